@@ -1,0 +1,60 @@
+/** The entry for `key`, made on first use. */
+export function remember<K, V>(
+  cache: { get(key: K): NoInfer<V> | undefined; set(key: K, value: NoInfer<V>): unknown },
+  key: K,
+  make: () => V,
+): V {
+  let value = cache.get(key);
+  if (value === undefined) {
+    value = make();
+    cache.set(key, value);
+  }
+  return value;
+}
+
+export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, [T, ...T[]]> {
+  const groups = new Map<K, [T, ...T[]]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}
+
+/** A chunk also ends once its items' shares add up to 1. */
+export function* inChunks<T>(
+  items: Iterable<T>,
+  size: number,
+  shareOf: (item: T) => number = (): number => 0,
+): Generator<T[]> {
+  let chunk: T[] = [];
+  let filled = 0;
+  for (const item of items) {
+    filled += shareOf(item);
+    if (chunk.push(item) < size && filled < 1) continue;
+    yield chunk;
+    chunk = [];
+    filled = 0;
+  }
+  if (chunk.length > 0) yield chunk;
+}
+
+export function sumOf<T>(items: Iterable<T>, amountOf: (item: T) => number): number {
+  let sum = 0;
+  for (const item of items) sum += amountOf(item);
+  return sum;
+}
+
+/** The first item with the lowest rank. */
+export function leastBy<T>(items: Iterable<T>, rankOf: (item: T) => number): T | undefined {
+  let least: T | undefined;
+  for (const item of items) if (least === undefined || rankOf(item) < rankOf(least)) least = item;
+  return least;
+}
+
+/** Keeps the first of equal buffers. */
+export function distinctBytes(items: Buffer[]): Buffer[] {
+  return items.filter((item, index) => items.findIndex((other) => other.equals(item)) === index);
+}

@@ -1,0 +1,62 @@
+/** A failure that users can act on. The message is one line that names the subject and the cause. */
+export class ErsdError extends Error {
+  override readonly name: string = 'ErsdError';
+
+  constructor(
+    /** Stable across releases. */
+    readonly code: string,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+const SYSTEM_CAUSES: Record<string, string> = {
+  EACCES: 'permission denied',
+  EADDRINUSE: 'the address is in use',
+  ECONNREFUSED: 'connection refused',
+  ECONNRESET: 'the connection was reset',
+  EEXIST: 'it already exists',
+  EIO: 'input/output error',
+  EISDIR: 'it is a folder',
+  ELOOP: 'too many levels of symbolic links',
+  ENAMETOOLONG: 'the name is too long',
+  ENOENT: 'no such file or folder',
+  ENOSPC: 'the disk is full',
+  ENOTDIR: 'part of the path is not a folder',
+  ENOTFOUND: 'the host name does not resolve',
+  EPERM: 'permission denied',
+  EROFS: 'the file system is read-only',
+};
+
+export function codeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error ? String(error.code) : 'internal';
+}
+
+/** The cause of any error in a few words, on one line. */
+export function causeOf(error: unknown): string {
+  const message = error instanceof Error ? error.message : String(error);
+  return SYSTEM_CAUSES[codeOf(error)] ?? message.trim().replace(/\s*\n\s*/g, ' ');
+}
+
+/** The same failure, with the file or thing it concerns put first. */
+export function concerning(subject: string, error: unknown, code = 'unreadable'): ErsdError {
+  const kept = error instanceof ErsdError ? error.code : code;
+  return new ErsdError(kept, `${subject}: ${causeOf(error)}`, { cause: error });
+}
+
+/** Runs `work` and names `subject` in whatever it throws. */
+export function naming<T>(subject: string, work: () => T, code?: string): T {
+  try {
+    return work();
+  } catch (error) {
+    throw concerning(subject, error, code);
+  }
+}
+
+/** For values that the surrounding code has already shown to exist. */
+export function present<T>(value: T | undefined | null, what: string): T {
+  if (value === undefined || value === null) throw new ErsdError('internal', `${what} is missing`);
+  return value;
+}

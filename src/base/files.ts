@@ -1,0 +1,93 @@
+import { randomUUID } from 'node:crypto';
+import * as fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { ErsdError, naming } from './errors.js';
+import { byteSize } from './text.js';
+
+export const MIB = 1024 * 1024;
+
+/** A file that ships with ersd. Source and build sit at the same depth, so this holds for both. */
+export function packageFile(path: string): string {
+  return fileURLToPath(new URL(`../../${path}`, import.meta.url));
+}
+
+export function packageVersion(): string {
+  return (JSON.parse(fs.readFileSync(packageFile('package.json'), 'utf8')) as { version: string }).version;
+}
+
+/** Opens a regular file for `work`. O_NONBLOCK keeps a FIFO from hanging the open. */
+export function withRegularFile<T>(path: string, work: (descriptor: number, stats: fs.Stats) => T): T {
+  const descriptor = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+  try {
+    const stats = fs.fstatSync(descriptor);
+    if (!stats.isFile()) {
+      throw new ErsdError('unreadable', stats.isDirectory() ? 'it is a folder' : 'it is not a regular file');
+    }
+    return work(descriptor, stats);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+export function checkSize(size: number, limit: number): void {
+  if (size > limit) throw new ErsdError('too-large', `it is larger than the limit of ${byteSize(limit)}`);
+}
+
+/** Reads a whole file, after checking its size. */
+export function readLimited(path: string, limit: number): Buffer {
+  return withRegularFile(path, (descriptor, stats) => {
+    checkSize(stats.size, limit);
+    return fs.readFileSync(descriptor);
+  });
+}
+
+/** Reads and parses a file. Any error names it. */
+export function loadFile<T>(path: string, limit: number, parse: (bytes: Buffer) => T): T {
+  return naming(path, () => parse(readLimited(path, limit)));
+}
+
+/** Replaces a file in one step, so that a crash or a full disk never leaves half of it. */
+export function writeAtomically(
+  path: string,
+  content: Uint8Array | string,
+  options: { mode?: number; flush?: boolean } = {},
+): void {
+  const temporary = temporaryBeside(path);
+  const write = (): void => {
+    try {
+      fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, ...options });
+      fs.renameSync(temporary, path);
+    } catch (error) {
+      fs.rmSync(temporary, { force: true });
+      throw error;
+    }
+  };
+  naming(path, write, 'unwritable');
+}
+
+/** Folder walks skip names that start with this. */
+export const OWN_FILE_PREFIX = '.ersd-';
+
+export function temporaryBeside(path: string): string {
+  return join(dirname(path), `${OWN_FILE_PREFIX}${randomUUID()}.tmp`);
+}
+
+/** Makes a file, or a folder's entries, survive a power cut. */
+export function syncToDisk(path: string): void {
+  const descriptor = fs.openSync(path, 'r');
+  try {
+    fs.fsyncSync(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** Nothing if the path cannot be examined, for whatever reason. */
+export function statOrNothing(path: string): fs.Stats | undefined {
+  try {
+    return fs.statSync(path, { throwIfNoEntry: false });
+  } catch {
+    return undefined;
+  }
+}

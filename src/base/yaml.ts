@@ -1,0 +1,118 @@
+import { closest } from 'fastest-levenshtein';
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { z } from 'zod';
+import { causeOf, ErsdError } from './errors.js';
+import { decodeText } from './text.js';
+
+type Path = readonly PropertyKey[];
+
+/** Every mistake in a hand-edited file, each starting with its line. */
+export class Mistakes extends ErsdError {
+  constructor(readonly mistakes: string[]) {
+    const more = mistakes.length > 3 ? `; and ${mistakes.length - 3} more` : '';
+    super('malformed', `${mistakes.slice(0, 3).join('; ')}${more}`);
+  }
+}
+
+export interface YamlFile<T> {
+  value: T;
+  lineOf(path: Path): number;
+}
+
+/**
+ * Reads a hand-edited YAML file against a schema. Every scalar reaches the schema as text, so quotes make
+ * no difference, and `1.10` stays an OID rather than becoming a number.
+ */
+export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<T> {
+  // Web pages and word processors indent with no-break spaces.
+  const text = decodeText(bytes).replace(/^[ \u00a0]+/gm, (indent) => ' '.repeat(indent.length));
+  const lines = new LineCounter();
+  const document = parseDocument(text, {
+    lineCounter: lines,
+    schema: 'failsafe',
+    prettyErrors: false,
+    logLevel: 'error',
+  });
+  const [error] = document.errors;
+  if (error) {
+    const cause = error.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : error.message;
+    throw new Mistakes([`line ${lines.linePos(error.pos[0]).line}: ${cause}`]);
+  }
+  const lineOf = (path: Path): number => lines.linePos(offsetOf(document, path)).line;
+  const result = schema.safeParse(plainValue(document), { reportInput: true });
+  if (result.success) return { value: result.data, lineOf };
+  const found = result.error.issues.flatMap((issue) => explain(issue, schema));
+  // A misspelt key also leaves the right one missing; the spelling is the thing to report first.
+  found.sort((a, b) => Number(a.missing ?? false) - Number(b.missing ?? false) || lineOf(a.path) - lineOf(b.path));
+  throw new Mistakes(found.map(({ path, message }) => `line ${lineOf(path)}: ${message}`));
+}
+
+function plainValue(document: Document): unknown {
+  const blank = (key: unknown, value: unknown): unknown =>
+    key !== '' && typeof value === 'string' && /^(|~|null)$/i.test(value) ? undefined : value;
+  try {
+    return document.toJS({ maxAliasCount: 100, reviver: blank }) || {};
+  } catch (error) {
+    throw new ErsdError('malformed', causeOf(error), { cause: error });
+  }
+}
+
+/** Where the deepest existing step of `path` starts. */
+function offsetOf(document: Document, path: Path): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const step of path) {
+    const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && key.value === step) : undefined;
+    node = pair ? pair.value : isSeq(node) ? node.items[Number(step)] : undefined;
+    const marker = pair?.key ?? node;
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0] ?? offset;
+  }
+  return offset;
+}
+
+function explain(issue: z.core.$ZodIssue, schema: z.ZodType): { path: Path; message: string; missing?: boolean }[] {
+  const { path } = issue;
+  const name = path.filter((step) => typeof step === 'string').join('.') || 'the file';
+  if (issue.code === 'unrecognized_keys') {
+    return issue.keys.map((key) => ({
+      path: [...path, key],
+      message: `unknown key "${key}"; did you mean "${closest(key.slice(0, 64).toLowerCase(), keysAt(schema, path))}"?`,
+    }));
+  }
+  if (issue.code !== 'invalid_type') return [{ path, message: `${name}: ${issue.message}` }];
+  if (issue.input === undefined) return [{ path, message: `${name} is missing`, missing: true }];
+  const expected = { array: 'a list', object: 'a set of keys and values' }[String(issue.expected)] ?? 'a single value';
+  return [{ path, message: `${name} must be ${expected}` }];
+}
+
+function keysAt(schema: z.ZodType, path: Path): string[] {
+  let node = z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }) as
+    | z.core.JSONSchema.JSONSchema
+    | undefined;
+  for (const step of path) {
+    node = (typeof step === 'number' ? node?.items : node?.properties?.[String(step)]) as typeof node;
+  }
+  return Object.keys(node?.properties ?? {});
+}
+
+/** A scalar that `parse` understands. `expected` completes the sentence `"x" is not ...`. */
+export function scalar<T>(expected: string, parse: (text: string) => T | undefined): z.ZodType<T, string> {
+  return z.string().transform((text, context) => {
+    const value = parse(text.trim());
+    if (value === undefined) context.addIssue({ code: 'custom', message: `"${text}" is not ${expected}` });
+    return value ?? z.NEVER;
+  });
+}
+
+export function oneOf<T extends string>(choices: readonly T[]): z.ZodType<T, string> {
+  return scalar(`one of ${choices.join(', ')}`, (text) => choices.find((choice) => choice === text.toLowerCase()));
+}
+
+export const wholeNumber: z.ZodType<number, string> = scalar('a whole number', (text) =>
+  /^\d{1,15}$/.test(text) ? Number(text) : undefined,
+);
+
+export const yesOrNo: z.ZodType<boolean, string> = scalar('true or false', (text) =>
+  /^(true|yes|on)$/i.test(text) ? true : /^(false|no|off)$/i.test(text) ? false : undefined,
+);

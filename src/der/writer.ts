@@ -1,0 +1,96 @@
+// Frames bytes that are already encoded. asn1js encodes the leaf values.
+import * as asn1js from 'asn1js';
+import { iso, type Time } from '../base/time.js';
+import { CONSTRUCTED, childrenOf, type Element, octetsOf, Tag } from './reader.js';
+
+/** An absent optional field is `undefined`. */
+type Part = Uint8Array | undefined;
+
+export function headerLength(length: number): number {
+  return length < 0x80 ? 2 : length < 0x100 ? 3 : length < 0x1_0000 ? 4 : length < 0x100_0000 ? 5 : 6;
+}
+
+/** Writes a tag and a definite length, and returns the offset after them. */
+export function writeHeader(target: Buffer, offset: number, tag: number, length: number): number {
+  const octets = headerLength(length) - 2;
+  target[offset] = tag;
+  target[offset + 1] = octets === 0 ? length : 0x80 | octets;
+  if (octets > 0) target.writeUIntBE(length, offset + 2, octets);
+  return offset + 2 + octets;
+}
+
+export function frame(tag: number, parts: readonly Part[]): Buffer {
+  let length = 0;
+  for (const part of parts) length += part?.length ?? 0;
+  const bytes = Buffer.allocUnsafe(headerLength(length) + length);
+  let at = writeHeader(bytes, 0, tag, length);
+  for (const part of parts) {
+    if (!part) continue;
+    bytes.set(part, at);
+    at += part.length;
+  }
+  return bytes;
+}
+
+/** `element` with other content, keeping its tag and an indefinite length. */
+export function reframe(element: Element, parts: readonly Buffer[]): Buffer {
+  if (!element.indefinite) return frame(element.tag, parts);
+  return Buffer.concat([Buffer.of(element.tag, 0x80), ...parts, Buffer.of(0, 0)]);
+}
+
+/** Gives an element definite lengths and whole strings throughout. Order is kept. */
+export function withDefiniteLengths(element: Element): Buffer {
+  if (element.tag === (Tag.OctetString | CONSTRUCTED)) return octetString(octetsOf(element));
+  if (!(element.tag & CONSTRUCTED) || (element.tag & 0x1f) === 0x1f) return element.bytes;
+  return frame(element.tag, childrenOf(element).map(withDefiniteLengths));
+}
+
+export function sequence(...parts: Part[]): Buffer {
+  return frame(Tag.Sequence, parts);
+}
+
+/** DER sorts the members of a SET OF. */
+export function setOf(members: readonly Buffer[], tag: number = Tag.Set): Buffer {
+  return frame(tag, members.toSorted(Buffer.compare));
+}
+
+export function octetString(bytes: Uint8Array): Buffer {
+  return frame(Tag.OctetString, [bytes]);
+}
+
+export function bitString(bytes: Uint8Array, unusedBits = 0): Buffer {
+  return frame(Tag.BitString, [Buffer.of(unusedBits), bytes]);
+}
+
+export function text(value: string, tag: number = Tag.Utf8String): Buffer {
+  return frame(tag, [Buffer.from(value)]);
+}
+
+export function isOid(value: string): boolean {
+  return /^([01]\.[1-3]?\d|2\.(0|[1-9]\d{0,8}))(\.(0|[1-9]\d{0,38})){0,32}$/.test(value);
+}
+
+export function oid(value: string): Buffer {
+  return encoded(new asn1js.ObjectIdentifier({ value }));
+}
+
+export function integer(value: number | bigint, tag: number = Tag.Integer): Buffer {
+  return encoded(asn1js.Integer.fromBigInt(value)).fill(tag, 0, 1);
+}
+
+export function generalizedTime(time: Time, tag: number = Tag.GeneralizedTime): Buffer {
+  return text(
+    iso(time)
+      .replace(/[-:T]/g, '')
+      .replace(/\.?0*Z$/, 'Z'),
+    tag,
+  );
+}
+
+/** The output of asn1js or pkijs as bytes. */
+export function encoded(value: { toBER(): ArrayBuffer }): Buffer {
+  return Buffer.from(value.toBER());
+}
+
+export const NULL: Buffer = Buffer.of(Tag.Null, 0);
+export const TRUE: Buffer = Buffer.of(Tag.Boolean, 1, 0xff);

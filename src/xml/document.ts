@@ -1,0 +1,86 @@
+import { ParseOption, XmlDocument, XmlElement, XmlParseError } from 'libxml2-wasm';
+import { causeOf, ErsdError } from '../base/errors.js';
+import { encodingOf } from '../base/text.js';
+
+export const MAX_XML_DEPTH = 100;
+/** Counted as `<` and `=` signs, before parsing. It bounds the tree's memory. */
+export const MAX_XML_MARKUP = 1_000_000;
+
+// HUGE admits text nodes as long as a large CRL. The limits here take the place of those that it lifts.
+const OPTIONS: ParseOption =
+  ParseOption.XML_PARSE_NO_XXE |
+  ParseOption.XML_PARSE_NONET |
+  ParseOption.XML_PARSE_HUGE |
+  ParseOption.XML_PARSE_BIG_LINES;
+
+/** Parses XML for `work`, and frees it afterwards. A DTD is refused, so no entity is ever loaded or expanded. */
+export function withXml<T>(source: Buffer | string, work: (document: XmlDocument) => T): T {
+  const document = parse(typeof source === 'string' ? Buffer.from(source) : source);
+  try {
+    if (document.dtd) throw hasDtd();
+    if (document.get('/*'.repeat(MAX_XML_DEPTH + 1))) throw tooDeep();
+    return work(document);
+  } finally {
+    document.dispose();
+  }
+}
+
+function parse(bytes: Buffer): XmlDocument {
+  if (occurrences(bytes, '<') + occurrences(bytes, '=') > MAX_XML_MARKUP) {
+    throw new ErsdError('too-large', `the XML has more than ${MAX_XML_MARKUP} tags and attributes`);
+  }
+  const encoding = encodingOf(bytes);
+  if (declaresDtd(new TextDecoder(encoding).decode(bytes.subarray(0, 65_536)))) throw hasDtd();
+  // Editors that convert a file leave its declaration as it was, so the bytes decide between UTF-8 and UTF-16.
+  const declaresUtf16 = /^[^>]*encoding\s*=\s*["']utf-16/i.test(bytes.toString('latin1', 0, 100));
+  const forced = encoding !== 'utf-8' || declaresUtf16;
+  const source = forced ? Buffer.from(decodeStrictly(bytes, encoding)) : bytes;
+  try {
+    return XmlDocument.fromBuffer(source, { option: OPTIONS | (forced ? ParseOption.XML_PARSE_IGNORE_ENC : 0) });
+  } catch (error) {
+    const detail = error instanceof XmlParseError ? error.details[0] : undefined;
+    if (detail?.message.includes('Excessive depth')) throw tooDeep();
+    const cause = detail
+      ? `line ${detail.line}: the XML is not well-formed: ${causeOf(detail.message)}`
+      : causeOf(error);
+    throw new ErsdError('malformed', cause, { cause: error });
+  }
+}
+
+function decodeStrictly(bytes: Buffer, encoding: string): string {
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (error) {
+    throw new ErsdError('malformed', `the XML is not valid ${encoding.toUpperCase()}`, { cause: error });
+  }
+}
+
+function declaresDtd(head: string): boolean {
+  const prolog = /\s+|<\?.*?\?>|<!--.*?-->/sy;
+  let at = 0;
+  while (prolog.test(head)) at = prolog.lastIndex;
+  return head.startsWith('<!DOCTYPE', at);
+}
+
+function occurrences(bytes: Buffer, sign: string): number {
+  const byte = sign.charCodeAt(0);
+  let found = 0;
+  for (let at = bytes.indexOf(byte); at >= 0 && found <= MAX_XML_MARKUP; at = bytes.indexOf(byte, at + 1)) found++;
+  return found;
+}
+
+function hasDtd(): ErsdError {
+  return new ErsdError('unsupported', 'the XML has a DOCTYPE, and ersd reads no DTD and expands no entity');
+}
+
+function tooDeep(): ErsdError {
+  return new ErsdError('too-large', `the XML nests deeper than ${MAX_XML_DEPTH} levels`);
+}
+
+export function childElements(parent: XmlElement): XmlElement[] {
+  return parent.find('*').filter((node) => node instanceof XmlElement);
+}
+
+export function attributeOf(element: XmlElement, name: string): string | undefined {
+  return element.attr(name)?.value.trim();
+}
