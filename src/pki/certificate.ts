@@ -1,0 +1,219 @@
+import { LRUCache } from 'lru-cache';
+import { RelativeDistinguishedNames } from 'pkijs';
+import { remember } from '../base/collections.js';
+import { naming } from '../base/errors.js';
+import { checkSize, MIB } from '../base/files.js';
+import { encodingOf } from '../base/text.js';
+import type { Time } from '../base/time.js';
+import {
+  childrenOf,
+  context,
+  type Element,
+  Fields,
+  integerOf,
+  malformed,
+  oidOf,
+  readDer,
+  Tag,
+  timeOf,
+} from '../der/reader.js';
+import type { SignatureUse } from './algorithms.js';
+import { fingerprint } from './digests.js';
+import { distributionPointNames, Extension, Extensions, URI_NAME } from './extensions.js';
+import { checkSignature, readSigned, type Signed } from './signature.js';
+
+/** Bits of the first byte of keyUsage. */
+export const KeyUsage = { DigitalSignature: 0x80, NonRepudiation: 0x40, KeyCertSign: 0x04, CrlSign: 0x02 } as const;
+export const Purpose = {
+  TimeStamping: '1.3.6.1.5.5.7.3.8',
+  OcspSigning: '1.3.6.1.5.5.7.3.9',
+  Any: '2.5.29.37.0',
+} as const;
+const Access = { Ocsp: '1.3.6.1.5.5.7.48.1', CaIssuers: '1.3.6.1.5.5.7.48.2' } as const;
+
+/** The development authority's certificates carry this as their organisation. */
+export const DEVELOPMENT_NOTICE = 'ersd development authority: its stamps prove nothing';
+
+export interface Certificate {
+  /** The SHA-256 fingerprint. */
+  id: string;
+  bytes: Buffer;
+  isVersion1: boolean;
+  /** The common name, for people. */
+  name: string;
+  subject: Buffer;
+  issuer: Buffer;
+  /** The whole INTEGER element. */
+  serialNumber: Element;
+  notBefore: Time;
+  notAfter: Time;
+  publicKey: Buffer;
+  keyIdentifier?: Buffer;
+  isCa: boolean;
+  pathLength: number;
+  /** With no keyUsage extension, every bit is set. */
+  keyUsage: number;
+  purposes?: string[];
+  criticalExtensions: string[];
+  /** Encoded GeneralNames, of any kind. */
+  distributionPoints: Buffer[];
+  crlUrls: string[];
+  ocspUrls: string[];
+  issuerUrls: string[];
+  signed: Signed;
+}
+
+const parsed = new LRUCache<string, Certificate>({
+  max: 2000,
+  maxSize: 16 * MIB,
+  sizeCalculation: ({ bytes }): number => bytes.length,
+});
+
+export function parseCertificate(bytes: Buffer): Certificate {
+  const id = fingerprint(bytes);
+  // A copy, so that the cache does not keep a whole record alive.
+  return remember(parsed, id, () => naming('certificate', () => decode(id, Buffer.from(bytes)), 'malformed'));
+}
+
+/** Skips what cannot be read: spare certificates are no part of any proof. */
+export function readableCertificates(list: Buffer[]): Certificate[] {
+  return list.flatMap((bytes) => {
+    try {
+      return [parseCertificate(bytes)];
+    } catch {
+      return [];
+    }
+  });
+}
+
+/** Reads a DER certificate, or any number in PEM. */
+export function parseCertificateFile(bytes: Buffer): Certificate[] {
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
+  const blocks = [...text.matchAll(/-----BEGIN (?:X509 )?CERTIFICATE-----([^-]*)-----END/g)];
+  if (blocks.length > 0) return blocks.map(([, body = '']) => parseCertificate(Buffer.from(body, 'base64')));
+  if (bytes[0] !== Tag.Sequence) throw malformed('it holds no PEM or DER certificate');
+  return [parseCertificate(bytes)];
+}
+
+export function toPem(bytes: Buffer): string {
+  return `-----BEGIN CERTIFICATE-----\n${bytes.toString('base64').replace(/.{1,64}/g, '$&\n')}-----END CERTIFICATE-----\n`;
+}
+
+function decode(id: string, bytes: Buffer): Certificate {
+  checkSize(bytes.length, MIB);
+  const signed = readSigned(new Fields(readDer(bytes), 'Certificate'));
+  const fields = new Fields(readDer(signed.bytes), 'TBSCertificate');
+  const isVersion1 = fields.optional(context(0)) === undefined;
+  const serialNumber = fields.take(Tag.Integer, 'serialNumber');
+  fields.take(Tag.Sequence, 'signature');
+  const issuer = fields.take(Tag.Sequence, 'issuer').bytes;
+  const validity = new Fields(fields.any('validity'), 'Validity');
+  const subject = fields.take(Tag.Sequence, 'subject').bytes;
+  const publicKey = fields.take(Tag.Sequence, 'subjectPublicKeyInfo').bytes;
+  fields.optional(0x81);
+  fields.optional(0x82);
+  const extensions = Extensions.inside(fields.optional(context(3)));
+  const notBefore = timeOf(validity.any('notBefore'));
+  const notAfter = timeOf(validity.any('notAfter'));
+  const name = commonName(subject);
+  return {
+    id,
+    bytes,
+    isVersion1,
+    name,
+    subject,
+    issuer,
+    serialNumber,
+    notBefore,
+    notAfter,
+    publicKey,
+    signed,
+    ...uses(extensions),
+    ...addresses(extensions),
+  };
+}
+
+function uses(
+  extensions: Extensions,
+): Pick<Certificate, 'isCa' | 'pathLength' | 'keyUsage' | 'purposes' | 'keyIdentifier' | 'criticalExtensions'> {
+  const constraints = childrenOf(extensions.get(Extension.BasicConstraints));
+  const pathLength = constraints.find(({ tag }) => tag === Tag.Integer);
+  const keyUsage = extensions.get(Extension.KeyUsage);
+  const purposes = extensions.get(Extension.ExtendedKeyUsage);
+  return {
+    isCa: constraints.some(({ tag, content }) => tag === Tag.Boolean && content[0] !== 0),
+    pathLength: pathLength ? Number(integerOf(pathLength)) : Infinity,
+    keyUsage: keyUsage ? (keyUsage.content[1] ?? 0) : 0xff,
+    purposes: purposes && childrenOf(purposes).map(oidOf),
+    keyIdentifier: extensions.get(Extension.SubjectKeyIdentifier)?.content,
+    criticalExtensions: extensions.critical,
+  };
+}
+
+function addresses(
+  extensions: Extensions,
+): Pick<Certificate, 'distributionPoints' | 'crlUrls' | 'ocspUrls' | 'issuerUrls'> {
+  const urls = (names: (Element | undefined)[]): string[] =>
+    names.flatMap((name) => (name?.tag === URI_NAME ? [name.content.toString('latin1')] : []));
+  const access = childrenOf(extensions.get(Extension.AuthorityInfoAccess)).map(childrenOf);
+  const accessUrls = (method: string): string[] =>
+    urls(access.filter(([id]) => oidOf(id) === method).map(([, location]) => location));
+  const points = childrenOf(extensions.get(Extension.CrlDistributionPoints)).flatMap(distributionPointNames);
+  return {
+    distributionPoints: points.map(({ bytes }) => bytes),
+    crlUrls: urls(points),
+    ocspUrls: accessUrls(Access.Ocsp),
+    issuerUrls: accessUrls(Access.CaIssuers),
+  };
+}
+
+const COMMON_NAME = '2.5.4.3';
+const names = new LRUCache<string, { type: string; value: string }[]>({ max: 2000 });
+
+function attributesOf(name: Buffer): { type: string; value: string }[] {
+  return remember(names, fingerprint(name), () => {
+    if (readDer(name).content.length === 0) return [];
+    const { typesAndValues } = RelativeDistinguishedNames.fromBER(new Uint8Array(name));
+    return typesAndValues.map(({ type, value }) => ({ type, value: String(value.valueBlock.value ?? value) }));
+  });
+}
+
+function commonName(name: Buffer): string {
+  const attributes = attributesOf(name);
+  return (attributes.findLast(({ type }) => type === COMMON_NAME) ?? attributes.at(-1))?.value ?? 'an unnamed signer';
+}
+
+/** RFC 5280 section 7.1: string type, letter case and spacing make no difference. */
+export function sameName(a: Buffer, b: Buffer): boolean {
+  const folded = (name: Buffer): string =>
+    JSON.stringify(
+      attributesOf(name).map(({ type, value }) => [type, value.trim().replace(/\s+/g, ' ').toLowerCase()]),
+    );
+  try {
+    return a.equals(b) || folded(a) === folded(b);
+  } catch {
+    return false;
+  }
+}
+
+const issuings = new LRUCache<string, SignatureUse | false>({ max: 10_000 });
+
+/** The signature by which `issuer` issued `certificate`, if it did. */
+export function issuedBy(certificate: Certificate, issuer: Certificate): SignatureUse | undefined {
+  const check = (): SignatureUse | false =>
+    (sameName(certificate.issuer, issuer.subject) && checkSignature(certificate.signed, issuer.publicKey)) || false;
+  return remember(issuings, certificate.id + issuer.id, check) || undefined;
+}
+
+export function isSelfIssued(certificate: Certificate): boolean {
+  return sameName(certificate.subject, certificate.issuer);
+}
+
+export function isValidAt(certificate: Certificate, time: Time): boolean {
+  return certificate.notBefore <= time && time <= certificate.notAfter;
+}
+
+/** A certificate that names no CRL or OCSP address needs no revocation data. */
+export function isRevocable(certificate: Certificate): boolean {
+  return certificate.ocspUrls.length > 0 || certificate.distributionPoints.length > 0;
+}

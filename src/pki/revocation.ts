@@ -1,0 +1,63 @@
+import { DAY, iso, SECOND, type Time } from '../base/time.js';
+import { type Element, integerOf, timeOf } from '../der/reader.js';
+import type { SignatureUse } from './algorithms.js';
+import { Extension, type Extensions } from './extensions.js';
+
+export interface Revocation {
+  time: Time;
+  /** A CRLReason name, or `unstated`. */
+  reason: string;
+  /** When the key is thought to have been lost, if that was before the revocation. */
+  invalidSince?: Time;
+}
+
+/** What one checked CRL or OCSP response says about one certificate. */
+export interface CertificateStatus {
+  thisUpdate: Time;
+  freshUntil: Time;
+  revocation?: Revocation;
+  signature: SignatureUse;
+}
+
+const REASONS = [
+  'unspecified',
+  'keyCompromise',
+  'cACompromise',
+  'affiliationChanged',
+  'superseded',
+  'cessationOfOperation',
+  'certificateHold',
+  'unstated',
+  'removeFromCRL',
+  'privilegeWithdrawn',
+  'aACompromise',
+];
+const HARMLESS = ['unspecified', 'affiliationChanged', 'superseded', 'cessationOfOperation'];
+
+export function readRevocation(time: Element, reason: Element | undefined, extensions: Extensions): Revocation {
+  const invalidSince = extensions.get(Extension.InvalidityDate);
+  return {
+    time: timeOf(time),
+    reason: (reason && REASONS[Number(integerOf(reason))]) ?? 'unstated',
+    invalidSince: invalidSince && timeOf(invalidSince),
+  };
+}
+
+/** An answer without nextUpdate counts as fresh for a day. */
+export function freshUntil(thisUpdate: Time, nextUpdate: Element | undefined): Time {
+  return nextUpdate ? timeOf(nextUpdate) : thisUpdate + DAY;
+}
+
+/** RFC 3161 section 4: earlier tokens survive only these reasons. With no reason at all, they do not. */
+export function isCompromise({ reason }: Revocation): boolean {
+  return !HARMLESS.includes(reason);
+}
+
+/** Revocation times count whole seconds, so a token from the same second may have come first. */
+export function signedAfter({ time }: Revocation, genTime: Time): boolean {
+  return genTime >= time + SECOND;
+}
+
+export function describeRevocation(name: string, { time, reason }: Revocation): string {
+  return `"${name}" was revoked on ${iso(time)} (${reason === 'unstated' ? 'no reason given' : reason})`;
+}

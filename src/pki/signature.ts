@@ -1,0 +1,85 @@
+import { constants, createPublicKey, type KeyObject, verify } from 'node:crypto';
+import { ml_dsa44, ml_dsa65, ml_dsa87 } from '@noble/post-quantum/ml-dsa.js';
+import { RSASSAPSSParams } from 'pkijs';
+import { algorithmOf, type Element, Fields, readDer, Tag } from '../der/reader.js';
+import { CURVES, SCHEME_NAMES, SCHEMES, type Scheme, type SignatureUse, SUITES } from './algorithms.js';
+import { type Digest, findDigest } from './digests.js';
+
+/** Node 20 has no ML-DSA of its own. */
+export const ML_DSA: Partial<Record<string, typeof ml_dsa65>> = {
+  'ml-dsa-44': ml_dsa44,
+  'ml-dsa-65': ml_dsa65,
+  'ml-dsa-87': ml_dsa87,
+};
+
+/** Bytes and a signature over them, as certificates, CRLs, OCSP responses and CMS all have. */
+export interface Signed {
+  bytes: Buffer;
+  algorithm: Element;
+  signature: Buffer;
+  /** CMS names the hash apart from the scheme. */
+  digest?: Digest;
+}
+
+/** Reads the `SEQUENCE { toBeSigned, algorithm, BIT STRING }` of X.509. */
+export function readSigned(fields: Fields): Signed {
+  const { bytes } = fields.take(Tag.Sequence, 'toBeSigned');
+  const algorithm = fields.take(Tag.Sequence, 'signatureAlgorithm');
+  return { bytes, algorithm, signature: fields.take(Tag.BitString, 'signature').content.subarray(1) };
+}
+
+/** What was used, if the signature holds under the SubjectPublicKeyInfo; otherwise nothing. */
+export function checkSignature(signed: Signed, publicKey: Buffer): SignatureUse | undefined {
+  try {
+    return verifySigned(signed, publicKey);
+  } catch {
+    // A key or parameters that OpenSSL cannot read prove as little as a wrong signature.
+    return undefined;
+  }
+}
+
+export function schemeOf(algorithm: Element): Scheme | undefined {
+  const { oid } = algorithmOf(algorithm);
+  return SUITES.find((suite) => suite.oid === oid)?.scheme ?? SCHEME_NAMES.find((name) => SCHEMES[name] === oid);
+}
+
+const KEY_TYPES: Partial<Record<Scheme, string[]>> = {
+  'rsa-pkcs1': ['rsa'],
+  'rsa-pss': ['rsa', 'rsa-pss'],
+  ecdsa: ['ec'],
+};
+
+function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefined {
+  const { bytes, signature } = signed;
+  const scheme = schemeOf(signed.algorithm);
+  if (!scheme) return undefined;
+  const mlDsa = ML_DSA[scheme];
+  if (mlDsa) {
+    const key = splitPublicKey(publicKey);
+    return key.oid === SCHEMES[scheme] && mlDsa.verify(signature, bytes, key.bits) ? { scheme } : undefined;
+  }
+  const key = createPublicKey({ key: publicKey, format: 'der', type: 'spki' });
+  if (!(KEY_TYPES[scheme] ?? [scheme]).includes(key.asymmetricKeyType ?? '')) return undefined;
+  if (scheme === 'ed25519' || scheme === 'ed448') return verify(null, bytes, key, signature) ? { scheme } : undefined;
+
+  const { oid, parameters } = algorithmOf(signed.algorithm);
+  const pss = scheme === 'rsa-pss' ? RSASSAPSSParams.fromBER(new Uint8Array(parameters?.bytes ?? [])) : undefined;
+  const digest = pss
+    ? findDigest(pss.hashAlgorithm.algorithmId)
+    : (SUITES.find((suite) => suite.oid === oid)?.digest ?? signed.digest);
+  const options = pss ? { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: pss.saltLength } : key;
+  return digest && verify(digest, bytes, options, signature) ? { scheme, digest, ...strengthOf(key) } : undefined;
+}
+
+function strengthOf(key: KeyObject): Pick<SignatureUse, 'keySize' | 'subgroupSize' | 'curve'> {
+  const { modulusLength, divisorLength, namedCurve = 'unknown' } = key.asymmetricKeyDetails ?? {};
+  if (key.asymmetricKeyType !== 'ec') return { keySize: modulusLength, subgroupSize: divisorLength };
+  const curve = CURVES.find(({ name, aliases }) => name === namedCurve || aliases?.includes(namedCurve));
+  return { keySize: curve?.bits, curve: curve?.name ?? namedCurve };
+}
+
+export function splitPublicKey(publicKey: Buffer): { oid: string; bits: Buffer } {
+  const fields = new Fields(readDer(publicKey), 'SubjectPublicKeyInfo');
+  const { oid } = algorithmOf(fields.take(Tag.Sequence, 'algorithm'));
+  return { oid, bits: fields.take(Tag.BitString, 'subjectPublicKey').content.subarray(1) };
+}

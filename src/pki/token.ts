@@ -1,0 +1,190 @@
+// RFC 3161 timestamp tokens and responses.
+import { LRUCache } from 'lru-cache';
+import { remember } from '../base/collections.js';
+import { ErsdError, naming } from '../base/errors.js';
+import { MIB } from '../base/files.js';
+import type { Time } from '../base/time.js';
+import {
+  algorithmOf,
+  childrenOf,
+  type Element,
+  Fields,
+  integerOf,
+  malformed,
+  oidOf,
+  readDer,
+  Tag,
+  timeOf,
+} from '../der/reader.js';
+import type { SignatureUse } from './algorithms.js';
+import { type Certificate, readableCertificates } from './certificate.js';
+import { type Digest, findDigest, fingerprint, hash, requireDigest } from './digests.js';
+import { schemeOf } from './signature.js';
+import {
+  Attribute,
+  attributesMatch,
+  attributeValues,
+  checkSigner,
+  identifies,
+  readSignedData,
+  readSignerInfo,
+  SHAKE256,
+  type SignedData,
+  type SignerInfo,
+} from './signed-data.js';
+import { type ValidationData, validationDataIn } from './validation-data.js';
+
+export const TST_INFO = '1.2.840.113549.1.9.16.1.4';
+
+export interface Token {
+  /** The SHA-256 of `bytes`. */
+  id: string;
+  /** The whole ContentInfo, as stored. */
+  bytes: Buffer;
+  policy: string;
+  digest: Digest;
+  imprint: Buffer;
+  genTime: Time;
+  nonce?: bigint;
+  validation: ValidationData;
+  signedData: SignedData;
+  signerInfo: SignerInfo;
+}
+
+export type TokenSignature =
+  | { state: 'holds'; certificate: Certificate; use: SignatureUse }
+  | { state: 'fails' | 'signer-unknown'; message: string };
+
+// Many records share a few tokens, so each is parsed and checked once.
+const parsed = new LRUCache<string, Token>({
+  max: 1000,
+  maxSize: 64 * MIB,
+  sizeCalculation: ({ bytes }): number => bytes.length,
+});
+const holding = new WeakMap<Token, TokenSignature & { state: 'holds' }>();
+
+export function parseToken(bytes: Buffer): Token {
+  const id = fingerprint(bytes);
+  return remember(parsed, id, () => naming('timestamp token', () => decode(id, Buffer.from(bytes)), 'malformed'));
+}
+
+function decode(id: string, bytes: Buffer): Token {
+  const signedData = readSignedData(readDer(bytes));
+  if (signedData.contentType !== TST_INFO || !signedData.content) throw malformed('it holds no TSTInfo');
+  const [signer, ...others] = childrenOf(signedData.signerInfos);
+  if (!signer || others.length > 0) throw malformed('it must have exactly one signer');
+  const signerInfo = readSignerInfo(signer);
+  checkSupported(signerInfo);
+
+  const fields = new Fields(readDer(signedData.content), 'TSTInfo');
+  if (integerOf(fields.take(Tag.Integer, 'version')) !== 1n) throw malformed('its version is not 1');
+  const policy = oidOf(fields.any('policy'));
+  const { digest, imprint } = readImprint(fields.any('messageImprint'));
+  fields.take(Tag.Integer, 'serialNumber');
+  const genTime = timeOf(fields.take(Tag.GeneralizedTime, 'genTime'));
+  fields.optional(Tag.Sequence);
+  fields.optional(Tag.Boolean);
+  const nonce = fields.optional(Tag.Integer);
+  const validation = validationDataIn(signedData, signerInfo);
+  return {
+    id,
+    bytes,
+    policy,
+    digest,
+    imprint,
+    genTime,
+    nonce: nonce && integerOf(nonce),
+    validation,
+    signedData,
+    signerInfo,
+  };
+}
+
+/** An algorithm that ersd lacks must not be reported as a forgery. */
+function checkSupported({ algorithm, digestOid }: SignerInfo): void {
+  if (!SHAKE256.includes(digestOid)) requireDigest(digestOid);
+  if (!schemeOf(algorithm))
+    throw new ErsdError('unsupported', `the signature algorithm ${algorithmOf(algorithm).oid} is not supported`);
+}
+
+export function readImprint(element: Element): { digest: Digest; imprint: Buffer } {
+  const fields = new Fields(element, 'MessageImprint');
+  const digest = requireDigest(algorithmOf(fields.any('hashAlgorithm')).oid);
+  return { digest, imprint: fields.take(Tag.OctetString, 'hashedMessage').content };
+}
+
+/** Finds the signer's certificate in the token or among `spare`, and checks the signature with it. */
+export function checkToken(token: Token, spare: Certificate[]): TokenSignature {
+  const own = readableCertificates(token.validation.certificates);
+  const known = holding.get(token);
+  if (known && [...own, ...spare].some(({ id }) => id === known.certificate.id)) return known;
+
+  const { signedData, signerInfo } = token;
+  if (!attributesMatch(signedData, signerInfo))
+    return { state: 'fails', message: 'its content is not what was signed' };
+  const named = [...own, ...spare].filter((certificate) => identifies(signerInfo, certificate));
+  if (named.length === 0) {
+    // Authorities send their own certificate or none. Any other in its place means that the token was altered.
+    const altered = own.some(({ isCa }) => !isCa) || own.length < token.validation.certificates.length;
+    if (altered) return { state: 'fails', message: 'none of its certificates belongs to its signer' };
+    return {
+      state: 'signer-unknown',
+      message: "its signer's certificate is neither in the record nor among the trusted ones",
+    };
+  }
+  const certificate = named.find((candidate) => matchesEssCertId(signerInfo, candidate));
+  if (!certificate)
+    return { state: 'fails', message: "its ESSCertID is missing or does not match the signer's certificate" };
+  const use = checkSigner(signedData, signerInfo, certificate);
+  if (!use) return { state: 'fails', message: 'its signature does not hold' };
+  return remember(holding, token, () => ({ state: 'holds' as const, certificate, use }));
+}
+
+/** RFC 3161 section 2.4.2 and RFC 5816: the first ESSCertID is the signer's, in each version that is present. */
+function matchesEssCertId({ signedAttrs }: SignerInfo, certificate: Certificate): boolean {
+  const versions: [string, Digest][] = [
+    [Attribute.SigningCertificate, 'sha1'],
+    [Attribute.SigningCertificateV2, 'sha256'],
+  ];
+  const matches = versions.flatMap(([type, usual]) =>
+    attributeValues(signedAttrs, type).map((value) => {
+      const fields = new Fields(childrenOf(childrenOf(value)[0])[0], 'ESSCertID');
+      const algorithm = fields.optional(Tag.Sequence);
+      const digest = algorithm ? findDigest(algorithmOf(algorithm).oid) : usual;
+      return (
+        digest !== undefined && hash(digest, certificate.bytes).equals(fields.take(Tag.OctetString, 'certHash').content)
+      );
+    }),
+  );
+  return matches.length > 0 && matches.every(Boolean);
+}
+
+const STATUSES = ['granted', 'grantedWithMods', 'rejection', 'waiting', 'revocationWarning', 'revocationNotification'];
+const FAILURES: Record<number, string> = {
+  0: 'the digest algorithm is not supported',
+  2: 'the request is not permitted',
+  5: 'the request has the wrong format',
+  14: 'its time source is not available',
+  15: 'the requested policy is not supported',
+  16: 'an extension is not supported',
+  25: 'system failure',
+};
+
+/** The token of a TimeStampResp. Any status but granted is an error that gives the authority's reason. */
+export function tokenOfResponse(response: Element): Buffer {
+  const fields = new Fields(response, 'TimeStampResp');
+  const info = new Fields(fields.any('status'), 'PKIStatusInfo');
+  const status = Number(integerOf(info.take(Tag.Integer, 'status')));
+  if (status === 0 || status === 1) return fields.take(Tag.Sequence, 'timeStampToken').bytes;
+  const texts = childrenOf(info.optional(Tag.Sequence)).map(({ content }) => content.toString('utf8', 0, 200));
+  const bits = info.optional(Tag.BitString)?.content.subarray(1);
+  const failures = Object.entries(FAILURES).filter(
+    ([bit]) => (bits?.[Number(bit) >> 3] ?? 0) & (0x80 >> (Number(bit) & 7)),
+  );
+  const reasons = [
+    STATUSES[status] ?? `status ${status}`,
+    ...failures.map(([, reason]) => reason),
+    ...texts.slice(0, 3),
+  ];
+  throw new ErsdError('tsa-rejected', `the authority gave no token (${reasons.join('; ')})`);
+}
