@@ -1,0 +1,53 @@
+// RFC 5698's model. Every policy format is read into it.
+import type { Time } from '../base/time.js';
+
+/** What an algorithm protects: the subject of ETSI TS 119 322's AlgorithmUsage. */
+export const USAGES = ['data', 'certificates', 'ocsp', 'timestamps'] as const;
+export type Usage = (typeof USAGES)[number];
+
+/** The YAML form's one parameter. It stands for the modulus length or the size of the curve. */
+export const KEY_SIZE = 'keysize';
+
+export interface Parameter {
+  /** In lower case. */
+  name: string;
+  min?: number;
+  max?: number;
+}
+
+export interface End {
+  /** The last good instant. */
+  time: Time;
+  /** The date as the policy gives it, whatever its time zone. */
+  day: string;
+}
+
+export interface Evaluation {
+  parameters: Parameter[];
+  start?: Time;
+  end?: End;
+  /** Absent: every usage. */
+  usages?: Usage[];
+}
+
+export interface Policy {
+  name: string;
+  form: 'yaml' | 'xml' | 'json';
+  issued?: Time;
+  nextUpdate?: Time;
+  /** By the names of `catalogue.ts`. An algorithm that ersd does not know goes by its OID. */
+  algorithms: Map<string, Evaluation[]>;
+  /** What the reader had to assume. */
+  warnings: string[];
+}
+
+/** RFC 5698 section 6.2 */
+export function isStale(policy: Policy, now: Time): boolean {
+  return policy.nextUpdate !== undefined && policy.nextUpdate < now;
+}
+
+/** Reads a usage's name, or an AlgorithmUsage URI such as `.../sign_data/sign_timestamps`. */
+export function findUsage(text: string): Usage | undefined {
+  const subject = /(?:^|sign_|validate_)([a-z]+)$/.exec(text.trim().toLowerCase())?.[1];
+  return USAGES.find((usage) => usage === subject);
+}

@@ -1,0 +1,21 @@
+import { loadFile, MIB, packageFile } from '../base/files.js';
+import { encodingOf } from '../base/text.js';
+import { looksLikeXml } from '../xml/methods.js';
+import type { Policy } from './model.js';
+import { parsePublishedPolicy } from './published.js';
+import { parseYamlPolicy } from './yaml.js';
+
+export const MAX_POLICY_SIZE = MIB;
+export const DEFAULT_POLICY: string = packageFile('policies/etsi-ts-119-312.yaml');
+
+/** The content decides the form, not the file's name. */
+export function parsePolicy(bytes: Buffer): Policy {
+  if (looksLikeXml(bytes)) return parsePublishedPolicy(bytes, 'xml');
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
+  const published = /^\s*\{/.test(text) && /"SecuritySuitabilityPolicy/i.test(text);
+  return published ? parsePublishedPolicy(bytes, 'json') : parseYamlPolicy(bytes);
+}
+
+export function loadPolicy(path: string = DEFAULT_POLICY): Policy {
+  return loadFile(path, MAX_POLICY_SIZE, parsePolicy);
+}

@@ -1,0 +1,86 @@
+// The form that people edit by hand.
+import { closest } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { parseTime } from '../base/time.js';
+import { parseYaml, scalar, wholeNumber } from '../base/yaml.js';
+import { isOid } from '../der/writer.js';
+import { CATALOGUE, findAlgorithm } from './catalogue.js';
+import { parseEnd } from './dates.js';
+import { type Evaluation, findUsage, KEY_SIZE, type Policy, USAGES } from './model.js';
+
+const DATE = 'a date of the form 2030-12-31';
+const start = scalar(DATE, (text) => parseTime(text));
+const end = scalar(DATE, parseEnd);
+
+const algorithmName = z.string().transform((text, context) => {
+  const name = findAlgorithm(text.trim()) ?? (isOid(text) ? text : undefined);
+  if (name) return name;
+  const nearest = closest(
+    text.slice(0, 64).toLowerCase(),
+    CATALOGUE.map((entry) => entry.name),
+  );
+  context.addIssue({ code: 'custom', message: `unknown algorithm "${text}"; did you mean "${nearest}"?` });
+  return z.NEVER;
+});
+
+const terms = {
+  minKeySize: wholeNumber.optional(),
+  maxKeySize: wholeNumber.optional(),
+  from: start.optional(),
+  until: end.optional(),
+  usage: z.array(scalar(`one of ${USAGES.join(', ')}`, findUsage)).optional(),
+};
+type Terms = z.infer<z.ZodObject<typeof terms>>;
+
+function isPossible({ minKeySize = 0, maxKeySize = Infinity, from = -Infinity, until }: Terms): boolean {
+  return minKeySize <= maxKeySize && from <= (until?.time ?? Infinity);
+}
+
+const IMPOSSIBLE = 'minKeySize is above maxKeySize, or from is after until';
+
+const algorithm = z
+  .strictObject({
+    name: algorithmName,
+    ...terms,
+    evaluations: z.array(z.strictObject(terms).refine(isPossible, IMPOSSIBLE)).min(1, 'the list is empty').optional(),
+  })
+  .refine(isPossible, IMPOSSIBLE)
+  .refine(
+    ({ name: _, evaluations, ...own }) => !evaluations || Object.values(own).every((value) => value === undefined),
+    'with evaluations, give dates and key sizes inside them, not beside them',
+  );
+
+const schema = z.strictObject({
+  name: z.string().default('Unnamed policy'),
+  issued: start.optional(),
+  nextUpdate: end.optional(),
+  algorithms: z.array(algorithm).min(1, 'the list is empty'),
+});
+
+export function parseYamlPolicy(bytes: Buffer): Policy {
+  const { value, lineOf } = parseYaml(bytes, schema);
+  const { name, issued, nextUpdate } = value;
+  const policy: Policy = {
+    name,
+    form: 'yaml',
+    issued,
+    nextUpdate: nextUpdate?.time,
+    algorithms: new Map(),
+    warnings: [],
+  };
+  value.algorithms.forEach((entry, index) => {
+    const earlier = policy.algorithms.get(entry.name) ?? [];
+    if (earlier.length > 0) {
+      policy.warnings.push(
+        `line ${lineOf(['algorithms', index])}: ${entry.name} is listed again; of all its entries, the latest end wins`,
+      );
+    }
+    policy.algorithms.set(entry.name, [...earlier, ...(entry.evaluations ?? [entry]).map(toEvaluation)]);
+  });
+  return policy;
+}
+
+function toEvaluation({ minKeySize: min, maxKeySize: max, from, until, usage }: Terms): Evaluation {
+  const parameters = min === undefined && max === undefined ? [] : [{ name: KEY_SIZE, min, max }];
+  return { parameters, start: from, end: until, usages: usage };
+}
