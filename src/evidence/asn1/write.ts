@@ -1,0 +1,117 @@
+// Writes the one dialect that other verifiers agree on. Later timestamps cover these bytes, so the output for
+// given parts must never change.
+import { remember, sumOf } from '../../base/collections.js';
+import { algorithmOf, childrenOf, context, readDer, Tag } from '../../der/reader.js';
+import {
+  frame,
+  headerLength,
+  integer,
+  octetString,
+  oid,
+  sequence,
+  setOf,
+  text,
+  writeHeader,
+} from '../../der/writer.js';
+import { DIGESTS, type Digest } from '../../pki/digests.js';
+import { parseToken } from '../../pki/token.js';
+import { embedValidationData } from '../../pki/validation-data.js';
+import { DSSC_XML } from '../../policy/write.js';
+import {
+  type ChainParts,
+  type Encryption,
+  lastOf,
+  type RecordParts,
+  type ReducedHashTree,
+  type Sealed,
+} from '../model.js';
+import { type Layout, readLayout } from './read.js';
+
+const sealedTokens = new WeakMap<Sealed, Buffer>();
+const digestOids = new Map<Digest, Buffer>();
+
+export function sealedToken(sealed: Sealed): Buffer {
+  return remember(sealedTokens, sealed, () => embedValidationData(parseToken(sealed.token), sealed.validation));
+}
+
+export function writeAsn1Record(parts: RecordParts): Buffer {
+  const layout = parts.imported && readLayout(parts.imported.bytes);
+  const listed = childrenOf(layout?.digestAlgorithms);
+  const known = listed.map((algorithm) => algorithmOf(algorithm).oid);
+  const digests = [...new Set(parts.chains.map(({ digest }) => digest))].filter(
+    (digest) => !known.includes(DIGESTS[digest].oid),
+  );
+  const policy = parts.policy && sequence(oid(DSSC_XML), setOf([text(parts.policy)]));
+  return sequence(
+    integer(1),
+    frame(Tag.Sequence, [...listed.map(({ bytes }) => bytes), ...digests.map((digest) => sequence(digestOid(digest)))]),
+    policy ? frame(context(0), [layout?.cryptoInfos?.content, policy]) : layout?.cryptoInfos?.bytes,
+    layout ? layout.encryptionInfo?.bytes : parts.encryption && encryptionInfo(parts.encryption),
+    writeSequence(parts, layout),
+  );
+}
+
+/** The ArchiveTimeStampSequence, which is also what a hash-tree renewal hashes. */
+export function writeSequence(parts: RecordParts, layout = parts.imported && readLayout(parts.imported.bytes)): Buffer {
+  const chains = parts.chains.map((chain, index) =>
+    layout && index === 0 ? continueImported(layout, parts, chain) : [frame(Tag.Sequence, timestampsOf(chain))],
+  );
+  return frame(Tag.Sequence, chains.flat());
+}
+
+/** The imported chains, of which only the last timestamp is not yet covered and may change. */
+function continueImported(layout: Layout, { imported }: RecordParts, added: ChainParts): Buffer[] {
+  const { element: chain, timestamps } = lastOf(layout.chains);
+  const { element, timeStamp } = lastOf(timestamps);
+  const token = imported ? embedValidationData(parseToken(timeStamp.bytes), imported.validation) : timeStamp.bytes;
+  const last = token.equals(timeStamp.bytes)
+    ? element.bytes
+    : sequence(element.content.subarray(0, -timeStamp.bytes.length), token);
+  const before = chain.content.subarray(0, -element.bytes.length);
+  return [
+    ...layout.chains.slice(0, -1).map((closed) => closed.element.bytes),
+    frame(Tag.Sequence, [before, last, ...timestampsOf(added)]),
+  ];
+}
+
+function timestampsOf({ digest, timestamps }: ChainParts): Buffer[] {
+  const algorithm = frame(context(0), [digestOid(digest)]);
+  return timestamps.map(({ tree, sealed }) =>
+    sequence(algorithm, tree.length > 0 ? reducedHashtree(tree) : undefined, sealedToken(sealed)),
+  );
+}
+
+/** Written into one buffer, because a hash-tree renewal does this for every record. */
+function reducedHashtree(tree: ReducedHashTree): Buffer {
+  const lengths = tree.map((list) => sumOf(list, (value) => 2 + value.length));
+  const length = sumOf(lengths, (list) => headerLength(list) + list);
+  const bytes = Buffer.allocUnsafe(headerLength(length) + length);
+  let at = writeHeader(bytes, 0, context(2), length);
+  tree.forEach((list, index) => {
+    at = writeHeader(bytes, at, Tag.Sequence, lengths[index] ?? 0);
+    for (const value of list) {
+      at = writeHeader(bytes, at, Tag.OctetString, value.length);
+      bytes.set(value, at);
+      at += value.length;
+    }
+  });
+  return bytes;
+}
+
+function digestOid(digest: Digest): Buffer {
+  return remember(digestOids, digest, () => oid(DIGESTS[digest].oid));
+}
+
+/** A value that is an ASN.1 SEQUENCE goes in as it is, and anything else as an OCTET STRING. */
+function encryptionInfo({ type, value }: Encryption): Buffer {
+  return frame(context(1), [oid(type), isSequence(value) ? value : octetString(value)]);
+}
+
+function isSequence(value: Buffer): boolean {
+  try {
+    const element = readDer(value);
+    return element.tag === Tag.Sequence && childrenOf(element).length > 0;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,72 @@
+// Tells apart the files that can hold evidence, by their content.
+import { checkSize } from '../base/files.js';
+import { childrenOf, type Element, malformed, readDer, Tag } from '../der/reader.js';
+import type { Digest } from '../pki/digests.js';
+import { readSignedData } from '../pki/signed-data.js';
+import { parseToken, TST_INFO, tokenOfResponse } from '../pki/token.js';
+import { normalizeToken, noValidationData } from '../pki/validation-data.js';
+import { looksLikeXml } from '../xml/methods.js';
+import { embeddedRecords, readingsFor } from './cms.js';
+import { ENCODINGS } from './encodings.js';
+import { type EvidenceRecord, MAX_RECORD_SIZE, nonEmpty, type Reading, type Syntax } from './model.js';
+
+export interface HeldRecord {
+  /** The record by itself. For a bare token, the record that ersd makes of it. */
+  bytes: Buffer;
+  record: EvidenceRecord;
+  /** For a record inside CMS: how it covers the file that it is in, and whether it also covers detached content. */
+  enclosure?: { readings: Reading[]; external: boolean; detached: boolean };
+}
+
+export interface Container {
+  kind: Syntax | 'cms' | 'token';
+  bytes: Buffer;
+  records: [HeldRecord, ...HeldRecord[]];
+}
+
+const FOREIGN = 'it is not an evidence record, a timestamp or a CMS signature';
+
+/** Reads an ASN.1 or XML record, a CMS signature that carries records, or a bare RFC 3161 token or response. */
+export function parseEvidence(bytes: Buffer): Container {
+  checkSize(bytes.length, MAX_RECORD_SIZE);
+  if (bytes.length === 0) throw malformed('it is empty');
+  if (looksLikeXml(bytes)) return { kind: 'xml', bytes, records: [{ bytes, record: ENCODINGS.xml.parse(bytes) }] };
+  if (bytes[0] !== Tag.Sequence) throw malformed(FOREIGN);
+  const outer = readDer(bytes);
+  const [first] = childrenOf(outer);
+  if (first?.tag === Tag.Integer)
+    return { kind: 'asn1', bytes, records: [{ bytes, record: ENCODINGS.asn1.parse(bytes) }] };
+  if (first?.tag === Tag.Oid) return parseContentInfo(outer);
+  if (first?.tag === Tag.Sequence && first.content[0] === Tag.Integer) return fromToken(bytes, tokenOfResponse(outer));
+  throw malformed(FOREIGN);
+}
+
+function parseContentInfo(outer: Element): Container {
+  const cms = readSignedData(outer);
+  const records = embeddedRecords(cms).map(({ bytes, record, attribute, external }) => ({
+    bytes,
+    record,
+    enclosure: { readings: readingsFor(cms, attribute), external, detached: cms.content === undefined },
+  }));
+  if (records.length > 0) return { kind: 'cms', bytes: outer.bytes, records: nonEmpty(records, 'the list of records') };
+  if (cms.contentType === TST_INFO) return fromToken(outer.bytes, outer.bytes);
+  throw malformed('it is a CMS signature that carries no evidence record');
+}
+
+/** RFC 4998 section 3.2: a timestamp is an archive timestamp without a tree. */
+function fromToken(source: Buffer, token: Buffer): Container {
+  const { digest } = parseToken(token);
+  const sealed = { token: normalizeToken(token), validation: noValidationData() };
+  const bytes = ENCODINGS.asn1.write({ chains: [{ digest, timestamps: [{ tree: [], sealed }] }] });
+  return { kind: 'token', bytes: source, records: [{ bytes, record: ENCODINGS.asn1.parse(bytes) }] };
+}
+
+/** The digests and readings under which a data file must be hashed to be checked against these records. */
+export function hashingFor({ records }: Pick<Container, 'records'>): { digests: Digest[]; readings: Reading[] } {
+  const chains = records.flatMap(({ record }) => record.chains);
+  const canonical = chains.flatMap(({ canonicalization }) => canonicalization ?? []);
+  return {
+    digests: [...new Set(chains.map(({ digest }) => digest))],
+    readings: [...new Set<Reading>([...canonical, 'bytes'])],
+  };
+}

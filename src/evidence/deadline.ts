@@ -1,0 +1,68 @@
+// When a timestamp stops being sound. The verifier and the planner both ask here, so they cannot disagree.
+import { leastBy } from '../base/collections.js';
+import { day, type Time } from '../base/time.js';
+import type { Digest } from '../pki/digests.js';
+import { describeRevocation, isCompromise, type Revocation, signedAfter } from '../pki/revocation.js';
+import type { Signer } from '../pki/signer.js';
+import { digestSuitability, type Suitability, signatureSuitability } from '../policy/evaluate.js';
+import type { Policy } from '../policy/model.js';
+
+export interface Deadline {
+  /** The last sound instant, or `Infinity`. Just before genTime if the timestamp never was sound. */
+  time: Time;
+  code: 'expired' | 'weak-algorithm' | 'key-compromise' | 'revoked';
+  reason: string;
+}
+
+/** By certificate fingerprint. */
+export type Revocations = ReadonlyMap<string, Revocation>;
+
+/** The earliest of the certificates' expiry, their compromise, and the policy's end for any signature on the path. */
+export function tokenDeadline(signer: Signer, genTime: Time, policy: Policy, revocations: Revocations): Deadline {
+  const signature = byPolicy(signatureSuitability(policy, signer.tokenSignature, 'timestamps', genTime), genTime);
+  const revoked = signer.certificates.flatMap(({ id, name }) => byRevocation(name, revocations.get(id), genTime));
+  const others = [
+    ...signer.certificates.map(
+      ({ name, notAfter }): Deadline => ({
+        time: notAfter,
+        code: 'expired',
+        reason: `the certificate "${name}" expires on ${day(notAfter)}`,
+      }),
+    ),
+    ...signer.pathSignatures.map((use) =>
+      byPolicy(signatureSuitability(policy, use, 'certificates', genTime), genTime),
+    ),
+  ];
+  return leastBy([...revoked, signature, ...others], ({ time }) => time) ?? signature;
+}
+
+/** The policy's end for the tree's digest. */
+export function hashDeadline(digest: Digest, genTime: Time, policy: Policy): Deadline {
+  return byPolicy(digestSuitability(policy, digest, 'timestamps', genTime), genTime);
+}
+
+export function earliest(first: Deadline, ...others: Deadline[]): Deadline {
+  return leastBy([first, ...others], ({ time }) => time) ?? first;
+}
+
+/** A revocation that spares earlier tokens is no deadline for them, though it calls for renewal. */
+function byRevocation(name: string, revocation: Revocation | undefined, genTime: Time): Deadline[] {
+  if (!revocation) return [];
+  const reason = describeRevocation(name, revocation);
+  if (signedAfter(revocation, genTime)) return [{ time: genTime - 1, code: 'revoked', reason }];
+  if (!isCompromise(revocation)) return [];
+  return [
+    {
+      time: Math.max(Math.min(revocation.time, revocation.invalidSince ?? Infinity), genTime) - 1,
+      code: 'key-compromise',
+      reason,
+    },
+  ];
+}
+
+function byPolicy({ until, subject }: Suitability, genTime: Time): Deadline {
+  const reason = Number.isFinite(until)
+    ? `the policy ends ${subject} on ${day(until)}`
+    : `the policy ${until > 0 ? 'sets no end for' : 'does not accept'} ${subject}`;
+  return { time: Math.max(until, genTime - 1), code: 'weak-algorithm', reason };
+}

@@ -1,0 +1,85 @@
+// Hash trees (RFC 4998 section 4.2) as pure functions. A tree is binary, and an odd node moves up unchanged.
+// Its nodes lie in one array, level by level from the leaves to the root.
+import { distinctBytes } from '../base/collections.js';
+import { present } from '../base/errors.js';
+import { DIGESTS, type Digest, hash } from '../pki/digests.js';
+import type { ReducedHashTree } from './model.js';
+
+export function hashSorted(digest: Digest, values: Buffer[]): Buffer {
+  return hash(digest, Buffer.concat(values.toSorted(Buffer.compare)));
+}
+
+/** The leaf for a first list, which must not be empty. A lone value passes up unhashed. */
+export function leafOf(digest: Digest, firstList: Buffer[]): Buffer {
+  return firstList.length === 1 ? present(firstList[0], 'the value') : hashSorted(digest, firstList);
+}
+
+/** `leaves` holds at least one hash, back to back. Returns all nodes in the same way. */
+export function buildTree(digest: Digest, leaves: Buffer): Buffer {
+  const { size } = DIGESTS[digest];
+  const nodes = Buffer.allocUnsafe(nodeCount(leaves.length / size) * size);
+  const swapped = Buffer.allocUnsafe(2 * size);
+  let end = leaves.copy(nodes);
+  for (let start = 0; end - start > size; ) {
+    const levelEnd = end;
+    for (; start + size < levelEnd; start += 2 * size) {
+      let pair: Buffer = nodes.subarray(start, start + 2 * size);
+      if (pair.compare(pair, size, 2 * size, 0, size) > 0) {
+        swapped.set(pair.subarray(size));
+        swapped.set(pair.subarray(0, size), size);
+        pair = swapped;
+      }
+      end += hash(digest, pair).copy(nodes, end);
+    }
+    if (start < levelEnd) end += nodes.copy(nodes, end, start, levelEnd);
+    start = levelEnd;
+  }
+  return nodes;
+}
+
+export function nodeCount(leafCount: number): number {
+  return leafCount <= 1 ? leafCount : leafCount + nodeCount(Math.ceil(leafCount / 2));
+}
+
+export function rootOf(digest: Digest, nodes: Buffer): Buffer {
+  return nodes.subarray(-DIGESTS[digest].size);
+}
+
+/** The reduced hash tree for one leaf. It asks `nodeAt` for one node per level. */
+export function reduceTree(
+  firstList: Buffer[],
+  leaf: number,
+  leafCount: number,
+  nodeAt: (index: number) => Buffer,
+): ReducedHashTree {
+  if (leafCount === 1 && firstList.length === 1) return [];
+  const lists = [firstList.toSorted(Buffer.compare)];
+  for (let start = 0, width = leafCount, at = leaf; width > 1; start += width, width = Math.ceil(width / 2), at >>= 1) {
+    if ((at ^ 1) < width) lists.push([nodeAt(start + (at ^ 1))]);
+  }
+  return lists;
+}
+
+/** More readings than this at once come only from a crafted tree. */
+const MAX_READINGS = 4;
+
+/**
+ * Whether the lists lead to `root`, in any dialect that real software writes: a parent may already be in the
+ * next list and, with `loneValueHashed`, a lone first value may be hashed again.
+ */
+export function leadsTo(digest: Digest, tree: ReducedHashTree, root: Buffer, loneValueHashed: boolean): boolean {
+  const [first, ...higher] = tree;
+  if (!first) return true;
+  // Values of other lengths could be cut from a true concatenation at another place.
+  if (first.length === 0 || tree.some((list) => list.some(({ length }) => length !== DIGESTS[digest].size)))
+    return false;
+  let nodes = [leafOf(digest, first)];
+  if (loneValueHashed && first.length === 1) nodes.push(hashSorted(digest, first));
+  for (const list of higher) {
+    const parents = nodes.map((node) => hashSorted(digest, [node, ...list]));
+    if (list.length > 1 && nodes.some((node) => list.some((value) => value.equals(node))))
+      parents.push(hashSorted(digest, list));
+    nodes = distinctBytes(parents).slice(0, MAX_READINGS);
+  }
+  return nodes.some((node) => node.equals(root));
+}

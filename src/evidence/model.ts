@@ -1,0 +1,130 @@
+// An evidence record as both encodings read and write it.
+import { ErsdError } from '../base/errors.js';
+import { MIB } from '../base/files.js';
+import type { Digest, Hashes } from '../pki/digests.js';
+import type { Token } from '../pki/token.js';
+import type { ValidationData } from '../pki/validation-data.js';
+import type { Canonicalization } from '../xml/methods.js';
+
+export const SYNTAXES = ['asn1', 'xml'] as const;
+export type Syntax = (typeof SYNTAXES)[number];
+
+export const MAX_RECORD_SIZE = 128 * MIB;
+export const LIMITS = { chains: 100, timestamps: 10_000, 'hash values': 200_000 } as const;
+
+export function checkLimit(what: keyof typeof LIMITS, amount: number): void {
+  if (amount > LIMITS[what]) throw new ErsdError('too-large', `the record has more than ${LIMITS[what]} ${what}`);
+}
+
+/** The lists of a reduced hash tree, from the leaf up. Empty where the tree is omitted. */
+export type ReducedHashTree = Buffer[][];
+
+export interface ArchiveTimeStamp {
+  /** Its own digestAlgorithm, or else the token's. */
+  digest: Digest;
+  tree: ReducedHashTree;
+  token: Token;
+  /** The token's own validation data, and what the record keeps beside it. */
+  validation: ValidationData;
+  /** The hash that it must cover: of the timestamp before it or, at the start of a later chain, of all earlier chains. */
+  renews?: Buffer;
+}
+
+export interface Chain {
+  digest: Digest;
+  canonicalization?: Canonicalization;
+  timestamps: [ArchiveTimeStamp, ...ArchiveTimeStamp[]];
+}
+
+/** RFC 4998 section 6 */
+export interface Encryption {
+  type: string;
+  value: Buffer;
+}
+
+export interface EvidenceRecord {
+  syntax: Syntax;
+  chains: [Chain, ...Chain[]];
+  encryption?: Encryption;
+  /** From cryptoInfos or SupportingInformation. */
+  validation: ValidationData;
+}
+
+export function timestampsOf(record: EvidenceRecord): ArchiveTimeStamp[] {
+  return record.chains.flatMap((chain) => chain.timestamps);
+}
+
+export function lastOf<T>(items: readonly [T, ...T[]]): T {
+  return items.at(-1) ?? items[0];
+}
+
+export function nonEmpty<T>(items: T[], what: string): [T, ...T[]] {
+  const [first, ...rest] = items;
+  if (first === undefined) throw new ErsdError('malformed', `${what} is empty`);
+  return [first, ...rest];
+}
+
+/**
+ * Which bytes of a file are hashed: all of them, its canonical XML, or a CMS object without its evidence
+ * record attributes from the numbered one on.
+ */
+export type Reading = 'bytes' | Canonicalization | `cms:${number}` | `cms:${number}:sorted`;
+
+/** A data object as a verifier knows it. A record may cover any one of its readings. */
+export interface DataObject {
+  label: string;
+  readings: { reading: Reading; hashes: Hashes }[];
+}
+
+/** A token with the validation data that joins it. Records that share one share the object, so it is encoded once. */
+export interface Sealed {
+  token: Buffer;
+  validation: ValidationData;
+}
+
+export interface TimestampParts {
+  tree: ReducedHashTree;
+  sealed: Sealed;
+}
+
+export interface ChainParts {
+  digest: Digest;
+  timestamps: TimestampParts[];
+}
+
+/** What a record is assembled from. */
+export interface RecordParts {
+  /** The bytes of an imported record, and what joins its last token. `chains[0]` then continues its last chain. */
+  imported?: { bytes: Buffer; validation: ValidationData };
+  chains: ChainParts[];
+  canonicalization?: Canonicalization;
+  encryption?: Encryption;
+  /** A policy in RFC 5698 XML, to store in the record. */
+  policy?: string;
+}
+
+/**
+ * How a token is wrapped where a timestamp renewal hashes it. Records with the same token and the same form
+ * share one leaf. The text means something to its encoding alone, and the store keeps it.
+ */
+export type Form = string;
+
+/** What differs between RFC 4998 and RFC 6283. Renewal and verification are written once, against this. */
+export interface Encoding {
+  extension: string;
+  mediaType: string;
+  /** The form of the timestamps in a record that ersd began. */
+  ownForm: Form;
+  parse(bytes: Buffer): EvidenceRecord;
+  write(parts: RecordParts): Buffer;
+  /** The form of an imported record's last timestamp. */
+  importedForm(bytes: Buffer): Form;
+  /** Where the tokens lie in a record's bytes, so that each can be stored once. */
+  tokenRanges(bytes: Buffer): [start: number, end: number][];
+  /** Timestamp renewal: the bytes to hash, and the form of the timestamp that will follow. */
+  renewTimestamp(form: Form, sealed: Sealed): { covered: Buffer; nextForm: Form };
+  /** Hash-tree renewal: the earlier chains as they are hashed, and the form of the timestamp that will follow. */
+  renewHashTree(parts: RecordParts): { covered: Buffer | string; nextForm: Form };
+  /** The first list of a later chain. */
+  renewedList(digest: Digest, objectHashes: Buffer[], sequenceHash: Buffer): Buffer[];
+}

@@ -1,0 +1,75 @@
+// Finding one's way in an RFC 6283 document.
+import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
+import { ErsdError } from '../../base/errors.js';
+import { malformed } from '../../der/reader.js';
+import { optionsFor } from '../../xml/canonical.js';
+import { attributeOf, childElements } from '../../xml/document.js';
+import { CANONICALIZATION_NAMES, CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
+import { nonEmpty } from '../model.js';
+
+export const ERS = 'urn:ietf:params:xml:ns:ers';
+
+export function recordElement({ root }: XmlDocument): XmlElement {
+  if (root.name !== 'EvidenceRecord' || root.namespaceUri !== ERS) {
+    throw malformed(`it is XML, but its root <${root.name}> is not an RFC 6283 EvidenceRecord`);
+  }
+  // Section 6: a later minor version only adds what an older reader may ignore.
+  const version = attributeOf(root, 'Version') ?? 'none';
+  if (!/^0*1(\.\d+)?$/.test(version))
+    throw new ErsdError('unsupported', `the record has version ${version}, and RFC 6283 defines only 1.0`);
+  return root;
+}
+
+export function all(parent: XmlElement | undefined, name: string): XmlElement[] {
+  return parent ? childElements(parent).filter((child) => child.name === name && child.namespaceUri === ERS) : [];
+}
+
+export function optional(parent: XmlElement, name: string): XmlElement | undefined {
+  const [first, second] = all(parent, name);
+  if (second) throw mistakeAt(second, `<${parent.name}> has a second <${name}>`);
+  return first;
+}
+
+export function one(parent: XmlElement, name: string): XmlElement {
+  const found = optional(parent, name);
+  if (!found) throw mistakeAt(parent, `<${parent.name}> has no <${name}>`);
+  return found;
+}
+
+/** Order attributes decide the order, not the place in the document. */
+export function ordered(parent: XmlElement, name: string): [XmlElement, ...XmlElement[]] {
+  const elements = all(parent, name).map((element) => ({ element, order: orderOf(element) }));
+  if (new Set(elements.map(({ order }) => order)).size < elements.length)
+    throw mistakeAt(parent, `two <${name}> have the same Order`);
+  const sorted = elements.sort((a, b) => a.order - b.order).map(({ element }) => element);
+  return nonEmpty(sorted, `line ${parent.line}: <${parent.name}>`);
+}
+
+export function orderOf(element: XmlElement): number {
+  const order = attributeOf(element, 'Order') ?? '';
+  if (!/^\+?\d{1,9}$/.test(order)) throw mistakeAt(element, `<${element.name}> has no valid Order`);
+  return Number(order);
+}
+
+/** Node's decoder skips what it does not know, which would let a changed value pass. */
+export function base64Of(element: XmlElement): Buffer {
+  const text = element.content.replace(/[ \t\r\n]/g, '');
+  const bytes = Buffer.from(text, 'base64');
+  if (bytes.toString('base64') !== text) throw mistakeAt(element, `<${element.name}> is not base64`);
+  return bytes;
+}
+
+export function canonicalizationOf(chain: XmlElement): { name: Canonicalization; options: C14NOptions } {
+  const method = one(chain, 'CanonicalizationMethod');
+  const uri = attributeOf(method, 'Algorithm');
+  const name = CANONICALIZATION_NAMES.find((known) => CANONICALIZATIONS[known] === uri);
+  if (!name)
+    throw new ErsdError('unsupported', `line ${method.line}: the canonicalization method ${uri} is not supported`);
+  const inclusive = childElements(method).find((child) => child.name === 'InclusiveNamespaces');
+  const prefixes = inclusive && attributeOf(inclusive, 'PrefixList');
+  return { name, options: optionsFor(name, prefixes ? prefixes.split(/\s+/) : undefined) };
+}
+
+function mistakeAt({ line }: XmlElement, message: string): ErsdError {
+  return malformed(`line ${line}: ${message}`);
+}

@@ -1,0 +1,86 @@
+import { present } from '../../base/errors.js';
+import type { Digest } from '../../pki/digests.js';
+import type { Canonicalization } from '../../xml/methods.js';
+import type { Encoding, Form, RecordParts, Sealed } from '../model.js';
+import { ERS } from './elements.js';
+import {
+  closeSequence,
+  describeEnd,
+  type ImportedTimeStamp,
+  informationFor,
+  type Wrapping,
+  writeImported,
+} from './imported.js';
+import * as markup from './markup.js';
+import { parseXmlRecord } from './read.js';
+
+const DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
+const NAMESPACE = ` xmlns="${ERS}"`;
+const OWN_FORM: Form = formOf({ prefix: '', startTag: `<TimeStamp${NAMESPACE}>` });
+
+export const xmlEncoding: Encoding = {
+  extension: '.er.xml',
+  mediaType: 'application/xml',
+  ownForm: OWN_FORM,
+  parse: parseXmlRecord,
+
+  write(parts: RecordParts): Buffer {
+    if (parts.imported)
+      return Buffer.from(`${DECLARATION}${writeImported(parts.imported.bytes, parts, methodOf(parts))}\n`);
+    const content = [
+      parts.encryption && markup.encryptionInformation(parts.encryption),
+      parts.policy && markup.storedPolicy('', parts.policy, false),
+      ownSequence(parts, ''),
+    ];
+    return Buffer.from(
+      `${DECLARATION}${markup.element('', 'EvidenceRecord', `${NAMESPACE} Version="1.0"`, content.join(''))}\n`,
+    );
+  },
+
+  importedForm(bytes: Buffer): Form {
+    return JSON.stringify(describeEnd(bytes));
+  },
+
+  /** Only a saving: a token that this misses, as in UTF-16, stays with the record's own bytes. */
+  tokenRanges(bytes: Buffer): [number, number][] {
+    const tokens = bytes.toString('latin1').matchAll(/(TimeStampToken\s[^<>]{1,200}>)([^<]{256,})/g);
+    return [...tokens].map(({ index, 0: whole, 1: tag = '' }) => [index + tag.length, index + whole.length]);
+  },
+
+  /** RFC 6283 section 4.2.1: the canonical TimeStamp element, with its validation data. */
+  renewTimestamp(form: Form, sealed: Sealed): { covered: Buffer; nextForm: Form } {
+    const { prefix, startTag, imported } = JSON.parse(form) as Wrapping & { imported?: ImportedTimeStamp };
+    const covered = imported
+      ? imported.before + informationFor(imported.slot, sealed.validation) + imported.after
+      : `${startTag}${markup.timeStampContent(prefix, sealed)}</${prefix}TimeStamp>`;
+    return { covered: Buffer.from(covered), nextForm: formOf({ prefix, startTag }) };
+  },
+
+  renewHashTree(parts: RecordParts): { covered: Buffer | string; nextForm: Form } {
+    if (!parts.imported) return { covered: ownSequence(parts, NAMESPACE), nextForm: OWN_FORM };
+    const { covered, wrapping } = closeSequence(
+      writeImported(parts.imported.bytes, parts, methodOf(parts)),
+      methodOf(parts),
+    );
+    return { covered, nextForm: formOf(wrapping) };
+  },
+
+  /** RFC 6283 section 4.2.2, step 7: side by side, where RFC 4998 joins them. */
+  renewedList(_digest: Digest, objectHashes: Buffer[], sequenceHash: Buffer): Buffer[] {
+    return [...objectHashes, sequenceHash];
+  },
+};
+
+function ownSequence(parts: RecordParts, attributes: string): string {
+  const chains = parts.chains.map((chain, index) => markup.chain('', index + 1, chain, methodOf(parts)));
+  return markup.element('', 'ArchiveTimeStampSequence', attributes, chains.join(''));
+}
+
+function formOf({ prefix, startTag }: Wrapping): Form {
+  return JSON.stringify({ prefix, startTag });
+}
+
+/** A record keeps its method for life, so that a renewal hashes the very bytes whose old hash it has checked. */
+function methodOf(parts: RecordParts): Canonicalization {
+  return present(parts.canonicalization, "an XML record's canonicalization method");
+}

@@ -1,0 +1,97 @@
+// The elements that ersd writes. They have no white space, comments or empty tags, so they are already
+// canonical under all six methods. Later timestamps cover them: the output for given parts must never change.
+import { remember } from '../../base/collections.js';
+import { DIGESTS } from '../../pki/digests.js';
+import { parseToken } from '../../pki/token.js';
+import { missingFrom, type ValidationData } from '../../pki/validation-data.js';
+import { DSSC_XML } from '../../policy/write.js';
+import { CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
+import type { ChainParts, Encryption, ReducedHashTree, Sealed, TimestampParts } from '../model.js';
+import { INFORMATION_TYPES } from './read.js';
+
+/** Empty, or with its colon. Elements take the prefix of their parent, and so need no namespace declaration. */
+export type Prefix = string;
+
+/** Where an imported TimeStamp takes validation data: in the list it has, after `order`, or else in a new list. */
+export interface InformationSlot {
+  prefix: Prefix;
+  order?: number;
+  /** Fingerprints of what the TimeStamp already holds. */
+  held: string[];
+}
+
+export function element(prefix: Prefix, name: string, attributes: string, content: string): string {
+  return `<${prefix}${name}${attributes}>${content}</${prefix}${name}>`;
+}
+
+export function chain(prefix: Prefix, order: number, parts: ChainParts, canonicalization: Canonicalization): string {
+  const methods =
+    element(prefix, 'DigestMethod', ` Algorithm="${DIGESTS[parts.digest].uri}"`, '') +
+    element(prefix, 'CanonicalizationMethod', ` Algorithm="${CANONICALIZATIONS[canonicalization]}"`, '');
+  return element(
+    prefix,
+    'ArchiveTimeStampChain',
+    ` Order="${order}"`,
+    methods + archiveTimeStamps(prefix, 1, parts.timestamps),
+  );
+}
+
+export function archiveTimeStamps(prefix: Prefix, firstOrder: number, timestamps: TimestampParts[]): string {
+  const elements = timestamps.map(({ tree, sealed }, index) => {
+    const content = hashTree(prefix, tree) + element(prefix, 'TimeStamp', '', timeStampContent(prefix, sealed));
+    return element(prefix, 'ArchiveTimeStamp', ` Order="${firstOrder + index}"`, content);
+  });
+  return elements.join('');
+}
+
+function hashTree(prefix: Prefix, tree: ReducedHashTree): string {
+  let lists = '';
+  tree.forEach((list, index) => {
+    let values = '';
+    for (const value of list) values += element(prefix, 'DigestValue', '', value.toString('base64'));
+    lists += element(prefix, 'Sequence', ` Order="${index + 1}"`, values);
+  });
+  return lists && element(prefix, 'HashTree', '', lists);
+}
+
+const contents = new WeakMap<Sealed, Map<Prefix, string>>();
+
+export function timeStampContent(prefix: Prefix, sealed: Sealed): string {
+  const byPrefix = remember(contents, sealed, () => new Map<Prefix, string>());
+  return remember(byPrefix, prefix, () => {
+    const added = missingFrom(parseToken(sealed.token).validation, sealed.validation);
+    return (
+      element(prefix, 'TimeStampToken', ' Type="RFC3161"', sealed.token.toString('base64')) +
+      information(prefix, undefined, added)
+    );
+  });
+}
+
+/** CryptographicInformation elements to follow `order`. With none before them, they come in a list of their own. */
+export function information(prefix: Prefix, order: number | undefined, data: ValidationData): string {
+  const items = Object.entries(INFORMATION_TYPES)
+    .flatMap(([kind, type]) => data[kind as keyof ValidationData].map((bytes) => ({ type, bytes })))
+    .map(({ type, bytes }, index) =>
+      element(
+        prefix,
+        'CryptographicInformation',
+        ` Order="${(order ?? 0) + index + 1}" Type="${type}"`,
+        bytes.toString('base64'),
+      ),
+    )
+    .join('');
+  return items && order === undefined ? element(prefix, 'CryptographicInformationList', '', items) : items;
+}
+
+export function encryptionInformation({ type, value }: Encryption): string {
+  const content =
+    element('', 'EncryptionInformationType', '', type) +
+    element('', 'EncryptionInformationValue', '', value.toString('base64'));
+  return element('', 'EncryptionInformation', '', content);
+}
+
+/** RFC 6283 section 7 */
+export function storedPolicy(prefix: Prefix, policy: string, inList: boolean): string {
+  const item = element(prefix, 'SupportingInformation', ` Type="${DSSC_XML}"`, policy);
+  return inList ? item : element(prefix, 'SupportingInformationList', '', item);
+}
