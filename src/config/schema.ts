@@ -1,0 +1,134 @@
+import { validate as isCron } from 'node-cron';
+import { z } from 'zod';
+import { oneOf, wholeNumber, yesOrNo } from '../base/yaml.js';
+import { SYNTAXES } from '../evidence/model.js';
+import { DEFAULT_POLICY } from '../policy/read.js';
+import { CANONICALIZATION_NAMES } from '../xml/methods.js';
+import { type ApiConfig, type AuthorityConfig, type Config, DEVELOPMENT_ALGORITHMS } from './types.js';
+import { address, digest, duration, endpoint, objectIdentifier, pathIn, secretIn, size } from './values.js';
+
+const positive = wholeNumber.refine((value) => value > 0, 'it must be above 0');
+/** Timers cannot run longer than 24 days, and nothing here needs more than one. */
+const wait = duration.refine((value) => value > 0 && value <= 86_400_000, 'it must be above 0 and at most 1d');
+const digests = z.array(digest).min(1, 'the list is empty');
+
+/** Paths are relative to `folder`. */
+export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
+  const path = pathIn(folder);
+  return z
+    .strictObject({
+      database: path.prefault('ersd.db'),
+      policy: path.prefault(DEFAULT_POLICY),
+      trust: z.array(path).default([]),
+      digests: digests.default(['sha512', 'sha3-512']),
+      syntax: oneOf(SYNTAXES).prefault('asn1'),
+      canonicalization: oneOf(CANONICALIZATION_NAMES).prefault('c14n-comments'),
+      watch: z.array(path).default([]),
+      watchSettle: duration.prefault('5s'),
+      renewal: z
+        .strictObject({
+          schedule: z.string().refine(isCron, 'it is not a cron schedule such as "17 * * * *"').default('17 * * * *'),
+          lead: duration.prefault('180d'),
+          batch: positive.prefault('50000'),
+        })
+        .prefault({}),
+      tsa: z.array(authority(folder)).superRefine(uniqueNames).default([]),
+      redundancy: z.strictObject({ digests, tsa: z.array(z.string()).min(1, 'the list is empty') }).optional(),
+      revocation: z
+        .strictObject({
+          issuerHosts: z.array(z.string().toLowerCase()).default([]),
+          timeout: wait.prefault('20s'),
+          proxy: address.optional(),
+        })
+        .prefault({}),
+      audit: z.strictObject({ interval: duration.prefault('30d'), rate: size.prefault('10MiB') }).prefault({}),
+      listen: endpoint.prefault('127.0.0.1:9498'),
+      api: api(folder).optional(),
+    })
+    .superRefine((config, context) => {
+      for (const [key, message] of conflicts(config))
+        context.addIssue({ code: 'custom', path: key.split('.'), message });
+    });
+}
+
+function authority(folder: string): z.ZodType<AuthorityConfig> {
+  const secret = secretIn(folder);
+  return z
+    .strictObject({
+      name: z.string().max(64, 'it is longer than 64 characters'),
+      url: address
+        .refine(
+          (url) => !new URL(url).username && !new URL(url).password,
+          'it must hold no password; use "basic" for that',
+        )
+        .optional(),
+      development: yesOrNo.default(false),
+      algorithm: oneOf(DEVELOPMENT_ALGORITHMS).prefault('ecdsa-p256'),
+      lifetime: duration.prefault('5y'),
+      policy: objectIdentifier.optional(),
+      timeout: wait.prefault('20s'),
+      retries: wholeNumber.prefault('2'),
+      minInterval: duration.prefault('0s'),
+      dailyBudget: wholeNumber.optional(),
+      basic: z.strictObject({ username: z.string(), passwordFile: secret }).optional(),
+      bearer: z.strictObject({ tokenFile: secret }).optional(),
+      clientCertificate: z.strictObject({ certificate: secret, key: secret }).optional(),
+      ca: pathIn(folder).optional(),
+      proxy: address.optional(),
+    })
+    .refine(({ url, development }) => (url === undefined) === development, 'give either a url or "development: true"')
+    .refine(({ basic, bearer }) => !(basic && bearer), 'give either basic or bearer, not both');
+}
+
+function api(folder: string): z.ZodType<ApiConfig> {
+  const path = pathIn(folder);
+  const keyPair = { certificate: secretIn(folder), key: secretIn(folder) };
+  const token = z.strictObject({ name: z.string(), file: secretIn(folder), role: oneOf(['read', 'write'] as const) });
+  return z.strictObject({
+    tokens: z.array(token).min(1, 'the list is empty').superRefine(uniqueNames),
+    // Empty until `loadConfig` knows where the database is.
+    objects: path.default(''),
+    tls: z.strictObject({ ...keyPair, clientCa: path.optional() }).optional(),
+    behindProxy: yesOrNo.default(false),
+    batch: z.strictObject({ count: positive.prefault('10000'), delay: wait.prefault('5s') }).prefault({}),
+    limits: z
+      .strictObject({ upload: size.prefault('16GiB'), rate: positive.prefault('20000'), idle: wait.prefault('30s') })
+      .prefault({}),
+    ltap: z.strictObject({ signing: z.strictObject(keyPair).optional(), clientCa: path.optional() }).prefault({}),
+  });
+}
+
+function uniqueNames(items: { name: string }[], context: z.RefinementCtx): void {
+  items.forEach(({ name }, index) => {
+    if (items.findIndex((other) => other.name === name) === index) return;
+    context.addIssue({ code: 'custom', path: [index, 'name'], message: `"${name}" is used twice` });
+  });
+}
+
+function* conflicts({
+  redundancy,
+  tsa,
+  digests: own,
+  api: service,
+  listen,
+}: Omit<Config, 'file'>): Generator<[key: string, message: string]> {
+  if (redundancy) {
+    const unknown = redundancy.tsa.find((wanted) => !tsa.some(({ name }) => name === wanted));
+    if (unknown) yield ['redundancy.tsa', `no authority is named "${unknown}"`];
+    if (tsa.every(({ name }) => redundancy.tsa.includes(name)))
+      yield ['redundancy.tsa', 'it leaves no authority for the first records'];
+    if (redundancy.digests[0] === own[0])
+      yield ['redundancy.digests', `it must start with another digest than ${own[0]}`];
+  }
+  if (service && !listen) yield ['listen', 'the APIs need an address to listen on'];
+  if (service && listen && !service.tls && !service.behindProxy && !isLoopback(listen.host)) {
+    yield [
+      'listen',
+      'the APIs are not served in clear text beyond loopback; set api.tls, or api.behindProxy if a proxy ends TLS',
+    ];
+  }
+}
+
+function isLoopback(host: string): boolean {
+  return /^(localhost|::1|127(\.\d{1,3}){3})$/i.test(host);
+}

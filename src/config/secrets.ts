@@ -1,0 +1,31 @@
+import { join } from 'node:path';
+import { ErsdError } from '../base/errors.js';
+import { loadFile, MIB } from '../base/files.js';
+import { decodeText } from '../base/text.js';
+
+export const CREDENTIAL = 'credential:';
+
+/** The text of a secret's file or systemd credential, without the line end that editors add. */
+export function readSecret(source: string): string {
+  return loadFile(secretPath(source), MIB, (bytes) => {
+    const secret = decodeText(bytes).trim();
+    if (secret === '') throw new ErsdError('config', 'it is empty');
+    return secret;
+  });
+}
+
+/** A secret that goes into an HTTP header as it is. */
+export function readToken(source: string): string {
+  const token = readSecret(source);
+  if (!/^[\x21-\x7e]+$/.test(token))
+    throw new ErsdError('config', `${source}: a token must be one word of printable ASCII`);
+  return token;
+}
+
+function secretPath(source: string): string {
+  if (!source.startsWith(CREDENTIAL)) return source;
+  const folder = process.env.CREDENTIALS_DIRECTORY;
+  if (!folder)
+    throw new ErsdError('config', `${source}: credentials exist only under systemd, with LoadCredential= in the unit`);
+  return join(folder, source.slice(CREDENTIAL.length));
+}

@@ -1,0 +1,28 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { naming } from '../base/errors.js';
+import { loadFile, MIB, statOrNothing } from '../base/files.js';
+import { type Certificate, parseCertificateFile } from '../pki/certificate.js';
+import { developmentFolder } from './load.js';
+import type { Config } from './types.js';
+
+const MAX_FILE_SIZE = 4 * MIB;
+/** `.0` is how `openssl rehash` names them. */
+const CERTIFICATE_FILE = /\.(pem|crt|cer|der|\d)$/i;
+
+/** Reads PEM or DER files, and folders of them. */
+export function loadCertificates(paths: string[]): Certificate[] {
+  const files = paths.flatMap((path) => {
+    if (!statOrNothing(path)?.isDirectory()) return [path];
+    const names = naming(path, () => readdirSync(path));
+    return names.filter((name) => CERTIFICATE_FILE.test(name)).map((name) => join(path, name));
+  });
+  return files.flatMap((file) => loadFile(file, MAX_FILE_SIZE, parseCertificateFile));
+}
+
+/** The development authority's roots count only while one is configured. */
+export function loadTrust(config: Config): Certificate[] {
+  const folder = developmentFolder(config);
+  const development = config.tsa.some((authority) => authority.development) && existsSync(folder);
+  return loadCertificates(development ? [...config.trust, folder] : config.trust);
+}

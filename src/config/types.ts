@@ -1,0 +1,82 @@
+import type { Syntax } from '../evidence/model.js';
+import type { Digest } from '../pki/digests.js';
+import type { Canonicalization } from '../xml/methods.js';
+import type { Endpoint } from './values.js';
+
+/** Paths are absolute, durations in milliseconds and sizes in bytes. config.example.yaml explains each key. */
+export interface Config {
+  file: string;
+  database: string;
+  policy: string;
+  trust: string[];
+  digests: Digest[];
+  syntax: Syntax;
+  canonicalization: Canonicalization;
+  watch: string[];
+  watchSettle: number;
+  renewal: { schedule: string; lead: number; batch: number };
+  tsa: AuthorityConfig[];
+  redundancy?: { digests: Digest[]; tsa: string[] };
+  revocation: RevocationConfig;
+  audit: { interval: number; rate: number };
+  listen: Endpoint | false;
+  api?: ApiConfig;
+}
+
+export const DEVELOPMENT_ALGORITHMS = [
+  'ecdsa-p256',
+  'ecdsa-p384',
+  'ecdsa-brainpool256',
+  'rsa-1024',
+  'rsa-2048',
+  'rsa-3072',
+  'rsa-pss-3072',
+  'ed25519',
+  'ed448',
+  'ml-dsa-44',
+  'ml-dsa-65',
+  'ml-dsa-87',
+] as const;
+export type DevelopmentAlgorithm = (typeof DEVELOPMENT_ALGORITHMS)[number];
+
+export interface KeyPairFiles {
+  certificate: string;
+  key: string;
+}
+
+export interface AuthorityConfig {
+  name: string;
+  /** Absent for the development authority. */
+  url?: string;
+  development: boolean;
+  algorithm: DevelopmentAlgorithm;
+  lifetime: number;
+  policy?: string;
+  timeout: number;
+  retries: number;
+  minInterval: number;
+  dailyBudget?: number;
+  basic?: { username: string; passwordFile: string };
+  bearer?: { tokenFile: string };
+  clientCertificate?: KeyPairFiles;
+  ca?: string;
+  proxy?: string;
+}
+
+export interface RevocationConfig {
+  issuerHosts: string[];
+  timeout: number;
+  proxy?: string;
+}
+
+export type Role = 'read' | 'write';
+
+export interface ApiConfig {
+  tokens: { name: string; file: string; role: Role }[];
+  objects: string;
+  tls?: KeyPairFiles & { clientCa?: string };
+  behindProxy: boolean;
+  batch: { count: number; delay: number };
+  limits: { upload: number; rate: number; idle: number };
+  ltap: { signing?: KeyPairFiles; clientCa?: string };
+}

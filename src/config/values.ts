@@ -1,0 +1,56 @@
+// The kinds of value that the configuration has.
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { parseDuration } from '../base/time.js';
+import { scalar } from '../base/yaml.js';
+import { isOid } from '../der/writer.js';
+import { DIGEST_NAMES, type Digest, findDigest } from '../pki/digests.js';
+import { CREDENTIAL } from './secrets.js';
+
+type Value<T> = z.ZodType<T, string>;
+
+export const duration: Value<number> = scalar('a duration such as 30s, 12h or 180d', parseDuration);
+
+export const objectIdentifier: Value<string> = scalar('an object identifier such as 1.2.3.4', (text) =>
+  isOid(text) ? text : undefined,
+);
+
+const TREE_DIGESTS: Digest[] = DIGEST_NAMES.filter((name) => name !== 'md5');
+
+export const digest: Value<Digest> = scalar(`one of ${TREE_DIGESTS.join(', ')}`, (text) =>
+  TREE_DIGESTS.find((name) => name === findDigest(text)),
+);
+
+export const size: Value<number> = scalar('a size such as 500MiB or 4GiB', (text) => {
+  const [, amount, unit = '', binary] = /^(\d{1,15}) ?(?:([kmgt])(i?))?b?$/i.exec(text) ?? [];
+  return amount === undefined
+    ? undefined
+    : Number(amount) * (binary ? 1024 : 1000) ** (unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0);
+});
+
+/** An address is never repeated in a message: it may hold a secret. */
+export const address: Value<string> = z.string().refine((text) => URL.canParse(text) && /^https?:\/\//i.test(text), {
+  message: 'it must be an http or https address',
+  abort: true,
+});
+
+export interface Endpoint {
+  host: string;
+  port: number;
+}
+
+export const endpoint: Value<Endpoint | false> = scalar('"off", or a host and port such as 127.0.0.1:9498', (text) => {
+  if (/^(off|false)$/i.test(text)) return false;
+  const [, ipv6, name, port] = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
+  const host = ipv6 ?? name;
+  return host !== undefined && Number(port) <= 65_535 ? { host, port: Number(port) } : undefined;
+});
+
+export function pathIn(folder: string): Value<string> {
+  return z.string().transform((text) => resolve(folder, text));
+}
+
+/** A file, or `credential:NAME`. It is read only when it is needed. */
+export function secretIn(folder: string): Value<string> {
+  return z.string().transform((text) => (text.startsWith(CREDENTIAL) ? text : resolve(folder, text)));
+}

@@ -1,0 +1,81 @@
+// One RFC 3161 exchange, and the checks on its token that need no trust.
+import { randomBytes } from 'node:crypto';
+import * as asn1js from 'asn1js';
+import { AlgorithmIdentifier, MessageImprint, TimeStampReq } from 'pkijs';
+import { causeOf, codeOf, ErsdError } from '../base/errors.js';
+import { type Clock, iso } from '../base/time.js';
+import { readDer, Tag } from '../der/reader.js';
+import { encoded } from '../der/writer.js';
+import { CLOCK_TOLERANCE } from '../evidence/verify.js';
+import { DIGESTS, type Digest } from '../pki/digests.js';
+import { parseToken, type Token, tokenOfResponse } from '../pki/token.js';
+import { normalizeToken } from '../pki/validation-data.js';
+
+/** Takes a TimeStampReq to an authority and returns its TimeStampResp. */
+export type Transport = (request: Buffer, signal?: AbortSignal) => Promise<Buffer>;
+
+export interface TokenRequest {
+  digest: Digest;
+  imprint: Buffer;
+  policy?: string;
+}
+
+/** A token that answers this very request, made just now. Its signature and signer are still to be checked. */
+export async function requestToken(
+  transport: Transport,
+  request: TokenRequest,
+  clock: Clock,
+  signal?: AbortSignal,
+): Promise<Token> {
+  const nonce = randomBytes(8).readBigUInt64BE() | (1n << 62n);
+  const asked = clock.now();
+  const token = readReply(await transport(encodeRequest(request, nonce), signal));
+  if (token.digest !== request.digest)
+    throw refused(`uses ${token.digest}, not the ${request.digest} that was asked for`);
+  if (!token.imprint.equals(request.imprint)) throw refused('has another imprint than the one that was sent');
+  if (token.nonce !== nonce)
+    throw refused(token.nonce === undefined ? 'has no nonce' : 'has the wrong nonce, as a replayed one would');
+  if (request.policy && token.policy !== request.policy)
+    throw refused(`has the policy ${token.policy}, not the ${request.policy} that was asked for`);
+  if (token.genTime < asked - CLOCK_TOLERANCE || token.genTime > clock.now() + CLOCK_TOLERANCE) {
+    throw refused(`has the time ${iso(token.genTime)}, but the clock here says ${iso(clock.now())}`);
+  }
+  return token;
+}
+
+export function encodeRequest({ digest, imprint, policy }: TokenRequest, nonce: bigint): Buffer {
+  const messageImprint = new MessageImprint({
+    hashAlgorithm: new AlgorithmIdentifier({ algorithmId: DIGESTS[digest].oid }),
+    hashedMessage: new asn1js.OctetString({ valueHex: new Uint8Array(imprint) }),
+  });
+  const request = new TimeStampReq({
+    version: 1,
+    messageImprint,
+    nonce: asn1js.Integer.fromBigInt(nonce),
+    certReq: true,
+  });
+  if (policy) request.reqPolicy = policy;
+  return encoded(request.toSchema());
+}
+
+/** Authorities label their replies in many ways, so the bytes decide. */
+function readReply(reply: Buffer): Token {
+  if (reply[0] !== Tag.Sequence) {
+    const kind = /^\s*</.test(reply.toString('latin1', 0, 64))
+      ? 'an HTML or XML page'
+      : reply.length === 0
+        ? 'empty'
+        : 'text or other data';
+    throw new ErsdError('tsa-reply', `the reply is ${kind}, not a timestamp response`);
+  }
+  try {
+    return parseToken(normalizeToken(tokenOfResponse(readDer(reply))));
+  } catch (error) {
+    if (codeOf(error) === 'tsa-rejected') throw error;
+    throw new ErsdError('tsa-reply', `the reply cannot be read: ${causeOf(error)}`, { cause: error });
+  }
+}
+
+export function refused(cause: string): ErsdError {
+  return new ErsdError('token-refused', `its token ${cause}`);
+}
