@@ -1,0 +1,50 @@
+// All that the rest of ersd knows about reading data objects. Another kind of storage implements this.
+import type { DataObject, Reading } from '../evidence/model.js';
+import type { Digest } from '../pki/digests.js';
+
+/** Enough to tell, without reading a file, that it has not been written to. */
+export interface Stat {
+  size: number;
+  mtime: number;
+  ctime: number;
+}
+
+/** Each of the readings is hashed with each of the digests. */
+export interface Hashing {
+  digests: Digest[];
+  readings: Reading[];
+}
+
+export interface HashJob extends Hashing {
+  path: string;
+  /** A guess is enough. It only spreads the work. */
+  size: number;
+}
+
+export interface Hashed extends Stat {
+  /** In the order asked for, without those that the file has none of. All come from one pass over its bytes. */
+  readings: DataObject['readings'];
+  /** Why a reading is missing, where the file seemed to have it. */
+  note?: string;
+}
+
+export interface HashFailure {
+  /** `missing`, `changing` or `unreadable` */
+  failure: string;
+  message: string;
+}
+
+export interface ObjectReader {
+  /** One result for each job, in order. A bad file fails alone. */
+  hash(jobs: HashJob[], signal?: AbortSignal): Promise<(Hashed | HashFailure)[]>;
+  close(): Promise<void>;
+}
+
+export function statOf({ size, mtimeMs, ctimeMs }: { size: number; mtimeMs: number; ctimeMs: number }): Stat {
+  return { size, mtime: mtimeMs, ctime: ctimeMs };
+}
+
+/** ctime counts, because tools that copy or restore a file put its mtime back. */
+export function sameStat(a: Stat, b: Stat): boolean {
+  return a.size === b.size && a.mtime === b.mtime && a.ctime === b.ctime;
+}

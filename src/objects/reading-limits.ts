@@ -1,0 +1,10 @@
+import { MIB } from '../base/files.js';
+
+/**
+ * Readings other than plain bytes need the whole file in memory. A record's reading is fixed for life,
+ * so these limits may rise in a later release but never fall.
+ */
+export const MAX_SIZES = {
+  xml: { bytes: 16 * MIB, note: 'it is larger than the 16 MiB that can be canonicalized' },
+  cms: { bytes: 128 * MIB, note: 'it is larger than the 128 MiB that a CMS signature may have' },
+} as const;

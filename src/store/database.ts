@@ -1,0 +1,149 @@
+// Opens the SQLite file, and runs SQL on it.
+import Database from 'better-sqlite3';
+import { remember } from '../base/collections.js';
+import { codeOf, concerning, ErsdError } from '../base/errors.js';
+import { APPLICATION_ID, MIGRATIONS } from './schema.js';
+
+/** How long a writer waits for another. A batch commits in about a second. */
+const BUSY_TIMEOUT = 15_000;
+
+export type Value = string | number | Buffer | null;
+type Bindings = (Value | Record<string, Value>)[];
+
+export class Sql {
+  private readonly statements = new Map<string, Database.Statement>();
+  private readonly rawStatements = new Map<string, Database.Statement>();
+  /** Caches of row ids, which a rollback would leave pointing at nothing. */
+  private readonly caches: { clear(): void }[] = [];
+
+  constructor(readonly db: Database.Database) {}
+
+  get<Row>(text: string, ...values: Bindings): Row | undefined {
+    return this.prepare(text).get(...values) as Row | undefined;
+  }
+
+  all<Row>(text: string, ...values: Bindings): Row[] {
+    return this.prepare(text).all(...values) as Row[];
+  }
+
+  /** Rows as arrays, which are much cheaper where there are millions. */
+  tuples<Row extends unknown[]>(text: string, ...values: Bindings): Row[] {
+    return remember(this.rawStatements, text, () => this.db.prepare(text).raw()).all(...values) as Row[];
+  }
+
+  /** The first column of the first row. */
+  value<T extends Value>(text: string, ...values: Bindings): T | undefined {
+    return this.tuples<[T]>(text, ...values)[0]?.[0];
+  }
+
+  /** Returns how many rows changed. */
+  run(text: string, ...values: Bindings): number {
+    return this.prepare(text).run(...values).changes;
+  }
+
+  /** Returns the new row's id. */
+  insert(text: string, ...values: Bindings): number {
+    return Number(this.prepare(text).run(...values).lastInsertRowid);
+  }
+
+  /** Takes the write lock at once, so that what `work` reads cannot change before it writes. Calls may nest. */
+  transaction<T>(work: () => T): T {
+    if (this.db.inTransaction) return work();
+    try {
+      return this.db.transaction(work).immediate();
+    } catch (error) {
+      throw explainSqlError(this.db.name, error);
+    } finally {
+      for (const cache of this.caches) cache.clear();
+    }
+  }
+
+  /** A cache that lasts for one transaction. */
+  transactionCache<K, V>(): Map<K, V> {
+    const cache = new Map<K, V>();
+    this.caches.push(cache);
+    return cache;
+  }
+
+  private prepare(text: string): Database.Statement {
+    return remember(this.statements, text, () => this.db.prepare(text));
+  }
+}
+
+const SQL_CAUSES: [prefix: string, cause: string][] = [
+  ['SQLITE_FULL', 'the disk is full; nothing was lost, and the work goes on once there is room'],
+  ['SQLITE_BUSY', 'another program keeps the database locked'],
+  ['SQLITE_READONLY', 'the database or its folder is read-only'],
+  ['SQLITE_IOERR', 'the database cannot be read or written; the disk may be full or failing'],
+  ['SQLITE_CORRUPT', 'the database is damaged; restore it from a backup'],
+  ['SQLITE_NOTADB', 'it is not a database'],
+  ['SQLITE_CANTOPEN', 'the database cannot be opened; check its folder and permissions'],
+];
+
+/** Puts SQLite's errors into words that name the file. Other errors pass as they are. */
+export function explainSqlError(path: string, error: unknown): unknown {
+  const [, cause] = SQL_CAUSES.find(([prefix]) => codeOf(error).startsWith(prefix)) ?? [];
+  return cause ? new ErsdError('store', `${path}: ${cause}`, { cause: error }) : error;
+}
+
+/** Creates or migrates the database as needed. One from a newer ersd, or from another program, is left untouched. */
+export function openDatabase(path: string, migrations: readonly string[] = MIGRATIONS): Database.Database {
+  let db: Database.Database | undefined;
+  try {
+    db = new Database(path, { timeout: BUSY_TIMEOUT });
+    const version = checkedVersion(db, migrations.length);
+    // In WAL mode the default is NORMAL, which can lose commits in a power cut.
+    db.pragma('synchronous = FULL');
+    db.pragma('foreign_keys = ON');
+    db.pragma('journal_size_limit = 67108864');
+    if (version === 0) db.pragma('page_size = 8192');
+    useWriteAheadLog(db);
+    if (version < migrations.length) migrate(db, migrations);
+    return db;
+  } catch (error) {
+    db?.close();
+    const explained = explainSqlError(path, error);
+    throw explained === error
+      ? concerning(path, error, 'config')
+      : new ErsdError('config', (explained as Error).message, { cause: error });
+  }
+}
+
+/** SQLite does not wait for the lock that this switch needs, and two first commands may start together. */
+function useWriteAheadLog(db: Database.Database): void {
+  for (const deadline = Date.now() + BUSY_TIMEOUT; ; ) {
+    try {
+      db.pragma('journal_mode = WAL');
+      return;
+    } catch (error) {
+      // A backup on read-only media can still be read in the mode that it has.
+      if (codeOf(error).startsWith('SQLITE_READONLY')) return;
+      if (codeOf(error) !== 'SQLITE_BUSY' || Date.now() > deadline) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+    }
+  }
+}
+
+function checkedVersion(db: Database.Database, known: number): number {
+  const header =
+    'SELECT user_version, application_id, (SELECT count(*) FROM sqlite_schema) FROM pragma_user_version, pragma_application_id';
+  const [version, application, tables] = db.prepare(header).raw().get() as [number, number, number];
+  if (application !== APPLICATION_ID && tables > 0) throw new ErsdError('config', "it is another program's database");
+  if (version > known) {
+    throw new ErsdError(
+      'config',
+      `a newer ersd wrote it (format ${version}, and this one reads up to ${known}); upgrade ersd`,
+    );
+  }
+  return version;
+}
+
+/** All steps commit together, so a crash leaves the old version whole. */
+function migrate(db: Database.Database, migrations: readonly string[]): void {
+  const run = (): void => {
+    for (const step of migrations.slice(checkedVersion(db, migrations.length))) db.exec(step);
+    db.pragma(`application_id = ${APPLICATION_ID}`);
+    db.pragma(`user_version = ${migrations.length}`);
+  };
+  db.transaction(run).immediate();
+}

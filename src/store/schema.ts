@@ -1,0 +1,197 @@
+// docs/storage.md explains these tables well enough to rebuild records from them without ersd.
+
+/** "ersd" in ASCII, in the database header. */
+export const APPLICATION_ID = 0x65727364;
+
+/** Entry N takes the schema from version N to N + 1. A released entry never changes; a change is a new entry. */
+export const MIGRATIONS: readonly string[] = [
+  `
+  CREATE TABLE blobs (
+    id INTEGER PRIMARY KEY,
+    sha256 TEXT NOT NULL UNIQUE,
+    bytes BLOB NOT NULL
+  ) STRICT;
+
+  CREATE TABLE policies (
+    id INTEGER PRIMARY KEY,
+    blob_id INTEGER NOT NULL REFERENCES blobs,
+    name TEXT NOT NULL,
+    since INTEGER NOT NULL
+  ) STRICT;
+
+  CREATE TABLE signers (
+    id INTEGER PRIMARY KEY,
+    key TEXT NOT NULL UNIQUE,
+    facts TEXT NOT NULL,
+    path TEXT NOT NULL
+  ) STRICT;
+
+  CREATE TABLE stamps (
+    id INTEGER PRIMARY KEY,
+    token_id INTEGER NOT NULL UNIQUE REFERENCES blobs,
+    signer_id INTEGER NOT NULL REFERENCES signers,
+    digest TEXT NOT NULL,
+    gen_time INTEGER NOT NULL,
+    leaf_count INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    records INTEGER NOT NULL,
+    authority TEXT,
+    reason TEXT,
+    policy_id INTEGER REFERENCES policies
+  ) STRICT;
+  CREATE INDEX renewals ON stamps (id) WHERE kind IN ('timestamp', 'hash-tree');
+
+  CREATE TABLE tree_chunks (
+    id INTEGER PRIMARY KEY,
+    stamp_id INTEGER NOT NULL REFERENCES stamps,
+    number INTEGER NOT NULL,
+    nodes BLOB NOT NULL,
+    UNIQUE (stamp_id, number)
+  ) STRICT;
+
+  CREATE TABLE strands (
+    id INTEGER PRIMARY KEY,
+    stamp_id INTEGER NOT NULL REFERENCES stamps,
+    form_id INTEGER NOT NULL REFERENCES blobs,
+    track INTEGER NOT NULL,
+    next_id INTEGER REFERENCES strands,
+    next_leaf INTEGER,
+    validation_id INTEGER REFERENCES blobs
+  ) STRICT;
+  CREATE INDEX strands_by_stamp ON strands (stamp_id, form_id);
+
+  CREATE TABLE cohorts (
+    id INTEGER PRIMARY KEY,
+    key TEXT NOT NULL UNIQUE,
+    track INTEGER NOT NULL,
+    syntax TEXT NOT NULL,
+    canonicalization TEXT,
+    digest TEXT NOT NULL,
+    keep_until INTEGER,
+    has_data INTEGER NOT NULL,
+    blocked TEXT,
+    strand_id INTEGER REFERENCES strands,
+    imported TEXT,
+    previous_id INTEGER REFERENCES cohorts,
+    previous_end_id INTEGER REFERENCES strands,
+    previous_validation_id INTEGER REFERENCES blobs,
+    records INTEGER NOT NULL DEFAULT 0,
+    bytes INTEGER NOT NULL DEFAULT 0
+  ) STRICT;
+  CREATE INDEX live_cohorts ON cohorts (id) WHERE records > 0;
+  CREATE INDEX pending_cohorts ON cohorts (id) WHERE strand_id IS NULL;
+
+  CREATE TABLE records (
+    id INTEGER PRIMARY KEY,
+    cohort_id INTEGER NOT NULL REFERENCES cohorts,
+    added_at INTEGER NOT NULL,
+    first_id INTEGER,
+    encryption_id INTEGER REFERENCES blobs,
+    leaves BLOB
+  ) STRICT;
+  CREATE INDEX records_by_cohort ON records (cohort_id);
+  CREATE INDEX second_records ON records (first_id) WHERE first_id IS NOT NULL;
+
+  CREATE TABLE folders (
+    id INTEGER PRIMARY KEY,
+    path TEXT NOT NULL UNIQUE
+  ) STRICT;
+
+  CREATE TABLE objects (
+    record_id INTEGER NOT NULL,
+    position INTEGER NOT NULL,
+    folder_id INTEGER REFERENCES folders,
+    name TEXT,
+    origin TEXT,
+    reading TEXT,
+    size INTEGER NOT NULL,
+    mtime REAL NOT NULL,
+    ctime REAL NOT NULL,
+    hash BLOB NOT NULL,
+    PRIMARY KEY (record_id, position)
+  ) STRICT, WITHOUT ROWID;
+  CREATE INDEX objects_by_path ON objects (folder_id, name) WHERE folder_id IS NOT NULL;
+
+  CREATE TABLE deleted_objects (
+    folder_id INTEGER NOT NULL REFERENCES folders,
+    name TEXT NOT NULL,
+    reading TEXT,
+    size INTEGER NOT NULL,
+    mtime REAL NOT NULL,
+    ctime REAL NOT NULL,
+    digest TEXT NOT NULL,
+    hash BLOB NOT NULL
+  ) STRICT;
+  CREATE INDEX deleted_by_path ON deleted_objects (folder_id, name);
+
+  CREATE TABLE imports (
+    record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+    sha256 TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    tokens TEXT NOT NULL,
+    remainder BLOB NOT NULL
+  ) STRICT;
+  CREATE INDEX imports_by_hash ON imports (sha256);
+
+  CREATE TABLE blocks (
+    record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+    code TEXT NOT NULL,
+    message TEXT NOT NULL,
+    seen TEXT,
+    tried_at INTEGER NOT NULL
+  ) STRICT;
+
+  CREATE TABLE presented (
+    record_id INTEGER NOT NULL REFERENCES records ON DELETE CASCADE,
+    position INTEGER NOT NULL,
+    digest TEXT NOT NULL,
+    hash BLOB NOT NULL,
+    PRIMARY KEY (record_id, position, digest)
+  ) STRICT, WITHOUT ROWID;
+
+  CREATE TABLE audit_failures (
+    record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+    message TEXT NOT NULL,
+    found_at INTEGER NOT NULL
+  ) STRICT;
+
+  CREATE TABLE submissions (
+    record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+    client TEXT NOT NULL,
+    key TEXT,
+    content TEXT NOT NULL,
+    imprint TEXT
+  ) STRICT;
+  CREATE UNIQUE INDEX submissions_by_key ON submissions (client, key) WHERE key IS NOT NULL;
+  CREATE INDEX submissions_by_imprint ON submissions (imprint) WHERE imprint IS NOT NULL;
+
+  CREATE TABLE authorities (
+    name TEXT PRIMARY KEY,
+    settings TEXT,
+    signer_id INTEGER REFERENCES signers,
+    gen_time INTEGER,
+    learned_at INTEGER,
+    asked_at INTEGER,
+    asked_today INTEGER NOT NULL DEFAULT 0,
+    paused_until INTEGER,
+    requests INTEGER NOT NULL DEFAULT 0,
+    failures INTEGER NOT NULL DEFAULT 0,
+    error TEXT
+  ) STRICT;
+
+  CREATE TABLE certificate_statuses (
+    certificate TEXT PRIMARY KEY,
+    asked_at INTEGER NOT NULL,
+    error TEXT,
+    kind TEXT,
+    fresh_until INTEGER,
+    revocation TEXT,
+    answer BLOB
+  ) STRICT;
+
+  CREATE TABLE state (
+    key TEXT PRIMARY KEY,
+    value TEXT NOT NULL
+  ) STRICT;
+  `,
+];

@@ -1,0 +1,121 @@
+import type { Time } from '../base/time.js';
+import { DIGESTS, type Digest } from '../pki/digests.js';
+import { type Blobs, damaged, found } from './blobs.js';
+import type { Sql } from './database.js';
+
+export type RenewalKind = 'timestamp' | 'hash-tree';
+
+/** One token and the hash tree under it. An imported token has no tree here. */
+export interface Stamp {
+  id: number;
+  tokenId: number;
+  signerId: number;
+  digest: Digest;
+  genTime: Time;
+  leafCount: number;
+  kind: 'initial' | 'imported' | RenewalKind;
+  /** How many records it was made for. */
+  records: number;
+  authority: string | null;
+  reason: string | null;
+  policyId: number | null;
+}
+
+/** 0 for an object's first record, 1 for its independent second one. */
+export type Track = 0 | 1;
+
+/** A stamp in one form, on one track. Timestamp renewal links it to a leaf of a later stamp, once and for good. */
+export interface Strand {
+  id: number;
+  stampId: number;
+  formId: number;
+  track: Track;
+  nextId: number | null;
+  nextLeaf: number | null;
+  /** What joined the token before that link covered it. */
+  validationId: number | null;
+}
+
+/** Nodes in one row. A path reads at most one row for each level. */
+export const CHUNK_NODES = 256;
+
+const STAMP = `SELECT id, token_id tokenId, signer_id signerId, digest, gen_time genTime, leaf_count leafCount, kind, records,
+  authority, reason, policy_id policyId FROM stamps`;
+const STRAND =
+  'SELECT id, stamp_id stampId, form_id formId, track, next_id nextId, next_leaf nextLeaf, validation_id validationId FROM strands';
+
+export class Stamps {
+  constructor(
+    private readonly sql: Sql,
+    private readonly blobs: Blobs,
+  ) {}
+
+  add(stamp: Omit<Stamp, 'id' | 'tokenId'>, token: Buffer, nodes?: Buffer): number {
+    const tokenId = this.blobs.put(token);
+    const known = this.sql.value<number>('SELECT id FROM stamps WHERE token_id = ?', tokenId);
+    if (known !== undefined && !nodes) return known;
+    const id = this.sql.insert(
+      `INSERT INTO stamps (token_id, signer_id, digest, gen_time, leaf_count, kind, records, authority, reason, policy_id)
+       VALUES (@tokenId, @signerId, @digest, @genTime, @leafCount, @kind, @records, @authority, @reason, @policyId)`,
+      { ...stamp, tokenId },
+    );
+    const size = CHUNK_NODES * DIGESTS[stamp.digest].size;
+    for (let at = 0; nodes && at < nodes.length; at += size) {
+      this.sql.run(
+        'INSERT INTO tree_chunks (stamp_id, number, nodes) VALUES (?, ?, ?)',
+        id,
+        at / size,
+        nodes.subarray(at, at + size),
+      );
+    }
+    return id;
+  }
+
+  get(id: number): Stamp {
+    return found(this.sql.get<Stamp>(`${STAMP} WHERE id = ?`, id), `stamp ${id}`);
+  }
+
+  recentRenewals(limit: number): Stamp[] {
+    return this.sql.all(`${STAMP} WHERE kind IN ('timestamp', 'hash-tree') ORDER BY id DESC LIMIT ?`, limit);
+  }
+
+  chunk(stampId: number, number: number): Buffer {
+    const nodes = this.sql.value<Buffer>(
+      'SELECT nodes FROM tree_chunks WHERE stamp_id = ? AND number = ?',
+      stampId,
+      number,
+    );
+    return found(nodes, `part of the tree of stamp ${stampId}`);
+  }
+
+  addStrand(stampId: number, formId: number, track: Track): number {
+    return this.sql.insert('INSERT INTO strands (stamp_id, form_id, track) VALUES (?, ?, ?)', stampId, formId, track);
+  }
+
+  strand(id: number): Strand {
+    const strand = found(this.sql.get<Strand>(`${STRAND} WHERE id = ?`, id), `strand ${id}`);
+    // Links only lead to later rows. Anything else could send a reader round in a circle.
+    if (strand.nextId !== null && strand.nextId <= id) throw damaged(`strand ${id} links backwards`);
+    return strand;
+  }
+
+  /** Oldest first. */
+  strandsOf(stampId: number, formId: number, track: Track): Strand[] {
+    return this.sql.all(
+      `${STRAND} WHERE stamp_id = ? AND form_id = ? AND track = ? ORDER BY id`,
+      stampId,
+      formId,
+      track,
+    );
+  }
+
+  lastStrandId(): number {
+    return this.sql.value<number>('SELECT max(id) FROM strands') ?? 0;
+  }
+
+  /** False if the strand has been renewed already. */
+  link(strandId: number, nextId: number, leaf: number, validationId: number): boolean {
+    const text = 'UPDATE strands SET next_id = ?, next_leaf = ?, validation_id = ? WHERE id = ? AND next_id IS NULL';
+    return this.sql.run(text, nextId, leaf, validationId, strandId) === 1;
+  }
+}

@@ -1,0 +1,48 @@
+import type { Time } from '../base/time.js';
+import type { Sql } from './database.js';
+import type { RenewalKind } from './stamps.js';
+
+/** A forced renewal concerns the strands that existed when it was asked for. */
+export interface Force {
+  kind: RenewalKind;
+  lastStrandId: number;
+}
+
+interface Values {
+  lastRecordId: number;
+  lastPass: Time;
+  lastSuccess: Time;
+  /** Records renewed, ever. */
+  'renewed:timestamp': number;
+  'renewed:hash-tree': number;
+  /** A forced renewal that has begun and not ended. */
+  force: Force | null;
+  /** The rolling audit: the last record it checked, and when its round began and its last round ended. */
+  audit: { after: number; startedAt: Time; finishedAt?: Time };
+  ltapSerial: number;
+}
+
+/** Single values, as JSON. */
+export class State {
+  constructor(private readonly sql: Sql) {}
+
+  get<K extends keyof Values>(key: K): Values[K] | undefined {
+    const value = this.sql.value<string>('SELECT value FROM state WHERE key = ?', key);
+    return value === undefined ? undefined : (JSON.parse(value) as Values[K]);
+  }
+
+  set<K extends keyof Values>(key: K, value: Values[K]): void {
+    this.sql.transaction(() =>
+      this.sql.run('REPLACE INTO state (key, value) VALUES (?, ?)', key, JSON.stringify(value)),
+    );
+  }
+
+  /** Returns the new value. */
+  increase(key: `renewed:${RenewalKind}` | 'ltapSerial', amount: number): number {
+    return this.sql.transaction(() => {
+      const value = (this.get(key) ?? 0) + amount;
+      this.set(key, value);
+      return value;
+    });
+  }
+}

@@ -1,0 +1,98 @@
+import { existsSync, renameSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { concerning, ErsdError } from '../base/errors.js';
+import { syncToDisk, temporaryBeside } from '../base/files.js';
+import { Authorities } from './authorities.js';
+import { Blobs } from './blobs.js';
+import { Cohorts } from './cohorts.js';
+import { openDatabase, Sql } from './database.js';
+import { Files } from './files.js';
+import { Imports } from './imports.js';
+import { withLock } from './lock.js';
+import { Policies } from './policies.js';
+import { Records } from './records.js';
+import { Signers } from './signers.js';
+import { Stamps } from './stamps.js';
+import { State } from './state.js';
+import { Submissions } from './submissions.js';
+import { Troubles } from './troubles.js';
+
+/** The database. It keeps trees and links, not records: a record is assembled when someone asks for it. */
+export class Store {
+  private readonly sql: Sql;
+  readonly authorities: Authorities;
+  readonly blobs: Blobs;
+  readonly cohorts: Cohorts;
+  readonly files: Files;
+  readonly imports: Imports;
+  readonly policies: Policies;
+  readonly records: Records;
+  readonly signers: Signers;
+  readonly stamps: Stamps;
+  readonly state: State;
+  readonly submissions: Submissions;
+  readonly troubles: Troubles;
+
+  constructor(readonly path: string) {
+    const sql = new Sql(openDatabase(path));
+    this.sql = sql;
+    this.authorities = new Authorities(sql);
+    this.blobs = new Blobs(sql);
+    this.cohorts = new Cohorts(sql);
+    this.files = new Files(sql);
+    this.state = new State(sql);
+    this.imports = new Imports(sql, this.blobs);
+    this.policies = new Policies(sql, this.blobs);
+    this.records = new Records(sql, this.cohorts, this.files, this.state);
+    this.signers = new Signers(sql, this.blobs);
+    this.stamps = new Stamps(sql, this.blobs);
+    this.submissions = new Submissions(sql);
+    this.troubles = new Troubles(sql);
+  }
+
+  transaction<T>(work: () => T): T {
+    return this.sql.transaction(work);
+  }
+
+  /** First stamps have a lock of their own, so that new records need not wait for a long renewal. */
+  exclusively<T>(
+    job: 'renewal' | 'stamping',
+    work: () => Promise<T>,
+    options?: Parameters<typeof withLock>[2],
+  ): Promise<T> {
+    return withLock(`${this.path}-${job}.lock`, work, options);
+  }
+
+  /** Changes whenever this or another process commits. */
+  version(): string {
+    return `${this.sql.value<number>('PRAGMA data_version')} ${this.sql.value<number>('SELECT total_changes()')}`;
+  }
+
+  /** What SQLite finds wrong with its own pages, and counts that are off. */
+  check(): string[] {
+    const pages = this.sql.tuples<[string]>('PRAGMA quick_check(10)').flat();
+    return [
+      ...pages.filter((line) => line !== 'ok'),
+      ...this.cohorts.miscounted().map((id) => `cohort ${id} has the wrong count of records`),
+    ];
+  }
+
+  /** A consistent copy, from one read transaction: writers go on meanwhile. It appears whole or not at all. */
+  backUp(target: string): void {
+    if (existsSync(target)) throw new ErsdError('usage', `${target}: it already exists, and a backup replaces nothing`);
+    const temporary = temporaryBeside(target);
+    try {
+      this.sql.run('VACUUM INTO ?', temporary);
+      syncToDisk(temporary);
+      renameSync(temporary, target);
+      syncToDisk(dirname(target));
+    } catch (error) {
+      rmSync(temporary, { force: true });
+      throw concerning(target, error, 'unwritable');
+    }
+  }
+
+  close(): void {
+    this.sql.db.close();
+  }
+}
