@@ -1,0 +1,70 @@
+// Gives pending records their first timestamp, a batch at a time.
+import { groupBy, remember, sumOf } from '../base/collections.js';
+import { ENCODINGS } from '../evidence/encodings.js';
+import { leafOf } from '../evidence/hash-tree.js';
+import type { Cohort } from '../store/cohorts.js';
+import { appendLeaf } from '../store/leaves.js';
+import type { Move } from '../store/records.js';
+import type { Run } from './context.js';
+import { saveStamp, stampTree } from './stamp.js';
+
+interface Pending {
+  id: number;
+  cohort: Cohort;
+  size: number;
+  hashes: Buffer[];
+}
+
+/** With `fullBatchesOnly`, a remainder waits for more records to share its timestamp. */
+export async function stampPending(run: Run, options: { fullBatchesOnly?: boolean } = {}): Promise<void> {
+  const { store, config, signal } = run;
+  const least = options.fullBatchesOnly ? config.renewal.batch : 1;
+  const stampAll = async (): Promise<void> => {
+    for (const cohorts of groupBy(store.cohorts.pending(), ({ track, digest }) => `${track} ${digest}`).values()) {
+      // Records that arrive meanwhile are left for the next call, or a steady stream would buy a stamp apiece.
+      for (let left = sumOf(cohorts, ({ records }) => records); left >= least; left -= config.renewal.batch) {
+        if (!(await stampBatch(run, nextBatch(run, cohorts)))) break;
+      }
+    }
+  };
+  if (sumOf(store.cohorts.pending(), ({ records }) => records) >= least)
+    await store.exclusively('stamping', stampAll, { signal });
+}
+
+function nextBatch({ store, config }: Run, cohorts: Cohort[]): Pending[] {
+  const batch: Pending[] = [];
+  for (const cohort of cohorts) {
+    for (const [id, size, hash] of store.records.hashesIn(cohort.id, config.renewal.batch - batch.length)) {
+      const last = batch.at(-1);
+      if (last?.id === id) {
+        last.size += size;
+        last.hashes.push(hash);
+      } else {
+        batch.push({ id, cohort, size, hashes: [hash] });
+      }
+    }
+  }
+  return batch;
+}
+
+async function stampBatch(run: Run, batch: Pending[]): Promise<boolean> {
+  const { store, log, report } = run;
+  if (!batch[0]) return false;
+  const { track, digest } = batch[0].cohort;
+  const stamped = await stampTree(run, { track, digest, leaves: batch.map(({ hashes }) => leafOf(digest, hashes)) });
+  if (!stamped) return false;
+  const { length: records } = store.transaction(() => {
+    const strandFor = saveStamp(run, stamped, { kind: 'initial', records: batch.length, reason: null });
+    const targets = new Map<Cohort, number>();
+    const moves = batch.map(({ id, cohort, size, hashes }, leaf): Move => {
+      const to = remember(targets, cohort, () =>
+        store.cohorts.with({ ...cohort, strandId: strandFor(ENCODINGS[cohort.syntax].ownForm) }),
+      );
+      return { id, from: cohort.id, to, size, leaves: appendLeaf(null, leaf, hashes) };
+    });
+    return store.records.move(moves);
+  });
+  report.stamped += records;
+  log.info({ records, digest, authority: stamped.authority }, 'stamped');
+  return true;
+}

@@ -1,0 +1,161 @@
+// Runs the planner forward in time, on copies. It changes nothing.
+import { groupBy, sumOf } from '../base/collections.js';
+import { DAY, day, type Time } from '../base/time.js';
+import type { Signer } from '../pki/signer.js';
+import type { Policy } from '../policy/model.js';
+import type { Track } from '../store/stamps.js';
+import { type Archive, authoritiesFor, type Renewal } from './context.js';
+import { type Decision, expectedRenewal, lastThird, type Offer, type Position, plan, type Situation } from './plan.js';
+import { expectedWork } from './renew.js';
+import { summarize } from './stamp.js';
+import { survey } from './survey.js';
+
+export interface Forecast {
+  policy: string;
+  until: string;
+  events: (Renewal & { date: string; bytes: number; timestamps: number })[];
+  /** Evidence that will be, or already is, past its deadline before it can be renewed. */
+  unrenewable: { date: string; records: number; reason: string; obstacle: string }[];
+  totals: { timestampRenewed: number; hashTreeRenewed: number; bytes: number; timestamps: number };
+  assumptions: string[];
+}
+
+type Planned = Position & Decision;
+
+export function forecast(archive: Archive, policy: Policy, until: Time): Forecast {
+  const start = survey(archive);
+  const signers = { 0: lastSigners(archive, 0, start.standings), 1: lastSigners(archive, 1, start.standings) };
+  const events: Forecast['events'] = [];
+  const lost = new Map<number, Forecast['unrenewable'][number]>();
+  let positions: Position[] = start.standings;
+  for (let { now } = start.situation; now <= until; ) {
+    const track = (number: Track): Situation['tracks'][Track] => ({
+      digests: start.situation.tracks[number].digests,
+      offers: signers[number].map(({ authority, signer }) => ({ authority, signer: renewedAt(signer, now) })),
+    });
+    const situation = { ...start.situation, now, policy, tracks: { 0: track(0), 1: track(1) } };
+    const planned = plan(positions, situation).filter(({ retired }) => !retired);
+    for (const item of planned) {
+      const { cohort, deadline } = item;
+      if (deadline.time >= now || lost.has(cohort.id)) continue;
+      lost.set(cohort.id, {
+        date: day(deadline.time),
+        records: cohort.records,
+        reason: deadline.reason,
+        obstacle: obstacleOf(item),
+      });
+    }
+    for (const { renewal, timestamps, bytes } of expectedWork(planned, archive.config.renewal.batch)) {
+      events.push({ date: day(now), ...renewal, bytes, timestamps });
+    }
+    positions = planned.map((item) => afterRenewal(item, situation));
+    now = nextMoment(plan(positions, situation), situation);
+  }
+  return {
+    policy: policy.name,
+    until: day(until),
+    events,
+    unrenewable: merged([...lost.values()]),
+    totals: totalsOf(events),
+    assumptions: assumptionsOf(archive, start.pending.length > 0),
+  };
+}
+
+/** An authority that has not been asked yet is taken to be like the one that made the newest stamp. */
+function lastSigners(archive: Archive, track: Track, standings: Position[]): Required<Offer>[] {
+  const newest = standings
+    .filter(({ cohort }) => cohort.track === track)
+    .toSorted((a, b) => b.genTime - a.genTime)[0]?.signer;
+  return authoritiesFor(archive, track).flatMap(({ name }) => {
+    const { signerId } = archive.store.authorities.get(name);
+    const signer = signerId === null ? newest : archive.store.signers.get(signerId);
+    return signer ? [{ authority: name, signer }] : [];
+  });
+}
+
+/** The signer as it will be at `time`, if each certificate is replaced by a like one at half its life. */
+function renewedAt(signer: Signer, time: Time): Signer {
+  const certificates = signer.certificates.map(({ name, notBefore, notAfter }) => {
+    const half = Math.max((notAfter - notBefore) / 2, DAY);
+    const shift = Math.max(Math.floor((time - notBefore) / half), 0) * half;
+    return {
+      id: '',
+      name: shift > 0 ? `successor of ${name}` : name,
+      notBefore: notBefore + shift,
+      notAfter: notAfter + shift,
+    };
+  });
+  return { ...signer, certificates };
+}
+
+function afterRenewal(item: Planned, { now, tracks }: Situation): Position {
+  const { cohort, strandId, genTime, chainStart, hashTree, timestamp } = item;
+  const { offers } = tracks[cohort.track];
+  const kind = expectedRenewal(item);
+  const signer = (offers.find(({ authority }) => authority === timestamp?.authorities[0]) ?? offers[0])?.signer;
+  if (!kind || !signer) return { cohort, strandId, genTime, chainStart, signer: item.signer };
+  if (kind === 'timestamp' || !hashTree) return { cohort, strandId, genTime: now, chainStart, signer };
+  return { cohort: { ...cohort, digest: hashTree.target }, strandId, genTime: now, chainStart: now, signer };
+}
+
+/** The next time at which a decision could change. While something waits for a better offer, that is tomorrow. */
+function nextMoment(planned: Planned[], { now, lead }: Situation): Time {
+  let next = Infinity;
+  for (const { token, hash, chainStart, due } of planned) {
+    const moments = [
+      token.time - lead,
+      hash.time - lead,
+      lastThird(chainStart, hash.time),
+      token.time + 1,
+      hash.time + 1,
+    ];
+    if (due && token.time >= now && token.time <= now + lead) moments.push(now + DAY);
+    for (const moment of moments) if (moment > now && moment < next) next = moment;
+  }
+  return next;
+}
+
+function obstacleOf(item: Planned): string {
+  const { cohort, hash, deadline, hashTree } = item;
+  if (deadline === hash && hashTree && expectedRenewal(item) !== 'hash-tree') {
+    return cohort.hasData ? 'the data is changed or missing' : 'ersd does not hold the data';
+  }
+  if (expectedRenewal(item)) return 'the deadline has already passed';
+  return deadline === hash
+    ? 'no configured digest lasts longer'
+    : 'no configured authority offers a token that lasts longer';
+}
+
+function merged(lost: Forecast['unrenewable']): Forecast['unrenewable'] {
+  const groups = [...groupBy(lost, ({ date, obstacle }) => `${date} ${obstacle}`).values()];
+  return groups
+    .map((group) => ({
+      ...group[0],
+      records: sumOf(group, ({ records }) => records),
+      reason: summarize(group.map(({ reason }) => reason)),
+    }))
+    .sort((a, b) => a.date.localeCompare(b.date));
+}
+
+function totalsOf(events: Forecast['events']): Forecast['totals'] {
+  const records = (wanted: Renewal['kind']): number =>
+    sumOf(events, (event) => (event.kind === wanted ? event.records : 0));
+  return {
+    timestampRenewed: records('timestamp'),
+    hashTreeRenewed: records('hash-tree'),
+    bytes: sumOf(events, ({ bytes }) => bytes),
+    timestamps: sumOf(events, ({ timestamps }) => timestamps),
+  };
+}
+
+function assumptionsOf({ authorities, store }: Archive, anyPending: boolean): string[] {
+  const unasked = authorities.filter(({ name }) => store.authorities.get(name).signerId === null);
+  return [
+    'Each authority keeps its algorithms, and replaces its certificates at half their life.',
+    ...unasked.map(
+      ({ name }) =>
+        `"${name}" has not been asked yet and is taken to be like the newest stamp's signer; "ersd tsa test" asks it.`,
+    ),
+    ...(anyPending ? ['Pending records are left out.'] : []),
+  ];
+}

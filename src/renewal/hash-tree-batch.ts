@@ -1,0 +1,130 @@
+// One batch of a hash-tree renewal: it gathers leaves, buys one token and commits alone.
+import { remember } from '../base/collections.js';
+import { MIB } from '../base/files.js';
+import { ENCODINGS } from '../evidence/encodings.js';
+import { leafOf } from '../evidence/hash-tree.js';
+import type { Form } from '../evidence/model.js';
+import { DIGESTS, type Digest, hash } from '../pki/digests.js';
+import { type Cohort, NO_HISTORY } from '../store/cohorts.js';
+import { appendLeaf } from '../store/leaves.js';
+import { type Move, type StoredRecord, sizeOf } from '../store/records.js';
+import type { Track } from '../store/stamps.js';
+import { Assembler } from './assemble.js';
+import type { Run } from './context.js';
+import type { Step } from './history.js';
+import { reportRenewal, saveStamp, stampTree, summarize } from './stamp.js';
+
+/** A restart loses at most this much reading. */
+const BATCH_BYTES = 64 * 1024 * MIB;
+
+/** The records of one cohort that will have one form. They go on together. */
+interface Closing {
+  cohort: Cohort;
+  tip: Step;
+  form: Form;
+  reason: string;
+}
+
+interface Entry {
+  id: number;
+  closing: Closing;
+  size: number;
+  leaves: Buffer;
+  /** The objects' new hashes, back to back. */
+  hashes: Buffer;
+}
+
+export class HashTreeBatch {
+  private readonly assembler: Assembler;
+  private readonly closings = new Map<number, Map<Form, Closing>>();
+  private readonly entries: Entry[] = [];
+  private readonly leaves: Buffer[] = [];
+  private bytes = 0;
+
+  constructor(
+    private readonly run: Run,
+    private readonly track: Track,
+    private readonly digest: Digest,
+  ) {
+    this.assembler = new Assembler(run.store);
+  }
+
+  get isFull(): boolean {
+    return this.entries.length >= this.run.config.renewal.batch || this.bytes >= BATCH_BYTES;
+  }
+
+  /** `hashes` are the record's objects under the new digest. */
+  add(record: StoredRecord, cohort: Cohort, hashes: Buffer[], reason: string): void {
+    const encoding = ENCODINGS[cohort.syntax];
+    const { covered, nextForm: form } = encoding.renewHashTree(this.assembler.partsOf(record));
+    const firstList = encoding.renewedList(this.digest, hashes, hash(this.digest, covered));
+    const byForm = remember(this.closings, cohort.id, () => new Map<Form, Closing>());
+    const closing = remember(byForm, form, () => ({ cohort, form, reason, tip: this.assembler.historyOf(record).tip }));
+    const size = sizeOf(record);
+    this.entries.push({
+      id: record.id,
+      closing,
+      size,
+      leaves: appendLeaf(record.leaves, this.leaves.length, firstList),
+      hashes: Buffer.concat(hashes),
+    });
+    this.leaves.push(leafOf(this.digest, firstList));
+    this.bytes += size;
+  }
+
+  /** False if no authority gave a token. */
+  async commit(): Promise<boolean> {
+    const { run, track, digest, leaves, entries } = this;
+    const { store } = run;
+    if (entries.length === 0) return true;
+    const closings = [...this.closings.values()].flatMap((byForm) => [...byForm.values()]);
+    const after = closings.reduce((latest, { tip }) => Math.max(latest, tip.stamp.genTime), 0);
+    const stamped = await stampTree(run, { track, digest, leaves, after });
+    if (!stamped) return false;
+
+    const reason = summarize(closings.map((closing) => closing.reason));
+    const records = store.transaction(() => {
+      const strandFor = saveStamp(run, stamped, { kind: 'hash-tree', records: entries.length, reason });
+      const moved = store.records.move(this.moves(strandFor));
+      for (const { id, closing } of entries) {
+        if (closing.cohort.blocked) store.troubles.clearBlock(id);
+        if (!closing.cohort.hasData) store.troubles.clearPresented(id);
+      }
+      store.state.increase('renewed:hash-tree', moved.length);
+      return moved.length;
+    });
+    reportRenewal(run, stamped, 'hash-tree', records, reason);
+    return true;
+  }
+
+  private *moves(strandFor: (form: Form) => number): Generator<Move> {
+    const { store } = this.run;
+    const { size: length } = DIGESTS[this.digest];
+    const validationIds = new Map<number, number>();
+    const targets = new Map<Closing, number>();
+    const target = ({ cohort, tip, form }: Closing): number =>
+      store.cohorts.with({
+        ...cohort,
+        ...NO_HISTORY,
+        digest: this.digest,
+        strandId: strandFor(form),
+        previousId: cohort.id,
+        previousEndId: tip.strand.id,
+        previousValidationId: remember(validationIds, tip.stamp.signerId, () =>
+          store.blobs.putValidation(this.assembler.currentValidation(tip.stamp)),
+        ),
+      });
+    for (const { id, closing, size, leaves, hashes: all } of this.entries) {
+      const hashes: Buffer[] = [];
+      for (let at = 0; at < all.length; at += length) hashes.push(all.subarray(at, at + length));
+      yield {
+        id,
+        from: closing.cohort.id,
+        to: remember(targets, closing, () => target(closing)),
+        size,
+        leaves,
+        hashes,
+      };
+    }
+  }
+}

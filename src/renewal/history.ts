@@ -1,0 +1,86 @@
+import { remember } from '../base/collections.js';
+import { lastOf, nonEmpty } from '../evidence/model.js';
+import type { Signer } from '../pki/signer.js';
+import { damaged } from '../store/blobs.js';
+import type { Cohort } from '../store/cohorts.js';
+import type { Stamp, Strand } from '../store/stamps.js';
+import type { Store } from '../store/store.js';
+
+export interface Step {
+  strand: Strand;
+  stamp: Stamp;
+}
+
+/** The part of one chain that the store links. In an imported chain, it starts at the last imported token. */
+export interface StoredChain {
+  imported: boolean;
+  steps: [Step, ...Step[]];
+  /** What joined the last token when a hash-tree renewal closed the chain. Null while it is open. */
+  closedWith: number | null;
+}
+
+/** The timestamps that all records of a cohort have. */
+export interface History {
+  chains: [StoredChain, ...StoredChain[]];
+  /** Every stamp, chain by chain, imported ones included. */
+  stamps: Stamp[][];
+  /** The last timestamp: the one that must be kept alive. */
+  tip: Step;
+}
+
+/** Follows links through the store. It remembers what it has read, so a renewal's result needs a new one. */
+export class Histories {
+  private readonly cohorts = new Map<number, Cohort>();
+  private readonly histories = new Map<number, History>();
+  private readonly stamps = new Map<number, Stamp>();
+  private readonly signers = new Map<number, Signer>();
+  private readonly renewedStrands = new Map<number, Strand>();
+
+  constructor(private readonly store: Store) {}
+
+  cohort(id: number): Cohort {
+    return remember(this.cohorts, id, () => this.store.cohorts.get(id));
+  }
+
+  signer(id: number): Signer {
+    return remember(this.signers, id, () => this.store.signers.get(id));
+  }
+
+  /** Nothing while the cohort is pending. */
+  of(cohort: Cohort): History | undefined {
+    return cohort.strandId === null
+      ? undefined
+      : remember(this.histories, cohort.id, () => this.trace(cohort, null, null));
+  }
+
+  /** A closed chain ends at `endId`, even if that stamp was renewed later for other records. */
+  private trace(cohort: Cohort, endId: number | null, closedWith: number | null): History {
+    const { previousId, previousEndId, previousValidationId, imported } = cohort;
+    const earlier =
+      previousId === null ? undefined : this.trace(this.cohort(previousId), previousEndId, previousValidationId);
+    const chain: StoredChain = { imported: imported !== null, steps: this.follow(cohort.strandId, endId), closedWith };
+    const stamps =
+      earlier?.stamps ?? (JSON.parse(imported ?? '[]') as number[][]).map((ids) => ids.map((id) => this.stamp(id)));
+    const linked = chain.steps.map(({ stamp }) => stamp);
+    if (chain.imported) stamps.at(-1)?.push(...linked.slice(1));
+    else stamps.push(linked);
+    return { chains: earlier ? [...earlier.chains, chain] : [chain], stamps, tip: lastOf(chain.steps) };
+  }
+
+  private follow(startId: number | null, endId: number | null): [Step, ...Step[]] {
+    const steps: Step[] = [];
+    for (let id = startId; id !== null; ) {
+      const strand = this.renewedStrands.get(id) ?? this.store.stamps.strand(id);
+      if (strand.nextId !== null) this.renewedStrands.set(id, strand);
+      steps.push({ strand, stamp: this.stamp(strand.stampId) });
+      id = id === endId ? null : strand.nextId;
+    }
+    if (endId !== null && steps.at(-1)?.strand.id !== endId)
+      throw damaged(`no links lead from strand ${startId} to strand ${endId}`);
+    return nonEmpty(steps, 'a stored chain');
+  }
+
+  private stamp(id: number): Stamp {
+    return remember(this.stamps, id, () => this.store.stamps.get(id));
+  }
+}

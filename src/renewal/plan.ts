@@ -1,0 +1,181 @@
+// Decides what is due and what to do about it. A pure function of stamps, policy, authorities and the time:
+// passes, dry runs, status and the forecast all ask here.
+import { leastBy } from '../base/collections.js';
+import type { Time } from '../base/time.js';
+import { type Deadline, earliest, hashDeadline, type Revocations, tokenDeadline } from '../evidence/deadline.js';
+import { CLOCK_TOLERANCE } from '../evidence/verify.js';
+import type { Digest } from '../pki/digests.js';
+import { describeRevocation } from '../pki/revocation.js';
+import type { Signer } from '../pki/signer.js';
+import type { Policy } from '../policy/model.js';
+import type { Cohort } from '../store/cohorts.js';
+import type { Track } from '../store/stamps.js';
+import type { Force } from '../store/state.js';
+
+/** Where a cohort's evidence ends. */
+export interface Position {
+  cohort: Cohort;
+  /** The last timestamp. */
+  strandId: number;
+  genTime: Time;
+  signer: Signer;
+  /** When the current chain began. */
+  chainStart: Time;
+}
+
+/** What an authority's last token says about its next. */
+export interface Offer {
+  authority: string;
+  /** Absent if the authority should be asked again: it never was, its settings changed, or a day has passed. */
+  signer?: Signer;
+}
+
+export interface Situation {
+  now: Time;
+  lead: number;
+  policy: Policy;
+  revocations: Revocations;
+  tracks: Record<Track, { digests: Digest[]; offers: Offer[] }>;
+  force?: Force;
+}
+
+export interface Decision {
+  token: Deadline;
+  hash: Deadline;
+  /** The earlier of the two. */
+  deadline: Deadline;
+  /** Set if a certificate on the path is revoked, for whatever reason. */
+  revoked?: string;
+  /** Past its keep-until date. */
+  retired: boolean;
+  due: boolean;
+  /** Due, and past the point up to which waiting for a better certificate is in order. */
+  overdue: boolean;
+  hashTree?: { target: Digest; reason: string; forced: boolean };
+  /** It stands even beside `hashTree`, for the records that cannot have that. */
+  timestamp?: { reason: string; authorities: string[] };
+}
+
+const FORCED = 'forced by the operator';
+
+export function plan<P extends Position>(positions: P[], situation: Situation): (P & Decision)[] {
+  const reach = new Map<Signer, Time>();
+  for (const { signer } of [...situation.tracks[0].offers, ...situation.tracks[1].offers]) {
+    if (signer) reach.set(signer, offeredDeadline(signer, situation));
+  }
+  return positions.map((position) => Object.assign(decide(position, situation, reach), position));
+}
+
+function decide(position: Position, situation: Situation, reach: Map<Signer, Time>): Decision {
+  const { cohort, signer, genTime } = position;
+  const { now, lead, policy, revocations, force } = situation;
+  const token = tokenDeadline(signer, genTime, policy, revocations);
+  const hash = hashDeadline(cohort.digest, genTime, policy);
+  const revoked = revocationOf(signer, revocations);
+  const keepUntil = cohort.keepUntil ?? Infinity;
+  const retired = keepUntil < now;
+  const isDue = ({ time }: Deadline): boolean => !retired && time <= now + lead && time < keepUntil;
+  const deadline = earliest(token, hash);
+  const due = isDue(deadline) || (!retired && revoked !== undefined);
+  const overdue = due && (revoked !== undefined || now >= lastThird(genTime, deadline.time));
+  const decision: Decision = { token, hash, deadline, revoked, retired, due, overdue };
+  // No token from today could be later than one from the future.
+  if (retired || genTime > now + CLOCK_TOLERANCE) return decision;
+
+  const { digests, offers } = situation.tracks[cohort.track];
+  const forcedHashTree =
+    cohort.blocked === 'forced' || (force?.kind === 'hash-tree' && (cohort.strandId ?? 0) <= force.lastStrandId);
+  const target = forcedHashTree
+    ? digestAfter(cohort.digest, digests, situation)
+    : isDue(hash)
+      ? preferredDigest(digests, situation)
+      : undefined;
+  if (
+    target &&
+    (forcedHashTree || gainsTime(hash.time, position.chainStart, digestEnd(target, situation), situation))
+  ) {
+    decision.hashTree = { target, reason: isDue(hash) ? hash.reason : FORCED, forced: forcedHashTree };
+  }
+
+  if (isDue(token) || revoked || isForced(position, situation)) {
+    const offered = ({ signer: next }: Offer): Time => (next ? (reach.get(next) ?? -Infinity) : Infinity);
+    const useful = offers.filter((offer) => improves({ ...position, token, revoked }, offered(offer), situation));
+    // Those that end the matter for a while come before those that only put it off.
+    const authorities = useful.toSorted((a, b) => Number(offered(a) <= now + lead) - Number(offered(b) <= now + lead));
+    const reason = revoked ?? (isDue(token) ? token.reason : FORCED);
+    if (authorities.length > 0)
+      decision.timestamp = { reason, authorities: authorities.map(({ authority }) => authority) };
+  }
+  return decision;
+}
+
+/** Whether a token that lasts until `offered` is worth adding. Asked of the offer, and again of the real token. */
+export function improves(
+  due: Position & Pick<Decision, 'token' | 'revoked'>,
+  offered: Time,
+  situation: Situation,
+): boolean {
+  if (due.revoked || isForced(due, situation)) return offered > situation.now;
+  return gainsTime(due.token.time, due.genTime, offered, situation);
+}
+
+/**
+ * A renewal must gain time. It is made at once if it takes the stamp out of the lead, and otherwise in the last
+ * third of the stamp's life. Leaving the lead by a hair does not count: an authority whose certificates last
+ * just longer than the lead would add a timestamp every day.
+ */
+function gainsTime(deadline: Time, start: Time, offered: Time, { now, lead }: Situation): boolean {
+  if (offered <= Math.max(deadline, now)) return false;
+  return (offered > now + lead && offered - deadline >= lead / 10) || now >= lastThird(start, deadline);
+}
+
+export function lastThird(start: Time, deadline: Time): Time {
+  return deadline - (deadline - start) / 3;
+}
+
+function isForced({ strandId }: Position, { force }: Situation): boolean {
+  return force?.kind === 'timestamp' && strandId <= force.lastStrandId;
+}
+
+/** The deadline of a token that this signer would make now. */
+export function offeredDeadline(signer: Signer, { now, policy, revocations }: Situation): Time {
+  return revocationOf(signer, revocations) ? -Infinity : tokenDeadline(signer, now, policy, revocations).time;
+}
+
+export function revocationOf({ certificates }: Signer, revocations: Revocations): string | undefined {
+  for (const { id, name } of certificates) {
+    const revocation = revocations.get(id);
+    if (revocation) return describeRevocation(name, revocation);
+  }
+  return undefined;
+}
+
+type Rules = Pick<Situation, 'now' | 'lead' | 'policy'>;
+
+/** The first digest that is not itself due. Failing that, the one that lasts longest, if it lasts at all. */
+export function preferredDigest(digests: Digest[], rules: Rules): Digest | undefined {
+  const usable = digests.filter((digest) => digestEnd(digest, rules) > rules.now);
+  return (
+    usable.find((digest) => digestEnd(digest, rules) > rules.now + rules.lead) ??
+    leastBy(usable, (digest) => -digestEnd(digest, rules))
+  );
+}
+
+function digestAfter(own: Digest, digests: Digest[], rules: Rules): Digest | undefined {
+  const next = digests.indexOf(own) + 1;
+  return preferredDigest([...digests.slice(next), ...digests.slice(0, next)], rules);
+}
+
+function digestEnd(digest: Digest, { now, policy }: Rules): Time {
+  return hashDeadline(digest, now, policy).time;
+}
+
+/** What will really happen to a cohort: one that cannot have its hash-tree renewal falls back on the other. */
+export function expectedRenewal({
+  cohort,
+  hashTree,
+  timestamp,
+}: Position & Decision): 'hash-tree' | 'timestamp' | undefined {
+  if (hashTree && cohort.hasData && !cohort.blocked) return 'hash-tree';
+  return timestamp && 'timestamp';
+}

@@ -1,0 +1,86 @@
+// Reads data objects for a hash-tree renewal. Each is read once, and its new hash counts only if the old hash
+// of the same bytes is the one on record: changed data is never vouched for.
+import { present } from '../base/errors.js';
+import { statOrNothing } from '../base/files.js';
+import { DAY } from '../base/time.js';
+import type { Hashed, HashFailure, HashJob } from '../objects/reader.js';
+import type { Digest, Hashes } from '../pki/digests.js';
+import type { Cohort } from '../store/cohorts.js';
+import type { StoredObject, StoredRecord } from '../store/records.js';
+import type { Block } from '../store/troubles.js';
+import type { Archive } from './context.js';
+
+export interface Obstacle {
+  /** `changed`, `missing`, `unreadable`, `changing`, `needs-data` or `store-damaged` */
+  code: string;
+  message: string;
+}
+
+export interface ReadRequest {
+  record: StoredRecord;
+  cohort: Cohort;
+  digests: Digest[];
+}
+
+/** For each record, the hashes of all its objects, or why they cannot be trusted. Objects without a path give none. */
+export async function readObjects(
+  { objects, signal }: Archive,
+  wanted: ReadRequest[],
+): Promise<(Hashes[] | (Obstacle & { path: string }))[]> {
+  const jobs: HashJob[] = [];
+  for (const { record, digests } of wanted) {
+    for (const { path, size, reading } of record.objects)
+      if (path) jobs.push({ path, size, digests, readings: [reading] });
+  }
+  const results = (await objects.hash(jobs, signal)).values();
+  return wanted.map(({ record, cohort }) => {
+    const checked = record.objects.map((object) =>
+      object.path ? check(object, object.path, cohort.digest, present(results.next().value, 'a hash')) : {},
+    );
+    return checked.find((result) => 'code' in result) ?? (checked as Hashes[]);
+  });
+}
+
+function check(
+  object: StoredObject,
+  path: string,
+  digest: Digest,
+  result: Hashed | HashFailure,
+): Hashes | (Obstacle & { path: string }) {
+  if ('failure' in result) return { code: result.failure, path, message: `${path}: ${result.message}` };
+  const hashes = result.readings[0]?.hashes;
+  if (hashes?.[digest]?.equals(object.hash)) return hashes;
+  return { code: 'changed', path, message: `${path}: its content has changed since it was protected` };
+}
+
+/** The objects' hashes under `target`: from the files or, where ersd holds none, from what a client presented. */
+export function renewedHashes(
+  { store }: Archive,
+  record: StoredRecord,
+  read: Hashes[],
+  target: Digest,
+): Buffer[] | Obstacle {
+  const hashes = record.objects.flatMap(
+    ({ path }, position) => (path ? read[position] : store.troubles.presented(record.id, position))?.[target] ?? [],
+  );
+  if (hashes.length > 0 && hashes.length === record.objects.length) return hashes;
+  const remedy =
+    record.objects.length > 0
+      ? `present it with "ersd present ${record.id} FILE"`
+      : 'import the record again together with it';
+  return { code: 'needs-data', message: `ersd does not hold the data; ${remedy}` };
+}
+
+/** How a record's files look from outside. */
+export function appearance({ objects }: StoredRecord): string {
+  return JSON.stringify(
+    objects
+      .map(({ path }) => path && statOrNothing(path))
+      .map((stats) => stats && [stats.size, stats.mtimeMs, stats.ctimeMs]),
+  );
+}
+
+/** A changed file may be huge, so it is read again only when it looks different, or after a day. */
+export function isWorthRetrying({ clock }: Archive, record: StoredRecord, block: Block | undefined): boolean {
+  return !block?.seen || Math.abs(clock.now() - block.triedAt) >= DAY || block.seen !== appearance(record);
+}

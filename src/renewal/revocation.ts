@@ -1,0 +1,127 @@
+// Keeps revocation data for signers: fresh before a token is stored or covered, and watched in every pass.
+import { causeOf, codeOf } from '../base/errors.js';
+import { MIB } from '../base/files.js';
+import { DAY, HOUR, type Time } from '../base/time.js';
+import { nonEmpty } from '../evidence/model.js';
+import { canFetchStatus, completePath, type Fetching, fetchStatus } from '../net/revocation.js';
+import { type Certificate, isRevocable } from '../pki/certificate.js';
+import { type CertificatePath, issuances } from '../pki/path.js';
+import { describeRevocation, isCompromise } from '../pki/revocation.js';
+import { signerOf } from '../pki/signer.js';
+import { type Archive, note, type Run } from './context.js';
+import type { Standing } from './survey.js';
+
+/** With less time left than this, a renewal goes ahead without fresh revocation data. */
+const TIME_TO_SPARE = 7 * DAY;
+/** Watching asks in every pass, but fetches a CRL above this size only daily. */
+const LARGE_ANSWER = MIB;
+
+export function fetching({ config, signal }: Archive): Fetching {
+  return { ...config.revocation, signal };
+}
+
+/** Asks after the signer of every live stamp. What it learns makes them due when the pass plans. */
+export async function watchSigners(run: Run, standings: Standing[]): Promise<void> {
+  const since = run.clock.now();
+  const live = standings.filter(({ retired }) => !retired);
+  const asked = new Set<string>();
+  for (const signerId of new Set(live.map(({ history }) => history.tip.stamp.signerId))) {
+    const path = await currentPath(run, signerId);
+    await refreshPath(run, path, (certificate, size) => {
+      const first = asked.size < asked.add(certificate.id).size;
+      return size > LARGE_ANSWER ? since - DAY : first ? Infinity : -Infinity;
+    });
+  }
+}
+
+/** The stored path, built again: a root may have been trusted, or an issuer allowed, since it was stored. */
+async function currentPath(run: Run, signerId: number): Promise<CertificatePath> {
+  const { store, trust, clock } = run;
+  const [certificate, ...issuers] = nonEmpty(store.signers.certificates(signerId), "a signer's path");
+  const path = await completePath(
+    certificate,
+    issuers,
+    trust,
+    Math.min(clock.now(), certificate.notAfter),
+    fetching(run),
+  );
+  const known = store.signers.get(signerId);
+  if (path.trusted && !known.trusted) store.signers.save(signerOf(path, known.tokenSignature), path);
+  return path;
+}
+
+/** Fetches what is older than an hour. Returns why some data is not fresh, if waiting could mend that. */
+export function freshen(run: Run, path: CertificatePath): Promise<string | undefined> {
+  return refreshPath(run, path, () => run.clock.now() - HOUR);
+}
+
+async function refreshPath(
+  run: Run,
+  path: CertificatePath,
+  askedSince: (certificate: Certificate, size: number) => Time,
+): Promise<string | undefined> {
+  const { store, clock } = run;
+  let lacking: string | undefined;
+  // Addresses in an untrusted certificate are never followed, and nobody answers for an expired one.
+  for (const { certificate, issuer } of path.trusted ? issuances(path) : []) {
+    if (!isRevocable(certificate) || certificate.notAfter < clock.now()) continue;
+    const revocation = store.signers.revocations().get(certificate.id);
+    if (revocation && revocation.reason !== 'certificateHold') continue;
+
+    const before = store.signers.status(certificate.id);
+    const wentStale = before?.error === null && (before.freshUntil ?? 0) < clock.now();
+    if (
+      !before ||
+      wentStale ||
+      before.askedAt > clock.now() ||
+      before.askedAt < askedSince(certificate, before.size ?? 0)
+    ) {
+      await ask(run, certificate, issuer);
+    }
+    const { error, freshUntil } = store.signers.status(certificate.id) ?? {};
+    if (!error) continue;
+    const message = `no revocation data for "${certificate.name}": ${error}`;
+    note(run, 'warnings', message);
+    if ((freshUntil ?? 0) < clock.now() && canFetchStatus(certificate)) lacking = message;
+  }
+  return lacking;
+}
+
+async function ask(run: Run, certificate: Certificate, issuer: Certificate): Promise<void> {
+  const { store, clock, trust, log } = run;
+  try {
+    const status = await fetchStatus(certificate, issuer, trust, clock.now(), fetching(run));
+    store.signers.saveAnswer(certificate.id, status, clock.now());
+    if (!status.revocation) return;
+    // The authority has most likely moved to another certificate.
+    store.authorities.forgetOffers();
+    note(run, 'warnings', describeRevocation(certificate.name, status.revocation));
+    log.error(
+      { certificate: certificate.name, reason: status.revocation.reason, compromise: isCompromise(status.revocation) },
+      'signer revoked',
+    );
+  } catch (error) {
+    if (codeOf(error) !== 'revocation-unavailable') throw error;
+    store.signers.saveFailure(certificate.id, causeOf(error), clock.now());
+  }
+}
+
+/**
+ * Those whose last token may be covered now. What is covered is frozen, so a token without fresh revocation
+ * data waits for it, but only while there is time to spare.
+ */
+export async function readyToCover(run: Run, due: Standing[]): Promise<Standing[]> {
+  const lacking = new Map<number, string | undefined>();
+  const ready: Standing[] = [];
+  for (const standing of due) {
+    const { signerId } = standing.history.tip.stamp;
+    if (!lacking.has(signerId)) lacking.set(signerId, await freshen(run, await currentPath(run, signerId)));
+    const cause = lacking.get(signerId);
+    if (cause && !standing.revoked && standing.deadline.time - run.clock.now() > TIME_TO_SPARE) {
+      note(run, 'errors', `a renewal is put off while there is time to spare: ${cause}`);
+    } else {
+      ready.push(standing);
+    }
+  }
+  return ready;
+}
