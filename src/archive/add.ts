@@ -1,0 +1,149 @@
+// Protects files: each one alone, with a further record when its content has changed.
+import { setImmediate } from 'node:timers/promises';
+import { present } from '../base/errors.js';
+import { ownFiles } from '../config/load.js';
+import { inPages, readAhead } from '../objects/pipeline.js';
+import { type Hashed, type HashFailure, type Stat, sameStat } from '../objects/reader.js';
+import { type FoundFile, type Notice, walk } from '../objects/walk.js';
+import { adoptPolicy, type Run, tracksOf } from '../renewal/context.js';
+import { stampPending } from '../renewal/first-stamp.js';
+import type { NewRecord } from '../store/records.js';
+import type { Track } from '../store/stamps.js';
+import { type IncomingObject, Intake, type RecordOptions } from './intake.js';
+import { isOwnName } from './names.js';
+import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
+
+export interface AddResult {
+  /** Files, groups or digests that got a record. With redundancy each has two. */
+  added: number;
+  unchanged: number;
+  /** Of those added, files that already had a record for other content. */
+  changed: number;
+  failed: Notice[];
+  /** Links and special files inside folders. */
+  skipped: Notice[];
+  warnings: Notice[];
+}
+
+export interface AddOptions extends RecordOptions {
+  /** A watch leaves deleted records deleted, and does not mind a file that is being written. */
+  watching?: boolean;
+}
+
+export function emptyAddResult(): AddResult {
+  return { added: 0, unchanged: 0, changed: 0, failed: [], skipped: [], warnings: [] };
+}
+
+/** The files at and under `paths`, without ersd's own files and exported records. */
+export function findFiles({ config }: Run, paths: string[], result: AddResult): Generator<FoundFile> {
+  const own = new Set(ownFiles(config));
+  return walk(paths, {
+    skip: (path, name) => isOwnName(name) || own.has(path),
+    failed: (notice) => result.failed.push(notice),
+    passedOver: (notice) => result.skipped.push(notice),
+  });
+}
+
+/** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest. */
+export async function addFiles(
+  run: Run,
+  files: Iterable<FoundFile>,
+  options: AddOptions,
+  result: AddResult,
+): Promise<void> {
+  const { store, objects, signal } = run;
+  const intake = new Intake(run, options);
+  adoptPolicy(run);
+  let found = 0;
+  let done = 0;
+
+  const read = async (
+    page: FoundFile[],
+  ): Promise<{ count: number; unsure: FoundFile[]; hashed: (Hashed | HashFailure)[] }> => {
+    found += page.length;
+    const known = knownVersions(store, page, options.watching ?? false);
+    const unsure = page.filter((file) => missingTracks(run, known.get(file) ?? UNKNOWN, file, options).length > 0);
+    result.unchanged += page.length - unsure.length;
+    const hashed = await objects.hash(
+      unsure.map((file) => jobFor(file, intake, known.get(file) ?? UNKNOWN)),
+      signal,
+    );
+    return { count: page.length, unsure, hashed };
+  };
+
+  for await (const { count, unsure, hashed } of readAhead(
+    inPages(files, ({ size }) => size),
+    read,
+  )) {
+    if (unsure.length > 0) store.transaction(() => commit(run, intake, unsure, hashed, options, result));
+    done += count;
+    run.progress('Protecting', done, found);
+    if (run.report.errors.length === 0) await stampPending(run, { fullBatchesOnly: true });
+    await setImmediate();
+  }
+}
+
+function commit(
+  run: Run,
+  intake: Intake,
+  files: FoundFile[],
+  results: (Hashed | HashFailure)[],
+  options: AddOptions,
+  result: AddResult,
+): void {
+  const { store, clock } = run;
+  // Asked again, since another process may have added the same files while these were read.
+  const knownNow = knownVersions(store, files, options.watching ?? false);
+  const records: NewRecord[] = [];
+  const seen = new Set<string>();
+  files.forEach((file, index) => {
+    const hashed = present(results[index], 'a result');
+    if ('failure' in hashed) {
+      if (!options.watching || hashed.failure === 'unreadable')
+        result.failed.push({ path: file.path, message: hashed.message });
+      return;
+    }
+    const known = knownNow.get(file) ?? UNKNOWN;
+    const same = [...known.versions, ...known.deleted].filter((version) => isVersion(version, hashed));
+    for (const version of same) if (!sameStat(version, hashed)) store.files.touch(file, version, hashed);
+    const tracks = missingTracks(run, known, hashed, options);
+    if (tracks.length === 0 || seen.size === seen.add(file.path).size) {
+      result.unchanged++;
+      return;
+    }
+    const first =
+      tracks[0] === 1 ? known.versions.find((version) => same.includes(version) && version.track === 0) : undefined;
+    records.push(...intake.records([incoming(file, hashed, intake, result)], tracks, first?.recordId));
+    result.added++;
+    if (known.versions.length > 0 && same.length === 0) result.changed++;
+  });
+  store.records.add(records, clock.now());
+}
+
+/** The tracks on which this content has no record yet. Asking for a syntax asks for a record in that syntax. */
+function missingTracks(
+  { config }: Run,
+  { versions, deleted }: Known,
+  file: Stat | Hashed,
+  { syntax }: AddOptions,
+): Track[] {
+  if (deleted.some((version) => isVersion(version, file))) return [];
+  const current = versions.filter((version) => (!syntax || version.syntax === syntax) && isVersion(version, file));
+  return tracksOf(config).filter((track) => !current.some((version) => version.track === track));
+}
+
+export function incoming(
+  file: FoundFile,
+  hashed: Hashed,
+  intake: Intake,
+  result: Pick<AddResult, 'warnings'>,
+): IncomingObject {
+  const { size, mtime, ctime, note } = hashed;
+  const { reading, hashes } = present(
+    hashed.readings.find((candidate) => intake.readings.includes(candidate.reading)),
+    'a reading',
+  );
+  if (note && intake.syntax === 'xml' && reading === 'bytes')
+    result.warnings.push({ path: file.path, message: `protected as bytes, not as XML: ${note}` });
+  return { location: file, size, mtime, ctime, reading, hashes };
+}

@@ -1,0 +1,34 @@
+import { resolve } from 'node:path';
+import { leastBy } from '../base/collections.js';
+import { ErsdError } from '../base/errors.js';
+import { locate } from '../objects/walk.js';
+import type { Archive } from '../renewal/context.js';
+import type { ProtectedVersion } from '../store/files.js';
+import type { StoredRecord } from '../store/records.js';
+
+export function recordById({ store }: Archive, id: string): StoredRecord | undefined {
+  return /^[1-9]\d{0,14}$/.test(id) ? store.records.get(Number(id)) : undefined;
+}
+
+export function notFound(reference: string): ErsdError {
+  return new ErsdError('not-found', `no record for ${reference}`);
+}
+
+/** By id, or else by path. Of a path's records, `latest` takes the one for its latest content and `only` refuses to choose. */
+export function findRecord(archive: Archive, reference: string, choice: 'latest' | 'only' = 'latest'): StoredRecord {
+  const byId = recordById(archive, reference);
+  if (byId) return byId;
+  const versions = archive.store.files.versions(locate(resolve(reference)));
+  const ids = versions.filter(({ track }) => track === 0).map(({ recordId }) => recordId);
+  if (choice === 'only' && ids.length > 1)
+    throw new ErsdError('usage', `${reference} has several records (${ids.join(', ')}); name one by its id`);
+  const record = recordById(archive, String(latestVersion(versions)?.recordId));
+  if (!record) throw notFound(`${reference}; "ersd list" shows what is protected`);
+  return record;
+}
+
+/** The first-track record for the content that was seen last. */
+export function latestVersion(versions: ProtectedVersion[]): ProtectedVersion | undefined {
+  const firsts = versions.filter(({ track }) => track === 0);
+  return leastBy((firsts.length > 0 ? firsts : versions).toReversed(), ({ ctime }) => -ctime);
+}

@@ -1,0 +1,64 @@
+// One pass: read the policy, protect what is new, renew what is due. The daemon and `renew` both run this.
+import { causeOf, codeOf } from '../base/errors.js';
+import { day } from '../base/time.js';
+import { loadTrust } from '../config/trust.js';
+import type { Notice } from '../objects/walk.js';
+import { isStale } from '../policy/model.js';
+import { type Archive, adoptPolicy, note, type Report, type Run, startRun } from '../renewal/context.js';
+import { planOnly, renewAll } from '../renewal/renew.js';
+import type { RenewalKind } from '../store/stamps.js';
+import { policyInForce } from './open.js';
+import { protectWatched } from './watch.js';
+
+export interface PassOptions {
+  force?: RenewalKind;
+  dryRun?: boolean;
+}
+
+export interface PassResult extends Report {
+  dryRun: boolean;
+  /** New files in the watch folders, and those that could not be read. */
+  added: number;
+  failed: Notice[];
+  /** Why the policy file is not in force, if it is not. */
+  policyRejected: string | null;
+}
+
+export async function runPass(archive: Archive, { force, dryRun = false }: PassOptions = {}): Promise<PassResult> {
+  archive.inForce = policyInForce(archive.config, archive.store);
+  const run = startRun(archive);
+  const { store, clock, inForce, report } = run;
+  const { policy, rejected = null } = inForce;
+  if (isStale(policy, clock.now()))
+    note(run, 'warnings', `the policy "${policy.name}" was due for an update on ${day(policy.nextUpdate ?? 0)}`);
+  if (dryRun) {
+    planOnly(run, force);
+    return { ...report, dryRun, added: 0, failed: [], policyRejected: rejected };
+  }
+
+  adoptPolicy(run);
+  await keepGoing(run, async () => {
+    archive.trust = loadTrust(run.config);
+    run.trust = archive.trust;
+  });
+  const watched = await keepGoing(run, () => protectWatched(run));
+  if (watched?.changed)
+    note(run, 'warnings', `${watched.changed} of the watched files changed and got a further record`);
+  for (const { path, message } of watched?.warnings ?? []) run.log.warn({ path }, message);
+  await renewAll(run, force);
+
+  store.state.set('lastPass', clock.now());
+  if (report.errors.length === 0) store.state.set('lastSuccess', clock.now());
+  return { ...report, dryRun, added: watched?.added ?? 0, failed: watched?.failed ?? [], policyRejected: rejected };
+}
+
+/** Trouble with a trust file or a watch folder must not keep existing evidence from its renewal. */
+async function keepGoing<T>(run: Run, step: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await step();
+  } catch (error) {
+    if (run.signal?.aborted || codeOf(error) === 'store') throw error;
+    note(run, 'errors', causeOf(error));
+    return undefined;
+  }
+}

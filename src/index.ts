@@ -1,0 +1,102 @@
+/**
+ * Verifies and reads evidence records without a database, a configuration or the network.
+ * docs/library.md has examples.
+ */
+import { naming } from './base/errors.js';
+import { iso } from './base/time.js';
+import { type Container, hashingFor, parseEvidence } from './evidence/container.js';
+import type { DataObject, Syntax } from './evidence/model.js';
+import { type Verification, verifyContainer } from './evidence/verify.js';
+import { hashReadings } from './objects/readings.js';
+import { parseCertificateFile } from './pki/certificate.js';
+import { type Digest, parseHashes } from './pki/digests.js';
+import { loadPolicy, parsePolicy } from './policy/read.js';
+
+export { ErsdError } from './base/errors.js';
+export type { Problem, Verification } from './evidence/verify.js';
+export type { Digest } from './pki/digests.js';
+
+/** Bytes, or text that stands for its UTF-8 bytes. */
+export type Input = Uint8Array | string;
+
+export interface VerifyOptions {
+  /** The data objects: each as its bytes, or as `{ digest: 'ALG:HEX[,ALG:HEX]' }`. */
+  data?: (Input | { digest: string })[];
+  /** Trusted certificates: each the content of a PEM or DER file. */
+  trust?: Input[];
+  /** The content of a policy file, in any form that ersd reads. The default is ETSI TS 119 312. */
+  policy?: Input;
+  /** The time of verification. The default is now. */
+  at?: Date;
+}
+
+/**
+ * Verifies an ASN.1 or XML record, a CMS signature with records in it, or a bare timestamp. The result is that
+ * of `ersd verify --json`. Throws an `ErsdError` if an input cannot be read.
+ */
+export function verify(
+  record: Input,
+  { data = [], trust = [], policy, at = new Date() }: VerifyOptions = {},
+): Verification {
+  const container = read(record);
+  const objects = data.map((object, index): DataObject => {
+    const given = typeof object === 'object' && 'digest' in object;
+    const readings = given
+      ? [{ reading: 'bytes' as const, hashes: parseHashes(object.digest) }]
+      : hashReadings(toBuffer(object), hashingFor(container)).readings;
+    return { label: `object ${index + 1}`, readings };
+  });
+  const options = {
+    data: objects,
+    trust: trust.flatMap((file) => naming('trust', () => parseCertificateFile(toBuffer(file)))),
+    policy: policy === undefined ? loadPolicy() : naming('policy', () => parsePolicy(toBuffer(policy))),
+    at: at.getTime(),
+  };
+  return naming('record', () => verifyContainer(container, options));
+}
+
+export interface ParsedRecord {
+  syntax: Syntax;
+  encryption?: { type: string; value: Uint8Array };
+  chains: {
+    digest: Digest;
+    timestamps: {
+      /** The token's genTime, in ISO 8601. */
+      time: string;
+      /** The reduced hash tree, from the leaf up. Empty if it is omitted. */
+      tree: Uint8Array[][];
+      imprint: Uint8Array;
+      /** The RFC 3161 token, as stored. */
+      token: Uint8Array;
+    }[];
+  }[];
+}
+
+/**
+ * Reads the same inputs as `verify`, and checks nothing but their form. Only a CMS signature gives more than
+ * one record. Throws an `ErsdError` if the input cannot be read.
+ */
+export function parse(record: Input): ParsedRecord[] {
+  return read(record).records.map(({ record: { syntax, encryption, chains } }) => ({
+    syntax,
+    encryption,
+    chains: chains.map(({ digest, timestamps }) => ({
+      digest,
+      // Copies, because parsed tokens are shared between calls.
+      timestamps: timestamps.map(({ tree, token }) => ({
+        time: iso(token.genTime),
+        tree,
+        imprint: Buffer.from(token.imprint),
+        token: Buffer.from(token.bytes),
+      })),
+    })),
+  }));
+}
+
+function read(record: Input): Container {
+  return naming('record', () => parseEvidence(toBuffer(record)));
+}
+
+function toBuffer(input: Input): Buffer {
+  return typeof input === 'string' ? Buffer.from(input) : Buffer.from(input.buffer, input.byteOffset, input.byteLength);
+}
