@@ -1,0 +1,169 @@
+// Prometheus metrics. None has a label per record, and none costs more than the status that it is read from.
+import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import type { PassResult } from '../archive/pass.js';
+import type { Status } from '../archive/status.js';
+import { packageVersion } from '../base/files.js';
+
+/** What the daemon knows beside the store. */
+export interface Activity {
+  passRunning: boolean;
+  passes: { success: number; failure: number };
+  lastPass?: { seconds: number; result?: PassResult };
+  configLoaded: boolean;
+}
+
+type Source = Status & { activity: Activity };
+type Value = number | boolean | null | undefined;
+
+interface Definition {
+  help: string;
+  label?: string;
+  /** By label value, if there is a label. A missing value leaves the series out. */
+  read(source: Source): Value | Record<string, Value>;
+}
+
+const seconds = (time: string | null): Value => (time === null ? null : Date.parse(time) / 1000);
+const byAuthority = (
+  read: (authority: Status['authorities'][number]) => Value,
+): Pick<Definition, 'label' | 'read'> => ({
+  label: 'tsa',
+  read: ({ authorities }): Record<string, Value> =>
+    Object.fromEntries(authorities.map((authority) => [authority.name, read(authority)])),
+});
+
+/** A name that ends in `_total` is a counter. */
+export const METRICS: Record<string, Definition> = {
+  ersd_records: { help: 'Records by state. Each counts once.', label: 'state', read: ({ states }) => states },
+  ersd_lapsed_records: {
+    help: 'Records with a gap in their evidence, whatever their state.',
+    read: ({ lapsed }) => lapsed,
+  },
+  ersd_overdue_records: {
+    help: 'Due records in the last third of their life, or with a revoked signer.',
+    read: ({ overdue }) => overdue,
+  },
+  ersd_renewals_total: {
+    help: 'Records renewed, by any process on this database.',
+    label: 'kind',
+    read: ({ renewed }) => renewed,
+  },
+  ersd_earliest_deadline_timestamp_seconds: {
+    help: 'The earliest deadline of any record. +Inf if there is none.',
+    read: ({ earliestDeadline }) => seconds(earliestDeadline) ?? Infinity,
+  },
+  ersd_oldest_pending_timestamp_seconds: {
+    help: 'When the oldest pending record was added. +Inf if there is none.',
+    read: ({ oldestPending }) => seconds(oldestPending) ?? Infinity,
+  },
+  ersd_last_success_timestamp_seconds: {
+    help: 'When a pass last ended without an error. 0 if none has.',
+    read: ({ lastSuccess }) => seconds(lastSuccess) ?? 0,
+  },
+  ersd_passes_total: {
+    help: 'Passes since the daemon started.',
+    label: 'result',
+    read: ({ activity }) => activity.passes,
+  },
+  ersd_pass_running: { help: '1 during a pass.', read: ({ activity }) => activity.passRunning },
+  ersd_last_pass_duration_seconds: {
+    help: 'How long the last pass took.',
+    read: ({ activity }) => activity.lastPass?.seconds,
+  },
+  ersd_watch_failures: {
+    help: 'Watched files and folders that the last pass could not read.',
+    read: ({ activity }) => activity.lastPass?.result?.failed.length,
+  },
+  ersd_config_last_reload_successful: {
+    help: '0 if the configuration was rejected at the last SIGHUP.',
+    read: ({ activity }) => activity.configLoaded,
+  },
+  ersd_policy_last_reload_successful: {
+    help: '0 while the policy file is rejected and the last good one is in force.',
+    read: ({ policy }) => policy.rejected === null,
+  },
+  ersd_policy_next_update_timestamp_seconds: {
+    help: "The policy's nextUpdate. +Inf if it has none.",
+    read: ({ policy }) => seconds(policy.nextUpdate) ?? Infinity,
+  },
+  ersd_tsa_up: {
+    help: '0 if the last request to the authority failed.',
+    ...byAuthority(({ error }) => error === null),
+  },
+  ersd_tsa_requests_total: { help: 'Requests sent to the authority.', ...byAuthority(({ requests }) => requests) },
+  ersd_tsa_failures_total: {
+    help: 'Times that the authority gave no acceptable token.',
+    ...byAuthority(({ failures }) => failures),
+  },
+  ersd_tsa_certificate_expiry_timestamp_seconds: {
+    help: "The earliest expiry on the path of the authority's last token.",
+    ...byAuthority(({ certificateExpiry }) => seconds(certificateExpiry)),
+  },
+  ersd_revoked_signers: {
+    help: 'Revoked certificates that live stamps rest on.',
+    label: 'kind',
+    read: ({ revocation }) => ({ compromise: revocation.compromised, cessation: revocation.retired }),
+  },
+  ersd_revocations_total: {
+    help: 'Revoked certificates ever found. It stays raised after the stamps are renewed.',
+    label: 'kind',
+    read: ({ revocation: { everFound } }) => ({ compromise: everFound.compromised, cessation: everFound.retired }),
+  },
+  ersd_revocation_unknown_certificates: {
+    help: 'Certificates of live stamps for which the last revocation check failed.',
+    read: ({ revocation }) => revocation.unknown,
+  },
+  ersd_audit_failures: { help: 'Records that failed their last audit.', read: ({ audit }) => audit.failures },
+  ersd_audit_last_finished_timestamp_seconds: {
+    help: 'When an audit last got through all records. 0 if none has.',
+    read: ({ audit }) => seconds(audit.lastFinished) ?? 0,
+  },
+  ersd_development_authority: {
+    help: '1 if stamps that prove nothing are in use.',
+    read: ({ development }) => development,
+  },
+};
+
+/** prom-client's own gauges that are named like counters, which `promtool check metrics` rejects. */
+const MISNAMED = ['nodejs_active_handles_total', 'nodejs_active_requests_total', 'nodejs_active_resources_total'];
+
+export class Metrics {
+  private readonly registry = new Registry();
+  readonly contentType: string = this.registry.contentType;
+  private readonly series: { metric: Counter | Gauge; definition: Definition }[];
+
+  constructor(private readonly activity: Activity) {
+    const registers = [this.registry];
+    collectDefaultMetrics({ register: this.registry });
+    for (const name of MISNAMED) this.registry.removeSingleMetric(name);
+    new Gauge({ name: 'ersd_build_info', help: 'Always 1.', labelNames: ['version'], registers }).set(
+      { version: packageVersion() },
+      1,
+    );
+    this.series = Object.entries(METRICS).map(([name, definition]) => {
+      const options = {
+        name,
+        help: definition.help,
+        labelNames: definition.label ? [definition.label] : [],
+        registers,
+      };
+      return { metric: name.endsWith('_total') ? new Counter(options) : new Gauge(options), definition };
+    });
+  }
+
+  render(status: Status): Promise<string> {
+    const source = { ...status, activity: this.activity };
+    for (const { metric, definition } of this.series) {
+      const { label, read } = definition;
+      const value = read(source);
+      // The counts live in the store, so each scrape starts its series afresh.
+      metric.reset();
+      for (const [name, amount] of label ? Object.entries(value ?? {}) : [['', value] as const]) {
+        const labels = label ? { [label]: name } : {};
+        if (amount === null || amount === undefined) continue;
+        if (metric instanceof Gauge) metric.set(labels, Number(amount));
+        else metric.inc(labels, Number(amount));
+      }
+    }
+    return this.registry.metrics();
+  }
+}

@@ -1,0 +1,117 @@
+// The read-only status page. It needs no token, so it shows no file names and no error texts, which may hold some.
+import type { Status } from '../../archive/status.js';
+import { iso, type Time } from '../../base/time.js';
+import { deadlineChart } from './chart.js';
+import { type Content, type Html, html } from './html.js';
+import { STYLE } from './style.js';
+
+export function statusPage(status: Status, now: Time): string {
+  const { tone, text } = healthOf(status);
+  const { warnings, policy, lastSuccess } = status;
+  return html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="refresh" content="60">
+<link rel="icon" href="data:,">
+<title>ersd: ${text}</title>
+${STYLE}
+</head>
+<body>
+<header><h1>ersd</h1><p class="health ${tone}">● ${text}</p><p class="soft">Last successful pass: ${lastSuccess ? minuteOf(lastSuccess) : 'none yet'}</p></header>
+<main>
+${tiles(status)}
+${warnings.length > 0 ? section('What to do', html`<ul>${warnings.map((warning) => html`<li>${warning}</li>`)}</ul>`) : ''}
+${section('Deadlines: records by the year in which they must be renewed', deadlineChart(status.deadlines, new Date(now).getUTCFullYear()))}
+<div class="pair">
+${section(`Algorithms in use, against ${policy.name}`, algorithms(status))}
+${section('Authorities', authorities(status))}
+</div>
+${section('Recent renewals', renewals(status))}
+</main>
+<footer class="soft">As of ${minuteOf(iso(now))} · <a href="metrics">Metrics</a></footer>
+</body>
+</html>
+`.text;
+}
+
+function healthOf({ lapsed, blocked, overdue, audit, revocation, warnings, development }: Status): {
+  tone: string;
+  text: string;
+} {
+  if (lapsed + blocked + overdue + audit.failures + revocation.compromised > 0)
+    return { tone: 'bad', text: 'Evidence is at risk' };
+  if (development && warnings.length === 1) return { tone: 'warn', text: 'Development only' };
+  return warnings.length > 0 ? { tone: 'warn', text: 'Needs attention' } : { tone: 'good', text: 'All is well' };
+}
+
+function tiles({ records, pending, due, blocked, lapsed, earliestDeadline }: Status): Html {
+  const tile = (name: string, value: number | string, tone = ''): Html =>
+    html`<div><dt>${name}</dt><dd class="${value ? tone : ''}">${value}</dd></div>`;
+  return html`<dl class="tiles">${[
+    tile('Records', records),
+    tile('Pending', pending, 'warn'),
+    tile('Due', due, 'warn'),
+    tile('Blocked', blocked, 'bad'),
+    tile('Lapsed', lapsed, 'bad'),
+    tile('Earliest deadline', dayOf(earliestDeadline, 'none')),
+  ]}</dl>`;
+}
+
+function algorithms(status: Status): Html {
+  const rows = status.algorithms.map(({ name, records, until, accepted }) => {
+    const verdict = accepted
+      ? until
+        ? `until ${dayOf(until)}`
+        : 'no known end'
+      : until
+        ? `ended ${dayOf(until)}`
+        : 'not accepted';
+    return [name, records, html`<span class="${accepted ? (until ? '' : 'good') : 'bad'}">${verdict}</span>`];
+  });
+  return table(['Algorithm', 'Records', 'Suitable'], rows, 'No record has a timestamp yet.');
+}
+
+function authorities(status: Status): Html {
+  const rows = status.authorities.map(({ name, signer, certificateExpiry, error, requests }) => [
+    name,
+    error
+      ? html`<span class="bad">failing</span>`
+      : requests > 0
+        ? html`<span class="good">working</span>`
+        : 'not asked yet',
+    dayOf(certificateExpiry),
+    signer ?? '',
+  ]);
+  return table(['Name', 'State', 'Expires', 'Signer'], rows, 'None is configured.');
+}
+
+function renewals({ recentRenewals }: Status): Html {
+  const rows = recentRenewals.map(({ time, kind, digest, records, reason }) => [
+    dayOf(time ?? null),
+    kind,
+    digest,
+    records,
+    reason,
+  ]);
+  return table(['Date', 'Kind', 'Digest', 'Records', 'Reason'], rows, 'None so far.');
+}
+
+function section(title: string, content: Html): Html {
+  return html`<section><h2>${title}</h2>${content}</section>`;
+}
+
+function table(headings: string[], rows: Content[][], empty: string): Html {
+  if (rows.length === 0) return html`<p class="soft">${empty}</p>`;
+  const body = rows.map((cells) => html`<tr>${cells.map((cell) => html`<td>${cell}</td>`)}</tr>`);
+  return html`<table><thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead><tbody>${body}</tbody></table>`;
+}
+
+function dayOf(time: string | null, otherwise = ''): string {
+  return time?.slice(0, 10) ?? otherwise;
+}
+
+function minuteOf(time: string): string {
+  return `${time.slice(0, 16).replace('T', ' ')} UTC`;
+}

@@ -1,0 +1,110 @@
+// What the JSON API takes and gives. Fastify validates with these, and the OpenAPI document is made from them.
+import { z } from 'zod';
+import { type RecordSummary, STATES } from '../archive/describe.js';
+import { MAX_GROUP_SIZE } from '../archive/intake.js';
+import { SYNTAXES } from '../evidence/model.js';
+import type { Verification } from '../evidence/verify.js';
+import { DIGEST_NAMES } from '../pki/digests.js';
+
+export function jsonSchema(schema: z.ZodType, description?: string): object {
+  const { $schema: _, ...rest } = z.toJSONSchema(schema, { target: 'draft-7', io: 'input' });
+  return description ? { description, ...rest } : rest;
+}
+
+const id = z.string().describe('The id of a record');
+const time = z.string().describe('ISO 8601, in UTC');
+const base64 = z.string().describe('Base64');
+const digest = z.enum(DIGEST_NAMES);
+
+const digests = z
+  .union([z.array(z.string().max(200)).min(1).max(16), z.record(z.string(), z.string().max(128))])
+  .describe('The hashes of one object: {"sha512": "HEX"}, or ["sha512:HEX"]');
+
+const item = z.strictObject({ data: base64.optional(), digests: digests.optional() });
+const objects = {
+  ...item.shape,
+  group: z.array(item).min(1).max(MAX_GROUP_SIZE).optional().describe('Several objects under one record'),
+};
+
+const recordOptions = {
+  syntax: z.enum(SYNTAXES).optional(),
+  keepUntil: z.string().max(40).optional().describe('A date after which the record is no longer renewed'),
+};
+
+export const deposit = z.strictObject({
+  ...objects,
+  ...recordOptions,
+  metadata: z
+    .record(z.string(), z.unknown())
+    .optional()
+    .describe('Stored as the last object of the group, so that the evidence covers it'),
+  encryption: z.strictObject({ type: z.string().max(200), value: base64.max(65_536) }).optional(),
+});
+
+export const shownData = z.strictObject(objects);
+export const depositQuery = z.strictObject({
+  ...recordOptions,
+  metadata: z.string().optional().describe('A JSON object'),
+});
+export const depositHeaders = z.object({ 'idempotency-key': z.string().min(1).max(255).optional() });
+export const recordParameters = z.object({ id });
+export const evidenceQuery = z.strictObject({
+  policy: z.enum(['true', 'false']).optional().describe('Store the policy in force in the record'),
+});
+export const dataQuery = z.strictObject({
+  object: z
+    .string()
+    .regex(/^(\d{1,5}|metadata)$/)
+    .optional()
+    .describe('Its place in the group, from 0, or "metadata"'),
+});
+
+export const listQuery = z.strictObject({
+  cursor: z
+    .string()
+    .regex(/^\d{1,15}$/)
+    .optional()
+    .describe('The "next" of the page before'),
+  limit: z
+    .string()
+    .regex(/^([1-9]\d{0,2}|1000)$/)
+    .optional()
+    .describe('1 to 1000; 100 if absent'),
+  state: z.enum(STATES).optional(),
+});
+
+export const summary = z.object({
+  id,
+  paths: z.array(z.string()),
+  syntax: z.enum(SYNTAXES),
+  state: z.enum(STATES),
+  digest,
+  validUntil: time.nullable(),
+  addedAt: time,
+  existedAt: time.nullable(),
+  keepUntil: time.nullable(),
+  secondOf: id.nullable(),
+  blocked: z.object({ code: z.string(), message: z.string() }).nullable(),
+  lapses: z.array(z.object({ from: time, until: time.nullable(), reason: z.string() })),
+}) satisfies z.ZodType<RecordSummary>;
+
+const problem = z.object({ code: z.string(), message: z.string() });
+
+export const verification = z.object({
+  verdict: z.enum(['valid', 'invalid', 'indeterminate']),
+  integrity: z.enum(['intact', 'broken']),
+  syntax: z.enum([...SYNTAXES, 'cms', 'token']),
+  existedAt: time,
+  validUntil: time.nullable(),
+  chains: z.array(z.object({ digest, timestamps: z.array(z.object({ time, signer: z.string().nullable() })) })),
+  problems: z.array(problem),
+  warnings: z.array(problem),
+  encryption: z.object({ type: z.string(), value: base64 }).optional(),
+}) satisfies z.ZodType<Verification>;
+
+export const accepted = z.object({ id, state: z.enum(STATES) });
+export const page = z.object({ records: z.array(summary), next: z.string().nullable() });
+export const presented = z.object({
+  missing: z.int().describe('How many objects of the record are still to be presented'),
+});
+export const failure = z.object({ error: problem });
