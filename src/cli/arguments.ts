@@ -1,0 +1,26 @@
+// Reads the values of options.
+import { ErsdError } from '../base/errors.js';
+import { parseTime, type Time } from '../base/time.js';
+
+export function usage(message: string): ErsdError {
+  return new ErsdError('usage', message);
+}
+
+/** A bare date stands for the given edge of that day. */
+export function timeOption(name: string, text: string | undefined, edge: 'start' | 'end'): Time | undefined {
+  const time = text === undefined ? undefined : parseTime(text, edge);
+  if (text !== undefined && time === undefined)
+    throw usage(`${name}: "${text}" is not a date such as 2040-12-31, or an ISO 8601 time`);
+  return time;
+}
+
+export function numberOption(name: string, text: string): number {
+  if (!/^\d{1,9}$/.test(text)) throw usage(`${name}: "${text}" is not a whole number`);
+  return Number(text);
+}
+
+export function pairOption(name: string, text: string): [string, string] {
+  const at = text.indexOf('=');
+  if (at < 1) throw usage(`${name}: "${text}" is not of the form NAME=VALUE`);
+  return [text.slice(0, at), text.slice(at + 1)];
+}

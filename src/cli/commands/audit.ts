@@ -1,0 +1,16 @@
+import { auditAll } from '../../archive/audit.js';
+import { count } from '../../base/text.js';
+import { Exit, type GlobalOptions, printResult, warnNotices } from '../output.js';
+import { withArchive } from '../with-archive.js';
+
+export async function audit(options: GlobalOptions): Promise<number> {
+  const result = await withArchive(options, auditAll);
+  const { checked, failed } = result;
+  warnNotices(failed);
+  const outcome =
+    failed.length === 0
+      ? 'all is as it was protected.'
+      : `${count(failed.length, 'problem')}. Restore what is changed or missing, then audit again.`;
+  printResult(options, result, () => [`Checked ${count(checked, 'record')}: ${outcome}`]);
+  return failed.length > 0 ? Exit.Failed : Exit.Done;
+}

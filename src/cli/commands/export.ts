@@ -1,0 +1,47 @@
+import { evidenceFor, evidenceInside } from '../../archive/evidence.js';
+import { exportAll, writeExport } from '../../archive/export.js';
+import { findRecord } from '../../archive/find.js';
+import { count } from '../../base/text.js';
+import type { Archive } from '../../renewal/context.js';
+import { usage } from '../arguments.js';
+import { Exit, type GlobalOptions, printResult, warn, warnNotices } from '../output.js';
+import { withArchive } from '../with-archive.js';
+
+interface Options extends GlobalOptions {
+  out?: string;
+  all?: boolean;
+  beside?: boolean;
+  into?: string;
+  withPolicy?: boolean;
+}
+
+export async function exportRecords(options: Options, reference: string | undefined): Promise<number> {
+  const { out, all, beside, into } = options;
+  if (reference !== undefined && out !== undefined && !all && !beside)
+    return withArchive(options, (archive) => exportOne(archive, reference, out, options));
+  if (!all || reference !== undefined || into || (out === undefined) === !beside)
+    throw usage('give ID|PATH --out FILE, or --all --out DIR, or --all --beside');
+
+  const result = await withArchive(options, (archive) => exportAll(archive, out, options));
+  warnNotices(result.failed);
+  printResult(options, result, () => [
+    `Exported ${count(result.exported, 'record')} ${out ? `to ${out}` : 'beside the data'}${result.failed.length > 0 ? `, ${result.failed.length} failed` : ''}.`,
+  ]);
+  return result.failed.length > 0 ? Exit.Failed : Exit.Done;
+}
+
+function exportOne(archive: Archive, reference: string, out: string, options: Options): number {
+  const record = findRecord(archive, reference);
+  const { bytes, leftOut } = options.into
+    ? evidenceInside(archive, record, options.into, options)
+    : { ...evidenceFor(archive, record, options), leftOut: 0 };
+  writeExport(archive, out, bytes);
+  if (leftOut > 0)
+    warn(
+      `warning: the copy leaves out ${count(leftOut, 'other record')} that the signature carries; keep the original too`,
+    );
+  printResult(options, { exported: 1, id: String(record.id), failed: [] }, () => [
+    `Wrote record ${record.id} to ${out}. "ersd verify" checks it, as does any other verifier of evidence records.`,
+  ]);
+  return Exit.Done;
+}

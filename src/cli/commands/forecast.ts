@@ -1,0 +1,52 @@
+import { byteSize, count } from '../../base/text.js';
+import { YEAR } from '../../base/time.js';
+import { loadPolicy } from '../../policy/read.js';
+import { type Forecast, forecast } from '../../renewal/forecast.js';
+import { timeOption, usage } from '../arguments.js';
+import { Exit, type GlobalOptions, printResult, table, warnAll } from '../output.js';
+import { withArchive } from '../with-archive.js';
+
+const FURTHEST = 200 * YEAR;
+
+export async function showForecast(options: GlobalOptions & { policy?: string; until?: string }): Promise<number> {
+  const until = timeOption('--until', options.until, 'end') ?? Date.now() + 10 * YEAR;
+  if (until > Date.now() + FURTHEST) throw usage('--until: a forecast looks at most 200 years ahead');
+  const policy = options.policy === undefined ? undefined : loadPolicy(options.policy);
+  warnAll(policy?.warnings ?? [], `warning: ${options.policy}: `);
+  const result = await withArchive(options, (archive) => forecast(archive, policy ?? archive.inForce.policy, until));
+  printResult(options, result, () => describe(result));
+  return Exit.Done;
+}
+
+function describe({ policy, until, events, unrenewable, totals, assumptions }: Forecast): string[] {
+  const rows = events.map(({ date, kind, digest, records, bytes, timestamps, reason }) => [
+    date,
+    kind,
+    digest,
+    records,
+    bytes > 0 ? byteSize(bytes) : '-',
+    timestamps,
+    reason,
+  ]);
+  const work =
+    rows.length > 0
+      ? table([['DATE', 'RENEWAL', 'DIGEST', 'RECORDS', 'TO READ', 'STAMPS', 'REASON'], ...rows])
+      : ['No renewal will be made.'];
+  const lost = table(
+    unrenewable.map(({ date, records, reason, obstacle }) => [
+      date,
+      count(records, 'record'),
+      `${reason}, and ${obstacle}`,
+    ]),
+    '  ',
+  );
+  return [
+    `Under "${policy}", up to ${until}:`,
+    '',
+    ...work,
+    '',
+    `In all: ${count(totals.timestamps, 'timestamp')} to buy and ${byteSize(totals.bytes)} to read.`,
+    ...(lost.length > 0 ? ['Cannot be renewed in time:', ...lost] : ['Everything can be renewed in time.']),
+    ...assumptions.map((assumption) => `Assumed: ${assumption}`),
+  ];
+}

@@ -1,0 +1,71 @@
+import { existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { ErsdError, naming } from '../../base/errors.js';
+import { packageFile, writeAtomically } from '../../base/files.js';
+import { parseYaml } from '../../base/yaml.js';
+import { configSchema } from '../../config/schema.js';
+import { loadCertificates } from '../../config/trust.js';
+import { DEFAULT_POLICY } from '../../policy/read.js';
+import { Exit, type GlobalOptions, printResult } from '../output.js';
+
+interface Options extends GlobalOptions {
+  tsa?: string;
+  trust?: string[];
+  watch?: string[];
+  database?: string;
+}
+
+export function init(options: Options, folder: string | undefined): number {
+  const config = resolve(folder === undefined && options.config ? options.config : join(folder ?? '.', 'ersd.yaml'));
+  const policy = join(dirname(config), 'policy.yaml');
+  if (existsSync(config)) throw new ErsdError('usage', `${config}: it already exists, and is left as it is`);
+  const text = configText(options);
+  naming('the options', () => parseYaml(Buffer.from(text), configSchema(dirname(config))));
+  loadCertificates(options.trust ?? []);
+
+  naming(dirname(config), () => mkdirSync(dirname(config), { recursive: true }), 'unwritable');
+  const keptPolicy = existsSync(policy);
+  if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
+  writeAtomically(config, text);
+  const flag = [resolve('ersd.yaml'), '/etc/ersd/ersd.yaml'].includes(config) ? '' : ` --config ${config}`;
+  printResult(options, { config, policy }, () => [
+    `Wrote ${config}${keptPolicy ? `, and kept ${policy}` : ` and ${policy}`}.`,
+    ...(options.tsa
+      ? []
+      : [
+          'It uses the development authority, whose stamps prove nothing. For real evidence, put a real one under "tsa".',
+        ]),
+    ...(options.tsa && !options.trust
+      ? ['Put the root certificate of the authority under "trust": without it, every timestamp is refused.']
+      : []),
+    `Next: "ersd tsa test${flag}", then "ersd add PATH${flag}".`,
+  ]);
+  return Exit.Done;
+}
+
+function configText({ tsa, trust = [], watch = [], database }: Options): string {
+  const paths = (list: string[]): string => `[${list.map((path) => JSON.stringify(resolve(path))).join(', ')}]`;
+  const authority = tsa
+    ? `  - name: primary\n    url: ${JSON.stringify(tsa)}`
+    : '  # Its stamps prove nothing. Replace it with a real authority, and start a new database:\n  #   - name: primary\n  #     url: https://tsa.example.org/\n  - name: development\n    development: true';
+  return `# Paths are relative to this file. Every key is explained in
+# ${packageFile('config.example.yaml')}
+database: ${database ? JSON.stringify(resolve(database)) : 'ersd.db'}
+policy: policy.yaml
+
+# Timestamp authorities, tried in order, and their root certificates.
+tsa:
+${authority}
+trust: ${paths(trust)}
+
+# Each pass protects the new files in these folders.
+watch: ${paths(watch)}
+
+renewal:
+  schedule: "17 * * * *"
+  lead: 180d
+
+# Metrics, health checks and the status page.
+listen: 127.0.0.1:9498
+`;
+}

@@ -1,0 +1,48 @@
+import { once } from 'node:events';
+import { cohortsIn, Describer, type RecordSummary, type State } from '../../archive/describe.js';
+import { inChunks } from '../../base/collections.js';
+import { printable } from '../../base/text.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import { Exit, type GlobalOptions, print } from '../output.js';
+import { withArchive } from '../with-archive.js';
+
+/** Streams, so that ten million records take no more memory than ten. */
+export function list(options: GlobalOptions & { state?: State }): Promise<number> {
+  return withArchive(options, async (archive) => {
+    const { records, state } = archive.store;
+    const describer = new Describer(archive);
+    const width = Math.max(String(state.get('lastRecordId') ?? 0).length, 2);
+    let any = false;
+    for (const page of inChunks(records.each(cohortsIn(archive, options.state)), PAGE_SIZE)) {
+      if (!any && !options.json) print(row(width, 'ID', 'STATE', 'SYNTAX', 'DIGEST', 'UNTIL', 'DATA'));
+      any = true;
+      const summaries = page.map((record) => describer.summary(record));
+      const lines = options.json
+        ? summaries.map((summary) => JSON.stringify(summary))
+        : summaries.flatMap((summary) => describe(summary, width));
+      if (!process.stdout.write(`${lines.join('\n')}\n`)) await once(process.stdout, 'drain');
+    }
+    if (!any && !options.json)
+      print(options.state ? `No record is ${options.state}.` : 'No records yet. Protect files with "ersd add PATH".');
+    return Exit.Done;
+  });
+}
+
+function describe(
+  { id, state, syntax, digest, validUntil, paths, blocked, lapses }: RecordSummary,
+  width: number,
+): string[] {
+  const data = `${paths[0] ?? '(digest only)'}${paths.length > 1 ? ` and ${paths.length - 1} more` : ''}`;
+  const gaps = lapses.map(
+    ({ from, until, reason }) => `lapsed from ${from.slice(0, 10)} to ${until?.slice(0, 10) ?? 'now'}: ${reason}`,
+  );
+  const notes = [...(blocked ? [`blocked: ${blocked.message}`] : []), ...gaps].map(
+    (note) => `${' '.repeat(width + 4)}${note}`,
+  );
+  return [row(width, id, state, syntax, digest, validUntil?.slice(0, 10) ?? '-', data), ...notes].map(printable);
+}
+
+function row(width: number, id: string, ...cells: string[]): string {
+  const widths = [9, 6, 9, 10];
+  return [id.padStart(width), ...cells.map((cell, column) => cell.padEnd(widths[column] ?? 0))].join('  ');
+}

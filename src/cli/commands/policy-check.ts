@@ -1,0 +1,50 @@
+import { existsSync } from 'node:fs';
+import { policyFitness } from '../../archive/policy-fitness.js';
+import { causeOf } from '../../base/errors.js';
+import { count } from '../../base/text.js';
+import { day, isoOrNull } from '../../base/time.js';
+import { Mistakes } from '../../base/yaml.js';
+import { findConfig, loadConfig } from '../../config/load.js';
+import { isStale, type Policy } from '../../policy/model.js';
+import { loadPolicy } from '../../policy/read.js';
+import { Store } from '../../store/store.js';
+import { Exit, type GlobalOptions, printJson, printResult, warnAll } from '../output.js';
+
+export function check(options: GlobalOptions, file: string): number {
+  let policy: Policy;
+  try {
+    policy = loadPolicy(file);
+  } catch (error) {
+    const cause = error instanceof Error ? error.cause : undefined;
+    const errors =
+      cause instanceof Mistakes ? cause.mistakes.map((mistake) => `${file}: ${mistake}`) : [causeOf(error)];
+    warnAll(errors);
+    if (options.json) printJson({ ok: false, errors, warnings: [] });
+    return Exit.BadInput;
+  }
+  const { name, form, algorithms, nextUpdate } = policy;
+  const stale = isStale(policy, Date.now())
+    ? [`it was due for an update on ${day(nextUpdate ?? 0)}, so "ersd verify" says indeterminate under it`]
+    : [];
+  const warnings = [...policy.warnings, ...stale, ...againstConfig(options, policy)];
+  printResult(
+    options,
+    { ok: true, name, form, algorithms: algorithms.size, nextUpdate: isoOrNull(nextUpdate), errors: [], warnings },
+    () => [
+      `${file}: "${name}" lists ${count(algorithms.size, 'algorithm')} and has no mistakes.`,
+      ...warnings.map((warning) => `Warning: ${warning}`),
+    ],
+  );
+  return Exit.Done;
+}
+
+function againstConfig(options: GlobalOptions, policy: Policy): string[] {
+  if (findConfig(options.config) === undefined) return [];
+  const config = loadConfig(options.config);
+  const store = existsSync(config.database) ? new Store(config.database) : undefined;
+  try {
+    return [...policyFitness(policy, config, store, Date.now())];
+  } finally {
+    store?.close();
+  }
+}

@@ -1,0 +1,43 @@
+import { type PassResult, runPass } from '../../archive/pass.js';
+import { count } from '../../base/text.js';
+import type { RenewalKind } from '../../store/stamps.js';
+import { Exit, type GlobalOptions, printResult, table, warnAll, warnNotices } from '../output.js';
+import { withArchive } from '../with-archive.js';
+
+export async function renew(options: GlobalOptions & { dryRun?: boolean; force?: RenewalKind }): Promise<number> {
+  const result = await withArchive(options, (archive) => runPass(archive, options));
+  warnAll(result.errors);
+  warnNotices(result.failed);
+  warnAll(result.warnings, 'warning: ');
+  printResult(options, result, () => describe(result));
+  const troubled = result.errors.length + result.failed.length + result.blocked > 0 || result.policyRejected !== null;
+  return troubled ? Exit.Failed : Exit.Done;
+}
+
+function describe({ dryRun, added, stamped, renewals, blocked, waiting, tsaRequests, errors }: PassResult): string[] {
+  const rows = renewals.map(({ kind, digest, records, reason }) => [
+    `${kind} renewal`,
+    count(records, 'record'),
+    digest,
+    reason,
+  ]);
+  if (stamped > 0)
+    rows.unshift([
+      'first timestamp',
+      count(stamped, 'record'),
+      '',
+      added > 0 ? `${added} new in the watch folders` : '',
+    ]);
+  const lines = table(rows);
+  if (rows.length > 0)
+    lines.push(
+      dryRun
+        ? `This would take ${count(tsaRequests, 'timestamp')}. Nothing was changed.`
+        : `That took ${count(tsaRequests, 'request')} to an authority.`,
+    );
+  if (waiting > 0) lines.push(`${count(waiting, 'record')} due, and waiting until a renewal would gain time.`);
+  if (blocked > 0) lines.push(`${count(blocked, 'record')} blocked. "ersd list --state blocked" says why.`);
+  return lines.length > 0
+    ? lines
+    : [errors.length > 0 ? 'Nothing was renewed. "ersd tsa test" tries the authorities.' : 'Nothing is due.'];
+}

@@ -1,0 +1,11 @@
+import { loadConfig } from '../../config/load.js';
+import { Daemon } from '../../daemon/daemon.js';
+import { createLog } from '../../daemon/log.js';
+import { runUntilStopped } from '../../daemon/signals.js';
+import { Exit, type GlobalOptions } from '../output.js';
+
+export async function run(options: GlobalOptions): Promise<number> {
+  const log = createLog();
+  await runUntilStopped(new Daemon(loadConfig(options.config), log), log);
+  return Exit.Done;
+}

@@ -1,0 +1,40 @@
+import { Describer, type RecordDetails } from '../../archive/describe.js';
+import { findRecord } from '../../archive/find.js';
+import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
+import { withArchive } from '../with-archive.js';
+
+export async function show(options: GlobalOptions, reference: string): Promise<number> {
+  const details = await withArchive(options, (archive) =>
+    new Describer(archive).details(findRecord(archive, reference)),
+  );
+  printResult(options, details, () => describe(details));
+  return Exit.Done;
+}
+
+function describe(record: RecordDetails): string[] {
+  const { id, state, syntax, objects, chains, blocked, lapses, related } = record;
+  const facts: [string, string | null | undefined][] = [
+    ['Record', `${id} (${syntax}, ${state}${record.secondOf ? `, the second of record ${record.secondOf}` : ''})`],
+    ...objects.map(({ path, hash, reading }): [string, string] => [
+      'Data',
+      `${path ?? `${record.digest}:${hash}`}${reading === 'bytes' ? '' : ` (read as ${reading})`}`,
+    ]),
+    ['Existed at', record.existedAt && when(record.existedAt)],
+    ['Valid until', record.validUntil && `${when(record.validUntil)}: ${record.deadline}`],
+    ['Keep until', record.keepUntil && when(record.keepUntil)],
+    ['Blocked', blocked?.message],
+    ...lapses.map(({ from, until, reason }): [string, string] => [
+      'Lapsed',
+      `from ${when(from)} to ${when(until, 'now')}: ${reason}`,
+    ]),
+    ['Audit failed', record.auditFailure],
+    ['See also', related.length > 0 ? `record ${related.join(', ')}` : null],
+  ];
+  const history = chains.flatMap(({ digest, timestamps }) =>
+    timestamps.map(({ time, kind, signer, reason }) => [when(time), kind, digest, signer, reason ?? '']),
+  );
+  const lines = table(facts.flatMap(([name, value]) => (value ? [[name, value]] : [])));
+  return history.length > 0
+    ? [...lines, '', ...table([['TIME', 'KIND', 'DIGEST', 'SIGNER', 'REASON'], ...history])]
+    : lines;
+}

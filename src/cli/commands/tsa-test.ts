@@ -1,0 +1,35 @@
+import { type AuthorityTest, testAuthority } from '../../archive/test-authorities.js';
+import { ErsdError } from '../../base/errors.js';
+import { usage } from '../arguments.js';
+import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
+import { withArchive } from '../with-archive.js';
+
+export async function test(options: GlobalOptions, names: string[]): Promise<number> {
+  const authorities = await withArchive(options, async (archive) => {
+    const unknown = names.find((wanted) => !archive.authorities.some(({ name }) => name === wanted));
+    if (unknown) throw usage(`no authority is named "${unknown}"`);
+    if (archive.authorities.length === 0)
+      throw new ErsdError('config', `${archive.config.file}: no authority is configured under "tsa"`);
+    const results: AuthorityTest[] = [];
+    for (const authority of archive.authorities) {
+      if (names.length === 0 || names.includes(authority.name)) results.push(await testAuthority(archive, authority));
+    }
+    return results;
+  });
+  printResult(options, { authorities }, () => authorities.flatMap(describe));
+  return authorities.every(({ ok }) => ok) ? Exit.Done : Exit.Failed;
+}
+
+function describe({ name, digest, error, token, warnings }: AuthorityTest): string[] {
+  const notes = warnings.map((warning) => ['Warning', warning]);
+  if (!token) return [`${name}: failed`, ...table([['Cause', error ?? ''], ...notes], '  ')];
+  const facts = [
+    ['Time', `${when(token.time)}, ${token.clockOffset} s from the clock here`],
+    ['Imprint', digest],
+    ['Signature', token.signature],
+    ['Policy', token.policy],
+    ['Path', token.path.join(' < ')],
+    ['Good until', `${when(token.validUntil, 'no known end')}: ${token.limitedBy}`],
+  ];
+  return [`${name}: works`, ...table([...facts, ...notes], '  ')];
+}

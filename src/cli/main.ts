@@ -1,0 +1,23 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { causeOf, codeOf, ErsdError } from '../base/errors.js';
+import { Exit, warn } from './output.js';
+import { buildProgram } from './program.js';
+
+/** Failures of the work itself. Any other error of ersd's is about what it was given. */
+const WORK_FAILED = ['store', 'store-damaged', 'pending', 'mismatch', 'unwritable', 'ltap', 'internal'];
+
+// A reader such as `head` may stop reading, which is no failure.
+process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? Exit.Done : Exit.Failed));
+
+try {
+  await buildProgram().parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? Exit.Done : Exit.BadInput;
+  } else {
+    warn(error instanceof ErsdError ? error.message : `unexpected failure: ${causeOf(error)}`);
+    if (process.env.ERSD_DEBUG) console.error(error);
+    process.exitCode = error instanceof ErsdError && !WORK_FAILED.includes(error.code) ? Exit.BadInput : Exit.Failed;
+  }
+}

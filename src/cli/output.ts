@@ -1,0 +1,65 @@
+// Results go to standard output, and everything else to standard error.
+import { printable } from '../base/text.js';
+
+export const Exit = { Done: 0, Failed: 1, BadInput: 2, Indeterminate: 3 } as const;
+
+export interface GlobalOptions {
+  config?: string;
+  json?: boolean;
+}
+
+/** For people, a list of failures stops here. JSON has them all. */
+const MAX_NOTICES = 20;
+
+export function print(...lines: string[]): void {
+  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
+export function printJson(value: unknown): void {
+  process.stdout.write(`${JSON.stringify(value)}\n`);
+}
+
+export function printResult({ json }: GlobalOptions, result: unknown, forPeople: () => string[]): void {
+  if (json) printJson(result);
+  else print(...forPeople());
+}
+
+export function warn(message: string): void {
+  // A progress bar may be on the line.
+  process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}ersd: ${printable(message)}\n`);
+}
+
+export function warnAll(messages: string[], prefix = ''): void {
+  for (const message of messages.slice(0, MAX_NOTICES)) warn(prefix + message);
+  if (messages.length > MAX_NOTICES) warn(`${prefix}and ${messages.length - MAX_NOTICES} more; --json lists them all`);
+}
+
+export function warnNotices(notices: { path: string; message: string }[], prefix = ''): void {
+  warnAll(
+    notices.map(({ path, message }) => `${path}: ${message}`),
+    prefix,
+  );
+}
+
+/** Aligns columns. Numbers go to the right. */
+export function table(rows: (string | number)[][], indent = ''): string[] {
+  const cells = rows.map((row) =>
+    row.map((cell) => (typeof cell === 'number' ? cell.toLocaleString('en-US') : printable(cell))),
+  );
+  const width = (column: number): number =>
+    cells.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0);
+  const widths = (cells[0] ?? []).map((_, column) => width(column));
+  const numeric = widths.map((_, column) =>
+    rows.slice(rows.length > 1 ? 1 : 0).every((row) => typeof row[column] === 'number'),
+  );
+  return cells.map((row) =>
+    (
+      indent + row.map((cell, column) => cell[numeric[column] ? 'padStart' : 'padEnd'](widths[column] ?? 0)).join('  ')
+    ).trimEnd(),
+  );
+}
+
+/** An ISO time as people read it. */
+export function when(time: string | null | undefined, otherwise = '-'): string {
+  return time ? `${time.slice(0, 19).replace('T', ' ')} UTC` : otherwise;
+}

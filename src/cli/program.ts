@@ -1,0 +1,222 @@
+// Every command and option. A command's code is loaded only when it runs, which keeps `--help` quick.
+import { Command, Option } from 'commander';
+import { packageVersion } from '../base/files.js';
+
+/** Takes the options, then the arguments. Returns the exit status. */
+type Action = (options: never, ...args: never[]) => number | Promise<number>;
+
+function run(load: () => Promise<Action>): (this: Command) => Promise<void> {
+  return async function (this: Command): Promise<void> {
+    const action = await load();
+    process.exitCode = await action(this.optsWithGlobals() as never, ...(this.processedArgs as never[]));
+  };
+}
+
+function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+const digestOption = (): Option =>
+  new Option('--digest <alg:hex>', 'stands for one data object; ALG:HEX[,ALG:HEX]; may repeat').argParser(repeated);
+const syntaxOption = (): Option => new Option('--syntax <syntax>', 'RFC 4998 or RFC 6283').choices(['asn1', 'xml']);
+const keepOption = (): Option => new Option('--keep-until <date>', 'stop renewing after this day');
+
+export function buildProgram(): Command {
+  const program = new Command('ersd')
+    .description('Keeps RFC 4998 and RFC 6283 evidence records valid for decades.')
+    .version(packageVersion())
+    .option('-c, --config <file>', 'else $ERSD_CONFIG, ./ersd.yaml or /etc/ersd/ersd.yaml')
+    .option('--json', 'print the result as JSON')
+    .configureHelp({ showGlobalOptions: true, subcommandTerm: (command): string => command.name() })
+    .configureOutput({
+      outputError: (text, write): void =>
+        write(
+          `ersd: ${text
+            .replace(/^error: /, '')
+            .trim()
+            .replaceAll('\n', ' ')}\n`,
+        ),
+    })
+    .exitOverride();
+  for (const add of [starting, protecting, inspecting, maintaining, policies, services]) add(program);
+  return program;
+}
+
+function starting(program: Command): void {
+  program.commandsGroup('Getting started:');
+  program
+    .command('demo')
+    .description('live through the years since 2008 in a scratch folder')
+    .option('--once', 'exit at the end, and do not go on as the daemon')
+    .action(run(async () => (await import('./commands/demo.js')).demo));
+  program
+    .command('init [dir]')
+    .description('write a configuration and a policy to edit')
+    .option('--tsa <url>', 'a timestamp authority; without it, the development one')
+    .option('--trust <pem>', "the authority's root certificate; may repeat", repeated)
+    .option('--watch <dir>', 'a folder whose new files to protect; may repeat', repeated)
+    .option('--database <file>', 'where to keep the database')
+    .action(run(async () => (await import('./commands/init.js')).init));
+  program
+    .command('run')
+    .description('run the daemon')
+    .action(run(async () => (await import('./commands/run.js')).run));
+}
+
+function protecting(program: Command): void {
+  program.commandsGroup('Evidence:');
+  program
+    .command('add [path...]')
+    .description('protect files and folders')
+    .option('--group', 'put all of them under one record')
+    .addOption(syntaxOption())
+    .addOption(digestOption())
+    .addOption(keepOption())
+    .option('--encryption-type <oid>', 'the data is encrypted, as this type of information describes')
+    .option('--encryption-value <file>', 'that information, to store in the record')
+    .action(run(async () => (await import('./commands/add.js')).add));
+  program
+    .command('import <record|dir> [data...]')
+    .description('take over existing records or timestamps')
+    .addOption(digestOption())
+    .addOption(keepOption())
+    .action(run(async () => (await import('./commands/import.js')).importRecords));
+  program
+    .command('renew')
+    .description('run one pass now')
+    .option('--dry-run', 'say what would be done')
+    .addOption(new Option('--force <kind>', 'renew every record, due or not').choices(['timestamp', 'hash-tree']))
+    .action(run(async () => (await import('./commands/renew.js')).renew));
+  program
+    .command('export [id|path]')
+    .description('write standard evidence records')
+    .option('-o, --out <file|dir>', 'where to write')
+    .option('--all', 'every record, into the folder --out')
+    .option('--beside', 'with --all: next to the data')
+    .option('--into <signature>', 'write a copy of this CMS signature with the record inside')
+    .option('--with-policy', 'store the policy in force in the record')
+    .action(run(async () => (await import('./commands/export.js')).exportRecords));
+  program
+    .command('verify <record> [data...]')
+    .description('check a record or a timestamp; needs no configuration')
+    .addOption(digestOption())
+    .option('--trust <pem>', 'trusted certificates, as a file or a folder; may repeat', repeated)
+    .option('--policy <file>', 'the algorithm policy')
+    .option('--at <time>', 'verify as of this time')
+    .option('--online', 'fetch revocation data')
+    .action(run(async () => (await import('./commands/verify.js')).verify));
+}
+
+function inspecting(program: Command): void {
+  program.commandsGroup('Looking:');
+  program
+    .command('status')
+    .description('the archive at a glance')
+    .action(run(async () => (await import('./commands/status.js')).status));
+  program
+    .command('list')
+    .description('list records')
+    .addOption(
+      new Option('--state <state>', 'only these').choices([
+        'pending',
+        'retired',
+        'blocked',
+        'lapsed',
+        'due',
+        'protected',
+      ]),
+    )
+    .action(run(async () => (await import('./commands/list.js')).list));
+  program
+    .command('show <id|path>')
+    .description("one record's history")
+    .action(run(async () => (await import('./commands/show.js')).show));
+  program
+    .command('forecast')
+    .description('what falls due when, and what it will cost')
+    .option('--policy <file>', 'under this policy, not the one in force')
+    .option('--until <date>', 'how far to look (default: ten years)')
+    .action(run(async () => (await import('./commands/forecast.js')).showForecast));
+  program
+    .command('audit')
+    .description('check the stored evidence against the data as it is now')
+    .action(run(async () => (await import('./commands/audit.js')).audit));
+}
+
+function maintaining(program: Command): void {
+  program.commandsGroup('Upkeep:');
+  program
+    .command('delete <id|path>')
+    .description('forget a record; the others stay provable')
+    .action(run(async () => (await import('./commands/delete.js')).remove));
+  program
+    .command('keep <id|path> <date|forever>')
+    .description("set the day after which a record's renewal ends")
+    .action(run(async () => (await import('./commands/keep.js')).keep));
+  program
+    .command('relocate <old> <new>')
+    .description('follow data that has moved')
+    .action(run(async () => (await import('./commands/relocate.js')).move));
+  program
+    .command('present <id> <file...>')
+    .description("show a digest-only record's data, for its hash-tree renewal")
+    .action(run(async () => (await import('./commands/present.js')).presentFiles));
+  program
+    .command('backup <file>')
+    .description('copy the database, even while the daemon runs')
+    .action(run(async () => (await import('./commands/backup.js')).backup));
+}
+
+function policies(program: Command): void {
+  program.commandsGroup('Policies and services:');
+  const policy = program.command('policy').description('check a policy, or look up an algorithm in it');
+  policy
+    .command('check <file>')
+    .description('point out mistakes, and what the policy would leave unusable')
+    .action(run(async () => (await import('./commands/policy-check.js')).check));
+  policy
+    .command('query <file> <algorithm>')
+    .description('until when an algorithm is suitable, by name or OID')
+    .option('--key-size <bits>', 'the size of the key or curve')
+    .option('--parameter <name=value>', 'another parameter, such as qlength=224; may repeat', repeated)
+    .option('--usage <usage>', 'data, certificates, ocsp, timestamps, or an AlgorithmUsage URI')
+    .action(run(async () => (await import('./commands/policy-query.js')).query));
+  policy
+    .command('history')
+    .description('every policy that was in force')
+    .option('--show <number>', 'print that one as it was written')
+    .action(run(async () => (await import('./commands/policy-history.js')).history));
+}
+
+function services(program: Command): void {
+  program
+    .command('tsa')
+    .description('try the timestamp authorities')
+    .command('test [name...]')
+    .description('ask each authority for one timestamp and explain the answer')
+    .action(run(async () => (await import('./commands/tsa-test.js')).test));
+  program
+    .command('ltap')
+    .description('call an LTAP archive service')
+    .addArgument(
+      program.createArgument('<operation>').choices(['archive', 'status', 'export', 'verify', 'delete', 'listids']),
+    )
+    .argument('[file|reference...]')
+    .requiredOption('--url <url>', 'such as https://archive.example.org:9498/ltap')
+    .requiredOption('--token-file <file>', 'holds the bearer token')
+    .addOption(digestOption())
+    .addOption(syntaxOption())
+    .addOption(keepOption())
+    .option('--meta <name=value>', 'archive: metadata for the evidence to cover; may repeat', repeated)
+    .option('--present <reference>', 'archive: show the data of that digest-only record')
+    .option('--wait <duration>', 'how long to wait for a final response', '2m')
+    .option('-o, --out <file>', 'export: where to write the evidence record')
+    .option('--data-out <file>', 'export: where to write the data')
+    .option('--ca <pem>', "the server's TLS root")
+    .option('--tls-certificate <pem>', 'a TLS client certificate')
+    .option('--tls-key <pem>', 'its key')
+    .option('--sign-certificate <pem>', 'sign requests with this certificate')
+    .option('--sign-key <pem>', 'its key')
+    .option('--trust <pem>', 'demand responses signed under this root; may repeat', repeated)
+    .action(run(async () => (await import('./commands/ltap.js')).ltap));
+}

@@ -1,0 +1,35 @@
+import { archiveStatus, type Status } from '../archive/status.js';
+import { SECOND } from '../base/time.js';
+import type { Archive, PolicyInForce } from '../renewal/context.js';
+
+/** Deadlines pass with time alone, so even an unchanged store is looked at again after this. */
+const MAX_AGE = 30 * SECOND;
+/** However often it is asked for, working out the status takes at most one part in this many of the daemon's time. */
+const TIME_SHARE = 20;
+const NEGLIGIBLE = 50;
+
+/** The archive's status, worked out again only when something has changed. */
+export class PublishedStatus {
+  private last?: { status: Status; version: string; inForce: PolicyInForce; at: number; took: number };
+
+  constructor(private readonly archive: Archive) {}
+
+  get(): Status {
+    const { store, inForce } = this.archive;
+    const version = store.version();
+    const { last } = this;
+    const start = performance.now();
+    if (last) {
+      const unchanged = last.version === version && last.inForce === inForce && start - last.at < MAX_AGE;
+      if (unchanged || (last.took > NEGLIGIBLE && start - last.at < last.took * TIME_SHARE)) return last.status;
+    }
+    const status = archiveStatus(this.archive);
+    this.last = { status, version, inForce, at: performance.now(), took: performance.now() - start };
+    return status;
+  }
+
+  /** For after a pass or a reload, whose outcome must show at once. */
+  expire(): void {
+    this.last = undefined;
+  }
+}

@@ -1,0 +1,61 @@
+// Audits the archive in slices, at a limited pace, round after round. A restart goes on where it was.
+import { auditRecords } from '../archive/audit.js';
+import { inChunks, sumOf } from '../base/collections.js';
+import { causeOf } from '../base/errors.js';
+import { MINUTE, SECOND } from '../base/time.js';
+import type { Archive } from '../renewal/context.js';
+import { type StoredRecord, sizeOf } from '../store/records.js';
+
+/** A slice is as much as the rate allows in this many seconds. */
+const SLICE_SECONDS = 5;
+const MAX_SLICE_RECORDS = 10_000;
+/** A record costs a seek even if its file is empty. */
+const RECORD_COST = 4096;
+
+/** Ends when the archive's signal is aborted. It gives way to passes. */
+export async function rollingAudit(archive: Archive, whenIdle: () => Promise<void>): Promise<void> {
+  const { clock, signal, log } = archive;
+  while (!signal?.aborted) {
+    await whenIdle();
+    const pause = await auditSlice(archive).catch((error: unknown) => {
+      if (!signal?.aborted) log.error({ cause: causeOf(error) }, 'audit could not go on');
+      return MINUTE;
+    });
+    // The only failure of a sleep is the stop that ends the loop.
+    await clock.sleep(Math.min(pause, 2 ** 31 - 1), signal).catch(() => {});
+  }
+}
+
+/** Returns how long to wait before the next one. */
+export async function auditSlice(archive: Archive): Promise<number> {
+  const { store, clock, log, config, signal } = archive;
+  const { interval, rate } = config.audit;
+  signal?.throwIfAborted();
+  const now = clock.now();
+  const state = store.state.get('audit') ?? { after: 0, startedAt: -interval };
+  const wait = state.after === 0 && state.startedAt <= now ? state.startedAt + interval - now : 0;
+  if (rate === 0 || wait > 0) return rate === 0 ? MINUTE : Math.min(wait, MINUTE);
+
+  const slice = nextSlice(store.records.each(undefined, state.after), rate * SLICE_SECONDS);
+  const { failed } = await auditRecords(archive, slice);
+  for (const { path, message, records } of failed.slice(0, 20))
+    log.error({ path, cause: message, records }, 'audit failed');
+  const startedAt = state.after === 0 ? now : state.startedAt;
+  const last = slice.at(-1)?.id;
+  if (last === undefined || store.records.after(last, 1).length === 0) {
+    store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });
+    if (last !== undefined) log.info({ failures: store.troubles.auditFailureCount() }, 'audit finished');
+  } else {
+    store.state.set('audit', { ...state, after: last, startedAt });
+  }
+  return Math.max((sumOf(slice, costOf) / rate) * SECOND - (clock.now() - now), SECOND / 10);
+}
+
+function nextSlice(records: Iterable<StoredRecord>, budget: number): StoredRecord[] {
+  const [slice = []] = inChunks(records, MAX_SLICE_RECORDS, (record) => costOf(record) / budget);
+  return slice;
+}
+
+function costOf(record: StoredRecord): number {
+  return sizeOf(record) + RECORD_COST;
+}
