@@ -1,7 +1,7 @@
 import { causeOf } from '../base/errors.js';
 import { loadFile } from '../base/files.js';
 import { silentLog } from '../base/log.js';
-import { type Clock, systemClock } from '../base/time.js';
+import { systemClock } from '../base/time.js';
 import { developmentFolder } from '../config/load.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
@@ -9,8 +9,7 @@ import { FileReader } from '../objects/file-reader.js';
 import { MAX_POLICY_SIZE, parsePolicy } from '../policy/read.js';
 import type { Archive, PolicyInForce, Settings } from '../renewal/context.js';
 import { Store } from '../store/store.js';
-import { developmentTransport } from '../tsa/development/authority.js';
-import { httpTransport } from '../tsa/http.js';
+import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
 
 export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>>;
 
@@ -18,7 +17,7 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
   const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
   const store = new Store(config.database);
   try {
-    return { ...loadSettings(config, store, clock), store, objects: new FileReader(), clock, log, progress, signal };
+    return { ...loadSettings(config, store), store, objects: new FileReader(), clock, log, progress, signal };
   } catch (error) {
     store.close();
     throw error;
@@ -30,15 +29,11 @@ export async function closeArchive({ store, objects }: Archive): Promise<void> {
   store.close();
 }
 
-export function loadSettings(config: Config, store: Store, clock: Clock): Settings {
-  // Before the trust is read: a development authority writes its root when it is first set up.
-  const authorities = config.tsa.map((authority) => ({
-    ...authority,
-    transport: authority.url
-      ? httpTransport(authority.url, authority, clock)
-      : developmentTransport(developmentFolder(config), authority, clock),
-  }));
-  return { config, authorities, inForce: policyInForce(config, store), trust: loadTrust(config) };
+export function loadSettings(config: Config, store: Store): Settings {
+  // Before the trust is read, since that is to include its root.
+  for (const authority of config.tsa)
+    if (authority.development) setUpDevelopmentAuthority(developmentFolder(config), authority);
+  return { config, inForce: policyInForce(config, store), trust: loadTrust(config) };
 }
 
 /** The policy file or, if that cannot be read, the last good one. Only an archive that never had one fails. */

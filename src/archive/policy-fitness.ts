@@ -17,7 +17,7 @@ export function* policyFitness(policy: Policy, config: Config, store: Store | un
     if (digestEnd < Infinity) yield `no configured digest${which} (${digests.join(', ')}) ${outlook(digestEnd)}`;
 
     const ends: Time[] = [];
-    for (const { name } of authoritiesFor({ config, authorities: config.tsa }, track)) {
+    for (const { name } of authoritiesFor(config, track)) {
       const signerId = store?.authorities.get(name).signerId;
       if (store && signerId) ends.push(algorithmsEnd(store.signers.get(signerId), policy, now));
       else

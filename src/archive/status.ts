@@ -1,12 +1,14 @@
 // The archive at a glance, for `status`, the metrics and the status page. It reads no record rows.
+
 import { groupBy, leastBy, sumOf } from '../base/collections.js';
 import { count } from '../base/text.js';
 import { day, iso, isoOrNull, type Time } from '../base/time.js';
+import type { AuthorityConfig } from '../config/types.js';
 import { describeSignature } from '../pki/algorithms.js';
 import { isCompromise, type Revocation } from '../pki/revocation.js';
 import { digestSuitability, signatureSuitability } from '../policy/evaluate.js';
 import { isStale } from '../policy/model.js';
-import type { Archive, Authority, Renewal } from '../renewal/context.js';
+import type { Archive, Renewal } from '../renewal/context.js';
 import { offeredDeadline, type Situation } from '../renewal/plan.js';
 import { type Standing, survey } from '../renewal/survey.js';
 import type { RenewalKind } from '../store/stamps.js';
@@ -61,7 +63,8 @@ export interface Status {
 }
 
 export function archiveStatus(archive: Archive): Status {
-  const { store, inForce, authorities } = archive;
+  const { store, inForce } = archive;
+  const authorities = archive.config.tsa;
   const { situation, pending, standings, damaged } = survey(archive);
   const live = standings.filter(({ retired }) => !retired);
   const byState = (has: (states: State[], state: State) => boolean): Record<State, number> => {
@@ -141,7 +144,11 @@ function usesDevelopmentStamps({ store }: Archive, standings: Standing[]): boole
   return [...signerIds].some((id) => store.signers.get(id).development);
 }
 
-function authorityStatus({ store }: Archive, { name, development }: Authority, situation: Situation): AuthorityStatus {
+function authorityStatus(
+  { store }: Archive,
+  { name, development }: AuthorityConfig,
+  situation: Situation,
+): AuthorityStatus {
   const { signerId, requests, failures, error } = store.authorities.get(name);
   const signer = signerId === null ? undefined : store.signers.get(signerId);
   const certificateExpiry = isoOrNull(signer && Math.min(...signer.certificates.map(({ notAfter }) => notAfter)));

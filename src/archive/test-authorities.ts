@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { causeOf, codeOf } from '../base/errors.js';
 import { iso, isoOrNull } from '../base/time.js';
+import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { describeSignature } from '../pki/algorithms.js';
 import { type Digest, hash } from '../pki/digests.js';
 import { askAuthority } from '../renewal/authority.js';
-import { type Archive, type Authority, authoritiesFor, startRun } from '../renewal/context.js';
+import { type Archive, authoritiesFor, startRun } from '../renewal/context.js';
 import { Intake } from './intake.js';
 
 export interface AuthorityTest {
@@ -28,12 +29,13 @@ export interface AuthorityTest {
 }
 
 /** Asks for one token over random bytes and checks it like any other. The token is not stored. */
-export async function testAuthority(archive: Archive, authority: Authority): Promise<AuthorityTest> {
+export async function testAuthority(archive: Archive, authority: AuthorityConfig): Promise<AuthorityTest> {
   const { store, clock, config, inForce } = archive;
   const run = startRun(archive);
   const { name } = authority;
   const { warnings } = run.report;
-  const digest = new Intake(archive, {}).digests[authoritiesFor(archive, 0).includes(authority) ? 0 : 1] ?? 'sha512';
+  const digest =
+    new Intake(archive, {}).digests[authoritiesFor(archive.config, 0).includes(authority) ? 0 : 1] ?? 'sha512';
   try {
     const { token, signer } = await askAuthority(run, authority, { digest, imprint: hash(digest, randomBytes(32)) });
     const deadline = tokenDeadline(signer, token.genTime, inForce.policy, store.signers.revocations());

@@ -67,7 +67,7 @@ export class Daemon {
       { version: packageVersion(), url: this.server?.url, database, policy: archive.inForce.policy.name },
       'started',
     );
-    if (archive.authorities.some(({ development }) => development))
+    if (archive.config.tsa.some(({ development }) => development))
       log.warn({}, 'the development authority is configured; its stamps prove nothing');
     void this.notifier.notify('READY=1');
     this.notifier.startWatchdog();
@@ -90,7 +90,6 @@ export class Daemon {
       const settings = loadSettings(
         { ...fresh, database: old.database, listen: old.listen, api: old.api },
         archive.store,
-        archive.clock,
       );
       this.api?.access.load(api?.tokens ?? []);
       Object.assign(archive, settings);

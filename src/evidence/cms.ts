@@ -25,10 +25,11 @@ interface RecordAttribute {
   records: { bytes: Buffer; record: EvidenceRecord }[];
 }
 
+/** In the order of the file. */
 export function embeddedRecords(cms: SignedData): EmbeddedRecord[] {
-  return recordAttributes(cms).flatMap(({ records, external }, attribute) =>
-    records.map((found) => ({ ...found, attribute, external })),
-  );
+  return recordAttributes(cms)
+    .flatMap(({ records, external }, attribute) => records.map((found) => ({ ...found, attribute, external })))
+    .sort((a, b) => a.bytes.byteOffset - b.bytes.byteOffset);
 }
 
 /** By the time of their first timestamp, since a DER encoder may have sorted them by their bytes. */

@@ -27,6 +27,9 @@ export interface Circumstances {
 /** A renewal may come this long after its revocation data went stale: fetching and stamping are not one instant. */
 const FRESHNESS_GRACE = DAY;
 
+/** These do not show a token to be wrong: some national schemes let a certificate outlive its issuer's. */
+const UNPROVEN_DEFECTS = ['unsupported', 'issuer-validity'];
+
 export function checkSoundness(
   timestamp: ArchiveTimeStamp,
   signature: TokenSignature,
@@ -44,7 +47,10 @@ export function checkSoundness(
   const path = buildPath(signature.certificate, given.spare, given.trust, genTime);
   const signer = signerOf(path, signature.use);
   const findings = timestampingDefects(path, genTime).map(
-    (defect): Finding => ({ ...defect, severity: defect.code === 'unsupported' ? 'indeterminate' : 'invalid' }),
+    (defect): Finding => ({
+      ...defect,
+      severity: UNPROVEN_DEFECTS.includes(defect.code) ? 'indeterminate' : 'invalid',
+    }),
   );
   if (!path.trusted)
     findings.push({

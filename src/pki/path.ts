@@ -79,7 +79,10 @@ export function pathDefects(path: CertificatePath, time: Time): Defect[] {
     const { name, notBefore, notAfter, criticalExtensions } = certificate;
     if (!isValidAt(certificate, time)) {
       const when = time > notAfter ? `expired on ${iso(notAfter)}` : `is not valid before ${iso(notBefore)}`;
-      defects.push({ code: 'certificate-validity', message: `"${name}" ${when}, but was used on ${iso(time)}` });
+      defects.push({
+        code: certificate === path.certificates[0] ? 'signer-validity' : 'issuer-validity',
+        message: `"${name}" ${when}, but was used on ${iso(time)}`,
+      });
     }
     const unknown = criticalExtensions.find((id) => !UNDERSTOOD.includes(id));
     if (unknown)

@@ -1,6 +1,9 @@
 // Gets one checked token from one authority, within its limits.
+
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { DAY, day, iso, MINUTE, SECOND, type Time } from '../base/time.js';
+import { developmentFolder } from '../config/load.js';
+import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { completePath } from '../net/revocation.js';
 import { readableCertificates } from '../pki/certificate.js';
@@ -8,10 +11,11 @@ import type { Digest } from '../pki/digests.js';
 import { timestampingDefects } from '../pki/path.js';
 import { type Signer, signerOf } from '../pki/signer.js';
 import { checkToken, type Token } from '../pki/token.js';
-import { Unavailable } from '../tsa/http.js';
-import { refused, requestToken } from '../tsa/request.js';
-import type { Authority, Run } from './context.js';
-import { revocationOf } from './plan.js';
+import { developmentTransport } from '../tsa/development/authority.js';
+import { httpTransport, Unavailable } from '../tsa/http.js';
+import { refused, requestToken, type Transport } from '../tsa/request.js';
+import type { Run } from './context.js';
+import { preferredDigest, revocationOf } from './plan.js';
 import { fetching, freshen } from './revocation.js';
 import { settingsOf } from './survey.js';
 
@@ -34,7 +38,7 @@ const FIRST_BACKOFF = SECOND / 2;
 const LONGEST_WAIT = MINUTE;
 
 /** Throws unless the token passes every check. Either way the authority's state is brought up to date. */
-export async function askAuthority(run: Run, authority: Authority, wanted: Wanted): Promise<Obtained> {
+export async function askAuthority(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Obtained> {
   try {
     const obtained = await checkSigner(run, authority, await laterToken(run, authority, wanted));
     run.store.authorities.update(authority.name, () => ({ error: null }));
@@ -51,7 +55,7 @@ export async function askAuthority(run: Run, authority: Authority, wanted: Wante
 }
 
 /** Times must rise strictly, and many authorities count whole seconds. */
-async function laterToken(run: Run, authority: Authority, wanted: Wanted): Promise<Token> {
+async function laterToken(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
   const { after = -Infinity } = wanted;
   const wholeSeconds = (run.store.authorities.get(authority.name).genTime ?? 0) % SECOND === 0;
   // A few milliseconds more, as timers may fire early.
@@ -68,11 +72,16 @@ async function laterToken(run: Run, authority: Authority, wanted: Wanted): Promi
 }
 
 /** A timeout is not retried: the authority may have issued, and charged for, the token. */
-async function withRetries(run: Run, authority: Authority, wanted: Wanted): Promise<Token> {
+async function withRetries(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
   for (let attempt = 0; ; attempt++) {
     await takeTurn(run, authority);
     try {
-      return await requestToken(authority.transport, { ...wanted, policy: authority.policy }, run.clock, run.signal);
+      return await requestToken(
+        transportTo(run, authority),
+        { ...wanted, policy: authority.policy },
+        run.clock,
+        run.signal,
+      );
     } catch (error) {
       const asked = error instanceof Unavailable ? error.retryAfter : undefined;
       if (asked)
@@ -83,10 +92,21 @@ async function withRetries(run: Run, authority: Authority, wanted: Wanted): Prom
   }
 }
 
+function transportTo({ config, clock, inForce }: Run, authority: AuthorityConfig): Transport {
+  if (authority.url) return httpTransport(authority.url, authority, clock);
+  // A real authority would follow the policy too. One that did not would spoil every trial of a new policy.
+  const digest = preferredDigest(['sha256', 'sha512', 'sha384'], {
+    now: clock.now(),
+    lead: config.renewal.lead,
+    policy: inForce.policy,
+  });
+  return developmentTransport(developmentFolder(config), authority, clock, digest);
+}
+
 /** Waits out a pause and the minimum interval, and counts the request. The counts are shared by all processes. */
 async function takeTurn(
   { store, clock, signal, report }: Run,
-  { name, minInterval, dailyBudget = Infinity }: Authority,
+  { name, minInterval, dailyBudget = Infinity }: AuthorityConfig,
 ): Promise<void> {
   const claim = (): number => {
     const now = clock.now();
@@ -105,17 +125,17 @@ async function takeTurn(
   report.tsaRequests++;
 }
 
-async function checkSigner(run: Run, authority: Authority, token: Token): Promise<Obtained> {
+async function checkSigner(run: Run, authority: AuthorityConfig, token: Token): Promise<Obtained> {
   const { store, trust, clock, inForce } = run;
   const signature = checkToken(token, trust);
   if (signature.state !== 'holds') throw refused(`is refused: ${signature.message}`);
-  const path = await completePath(
-    signature.certificate,
-    readableCertificates(token.validation.certificates),
-    trust,
-    token.genTime,
-    fetching(run),
-  );
+  // The path of its last token may hold issuers that had to be fetched.
+  const last = store.authorities.get(authority.name).signerId;
+  const spare = [
+    ...readableCertificates(token.validation.certificates),
+    ...(last === null ? [] : store.signers.certificates(last)),
+  ];
+  const path = await completePath(signature.certificate, spare, trust, token.genTime, fetching(run));
   const signer = signerOf(path, signature.use);
   if (!path.trusted) {
     throw refused(
@@ -129,7 +149,7 @@ async function checkSigner(run: Run, authority: Authority, token: Token): Promis
   // What it offers is worth knowing even if it is not good enough: it spares the next request.
   const signerId = store.signers.save(signer, path);
   store.authorities.update(authority.name, () => ({
-    settings: settingsOf(authority),
+    settings: settingsOf(run, authority),
     signerId,
     genTime: token.genTime,
     learnedAt: clock.now(),

@@ -7,11 +7,6 @@ import type { Digest } from '../pki/digests.js';
 import type { Policy } from '../policy/model.js';
 import type { RenewalKind, Track } from '../store/stamps.js';
 import type { Store } from '../store/store.js';
-import type { Transport } from '../tsa/request.js';
-
-export interface Authority extends AuthorityConfig {
-  transport: Transport;
-}
 
 export interface PolicyInForce {
   policy: Policy;
@@ -25,7 +20,6 @@ export interface Settings {
   config: Config;
   inForce: PolicyInForce;
   trust: Certificate[];
-  authorities: Authority[];
 }
 
 /** An open archive: what every operation is given. */
@@ -90,11 +84,8 @@ export function digestsFor({ digests, redundancy }: Config, track: Track): Diges
 }
 
 /** The two tracks share no authority, so that one authority's failure cannot spoil both records. */
-export function authoritiesFor<A extends AuthorityConfig>(
-  { authorities, config: { redundancy } }: { authorities: A[]; config: Config },
-  track: Track,
-): A[] {
-  return authorities.filter(({ name }) => !redundancy || redundancy.tsa.includes(name) === (track === 1));
+export function authoritiesFor({ tsa, redundancy }: Config, track: Track): AuthorityConfig[] {
+  return tsa.filter(({ name }) => !redundancy || redundancy.tsa.includes(name) === (track === 1));
 }
 
 export function adoptPolicy({ store, inForce, clock }: Archive): number {

@@ -66,7 +66,7 @@ function lastSigners(archive: Archive, track: Track, standings: Position[]): Req
   const newest = standings
     .filter(({ cohort }) => cohort.track === track)
     .toSorted((a, b) => b.genTime - a.genTime)[0]?.signer;
-  return authoritiesFor(archive, track).flatMap(({ name }) => {
+  return authoritiesFor(archive.config, track).flatMap(({ name }) => {
     const { signerId } = archive.store.authorities.get(name);
     const signer = signerId === null ? newest : archive.store.signers.get(signerId);
     return signer ? [{ authority: name, signer }] : [];
@@ -148,8 +148,8 @@ function totalsOf(events: Forecast['events']): Forecast['totals'] {
   };
 }
 
-function assumptionsOf({ authorities, store }: Archive, anyPending: boolean): string[] {
-  const unasked = authorities.filter(({ name }) => store.authorities.get(name).signerId === null);
+function assumptionsOf({ config, store }: Archive, anyPending: boolean): string[] {
+  const unasked = config.tsa.filter(({ name }) => store.authorities.get(name).signerId === null);
   return [
     'Each authority keeps its algorithms, and replaces its certificates at half their life.',
     ...unasked.map(

@@ -1,7 +1,9 @@
 // Puts a tree under a new timestamp: the step that first stamps and both renewals share.
+
 import { remember } from '../base/collections.js';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { iso, type Time } from '../base/time.js';
+import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { buildTree, rootOf } from '../evidence/hash-tree.js';
 import type { Form } from '../evidence/model.js';
@@ -9,7 +11,7 @@ import type { Digest } from '../pki/digests.js';
 import type { Signer } from '../pki/signer.js';
 import type { RenewalKind, Stamp, Track } from '../store/stamps.js';
 import { askAuthority, type Obtained, type Wanted } from './authority.js';
-import { type Authority, adoptPolicy, authoritiesFor, note, type Run } from './context.js';
+import { adoptPolicy, authoritiesFor, note, type Run } from './context.js';
 import { offeredDeadline, revocationOf } from './plan.js';
 import { offerOf, situationOf } from './survey.js';
 
@@ -43,7 +45,7 @@ export async function stampTree(
   choice: Choice = {},
 ): Promise<StampedTree | undefined> {
   const nodes = buildTree(digest, Buffer.concat(leaves));
-  const all = authoritiesFor(run, track);
+  const all = authoritiesFor(run.config, track);
   const failures: string[] = [];
   for (const authority of choice.authorities?.flatMap((name) => all.filter((known) => known.name === name)) ?? all) {
     try {
@@ -63,7 +65,7 @@ export async function stampTree(
   return undefined;
 }
 
-async function tryAuthority(run: Run, authority: Authority, wanted: Wanted): Promise<Obtained> {
+async function tryAuthority(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Obtained> {
   const earlier = run.unreachable.get(authority.name);
   if (earlier) throw new ErsdError('tsa-unavailable', earlier);
   const { signer } = offerOf(run, authority);

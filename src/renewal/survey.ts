@@ -1,13 +1,15 @@
 // Gathers the planner's inputs from the store. The cost goes by stamps and cohorts, never by records.
+
 import { remember } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { DAY, type Time } from '../base/time.js';
+import type { AuthorityConfig } from '../config/types.js';
 import { type Deadline, earliest, hashDeadline, tokenDeadline } from '../evidence/deadline.js';
 import { fingerprint } from '../pki/digests.js';
 import type { Cohort } from '../store/cohorts.js';
 import type { Stamp, Track } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
-import { type Archive, type Authority, authoritiesFor, digestsFor } from './context.js';
+import { type Archive, authoritiesFor, digestsFor } from './context.js';
 import { Histories, type History } from './history.js';
 import { type Decision, type Offer, type Position, plan, type Situation } from './plan.js';
 
@@ -95,7 +97,7 @@ export function situationOf(archive: Archive): Situation {
   const { config, store, clock, inForce } = archive;
   const track = (number: Track): Situation['tracks'][Track] => ({
     digests: digestsFor(config, number),
-    offers: authoritiesFor(archive, number).map((authority) => offerOf(archive, authority)),
+    offers: authoritiesFor(archive.config, number).map((authority) => offerOf(archive, authority)),
   });
   return {
     now: clock.now(),
@@ -106,14 +108,15 @@ export function situationOf(archive: Archive): Situation {
   };
 }
 
-export function offerOf({ store, clock }: Archive, authority: Authority): Offer {
+export function offerOf(archive: Archive, authority: AuthorityConfig): Offer {
+  const { store, clock } = archive;
   const { settings, signerId, learnedAt } = store.authorities.get(authority.name);
   const age = clock.now() - (learnedAt ?? -Infinity);
-  const current = signerId !== null && settings === settingsOf(authority) && age >= 0 && age < DAY;
+  const current = signerId !== null && settings === settingsOf(archive, authority) && age >= 0 && age < DAY;
   return { authority: authority.name, signer: current ? store.signers.get(signerId) : undefined };
 }
 
-/** A hash, since an address may hold a secret. */
-export function settingsOf({ transport: _, ...settings }: Authority): string {
-  return fingerprint(JSON.stringify(settings));
+/** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */
+export function settingsOf({ inForce }: Archive, authority: AuthorityConfig): string {
+  return fingerprint(JSON.stringify(authority) + (authority.development ? fingerprint(inForce.bytes) : ''));
 }

@@ -6,12 +6,12 @@ import { withArchive } from '../with-archive.js';
 
 export async function test(options: GlobalOptions, names: string[]): Promise<number> {
   const authorities = await withArchive(options, async (archive) => {
-    const unknown = names.find((wanted) => !archive.authorities.some(({ name }) => name === wanted));
+    const unknown = names.find((wanted) => !archive.config.tsa.some(({ name }) => name === wanted));
     if (unknown) throw usage(`no authority is named "${unknown}"`);
-    if (archive.authorities.length === 0)
+    if (archive.config.tsa.length === 0)
       throw new ErsdError('config', `${archive.config.file}: no authority is configured under "tsa"`);
     const results: AuthorityTest[] = [];
-    for (const authority of archive.authorities) {
+    for (const authority of archive.config.tsa) {
       if (names.length === 0 || names.includes(authority.name)) results.push(await testAuthority(archive, authority));
     }
     return results;

@@ -6,6 +6,7 @@ import { temporaryBeside, writeAtomically } from '../../base/files.js';
 import { type Clock, day, HOUR, type Time } from '../../base/time.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { type Certificate, parseCertificate, toPem } from '../../pki/certificate.js';
+import type { Digest } from '../../pki/digests.js';
 import type { Identity, SigningKey } from '../../pki/signing.js';
 import type { Transport } from '../request.js';
 import { CA_EXTENSIONS, issueCertificate, TSA_EXTENSIONS } from './certificates.js';
@@ -20,17 +21,31 @@ interface Secrets {
   root: string;
 }
 
-/** Makes the keys and the root certificate in `folder` unless they are there. */
-export function developmentTransport(folder: string, settings: Settings, clock: Clock): Transport {
+/** Makes the keys and the root certificate in `folder` unless they are there. `base` starts the names of its files. */
+export function setUpDevelopmentAuthority(
+  folder: string,
+  settings: Settings,
+): { base: string; secrets: Secrets; root: Certificate } {
   const base = join(folder, `${encodeURIComponent(settings.name)}-${settings.algorithm}`);
   const secrets = naming(`${base}.keys`, () => loadSecrets(folder, base, settings));
   const root = parseCertificate(Buffer.from(secrets.root, 'base64'));
   if (!existsSync(`${base}-root.pem`)) writeAtomically(`${base}-root.pem`, toPem(root.bytes));
-  const keyOf = (secret: string): SigningKey => keyFromSecret(settings.algorithm, secret);
+  return { base, secrets, root };
+}
+
+/** `digest` is for its signatures, in schemes that have none built in. */
+export function developmentTransport(
+  folder: string,
+  settings: Settings,
+  clock: Clock,
+  digest: Digest = 'sha256',
+): Transport {
+  const { base, secrets, root } = setUpDevelopmentAuthority(folder, settings);
+  const keyOf = (secret: string): SigningKey => keyFromSecret(settings.algorithm, secret, digest);
 
   const identityAt = (now: Time): Identity => {
     const key = keyOf(secrets.signerKey);
-    const file = `${base}.signer`;
+    const file = `${base}-${digest}.signer`;
     let certificate = existsSync(file) ? naming(file, () => parseCertificate(readFileSync(file))) : undefined;
     if (!certificate || !isCurrent(certificate, now, settings.lifetime)) {
       const validity = { notBefore: now - HOUR, notAfter: now + settings.lifetime };

@@ -1,6 +1,7 @@
 import { createPrivateKey, generateKeyPairSync, type KeyObject, randomBytes } from 'node:crypto';
 import type { DevelopmentAlgorithm } from '../../config/types.js';
 import type { Scheme } from '../../pki/algorithms.js';
+import type { Digest } from '../../pki/digests.js';
 import { mlDsaKey, type SigningKey, signingKey } from '../../pki/signing.js';
 
 const CURVES: Record<string, string> = {
@@ -25,13 +26,9 @@ function generateKey(algorithm: DevelopmentAlgorithm): KeyObject {
   return generateKeyPairSync('rsa', { modulusLength: Number(algorithm.split('-').at(-1)) }).privateKey;
 }
 
-export function keyFromSecret(algorithm: DevelopmentAlgorithm, secret: string): SigningKey {
+export function keyFromSecret(algorithm: DevelopmentAlgorithm, secret: string, digest?: Digest): SigningKey {
   const bytes = Buffer.from(secret, 'base64');
   if (algorithm.startsWith('ml-dsa')) return mlDsaKey(algorithm as Scheme, bytes);
   const key = createPrivateKey({ key: bytes, type: 'pkcs8', format: 'der' });
-  return signingKey(
-    key,
-    algorithm === 'ecdsa-p384' ? 'sha384' : 'sha256',
-    algorithm.startsWith('rsa-pss') ? 'rsa-pss' : undefined,
-  );
+  return signingKey(key, digest, algorithm.startsWith('rsa-pss') ? 'rsa-pss' : undefined);
 }

@@ -1,0 +1,222 @@
+import { gzipSync } from 'node:zlib';
+import { describe, expect, it } from 'vitest';
+import { digestObject, submit } from '../../src/archive/submit.js';
+import { oid, sequence, text } from '../../src/der/writer.js';
+import { REQUEST_TYPE, RESPONSE_TYPE, unwrap, wrap } from '../../src/ltap/envelope.js';
+import { OPERATIONS, readResponse, writeRequest } from '../../src/ltap/messages.js';
+import { metaItems, textOf, valuesOf } from '../../src/ltap/metadata.js';
+import { hash } from '../../src/pki/digests.js';
+import { TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
+import { apiLab, startApi, TOKENS } from '../support/api.js';
+import { issue, issueCa } from '../support/pki.js';
+import { eventually } from '../support/process.js';
+
+const names = sequence(text('test', 0x82));
+const imprintOf = (data) => ({ digest: 'sha512', hash: hash('sha512', data) });
+
+function message(serviceType, data = {}, information = {}) {
+  const fixed = {
+    servicePolicyInfo: sequence(oid('2.999.5')),
+    requestorID: names,
+    serviceID: names,
+    bindingInfo: [],
+    nonce: Buffer.from('nonce'),
+  };
+  return wrap(
+    writeRequest({
+      information: { ...fixed, serviceType, ...information },
+      data: { metaData: [], ...data },
+      transactionIdentifier: 'tx',
+    }),
+    undefined,
+  );
+}
+
+async function startLtap(lab = apiLab()) {
+  const api = await startApi(lab);
+  const post = (body, { headers = {}, ...options }: any = {}) =>
+    api.call('POST', '/ltap', { body, headers: { 'content-type': REQUEST_TYPE, ...headers }, ...options });
+  const send = async (body, options = {}) => {
+    const reply = await post(body, options);
+    expect([reply.status, reply.headers.get('content-type')]).toEqual([200, RESPONSE_TYPE]);
+    return readResponse(unwrap(reply.bytes, undefined, Date.now()));
+  };
+  const client = (...args) =>
+    lab.cli('ltap', ...args, '--url', `${api.daemon.url}/ltap`, '--token-file', 'write.token', '--json');
+  return { ...api, post, send, client, ask: (...args: [any, any?, any?]) => send(message(...args)) };
+}
+
+describe('LTAP', () => {
+  it('answers ARCHIVE with waiting and an artifact, takes every kind of retry, and then gives a reference', async () => {
+    const { lab, ask, storedFiles } = await startLtap(apiLab({ batch: { delay: '1h' } }));
+    const data = { raw: Buffer.from('data'), imprint: imprintOf('data') };
+    const first = await ask('archive', data);
+    expect(first).toMatchObject({
+      notice: { status: 'waiting', transactionIdentifier: 'tx' },
+      data: { artifact: 'T1' },
+    });
+    expect(first.information).toMatchObject({
+      nonce: Buffer.from('nonce'),
+      serviceType: 'archive',
+      requestorID: names,
+    });
+    expect(first.information.nextTime).toBeGreaterThan(first.information.requestTime);
+    const retries = [data, { imprint: data.imprint }, { artifact: 'T1' }];
+    const serials = new Set([first.information.serial]);
+    for (const retry of retries) {
+      const response = await ask('archive', retry);
+      expect(response).toMatchObject({ notice: { status: 'waiting' }, data: { artifact: 'T1' } });
+      serials.add(response.information.serial);
+    }
+    expect((await ask('export', { reference: '1' })).notice.status).toBe('waiting');
+    expect(valuesOf((await ask('listids', { artifact: 'T0' })).data.metaData, 'references')).toEqual([]);
+
+    await lab.pass();
+    for (const retry of retries)
+      expect(await ask('archive', retry)).toMatchObject({ notice: { status: 'granted' }, data: { reference: '1' } });
+    expect(valuesOf((await ask('listids', { artifact: 'T0' })).data.metaData, 'references')).toEqual(['T1']);
+    expect([serials.size, lab.status().records, storedFiles().length]).toEqual([4, 1, 1]);
+    expect(textOf((await ask('status', { imprint: data.imprint })).data.metaData, 'state')).toBe('protected');
+  });
+
+  it('has a client for all six operations', async () => {
+    const { lab, daemon, client, storedFiles } = await startLtap();
+    const [file, other] = lab.files(2);
+    expect((await client('archive', file, '--meta', 'title=Größe', '--syntax', 'xml')).json).toMatchObject({
+      status: 'granted',
+      reference: '1',
+      syntax: 'xml',
+    });
+    expect((await client('archive', file, other)).json).toMatchObject({ reference: '2' });
+    expect(
+      (await client('archive', '--digest', `sha256:${hash('sha256', 'unseen').toString('hex')}`)).json,
+    ).toMatchObject({ reference: '3' });
+    expect((await client('status', '1')).json).toMatchObject({ state: 'protected', existedAt: expect.any(String) });
+    expect((await client('listids')).json.references).toEqual(['1', '2', '3']);
+    expect((await client('export', '1', '--out', 'a.er.xml', '--data-out', 'back')).json).toMatchObject({
+      title: 'Größe',
+    });
+    expect([
+      lab.read('back'),
+      lab.verifyBytes(lab.read('a.er.xml'), [file]).verdict,
+      lab.show(1).objects.length,
+    ]).toEqual([lab.read('data/0000.txt'), 'valid', 2]);
+    await client('export', '2', '--out', 'b.ers', '--data-out', 'member');
+    expect(lab.verifyBytes(lab.read('b.ers'), [lab.path('member.1'), lab.path('member.2')]).verdict).toBe('valid');
+
+    expect(await client('verify', '2')).toMatchObject({ status: 0, json: { verdict: 'valid' } });
+    lab.write(lab.show(2).paths[0].slice(lab.folder.length), 'rotten');
+    expect(await client('verify', '2')).toMatchObject({ status: 1, json: { verdict: 'invalid' } });
+    for (const _ of [1, 2]) expect((await client('delete', '2')).json.status).toBe('granted');
+    expect([(await daemon.logged('record deleted')).client, storedFiles().length]).toEqual(['write-client', 2]);
+    expect(await client('status', '2')).toMatchObject({ status: 1, stderr: expect.stringContaining('not-found') });
+
+    await lab.pass('hash-tree');
+    expect((await client('status', '3')).json).toMatchObject({ blocked: 'needs-data' });
+    await client('archive', lab.write('shown', 'unseen'), '--present', '3');
+    await eventually(() => expect(lab.show(3).digest).toBe('sha512'));
+    expect(storedFiles()).toHaveLength(2);
+  });
+
+  it('pages LISTIDS with "more", and takes a range of time', async () => {
+    const lab = apiLab();
+    lab.archive.store.transaction(() => {
+      for (let index = 0; index < 1500; index++)
+        submit(lab.archive, { client: '', objects: [digestObject({ sha256: hash('sha256', `${index}`) })] });
+    });
+    const { ask, client } = await startLtap(lab);
+    const page = async (...args) => {
+      const { notice, data } = await ask('listids', ...args);
+      return [notice.status, valuesOf(data.metaData, 'references').length, data.reference];
+    };
+    expect([await page(), await page({ reference: '1000' })]).toEqual([
+      ['more', 1000, '1000'],
+      ['granted', 500, '1500'],
+    ]);
+    expect([await page({}, { nextTime: 1000 }), (await page({}, { startTime: 1000 }))[0]]).toEqual([
+      ['granted', 0, undefined],
+      'more',
+    ]);
+    expect((await client('listids')).json.references).toHaveLength(1500);
+  });
+
+  it('gives an error notice for what it cannot read, and a rejection for what it will not do', async () => {
+    const { lab, send, ask, post } = await startLtap();
+    let nested: any = 'deep';
+    for (let depth = 0; depth < 20; depth++) nested = { type: 'a', values: [nested] };
+    for (const [body, cause] of [
+      [Buffer.from('nonsense'), 'malformed'],
+      [message('status').subarray(0, 40), 'truncated'],
+      [message('archive', { raw: Buffer.from('x'), metaData: [nested] }), 'nests deeper than 16'],
+    ]) {
+      expect(await send(body)).toEqual({
+        notice: { status: 'rejection', errorInformation: expect.stringContaining(cause as string) },
+      });
+    }
+    for (const [args, cause] of [
+      [['archive'], 'give data or a digest'],
+      [['archive', { raw: Buffer.from('a'), imprint: imprintOf('b') }], 'does not have the digest'],
+      [['archive', { raw: Buffer.from('a') }, { bindingInfo: metaItems({ syntax: 'json' }) }], 'syntax must be'],
+      [['status', { reference: '../ersd.db' }], 'no such record'],
+      [['verify'], 'name the data'],
+      [[{ oid: '2.999.7' }], 'extended service'],
+    ] as any) {
+      expect(await ask(...(args as [any]))).toMatchObject({
+        information: { nonce: Buffer.from('nonce') },
+        notice: { status: 'rejection', errorInformation: expect.stringContaining(cause) },
+      });
+    }
+    expect((await post('<x/>', { headers: { 'content-type': `${REQUEST_TYPE}+xml` } })).status).toBe(415);
+    expect((await post(gzipSync(Buffer.alloc(33 * 2 ** 20)), { headers: { 'content-encoding': 'gzip' } })).status).toBe(
+      413,
+    );
+    expect(lab.status().records).toBe(0);
+  });
+
+  it('needs the write role for ARCHIVE and DELETE only', async () => {
+    const { post } = await startLtap();
+    for (const operation of OPERATIONS) {
+      expect((await post(message(operation, { reference: '1' }), { as: 'read' })).status, operation).toBe(
+        ['archive', 'delete'].includes(operation) ? 403 : 200,
+      );
+    }
+  });
+
+  it('takes a gzipped, chunked body after 100 Continue', async () => {
+    const { raw, lab } = await startLtap();
+    const body = gzipSync(message('archive', { raw: Buffer.from('packed') }));
+    const head = `Authorization: Bearer ${TOKENS.write}\nContent-Type: ${REQUEST_TYPE}\nContent-Encoding: gzip\nTransfer-Encoding: chunked\nExpect: 100-continue`;
+    const connection = raw(`POST /ltap HTTP/1.1\nHost: x\n${head}\n\n`);
+    await eventually(() => expect(connection.received).toContain('100 Continue'));
+    connection.socket.write(
+      Buffer.concat([Buffer.from(`${body.length.toString(16)}\r\n`), body, Buffer.from('\r\n0\r\n\r\n')]),
+    );
+    await eventually(() => expect(lab.verify(1, { data: ['packed'] }).verdict).toBe('valid'));
+  });
+
+  it('signs its responses and demands signed requests, when so configured', async () => {
+    const lab = apiLab({ ltap: { signing: { certificate: 'server.pem', key: 'server.key' }, clientCa: 'ca.pem' } });
+    const ca = issueCa('ca', undefined, Date.now());
+    lab.write('ca.pem', ca.pem);
+    for (const [name, issuer] of [
+      ['server', ca],
+      ['client', ca],
+      ['stranger', undefined],
+    ] as const) {
+      const { pem, keyPem } = issue(name, issuer, Date.now(), { extensions: [TSA_EXTENSIONS[0]] });
+      lab.write(`${name}.pem`, pem);
+      lab.write(`${name}.key`, keyPem);
+    }
+    const { client } = await startLtap(lab);
+    const signedBy = (name) => ['--sign-certificate', `${name}.pem`, '--sign-key', `${name}.key`];
+    expect((await client('archive', 'ca.pem', ...signedBy('client'), '--trust', 'ca.pem')).json).toMatchObject({
+      status: 'granted',
+    });
+    expect((await client('listids')).stderr).toContain('the message is not signed');
+    expect((await client('listids', ...signedBy('stranger'))).stderr).toContain('rejected the request: signature');
+    expect(await client('listids', ...signedBy('client'), '--trust', 'stranger.pem')).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('no valid signer'),
+    });
+  });
+});

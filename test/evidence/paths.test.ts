@@ -1,0 +1,175 @@
+import { describe, expect, it } from 'vitest';
+import { DAY } from '../../src/base/time.js';
+import { childrenOf, context, readDer } from '../../src/der/reader.js';
+import { bitString, frame, integer, NULL, oid, sequence, setOf, TRUE } from '../../src/der/writer.js';
+import { ENCODINGS } from '../../src/evidence/encodings.js';
+import { verify } from '../../src/index.js';
+import { parseCertificate } from '../../src/pki/certificate.js';
+import { hash } from '../../src/pki/digests.js';
+import { Extension } from '../../src/pki/extensions.js';
+import { ocspRequest } from '../../src/pki/ocsp.js';
+import { tokenOfResponse } from '../../src/pki/token.js';
+import { noValidationData } from '../../src/pki/validation-data.js';
+import { CA_EXTENSIONS, extension, TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
+import { grant, readRequest } from '../../src/tsa/development/responder.js';
+import { encodeRequest } from '../../src/tsa/request.js';
+import { codesOf, policyWith, START } from '../support/lab.js';
+import { access, crlEntry, crlPoint, issue, issueCa, makeCrl, makeOcsp, REASON } from '../support/pki.js';
+
+const root = issueCa('root', undefined, START);
+const [SIGNING, TIME_STAMPING] = TSA_EXTENSIONS;
+const purposes = (ids, critical = true) =>
+  extension(Extension.ExtendedKeyUsage, sequence(...ids.map((id) => oid(`1.3.6.1.5.5.7.3.${id}`))), critical);
+
+function tokenBy(signer, enclosed = []) {
+  const request = readRequest(encodeRequest({ digest: 'sha256', imprint: hash('sha256', 'data') }, 1n));
+  return tokenOfResponse(
+    readDer(
+      grant(request, START, {
+        key: signer.key,
+        certificates: [signer.certificate, ...enclosed.map((item) => item.certificate)],
+      }),
+    ),
+  );
+}
+
+const check = (record, options = {}) =>
+  verify(record, { data: ['data'], trust: [root.pem], policy: policyWith(), at: new Date(START + DAY), ...options });
+const outcome = (result) => [result.verdict, ...codesOf(result)].join(' ');
+
+describe('certification paths', () => {
+  it('take intermediates from the token or from the trusted certificates', () => {
+    const ca = issueCa('ca', root, START);
+    const signer = issue('tsa', ca, START);
+    expect(outcome(check(tokenBy(signer, [ca])))).toBe('valid');
+    expect(outcome(check(tokenBy(signer)))).toBe('indeterminate untrusted');
+    expect(outcome(check(tokenBy(signer), { trust: [root.pem + ca.pem] }))).toBe('valid');
+    expect(outcome(check(tokenBy(signer, [ca]), { trust: [issueCa('root', undefined, START).pem] }))).toBe(
+      'indeterminate untrusted',
+    );
+  });
+
+  it.each([
+    ['no extended key usage', [SIGNING]],
+    ['one that is not critical', [SIGNING, purposes([8], false)]],
+    ['a second purpose', [SIGNING, purposes([8, 1])]],
+    ['a key that may not sign', [extension(Extension.KeyUsage, bitString(Buffer.of(0x20), 5)), TIME_STAMPING]],
+  ])('refuse a signer with %s', (_, extensions) => {
+    expect(outcome(check(tokenBy(issue('tsa', root, START, { extensions }))))).toBe('invalid key-usage');
+  });
+
+  it('enforce the constraints on CAs', () => {
+    const below = (...chain) => outcome(check(tokenBy(issue('tsa', chain[0], START), chain)));
+    expect(below(issue('not a ca', root, START))).toBe('invalid ca-constraint');
+    expect(below(issueCa('may not certify', root, START, { extensions: [CA_EXTENSIONS[0], SIGNING] }))).toBe(
+      'invalid ca-constraint',
+    );
+    const last = issueCa('last', root, START, {
+      extensions: [extension(Extension.BasicConstraints, sequence(TRUE, integer(0)))],
+    });
+    expect(below(last)).toBe('valid');
+    expect(below(issueCa('one too many', last, START), last)).toBe('invalid ca-constraint');
+    expect(below(issueCa('odd', root, START, { extensions: [...CA_EXTENSIONS, extension('2.999.1', NULL)] }))).toBe(
+      'indeterminate unsupported',
+    );
+  });
+
+  it('must be valid at genTime, and end with their first certificate to expire', () => {
+    expect(outcome(check(tokenBy(issue('tsa', root, START + DAY))))).toBe('invalid signer-validity');
+    const ca = issueCa('ca', root, START, { lifetime: 10 * DAY });
+    const token = tokenBy(issue('tsa', ca, START), [ca]);
+    expect(check(token).validUntil).toBe('2030-01-11T00:00:00.000Z');
+    expect(outcome(check(token, { at: new Date(START + 11 * DAY) }))).toBe('indeterminate expired');
+  });
+
+  it("are held to the policy at every signature but the root's own", () => {
+    const weakRoot = issueCa('weak root', undefined, START, { digest: 'sha384' });
+    const policy = policyWith({ sha384: '2029-12-31' });
+    const ca = issueCa('ca', weakRoot, START);
+    const token = tokenBy(issue('tsa', ca, START), [ca]);
+    expect(check(token, { trust: [weakRoot.pem], policy }).problems[0].message).toContain(
+      'the policy ends sha384 on 2029-12-31',
+    );
+    expect(outcome(check(token, { trust: [ca.pem], policy }))).toBe('valid');
+  });
+
+  it('bind the signer by its ESSCertID, so that a twin of its certificate will not do', () => {
+    const signer = issue('tsa', root, START);
+    const twin = Buffer.from(signer.certificate.bytes);
+    twin[twin.length - 1] ^= 1;
+    const token = tokenBy(signer);
+    twin.copy(token, token.indexOf(signer.certificate.bytes));
+    expect(parseCertificate(twin).publicKey).toEqual(signer.certificate.publicKey);
+    expect(check(token)).toMatchObject({
+      integrity: 'broken',
+      problems: [{ message: expect.stringContaining('ESSCertID') }],
+    });
+  });
+});
+
+describe('revocation data in a record', () => {
+  const signer = issue('tsa', root, START, {
+    extensions: [...TSA_EXTENSIONS, access(1, 'http://ocsp.invalid/'), crlPoint('http://crl.invalid/a')],
+  });
+  const token = tokenBy(signer);
+  const recordWith = (data) =>
+    ENCODINGS.asn1.write({
+      chains: [
+        {
+          digest: 'sha256',
+          timestamps: [{ tree: [], sealed: { token, validation: { ...noValidationData(), ...data } } }],
+        },
+      ],
+    });
+  const ocsp = (responder, revoked?, about = signer, time = START) => ({
+    ocsp: [makeOcsp(ocspRequest(about.certificate, root.certificate), responder, time, () => revoked)],
+  });
+  const crl = (options, revoked?) => ({
+    crls: [makeCrl(root, START, revoked ? [crlEntry(signer.certificate.serialNumber.bytes, revoked)] : [], options)],
+  });
+  const scope = (...fields) => ({ extensions: [extension(Extension.IssuingDistributionPoint, sequence(...fields))] });
+  const point = (url) => frame(context(0), [frame(context(0), [frame(0x86, [Buffer.from(url)])])]);
+  const stranger = issueCa('root', undefined, START);
+  const UNKNOWN = 'indeterminate revocation-unknown';
+
+  it.each([
+    ['none', {}, UNKNOWN],
+    ['OCSP from the issuer', ocsp(root), 'valid'],
+    ['OCSP from its delegate', ocsp(issue('responder', root, START, { extensions: [purposes([9])] })), 'valid'],
+    ['OCSP from a certificate that may not answer', ocsp(issue('other', root, START)), UNKNOWN],
+    [
+      "OCSP from a stranger's delegate",
+      ocsp(issue('responder', stranger, START, { extensions: [purposes([9])] })),
+      UNKNOWN,
+    ],
+    [
+      'OCSP from an expired delegate',
+      ocsp(issue('responder', root, START - 9 * DAY, { extensions: [purposes([9])], lifetime: DAY })),
+      UNKNOWN,
+    ],
+    ['OCSP about another certificate', ocsp(root, undefined, issue('other', root, START)), UNKNOWN],
+    ['OCSP from long before', ocsp(root, undefined, signer, START - 30 * DAY), 'indeterminate revocation-stale'],
+    ['a CRL', crl({}), 'valid'],
+    ['a forged CRL', crl({ key: stranger.key }), UNKNOWN],
+    ['a CRL for its distribution point', crl(scope(point('http://crl.invalid/a'))), 'valid'],
+    ['a CRL for another', crl(scope(point('http://crl.invalid/b'))), UNKNOWN],
+    ['a CRL of CAs only', crl(scope(frame(0x82, [Buffer.of(0xff)]))), UNKNOWN],
+    ['a delta CRL', crl({ extensions: [extension('2.5.29.27', integer(1))] }), UNKNOWN],
+    [
+      'a later compromise',
+      crl({}, { time: START + 1000, reason: REASON.keyCompromise }),
+      'indeterminate key-compromise',
+    ],
+    ['a later revocation with no reason', ocsp(root, { time: START + 1000 }), 'indeterminate key-compromise'],
+    ['a later cessation', ocsp(root, { time: START + 1000, reason: REASON.cessationOfOperation }), 'valid'],
+    ['an earlier cessation', crl({}, { time: START - 1000, reason: REASON.cessationOfOperation }), 'invalid revoked'],
+  ])('with %s', (_, data, expected) => {
+    expect(outcome(check(recordWith(data)))).toBe(expected);
+  });
+
+  it('is read from cryptoInfos too', () => {
+    const [version, algorithms, chains] = childrenOf(readDer(recordWith({}))).map(({ bytes }) => bytes);
+    const cryptoInfos = frame(context(0), [sequence(oid('2.5.4.39'), setOf(crl({}).crls))]);
+    expect(outcome(check(sequence(version, algorithms, cryptoInfos, chains)))).toBe('valid');
+  });
+});

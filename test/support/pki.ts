@@ -1,0 +1,132 @@
+// A CA with a timestamp authority, an OCSP responder and a CRL, which can be told to misbehave.
+import { generateKeyPairSync } from 'node:crypto';
+import { DAY, HOUR, YEAR } from '../../src/base/time.js';
+import { childrenOf, context, readDer } from '../../src/der/reader.js';
+import { bitString, frame, generalizedTime, integer, octetString, oid, sequence, text } from '../../src/der/writer.js';
+import { toPem } from '../../src/pki/certificate.js';
+import { Extension } from '../../src/pki/extensions.js';
+import { signingKey } from '../../src/pki/signing.js';
+import { OCSP_BASIC } from '../../src/pki/validation-data.js';
+import { CA_EXTENSIONS, extension, issueCertificate, TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
+import { grant, readRequest } from '../../src/tsa/development/responder.js';
+import { serve } from './server.js';
+
+export const REASON = { keyCompromise: 1, cessationOfOperation: 5, certificateHold: 6 };
+
+const uri = (url) => text(url, 0x86);
+const wholeSecond = (time) => generalizedTime(time - (time % 1000));
+export const access = (method, url) =>
+  extension(Extension.AuthorityInfoAccess, sequence(sequence(oid(`1.3.6.1.5.5.7.48.${method}`), uri(url))), false);
+export const crlPoint = (url) =>
+  extension(
+    Extension.CrlDistributionPoints,
+    sequence(sequence(frame(context(0), [frame(context(0), [uri(url)])]))),
+    false,
+  );
+
+export function issue(
+  name,
+  issuer,
+  now,
+  { extensions = TSA_EXTENSIONS, lifetime = 2 * YEAR, digest = 'sha256' }: any = {},
+) {
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const key = signingKey(privateKey, digest);
+  const certificate = issueCertificate({
+    name,
+    publicKey: key.publicKey,
+    notBefore: now - HOUR,
+    notAfter: now + lifetime,
+    extensions,
+    issuer: issuer ?? { key },
+  });
+  return {
+    key,
+    certificate,
+    pem: toPem(certificate.bytes),
+    keyPem: privateKey.export({ type: 'pkcs8', format: 'pem' }),
+  };
+}
+
+export const issueCa = (name, issuer, now, options = {}) =>
+  issue(name, issuer, now, { extensions: CA_EXTENSIONS, lifetime: 50 * YEAR, ...options });
+
+const signed = (body, key, ...more) => sequence(body, key.algorithm, bitString(key.sign(body)), ...more);
+
+export function makeCrl(issuer, now, entries: Buffer[] = [], { key = issuer.key, extensions = [] }: any = {}) {
+  const list = entries.length > 0 ? frame(0x30, entries) : undefined;
+  const tagged = extensions.length > 0 ? frame(context(0), [sequence(...extensions)]) : undefined;
+  return signed(
+    sequence(
+      integer(1),
+      key.algorithm,
+      issuer.certificate.subject,
+      wholeSecond(now),
+      wholeSecond(now + 7 * DAY),
+      list,
+      tagged,
+    ),
+    key,
+  );
+}
+
+export function crlEntry(serialNumber, { time, reason }) {
+  return sequence(
+    serialNumber,
+    wholeSecond(time),
+    reason === undefined ? undefined : sequence(extension(Extension.ReasonCode, integer(reason, 0x0a), false)),
+  );
+}
+
+export function makeOcsp(request, responder, now, revokedBy) {
+  const certId = childrenOf(childrenOf(childrenOf(childrenOf(readDer(request))[0])[0])[0])[0];
+  const revoked = revokedBy(childrenOf(certId)[3].bytes.toString('hex'));
+  const reason = revoked?.reason === undefined ? undefined : frame(context(0), [integer(revoked.reason, 0x0a)]);
+  const status = revoked ? frame(context(1), [wholeSecond(revoked.time), reason]) : frame(0x80, []);
+  const single = sequence(certId.bytes, status, wholeSecond(now), frame(context(0), [wholeSecond(now + DAY)]));
+  const data = sequence(frame(context(1), [responder.certificate.subject]), wholeSecond(now), sequence(single));
+  const basic = signed(data, responder.key, frame(context(0), [sequence(responder.certificate.bytes)]));
+  return sequence(integer(0, 0x0a), frame(context(0), [sequence(oid(OCSP_BASIC), octetString(basic))]));
+}
+
+/** `via` is `ocsp`, `crl` or nothing. The lab is configured to use the authority and to trust its root. */
+export async function startPki(lab, { via, name = 'main', tsa = {}, configure = true }: any = {}) {
+  const { clock } = lab;
+  const root = issueCa(`${name} root`, undefined, clock.now());
+  const revoked = new Map();
+  const pki: any = { root, responder: root, responderUp: true, extra: [], generation: 0 };
+  pki.status = await serve((body, request, response) => {
+    if (!pki.responderUp) return void response.writeHead(503).end();
+    const now = clock.now() + (pki.statusSkew ?? 0);
+    if (request.url === '/ocsp') return makeOcsp(body, pki.responder, now, (serial) => revoked.get(serial));
+    const entries = [...revoked].map(([serial, entry]) => crlEntry(Buffer.from(serial, 'hex'), entry));
+    return makeCrl(root, now, [...(pki.padding ?? []), ...entries], {
+      key: pki.responder.key,
+      extensions: pki.crlExtensions,
+    });
+  });
+  pki.addresses = { ocsp: [access(1, `${pki.status.url}/ocsp`)], crl: [crlPoint(`${pki.status.url}/crl`)] }[via] ?? [];
+  pki.rotate = ({ issuer = root, extensions = TSA_EXTENSIONS, at = clock.now(), ...options }: any = {}) => {
+    pki.signer = issue(`${name} TSA ${++pki.generation}`, issuer, at, {
+      extensions: [...extensions, ...pki.addresses],
+      ...options,
+    });
+    return pki.signer;
+  };
+  pki.revoke = (reason, { certificate } = pki.signer) =>
+    revoked.set(certificate.serialNumber.bytes.toString('hex'), { time: clock.now(), reason });
+  pki.reinstate = () => revoked.clear();
+  pki.grant = (request, fields = {}, time = clock.now()) =>
+    grant({ ...readRequest(request), ...fields }, time, {
+      key: pki.signer.key,
+      certificates: [pki.signer.certificate, ...pki.extra],
+    });
+  pki.rotate();
+  pki.tsa = await serve((body, request, response) =>
+    pki.answer ? pki.answer(body, request, response) : pki.grant(body),
+  );
+  pki.config = { name, url: pki.tsa.url, ...tsa };
+  pki.trust = lab.write(`trust/${name}.pem`, root.pem);
+  if (configure) lab.configure({ tsa: [pki.config], trust: ['trust'] });
+  return pki;
+}
