@@ -6,6 +6,8 @@ import { decodeText } from './text.js';
 
 type Path = readonly PropertyKey[];
 
+const MAX_DEPTH = 64;
+
 /** Every mistake in a hand-edited file, each starting with its line. */
 export class Mistakes extends ErsdError {
   constructor(readonly mistakes: string[]) {
@@ -26,6 +28,7 @@ export interface YamlFile<T> {
 export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<T> {
   // Web pages and word processors indent with no-break spaces.
   const text = decodeText(bytes).replace(/^[ \u00a0]+/gm, (indent) => ' '.repeat(indent.length));
+  checkNesting(text);
   const lines = new LineCounter();
   const document = parseDocument(text, {
     lineCounter: lines,
@@ -45,6 +48,15 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
   // A misspelt key also leaves the right one missing; the spelling is the thing to report first.
   found.sort((a, b) => Number(a.missing ?? false) - Number(b.missing ?? false) || lineOf(a.path) - lineOf(b.path));
   throw new Mistakes(found.map(({ path, message }) => `line ${lineOf(path)}: ${message}`));
+}
+
+/** The parser has no limit of its own. Only brackets and compact lists can nest deeply in a file of this size. */
+function checkNesting(text: string): void {
+  let depth = 0;
+  for (const [mark] of text.matchAll(/(?:^|\s)#.*|[[\]{}]|(?:[-?] +){64}/gm)) {
+    depth += '[{'.includes(mark) ? 1 : ']}'.includes(mark) ? -1 : mark.includes('#') ? 0 : Infinity;
+    if (depth > MAX_DEPTH) throw new ErsdError('too-large', `the YAML nests deeper than ${MAX_DEPTH} levels`);
+  }
 }
 
 function plainValue(document: Document): unknown {

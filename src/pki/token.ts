@@ -44,6 +44,7 @@ export interface Token {
   policy: string;
   digest: Digest;
   imprint: Buffer;
+  imprintAlgorithm: Element;
   genTime: Time;
   nonce?: bigint;
   validation: ValidationData;
@@ -79,7 +80,7 @@ function decode(id: string, bytes: Buffer): Token {
   const fields = new Fields(readDer(signedData.content), 'TSTInfo');
   if (integerOf(fields.take(Tag.Integer, 'version')) !== 1n) throw malformed('its version is not 1');
   const policy = oidOf(fields.any('policy'));
-  const { digest, imprint } = readImprint(fields.any('messageImprint'));
+  const { digest, imprint, imprintAlgorithm } = readImprint(fields.any('messageImprint'));
   fields.take(Tag.Integer, 'serialNumber');
   const genTime = timeOf(fields.take(Tag.GeneralizedTime, 'genTime'));
   fields.optional(Tag.Sequence);
@@ -92,6 +93,7 @@ function decode(id: string, bytes: Buffer): Token {
     policy,
     digest,
     imprint,
+    imprintAlgorithm,
     genTime,
     nonce: nonce && integerOf(nonce),
     validation,
@@ -107,10 +109,11 @@ function checkSupported({ algorithm, digestOid }: SignerInfo): void {
     throw new ErsdError('unsupported', `the signature algorithm ${algorithmOf(algorithm).oid} is not supported`);
 }
 
-export function readImprint(element: Element): { digest: Digest; imprint: Buffer } {
+export function readImprint(element: Element): Pick<Token, 'digest' | 'imprint' | 'imprintAlgorithm'> {
   const fields = new Fields(element, 'MessageImprint');
-  const digest = requireDigest(algorithmOf(fields.any('hashAlgorithm')).oid);
-  return { digest, imprint: fields.take(Tag.OctetString, 'hashedMessage').content };
+  const imprintAlgorithm = fields.any('hashAlgorithm');
+  const digest = requireDigest(algorithmOf(imprintAlgorithm).oid);
+  return { digest, imprintAlgorithm, imprint: fields.take(Tag.OctetString, 'hashedMessage').content };
 }
 
 /** Finds the signer's certificate in the token or among `spare`, and checks the signature with it. */

@@ -105,7 +105,8 @@ function plain(elements: Element[]): Buffer[] {
 
 /**
  * The token with `data` in SignedData's certificates and crls (RFC 4998 section 4.2), or the very same bytes if
- * it lacks nothing. Later timestamps cover the result, so it must never change for the same input.
+ * it lacks nothing and has a definite length. Later timestamps cover the result, so it must never change for the
+ * same input.
  */
 export function embedValidationData(
   token: { bytes: Buffer; validation: ValidationData },
@@ -113,7 +114,7 @@ export function embedValidationData(
 ): Buffer {
   const added = missingFrom(token.validation, data);
   const nothing = added.certificates.length + added.crls.length + added.ocsp.length === 0;
-  return nothing ? token.bytes : rebuild(token.bytes, added);
+  return nothing && !readDer(token.bytes).indefinite ? token.bytes : rebuild(token.bytes, added);
 }
 
 /** Bouncy Castle re-encodes a token before it hashes it, so a token is given that form before it is first stored. */

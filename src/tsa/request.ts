@@ -44,8 +44,11 @@ export async function requestToken(
 }
 
 export function encodeRequest({ digest, imprint, policy }: TokenRequest, nonce: bigint): Buffer {
+  const hashAlgorithm = new AlgorithmIdentifier({ algorithmId: DIGESTS[digest].oid });
+  // Authorities must take either form, but NULL is what OpenSSL sends and so what they are tested with.
+  if (!digest.startsWith('sha3-')) hashAlgorithm.algorithmParams = new asn1js.Null();
   const messageImprint = new MessageImprint({
-    hashAlgorithm: new AlgorithmIdentifier({ algorithmId: DIGESTS[digest].oid }),
+    hashAlgorithm,
     hashedMessage: new asn1js.OctetString({ valueHex: new Uint8Array(imprint) }),
   });
   const request = new TimeStampReq({

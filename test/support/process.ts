@@ -15,14 +15,10 @@ export function start(command, args, { input = '', env = {}, ...options }: any =
     });
   }
   child.stdin.on('error', () => {}).end(input);
-  const ended = once(child, 'close').then(([status, signal]) => ({
-    ...output,
-    status,
-    signal,
-    get json() {
-      return JSON.parse(output.stdout);
-    },
-  }));
+  const ended = once(child, 'close').then(([status, signal]) => {
+    const json = /^\{.*\}\n$/.test(output.stdout) ? JSON.parse(output.stdout) : `no JSON, but: ${output.stderr}`;
+    return { ...output, status, signal, json };
+  });
   return { child, output, ended };
 }
 

@@ -1,6 +1,7 @@
 // Writes the one dialect that other verifiers agree on. Later timestamps cover these bytes, so the output for
 // given parts must never change.
 import { remember, sumOf } from '../../base/collections.js';
+import { present } from '../../base/errors.js';
 import { algorithmOf, childrenOf, context, readDer, Tag } from '../../der/reader.js';
 import {
   frame,
@@ -13,7 +14,7 @@ import {
   text,
   writeHeader,
 } from '../../der/writer.js';
-import { DIGESTS, type Digest } from '../../pki/digests.js';
+import { DIGESTS } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import { embedValidationData } from '../../pki/validation-data.js';
 import { DSSC_XML } from '../../policy/write.js';
@@ -28,7 +29,7 @@ import {
 import { type Layout, readLayout } from './read.js';
 
 const sealedTokens = new WeakMap<Sealed, Buffer>();
-const digestOids = new Map<Digest, Buffer>();
+const algorithms = new WeakMap<Sealed, Buffer>();
 
 export function sealedToken(sealed: Sealed): Buffer {
   return remember(sealedTokens, sealed, () => embedValidationData(parseToken(sealed.token), sealed.validation));
@@ -44,7 +45,10 @@ export function writeAsn1Record(parts: RecordParts): Buffer {
   const policy = parts.policy && sequence(oid(DSSC_XML), setOf([text(parts.policy)]));
   return sequence(
     integer(1),
-    frame(Tag.Sequence, [...listed.map(({ bytes }) => bytes), ...digests.map((digest) => sequence(digestOid(digest)))]),
+    frame(Tag.Sequence, [
+      ...listed.map(({ bytes }) => bytes),
+      ...digests.map((digest) => sequence(oid(DIGESTS[digest].oid))),
+    ]),
     policy ? frame(context(0), [layout?.cryptoInfos?.content, policy]) : layout?.cryptoInfos?.bytes,
     layout ? layout.encryptionInfo?.bytes : parts.encryption && encryptionInfo(parts.encryption),
     writeSequence(parts, layout),
@@ -54,7 +58,9 @@ export function writeAsn1Record(parts: RecordParts): Buffer {
 /** The ArchiveTimeStampSequence, which is also what a hash-tree renewal hashes. */
 export function writeSequence(parts: RecordParts, layout = parts.imported && readLayout(parts.imported.bytes)): Buffer {
   const chains = parts.chains.map((chain, index) =>
-    layout && index === 0 ? continueImported(layout, parts, chain) : [frame(Tag.Sequence, timestampsOf(chain))],
+    layout && index === 0
+      ? continueImported(layout, parts, chain)
+      : [frame(Tag.Sequence, timestampsOf(chain, algorithmOfOwn(chain)))],
   );
   return frame(Tag.Sequence, chains.flat());
 }
@@ -67,15 +73,27 @@ function continueImported(layout: Layout, { imported }: RecordParts, added: Chai
   const last = token.equals(timeStamp.bytes)
     ? element.bytes
     : sequence(element.content.subarray(0, -timeStamp.bytes.length), token);
+  const [first] = timestamps;
+  const algorithm = first.digestAlgorithm?.bytes ?? imprintAlgorithm(first.timeStamp.bytes);
   const before = chain.content.subarray(0, -element.bytes.length);
   return [
     ...layout.chains.slice(0, -1).map((closed) => closed.element.bytes),
-    frame(Tag.Sequence, [before, last, ...timestampsOf(added)]),
+    frame(Tag.Sequence, [before, last, ...timestampsOf(added, algorithm)]),
   ];
 }
 
-function timestampsOf({ digest, timestamps }: ChainParts): Buffer[] {
-  const algorithm = frame(context(0), [digestOid(digest)]);
+/** As the chain's first token spells it, with or without NULL parameters. */
+function algorithmOfOwn({ timestamps: [first] }: ChainParts): Buffer {
+  const { sealed } = present(first, "a chain's first timestamp");
+  return remember(algorithms, sealed, () => imprintAlgorithm(sealed.token));
+}
+
+function imprintAlgorithm(token: Buffer): Buffer {
+  return frame(context(0), [parseToken(token).imprintAlgorithm.content]);
+}
+
+/** Bouncy Castle compares `digestAlgorithm` byte for byte along a chain, so all take the spelling of the first. */
+function timestampsOf({ timestamps }: ChainParts, algorithm: Buffer): Buffer[] {
   return timestamps.map(({ tree, sealed }) =>
     sequence(algorithm, tree.length > 0 ? reducedHashtree(tree) : undefined, sealedToken(sealed)),
   );
@@ -96,10 +114,6 @@ function reducedHashtree(tree: ReducedHashTree): Buffer {
     }
   });
   return bytes;
-}
-
-function digestOid(digest: Digest): Buffer {
-  return remember(digestOids, digest, () => oid(DIGESTS[digest].oid));
 }
 
 /** A value that is an ASN.1 SEQUENCE goes in as it is, and anything else as an OCTET STRING. */
