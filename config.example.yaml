@@ -1,0 +1,80 @@
+# Every key that ersd takes, at its default unless it is marked as an example.
+# Paths are relative to this file. Durations take ms, s, m, h, d, w or y.
+# A secret is a file, or "credential:NAME" for a systemd credential.
+
+database: ersd.db
+# YAML, RFC 5698 XML, or ETSI TS 119 322 XML or JSON. Without it: the shipped ETSI policy.
+#policy: policy.yaml
+
+# The authorities' root certificates: PEM or DER files, or folders of them (example).
+trust: [tsa-root.pem]
+
+# New trees use the first of these that is not itself due.
+digests: [sha512, sha3-512]
+# For new records: asn1 (RFC 4998) or xml (RFC 6283).
+syntax: asn1
+# For new XML records: c14n, c14n11 or exc-c14n, each also with -comments.
+canonicalization: c14n-comments
+
+# Each pass protects the new files in these folders (example).
+watch: [/srv/archive]
+# A watched file must have been left alone for this long.
+watchSettle: 5s
+
+renewal:
+  schedule: "17 * * * *" # cron, in local time; a seconds field may lead
+  lead: 180d # a stamp is due this long before its deadline
+  batch: 50000 # records under one first timestamp or hash-tree renewal
+
+# Timestamp authorities, tried in order (example).
+tsa:
+  - name: primary
+    url: https://tsa.example.org/
+    timeout: 20s # for a whole exchange
+    retries: 2 # after a failed connection, HTTP 429 or HTTP 5xx
+    minInterval: 0s # between two requests
+    #dailyBudget: 100 # requests in a UTC day; without it, no limit
+    #policy: 1.2.3.4 # the TSA policy to ask for
+    #basic: { username: archive, passwordFile: "credential:tsa-password" }
+    #clientCertificate: { certificate: client.pem, key: client.key }
+    #ca: tls-root.pem # for TLS, in place of Node's roots
+    #proxy: http://proxy.example.org:3128/
+  #- name: second
+  #  url: https://tsa.example.net/
+  #  bearer: { tokenFile: second.token }
+  #- name: trial
+  #  development: true # built in; its stamps prove nothing
+  #  algorithm: ecdsa-p256 # docs/configuration.md lists the others
+  #  lifetime: 5y # of each of its certificates
+# An independent second record for each object. These authorities then serve no first record.
+#redundancy:
+#  digests: [sha3-512, sha3-384]
+#  tsa: [second]
+
+revocation:
+  timeout: 20s
+  issuerHosts: [] # hosts, as "host" or "host:port", from which a missing issuer may be fetched
+  #proxy: http://proxy.example.org:3128/
+# The daemon's rolling audit.
+audit:
+  interval: 30d # from the start of one round to the next
+  rate: 10MiB # to read each second; 0 turns it off
+
+# Metrics, health checks, the status page and the APIs; or "off".
+listen: 127.0.0.1:9498
+
+# Without this, the JSON API and LTAP are off.
+#api:
+#  tokens:
+#    - { name: dms, file: dms.token, role: write } # read or write
+#  objects: objects # for uploaded data; without it, "objects" beside the database
+#  tls: { certificate: server.pem, key: server.key, clientCa: clients.pem }
+#  behindProxy: false # true allows clear text beyond loopback
+#  batch: { count: 10000, delay: 5s } # submissions are stamped when either is reached
+#  limits:
+#    upload: 16GiB # after decompression
+#    rate: 20000 # requests a second, for each token
+#    idle: 30s # the longest pause in a body
+#  ltap:
+#    signing: { certificate: ltap.pem, key: ltap.key } # signs every response
+#    clientCa: ltap-clients.pem # demands signed requests

@@ -1,0 +1,237 @@
+# promtool test rules alerts.test.yaml
+# In each test, the instance "bad" must fire and the instance "good" must not.
+rule_files: [alerts.yaml]
+evaluation_interval: 1m
+tests:
+  - name: ErsdDown
+    interval: 1m
+    input_series:
+      - { series: 'up{job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'up{job="ersd",instance="good"}', values: 1x200 }
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: ErsdDown
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: "ersd is not running, or cannot be scraped."
+              runbook: docs/runbook.md#ersddown
+
+  - name: ErsdNoSuccessfulPass
+    interval: 1m
+    input_series:
+      - { series: 'ersd_last_success_timestamp_seconds{job="ersd",instance="bad"}', values: -90000x200 }
+      - { series: 'ersd_last_success_timestamp_seconds{job="ersd",instance="good"}', values: 0+60x200 }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: ErsdNoSuccessfulPass
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: No pass has ended without an error for a day.
+              runbook: docs/runbook.md#ersdnosuccessfulpass
+
+  - name: ErsdRenewalOverdue
+    interval: 1m
+    input_series:
+      - { series: 'ersd_overdue_records{job="ersd",instance="bad"}', values: 3x1600 }
+      - { series: 'ersd_overdue_records{job="ersd",instance="good"}', values: 3x120 0x1500 }
+    alert_rule_test:
+      - eval_time: 25h
+        alertname: ErsdRenewalOverdue
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: Records that should have been renewed by now have not been.
+              runbook: docs/runbook.md#ersdrenewaloverdue
+
+  - name: ErsdDeadlineNear
+    interval: 1m
+    input_series:
+      - { series: 'ersd_earliest_deadline_timestamp_seconds{job="ersd",instance="bad"}', values: 518400x200 }
+      - { series: 'ersd_earliest_deadline_timestamp_seconds{job="ersd",instance="good"}', values: 691200x200 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdDeadlineNear
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: Evidence lapses within a week unless it is renewed.
+              runbook: docs/runbook.md#ersddeadlinenear
+
+  - name: ErsdEvidenceLapsed
+    interval: 1m
+    input_series:
+      - { series: 'ersd_lapsed_records{job="ersd",instance="bad"}', values: 1x200 }
+      - { series: 'ersd_lapsed_records{job="ersd",instance="good"}', values: 0x200 }
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: ErsdEvidenceLapsed
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: Records have a gap in their evidence.
+              runbook: docs/runbook.md#ersdevidencelapsed
+
+  - name: ErsdRecordsBlocked
+    interval: 1m
+    input_series:
+      - { series: 'ersd_records{state="blocked",job="ersd",instance="bad"}', values: 2x200 }
+      - { series: 'ersd_records{state="blocked",job="ersd",instance="good"}', values: 0x200 }
+      - { series: 'ersd_records{state="protected",job="ersd",instance="good"}', values: 9x200 }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: ErsdRecordsBlocked
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning, state: blocked }
+            exp_annotations:
+              summary: Records cannot have their hash-tree renewal.
+              runbook: docs/runbook.md#ersdrecordsblocked
+
+  - name: ErsdRecordsPending
+    interval: 1m
+    input_series:
+      - { series: 'ersd_oldest_pending_timestamp_seconds{job="ersd",instance="bad"}', values: 0x300 }
+      - { series: 'ersd_oldest_pending_timestamp_seconds{job="ersd",instance="good"}', values: 0+60x300 }
+    alert_rule_test:
+      - eval_time: 200m
+        alertname: ErsdRecordsPending
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: Records have waited over three hours for their first timestamp.
+              runbook: docs/runbook.md#ersdrecordspending
+
+  - name: ErsdWatchFailing
+    interval: 1m
+    input_series:
+      - { series: 'ersd_watch_failures{job="ersd",instance="bad"}', values: 1x300 }
+      - { series: 'ersd_watch_failures{job="ersd",instance="good"}', values: 1x60 0x240 }
+    alert_rule_test:
+      - eval_time: 190m
+        alertname: ErsdWatchFailing
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "Files or folders under watch cannot be read, and so are not protected."
+              runbook: docs/runbook.md#ersdwatchfailing
+
+  - name: ErsdAuthorityFailing
+    interval: 1m
+    input_series:
+      - { series: 'ersd_tsa_up{tsa="primary",job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_tsa_up{tsa="primary",job="ersd",instance="good"}', values: 0x60 1x140 }
+    alert_rule_test:
+      - eval_time: 130m
+        alertname: ErsdAuthorityFailing
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning, tsa: primary }
+            exp_annotations:
+              summary: The last request to a timestamp authority failed.
+              runbook: docs/runbook.md#ersdauthorityfailing
+
+  - name: ErsdAuthorityNearExpiry
+    interval: 1m
+    input_series:
+      - {
+          series: 'ersd_tsa_certificate_expiry_timestamp_seconds{tsa="primary",job="ersd",instance="bad"}',
+          values: 1123200x200,
+        }
+      - {
+          series: 'ersd_tsa_certificate_expiry_timestamp_seconds{tsa="primary",job="ersd",instance="good"}',
+          values: 1296000x200,
+        }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: ErsdAuthorityNearExpiry
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning, tsa: primary }
+            exp_annotations:
+              summary: "A timestamp authority's certificate expires within two weeks."
+              runbook: docs/runbook.md#ersdauthoritynearexpiry
+
+  - name: ErsdSignerRevoked
+    interval: 1m
+    input_series:
+      - { series: 'ersd_revoked_signers{kind="compromise",job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_revocations_total{kind="compromise",job="ersd",instance="bad"}', values: 0x10 1x190 }
+      - { series: 'ersd_revoked_signers{kind="compromise",job="ersd",instance="good"}', values: 0x200 }
+      - { series: 'ersd_revocations_total{kind="compromise",job="ersd",instance="good"}', values: 1x200 }
+    alert_rule_test:
+      - eval_time: 60m
+        alertname: ErsdSignerRevoked
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical, kind: compromise }
+            exp_annotations:
+              summary: The signer of live timestamps has been revoked.
+              runbook: docs/runbook.md#ersdsignerrevoked
+
+  - name: ErsdRevocationDataMissing
+    interval: 1m
+    input_series:
+      - { series: 'ersd_revocation_unknown_certificates{job="ersd",instance="bad"}', values: 1x1600 }
+      - { series: 'ersd_revocation_unknown_certificates{job="ersd",instance="good"}', values: 0x1600 }
+    alert_rule_test:
+      - eval_time: 25h
+        alertname: ErsdRevocationDataMissing
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: Revocation data for a signer cannot be fetched.
+              runbook: docs/runbook.md#ersdrevocationdatamissing
+
+  - name: ErsdPolicyRejected
+    interval: 1m
+    input_series:
+      - { series: 'ersd_policy_last_reload_successful{job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_policy_last_reload_successful{job="ersd",instance="good"}', values: 1x200 }
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: ErsdPolicyRejected
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "The policy file was rejected, and the last good one stays in force."
+              runbook: docs/runbook.md#ersdpolicyrejected
+
+  - name: ErsdPolicyStale
+    interval: 1m
+    input_series:
+      - { series: 'ersd_policy_next_update_timestamp_seconds{job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_policy_next_update_timestamp_seconds{job="ersd",instance="good"}', values: 1296000x200 }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: ErsdPolicyStale
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "The policy is past its next update, or will be within two weeks."
+              runbook: docs/runbook.md#ersdpolicystale
+
+  - name: ErsdConfigRejected
+    interval: 1m
+    input_series:
+      - { series: 'ersd_config_last_reload_successful{job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_config_last_reload_successful{job="ersd",instance="good"}', values: 1x200 }
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: ErsdConfigRejected
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "The configuration was rejected, so the next restart will fail."
+              runbook: docs/runbook.md#ersdconfigrejected
+
+  - name: ErsdAuditFailures
+    interval: 1m
+    input_series:
+      - { series: 'ersd_audit_failures{job="ersd",instance="bad"}', values: 4x200 }
+      - { series: 'ersd_audit_failures{job="ersd",instance="good"}', values: 0x200 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdAuditFailures
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: "The audit found changed or missing data, or a damaged store."
+              runbook: docs/runbook.md#ersdauditfailures

@@ -1,0 +1,128 @@
+# Prometheus rules for ersd, scraped under the job name "ersd".
+# Each runbook annotation names a section of the manual that ships with ersd.
+groups:
+  - name: ersd
+    rules:
+      - alert: ErsdDown
+        expr: up{job="ersd"} == 0 or absent(up{job="ersd"})
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "ersd is not running, or cannot be scraped."
+          runbook: docs/runbook.md#ersddown
+
+      - alert: ErsdNoSuccessfulPass
+        expr: time() - ersd_last_success_timestamp_seconds > 86400
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: No pass has ended without an error for a day.
+          runbook: docs/runbook.md#ersdnosuccessfulpass
+
+      - alert: ErsdRenewalOverdue
+        expr: ersd_overdue_records > 0
+        for: 1d
+        labels: { severity: warning }
+        annotations:
+          summary: Records that should have been renewed by now have not been.
+          runbook: docs/runbook.md#ersdrenewaloverdue
+
+      - alert: ErsdDeadlineNear
+        expr: ersd_earliest_deadline_timestamp_seconds - time() < 7 * 86400
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: Evidence lapses within a week unless it is renewed.
+          runbook: docs/runbook.md#ersddeadlinenear
+
+      - alert: ErsdEvidenceLapsed
+        expr: ersd_lapsed_records > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Records have a gap in their evidence.
+          runbook: docs/runbook.md#ersdevidencelapsed
+
+      - alert: ErsdRecordsBlocked
+        expr: ersd_records{state="blocked"} > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: Records cannot have their hash-tree renewal.
+          runbook: docs/runbook.md#ersdrecordsblocked
+
+      - alert: ErsdRecordsPending
+        expr: time() - ersd_oldest_pending_timestamp_seconds > 3 * 3600
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Records have waited over three hours for their first timestamp.
+          runbook: docs/runbook.md#ersdrecordspending
+
+      - alert: ErsdWatchFailing
+        expr: ersd_watch_failures > 0
+        for: 3h
+        labels: { severity: warning }
+        annotations:
+          summary: "Files or folders under watch cannot be read, and so are not protected."
+          runbook: docs/runbook.md#ersdwatchfailing
+
+      - alert: ErsdAuthorityFailing
+        expr: ersd_tsa_up == 0
+        for: 2h
+        labels: { severity: warning }
+        annotations:
+          summary: The last request to a timestamp authority failed.
+          runbook: docs/runbook.md#ersdauthorityfailing
+
+      - alert: ErsdAuthorityNearExpiry
+        expr: ersd_tsa_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "A timestamp authority's certificate expires within two weeks."
+          runbook: docs/runbook.md#ersdauthoritynearexpiry
+
+      - alert: ErsdSignerRevoked
+        expr: ersd_revoked_signers > 0 or increase(ersd_revocations_total[1d]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: The signer of live timestamps has been revoked.
+          runbook: docs/runbook.md#ersdsignerrevoked
+
+      - alert: ErsdRevocationDataMissing
+        expr: ersd_revocation_unknown_certificates > 0
+        for: 1d
+        labels: { severity: warning }
+        annotations:
+          summary: Revocation data for a signer cannot be fetched.
+          runbook: docs/runbook.md#ersdrevocationdatamissing
+
+      - alert: ErsdPolicyRejected
+        expr: ersd_policy_last_reload_successful == 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The policy file was rejected, and the last good one stays in force."
+          runbook: docs/runbook.md#ersdpolicyrejected
+
+      - alert: ErsdPolicyStale
+        expr: ersd_policy_next_update_timestamp_seconds - time() < 14 * 86400
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "The policy is past its next update, or will be within two weeks."
+          runbook: docs/runbook.md#ersdpolicystale
+
+      - alert: ErsdConfigRejected
+        expr: ersd_config_last_reload_successful == 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The configuration was rejected, so the next restart will fail."
+          runbook: docs/runbook.md#ersdconfigrejected
+
+      - alert: ErsdAuditFailures
+        expr: ersd_audit_failures > 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "The audit found changed or missing data, or a damaged store."
+          runbook: docs/runbook.md#ersdauditfailures
