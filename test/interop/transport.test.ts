@@ -1,0 +1,203 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { packageFile } from '../../src/base/files.js';
+import { LTAP_CONTENT } from '../../src/ltap/envelope.js';
+import { apiLab, startApi, TOKENS } from '../support/api.js';
+import { Lab } from '../support/lab.js';
+import { ERSD, eventually, run, tool } from '../support/process.js';
+import { serve } from '../support/server.js';
+import { startOpenssl } from './openssl.js';
+
+async function withTlsFiles(lab) {
+  const pki = await startOpenssl(lab);
+  for (const name of ['server', 'client']) await pki.issue(name, 'root', 'tls', 10);
+  return pki;
+}
+
+describe('an authority over TLS', () => {
+  it('is reached with a private CA and a client certificate, through a proxy too', async () => {
+    const lab = Lab.real();
+    const pki = await withTlsFiles(lab);
+    const [cert, key, ca] = ['server.pem', 'server.key', 'root.pem'].map((name) => readFileSync(pki.file(name)));
+    const server = await serve(pki.handler, { cert, key, ca, requestCert: true });
+    const tunnels: string[] = [];
+    const proxy = createServer().on('connect', (request, socket) => {
+      tunnels.push(request.url);
+      const upstream = connect(Number(new URL(server.url).port), '127.0.0.1', () =>
+        socket.write('HTTP/1.1 200 OK\r\n\r\n'),
+      );
+      socket
+        .on('error', () => {})
+        .pipe(upstream.on('error', () => {}))
+        .pipe(socket);
+    });
+    await once(proxy.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void proxy.close());
+
+    const base = { url: `${server.url}/tsa`, retries: 0 };
+    const trusting = { ...base, ca: 'pki/root.pem' };
+    const full = { ...trusting, clientCertificate: { certificate: 'pki/client.pem', key: 'pki/client.key' } };
+    const proxied = { ...full, proxy: `http://127.0.0.1:${(proxy.address() as any).port}` };
+    lab.configure({
+      tsa: [base, trusting, full, proxied].map((settings, index) => ({ name: `tsa${index}`, ...settings })),
+    });
+    const { authorities } = await lab.json('tsa', 'test');
+    expect([authorities.map(({ ok }) => ok), tunnels]).toEqual([[false, false, true, true], [server.host]]);
+    expect(authorities[0].error).toContain('certificate');
+  });
+});
+
+const LTAP_REQUEST = (operation, data) => `asn1 = SEQUENCE:contentInfo
+[contentInfo]
+type = OID:${LTAP_CONTENT}
+content = EXPLICIT:0,SEQUENCE:request
+[request]
+information = SEQUENCE:information
+data = SEQUENCE:data
+transactionIdentifier = IA5:from-openssl
+[information]
+servicePolicyInfo = SEQUENCE:policy
+serviceType = ENUMERATED:${operation}
+requestorID = SEQUENCE:names
+serviceID = SEQUENCE:names
+nonce = OCTETSTRING:some-nonce
+[policy]
+id = OID:2.999.5
+[names]
+dns = IMPLICIT:2,IA5:example.org
+[data]
+reference = ${data}
+metaData = SEQUENCE:nothing
+messageImprint = SEQUENCE:imprint
+[nothing]
+[imprint]
+algorithm = OID:sha256
+value = FORMAT:HEX,OCTETSTRING:2cf24dba5fb0a30e26e83b2ac5b9e29e1b161e5c1fa7425e73043362938b9824
+`;
+
+const postLtap = (url, input, output, ...more) =>
+  tool('curl', [
+    '-sSf',
+    '--noproxy',
+    '*',
+    '-H',
+    `Authorization: Bearer ${TOKENS.write}`,
+    '-H',
+    'Content-Type: application/ltap-request',
+    '--data-binary',
+    `@${input}`,
+    '-o',
+    output,
+    ...more,
+    `${url}/ltap`,
+  ]);
+
+describe('the APIs', () => {
+  it('answer LTAP requests that OpenSSL built and curl sent', async () => {
+    const { lab, daemon, stamped } = await startApi();
+    const ask = async (operation, data) => {
+      await tool('openssl', [
+        'asn1parse',
+        '-genconf',
+        lab.write('request.cnf', LTAP_REQUEST(operation, data)),
+        '-noout',
+        '-out',
+        lab.path('request'),
+      ]);
+      await postLtap(
+        daemon.url,
+        lab.path('request'),
+        lab.path('response'),
+        '-H',
+        'Expect: 100-continue',
+        '-H',
+        'Transfer-Encoding: chunked',
+      );
+      return tool('openssl', ['asn1parse', '-inform', 'DER', '-in', lab.path('response')]);
+    };
+    expect(await ask(0, 'OCTETSTRING:hello')).toMatch(
+      /:some-nonce.*ENUMERATED +:03.*:from-openssl.*PRINTABLESTRING +:T1\n/s,
+    );
+    await stamped(1);
+    expect(await ask(0, 'PRINTABLESTRING:T1')).toMatch(/:some-nonce.*ENUMERATED +:00.*IA5STRING +:1\n/s);
+    expect(await ask(3, 'IA5:1')).toContain(':protected');
+    expect(await ask(2, 'IA5:1')).toMatch(/OCTET STRING +:hello.*:evidence/s);
+    expect(await ask(4, 'IA5:1')).toContain(':valid\n');
+    expect(await ask(5, 'IA5:1')).toContain(':references');
+    await ask(1, 'IA5:1');
+    expect(lab.status().records).toBe(0);
+  });
+
+  it('exchange signed LTAP messages with OpenSSL', async () => {
+    const lab = apiLab({
+      ltap: { signing: { certificate: 'pki/server.pem', key: 'pki/server.key' }, clientCa: 'pki/root.pem' },
+    });
+    const { openssl, file } = await withTlsFiles(lab);
+    const { daemon } = await startApi(lab);
+    lab.write(
+      'pki/request.cnf',
+      LTAP_REQUEST(0, 'OCTETSTRING:hello').replace('SEQUENCE:contentInfo', 'SEQUENCE:request'),
+    );
+    await openssl('asn1parse -genconf request.cnf -noout -out request');
+    await openssl(
+      `cms -sign -binary -nodetach -stream -econtent_type ${LTAP_CONTENT} -signer client.pem -inkey client.key -in request -outform DER -out signed`,
+    );
+    await postLtap(daemon.url, file('signed'), file('answer'));
+    await openssl('cms -verify -binary -purpose any -CAfile root.pem -inform DER -in answer -out response');
+    expect(await openssl('asn1parse -inform DER -in response')).toContain(':T1');
+  });
+
+  it('speak TLS, and demand a client certificate where metrics do not', async () => {
+    const lab = apiLab({ tls: { certificate: 'pki/server.pem', key: 'pki/server.key', clientCa: 'pki/root.pem' } });
+    const { file } = await withTlsFiles(lab);
+    const { url } = await lab.daemon();
+    const status = (path, ...more) =>
+      tool('curl', [
+        '-sS',
+        '--noproxy',
+        '*',
+        '-o',
+        '/dev/null',
+        '-w',
+        '%{http_code}',
+        '--cacert',
+        file('root.pem'),
+        '-H',
+        `Authorization: Bearer ${TOKENS.read}`,
+        ...more,
+        url + path,
+      ]);
+    const presenting = (name) => ['--cert', file(`${name}.pem`), '--key', file(`${name}.key`)];
+    expect([
+      await status('/metrics'),
+      await status('/v1/records'),
+      await status('/v1/records', ...presenting('tsa1')),
+      await status('/v1/records', ...presenting('client')),
+    ]).toEqual(['200', '401', '401', '200']);
+    const tls = ['--ca', 'pki/root.pem', '--tls-certificate', 'pki/client.pem', '--tls-key', 'pki/client.key'];
+    expect(await lab.json('ltap', 'listids', '--url', `${url}/ltap`, '--token-file', 'read.token', ...tls)).toEqual({
+      status: 'granted',
+      references: [],
+    });
+  });
+
+  it("run the manual's curl examples", async () => {
+    const { lab, daemon } = await startApi();
+    const script = [...readFileSync(packageFile('docs/api.md'), 'utf8').matchAll(/```sh\n(.*?)```/gs)]
+      .map(([, code]) => code)
+      .join('');
+    lab.write('report.pdf');
+    const preamble = `ersd() { "${process.execPath}" "${ERSD}" "$@"; }\n`;
+    const env = { ERSD_URL: daemon.url, ERSD_TOKEN: TOKENS.write, no_proxy: '*' };
+    const { status, stdout, stderr } = await run('bash', ['-euo', 'pipefail', '-c', preamble + script], {
+      cwd: lab.folder,
+      env,
+    });
+    expect([status, stderr]).toEqual([0, '']);
+    expect(stdout).toMatch(/Valid: the data existed.*"verdict":"valid".*"missing":0/s);
+    await eventually(() => expect(lab.status()).toMatchObject({ records: 2, pending: 0 }));
+  });
+});
