@@ -1,0 +1,99 @@
+// What must not grow with the archive.
+import { Archive, check, ERSD, here, median, report, seconds, settle, timed, whole } from './harness.js';
+
+function filled(count) {
+  const archive = new Archive();
+  timed(process.execPath, [here('fill.js'), archive.config, String(count)]);
+  settle();
+  check(archive.run('status', 'status').json.records === count, 'the archive is filled');
+  return archive;
+}
+
+/** On copies, so that each run has all the stamps to renew. */
+function renewTimestamps(archive, count) {
+  return median(3, () => {
+    const copy = archive.copy();
+    const result = copy.run(`timestamp renewal, ${whole(count)} records`, 'renew', '--force', 'timestamp');
+    check(result.json.timestampRenewed === count && result.json.tsaRequests === 1, 'one timestamp renews all');
+    const grown = copy.bytes - archive.bytes;
+    copy.remove();
+    return { ...result, grown };
+  });
+}
+
+async function everydayWork(archive, count) {
+  const run = (...args) => median(5, () => archive.run(`${args[0]}, ${whole(count)} records`, ...args)).seconds;
+  const times = {
+    'An idle pass': run('renew'),
+    '`status`': run('status'),
+    'Exporting one record': run('export', String(count / 2), '--out', 'one.ers'),
+  };
+  const daemon = await archive.daemon(`daemon, ${whole(count)} records`);
+  const scrape = async (times, before) => {
+    const results = [];
+    for (let round = 0; round < times; round++) {
+      before?.();
+      const start = performance.now();
+      await (await fetch(`${daemon.url}/metrics`)).text();
+      results.push((performance.now() - start) / 1000);
+    }
+    return results.sort((a, b) => a - b)[Math.floor(times / 2)];
+  };
+  times['A scrape'] = await scrape(201);
+  times['The first scrape after a commit'] = await scrape(15, () => archive.run('renew', 'renew'));
+  await daemon.stop();
+  return times;
+}
+
+export async function scale(bouncyCastle, largest) {
+  const million = renewTimestamps(filled(1_000_000), 1_000_000);
+  const times = 1_000_000 / million.seconds / bouncyCastle.timestampRenewed;
+  report(
+    'Timestamp renewal, 1,000,000 records',
+    `${seconds(million.seconds)}, 1 timestamp`,
+    `${whole(times)} x Bouncy Castle's rate`,
+    'at least 50',
+    times >= 50,
+  );
+
+  const large = filled(largest);
+  const { seconds: took, grown } = renewTimestamps(large, largest);
+  const ratio = took / million.seconds;
+  report(
+    `Timestamp renewal, ${whole(largest)} records`,
+    `${seconds(took)}, 1 timestamp`,
+    `${ratio.toFixed(2)} x 1,000,000`,
+    'at most 2',
+    ratio <= 2,
+  );
+  report('the same', `the database grows by ${whole(grown)} bytes`, '', 'nothing per record', grown / largest < 0.1);
+  const small = await everydayWork(filled(10_000), 10_000);
+  for (const [work, time] of Object.entries(await everydayWork(large, largest))) {
+    report(
+      `${work}, ${whole(largest)} records`,
+      seconds(time),
+      `${(time / small[work]).toFixed(2)} x 10,000 (${seconds(small[work])})`,
+      'at most 2',
+      time / small[work] <= 2,
+    );
+  }
+  large.remove();
+}
+
+export function startUp() {
+  const [bare, help] = [
+    ['-e', '0'],
+    [ERSD, '--help'],
+  ].map((args) => median(21, () => timed(process.execPath, args)).seconds);
+  report(
+    '`ersd --help`',
+    seconds(help),
+    `${(help / bare).toFixed(2)} x \`node -e 0\` (${seconds(bare)})`,
+    'at most 3',
+    help / bare <= 3,
+  );
+  const demo = median(3, () =>
+    timed('env', [`TMPDIR=${new Archive().folder}`, process.execPath, ERSD, 'demo', '--once']),
+  ).seconds;
+  report('`ersd demo --once`', seconds(demo), '', 'under 15 s', demo < 15);
+}
