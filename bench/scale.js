@@ -1,8 +1,8 @@
 // What must not grow with the archive.
 import { Archive, check, ERSD, here, median, report, seconds, settle, timed, whole } from './harness.js';
 
-function filled(count) {
-  const archive = new Archive();
+function filled(count, settings = {}) {
+  const archive = new Archive(settings);
   timed(process.execPath, [here('fill.js'), archive.config, String(count)]);
   settle();
   check(archive.run('status', 'status').json.records === count, 'the archive is filled');
@@ -78,6 +78,15 @@ export async function scale(bouncyCastle, largest) {
     );
   }
   large.remove();
+
+  const scattered = filled(10_000, { renewal: { batch: 1 } });
+  const idle = median(3, () => scattered.run('renew, 10,000 stamps', 'renew')).seconds;
+  report(
+    'An idle pass, 10,000 records with a stamp each',
+    seconds(idle),
+    `${(idle / small['An idle pass']).toFixed(2)} x one stamp`,
+    '',
+  );
 }
 
 export function startUp() {

@@ -10,7 +10,7 @@ const soon = () => day(Date.now() + YEAR / 4);
 
 /** Holds back the authority's answers until `release` is called. */
 function holdAnswers(pki) {
-  let release: any;
+  let release = () => {};
   const released = new Promise((resolve) => {
     release = resolve;
   });

@@ -1,13 +1,15 @@
 // Protects files: each one alone, with a further record when its content has changed.
+
 import { setImmediate } from 'node:timers/promises';
+import { isFirst } from '../base/collections.js';
 import { present } from '../base/errors.js';
 import { ownFiles } from '../config/load.js';
 import { inPages, readAhead } from '../objects/pipeline.js';
 import { type Hashed, type HashFailure, type Stat, sameStat } from '../objects/reader.js';
-import { type FoundFile, type Notice, walk } from '../objects/walk.js';
+import { type FoundFile, type Notice, statOfFound, walk } from '../objects/walk.js';
 import { adoptPolicy, type Run, tracksOf } from '../renewal/context.js';
 import { stampPending } from '../renewal/first-stamp.js';
-import type { NewRecord } from '../store/records.js';
+import type { NewRecord } from '../store/record.js';
 import type { Track } from '../store/stamps.js';
 import { type IncomingObject, Intake, type RecordOptions } from './intake.js';
 import { isOwnName } from './names.js';
@@ -62,7 +64,10 @@ export async function addFiles(
   ): Promise<{ count: number; unsure: FoundFile[]; hashed: (Hashed | HashFailure)[] }> => {
     found += page.length;
     const known = knownVersions(store, page, options.watching ?? false);
-    const unsure = page.filter((file) => missingTracks(run, known.get(file) ?? UNKNOWN, file, options).length > 0);
+    const unsure = page.filter((file) => {
+      const stat = known.has(file) && statOfFound(file);
+      return !stat || missingTracks(run, known.get(file) ?? UNKNOWN, stat, options).length > 0;
+    });
     result.unchanged += page.length - unsure.length;
     const hashed = await objects.hash(
       unsure.map((file) => jobFor(file, intake, known.get(file) ?? UNKNOWN)),
@@ -107,7 +112,7 @@ function commit(
     const same = [...known.versions, ...known.deleted].filter((version) => isVersion(version, hashed));
     for (const version of same) if (!sameStat(version, hashed)) store.files.touch(file, version, hashed);
     const tracks = missingTracks(run, known, hashed, options);
-    if (tracks.length === 0 || seen.size === seen.add(file.path).size) {
+    if (tracks.length === 0 || !isFirst(seen, file.path)) {
       result.unchanged++;
       return;
     }

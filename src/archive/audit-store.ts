@@ -12,7 +12,7 @@ import type { Archive } from '../renewal/context.js';
 import type { History } from '../renewal/history.js';
 import { damaged, found } from '../store/blobs.js';
 import { readLeaves } from '../store/leaves.js';
-import type { StoredRecord } from '../store/records.js';
+import type { StoredRecord } from '../store/record.js';
 import { CHUNK_NODES, type Stamp } from '../store/stamps.js';
 
 export class StoreAuditor {

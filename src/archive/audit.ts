@@ -10,7 +10,7 @@ import type { Notice } from '../objects/walk.js';
 import type { Digest, Hashes } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
 import { type ReadRequest, readObjects } from '../renewal/rehash.js';
-import { type StoredRecord, sizeOf } from '../store/records.js';
+import { type StoredRecord, sizeOf } from '../store/record.js';
 import { StoreAuditor } from './audit-store.js';
 
 export interface AuditResult {

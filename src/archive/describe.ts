@@ -7,7 +7,7 @@ import type { Digest } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
 import { type Standing, survey } from '../renewal/survey.js';
 import type { Cohort } from '../store/cohorts.js';
-import { pathsOf, type StoredRecord } from '../store/records.js';
+import { pathsOf, type StoredRecord } from '../store/record.js';
 import type { Stamp } from '../store/stamps.js';
 
 /** A record's state is the first of these that applies. */

@@ -13,7 +13,7 @@ import { policyAsXml } from '../policy/write.js';
 import { Assembler } from '../renewal/assemble.js';
 import type { Archive } from '../renewal/context.js';
 import { damaged } from '../store/blobs.js';
-import type { StoredRecord } from '../store/records.js';
+import type { StoredRecord } from '../store/record.js';
 
 export interface EvidenceOptions {
   /** Store the policy in force in the record. */

@@ -14,7 +14,7 @@ import { locate, type Notice } from '../objects/walk.js';
 import { Assembler } from '../renewal/assemble.js';
 import type { Archive } from '../renewal/context.js';
 import type { Cohort } from '../store/cohorts.js';
-import { pathsOf, type StoredRecord } from '../store/records.js';
+import { pathsOf, type StoredRecord } from '../store/record.js';
 import { assembleEvidence, type EvidenceOptions, successorsOf } from './evidence.js';
 import { type IndexEntry, IndexWriter } from './export-index.js';
 import { latestVersion } from './find.js';

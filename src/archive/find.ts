@@ -4,7 +4,7 @@ import { ErsdError } from '../base/errors.js';
 import { locate } from '../objects/walk.js';
 import type { Archive } from '../renewal/context.js';
 import type { ProtectedVersion } from '../store/files.js';
-import type { StoredRecord } from '../store/records.js';
+import type { StoredRecord } from '../store/record.js';
 
 export function recordById({ store }: Archive, id: string): StoredRecord | undefined {
   return /^[1-9]\d{0,14}$/.test(id) ? store.records.get(Number(id)) : undefined;

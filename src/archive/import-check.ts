@@ -10,7 +10,7 @@ import { locate } from '../objects/walk.js';
 import { parseHashes } from '../pki/digests.js';
 import type { TokenSignature } from '../pki/token.js';
 import type { Archive } from '../renewal/context.js';
-import { type NewObject, NO_STAT } from '../store/records.js';
+import { type NewObject, NO_STAT } from '../store/record.js';
 import type { Source } from './import-sources.js';
 
 /** An intact record, ready to be stored. */

@@ -1,11 +1,11 @@
 // Takes submissions from many clients at once: one commit for all that arrive together, and one timestamp for
 // all that arrive within a while.
-import { causeOf, ErsdError } from '../base/errors.js';
+import { causeOf } from '../base/errors.js';
 import { MINUTE, type Time } from '../base/time.js';
 import type { ApiConfig } from '../config/types.js';
 import { type Archive, startRun } from '../renewal/context.js';
 import { stampPending } from '../renewal/first-stamp.js';
-import { type Submission, type Submitted, submit } from './submit.js';
+import { type Submission, type Submitted, submitAll } from './submit.js';
 
 interface Waiting {
   submission: Submission;
@@ -15,6 +15,9 @@ interface Waiting {
 
 /** After the authorities have failed, new submissions do not ask them again sooner than this. */
 const PAUSE_AFTER_FAILURE = MINUTE;
+
+/** Milliseconds to wait for others. A commit costs the same for one submission as for a hundred. */
+const GATHER = 1;
 
 export class Inbox {
   private queue: Waiting[] = [];
@@ -32,7 +35,7 @@ export class Inbox {
   /** Resolves once the record is on the disk. */
   submit(submission: Submission): Promise<Submitted> {
     return new Promise((resolve, reject) => {
-      if (this.queue.push({ submission, resolve, reject }) === 1) setImmediate(() => this.commit());
+      if (this.queue.push({ submission, resolve, reject }) === 1) setTimeout(() => this.commit(), GATHER);
     });
   }
 
@@ -46,27 +49,18 @@ export class Inbox {
     const { queue } = this;
     this.queue = [];
     try {
-      const outcomes = this.archive.store.transaction(() =>
-        queue.map((waiting) => ({ waiting, outcome: this.attempt(waiting.submission) })),
+      const outcomes = submitAll(
+        this.archive,
+        queue.map(({ submission }) => submission),
       );
-      for (const { waiting, outcome } of outcomes) {
-        if (outcome instanceof Error) waiting.reject(outcome);
-        else waiting.resolve(outcome);
-        if (!(outcome instanceof Error) && !outcome.repeated) this.unstamped++;
+      for (const [index, outcome] of outcomes.entries()) {
+        if (outcome instanceof Error) queue[index]?.reject(outcome);
+        else queue[index]?.resolve(outcome);
+        if (!(outcome instanceof Error || outcome.repeated)) this.unstamped++;
       }
       this.schedule();
     } catch (error) {
       for (const { reject } of queue) reject(error);
-    }
-  }
-
-  /** One client's mistake fails its own submission only. A failure of the store fails them all. */
-  private attempt(submission: Submission): Submitted | ErsdError {
-    try {
-      return submit(this.archive, submission);
-    } catch (error) {
-      if (error instanceof ErsdError && error.code !== 'internal') return error;
-      throw error;
     }
   }
 

@@ -10,7 +10,7 @@ import { encodeEncryption } from '../renewal/assemble.js';
 import { type Archive, digestsFor, tracksOf } from '../renewal/context.js';
 import { preferredDigest } from '../renewal/plan.js';
 import { NO_HISTORY } from '../store/cohorts.js';
-import type { NewObject, NewRecord } from '../store/records.js';
+import type { NewObject, NewRecord } from '../store/record.js';
 import type { Track } from '../store/stamps.js';
 
 export const MAX_GROUP_SIZE = 10_000;
@@ -30,13 +30,14 @@ export interface IncomingObject extends Stat {
   identity?: Hashes;
 }
 
-/** Short-lived: it chooses digests by the policy and the time at which it was made. */
+/** Short-lived: it chooses digests by the policy and the time at which it was made, and must not outlive a rollback. */
 export class Intake {
   readonly syntax: Syntax;
   /** What a file must be hashed with: one digest for each track, from one pass over its bytes. */
   readonly digests: Digest[];
   /** To try in order. An object is XML if it has a canonical form now, and that is stored for life. */
   readonly readings: Reading[];
+  private readonly cohortIds = new Map<string, number>();
   private readonly choices = new Map<string, Digest | null>();
 
   constructor(
@@ -79,15 +80,17 @@ export class Intake {
         );
       if (!digest) return [];
       taken = digest;
-      const cohortId = store.cohorts.with({
-        track,
-        syntax: this.syntax,
-        canonicalization,
-        digest,
-        keepUntil,
-        hasData,
-        ...NO_HISTORY,
-      });
+      const cohortId = remember(this.cohortIds, `${track} ${digest} ${hasData}`, () =>
+        store.cohorts.with({
+          track,
+          syntax: this.syntax,
+          canonicalization,
+          digest,
+          keepUntil,
+          hasData,
+          ...NO_HISTORY,
+        }),
+      );
       const stored = objects.map(({ location, origin, reading, size, mtime, ctime, hashes }) => ({
         location,
         origin,

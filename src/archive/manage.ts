@@ -10,7 +10,7 @@ import { locate } from '../objects/walk.js';
 import { regroup } from '../renewal/blocking.js';
 import { type Archive, digestsFor } from '../renewal/context.js';
 import { Histories } from '../renewal/history.js';
-import type { StoredRecord } from '../store/records.js';
+import type { StoredRecord } from '../store/record.js';
 
 /** A record as it is now, with its second record if it has one. Call inside a transaction. */
 function withSeconds({ store }: Archive, { id }: StoredRecord): StoredRecord[] {

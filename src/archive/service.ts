@@ -7,7 +7,7 @@ import type { Hashing } from '../objects/reader.js';
 import { locate } from '../objects/walk.js';
 import type { Digest, Hashes } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
-import type { StoredRecord } from '../store/records.js';
+import type { StoredRecord } from '../store/record.js';
 import { cohortsIn, Describer, type RecordSummary, type State } from './describe.js';
 import { type Evidence, type EvidenceOptions, evidenceFor } from './evidence.js';
 import { notFound, recordById } from './find.js';
@@ -59,7 +59,7 @@ export class ArchiveService {
   }
 
   /** ARCHIVE. The data and the record are durable on return; the timestamp follows with the next batch. */
-  async deposit({ items, metadata, ...submission }: Deposit): Promise<Submitted> {
+  async deposit({ items, metadata, syntax, keepUntil, encryption, client, key }: Deposit): Promise<Submitted> {
     if (items.length === 0) throw new ErsdError('usage', 'give data or a digest to archive');
     if (items.length + (metadata ? 1 : 0) > MAX_GROUP_SIZE)
       throw new ErsdError('too-large', `a group may have at most ${MAX_GROUP_SIZE} objects`);
@@ -68,6 +68,7 @@ export class ArchiveService {
     let keep = false;
     try {
       const objects: IncomingObject[] = [];
+      const submission = { syntax, keepUntil, encryption, client, key, objects };
       for (const item of items) {
         objects.push(
           item.content
@@ -76,7 +77,7 @@ export class ArchiveService {
         );
       }
       if (metadata) objects.push(await this.upload(metadata, undefined, 'metadata', given, submission, stored));
-      const submitted = await this.inbox.submit({ ...submission, objects });
+      const submitted = await this.inbox.submit(submission);
       keep = !submitted.repeated;
       return submitted;
     } finally {

@@ -1,8 +1,11 @@
 // Records that a client asks for by digest or by upload. A retry finds the record that the first try made.
+
+import { remember } from '../base/collections.js';
 import { ErsdError, present } from '../base/errors.js';
 import { type Digest, fingerprint, type Hashes } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
-import { NO_STAT } from '../store/records.js';
+import type { NewRecord } from '../store/record.js';
+import type { SubmissionRow } from '../store/submissions.js';
 import { type IncomingObject, Intake, type RecordOptions } from './intake.js';
 
 export interface Submission extends RecordOptions {
@@ -20,41 +23,77 @@ export interface Submitted {
 }
 
 export function digestObject(hashes: Hashes): IncomingObject {
-  return { ...NO_STAT, reading: 'bytes', hashes };
+  return { size: 0, mtime: 0, ctime: 0, reading: 'bytes', hashes };
 }
 
-/** Durable on return, unless the caller has a transaction open. It throws before it writes a record. */
+/** Durable on return. */
 export function submit(archive: Archive, submission: Submission): Submitted {
+  const outcome = present(submitAll(archive, [submission])[0], 'an outcome');
+  if (outcome instanceof ErsdError) throw outcome;
+  return outcome;
+}
+
+/** One commit for all. A client's mistake fails its own submission only; a failure of the store throws. */
+export function submitAll(archive: Archive, submissions: Submission[]): (Submitted | ErsdError)[] {
   const { store, clock } = archive;
-  const { objects, client } = submission;
-  const intake = new Intake(archive, submission);
-  const content = contentOf(submission, intake);
-  const key =
-    submission.key === 'content' ? `content:${content}` : submission.key ? `key:${submission.key.text}` : null;
-  return store.transaction(() => {
-    const earlier = key === null ? undefined : store.submissions.byKey(client, key);
-    if (earlier && earlier.content !== content)
+  const intakes = new Map<string, Intake>();
+  const records: NewRecord[] = [];
+  const rows = new Map<string, SubmissionRow>();
+
+  const take = (submission: Submission, firstId: number): Submitted => {
+    const { objects, client } = submission;
+    const options = optionsOf(submission);
+    const intake = remember(intakes, JSON.stringify(options), () => new Intake(archive, submission));
+    const row = submission.key && rowFor(submission, submission.key, options);
+    const earlier = row && (rows.get(`${client}\0${row.key}`) ?? store.submissions.byKey(client, row.key));
+    if (earlier && earlier.content !== row.content)
       throw new ErsdError('conflict', 'this idempotency key was used for another submission');
     if (earlier) return { id: earlier.recordId, repeated: true };
-    const id = present(store.records.add(intake.records(objects), clock.now())[0], 'the new id');
-    store.submissions.add({ recordId: id, client, key, content, imprint: imprintOf(objects[0]) ?? null });
-    return { id, repeated: false };
+    const recordId = firstId + records.length;
+    records.push(...intake.records(objects));
+    if (row) rows.set(`${client}\0${row.key}`, { ...row, recordId });
+    return { id: recordId, repeated: false };
+  };
+
+  return store.transaction(() => {
+    const firstId = store.records.nextId();
+    const outcomes = submissions.map((submission) => {
+      try {
+        return take(submission, firstId);
+      } catch (error) {
+        if (error instanceof ErsdError && error.code !== 'internal') return error;
+        throw error;
+      }
+    });
+    store.records.add(records, clock.now());
+    for (const row of rows.values()) store.submissions.add(row);
+    return outcomes;
   });
 }
 
-/** The hash by which a client can name an object: SHA-256 if that is known, as it is for every upload. */
-function imprintOf(object: IncomingObject | undefined): string | undefined {
-  const hashes = object?.identity ?? object?.hashes ?? {};
+function optionsOf({ syntax, keepUntil, encryption }: Submission): unknown[] {
+  return [syntax, keepUntil, encryption?.type, encryption?.value.toString('base64')];
+}
+
+function rowFor(
+  { client, objects }: Submission,
+  key: NonNullable<Submission['key']>,
+  options: unknown[],
+): Omit<SubmissionRow, 'recordId'> {
+  const imprints = objects.map(imprintOf);
+  const content = fingerprint(JSON.stringify([...options, imprints]));
+  return key === 'content'
+    ? { client, content, key: `content:${content}`, imprint: imprints[0] ?? null }
+    : { client, content, key: `key:${key.text}`, imprint: null };
+}
+
+/** The hash by which a client can name an object: SHA-256 if it gave several. */
+function imprintOf(object: IncomingObject): string | undefined {
+  const hashes = object.identity ?? object.hashes;
   const [digest] = hashes.sha256 ? ['sha256' as const] : (Object.keys(hashes).sort() as Digest[]);
   return digest && formatImprint(digest, present(hashes[digest], 'a hash'));
 }
 
 export function formatImprint(digest: Digest, hash: Buffer): string {
   return `${digest}:${hash.toString('hex')}`;
-}
-
-function contentOf({ objects, keepUntil, encryption }: Submission, { syntax }: Intake): string {
-  return fingerprint(
-    JSON.stringify([syntax, keepUntil, encryption?.type, encryption?.value.toString('base64'), objects.map(imprintOf)]),
-  );
 }

@@ -1,4 +1,5 @@
 // Gathers what the verification procedure needs: the data's hashes and, if asked, fresh revocation data.
+import { isFirst } from '../base/collections.js';
 import { causeOf, ErsdError, present } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
 import type { Time } from '../base/time.js';
@@ -15,7 +16,7 @@ import { checkToken } from '../pki/token.js';
 import { noValidationData, type ValidationData } from '../pki/validation-data.js';
 import { Assembler } from '../renewal/assemble.js';
 import type { Archive } from '../renewal/context.js';
-import type { StoredRecord } from '../store/records.js';
+import type { StoredRecord } from '../store/record.js';
 import { assembleEvidence } from './evidence.js';
 
 /** Throws if a file cannot be read. */
@@ -53,7 +54,7 @@ export async function fetchValidationData(
   const validation = noValidationData();
   const warnings: Problem[] = [];
   const seen = new Set<string>();
-  const isNew = ({ id }: Certificate, role: string): boolean => seen.size < seen.add(role + id).size;
+  const isNew = ({ id }: Certificate, role: string): boolean => isFirst(seen, role + id);
   for (const { record } of container.records) {
     const spare = spareCertificates(record, trust);
     for (const { token } of timestampsOf(record)) {

@@ -21,13 +21,12 @@ export function knownVersions(
 ): Map<FoundFile, Known> {
   const known = new Map<FoundFile, Known>();
   for (const [folder, group] of groupBy(files, (file) => file.folder)) {
-    const names = table.knownAmong(
-      folder,
-      group.map(({ name }) => name),
-    );
+    const names = [...new Set(group.map(({ name }) => name))];
+    const protectedOnes = groupBy(table.versionsAmong(folder, names), ({ name }) => name);
+    const deletedOnes = groupBy(withDeleted ? table.deletedAmong(folder, names) : [], ({ name }) => name);
     for (const file of group) {
-      if (names.has(file.name))
-        known.set(file, { versions: table.versions(file), deleted: withDeleted ? table.deletedVersions(file) : [] });
+      const [versions, deleted] = [protectedOnes.get(file.name), deletedOnes.get(file.name)];
+      if (versions || deleted) known.set(file, { versions: versions ?? [], deleted: deleted ?? [] });
     }
   }
   return known;

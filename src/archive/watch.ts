@@ -2,7 +2,7 @@
 import { statOrNothing } from '../base/files.js';
 import { systemClock } from '../base/time.js';
 import { sameStat, statOf } from '../objects/reader.js';
-import type { FoundFile } from '../objects/walk.js';
+import { type FoundFile, statOfFound } from '../objects/walk.js';
 import type { Run } from '../renewal/context.js';
 import { type AddResult, addFiles, emptyAddResult, findFiles } from './add.js';
 import { isVersion, knownVersions } from './versions.js';
@@ -17,7 +17,8 @@ export async function protectWatched(run: Run): Promise<AddResult> {
 
   const fresh: FoundFile[] = [];
   // Files carry the system's time, whatever the archive's clock says.
-  const timeToSettle = ({ ctime }: FoundFile): number => Math.min(ctime + watchSettle - systemClock.now(), watchSettle);
+  const timeToSettle = (file: FoundFile): number =>
+    Math.min((statOfFound(file)?.ctime ?? 0) / 1000 + watchSettle - systemClock.now(), watchSettle);
   function* settled(): Generator<FoundFile> {
     for (const file of findFiles(run, watch, result)) {
       if (timeToSettle(file) <= 0) yield file;
@@ -27,7 +28,9 @@ export async function protectWatched(run: Run): Promise<AddResult> {
   await addFiles(run, settled(), { watching: true }, result);
 
   const known = knownVersions(run.store, fresh, false);
-  const unseen = fresh.filter((file) => !known.get(file)?.versions.some((version) => isVersion(version, file)));
+  const unseen = fresh.filter(
+    (file) => !known.get(file)?.versions.some((version) => file.stat && isVersion(version, file.stat)),
+  );
   if (unseen.length > 0 && watchSettle <= LONGEST_WAIT) {
     await systemClock.sleep(
       unseen.reduce((longest, file) => Math.max(longest, timeToSettle(file)), 0),
@@ -35,7 +38,7 @@ export async function protectWatched(run: Run): Promise<AddResult> {
     );
     const isQuiet = (file: FoundFile): boolean => {
       const stats = statOrNothing(file.path);
-      return stats !== undefined && sameStat(file, statOf(stats));
+      return stats !== undefined && file.stat !== undefined && sameStat(file.stat, statOf(stats));
     };
     await addFiles(run, unseen.filter(isQuiet), { watching: true }, result);
   }

@@ -12,6 +12,13 @@ export function remember<K, V>(
   return value;
 }
 
+/** True the first time that `key` is seen. */
+export function isFirst<K>(seen: Set<K>, key: K): boolean {
+  if (seen.has(key)) return false;
+  seen.add(key);
+  return true;
+}
+
 export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, [T, ...T[]]> {
   const groups = new Map<K, [T, ...T[]]>();
   for (const item of items) {

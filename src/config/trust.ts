@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { naming } from '../base/errors.js';
 import { loadFile, MIB, statOrNothing } from '../base/files.js';
-import { type Certificate, parseCertificateFile } from '../pki/certificate.js';
+import { type Certificate, parseCertificateFile, toPem } from '../pki/certificate.js';
 import { developmentFolder } from './load.js';
 import type { Config } from './types.js';
 
@@ -18,6 +18,13 @@ export function loadCertificates(paths: string[]): Certificate[] {
     return names.filter((name) => CERTIFICATE_FILE.test(name)).map((name) => join(path, name));
   });
   return files.flatMap((file) => loadFile(file, MAX_FILE_SIZE, parseCertificateFile));
+}
+
+/** The same certificates as TLS wants them. */
+export function loadPem(path: string): string {
+  return loadCertificates([path])
+    .map(({ bytes }) => toPem(bytes))
+    .join('');
 }
 
 /** The development authority's roots count only while one is configured. */

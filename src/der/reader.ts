@@ -20,8 +20,8 @@ export const Tag = {
 } as const;
 
 export const CONSTRUCTED = 0x20;
-export const MAX_DEPTH = 64;
-export const MAX_CHILDREN = 200_000;
+const MAX_DEPTH = 64;
+const MAX_CHILDREN = 200_000;
 
 /** The tag of a constructed `[number]`. */
 export function context(number: number): number {

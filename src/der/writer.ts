@@ -1,17 +1,19 @@
 // Frames bytes that are already encoded. asn1js encodes the leaf values.
 import * as asn1js from 'asn1js';
+import { LRUCache } from 'lru-cache';
+import { remember } from '../base/collections.js';
 import { iso, type Time } from '../base/time.js';
 import { CONSTRUCTED, childrenOf, type Element, octetsOf, Tag } from './reader.js';
 
 /** An absent optional field is `undefined`. */
-type Part = Uint8Array | undefined;
+export type Part = Uint8Array | Nested | undefined;
 
-export function headerLength(length: number): number {
+function headerLength(length: number): number {
   return length < 0x80 ? 2 : length < 0x100 ? 3 : length < 0x1_0000 ? 4 : length < 0x100_0000 ? 5 : 6;
 }
 
 /** Writes a tag and a definite length, and returns the offset after them. */
-export function writeHeader(target: Buffer, offset: number, tag: number, length: number): number {
+function writeHeader(target: Buffer, offset: number, tag: number, length: number): number {
   const octets = headerLength(length) - 2;
   target[offset] = tag;
   target[offset + 1] = octets === 0 ? length : 0x80 | octets;
@@ -19,16 +21,38 @@ export function writeHeader(target: Buffer, offset: number, tag: number, length:
   return offset + 2 + octets;
 }
 
-export function frame(tag: number, parts: readonly Part[]): Buffer {
-  let length = 0;
-  for (const part of parts) length += part?.length ?? 0;
-  const bytes = Buffer.allocUnsafe(headerLength(length) + length);
-  let at = writeHeader(bytes, 0, tag, length);
-  for (const part of parts) {
-    if (!part) continue;
-    bytes.set(part, at);
-    at += part.length;
+/** An element that is framed only when its parent is, so that nesting copies its content once. */
+export class Nested {
+  private readonly contentLength: number = 0;
+  readonly length: number;
+
+  constructor(
+    private readonly tag: number,
+    private readonly parts: readonly Part[],
+  ) {
+    for (const part of parts) this.contentLength += part?.length ?? 0;
+    this.length = headerLength(this.contentLength) + this.contentLength;
   }
+
+  /** Returns the offset after it. */
+  writeTo(target: Buffer, offset: number): number {
+    let at = writeHeader(target, offset, this.tag, this.contentLength);
+    for (const part of this.parts) {
+      if (part instanceof Nested) {
+        at = part.writeTo(target, at);
+      } else if (part) {
+        target.set(part, at);
+        at += part.length;
+      }
+    }
+    return at;
+  }
+}
+
+export function frame(tag: number, parts: readonly Part[]): Buffer {
+  const element = new Nested(tag, parts);
+  const bytes = Buffer.allocUnsafe(element.length);
+  element.writeTo(bytes, 0);
   return bytes;
 }
 
@@ -70,8 +94,11 @@ export function isOid(value: string): boolean {
   return /^([01]\.[1-3]?\d|2\.(0|[1-9]\d{0,8}))(\.(0|[1-9]\d{0,38})){0,32}$/.test(value);
 }
 
+// asn1js takes longer over one OID than ersd does over the rest of a record.
+const oids = new LRUCache<string, Buffer>({ max: 200 });
+
 export function oid(value: string): Buffer {
-  return encoded(new asn1js.ObjectIdentifier({ value }));
+  return remember(oids, value, () => encoded(new asn1js.ObjectIdentifier({ value })));
 }
 
 export function integer(value: number | bigint, tag: number = Tag.Integer): Buffer {

@@ -1,4 +1,5 @@
 // Tells apart the files that can hold evidence, by their content.
+import { ErsdError } from '../base/errors.js';
 import { checkSize } from '../base/files.js';
 import { childrenOf, type Element, malformed, readDer, Tag } from '../der/reader.js';
 import type { Digest } from '../pki/digests.js';
@@ -50,7 +51,7 @@ function parseContentInfo(outer: Element): Container {
   }));
   if (records.length > 0) return { kind: 'cms', bytes: outer.bytes, records: nonEmpty(records, 'the list of records') };
   if (cms.contentType === TST_INFO) return fromToken(outer.bytes, outer.bytes);
-  throw malformed('it is a CMS signature that carries no evidence record');
+  throw new ErsdError('no-record', 'it is a CMS signature that carries no evidence record');
 }
 
 /** RFC 4998 section 3.2: a timestamp is an archive timestamp without a tree. */

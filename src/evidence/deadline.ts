@@ -1,7 +1,7 @@
 // When a timestamp stops being sound. The verifier and the planner both ask here, so they cannot disagree.
-import { leastBy } from '../base/collections.js';
+import { leastBy, remember } from '../base/collections.js';
 import { day, type Time } from '../base/time.js';
-import type { Digest } from '../pki/digests.js';
+import { DIGESTS, type Digest } from '../pki/digests.js';
 import { describeRevocation, isCompromise, type Revocation, signedAfter } from '../pki/revocation.js';
 import type { Signer } from '../pki/signer.js';
 import { digestSuitability, type Suitability, signatureSuitability } from '../policy/evaluate.js';
@@ -19,26 +19,39 @@ export type Revocations = ReadonlyMap<string, Revocation>;
 
 /** The earliest of the certificates' expiry, their compromise, and the policy's end for any signature on the path. */
 export function tokenDeadline(signer: Signer, genTime: Time, policy: Policy, revocations: Revocations): Deadline {
-  const signature = byPolicy(signatureSuitability(policy, signer.tokenSignature, 'timestamps', genTime), genTime);
+  const limit = limitFor(signer, genTime, policy, () =>
+    earliest(
+      byPolicy(signatureSuitability(policy, signer.tokenSignature, 'timestamps', genTime)),
+      ...signer.certificates.map(byExpiry),
+      ...signer.pathSignatures.map((use) => byPolicy(signatureSuitability(policy, use, 'certificates', genTime))),
+    ),
+  );
   const revoked = signer.certificates.flatMap(({ id, name }) => byRevocation(name, revocations.get(id), genTime));
-  const others = [
-    ...signer.certificates.map(
-      ({ name, notAfter }): Deadline => ({
-        time: notAfter,
-        code: 'expired',
-        reason: `the certificate "${name}" expires on ${day(notAfter)}`,
-      }),
-    ),
-    ...signer.pathSignatures.map((use) =>
-      byPolicy(signatureSuitability(policy, use, 'certificates', genTime), genTime),
-    ),
-  ];
-  return leastBy([...revoked, signature, ...others], ({ time }) => time) ?? signature;
+  return leastBy([...revoked, limit], ({ time }) => time) ?? limit;
 }
 
 /** The policy's end for the tree's digest. */
 export function hashDeadline(digest: Digest, genTime: Time, policy: Policy): Deadline {
-  return byPolicy(digestSuitability(policy, digest, 'timestamps', genTime), genTime);
+  return limitFor(DIGESTS[digest], genTime, policy, () =>
+    byPolicy(digestSuitability(policy, digest, 'timestamps', genTime)),
+  );
+}
+
+const limits = new WeakMap<Policy, { starts: Time[]; bySubject: WeakMap<object, Map<number, Deadline>> }>();
+
+/** Thousands of stamps share a signer, and their time matters only by which of the policy's Start dates it is past. */
+function limitFor(subject: object, genTime: Time, policy: Policy, work: () => Deadline): Deadline {
+  const { starts, bySubject } = remember(limits, policy, () => ({
+    starts: [...policy.algorithms.values()].flat().flatMap(({ start }) => start ?? []),
+    bySubject: new WeakMap<object, Map<number, Deadline>>(),
+  }));
+  const byPeriod = remember(bySubject, subject, () => new Map<number, Deadline>());
+  const limit = remember(byPeriod, starts.filter((start) => start <= genTime).length, work);
+  return limit.time < genTime ? { time: genTime - 1, code: limit.code, reason: limit.reason } : limit;
+}
+
+function byExpiry({ name, notAfter }: Signer['certificates'][number]): Deadline {
+  return { time: notAfter, code: 'expired', reason: `the certificate "${name}" expires on ${day(notAfter)}` };
 }
 
 export function earliest(first: Deadline, ...others: Deadline[]): Deadline {
@@ -60,9 +73,9 @@ function byRevocation(name: string, revocation: Revocation | undefined, genTime:
   ];
 }
 
-function byPolicy({ until, subject }: Suitability, genTime: Time): Deadline {
+function byPolicy({ until, subject }: Suitability): Deadline {
   const reason = Number.isFinite(until)
     ? `the policy ends ${subject} on ${day(until)}`
     : `the policy ${until > 0 ? 'sets no end for' : 'does not accept'} ${subject}`;
-  return { time: Math.max(until, genTime - 1), code: 'weak-algorithm', reason };
+  return { time: until, code: 'weak-algorithm', reason };
 }

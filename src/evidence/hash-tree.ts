@@ -73,13 +73,19 @@ export function leadsTo(digest: Digest, tree: ReducedHashTree, root: Buffer, lon
   // Values of other lengths could be cut from a true concatenation at another place.
   if (first.length === 0 || tree.some((list) => list.some(({ length }) => length !== DIGESTS[digest].size)))
     return false;
-  let nodes = [leafOf(digest, first)];
-  if (loneValueHashed && first.length === 1) nodes.push(hashSorted(digest, first));
-  for (const list of higher) {
+  const reaches = (leaf: Buffer): boolean => rootsAbove(digest, leaf, higher).some((node) => node.equals(root));
+  return (
+    reaches(leafOf(digest, first)) || (loneValueHashed && first.length === 1 && reaches(hashSorted(digest, first)))
+  );
+}
+
+function rootsAbove(digest: Digest, leaf: Buffer, lists: Buffer[][]): Buffer[] {
+  let nodes = [leaf];
+  for (const list of lists) {
     const parents = nodes.map((node) => hashSorted(digest, [node, ...list]));
     if (list.length > 1 && nodes.some((node) => list.some((value) => value.equals(node))))
       parents.push(hashSorted(digest, list));
-    nodes = distinctBytes(parents).slice(0, MAX_READINGS);
+    nodes = parents.length > 1 ? distinctBytes(parents).slice(0, MAX_READINGS) : parents;
   }
-  return nodes.some((node) => node.equals(root));
+  return nodes;
 }

@@ -10,7 +10,7 @@ export const SYNTAXES = ['asn1', 'xml'] as const;
 export type Syntax = (typeof SYNTAXES)[number];
 
 export const MAX_RECORD_SIZE = 128 * MIB;
-export const LIMITS = { chains: 100, timestamps: 10_000, 'hash values': 200_000 } as const;
+const LIMITS = { chains: 100, timestamps: 10_000, 'hash values': 200_000 } as const;
 
 export function checkLimit(what: keyof typeof LIMITS, amount: number): void {
   if (amount > LIMITS[what]) throw new ErsdError('too-large', `the record has more than ${LIMITS[what]} ${what}`);

@@ -7,9 +7,9 @@ import { MIB } from '../base/files.js';
 import { byteSize } from '../base/text.js';
 
 export const MAX_JSON_SIZE = 8 * MIB;
-export const MAX_JSON_DEPTH = 16;
+const MAX_JSON_DEPTH = 16;
 /** Bytes a second that a client must keep up, on average, beyond one pause of the idle limit. */
-export const MIN_PACE = 1024;
+const MIN_PACE = 1024;
 
 export interface Limits {
   size: number;

@@ -51,14 +51,17 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
       const fields = body === STREAM ? query : { ...query, ...body };
       const items = body === STREAM ? [{ content: uploadOf(request, reply) }] : itemsOf(body);
       const key = headers['idempotency-key'];
-      const deposit = {
-        ...optionsOf(fields),
+      const { syntax, keepUntil, encryption } = optionsOf(fields);
+      const metadata = metadataOf(fields.metadata);
+      const { id, repeated } = await service.deposit({
+        syntax,
+        keepUntil,
+        encryption,
         items,
-        metadata: metadataOf(fields.metadata),
+        metadata,
         client: client.name,
         key: key ? { text: key } : undefined,
-      };
-      const { id, repeated } = await service.deposit(deposit);
+      });
       return reply
         .code(202)
         .header('location', `/v1/records/${id}`)

@@ -8,10 +8,9 @@ import { causeOf, concerning, naming } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { SECOND } from '../base/time.js';
 import { readSecret } from '../config/secrets.js';
-import { loadCertificates } from '../config/trust.js';
+import { loadPem } from '../config/trust.js';
 import type { ApiConfig } from '../config/types.js';
 import type { Endpoint } from '../config/values.js';
-import { toPem } from '../pki/certificate.js';
 import type { Access } from './access.js';
 import { toHttpError } from './errors.js';
 import type { Metrics } from './metrics.js';
@@ -74,7 +73,7 @@ function createApp(api: ApiConfig | undefined): FastifyInstance {
 
 /** A client certificate is asked for but not required here, since metrics need none. The APIs check for it. */
 function tlsOptions({ certificate, key, clientCa }: NonNullable<ApiConfig['tls']>): ServerOptions {
-  const ca = clientCa ? loadCertificates([clientCa]).map(({ bytes }) => toPem(bytes)) : undefined;
+  const ca = clientCa && loadPem(clientCa);
   const options = { cert: readSecret(certificate), key: readSecret(key), ca };
   naming(`${certificate} and ${key}`, () => createSecureContext(options), 'config');
   return { ...options, requestCert: ca !== undefined, rejectUnauthorized: false };

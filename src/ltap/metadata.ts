@@ -13,7 +13,7 @@ import {
 } from '../der/reader.js';
 import { frame, octetString, sequence, text } from '../der/writer.js';
 
-export const MAX_METADATA_DEPTH = 16;
+const MAX_METADATA_DEPTH = 16;
 const MAX_VALUES = 20_000;
 
 export type MetaValue = string | Buffer | MetaItem;

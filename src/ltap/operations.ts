@@ -23,7 +23,7 @@ export interface Call extends Request {
   client: string;
 }
 
-export const PAGE_LENGTH = 1000;
+const PAGE_LENGTH = 1000;
 
 export const HANDLERS: Record<Operation, (call: Call) => Outcome | Promise<Outcome>> = {
   archive,

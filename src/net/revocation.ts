@@ -14,7 +14,7 @@ import type { CertificateStatus } from '../pki/revocation.js';
 import { readSignedData } from '../pki/signed-data.js';
 import { type Exchange, exchange } from './http.js';
 
-export const MAX_CRL_SIZE = 32 * MIB;
+const MAX_CRL_SIZE = 32 * MIB;
 const MAX_REPLY_SIZE = MIB;
 const MAX_ISSUERS = 4;
 const MAX_ADDRESSES = 3;

@@ -44,7 +44,8 @@ function read(
   const kept: Buffer[] | undefined = wanted && stats.size <= MAX_SIZES[kind].bytes ? [] : undefined;
   let total = chunk.length;
   let plain: string[];
-  if (total === stats.size) {
+  const inOneRead = total === stats.size;
+  if (inOneRead) {
     plain = digests.map((digest) => hash(digest, chunk, 'binary'));
     kept?.push(Buffer.from(chunk));
   } else {
@@ -58,7 +59,8 @@ function read(
     plain = running.map((state) => state.digest('binary'));
   }
   const stat = statOf(stats);
-  if (total !== stat.size || !sameStat(stat, statOf(fstatSync(descriptor)))) {
+  // One read needs no second look: the times are from before it, so a write since then shows the next time.
+  if (!inOneRead && (total !== stat.size || !sameStat(stat, statOf(fstatSync(descriptor))))) {
     return { result: { failure: 'changing', message: 'it changed while it was read' } };
   }
   const result: RawHashed = {

@@ -2,7 +2,7 @@
 import type { DataObject, Reading } from '../evidence/model.js';
 import type { Digest } from '../pki/digests.js';
 
-/** Enough to tell, without reading a file, that it has not been written to. */
+/** Enough to tell, without reading a file, that it has not been written to. Times are in microseconds. */
 export interface Stat {
   size: number;
   mtime: number;
@@ -41,7 +41,7 @@ export interface ObjectReader {
 }
 
 export function statOf({ size, mtimeMs, ctimeMs }: { size: number; mtimeMs: number; ctimeMs: number }): Stat {
-  return { size, mtime: mtimeMs, ctime: ctimeMs };
+  return { size, mtime: Math.round(mtimeMs * 1000), ctime: Math.round(ctimeMs * 1000) };
 }
 
 /** ctime counts, because tools that copy or restore a file put its mtime back. */

@@ -1,6 +1,7 @@
 import { type Dirent, opendirSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { causeOf } from '../base/errors.js';
+import { statOrNothing } from '../base/files.js';
 import { type Stat, statOf } from './reader.js';
 
 export interface Location {
@@ -8,8 +9,23 @@ export interface Location {
   name: string;
 }
 
-export interface FoundFile extends Location, Stat {
+export interface FoundFile extends Location {
   path: string;
+  /** Perhaps only a neighbour's. It serves to spread work, never to judge a file. */
+  size: number;
+  /** Set once someone has looked. */
+  stat?: Stat;
+}
+
+/** Among small files the walk looks at one in this many, since a look costs a third as much as hashing one. */
+const SAMPLE_EVERY = 16;
+const SMALL_FILE = 65_536;
+
+/** The file as it was when it was first looked at. Nothing if it cannot be. */
+export function statOfFound(file: FoundFile): Stat | undefined {
+  const stats = file.stat ? undefined : statOrNothing(file.path);
+  if (stats) file.stat = statOf(stats);
+  return file.stat;
 }
 
 export interface Notice {
@@ -35,34 +51,47 @@ export function pathOf({ folder, name }: Location): string {
 
 /** The regular files at and under `roots`. A link is followed only where it is itself a root, so no loop can form. */
 export function* walk(roots: string[], options: WalkOptions): Generator<FoundFile> {
-  for (const path of new Set(roots.map((root) => resolve(root)))) yield* visit(path, locate(path), options);
+  for (const path of new Set(roots.map((root) => resolve(root)))) {
+    const stats = attempt(path, options, () => statSync(path));
+    if (stats?.isFile()) yield { path, ...locate(path), size: stats.size, stat: statOf(stats) };
+    else if (stats?.isDirectory()) yield* filesUnder(path, options);
+    else if (stats) options.failed({ path, message: 'it is not a regular file' });
+  }
 }
 
-function* visit(path: string, { folder, name }: Location, options: WalkOptions): Generator<FoundFile> {
-  let found: FoundFile | undefined;
-  let entries: Dirent[] = [];
-  try {
-    const stats = statSync(path);
-    if (stats.isFile()) found = { path, folder, name, ...statOf(stats) };
-    else if (stats.isDirectory()) entries = entriesOf(path);
-    else options.failed({ path, message: 'it is not a regular file' });
-  } catch (error) {
-    options.failed({
-      path,
-      message: name.includes('\uFFFD') ? 'its name is not valid UTF-8; rename it' : causeOf(error),
-    });
-  }
-  if (found) yield found;
-  for (const entry of entries) {
-    const location = { folder: path, name: entry.name };
-    const child = pathOf(location);
-    if (options.skip(child, entry.name)) continue;
-    if (entry.isFile() || entry.isDirectory()) yield* visit(child, location, options);
-    else
+function* filesUnder(folder: string, options: WalkOptions): Generator<FoundFile> {
+  let size = 0;
+  let count = 0;
+  for (const entry of attempt(folder, options, () => entriesOf(folder)) ?? []) {
+    const { name } = entry;
+    const path = pathOf({ folder, name });
+    if (options.skip(path, name)) continue;
+    // Node puts this character in place of bytes that it cannot decode, and then cannot find the file.
+    if (name.includes('\uFFFD') && !statOrNothing(path)) {
+      options.failed({ path, message: 'its name is not valid UTF-8; rename it' });
+    } else if (entry.isFile()) {
+      const file: FoundFile = { path, folder, name, size, stat: undefined };
+      if (count < SAMPLE_EVERY || count % SAMPLE_EVERY === 0 || size > SMALL_FILE) size = statOfFound(file)?.size ?? 0;
+      file.size = size;
+      count++;
+      yield file;
+    } else if (entry.isDirectory()) {
+      yield* filesUnder(path, options);
+    } else {
       options.passedOver({
-        path: child,
+        path,
         message: entry.isSymbolicLink() ? 'symbolic links are not followed' : 'it is not a regular file',
       });
+    }
+  }
+}
+
+function attempt<T>(path: string, options: WalkOptions, work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    options.failed({ path, message: causeOf(error) });
+    return undefined;
   }
 }
 

@@ -1,5 +1,4 @@
 import { LRUCache } from 'lru-cache';
-import { RelativeDistinguishedNames } from 'pkijs';
 import { remember } from '../base/collections.js';
 import { naming } from '../base/errors.js';
 import { checkSize, MIB } from '../base/files.js';
@@ -20,6 +19,7 @@ import {
 import type { SignatureUse } from './algorithms.js';
 import { fingerprint } from './digests.js';
 import { distributionPointNames, Extension, Extensions, URI_NAME } from './extensions.js';
+import { commonName, folded } from './name.js';
 import { checkSignature, readSigned, type Signed } from './signature.js';
 
 /** Bits of the first byte of keyUsage. */
@@ -43,6 +43,9 @@ export interface Certificate {
   name: string;
   subject: Buffer;
   issuer: Buffer;
+  /** Equal for names that count as the same. */
+  foldedSubject: string;
+  foldedIssuer: string;
   /** The whole INTEGER element. */
   serialNumber: Element;
   notBefore: Time;
@@ -123,6 +126,8 @@ function decode(id: string, bytes: Buffer): Certificate {
     name,
     subject,
     issuer,
+    foldedSubject: folded(subject),
+    foldedIssuer: folded(issuer),
     serialNumber,
     notBefore,
     notAfter,
@@ -167,46 +172,18 @@ function addresses(
   };
 }
 
-const COMMON_NAME = '2.5.4.3';
-const names = new LRUCache<string, { type: string; value: string }[]>({ max: 2000 });
-
-function attributesOf(name: Buffer): { type: string; value: string }[] {
-  return remember(names, fingerprint(name), () => {
-    if (readDer(name).content.length === 0) return [];
-    const { typesAndValues } = RelativeDistinguishedNames.fromBER(new Uint8Array(name));
-    return typesAndValues.map(({ type, value }) => ({ type, value: String(value.valueBlock.value ?? value) }));
-  });
-}
-
-function commonName(name: Buffer): string {
-  const attributes = attributesOf(name);
-  return (attributes.findLast(({ type }) => type === COMMON_NAME) ?? attributes.at(-1))?.value ?? 'an unnamed signer';
-}
-
-/** RFC 5280 section 7.1: string type, letter case and spacing make no difference. */
-export function sameName(a: Buffer, b: Buffer): boolean {
-  const folded = (name: Buffer): string =>
-    JSON.stringify(
-      attributesOf(name).map(({ type, value }) => [type, value.trim().replace(/\s+/g, ' ').toLowerCase()]),
-    );
-  try {
-    return a.equals(b) || folded(a) === folded(b);
-  } catch {
-    return false;
-  }
-}
-
 const issuings = new LRUCache<string, SignatureUse | false>({ max: 10_000 });
 
 /** The signature by which `issuer` issued `certificate`, if it did. */
 export function issuedBy(certificate: Certificate, issuer: Certificate): SignatureUse | undefined {
   const check = (): SignatureUse | false =>
-    (sameName(certificate.issuer, issuer.subject) && checkSignature(certificate.signed, issuer.publicKey)) || false;
+    (certificate.foldedIssuer === issuer.foldedSubject && checkSignature(certificate.signed, issuer.publicKey)) ||
+    false;
   return remember(issuings, certificate.id + issuer.id, check) || undefined;
 }
 
 export function isSelfIssued(certificate: Certificate): boolean {
-  return sameName(certificate.subject, certificate.issuer);
+  return certificate.foldedSubject === certificate.foldedIssuer;
 }
 
 export function isValidAt(certificate: Certificate, time: Time): boolean {

@@ -11,8 +11,9 @@ import {
   Tag,
   timeOf,
 } from '../der/reader.js';
-import { type Certificate, KeyUsage, sameName } from './certificate.js';
+import { type Certificate, KeyUsage } from './certificate.js';
 import { distributionPointNames, Extension, Extensions } from './extensions.js';
+import { sameName } from './name.js';
 import { type CertificateStatus, freshUntil, type Revocation, readRevocation } from './revocation.js';
 import { checkSignature, readSigned } from './signature.js';
 

@@ -30,14 +30,15 @@ export function buildPath(
   const pool = [...new Map([...trust, ...spare].map((certificate) => [certificate.id, certificate])).values()];
   const anchors = new Set(trust.map(({ id }) => id));
   const found: CertificatePath[] = [];
+  let steps = 0;
   const extend = (certificates: CertificatePath['certificates'], top: Certificate): void => {
     found.push({ certificates, trusted: anchors.has(top.id) });
     if (certificates.length === MAX_LENGTH || (anchors.has(top.id) && isSelfIssued(top))) return;
-    for (const issuer of pool) {
+    for (const issuer of pool.filter(({ foldedSubject }) => foldedSubject === top.foldedIssuer)) {
       const seen = issuer.publicKey.equals(top.publicKey)
         ? issuer.id === top.id
         : certificates.some(({ publicKey }) => publicKey.equals(issuer.publicKey));
-      if (!seen && found.length < MAX_STEPS && issuedBy(top, issuer)) extend([...certificates, issuer], issuer);
+      if (!seen && steps++ < MAX_STEPS && issuedBy(top, issuer)) extend([...certificates, issuer], issuer);
     }
   };
   extend([signer], signer);

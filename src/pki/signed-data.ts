@@ -16,8 +16,9 @@ import {
 } from '../der/reader.js';
 import { frame } from '../der/writer.js';
 import type { SignatureUse } from './algorithms.js';
-import { type Certificate, sameName } from './certificate.js';
+import type { Certificate } from './certificate.js';
 import { findDigest, hash } from './digests.js';
+import { sameName } from './name.js';
 import { checkSignature } from './signature.js';
 
 export const SIGNED_DATA = '1.2.840.113549.1.7.2';

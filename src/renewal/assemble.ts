@@ -9,7 +9,7 @@ import { DIGESTS } from '../pki/digests.js';
 import type { ValidationData } from '../pki/validation-data.js';
 import { damaged, found } from '../store/blobs.js';
 import { type Leaf, readLeaves } from '../store/leaves.js';
-import type { StoredRecord } from '../store/records.js';
+import type { StoredRecord } from '../store/record.js';
 import { CHUNK_NODES, type Stamp } from '../store/stamps.js';
 import type { Store } from '../store/store.js';
 import { Histories, type History, type Step, type StoredChain } from './history.js';
@@ -17,7 +17,7 @@ import { Histories, type History, type Step, type StoredChain } from './history.
 /** Caches what neighbouring records share, which is nearly everything. */
 export class Assembler {
   readonly histories: Histories;
-  private readonly chunks = new LRUCache<number, Buffer>({ max: 1000 });
+  private readonly chunks = new LRUCache<number, { bytes: Buffer; nodes: Buffer[] }>({ max: 200 });
   private readonly seals = new LRUCache<string, Sealed>({ max: 200 });
   private readonly renewals = new LRUCache<StoredChain, TimestampParts[]>({ max: 100 });
   private readonly frozen = new LRUCache<number, ValidationData>({ maxSize: 64 * MIB, sizeCalculation: sizeOf });
@@ -66,10 +66,14 @@ export class Assembler {
   node(stamp: Stamp, index: number): Buffer {
     const { size } = DIGESTS[stamp.digest];
     const number = Math.floor(index / CHUNK_NODES);
-    const chunk = remember(this.chunks, stamp.id * 2 ** 20 + number, () => this.store.stamps.chunk(stamp.id, number));
-    const at = (index % CHUNK_NODES) * size;
-    if (at + size > chunk.length) throw damaged(`the tree of stamp ${stamp.id} is cut short`);
-    return chunk.subarray(at, at + size);
+    const chunk = remember(this.chunks, stamp.id * 2 ** 20 + number, () => ({
+      bytes: this.store.stamps.chunk(stamp.id, number),
+      nodes: Array<Buffer>(CHUNK_NODES),
+    }));
+    const place = index % CHUNK_NODES;
+    if ((place + 1) * size > chunk.bytes.length) throw damaged(`the tree of stamp ${stamp.id} is cut short`);
+    chunk.nodes[place] ??= chunk.bytes.subarray(place * size, (place + 1) * size);
+    return chunk.nodes[place];
   }
 
   sealed(chain: StoredChain, step: Step): Sealed {

@@ -2,7 +2,7 @@
 import { inChunks } from '../base/collections.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
 import type { Cohort, CohortTraits } from '../store/cohorts.js';
-import { type StoredRecord, sizeOf } from '../store/records.js';
+import { type StoredRecord, sizeOf } from '../store/record.js';
 import type { Archive } from './context.js';
 import { appearance, type Obstacle } from './rehash.js';
 

@@ -34,15 +34,8 @@ export async function stampPending(run: Run, options: { fullBatchesOnly?: boolea
 function nextBatch({ store, config }: Run, cohorts: Cohort[]): Pending[] {
   const batch: Pending[] = [];
   for (const cohort of cohorts) {
-    for (const [id, size, hash] of store.records.hashesIn(cohort.id, config.renewal.batch - batch.length)) {
-      const last = batch.at(-1);
-      if (last?.id === id) {
-        last.size += size;
-        last.hashes.push(hash);
-      } else {
-        batch.push({ id, cohort, size, hashes: [hash] });
-      }
-    }
+    for (const { id, size, hashes } of store.records.hashesIn(cohort.id, config.renewal.batch - batch.length))
+      batch.push({ id, cohort, size, hashes });
   }
   return batch;
 }
@@ -51,7 +44,11 @@ async function stampBatch(run: Run, batch: Pending[]): Promise<boolean> {
   const { store, log, report } = run;
   if (!batch[0]) return false;
   const { track, digest } = batch[0].cohort;
-  const stamped = await stampTree(run, { track, digest, leaves: batch.map(({ hashes }) => leafOf(digest, hashes)) });
+  const stamped = await stampTree(run, {
+    track,
+    digest,
+    leaves: Buffer.concat(batch.map(({ hashes }) => leafOf(digest, hashes))),
+  });
   if (!stamped) return false;
   const { length: records } = store.transaction(() => {
     const strandFor = saveStamp(run, stamped, { kind: 'initial', records: batch.length, reason: null });

@@ -5,8 +5,8 @@ import type { Signer } from '../pki/signer.js';
 import type { Policy } from '../policy/model.js';
 import type { Track } from '../store/stamps.js';
 import { type Archive, authoritiesFor, type Renewal } from './context.js';
+import { expectedWork } from './dry-run.js';
 import { type Decision, expectedRenewal, lastThird, type Offer, type Position, plan, type Situation } from './plan.js';
-import { expectedWork } from './renew.js';
 import { summarize } from './stamp.js';
 import { survey } from './survey.js';
 

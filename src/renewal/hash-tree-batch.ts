@@ -1,4 +1,5 @@
 // One batch of a hash-tree renewal: it gathers leaves, buys one token and commits alone.
+import { ByteList } from '../base/byte-list.js';
 import { remember } from '../base/collections.js';
 import { MIB } from '../base/files.js';
 import { ENCODINGS } from '../evidence/encodings.js';
@@ -7,7 +8,8 @@ import type { Form } from '../evidence/model.js';
 import { DIGESTS, type Digest, hash } from '../pki/digests.js';
 import { type Cohort, NO_HISTORY } from '../store/cohorts.js';
 import { appendLeaf } from '../store/leaves.js';
-import { type Move, type StoredRecord, sizeOf } from '../store/records.js';
+import { type StoredRecord, sizeOf } from '../store/record.js';
+import type { Move } from '../store/records.js';
 import type { Track } from '../store/stamps.js';
 import { Assembler } from './assemble.js';
 import type { Run } from './context.js';
@@ -29,16 +31,16 @@ interface Entry {
   id: number;
   closing: Closing;
   size: number;
-  leaves: Buffer;
-  /** The objects' new hashes, back to back. */
-  hashes: Buffer;
 }
 
 export class HashTreeBatch {
   private readonly assembler: Assembler;
   private readonly closings = new Map<number, Map<Form, Closing>>();
   private readonly entries: Entry[] = [];
-  private readonly leaves: Buffer[] = [];
+  // One item for each entry: its leaf, its record's new `leaves` column, and its objects' new hashes.
+  private readonly leaves = new ByteList();
+  private readonly columns = new ByteList();
+  private readonly hashes = new ByteList();
   private bytes = 0;
 
   constructor(
@@ -61,25 +63,21 @@ export class HashTreeBatch {
     const byForm = remember(this.closings, cohort.id, () => new Map<Form, Closing>());
     const closing = remember(byForm, form, () => ({ cohort, form, reason, tip: this.assembler.historyOf(record).tip }));
     const size = sizeOf(record);
-    this.entries.push({
-      id: record.id,
-      closing,
-      size,
-      leaves: appendLeaf(record.leaves, this.leaves.length, firstList),
-      hashes: Buffer.concat(hashes),
-    });
-    this.leaves.push(leafOf(this.digest, firstList));
+    this.columns.push([appendLeaf(record.leaves, this.entries.length, firstList)]);
+    this.leaves.push([leafOf(this.digest, firstList)]);
+    this.hashes.push(hashes);
+    this.entries.push({ id: record.id, closing, size });
     this.bytes += size;
   }
 
   /** False if no authority gave a token. */
   async commit(): Promise<boolean> {
-    const { run, track, digest, leaves, entries } = this;
+    const { run, track, digest, entries } = this;
     const { store } = run;
     if (entries.length === 0) return true;
     const closings = [...this.closings.values()].flatMap((byForm) => [...byForm.values()]);
     const after = closings.reduce((latest, { tip }) => Math.max(latest, tip.stamp.genTime), 0);
-    const stamped = await stampTree(run, { track, digest, leaves, after });
+    const stamped = await stampTree(run, { track, digest, leaves: this.leaves.joined(), after });
     if (!stamped) return false;
 
     const reason = summarize(closings.map((closing) => closing.reason));
@@ -93,7 +91,12 @@ export class HashTreeBatch {
       store.state.increase('renewed:hash-tree', moved.length);
       return moved.length;
     });
-    reportRenewal(run, stamped, 'hash-tree', records, reason);
+    reportRenewal(
+      run,
+      stamped,
+      { kind: 'hash-tree', records, reason },
+      closings.map(({ tip }) => this.assembler.histories.signer(tip.stamp.signerId)),
+    );
     return true;
   }
 
@@ -114,7 +117,8 @@ export class HashTreeBatch {
           store.blobs.putValidation(this.assembler.currentValidation(tip.stamp)),
         ),
       });
-    for (const { id, closing, size, leaves, hashes: all } of this.entries) {
+    for (const [index, { id, closing, size }] of this.entries.entries()) {
+      const [leaves, all] = [this.columns.at(index), this.hashes.at(index)];
       const hashes: Buffer[] = [];
       for (let at = 0; at < all.length; at += length) hashes.push(all.subarray(at, at + length));
       yield {

@@ -4,7 +4,7 @@ import { groupBy, sumOf } from '../base/collections.js';
 import { ErsdError, present } from '../base/errors.js';
 import { inPages, readAhead } from '../objects/pipeline.js';
 import type { Digest } from '../pki/digests.js';
-import { sizeOf } from '../store/records.js';
+import { sizeOf } from '../store/record.js';
 import { type Blocked, block } from './blocking.js';
 import type { Run } from './context.js';
 import { HashTreeBatch } from './hash-tree-batch.js';
@@ -49,6 +49,8 @@ async function renewGroup(
       const hashes = Array.isArray(read) ? renewedHashes(run, work.record, read, target) : read;
       const obstacle = Array.isArray(hashes) ? addTo(batch, work, hashes) : hashes;
       if (obstacle) blocked.push({ ...work, ...obstacle });
+      // Lets the daemon answer requests.
+      if (index % 100 === 99) await setImmediate();
       if (!batch.isFull) continue;
       if (!(await batch.commit())) return;
       await betweenBatches();

@@ -6,7 +6,7 @@ import { DAY } from '../base/time.js';
 import type { Hashed, HashFailure, HashJob } from '../objects/reader.js';
 import type { Digest, Hashes } from '../pki/digests.js';
 import type { Cohort } from '../store/cohorts.js';
-import type { StoredObject, StoredRecord } from '../store/records.js';
+import type { StoredObject, StoredRecord } from '../store/record.js';
 import type { Block } from '../store/troubles.js';
 import type { Archive } from './context.js';
 

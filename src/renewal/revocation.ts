@@ -1,7 +1,8 @@
 // Keeps revocation data for signers: fresh before a token is stored or covered, and watched in every pass.
+import { isFirst } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { MIB } from '../base/files.js';
-import { DAY, HOUR, type Time } from '../base/time.js';
+import { DAY, HOUR } from '../base/time.js';
 import { nonEmpty } from '../evidence/model.js';
 import { canFetchStatus, completePath, type Fetching, fetchStatus } from '../net/revocation.js';
 import { type Certificate, isRevocable } from '../pki/certificate.js';
@@ -22,15 +23,15 @@ export function fetching({ config, signal }: Archive): Fetching {
 
 /** Asks after the signer of every live stamp. What it learns makes them due when the pass plans. */
 export async function watchSigners(run: Run, standings: Standing[]): Promise<void> {
-  const since = run.clock.now();
   const live = standings.filter(({ retired }) => !retired);
   const asked = new Set<string>();
   for (const signerId of new Set(live.map(({ history }) => history.tip.stamp.signerId))) {
     const path = await currentPath(run, signerId);
-    await refreshPath(run, path, (certificate, size) => {
-      const first = asked.size < asked.add(certificate.id).size;
-      return size > LARGE_ANSWER ? since - DAY : first ? Infinity : -Infinity;
-    });
+    await refreshPath(
+      run,
+      path,
+      (certificate, age, size) => isFirst(asked, certificate.id) && (size <= LARGE_ANSWER || age > DAY),
+    );
   }
 }
 
@@ -52,13 +53,13 @@ async function currentPath(run: Run, signerId: number): Promise<CertificatePath>
 
 /** Fetches what is older than an hour. Returns why some data is not fresh, if waiting could mend that. */
 export function freshen(run: Run, path: CertificatePath): Promise<string | undefined> {
-  return refreshPath(run, path, () => run.clock.now() - HOUR);
+  return refreshPath(run, path, (_certificate, age) => age > HOUR);
 }
 
 async function refreshPath(
   run: Run,
   path: CertificatePath,
-  askedSince: (certificate: Certificate, size: number) => Time,
+  isOutdated: (certificate: Certificate, age: number, size: number) => boolean,
 ): Promise<string | undefined> {
   const { store, clock } = run;
   let lacking: string | undefined;
@@ -69,15 +70,9 @@ async function refreshPath(
     if (revocation && revocation.reason !== 'certificateHold') continue;
 
     const before = store.signers.status(certificate.id);
+    const age = clock.now() - (before?.askedAt ?? -Infinity);
     const wentStale = before?.error === null && (before.freshUntil ?? 0) < clock.now();
-    if (
-      !before ||
-      wentStale ||
-      before.askedAt > clock.now() ||
-      before.askedAt < askedSince(certificate, before.size ?? 0)
-    ) {
-      await ask(run, certificate, issuer);
-    }
+    if (isOutdated(certificate, age, before?.size ?? 0) || wentStale || age < 0) await ask(run, certificate, issuer);
     const { error, freshUntil } = store.signers.status(certificate.id) ?? {};
     if (!error) continue;
     const message = `no revocation data for "${certificate.name}": ${error}`;

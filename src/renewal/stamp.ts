@@ -7,18 +7,19 @@ import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { buildTree, rootOf } from '../evidence/hash-tree.js';
 import type { Form } from '../evidence/model.js';
-import type { Digest } from '../pki/digests.js';
+import { DIGESTS, type Digest } from '../pki/digests.js';
 import type { Signer } from '../pki/signer.js';
-import type { RenewalKind, Stamp, Track } from '../store/stamps.js';
+import type { Stamp, Track } from '../store/stamps.js';
 import { askAuthority, type Obtained, type Wanted } from './authority.js';
-import { adoptPolicy, authoritiesFor, note, type Run } from './context.js';
+import { adoptPolicy, authoritiesFor, note, type Renewal, type Run } from './context.js';
 import { offeredDeadline, revocationOf } from './plan.js';
 import { offerOf, situationOf } from './survey.js';
 
 export interface Tree {
   track: Track;
   digest: Digest;
-  leaves: Buffer[];
+  /** Back to back. */
+  leaves: Buffer;
   /** The genTime of the latest token that the leaves cover. */
   after?: Time;
 }
@@ -44,7 +45,7 @@ export async function stampTree(
   { track, digest, leaves, after }: Tree,
   choice: Choice = {},
 ): Promise<StampedTree | undefined> {
-  const nodes = buildTree(digest, Buffer.concat(leaves));
+  const nodes = buildTree(digest, leaves);
   const all = authoritiesFor(run.config, track);
   const failures: string[] = [];
   for (const authority of choice.authorities?.flatMap((name) => all.filter((known) => known.name === name)) ?? all) {
@@ -52,7 +53,7 @@ export async function stampTree(
       const obtained = await tryAuthority(run, authority, { digest, imprint: rootOf(digest, nodes), after });
       if (choice.isUseful && !choice.isUseful(obtained.signer)) continue;
       for (const failure of failures) note(run, 'warnings', `passed over the authority ${failure}`);
-      return { ...obtained, track, leafCount: leaves.length, nodes };
+      return { ...obtained, track, leafCount: leaves.length / DIGESTS[digest].size, nodes };
     } catch (error) {
       if (run.signal?.aborted || codeOf(error) === 'store') throw error;
       if (UNREACHABLE.includes(codeOf(error))) run.unreachable.set(authority.name, causeOf(error));
@@ -108,17 +109,22 @@ export function summarize(reasons: Iterable<string>): string {
   return others.length > 2 ? `${first}; and ${others.length} more reasons` : [first, ...others].join('; ');
 }
 
-/** After the commit. */
+/** After the commit. `covered` are the signers of the tokens that were renewed. */
 export function reportRenewal(
   run: Run,
-  { token, authority }: StampedTree,
-  kind: RenewalKind,
-  records: number,
-  reason: string,
+  { token, authority, signer }: StampedTree,
+  what: Pick<Renewal, 'kind' | 'records' | 'reason'>,
+  covered: Signer[],
 ): void {
-  const renewal = { kind, digest: token.digest, records, reason, time: iso(token.genTime), authority };
-  run.report[kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed'] += records;
-  run.report.renewals.push(renewal);
-  const { time: genTime, ...fields } = renewal;
-  run.log.info({ ...fields, genTime }, 'renewed');
+  const renewal = { ...what, digest: token.digest, authority };
+  run.report[what.kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed'] += what.records;
+  run.report.renewals.push({ ...renewal, time: iso(token.genTime) });
+  run.log.info({ ...renewal, genTime: iso(token.genTime) }, 'renewed');
+  if (signer.development && covered.some(({ development }) => !development)) {
+    note(
+      run,
+      'warnings',
+      'the development authority has renewed real timestamps, which does not keep them alive; keep the original records',
+    );
+  }
 }

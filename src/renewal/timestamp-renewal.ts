@@ -49,7 +49,7 @@ async function renewGroup(run: Run, standings: [Standing, ...Standing[]], force:
   };
   const after = strands.reduce((latest, { standing }) => Math.max(latest, standing.genTime), 0);
   const authorities = [...new Set(standings.flatMap(({ timestamp }) => timestamp?.authorities ?? []))];
-  const tree = { track, digest, after, leaves: strands.map(({ leaf }) => leaf) };
+  const tree = { track, digest, after, leaves: Buffer.concat(strands.map(({ leaf }) => leaf)) };
   const stamped = await stampTree(run, tree, { authorities, isUseful: (signer) => gaining(signer).size > 0 });
   if (!stamped) return;
 
@@ -70,7 +70,12 @@ async function renewGroup(run: Run, standings: [Standing, ...Standing[]], force:
     });
     store.state.increase('renewed:timestamp', records);
   });
-  reportRenewal(run, stamped, 'timestamp', records, reason);
+  reportRenewal(
+    run,
+    stamped,
+    { kind: 'timestamp', records, reason },
+    [...renewed].map(({ standing }) => standing.signer),
+  );
 }
 
 function prepare(run: Run, assembler: Assembler, cohorts: [Standing, ...Standing[]]): Due[] {

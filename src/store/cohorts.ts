@@ -45,8 +45,24 @@ export const NO_HISTORY = {
   previousValidationId: null,
 } as const;
 
-const COHORT = `SELECT id, track, syntax, canonicalization, digest, keep_until keepUntil, has_data hasData, blocked, strand_id strandId, imported,
-  previous_id previousId, previous_end_id previousEndId, previous_validation_id previousValidationId, records, bytes FROM cohorts`;
+/** Their order makes up the stored key. */
+const TRAITS = [
+  'track',
+  'syntax',
+  'canonicalization',
+  'digest',
+  'keepUntil',
+  'hasData',
+  'blocked',
+  'strandId',
+  'imported',
+  'previousId',
+  'previousEndId',
+  'previousValidationId',
+] as const satisfies (keyof CohortTraits)[];
+const columnOf = (trait: string): string => trait.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+const COHORT = `SELECT id, records, bytes, ${TRAITS.map((trait) => `${columnOf(trait)} ${trait}`).join()} FROM cohorts`;
+const INSERT = `INSERT INTO cohorts (key, ${TRAITS.map(columnOf).join()}) VALUES (?${', ?'.repeat(TRAITS.length)})`;
 
 export class Cohorts {
   private readonly ids: Map<string, number>;
@@ -57,42 +73,13 @@ export class Cohorts {
 
   /** The id of the cohort with these traits, made if need be. Call inside a transaction. */
   with(traits: CohortTraits): number {
-    const {
-      track,
-      syntax,
-      canonicalization,
-      digest,
-      keepUntil,
-      hasData,
-      blocked,
-      strandId,
-      imported,
-      previousId,
-      previousEndId,
-      previousValidationId,
-    } = traits;
-    const values = [
-      track,
-      syntax,
-      canonicalization,
-      digest,
-      keepUntil,
-      hasData,
-      blocked,
-      strandId,
-      imported,
-      previousId,
-      previousEndId,
-      previousValidationId,
-    ];
+    const values = TRAITS.map((trait) => traits[trait]);
     const key = JSON.stringify(values);
-    const insert = `INSERT INTO cohorts (key, track, syntax, canonicalization, digest, keep_until, has_data, blocked, strand_id, imported,
-      previous_id, previous_end_id, previous_validation_id) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
     return remember(
       this.ids,
       key,
       () =>
-        this.sql.value<number>('SELECT id FROM cohorts WHERE key = ?', key) ?? this.sql.insert(insert, key, ...values),
+        this.sql.value<number>('SELECT id FROM cohorts WHERE key = ?', key) ?? this.sql.insert(INSERT, key, ...values),
     );
   }
 

@@ -6,6 +6,7 @@ import { APPLICATION_ID, MIGRATIONS } from './schema.js';
 
 /** How long a writer waits for another. A batch commits in about a second. */
 const BUSY_TIMEOUT = 15_000;
+const ROWS_PER_INSERT = 100;
 
 export type Value = string | number | Buffer | null;
 type Bindings = (Value | Record<string, Value>)[];
@@ -26,7 +27,17 @@ export class Sql {
     return this.prepare(text).all(...values) as Row[];
   }
 
-  /** Rows as arrays, which are much cheaper where there are millions. */
+  /**
+   * Many rows, as arrays. They cross into JavaScript as one JSON text, which is four times as fast as value by
+   * value. So blobs must be selected with `hex()`.
+   */
+  bulk<Row extends unknown[]>(columns: string, source: string, ...values: Bindings): Row[] {
+    return JSON.parse(
+      this.value<string>(`SELECT json_group_array(json_array(${columns})) FROM ${source}`, ...values) ?? '[]',
+    ) as Row[];
+  }
+
+  /** Rows as arrays. */
   tuples<Row extends unknown[]>(text: string, ...values: Bindings): Row[] {
     return remember(this.rawStatements, text, () => this.db.prepare(text).raw()).all(...values) as Row[];
   }
@@ -39,6 +50,19 @@ export class Sql {
   /** Returns how many rows changed. */
   run(text: string, ...values: Bindings): number {
     return this.prepare(text).run(...values).changes;
+  }
+
+  /** Inserts rows of `columns`, given back to back. Many to a statement, since a call costs more than a row. */
+  insertRows(table: string, columns: string[], values: Value[]): void {
+    const row = `(${columns.map(() => '?').join()})`;
+    for (let at = 0; at < values.length; ) {
+      const count = values.length - at >= ROWS_PER_INSERT * columns.length ? ROWS_PER_INSERT : 1;
+      const end = at + count * columns.length;
+      this.prepare(`INSERT INTO ${table} (${columns.join()}) VALUES ${Array(count).fill(row).join()}`).run(
+        ...values.slice(at, end),
+      );
+      at = end;
+    }
   }
 
   /** Returns the new row's id. */
@@ -95,6 +119,8 @@ export function openDatabase(path: string, migrations: readonly string[] = MIGRA
     // In WAL mode the default is NORMAL, which can lose commits in a power cut.
     db.pragma('synchronous = FULL');
     db.pragma('foreign_keys = ON');
+    // Statement journals would otherwise go to a file, a write for each row.
+    db.pragma('temp_store = MEMORY');
     db.pragma('journal_size_limit = 67108864');
     if (version === 0) db.pragma('page_size = 8192');
     useWriteAheadLog(db);

@@ -8,6 +8,7 @@ import type { Track } from './stamps.js';
 
 /** One content that a path has had. */
 export interface Version extends Stat {
+  name: string;
   reading: Reading;
   digest: Digest;
   hash: Buffer;
@@ -15,9 +16,25 @@ export interface Version extends Stat {
 
 export interface ProtectedVersion extends Version {
   recordId: number;
-  position: number;
   track: Track;
   syntax: Syntax;
+}
+
+type VersionRow = [
+  name: string,
+  digest: Digest,
+  reading: Reading | null,
+  size: number,
+  mtime: number,
+  ctime: number,
+  hash: string,
+];
+
+const VERSION = 'name, digest, reading, size, mtime, ctime, hex(hash)';
+const NAMED = '(SELECT id FROM folders WHERE path = ?) f CROSS JOIN json_each(?)';
+
+function versionOf([name, digest, reading, size, mtime, ctime, hash]: [...VersionRow, ...unknown[]]): Version {
+  return { name, digest, reading: reading ?? 'bytes', size, mtime, ctime, hash: Buffer.from(hash, 'hex') };
 }
 
 const UNDER = "(path = @old OR substr(path, 1, length(@old) + 1) = @old || '/')";
@@ -39,34 +56,31 @@ export class Files {
     );
   }
 
-  findFolder(path: string): number | undefined {
+  private findFolder(path: string): number | undefined {
     return this.sql.value<number>('SELECT id FROM folders WHERE path = ?', path);
   }
 
   /** Oldest first. */
   versions({ folder, name }: Location): ProtectedVersion[] {
-    return this.sql.all(
-      `SELECT record_id recordId, position, track, syntax, digest, coalesce(reading, 'bytes') reading, size, mtime, ctime, hash
-       FROM folders f CROSS JOIN objects ON folder_id = f.id CROSS JOIN records r ON r.id = record_id CROSS JOIN cohorts c ON c.id = cohort_id
-       WHERE path = ? AND name = ? ORDER BY record_id`,
+    return this.versionsAmong(folder, [name]);
+  }
+
+  /** One question for a page of files spares one for each. */
+  versionsAmong(folder: string, names: string[]): ProtectedVersion[] {
+    const rows = this.sql.bulk<[...VersionRow, recordId: number, track: Track, syntax: Syntax]>(
+      `${VERSION}, record_id, track, syntax`,
+      `${NAMED} CROSS JOIN objects ON folder_id = f.id AND name = value CROSS JOIN records r ON r.id = record_id CROSS JOIN cohorts c ON c.id = cohort_id`,
       folder,
-      name,
+      JSON.stringify(names),
     );
+    return rows
+      .map((row) => Object.assign(versionOf(row), { recordId: row[7], track: row[8], syntax: row[9] }))
+      .sort((a, b) => a.recordId - b.recordId);
   }
 
-  /** Which of these names have, or had, a record. One question for a page of files spares one for each. */
-  knownAmong(folder: string, names: string[]): Set<string> {
-    const id = this.findFolder(folder);
-    if (id === undefined) return new Set();
-    const text = `SELECT value FROM json_each(@names) WHERE EXISTS (SELECT 1 FROM objects WHERE folder_id = @id AND name = value)
-      OR EXISTS (SELECT 1 FROM deleted_objects WHERE folder_id = @id AND name = value)`;
-    return new Set(this.sql.tuples<[string]>(text, { id, names: JSON.stringify(names) }).flat());
-  }
-
-  deletedVersions({ folder, name }: Location): Version[] {
-    const text = `SELECT digest, coalesce(reading, 'bytes') reading, size, mtime, ctime, hash
-      FROM folders f CROSS JOIN deleted_objects ON folder_id = f.id WHERE path = ? AND name = ?`;
-    return this.sql.all(text, folder, name);
+  deletedAmong(folder: string, names: string[]): Version[] {
+    const source = `${NAMED} CROSS JOIN deleted_objects ON folder_id = f.id AND name = value`;
+    return this.sql.bulk<VersionRow>(VERSION, source, folder, JSON.stringify(names)).map(versionOf);
   }
 
   /** So that `watch` does not bring the record back. */

@@ -1,47 +1,12 @@
-import { sumOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import type { Reading } from '../evidence/model.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
-import type { Stat } from '../objects/reader.js';
-import { type Location, pathOf } from '../objects/walk.js';
+import { pathOf } from '../objects/walk.js';
 import { type Cohorts, Tally } from './cohorts.js';
 import type { Sql, Value } from './database.js';
 import type { Files } from './files.js';
+import { type NewObject, type NewRecord, type StoredRecord, sizeOf } from './record.js';
 import type { State } from './state.js';
-
-export interface NewObject extends Stat {
-  /** Absent for data that ersd knows by its digest alone. */
-  location?: Location;
-  /** Set where ersd stored the file itself, and so may delete it. */
-  origin?: 'upload' | 'metadata';
-  reading: Reading;
-  /** Under the cohort's digest. */
-  hash: Buffer;
-}
-
-export interface StoredObject extends Omit<NewObject, 'location'> {
-  path?: string;
-}
-
-export const NO_STAT: Stat = { size: 0, mtime: 0, ctime: 0 };
-
-export interface NewRecord {
-  cohortId: number;
-  objects: NewObject[];
-  /** On the second track: the record that this one doubles. `previous` is the one added just before it. */
-  firstId?: number | 'previous';
-  encryptionId?: number;
-}
-
-export interface StoredRecord {
-  id: number;
-  cohortId: number;
-  addedAt: Time;
-  firstId: number | null;
-  encryptionId: number | null;
-  leaves: Buffer | null;
-  objects: StoredObject[];
-}
 
 /** A record's way into another cohort, with what changes on the way. */
 export interface Move {
@@ -54,26 +19,33 @@ export interface Move {
   hashes?: Buffer[];
 }
 
+const RECORD_COLUMNS = ['id', 'cohort_id', 'added_at', 'first_id', 'encryption_id'];
+const OBJECT_COLUMNS = [
+  'record_id',
+  'position',
+  'folder_id',
+  'name',
+  'origin',
+  'reading',
+  'size',
+  'mtime',
+  'ctime',
+  'hash',
+];
+
 type Row = [
   ...record: [
     id: number,
+    position: number | null,
     cohortId: number,
     addedAt: Time,
     firstId: number | null,
     encryptionId: number | null,
-    leaves: Buffer | null,
+    leaves: string,
   ],
   ...place: [folder: string | null, name: string | null, origin: NewObject['origin'] | null, reading: Reading | null],
-  ...content: [size: number, mtime: number, ctime: number, hash: Buffer | null],
+  ...content: [size: number, mtime: number, ctime: number, hash: string],
 ];
-
-export function sizeOf({ objects }: { objects: Stat[] }): number {
-  return sumOf(objects, ({ size }) => size);
-}
-
-export function pathsOf({ objects }: StoredRecord): string[] {
-  return objects.flatMap(({ path }) => path ?? []);
-}
 
 export class Records {
   constructor(
@@ -83,38 +55,47 @@ export class Records {
     private readonly state: State,
   ) {}
 
-  /** Returns the new ids. An id is never used again, even after its record is deleted. */
+  /** An id is never used again, even after its record is deleted. */
+  nextId(): number {
+    return (this.state.get('lastRecordId') ?? 0) + 1;
+  }
+
+  /** Returns the new ids, which follow each other from `nextId()`. */
   add(records: NewRecord[], now: Time): number[] {
     return this.sql.transaction(() => {
       const tally = new Tally();
-      const start = this.state.get('lastRecordId') ?? 0;
+      const start = this.nextId();
+      const [recordValues, objectValues]: [Value[], Value[]] = [[], []];
       const ids = records.map((record, index) => {
-        const id = start + 1 + index;
-        const firstId = record.firstId === 'previous' ? id - 1 : (record.firstId ?? null);
-        const text = 'INSERT INTO records (id, cohort_id, added_at, first_id, encryption_id) VALUES (?, ?, ?, ?, ?)';
-        this.sql.run(text, id, record.cohortId, now, firstId, record.encryptionId ?? null);
-        this.addObjects(id, record.objects);
+        const id = start + index;
+        recordValues.push(
+          id,
+          record.cohortId,
+          now,
+          record.firstId === 'previous' ? id - 1 : (record.firstId ?? null),
+          record.encryptionId ?? null,
+        );
+        this.listObjects(id, record.objects, objectValues);
         tally.count(record.cohortId, 1, sizeOf(record));
         return id;
       });
+      this.sql.insertRows('records', RECORD_COLUMNS, recordValues);
+      this.sql.insertRows('objects', OBJECT_COLUMNS, objectValues);
       tally.write(this.cohorts);
-      this.state.set('lastRecordId', start + ids.length);
+      this.state.set('lastRecordId', start + ids.length - 1);
       return ids;
     });
   }
 
-  private addObjects(id: number, objects: NewObject[]): void {
-    const text =
-      'INSERT INTO objects (record_id, position, folder_id, name, origin, reading, size, mtime, ctime, hash) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
-    objects.forEach(({ location, origin, reading, size, mtime, ctime, hash }, position) => {
+  private listObjects(id: number, objects: NewObject[], values: Value[]): Value[] {
+    objects.forEach(({ location, origin = null, reading, size, mtime, ctime, hash }, position) => {
       const folderId = location ? this.files.folderId(location.folder) : null;
-      this.sql.run(
-        text,
+      values.push(
         id,
         position,
         folderId,
         location?.name ?? null,
-        origin ?? null,
+        origin,
         reading === 'bytes' ? null : reading,
         size,
         mtime,
@@ -122,13 +103,14 @@ export class Records {
         hash,
       );
     });
+    return values;
   }
 
   /** Gives data to a record that was imported without any. */
   attach(record: StoredRecord, cohortId: number, objects: NewObject[]): void {
     this.sql.transaction(() => {
       this.move([{ id: record.id, from: record.cohortId, to: cohortId, size: 0, leaves: record.leaves }]);
-      this.addObjects(record.id, objects);
+      this.sql.insertRows('objects', OBJECT_COLUMNS, this.listObjects(record.id, objects, []));
       this.cohorts.adjust(cohortId, 0, sizeOf({ objects }));
     });
   }
@@ -204,11 +186,23 @@ export class Records {
     }
   }
 
-  /** All that the first stamp needs of a cohort's pending records: one row for each object. */
-  hashesIn(cohortId: number, limit: number): [id: number, size: number, hash: Buffer][] {
-    const text = `SELECT r.id, size, hash FROM (SELECT id FROM records WHERE cohort_id = ? ORDER BY id LIMIT ?) r
-      CROSS JOIN objects ON record_id = r.id`;
-    return this.sql.tuples(text, cohortId, limit);
+  /** All that the first stamp needs of a cohort's pending records. */
+  hashesIn(cohortId: number, limit: number): { id: number; size: number; hashes: Buffer[] }[] {
+    const source =
+      '(SELECT id FROM records WHERE cohort_id = ? ORDER BY id LIMIT ?) r CROSS JOIN objects ON record_id = r.id';
+    const records: { id: number; size: number; hashes: Buffer[] }[] = [];
+    for (const [id, , size, hash] of inOrder(
+      this.sql.bulk<[number, number, number, string]>('r.id, position, size, hex(hash)', source, cohortId, limit),
+    )) {
+      const last = records.at(-1);
+      if (last?.id === id) {
+        last.size += size;
+        last.hashes.push(Buffer.from(hash, 'hex'));
+      } else {
+        records.push({ id, size, hashes: [Buffer.from(hash, 'hex')] });
+      }
+    }
+    return records;
   }
 
   oldestIn(cohortId: number): Time | undefined {
@@ -216,37 +210,57 @@ export class Records {
   }
 
   private select(condition: string, ...values: Value[]): StoredRecord[] {
-    const rows = this.sql.tuples<Row>(
-      `SELECT r.id, cohort_id, added_at, first_id, encryption_id, leaves, path, name, origin, reading, size, mtime, ctime, hash
-       FROM (SELECT * FROM records WHERE ${condition}) r LEFT JOIN objects ON record_id = r.id LEFT JOIN folders f ON f.id = folder_id
-       ORDER BY r.id, position`,
+    const rows = this.sql.bulk<Row>(
+      'r.id, position, cohort_id, added_at, first_id, encryption_id, hex(leaves), path, name, origin, reading, size, mtime, ctime, hex(hash)',
+      `(SELECT * FROM records WHERE ${condition}) r LEFT JOIN objects ON record_id = r.id LEFT JOIN folders f ON f.id = folder_id`,
       ...values,
     );
     const records: StoredRecord[] = [];
-    for (const [
-      id,
-      cohortId,
-      addedAt,
-      firstId,
-      encryptionId,
-      leaves,
-      folder,
-      name,
-      origin,
-      reading,
-      size,
-      mtime,
-      ctime,
-      hash,
-    ] of rows) {
+    for (const row of inOrder(rows)) {
+      const [
+        id,
+        position,
+        cohortId,
+        addedAt,
+        firstId,
+        encryptionId,
+        leaves,
+        folder,
+        name,
+        origin,
+        reading,
+        size,
+        mtime,
+        ctime,
+        hash,
+      ] = row;
       if (records.at(-1)?.id !== id)
-        records.push({ id, cohortId, addedAt, firstId, encryptionId, leaves, objects: [] });
+        records.push({
+          id,
+          cohortId,
+          addedAt,
+          firstId,
+          encryptionId,
+          leaves: leaves ? Buffer.from(leaves, 'hex') : null,
+          objects: [],
+        });
+      if (position === null) continue;
       const path = folder === null || name === null ? undefined : pathOf({ folder, name });
-      if (hash)
-        records
-          .at(-1)
-          ?.objects.push({ path, origin: origin ?? undefined, reading: reading ?? 'bytes', size, mtime, ctime, hash });
+      records.at(-1)?.objects.push({
+        path,
+        origin: origin ?? undefined,
+        reading: reading ?? 'bytes',
+        size,
+        mtime,
+        ctime,
+        hash: Buffer.from(hash, 'hex'),
+      });
     }
     return records;
   }
+}
+
+/** By record and position. The rows come that way in practice, which makes this cheap, but SQL does not promise it. */
+function inOrder<R extends [id: number, position: number | null, ...unknown[]]>(rows: R[]): R[] {
+  return rows.sort((a, b) => a[0] - b[0] || (a[1] ?? 0) - (b[1] ?? 0));
 }

@@ -83,7 +83,7 @@ export const MIGRATIONS: readonly string[] = [
 
   CREATE TABLE records (
     id INTEGER PRIMARY KEY,
-    cohort_id INTEGER NOT NULL REFERENCES cohorts,
+    cohort_id INTEGER NOT NULL, -- no REFERENCES: the check would double the cost of every move
     added_at INTEGER NOT NULL,
     first_id INTEGER,
     encryption_id INTEGER REFERENCES blobs,
@@ -100,13 +100,13 @@ export const MIGRATIONS: readonly string[] = [
   CREATE TABLE objects (
     record_id INTEGER NOT NULL,
     position INTEGER NOT NULL,
-    folder_id INTEGER REFERENCES folders,
+    folder_id INTEGER,
     name TEXT,
     origin TEXT,
     reading TEXT,
     size INTEGER NOT NULL,
-    mtime REAL NOT NULL,
-    ctime REAL NOT NULL,
+    mtime INTEGER NOT NULL,
+    ctime INTEGER NOT NULL,
     hash BLOB NOT NULL,
     PRIMARY KEY (record_id, position)
   ) STRICT, WITHOUT ROWID;
@@ -117,8 +117,8 @@ export const MIGRATIONS: readonly string[] = [
     name TEXT NOT NULL,
     reading TEXT,
     size INTEGER NOT NULL,
-    mtime REAL NOT NULL,
-    ctime REAL NOT NULL,
+    mtime INTEGER NOT NULL,
+    ctime INTEGER NOT NULL,
     digest TEXT NOT NULL,
     hash BLOB NOT NULL
   ) STRICT;
@@ -158,11 +158,11 @@ export const MIGRATIONS: readonly string[] = [
   CREATE TABLE submissions (
     record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
     client TEXT NOT NULL,
-    key TEXT,
+    key TEXT NOT NULL,
     content TEXT NOT NULL,
     imprint TEXT
   ) STRICT;
-  CREATE UNIQUE INDEX submissions_by_key ON submissions (client, key) WHERE key IS NOT NULL;
+  CREATE UNIQUE INDEX submissions_by_key ON submissions (client, key);
   CREATE INDEX submissions_by_imprint ON submissions (imprint) WHERE imprint IS NOT NULL;
 
   CREATE TABLE authorities (

@@ -1,4 +1,4 @@
-import { existsSync, renameSync, rmSync } from 'node:fs';
+import { chownSync, existsSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { concerning, ErsdError } from '../base/errors.js';
 import { syncToDisk, temporaryBeside } from '../base/files.js';
@@ -60,7 +60,15 @@ export class Store {
     work: () => Promise<T>,
     options?: Parameters<typeof withLock>[2],
   ): Promise<T> {
-    return withLock(`${this.path}-${job}.lock`, work, options);
+    const database = realpathSync(this.path);
+    const file = `${database}-${job}.lock`;
+    // A command that root runs must not leave a file that the daemon's user cannot lock.
+    if (process.getuid?.() === 0 && !existsSync(file)) {
+      const { uid, gid } = statSync(database);
+      writeFileSync(file, '', { flag: 'a' });
+      if (uid !== 0) chownSync(file, uid, gid);
+    }
+    return withLock(file, work, options);
   }
 
   /** Changes whenever this or another process commits. */

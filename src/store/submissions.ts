@@ -1,11 +1,11 @@
 import type { Sql } from './database.js';
 
-/** How a record came in through an API. */
+/** What lets a client's retry find the record that its first try made. */
 export interface SubmissionRow {
   recordId: number;
   client: string;
   /** The client's idempotency key. */
-  key: string | null;
+  key: string;
   /** A hash of what was submitted, to tell a retry from another use of the key. */
   content: string;
   /** `digest:hex` of the first object, by which LTAP may name the record. */
@@ -22,10 +22,6 @@ export class Submissions {
       'INSERT INTO submissions (record_id, client, key, content, imprint) VALUES (@recordId, @client, @key, @content, @imprint)',
       { ...row },
     );
-  }
-
-  of(recordId: number): SubmissionRow | undefined {
-    return this.sql.get(`${SUBMISSION} WHERE record_id = ?`, recordId);
   }
 
   byKey(client: string, key: string): SubmissionRow | undefined {

@@ -3,13 +3,12 @@ import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { type Clock, SECOND } from '../base/time.js';
 import { readSecret, readToken } from '../config/secrets.js';
-import { loadCertificates } from '../config/trust.js';
+import { loadPem } from '../config/trust.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { type Exchange, exchange, type Reply } from '../net/http.js';
-import { toPem } from '../pki/certificate.js';
 import type { Transport } from './request.js';
 
-export const MAX_REPLY_SIZE = MIB;
+const MAX_REPLY_SIZE = MIB;
 
 /** The authority is there but cannot serve now. */
 export class Unavailable extends ErsdError {
@@ -57,11 +56,7 @@ function authorization({ basic, bearer }: AuthorityConfig): Record<string, strin
 
 function tlsOf({ ca, clientCertificate: client }: AuthorityConfig): Exchange['tls'] {
   return {
-    ca:
-      ca &&
-      loadCertificates([ca])
-        .map(({ bytes }) => toPem(bytes))
-        .join(''),
+    ca: ca && loadPem(ca),
     cert: client && readSecret(client.certificate),
     key: client && readSecret(client.key),
   };

@@ -34,7 +34,7 @@ function message(serviceType, data = {}, information = {}) {
 
 async function startLtap(lab = apiLab()) {
   const api = await startApi(lab);
-  const post = (body, { headers = {}, ...options }: any = {}) =>
+  const post = (body, { headers = {}, ...options } = {}) =>
     api.call('POST', '/ltap', { body, headers: { 'content-type': REQUEST_TYPE, ...headers }, ...options });
   const send = async (body, options = {}) => {
     const reply = await post(body, options);
@@ -43,7 +43,7 @@ async function startLtap(lab = apiLab()) {
   };
   const client = (...args) =>
     lab.cli('ltap', ...args, '--url', `${api.daemon.url}/ltap`, '--token-file', 'write.token', '--json');
-  return { ...api, post, send, client, ask: (...args: [any, any?, any?]) => send(message(...args)) };
+  return { ...api, post, send, client, ask: (...args) => send(message(...args)) };
 }
 
 describe('LTAP', () => {
@@ -142,7 +142,7 @@ describe('LTAP', () => {
 
   it('gives an error notice for what it cannot read, and a rejection for what it will not do', async () => {
     const { lab, send, ask, post } = await startLtap();
-    let nested: any = 'deep';
+    let nested = 'deep';
     for (let depth = 0; depth < 20; depth++) nested = { type: 'a', values: [nested] };
     for (const [body, cause] of [
       [Buffer.from('nonsense'), 'malformed'],
@@ -160,8 +160,8 @@ describe('LTAP', () => {
       [['status', { reference: '../ersd.db' }], 'no such record'],
       [['verify'], 'name the data'],
       [[{ oid: '2.999.7' }], 'extended service'],
-    ] as any) {
-      expect(await ask(...(args as [any]))).toMatchObject({
+    ]) {
+      expect(await ask(...args)).toMatchObject({
         information: { nonce: Buffer.from('nonce') },
         notice: { status: 'rejection', errorInformation: expect.stringContaining(cause) },
       });

@@ -123,6 +123,15 @@ describe('import', () => {
     expect([lab.status().records, lab.verify(file).verdict]).toEqual([1, 'valid']);
   });
 
+  it('warns when real evidence is renewed by the development authority', async () => {
+    const lab = new Lab();
+    await lab.add(lab.files(1));
+    expect((await lab.pass('timestamp')).warnings).toEqual([]);
+    lab.sql("UPDATE signers SET facts = json_set(facts, '$.development', json('false'))");
+    lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
+    expect((await lab.pass('timestamp')).warnings).toEqual([expect.stringContaining('keep the original records')]);
+  });
+
   it('lets a latecomer share a renewal that was made in time', async () => {
     const maker = new Lab({ tsa: [development({ lifetime: '1y' })] });
     const files = maker.files(3);

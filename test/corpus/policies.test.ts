@@ -9,7 +9,7 @@ import { describeShared, shared, sharedJson } from '../support/shared.js';
 describeShared('published policies', () => {
   const load = (name) => loadPolicy(shared('corpus/policies', name));
 
-  it.each(sharedJson('corpus/policies/expected.json'))('$policy: $algorithm $keySize is $validUntil', (entry: any) => {
+  it.each(sharedJson('corpus/policies/expected.json'))('$policy: $algorithm $keySize is $validUntil', (entry) => {
     const policy = load(entry.policy);
     const expected =
       entry.validUntil === 'unlisted'

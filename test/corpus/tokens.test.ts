@@ -13,7 +13,7 @@ describeShared('tokens from production authorities', () => {
   const cases = sharedJson('corpus/tokens/manifest.json');
   const tokenOf = (bytes) => parseEvidence(bytes).records[0].record.chains[0].timestamps[0].token;
 
-  it.each(cases)('$id holds, and says what its manifest says', (entry: any) => {
+  it.each(cases)('$id holds, and says what its manifest says', (entry) => {
     const bytes = readFileSync(file(entry.token));
     const data = [entry.data ? readFileSync(file(entry.data)) : { digest: entry.imprint }];
     const result = verify(bytes, { data, trust: [chain] });
@@ -25,7 +25,7 @@ describeShared('tokens from production authorities', () => {
     expect(result.verdict).not.toBe('invalid');
     expect(result.chains[0].timestamps[0].signer).toBe(entry.signer);
 
-    const { certificate, use } = checkToken(tokenOf(bytes), parseCertificateFile(chain)) as any;
+    const { certificate, use } = checkToken(tokenOf(bytes), parseCertificateFile(chain));
     expect(certificate.notAfter).toBe(Date.parse(entry.signerNotAfter));
     expect(`${use.scheme}-${use.curve ? 'p' : ''}${use.keySize}`).toBe(entry.signature);
     expect(verify(bytes, { data: ['other data'], trust: [chain] })).toMatchObject({
@@ -34,7 +34,7 @@ describeShared('tokens from production authorities', () => {
     });
   });
 
-  it.each(cases)('$id can be imported and renewed', async (entry: any) => {
+  it.each(cases)('$id can be imported and renewed', async (entry) => {
     const lab = new Lab({ trust: [file('sigstore.chain.pem')] });
     expect(await lab.import(file(entry.token), [], [entry.imprint])).toMatchObject({ imported: 1, failed: [] });
     await lab.pass('timestamp');

@@ -18,7 +18,7 @@ const { tree } = fc.letrec((tie) => ({
 function byAsn1js(node, allowIndefinite) {
   if (Buffer.isBuffer(node)) return new asn1js.OctetString({ valueHex: node });
   const value = node.items.map((item) => byAsn1js(item, allowIndefinite));
-  return new asn1js.Sequence({ value, lenBlock: { isIndefiniteForm: allowIndefinite && node.indefinite } } as any);
+  return new asn1js.Sequence({ value, lenBlock: { isIndefiniteForm: allowIndefinite && node.indefinite } });
 }
 
 const bytesOf = (node, allowIndefinite) => Buffer.from(byAsn1js(node, allowIndefinite).toBER());

@@ -116,7 +116,7 @@ describe('damaged copies', { timeout }, () => {
 
   it('of LTAP messages', () => {
     const names = sequence(text('a', 0x82));
-    const information: any = {
+    const information = {
       servicePolicyInfo: sequence(oid('2.999')),
       serviceType: 'archive',
       requestorID: names,
@@ -126,7 +126,7 @@ describe('damaged copies', { timeout }, () => {
       startTime: 0,
       bindingInfo: metaItems({ a: 'b' }),
     };
-    const data: any = {
+    const data = {
       structured: metaItems({ object: Buffer.of(1) }),
       metaData: metaItems({ a: { type: 'b', values: ['c'] } }),
       imprint: { digest: 'sha256', hash: Buffer.alloc(32) },
@@ -151,7 +151,7 @@ describe('damaged copies', { timeout }, () => {
     const samples = [
       [crlStatus, makeCrl(root, START, [crlEntry(certificate.serialNumber.bytes, revoked)])],
       [ocspStatus, makeOcsp(ocspRequest(certificate, root.certificate), root, START, () => revoked)],
-    ] as any;
+    ];
     for (const [read, sample] of samples) {
       const reasonIn = (bytes) => read(bytes, certificate, root.certificate, []).revocation?.reason ?? 'good';
       expect(new Set([sample, ...mutations(sample)].map((bytes) => attempt(reasonIn, bytes)))).toEqual(

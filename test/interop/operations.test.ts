@@ -54,7 +54,7 @@ describe('Prometheus', () => {
     ];
     const prometheus = start('prometheus', flags);
     onTestFinished(() => void prometheus.child.kill('SIGKILL'));
-    const ask = async (path) => ((await (await fetch(`${url}/api/v1/${path}`)).json()) as any).data;
+    const ask = async (path) => (await (await fetch(`${url}/api/v1/${path}`)).json()).data;
 
     const queries = JSON.parse(shipped('monitoring/grafana-dashboard.json')).panels.flatMap(({ targets }) =>
       targets.map(({ expr }) => expr.replaceAll('$instance', '.*')),

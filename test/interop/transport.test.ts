@@ -40,7 +40,7 @@ describe('an authority over TLS', () => {
     const base = { url: `${server.url}/tsa`, retries: 0 };
     const trusting = { ...base, ca: 'pki/root.pem' };
     const full = { ...trusting, clientCertificate: { certificate: 'pki/client.pem', key: 'pki/client.key' } };
-    const proxied = { ...full, proxy: `http://127.0.0.1:${(proxy.address() as any).port}` };
+    const proxied = { ...full, proxy: `http://127.0.0.1:${proxy.address().port}` };
     lab.configure({
       tsa: [base, trusting, full, proxied].map((settings, index) => ({ name: `tsa${index}`, ...settings })),
     });

@@ -21,7 +21,7 @@ it.each(LONG ? [0, 1, 2, 3, 4, 5] : [0])(
   async (run) => {
     const random = seeded(SEED + run);
     const lab = new Lab({ digests: DIGESTS, renewal: { batch: 16 } });
-    const ends: any = {};
+    const ends = {};
     const records = new Map();
     const damaged = new Map();
     let generation = 0;
@@ -104,7 +104,7 @@ it.each(LONG ? [0, 1, 2, 3, 4, 5] : [0])(
 function expectNoNeedlessTimestamp(bytes, ends) {
   const endOf = (name) => (ends[name] ? Date.parse(ends[name]) + DAY - 1 : Infinity);
   const stamps = timestampsOf(parseEvidence(bytes).records[0].record).map(({ token, digest }) => {
-    const { certificate, use } = checkToken(token, []) as any;
+    const { certificate, use } = checkToken(token, []);
     return { digest, time: token.genTime, deadline: Math.min(certificate.notAfter, endOf(use.scheme)) };
   });
   stamps.slice(1).forEach((next, index) => {

@@ -19,7 +19,7 @@ export function apiLab(api = {}, settings = {}) {
 
 export async function startApi(lab = apiLab()) {
   const daemon = await lab.daemon();
-  const call = async (method, path, { as = 'write', json = undefined, body = undefined, headers = {} }: any = {}) => {
+  const call = async (method, path, { as = 'write', json = undefined, body = undefined, headers = {} } = {}) => {
     const type = json !== undefined ? 'application/json' : body !== undefined ? 'application/octet-stream' : undefined;
     const response = await fetch(daemon.url + path, {
       method,
@@ -30,7 +30,7 @@ export async function startApi(lab = apiLab()) {
       },
       body: json === undefined ? body : JSON.stringify(json),
       duplex: 'half',
-    } as any);
+    });
     const bytes = Buffer.from(await response.arrayBuffer());
     return {
       status: response.status,

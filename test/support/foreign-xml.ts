@@ -26,7 +26,7 @@ export const XML_DIALECTS = [
 export async function foreignXml(lab, pki, file) {
   const request = encodeRequest({ digest: 'sha256', imprint: hash('sha256', readFileSync(file)) }, 1n);
   const token = tokenOfResponse(readDer(pki.grant(request, {}, lab.clock.now() - 2000))).toString('base64');
-  return XML_DIALECTS.map(({ prefix: p, method, root, list, parameter = '' }: any) => {
+  return XML_DIALECTS.map(({ prefix: p, method, root, list, parameter = '' }) => {
     const information = `<${p}CryptographicInformationList><${p}CryptographicInformation Order="4" Type="SCVP">AAAA</${p}CryptographicInformation></${p}CryptographicInformationList>`;
     return `<?xml version="1.0"?>
 <${p}EvidenceRecord xmlns${p ? `:${p.slice(0, -1)}` : ''}="urn:ietf:params:xml:ns:ers"${root} Version="1.0">

@@ -44,17 +44,17 @@ export function policyWith(ends = {}) {
 
 export class Lab {
   folder = scratch();
-  settings: any = {
+  settings = {
     tsa: [development()],
     digests: ['sha256', 'sha512', 'sha3-512'],
     policy: 'policy.yaml',
     listen: '127.0.0.1:0',
   };
-  opened: any;
+  opened;
 
   constructor(
     settings = {},
-    public clock: any = new SimulatedClock(START),
+    public clock = new SimulatedClock(START),
   ) {
     this.write('policy.yaml', policyWith());
     this.configure(settings);
@@ -68,7 +68,7 @@ export class Lab {
   path = (...names) => join(this.folder, ...names);
   read = (name) => readFileSync(this.path(name));
 
-  write(name, content: any = `content of ${name}`) {
+  write(name, content = `content of ${name}`) {
     mkdirSync(dirname(this.path(name)), { recursive: true });
     writeFileSync(this.path(name), content);
     return this.path(name);
@@ -103,7 +103,7 @@ export class Lab {
     this.clock.time += days * DAY;
   }
 
-  async add(paths, { group = false, ...options }: any = {}) {
+  async add(paths, { group = false, ...options } = {}) {
     const run = startRun(this.archive);
     const result = emptyAddResult();
     if (group) await addGroup(run, paths, [], options, result);
@@ -113,7 +113,7 @@ export class Lab {
   }
 
   async import(file, data = [], digests = []) {
-    const result: any = { imported: 0, unchanged: 0, failed: [], warnings: [] };
+    const result = { imported: 0, unchanged: 0, failed: [], warnings: [] };
     await importSources(this.archive, [sourceFor(file, data, digests.map(parseHashes))], result);
     return result;
   }
@@ -145,7 +145,7 @@ export class Lab {
     try {
       db.pragma('foreign_keys = OFF');
       const statement = db.prepare(text);
-      return (statement.reader ? statement.all(...values) : statement.run(...values)) as any;
+      return statement.reader ? statement.all(...values) : statement.run(...values);
     } finally {
       db.close();
     }

@@ -24,12 +24,7 @@ export const crlPoint = (url) =>
     false,
   );
 
-export function issue(
-  name,
-  issuer,
-  now,
-  { extensions = TSA_EXTENSIONS, lifetime = 2 * YEAR, digest = 'sha256' }: any = {},
-) {
+export function issue(name, issuer, now, { extensions = TSA_EXTENSIONS, lifetime = 2 * YEAR, digest = 'sha256' } = {}) {
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const key = signingKey(privateKey, digest);
   const certificate = issueCertificate({
@@ -53,7 +48,7 @@ export const issueCa = (name, issuer, now, options = {}) =>
 
 const signed = (body, key, ...more) => sequence(body, key.algorithm, bitString(key.sign(body)), ...more);
 
-export function makeCrl(issuer, now, entries: Buffer[] = [], { key = issuer.key, extensions = [] }: any = {}) {
+export function makeCrl(issuer, now, entries: Buffer[] = [], { key = issuer.key, extensions = [] } = {}) {
   const list = entries.length > 0 ? frame(0x30, entries) : undefined;
   const tagged = extensions.length > 0 ? frame(context(0), [sequence(...extensions)]) : undefined;
   return signed(
@@ -90,11 +85,11 @@ export function makeOcsp(request, responder, now, revokedBy) {
 }
 
 /** `via` is `ocsp`, `crl` or nothing. The lab is configured to use the authority and to trust its root. */
-export async function startPki(lab, { via, name = 'main', tsa = {}, configure = true }: any = {}) {
+export async function startPki(lab, { via, name = 'main', tsa = {}, configure = true } = {}) {
   const { clock } = lab;
   const root = issueCa(`${name} root`, undefined, clock.now());
   const revoked = new Map();
-  const pki: any = { root, responder: root, responderUp: true, extra: [], generation: 0 };
+  const pki = { root, responder: root, responderUp: true, extra: [], generation: 0 };
   pki.status = await serve((body, request, response) => {
     if (!pki.responderUp) return void response.writeHead(503).end();
     const now = clock.now() + (pki.statusSkew ?? 0);
@@ -106,7 +101,7 @@ export async function startPki(lab, { via, name = 'main', tsa = {}, configure = 
     });
   });
   pki.addresses = { ocsp: [access(1, `${pki.status.url}/ocsp`)], crl: [crlPoint(`${pki.status.url}/crl`)] }[via] ?? [];
-  pki.rotate = ({ issuer = root, extensions = TSA_EXTENSIONS, at = clock.now(), ...options }: any = {}) => {
+  pki.rotate = ({ issuer = root, extensions = TSA_EXTENSIONS, at = clock.now(), ...options } = {}) => {
     pki.signer = issue(`${name} TSA ${++pki.generation}`, issuer, at, {
       extensions: [...extensions, ...pki.addresses],
       ...options,

@@ -6,7 +6,7 @@ import { ROOT } from './shared.js';
 
 export const ERSD = join(ROOT, 'dist/cli/main.js');
 
-export function start(command, args, { input = '', env = {}, ...options }: any = {}) {
+export function start(command, args, { input = '', env = {}, ...options } = {}) {
   const child = spawn(command, args, { ...options, env: { ...process.env, ERSD_CONFIG: '', ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
@@ -35,7 +35,7 @@ export const ersd = (args, options = {}) => run(process.execPath, [ERSD, ...args
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 });
 
-export async function startDaemon(args, { wrapper = [], ...options }: any = {}) {
+export async function startDaemon(args, { wrapper = [], ...options } = {}) {
   const [program, ...rest] = [...wrapper, process.execPath, ERSD, ...args];
   const { child, output, ended } = start(program, rest, options);
   onTestFinished(async () => {

@@ -6,7 +6,7 @@ import { onTestFinished } from 'vitest';
 
 /** A server on loopback. What the handler returns is the reply's body; with nothing, the reply is left to it. */
 export async function serve(handler, tls?) {
-  const requests: any[] = [];
+  const requests = [];
   const listener = async (request, response) => {
     const body = await buffer(request);
     requests.push({ url: request.url, headers: request.headers, body });
@@ -15,7 +15,7 @@ export async function serve(handler, tls?) {
   };
   const server = tls ? createTlsServer(tls, listener) : createServer(listener);
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const host = `127.0.0.1:${(server.address() as any).port}`;
+  const host = `127.0.0.1:${server.address().port}`;
   const stop = () => {
     server.close();
     server.closeAllConnections();

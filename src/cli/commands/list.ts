@@ -9,9 +9,9 @@ import { withArchive } from '../with-archive.js';
 /** Streams, so that ten million records take no more memory than ten. */
 export function list(options: GlobalOptions & { state?: State }): Promise<number> {
   return withArchive(options, async (archive) => {
-    const { records, state } = archive.store;
+    const { records } = archive.store;
     const describer = new Describer(archive);
-    const width = Math.max(String(state.get('lastRecordId') ?? 0).length, 2);
+    const width = Math.max(String(records.nextId() - 1).length, 2);
     let any = false;
     for (const page of inChunks(records.each(cohortsIn(archive, options.state)), PAGE_SIZE)) {
       if (!any && !options.json) print(row(width, 'ID', 'STATE', 'SYNTAX', 'DIGEST', 'UNTIL', 'DATA'));

@@ -1,12 +1,11 @@
 import { loadFile, writeAtomically } from '../../base/files.js';
 import { parseDuration } from '../../base/time.js';
 import { readSecret, readToken } from '../../config/secrets.js';
-import { loadCertificates } from '../../config/trust.js';
+import { loadCertificates, loadPem } from '../../config/trust.js';
 import { type Connection, call, callUntilFinal } from '../../ltap/client.js';
 import { loadIdentity, MAX_MESSAGE_SIZE } from '../../ltap/envelope.js';
 import type { Data, Operation, Response } from '../../ltap/messages.js';
 import { type MetaValue, metaItems, valuesOf } from '../../ltap/metadata.js';
-import { toPem } from '../../pki/certificate.js';
 import { type Digest, hash, parseHashes } from '../../pki/digests.js';
 import { pairOption, usage } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, table, warn } from '../output.js';
@@ -77,11 +76,7 @@ function connectionOf({
     url,
     token: readToken(tokenFile),
     tls: {
-      ca:
-        ca &&
-        loadCertificates([ca])
-          .map(({ bytes }) => toPem(bytes))
-          .join(''),
+      ca: ca && loadPem(ca),
       cert: tlsCertificate && readSecret(tlsCertificate),
       key: tlsKey && readSecret(tlsKey),
     },

@@ -1,6 +1,6 @@
 import { fetchValidationData, hashData } from '../../archive/verify.js';
 import { groupBy } from '../../base/collections.js';
-import { naming } from '../../base/errors.js';
+import { causeOf, naming } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
 import { SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
@@ -10,10 +10,11 @@ import { parseEvidence } from '../../evidence/container.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { type Verification, verifyContainer } from '../../evidence/verify.js';
 import { FileReader } from '../../objects/file-reader.js';
+import type { Certificate } from '../../pki/certificate.js';
 import { parseHashes } from '../../pki/digests.js';
 import { loadPolicy } from '../../policy/read.js';
 import { timeOption } from '../arguments.js';
-import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
+import { Exit, type GlobalOptions, printResult, table, warn, when } from '../output.js';
 
 interface Options extends GlobalOptions {
   digest?: string[];
@@ -29,13 +30,13 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const digests = (options.digest ?? []).map(parseHashes);
   const at = timeOption('--at', options.at, 'start') ?? Date.now();
   const container = loadFile(file, MAX_RECORD_SIZE, parseEvidence);
-  const config = configFor(options);
-  const trust = options.trust ? loadCertificates(options.trust) : config ? loadTrust(config) : [];
-  const policy = loadPolicy(options.policy ?? config?.policy);
+  const configured = fromConfig(options);
+  const trust = options.trust ? loadCertificates(options.trust) : (configured?.trust ?? []);
+  const policy = loadPolicy(options.policy ?? configured?.config.policy);
 
   const reader = new FileReader();
   const data = await hashData(reader, container, paths, digests).finally(() => reader.close());
-  const network = config?.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };
+  const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };
   const fetched = options.online ? await fetchValidationData(container, trust, Date.now(), network) : undefined;
   const result = naming(file, () =>
     verifyContainer(container, { data, trust, policy, at, validation: fetched?.validation }),
@@ -45,10 +46,17 @@ export async function verify(options: Options, file: string, paths: string[]): P
   return EXITS[result.verdict];
 }
 
-/** A configuration supplies what the options leave open. With all of that given, none is looked for. */
-function configFor({ config, trust, policy, online }: Options): Config | undefined {
-  const needed = config !== undefined || !trust || !policy || online;
-  return needed && findConfig(config) !== undefined ? loadConfig(config) : undefined;
+/** A configuration supplies what the options leave open. One that was not asked for must not stand in the way. */
+function fromConfig(options: Options): { config: Config; trust: Certificate[] } | undefined {
+  if (findConfig(options.config) === undefined) return undefined;
+  try {
+    const config = loadConfig(options.config);
+    return { config, trust: options.trust ? [] : loadTrust(config) };
+  } catch (error) {
+    if (options.config !== undefined) throw error;
+    warn(`warning: going on without the configuration: ${causeOf(error)}`);
+    return undefined;
+  }
 }
 
 const ADVICE: Record<string, string> = {

@@ -1,19 +1,9 @@
 // Writes the one dialect that other verifiers agree on. Later timestamps cover these bytes, so the output for
 // given parts must never change.
-import { remember, sumOf } from '../../base/collections.js';
+import { remember } from '../../base/collections.js';
 import { present } from '../../base/errors.js';
 import { algorithmOf, childrenOf, context, readDer, Tag } from '../../der/reader.js';
-import {
-  frame,
-  headerLength,
-  integer,
-  octetString,
-  oid,
-  sequence,
-  setOf,
-  text,
-  writeHeader,
-} from '../../der/writer.js';
+import { frame, integer, Nested, octetString, oid, type Part, sequence, setOf, text } from '../../der/writer.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import { embedValidationData } from '../../pki/validation-data.js';
@@ -28,6 +18,7 @@ import {
 } from '../model.js';
 import { type Layout, readLayout } from './read.js';
 
+const VERSION = integer(1);
 const sealedTokens = new WeakMap<Sealed, Buffer>();
 const algorithms = new WeakMap<Sealed, Buffer>();
 
@@ -44,7 +35,7 @@ export function writeAsn1Record(parts: RecordParts): Buffer {
   );
   const policy = parts.policy && sequence(oid(DSSC_XML), setOf([text(parts.policy)]));
   return sequence(
-    integer(1),
+    VERSION,
     frame(Tag.Sequence, [
       ...listed.map(({ bytes }) => bytes),
       ...digests.map((digest) => sequence(oid(DIGESTS[digest].oid))),
@@ -57,12 +48,15 @@ export function writeAsn1Record(parts: RecordParts): Buffer {
 
 /** The ArchiveTimeStampSequence, which is also what a hash-tree renewal hashes. */
 export function writeSequence(parts: RecordParts, layout = parts.imported && readLayout(parts.imported.bytes)): Buffer {
-  const chains = parts.chains.map((chain, index) =>
-    layout && index === 0
-      ? continueImported(layout, parts, chain)
-      : [frame(Tag.Sequence, timestampsOf(chain, algorithmOfOwn(chain)))],
-  );
-  return frame(Tag.Sequence, chains.flat());
+  const chains: Part[] = [];
+  parts.chains.forEach((chain, index) => {
+    chains.push(
+      ...(layout && index === 0
+        ? continueImported(layout, parts, chain)
+        : [new Nested(Tag.Sequence, timestampsOf(chain, algorithmOfOwn(chain)))]),
+    );
+  });
+  return frame(Tag.Sequence, chains);
 }
 
 /** The imported chains, of which only the last timestamp is not yet covered and may change. */
@@ -93,27 +87,19 @@ function imprintAlgorithm(token: Buffer): Buffer {
 }
 
 /** Bouncy Castle compares `digestAlgorithm` byte for byte along a chain, so all take the spelling of the first. */
-function timestampsOf({ timestamps }: ChainParts, algorithm: Buffer): Buffer[] {
-  return timestamps.map(({ tree, sealed }) =>
-    sequence(algorithm, tree.length > 0 ? reducedHashtree(tree) : undefined, sealedToken(sealed)),
+function timestampsOf({ timestamps }: ChainParts, algorithm: Buffer): Nested[] {
+  return timestamps.map(
+    ({ tree, sealed }) => new Nested(Tag.Sequence, [algorithm, reducedHashtree(tree), sealedToken(sealed)]),
   );
 }
 
-/** Written into one buffer, because a hash-tree renewal does this for every record. */
-function reducedHashtree(tree: ReducedHashTree): Buffer {
-  const lengths = tree.map((list) => sumOf(list, (value) => 2 + value.length));
-  const length = sumOf(lengths, (list) => headerLength(list) + list);
-  const bytes = Buffer.allocUnsafe(headerLength(length) + length);
-  let at = writeHeader(bytes, 0, context(2), length);
-  tree.forEach((list, index) => {
-    at = writeHeader(bytes, at, Tag.Sequence, lengths[index] ?? 0);
-    for (const value of list) {
-      at = writeHeader(bytes, at, Tag.OctetString, value.length);
-      bytes.set(value, at);
-      at += value.length;
-    }
-  });
-  return bytes;
+function reducedHashtree(tree: ReducedHashTree): Nested | undefined {
+  const partialHashtree = (list: Buffer[]): Nested =>
+    new Nested(
+      Tag.Sequence,
+      list.map((value) => new Nested(Tag.OctetString, [value])),
+    );
+  return tree.length > 0 ? new Nested(context(2), tree.map(partialHashtree)) : undefined;
 }
 
 /** A value that is an ASN.1 SEQUENCE goes in as it is, and anything else as an OCTET STRING. */

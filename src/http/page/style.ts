@@ -18,13 +18,13 @@ section { margin-top: .75rem; overflow-x: auto; }
 section ul { margin: 0; padding-left: 1.2rem; }
 .tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(9rem, 1fr)); gap: .75rem; margin: 1rem 0 0; }
 .tiles dt, .soft, th { color: var(--soft); }
-.tiles dd { margin: 0; font-size: 1.45rem; font-weight: 600; white-space: nowrap; }
+.tiles dd { margin: 0; font-size: 1.25rem; font-weight: 600; white-space: nowrap; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); column-gap: .75rem; }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: .35rem 1rem .35rem 0; text-align: left; vertical-align: top; white-space: nowrap; }
 th { font-weight: 500; }
 td { border-top: 1px solid var(--line); font-variant-numeric: tabular-nums; }
-td:last-child { white-space: normal; }
+@media (min-width: 48rem) { td:last-child { white-space: normal; } }
 .good { color: var(--good); } .warn { color: var(--warn); } .bad { color: var(--bad); }
 .chart { display: flex; gap: .4rem; margin: 0; padding: 0; list-style: none; min-width: 36rem; font-size: .85rem; text-align: center; }
 .chart li { flex: 1; display: flex; flex-direction: column; justify-content: flex-end; height: 11rem; }

@@ -1,0 +1,63 @@
+import { groupBy, sumOf } from '../base/collections.js';
+import type { RenewalKind } from '../store/stamps.js';
+import type { Renewal, Report, Run } from './context.js';
+import { type Decision, expectedRenewal, type Position } from './plan.js';
+import { reportRemainder } from './renew.js';
+import { summarize } from './stamp.js';
+import { survey } from './survey.js';
+
+/** What a pass would do, by the same plan. It asks no authority and reads no data. */
+export function planOnly(run: Run, forced?: RenewalKind): void {
+  const { store, config, report } = run;
+  const force = forced
+    ? { kind: forced, lastStrandId: store.stamps.lastStrandId() }
+    : (store.state.get('force') ?? undefined);
+  const state = survey(run, { force });
+  const { pending, standings } = state;
+  reportRemainder(run, state);
+  for (const cohorts of groupBy(pending, ({ track, digest }) => `${track} ${digest}`).values()) {
+    const records = sumOf(cohorts, (cohort) => cohort.records);
+    report.stamped += records;
+    report.tsaRequests += Math.ceil(records / config.renewal.batch);
+  }
+  for (const { renewal, timestamps } of expectedWork(standings, config.renewal.batch))
+    addExpected(report, renewal, timestamps);
+  report.blocked = sumOf(standings, (standing) =>
+    standing.hashTree && expectedRenewal(standing) !== 'hash-tree' ? standing.cohort.records : 0,
+  );
+}
+
+function addExpected(report: Report, renewal: Renewal, timestamps: number): void {
+  report[renewal.kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed'] += renewal.records;
+  report.tsaRequests += timestamps;
+  report.renewals.push(renewal);
+}
+
+/** Groups decisions as the renewals will, and says what each group will cost. */
+export function expectedWork<D extends Position & Decision>(
+  decisions: D[],
+  batch: number,
+): { renewal: Renewal; timestamps: number; bytes: number; members: D[] }[] {
+  const expected = decisions.flatMap((decision) => {
+    const kind = expectedRenewal(decision);
+    const plan = kind === 'hash-tree' ? decision.hashTree : decision.timestamp;
+    return kind && plan
+      ? [{ decision, kind, reason: plan.reason, digest: 'target' in plan ? plan.target : decision.cohort.digest }]
+      : [];
+  });
+  return [
+    ...groupBy(expected, ({ decision, kind, digest }) => `${kind} ${decision.cohort.track} ${digest}`).values(),
+  ].map((group) => {
+    const [{ kind, digest }] = group;
+    const members = group.map(({ decision }) => decision);
+    const records = sumOf(members, ({ cohort }) => cohort.records);
+    const renewal = { kind, digest, records, reason: summarize(group.map(({ reason }) => reason)) };
+    if (kind === 'timestamp') return { renewal, members, timestamps: 1, bytes: 0 };
+    return {
+      renewal,
+      members,
+      timestamps: Math.ceil(records / batch),
+      bytes: sumOf(members, ({ cohort }) => cohort.bytes),
+    };
+  });
+}

@@ -1,0 +1,48 @@
+// A record as it goes into the store and as it comes out.
+import { sumOf } from '../base/collections.js';
+import type { Time } from '../base/time.js';
+import type { Reading } from '../evidence/model.js';
+import type { Stat } from '../objects/reader.js';
+import type { Location } from '../objects/walk.js';
+
+export interface NewObject extends Stat {
+  /** Absent for data that ersd knows by its digest alone. */
+  location?: Location;
+  /** Set where ersd stored the file itself, and so may delete it. */
+  origin?: 'upload' | 'metadata';
+  reading: Reading;
+  /** Under the cohort's digest. */
+  hash: Buffer;
+}
+
+export interface StoredObject extends Omit<NewObject, 'location'> {
+  path?: string;
+}
+
+export const NO_STAT: Stat = { size: 0, mtime: 0, ctime: 0 };
+
+export interface NewRecord {
+  cohortId: number;
+  objects: NewObject[];
+  /** On the second track: the record that this one doubles. `previous` is the one added just before it. */
+  firstId?: number | 'previous';
+  encryptionId?: number;
+}
+
+export interface StoredRecord {
+  id: number;
+  cohortId: number;
+  addedAt: Time;
+  firstId: number | null;
+  encryptionId: number | null;
+  leaves: Buffer | null;
+  objects: StoredObject[];
+}
+
+export function sizeOf({ objects }: { objects: Stat[] }): number {
+  return sumOf(objects, ({ size }) => size);
+}
+
+export function pathsOf({ objects }: StoredRecord): string[] {
+  return objects.flatMap(({ path }) => path ?? []);
+}
