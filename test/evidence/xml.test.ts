@@ -60,6 +60,7 @@ describe('XML records', () => {
     await lab.pass('hash-tree');
     const [first] = parse(lab.export(1))[0].chains[1].timestamps[0].tree;
     expect(first).toHaveLength(2);
+    expect(first).toEqual(first.toSorted(Buffer.compare));
     expect(first).toContainEqual(createHash('sha512').update(lab.read('data/0000.txt')).digest());
   });
 
