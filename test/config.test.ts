@@ -38,12 +38,14 @@ describe('the configuration', () => {
     const clean = load(text, folder);
     expect(clean.tsa[0].policy).toBe('1.10');
     const retyped = text.replace('sha256, sha3-512', 'SHA-256, "SHA3_512"').replace('xml', 'XML').replace(' 3', ' "3"');
-    for (const content of [...savedAs(text), retyped]) expect(load(content, folder)).toEqual(clean);
+    for (const content of [...savedAs(text), retyped, text.replaceAll(' ', '\u00a0').replace(',\u00a0', ', ')])
+      expect(load(content, folder)).toEqual(clean);
   });
 
   it.each([
     ['database: a\nrenewal:\n  leed: 3d', 'line 3: unknown key "leed"; did you mean "lead"?'],
     ['tsa:\n  - name: a\n    ulr: http://a.invalid', 'line 3: unknown key "ulr"; did you mean "url"?'],
+    ['# nothing', 'line 1: the file is empty'],
     ['Database: a', 'did you mean "database"?'],
     ['constructor: a', 'unknown key "constructor"'],
     ['renewal: { lead: 180 }', 'line 1: renewal.lead: "180" is not a duration'],

@@ -114,6 +114,11 @@ describe('published forms', () => {
     }
   });
 
+  it('may start with a comment, and give an offset without its colon', () => {
+    const policy = parse(`// ours\n${json('{"Validity": {"End": "2030-12-31T12:00:00+0100"}}')}`);
+    expect(policy.algorithms.get('rsa')[0].end.time).toBe(Date.UTC(2030, 11, 31, 11));
+  });
+
   it('drop an evaluation whose constraint is not understood', () => {
     const policy = parse(xml('<Parameter name="moduluslength"><Odd xmlns="urn:x"/></Parameter><Validity/>'));
     expect([query(policy, 'rsa', 4096), policy.warnings]).toEqual([
@@ -125,7 +130,8 @@ describe('published forms', () => {
 
 describe('mistakes', () => {
   it.each([
-    ['', 'line 1: algorithms is missing'],
+    ['', 'line 1: the file is empty'],
+    ['name: Example', 'line 1: algorithms is missing'],
     ['algorithms:\n  - name: sha265', 'line 2: algorithms.name: unknown algorithm "sha265"; did you mean "sha2'],
     ['algorithms:\n  - name: sha256\n    untill: 2030-01-01', 'line 3: unknown key "untill"; did you mean "until"?'],
     ['algorithms:\n  - name: sha256\n    until: 2030-02-30', 'line 3: algorithms.until: "2030-02-30" is not a date'],

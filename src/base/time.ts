@@ -54,7 +54,7 @@ export function parseDuration(text: string): number | undefined {
   return typeof length === 'number' ? Math.round(Number(amount) * length) : undefined;
 }
 
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))? ?(Z|[+-]\d\d:\d\d)?$/;
+const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))? ?(Z|[+-]\d\d:?\d\d)?$/;
 
 /** Reads an ISO 8601 date or time, in UTC unless it has an offset. A bare date stands for one edge of that day. */
 export function parseTime(text: string, edge: 'start' | 'end' = 'start'): Time | undefined {

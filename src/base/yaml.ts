@@ -26,8 +26,8 @@ export interface YamlFile<T> {
  * no difference, and `1.10` stays an OID rather than becoming a number.
  */
 export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<T> {
-  // Web pages and word processors indent with no-break spaces.
-  const text = decodeText(bytes).replace(/^[ \u00a0]+/gm, (indent) => ' '.repeat(indent.length));
+  // Web pages and word processors put no-break spaces where YAML needs plain ones.
+  const text = decodeText(bytes).replace(/^[ \u00a0]+|(?<=[:-])\u00a0+/gm, (spaces) => ' '.repeat(spaces.length));
   checkNesting(text);
   const lines = new LineCounter();
   const document = parseDocument(text, {
@@ -41,6 +41,8 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
     const cause = error.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : error.message;
     throw new Mistakes([`line ${lines.linePos(error.pos[0]).line}: ${cause}`]);
   }
+  // Most likely a save that failed. Defaults in its place would quietly open another database.
+  if (document.contents === null) throw new Mistakes(['line 1: the file is empty']);
   const lineOf = (path: Path): number => lines.linePos(offsetOf(document, path)).line;
   const result = schema.safeParse(plainValue(document), { reportInput: true });
   if (result.success) return { value: result.data, lineOf };

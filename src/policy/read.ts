@@ -12,7 +12,7 @@ export const DEFAULT_POLICY: string = packageFile('policies/etsi-ts-119-312.yaml
 export function parsePolicy(bytes: Buffer): Policy {
   if (looksLikeXml(bytes)) return parsePublishedPolicy(bytes, 'xml');
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
-  const published = /^\s*\{/.test(text) && /"SecuritySuitabilityPolicy/i.test(text);
+  const published = /^\s*(\{|\/[/*])/.test(text) && /"SecuritySuitabilityPolicy/i.test(text);
   return published ? parsePublishedPolicy(bytes, 'json') : parseYamlPolicy(bytes);
 }
 
