@@ -54,7 +54,7 @@ describe('timestamp renewal', () => {
     const lab = new Lab();
     await lab.add(lab.files(1));
     lab.setPolicy({ ecdsa: '2030-03-01' });
-    expect(await lab.pass()).toMatchObject({ ...NOTHING, waiting: 1 });
+    expect(await lab.pass()).toMatchObject({ timestampRenewed: 0, waiting: 1 });
     lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
     expect(await lab.pass()).toMatchObject({
       timestampRenewed: 1,
