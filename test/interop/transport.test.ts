@@ -192,7 +192,7 @@ describe('the APIs', () => {
     lab.write('report.pdf');
     const preamble = `ersd() { "${process.execPath}" "${ERSD}" "$@"; }\n`;
     const env = { ERSD_URL: daemon.url, ERSD_TOKEN: TOKENS.write, no_proxy: '*' };
-    const { status, stdout, stderr } = await run('bash', ['-euo', 'pipefail', '-c', preamble + script], {
+    const { status, stdout, stderr } = await run('bash', ['--norc', '-euo', 'pipefail', '-c', preamble + script], {
       cwd: lab.folder,
       env,
     });
