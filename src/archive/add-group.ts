@@ -1,5 +1,5 @@
 // Protects several objects under one record: all of them or none.
-import { ErsdError, present } from '../base/errors.js';
+import { ErsdError, required } from '../base/errors.js';
 import type { Hashed } from '../objects/reader.js';
 import type { FoundFile } from '../objects/walk.js';
 import type { Hashes } from '../pki/digests.js';
@@ -31,7 +31,7 @@ export async function addGroup(
     run.signal,
   );
   const members = [...files.values()].flatMap((file, index) => {
-    const hashed = present(results[index], 'a result');
+    const hashed = required(results[index], 'a result');
     if ('failure' in hashed) result.failed.push({ path: file.path, message: hashed.message });
     return 'failure' in hashed ? [] : [{ file, hashed, known: known.get(file) ?? UNKNOWN }];
   });

@@ -2,15 +2,16 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { isFirst } from '../base/collections.js';
-import { present } from '../base/errors.js';
-import { ownFiles } from '../config/load.js';
+import { required } from '../base/errors.js';
+import { ownFiles } from '../config/own-files.js';
+import type { Track } from '../config/tracks.js';
+import { tracksOf } from '../config/tracks.js';
 import { inPages, readAhead } from '../objects/pipeline.js';
 import { type Hashed, type HashFailure, type Stat, sameStat } from '../objects/reader.js';
 import { type FoundFile, type Notice, statOfFound, walk } from '../objects/walk.js';
-import { adoptPolicy, type Run, tracksOf } from '../renewal/context.js';
+import { adoptPolicy, type Run } from '../renewal/context.js';
 import { stampPending } from '../renewal/first-stamp.js';
 import type { NewRecord } from '../store/record.js';
-import type { Track } from '../store/stamps.js';
 import { type IncomingObject, Intake, type RecordOptions } from './intake.js';
 import { isOwnName } from './names.js';
 import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
@@ -102,7 +103,7 @@ function commit(
   const records: NewRecord[] = [];
   const seen = new Set<string>();
   files.forEach((file, index) => {
-    const hashed = present(results[index], 'a result');
+    const hashed = required(results[index], 'a result');
     if ('failure' in hashed) {
       if (!options.watching || hashed.failure === 'unreadable')
         result.failed.push({ path: file.path, message: hashed.message });
@@ -144,7 +145,7 @@ export function incoming(
   result: Pick<AddResult, 'warnings'>,
 ): IncomingObject {
   const { size, mtime, ctime, note } = hashed;
-  const { reading, hashes } = present(
+  const { reading, hashes } = required(
     hashed.readings.find((candidate) => intake.readings.includes(candidate.reading)),
     'a reading',
   );

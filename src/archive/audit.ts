@@ -1,15 +1,17 @@
 // Finds changed or missing data and damaged store contents, years before a renewal needs them.
+
 import { opendirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { remember, sumOf } from '../base/collections.js';
-import { present } from '../base/errors.js';
+import { remember } from '../base/collections.js';
+import { required } from '../base/errors.js';
 import { count } from '../base/text.js';
 import { inPages, readAhead } from '../objects/pipeline.js';
 import type { Notice } from '../objects/walk.js';
 import type { Digest, Hashes } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
 import { type ReadRequest, readObjects } from '../renewal/rehash.js';
+import { recordsIn } from '../store/cohorts.js';
 import { type StoredRecord, sizeOf } from '../store/record.js';
 import { StoreAuditor } from './audit-store.js';
 
@@ -36,7 +38,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   const { store, clock } = archive;
   const auditor = new StoreAuditor(archive);
   const problems = new Problems();
-  const total = sumOf(store.cohorts.live(), (cohort) => cohort.records);
+  const total = recordsIn(store.cohorts.live());
   const requests = new Map<number, Omit<ReadRequest, 'record'> & { retired: boolean }>();
   const requestFor = (record: StoredRecord): ReadRequest & { retired: boolean } => ({
     record,
@@ -56,7 +58,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   let checked = 0;
   for await (const { page, wanted, results } of readAhead(inPages(records, sizeOf), read)) {
     const failures = wanted.flatMap(({ record, cohort }, index) => {
-      const result = present(results[index], 'a result');
+      const result = required(results[index], 'a result');
       const known = (hashes: Hashes, position: number): Hashes => ({
         [cohort.digest]: record.objects[position]?.hash,
         ...hashes,
@@ -67,7 +69,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
       else problems.addFile(record, result);
       return [{ recordId: record.id, message }];
     });
-    store.troubles.setAuditFailures(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now());
+    store.auditFailures.replace(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now());
     checked += wanted.length;
     archive.progress('Auditing', checked, total);
     await setImmediate();

@@ -74,7 +74,7 @@ export class Describer {
 
   summary(record: StoredRecord): RecordSummary {
     const { cohort, standing } = this.cohortOf(record);
-    const block = cohort.blocked ? this.archive.store.troubles.block(record.id) : undefined;
+    const block = cohort.blocked ? this.archive.store.blocks.get(record.id) : undefined;
     return {
       id: String(record.id),
       paths: pathsOf(record),
@@ -124,7 +124,7 @@ export class Describer {
           stamps[0] ? [{ digest: stamps[0].digest, timestamps: stamps.map(timestamp) }] : [],
         ) ?? [],
       related: [...new Set(related)].filter((id) => id !== record.id).map(String),
-      auditFailure: store.troubles.auditFailure(record.id) ?? null,
+      auditFailure: store.auditFailures.get(record.id) ?? null,
     };
   }
 

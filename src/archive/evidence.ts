@@ -1,5 +1,5 @@
 // A stored record as standard bytes.
-import { ErsdError, naming, present } from '../base/errors.js';
+import { ErsdError, naming, required, usage } from '../base/errors.js';
 import { readLimited } from '../base/files.js';
 import { withoutRecords, withRecord } from '../evidence/cms.js';
 import { parseEvidence } from '../evidence/container.js';
@@ -10,9 +10,9 @@ import { locate } from '../objects/walk.js';
 import { hash } from '../pki/digests.js';
 import { parseToken } from '../pki/token.js';
 import { policyAsXml } from '../policy/write.js';
-import { Assembler } from '../renewal/assemble.js';
 import type { Archive } from '../renewal/context.js';
-import { damaged } from '../store/blobs.js';
+import { Assembler } from '../store/assemble.js';
+import { damaged } from '../store/damage.js';
 import type { StoredRecord } from '../store/record.js';
 
 export interface EvidenceOptions {
@@ -56,8 +56,7 @@ export function evidenceInside(
   options?: EvidenceOptions,
 ): { bytes: Buffer; leftOut: number } {
   const { syntax, bytes } = evidenceFor(archive, record, options);
-  if (syntax !== 'asn1')
-    throw new ErsdError('usage', `record ${record.id} is in XML, and only ASN.1 records go inside CMS`);
+  if (syntax !== 'asn1') throw usage(`record ${record.id} is in XML, and only ASN.1 records go inside CMS`);
   const { digest } = archive.store.cohorts.get(record.cohortId);
   return naming(path, () => {
     const given = readLimited(path, MAX_RECORD_SIZE);
@@ -68,7 +67,7 @@ export function evidenceInside(
         bytes: object.reading.startsWith('cms:') ? withoutRecords(given, object.reading) : given,
       }))
       .find((candidate) => hash(digest, candidate.bytes).equals(candidate.object.hash))?.bytes;
-    if (!covered) throw new ErsdError('usage', `record ${record.id} does not cover this file`);
+    if (!covered) throw usage(`record ${record.id} does not cover this file`);
     const result = withRecord(covered, bytes, record.objects.length > 1);
     if (!withoutRecords(result.bytes, result.reading).equals(covered)) {
       throw new ErsdError(
@@ -90,7 +89,7 @@ export function successorsOf(
 ): StoredRecord[] {
   const tokens = timestampsOf(evidence).map(({ token }) => token);
   return store.files.versions(locate(path)).flatMap(({ recordId, syntax }) => {
-    const record = present(store.records.get(recordId), 'a record');
+    const record = required(store.records.get(recordId), 'a record');
     const stamps = assembler.histories.of(assembler.histories.cohort(record.cohortId))?.stamps.flat() ?? [];
     const same = (index: number): boolean => {
       const [stamp, token] = [stamps[index], tokens[index]];

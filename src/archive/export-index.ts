@@ -1,10 +1,11 @@
 // An exported record does not say which files it covers. The index beside it does, so that an import can
 // go on renewing it. Each line is one JSON object.
+
 import { appendFileSync, readSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { z } from 'zod';
-import { ErsdError, naming } from '../base/errors.js';
+import { ErsdError, malformed, naming } from '../base/errors.js';
 import { MIB, statOrNothing, syncToDisk, temporaryBeside, withRegularFile } from '../base/files.js';
 import type { Reading } from '../evidence/model.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
@@ -60,7 +61,7 @@ function parseLine(line: string, place: string): IndexEntry {
   try {
     return entrySchema.parse(JSON.parse(line));
   } catch (error) {
-    throw new ErsdError('malformed', `${place} is not an index entry`, { cause: error });
+    throw malformed(`${place} is not an index entry`, error);
   }
 }
 

@@ -1,24 +1,25 @@
 // Writes records to files.
+
 import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { sumOf } from '../base/collections.js';
-import { causeOf, ErsdError, naming } from '../base/errors.js';
+import { causeOf, naming, usage } from '../base/errors.js';
 import { readLimited, statOrNothing, writeAtomically } from '../base/files.js';
 import { isoOrNull } from '../base/time.js';
-import { ownFiles } from '../config/load.js';
+import { ownFiles } from '../config/own-files.js';
 import { parseEvidence } from '../evidence/container.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import { MAX_RECORD_SIZE } from '../evidence/model.js';
 import { locate, type Notice } from '../objects/walk.js';
-import { Assembler } from '../renewal/assemble.js';
+import { formatHash } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
+import { Assembler } from '../store/assemble.js';
 import type { Cohort } from '../store/cohorts.js';
+import { recordsIn } from '../store/cohorts.js';
 import { pathsOf, type StoredRecord } from '../store/record.js';
 import { assembleEvidence, type EvidenceOptions, successorsOf } from './evidence.js';
 import { type IndexEntry, IndexWriter } from './export-index.js';
 import { latestVersion } from './find.js';
-import { formatImprint } from './submit.js';
 
 export interface ExportResult {
   exported: number;
@@ -30,9 +31,9 @@ export function writeExport({ store, config }: Archive, path: string, bytes: Buf
   const stats = statOrNothing(path);
   if (stats) {
     const names = [resolve(path), realpathSync(path)];
-    if (!stats.isFile()) throw new ErsdError('usage', `${path}: it is not a regular file`);
+    if (!stats.isFile()) throw usage(`${path}: it is not a regular file`);
     if (names.some((name) => store.files.versions(locate(name)).length > 0 || ownFiles(config).includes(name))) {
-      throw new ErsdError('usage', `${path}: it is a protected file or one of ersd's own, and is never overwritten`);
+      throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
     }
   }
   writeAtomically(path, bytes, { flush });
@@ -48,7 +49,7 @@ export async function exportAll(
   const result: ExportResult = { exported: 0, failed: [] };
   const assembler = new Assembler(store);
   const index = new IndexWriter();
-  const total = sumOf(store.cohorts.live(), ({ records }) => records);
+  const total = recordsIn(store.cohorts.live());
   if (folder) naming(folder, () => mkdirSync(folder, { recursive: true }), 'unwritable');
   try {
     for (const record of store.records.each()) {
@@ -86,7 +87,7 @@ function placeBeside(
   cohort: Cohort,
 ): { path: string; indexed: boolean } {
   const [data] = pathsOf(record);
-  if (!data) throw new ErsdError('usage', 'ersd holds no file to put it beside; export it with --out');
+  if (!data) throw usage('ersd holds no file to put it beside; export it with --out');
   const { extension } = ENCODINGS[cohort.syntax];
   const isFree = (path: string): boolean => !existsSync(path) || isOutdatedCopy(archive, assembler, path, data);
   const versions = archive.store.files.versions(locate(data)).filter(({ syntax }) => syntax === cohort.syntax);
@@ -95,7 +96,7 @@ function placeBeside(
     return { path: data + extension, indexed: cohort.keepUntil !== null };
   }
   const path = `${data}.${record.id}${extension}`;
-  if (!isFree(path)) throw new ErsdError('usage', `${path} holds other evidence, and is not overwritten`);
+  if (!isFree(path)) throw usage(`${path} holds other evidence, and is not overwritten`);
   return { path, indexed: true };
 }
 
@@ -118,7 +119,7 @@ function indexEntry(record: StoredRecord, cohort: Cohort, file: string, relative
     second: cohort.track === 1 || undefined,
     objects: record.objects.map(({ path, size, reading, hash, origin }) => ({
       path: path && relativePaths ? relative(dirname(file), path) : path,
-      ...{ size, reading, origin, hash: formatImprint(cohort.digest, hash) },
+      ...{ size, reading, origin, hash: formatHash(cohort.digest, hash) },
     })),
   };
 }

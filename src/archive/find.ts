@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { leastBy } from '../base/collections.js';
-import { ErsdError } from '../base/errors.js';
+import { ErsdError, usage } from '../base/errors.js';
 import { locate } from '../objects/walk.js';
 import type { Archive } from '../renewal/context.js';
 import type { ProtectedVersion } from '../store/files.js';
@@ -21,7 +21,7 @@ export function findRecord(archive: Archive, reference: string, choice: 'latest'
   const versions = archive.store.files.versions(locate(resolve(reference)));
   const ids = versions.filter(({ track }) => track === 0).map(({ recordId }) => recordId);
   if (choice === 'only' && ids.length > 1)
-    throw new ErsdError('usage', `${reference} has several records (${ids.join(', ')}); name one by its id`);
+    throw usage(`${reference} has several records (${ids.join(', ')}); name one by its id`);
   const record = recordById(archive, String(latestVersion(versions)?.recordId));
   if (!record) throw notFound(`${reference}; "ersd list" shows what is protected`);
   return record;

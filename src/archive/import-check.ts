@@ -1,5 +1,5 @@
 // Reads evidence files with their data, and refuses what is broken.
-import { ErsdError, present } from '../base/errors.js';
+import { ErsdError, required, usage } from '../base/errors.js';
 import { readLimited, statOrNothing } from '../base/files.js';
 import { type Container, type HeldRecord, hashingFor, parseEvidence } from '../evidence/container.js';
 import { ENCODINGS } from '../evidence/encodings.js';
@@ -50,15 +50,12 @@ export function acceptRecords(
     const objects = covered.map((object, index): NewObject => {
       const cover = coverage[index];
       if (!cover)
-        throw new ErsdError(
-          'usage',
-          findings.findLast(({ code }) => code === 'digest-missing')?.message ?? 'a digest is missing',
-        );
+        throw usage(findings.findLast(({ code }) => code === 'digest-missing')?.message ?? 'a digest is missing');
       // The one object that is not among the data is the signature that carries the record.
       const { path, stat, origin } =
         'stat' in object
           ? object
-          : { path: source.file, stat: statOf(present(statOrNothing(source.file), source.file)), origin: undefined };
+          : { path: source.file, stat: statOf(required(statOrNothing(source.file), source.file)), origin: undefined };
       return { ...stat, ...cover, origin, location: path === undefined ? undefined : locate(path) };
     });
     // Without all its data, a hash-tree renewal would carry only a part of the proof forward.
@@ -78,7 +75,7 @@ export function acceptRecords(
 
 function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (Hashed | HashFailure)[]): Candidate[] {
   const files = data.map((path, index): Candidate => {
-    const result = present(hashed[index], 'a result');
+    const result = required(hashed[index], 'a result');
     if ('failure' in result) throw new ErsdError('unreadable', `${path}: ${result.message}`);
     return {
       label: path,

@@ -1,18 +1,17 @@
 // Puts checked records into the store.
-import { remember } from '../base/collections.js';
-import { present } from '../base/errors.js';
+import { lastOf, remember } from '../base/collections.js';
+import { required } from '../base/errors.js';
 import type { Time } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { ENCODINGS } from '../evidence/encodings.js';
-import { lastOf } from '../evidence/model.js';
 import { pathOf } from '../objects/walk.js';
 import { fingerprint } from '../pki/digests.js';
 import type { Token } from '../pki/token.js';
-import { Assembler } from '../renewal/assemble.js';
 import type { Archive } from '../renewal/context.js';
+import { Assembler } from '../store/assemble.js';
 import { NO_HISTORY } from '../store/cohorts.js';
 import { pathsOf } from '../store/record.js';
-import type { Track } from '../store/stamps.js';
 import { successorsOf } from './evidence.js';
 import type { Accepted } from './import-check.js';
 
@@ -88,7 +87,7 @@ export class ImportWriter {
       return store.records.add([{ cohortId, objects }], clock.now())[0];
     };
     store.imports.add(
-      present(waiting?.id ?? add(), 'the new id'),
+      required(waiting?.id ?? add(), 'the new id'),
       bytes,
       subjectOf(objects),
       ENCODINGS[record.syntax].tokenRanges(bytes),
@@ -96,7 +95,7 @@ export class ImportWriter {
   }
 
   private addStamp({ id, bytes, digest, genTime }: Token): number {
-    const signerId = present(this.signerIds.get(id), 'the signer');
+    const signerId = required(this.signerIds.get(id), 'the signer');
     return this.archive.store.stamps.add(
       {
         signerId,
@@ -124,7 +123,7 @@ export class ImportWriter {
       store.signers.get(signerId),
       genTime,
       inForce.policy,
-      store.signers.revocations(),
+      store.statuses.revocations(),
     ).time;
     const inTime = (nextId: number): boolean => store.stamps.get(store.stamps.strand(nextId).stampId).genTime <= lapsed;
     const strands = store.stamps.strandsOf(stampId, formId, track);

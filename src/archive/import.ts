@@ -3,7 +3,7 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { inChunks, isFirst } from '../base/collections.js';
-import { causeOf, codeOf, ErsdError, present } from '../base/errors.js';
+import { causeOf, codeOf, ErsdError, required } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import type { Container } from '../evidence/container.js';
 import { spareCertificates } from '../evidence/integrity.js';
@@ -110,7 +110,7 @@ class Importer {
     const { store, trust } = this.archive;
     for (const [index, { token }] of timestampsOf(item.held.record).entries()) {
       if (this.signerIds.has(token.id)) continue;
-      const { certificate, use } = present(item.signatures[index], 'a signature');
+      const { certificate, use } = required(item.signatures[index], 'a signature');
       const path = await completePath(
         certificate,
         spareCertificates(item.held.record, []),

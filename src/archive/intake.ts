@@ -1,17 +1,18 @@
 // Turns hashed objects into pending records. Files, digests and uploads all come in through here.
+
 import { remember } from '../base/collections.js';
-import { ErsdError, present } from '../base/errors.js';
+import { ErsdError, required, usage } from '../base/errors.js';
 import type { Time } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
+import { digestsFor, tracksOf } from '../config/tracks.js';
 import type { Encryption, Reading, Syntax } from '../evidence/model.js';
 import type { Stat } from '../objects/reader.js';
 import type { Location } from '../objects/walk.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../pki/digests.js';
-import { encodeEncryption } from '../renewal/assemble.js';
-import { type Archive, digestsFor, tracksOf } from '../renewal/context.js';
+import type { Archive } from '../renewal/context.js';
 import { preferredDigest } from '../renewal/plan.js';
 import { NO_HISTORY } from '../store/cohorts.js';
 import type { NewObject, NewRecord } from '../store/record.js';
-import type { Track } from '../store/stamps.js';
 
 export const MAX_GROUP_SIZE = 10_000;
 
@@ -69,15 +70,12 @@ export class Intake {
       throw new ErsdError('too-large', `a group may have at most ${MAX_GROUP_SIZE} objects`);
     const hasData = objects.every(({ location }) => location) ? 1 : 0;
     const canonicalization = this.syntax === 'xml' ? config.canonicalization : null;
-    const encryptionId = encryption && store.blobs.put(encodeEncryption(encryption));
+    const encryptionId = encryption && store.blobs.putEncryption(encryption);
     let taken: Digest | undefined;
     return tracks.flatMap((track) => {
       const digest = hasData ? this.digests[track] : this.digestAmongGiven(objects, track, taken);
       if (!digest && track === 0)
-        throw new ErsdError(
-          'usage',
-          `give a digest that the policy accepts for every object, such as ${this.digests[0]}`,
-        );
+        throw usage(`give a digest that the policy accepts for every object, such as ${this.digests[0]}`);
       if (!digest) return [];
       taken = digest;
       const cohortId = remember(this.cohortIds, `${track} ${digest} ${hasData}`, () =>
@@ -98,7 +96,7 @@ export class Intake {
         size,
         mtime,
         ctime,
-        hash: present(hashes[digest], 'a hash'),
+        hash: required(hashes[digest], 'a hash'),
       }));
       return [{ cohortId, encryptionId, objects: stored, firstId: track === 1 ? firstId : undefined }];
     });

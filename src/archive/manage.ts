@@ -1,15 +1,17 @@
 // Changes to single records: deletion, retention, a new place for the data, and data that a client presents.
+
 import { rmSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { ErsdError, naming, present } from '../base/errors.js';
+import { ErsdError, naming, required, usage } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
 import type { Time } from '../base/time.js';
+import { digestsFor } from '../config/tracks.js';
 import type { DataObject, Reading } from '../evidence/model.js';
 import type { Hashing } from '../objects/reader.js';
 import { locate } from '../objects/walk.js';
 import { regroup } from '../renewal/blocking.js';
-import { type Archive, digestsFor } from '../renewal/context.js';
-import { Histories } from '../renewal/history.js';
+import type { Archive } from '../renewal/context.js';
+import { Histories } from '../store/history.js';
 import type { StoredRecord } from '../store/record.js';
 
 /** A record as it is now, with its second record if it has one. Call inside a transaction. */
@@ -46,7 +48,7 @@ export function setKeepUntil(archive: Archive, record: StoredRecord, keepUntil: 
 /** Changes paths in the store only. Returns how many objects that concerns. */
 export function relocate({ store }: Archive, from: string, to: string): number {
   const [old, target] = [resolve(from), resolve(to)];
-  if (old === '/' || target === '/') throw new ErsdError('usage', 'give a file or folder below the root');
+  if (old === '/' || target === '/') throw usage('give a file or folder below the root');
   if (!statOrNothing(target))
     throw new ErsdError('unreadable', `${target}: no such file or folder; move the data first`);
   const moved = store.files.relocate({ ...locate(old), path: old }, { ...locate(target), path: target });
@@ -85,15 +87,15 @@ export function presentData(archive: Archive, record: StoredRecord, { label, rea
       const { digest } = store.cohorts.get(cohortId);
       objects.forEach(({ path, hash }, position) => {
         const match = path ? undefined : readings.find(({ hashes }) => hashes[digest]?.equals(hash));
-        if (match) store.troubles.setPresented(id, position, match.hashes);
+        if (match) store.presented.set(id, position, match.hashes);
         matched ||= match !== undefined;
       });
     }
     if (!matched)
       throw new ErsdError('mismatch', `${label} matches none of the digests that record ${record.id} was given`);
-    const { objects } = present(store.records.get(record.id), 'the record');
+    const { objects } = required(store.records.get(record.id), 'the record');
     return objects.filter(
-      ({ path }, position) => !path && Object.keys(store.troubles.presented(record.id, position)).length === 0,
+      ({ path }, position) => !path && Object.keys(store.presented.get(record.id, position)).length === 0,
     ).length;
   });
 }

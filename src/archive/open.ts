@@ -2,7 +2,7 @@ import { causeOf } from '../base/errors.js';
 import { loadFile } from '../base/files.js';
 import { silentLog } from '../base/log.js';
 import { systemClock } from '../base/time.js';
-import { developmentFolder } from '../config/load.js';
+import { developmentFolder } from '../config/own-files.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import { FileReader } from '../objects/file-reader.js';

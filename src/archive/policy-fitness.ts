@@ -1,10 +1,10 @@
 // Whether a policy leaves the configuration anything to work with.
 import { day, type Time } from '../base/time.js';
+import { authoritiesFor, digestsFor, tracksOf } from '../config/tracks.js';
 import type { Config } from '../config/types.js';
 import { hashDeadline, tokenDeadline } from '../evidence/deadline.js';
 import type { Signer } from '../pki/signer.js';
 import type { Policy } from '../policy/model.js';
-import { authoritiesFor, digestsFor, tracksOf } from '../renewal/context.js';
 import type { Store } from '../store/store.js';
 
 /** Warnings. Authorities are judged by their last token, so those that were never asked cannot be. */

@@ -1,11 +1,12 @@
 // The archive as a service to other programs. The JSON API and LTAP are two thin bindings over this.
-import { ErsdError, present } from '../base/errors.js';
+import { ErsdError, required, usage } from '../base/errors.js';
 import type { ApiConfig } from '../config/types.js';
 import type { DataObject } from '../evidence/model.js';
 import type { Verification } from '../evidence/verify.js';
 import type { Hashing } from '../objects/reader.js';
 import { locate } from '../objects/walk.js';
 import type { Digest, Hashes } from '../pki/digests.js';
+import { formatHash } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
 import type { StoredRecord } from '../store/record.js';
 import { cohortsIn, Describer, type RecordSummary, type State } from './describe.js';
@@ -14,7 +15,7 @@ import { notFound, recordById } from './find.js';
 import { Inbox } from './inbox.js';
 import { type IncomingObject, Intake, MAX_GROUP_SIZE, type RecordOptions } from './intake.js';
 import { deleteRecord, hashingOf, presentData } from './manage.js';
-import { digestObject, formatImprint, type Submission, type Submitted } from './submit.js';
+import { digestObject, type Submission, type Submitted } from './submit.js';
 import { type Content, Uploads } from './uploads.js';
 import { verifyStored } from './verify.js';
 
@@ -60,7 +61,7 @@ export class ArchiveService {
 
   /** ARCHIVE. The data and the record are durable on return; the timestamp follows with the next batch. */
   async deposit({ items, metadata, syntax, keepUntil, encryption, client, key }: Deposit): Promise<Submitted> {
-    if (items.length === 0) throw new ErsdError('usage', 'give data or a digest to archive');
+    if (items.length === 0) throw usage('give data or a digest to archive');
     if (items.length + (metadata ? 1 : 0) > MAX_GROUP_SIZE)
       throw new ErsdError('too-large', `a group may have at most ${MAX_GROUP_SIZE} objects`);
     const given = items.flatMap(({ hashes = {} }) => Object.keys(hashes) as Digest[]);
@@ -100,12 +101,12 @@ export class ArchiveService {
       readings: intake.readings,
     });
     stored.push(path);
-    const plain = present(readings.at(-1), 'the plain reading').hashes;
+    const plain = required(readings.at(-1), 'the plain reading').hashes;
     if (Object.entries(claimed ?? {}).some(([digest, hash]) => !plain[digest as Digest]?.equals(hash))) {
       throw new ErsdError('mismatch', 'the data does not have the digest that came with it');
     }
     return {
-      ...present(readings[0], 'a reading'),
+      ...required(readings[0], 'a reading'),
       size,
       mtime,
       ctime,
@@ -124,7 +125,7 @@ export class ArchiveService {
 
   /** The records submitted with this imprint, oldest first. */
   withImprint(digest: Digest, hash: Buffer, client?: string): string[] {
-    const rows = this.archive.store.submissions.byImprint(formatImprint(digest, hash));
+    const rows = this.archive.store.submissions.byImprint(formatHash(digest, hash));
     return rows.filter((row) => client === undefined || row.client === client).map(({ recordId }) => String(recordId));
   }
 

@@ -10,6 +10,7 @@ import { isStale } from '../policy/model.js';
 import type { Archive, Renewal } from '../renewal/context.js';
 import { offeredDeadline, type Situation } from '../renewal/plan.js';
 import { type Standing, survey } from '../renewal/survey.js';
+import { recordsIn } from '../store/cohorts.js';
 import type { RenewalKind } from '../store/stamps.js';
 import { warningsFor } from './advice.js';
 import { STATES, type State, statesOf } from './describe.js';
@@ -75,7 +76,7 @@ export function archiveStatus(archive: Archive): Status {
     const counts = Object.fromEntries(entries) as Record<State, number>;
     return {
       ...counts,
-      pending: sumOf(pending, ({ records }) => records),
+      pending: recordsIn(pending),
       blocked: counts.blocked + recordsIn(damaged),
     };
   };
@@ -114,7 +115,7 @@ export function archiveStatus(archive: Archive): Status {
     authorities: authorities.map((authority) => authorityStatus(archive, authority, situation)),
     revocation: revocationStatus(archive, live, situation),
     audit: {
-      failures: store.troubles.auditFailureCount(),
+      failures: store.auditFailures.count(),
       lastFinished: isoOrNull(store.state.get('audit')?.finishedAt),
     },
     algorithms: algorithmsIn(live, situation),
@@ -133,10 +134,6 @@ export function archiveStatus(archive: Archive): Status {
     }),
   };
   return { ...status, warnings: [...warningsFor(status)] };
-}
-
-function recordsIn(standings: Pick<Standing, 'cohort'>[]): number {
-  return sumOf(standings, ({ cohort }) => cohort.records);
 }
 
 function usesDevelopmentStamps({ store }: Archive, standings: Standing[]): boolean {
@@ -164,7 +161,7 @@ function revocationStatus({ store }: Archive, live: Standing[], { revocations, n
   );
   const revoked = [...certificates.keys()].flatMap((id) => revocations.get(id) ?? []);
   const unknown = [...certificates.values()].filter(
-    ({ id, notAfter }) => notAfter > now && store.signers.status(id)?.error,
+    ({ id, notAfter }) => notAfter > now && store.statuses.get(id)?.error,
   ).length;
   return { ...countRevoked(revoked), unknown, everFound: countRevoked([...revocations.values()]) };
 }

@@ -1,8 +1,8 @@
 // Records that a client asks for by digest or by upload. A retry finds the record that the first try made.
 
 import { remember } from '../base/collections.js';
-import { ErsdError, present } from '../base/errors.js';
-import { type Digest, fingerprint, type Hashes } from '../pki/digests.js';
+import { ErsdError, required } from '../base/errors.js';
+import { type Digest, fingerprint, formatHash, type Hashes } from '../pki/digests.js';
 import type { Archive } from '../renewal/context.js';
 import type { NewRecord } from '../store/record.js';
 import type { SubmissionRow } from '../store/submissions.js';
@@ -28,7 +28,7 @@ export function digestObject(hashes: Hashes): IncomingObject {
 
 /** Durable on return. */
 export function submit(archive: Archive, submission: Submission): Submitted {
-  const outcome = present(submitAll(archive, [submission])[0], 'an outcome');
+  const outcome = required(submitAll(archive, [submission])[0], 'an outcome');
   if (outcome instanceof ErsdError) throw outcome;
   return outcome;
 }
@@ -91,9 +91,5 @@ function rowFor(
 function imprintOf(object: IncomingObject): string | undefined {
   const hashes = object.identity ?? object.hashes;
   const [digest] = hashes.sha256 ? ['sha256' as const] : (Object.keys(hashes).sort() as Digest[]);
-  return digest && formatImprint(digest, present(hashes[digest], 'a hash'));
-}
-
-export function formatImprint(digest: Digest, hash: Buffer): string {
-  return `${digest}:${hash.toString('hex')}`;
+  return digest && formatHash(digest, required(hashes[digest], 'a hash'));
 }

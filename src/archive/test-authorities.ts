@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { causeOf, codeOf } from '../base/errors.js';
 import { iso, isoOrNull } from '../base/time.js';
+import { authoritiesFor } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { describeSignature } from '../pki/algorithms.js';
 import { type Digest, hash } from '../pki/digests.js';
 import { askAuthority } from '../renewal/authority.js';
-import { type Archive, authoritiesFor, startRun } from '../renewal/context.js';
+import { type Archive, startRun } from '../renewal/context.js';
 import { Intake } from './intake.js';
 
 export interface AuthorityTest {
@@ -38,7 +39,7 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
     new Intake(archive, {}).digests[authoritiesFor(archive.config, 0).includes(authority) ? 0 : 1] ?? 'sha512';
   try {
     const { token, signer } = await askAuthority(run, authority, { digest, imprint: hash(digest, randomBytes(32)) });
-    const deadline = tokenDeadline(signer, token.genTime, inForce.policy, store.signers.revocations());
+    const deadline = tokenDeadline(signer, token.genTime, inForce.policy, store.statuses.revocations());
     if (signer.development) warnings.push('this is the development authority, whose stamps prove nothing');
     if (deadline.time <= clock.now() + config.renewal.lead)
       warnings.push('its tokens are due as soon as they are made, and will be renewed in the last third of their life');

@@ -1,6 +1,6 @@
 // Gathers what the verification procedure needs: the data's hashes and, if asked, fresh revocation data.
 import { isFirst } from '../base/collections.js';
-import { causeOf, ErsdError, present } from '../base/errors.js';
+import { causeOf, ErsdError, required } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
 import type { Time } from '../base/time.js';
 import { type Container, hashingFor, parseEvidence } from '../evidence/container.js';
@@ -14,8 +14,8 @@ import type { Hashes } from '../pki/digests.js';
 import { issuances } from '../pki/path.js';
 import { checkToken } from '../pki/token.js';
 import { noValidationData, type ValidationData } from '../pki/validation-data.js';
-import { Assembler } from '../renewal/assemble.js';
 import type { Archive } from '../renewal/context.js';
+import { Assembler } from '../store/assemble.js';
 import type { StoredRecord } from '../store/record.js';
 import { assembleEvidence } from './evidence.js';
 
@@ -23,7 +23,7 @@ import { assembleEvidence } from './evidence.js';
 export async function hashFiles(reader: ObjectReader, paths: string[], hashing: Hashing): Promise<DataObject[]> {
   const results = await reader.hash(paths.map((path) => ({ path, size: statOrNothing(path)?.size ?? 0, ...hashing })));
   return paths.map((path, index) => {
-    const result = present(results[index], 'a result');
+    const result = required(results[index], 'a result');
     if ('failure' in result) throw new ErsdError('unreadable', `${path}: ${result.message}`);
     return { label: path, readings: result.readings };
   });

@@ -1,3 +1,5 @@
+import { malformed, required } from './errors.js';
+
 /** The entry for `key`, made on first use. */
 export function remember<K, V>(
   cache: { get(key: K): NoInfer<V> | undefined; set(key: K, value: NoInfer<V>): unknown },
@@ -64,4 +66,19 @@ export function leastBy<T>(items: Iterable<T>, rankOf: (item: T) => number): T |
 /** Keeps the first of equal buffers. */
 export function distinctBytes(items: Buffer[]): Buffer[] {
   return items.filter((item, index) => items.findIndex((other) => other.equals(item)) === index);
+}
+
+export function lastOf<T>(items: readonly [T, ...T[]]): T {
+  return items.at(-1) ?? items[0];
+}
+
+export function nonEmpty<T>(items: T[], what: string): [T, ...T[]] {
+  const [first, ...rest] = items;
+  if (first === undefined) throw malformed(`${what} is empty`);
+  return [first, ...rest];
+}
+
+/** Pairs each item with the result that was made for it. */
+export function zip<T, R>(items: readonly T[], results: readonly R[]): [T, R][] {
+  return items.map((item, index) => [item, required(results[index], 'a result')]);
 }

@@ -12,6 +12,16 @@ export class ErsdError extends Error {
   }
 }
 
+/** What was asked for makes no sense. */
+export function usage(message: string): ErsdError {
+  return new ErsdError('usage', message);
+}
+
+/** An input is not of the form that it should have. */
+export function malformed(message: string, cause?: unknown): ErsdError {
+  return new ErsdError('malformed', message, { cause });
+}
+
 const SYSTEM_CAUSES: Record<string, string> = {
   EACCES: 'permission denied',
   EADDRINUSE: 'the address is in use',
@@ -56,7 +66,7 @@ export function naming<T>(subject: string, work: () => T, code?: string): T {
 }
 
 /** For values that the surrounding code has already shown to exist. */
-export function present<T>(value: T | undefined | null, what: string): T {
+export function required<T>(value: T | undefined | null, what: string): T {
   if (value === undefined || value === null) throw new ErsdError('internal', `${what} is missing`);
   return value;
 }

@@ -1,4 +1,4 @@
-import { ErsdError } from './errors.js';
+import { malformed } from './errors.js';
 
 /** Decodes a file as editors save it: UTF-8 or UTF-16, with or without a byte order mark. Line ends become LF. */
 export function decodeText(bytes: Uint8Array): string {
@@ -6,10 +6,7 @@ export function decodeText(bytes: Uint8Array): string {
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
   const bad = text.search(/[\0\uFFFD]/);
   if (bad >= 0) {
-    throw new ErsdError(
-      'malformed',
-      `line ${lineAt(text, bad)} is not ${encoding.toUpperCase()} text; save the file as UTF-8`,
-    );
+    throw malformed(`line ${lineAt(text, bad)} is not ${encoding.toUpperCase()} text; save the file as UTF-8`);
   }
   // Some tools put a second mark in front of the first.
   return text.replace(/^\uFEFF+/, '');

@@ -9,6 +9,9 @@ export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 export const YEAR = 365 * DAY;
 
+/** How far an authority's clock may be from ours. */
+export const CLOCK_TOLERANCE = 5 * MINUTE;
+
 /** Passed in everywhere, so that the demo and the tests can live through decades. */
 export interface Clock {
   now(): Time;

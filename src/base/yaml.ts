@@ -1,7 +1,7 @@
 import { closest } from 'fastest-levenshtein';
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
-import { causeOf, ErsdError } from './errors.js';
+import { causeOf, ErsdError, malformed } from './errors.js';
 import { decodeText } from './text.js';
 
 type Path = readonly PropertyKey[];
@@ -67,7 +67,7 @@ function plainValue(document: Document): unknown {
   try {
     return document.toJS({ maxAliasCount: 100, reviver: blank }) || {};
   } catch (error) {
-    throw new ErsdError('malformed', causeOf(error), { cause: error });
+    throw malformed(causeOf(error), error);
   }
 }
 

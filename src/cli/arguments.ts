@@ -1,10 +1,6 @@
 // Reads the values of options.
-import { ErsdError } from '../base/errors.js';
+import { usage } from '../base/errors.js';
 import { parseTime, type Time } from '../base/time.js';
-
-export function usage(message: string): ErsdError {
-  return new ErsdError('usage', message);
-}
 
 /** A bare date stands for the given edge of that day. */
 export function timeOption(name: string, text: string | undefined, edge: 'start' | 'end'): Time | undefined {

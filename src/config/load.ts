@@ -25,20 +25,3 @@ export function loadConfig(given: string | undefined): Config {
   if (config.api) config.api.objects ||= join(dirname(config.database), 'objects');
   return config;
 }
-
-export function developmentFolder({ database }: Config): string {
-  return join(dirname(database), 'development-authority');
-}
-
-/** The files and folders that ersd itself uses, which a walk must not protect. */
-export function ownFiles(config: Config): string[] {
-  const { database, api, tsa } = config;
-  const keyPairs = [api?.tls, api?.ltap.signing, ...tsa.map(({ clientCertificate }) => clientCertificate)];
-  return [
-    ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-stamping.lock'].map((suffix) => database + suffix),
-    ...[config.file, config.policy, ...config.trust, developmentFolder(config)],
-    ...tsa.flatMap(({ basic, bearer, ca }) => [basic?.passwordFile, bearer?.tokenFile, ca]),
-    ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key]),
-    ...[api?.objects, api?.tls?.clientCa, api?.ltap.clientCa, ...(api?.tokens.map(({ file }) => file) ?? [])],
-  ].filter((path) => path !== undefined);
-}

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { naming } from '../base/errors.js';
 import { loadFile, MIB, statOrNothing } from '../base/files.js';
 import { type Certificate, parseCertificateFile, toPem } from '../pki/certificate.js';
-import { developmentFolder } from './load.js';
+import { developmentFolder } from './own-files.js';
 import type { Config } from './types.js';
 
 const MAX_FILE_SIZE = 4 * MIB;

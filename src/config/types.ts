@@ -1,7 +1,6 @@
 import type { Syntax } from '../evidence/model.js';
 import type { Digest } from '../pki/digests.js';
 import type { Canonicalization } from '../xml/methods.js';
-import type { Endpoint } from './values.js';
 
 /** Paths are absolute, durations in milliseconds and sizes in bytes. config.example.yaml explains each key. */
 export interface Config {
@@ -38,6 +37,11 @@ export const DEVELOPMENT_ALGORITHMS = [
   'ml-dsa-87',
 ] as const;
 export type DevelopmentAlgorithm = (typeof DEVELOPMENT_ALGORITHMS)[number];
+
+export interface Endpoint {
+  host: string;
+  port: number;
+}
 
 export interface KeyPairFiles {
   certificate: string;

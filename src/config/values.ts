@@ -1,4 +1,5 @@
 // The kinds of value that the configuration has.
+
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { parseDuration } from '../base/time.js';
@@ -6,6 +7,7 @@ import { scalar } from '../base/yaml.js';
 import { isOid } from '../der/writer.js';
 import { DIGEST_NAMES, type Digest, findDigest } from '../pki/digests.js';
 import { CREDENTIAL } from './secrets.js';
+import type { Endpoint } from './types.js';
 
 type Value<T> = z.ZodType<T, string>;
 
@@ -33,11 +35,6 @@ export const address: Value<string> = z.string().refine((text) => URL.canParse(t
   message: 'it must be an http or https address',
   abort: true,
 });
-
-export interface Endpoint {
-  host: string;
-  port: number;
-}
 
 export const endpoint: Value<Endpoint | false> = scalar('"off", or a host and port such as 127.0.0.1:9498', (text) => {
   if (/^(off|false)$/i.test(text)) return false;

@@ -44,7 +44,7 @@ export async function auditSlice(archive: Archive): Promise<number> {
   const last = slice.at(-1)?.id;
   if (last === undefined || store.records.after(last, 1).length === 0) {
     store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });
-    if (last !== undefined) log.info({ failures: store.troubles.auditFailureCount() }, 'audit finished');
+    if (last !== undefined) log.info({ failures: store.auditFailures.count() }, 'audit finished');
   } else {
     store.state.set('audit', { ...state, after: last, startedAt });
   }

@@ -1,5 +1,5 @@
 // Slices BER and DER without re-encoding anything: hash links depend on the bytes as stored.
-import { ErsdError } from '../base/errors.js';
+import { ErsdError, malformed } from '../base/errors.js';
 import { parseTime, type Time } from '../base/time.js';
 
 export const Tag = {
@@ -35,10 +35,6 @@ export interface Element {
   content: Buffer;
   indefinite: boolean;
   depth: number;
-}
-
-export function malformed(message: string, cause?: unknown): ErsdError {
-  return new ErsdError('malformed', message, { cause });
 }
 
 /** Reads the one element that fills `bytes`. */

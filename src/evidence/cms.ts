@@ -1,5 +1,5 @@
 // Evidence records inside CMS signed data (RFC 4998 Appendix A).
-import { ErsdError, present } from '../base/errors.js';
+import { ErsdError, malformed, required } from '../base/errors.js';
 import { childrenOf, context, type Element, readDer, Tag } from '../der/reader.js';
 import { frame, oid, reframe, sequence } from '../der/writer.js';
 import { readAttribute, readSignedData, readSignerInfo, type SignedData } from '../pki/signed-data.js';
@@ -80,7 +80,7 @@ export function withoutRecords(bytes: Buffer, reading: Reading): Buffer {
 export function withRecord(bytes: Buffer, record: Buffer, external: boolean): { bytes: Buffer; reading: Reading } {
   const cms = readSignedData(readDer(bytes));
   const [first, ...others] = childrenOf(cms.signerInfos);
-  if (!first) throw new ErsdError('malformed', 'the CMS object has no signer');
+  if (!first) throw malformed('the CMS object has no signer');
   const attribute = sequence(oid(external ? ER_EXTERNAL : ER_INTERNAL), frame(Tag.Set, [record]));
   const attributes = childrenOf(readSignerInfo(first).unsignedAttrs).map((existing) => existing.bytes);
   const signers = [withUnsignedAttributes(first, [...attributes, attribute]), ...others.map((signer) => signer.bytes)];
@@ -99,7 +99,7 @@ function withUnsignedAttributes(signer: Element, attributes: Buffer[]): Buffer {
 function withSigners({ envelope: [contentInfo, wrapper, body], signerInfos }: SignedData, signers: Buffer[]): Buffer {
   const signedData = reframe(body, [withoutLast(body, signerInfos), reframe(signerInfos, signers)]);
   return reframe(contentInfo, [
-    present(childrenOf(contentInfo)[0], 'the content type').bytes,
+    required(childrenOf(contentInfo)[0], 'the content type').bytes,
     reframe(wrapper, [signedData]),
   ]);
 }

@@ -1,15 +1,18 @@
 // Tells apart the files that can hold evidence, by their content.
-import { ErsdError } from '../base/errors.js';
+
+import { nonEmpty } from '../base/collections.js';
+import { ErsdError, malformed } from '../base/errors.js';
 import { checkSize } from '../base/files.js';
-import { childrenOf, type Element, malformed, readDer, Tag } from '../der/reader.js';
+import { childrenOf, type Element, readDer, Tag } from '../der/reader.js';
 import type { Digest } from '../pki/digests.js';
+import { tokenOfResponse } from '../pki/response.js';
 import { readSignedData } from '../pki/signed-data.js';
-import { parseToken, TST_INFO, tokenOfResponse } from '../pki/token.js';
+import { parseToken, TST_INFO } from '../pki/token.js';
 import { normalizeToken, noValidationData } from '../pki/validation-data.js';
 import { looksLikeXml } from '../xml/methods.js';
 import { embeddedRecords, readingsFor } from './cms.js';
 import { ENCODINGS } from './encodings.js';
-import { type EvidenceRecord, MAX_RECORD_SIZE, nonEmpty, type Reading, type Syntax } from './model.js';
+import { type EvidenceRecord, MAX_RECORD_SIZE, type Reading, type Syntax } from './model.js';
 
 export interface HeldRecord {
   /** The record by itself. For a bare token, the record that ersd makes of it. */

@@ -1,7 +1,7 @@
 // Hash trees (RFC 4998 section 4.2) as pure functions. A tree is binary, and an odd node moves up unchanged.
 // Its nodes lie in one array, level by level from the leaves to the root.
 import { distinctBytes } from '../base/collections.js';
-import { present } from '../base/errors.js';
+import { required } from '../base/errors.js';
 import { DIGESTS, type Digest, hash } from '../pki/digests.js';
 import type { ReducedHashTree } from './model.js';
 
@@ -11,7 +11,7 @@ export function hashSorted(digest: Digest, values: Buffer[]): Buffer {
 
 /** The leaf for a first list, which must not be empty. A lone value passes up unhashed. */
 export function leafOf(digest: Digest, firstList: Buffer[]): Buffer {
-  return firstList.length === 1 ? present(firstList[0], 'the value') : hashSorted(digest, firstList);
+  return firstList.length === 1 ? required(firstList[0], 'the value') : hashSorted(digest, firstList);
 }
 
 /** `leaves` holds at least one hash, back to back. Returns all nodes in the same way. */

@@ -1,4 +1,6 @@
 // Hash links and token signatures (RFC 4998 section 5.3, RFC 6283 Appendix A). Trust and time are not asked here.
+
+import { lastOf } from '../base/collections.js';
 import { type Certificate, readableCertificates } from '../pki/certificate.js';
 import { hash } from '../pki/digests.js';
 import { checkToken, type TokenSignature } from '../pki/token.js';
@@ -11,7 +13,6 @@ import {
   type Chain,
   type DataObject,
   type EvidenceRecord,
-  lastOf,
   type Reading,
   timestampsOf,
 } from './model.js';

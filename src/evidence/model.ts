@@ -54,16 +54,6 @@ export function timestampsOf(record: EvidenceRecord): ArchiveTimeStamp[] {
   return record.chains.flatMap((chain) => chain.timestamps);
 }
 
-export function lastOf<T>(items: readonly [T, ...T[]]): T {
-  return items.at(-1) ?? items[0];
-}
-
-export function nonEmpty<T>(items: T[], what: string): [T, ...T[]] {
-  const [first, ...rest] = items;
-  if (first === undefined) throw new ErsdError('malformed', `${what} is empty`);
-  return [first, ...rest];
-}
-
 /**
  * Which bytes of a file are hashed: all of them, its canonical XML, or a CMS object without its evidence
  * record attributes from the numbered one on.

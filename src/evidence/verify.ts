@@ -1,5 +1,5 @@
 // The one verification procedure, for both syntaxes. It computes from bytes and values: no files, no network.
-import { day, iso, isoOrNull, MINUTE, type Time } from '../base/time.js';
+import { CLOCK_TOLERANCE, day, iso, isoOrNull, type Time } from '../base/time.js';
 import { type Certificate, readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/validation-data.js';
@@ -41,9 +41,6 @@ export interface Verification {
   /** For a CMS signature with several records, the result of each. The fields above describe the first. */
   records?: Verification[];
 }
-
-/** How far an authority's clock may be from ours. */
-export const CLOCK_TOLERANCE = 5 * MINUTE;
 
 export function verifyContainer(container: Container, options: VerifyOptions): Verification {
   const [first, ...others] = container.records;

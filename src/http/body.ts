@@ -1,8 +1,9 @@
 // Reads a request's body as a stream, within limits on its size, before and after decompression, and on its pace.
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { codeOf, ErsdError } from '../base/errors.js';
+import { codeOf, ErsdError, malformed } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { byteSize } from '../base/text.js';
 
@@ -60,7 +61,7 @@ function within<T>(time: number, work: Promise<T>): Promise<T> {
       Math.max(time, 1),
     );
     work
-      .then(resolve, (cause: unknown) => reject(new ErsdError('malformed', 'the body was cut off', { cause })))
+      .then(resolve, (cause: unknown) => reject(malformed('the body was cut off', cause)))
       .finally(() => clearTimeout(timer));
   });
 }
@@ -71,9 +72,7 @@ async function* gunzipped(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer>
   try {
     yield* gunzip;
   } catch (error) {
-    throw codeOf(error).startsWith('Z_')
-      ? new ErsdError('malformed', 'the body is not valid gzip', { cause: error })
-      : error;
+    throw codeOf(error).startsWith('Z_') ? malformed('the body is not valid gzip', error) : error;
   }
 }
 
@@ -92,7 +91,7 @@ export function parseJson(bytes: Buffer): unknown {
   try {
     return JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes));
   } catch (error) {
-    throw new ErsdError('malformed', 'the body is not well-formed JSON in UTF-8', { cause: error });
+    throw malformed('the body is not well-formed JSON in UTF-8', error);
   }
 }
 

@@ -1,8 +1,9 @@
 // From validated JSON to what the archive service takes.
+
 import type { z } from 'zod';
 import type { RecordOptions } from '../archive/intake.js';
 import type { Item } from '../archive/service.js';
-import { ErsdError } from '../base/errors.js';
+import { usage } from '../base/errors.js';
 import { parseTime } from '../base/time.js';
 import { isOid } from '../der/writer.js';
 import { parseHashes } from '../pki/digests.js';
@@ -12,14 +13,14 @@ import type * as schemas from './schemas.js';
 type Deposit = z.infer<typeof schemas.deposit>;
 
 export function itemsOf({ group, ...single }: z.infer<typeof schemas.shownData>): Item[] {
-  if (group && (single.data ?? single.digests) !== undefined) throw invalid('give either a group or one object');
+  if (group && (single.data ?? single.digests) !== undefined) throw usage('give either a group or one object');
   return (group ?? [single]).map(({ data, digests }) => {
     const list =
       digests && (Array.isArray(digests) ? digests : Object.entries(digests).map((entry) => entry.join(':')));
     const hashes = list && parseHashes(list.join(','));
     if (data !== undefined) return { content: fromBase64(data), hashes };
     if (hashes) return { hashes };
-    throw invalid('each object needs "data" or "digests"');
+    throw usage('each object needs "data" or "digests"');
   });
 }
 
@@ -29,8 +30,8 @@ export function optionsOf({
   encryption,
 }: Pick<Deposit, 'syntax' | 'keepUntil' | 'encryption'>): RecordOptions {
   const time = keepUntil === undefined ? undefined : parseTime(keepUntil, 'end');
-  if (keepUntil !== undefined && time === undefined) throw invalid('keepUntil must be a date such as 2040-12-31');
-  if (encryption && !isOid(encryption.type)) throw invalid('encryption.type must be an object identifier');
+  if (keepUntil !== undefined && time === undefined) throw usage('keepUntil must be a date such as 2040-12-31');
+  if (encryption && !isOid(encryption.type)) throw usage('encryption.type must be an object identifier');
   return {
     syntax,
     keepUntil: time,
@@ -43,16 +44,12 @@ export function metadataOf(given: object | string | undefined): Buffer | undefin
   const value = typeof given === 'string' ? parseJson(Buffer.from(given)) : given;
   if (value === undefined) return undefined;
   if (typeof value !== 'object' || value === null || Array.isArray(value))
-    throw invalid('metadata must be a JSON object');
+    throw usage('metadata must be a JSON object');
   return Buffer.from(JSON.stringify(value));
 }
 
 function fromBase64(text: string): Buffer {
   const bytes = Buffer.from(text, 'base64');
-  if (bytes.toString('base64') !== text.replace(/\s/g, '')) throw invalid('a value is not base64');
+  if (bytes.toString('base64') !== text.replace(/\s/g, '')) throw usage('a value is not base64');
   return bytes;
-}
-
-function invalid(message: string): ErsdError {
-  return new ErsdError('usage', message);
 }

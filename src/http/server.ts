@@ -1,4 +1,5 @@
 // The daemon's one listener: metrics, health checks and the status page, and the APIs if they are configured.
+
 import type { ServerOptions } from 'node:https';
 import { createSecureContext } from 'node:tls';
 import { type FastifyInstance, fastify } from 'fastify';
@@ -9,8 +10,7 @@ import type { Log } from '../base/log.js';
 import { SECOND } from '../base/time.js';
 import { readSecret } from '../config/secrets.js';
 import { loadPem } from '../config/trust.js';
-import type { ApiConfig } from '../config/types.js';
-import type { Endpoint } from '../config/values.js';
+import type { ApiConfig, Endpoint } from '../config/types.js';
 import type { Access } from './access.js';
 import { toHttpError } from './errors.js';
 import type { Metrics } from './metrics.js';

@@ -1,13 +1,13 @@
 // The ContentInfo around an LTAP message, plain or signed (sections 7.1 and 7.4).
 import { createPrivateKey } from 'node:crypto';
-import { ErsdError, naming } from '../base/errors.js';
+import { nonEmpty } from '../base/collections.js';
+import { ErsdError, malformed, naming } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import type { Time } from '../base/time.js';
 import { readSecret } from '../config/secrets.js';
 import type { KeyPairFiles } from '../config/types.js';
-import { childrenOf, context, type Element, malformed, readDer, Tag } from '../der/reader.js';
+import { childrenOf, context, type Element, readDer, Tag } from '../der/reader.js';
 import { frame, oid, sequence } from '../der/writer.js';
-import { nonEmpty } from '../evidence/model.js';
 import { type Certificate, KeyUsage, parseCertificateFile, readableCertificates } from '../pki/certificate.js';
 import { buildPath, pathDefects } from '../pki/path.js';
 import {

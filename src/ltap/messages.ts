@@ -1,6 +1,6 @@
 // The ASN.1 messages of draft-ietf-ltans-ltap-05, sections 4 and 5. docs/ltap.md lists the choices made
 // where the draft contradicts itself.
-import { ErsdError } from '../base/errors.js';
+import { ErsdError, malformed } from '../base/errors.js';
 import type { Time } from '../base/time.js';
 import {
   CONSTRUCTED,
@@ -9,7 +9,6 @@ import {
   type Element,
   Fields,
   integerOf,
-  malformed,
   octetsOf,
   oidOf,
   Tag,

@@ -1,16 +1,6 @@
 // LTAP's MetaData (section 4.3).
-import { ErsdError } from '../base/errors.js';
-import {
-  CONSTRUCTED,
-  childrenOf,
-  type Element,
-  Fields,
-  integerOf,
-  malformed,
-  octetsOf,
-  oidOf,
-  Tag,
-} from '../der/reader.js';
+import { ErsdError, malformed } from '../base/errors.js';
+import { CONSTRUCTED, childrenOf, type Element, Fields, integerOf, octetsOf, oidOf, Tag } from '../der/reader.js';
 import { frame, octetString, sequence, text } from '../der/writer.js';
 
 const MAX_METADATA_DEPTH = 16;

@@ -2,7 +2,7 @@
 
 import type { RecordOptions } from '../archive/intake.js';
 import type { ArchiveService, Item } from '../archive/service.js';
-import { ErsdError, present } from '../base/errors.js';
+import { ErsdError, required, usage } from '../base/errors.js';
 import { readLimited } from '../base/files.js';
 import { parseTime, SECOND, type Time } from '../base/time.js';
 import { readDer, Tag } from '../der/reader.js';
@@ -183,7 +183,7 @@ function idOf(
   if (!imprint && !raw) refuse('name the data by a reference, an artifact or an imprint');
   const ids = imprint
     ? service.withImprint(imprint.digest, imprint.hash)
-    : service.withImprint('sha256', hash('sha256', present(raw, 'the data')));
+    : service.withImprint('sha256', hash('sha256', required(raw, 'the data')));
   if (choice === 'only' && ids.length > 1) refuse('several records have this imprint; name one by its reference');
   return ids.at(-1) ?? unknown();
 }
@@ -193,5 +193,5 @@ function unknown(): never {
 }
 
 function refuse(message: string): never {
-  throw new ErsdError('usage', message);
+  throw usage(message);
 }

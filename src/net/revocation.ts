@@ -2,10 +2,9 @@
 // revocation data is fetched only for trusted paths, and issuers only from hosts that the configuration allows.
 import { causeOf, ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
-import { iso, type Time } from '../base/time.js';
+import { CLOCK_TOLERANCE, iso, type Time } from '../base/time.js';
 import type { RevocationConfig } from '../config/types.js';
 import { childrenOf, readDer, Tag } from '../der/reader.js';
-import { CLOCK_TOLERANCE } from '../evidence/verify.js';
 import { type Certificate, parseCertificateFile, readableCertificates } from '../pki/certificate.js';
 import { crlStatus } from '../pki/crl.js';
 import { ocspRequest, ocspStatus } from '../pki/ocsp.js';

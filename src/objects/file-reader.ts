@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import { Tinypool } from 'tinypool';
 import { sumOf } from '../base/collections.js';
-import { present } from '../base/errors.js';
+import { required } from '../base/errors.js';
 import { MIB, packageFile } from '../base/files.js';
 import type { Hashes } from '../pki/digests.js';
 import type { RawHashed } from './hash-file.js';
@@ -37,7 +37,7 @@ export class FileReader implements ObjectReader {
     const running = Promise.all(tasks.map((task) => pool.run(task) as Promise<(RawHashed | HashFailure)[]>));
     const results = (await untilAborted(running, signal)).flat();
     return results.map((result, index) =>
-      'failure' in result ? result : decode(result, present(jobs[index], 'the job')),
+      'failure' in result ? result : decode(result, required(jobs[index], 'the job')),
     );
   }
 

@@ -1,21 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import { remember } from '../base/collections.js';
-import { naming } from '../base/errors.js';
+import { malformed, naming } from '../base/errors.js';
 import { checkSize, MIB } from '../base/files.js';
 import { encodingOf } from '../base/text.js';
 import type { Time } from '../base/time.js';
-import {
-  childrenOf,
-  context,
-  type Element,
-  Fields,
-  integerOf,
-  malformed,
-  oidOf,
-  readDer,
-  Tag,
-  timeOf,
-} from '../der/reader.js';
+import { childrenOf, context, type Element, Fields, integerOf, oidOf, readDer, Tag, timeOf } from '../der/reader.js';
 import type { SignatureUse } from './algorithms.js';
 import { fingerprint } from './digests.js';
 import { distributionPointNames, Extension, Extensions, URI_NAME } from './extensions.js';

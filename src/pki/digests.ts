@@ -1,5 +1,5 @@
 import { createHash, type Hash, hash as hashOnce } from 'node:crypto';
-import { ErsdError } from '../base/errors.js';
+import { ErsdError, usage } from '../base/errors.js';
 
 const NIST = '2.16.840.1.101.3.4.2';
 const W3 = 'http://www.w3.org';
@@ -63,12 +63,17 @@ export function parseHashes(text: string): Hashes {
   const hashes: Hashes = {};
   for (const item of text.split(',')) {
     const [, name, hex] = /^([^:]+):([0-9a-f]+)$/i.exec(item.trim()) ?? [];
-    if (!name || !hex) throw new ErsdError('usage', `"${item}" is not a digest of the form ALG:HEX`);
+    if (!name || !hex) throw usage(`"${item}" is not a digest of the form ALG:HEX`);
     const digest = requireDigest(name);
     if (hex.length !== DIGESTS[digest].size * 2) {
-      throw new ErsdError('usage', `a ${digest} digest has ${DIGESTS[digest].size * 2} hex digits, not ${hex.length}`);
+      throw usage(`a ${digest} digest has ${DIGESTS[digest].size * 2} hex digits, not ${hex.length}`);
     }
     hashes[digest] = Buffer.from(hex, 'hex');
   }
   return hashes;
+}
+
+/** The form that `parseHashes` reads. */
+export function formatHash(digest: Digest, value: Buffer): string {
+  return `${digest}:${value.toString('hex')}`;
 }

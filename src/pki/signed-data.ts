@@ -1,5 +1,6 @@
 // CMS SignedData (RFC 5652), as tokens and signed LTAP messages use it.
 import { createHash } from 'node:crypto';
+import { malformed } from '../base/errors.js';
 import {
   algorithmOf,
   CONSTRUCTED,
@@ -8,7 +9,6 @@ import {
   type Element,
   Fields,
   integerOf,
-  malformed,
   octetsOf,
   oidOf,
   readDer,

@@ -1,6 +1,6 @@
 // Makes signatures: for the development authority, and for signed LTAP messages.
 import { constants, createPublicKey, type KeyObject, sign } from 'node:crypto';
-import { ErsdError, present } from '../base/errors.js';
+import { ErsdError, required } from '../base/errors.js';
 import { context, Tag } from '../der/reader.js';
 import { bitString, frame, integer, NULL, octetString, oid, sequence, setOf } from '../der/writer.js';
 import { SCHEMES, type Scheme, suiteOf } from './algorithms.js';
@@ -31,7 +31,7 @@ export function signingKey(
   const digestOid = DIGESTS[digest].oid;
   if (scheme === 'ed25519' || scheme === 'ed448') {
     // RFC 8419 section 3.1
-    const paired = scheme === 'ed25519' ? DIGESTS.sha512.oid : present(SHAKE256[0], 'the OID of SHAKE256');
+    const paired = scheme === 'ed25519' ? DIGESTS.sha512.oid : required(SHAKE256[0], 'the OID of SHAKE256');
     return {
       publicKey,
       algorithm: sequence(oid(SCHEMES[scheme])),
@@ -65,7 +65,7 @@ function pssAlgorithm(digest: Digest): Buffer {
 
 /** RFC 9881 and RFC 9882: pure ML-DSA with an empty context, and SHA-512 over CMS content. */
 export function mlDsaKey(scheme: Scheme, seed: Uint8Array): SigningKey {
-  const mlDsa = present(ML_DSA[scheme], scheme);
+  const mlDsa = required(ML_DSA[scheme], scheme);
   const { publicKey, secretKey } = mlDsa.keygen(seed);
   const algorithm = sequence(oid(SCHEMES[scheme]));
   return {
@@ -88,7 +88,7 @@ export function signContent(contentType: string, content: Buffer, { key, certifi
   const attribute = (type: string, value: Buffer): Buffer => sequence(oid(type), setOf([value]));
   const attributes = [
     attribute(Attribute.ContentType, oid(contentType)),
-    attribute(Attribute.MessageDigest, octetString(present(contentHash(key.digestOid, content), 'the content hash'))),
+    attribute(Attribute.MessageDigest, octetString(required(contentHash(key.digestOid, content), 'the content hash'))),
     attribute(
       Attribute.SigningCertificateV2,
       sequence(sequence(sequence(octetString(hash('sha256', certificate.bytes))))),

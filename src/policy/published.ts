@@ -1,10 +1,11 @@
 // RFC 5698 XML and ETSI TS 119 322 XML and JSON. The official files break their own schemas, so what is
 // unambiguous is read with a warning, and what could lengthen an algorithm's life is a mistake.
+
 import { parseTime } from '../base/time.js';
 import { Mistakes } from '../base/yaml.js';
 import { isOid } from '../der/writer.js';
 import { findAlgorithm } from './catalogue.js';
-import { parseEnd } from './dates.js';
+import { DATE, parseEnd } from './dates.js';
 import { type Evaluation, findUsage, type Parameter, type Policy, type Usage } from './model.js';
 import { type Outline, outlineOfJson, outlineOfXml } from './outline.js';
 
@@ -15,8 +16,6 @@ export function parsePublishedPolicy(bytes: Buffer, form: 'xml' | 'json'): Polic
   if (reader.mistakes.length > 0) throw new Mistakes(reader.mistakes);
   return policy;
 }
-
-const DATE = 'a date of the form 2030-12-31';
 
 class Reader {
   readonly mistakes: string[] = [];

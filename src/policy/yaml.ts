@@ -1,14 +1,14 @@
 // The form that people edit by hand.
+
 import { closest } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { parseTime } from '../base/time.js';
 import { parseYaml, scalar, wholeNumber } from '../base/yaml.js';
 import { isOid } from '../der/writer.js';
 import { CATALOGUE, findAlgorithm } from './catalogue.js';
-import { parseEnd } from './dates.js';
+import { DATE, parseEnd } from './dates.js';
 import { type Evaluation, findUsage, KEY_SIZE, type Policy, USAGES } from './model.js';
 
-const DATE = 'a date of the form 2030-12-31';
 const start = scalar(DATE, (text) => parseTime(text));
 const end = scalar(DATE, parseEnd);
 

@@ -2,7 +2,7 @@
 
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { DAY, day, iso, MINUTE, SECOND, type Time } from '../base/time.js';
-import { developmentFolder } from '../config/load.js';
+import { developmentFolder } from '../config/own-files.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { completePath } from '../net/revocation.js';
@@ -154,7 +154,7 @@ async function checkSigner(run: Run, authority: AuthorityConfig, token: Token): 
     genTime: token.genTime,
     learnedAt: clock.now(),
   }));
-  const revocations = store.signers.revocations();
+  const revocations = store.statuses.revocations();
   const deadline = tokenDeadline(signer, token.genTime, inForce.policy, revocations);
   const cause =
     revocationOf(signer, revocations) ??

@@ -17,12 +17,12 @@ export function block(archive: Archive, blocked: Blocked[]): void {
   // A million files on a volume that is still away are not written down again in each pass.
   const news = blocked.filter(
     ({ record, cohort, code, message }) =>
-      !cohort.blocked || code === 'changed' || store.troubles.block(record.id)?.message !== message,
+      !cohort.blocked || code === 'changed' || store.blocks.get(record.id)?.message !== message,
   );
   if (!news[0]) return;
   store.transaction(() => {
     for (const { record, cohort, forced, code, message } of news) {
-      store.troubles.setBlock(record.id, {
+      store.blocks.set(record.id, {
         code,
         message,
         seen: code === 'changed' ? appearance(record) : null,
@@ -39,7 +39,7 @@ export function release(archive: Archive, cohort: Cohort): void {
   const { store } = archive;
   for (const page of inChunks(store.records.each([cohort.id]), PAGE_SIZE)) {
     store.transaction(() => {
-      for (const id of regroup(archive, page, cohort, { blocked: null })) store.troubles.clearBlock(id);
+      for (const id of regroup(archive, page, cohort, { blocked: null })) store.blocks.clear(id);
     });
   }
 }

@@ -1,11 +1,11 @@
 import type { Log, Progress } from '../base/log.js';
 import type { Clock } from '../base/time.js';
-import type { AuthorityConfig, Config } from '../config/types.js';
+import type { Config } from '../config/types.js';
 import type { ObjectReader } from '../objects/reader.js';
 import type { Certificate } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
 import type { Policy } from '../policy/model.js';
-import type { RenewalKind, Track } from '../store/stamps.js';
+import type { RenewalKind } from '../store/stamps.js';
 import type { Store } from '../store/store.js';
 
 export interface PolicyInForce {
@@ -72,20 +72,6 @@ export function startRun(archive: Archive): Run {
 
 export function note({ report }: Run, list: 'errors' | 'warnings', message: string): void {
   if (!report[list].includes(message)) report[list].push(message);
-}
-
-export function tracksOf({ redundancy }: Config): Track[] {
-  return redundancy ? [0, 1] : [0];
-}
-
-/** Second records go on being renewed, like first ones, if redundancy is turned off. */
-export function digestsFor({ digests, redundancy }: Config, track: Track): Digest[] {
-  return track === 1 && redundancy ? redundancy.digests : digests;
-}
-
-/** The two tracks share no authority, so that one authority's failure cannot spoil both records. */
-export function authoritiesFor({ tsa, redundancy }: Config, track: Track): AuthorityConfig[] {
-  return tsa.filter(({ name }) => !redundancy || redundancy.tsa.includes(name) === (track === 1));
 }
 
 export function adoptPolicy({ store, inForce, clock }: Archive): number {

@@ -1,4 +1,5 @@
 import { groupBy, sumOf } from '../base/collections.js';
+import { recordsIn } from '../store/cohorts.js';
 import type { RenewalKind } from '../store/stamps.js';
 import type { Renewal, Report, Run } from './context.js';
 import { type Decision, expectedRenewal, type Position } from './plan.js';
@@ -16,7 +17,7 @@ export function planOnly(run: Run, forced?: RenewalKind): void {
   const { pending, standings } = state;
   reportRemainder(run, state);
   for (const cohorts of groupBy(pending, ({ track, digest }) => `${track} ${digest}`).values()) {
-    const records = sumOf(cohorts, (cohort) => cohort.records);
+    const records = recordsIn(cohorts);
     report.stamped += records;
     report.tsaRequests += Math.ceil(records / config.renewal.batch);
   }
@@ -50,7 +51,7 @@ export function expectedWork<D extends Position & Decision>(
   ].map((group) => {
     const [{ kind, digest }] = group;
     const members = group.map(({ decision }) => decision);
-    const records = sumOf(members, ({ cohort }) => cohort.records);
+    const records = recordsIn(members);
     const renewal = { kind, digest, records, reason: summarize(group.map(({ reason }) => reason)) };
     if (kind === 'timestamp') return { renewal, members, timestamps: 1, bytes: 0 };
     return {

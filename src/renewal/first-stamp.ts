@@ -1,18 +1,18 @@
 // Gives pending records their first timestamp, a batch at a time.
-import { groupBy, remember, sumOf } from '../base/collections.js';
+
+import { groupBy, remember } from '../base/collections.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import { leafOf } from '../evidence/hash-tree.js';
 import type { Cohort } from '../store/cohorts.js';
+import { recordsIn } from '../store/cohorts.js';
 import { appendLeaf } from '../store/leaves.js';
+import type { RecordHashes } from '../store/record-rows.js';
 import type { Move } from '../store/records.js';
 import type { Run } from './context.js';
 import { saveStamp, stampTree } from './stamp.js';
 
-interface Pending {
-  id: number;
+interface Pending extends RecordHashes {
   cohort: Cohort;
-  size: number;
-  hashes: Buffer[];
 }
 
 /** With `fullBatchesOnly`, a remainder waits for more records to share its timestamp. */
@@ -22,13 +22,12 @@ export async function stampPending(run: Run, options: { fullBatchesOnly?: boolea
   const stampAll = async (): Promise<void> => {
     for (const cohorts of groupBy(store.cohorts.pending(), ({ track, digest }) => `${track} ${digest}`).values()) {
       // Records that arrive meanwhile are left for the next call, or a steady stream would buy a stamp apiece.
-      for (let left = sumOf(cohorts, ({ records }) => records); left >= least; left -= config.renewal.batch) {
+      for (let left = recordsIn(cohorts); left >= least; left -= config.renewal.batch) {
         if (!(await stampBatch(run, nextBatch(run, cohorts)))) break;
       }
     }
   };
-  if (sumOf(store.cohorts.pending(), ({ records }) => records) >= least)
-    await store.exclusively('stamping', stampAll, { signal });
+  if (recordsIn(store.cohorts.pending()) >= least) await store.exclusively('stamping', stampAll, { signal });
 }
 
 function nextBatch({ store, config }: Run, cohorts: Cohort[]): Pending[] {

@@ -2,18 +2,18 @@
 import { ByteList } from '../base/byte-list.js';
 import { remember } from '../base/collections.js';
 import { MIB } from '../base/files.js';
+import type { Track } from '../config/tracks.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import { leafOf } from '../evidence/hash-tree.js';
 import type { Form } from '../evidence/model.js';
 import { DIGESTS, type Digest, hash } from '../pki/digests.js';
+import { Assembler } from '../store/assemble.js';
 import { type Cohort, NO_HISTORY } from '../store/cohorts.js';
+import type { Step } from '../store/history.js';
 import { appendLeaf } from '../store/leaves.js';
 import { type StoredRecord, sizeOf } from '../store/record.js';
 import type { Move } from '../store/records.js';
-import type { Track } from '../store/stamps.js';
-import { Assembler } from './assemble.js';
 import type { Run } from './context.js';
-import type { Step } from './history.js';
 import { reportRenewal, saveStamp, stampTree, summarize } from './stamp.js';
 
 /** A restart loses at most this much reading. */
@@ -85,8 +85,8 @@ export class HashTreeBatch {
       const strandFor = saveStamp(run, stamped, { kind: 'hash-tree', records: entries.length, reason });
       const moved = store.records.move(this.moves(strandFor));
       for (const { id, closing } of entries) {
-        if (closing.cohort.blocked) store.troubles.clearBlock(id);
-        if (!closing.cohort.hasData) store.troubles.clearPresented(id);
+        if (closing.cohort.blocked) store.blocks.clear(id);
+        if (!closing.cohort.hasData) store.presented.clear(id);
       }
       store.state.increase('renewed:hash-tree', moved.length);
       return moved.length;

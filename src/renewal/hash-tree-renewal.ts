@@ -1,9 +1,11 @@
 // Hash-tree renewal (RFC 4998 section 5.2): reads the data on all cores and starts a new chain for each record.
+
 import { setImmediate } from 'node:timers/promises';
-import { groupBy, sumOf } from '../base/collections.js';
-import { ErsdError, present } from '../base/errors.js';
+import { groupBy } from '../base/collections.js';
+import { ErsdError, required } from '../base/errors.js';
 import { inPages, readAhead } from '../objects/pipeline.js';
 import type { Digest } from '../pki/digests.js';
+import { recordsIn } from '../store/cohorts.js';
 import { sizeOf } from '../store/record.js';
 import { type Blocked, block } from './blocking.js';
 import type { Run } from './context.js';
@@ -34,8 +36,8 @@ async function renewGroup(
   betweenBatches: () => Promise<void>,
 ): Promise<void> {
   const { track } = standings[0].cohort;
-  const { target } = present(standings[0].hashTree, 'the target digest');
-  const total = sumOf(standings, ({ cohort }) => cohort.records);
+  const { target } = required(standings[0].hashTree, 'the target digest');
+  const total = recordsIn(standings);
   const pages = inPages(workFor(run, standings, target), ({ record }) => sizeOf(record));
   let batch = new HashTreeBatch(run, track, target);
   let done = 0;
@@ -45,7 +47,7 @@ async function renewGroup(
   }))) {
     const blocked: Blocked[] = [];
     for (const [index, work] of page.entries()) {
-      const read = present(results[index], 'a result');
+      const read = required(results[index], 'a result');
       const hashes = Array.isArray(read) ? renewedHashes(run, work.record, read, target) : read;
       const obstacle = Array.isArray(hashes) ? addTo(batch, work, hashes) : hashes;
       if (obstacle) blocked.push({ ...work, ...obstacle });
@@ -65,14 +67,14 @@ async function renewGroup(
 }
 
 function* workFor(run: Run, standings: Standing[], target: Digest): Generator<Work> {
-  const { records, troubles } = run.store;
+  const { records, blocks } = run.store;
   for (const { cohort, hashTree } of standings) {
-    const { reason, forced } = present(hashTree, 'the reason');
+    const { reason, forced } = required(hashTree, 'the reason');
     const digests = [...new Set([cohort.digest, target])];
     for (const record of cohort.blocked && !cohort.hasData
       ? records.presentedIn(cohort.id)
       : records.each([cohort.id])) {
-      if (!cohort.blocked || isWorthRetrying(run, record, troubles.block(record.id)))
+      if (!cohort.blocked || isWorthRetrying(run, record, blocks.get(record.id)))
         yield { record, cohort, digests, reason, forced };
     }
   }

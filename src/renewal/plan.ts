@@ -2,14 +2,14 @@
 // passes, dry runs, status and the forecast all ask here.
 import { leastBy } from '../base/collections.js';
 import type { Time } from '../base/time.js';
+import { CLOCK_TOLERANCE } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
 import { type Deadline, earliest, hashDeadline, type Revocations, tokenDeadline } from '../evidence/deadline.js';
-import { CLOCK_TOLERANCE } from '../evidence/verify.js';
 import type { Digest } from '../pki/digests.js';
 import { describeRevocation } from '../pki/revocation.js';
 import type { Signer } from '../pki/signer.js';
 import type { Policy } from '../policy/model.js';
 import type { Cohort } from '../store/cohorts.js';
-import type { Track } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
 
 /** Where a cohort's evidence ends. */

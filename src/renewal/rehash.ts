@@ -1,13 +1,13 @@
 // Reads data objects for a hash-tree renewal. Each is read once, and its new hash counts only if the old hash
 // of the same bytes is the one on record: changed data is never vouched for.
-import { present } from '../base/errors.js';
+import { required } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
 import { DAY } from '../base/time.js';
 import type { Hashed, HashFailure, HashJob } from '../objects/reader.js';
 import type { Digest, Hashes } from '../pki/digests.js';
+import type { Block } from '../store/blocks.js';
 import type { Cohort } from '../store/cohorts.js';
 import type { StoredObject, StoredRecord } from '../store/record.js';
-import type { Block } from '../store/troubles.js';
 import type { Archive } from './context.js';
 
 export interface Obstacle {
@@ -35,7 +35,7 @@ export async function readObjects(
   const results = (await objects.hash(jobs, signal)).values();
   return wanted.map(({ record, cohort }) => {
     const checked = record.objects.map((object) =>
-      object.path ? check(object, object.path, cohort.digest, present(results.next().value, 'a hash')) : {},
+      object.path ? check(object, object.path, cohort.digest, required(results.next().value, 'a hash')) : {},
     );
     return checked.find((result) => 'code' in result) ?? (checked as Hashes[]);
   });
@@ -61,7 +61,7 @@ export function renewedHashes(
   target: Digest,
 ): Buffer[] | Obstacle {
   const hashes = record.objects.flatMap(
-    ({ path }, position) => (path ? read[position] : store.troubles.presented(record.id, position))?.[target] ?? [],
+    ({ path }, position) => (path ? read[position] : store.presented.get(record.id, position))?.[target] ?? [],
   );
   if (hashes.length > 0 && hashes.length === record.objects.length) return hashes;
   const remedy =

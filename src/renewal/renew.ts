@@ -1,7 +1,8 @@
 // Plans and carries out all that is due.
-import { sumOf } from '../base/collections.js';
+
 import { count } from '../base/text.js';
 import { HOUR } from '../base/time.js';
+import { recordsIn } from '../store/cohorts.js';
 import type { RenewalKind } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
 import { release } from './blocking.js';
@@ -69,10 +70,9 @@ function isCarriedOut({ standings }: Survey, force: Force): boolean {
 /** What is still not as it should be. */
 export function reportRemainder(run: Run, { standings, situation, damaged }: Survey): void {
   for (const { message } of damaged) note(run, 'errors', message);
-  const records = (list: Pick<Position, 'cohort'>[]): number => sumOf(list, ({ cohort }) => cohort.records);
   const waiting = standings.filter(({ due, hashTree, timestamp }) => due && !hashTree && !timestamp);
-  run.report.blocked = records(standings.filter(({ cohort }) => cohort.blocked)) + records(damaged);
-  run.report.waiting = records(waiting);
+  run.report.blocked = recordsIn(standings.filter(({ cohort }) => cohort.blocked)) + recordsIn(damaged);
+  run.report.waiting = recordsIn(waiting);
   const late = waiting.filter(({ overdue }) => overdue);
   if (late.length === 0) return;
   const lapsed = late.some(({ deadline, revoked }) => revoked || deadline.time < situation.now);
@@ -80,6 +80,6 @@ export function reportRemainder(run: Run, { standings, situation, damaged }: Sur
   note(
     run,
     lapsed ? 'errors' : 'warnings',
-    `no configured authority or digest would gain time for ${count(records(late), 'record')}: ${reason}`,
+    `no configured authority or digest would gain time for ${count(recordsIn(late), 'record')}: ${reason}`,
   );
 }

@@ -1,9 +1,8 @@
 // Keeps revocation data for signers: fresh before a token is stored or covered, and watched in every pass.
-import { isFirst } from '../base/collections.js';
+import { isFirst, nonEmpty } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { DAY, HOUR } from '../base/time.js';
-import { nonEmpty } from '../evidence/model.js';
 import { canFetchStatus, completePath, type Fetching, fetchStatus } from '../net/revocation.js';
 import { type Certificate, isRevocable } from '../pki/certificate.js';
 import { type CertificatePath, issuances } from '../pki/path.js';
@@ -66,14 +65,14 @@ async function refreshPath(
   // Addresses in an untrusted certificate are never followed, and nobody answers for an expired one.
   for (const { certificate, issuer } of path.trusted ? issuances(path) : []) {
     if (!isRevocable(certificate) || certificate.notAfter < clock.now()) continue;
-    const revocation = store.signers.revocations().get(certificate.id);
+    const revocation = store.statuses.revocations().get(certificate.id);
     if (revocation && revocation.reason !== 'certificateHold') continue;
 
-    const before = store.signers.status(certificate.id);
+    const before = store.statuses.get(certificate.id);
     const age = clock.now() - (before?.askedAt ?? -Infinity);
     const wentStale = before?.error === null && (before.freshUntil ?? 0) < clock.now();
     if (isOutdated(certificate, age, before?.size ?? 0) || wentStale || age < 0) await ask(run, certificate, issuer);
-    const { error, freshUntil } = store.signers.status(certificate.id) ?? {};
+    const { error, freshUntil } = store.statuses.get(certificate.id) ?? {};
     if (!error) continue;
     const message = `no revocation data for "${certificate.name}": ${error}`;
     note(run, 'warnings', message);
@@ -86,7 +85,7 @@ async function ask(run: Run, certificate: Certificate, issuer: Certificate): Pro
   const { store, clock, trust, log } = run;
   try {
     const status = await fetchStatus(certificate, issuer, trust, clock.now(), fetching(run));
-    store.signers.saveAnswer(certificate.id, status, clock.now());
+    store.statuses.saveAnswer(certificate.id, status, clock.now());
     if (!status.revocation) return;
     // The authority has most likely moved to another certificate.
     store.authorities.forgetOffers();
@@ -97,7 +96,7 @@ async function ask(run: Run, certificate: Certificate, issuer: Certificate): Pro
     );
   } catch (error) {
     if (codeOf(error) !== 'revocation-unavailable') throw error;
-    store.signers.saveFailure(certificate.id, causeOf(error), clock.now());
+    store.statuses.saveFailure(certificate.id, causeOf(error), clock.now());
   }
 }
 

@@ -3,15 +3,17 @@
 import { remember } from '../base/collections.js';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { iso, type Time } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
+import { authoritiesFor } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { buildTree, rootOf } from '../evidence/hash-tree.js';
 import type { Form } from '../evidence/model.js';
 import { DIGESTS, type Digest } from '../pki/digests.js';
 import type { Signer } from '../pki/signer.js';
-import type { Stamp, Track } from '../store/stamps.js';
+import type { Stamp } from '../store/stamps.js';
 import { askAuthority, type Obtained, type Wanted } from './authority.js';
-import { adoptPolicy, authoritiesFor, note, type Renewal, type Run } from './context.js';
+import { adoptPolicy, note, type Renewal, type Run } from './context.js';
 import { offeredDeadline, revocationOf } from './plan.js';
 import { offerOf, situationOf } from './survey.js';
 

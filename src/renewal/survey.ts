@@ -3,14 +3,16 @@
 import { remember } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { DAY, type Time } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
+import { authoritiesFor, digestsFor } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { type Deadline, earliest, hashDeadline, tokenDeadline } from '../evidence/deadline.js';
 import { fingerprint } from '../pki/digests.js';
 import type { Cohort } from '../store/cohorts.js';
-import type { Stamp, Track } from '../store/stamps.js';
+import { Histories, type History } from '../store/history.js';
+import type { Stamp } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
-import { type Archive, authoritiesFor, digestsFor } from './context.js';
-import { Histories, type History } from './history.js';
+import type { Archive } from './context.js';
 import { type Decision, type Offer, type Position, plan, type Situation } from './plan.js';
 
 /** A time in which evidence was unsound. */
@@ -103,7 +105,7 @@ export function situationOf(archive: Archive): Situation {
     now: clock.now(),
     lead: config.renewal.lead,
     policy: inForce.policy,
-    revocations: store.signers.revocations(),
+    revocations: store.statuses.revocations(),
     tracks: { 0: track(0), 1: track(1) },
   };
 }

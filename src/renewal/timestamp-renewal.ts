@@ -1,5 +1,6 @@
 // Timestamp renewal (RFC 4998 section 5.2): one tree over the due stamps and one token for each digest.
 // It reads no data and writes no row for a record.
+
 import { groupBy, remember, sumOf } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { ENCODINGS } from '../evidence/encodings.js';
@@ -7,8 +8,9 @@ import type { Form } from '../evidence/model.js';
 import { hash } from '../pki/digests.js';
 import type { Signer } from '../pki/signer.js';
 import type { ValidationData } from '../pki/validation-data.js';
+import { Assembler } from '../store/assemble.js';
+import { recordsIn } from '../store/cohorts.js';
 import type { Force } from '../store/state.js';
-import { Assembler } from './assemble.js';
 import { note, type Run } from './context.js';
 import { improves, offeredDeadline } from './plan.js';
 import { readyToCover } from './revocation.js';
@@ -91,7 +93,7 @@ function prepare(run: Run, assembler: Assembler, cohorts: [Standing, ...Standing
     return [
       {
         standing,
-        records: sumOf(cohorts, ({ cohort }) => cohort.records),
+        records: recordsIn(cohorts),
         leaf: hash(stamp.digest, covered),
         validation,
         nextForm,

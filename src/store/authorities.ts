@@ -1,5 +1,5 @@
 import type { Time } from '../base/time.js';
-import type { Sql } from './database.js';
+import type { Sql } from './sql.js';
 
 /** What all processes on one database know about an authority. */
 export interface AuthorityState {

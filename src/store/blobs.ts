@@ -1,8 +1,9 @@
 import { remember } from '../base/collections.js';
-import { ErsdError } from '../base/errors.js';
+import type { Encryption } from '../evidence/model.js';
 import { fingerprint } from '../pki/digests.js';
 import type { ValidationData } from '../pki/validation-data.js';
-import type { Sql } from './database.js';
+import { damaged } from './damage.js';
+import type { Sql } from './sql.js';
 
 /** Tokens, certificates, revocation data, forms and policies, each stored once and never changed. */
 export class Blobs {
@@ -41,13 +42,13 @@ export class Blobs {
     const items = (kind: keyof ValidationData): Buffer[] => ids[kind].map((item) => this.get(item));
     return { certificates: items('certificates'), crls: items('crls'), ocsp: items('ocsp') };
   }
-}
 
-export function damaged(what: string): ErsdError {
-  return new ErsdError('store-damaged', `the store is damaged: ${what}`);
-}
+  putEncryption({ type, value }: Encryption): number {
+    return this.put(JSON.stringify({ type, value: value.toString('base64') }));
+  }
 
-export function found<T>(row: T | undefined | null, what: string): T {
-  if (row === undefined || row === null) throw damaged(`${what} is missing`);
-  return row;
+  getEncryption(id: number): Encryption {
+    const { type, value } = JSON.parse(this.get(id).toString()) as { type: string; value: string };
+    return { type, value: Buffer.from(value, 'base64') };
+  }
 }

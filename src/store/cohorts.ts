@@ -1,11 +1,11 @@
-import { remember } from '../base/collections.js';
+import { remember, sumOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
 import type { Syntax } from '../evidence/model.js';
 import type { Digest } from '../pki/digests.js';
 import type { Canonicalization } from '../xml/methods.js';
-import { damaged, found } from './blobs.js';
-import type { Sql } from './database.js';
-import type { Track } from './stamps.js';
+import { damaged, found } from './damage.js';
+import type { Sql } from './sql.js';
 
 /** What the records of one cohort have in common: all that planning needs. */
 export interface CohortTraits {
@@ -34,6 +34,10 @@ export interface Cohort extends CohortTraits {
   id: number;
   records: number;
   bytes: number;
+}
+
+export function recordsIn(items: (Cohort | { cohort: Cohort })[]): number {
+  return sumOf(items, (item) => ('cohort' in item ? item.cohort : item).records);
 }
 
 export const NO_HISTORY = {

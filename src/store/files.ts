@@ -1,10 +1,10 @@
 import { remember } from '../base/collections.js';
+import type { Track } from '../config/tracks.js';
 import type { Reading, Syntax } from '../evidence/model.js';
 import type { Stat } from '../objects/reader.js';
 import type { Location } from '../objects/walk.js';
 import type { Digest } from '../pki/digests.js';
-import type { Sql } from './database.js';
-import type { Track } from './stamps.js';
+import type { Sql } from './sql.js';
 
 /** One content that a path has had. */
 export interface Version extends Stat {

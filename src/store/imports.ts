@@ -1,6 +1,7 @@
 import { fingerprint } from '../pki/digests.js';
-import { type Blobs, damaged, found } from './blobs.js';
-import type { Sql } from './database.js';
+import type { Blobs } from './blobs.js';
+import { damaged, found } from './damage.js';
+import type { Sql } from './sql.js';
 
 /** Imported records keep their bytes. Tokens are cut out and stored once, as many records share one. */
 export class Imports {

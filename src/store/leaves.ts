@@ -1,6 +1,6 @@
 // A record's own part of its proof: for each chain that ersd began, the leaf and the first list above it.
 // Each entry is two 32-bit big-endian numbers, the leaf's index and a length, and then that many bytes of hashes.
-import { damaged } from './blobs.js';
+import { damaged } from './damage.js';
 
 export interface Leaf {
   index: number;

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import Database from 'better-sqlite3';
 import { codeOf } from '../base/errors.js';
-import { explainSqlError } from './database.js';
+import { explainSqlError } from './sql.js';
 
 const POLL_INTERVAL = 50;
 

@@ -1,6 +1,6 @@
 import type { Time } from '../base/time.js';
 import type { Blobs } from './blobs.js';
-import type { Sql } from './database.js';
+import type { Sql } from './sql.js';
 
 export interface StoredPolicy {
   id: number;

@@ -1,11 +1,10 @@
 import type { Time } from '../base/time.js';
-import type { Reading } from '../evidence/model.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
-import { pathOf } from '../objects/walk.js';
 import { type Cohorts, Tally } from './cohorts.js';
-import type { Sql, Value } from './database.js';
 import type { Files } from './files.js';
 import { type NewObject, type NewRecord, type StoredRecord, sizeOf } from './record.js';
+import { type RecordHashes, selectHashes, selectRecords } from './record-rows.js';
+import type { Sql, Value } from './sql.js';
 import type { State } from './state.js';
 
 /** A record's way into another cohort, with what changes on the way. */
@@ -33,19 +32,7 @@ const OBJECT_COLUMNS = [
   'hash',
 ];
 
-type Row = [
-  ...record: [
-    id: number,
-    position: number | null,
-    cohortId: number,
-    addedAt: Time,
-    firstId: number | null,
-    encryptionId: number | null,
-    leaves: string,
-  ],
-  ...place: [folder: string | null, name: string | null, origin: NewObject['origin'] | null, reading: Reading | null],
-  ...content: [size: number, mtime: number, ctime: number, hash: string],
-];
+const MOVE = 'UPDATE records SET cohort_id = ?, leaves = ? WHERE id = ? AND cohort_id = ?';
 
 export class Records {
   constructor(
@@ -121,16 +108,7 @@ export class Records {
       const tally = new Tally();
       const moved: number[] = [];
       for (const { id, from, to, size, leaves, hashes } of moves) {
-        if (
-          this.sql.run(
-            'UPDATE records SET cohort_id = ?, leaves = ? WHERE id = ? AND cohort_id = ?',
-            to,
-            leaves,
-            id,
-            from,
-          ) === 0
-        )
-          continue;
+        if (this.sql.run(MOVE, to, leaves, id, from) === 0) continue;
         hashes?.forEach((hash, position) => {
           this.sql.run('UPDATE objects SET hash = ? WHERE record_id = ? AND position = ?', hash, id, position);
         });
@@ -154,27 +132,27 @@ export class Records {
   }
 
   get(id: number): StoredRecord | undefined {
-    return this.select('id = ?', id)[0];
+    return selectRecords(this.sql, 'id = ?', id)[0];
   }
 
   secondsOf(id: number): StoredRecord[] {
-    return this.select('first_id = ?', id);
+    return selectRecords(this.sql, 'first_id = ?', id);
   }
 
   /** One page in the order of ids, which is the order in which records were added. */
   after(id: number, limit: number, cohortIds?: number[]): StoredRecord[] {
-    if (!cohortIds) return this.select('id > ? ORDER BY id LIMIT ?', id, limit);
+    if (!cohortIds) return selectRecords(this.sql, 'id > ? ORDER BY id LIMIT ?', id, limit);
     const condition = 'cohort_id IN (SELECT value FROM json_each(?)) AND id > ? ORDER BY id LIMIT ?';
-    return this.select(condition, JSON.stringify(cohortIds), id, limit);
+    return selectRecords(this.sql, condition, JSON.stringify(cohortIds), id, limit);
   }
 
   /** Those of a cohort for which a client has presented data. */
   presentedIn(cohortId: number): StoredRecord[] {
-    return this.select('id IN (SELECT record_id FROM presented) AND +cohort_id = ?', cohortId);
+    return selectRecords(this.sql, 'id IN (SELECT record_id FROM presented) AND +cohort_id = ?', cohortId);
   }
 
   addedWithin(id: number, limit: number, from: Time, until: Time): StoredRecord[] {
-    return this.select('id > ? AND added_at BETWEEN ? AND ? ORDER BY id LIMIT ?', id, from, until, limit);
+    return selectRecords(this.sql, 'id > ? AND added_at BETWEEN ? AND ? ORDER BY id LIMIT ?', id, from, until, limit);
   }
 
   /** No statement stays open between pages, so the caller may write and wait. */
@@ -187,80 +165,11 @@ export class Records {
   }
 
   /** All that the first stamp needs of a cohort's pending records. */
-  hashesIn(cohortId: number, limit: number): { id: number; size: number; hashes: Buffer[] }[] {
-    const source =
-      '(SELECT id FROM records WHERE cohort_id = ? ORDER BY id LIMIT ?) r CROSS JOIN objects ON record_id = r.id';
-    const records: { id: number; size: number; hashes: Buffer[] }[] = [];
-    for (const [id, , size, hash] of inOrder(
-      this.sql.bulk<[number, number, number, string]>('r.id, position, size, hex(hash)', source, cohortId, limit),
-    )) {
-      const last = records.at(-1);
-      if (last?.id === id) {
-        last.size += size;
-        last.hashes.push(Buffer.from(hash, 'hex'));
-      } else {
-        records.push({ id, size, hashes: [Buffer.from(hash, 'hex')] });
-      }
-    }
-    return records;
+  hashesIn(cohortId: number, limit: number): RecordHashes[] {
+    return selectHashes(this.sql, cohortId, limit);
   }
 
   oldestIn(cohortId: number): Time | undefined {
     return this.sql.value<Time>('SELECT added_at FROM records WHERE cohort_id = ? ORDER BY id LIMIT 1', cohortId);
   }
-
-  private select(condition: string, ...values: Value[]): StoredRecord[] {
-    const rows = this.sql.bulk<Row>(
-      'r.id, position, cohort_id, added_at, first_id, encryption_id, hex(leaves), path, name, origin, reading, size, mtime, ctime, hex(hash)',
-      `(SELECT * FROM records WHERE ${condition}) r LEFT JOIN objects ON record_id = r.id LEFT JOIN folders f ON f.id = folder_id`,
-      ...values,
-    );
-    const records: StoredRecord[] = [];
-    for (const row of inOrder(rows)) {
-      const [
-        id,
-        position,
-        cohortId,
-        addedAt,
-        firstId,
-        encryptionId,
-        leaves,
-        folder,
-        name,
-        origin,
-        reading,
-        size,
-        mtime,
-        ctime,
-        hash,
-      ] = row;
-      if (records.at(-1)?.id !== id)
-        records.push({
-          id,
-          cohortId,
-          addedAt,
-          firstId,
-          encryptionId,
-          leaves: leaves ? Buffer.from(leaves, 'hex') : null,
-          objects: [],
-        });
-      if (position === null) continue;
-      const path = folder === null || name === null ? undefined : pathOf({ folder, name });
-      records.at(-1)?.objects.push({
-        path,
-        origin: origin ?? undefined,
-        reading: reading ?? 'bytes',
-        size,
-        mtime,
-        ctime,
-        hash: Buffer.from(hash, 'hex'),
-      });
-    }
-    return records;
-  }
-}
-
-/** By record and position. The rows come that way in practice, which makes this cheap, but SQL does not promise it. */
-function inOrder<R extends [id: number, position: number | null, ...unknown[]]>(rows: R[]): R[] {
-  return rows.sort((a, b) => a[0] - b[0] || (a[1] ?? 0) - (b[1] ?? 0));
 }

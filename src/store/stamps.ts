@@ -1,7 +1,9 @@
 import type { Time } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
 import { DIGESTS, type Digest } from '../pki/digests.js';
-import { type Blobs, damaged, found } from './blobs.js';
-import type { Sql } from './database.js';
+import type { Blobs } from './blobs.js';
+import { damaged, found } from './damage.js';
+import type { Sql } from './sql.js';
 
 export type RenewalKind = 'timestamp' | 'hash-tree';
 
@@ -20,9 +22,6 @@ export interface Stamp {
   reason: string | null;
   policyId: number | null;
 }
-
-/** 0 for an object's first record, 1 for its independent second one. */
-export type Track = 0 | 1;
 
 /** A stamp in one form, on one track. Timestamp renewal links it to a leaf of a later stamp, once and for good. */
 export interface Strand {

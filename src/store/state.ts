@@ -1,5 +1,5 @@
 import type { Time } from '../base/time.js';
-import type { Sql } from './database.js';
+import type { Sql } from './sql.js';
 import type { RenewalKind } from './stamps.js';
 
 /** A forced renewal concerns the strands that existed when it was asked for. */

@@ -1,4 +1,4 @@
-import type { Sql } from './database.js';
+import type { Sql } from './sql.js';
 
 /** What lets a client's retry find the record that its first try made. */
 export interface SubmissionRow {

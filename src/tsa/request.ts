@@ -3,12 +3,12 @@ import { randomBytes } from 'node:crypto';
 import * as asn1js from 'asn1js';
 import { AlgorithmIdentifier, MessageImprint, TimeStampReq } from 'pkijs';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
-import { type Clock, iso } from '../base/time.js';
+import { CLOCK_TOLERANCE, type Clock, iso } from '../base/time.js';
 import { readDer, Tag } from '../der/reader.js';
 import { encoded } from '../der/writer.js';
-import { CLOCK_TOLERANCE } from '../evidence/verify.js';
 import { DIGESTS, type Digest } from '../pki/digests.js';
-import { parseToken, type Token, tokenOfResponse } from '../pki/token.js';
+import { tokenOfResponse } from '../pki/response.js';
+import { parseToken, type Token } from '../pki/token.js';
 import { normalizeToken } from '../pki/validation-data.js';
 
 /** Takes a TimeStampReq to an authority and returns its TimeStampResp. */

@@ -1,5 +1,5 @@
 import { type C14NOptions, XmlC14NMode, type XmlDocument, type XmlElement } from 'libxml2-wasm';
-import { ErsdError, present } from '../base/errors.js';
+import { malformed, required } from '../base/errors.js';
 import { childElements, withXml } from './document.js';
 import type { Canonicalization } from './methods.js';
 
@@ -16,7 +16,7 @@ export function writeCanonical(document: XmlDocument, options: C14NOptions, writ
     document.canonicalize(handler, options);
   } catch (error) {
     const message = 'the XML has no canonical form, most likely because a namespace is a relative URI';
-    throw new ErsdError('malformed', message, { cause: error });
+    throw malformed(message, error);
   }
 }
 
@@ -48,7 +48,7 @@ export function canonicalElement(element: XmlElement, options: C14NOptions): Buf
   }
   return withXml(source, (document) => {
     let copy = document.root;
-    for (; depth > 0; depth--) copy = present(childElements(copy)[0], 'the copied element');
+    for (; depth > 0; depth--) copy = required(childElements(copy)[0], 'the copied element');
     return canonicalDocument(document, { ...options, nodeSet: new Set([copy]) });
   });
 }

@@ -1,5 +1,5 @@
 import { ParseOption, XmlDocument, XmlElement, XmlParseError } from 'libxml2-wasm';
-import { causeOf, ErsdError } from '../base/errors.js';
+import { causeOf, ErsdError, malformed } from '../base/errors.js';
 import { encodingOf } from '../base/text.js';
 
 const MAX_XML_DEPTH = 100;
@@ -43,7 +43,7 @@ function parse(bytes: Buffer): XmlDocument {
     const cause = detail
       ? `line ${detail.line}: the XML is not well-formed: ${causeOf(detail.message)}`
       : causeOf(error);
-    throw new ErsdError('malformed', cause, { cause: error });
+    throw malformed(cause, error);
   }
 }
 
@@ -51,7 +51,7 @@ function decodeStrictly(bytes: Buffer, encoding: string): string {
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch (error) {
-    throw new ErsdError('malformed', `the XML is not valid ${encoding.toUpperCase()}`, { cause: error });
+    throw malformed(`the XML is not valid ${encoding.toUpperCase()}`, error);
   }
 }
 

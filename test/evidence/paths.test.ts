@@ -8,7 +8,7 @@ import { parseCertificate } from '../../src/pki/certificate.js';
 import { hash } from '../../src/pki/digests.js';
 import { Extension } from '../../src/pki/extensions.js';
 import { ocspRequest } from '../../src/pki/ocsp.js';
-import { tokenOfResponse } from '../../src/pki/token.js';
+import { tokenOfResponse } from '../../src/pki/response.js';
 import { noValidationData } from '../../src/pki/validation-data.js';
 import { CA_EXTENSIONS, extension, TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
 import { grant, readRequest } from '../../src/tsa/development/responder.js';

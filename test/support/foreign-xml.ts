@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { readDer } from '../../src/der/reader.js';
 import { hash } from '../../src/pki/digests.js';
-import { tokenOfResponse } from '../../src/pki/token.js';
+import { tokenOfResponse } from '../../src/pki/response.js';
 import { encodeRequest } from '../../src/tsa/request.js';
 import { CANONICALIZATIONS } from '../../src/xml/methods.js';
 

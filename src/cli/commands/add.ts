@@ -2,7 +2,7 @@ import { type AddResult, addFiles, emptyAddResult, findFiles } from '../../archi
 import { addGroup } from '../../archive/add-group.js';
 import type { RecordOptions } from '../../archive/intake.js';
 import { digestObject, submit } from '../../archive/submit.js';
-import { sumOf } from '../../base/collections.js';
+import { usage } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
 import { count } from '../../base/text.js';
 import { isOid } from '../../der/writer.js';
@@ -10,7 +10,8 @@ import type { Syntax } from '../../evidence/model.js';
 import { parseHashes } from '../../pki/digests.js';
 import { adoptPolicy, startRun } from '../../renewal/context.js';
 import { stampPending } from '../../renewal/first-stamp.js';
-import { timeOption, usage } from '../arguments.js';
+import { recordsIn } from '../../store/cohorts.js';
+import { timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
@@ -45,7 +46,7 @@ export async function add(options: Options, paths: string[]): Promise<number> {
       await addFiles(run, findFiles(run, paths, result), recordOptions, result);
     }
     if (run.report.errors.length === 0) await stampPending(run);
-    return { ...run.report, pending: sumOf(archive.store.cohorts.pending(), ({ records }) => records) };
+    return { ...run.report, pending: recordsIn(archive.store.cohorts.pending()) };
   });
 
   warnNotices(result.failed);

@@ -1,9 +1,9 @@
 import { evidenceFor, evidenceInside } from '../../archive/evidence.js';
 import { exportAll, writeExport } from '../../archive/export.js';
 import { findRecord } from '../../archive/find.js';
+import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import type { Archive } from '../../renewal/context.js';
-import { usage } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, warn, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 

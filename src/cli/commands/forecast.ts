@@ -1,8 +1,9 @@
+import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
 import { YEAR } from '../../base/time.js';
 import { loadPolicy } from '../../policy/read.js';
 import { type Forecast, forecast } from '../../renewal/forecast.js';
-import { timeOption, usage } from '../arguments.js';
+import { timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, table, warnAll } from '../output.js';
 import { withArchive } from '../with-archive.js';
 

@@ -1,9 +1,10 @@
 import { type ImportResult, importSources } from '../../archive/import.js';
 import { sourceFor, sourcesIn } from '../../archive/import-sources.js';
+import { usage } from '../../base/errors.js';
 import { statOrNothing } from '../../base/files.js';
 import { count } from '../../base/text.js';
 import { parseHashes } from '../../pki/digests.js';
-import { timeOption, usage } from '../arguments.js';
+import { timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { ErsdError, naming } from '../../base/errors.js';
+import { naming, usage } from '../../base/errors.js';
 import { packageFile, writeAtomically } from '../../base/files.js';
 import { parseYaml } from '../../base/yaml.js';
 import { configSchema } from '../../config/schema.js';
@@ -18,7 +18,7 @@ interface Options extends GlobalOptions {
 export function init(options: Options, folder: string | undefined): number {
   const config = resolve(folder === undefined && options.config ? options.config : join(folder ?? '.', 'ersd.yaml'));
   const policy = join(dirname(config), 'policy.yaml');
-  if (existsSync(config)) throw new ErsdError('usage', `${config}: it already exists, and is left as it is`);
+  if (existsSync(config)) throw usage(`${config}: it already exists, and is left as it is`);
   const text = configText(options);
   naming('the options', () => parseYaml(Buffer.from(text), configSchema(dirname(config))));
   loadCertificates(options.trust ?? []);

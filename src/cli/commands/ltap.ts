@@ -1,3 +1,4 @@
+import { usage } from '../../base/errors.js';
 import { loadFile, writeAtomically } from '../../base/files.js';
 import { parseDuration } from '../../base/time.js';
 import { readSecret, readToken } from '../../config/secrets.js';
@@ -7,7 +8,7 @@ import { loadIdentity, MAX_MESSAGE_SIZE } from '../../ltap/envelope.js';
 import type { Data, Operation, Response } from '../../ltap/messages.js';
 import { type MetaValue, metaItems, valuesOf } from '../../ltap/metadata.js';
 import { type Digest, hash, parseHashes } from '../../pki/digests.js';
-import { pairOption, usage } from '../arguments.js';
+import { pairOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, table, warn } from '../output.js';
 
 interface Options

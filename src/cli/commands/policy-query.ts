@@ -1,9 +1,10 @@
+import { usage } from '../../base/errors.js';
 import { isOid } from '../../der/writer.js';
 import { findAlgorithm } from '../../policy/catalogue.js';
 import { type LookUp, lookUp, parametersOf } from '../../policy/evaluate.js';
 import { findUsage, USAGES } from '../../policy/model.js';
 import { loadPolicy } from '../../policy/read.js';
-import { numberOption, pairOption, usage } from '../arguments.js';
+import { numberOption, pairOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, warnAll } from '../output.js';
 
 interface Options extends GlobalOptions {

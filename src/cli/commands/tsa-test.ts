@@ -1,6 +1,5 @@
 import { type AuthorityTest, testAuthority } from '../../archive/test-authorities.js';
-import { ErsdError } from '../../base/errors.js';
-import { usage } from '../arguments.js';
+import { ErsdError, usage } from '../../base/errors.js';
 import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
 

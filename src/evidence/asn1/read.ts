@@ -1,5 +1,7 @@
 // RFC 4998 records. Every hash is taken over slices of the bytes as they came.
-import { ErsdError } from '../../base/errors.js';
+
+import { nonEmpty } from '../../base/collections.js';
+import { ErsdError, malformed } from '../../base/errors.js';
 import {
   algorithmOf,
   childrenOf,
@@ -8,7 +10,6 @@ import {
   expectTag,
   Fields,
   integerOf,
-  malformed,
   oidOf,
   readDer,
   Tag,
@@ -17,7 +18,7 @@ import { frame } from '../../der/writer.js';
 import { hash, requireDigest } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import { validationDataInAttributes } from '../../pki/validation-data.js';
-import { type ArchiveTimeStamp, checkLimit, type Encryption, type EvidenceRecord, nonEmpty } from '../model.js';
+import { type ArchiveTimeStamp, checkLimit, type Encryption, type EvidenceRecord } from '../model.js';
 
 export interface TimestampLayout {
   element: Element;

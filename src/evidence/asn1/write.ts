@@ -1,21 +1,14 @@
 // Writes the one dialect that other verifiers agree on. Later timestamps cover these bytes, so the output for
 // given parts must never change.
-import { remember } from '../../base/collections.js';
-import { present } from '../../base/errors.js';
+import { lastOf, remember } from '../../base/collections.js';
+import { required } from '../../base/errors.js';
 import { algorithmOf, childrenOf, context, readDer, Tag } from '../../der/reader.js';
 import { frame, integer, Nested, octetString, oid, type Part, sequence, setOf, text } from '../../der/writer.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import { embedValidationData } from '../../pki/validation-data.js';
 import { DSSC_XML } from '../../policy/write.js';
-import {
-  type ChainParts,
-  type Encryption,
-  lastOf,
-  type RecordParts,
-  type ReducedHashTree,
-  type Sealed,
-} from '../model.js';
+import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed } from '../model.js';
 import { type Layout, readLayout } from './read.js';
 
 const VERSION = integer(1);
@@ -78,7 +71,7 @@ function continueImported(layout: Layout, { imported }: RecordParts, added: Chai
 
 /** As the chain's first token spells it, with or without NULL parameters. */
 function algorithmOfOwn({ timestamps: [first] }: ChainParts): Buffer {
-  const { sealed } = present(first, "a chain's first timestamp");
+  const { sealed } = required(first, "a chain's first timestamp");
   return remember(algorithms, sealed, () => imprintAlgorithm(sealed.token));
 }
 

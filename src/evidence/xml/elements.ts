@@ -1,11 +1,10 @@
 // Finding one's way in an RFC 6283 document.
 import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
-import { ErsdError } from '../../base/errors.js';
-import { malformed } from '../../der/reader.js';
+import { nonEmpty } from '../../base/collections.js';
+import { ErsdError, malformed } from '../../base/errors.js';
 import { optionsFor } from '../../xml/canonical.js';
 import { attributeOf, childElements } from '../../xml/document.js';
 import { CANONICALIZATION_NAMES, CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
-import { nonEmpty } from '../model.js';
 
 export const ERS = 'urn:ietf:params:xml:ns:ers';
 

@@ -1,4 +1,4 @@
-import { present } from '../../base/errors.js';
+import { required } from '../../base/errors.js';
 import type { Digest } from '../../pki/digests.js';
 import type { Canonicalization } from '../../xml/methods.js';
 import type { Encoding, Form, RecordParts, Sealed } from '../model.js';
@@ -82,5 +82,5 @@ function formOf({ prefix, startTag }: Wrapping): Form {
 
 /** A record keeps its method for life, so that a renewal hashes the very bytes whose old hash it has checked. */
 function methodOf(parts: RecordParts): Canonicalization {
-  return present(parts.canonicalization, "an XML record's canonicalization method");
+  return required(parts.canonicalization, "an XML record's canonicalization method");
 }

@@ -2,13 +2,14 @@
 // because hashes depend on them: ersd only inserts elements, and libxml2 says what they hash to in that place.
 import { randomUUID } from 'node:crypto';
 import type { C14NOptions, XmlElement } from 'libxml2-wasm';
+import { lastOf } from '../../base/collections.js';
 import { fingerprint } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import { mergeValidationData, missingFrom, noValidationData, type ValidationData } from '../../pki/validation-data.js';
 import { canonicalDocument, canonicalElement, optionsFor } from '../../xml/canonical.js';
 import { withXml } from '../../xml/document.js';
 import type { Canonicalization } from '../../xml/methods.js';
-import { lastOf, type RecordParts } from '../model.js';
+import type { RecordParts } from '../model.js';
 import { all, base64Of, canonicalizationOf, one, optional, ordered, orderOf, recordElement } from './elements.js';
 import * as markup from './markup.js';
 import { validationDataBeside } from './read.js';

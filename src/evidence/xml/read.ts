@@ -1,6 +1,6 @@
 // RFC 6283 records.
 import type { XmlElement } from 'libxml2-wasm';
-import { sumOf } from '../../base/collections.js';
+import { nonEmpty, sumOf } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
 import { type Digest, hash, requireDigest } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
@@ -12,14 +12,7 @@ import {
 } from '../../pki/validation-data.js';
 import { canonicalElement } from '../../xml/canonical.js';
 import { attributeOf, withXml } from '../../xml/document.js';
-import {
-  type ArchiveTimeStamp,
-  type Chain,
-  checkLimit,
-  type Encryption,
-  type EvidenceRecord,
-  nonEmpty,
-} from '../model.js';
+import { type ArchiveTimeStamp, type Chain, checkLimit, type Encryption, type EvidenceRecord } from '../model.js';
 import { all, base64Of, canonicalizationOf, one, optional, ordered, recordElement } from './elements.js';
 
 export function parseXmlRecord(bytes: Buffer): EvidenceRecord {

@@ -1,10 +1,9 @@
-import { remember } from '../base/collections.js';
-import { lastOf, nonEmpty } from '../evidence/model.js';
+import { lastOf, nonEmpty, remember } from '../base/collections.js';
 import type { Signer } from '../pki/signer.js';
-import { damaged } from '../store/blobs.js';
-import type { Cohort } from '../store/cohorts.js';
-import type { Stamp, Strand } from '../store/stamps.js';
-import type { Store } from '../store/store.js';
+import type { Cohort } from './cohorts.js';
+import { damaged } from './damage.js';
+import type { Stamp, Strand } from './stamps.js';
+import type { Store } from './store.js';
 
 export interface Step {
   strand: Strand;

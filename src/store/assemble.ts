@@ -4,15 +4,15 @@ import { remember } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { reduceTree } from '../evidence/hash-tree.js';
-import type { ChainParts, Encryption, RecordParts, Sealed, TimestampParts } from '../evidence/model.js';
+import type { ChainParts, RecordParts, Sealed, TimestampParts } from '../evidence/model.js';
 import { DIGESTS } from '../pki/digests.js';
 import type { ValidationData } from '../pki/validation-data.js';
-import { damaged, found } from '../store/blobs.js';
-import { type Leaf, readLeaves } from '../store/leaves.js';
-import type { StoredRecord } from '../store/record.js';
-import { CHUNK_NODES, type Stamp } from '../store/stamps.js';
-import type { Store } from '../store/store.js';
+import { damaged, found } from './damage.js';
 import { Histories, type History, type Step, type StoredChain } from './history.js';
+import { type Leaf, readLeaves } from './leaves.js';
+import type { StoredRecord } from './record.js';
+import { CHUNK_NODES, type Stamp } from './stamps.js';
+import type { Store } from './store.js';
 
 /** Caches what neighbouring records share, which is nearly everything. */
 export class Assembler {
@@ -50,8 +50,7 @@ export class Assembler {
         : undefined,
       chains: chains.map(chainParts),
       canonicalization: this.histories.cohort(record.cohortId).canonicalization ?? undefined,
-      encryption:
-        record.encryptionId === null ? undefined : decodeEncryption(this.store.blobs.get(record.encryptionId)),
+      encryption: record.encryptionId === null ? undefined : this.store.blobs.getEncryption(record.encryptionId),
     };
   }
 
@@ -121,13 +120,4 @@ function frozenId({ steps, closedWith }: StoredChain, step: Step): number | null
 
 function sizeOf({ certificates, crls, ocsp }: ValidationData): number {
   return [...certificates, ...crls, ...ocsp].reduce((size, item) => size + item.length, 1);
-}
-
-export function encodeEncryption({ type, value }: Encryption): string {
-  return JSON.stringify({ type, value: value.toString('base64') });
-}
-
-function decodeEncryption(bytes: Buffer): Encryption {
-  const { type, value } = JSON.parse(bytes.toString()) as { type: string; value: string };
-  return { type, value: Buffer.from(value, 'base64') };
 }

@@ -1,0 +1,29 @@
+import type { Time } from '../base/time.js';
+import type { Sql } from './sql.js';
+
+/** Why a record missed its hash-tree renewal. */
+export interface Block {
+  code: string;
+  message: string;
+  /** The sizes and times of its files when their content was found changed. */
+  seen: string | null;
+  triedAt: Time;
+}
+
+export class Blocks {
+  constructor(private readonly sql: Sql) {}
+
+  get(recordId: number): Block | undefined {
+    return this.sql.get('SELECT code, message, seen, tried_at triedAt FROM blocks WHERE record_id = ?', recordId);
+  }
+
+  set(recordId: number, block: Block): void {
+    const text =
+      'REPLACE INTO blocks (record_id, code, message, seen, tried_at) SELECT id, @code, @message, @seen, @triedAt FROM records WHERE id = @recordId';
+    this.sql.run(text, { ...block, recordId });
+  }
+
+  clear(recordId: number): void {
+    this.sql.run('DELETE FROM blocks WHERE record_id = ?', recordId);
+  }
+}
