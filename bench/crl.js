@@ -47,8 +47,9 @@ export async function largeCrl() {
       (_, index) =>
         `R\t491231000000Z\t200101000000Z\t1${randomBytes(16).toString('hex').slice(1).toUpperCase()}\tunknown\t/CN=${index}\n`,
     );
-    for (const [name, text] of Object.entries({ 'openssl.cnf': CONFIG, serial: '01\n', index: revoked.join('') }))
+    for (const [name, text] of Object.entries({ 'openssl.cnf': CONFIG, serial: '01\n', index: revoked.join('') })) {
       writeFileSync(join(folder, name), text);
+    }
     const newKey = 'req -x509 -nodes -days 999 -newkey ec -pkeyopt ec_paramgen_curve:P-256';
     openssl(`${newKey} -subj /CN=ca -keyout ca.key -out ca.pem`);
     const extensions = `-addext basicConstraints=CA:false -addext extendedKeyUsage=critical,timeStamping -addext crlDistributionPoints=URI:${url}/ca.crl`;

@@ -1,11 +1,11 @@
 // Fills an archive with digest-only records through the real intake and stamping code: node fill.js CONFIG COUNT
 import { randomBytes } from 'node:crypto';
-import { Intake } from '../dist/archive/intake.js';
+import { Intake } from '../dist/archive/add/intake.js';
+import { digestObject } from '../dist/archive/add/submit.js';
 import { closeArchive, openArchive } from '../dist/archive/open.js';
-import { digestObject } from '../dist/archive/submit.js';
 import { loadConfig } from '../dist/config/load.js';
-import { startRun } from '../dist/renewal/context.js';
 import { stampPending } from '../dist/renewal/first-stamp.js';
+import { startRun } from '../dist/renewal/run.js';
 
 const archive = openArchive(loadConfig(process.argv[2]));
 const { store, config } = archive;

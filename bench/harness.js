@@ -66,8 +66,9 @@ export function makeFiles(name, count, size) {
     if (index % 1000 === 0) mkdirSync(join(SCRATCH, name, folder), { recursive: true });
     const path = join(folder, String(index % 1000));
     const descriptor = openSync(join(SCRATCH, name, path), 'w');
-    for (let written = 0; written < size; )
+    for (let written = 0; written < size; ) {
       written += writeSync(descriptor, randomFillSync(block), 0, Math.min(block.length, size - written));
+    }
     closeSync(descriptor);
     return path;
   });

@@ -34,6 +34,7 @@ if (wanted('crl')) await largeCrl();
 if (wanted('start')) startUp();
 
 const [[name, peak] = [], ...others] = [...peaks].sort((a, b) => b[1] - a[1]);
-if (name)
+if (name) {
   report(`Peak memory of any command (${name})`, `${whole(peak / 1e6)} MB`, '', 'at most 400 MB', peak <= 400e6);
+}
 console.log(`\nOther peaks, in MB: ${others.map(([work, bytes]) => `${work} ${whole(bytes / 1e6)}`).join('; ')}.`);

@@ -2,14 +2,17 @@
  * Verifies and reads evidence records without a database, a configuration or the network.
  * docs/library.md has examples.
  */
+
 import { naming } from './base/errors.js';
 import { iso } from './base/time.js';
 import { type Container, hashingFor, parseEvidence } from './evidence/container.js';
-import type { DataObject, Syntax } from './evidence/model.js';
+import type { DataObject } from './evidence/data-object.js';
+import { givenByDigest } from './evidence/data-object.js';
+import type { Syntax } from './evidence/model.js';
 import { type Verification, verifyContainer } from './evidence/verify.js';
 import { hashReadings } from './objects/readings.js';
-import { parseCertificateFile } from './pki/certificate.js';
 import { type Digest, parseHashes } from './pki/digests.js';
+import { parseCertificateFile } from './pki/pem.js';
 import { loadPolicy, parsePolicy } from './policy/read.js';
 
 export { ErsdError } from './base/errors.js';
@@ -40,11 +43,9 @@ export function verify(
 ): Verification {
   const container = read(record);
   const objects = data.map((object, index): DataObject => {
-    const given = typeof object === 'object' && 'digest' in object;
-    const readings = given
-      ? [{ reading: 'bytes' as const, hashes: parseHashes(object.digest) }]
-      : hashReadings(toBuffer(object), hashingFor(container)).readings;
-    return { label: `object ${index + 1}`, readings };
+    const label = `object ${index + 1}`;
+    if (typeof object === 'object' && 'digest' in object) return givenByDigest(label, parseHashes(object.digest));
+    return { label, readings: hashReadings(toBuffer(object), hashingFor(container)).readings };
   });
   const options = {
     data: objects,

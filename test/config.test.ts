@@ -38,8 +38,9 @@ describe('the configuration', () => {
     const clean = load(text, folder);
     expect(clean.tsa[0].policy).toBe('1.10');
     const retyped = text.replace('sha256, sha3-512', 'SHA-256, "SHA3_512"').replace('xml', 'XML').replace(' 3', ' "3"');
-    for (const content of [...savedAs(text), retyped, text.replaceAll(' ', '\u00a0').replace(',\u00a0', ', ')])
+    for (const content of [...savedAs(text), retyped, text.replaceAll(' ', '\u00a0').replace(',\u00a0', ', ')]) {
       expect(load(content, folder)).toEqual(clean);
+    }
   });
 
   it.each([

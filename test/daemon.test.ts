@@ -147,9 +147,11 @@ describe('the daemon', () => {
     expect(page).toContain('Evidence is at risk');
     expect(page).not.toContain('<script>');
     for (const text of [page, metrics]) expect(text).not.toMatch(new RegExp(`confidential|${lab.folder}`));
-    for (const method of ['GET', 'POST'])
-      for (const path of ['v1/records', 'ltap'])
+    for (const method of ['GET', 'POST']) {
+      for (const path of ['v1/records', 'ltap']) {
         expect((await fetch(`${daemon.url}/${path}`, { method })).status).toBe(404);
+      }
+    }
   });
 
   it('says so when its port is taken', async () => {

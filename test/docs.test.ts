@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { z } from 'zod';
-import { STATES } from '../src/archive/describe.js';
+import { STATES } from '../src/archive/status/states.js';
 import { parseYaml } from '../src/base/yaml.js';
 import { buildProgram } from '../src/cli/program.js';
 import { configSchema } from '../src/config/schema.js';
@@ -70,8 +70,9 @@ describe('config.example.yaml', () => {
   it("and the manual's YAML examples are valid", () => {
     const examples = PAGES.flatMap((page) => blocksIn(page, 'yaml')).filter((text) => !text.includes('scrape_configs'));
     expect(examples.length).toBeGreaterThan(3);
-    for (const text of examples)
+    for (const text of examples) {
       expect(() => (text.includes('algorithms:') ? parsePolicy(Buffer.from(text)) : load(text)), text).not.toThrow();
+    }
     for (const algorithm of DEVELOPMENT_ALGORITHMS) expect(read('docs/configuration.md')).toContain(`\`${algorithm}\``);
   });
 });
@@ -106,11 +107,12 @@ describe('the commands', () => {
     for (const [, line] of [...inText, ...inBlocks]) {
       const [, command] = [...commands].find(([name]) => `${line} `.startsWith(`${name} `)) ?? [];
       expect(command, line).toBeDefined();
-      for (const [flag] of line.matchAll(/--[a-z-]+/g))
+      for (const [flag] of line.matchAll(/--[a-z-]+/g)) {
         expect(
           [...command.options, ...program.options].map(({ long }) => long),
           line,
         ).toContain(flag);
+      }
     }
   });
 
@@ -176,7 +178,8 @@ describe('the manual', () => {
 
 describeShared('the disputed cases of the corpus', () => {
   it('each have a line in the manual', () => {
-    for (const { id } of recordCases().filter(({ disputed }) => disputed))
+    for (const { id } of recordCases().filter(({ disputed }) => disputed)) {
       expect(read('docs/conformance.md')).toContain(`\`${id}\``);
+    }
   });
 });

@@ -5,14 +5,14 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { auditAll } from '../src/archive/audit.js';
-import { evidenceInside } from '../src/archive/evidence.js';
+import { digestObject, submitAll } from '../src/archive/add/submit.js';
+import { auditAll } from '../src/archive/audit/audit.js';
+import { evidenceInside } from '../src/archive/export/signature.js';
 import { deleteRecord, relocate } from '../src/archive/manage.js';
-import { digestObject, submit } from '../src/archive/submit.js';
 import { SimulatedClock } from '../src/base/time.js';
 import { parse } from '../src/index.js';
-import { toPem } from '../src/pki/certificate.js';
 import { hash } from '../src/pki/digests.js';
+import { toPem } from '../src/pki/pem.js';
 import { signContent } from '../src/pki/signing.js';
 import { MIGRATIONS } from '../src/store/schema.js';
 import { foreignXml } from './support/foreign-xml.js';
@@ -100,7 +100,9 @@ async function writeFixture() {
       encryption: { type: '2.999.3', value: Buffer.from('key') },
     });
   }
-  submit(lab.archive, { client: '', key: 'content', objects: [digestObject({ sha256: hash('sha256', 'unseen') })] });
+  submitAll(lab.archive, [
+    { client: '', key: 'content', objects: [digestObject({ sha256: hash('sha256', 'unseen') })] },
+  ]);
   deleteRecord(lab.archive, lab.record(lab.path('data/asn1/0001.txt')));
   await lab.pass();
   for (const kind of ['timestamp', 'hash-tree']) {

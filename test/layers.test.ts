@@ -58,6 +58,10 @@ it('has imports that point one way', () => {
   expect(upward).toEqual([]);
 });
 
+it('has no file that imports itself by way of others, not even for a type', () => {
+  expect([...sources.keys()].filter((file) => reachedFrom(importsOf(file)).has(file))).toEqual([]);
+});
+
 it('documents the layers in that order', () => {
   const documented = [...readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8').matchAll(/^\| `(\w+)\/` /gm)].map(
     ([, name]) => name,
@@ -70,8 +74,9 @@ it('keeps SQL in the store, and the network and the database out of the library'
     /\b(SELECT|INSERT INTO|UPDATE|DELETE FROM) .*\b(FROM|SET|VALUES|WHERE)\b/.test(text),
   );
   expect(new Set(withSql.map(([file]) => layerOf(file)))).toEqual(new Set(['store']));
-  for (const name of ['better-sqlite3', 'undici', 'fastify', 'tinypool'])
+  for (const name of ['better-sqlite3', 'undici', 'fastify', 'tinypool']) {
     expect(reachedFrom(['index.ts'])).not.toContain(name);
+  }
 });
 
 it('has no file, export or dependency that nothing uses', () => {

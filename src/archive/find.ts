@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { leastBy } from '../base/collections.js';
 import { ErsdError, usage } from '../base/errors.js';
-import { locate } from '../objects/walk.js';
+import { locate } from '../objects/location.js';
 import type { Archive } from '../renewal/context.js';
 import type { ProtectedVersion } from '../store/files.js';
 import type { StoredRecord } from '../store/record.js';
@@ -20,8 +20,9 @@ export function findRecord(archive: Archive, reference: string, choice: 'latest'
   if (byId) return byId;
   const versions = archive.store.files.versions(locate(resolve(reference)));
   const ids = versions.filter(({ track }) => track === 0).map(({ recordId }) => recordId);
-  if (choice === 'only' && ids.length > 1)
+  if (choice === 'only' && ids.length > 1) {
     throw usage(`${reference} has several records (${ids.join(', ')}); name one by its id`);
+  }
   const record = recordById(archive, String(latestVersion(versions)?.recordId));
   if (!record) throw notFound(`${reference}; "ersd list" shows what is protected`);
   return record;
@@ -31,4 +32,10 @@ export function findRecord(archive: Archive, reference: string, choice: 'latest'
 export function latestVersion(versions: ProtectedVersion[]): ProtectedVersion | undefined {
   const firsts = versions.filter(({ track }) => track === 0);
   return leastBy((firsts.length > 0 ? firsts : versions).toReversed(), ({ ctime }) => -ctime);
+}
+
+/** A record as it is now, with its second record if it has one. Call inside a transaction. */
+export function withSeconds({ store }: Archive, { id }: StoredRecord): StoredRecord[] {
+  const record = store.records.get(id);
+  return record ? [record, ...store.records.secondsOf(id)] : [];
 }

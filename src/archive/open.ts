@@ -31,8 +31,9 @@ export async function closeArchive({ store, objects }: Archive): Promise<void> {
 
 export function loadSettings(config: Config, store: Store): Settings {
   // Before the trust is read, since that is to include its root.
-  for (const authority of config.tsa)
+  for (const authority of config.tsa) {
     if (authority.development) setUpDevelopmentAuthority(developmentFolder(config), authority);
+  }
   return { config, inForce: policyInForce(config, store), trust: loadTrust(config) };
 }
 

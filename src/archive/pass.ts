@@ -1,15 +1,16 @@
 // One pass: read the policy, protect what is new, renew what is due. The daemon and `renew` both run this.
-import { causeOf, codeOf } from '../base/errors.js';
-import { day } from '../base/time.js';
+
+import type { Notice } from '../base/errors.js';
+import { causeOf } from '../base/errors.js';
 import { loadTrust } from '../config/trust.js';
-import type { Notice } from '../objects/walk.js';
-import { isStale } from '../policy/model.js';
-import { type Archive, adoptPolicy, note, type Report, type Run, startRun } from '../renewal/context.js';
+import { staleness } from '../policy/model.js';
+import { type Archive, adoptPolicy } from '../renewal/context.js';
 import { planOnly } from '../renewal/dry-run.js';
 import { renewAll } from '../renewal/renew.js';
+import { endsRun, note, type Report, type Run, startRun } from '../renewal/run.js';
 import type { RenewalKind } from '../store/stamps.js';
+import { protectWatched } from './add/watch.js';
 import { policyInForce } from './open.js';
-import { protectWatched } from './watch.js';
 
 export interface PassOptions {
   force?: RenewalKind;
@@ -30,8 +31,8 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   const run = startRun(archive);
   const { store, clock, inForce, report } = run;
   const { policy, rejected = null } = inForce;
-  if (isStale(policy, clock.now()))
-    note(run, 'warnings', `the policy "${policy.name}" was due for an update on ${day(policy.nextUpdate ?? 0)}`);
+  const stale = staleness(policy, clock.now());
+  if (stale) note(run, 'warnings', stale);
   if (dryRun) {
     planOnly(run, force);
     return { ...report, dryRun, added: 0, failed: [], policyRejected: rejected };
@@ -43,8 +44,9 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
     run.trust = archive.trust;
   });
   const watched = await keepGoing(run, () => protectWatched(run));
-  if (watched?.changed)
+  if (watched?.changed) {
     note(run, 'warnings', `${watched.changed} of the watched files changed and got a further record`);
+  }
   for (const { path, message } of watched?.warnings ?? []) run.log.warn({ path }, message);
   await renewAll(run, force);
 
@@ -58,7 +60,7 @@ async function keepGoing<T>(run: Run, step: () => Promise<T>): Promise<T | undef
   try {
     return await step();
   } catch (error) {
-    if (run.signal?.aborted || codeOf(error) === 'store') throw error;
+    if (endsRun(run, error)) throw error;
     note(run, 'errors', causeOf(error));
     return undefined;
   }

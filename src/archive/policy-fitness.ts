@@ -18,13 +18,16 @@ export function* policyFitness(policy: Policy, config: Config, store: Store | un
 
     const ends: Time[] = [];
     for (const { name } of authoritiesFor(config, track)) {
-      const signerId = store?.authorities.get(name).signerId;
-      if (store && signerId) ends.push(algorithmsEnd(store.signers.get(signerId), policy, now));
-      else
+      const signer = store?.lastSignerOf(name);
+      if (signer) {
+        ends.push(algorithmsEnd(signer, policy, now));
+      } else {
         yield `the authority "${name}" has given no token yet, so its algorithms are unknown; "ersd tsa test" asks for one`;
+      }
     }
-    if (ends.length > 0 && Math.max(...ends) < Infinity)
+    if (ends.length > 0 && Math.max(...ends) < Infinity) {
       yield `no configured authority${which} ${outlook(Math.max(...ends))}`;
+    }
   }
 }
 

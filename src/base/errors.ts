@@ -12,6 +12,12 @@ export class ErsdError extends Error {
   }
 }
 
+/** Something to say about one file, which stops no other. */
+export interface Notice {
+  path: string;
+  message: string;
+}
+
 /** What was asked for makes no sense. */
 export function usage(message: string): ErsdError {
   return new ErsdError('usage', message);

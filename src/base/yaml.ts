@@ -7,6 +7,7 @@ import { decodeText } from './text.js';
 type Path = readonly PropertyKey[];
 
 const MAX_DEPTH = 64;
+const BRACKETS: Record<string, number> = { '[': 1, '{': 1, ']': -1, '}': -1 };
 
 /** Every mistake in a hand-edited file, each starting with its line. */
 export class Mistakes extends ErsdError {
@@ -56,7 +57,7 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
 function checkNesting(text: string): void {
   let depth = 0;
   for (const [mark] of text.matchAll(/(?:^|\s)#.*|[[\]{}]|(?:[-?] +){64}/gm)) {
-    depth += '[{'.includes(mark) ? 1 : ']}'.includes(mark) ? -1 : mark.includes('#') ? 0 : Infinity;
+    if (!mark.includes('#')) depth += BRACKETS[mark] ?? Infinity;
     if (depth > MAX_DEPTH) throw new ErsdError('too-large', `the YAML nests deeper than ${MAX_DEPTH} levels`);
   }
 }
@@ -77,7 +78,7 @@ function offsetOf(document: Document, path: Path): number {
   let offset = 0;
   for (const step of path) {
     const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && key.value === step) : undefined;
-    node = pair ? pair.value : isSeq(node) ? node.items[Number(step)] : undefined;
+    node = isSeq(node) ? node.items[Number(step)] : pair?.value;
     const marker = pair?.key ?? node;
     if (!isNode(marker)) break;
     offset = marker.range?.[0] ?? offset;
@@ -109,24 +110,3 @@ function keysAt(schema: z.ZodType, path: Path): string[] {
   }
   return Object.keys(node?.properties ?? {});
 }
-
-/** A scalar that `parse` understands. `expected` completes the sentence `"x" is not ...`. */
-export function scalar<T>(expected: string, parse: (text: string) => T | undefined): z.ZodType<T, string> {
-  return z.string().transform((text, context) => {
-    const value = parse(text.trim());
-    if (value === undefined) context.addIssue({ code: 'custom', message: `"${text}" is not ${expected}` });
-    return value ?? z.NEVER;
-  });
-}
-
-export function oneOf<T extends string>(choices: readonly T[]): z.ZodType<T, string> {
-  return scalar(`one of ${choices.join(', ')}`, (text) => choices.find((choice) => choice === text.toLowerCase()));
-}
-
-export const wholeNumber: z.ZodType<number, string> = scalar('a whole number', (text) =>
-  /^\d{1,15}$/.test(text) ? Number(text) : undefined,
-);
-
-export const yesOrNo: z.ZodType<boolean, string> = scalar('true or false', (text) =>
-  /^(true|yes|on)$/i.test(text) ? true : /^(false|no|off)$/i.test(text) ? false : undefined,
-);

@@ -1,13 +1,11 @@
 // Reads the values of options.
+
 import { usage } from '../base/errors.js';
-import { parseTime, type Time } from '../base/time.js';
+import { requireTime, type Time } from '../base/time.js';
 
 /** A bare date stands for the given edge of that day. */
 export function timeOption(name: string, text: string | undefined, edge: 'start' | 'end'): Time | undefined {
-  const time = text === undefined ? undefined : parseTime(text, edge);
-  if (text !== undefined && time === undefined)
-    throw usage(`${name}: "${text}" is not a date such as 2040-12-31, or an ISO 8601 time`);
-  return time;
+  return text === undefined ? undefined : requireTime(name, text, edge);
 }
 
 export function numberOption(name: string, text: string): number {

@@ -1,6 +1,6 @@
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
-import { oneOf, wholeNumber, yesOrNo } from '../base/yaml.js';
+import { oneOf, wholeNumber, yesOrNo } from '../base/yaml-values.js';
 import { SYNTAXES } from '../evidence/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
@@ -46,8 +46,9 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
       api: api(folder).optional(),
     })
     .superRefine((config, context) => {
-      for (const [key, message] of conflicts(config))
+      for (const [key, message] of conflicts(config)) {
         context.addIssue({ code: 'custom', path: key.split('.'), message });
+      }
     });
 }
 
@@ -115,10 +116,12 @@ function* conflicts({
   if (redundancy) {
     const unknown = redundancy.tsa.find((wanted) => !tsa.some(({ name }) => name === wanted));
     if (unknown) yield ['redundancy.tsa', `no authority is named "${unknown}"`];
-    if (tsa.every(({ name }) => redundancy.tsa.includes(name)))
+    if (tsa.every(({ name }) => redundancy.tsa.includes(name))) {
       yield ['redundancy.tsa', 'it leaves no authority for the first records'];
-    if (redundancy.digests[0] === own[0])
+    }
+    if (redundancy.digests[0] === own[0]) {
       yield ['redundancy.digests', `it must start with another digest than ${own[0]}`];
+    }
   }
   if (service && !listen) yield ['listen', 'the APIs need an address to listen on'];
   if (service && listen && !service.tls && !service.behindProxy && !isLoopback(listen.host)) {

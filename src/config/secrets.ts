@@ -17,15 +17,17 @@ export function readSecret(source: string): string {
 /** A secret that goes into an HTTP header as it is. */
 export function readToken(source: string): string {
   const token = readSecret(source);
-  if (!/^[\x21-\x7e]+$/.test(token))
+  if (!/^[\x21-\x7e]+$/.test(token)) {
     throw new ErsdError('config', `${source}: a token must be one word of printable ASCII`);
+  }
   return token;
 }
 
 function secretPath(source: string): string {
   if (!source.startsWith(CREDENTIAL)) return source;
   const folder = process.env.CREDENTIALS_DIRECTORY;
-  if (!folder)
+  if (!folder) {
     throw new ErsdError('config', `${source}: credentials exist only under systemd, with LoadCredential= in the unit`);
+  }
   return join(folder, source.slice(CREDENTIAL.length));
 }

@@ -2,7 +2,8 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { naming } from '../base/errors.js';
 import { loadFile, MIB, statOrNothing } from '../base/files.js';
-import { type Certificate, parseCertificateFile, toPem } from '../pki/certificate.js';
+import type { Certificate } from '../pki/certificate.js';
+import { parseCertificateFile, toPem } from '../pki/pem.js';
 import { developmentFolder } from './own-files.js';
 import type { Config } from './types.js';
 

@@ -3,7 +3,7 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { parseDuration } from '../base/time.js';
-import { scalar } from '../base/yaml.js';
+import { scalar } from '../base/yaml-values.js';
 import { isOid } from '../der/writer.js';
 import { DIGEST_NAMES, type Digest, findDigest } from '../pki/digests.js';
 import { CREDENTIAL } from './secrets.js';

@@ -1,8 +1,8 @@
 // Ties the daemon's parts together: the schedule, reloads, the listener and the rolling audit.
 import { type ScheduledTask, schedule } from 'node-cron';
 import { closeArchive, loadSettings, openArchive, policyInForce } from '../archive/open.js';
-import { ArchiveService } from '../archive/service.js';
-import type { Status } from '../archive/status.js';
+import { ArchiveService } from '../archive/service/service.js';
+import type { Status } from '../archive/status/model.js';
 import { causeOf } from '../base/errors.js';
 import { packageVersion } from '../base/files.js';
 import type { Log } from '../base/log.js';
@@ -67,8 +67,9 @@ export class Daemon {
       { version: packageVersion(), url: this.server?.url, database, policy: archive.inForce.policy.name },
       'started',
     );
-    if (archive.config.tsa.some(({ development }) => development))
+    if (archive.config.tsa.some(({ development }) => development)) {
       log.warn({}, 'the development authority is configured; its stamps prove nothing');
+    }
     void this.notifier.notify('READY=1');
     this.notifier.startWatchdog();
     void this.passes.request();
@@ -85,8 +86,9 @@ export class Daemon {
       const { database, listen, api, ...fresh } = loadConfig(old.file);
       const fixed = (config: Pick<Config, 'database' | 'listen' | 'api'>): string =>
         JSON.stringify([config.database, config.listen, { ...config.api, tokens: [] }]);
-      if (fixed({ database, listen, api }) !== fixed(old))
+      if (fixed({ database, listen, api }) !== fixed(old)) {
         log.warn({}, 'database, listen and api (but for its tokens) change only with a restart');
+      }
       const settings = loadSettings(
         { ...fresh, database: old.database, listen: old.listen, api: old.api },
         archive.store,
@@ -136,8 +138,9 @@ export class Daemon {
     try {
       archive.inForce = policyInForce(archive.config, archive.store);
       adoptPolicy(archive);
-      if (!archive.inForce.rejected)
+      if (!archive.inForce.rejected) {
         log.info({ policy: archive.inForce.policy.name, warnings: archive.inForce.policy.warnings }, 'policy reloaded');
+      }
     } catch (error) {
       log.error({ cause: causeOf(error) }, 'policy could not be reloaded');
     }

@@ -1,19 +1,20 @@
 // The demo's story: the real daemon, store and shipped policy, on a simulated clock.
+
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { addFiles, emptyAddResult, findFiles } from '../archive/add.js';
-import { evidenceFor } from '../archive/evidence.js';
+import { protect } from '../archive/add/add.js';
+import { evidenceFor } from '../archive/export/evidence.js';
 import { findRecord } from '../archive/find.js';
-import { hashData } from '../archive/verify.js';
+import { hashGivenFiles } from '../archive/given-data.js';
 import { ErsdError } from '../base/errors.js';
 import { silentLog } from '../base/log.js';
 import { day, MINUTE, SimulatedClock } from '../base/time.js';
 import { loadConfig } from '../config/load.js';
 import { developmentFolder } from '../config/own-files.js';
 import type { DevelopmentAlgorithm } from '../config/types.js';
-import { parseEvidence } from '../evidence/container.js';
+import { hashingFor, parseEvidence } from '../evidence/container.js';
 import { type Verification, verifyContainer } from '../evidence/verify.js';
-import { type Renewal, startRun } from '../renewal/context.js';
+import { type Renewal, startRun } from '../renewal/run.js';
 import { Daemon } from './daemon.js';
 
 const FIRST_YEAR = 2008;
@@ -50,13 +51,8 @@ export async function liveThroughTheYears(folder: string, narrator: Narrator): P
   const daemon = new Daemon(loadConfig(config), silentLog, clock);
   const { archive } = daemon;
   try {
-    const run = startRun(archive);
-    const added = emptyAddResult();
-    await addFiles(run, findFiles(run, [files], added), {}, added);
-    narrator.note(
-      day(clock.now()),
-      `${added.added} files are protected under SHA-1, by an authority with an rsa-1024 key`,
-    );
+    const { added } = await protect(startRun(archive), { paths: [files] });
+    narrator.note(day(clock.now()), `${added} files are protected under SHA-1, by an authority with an rsa-1024 key`);
     const renewals = await passMonthly(daemon, clock, folder, narrator);
 
     const data = join(files, 'contract.txt');
@@ -64,7 +60,7 @@ export async function liveThroughTheYears(folder: string, narrator: Narrator): P
     const { bytes } = evidenceFor(archive, findRecord(archive, data));
     writeFileSync(record, bytes);
     const container = parseEvidence(bytes);
-    const objects = await hashData(archive.objects, container, [data], []);
+    const objects = await hashGivenFiles(archive.objects, [data], hashingFor(container));
     const verification = verifyContainer(container, {
       data: objects,
       trust: archive.trust,
@@ -94,8 +90,9 @@ async function passMonthly(
     }
     await (algorithm ? daemon.reload() : daemon.passes.request());
     const result = daemon.activity.lastPass?.result;
-    if (!result || result.errors.length > 0)
+    if (!result || result.errors.length > 0) {
       throw new ErsdError('internal', `the pass of ${day(clock.now())} failed: ${result?.errors.join('; ')}`);
+    }
     for (const renewal of result.renewals) narrator.renewal(day(clock.now()), renewal);
     renewals.push(...result.renewals);
   }

@@ -67,8 +67,9 @@ export class Passes {
     if (policyRejected) log.error({ cause: policyRejected }, 'policy rejected; the last good one stays in force');
     for (const cause of errors) log.error({ cause }, 'work could not be done');
     for (const cause of warnings) log.warn({ cause }, 'needs attention');
-    for (const { path, message } of failed.slice(0, MAX_LOGGED_FILES))
+    for (const { path, message } of failed.slice(0, MAX_LOGGED_FILES)) {
       log.warn({ path, cause: message }, 'file not protected');
+    }
     log.info({ ...counts, failed: failed.length, errors: errors.length, seconds }, 'pass finished');
   }
 }

@@ -1,4 +1,5 @@
-import { archiveStatus, type Status } from '../archive/status.js';
+import type { Status } from '../archive/status/model.js';
+import { archiveStatus } from '../archive/status/status.js';
 import { SECOND } from '../base/time.js';
 import type { Archive, PolicyInForce } from '../renewal/context.js';
 

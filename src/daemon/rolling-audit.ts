@@ -1,5 +1,5 @@
 // Audits the archive in slices, at a limited pace, round after round. A restart goes on where it was.
-import { auditRecords } from '../archive/audit.js';
+import { auditRecords } from '../archive/audit/audit.js';
 import { inChunks, sumOf } from '../base/collections.js';
 import { causeOf } from '../base/errors.js';
 import { MINUTE, SECOND } from '../base/time.js';
@@ -38,8 +38,9 @@ export async function auditSlice(archive: Archive): Promise<number> {
 
   const slice = nextSlice(store.records.each(undefined, state.after), rate * SLICE_SECONDS);
   const { failed } = await auditRecords(archive, slice);
-  for (const { path, message, records } of failed.slice(0, 20))
+  for (const { path, message, records } of failed.slice(0, 20)) {
     log.error({ path, cause: message, records }, 'audit failed');
+  }
   const startedAt = state.after === 0 ? now : state.startedAt;
   const last = slice.at(-1)?.id;
   if (last === undefined || store.records.after(last, 1).length === 0) {

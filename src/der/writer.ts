@@ -8,8 +8,9 @@ import { CONSTRUCTED, childrenOf, type Element, octetsOf, Tag } from './reader.j
 /** An absent optional field is `undefined`. */
 export type Part = Uint8Array | Nested | undefined;
 
+/** The tag, one octet, and from 128 on as many more as the length needs. */
 function headerLength(length: number): number {
-  return length < 0x80 ? 2 : length < 0x100 ? 3 : length < 0x1_0000 ? 4 : length < 0x100_0000 ? 5 : 6;
+  return length < 0x80 ? 2 : 6 - (Math.clz32(length) >> 3);
 }
 
 /** Writes a tag and a definite length, and returns the offset after them. */

@@ -4,7 +4,8 @@ import { childrenOf, context, type Element, readDer, Tag } from '../der/reader.j
 import { frame, oid, reframe, sequence } from '../der/writer.js';
 import { readAttribute, readSignedData, readSignerInfo, type SignedData } from '../pki/signed-data.js';
 import { parseAsn1Record } from './asn1/read.js';
-import type { EvidenceRecord, Reading } from './model.js';
+import type { Reading } from './data-object.js';
+import type { EvidenceRecord } from './model.js';
 
 const ER_INTERNAL = '1.2.840.113549.1.9.16.2.49';
 const ER_EXTERNAL = '1.2.840.113549.1.9.16.2.50';

@@ -1,18 +1,20 @@
-// Tells apart the files that can hold evidence, by their content.
+// The files that can hold evidence, told apart by their content, and what the records in them must cover.
 
 import { nonEmpty } from '../base/collections.js';
 import { ErsdError, malformed } from '../base/errors.js';
 import { checkSize } from '../base/files.js';
 import { childrenOf, type Element, readDer, Tag } from '../der/reader.js';
 import type { Digest } from '../pki/digests.js';
+import { hash } from '../pki/digests.js';
 import { tokenOfResponse } from '../pki/response.js';
 import { readSignedData } from '../pki/signed-data.js';
 import { parseToken, TST_INFO } from '../pki/token.js';
 import { normalizeToken, noValidationData } from '../pki/validation-data.js';
 import { looksLikeXml } from '../xml/methods.js';
-import { embeddedRecords, readingsFor } from './cms.js';
+import { embeddedRecords, readingsFor, withoutRecords } from './cms.js';
+import type { DataObject, Reading } from './data-object.js';
 import { ENCODINGS } from './encodings.js';
-import { type EvidenceRecord, MAX_RECORD_SIZE, type Reading, type Syntax } from './model.js';
+import { type EvidenceRecord, MAX_RECORD_SIZE, type Syntax } from './model.js';
 
 export interface HeldRecord {
   /** The record by itself. For a bare token, the record that ersd makes of it. */
@@ -38,8 +40,9 @@ export function parseEvidence(bytes: Buffer): Container {
   if (bytes[0] !== Tag.Sequence) throw malformed(FOREIGN);
   const outer = readDer(bytes);
   const [first] = childrenOf(outer);
-  if (first?.tag === Tag.Integer)
+  if (first?.tag === Tag.Integer) {
     return { kind: 'asn1', bytes, records: [{ bytes, record: ENCODINGS.asn1.parse(bytes) }] };
+  }
   if (first?.tag === Tag.Oid) return parseContentInfo(outer);
   if (first?.tag === Tag.Sequence && first.content[0] === Tag.Integer) return fromToken(bytes, tokenOfResponse(outer));
   throw malformed(FOREIGN);
@@ -73,4 +76,20 @@ export function hashingFor({ records }: Pick<Container, 'records'>): { digests: 
     digests: [...new Set(chains.map(({ digest }) => digest))],
     readings: [...new Set<Reading>([...canonical, 'bytes'])],
   };
+}
+
+/** What a record must cover. Inside CMS that is the signature itself, and the data only with the external attribute. */
+export function objectsCoveredBy<T>(container: Container, held: HeldRecord, data: T[]): (T | DataObject)[] {
+  if (!held.enclosure) return data;
+  const { digests } = hashingFor({ records: [held] });
+  const readings = held.enclosure.readings.map((reading) => {
+    const bytes = withoutRecords(container.bytes, reading);
+    return { reading, hashes: Object.fromEntries(digests.map((digest) => [digest, hash(digest, bytes)])) };
+  });
+  return [{ label: 'the signature that carries it', readings }, ...(held.enclosure.external ? data : [])];
+}
+
+/** Whether the record is for data that was not given. Inside a signature that holds its content, none is needed. */
+export function lacksData({ enclosure }: HeldRecord, data: DataObject[]): boolean {
+  return data.length === 0 && (!enclosure || (enclosure.external && enclosure.detached));
 }

@@ -17,6 +17,15 @@ export interface Deadline {
 /** By certificate fingerprint. */
 export type Revocations = ReadonlyMap<string, Revocation>;
 
+/** The earlier of a timestamp's two deadlines. */
+export function stampDeadline(
+  { signer, digest, genTime }: { signer: Signer; digest: Digest; genTime: Time },
+  policy: Policy,
+  revocations: Revocations,
+): Deadline {
+  return earliest(tokenDeadline(signer, genTime, policy, revocations), hashDeadline(digest, genTime, policy));
+}
+
 /** The earliest of the certificates' expiry, their compromise, and the policy's end for any signature on the path. */
 export function tokenDeadline(signer: Signer, genTime: Time, policy: Policy, revocations: Revocations): Deadline {
   const limit = limitFor(signer, genTime, policy, () =>

@@ -71,8 +71,9 @@ export function leadsTo(digest: Digest, tree: ReducedHashTree, root: Buffer, lon
   const [first, ...higher] = tree;
   if (!first) return true;
   // Values of other lengths could be cut from a true concatenation at another place.
-  if (first.length === 0 || tree.some((list) => list.some(({ length }) => length !== DIGESTS[digest].size)))
+  if (first.length === 0 || tree.some((list) => list.some(({ length }) => length !== DIGESTS[digest].size))) {
     return false;
+  }
   const reaches = (leaf: Buffer): boolean => rootsAbove(digest, leaf, higher).some((node) => node.equals(root));
   return (
     reaches(leafOf(digest, first)) || (loneValueHashed && first.length === 1 && reaches(hashSorted(digest, first)))
@@ -83,8 +84,9 @@ function rootsAbove(digest: Digest, leaf: Buffer, lists: Buffer[][]): Buffer[] {
   let nodes = [leaf];
   for (const list of lists) {
     const parents = nodes.map((node) => hashSorted(digest, [node, ...list]));
-    if (list.length > 1 && nodes.some((node) => list.some((value) => value.equals(node))))
+    if (list.length > 1 && nodes.some((node) => list.some((value) => value.equals(node)))) {
       parents.push(hashSorted(digest, list));
+    }
     nodes = parents.length > 1 ? distinctBytes(parents).slice(0, MAX_READINGS) : parents;
   }
   return nodes;

@@ -2,27 +2,12 @@
 
 import { lastOf } from '../base/collections.js';
 import { type Certificate, readableCertificates } from '../pki/certificate.js';
-import { hash } from '../pki/digests.js';
 import { checkToken, type TokenSignature } from '../pki/token.js';
-import { withoutRecords } from './cms.js';
-import { type Container, type HeldRecord, hashingFor } from './container.js';
+import { type DataObject, isCmsReading, type Reading } from './data-object.js';
 import { ENCODINGS } from './encodings.js';
-import { hashSorted, leadsTo } from './hash-tree.js';
-import {
-  type ArchiveTimeStamp,
-  type Chain,
-  type DataObject,
-  type EvidenceRecord,
-  type Reading,
-  timestampsOf,
-} from './model.js';
-
-export interface Finding {
-  /** `broken` is a failed link or signature. It makes the verdict invalid, as `invalid` does. */
-  severity: 'broken' | 'invalid' | 'indeterminate' | 'warning';
-  code: string;
-  message: string;
-}
+import { at, broken, type Finding, indeterminate, warning } from './finding.js';
+import { leadsTo } from './hash-tree.js';
+import { type ArchiveTimeStamp, type Chain, type EvidenceRecord, timestampsOf } from './model.js';
 
 /** How the last chain covers a data object. */
 export interface Coverage {
@@ -32,6 +17,8 @@ export interface Coverage {
 
 export interface Integrity {
   findings: Finding[];
+  /** The first failed link or signature. */
+  breach?: string;
   /** One for each timestamp, in order. */
   signatures: TokenSignature[];
   /** One for each data object. */
@@ -55,7 +42,8 @@ export function checkIntegrity(record: EvidenceRecord, objects: DataObject[], kn
   const coverage = record.chains.map((chain, index) =>
     checkData(record, chain, objects, (finding) => findings.push(at(index, 0)(finding))),
   );
-  return { findings, signatures, coverage: coverage.at(-1) ?? [] };
+  const breach = findings.find(({ severity }) => severity === 'broken')?.message;
+  return { findings, breach, signatures, coverage: coverage.at(-1) ?? [] };
 }
 
 /** Any certificate in the record may be the one that a token or a path lacks. */
@@ -63,11 +51,6 @@ export function spareCertificates(record: EvidenceRecord, known: Certificate[]):
   const sets = [...new Set([record.validation, ...timestampsOf(record).map(({ validation }) => validation)])];
   const found = readableCertificates(sets.flatMap(({ certificates }) => certificates));
   return [...new Map([...found, ...known].map((certificate) => [certificate.id, certificate])).values()];
-}
-
-/** Says which timestamp a finding is about, counting from 1. */
-export function at(chain: number, position: number): (finding: Finding) => Finding {
-  return (finding) => ({ ...finding, message: `chain ${chain + 1}, timestamp ${position + 1}: ${finding.message}` });
 }
 
 function checkLinks(
@@ -80,11 +63,14 @@ function checkLinks(
   const other = [digest, token.digest].find((used) => used !== chain.digest);
   if (other) return [broken('digest-mismatch', `it uses ${other}, but its chain uses ${chain.digest}`)];
   const findings: Finding[] = [];
-  // RFC 6283 section 3.1.1 leaves no doubt about a lone value. RFC 4998 has been read both ways.
-  if (!leadsTo(digest, tree, token.imprint, syntax === 'asn1'))
+  const encoding = ENCODINGS[syntax];
+  if (!leadsTo(digest, tree, token.imprint, encoding.mayHashLoneValue)) {
     findings.push(broken('root-mismatch', "its hash tree does not lead to the token's imprint"));
-  // In ASN.1 a new chain's link is joined with each object's hash, and so is checked with the data.
-  if (renews && (continues || syntax === 'xml') && !firstListOf(timestamp).some((value) => value.equals(renews))) {
+  }
+  if (!renews) return findings;
+  // Where a new chain joins its link with each object's hash, the link is checked with the data.
+  const links = continues ? [renews] : encoding.renewedList(digest, [], renews);
+  if (!links.every((link) => firstListOf(timestamp).some((value) => value.equals(link)))) {
     findings.push(broken('link-mismatch', `it does not cover the ${continues ? 'timestamp' : 'chains'} before it`));
   }
   return findings;
@@ -102,7 +88,7 @@ function checkData(
   const listed = new Set(unclaimed);
   const coverage = objects.map(({ label, readings }) => {
     const candidates = readings.flatMap(({ reading, hashes }): Coverage[] => {
-      const usable = reading === 'bytes' || reading === canonicalization || reading.startsWith('cms:');
+      const usable = reading === 'bytes' || reading === canonicalization || isCmsReading(reading);
       return usable && hashes[digest] ? [{ reading, hash: hashes[digest] }] : [];
     });
     for (const candidate of candidates) {
@@ -112,18 +98,13 @@ function checkData(
       if (found) return candidate;
     }
     if (candidates.length > 0) report(broken('data-mismatch', `it does not cover ${label}`));
-    else
-      report({
-        severity: 'indeterminate',
-        code: 'digest-missing',
-        message: `no ${digest} digest was given for ${label}`,
-      });
+    else report(indeterminate('digest-missing', `no ${digest} digest was given for ${label}`));
     return undefined;
   });
   if (chain === lastOf(record.chains) && objects.length > 0 && unclaimed.size > 0 && coverage.every(Boolean)) {
     const message =
       'its first list also holds other values: neighbours in the tree, or members of a group that were not given';
-    report({ severity: 'warning', code: 'other-values', message });
+    report(warning('other-values', message));
   }
   return coverage;
 }
@@ -135,26 +116,10 @@ function listsFor(
   objectHash: Buffer,
 ): Buffer[][] {
   if (!renews) return [[objectHash]];
-  const written = ENCODINGS[syntax].renewedList(digest, [objectHash], renews);
-  // The text of RFC 4998 section 5.2 joins the two hashes in order, and its figure sorts them.
-  return syntax === 'asn1' ? [written, [hashSorted(digest, [objectHash, renews])]] : [written];
+  const { renewedList, foreignLists } = ENCODINGS[syntax];
+  return [renewedList(digest, [objectHash], renews), ...foreignLists(digest, objectHash, renews)];
 }
 
 function firstListOf({ tree, token }: ArchiveTimeStamp): Buffer[] {
   return tree[0] ?? [token.imprint];
-}
-
-function broken(code: string, message: string): Finding {
-  return { severity: 'broken', code, message };
-}
-
-/** What a record must cover. Inside CMS that is the signature itself, and the data only with the external attribute. */
-export function objectsCoveredBy<T>(container: Container, held: HeldRecord, data: T[]): (T | DataObject)[] {
-  if (!held.enclosure) return data;
-  const { digests } = hashingFor({ records: [held] });
-  const readings = held.enclosure.readings.map((reading) => {
-    const bytes = withoutRecords(container.bytes, reading);
-    return { reading, hashes: Object.fromEntries(digests.map((digest) => [digest, hash(digest, bytes)])) };
-  });
-  return [{ label: 'the signature that carries it', readings }, ...(held.enclosure.external ? data : [])];
 }

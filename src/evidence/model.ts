@@ -1,7 +1,7 @@
 // An evidence record as both encodings read and write it.
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
-import type { Digest, Hashes } from '../pki/digests.js';
+import type { Digest } from '../pki/digests.js';
 import type { Token } from '../pki/token.js';
 import type { ValidationData } from '../pki/validation-data.js';
 import type { Canonicalization } from '../xml/methods.js';
@@ -52,18 +52,6 @@ export interface EvidenceRecord {
 
 export function timestampsOf(record: EvidenceRecord): ArchiveTimeStamp[] {
   return record.chains.flatMap((chain) => chain.timestamps);
-}
-
-/**
- * Which bytes of a file are hashed: all of them, its canonical XML, or a CMS object without its evidence
- * record attributes from the numbered one on.
- */
-export type Reading = 'bytes' | Canonicalization | `cms:${number}` | `cms:${number}:sorted`;
-
-/** A data object as a verifier knows it. A record may cover any one of its readings. */
-export interface DataObject {
-  label: string;
-  readings: { reading: Reading; hashes: Hashes }[];
 }
 
 /** A token with the validation data that joins it. Records that share one share the object, so it is encoded once. */
@@ -117,4 +105,8 @@ export interface Encoding {
   renewHashTree(parts: RecordParts): { covered: Buffer | string; nextForm: Form };
   /** The first list of a later chain. */
   renewedList(digest: Digest, objectHashes: Buffer[], sequenceHash: Buffer): Buffer[];
+  /** What other software writes in place of that, for one object. */
+  foreignLists(digest: Digest, objectHash: Buffer, sequenceHash: Buffer): Buffer[][];
+  /** Whether a verifier must allow for a first list's only value having been hashed again. */
+  mayHashLoneValue: boolean;
 }

@@ -1,17 +1,25 @@
 // Whether one timestamp can be relied on from its genTime to a given time (RFC 4998 section 5.3, RFC 5698 A.1).
+
 import { DAY, day, iso, type Time } from '../base/time.js';
 import { type Certificate, isRevocable } from '../pki/certificate.js';
 import { crlStatus } from '../pki/crl.js';
 import { ocspStatus } from '../pki/ocsp.js';
 import { buildPath, type CertificatePath, issuances, timestampingDefects } from '../pki/path.js';
-import { type CertificateStatus, describeRevocation, isCompromise, type Revocation } from '../pki/revocation.js';
+import {
+  type CertificateStatus,
+  describeRevocation,
+  isCompromise,
+  isFinal,
+  type Revocation,
+} from '../pki/revocation.js';
 import { signerOf } from '../pki/signer.js';
 import type { TokenSignature } from '../pki/token.js';
 import type { ValidationData } from '../pki/validation-data.js';
 import { signatureSuitability } from '../policy/evaluate.js';
 import type { Policy } from '../policy/model.js';
-import { type Deadline, earliest, hashDeadline, tokenDeadline } from './deadline.js';
-import type { Finding } from './integrity.js';
+import { type Deadline, stampDeadline } from './deadline.js';
+import type { Finding } from './finding.js';
+import { indeterminate, invalid, warning } from './finding.js';
 import type { ArchiveTimeStamp } from './model.js';
 
 export interface Circumstances {
@@ -35,55 +43,32 @@ export function checkSoundness(
   signature: TokenSignature,
   given: Circumstances,
 ): { findings: Finding[]; deadline?: Deadline } {
-  if (signature.state !== 'holds') {
-    return {
-      findings:
-        signature.state === 'fails'
-          ? []
-          : [{ severity: 'indeterminate', code: 'signer-unknown', message: signature.message }],
-    };
-  }
+  // A signature that fails is a matter of integrity, and is reported there.
+  if (signature.state === 'fails') return { findings: [] };
+  if (signature.state !== 'holds') return { findings: [indeterminate('signer-unknown', signature.message)] };
   const { genTime } = timestamp.token;
   const path = buildPath(signature.certificate, given.spare, given.trust, genTime);
   const signer = signerOf(path, signature.use);
-  const findings = timestampingDefects(path, genTime).map(
-    (defect): Finding => ({
-      ...defect,
-      severity: UNPROVEN_DEFECTS.includes(defect.code) ? 'indeterminate' : 'invalid',
-    }),
+  const findings = timestampingDefects(path, genTime).map(({ code, message }) =>
+    (UNPROVEN_DEFECTS.includes(code) ? indeterminate : invalid)(code, message),
   );
-  if (!path.trusted)
-    findings.push({
-      severity: 'indeterminate',
-      code: 'untrusted',
-      message: `"${signer.name}" does not chain to a trusted root`,
-    });
-  if (signer.development)
-    findings.push({
-      severity: 'warning',
-      code: 'development',
-      message: 'it is from the development authority, whose stamps prove nothing',
-    });
+  if (!path.trusted) findings.push(indeterminate('untrusted', `"${signer.name}" does not chain to a trusted root`));
+  if (signer.development) {
+    findings.push(warning('development', 'it is from the development authority, whose stamps prove nothing'));
+  }
 
   const revocations = checkRevocation(path, genTime, given, findings);
-  const deadline = earliest(
-    tokenDeadline(signer, genTime, given.policy, revocations),
-    hashDeadline(timestamp.digest, genTime, given.policy),
-  );
+  const deadline = stampDeadline({ signer, digest: timestamp.digest, genTime }, given.policy, revocations);
   if (deadline.time < Math.max(given.until, genTime)) {
-    const gap =
-      deadline.time < genTime
-        ? 'it was unsound from the start'
-        : given.isLast
-          ? 'it was not renewed in time'
-          : `it was renewed only on ${iso(given.until)}`;
-    findings.push({
-      severity: deadline.code === 'revoked' ? 'invalid' : 'indeterminate',
-      code: deadline.code,
-      message: `${deadline.reason}; ${gap}`,
-    });
+    const finding = deadline.code === 'revoked' ? invalid : indeterminate;
+    findings.push(finding(deadline.code, `${deadline.reason}; ${describeGap(deadline, genTime, given)}`));
   }
   return { findings, deadline };
+}
+
+function describeGap(deadline: Deadline, genTime: Time, { isLast, until }: Circumstances): string {
+  if (deadline.time < genTime) return 'it was unsound from the start';
+  return isLast ? 'it was not renewed in time' : `it was renewed only on ${iso(until)}`;
 }
 
 function checkRevocation(
@@ -95,19 +80,16 @@ function checkRevocation(
   const revocations = new Map<string, Revocation>();
   for (const { certificate, issuer } of issuances(path)) {
     const statuses = statusesOf(certificate, issuer, given).sort((a, b) => b.thisUpdate - a.thisUpdate);
-    // A hold can be lifted, so only the latest word on one counts. Any other revocation is final.
+    // Of a hold, only the latest word counts.
     const revoked = statuses.flatMap(({ revocation }, index) =>
-      revocation && (index === 0 || revocation.reason !== 'certificateHold') ? [revocation] : [],
+      revocation && (index === 0 || isFinal(revocation)) ? [revocation] : [],
     );
     const revocation = revoked.find(isCompromise) ?? revoked[0];
     if (revocation) {
       revocations.set(certificate.id, revocation);
-      if (!isCompromise(revocation))
-        findings.push({
-          severity: 'warning',
-          code: 'signer-retired',
-          message: describeRevocation(certificate.name, revocation),
-        });
+      if (!isCompromise(revocation)) {
+        findings.push(warning('signer-retired', describeRevocation(certificate.name, revocation)));
+      }
     } else if (path.trusted && isRevocable(certificate)) {
       findings.push(...checkFreshness(certificate, statuses, genTime, given));
     }
@@ -124,21 +106,14 @@ function checkFreshness(
 ): Finding[] {
   // An issuer may drop a certificate from its lists once that has expired.
   const useful = statuses.filter(({ thisUpdate }) => thisUpdate <= notAfter);
-  if (useful.length === 0)
-    return [
-      {
-        severity: 'indeterminate',
-        code: 'revocation-unknown',
-        message: `the record has no revocation data for "${name}"`,
-      },
-    ];
+  if (useful.length === 0) {
+    return [indeterminate('revocation-unknown', `the record has no revocation data for "${name}"`)];
+  }
   const known = Math.max(...useful.map(({ freshUntil }) => freshUntil));
   if (known + FRESHNESS_GRACE >= Math.min(until, notAfter)) return [];
   // Nothing in a record can speak for today, so for the last timestamp it is enough to reach its own time.
-  const severity = isLast && known + FRESHNESS_GRACE >= genTime ? 'warning' : 'indeterminate';
-  return [
-    { severity, code: 'revocation-stale', message: `the revocation data for "${name}" reaches only to ${day(known)}` },
-  ];
+  const finding = isLast && known + FRESHNESS_GRACE >= genTime ? warning : indeterminate;
+  return [finding('revocation-stale', `the revocation data for "${name}" reaches only to ${day(known)}`)];
 }
 
 function statusesOf(

@@ -1,12 +1,17 @@
 // The one verification procedure, for both syntaxes. It computes from bytes and values: no files, no network.
-import { CLOCK_TOLERANCE, day, iso, isoOrNull, type Time } from '../base/time.js';
+
+import { zip } from '../base/collections.js';
+import { CLOCK_TOLERANCE, iso, isoOrNull, type Time } from '../base/time.js';
 import { type Certificate, readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
-import { mergeValidationData, noValidationData, type ValidationData } from '../pki/validation-data.js';
-import { isStale, type Policy } from '../policy/model.js';
+import { mergeValidationData, type ValidationData } from '../pki/validation-data.js';
+import { type Policy, staleness } from '../policy/model.js';
 import type { Container, HeldRecord } from './container.js';
-import { at, checkIntegrity, type Finding, type Integrity, objectsCoveredBy, spareCertificates } from './integrity.js';
-import type { DataObject, EvidenceRecord } from './model.js';
+import { lacksData, objectsCoveredBy } from './container.js';
+import type { DataObject } from './data-object.js';
+import { at, type Finding, indeterminate, invalid, warning } from './finding.js';
+import { checkIntegrity, type Integrity, spareCertificates } from './integrity.js';
+import type { ArchiveTimeStamp, EvidenceRecord } from './model.js';
 import { checkSoundness } from './soundness.js';
 
 export interface VerifyOptions {
@@ -80,8 +85,7 @@ function verifyRecord(container: Container, held: HeldRecord, options: VerifyOpt
     .map((signature) => (signature.state === 'holds' ? signature.certificate.name : null))
     .values();
   return {
-    verdict:
-      has('broken', 'invalid').length > 0 ? 'invalid' : has('indeterminate').length > 0 ? 'indeterminate' : 'valid',
+    verdict: verdictOf(findings),
     integrity: has('broken').length > 0 ? 'broken' : 'intact',
     syntax: container.kind,
     existedAt: iso(record.chains[0].timestamps[0].token.genTime),
@@ -98,77 +102,76 @@ function verifyRecord(container: Container, held: HeldRecord, options: VerifyOpt
   };
 }
 
+function verdictOf(findings: Finding[]): Verification['verdict'] {
+  const severities = new Set(findings.map(({ severity }) => severity));
+  if (severities.has('broken') || severities.has('invalid')) return 'invalid';
+  return severities.has('indeterminate') ? 'indeterminate' : 'valid';
+}
+
 /** Each timestamp must be sound until the next one, and the last one until the time of verification. */
 function checkOverTime(
   record: EvidenceRecord,
   { signatures }: Integrity,
   spare: Certificate[],
-  options: VerifyOptions,
+  { policy, trust, at: now, validation: fetched }: VerifyOptions,
 ): { findings: Finding[]; validUntil?: Time } {
   const all = record.chains.flatMap((chain, index) =>
     chain.timestamps.map((timestamp, position) => ({ timestamp, place: at(index, position) })),
   );
+  const exists = ({ token }: ArchiveTimeStamp): boolean => token.genTime <= now + CLOCK_TOLERANCE;
   const findings: Finding[] = [];
   let validUntil: Time | undefined;
-  for (const [index, { timestamp, place }] of all.entries()) {
+  for (const [index, [{ timestamp, place }, signature]] of zip(all, signatures).entries()) {
     const { genTime } = timestamp.token;
     const next = all[index + 1]?.timestamp;
-    const signature = signatures[index];
-    if (next && next.token.genTime < genTime)
-      findings.push(
-        place({ severity: 'invalid', code: 'time-order', message: 'it is later than the timestamp that follows it' }),
-      );
-    if (genTime > options.at + CLOCK_TOLERANCE) {
-      const message = `it was made on ${iso(genTime)}, after the time of verification`;
-      findings.push(place({ severity: index === 0 ? 'indeterminate' : 'warning', code: 'in-the-future', message }));
-    } else if (signature) {
-      const isLast = !next || next.token.genTime > options.at + CLOCK_TOLERANCE;
-      const sources = [timestamp.validation, next?.validation, record.validation, options.validation];
-      const validation = mergeValidationData(sources.map((source) => source ?? noValidationData()));
-      const until = next && !isLast ? next.token.genTime : options.at;
-      const soundness = checkSoundness(timestamp, signature, {
-        policy: options.policy,
-        trust: options.trust,
-        spare,
-        validation,
-        until,
-        isLast,
-      });
-      findings.push(...soundness.findings.map(place));
-      validUntil = soundness.deadline?.time;
+    if (next && next.token.genTime < genTime) {
+      findings.push(place(invalid('time-order', 'it is later than the timestamp that follows it')));
     }
+    if (!exists(timestamp)) {
+      const finding = index === 0 ? indeterminate : warning;
+      findings.push(place(finding('in-the-future', `it was made on ${iso(genTime)}, after the time of verification`)));
+      continue;
+    }
+    const isLast = !next || !exists(next);
+    const until = isLast ? now : next.token.genTime;
+    const sources = [timestamp.validation, next?.validation, record.validation, fetched];
+    const validation = mergeValidationData(sources.filter((source) => source !== undefined));
+    const soundness = checkSoundness(timestamp, signature, { policy, trust, spare, validation, until, isLast });
+    findings.push(...soundness.findings.map(place));
+    validUntil = soundness.deadline?.time;
   }
   return { findings, validUntil };
 }
 
 function checkInputs(
   { records }: Container,
-  { record, enclosure }: HeldRecord,
+  held: HeldRecord,
   { coverage }: Integrity,
   { data, policy, at: now }: VerifyOptions,
 ): Finding[] {
+  const { record } = held;
   const findings: Finding[] = [];
-  const add = (severity: Finding['severity'], code: string, message: string): number =>
-    findings.push({ severity, code, message });
-  if (data.length === 0 && (!enclosure || (enclosure.external && enclosure.detached))) {
-    add('indeterminate', 'no-data', 'no data was given, so nothing ties the record to a file');
+
+  if (lacksData(held, data)) {
+    findings.push(indeterminate('no-data', 'no data was given, so nothing ties the record to a file'));
   }
-  if (data.length > 0 && records.every((held) => held.enclosure?.external === false)) {
-    add('indeterminate', 'data-not-covered', 'the record covers the signature alone, not the data that was given');
+  if (data.length > 0 && records.every(({ enclosure }) => enclosure?.external === false)) {
+    findings.push(
+      indeterminate('data-not-covered', 'the record covers the signature alone, not the data that was given'),
+    );
   }
-  if (coverage[0]?.reading.endsWith(':sorted'))
-    add('warning', 'signers-sorted', 'the record covers the signature only with its signers in DER order');
-  if (isStale(policy, now))
-    add(
-      'indeterminate',
-      'policy-stale',
-      `the policy "${policy.name}" was due for an update on ${day(policy.nextUpdate ?? now)}`,
+  if (coverage[0]?.reading.endsWith(':sorted')) {
+    findings.push(warning('signers-sorted', 'the record covers the signature only with its signers in DER order'));
+  }
+  const stale = staleness(policy, now);
+  if (stale) findings.push(indeterminate('policy-stale', stale));
+  if (record.encryption) {
+    findings.push(
+      warning(
+        'encrypted',
+        `the proof is for the encrypted bytes, not for what they decrypt to (encryption type ${record.encryption.type})`,
+      ),
     );
-  if (record.encryption)
-    add(
-      'warning',
-      'encrypted',
-      `the proof is for the encrypted bytes, not for what they decrypt to (encryption type ${record.encryption.type})`,
-    );
+  }
   return findings;
 }

@@ -34,8 +34,9 @@ export class Access {
   }
 
   authenticate({ headers, socket }: IncomingMessage): Client {
-    if (this.config.tls?.clientCa && !(socket as TLSSocket).authorized)
+    if (this.config.tls?.clientCa && !(socket as TLSSocket).authorized) {
       throw new ErsdError('unauthorized', 'a trusted client certificate is required');
+    }
     // Hashes are compared, and all of them, so that the time taken says nothing of any token or its length.
     const given = hash('sha256', /^bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? '');
     const [client] = this.clients.filter((known) => timingSafeEqual(known.hash, given));

@@ -2,7 +2,7 @@
 import rateLimit from '@fastify/rate-limit';
 import swagger from '@fastify/swagger';
 import type { FastifyInstance } from 'fastify';
-import type { ArchiveService } from '../archive/service.js';
+import type { ArchiveService } from '../archive/service/service.js';
 import { packageVersion } from '../base/files.js';
 import type { Log } from '../base/log.js';
 import { SECOND } from '../base/time.js';

@@ -24,8 +24,9 @@ export async function* bodyOf(
   { size: limit, idle }: Limits,
 ): AsyncGenerator<Buffer> {
   const encoding = request.headers['content-encoding']?.toLowerCase() ?? 'identity';
-  if (!['identity', 'gzip', 'x-gzip'].includes(encoding))
+  if (!['identity', 'gzip', 'x-gzip'].includes(encoding)) {
     throw new ErsdError('media-type', 'the only content encoding that is supported is gzip');
+  }
   checkLength(Number(request.headers['content-length'] ?? 0), limit);
   if (request.headers.expect) response.writeContinue();
 
@@ -102,10 +103,13 @@ function checkDepth(bytes: Buffer): void {
   let inString = false;
   for (let at = 0; at < bytes.length; at++) {
     const byte = bytes[at];
-    if (byte === quote) inString = !inString;
-    else if (inString) at += byte === backslash ? 1 : 0;
-    else if (byte === closeArray || byte === closeObject) depth--;
-    else if ((byte === openArray || byte === openObject) && ++depth > MAX_JSON_DEPTH) {
+    if (byte === quote) {
+      inString = !inString;
+    } else if (inString) {
+      at += byte === backslash ? 1 : 0;
+    } else if (byte === closeArray || byte === closeObject) {
+      depth--;
+    } else if ((byte === openArray || byte === openObject) && ++depth > MAX_JSON_DEPTH) {
       throw new ErsdError('too-large', `the JSON nests deeper than ${MAX_JSON_DEPTH} levels`);
     }
   }

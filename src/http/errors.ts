@@ -14,6 +14,7 @@ const STATUSES: Record<string, number> = {
   'too-large': 413,
   'media-type': 415,
   mismatch: 422,
+  'rate-limit': 429,
 };
 
 export interface HttpError {
@@ -27,14 +28,15 @@ export function toHttpError(error: unknown): HttpError {
   const code = codeOf(error);
   const status = error instanceof ErsdError ? STATUSES[code] : (error as { statusCode?: number }).statusCode;
   if (status !== undefined && status < 500) {
-    const known = Object.keys(STATUSES).find((name) => STATUSES[name] === status);
-    return {
-      status,
-      code: error instanceof ErsdError ? code : status === 429 ? 'rate-limit' : (known ?? 'usage'),
-      message: (error as Error).message,
-    };
+    return { status, code: error instanceof ErsdError ? code : codeFor(status), message: (error as Error).message };
   }
-  if (code === 'store' || code.startsWith('SQLITE_'))
+  if (code === 'store' || code.startsWith('SQLITE_')) {
     return { status: 503, code: 'unavailable', message: 'the store cannot take this now; try again later' };
+  }
   return { status: 500, code: 'internal', message: "the request failed; the server's log has the cause" };
+}
+
+/** For Fastify's own refusals. */
+function codeFor(status: number): string {
+  return Object.keys(STATUSES).find((code) => STATUSES[code] === status) ?? 'usage';
 }

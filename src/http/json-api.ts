@@ -2,7 +2,7 @@
 import { open } from 'node:fs/promises';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
 import type { z } from 'zod';
-import type { ArchiveService } from '../archive/service.js';
+import type { ArchiveService } from '../archive/service/service.js';
 import { ErsdError } from '../base/errors.js';
 import type { Role } from '../config/types.js';
 import { ENCODINGS } from '../evidence/encodings.js';
@@ -51,14 +51,10 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
       const fields = body === STREAM ? query : { ...query, ...body };
       const items = body === STREAM ? [{ content: uploadOf(request, reply) }] : itemsOf(body);
       const key = headers['idempotency-key'];
-      const { syntax, keepUntil, encryption } = optionsOf(fields);
-      const metadata = metadataOf(fields.metadata);
       const { id, repeated } = await service.deposit({
-        syntax,
-        keepUntil,
-        encryption,
+        ...optionsOf(fields),
         items,
-        metadata,
+        metadata: metadataOf(fields.metadata),
         client: client.name,
         key: key ? { text: key } : undefined,
       });
@@ -115,8 +111,9 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
       const stored = service
         .storedObjects(params.id)
         .find(({ origin, position }) => origin === object || String(position) === object);
-      if (!stored)
+      if (!stored) {
         throw new ErsdError('not-found', 'ersd does not hold this data; it serves only what was uploaded to it');
+      }
       const file = await open(stored.path);
       reply.raw.setTimeout(idle, () => reply.raw.destroy());
       return reply

@@ -1,6 +1,6 @@
 // LTAP over HTTP (section 7.3).
 import type { FastifyInstance } from 'fastify';
-import type { ArchiveService } from '../archive/service.js';
+import type { ArchiveService } from '../archive/service/service.js';
 import { causeOf, ErsdError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { SECOND } from '../base/time.js';
@@ -41,8 +41,9 @@ export function ltapRoute(app: FastifyInstance, service: ArchiveService, log: Lo
       data,
     });
     try {
-      if (typeof serviceType !== 'string')
+      if (typeof serviceType !== 'string') {
         throw new ErsdError('unsupported', `the extended service ${serviceType.oid} is not offered`);
+      }
       return respond(await HANDLERS[serviceType]({ ...request, service, client: client.name }));
     } catch (error) {
       return respond({ status: 'rejection', data: { metaData: [] } }, explain(error));

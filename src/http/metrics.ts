@@ -1,7 +1,7 @@
 // Prometheus metrics. None has a label per record, and none costs more than the status that it is read from.
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { PassResult } from '../archive/pass.js';
-import type { Status } from '../archive/status.js';
+import type { Status } from '../archive/status/model.js';
 import { packageVersion } from '../base/files.js';
 
 /** What the daemon knows beside the store. */
@@ -153,17 +153,21 @@ export class Metrics {
   render(status: Status): Promise<string> {
     const source = { ...status, activity: this.activity };
     for (const { metric, definition } of this.series) {
-      const { label, read } = definition;
-      const value = read(source);
       // The counts live in the store, so each scrape starts its series afresh.
       metric.reset();
-      for (const [name, amount] of label ? Object.entries(value ?? {}) : [['', value] as const]) {
-        const labels = label ? { [label]: name } : {};
-        if (amount === null || amount === undefined) continue;
-        if (metric instanceof Gauge) metric.set(labels, Number(amount));
-        else metric.inc(labels, Number(amount));
+      for (const [labels, amount] of samplesOf(definition, source)) {
+        if (metric instanceof Gauge) metric.set(labels, amount);
+        else metric.inc(labels, amount);
       }
     }
     return this.registry.metrics();
   }
+}
+
+function samplesOf({ label, read }: Definition, source: Source): [labels: Record<string, string>, amount: number][] {
+  const value = read(source);
+  const entries = label ? Object.entries(value ?? {}) : [['', value] as const];
+  return entries
+    .filter(([, amount]) => amount !== null && amount !== undefined)
+    .map(([name, amount]) => [label ? { [label]: name } : {}, Number(amount)]);
 }

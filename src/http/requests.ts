@@ -1,11 +1,10 @@
 // From validated JSON to what the archive service takes.
 
 import type { z } from 'zod';
-import type { RecordOptions } from '../archive/intake.js';
-import type { Item } from '../archive/service.js';
+import type { RecordOptions } from '../archive/add/options.js';
+import { parseRecordOptions } from '../archive/add/options.js';
+import type { Item } from '../archive/service/service.js';
 import { usage } from '../base/errors.js';
-import { parseTime } from '../base/time.js';
-import { isOid } from '../der/writer.js';
 import { parseHashes } from '../pki/digests.js';
 import { parseJson } from './body.js';
 import type * as schemas from './schemas.js';
@@ -29,22 +28,17 @@ export function optionsOf({
   keepUntil,
   encryption,
 }: Pick<Deposit, 'syntax' | 'keepUntil' | 'encryption'>): RecordOptions {
-  const time = keepUntil === undefined ? undefined : parseTime(keepUntil, 'end');
-  if (keepUntil !== undefined && time === undefined) throw usage('keepUntil must be a date such as 2040-12-31');
-  if (encryption && !isOid(encryption.type)) throw usage('encryption.type must be an object identifier');
-  return {
-    syntax,
-    keepUntil: time,
-    encryption: encryption && { type: encryption.type, value: fromBase64(encryption.value) },
-  };
+  const decoded = encryption && { type: encryption.type, value: fromBase64(encryption.value) };
+  return parseRecordOptions({ syntax, keepUntil, encryption: decoded });
 }
 
 /** From a JSON body's field, or from the text of a query parameter. */
 export function metadataOf(given: object | string | undefined): Buffer | undefined {
   const value = typeof given === 'string' ? parseJson(Buffer.from(given)) : given;
   if (value === undefined) return undefined;
-  if (typeof value !== 'object' || value === null || Array.isArray(value))
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) {
     throw usage('metadata must be a JSON object');
+  }
   return Buffer.from(JSON.stringify(value));
 }
 

@@ -1,7 +1,8 @@
 // What the JSON API takes and gives. Fastify validates with these, and the OpenAPI document is made from them.
 import { z } from 'zod';
-import { type RecordSummary, STATES } from '../archive/describe.js';
-import { MAX_GROUP_SIZE } from '../archive/intake.js';
+import { MAX_GROUP_SIZE } from '../archive/add/options.js';
+import type { RecordSummary } from '../archive/status/describe.js';
+import { STATES } from '../archive/status/states.js';
 import { SYNTAXES } from '../evidence/model.js';
 import type { Verification } from '../evidence/verify.js';
 import { DIGEST_NAMES } from '../pki/digests.js';
@@ -38,7 +39,7 @@ export const deposit = z.strictObject({
     .record(z.string(), z.unknown())
     .optional()
     .describe('Stored as the last object of the group, so that the evidence covers it'),
-  encryption: z.strictObject({ type: z.string().max(200), value: base64.max(65_536) }).optional(),
+  encryption: z.strictObject({ type: z.string().max(200), value: base64 }).optional(),
 });
 
 export const shownData = z.strictObject(objects);

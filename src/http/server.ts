@@ -3,8 +3,8 @@
 import type { ServerOptions } from 'node:https';
 import { createSecureContext } from 'node:tls';
 import { type FastifyInstance, fastify } from 'fastify';
-import type { ArchiveService } from '../archive/service.js';
-import type { Status } from '../archive/status.js';
+import type { ArchiveService } from '../archive/service/service.js';
+import type { Status } from '../archive/status/model.js';
 import { causeOf, concerning, naming } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { SECOND } from '../base/time.js';
@@ -89,8 +89,9 @@ function answerErrors(app: FastifyInstance, log: Log): void {
   });
   app.setErrorHandler((error, request, reply) => {
     const { status, code, message } = toHttpError(error);
-    if (status >= 500)
+    if (status >= 500) {
       log.error({ method: request.method, route: request.routeOptions.url, cause: causeOf(error) }, 'request failed');
+    }
     if (status === 401) reply.header('www-authenticate', 'Bearer');
     return reply.code(status).type('application/json').send({ error: { code, message } });
   });

@@ -45,12 +45,14 @@ export async function call(
   const headers = { 'content-type': REQUEST_TYPE, authorization: `Bearer ${token}` };
   try {
     const reply = await exchange({ url, tls, body, headers, timeout: 5 * MINUTE, limit: 8 * MAX_MESSAGE_SIZE });
-    if (reply.status !== 200 || reply.headers['content-type'] !== RESPONSE_TYPE)
+    if (reply.status !== 200 || reply.headers['content-type'] !== RESPONSE_TYPE) {
       throw new ErsdError('ltap', `HTTP status ${reply.status}, and no LTAP response`);
+    }
     const response = readResponse(unwrap(reply.body, trust, systemClock.now()));
     // Section 4.14: the server may append to the nonce.
-    if (response.information && !response.information.nonce?.subarray(0, nonce.length).equals(nonce))
+    if (response.information && !response.information.nonce?.subarray(0, nonce.length).equals(nonce)) {
       throw new ErsdError('ltap', 'the response has the wrong nonce');
+    }
     return response;
   } catch (error) {
     throw new ErsdError('ltap', concerning(origin, error).message, { cause: error });

@@ -8,8 +8,9 @@ import { readSecret } from '../config/secrets.js';
 import type { KeyPairFiles } from '../config/types.js';
 import { childrenOf, context, type Element, readDer, Tag } from '../der/reader.js';
 import { frame, oid, sequence } from '../der/writer.js';
-import { type Certificate, KeyUsage, parseCertificateFile, readableCertificates } from '../pki/certificate.js';
+import { type Certificate, KeyUsage, readableCertificates } from '../pki/certificate.js';
 import { buildPath, pathDefects } from '../pki/path.js';
+import { parseCertificateFile } from '../pki/pem.js';
 import {
   checkSigner,
   identifies,
@@ -42,8 +43,9 @@ export function unwrap(bytes: Buffer, trust: Certificate[] | undefined, now: Tim
   const bare = outer.content[0] !== Tag.Oid;
   const { type, content } = bare ? { type: LTAP_CONTENT, content: outer } : readContentInfo(outer);
   if (type !== SIGNED_DATA) {
-    if (type !== LTAP_CONTENT)
+    if (type !== LTAP_CONTENT) {
       throw new ErsdError('unsupported', `the content type ${type} is neither LTAP's nor signed data`);
+    }
     if (trust) throw new ErsdError('signature', 'the message is not signed');
     return content;
   }
@@ -56,8 +58,9 @@ export function unwrap(bytes: Buffer, trust: Certificate[] | undefined, now: Tim
 function checkSigners(signed: SignedData, trust: Certificate[] | undefined, now: Time): void {
   const enclosed = readableCertificates(signed.certificates.slice(0, 32).map(({ bytes }) => bytes));
   const infos = childrenOf(signed.signerInfos);
-  if (infos.length === 0 || infos.length > MAX_SIGNERS)
+  if (infos.length === 0 || infos.length > MAX_SIGNERS) {
     throw new ErsdError('signature', `a signed message must have 1 to ${MAX_SIGNERS} signers`);
+  }
   const signers = infos.map(readSignerInfo).map((info) => {
     const signer = [...enclosed, ...(trust ?? [])].find(
       (certificate) => identifies(info, certificate) && checkSigner(signed, info, certificate),
@@ -73,8 +76,9 @@ function checkSigners(signed: SignedData, trust: Certificate[] | undefined, now:
       (signer.keyUsage & (KeyUsage.DigitalSignature | KeyUsage.NonRepudiation)) !== 0
     );
   };
-  if (trust && !signers.some(isTrusted))
+  if (trust && !signers.some(isTrusted)) {
     throw new ErsdError('signature', 'the message has no valid signer that chains to a trusted root');
+  }
 }
 
 export function loadIdentity({ certificate, key: keyFile }: KeyPairFiles): Identity {
@@ -85,7 +89,8 @@ export function loadIdentity({ certificate, key: keyFile }: KeyPairFiles): Ident
     'config',
   );
   const key = naming(keyFile, () => signingKey(createPrivateKey(secret)), 'config');
-  if (!key.publicKey.equals(certificates[0].publicKey))
+  if (!key.publicKey.equals(certificates[0].publicKey)) {
     throw new ErsdError('config', `${keyFile}: it is not the key of ${certificate}`);
+  }
   return { key, certificates };
 }

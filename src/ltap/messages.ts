@@ -57,7 +57,7 @@ export interface Request {
   transactionIdentifier?: string;
 }
 
-export interface Notice {
+export interface StatusNotice {
   status: (typeof STATUSES)[number];
   errorInformation: string;
   transactionIdentifier?: string;
@@ -65,7 +65,7 @@ export interface Notice {
 
 /** Without information and data, it is an error notice. */
 export interface Response {
-  notice: Notice;
+  notice: StatusNotice;
   information?: Information;
   data?: Data;
 }
@@ -108,8 +108,9 @@ export function writeResponse({ notice, information, data = { metaData: [] } }: 
 function readInformation(element: Element): Information {
   const fields = new Fields(element, 'RequestInformation');
   const version = fields.optional(Tag.Enumerated);
-  if (version && ![0n, 1n].includes(integerOf(version)))
+  if (version && ![0n, 1n].includes(integerOf(version))) {
     throw new ErsdError('unsupported', 'only the versions v0 and v1 are supported');
+  }
   const servicePolicyInfo = short(fields.take(Tag.Sequence, 'servicePolicyInfo').bytes);
   const extended = fields.optional(Tag.Oid);
   const serviceType = extended
@@ -194,12 +195,13 @@ function readImprint(element: Element | undefined): Data['imprint'] {
   const hash = octetsOf(fields.any('digestValue'));
   if (hash.length === 0) return undefined;
   const digest = requireDigest(algorithm);
-  if (hash.length !== DIGESTS[digest].size)
+  if (hash.length !== DIGESTS[digest].size) {
     throw malformed(`a ${digest} digest has ${DIGESTS[digest].size} bytes, not ${hash.length}`);
+  }
   return { digest, hash };
 }
 
-function readNotice(element: Element, tag: number): Notice {
+function readNotice(element: Element, tag: number): StatusNotice {
   const fields = new Fields(element, 'StatusNotice', tag);
   const status = enumerated(fields.take(Tag.Enumerated, 'status'), STATUSES);
   const errorInformation = octetsOf(fields.any('errorInformation')).toString();

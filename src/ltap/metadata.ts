@@ -20,8 +20,9 @@ export interface MetaItem {
 export function readMetaData(element: Element | undefined): MetaItem[] {
   let budget = MAX_VALUES;
   const readItem = (item: Element, depth: number): MetaItem => {
-    if (depth > MAX_METADATA_DEPTH)
+    if (depth > MAX_METADATA_DEPTH) {
       throw new ErsdError('too-large', `the metadata nests deeper than ${MAX_METADATA_DEPTH} levels`);
+    }
     const fields = new Fields(item, 'MetaItem');
     const type = scalarOf(fields.any('type')).toString();
     const values = childrenOf(fields.take(Tag.Sequence, 'values'));
@@ -51,9 +52,12 @@ export function writeMetaData(items: MetaItem[], tag: number = Tag.Sequence): Bu
 }
 
 function writeItem({ type, values, encoded }: MetaItem): Buffer {
-  const writeValue = (value: MetaValue): Buffer =>
-    typeof value === 'string' ? text(value) : Buffer.isBuffer(value) ? octetString(value) : writeItem(value);
   return encoded ?? sequence(text(type), frame(Tag.Sequence, values.map(writeValue)));
+}
+
+function writeValue(value: MetaValue): Buffer {
+  if (typeof value === 'string') return text(value);
+  return Buffer.isBuffer(value) ? octetString(value) : writeItem(value);
 }
 
 /** One item for each field that has a value. */

@@ -1,19 +1,20 @@
 // The six operations (section 6), from LTAP's messages to the archive service and back.
 
-import type { RecordOptions } from '../archive/intake.js';
-import type { ArchiveService, Item } from '../archive/service.js';
-import { ErsdError, required, usage } from '../base/errors.js';
+import type { RecordOptions } from '../archive/add/options.js';
+import { parseRecordOptions } from '../archive/add/options.js';
+import type { ArchiveService, Item } from '../archive/service/service.js';
+import { sumOf } from '../base/collections.js';
+import { codeOf, ErsdError, required, usage } from '../base/errors.js';
 import { readLimited } from '../base/files.js';
-import { parseTime, SECOND, type Time } from '../base/time.js';
+import { SECOND, type Time } from '../base/time.js';
 import { readDer, Tag } from '../der/reader.js';
-import { SYNTAXES } from '../evidence/model.js';
 import { hash, parseHashes } from '../pki/digests.js';
 import { MAX_MESSAGE_SIZE } from './envelope.js';
-import type { Data, Notice, Operation, Request } from './messages.js';
+import type { Data, Operation, Request, StatusNotice } from './messages.js';
 import { type MetaItem, metaItems, readMetaData, textOf, writeMetaData } from './metadata.js';
 
 export interface Outcome {
-  status: Notice['status'];
+  status: StatusNotice['status'];
   data: Data;
   nextTime?: Time;
 }
@@ -39,8 +40,9 @@ async function archive(call: Call): Promise<Outcome> {
   const items = itemsOf(data);
   const presentedFor = textOf(information.bindingInfo, 'present');
   if (presentedFor !== undefined) {
-    for (const { content } of items)
+    for (const { content } of items) {
       await service.present(presentedFor, content ?? refuse('presenting needs the data itself'));
+    }
     return statusOf(call, presentedFor, false);
   }
   if (data.artifact ?? data.reference) return statusOf(call, idOf(call), true);
@@ -79,15 +81,7 @@ function itemsOf({ raw, structured, imprint }: Data): Item[] {
 }
 
 function optionsOf(bindingInfo: MetaItem[]): RecordOptions {
-  const [syntax, keepUntil] = [textOf(bindingInfo, 'syntax'), textOf(bindingInfo, 'keepUntil')];
-  return {
-    syntax:
-      syntax === undefined
-        ? undefined
-        : (SYNTAXES.find((known) => known === syntax) ?? refuse('syntax must be asn1 or xml')),
-    keepUntil:
-      keepUntil === undefined ? undefined : (parseTime(keepUntil, 'end') ?? refuse('keepUntil must be a date')),
-  };
+  return parseRecordOptions({ syntax: textOf(bindingInfo, 'syntax'), keepUntil: textOf(bindingInfo, 'keepUntil') });
 }
 
 /** Section 6.3: deleting what is not there succeeds, so that a retry looks like the first try. */
@@ -95,7 +89,7 @@ function remove(call: Call): Outcome {
   try {
     call.service.delete(idOf(call, 'only'), call.client);
   } catch (error) {
-    if (!(error instanceof ErsdError && error.code === 'not-found')) throw error;
+    if (codeOf(error) !== 'not-found') throw error;
   }
   return { status: 'granted', data: { reference: call.data.reference, metaData: [] } };
 }
@@ -105,8 +99,9 @@ function exportRecord(call: Call): Outcome {
   const outcome = statusOf(call, id, true);
   if (outcome.status === 'waiting') return outcome;
   const stored = call.service.storedObjects(id);
-  if (stored.reduce((sum, { size }) => sum + size, 0) > MAX_MESSAGE_SIZE)
+  if (sumOf(stored, ({ size }) => size) > MAX_MESSAGE_SIZE) {
     refuse('the data is too large for an LTAP message; use the JSON API');
+  }
   const read = (wanted: string): Buffer[] =>
     stored.filter(({ origin }) => origin === wanted).map(({ path }) => readLimited(path, MAX_MESSAGE_SIZE));
   const [uploads, [metadata]] = [read('upload'), read('metadata')];
@@ -163,8 +158,9 @@ function statusOf({ service, data }: Call, id: string, waitsForStamp: boolean): 
     keepUntil,
     blocked: blocked?.code,
   });
-  if (state !== 'pending' || !waitsForStamp)
+  if (state !== 'pending' || !waitsForStamp) {
     return { status: 'granted', data: { reference: id, metaData, imprint: data.imprint } };
+  }
   const nextTime = Math.ceil((Date.now() + service.config.batch.delay) / SECOND) * SECOND;
   return { status: 'waiting', data: { artifact: artifactOf(id), metaData, imprint: data.imprint }, nextTime };
 }

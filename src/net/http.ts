@@ -45,8 +45,9 @@ export async function exchange(request: Exchange): Promise<Reply> {
   } catch (error) {
     request.signal?.throwIfAborted();
     if (error instanceof ErsdError) throw error;
-    if (deadline.aborted)
+    if (deadline.aborted) {
       throw new ErsdError('timeout', `no complete reply within ${request.timeout / 1000} s`, { cause: error });
+    }
     throw new ErsdError('network', causeOf(error instanceof AggregateError ? error.errors[0] : error), {
       cause: error,
     });
@@ -61,8 +62,9 @@ async function readBody({ headers, body }: Dispatcher.ResponseData, limit: numbe
   let size = 0;
   for await (const chunk of body as AsyncIterable<Buffer>) {
     size += chunk.length;
-    if (Math.max(size, announced) > limit)
+    if (Math.max(size, announced) > limit) {
       throw new ErsdError('too-large', `the reply is larger than the limit of ${byteSize(limit)}`);
+    }
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);

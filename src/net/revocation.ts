@@ -1,14 +1,16 @@
 // Fetches what a certificate's addresses offer. Those addresses are chosen by whoever made the certificate, so
 // revocation data is fetched only for trusted paths, and issuers only from hosts that the configuration allows.
+
 import { causeOf, ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { CLOCK_TOLERANCE, iso, type Time } from '../base/time.js';
 import type { RevocationConfig } from '../config/types.js';
 import { childrenOf, readDer, Tag } from '../der/reader.js';
-import { type Certificate, parseCertificateFile, readableCertificates } from '../pki/certificate.js';
+import { type Certificate, isRevocable, readableCertificates } from '../pki/certificate.js';
 import { crlStatus } from '../pki/crl.js';
 import { ocspRequest, ocspStatus } from '../pki/ocsp.js';
-import { buildPath, type CertificatePath } from '../pki/path.js';
+import { buildPath, type CertificatePath, type Issuance, issuances } from '../pki/path.js';
+import { parseCertificateFile } from '../pki/pem.js';
 import type { CertificateStatus } from '../pki/revocation.js';
 import { readSignedData } from '../pki/signed-data.js';
 import { type Exchange, exchange } from './http.js';
@@ -25,6 +27,12 @@ export interface Fetching extends RevocationConfig {
 export interface FetchedStatus extends CertificateStatus {
   kind: 'ocsp' | 'crls';
   bytes: Buffer;
+}
+
+/** An untrusted path's addresses are never followed, and nobody answers for an expired certificate. */
+export function worthAsking(path: CertificatePath, now: Time): Issuance[] {
+  if (!path.trusted) return [];
+  return issuances(path).filter(({ certificate }) => isRevocable(certificate) && certificate.notAfter >= now);
 }
 
 export function canFetchStatus({ ocspUrls, crlUrls }: Certificate): boolean {
@@ -74,10 +82,12 @@ export async function fetchStatus(
 /** Old news of a revocation is still true. Old news of none is not. */
 function checkFresh(status: FetchedStatus, now: Time): FetchedStatus {
   if (status.revocation) return status;
-  if (status.thisUpdate > now + CLOCK_TOLERANCE)
+  if (status.thisUpdate > now + CLOCK_TOLERANCE) {
     throw new ErsdError('revocation-unusable', `the answer is dated ${iso(status.thisUpdate)}, in the future`);
-  if (status.freshUntil < now)
+  }
+  if (status.freshUntil < now) {
     throw new ErsdError('revocation-unusable', `the answer went stale on ${iso(status.freshUntil)}`);
+  }
   return status;
 }
 

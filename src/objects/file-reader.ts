@@ -1,8 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import { Tinypool } from 'tinypool';
-import { sumOf } from '../base/collections.js';
-import { required } from '../base/errors.js';
+import { sumOf, zip } from '../base/collections.js';
 import { MIB, packageFile } from '../base/files.js';
 import type { Hashes } from '../pki/digests.js';
 import type { RawHashed } from './hash-file.js';
@@ -36,9 +35,7 @@ export class FileReader implements ObjectReader {
     const tasks = split(jobs, Math.min(MAX_TASK_COST, sumOf(jobs, costOf) / threads));
     const running = Promise.all(tasks.map((task) => pool.run(task) as Promise<(RawHashed | HashFailure)[]>));
     const results = (await untilAborted(running, signal)).flat();
-    return results.map((result, index) =>
-      'failure' in result ? result : decode(result, required(jobs[index], 'the job')),
-    );
+    return zip(jobs, results).map(([job, result]) => ('failure' in result ? result : decode(result, job)));
   }
 
   async close(): Promise<void> {

@@ -1,8 +1,11 @@
 // Runs in the worker threads. Hashes travel as latin1 strings, which cross threads far faster than buffers.
-import { createHash, type Hash, hash } from 'node:crypto';
+
+import { createHash, hash } from 'node:crypto';
 import { fstatSync, readSync, type Stats } from 'node:fs';
 import { causeOf, codeOf } from '../base/errors.js';
 import { MIB, withRegularFile } from '../base/files.js';
+import { isCmsReading, type Reading } from '../evidence/data-object.js';
+import type { Digest } from '../pki/digests.js';
 import { looksLikeXml } from '../xml/methods.js';
 import { type HashFailure, type HashJob, type Stat, sameStat, statOf } from './reader.js';
 import { MAX_SIZES } from './reading-limits.js';
@@ -38,39 +41,56 @@ function read(
   descriptor: number,
   stats: Stats,
 ): { result: RawHashed | HashFailure; content?: Buffer } {
-  let chunk = buffer.subarray(0, readSync(descriptor, buffer, 0, buffer.length, null));
-  const kind = readings.some((reading) => reading.startsWith('cms:')) ? 'cms' : 'xml';
-  const wanted = readings.some((reading) => reading !== 'bytes') && (kind === 'cms' || looksLikeXml(chunk));
-  const kept: Buffer[] | undefined = wanted && stats.size <= MAX_SIZES[kind].bytes ? [] : undefined;
-  let total = chunk.length;
-  let plain: string[];
-  const inOneRead = total === stats.size;
-  if (inOneRead) {
-    plain = digests.map((digest) => hash(digest, chunk, 'binary'));
-    kept?.push(Buffer.from(chunk));
-  } else {
-    const running: Hash[] = digests.map((digest) => createHash(digest));
-    while (chunk.length > 0 && total <= stats.size) {
-      for (const state of running) state.update(chunk);
-      kept?.push(Buffer.from(chunk));
-      chunk = buffer.subarray(0, readSync(descriptor, buffer, 0, buffer.length, null));
-      total += chunk.length;
-    }
-    plain = running.map((state) => state.digest('binary'));
-  }
-  const stat = statOf(stats);
-  // One read needs no second look: the times are from before it, so a write since then shows the next time.
-  if (!inOneRead && (total !== stat.size || !sameStat(stat, statOf(fstatSync(descriptor))))) {
-    return { result: { failure: 'changing', message: 'it changed while it was read' } };
-  }
+  const first = nextChunk(descriptor);
+  const limit = limitFor(readings, first);
+  const kept: Buffer[] | undefined = limit && stats.size <= limit.bytes ? [] : undefined;
+  const plain = hashChunks(digests, first, descriptor, stats, (chunk) => kept?.push(Buffer.from(chunk)));
+  if (!plain) return { result: { failure: 'changing', message: 'it changed while it was read' } };
+  const { size, mtime, ctime } = statOf(stats);
   const result: RawHashed = {
-    size: stat.size,
-    mtime: stat.mtime,
-    ctime: stat.ctime,
+    size,
+    mtime,
+    ctime,
     hashes: readings.map((reading) => (reading === 'bytes' ? plain : undefined)),
   };
-  if (wanted && !kept) result.note = MAX_SIZES[kind].note;
+  if (limit && !kept) result.note = limit.note;
   return { result, content: kept && Buffer.concat(kept) };
+}
+
+/** Valid until the next one. */
+function nextChunk(descriptor: number): Buffer {
+  return buffer.subarray(0, readSync(descriptor, buffer, 0, buffer.length, null));
+}
+
+/** The limit on a file that starts like this, if one of the readings needs it whole. */
+function limitFor(readings: Reading[], start: Buffer): { bytes: number; note: string } | undefined {
+  if (readings.some(isCmsReading)) return MAX_SIZES.cms;
+  return readings.some((reading) => reading !== 'bytes') && looksLikeXml(start) ? MAX_SIZES.xml : undefined;
+}
+
+/** Nothing if the file changed meanwhile. */
+function hashChunks(
+  digests: Digest[],
+  first: Buffer,
+  descriptor: number,
+  stats: Stats,
+  keep: (chunk: Buffer) => void,
+): string[] | undefined {
+  // One read needs no second look: the times are from before it, so a write since then shows the next time.
+  if (first.length === stats.size) {
+    keep(first);
+    return digests.map((digest) => hash(digest, first, 'binary'));
+  }
+  const running = digests.map((digest) => createHash(digest));
+  let total = 0;
+  for (let chunk = first; chunk.length > 0; chunk = nextChunk(descriptor)) {
+    total += chunk.length;
+    if (total > stats.size) return undefined;
+    for (const state of running) state.update(chunk);
+    keep(chunk);
+  }
+  const unchanged = total === stats.size && sameStat(statOf(stats), statOf(fstatSync(descriptor)));
+  return unchanged ? running.map((state) => state.digest('binary')) : undefined;
 }
 
 async function addReadings({ digests, readings }: HashJob, content: Buffer, result: RawHashed): Promise<void> {

@@ -13,11 +13,11 @@ export function inPages<T>(items: Iterable<T>, sizeOf: (item: T) => number): Gen
   return inChunks(items, PAGE_SIZE, (item) => sizeOf(item) / PAGE_BYTES);
 }
 
-/** Yields `start(page)` for each page in order, with the next pages already under way. */
-export async function* readAhead<P, R>(pages: Iterable<P>, start: (page: P) => Promise<R>): AsyncGenerator<R> {
-  const running: Promise<R>[] = [];
+/** Yields each page in order with the result of `start` for it, while the next pages are already under way. */
+export async function* readAhead<P, R>(pages: Iterable<P>, start: (page: P) => Promise<R>): AsyncGenerator<[P, R]> {
+  const running: Promise<[P, R]>[] = [];
   for (const page of pages) {
-    const result = start(page);
+    const result = start(page).then((value): [P, R] => [page, value]);
     // A failure surfaces when its turn comes. Until then it must not count as unhandled.
     result.catch(() => {});
     running.push(result);

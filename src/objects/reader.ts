@@ -1,5 +1,5 @@
 // All that the rest of ersd knows about reading data objects. Another kind of storage implements this.
-import type { DataObject, Reading } from '../evidence/model.js';
+import type { DataObject, Reading } from '../evidence/data-object.js';
 import type { Digest } from '../pki/digests.js';
 
 /** Enough to tell, without reading a file, that it has not been written to. Times are in microseconds. */

@@ -1,6 +1,7 @@
 import { ErsdError } from '../base/errors.js';
 import { withoutRecords } from '../evidence/cms.js';
-import type { Reading } from '../evidence/model.js';
+import type { Reading } from '../evidence/data-object.js';
+import { isCmsReading } from '../evidence/data-object.js';
 import { startHash } from '../pki/digests.js';
 import { optionsFor, writeCanonical } from '../xml/canonical.js';
 import { withXml } from '../xml/document.js';
@@ -29,6 +30,6 @@ export function hashReadings(content: Buffer, { digests, readings }: Hashing): P
 
 function streamReading(content: Buffer, reading: Reading, write: (chunk: Uint8Array) => void): void {
   if (reading === 'bytes') write(content);
-  else if (reading.startsWith('cms:')) write(withoutRecords(content, reading));
+  else if (isCmsReading(reading)) write(withoutRecords(content, reading));
   else withXml(content, (document) => writeCanonical(document, optionsFor(reading as Canonicalization), write));
 }

@@ -1,13 +1,9 @@
 import { type Dirent, opendirSync, statSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
-import { causeOf } from '../base/errors.js';
+import { resolve } from 'node:path';
+import { causeOf, type Notice } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
+import { type Location, locate, pathOf } from './location.js';
 import { type Stat, statOf } from './reader.js';
-
-export interface Location {
-  folder: string;
-  name: string;
-}
 
 export interface FoundFile extends Location {
   path: string;
@@ -28,25 +24,12 @@ export function statOfFound(file: FoundFile): Stat | undefined {
   return file.stat;
 }
 
-export interface Notice {
-  path: string;
-  message: string;
-}
-
 export interface WalkOptions {
   /** Asked about what a folder holds, not about the paths that were given. */
   skip(path: string, name: string): boolean;
   failed(notice: Notice): void;
   /** Links, sockets, FIFOs and devices. */
   passedOver(notice: Notice): void;
-}
-
-export function locate(path: string): Location {
-  return { folder: dirname(path), name: basename(path) };
-}
-
-export function pathOf({ folder, name }: Location): string {
-  return folder === '/' ? `/${name}` : `${folder}/${name}`;
 }
 
 /** The regular files at and under `roots`. A link is followed only where it is itself a root, so no loop can form. */
@@ -60,8 +43,7 @@ export function* walk(roots: string[], options: WalkOptions): Generator<FoundFil
 }
 
 function* filesUnder(folder: string, options: WalkOptions): Generator<FoundFile> {
-  let size = 0;
-  let count = 0;
+  const sizeOf = sampler();
   for (const entry of attempt(folder, options, () => entriesOf(folder)) ?? []) {
     const { name } = entry;
     const path = pathOf({ folder, name });
@@ -70,20 +52,30 @@ function* filesUnder(folder: string, options: WalkOptions): Generator<FoundFile>
     if (name.includes('\uFFFD') && !statOrNothing(path)) {
       options.failed({ path, message: 'its name is not valid UTF-8; rename it' });
     } else if (entry.isFile()) {
-      const file: FoundFile = { path, folder, name, size, stat: undefined };
-      if (count < SAMPLE_EVERY || count % SAMPLE_EVERY === 0 || size > SMALL_FILE) size = statOfFound(file)?.size ?? 0;
-      file.size = size;
-      count++;
+      const file: FoundFile = { path, folder, name, size: 0, stat: undefined };
+      file.size = sizeOf(file);
       yield file;
     } else if (entry.isDirectory()) {
       yield* filesUnder(path, options);
     } else {
-      options.passedOver({
-        path,
-        message: entry.isSymbolicLink() ? 'symbolic links are not followed' : 'it is not a regular file',
-      });
+      options.passedOver({ path, message: whyPassedOver(entry) });
     }
   }
+}
+
+/** Guesses the sizes of one folder's files. */
+function sampler(): (file: FoundFile) => number {
+  let size = 0;
+  let count = 0;
+  return (file) => {
+    if (count < SAMPLE_EVERY || count % SAMPLE_EVERY === 0 || size > SMALL_FILE) size = statOfFound(file)?.size ?? 0;
+    count++;
+    return size;
+  };
+}
+
+function whyPassedOver(entry: Dirent): string {
+  return entry.isSymbolicLink() ? 'symbolic links are not followed' : 'it is not a regular file';
 }
 
 function attempt<T>(path: string, options: WalkOptions, work: () => T): T | undefined {

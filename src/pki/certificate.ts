@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { remember } from '../base/collections.js';
-import { malformed, naming } from '../base/errors.js';
+import { naming } from '../base/errors.js';
 import { checkSize, MIB } from '../base/files.js';
-import { encodingOf } from '../base/text.js';
 import type { Time } from '../base/time.js';
 import { childrenOf, context, type Element, Fields, integerOf, oidOf, readDer, Tag, timeOf } from '../der/reader.js';
 import type { SignatureUse } from './algorithms.js';
@@ -76,19 +75,6 @@ export function readableCertificates(list: Buffer[]): Certificate[] {
       return [];
     }
   });
-}
-
-/** Reads a DER certificate, or any number in PEM. */
-export function parseCertificateFile(bytes: Buffer): Certificate[] {
-  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
-  const blocks = [...text.matchAll(/-----BEGIN (?:X509 )?CERTIFICATE-----([^-]*)-----END/g)];
-  if (blocks.length > 0) return blocks.map(([, body = '']) => parseCertificate(Buffer.from(body, 'base64')));
-  if (bytes[0] !== Tag.Sequence) throw malformed('it holds no PEM or DER certificate');
-  return [parseCertificate(bytes)];
-}
-
-export function toPem(bytes: Buffer): string {
-  return `-----BEGIN CERTIFICATE-----\n${bytes.toString('base64').replace(/.{1,64}/g, '$&\n')}-----END CERTIFICATE-----\n`;
 }
 
 function decode(id: string, bytes: Buffer): Certificate {

@@ -23,8 +23,9 @@ export function crlStatus(bytes: Buffer, certificate: Certificate, issuer: Certi
   const fields = new Fields(readDer(signed.bytes), 'TBSCertList');
   fields.optional(Tag.Integer);
   fields.take(Tag.Sequence, 'signature');
-  if (!sameName(fields.take(Tag.Sequence, 'issuer').bytes, certificate.issuer))
+  if (!sameName(fields.take(Tag.Sequence, 'issuer').bytes, certificate.issuer)) {
     throw unusable('is from another issuer');
+  }
   const thisUpdate = timeOf(fields.any('thisUpdate'));
   const nextUpdate = fields.optional(Tag.UtcTime, Tag.GeneralizedTime);
   const entries = fields.optional(Tag.Sequence);
@@ -38,8 +39,9 @@ export function crlStatus(bytes: Buffer, certificate: Certificate, issuer: Certi
 /** Silence about a certificate means "not revoked" only on a complete list that is meant to hold it. */
 function checkScope(extensions: Extensions, certificate: Certificate): void {
   const unknown = extensions.critical.find((id) => id !== Extension.IssuingDistributionPoint);
-  if (unknown)
+  if (unknown) {
     throw unusable(`is a delta CRL or has another critical extension that ersd does not process (${unknown})`);
+  }
   const point = extensions.get(Extension.IssuingDistributionPoint);
   if (!point) return;
   const [onlyUsers, onlyCas, someReasons, indirect, onlyAttributes] = [1, 2, 3, 4, 5].map((number) =>

@@ -62,12 +62,14 @@ export function timestampingDefects(path: CertificatePath, genTime: Time): Defec
   const defects = pathDefects(path, genTime);
   const keyUsage = (message: string): number =>
     defects.push({ code: 'key-usage', message: `"${signer.name}" ${message}` });
-  if (signer.purposes?.join() !== Purpose.TimeStamping)
+  if (signer.purposes?.join() !== Purpose.TimeStamping) {
     keyUsage('does not have timeStamping as its only extended key usage');
-  else if (!signer.criticalExtensions.includes(Extension.ExtendedKeyUsage))
+  } else if (!signer.criticalExtensions.includes(Extension.ExtendedKeyUsage)) {
     keyUsage('does not mark its extended key usage as critical');
-  if (!(signer.keyUsage & (KeyUsage.DigitalSignature | KeyUsage.NonRepudiation)))
+  }
+  if (!(signer.keyUsage & (KeyUsage.DigitalSignature | KeyUsage.NonRepudiation))) {
     keyUsage('has a key usage that allows no signatures');
+  }
   return defects;
 }
 
@@ -86,11 +88,12 @@ export function pathDefects(path: CertificatePath, time: Time): Defect[] {
       });
     }
     const unknown = criticalExtensions.find((id) => !UNDERSTOOD.includes(id));
-    if (unknown)
+    if (unknown) {
       defects.push({
         code: 'unsupported',
         message: `"${name}" has the critical extension ${unknown}, which ersd does not process`,
       });
+    }
   }
   return defects;
 }
@@ -107,7 +110,12 @@ function issuerDefects({ certificates, trusted }: CertificatePath): Defect[] {
   });
 }
 
+export interface Issuance {
+  certificate: Certificate;
+  issuer: Certificate;
+}
+
 /** Each certificate below the top, with its issuer. */
-export function issuances({ certificates }: CertificatePath): { certificate: Certificate; issuer: Certificate }[] {
+export function issuances({ certificates }: CertificatePath): Issuance[] {
   return certificates.slice(1).map((issuer, index) => ({ certificate: certificates[index] ?? issuer, issuer }));
 }

@@ -53,6 +53,11 @@ export function isCompromise({ reason }: Revocation): boolean {
   return !HARMLESS.includes(reason);
 }
 
+/** Only a hold can be lifted. */
+export function isFinal(revocation: Revocation | undefined): boolean {
+  return revocation !== undefined && revocation.reason !== 'certificateHold';
+}
+
 /** Revocation times count whole seconds, so a token from the same second may have come first. */
 export function signedAfter({ time }: Revocation, genTime: Time): boolean {
   return genTime >= time + SECOND;

@@ -1,4 +1,4 @@
-import { constants, createPublicKey, type KeyObject, verify } from 'node:crypto';
+import { constants, createPublicKey, type KeyObject, type SigningOptions, verify } from 'node:crypto';
 import { ml_dsa44, ml_dsa65, ml_dsa87 } from '@noble/post-quantum/ml-dsa.js';
 import { RSASSAPSSParams } from 'pkijs';
 import { algorithmOf, type Element, Fields, readDer, Tag } from '../der/reader.js';
@@ -62,13 +62,20 @@ function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefin
   if (!(KEY_TYPES[scheme] ?? [scheme]).includes(key.asymmetricKeyType ?? '')) return undefined;
   if (scheme === 'ed25519' || scheme === 'ed448') return verify(null, bytes, key, signature) ? { scheme } : undefined;
 
-  const { oid, parameters } = algorithmOf(signed.algorithm);
-  const pss = scheme === 'rsa-pss' ? RSASSAPSSParams.fromBER(new Uint8Array(parameters?.bytes ?? [])) : undefined;
-  const digest = pss
-    ? findDigest(pss.hashAlgorithm.algorithmId)
-    : (SUITES.find((suite) => suite.oid === oid)?.digest ?? signed.digest);
-  const options = pss ? { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: pss.saltLength } : key;
-  return digest && verify(digest, bytes, options, signature) ? { scheme, digest, ...strengthOf(key) } : undefined;
+  const { digest, options } = hashingOf(signed, scheme);
+  const holds = digest && verify(digest, bytes, { key, ...options }, signature);
+  return holds ? { scheme, digest, ...strengthOf(key) } : undefined;
+}
+
+/** PSS names its hash in its parameters, a suite in its OID, and CMS beside a bare scheme. */
+function hashingOf({ algorithm, digest }: Signed, scheme: Scheme): { digest?: Digest; options?: SigningOptions } {
+  const { oid, parameters } = algorithmOf(algorithm);
+  if (scheme !== 'rsa-pss') return { digest: SUITES.find((suite) => suite.oid === oid)?.digest ?? digest };
+  const { hashAlgorithm, saltLength } = RSASSAPSSParams.fromBER(new Uint8Array(parameters?.bytes ?? []));
+  return {
+    digest: findDigest(hashAlgorithm.algorithmId),
+    options: { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength },
+  };
 }
 
 function strengthOf(key: KeyObject): Pick<SignatureUse, 'keySize' | 'subgroupSize' | 'curve'> {

@@ -78,7 +78,12 @@ export function readSignedData(contentInfo: Element): SignedData {
   const [content] = childrenOf(tagged);
   return {
     envelope: [contentInfo, wrapper, body],
-    ...{ version, digestAlgorithms, encapContentInfo, certificates, crls, signerInfos },
+    version,
+    digestAlgorithms,
+    encapContentInfo,
+    certificates,
+    crls,
+    signerInfos,
     contentType: oidOf(contentType),
     content: content && octetsOf(content),
   };

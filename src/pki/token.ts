@@ -104,8 +104,9 @@ function decode(id: string, bytes: Buffer): Token {
 /** An algorithm that ersd lacks must not be reported as a forgery. */
 function checkSupported({ algorithm, digestOid }: SignerInfo): void {
   if (!SHAKE256.includes(digestOid)) requireDigest(digestOid);
-  if (!schemeOf(algorithm))
+  if (!schemeOf(algorithm)) {
     throw new ErsdError('unsupported', `the signature algorithm ${algorithmOf(algorithm).oid} is not supported`);
+  }
 }
 
 export function readImprint(element: Element): Pick<Token, 'digest' | 'imprint' | 'imprintAlgorithm'> {
@@ -122,8 +123,9 @@ export function checkToken(token: Token, spare: Certificate[]): TokenSignature {
   if (known && [...own, ...spare].some(({ id }) => id === known.certificate.id)) return known;
 
   const { signedData, signerInfo } = token;
-  if (!attributesMatch(signedData, signerInfo))
+  if (!attributesMatch(signedData, signerInfo)) {
     return { state: 'fails', message: 'its content is not what was signed' };
+  }
   const named = [...own, ...spare].filter((certificate) => identifies(signerInfo, certificate));
   if (named.length === 0) {
     // Authorities send their own certificate or none. Any other in its place means that the token was altered.
@@ -135,8 +137,9 @@ export function checkToken(token: Token, spare: Certificate[]): TokenSignature {
     };
   }
   const certificate = named.find((candidate) => matchesEssCertId(signerInfo, candidate));
-  if (!certificate)
+  if (!certificate) {
     return { state: 'fails', message: "its ESSCertID is missing or does not match the signer's certificate" };
+  }
   const use = checkSigner(signedData, signerInfo, certificate);
   if (!use) return { state: 'fails', message: 'its signature does not hold' };
   return remember(holding, token, () => ({ state: 'holds' as const, certificate, use }));

@@ -1,5 +1,7 @@
 // RFC 5698's model. Every policy format is read into it.
+
 import type { Time } from '../base/time.js';
+import { day } from '../base/time.js';
 
 /** What an algorithm protects: the subject of ETSI TS 119 322's AlgorithmUsage. */
 export const USAGES = ['data', 'certificates', 'ocsp', 'timestamps'] as const;
@@ -41,9 +43,9 @@ export interface Policy {
   warnings: string[];
 }
 
-/** RFC 5698 section 6.2 */
-export function isStale(policy: Policy, now: Time): boolean {
-  return policy.nextUpdate !== undefined && policy.nextUpdate < now;
+/** RFC 5698 section 6.2. Nothing while the policy is current. */
+export function staleness({ name, nextUpdate = Infinity }: Policy, now: Time): string | undefined {
+  return nextUpdate < now ? `the policy "${name}" was due for an update on ${day(nextUpdate)}` : undefined;
 }
 
 /** Reads a usage's name, or an AlgorithmUsage URI such as `.../sign_data/sign_timestamps`. */

@@ -22,10 +22,12 @@ const DSSC = 'urn:ietf:params:xml:ns:dssc';
 export function outlineOfXml(bytes: Buffer, warn: Warn): Outline {
   const convert = (element: XmlElement): Outline => {
     const { name, line, namespaceUri } = element;
-    if (name === 'MoreDetails' && namespaceUri === DSSC)
+    if (name === 'MoreDetails' && namespaceUri === DSSC) {
       warn(line, "MoreDetails is in RFC 5698's namespace; read as ETSI's element");
-    if (name === 'SecuritySuitabilityPolicy' && namespaceUri !== DSSC)
+    }
+    if (name === 'SecuritySuitabilityPolicy' && namespaceUri !== DSSC) {
       warn(line, `the namespace is not ${DSSC}; read as if it were`);
+    }
     const attributes = element.attrs.map((attribute) => ({
       name: attribute.name,
       text: attribute.value.trim(),
@@ -54,8 +56,9 @@ export function outlineOfJson(bytes: Buffer, warn: Warn): Outline {
     if (node.type === 'array') return (node.children ?? []).flatMap((item) => convert(name, item, depth + 1));
     if (node.type === 'null') return [];
     const line = lineOf(node.offset);
-    if (LISTS.includes(name) && node.parent?.type !== 'array')
+    if (LISTS.includes(name) && node.parent?.type !== 'array') {
       warn(line, `${name} is not an array; read as a list of one`);
+    }
     if (/^(Min|Max)$/.test(name) && node.type === 'string') warn(line, `${name} is a string; read as a number`);
     const children = (node.children ?? []).flatMap(({ children: [key, value] = [] }) =>
       value ? convert(String(key?.value), value, depth + 1) : [],

@@ -28,12 +28,15 @@ class Reader {
   };
 
   policy(root: Outline, form: 'xml' | 'json'): Policy {
-    if (!/^SecuritySuitabilityPolicy/i.test(root.name))
+    if (!/^SecuritySuitabilityPolicy/i.test(root.name)) {
       throw new Mistakes([`line ${root.line}: this is not a SecuritySuitabilityPolicy`]);
-    if (root.name !== 'SecuritySuitabilityPolicy')
+    }
+    if (root.name !== 'SecuritySuitabilityPolicy') {
       this.warn(root.line, `${root.name} was read as SecuritySuitabilityPolicy`);
-    for (const { line } of this.all(root, 'Signature'))
+    }
+    for (const { line } of this.all(root, 'Signature')) {
       this.warn(line, "the policy's signature is not checked; make sure of the file's origin");
+    }
 
     const algorithms = new Map<string, Evaluation[]>();
     const entries = this.all(root, 'Algorithm');
@@ -68,7 +71,8 @@ class Reader {
     const byOid = oids.flatMap((oid) => findAlgorithm(oid) ?? []);
     const [byUri] = texts('URI').flatMap((uri) => findAlgorithm(uri) ?? []);
     const [byName] = texts('Name').flatMap((name) => findAlgorithm(name) ?? []);
-    const other = byOid.length === 0 ? (byUri ?? byName) : byUri === byName ? byUri : undefined;
+    const agreed = byUri === byName ? byUri : undefined;
+    const other = byOid.length === 0 ? (byUri ?? byName) : agreed;
     if (other && !byOid.includes(other)) {
       this.warn(
         entry.line,
@@ -88,8 +92,9 @@ class Reader {
       'strict',
     );
     const [validity = { ...node, children: [] }] = this.all(node, 'Validity');
-    if (this.all(node, 'Validity').length === 0)
+    if (this.all(node, 'Validity').length === 0) {
       this.warn(node.line, 'the Evaluation has no Validity; read as having no end');
+    }
     this.allow(validity, ['Start', 'End'], 'strict');
     for (const { text, line } of this.all(validity, 'End')) {
       if (text.includes('T')) this.warn(line, 'End is a time, not a date; read as the last good instant');
@@ -147,9 +152,11 @@ class Reader {
       (child) => !names.some((name) => name.toLowerCase() === child.name.toLowerCase()),
     );
     for (const other of others) {
-      if (mode === 'strict')
+      if (mode === 'strict') {
         this.mistake(other, `${parent.name} cannot hold ${other.name}; it takes ${names.join(', ')}`);
-      else this.warn(other.line, `the constraint ${other.name} is unknown; its Evaluation is left out`);
+      } else {
+        this.warn(other.line, `the constraint ${other.name} is unknown; its Evaluation is left out`);
+      }
     }
     return others.length === 0;
   }

@@ -35,8 +35,9 @@ function oidsOf(name: string): string[] {
 }
 
 function evaluation(algorithm: string, { parameters, start, end, usages }: Evaluation): string {
+  const keySize = /rsa/i.test(algorithm) ? 'moduluslength' : 'plength';
   const bounds = parameters.map(({ name, min, max }) => {
-    const standard = name !== KEY_SIZE ? name : /rsa/i.test(algorithm) ? 'moduluslength' : 'plength';
+    const standard = name === KEY_SIZE ? keySize : name;
     return `<Parameter name="${escapeMarkup(standard)}">${optional('Min', min)}${optional('Max', max)}</Parameter>`;
   });
   const validity = element('Validity', optional('Start', start && day(start)), optional('End', end?.day));

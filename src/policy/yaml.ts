@@ -3,7 +3,8 @@
 import { closest } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { parseTime } from '../base/time.js';
-import { parseYaml, scalar, wholeNumber } from '../base/yaml.js';
+import { parseYaml } from '../base/yaml.js';
+import { scalar, wholeNumber } from '../base/yaml-values.js';
 import { isOid } from '../der/writer.js';
 import { CATALOGUE, findAlgorithm } from './catalogue.js';
 import { DATE, parseEnd } from './dates.js';

@@ -1,10 +1,9 @@
-// Gets one checked token from one authority, within its limits.
+// Gets one checked token from one authority.
 
-import { causeOf, codeOf, ErsdError } from '../base/errors.js';
-import { DAY, day, iso, MINUTE, SECOND, type Time } from '../base/time.js';
+import { causeOf, codeOf } from '../base/errors.js';
+import { iso, SECOND, type Time } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import type { AuthorityConfig } from '../config/types.js';
-import { tokenDeadline } from '../evidence/deadline.js';
 import { completePath } from '../net/revocation.js';
 import { readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
@@ -12,12 +11,14 @@ import { timestampingDefects } from '../pki/path.js';
 import { type Signer, signerOf } from '../pki/signer.js';
 import { checkToken, type Token } from '../pki/token.js';
 import { developmentTransport } from '../tsa/development/authority.js';
-import { httpTransport, Unavailable } from '../tsa/http.js';
+import { httpTransport } from '../tsa/http.js';
 import { refused, requestToken, type Transport } from '../tsa/request.js';
-import type { Run } from './context.js';
-import { preferredDigest, revocationOf } from './plan.js';
+import { preferredDigest } from './digest-choice.js';
+import { paced } from './pacing.js';
+import { whyUnfit } from './plan.js';
 import { fetching, freshen } from './revocation.js';
-import { settingsOf } from './survey.js';
+import type { Run } from './run.js';
+import { settingsOf, situationOf } from './situation.js';
 
 export interface Wanted {
   digest: Digest;
@@ -33,10 +34,6 @@ export interface Obtained {
   signerId: number;
 }
 
-const FIRST_BACKOFF = SECOND / 2;
-/** An authority that asks for a longer pause is passed over until then. */
-const LONGEST_WAIT = MINUTE;
-
 /** Throws unless the token passes every check. Either way the authority's state is brought up to date. */
 export async function askAuthority(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Obtained> {
   try {
@@ -45,11 +42,12 @@ export async function askAuthority(run: Run, authority: AuthorityConfig, wanted:
     return obtained;
   } catch (error) {
     run.signal?.throwIfAborted();
-    if (codeOf(error) !== 'store')
+    if (codeOf(error) !== 'store') {
       run.store.authorities.update(authority.name, ({ failures }) => ({
         failures: failures + 1,
         error: causeOf(error),
       }));
+    }
     throw error;
   }
 }
@@ -61,35 +59,17 @@ async function laterToken(run: Run, authority: AuthorityConfig, wanted: Wanted):
   // A few milliseconds more, as timers may fire early.
   const wait = (wholeSeconds ? Math.floor(after / SECOND) * SECOND + SECOND : after) + 5 - run.clock.now();
   if (wait > 0) await run.clock.sleep(Math.min(wait, SECOND + 5), run.signal);
-  let token = await withRetries(run, authority, wanted);
+  const request = (): Promise<Token> =>
+    requestToken(transportTo(run, authority), { ...wanted, policy: authority.policy }, run.clock, run.signal);
+  let token = await paced(run, authority, request);
   if (token.genTime <= after && after - token.genTime < 5 * SECOND) {
     await run.clock.sleep(after - token.genTime + SECOND, run.signal);
-    token = await withRetries(run, authority, wanted);
+    token = await paced(run, authority, request);
   }
-  if (token.genTime <= after)
+  if (token.genTime <= after) {
     throw refused(`has the time ${iso(token.genTime)}, which is not after that of a token it would cover`);
-  return token;
-}
-
-/** A timeout is not retried: the authority may have issued, and charged for, the token. */
-async function withRetries(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
-  for (let attempt = 0; ; attempt++) {
-    await takeTurn(run, authority);
-    try {
-      return await requestToken(
-        transportTo(run, authority),
-        { ...wanted, policy: authority.policy },
-        run.clock,
-        run.signal,
-      );
-    } catch (error) {
-      const asked = error instanceof Unavailable ? error.retryAfter : undefined;
-      if (asked)
-        run.store.authorities.update(authority.name, () => ({ pausedUntil: run.clock.now() + Math.min(asked, DAY) }));
-      if (attempt >= authority.retries || !(error instanceof Unavailable || codeOf(error) === 'network')) throw error;
-      if (!asked) await run.clock.sleep(Math.min(FIRST_BACKOFF * 2 ** attempt, LONGEST_WAIT), run.signal);
-    }
   }
+  return token;
 }
 
 function transportTo({ config, clock, inForce }: Run, authority: AuthorityConfig): Transport {
@@ -103,30 +83,8 @@ function transportTo({ config, clock, inForce }: Run, authority: AuthorityConfig
   return developmentTransport(developmentFolder(config), authority, clock, digest);
 }
 
-/** Waits out a pause and the minimum interval, and counts the request. The counts are shared by all processes. */
-async function takeTurn(
-  { store, clock, signal, report }: Run,
-  { name, minInterval, dailyBudget = Infinity }: AuthorityConfig,
-): Promise<void> {
-  const claim = (): number => {
-    const now = clock.now();
-    const { askedAt, askedToday, pausedUntil, requests } = store.authorities.get(name);
-    const today = askedAt !== null && day(askedAt) === day(now) ? askedToday : 0;
-    if (today >= dailyBudget) throw new ErsdError('tsa-budget', `its daily budget of ${dailyBudget} is used up`);
-    // Times further ahead than could have been set are left over from a clock that was wrong.
-    const pause = pausedUntil !== null && pausedUntil <= now + DAY ? pausedUntil - now : 0;
-    if (pause > LONGEST_WAIT) throw new ErsdError('tsa-unavailable', `it asked for a pause until ${iso(now + pause)}`);
-    const wait = Math.max(pause, askedAt !== null && askedAt <= now ? askedAt + minInterval - now : 0);
-    if (wait <= 0)
-      store.authorities.update(name, () => ({ askedAt: now, askedToday: today + 1, requests: requests + 1 }));
-    return wait;
-  };
-  for (let wait = store.transaction(claim); wait > 0; wait = store.transaction(claim)) await clock.sleep(wait, signal);
-  report.tsaRequests++;
-}
-
 async function checkSigner(run: Run, authority: AuthorityConfig, token: Token): Promise<Obtained> {
-  const { store, trust, clock, inForce } = run;
+  const { store, trust, clock } = run;
   const signature = checkToken(token, trust);
   if (signature.state !== 'holds') throw refused(`is refused: ${signature.message}`);
   // The path of its last token may hold issuers that had to be fetched.
@@ -154,11 +112,7 @@ async function checkSigner(run: Run, authority: AuthorityConfig, token: Token): 
     genTime: token.genTime,
     learnedAt: clock.now(),
   }));
-  const revocations = store.statuses.revocations();
-  const deadline = tokenDeadline(signer, token.genTime, inForce.policy, revocations);
-  const cause =
-    revocationOf(signer, revocations) ??
-    (deadline.time <= Math.max(clock.now(), token.genTime) ? deadline.reason : undefined);
+  const cause = whyUnfit(signer, token.genTime, situationOf(run));
   if (cause) throw refused(`is refused: ${cause}`);
   return { authority: authority.name, token, signer, signerId };
 }

@@ -1,19 +1,17 @@
 import { groupBy, sumOf } from '../base/collections.js';
 import { recordsIn } from '../store/cohorts.js';
 import type { RenewalKind } from '../store/stamps.js';
-import type { Renewal, Report, Run } from './context.js';
+import { forceFor } from './force.js';
 import { type Decision, expectedRenewal, type Position } from './plan.js';
-import { reportRemainder } from './renew.js';
-import { summarize } from './stamp.js';
+import { reportRemainder } from './remainder.js';
+import type { Renewal, Run } from './run.js';
+import { addRenewal, summarize } from './run.js';
 import { survey } from './survey.js';
 
 /** What a pass would do, by the same plan. It asks no authority and reads no data. */
 export function planOnly(run: Run, forced?: RenewalKind): void {
   const { store, config, report } = run;
-  const force = forced
-    ? { kind: forced, lastStrandId: store.stamps.lastStrandId() }
-    : (store.state.get('force') ?? undefined);
-  const state = survey(run, { force });
+  const state = survey(run, forceFor(store, forced));
   const { pending, standings } = state;
   reportRemainder(run, state);
   for (const cohorts of groupBy(pending, ({ track, digest }) => `${track} ${digest}`).values()) {
@@ -21,17 +19,13 @@ export function planOnly(run: Run, forced?: RenewalKind): void {
     report.stamped += records;
     report.tsaRequests += Math.ceil(records / config.renewal.batch);
   }
-  for (const { renewal, timestamps } of expectedWork(standings, config.renewal.batch))
-    addExpected(report, renewal, timestamps);
+  for (const { renewal, timestamps } of expectedWork(standings, config.renewal.batch)) {
+    addRenewal(run, renewal);
+    report.tsaRequests += timestamps;
+  }
   report.blocked = sumOf(standings, (standing) =>
     standing.hashTree && expectedRenewal(standing) !== 'hash-tree' ? standing.cohort.records : 0,
   );
-}
-
-function addExpected(report: Report, renewal: Renewal, timestamps: number): void {
-  report[renewal.kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed'] += renewal.records;
-  report.tsaRequests += timestamps;
-  report.renewals.push(renewal);
 }
 
 /** Groups decisions as the renewals will, and says what each group will cost. */

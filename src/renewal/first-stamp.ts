@@ -8,7 +8,7 @@ import { recordsIn } from '../store/cohorts.js';
 import { appendLeaf } from '../store/leaves.js';
 import type { RecordHashes } from '../store/record-rows.js';
 import type { Move } from '../store/records.js';
-import type { Run } from './context.js';
+import type { Run } from './run.js';
 import { saveStamp, stampTree } from './stamp.js';
 
 interface Pending extends RecordHashes {
@@ -33,8 +33,9 @@ export async function stampPending(run: Run, options: { fullBatchesOnly?: boolea
 function nextBatch({ store, config }: Run, cohorts: Cohort[]): Pending[] {
   const batch: Pending[] = [];
   for (const cohort of cohorts) {
-    for (const { id, size, hashes } of store.records.hashesIn(cohort.id, config.renewal.batch - batch.length))
+    for (const { id, size, hashes } of store.records.hashesIn(cohort.id, config.renewal.batch - batch.length)) {
       batch.push({ id, cohort, size, hashes });
+    }
   }
   return batch;
 }

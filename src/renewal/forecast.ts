@@ -5,10 +5,11 @@ import type { Track } from '../config/tracks.js';
 import { authoritiesFor } from '../config/tracks.js';
 import type { Signer } from '../pki/signer.js';
 import type { Policy } from '../policy/model.js';
-import type { Archive, Renewal } from './context.js';
+import type { Archive } from './context.js';
 import { expectedWork } from './dry-run.js';
 import { type Decision, expectedRenewal, lastThird, type Offer, type Position, plan, type Situation } from './plan.js';
-import { summarize } from './stamp.js';
+import type { Renewal } from './run.js';
+import { summarize } from './run.js';
 import { survey } from './survey.js';
 
 export interface Forecast {
@@ -68,8 +69,7 @@ function lastSigners(archive: Archive, track: Track, standings: Position[]): Req
     .filter(({ cohort }) => cohort.track === track)
     .toSorted((a, b) => b.genTime - a.genTime)[0]?.signer;
   return authoritiesFor(archive.config, track).flatMap(({ name }) => {
-    const { signerId } = archive.store.authorities.get(name);
-    const signer = signerId === null ? newest : archive.store.signers.get(signerId);
+    const signer = archive.store.lastSignerOf(name) ?? newest;
     return signer ? [{ authority: name, signer }] : [];
   });
 }
@@ -150,7 +150,7 @@ function totalsOf(events: Forecast['events']): Forecast['totals'] {
 }
 
 function assumptionsOf({ config, store }: Archive, anyPending: boolean): string[] {
-  const unasked = config.tsa.filter(({ name }) => store.authorities.get(name).signerId === null);
+  const unasked = config.tsa.filter(({ name }) => !store.lastSignerOf(name));
   return [
     'Each authority keeps its algorithms, and replaces its certificates at half their life.',
     ...unasked.map(

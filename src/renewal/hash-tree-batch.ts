@@ -13,8 +13,9 @@ import type { Step } from '../store/history.js';
 import { appendLeaf } from '../store/leaves.js';
 import { type StoredRecord, sizeOf } from '../store/record.js';
 import type { Move } from '../store/records.js';
-import type { Run } from './context.js';
-import { reportRenewal, saveStamp, stampTree, summarize } from './stamp.js';
+import type { Run } from './run.js';
+import { summarize } from './run.js';
+import { reportRenewal, saveStamp, stampTree } from './stamp.js';
 
 /** A restart loses at most this much reading. */
 const BATCH_BYTES = 64 * 1024 * MIB;
@@ -46,7 +47,7 @@ export class HashTreeBatch {
   constructor(
     private readonly run: Run,
     private readonly track: Track,
-    private readonly digest: Digest,
+    readonly digest: Digest,
   ) {
     this.assembler = new Assembler(run.store);
   }

@@ -1,17 +1,16 @@
 // Hash-tree renewal (RFC 4998 section 5.2): reads the data on all cores and starts a new chain for each record.
 
 import { setImmediate } from 'node:timers/promises';
-import { groupBy } from '../base/collections.js';
+import { groupBy, zip } from '../base/collections.js';
 import { ErsdError, required } from '../base/errors.js';
 import { inPages, readAhead } from '../objects/pipeline.js';
-import type { Digest } from '../pki/digests.js';
+import type { Digest, Hashes } from '../pki/digests.js';
 import { recordsIn } from '../store/cohorts.js';
 import { sizeOf } from '../store/record.js';
 import { type Blocked, block } from './blocking.js';
-import type { Run } from './context.js';
 import { HashTreeBatch } from './hash-tree-batch.js';
 import { isWorthRetrying, type Obstacle, type ReadRequest, readObjects, renewedHashes } from './rehash.js';
-import { readyToCover } from './revocation.js';
+import type { Run } from './run.js';
 import type { Standing } from './survey.js';
 
 interface Work extends ReadRequest {
@@ -22,9 +21,7 @@ interface Work extends ReadRequest {
 /** `betweenBatches` lets urgent work go on during a renewal that takes days. */
 export async function renewHashTrees(run: Run, due: Standing[], betweenBatches: () => Promise<void>): Promise<void> {
   // Blocked cohorts go first, or records blocked in this pass would be met a second time.
-  const ordered = (await readyToCover(run, due)).toSorted(
-    (a, b) => Number(!a.cohort.blocked) - Number(!b.cohort.blocked),
-  );
+  const ordered = due.toSorted((a, b) => Number(!a.cohort.blocked) - Number(!b.cohort.blocked));
   for (const standings of groupBy(ordered, ({ cohort, hashTree }) => `${cohort.track} ${hashTree?.target}`).values()) {
     await renewGroup(run, standings, betweenBatches);
   }
@@ -41,16 +38,10 @@ async function renewGroup(
   const pages = inPages(workFor(run, standings, target), ({ record }) => sizeOf(record));
   let batch = new HashTreeBatch(run, track, target);
   let done = 0;
-  for await (const { page, results } of readAhead(pages, async (page) => ({
-    page,
-    results: await readObjects(run, page),
-  }))) {
+  for await (const [page, results] of readAhead(pages, (works) => readObjects(run, works))) {
     const blocked: Blocked[] = [];
-    for (const [index, work] of page.entries()) {
-      const read = required(results[index], 'a result');
-      const hashes = Array.isArray(read) ? renewedHashes(run, work.record, read, target) : read;
-      const obstacle = Array.isArray(hashes) ? addTo(batch, work, hashes) : hashes;
-      if (obstacle) blocked.push({ ...work, ...obstacle });
+    for (const [index, [work, read]] of zip(page, results).entries()) {
+      blocked.push(...addTo(run, batch, work, read));
       // Lets the daemon answer requests.
       if (index % 100 === 99) await setImmediate();
       if (!batch.isFull) continue;
@@ -71,22 +62,25 @@ function* workFor(run: Run, standings: Standing[], target: Digest): Generator<Wo
   for (const { cohort, hashTree } of standings) {
     const { reason, forced } = required(hashTree, 'the reason');
     const digests = [...new Set([cohort.digest, target])];
-    for (const record of cohort.blocked && !cohort.hasData
-      ? records.presentedIn(cohort.id)
-      : records.each([cohort.id])) {
-      if (!cohort.blocked || isWorthRetrying(run, record, blocks.get(record.id)))
+    const candidates = cohort.blocked && !cohort.hasData ? records.presentedIn(cohort.id) : records.each([cohort.id]);
+    for (const record of candidates) {
+      if (!cohort.blocked || isWorthRetrying(run, record, blocks.get(record.id))) {
         yield { record, cohort, digests, reason, forced };
+      }
     }
   }
 }
 
-/** A record whose stored evidence is damaged is blocked like one whose data is. */
-function addTo(batch: HashTreeBatch, { record, cohort, reason }: Work, hashes: Buffer[]): Obstacle | undefined {
+/** Gives the record back if it is blocked: by its data or, just the same, by damage to its stored evidence. */
+function addTo(run: Run, batch: HashTreeBatch, work: Work, read: Hashes[] | Obstacle): Blocked[] {
+  const { record, cohort, reason } = work;
+  const hashes = Array.isArray(read) ? renewedHashes(run, record, read, batch.digest) : read;
+  if (!Array.isArray(hashes)) return [{ ...work, ...hashes }];
   try {
     batch.add(record, cohort, hashes, reason);
-    return undefined;
+    return [];
   } catch (error) {
-    if (error instanceof ErsdError) return { code: error.code, message: error.message };
+    if (error instanceof ErsdError) return [{ ...work, code: error.code, message: error.message }];
     throw error;
   }
 }

@@ -1,6 +1,6 @@
 // Decides what is due and what to do about it. A pure function of stamps, policy, authorities and the time:
 // passes, dry runs, status and the forecast all ask here.
-import { leastBy } from '../base/collections.js';
+
 import type { Time } from '../base/time.js';
 import { CLOCK_TOLERANCE } from '../base/time.js';
 import type { Track } from '../config/tracks.js';
@@ -10,7 +10,9 @@ import { describeRevocation } from '../pki/revocation.js';
 import type { Signer } from '../pki/signer.js';
 import type { Policy } from '../policy/model.js';
 import type { Cohort } from '../store/cohorts.js';
+import { isRetired } from '../store/cohorts.js';
 import type { Force } from '../store/state.js';
+import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 
 /** Where a cohort's evidence ends. */
 export interface Position {
@@ -60,53 +62,68 @@ const FORCED = 'forced by the operator';
 
 export function plan<P extends Position>(positions: P[], situation: Situation): (P & Decision)[] {
   const reach = new Map<Signer, Time>();
-  for (const { signer } of [...situation.tracks[0].offers, ...situation.tracks[1].offers]) {
+  for (const { signer } of allOffers(situation)) {
     if (signer) reach.set(signer, offeredDeadline(signer, situation));
   }
   return positions.map((position) => Object.assign(decide(position, situation, reach), position));
 }
 
+export function allOffers({ tracks }: Situation): Offer[] {
+  return [...tracks[0].offers, ...tracks[1].offers];
+}
+
 function decide(position: Position, situation: Situation, reach: Map<Signer, Time>): Decision {
   const { cohort, signer, genTime } = position;
-  const { now, lead, policy, revocations, force } = situation;
+  const { now, policy, revocations } = situation;
   const token = tokenDeadline(signer, genTime, policy, revocations);
   const hash = hashDeadline(cohort.digest, genTime, policy);
   const revoked = revocationOf(signer, revocations);
-  const keepUntil = cohort.keepUntil ?? Infinity;
-  const retired = keepUntil < now;
-  const isDue = ({ time }: Deadline): boolean => !retired && time <= now + lead && time < keepUntil;
+  const retired = isRetired(cohort, now);
   const deadline = earliest(token, hash);
-  const due = isDue(deadline) || (!retired && revoked !== undefined);
+  const due = !retired && (isDue(deadline, cohort, situation) || revoked !== undefined);
   const overdue = due && (revoked !== undefined || now >= lastThird(genTime, deadline.time));
   const decision: Decision = { token, hash, deadline, revoked, retired, due, overdue };
   // No token from today could be later than one from the future.
   if (retired || genTime > now + CLOCK_TOLERANCE) return decision;
-
-  const { digests, offers } = situation.tracks[cohort.track];
-  const forcedHashTree =
-    cohort.blocked === 'forced' || (force?.kind === 'hash-tree' && (cohort.strandId ?? 0) <= force.lastStrandId);
-  const target = forcedHashTree
-    ? digestAfter(cohort.digest, digests, situation)
-    : isDue(hash)
-      ? preferredDigest(digests, situation)
-      : undefined;
-  if (
-    target &&
-    (forcedHashTree || gainsTime(hash.time, position.chainStart, digestEnd(target, situation), situation))
-  ) {
-    decision.hashTree = { target, reason: isDue(hash) ? hash.reason : FORCED, forced: forcedHashTree };
-  }
-
-  if (isDue(token) || revoked || isForced(position, situation)) {
-    const offered = ({ signer: next }: Offer): Time => (next ? (reach.get(next) ?? -Infinity) : Infinity);
-    const useful = offers.filter((offer) => improves({ ...position, token, revoked }, offered(offer), situation));
-    // Those that end the matter for a while come before those that only put it off.
-    const authorities = useful.toSorted((a, b) => Number(offered(a) <= now + lead) - Number(offered(b) <= now + lead));
-    const reason = revoked ?? (isDue(token) ? token.reason : FORCED);
-    if (authorities.length > 0)
-      decision.timestamp = { reason, authorities: authorities.map(({ authority }) => authority) };
-  }
+  decision.hashTree = planHashTree(position, hash, situation);
+  decision.timestamp = planTimestamp(position, decision, situation, reach);
   return decision;
+}
+
+function isDue({ time }: Deadline, { keepUntil }: Cohort, { now, lead }: Situation): boolean {
+  return time <= now + lead && time < (keepUntil ?? Infinity);
+}
+
+function planHashTree({ cohort, chainStart }: Position, hash: Deadline, situation: Situation): Decision['hashTree'] {
+  const { force, tracks } = situation;
+  const { digests } = tracks[cohort.track];
+  const due = isDue(hash, cohort, situation);
+  if (cohort.blocked === 'forced' || (force?.kind === 'hash-tree' && (cohort.strandId ?? 0) <= force.lastStrandId)) {
+    const target = digestAfter(cohort.digest, digests, situation);
+    return target && { target, reason: due ? hash.reason : FORCED, forced: true };
+  }
+  const target = due ? preferredDigest(digests, situation) : undefined;
+  if (!target || !gainsTime(hash.time, chainStart, digestEnd(target, situation), situation)) return undefined;
+  return { target, reason: hash.reason, forced: false };
+}
+
+/** `reach` has the deadline that each offer's signer would give. An unknown offer is worth a request. */
+function planTimestamp(
+  position: Position,
+  { token, revoked }: Decision,
+  situation: Situation,
+  reach: Map<Signer, Time>,
+): Decision['timestamp'] {
+  const { now, lead, tracks } = situation;
+  const due = isDue(token, position.cohort, situation);
+  if (!due && !revoked && !isForced(position, situation)) return undefined;
+  const offered = ({ signer }: Offer): Time => (signer ? (reach.get(signer) ?? -Infinity) : Infinity);
+  const authorities = tracks[position.cohort.track].offers
+    .filter((offer) => improves({ ...position, token, revoked }, offered(offer), situation))
+    // Those that end the matter for a while come before those that only put it off.
+    .sort((a, b) => Number(offered(a) <= now + lead) - Number(offered(b) <= now + lead))
+    .map(({ authority }) => authority);
+  return authorities.length > 0 ? { reason: revoked ?? (due ? token.reason : FORCED), authorities } : undefined;
 }
 
 /** Whether a token that lasts until `offered` is worth adding. Asked of the offer, and again of the real token. */
@@ -142,32 +159,18 @@ export function offeredDeadline(signer: Signer, { now, policy, revocations }: Si
   return revocationOf(signer, revocations) ? -Infinity : tokenDeadline(signer, now, policy, revocations).time;
 }
 
-export function revocationOf({ certificates }: Signer, revocations: Revocations): string | undefined {
+/** Why a token that this signer made at `genTime` is of no use now. Nothing if it is. */
+export function whyUnfit(signer: Signer, genTime: Time, { now, policy, revocations }: Situation): string | undefined {
+  const { time, reason } = tokenDeadline(signer, genTime, policy, revocations);
+  return revocationOf(signer, revocations) ?? (time <= Math.max(now, genTime) ? reason : undefined);
+}
+
+function revocationOf({ certificates }: Signer, revocations: Revocations): string | undefined {
   for (const { id, name } of certificates) {
     const revocation = revocations.get(id);
     if (revocation) return describeRevocation(name, revocation);
   }
   return undefined;
-}
-
-type Rules = Pick<Situation, 'now' | 'lead' | 'policy'>;
-
-/** The first digest that is not itself due. Failing that, the one that lasts longest, if it lasts at all. */
-export function preferredDigest(digests: Digest[], rules: Rules): Digest | undefined {
-  const usable = digests.filter((digest) => digestEnd(digest, rules) > rules.now);
-  return (
-    usable.find((digest) => digestEnd(digest, rules) > rules.now + rules.lead) ??
-    leastBy(usable, (digest) => -digestEnd(digest, rules))
-  );
-}
-
-function digestAfter(own: Digest, digests: Digest[], rules: Rules): Digest | undefined {
-  const next = digests.indexOf(own) + 1;
-  return preferredDigest([...digests.slice(next), ...digests.slice(0, next)], rules);
-}
-
-function digestEnd(digest: Digest, { now, policy }: Rules): Time {
-  return hashDeadline(digest, now, policy).time;
 }
 
 /** What will really happen to a cohort: one that cannot have its hash-tree renewal falls back on the other. */

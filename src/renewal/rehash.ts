@@ -22,15 +22,15 @@ export interface ReadRequest {
   digests: Digest[];
 }
 
-/** For each record, the hashes of all its objects, or why they cannot be trusted. Objects without a path give none. */
-export async function readObjects(
-  { objects, signal }: Archive,
-  wanted: ReadRequest[],
-): Promise<(Hashes[] | (Obstacle & { path: string }))[]> {
+/** The hashes of all a record's objects, or why they cannot be trusted. Objects without a path give none. */
+export type ReadResult = Hashes[] | (Obstacle & { path: string });
+
+export async function readObjects({ objects, signal }: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
   const jobs: HashJob[] = [];
   for (const { record, digests } of wanted) {
-    for (const { path, size, reading } of record.objects)
+    for (const { path, size, reading } of record.objects) {
       if (path) jobs.push({ path, size, digests, readings: [reading] });
+    }
   }
   const results = (await objects.hash(jobs, signal)).values();
   return wanted.map(({ record, cohort }) => {

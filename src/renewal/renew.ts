@@ -1,18 +1,16 @@
 // Plans and carries out all that is due.
 
-import { count } from '../base/text.js';
 import { HOUR } from '../base/time.js';
-import { recordsIn } from '../store/cohorts.js';
 import type { RenewalKind } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
 import { release } from './blocking.js';
-import { note, type Run } from './context.js';
 import { stampPending } from './first-stamp.js';
+import { forceFor, isCarriedOut } from './force.js';
 import { renewHashTrees } from './hash-tree-renewal.js';
-import type { Decision, Position } from './plan.js';
+import { reportRemainder } from './remainder.js';
 import { readyToCover, watchSigners } from './revocation.js';
-import { summarize } from './stamp.js';
-import { type Standing, type Survey, survey } from './survey.js';
+import type { Run } from './run.js';
+import { type Standing, survey } from './survey.js';
 import { renewTimestamps } from './timestamp-renewal.js';
 
 export function renewAll(run: Run, forced?: RenewalKind): Promise<void> {
@@ -22,11 +20,8 @@ export function renewAll(run: Run, forced?: RenewalKind): Promise<void> {
 
 async function renewLocked(run: Run, forced: RenewalKind | undefined): Promise<void> {
   const { store, report } = run;
-  // Written down first, so that a forced renewal that is cut short goes on where it stopped and does nothing twice.
-  const resumed = store.state.get('force') ?? undefined;
-  const force =
-    forced && forced !== resumed?.kind ? { kind: forced, lastStrandId: store.stamps.lastStrandId() } : resumed;
-  if (force !== resumed) store.state.set('force', force ?? null);
+  const { force, isNew } = forceFor(store, forced);
+  if (force && isNew) store.state.set('force', force);
 
   await stampPending(run);
   await watchSigners(run, survey(run).standings);
@@ -37,7 +32,7 @@ async function renewLocked(run: Run, forced: RenewalKind | undefined): Promise<v
     state = survey(run, { force });
   }
 
-  const neverBegun = force !== resumed && report.renewals.length === 0;
+  const neverBegun = isNew && report.renewals.length === 0;
   if (force && (neverBegun || isCarriedOut(state, force))) store.state.set('force', null);
   reportRemainder(run, state);
 }
@@ -45,41 +40,21 @@ async function renewLocked(run: Run, forced: RenewalKind | undefined): Promise<v
 /** Hash-tree renewals come first, since they serve both deadlines. Timestamp renewal then takes what is left. */
 async function carryOut(run: Run, standings: Standing[], force: Force | undefined): Promise<void> {
   const { clock } = run;
-  const needsHashTree = ({ hashTree }: Standing): boolean => hashTree !== undefined;
+  const ready = (kind: 'hashTree' | 'timestamp', among: Standing[]): Promise<Standing[]> =>
+    readyToCover(
+      run,
+      among.filter((standing) => standing[kind]),
+    );
   for (const { cohort, hashTree } of standings) if (cohort.blocked && !hashTree) release(run, cohort);
+
+  // Tokens go on expiring, and revocation data ageing, while a large archive is read.
   let lastLook = clock.now();
-  await renewHashTrees(run, standings.filter(needsHashTree), async () => {
-    // Tokens go on expiring, and revocation data ageing, while a large archive is read.
+  const betweenBatches = async (): Promise<void> => {
     if (clock.now() - lastLook < HOUR) return;
     lastLook = clock.now();
-    await renewTimestamps(run, undefined);
-    await readyToCover(run, survey(run, { force }).standings.filter(needsHashTree));
-  });
-  await renewTimestamps(run, force);
-}
-
-/** Blocked records remember by themselves that they were forced. */
-function isCarriedOut({ standings }: Survey, force: Force): boolean {
-  const isLeft = ({ cohort, hashTree, timestamp, strandId }: Position & Decision): boolean =>
-    force.kind === 'hash-tree'
-      ? hashTree?.forced === true && !cohort.blocked
-      : timestamp !== undefined && strandId <= force.lastStrandId;
-  return !standings.some(isLeft);
-}
-
-/** What is still not as it should be. */
-export function reportRemainder(run: Run, { standings, situation, damaged }: Survey): void {
-  for (const { message } of damaged) note(run, 'errors', message);
-  const waiting = standings.filter(({ due, hashTree, timestamp }) => due && !hashTree && !timestamp);
-  run.report.blocked = recordsIn(standings.filter(({ cohort }) => cohort.blocked)) + recordsIn(damaged);
-  run.report.waiting = recordsIn(waiting);
-  const late = waiting.filter(({ overdue }) => overdue);
-  if (late.length === 0) return;
-  const lapsed = late.some(({ deadline, revoked }) => revoked || deadline.time < situation.now);
-  const reason = summarize(late.map(({ deadline, revoked }) => revoked ?? deadline.reason));
-  note(
-    run,
-    lapsed ? 'errors' : 'warnings',
-    `no configured authority or digest would gain time for ${count(recordsIn(late), 'record')}: ${reason}`,
-  );
+    await renewTimestamps(run, await ready('timestamp', survey(run).standings));
+    await ready('hashTree', survey(run, { force }).standings);
+  };
+  await renewHashTrees(run, await ready('hashTree', standings), betweenBatches);
+  await renewTimestamps(run, await ready('timestamp', survey(run, { force }).standings), force);
 }

@@ -1,14 +1,16 @@
 // Keeps revocation data for signers: fresh before a token is stored or covered, and watched in every pass.
+
 import { isFirst, nonEmpty } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { DAY, HOUR } from '../base/time.js';
-import { canFetchStatus, completePath, type Fetching, fetchStatus } from '../net/revocation.js';
-import { type Certificate, isRevocable } from '../pki/certificate.js';
-import { type CertificatePath, issuances } from '../pki/path.js';
-import { describeRevocation, isCompromise } from '../pki/revocation.js';
+import { canFetchStatus, completePath, type Fetching, fetchStatus, worthAsking } from '../net/revocation.js';
+import type { Certificate } from '../pki/certificate.js';
+import type { CertificatePath } from '../pki/path.js';
+import { describeRevocation, isCompromise, isFinal } from '../pki/revocation.js';
 import { signerOf } from '../pki/signer.js';
-import { type Archive, note, type Run } from './context.js';
+import type { Archive } from './context.js';
+import { note, type Run } from './run.js';
 import type { Standing } from './survey.js';
 
 /** With less time left than this, a renewal goes ahead without fresh revocation data. */
@@ -26,11 +28,7 @@ export async function watchSigners(run: Run, standings: Standing[]): Promise<voi
   const asked = new Set<string>();
   for (const signerId of new Set(live.map(({ history }) => history.tip.stamp.signerId))) {
     const path = await currentPath(run, signerId);
-    await refreshPath(
-      run,
-      path,
-      (certificate, age, size) => isFirst(asked, certificate.id) && (size <= LARGE_ANSWER || age > DAY),
-    );
+    await refreshPath(run, path, (id, age, size) => isFirst(asked, id) && (size <= LARGE_ANSWER || age > DAY));
   }
 }
 
@@ -52,26 +50,18 @@ async function currentPath(run: Run, signerId: number): Promise<CertificatePath>
 
 /** Fetches what is older than an hour. Returns why some data is not fresh, if waiting could mend that. */
 export function freshen(run: Run, path: CertificatePath): Promise<string | undefined> {
-  return refreshPath(run, path, (_certificate, age) => age > HOUR);
+  return refreshPath(run, path, (_id, age) => age > HOUR);
 }
 
-async function refreshPath(
-  run: Run,
-  path: CertificatePath,
-  isOutdated: (certificate: Certificate, age: number, size: number) => boolean,
-): Promise<string | undefined> {
-  const { store, clock } = run;
-  let lacking: string | undefined;
-  // Addresses in an untrusted certificate are never followed, and nobody answers for an expired one.
-  for (const { certificate, issuer } of path.trusted ? issuances(path) : []) {
-    if (!isRevocable(certificate) || certificate.notAfter < clock.now()) continue;
-    const revocation = store.statuses.revocations().get(certificate.id);
-    if (revocation && revocation.reason !== 'certificateHold') continue;
+type IsOutdated = (certificateId: string, age: number, size: number) => boolean;
 
-    const before = store.statuses.get(certificate.id);
-    const age = clock.now() - (before?.askedAt ?? -Infinity);
-    const wentStale = before?.error === null && (before.freshUntil ?? 0) < clock.now();
-    if (isOutdated(certificate, age, before?.size ?? 0) || wentStale || age < 0) await ask(run, certificate, issuer);
+async function refreshPath(run: Run, path: CertificatePath, isOutdated: IsOutdated): Promise<string | undefined> {
+  const { store, clock } = run;
+  const revocations = store.statuses.revocations();
+  const open = worthAsking(path, clock.now()).filter(({ certificate }) => !isFinal(revocations.get(certificate.id)));
+  let lacking: string | undefined;
+  for (const { certificate, issuer } of open) {
+    if (needsAsking(run, certificate, isOutdated)) await ask(run, certificate, issuer);
     const { error, freshUntil } = store.statuses.get(certificate.id) ?? {};
     if (!error) continue;
     const message = `no revocation data for "${certificate.name}": ${error}`;
@@ -79,6 +69,13 @@ async function refreshPath(
     if ((freshUntil ?? 0) < clock.now() && canFetchStatus(certificate)) lacking = message;
   }
   return lacking;
+}
+
+function needsAsking({ store, clock }: Run, { id }: Certificate, isOutdated: IsOutdated): boolean {
+  const last = store.statuses.get(id);
+  const age = clock.now() - (last?.askedAt ?? -Infinity);
+  const wentStale = last?.error === null && (last.freshUntil ?? 0) < clock.now();
+  return isOutdated(id, age, last?.size ?? 0) || wentStale || age < 0;
 }
 
 async function ask(run: Run, certificate: Certificate, issuer: Certificate): Promise<void> {

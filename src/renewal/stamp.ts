@@ -1,21 +1,21 @@
 // Puts a tree under a new timestamp: the step that first stamps and both renewals share.
 
 import { remember } from '../base/collections.js';
-import { causeOf, codeOf, ErsdError } from '../base/errors.js';
+import { causeOf, codeOf } from '../base/errors.js';
 import { iso, type Time } from '../base/time.js';
 import type { Track } from '../config/tracks.js';
 import { authoritiesFor } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
-import { tokenDeadline } from '../evidence/deadline.js';
 import { buildTree, rootOf } from '../evidence/hash-tree.js';
 import type { Form } from '../evidence/model.js';
 import { DIGESTS, type Digest } from '../pki/digests.js';
 import type { Signer } from '../pki/signer.js';
 import type { Stamp } from '../store/stamps.js';
 import { askAuthority, type Obtained, type Wanted } from './authority.js';
-import { adoptPolicy, note, type Renewal, type Run } from './context.js';
-import { offeredDeadline, revocationOf } from './plan.js';
-import { offerOf, situationOf } from './survey.js';
+import { adoptPolicy } from './context.js';
+import { allOffers, whyUnfit } from './plan.js';
+import { addRenewal, endsRun, note, type Renewal, type Run } from './run.js';
+import { situationOf } from './situation.js';
 
 export interface Tree {
   track: Track;
@@ -48,43 +48,49 @@ export async function stampTree(
   choice: Choice = {},
 ): Promise<StampedTree | undefined> {
   const nodes = buildTree(digest, leaves);
-  const all = authoritiesFor(run.config, track);
   const failures: string[] = [];
-  for (const authority of choice.authorities?.flatMap((name) => all.filter((known) => known.name === name)) ?? all) {
-    try {
-      const obtained = await tryAuthority(run, authority, { digest, imprint: rootOf(digest, nodes), after });
-      if (choice.isUseful && !choice.isUseful(obtained.signer)) continue;
+  for (const authority of candidates(run, track, choice)) {
+    const outcome = await tryAuthority(run, authority, { digest, imprint: rootOf(digest, nodes), after });
+    if (typeof outcome === 'string') {
+      failures.push(`${authority.name}: ${outcome}`);
+    } else if (choice.isUseful?.(outcome.signer) ?? true) {
       for (const failure of failures) note(run, 'warnings', `passed over the authority ${failure}`);
-      return { ...obtained, track, leafCount: leaves.length / DIGESTS[digest].size, nodes };
-    } catch (error) {
-      if (run.signal?.aborted || codeOf(error) === 'store') throw error;
-      if (UNREACHABLE.includes(codeOf(error))) run.unreachable.set(authority.name, causeOf(error));
-      failures.push(`${authority.name}: ${causeOf(error)}`);
+      return { ...outcome, track, leafCount: leaves.length / DIGESTS[digest].size, nodes };
     }
   }
-  if (all.length === 0)
-    note(run, 'errors', `no timestamp authority is configured; add one under "tsa" in ${run.config.file}`);
   if (failures.length > 0) note(run, 'errors', `no authority gave a timestamp: ${failures.join('; ')}`);
   return undefined;
 }
 
-async function tryAuthority(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Obtained> {
-  const earlier = run.unreachable.get(authority.name);
-  if (earlier) throw new ErsdError('tsa-unavailable', earlier);
-  const { signer } = offerOf(run, authority);
-  const situation = situationOf(run);
-  if (signer && offeredDeadline(signer, situation) <= situation.now) {
-    const { now, policy, revocations } = situation;
-    const cause = revocationOf(signer, revocations) ?? tokenDeadline(signer, now, policy, revocations).reason;
-    // An expiry is no reason to skip it: that is just when it will have a new certificate.
-    if (signer.certificates.every(({ notAfter }) => notAfter > now)) {
-      throw new ErsdError(
-        'token-refused',
-        `skipped, because ${cause}; it is asked again after a day, or by "ersd tsa test"`,
-      );
-    }
+function candidates(run: Run, track: Track, { authorities }: Choice): AuthorityConfig[] {
+  const all = authoritiesFor(run.config, track);
+  if (all.length === 0) {
+    note(run, 'errors', `no timestamp authority is configured; add one under "tsa" in ${run.config.file}`);
   }
-  return askAuthority(run, authority, wanted);
+  return authorities?.flatMap((name) => all.filter((known) => known.name === name)) ?? all;
+}
+
+/** A token, or why there is none. */
+async function tryAuthority(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Obtained | string> {
+  try {
+    return (
+      run.unreachable.get(authority.name) ?? whySkipped(run, authority) ?? (await askAuthority(run, authority, wanted))
+    );
+  } catch (error) {
+    if (endsRun(run, error)) throw error;
+    if (UNREACHABLE.includes(codeOf(error))) run.unreachable.set(authority.name, causeOf(error));
+    return causeOf(error);
+  }
+}
+
+/** Timestamps cost money, so an authority whose last token was of no use is not asked again at once. */
+function whySkipped(run: Run, { name }: AuthorityConfig): string | undefined {
+  const situation = situationOf(run);
+  const signer = allOffers(situation).find(({ authority }) => authority === name)?.signer;
+  // An expiry is no reason to skip it: that is just when it will have a new certificate.
+  if (!signer || signer.certificates.some(({ notAfter }) => notAfter <= situation.now)) return undefined;
+  const cause = whyUnfit(signer, situation.now, situation);
+  return cause && `skipped, because ${cause}; it is asked again after a day, or by "ersd tsa test"`;
 }
 
 /** Stores a stamp, inside the transaction that links records to it. Returns a way to get its strand for a form. */
@@ -105,12 +111,6 @@ export function saveStamp(
   return (form) => remember(strands, form, () => store.stamps.addStrand(stampId, store.blobs.put(form), track));
 }
 
-/** One line for a batch that may have had many causes. */
-export function summarize(reasons: Iterable<string>): string {
-  const [first = '', ...others] = new Set(reasons);
-  return others.length > 2 ? `${first}; and ${others.length} more reasons` : [first, ...others].join('; ');
-}
-
 /** After the commit. `covered` are the signers of the tokens that were renewed. */
 export function reportRenewal(
   run: Run,
@@ -119,8 +119,7 @@ export function reportRenewal(
   covered: Signer[],
 ): void {
   const renewal = { ...what, digest: token.digest, authority };
-  run.report[what.kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed'] += what.records;
-  run.report.renewals.push({ ...renewal, time: iso(token.genTime) });
+  addRenewal(run, { ...renewal, time: iso(token.genTime) });
   run.log.info({ ...renewal, genTime: iso(token.genTime) }, 'renewed');
   if (signer.development && covered.some(({ development }) => !development)) {
     note(

@@ -11,11 +11,11 @@ import type { ValidationData } from '../pki/validation-data.js';
 import { Assembler } from '../store/assemble.js';
 import { recordsIn } from '../store/cohorts.js';
 import type { Force } from '../store/state.js';
-import { note, type Run } from './context.js';
 import { improves, offeredDeadline } from './plan.js';
-import { readyToCover } from './revocation.js';
-import { reportRenewal, saveStamp, stampTree, summarize } from './stamp.js';
-import { type Standing, situationOf, survey } from './survey.js';
+import { note, type Run, summarize } from './run.js';
+import { situationOf } from './situation.js';
+import { reportRenewal, saveStamp, stampTree } from './stamp.js';
+import type { Standing } from './survey.js';
 
 /** A strand to be covered, for all the cohorts that end in it. */
 interface Due {
@@ -26,10 +26,8 @@ interface Due {
   nextForm: Form;
 }
 
-export async function renewTimestamps(run: Run, force: Force | undefined): Promise<void> {
-  const due = survey(run, { force }).standings.filter(({ timestamp }) => timestamp);
-  const ready = await readyToCover(run, due);
-  for (const standings of groupBy(ready, ({ cohort }) => `${cohort.track} ${cohort.digest}`).values()) {
+export async function renewTimestamps(run: Run, due: Standing[], force?: Force): Promise<void> {
+  for (const standings of groupBy(due, ({ cohort }) => `${cohort.track} ${cohort.digest}`).values()) {
     await renewGroup(run, standings, force);
   }
 }

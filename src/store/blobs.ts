@@ -27,8 +27,9 @@ export class Blobs {
   /** Checked on the way out, so that damage is never exported or covered by a new timestamp. */
   get(id: number): Buffer {
     const row = this.sql.get<{ sha256: string; bytes: Buffer }>('SELECT sha256, bytes FROM blobs WHERE id = ?', id);
-    if (!row || fingerprint(row.bytes) !== row.sha256)
+    if (!row || fingerprint(row.bytes) !== row.sha256) {
       throw damaged(`blob ${id} ${row ? 'does not match its hash' : 'is missing'}`);
+    }
     return row.bytes;
   }
 

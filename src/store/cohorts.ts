@@ -36,6 +36,10 @@ export interface Cohort extends CohortTraits {
   bytes: number;
 }
 
+export function isRetired({ keepUntil }: Cohort, now: Time): boolean {
+  return keepUntil !== null && keepUntil < now;
+}
+
 export function recordsIn(items: (Cohort | { cohort: Cohort })[]): number {
   return sumOf(items, (item) => ('cohort' in item ? item.cohort : item).records);
 }

@@ -1,8 +1,9 @@
 import { remember } from '../base/collections.js';
 import type { Track } from '../config/tracks.js';
-import type { Reading, Syntax } from '../evidence/model.js';
+import type { Reading } from '../evidence/data-object.js';
+import type { Syntax } from '../evidence/model.js';
+import type { Location } from '../objects/location.js';
 import type { Stat } from '../objects/reader.js';
-import type { Location } from '../objects/walk.js';
 import type { Digest } from '../pki/digests.js';
 import type { Sql } from './sql.js';
 

@@ -74,8 +74,9 @@ export class Histories {
       steps.push({ strand, stamp: this.stamp(strand.stampId) });
       id = id === endId ? null : strand.nextId;
     }
-    if (endId !== null && steps.at(-1)?.strand.id !== endId)
+    if (endId !== null && steps.at(-1)?.strand.id !== endId) {
       throw damaged(`no links lead from strand ${startId} to strand ${endId}`);
+    }
     return nonEmpty(steps, 'a stored chain');
   }
 

@@ -1,8 +1,8 @@
 // Reads records, whose objects come as one row each.
 
 import type { Time } from '../base/time.js';
-import type { Reading } from '../evidence/model.js';
-import { pathOf } from '../objects/walk.js';
+import type { Reading } from '../evidence/data-object.js';
+import { pathOf } from '../objects/location.js';
 import type { NewObject, StoredObject, StoredRecord } from './record.js';
 import type { Sql, Value } from './sql.js';
 

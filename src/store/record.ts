@@ -1,9 +1,9 @@
 // A record as it goes into the store and as it comes out.
 import { sumOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
-import type { Reading } from '../evidence/model.js';
+import type { Reading } from '../evidence/data-object.js';
+import type { Location } from '../objects/location.js';
 import type { Stat } from '../objects/reader.js';
-import type { Location } from '../objects/walk.js';
 
 export interface NewObject extends Stat {
   /** Absent for data that ersd knows by its digest alone. */

@@ -126,8 +126,9 @@ export class Records {
     this.sql.transaction(() => {
       this.files.rememberDeleted(record.id);
       this.sql.run('DELETE FROM objects WHERE record_id = ?', record.id);
-      if (this.sql.run('DELETE FROM records WHERE id = ?', record.id) === 1)
+      if (this.sql.run('DELETE FROM records WHERE id = ?', record.id) === 1) {
         this.cohorts.adjust(record.cohortId, -1, -sizeOf(record));
+      }
     });
   }
 

@@ -24,11 +24,12 @@ export class Signers {
         path: JSON.stringify(path.certificates.map(({ bytes }) => this.blobs.put(bytes))),
       };
       const id = this.sql.value<number>('SELECT id FROM signers WHERE key = ?', key);
-      if (id === undefined)
+      if (id === undefined) {
         return this.sql.insert('INSERT INTO signers (key, facts, path) VALUES (@key, @facts, @path)', {
           ...values,
           key,
         });
+      }
       const known = this.get(id);
       if (signer.trusted || (!known.trusted && signer.certificates.length > known.certificates.length)) {
         this.sql.run('UPDATE signers SET facts = @facts, path = @path WHERE id = @id AND facts <> @facts', {

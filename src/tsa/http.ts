@@ -47,10 +47,11 @@ export function httpTransport(url: string, authority: AuthorityConfig, clock: Cl
 
 /** Secrets are read for each request, so a new one needs no restart. */
 function authorization({ basic, bearer }: AuthorityConfig): Record<string, string> {
-  if (basic)
+  if (basic) {
     return {
       authorization: `Basic ${Buffer.from(`${basic.username}:${readSecret(basic.passwordFile)}`).toString('base64')}`,
     };
+  }
   return bearer ? { authorization: `Bearer ${readToken(bearer.tokenFile)}` } : {};
 }
 

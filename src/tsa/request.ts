@@ -30,13 +30,16 @@ export async function requestToken(
   const nonce = randomBytes(8).readBigUInt64BE() | (1n << 62n);
   const asked = clock.now();
   const token = readReply(await transport(encodeRequest(request, nonce), signal));
-  if (token.digest !== request.digest)
+  if (token.digest !== request.digest) {
     throw refused(`uses ${token.digest}, not the ${request.digest} that was asked for`);
+  }
   if (!token.imprint.equals(request.imprint)) throw refused('has another imprint than the one that was sent');
-  if (token.nonce !== nonce)
+  if (token.nonce !== nonce) {
     throw refused(token.nonce === undefined ? 'has no nonce' : 'has the wrong nonce, as a replayed one would');
-  if (request.policy && token.policy !== request.policy)
+  }
+  if (request.policy && token.policy !== request.policy) {
     throw refused(`has the policy ${token.policy}, not the ${request.policy} that was asked for`);
+  }
   if (token.genTime < asked - CLOCK_TOLERANCE || token.genTime > clock.now() + CLOCK_TOLERANCE) {
     throw refused(`has the time ${iso(token.genTime)}, but the clock here says ${iso(clock.now())}`);
   }
@@ -64,12 +67,7 @@ export function encodeRequest({ digest, imprint, policy }: TokenRequest, nonce: 
 /** Authorities label their replies in many ways, so the bytes decide. */
 function readReply(reply: Buffer): Token {
   if (reply[0] !== Tag.Sequence) {
-    const kind = /^\s*</.test(reply.toString('latin1', 0, 64))
-      ? 'an HTML or XML page'
-      : reply.length === 0
-        ? 'empty'
-        : 'text or other data';
-    throw new ErsdError('tsa-reply', `the reply is ${kind}, not a timestamp response`);
+    throw new ErsdError('tsa-reply', `the reply is ${kindOf(reply)}, not a timestamp response`);
   }
   try {
     return parseToken(normalizeToken(tokenOfResponse(readDer(reply))));
@@ -77,6 +75,11 @@ function readReply(reply: Buffer): Token {
     if (codeOf(error) === 'tsa-rejected') throw error;
     throw new ErsdError('tsa-reply', `the reply cannot be read: ${causeOf(error)}`, { cause: error });
   }
+}
+
+function kindOf(reply: Buffer): string {
+  if (reply.length === 0) return 'empty';
+  return /^\s*</.test(reply.toString('latin1', 0, 64)) ? 'an HTML or XML page' : 'text or other data';
 }
 
 export function refused(cause: string): ErsdError {

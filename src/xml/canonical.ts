@@ -23,8 +23,9 @@ export function writeCanonical(document: XmlDocument, options: C14NOptions, writ
 export function optionsFor(method: Canonicalization, inclusivePrefixes?: string[]): C14NOptions {
   const { XML_C14N_1_0, XML_C14N_1_1, XML_C14N_EXCLUSIVE_1_0 } = XmlC14NMode;
   const exclusive = method.startsWith('exc-');
+  const inclusiveMode = method.startsWith('c14n11') ? XML_C14N_1_1 : XML_C14N_1_0;
   return {
-    mode: exclusive ? XML_C14N_EXCLUSIVE_1_0 : method.startsWith('c14n11') ? XML_C14N_1_1 : XML_C14N_1_0,
+    mode: exclusive ? XML_C14N_EXCLUSIVE_1_0 : inclusiveMode,
     withComments: method.endsWith('-comments'),
     inclusiveNamespacePrefixes: exclusive ? inclusivePrefixes : undefined,
   };

@@ -71,10 +71,11 @@ describe('the JSON API', () => {
     const { lab, call, stamped } = await startApi(apiLab({ batch: { count: 1000, delay: '1h' } }));
     let next = 0;
     const client = async () => {
-      while (next < 1000)
+      while (next < 1000) {
         expect(
           (await call('POST', '/v1/records', { json: { digests: { sha256: hex('sha256', `${next++}`) } } })).status,
         ).toBe(202);
+      }
     };
     await Promise.all(Array.from({ length: 16 }, client));
     await stamped(1000);
@@ -170,8 +171,9 @@ describe('the JSON API', () => {
     );
     for (const route of [...routes, 'POST /ltap', 'GET /v1/openapi.json']) {
       const [method, path] = route.replace('{id}', '1').split(' ');
-      for (const as of [null, 'wrong', TOKENS.write.slice(0, -1)])
+      for (const as of [null, 'wrong', TOKENS.write.slice(0, -1)]) {
         expect((await call(method, path, { as })).status, route).toBe(401);
+      }
       expect((await call(method, path, { as: 'read' })).status === 403, route).toBe(writing.includes(route));
     }
     lab.write('read.token', 'rotated');
@@ -187,13 +189,16 @@ describe('the JSON API', () => {
     const { lab, call, storedFiles } = await startApi(apiLab({ limits: { upload: '1MiB' } }));
     const asJson = { 'content-type': 'application/json' };
     const gzip = { 'content-encoding': 'gzip' };
+    const encryption = (size) => ({ type: '1.2.3', value: Buffer.alloc(size).toString('base64') });
     const cases = [
       [{ json: {} }, 400, 'needs "data" or "digests"'],
       [{ json: { digests: { sha256: 'ab' } } }, 400, '64 hex digits'],
       [{ json: { digests: { sha1: hex('sha1', '') } } }, 400, 'a digest that the policy accepts'],
       [{ json: { data: '***' } }, 400, 'not base64'],
       [{ json: { data: btoa('a'), digests: { sha256: hex('sha256', 'b') } } }, 422, 'does not have the digest'],
-      [{ json: { data: btoa('a'), keepUntil: 'soon' } }, 400, 'keepUntil must be a date'],
+      [{ json: { data: btoa('a'), keepUntil: 'soon' } }, 400, 'the keep-until date: "soon" is not a date'],
+      [{ json: { data: btoa('a'), encryption: { type: 'aes', value: '' } } }, 400, 'must be an object identifier'],
+      [{ json: { data: btoa('a'), encryption: encryption(65_537) } }, 413, 'limit of 64 KiB'],
       [{ body: '{', headers: asJson }, 400, 'not well-formed JSON'],
       [{ body: `{"metadata":${'['.repeat(100_000)}`, headers: asJson }, 413, 'nests deeper than 16'],
       [{ body: gzipSync(Buffer.alloc(9 * 2 ** 20, ' ')), headers: { ...asJson, ...gzip } }, 413, 'limit of 8 MiB'],
@@ -212,6 +217,8 @@ describe('the JSON API', () => {
     expect([lab.status().records, storedFiles()]).toEqual([0, []]);
     await call('POST', '/v1/records', { body: gzipSync('packed'), headers: gzip });
     expect((await call('GET', '/v1/records/1/data')).bytes.toString()).toBe('packed');
+    const largest = await call('POST', '/v1/records', { json: { data: btoa('a'), encryption: encryption(65_536) } });
+    expect(largest.status).toBe(202);
   });
 
   it('refuses before the body is sent, and lets a good request continue', async () => {

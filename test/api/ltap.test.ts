@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { digestObject, submit } from '../../src/archive/submit.js';
+import { digestObject, submitAll } from '../../src/archive/add/submit.js';
 import { oid, sequence, text } from '../../src/der/writer.js';
 import { REQUEST_TYPE, RESPONSE_TYPE, unwrap, wrap } from '../../src/ltap/envelope.js';
 import { OPERATIONS, readResponse, writeRequest } from '../../src/ltap/messages.js';
@@ -72,8 +72,9 @@ describe('LTAP', () => {
     expect(valuesOf((await ask('listids', { artifact: 'T0' })).data.metaData, 'references')).toEqual([]);
 
     await lab.pass();
-    for (const retry of retries)
+    for (const retry of retries) {
       expect(await ask('archive', retry)).toMatchObject({ notice: { status: 'granted' }, data: { reference: '1' } });
+    }
     expect(valuesOf((await ask('listids', { artifact: 'T0' })).data.metaData, 'references')).toEqual(['T1']);
     expect([serials.size, lab.status().records, storedFiles().length]).toEqual([4, 1, 1]);
     expect(textOf((await ask('status', { imprint: data.imprint })).data.metaData, 'state')).toBe('protected');
@@ -121,8 +122,9 @@ describe('LTAP', () => {
   it('pages LISTIDS with "more", and takes a range of time', async () => {
     const lab = apiLab();
     lab.archive.store.transaction(() => {
-      for (let index = 0; index < 1500; index++)
-        submit(lab.archive, { client: '', objects: [digestObject({ sha256: hash('sha256', `${index}`) })] });
+      for (let index = 0; index < 1500; index++) {
+        submitAll(lab.archive, [{ client: '', objects: [digestObject({ sha256: hash('sha256', `${index}`) })] }]);
+      }
     });
     const { ask, client } = await startLtap(lab);
     const page = async (...args) => {

@@ -1,6 +1,6 @@
 import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { auditAll } from '../../src/archive/audit.js';
+import { auditAll } from '../../src/archive/audit/audit.js';
 import { relocate } from '../../src/archive/manage.js';
 import { auditSlice } from '../../src/daemon/rolling-audit.js';
 import { Lab } from '../support/lab.js';

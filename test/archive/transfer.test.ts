@@ -44,8 +44,9 @@ describe('export --all and import', () => {
     for (const id of [1, 2, 3, 4, 5, 6]) expect(other.export(id)).toEqual(lab.export(id));
 
     expect(await other.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 4, blocked: 2 });
-    for (const id of [1, 2, 3, 5])
+    for (const id of [1, 2, 3, 5]) {
       expect(other.verify(id)).toMatchObject({ verdict: 'valid', existedAt: lab.verify(id).existedAt });
+    }
     expect(other.verify(4, { data: ['one'] }).verdict).toBe('valid');
   });
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { auditAll } from '../../src/archive/audit.js';
-import { evidenceInside } from '../../src/archive/evidence.js';
+import { auditAll } from '../../src/archive/audit/audit.js';
+import { evidenceInside } from '../../src/archive/export/signature.js';
 import { ErsdError, verify } from '../../src/index.js';
 import { Lab, policyWith } from '../support/lab.js';
 import { describeShared, recordCases } from '../support/shared.js';

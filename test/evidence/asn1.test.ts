@@ -27,8 +27,9 @@ describe('ASN.1 records', () => {
       const files = lab.files(5);
       await lab.add(files.slice(0, 3));
       await lab.add(files.slice(3), { group: true });
-      for (const kind of ['timestamp', 'hash-tree', 'timestamp'])
+      for (const kind of ['timestamp', 'hash-tree', 'timestamp']) {
         expect(await lab.pass(kind)).toMatchObject({ tsaRequests: 1, errors: [] });
+      }
       for (const file of files) {
         expect(lab.verify(file).verdict).toBe('valid');
         expect(shapeOf(lab.verify(file))).toBe(`${digest}:2 sha512:2`);

@@ -66,8 +66,9 @@ describe('the DER walker, against asn1js', () => {
 
   it('refuses every truncation, stray bytes and deep nesting', () => {
     const bytes = bytesOf({ indefinite: true, items: [Buffer.alloc(200), { items: [Buffer.alloc(3)] }] }, true);
-    for (let length = 0; length < bytes.length; length++)
+    for (let length = 0; length < bytes.length; length++) {
       expect(() => readDer(bytes.subarray(0, length))).toThrow('truncated');
+    }
     expect(() => readDer(Buffer.concat([bytes, Buffer.of(1)]))).toThrow('1 stray bytes');
     expect(() => readDer(Buffer.from('3080'.repeat(100_000), 'hex'))).toThrow('nests deeper than 64');
   });

@@ -9,8 +9,9 @@ const sha256 = (...parts) => createHash('sha256').update(Buffer.concat(parts)).d
 function naiveRoot(level) {
   if (level.length === 1) return level[0];
   const next: Buffer[] = [];
-  for (let at = 0; at < level.length; at += 2)
+  for (let at = 0; at < level.length; at += 2) {
     next.push(level[at + 1] ? sha256(...level.slice(at, at + 2).sort(Buffer.compare)) : level[at]);
+  }
   return naiveRoot(next);
 }
 

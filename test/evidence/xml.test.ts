@@ -20,8 +20,9 @@ describe('XML records', () => {
       await lab.add([document, ...lab.files(2)]);
       await lab.add([document, lab.write('b.bin')], { group: true });
       for (const kind of ['timestamp', 'hash-tree', 'timestamp']) await lab.pass(kind);
-      for (const id of [1, 2, 4])
+      for (const id of [1, 2, 4]) {
         expect([lab.verify(id).verdict, shapeOf(lab.verify(id))]).toEqual(['valid', 'sha256:2 sha512:2']);
+      }
 
       const against = (text) => lab.verifyBytes(lab.export(1), [], { data: [text] }).verdict;
       expect(against('<a x="1" y="2"><!--note--><b></b></a>')).toBe('valid');
@@ -82,11 +83,12 @@ describe('XML records', () => {
       Object.values(cases).map(([, cause]) => expect.stringMatching(`protected as bytes.*${cause}`)),
     );
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 6 });
-    for (const name of Object.keys(cases))
+    for (const name of Object.keys(cases)) {
       expect([lab.show(lab.path(name)).objects[0].reading, lab.verify(lab.path(name)).verdict]).toEqual([
         'bytes',
         'valid',
       ]);
+    }
   });
 
   it('keep their reading when the configuration changes', async () => {
@@ -109,16 +111,22 @@ describe('XML records', () => {
       expect(lab.export(copy).toString()).toBe(record);
     }
     expect(lab.sql('SELECT count(*) n FROM stamps')).toEqual([{ n: 1 }]);
-    for (const kind of ['timestamp', 'timestamp', 'hash-tree', 'timestamp', 'hash-tree'])
+    for (const kind of ['timestamp', 'timestamp', 'hash-tree', 'timestamp', 'hash-tree']) {
       expect(await lab.pass(kind)).toMatchObject({ tsaRequests: 1, errors: [] });
+    }
     XML_DIALECTS.forEach((dialect, index) => {
       expect([lab.verify(index + 1).problems, shapeOf(lab.verify(index + 1))]).toEqual([
         [],
         'sha256:3 sha512:2 sha3-512:1',
       ]);
       const text = lab.export(index + 1).toString();
-      for (const kept of ['<!-- kept -->\n', 'Type="note">kept', `<${dialect.prefix}ArchiveTimeStampChain Order="3">`])
+      for (const kept of [
+        '<!-- kept -->\n',
+        'Type="note">kept',
+        `<${dialect.prefix}ArchiveTimeStampChain Order="3">`,
+      ]) {
         expect(text).toContain(kept);
+      }
       expect(lab.verifyBytes(lab.export(index + 1, { withPolicy: true }), [file]).verdict).toBe('valid');
     });
   });

@@ -2,7 +2,7 @@
 import { cpSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { auditAll } from '../../src/archive/audit.js';
+import { auditAll } from '../../src/archive/audit/audit.js';
 import { day, YEAR } from '../../src/base/time.js';
 import { openDatabase } from '../../src/store/database.js';
 import { MIGRATIONS } from '../../src/store/schema.js';

@@ -51,8 +51,9 @@ describe('past a limit', () => {
         Array.from({ length: 101 }, (_, index) => chain.replace('Order="1"', `Order="${index + 1}"`)).join(''),
       ),
     };
-    for (const [cause, content] of Object.entries(cases))
+    for (const [cause, content] of Object.entries(cases)) {
       expect(await capped(lab, 'verify', lab.write('input', content)), cause).toMatchObject(refusal(cause));
+    }
   });
 
   it('a file is refused unread', async () => {
@@ -68,8 +69,9 @@ describe('past a limit', () => {
       [['verify', record, '--trust', huge], '4 MiB'],
       [['add', record, '--encryption-type', '1.2.3', '--encryption-value', huge], '64 KiB'],
     ] as const;
-    for (const [args, limit] of cases)
+    for (const [args, limit] of cases) {
       expect(await capped(lab, ...args)).toMatchObject(refusal(`huge: it is larger than the limit of ${limit}`));
+    }
   });
 
   it('a policy, a group and a CRL are refused', async () => {
@@ -83,8 +85,9 @@ describe('past a limit', () => {
       'nests deeper than 32': `{"SecuritySuitabilityPolicy":${'['.repeat(500_000)}`,
       'nests deeper than 64': `algorithms: ${'['.repeat(500_000)}`,
     };
-    for (const [cause, text] of Object.entries(policies))
+    for (const [cause, text] of Object.entries(policies)) {
       expect(await capped(lab, 'policy', 'check', lab.write('input', text)), cause).toMatchObject(refusal(cause));
+    }
     lab.files(10_001, 'many');
     expect(await capped(lab, 'add', '--group', 'many')).toMatchObject(refusal('at most 10000 objects'));
 

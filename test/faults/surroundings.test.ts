@@ -1,7 +1,7 @@
 import { chmodSync, closeSync, openSync, readdirSync, truncateSync, writeSync } from 'node:fs';
 import Database from 'better-sqlite3';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { auditAll } from '../../src/archive/audit.js';
+import { auditAll } from '../../src/archive/audit/audit.js';
 import { DAY, YEAR } from '../../src/base/time.js';
 import { Lab, shapeOf } from '../support/lab.js';
 import { startPki } from '../support/pki.js';

@@ -72,12 +72,13 @@ export async function startOpenssl(lab, { key = 'p256', caKey = 'p256', ess = 's
   };
   const handler = (body, { url }) => {
     if (url === '/root.crl') return answer(body, (_, out) => `ca -name root -gencrl -out ${out}`);
-    if (url === '/ocsp')
+    if (url === '/ocsp') {
       return answer(
         body,
         (input, out) =>
           `ocsp -index ca.index -CA ca.pem -rsigner responder.pem -rkey responder.key -ndays 1 -reqin ${input} -respout ${out}`,
       );
+    }
     return answer(
       body,
       (input, out) => `ts -reply -signer ${signer}.pem -inkey ${signer}.key -queryfile ${input} -out ${out}`,
@@ -89,8 +90,9 @@ export async function startOpenssl(lab, { key = 'p256', caKey = 'p256', ess = 's
     'root.index': '',
     'ca.index': '',
     'tsa.serial': '01\n',
-  }))
+  })) {
     lab.write(`pki/${name}`, text);
+  }
 
   const issue = async (name, issuer, kind, lifetime, keyType = 'p256') => {
     await openssl(`req -new -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}.csr`, ...KEYS[keyType]);

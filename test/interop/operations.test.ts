@@ -60,13 +60,15 @@ describe('Prometheus', () => {
       targets.map(({ expr }) => expr.replaceAll('$instance', '.*')),
     );
     expect(queries.length).toBeGreaterThan(10);
-    for (const query of queries)
+    for (const query of queries) {
       await eventually(async () =>
         expect((await ask(`query?query=${encodeURIComponent(query)}`)).result, query).not.toEqual([]),
       );
+    }
     const known = await ask('label/__name__/values');
-    for (const name of [...queries, ...rules.map(({ expr }) => expr)].join(' ').match(/\b(ersd|process)_\w+/g))
+    for (const name of [...queries, ...rules.map(({ expr }) => expr)].join(' ').match(/\b(ersd|process)_\w+/g)) {
       expect(known).toContain(name);
+    }
 
     const firing = async () =>
       (await ask('alerts')).alerts.filter(({ state }) => state === 'firing').map(({ labels }) => labels.alertname);
@@ -136,8 +138,9 @@ describe('systemd', () => {
       stdout: '',
       stderr: '',
     });
-    for (const unit of units.slice(0, 2))
+    for (const unit of units.slice(0, 2)) {
       await tool('systemd-analyze', ['security', '--offline=true', '--threshold=20', unit]);
+    }
     const confinement = (name) => /^User=.*^IOSchedulingPriority.*?$/ms.exec(shipped(`systemd/${name}.service`))[0];
     expect(confinement('ersd-renew')).toBe(confinement('ersd'));
   });
@@ -174,8 +177,9 @@ describe('systemd', () => {
     // SQLite hands its journal to the database's owner only when it runs as root, which the unit does not.
     used.delete('fchown');
     expect([...used].filter((name) => !allowed.includes(name) || denied.includes(name))).toEqual([]);
-    for (const [, family] of trace.matchAll(/ socket\((AF_\w+)/g))
+    for (const [, family] of trace.matchAll(/ socket\((AF_\w+)/g)) {
       expect(/^RestrictAddressFamilies=.*/m.exec(unit)[0].split(/[= ]/)).toContain(family);
+    }
   });
 
   it('is told of readiness, reloads and the stop, gets watchdog pings, and sees log levels', async () => {

@@ -20,12 +20,13 @@ async function afterEachRenewal(
 ) {
   const { records } = lab.status();
   for (const kind of [undefined, ...kinds]) {
-    if (kind)
+    if (kind) {
       expect(await lab.pass(kind)).toMatchObject({
         errors: [],
         blocked: 0,
         tsaRequests: expect.toSatisfy((count) => count > 0),
       });
+    }
     for (let id = 1; id <= records; id++) checker.add(lab.export(id), lab.show(id).paths);
   }
   return records * (kinds.length + 1);
@@ -90,8 +91,9 @@ describeShared("other software's records", () => {
     const tokens = sharedJson('corpus/tokens/manifest.json').filter(
       ({ id, data }) => data && !['sigstore', 'certum'].includes(id),
     );
-    for (const { token, data } of tokens)
+    for (const { token, data } of tokens) {
       await lab.import(shared('corpus/tokens', token), [shared('corpus/tokens', data)]);
+    }
     const checker = javaCheck('BouncyCastleCheck', lab);
     const count = await afterEachRenewal(lab, checker, ['timestamp', 'hash-tree']);
     expect([count, await checker.run()]).toEqual([tokens.length * 3, allOk(count)]);
@@ -137,8 +139,9 @@ describeShared('our XML records', () => {
     const lab = Lab.real();
     const pki = await startPki(lab, { via: 'ocsp' });
     const records = await foreignXml(lab, pki, lab.write('data', 'data'));
-    for (const [index, record] of records.entries())
+    for (const [index, record] of records.entries()) {
       await lab.import(lab.write(`${index}.er.xml`, record), [lab.write(`data${index}`, 'data')]);
+    }
     const checker = javaCheck('SantuarioCheck', lab);
     const count = await afterEachRenewal(lab, checker);
     expect(await checker.run()).toEqual(allOk(count));

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { testAuthority } from '../../src/archive/test-authorities.js';
+import { testAuthority } from '../../src/archive/authority-test.js';
 import { DAY, HOUR, SECOND } from '../../src/base/time.js';
 import { childrenOf, readDer } from '../../src/der/reader.js';
 import { bitString, integer, octetString, oid, sequence, text } from '../../src/der/writer.js';

@@ -1,7 +1,7 @@
 // A hundred years of passes, with all that can happen to an archive on the way.
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { auditAll } from '../../src/archive/audit.js';
+import { auditAll } from '../../src/archive/audit/audit.js';
 import { deleteRecord } from '../../src/archive/manage.js';
 import { DAY, day, YEAR } from '../../src/base/time.js';
 import { parseEvidence } from '../../src/evidence/container.js';

@@ -140,6 +140,15 @@ describe('hash-tree renewal', () => {
     expect(shapeOf(lab.verify(1))).toBe('sha256:1 sha512:1 sha3-512:1 sha256:1');
   });
 
+  it('when forced and cut short, has only the rest left to do, in a dry run too', async () => {
+    const lab = new Lab({ renewal: { batch: 2 }, tsa: [development({ dailyBudget: 3 })] });
+    await lab.add(lab.files(4));
+    expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 2 });
+    lab.advance(1);
+    expect(await lab.pass('hash-tree', true)).toMatchObject({ hashTreeRenewed: 2 });
+    expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 2 });
+  });
+
   it('never vouches for changed data, renews its timestamp meanwhile, and tries again', async () => {
     const lab = new Lab({ tsa: [development({ lifetime: '1y' })] });
     const [changed, missing, sound] = lab.files(3);
@@ -163,8 +172,9 @@ describe('hash-tree renewal', () => {
       'sha256:2 sha512:1',
       'sha256:1 sha512:1',
     ]);
-    for (const file of [changed, missing, sound])
+    for (const file of [changed, missing, sound]) {
       expect([lab.verify(file).verdict, lab.show(file).blocked]).toEqual(['valid', null]);
+    }
   });
 
   it('lets a blocked record go when the policy no longer asks for it', async () => {

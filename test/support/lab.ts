@@ -1,26 +1,25 @@
 // A scratch archive, used in this process on a simulated clock or through the real commands.
+
 import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
 import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
-import { addFiles, emptyAddResult, findFiles } from '../../src/archive/add.js';
-import { addGroup } from '../../src/archive/add-group.js';
-import { Describer } from '../../src/archive/describe.js';
-import { evidenceFor } from '../../src/archive/evidence.js';
+import { protect } from '../../src/archive/add/add.js';
+import { evidenceFor } from '../../src/archive/export/evidence.js';
 import { findRecord } from '../../src/archive/find.js';
-import { importSources } from '../../src/archive/import.js';
-import { sourceFor } from '../../src/archive/import-sources.js';
+import { importSources } from '../../src/archive/import/import.js';
+import { sourceFor } from '../../src/archive/import/sources.js';
 import { closeArchive, loadSettings, openArchive } from '../../src/archive/open.js';
 import { runPass } from '../../src/archive/pass.js';
-import { archiveStatus } from '../../src/archive/status.js';
+import { Describer } from '../../src/archive/status/describe.js';
+import { archiveStatus } from '../../src/archive/status/status.js';
 import { DAY, SimulatedClock, systemClock } from '../../src/base/time.js';
 import { loadConfig } from '../../src/config/load.js';
 import { verify } from '../../src/index.js';
 import { parseHashes } from '../../src/pki/digests.js';
-import { startRun } from '../../src/renewal/context.js';
-import { stampPending } from '../../src/renewal/first-stamp.js';
+import { startRun } from '../../src/renewal/run.js';
 import { ersd, startDaemon } from './process.js';
 
 export function scratch() {
@@ -103,12 +102,9 @@ export class Lab {
     this.clock.time += days * DAY;
   }
 
-  async add(paths, { group = false, ...options } = {}) {
+  async add(paths, options = {}) {
     const run = startRun(this.archive);
-    const result = emptyAddResult();
-    if (group) await addGroup(run, paths, [], options, result);
-    else await addFiles(run, findFiles(run, paths, result), options, result);
-    await stampPending(run);
+    const result = await protect(run, { paths, ...options });
     return { ...result, ...run.report, notices: result.warnings };
   }
 

@@ -1,4 +1,4 @@
-import { auditAll } from '../../archive/audit.js';
+import { auditAll } from '../../archive/audit/audit.js';
 import { count } from '../../base/text.js';
 import { Exit, type GlobalOptions, printResult, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';

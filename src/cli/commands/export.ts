@@ -1,5 +1,6 @@
-import { evidenceFor, evidenceInside } from '../../archive/evidence.js';
-import { exportAll, writeExport } from '../../archive/export.js';
+import { evidenceFor } from '../../archive/export/evidence.js';
+import { exportAll, writeExport } from '../../archive/export/files.js';
+import { evidenceInside } from '../../archive/export/signature.js';
 import { findRecord } from '../../archive/find.js';
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
@@ -17,10 +18,12 @@ interface Options extends GlobalOptions {
 
 export async function exportRecords(options: Options, reference: string | undefined): Promise<number> {
   const { out, all, beside, into } = options;
-  if (reference !== undefined && out !== undefined && !all && !beside)
+  if (reference !== undefined && out !== undefined && !all && !beside) {
     return withArchive(options, (archive) => exportOne(archive, reference, out, options));
-  if (!all || reference !== undefined || into || (out === undefined) === !beside)
+  }
+  if (!all || reference !== undefined || into || (out === undefined) === !beside) {
     throw usage('give ID|PATH --out FILE, or --all --out DIR, or --all --beside');
+  }
 
   const result = await withArchive(options, (archive) => exportAll(archive, out, options));
   warnNotices(result.failed);
@@ -36,10 +39,11 @@ function exportOne(archive: Archive, reference: string, out: string, options: Op
     ? evidenceInside(archive, record, options.into, options)
     : { ...evidenceFor(archive, record, options), leftOut: 0 };
   writeExport(archive, out, bytes);
-  if (leftOut > 0)
+  if (leftOut > 0) {
     warn(
       `warning: the copy leaves out ${count(leftOut, 'other record')} that the signature carries; keep the original too`,
     );
+  }
   printResult(options, { exported: 1, id: String(record.id), failed: [] }, () => [
     `Wrote record ${record.id} to ${out}. "ersd verify" checks it, as does any other verifier of evidence records.`,
   ]);

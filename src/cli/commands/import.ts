@@ -1,5 +1,5 @@
-import { type ImportResult, importSources } from '../../archive/import.js';
-import { sourceFor, sourcesIn } from '../../archive/import-sources.js';
+import { type ImportResult, importSources } from '../../archive/import/import.js';
+import { sourceFor, sourcesIn } from '../../archive/import/sources.js';
 import { usage } from '../../base/errors.js';
 import { statOrNothing } from '../../base/files.js';
 import { count } from '../../base/text.js';
@@ -17,8 +17,9 @@ export async function importRecords(options: Options, path: string, data: string
   const digests = (options.digest ?? []).map(parseHashes);
   const keepUntil = timeOption('--keep-until', options.keepUntil, 'end');
   const isFolder = statOrNothing(path)?.isDirectory() ?? false;
-  if (isFolder && data.length + digests.length > 0)
+  if (isFolder && data.length + digests.length > 0) {
     throw usage('the records in a folder find their data by name; give data only with one record');
+  }
   const result: ImportResult = { imported: 0, unchanged: 0, failed: [], warnings: [] };
   await withArchive(options, (archive) =>
     importSources(

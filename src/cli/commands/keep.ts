@@ -1,12 +1,11 @@
 import { findRecord } from '../../archive/find.js';
 import { setKeepUntil } from '../../archive/manage.js';
-import { isoOrNull } from '../../base/time.js';
-import { timeOption } from '../arguments.js';
+import { isoOrNull, requireTime } from '../../base/time.js';
 import { Exit, type GlobalOptions, printResult, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 export async function keep(options: GlobalOptions, reference: string, date: string): Promise<number> {
-  const time = date.toLowerCase() === 'forever' ? null : (timeOption('keep', date, 'end') ?? null);
+  const time = date.toLowerCase() === 'forever' ? null : requireTime('keep', date, 'end');
   const id = await withArchive(options, (archive) => {
     const record = findRecord(archive, reference, 'only');
     setKeepUntil(archive, record, time);

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { cohortsIn, Describer, type RecordSummary, type State } from '../../archive/describe.js';
+import { Describer, type RecordSummary } from '../../archive/status/describe.js';
+import { cohortsIn, type RecordState } from '../../archive/status/states.js';
 import { inChunks } from '../../base/collections.js';
 import { printable } from '../../base/text.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
@@ -7,25 +8,28 @@ import { Exit, type GlobalOptions, print } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 /** Streams, so that ten million records take no more memory than ten. */
-export function list(options: GlobalOptions & { state?: State }): Promise<number> {
+export function list(options: GlobalOptions & { state?: RecordState }): Promise<number> {
   return withArchive(options, async (archive) => {
     const { records } = archive.store;
     const describer = new Describer(archive);
     const width = Math.max(String(records.nextId() - 1).length, 2);
-    let any = false;
-    for (const page of inChunks(records.each(cohortsIn(archive, options.state)), PAGE_SIZE)) {
-      if (!any && !options.json) print(row(width, 'ID', 'STATE', 'SYNTAX', 'DIGEST', 'UNTIL', 'DATA'));
-      any = true;
-      const summaries = page.map((record) => describer.summary(record));
-      const lines = options.json
-        ? summaries.map((summary) => JSON.stringify(summary))
-        : summaries.flatMap((summary) => describe(summary, width));
+    const pages = inChunks(records.each(cohortsIn(archive, options.state)), PAGE_SIZE);
+    const linesOf = (summary: RecordSummary): string[] =>
+      options.json ? [JSON.stringify(summary)] : describe(summary, width);
+    let listed = 0;
+    for (const page of pages) {
+      if (listed === 0 && !options.json) print(row(width, 'ID', 'STATE', 'SYNTAX', 'DIGEST', 'UNTIL', 'DATA'));
+      listed += page.length;
+      const lines = page.flatMap((record) => linesOf(describer.summary(record)));
       if (!process.stdout.write(`${lines.join('\n')}\n`)) await once(process.stdout, 'drain');
     }
-    if (!any && !options.json)
-      print(options.state ? `No record is ${options.state}.` : 'No records yet. Protect files with "ersd add PATH".');
+    if (listed === 0 && !options.json) print(whenEmpty(options.state));
     return Exit.Done;
   });
+}
+
+function whenEmpty(state: RecordState | undefined): string {
+  return state ? `No record is ${state}.` : 'No records yet. Protect files with "ersd add PATH".';
 }
 
 function describe(

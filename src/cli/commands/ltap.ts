@@ -11,23 +11,17 @@ import { type Digest, hash, parseHashes } from '../../pki/digests.js';
 import { pairOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, table, warn } from '../output.js';
 
-interface Options
-  extends GlobalOptions,
-    Partial<
-      Record<
-        | 'syntax'
-        | 'keepUntil'
-        | 'present'
-        | 'out'
-        | 'dataOut'
-        | 'ca'
-        | 'tlsCertificate'
-        | 'tlsKey'
-        | 'signCertificate'
-        | 'signKey',
-        string
-      >
-    > {
+interface Options extends GlobalOptions {
+  syntax?: string;
+  keepUntil?: string;
+  present?: string;
+  out?: string;
+  dataOut?: string;
+  ca?: string;
+  tlsCertificate?: string;
+  tlsKey?: string;
+  signCertificate?: string;
+  signKey?: string;
   url: string;
   tokenFile: string;
   wait: string;
@@ -71,8 +65,9 @@ function connectionOf({
   trust,
 }: Options): Connection {
   if (!URL.canParse(url) || !/^https?:/.test(url)) throw usage('--url: give an http or https address');
-  if (!tlsCertificate !== !tlsKey || !signCertificate !== !signKey)
+  if (!tlsCertificate !== !tlsKey || !signCertificate !== !signKey) {
     throw usage('a certificate and its key go together');
+  }
   return {
     url,
     token: readToken(tokenFile),
@@ -97,8 +92,9 @@ function deposit({ digest: digests = [], meta = [] }: Options, paths: string[]):
 }
 
 function identification({ digest = [] }: Options, [subject, extra]: string[], operation: Operation): Data {
-  if (extra !== undefined || (operation !== 'listids' && subject === undefined && digest.length === 0))
+  if (extra !== undefined || (operation !== 'listids' && subject === undefined && digest.length === 0)) {
     throw usage('give one reference, artifact or --digest');
+  }
   return { [subject?.startsWith('T') ? 'artifact' : 'reference']: subject, metaData: [], imprint: imprintOf(digest) };
 }
 
@@ -113,8 +109,9 @@ async function listAll(connection: Connection, start: Data): Promise<Response> {
     const response = await call(connection, 'listids', data);
     const page = valuesOf(response.data?.metaData ?? [], 'references');
     references.push(...page);
-    if (response.notice.status !== 'more' || !response.data || page.length === 0)
+    if (response.notice.status !== 'more' || !response.data || page.length === 0) {
       return { ...response, data: { metaData: metaItems({ references }) } };
+    }
     data = { reference: response.data.reference, artifact: response.data.artifact, metaData: [] };
   }
 }
@@ -132,12 +129,10 @@ function save({ out, dataOut }: Options, { metaData, raw, structured = [] }: Dat
 
 /** The response's text. Of two items with one name, the service's own comes first and counts. */
 function fieldsOf({ notice, data }: Response): Record<string, string | string[]> {
-  const textOf = (value: MetaValue): string[] =>
-    Buffer.isBuffer(value)
-      ? []
-      : typeof value === 'string'
-        ? [value]
-        : [`${value.type}: ${value.values.flatMap(textOf).join(', ')}`];
+  const textOf = (value: MetaValue): string[] => {
+    if (Buffer.isBuffer(value)) return [];
+    return [typeof value === 'string' ? value : `${value.type}: ${value.values.flatMap(textOf).join(', ')}`];
+  };
   const fields = new Map<string, string | string[]>([['status', notice.status]]);
   if (data?.artifact) fields.set('artifact', data.artifact);
   for (const { type, values } of data?.metaData ?? []) {

@@ -2,10 +2,10 @@ import { existsSync } from 'node:fs';
 import { policyFitness } from '../../archive/policy-fitness.js';
 import { causeOf } from '../../base/errors.js';
 import { count } from '../../base/text.js';
-import { day, isoOrNull } from '../../base/time.js';
+import { isoOrNull } from '../../base/time.js';
 import { Mistakes } from '../../base/yaml.js';
 import { findConfig, loadConfig } from '../../config/load.js';
-import { isStale, type Policy } from '../../policy/model.js';
+import { type Policy, staleness } from '../../policy/model.js';
 import { loadPolicy } from '../../policy/read.js';
 import { Store } from '../../store/store.js';
 import { Exit, type GlobalOptions, printJson, printResult, warnAll } from '../output.js';
@@ -23,10 +23,12 @@ export function check(options: GlobalOptions, file: string): number {
     return Exit.BadInput;
   }
   const { name, form, algorithms, nextUpdate } = policy;
-  const stale = isStale(policy, Date.now())
-    ? [`it was due for an update on ${day(nextUpdate ?? 0)}, so "ersd verify" says indeterminate under it`]
-    : [];
-  const warnings = [...policy.warnings, ...stale, ...againstConfig(options, policy)];
+  const stale = staleness(policy, Date.now());
+  const warnings = [
+    ...policy.warnings,
+    ...(stale ? [`${stale}, so "ersd verify" says indeterminate under it`] : []),
+    ...againstConfig(options, policy),
+  ];
   printResult(
     options,
     { ok: true, name, form, algorithms: algorithms.size, nextUpdate: isoOrNull(nextUpdate), errors: [], warnings },

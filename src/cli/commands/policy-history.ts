@@ -8,8 +8,9 @@ export function history(options: GlobalOptions & { show?: string }): Promise<num
   return withArchive(options, ({ store }) => {
     if (options.show !== undefined) {
       const policy = store.policies.get(numberOption('--show', options.show));
-      if (!policy)
+      if (!policy) {
         throw new ErsdError('not-found', `no policy has the number ${options.show}; "ersd policy history" lists them`);
+      }
       process.stdout.write(store.blobs.get(policy.blobId));
       return Exit.Done;
     }

@@ -20,14 +20,16 @@ export function query(options: Options, file: string, identifier: string): numbe
     parameters[name.toLowerCase()] = numberOption('--parameter', value);
   }
   const purpose = options.usage === undefined ? undefined : findUsage(options.usage);
-  if (options.usage !== undefined && !purpose)
+  if (options.usage !== undefined && !purpose) {
     throw usage(`--usage: give one of ${USAGES.join(', ')}, or an AlgorithmUsage URI`);
+  }
 
   const policy = loadPolicy(file);
   warnAll(policy.warnings, `warning: ${file}: `);
   const known = findAlgorithm(identifier);
-  if (!known && !isOid(identifier))
+  if (!known && !isOid(identifier)) {
     warnAll([`ersd knows no algorithm by the name "${identifier}"; try its OID`], 'warning: ');
+  }
   const algorithm = known ?? identifier;
   const result = lookUp(policy, algorithm, parameters, purpose);
   printResult(options, { algorithm, ...result }, () => [

@@ -1,6 +1,6 @@
 import { findRecord } from '../../archive/find.js';
-import { hashingOf, presentData } from '../../archive/manage.js';
-import { hashFiles } from '../../archive/verify.js';
+import { hashGivenFiles } from '../../archive/given-data.js';
+import { hashingOf, presentData } from '../../archive/present.js';
 import { count } from '../../base/text.js';
 import { Exit, type GlobalOptions, printResult } from '../output.js';
 import { withArchive } from '../with-archive.js';
@@ -8,7 +8,7 @@ import { withArchive } from '../with-archive.js';
 export async function presentFiles(options: GlobalOptions, reference: string, paths: string[]): Promise<number> {
   const missing = await withArchive(options, async (archive) => {
     const record = findRecord(archive, reference);
-    const objects = await hashFiles(archive.objects, paths, hashingOf(archive, record));
+    const objects = await hashGivenFiles(archive.objects, paths, hashingOf(archive, record));
     return Math.min(...objects.map((object) => presentData(archive, record, object)));
   });
   const next =

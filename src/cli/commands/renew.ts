@@ -21,20 +21,22 @@ function describe({ dryRun, added, stamped, renewals, blocked, waiting, tsaReque
     digest,
     reason,
   ]);
-  if (stamped > 0)
+  if (stamped > 0) {
     rows.unshift([
       'first timestamp',
       count(stamped, 'record'),
       '',
       added > 0 ? `${added} new in the watch folders` : '',
     ]);
+  }
   const lines = table(rows);
-  if (rows.length > 0)
+  if (rows.length > 0) {
     lines.push(
       dryRun
         ? `This would take ${count(tsaRequests, 'timestamp')}. Nothing was changed.`
         : `That took ${count(tsaRequests, 'request')} to an authority.`,
     );
+  }
   if (waiting > 0) lines.push(`${count(waiting, 'record')} due, and waiting until a renewal would gain time.`);
   if (blocked > 0) lines.push(`${count(blocked, 'record')} blocked. "ersd list --state blocked" says why.`);
   return lines.length > 0

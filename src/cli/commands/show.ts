@@ -1,5 +1,5 @@
-import { Describer, type RecordDetails } from '../../archive/describe.js';
 import { findRecord } from '../../archive/find.js';
+import { Describer, type RecordDetails } from '../../archive/status/describe.js';
 import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
 

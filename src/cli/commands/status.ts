@@ -1,4 +1,5 @@
-import { archiveStatus, type Status } from '../../archive/status.js';
+import type { Status } from '../../archive/status/model.js';
+import { archiveStatus } from '../../archive/status/status.js';
 import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
 

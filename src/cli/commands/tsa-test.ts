@@ -1,4 +1,4 @@
-import { type AuthorityTest, testAuthority } from '../../archive/test-authorities.js';
+import { type AuthorityTest, testAuthority } from '../../archive/authority-test.js';
 import { ErsdError, usage } from '../../base/errors.js';
 import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
@@ -7,8 +7,9 @@ export async function test(options: GlobalOptions, names: string[]): Promise<num
   const authorities = await withArchive(options, async (archive) => {
     const unknown = names.find((wanted) => !archive.config.tsa.some(({ name }) => name === wanted));
     if (unknown) throw usage(`no authority is named "${unknown}"`);
-    if (archive.config.tsa.length === 0)
+    if (archive.config.tsa.length === 0) {
       throw new ErsdError('config', `${archive.config.file}: no authority is configured under "tsa"`);
+    }
     const results: AuthorityTest[] = [];
     for (const authority of archive.config.tsa) {
       if (names.length === 0 || names.includes(authority.name)) results.push(await testAuthority(archive, authority));

@@ -1,4 +1,4 @@
-import { fetchValidationData, hashData } from '../../archive/verify.js';
+import { givenDigests, hashGivenFiles } from '../../archive/given-data.js';
 import { groupBy } from '../../base/collections.js';
 import { causeOf, naming } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
@@ -6,9 +6,10 @@ import { SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
 import { loadCertificates, loadTrust } from '../../config/trust.js';
 import type { Config } from '../../config/types.js';
-import { parseEvidence } from '../../evidence/container.js';
+import { hashingFor, parseEvidence } from '../../evidence/container.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { type Verification, verifyContainer } from '../../evidence/verify.js';
+import { fetchValidationData } from '../../net/validation-data.js';
 import { FileReader } from '../../objects/file-reader.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { parseHashes } from '../../pki/digests.js';
@@ -35,7 +36,8 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const policy = loadPolicy(options.policy ?? configured?.config.policy);
 
   const reader = new FileReader();
-  const data = await hashData(reader, container, paths, digests).finally(() => reader.close());
+  const files = await hashGivenFiles(reader, paths, hashingFor(container)).finally(() => reader.close());
+  const data = [...files, ...givenDigests(digests)];
   const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };
   const fetched = options.online ? await fetchValidationData(container, trust, Date.now(), network) : undefined;
   const result = naming(file, () =>

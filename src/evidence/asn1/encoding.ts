@@ -1,4 +1,5 @@
 import { type Digest, hash } from '../../pki/digests.js';
+import { hashSorted } from '../hash-tree.js';
 import type { Encoding, Form, RecordParts, Sealed } from '../model.js';
 import { parseAsn1Record, readLayout } from './read.js';
 import { sealedToken, writeAsn1Record, writeSequence } from './write.js';
@@ -10,6 +11,8 @@ export const asn1Encoding: Encoding = {
   extension: '.ers',
   mediaType: 'application/octet-stream',
   ownForm: FORM,
+  // Section 4.3 has been read both ways.
+  mayHashLoneValue: true,
   parse: parseAsn1Record,
   write: writeAsn1Record,
 
@@ -38,5 +41,10 @@ export const asn1Encoding: Encoding = {
   /** RFC 4998 section 5.2, step 4 */
   renewedList(digest: Digest, objectHashes: Buffer[], sequenceHash: Buffer): Buffer[] {
     return objectHashes.map((objectHash) => hash(digest, Buffer.concat([objectHash, sequenceHash])));
+  },
+
+  /** The text of section 5.2 joins the two hashes in order, and its figure sorts them. */
+  foreignLists(digest: Digest, objectHash: Buffer, sequenceHash: Buffer): Buffer[][] {
+    return [[hashSorted(digest, [objectHash, sequenceHash])]];
   },
 };

@@ -49,8 +49,9 @@ export function readLayout(bytes: Buffer): Layout {
   const encryptionInfo = fields.optional(context(1));
   const sequence = childrenOf(fields.take(Tag.Sequence, 'archiveTimeStampSequence'));
   fields.end();
-  if (integerOf(version) !== 1n)
+  if (integerOf(version) !== 1n) {
     throw new ErsdError('unsupported', `the record has version ${integerOf(version)}, and RFC 4998 defines only 1`);
+  }
   checkLimit('chains', sequence.length);
   let count = 0;
   const chains = sequence.map((element) => {

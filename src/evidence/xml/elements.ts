@@ -14,8 +14,9 @@ export function recordElement({ root }: XmlDocument): XmlElement {
   }
   // Section 6: a later minor version only adds what an older reader may ignore.
   const version = attributeOf(root, 'Version') ?? 'none';
-  if (!/^0*1(\.\d+)?$/.test(version))
+  if (!/^0*1(\.\d+)?$/.test(version)) {
     throw new ErsdError('unsupported', `the record has version ${version}, and RFC 6283 defines only 1.0`);
+  }
   return root;
 }
 
@@ -38,8 +39,9 @@ export function one(parent: XmlElement, name: string): XmlElement {
 /** Order attributes decide the order, not the place in the document. */
 export function ordered(parent: XmlElement, name: string): [XmlElement, ...XmlElement[]] {
   const elements = all(parent, name).map((element) => ({ element, order: orderOf(element) }));
-  if (new Set(elements.map(({ order }) => order)).size < elements.length)
+  if (new Set(elements.map(({ order }) => order)).size < elements.length) {
     throw mistakeAt(parent, `two <${name}> have the same Order`);
+  }
   const sorted = elements.sort((a, b) => a.order - b.order).map(({ element }) => element);
   return nonEmpty(sorted, `line ${parent.line}: <${parent.name}>`);
 }
@@ -62,8 +64,9 @@ export function canonicalizationOf(chain: XmlElement): { name: Canonicalization;
   const method = one(chain, 'CanonicalizationMethod');
   const uri = attributeOf(method, 'Algorithm');
   const name = CANONICALIZATION_NAMES.find((known) => CANONICALIZATIONS[known] === uri);
-  if (!name)
+  if (!name) {
     throw new ErsdError('unsupported', `line ${method.line}: the canonicalization method ${uri} is not supported`);
+  }
   const inclusive = childElements(method).find((child) => child.name === 'InclusiveNamespaces');
   const prefixes = inclusive && attributeOf(inclusive, 'PrefixList');
   return { name, options: optionsFor(name, prefixes ? prefixes.split(/\s+/) : undefined) };

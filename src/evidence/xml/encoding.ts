@@ -22,11 +22,14 @@ export const xmlEncoding: Encoding = {
   extension: '.er.xml',
   mediaType: 'application/xml',
   ownForm: OWN_FORM,
+  // Section 3.1.1 leaves no doubt.
+  mayHashLoneValue: false,
   parse: parseXmlRecord,
 
   write(parts: RecordParts): Buffer {
-    if (parts.imported)
+    if (parts.imported) {
       return Buffer.from(`${DECLARATION}${writeImported(parts.imported.bytes, parts, methodOf(parts))}\n`);
+    }
     const content = [
       parts.encryption && markup.encryptionInformation(parts.encryption),
       parts.policy && markup.storedPolicy('', parts.policy, false),
@@ -68,6 +71,10 @@ export const xmlEncoding: Encoding = {
   /** RFC 6283 section 4.2.2, step 7: side by side, where RFC 4998 joins them. */
   renewedList(_digest: Digest, objectHashes: Buffer[], sequenceHash: Buffer): Buffer[] {
     return [...objectHashes, sequenceHash];
+  },
+
+  foreignLists(): Buffer[][] {
+    return [];
   },
 };
 

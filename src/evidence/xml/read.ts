@@ -30,8 +30,9 @@ export function parseXmlRecord(bytes: Buffer): EvidenceRecord {
       const chain = readChain(element);
       const { options } = canonicalizationOf(element);
       element.remove();
-      if (fromEnd < elements.length - 1)
+      if (fromEnd < elements.length - 1) {
         chain.timestamps[0].renews = hash(chain.digest, canonicalElement(sequence, options));
+      }
       return chain;
     });
     const encryption = optional(root, 'EncryptionInformation');

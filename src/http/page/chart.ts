@@ -1,4 +1,4 @@
-import type { Status } from '../../archive/status.js';
+import type { Status } from '../../archive/status/model.js';
 import { sumOf } from '../../base/collections.js';
 import { type Html, html } from './html.js';
 

@@ -1,5 +1,5 @@
 // The read-only status page. It needs no token, so it shows no file names and no error texts, which may hold some.
-import type { Status } from '../../archive/status.js';
+import type { Status } from '../../archive/status/model.js';
 import { iso, type Time } from '../../base/time.js';
 import { deadlineChart } from './chart.js';
 import { type Content, type Html, html } from './html.js';
@@ -40,8 +40,9 @@ function healthOf({ lapsed, blocked, overdue, audit, revocation, warnings, devel
   tone: string;
   text: string;
 } {
-  if (lapsed + blocked + overdue + audit.failures + revocation.compromised > 0)
+  if (lapsed + blocked + overdue + audit.failures + revocation.compromised > 0) {
     return { tone: 'bad', text: 'Evidence is at risk' };
+  }
   if (development && warnings.length === 1) return { tone: 'warn', text: 'Development only' };
   return warnings.length > 0 ? { tone: 'warn', text: 'Needs attention' } : { tone: 'good', text: 'All is well' };
 }
@@ -60,31 +61,32 @@ function tiles({ records, pending, due, blocked, lapsed, earliestDeadline }: Sta
 }
 
 function algorithms(status: Status): Html {
-  const rows = status.algorithms.map(({ name, records, until, accepted }) => {
-    const verdict = accepted
-      ? until
-        ? `until ${dayOf(until)}`
-        : 'no known end'
-      : until
-        ? `ended ${dayOf(until)}`
-        : 'not accepted';
-    return [name, records, html`<span class="${accepted ? (until ? '' : 'good') : 'bad'}">${verdict}</span>`];
-  });
+  const rows = status.algorithms.map((algorithm) => [algorithm.name, algorithm.records, suitability(algorithm)]);
   return table(['Algorithm', 'Records', 'Suitable'], rows, 'No record has a timestamp yet.');
+}
+
+function suitability({ until, accepted }: Status['algorithms'][number]): Content {
+  if (!accepted) return toned('bad', until ? `ended ${dayOf(until)}` : 'not accepted');
+  return until ? `until ${dayOf(until)}` : toned('good', 'no known end');
 }
 
 function authorities(status: Status): Html {
   const rows = status.authorities.map(({ name, signer, certificateExpiry, error, requests }) => [
     name,
-    error
-      ? html`<span class="bad">failing</span>`
-      : requests > 0
-        ? html`<span class="good">working</span>`
-        : 'not asked yet',
+    authorityState(error, requests),
     dayOf(certificateExpiry),
     signer ?? '',
   ]);
   return table(['Name', 'State', 'Expires', 'Signer'], rows, 'None is configured.');
+}
+
+function authorityState(error: string | null, requests: number): Content {
+  if (error) return toned('bad', 'failing');
+  return requests > 0 ? toned('good', 'working') : 'not asked yet';
+}
+
+function toned(tone: string, text: string): Html {
+  return html`<span class="${tone}">${text}</span>`;
 }
 
 function renewals({ recentRenewals }: Status): Html {

@@ -17,7 +17,7 @@ import { type Certificate, DEVELOPMENT_NOTICE, KeyUsage, Purpose, parseCertifica
 import { Extension } from '../../pki/extensions.js';
 import type { SigningKey } from '../../pki/signing.js';
 
-export interface Issuance {
+interface Order {
   name: string;
   publicKey: Buffer;
   notBefore: Time;
@@ -42,7 +42,7 @@ export const TSA_EXTENSIONS: Buffer[] = [
 ];
 
 /** Every certificate made here says in its subject that it proves nothing. */
-export function issueCertificate({ name, publicKey, notBefore, notAfter, extensions, issuer }: Issuance): Certificate {
+export function issueCertificate({ name, publicKey, notBefore, notAfter, extensions, issuer }: Order): Certificate {
   const subject = sequence(
     setOf([sequence(oid('2.5.4.10'), text(DEVELOPMENT_NOTICE))]),
     setOf([sequence(oid('2.5.4.3'), text(name))]),

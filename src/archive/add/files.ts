@@ -1,0 +1,149 @@
+// Protects files: each one alone, with a further record when its content has changed.
+
+import { setImmediate } from 'node:timers/promises';
+import { isFirst, zip } from '../../base/collections.js';
+import { required } from '../../base/errors.js';
+import { ownFiles } from '../../config/own-files.js';
+import type { Track } from '../../config/tracks.js';
+import { tracksOf } from '../../config/tracks.js';
+import { inPages, readAhead } from '../../objects/pipeline.js';
+import { type Hashed, type HashFailure, type Stat, sameStat } from '../../objects/reader.js';
+import { type FoundFile, statOfFound, walk } from '../../objects/walk.js';
+import { stampPending } from '../../renewal/first-stamp.js';
+import type { Run } from '../../renewal/run.js';
+import type { Version } from '../../store/files.js';
+import type { NewRecord } from '../../store/record.js';
+import type { Store } from '../../store/store.js';
+import { isOwnName } from '../names.js';
+import { type IncomingObject, Intake } from './intake.js';
+import type { RecordOptions } from './options.js';
+import type { AddResult } from './result.js';
+import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
+
+export interface AddOptions extends RecordOptions {
+  /** A watch leaves deleted records deleted, and does not mind a file that is being written. */
+  watching?: boolean;
+}
+
+type Read = [FoundFile, Hashed];
+
+/** The files at and under `paths`, without ersd's own files and exported records. */
+export function findFiles({ config }: Run, paths: string[], result: AddResult): Generator<FoundFile> {
+  const own = new Set(ownFiles(config));
+  return walk(paths, {
+    skip: (path, name) => isOwnName(name) || own.has(path),
+    failed: (notice) => result.failed.push(notice),
+    passedOver: (notice) => result.skipped.push(notice),
+  });
+}
+
+/** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest. */
+export async function addFiles(
+  run: Run,
+  files: Iterable<FoundFile>,
+  options: AddOptions,
+  result: AddResult,
+): Promise<void> {
+  const { store, objects, signal } = run;
+  const intake = new Intake(run, options);
+  let found = 0;
+  let done = 0;
+
+  const read = async (page: FoundFile[]): Promise<Read[]> => {
+    found += page.length;
+    const known = knownVersions(store, page, options.watching ?? false);
+    const unsure = page.filter((file) => {
+      const stat = known.has(file) && statOfFound(file);
+      return !stat || missingTracks(run, known.get(file) ?? UNKNOWN, stat, options).length > 0;
+    });
+    result.unchanged += page.length - unsure.length;
+    const jobs = unsure.map((file) => jobFor(file, intake, known.get(file) ?? UNKNOWN));
+    return readable(zip(unsure, await objects.hash(jobs, signal)), options, result);
+  };
+
+  const pages = inPages(files, ({ size }) => size);
+  for await (const [page, hashed] of readAhead(pages, read)) {
+    if (hashed.length > 0) store.transaction(() => commit(run, intake, hashed, options, result));
+    done += page.length;
+    run.progress('Protecting', done, found);
+    if (run.report.errors.length === 0) await stampPending(run, { fullBatchesOnly: true });
+    await setImmediate();
+  }
+}
+
+/** Notes the others as failed. */
+export function readable(
+  results: [FoundFile, Hashed | HashFailure][],
+  { watching }: AddOptions,
+  result: AddResult,
+): Read[] {
+  return results.filter((pair): pair is Read => {
+    const [{ path }, hashed] = pair;
+    if (!('failure' in hashed)) return true;
+    if (!watching || hashed.failure === 'unreadable') result.failed.push({ path, message: hashed.message });
+    return false;
+  });
+}
+
+function commit(run: Run, intake: Intake, read: Read[], options: AddOptions, result: AddResult): void {
+  const { store, clock } = run;
+  // Asked again, since another process may have added the same files while these were read.
+  const knownNow = knownVersions(
+    store,
+    read.map(([file]) => file),
+    options.watching ?? false,
+  );
+  const records: NewRecord[] = [];
+  const seen = new Set<string>();
+  for (const [file, hashed] of read) {
+    const known = knownNow.get(file) ?? UNKNOWN;
+    const same = refreshTimes(store, file, hashed, known);
+    const tracks = missingTracks(run, known, hashed, options);
+    if (tracks.length === 0 || !isFirst(seen, file.path)) {
+      result.unchanged++;
+      continue;
+    }
+    const first =
+      tracks[0] === 1 ? known.versions.find((version) => same.includes(version) && version.track === 0) : undefined;
+    records.push(...intake.records([incoming(file, hashed, intake, result)], tracks, first?.recordId));
+    result.added++;
+    if (known.versions.length > 0 && same.length === 0) result.changed++;
+  }
+  store.records.add(records, clock.now());
+}
+
+/** Returns the versions that have this content. With their times brought up to date, the file is not read again. */
+function refreshTimes({ files }: Store, file: FoundFile, hashed: Hashed, { versions, deleted }: Known): Version[] {
+  const same = [...versions, ...deleted].filter((version) => isVersion(version, hashed));
+  for (const version of same) if (!sameStat(version, hashed)) files.touch(file, version, hashed);
+  return same;
+}
+
+/** The tracks on which this content has no record yet. Asking for a syntax asks for a record in that syntax. */
+function missingTracks(
+  { config }: Run,
+  { versions, deleted }: Known,
+  file: Stat | Hashed,
+  { syntax }: AddOptions,
+): Track[] {
+  if (deleted.some((version) => isVersion(version, file))) return [];
+  const current = versions.filter((version) => (!syntax || version.syntax === syntax) && isVersion(version, file));
+  return tracksOf(config).filter((track) => !current.some((version) => version.track === track));
+}
+
+export function incoming(
+  file: FoundFile,
+  hashed: Hashed,
+  intake: Intake,
+  result: Pick<AddResult, 'warnings'>,
+): IncomingObject {
+  const { size, mtime, ctime, note } = hashed;
+  const { reading, hashes } = required(
+    hashed.readings.find((candidate) => intake.readings.includes(candidate.reading)),
+    'a reading',
+  );
+  if (note && intake.syntax === 'xml' && reading === 'bytes') {
+    result.warnings.push({ path: file.path, message: `protected as bytes, not as XML: ${note}` });
+  }
+  return { location: file, size, mtime, ctime, reading, hashes };
+}

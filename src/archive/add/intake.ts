@@ -1,0 +1,110 @@
+// Turns hashed objects into pending records. Files, digests and uploads all come in through here.
+
+import { remember } from '../../base/collections.js';
+import { ErsdError, required, usage } from '../../base/errors.js';
+import type { Track } from '../../config/tracks.js';
+import { digestsFor, tracksOf } from '../../config/tracks.js';
+import type { Reading } from '../../evidence/data-object.js';
+import type { Syntax } from '../../evidence/model.js';
+import type { Location } from '../../objects/location.js';
+import type { Stat } from '../../objects/reader.js';
+import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
+import type { Archive } from '../../renewal/context.js';
+import { preferredDigest } from '../../renewal/digest-choice.js';
+import { NO_HISTORY } from '../../store/cohorts.js';
+import type { NewObject, NewRecord } from '../../store/record.js';
+import { checkGroupSize, type RecordOptions } from './options.js';
+
+export interface IncomingObject extends Stat {
+  location?: Location;
+  origin?: NewObject['origin'];
+  reading: Reading;
+  hashes: Hashes;
+  /** For an upload: the hash of its plain bytes, whatever its reading. */
+  identity?: Hashes;
+}
+
+/** Short-lived: it chooses digests by the policy and the time at which it was made, and must not outlive a rollback. */
+export class Intake {
+  readonly syntax: Syntax;
+  /** What a file must be hashed with: one digest for each track, from one pass over its bytes. */
+  readonly digests: Digest[];
+  /** To try in order. An object is XML if it has a canonical form now, and that is stored for life. */
+  readonly readings: Reading[];
+  private readonly cohortIds = new Map<string, number>();
+  private readonly choices = new Map<string, Digest | null>();
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly options: RecordOptions,
+  ) {
+    const { config, inForce } = archive;
+    this.syntax = options.syntax ?? config.syntax;
+    this.readings = this.syntax === 'xml' ? [config.canonicalization, 'bytes'] : ['bytes'];
+    this.digests = tracksOf(config).map((track) => {
+      const digest = this.best(digestsFor(config, track));
+      if (digest) return digest;
+      throw new ErsdError(
+        'config',
+        `the policy "${inForce.policy.name}" accepts none of the configured digests (${digestsFor(config, track).join(', ')})`,
+      );
+    });
+  }
+
+  /** The first record and, with redundancy, the second. Call inside the transaction that adds them. */
+  records(
+    objects: IncomingObject[],
+    tracks: Track[] = tracksOf(this.archive.config),
+    firstId: NewRecord['firstId'] = 'previous',
+  ): NewRecord[] {
+    const { store, config } = this.archive;
+    const { keepUntil = null, encryption } = this.options;
+    checkGroupSize(objects.length);
+    const hasData = objects.every(({ location }) => location) ? 1 : 0;
+    const canonicalization = this.syntax === 'xml' ? config.canonicalization : null;
+    const encryptionId = encryption && store.blobs.putEncryption(encryption);
+    let taken: Digest | undefined;
+    return tracks.flatMap((track) => {
+      const digest = hasData ? this.digests[track] : this.digestAmongGiven(objects, track, taken);
+      if (!digest && track === 0) {
+        throw usage(`give a digest that the policy accepts for every object, such as ${this.digests[0]}`);
+      }
+      if (!digest) return [];
+      taken = digest;
+      const cohortId = remember(this.cohortIds, `${track} ${digest} ${hasData}`, () =>
+        store.cohorts.with({
+          track,
+          syntax: this.syntax,
+          canonicalization,
+          digest,
+          keepUntil,
+          hasData,
+          ...NO_HISTORY,
+        }),
+      );
+      const stored = objects.map(({ location, origin, reading, size, mtime, ctime, hashes }) => ({
+        location,
+        origin,
+        reading,
+        size,
+        mtime,
+        ctime,
+        hash: required(hashes[digest], 'a hash'),
+      }));
+      return [{ cohortId, encryptionId, objects: stored, firstId: track === 1 ? firstId : undefined }];
+    });
+  }
+
+  /** A client may not have the configured digest. A second record needs another one than the first. */
+  private digestAmongGiven(objects: IncomingObject[], track: Track, taken: Digest | undefined): Digest | undefined {
+    const candidates = [...digestsFor(this.archive.config, track), ...DIGEST_NAMES.toReversed()];
+    return this.best(candidates.filter((digest) => digest !== taken && objects.every(({ hashes }) => hashes[digest])));
+  }
+
+  private best(digests: Digest[]): Digest | undefined {
+    const { config, clock, inForce } = this.archive;
+    const choose = (): Digest | null =>
+      preferredDigest(digests, { now: clock.now(), lead: config.renewal.lead, policy: inForce.policy }) ?? null;
+    return remember(this.choices, digests.join(), choose) ?? undefined;
+  }
+}

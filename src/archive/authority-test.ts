@@ -1,0 +1,62 @@
+import { randomBytes } from 'node:crypto';
+import { causeOf } from '../base/errors.js';
+import { iso, isoOrNull } from '../base/time.js';
+import { authoritiesFor } from '../config/tracks.js';
+import type { AuthorityConfig } from '../config/types.js';
+import { tokenDeadline } from '../evidence/deadline.js';
+import { describeSignature } from '../pki/algorithms.js';
+import { type Digest, hash } from '../pki/digests.js';
+import { askAuthority } from '../renewal/authority.js';
+import type { Archive } from '../renewal/context.js';
+import { endsRun, startRun } from '../renewal/run.js';
+import { Intake } from './add/intake.js';
+
+export interface AuthorityTest {
+  name: string;
+  ok: boolean;
+  digest: Digest;
+  error?: string;
+  token?: {
+    time: string;
+    /** Its clock minus ours, in seconds. */
+    clockOffset: number;
+    policy: string;
+    signature: string;
+    /** From the signer to the root. */
+    path: string[];
+    validUntil: string | null;
+    limitedBy: string;
+  };
+  warnings: string[];
+}
+
+/** Asks for one token over random bytes and checks it like any other. The token is not stored. */
+export async function testAuthority(archive: Archive, authority: AuthorityConfig): Promise<AuthorityTest> {
+  const { store, clock, config, inForce } = archive;
+  const run = startRun(archive);
+  const { name } = authority;
+  const { warnings } = run.report;
+  const digest =
+    new Intake(archive, {}).digests[authoritiesFor(archive.config, 0).includes(authority) ? 0 : 1] ?? 'sha512';
+  try {
+    const { token, signer } = await askAuthority(run, authority, { digest, imprint: hash(digest, randomBytes(32)) });
+    const deadline = tokenDeadline(signer, token.genTime, inForce.policy, store.statuses.revocations());
+    if (signer.development) warnings.push('this is the development authority, whose stamps prove nothing');
+    if (deadline.time <= clock.now() + config.renewal.lead) {
+      warnings.push('its tokens are due as soon as they are made, and will be renewed in the last third of their life');
+    }
+    const details = {
+      time: iso(token.genTime),
+      clockOffset: Math.round((token.genTime - clock.now()) / 1000) || 0,
+      policy: token.policy,
+      signature: describeSignature(signer.tokenSignature),
+      path: signer.certificates.map((certificate) => certificate.name),
+      validUntil: isoOrNull(deadline.time),
+      limitedBy: deadline.reason,
+    };
+    return { name, ok: true, digest, token: details, warnings };
+  } catch (error) {
+    if (endsRun(run, error)) throw error;
+    return { name, ok: false, digest, error: causeOf(error), warnings };
+  }
+}

@@ -1,0 +1,41 @@
+// A stored record as standard bytes.
+
+import { ENCODINGS } from '../../evidence/encodings.js';
+import { checkIntegrity } from '../../evidence/integrity.js';
+import type { Syntax } from '../../evidence/model.js';
+import { policyAsXml } from '../../policy/write.js';
+import type { Archive } from '../../renewal/context.js';
+import { Assembler } from '../../store/assemble.js';
+import { damaged } from '../../store/damage.js';
+import type { StoredRecord } from '../../store/record.js';
+
+export interface EvidenceOptions {
+  /** Store the policy in force in the record. */
+  withPolicy?: boolean;
+}
+
+export interface Evidence {
+  syntax: Syntax;
+  bytes: Buffer;
+}
+
+export function assembleEvidence(
+  archive: Archive,
+  assembler: Assembler,
+  record: StoredRecord,
+  { withPolicy }: EvidenceOptions = {},
+): Evidence {
+  const { syntax } = assembler.histories.cohort(record.cohortId);
+  const parts = assembler.partsOf(record);
+  if (withPolicy) parts.policy = policyAsXml(archive.inForce.policy, archive.clock.now());
+  const untouched = !withPolicy && parts.chains.every(({ timestamps }) => timestamps.length === 0);
+  return { syntax, bytes: parts.imported && untouched ? parts.imported.bytes : ENCODINGS[syntax].write(parts) };
+}
+
+/** One record, read back and checked, so that damage in the store is never handed out as evidence. */
+export function evidenceFor(archive: Archive, record: StoredRecord, options?: EvidenceOptions): Evidence {
+  const evidence = assembleEvidence(archive, new Assembler(archive.store), record, options);
+  const { breach } = checkIntegrity(ENCODINGS[evidence.syntax].parse(evidence.bytes), [], archive.trust);
+  if (breach) throw damaged(`record ${record.id}, ${breach}`);
+  return evidence;
+}

@@ -1,0 +1,131 @@
+// Writes records to files.
+
+import { existsSync, mkdirSync, realpathSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import type { Notice } from '../../base/errors.js';
+import { causeOf, naming, usage } from '../../base/errors.js';
+import { readLimited, statOrNothing, writeAtomically } from '../../base/files.js';
+import { isoOrNull } from '../../base/time.js';
+import { ownFiles } from '../../config/own-files.js';
+import { parseEvidence } from '../../evidence/container.js';
+import { isCmsReading } from '../../evidence/data-object.js';
+import { ENCODINGS } from '../../evidence/encodings.js';
+import { MAX_RECORD_SIZE } from '../../evidence/model.js';
+import { locate } from '../../objects/location.js';
+import { formatHash } from '../../pki/digests.js';
+import type { Archive } from '../../renewal/context.js';
+import { Assembler } from '../../store/assemble.js';
+import type { Cohort } from '../../store/cohorts.js';
+import { recordsIn } from '../../store/cohorts.js';
+import { pathsOf, type StoredRecord } from '../../store/record.js';
+import { latestVersion } from '../find.js';
+import { successorsOf } from '../successors.js';
+import { assembleEvidence, type EvidenceOptions } from './evidence.js';
+import { type IndexEntry, IndexWriter } from './index-file.js';
+
+export interface ExportResult {
+  exported: number;
+  failed: Notice[];
+}
+
+/** Writes one file, unless that would replace a data object or one of ersd's own. */
+export function writeExport({ store, config }: Archive, path: string, bytes: Buffer, flush = true): void {
+  const stats = statOrNothing(path);
+  if (stats) {
+    const names = [resolve(path), realpathSync(path)];
+    if (!stats.isFile()) throw usage(`${path}: it is not a regular file`);
+    if (names.some((name) => store.files.versions(locate(name)).length > 0 || ownFiles(config).includes(name))) {
+      throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
+    }
+  }
+  writeAtomically(path, bytes, { flush });
+}
+
+/** Into `folder` as `<id>.ers`, or without one next to the data. One record's failure does not stop the rest. */
+export async function exportAll(
+  archive: Archive,
+  folder: string | undefined,
+  options: EvidenceOptions,
+): Promise<ExportResult> {
+  const { store } = archive;
+  const result: ExportResult = { exported: 0, failed: [] };
+  const assembler = new Assembler(store);
+  const index = new IndexWriter();
+  const total = recordsIn(store.cohorts.live());
+  if (folder) naming(folder, () => mkdirSync(folder, { recursive: true }), 'unwritable');
+  try {
+    for (const record of store.records.each()) {
+      try {
+        const cohort = assembler.histories.cohort(record.cohortId);
+        const { extension } = ENCODINGS[cohort.syntax];
+        const { bytes } = assembleEvidence(archive, assembler, record, options);
+        const place = folder
+          ? { path: join(folder, record.id + extension), indexed: true }
+          : placeBeside(archive, assembler, record, cohort);
+        writeExport(archive, place.path, bytes, false);
+        if (place.indexed) index.add(dirname(place.path), indexEntry(record, cohort, place.path, !folder));
+        result.exported++;
+      } catch (error) {
+        result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
+      }
+      const done = result.exported + result.failed.length;
+      if (done % 500 !== 0) continue;
+      archive.progress('Exporting', done, total);
+      await setImmediate();
+      archive.signal?.throwIfAborted();
+    }
+    index.finish();
+  } finally {
+    index.discard();
+  }
+  return result;
+}
+
+/** `x.pdf.ers` belongs to the record of that file alone, as it is now. Any other is `x.pdf.<id>.ers`, with an index entry. */
+function placeBeside(
+  archive: Archive,
+  assembler: Assembler,
+  record: StoredRecord,
+  cohort: Cohort,
+): { path: string; indexed: boolean } {
+  const [data] = pathsOf(record);
+  if (!data) throw usage('ersd holds no file to put it beside; export it with --out');
+  const { extension } = ENCODINGS[cohort.syntax];
+  const isFree = (path: string): boolean => !existsSync(path) || isOutdatedCopy(archive, assembler, path, data);
+  const versions = archive.store.files.versions(locate(data)).filter(({ syntax }) => syntax === cohort.syntax);
+  const plain = record.objects.length === 1 && !record.objects.some(({ reading }) => isCmsReading(reading));
+  if (plain && latestVersion(versions)?.recordId === record.id && isFree(data + extension)) {
+    return { path: data + extension, indexed: cohort.keepUntil !== null };
+  }
+  const path = `${data}.${record.id}${extension}`;
+  if (!isFree(path)) throw usage(`${path} holds other evidence, and is not overwritten`);
+  return { path, indexed: true };
+}
+
+/** Only a file whose proof the store also has may be replaced. */
+function isOutdatedCopy(archive: Archive, assembler: Assembler, path: string, data: string): boolean {
+  try {
+    return (
+      successorsOf(archive, assembler, data, parseEvidence(readLimited(path, MAX_RECORD_SIZE)).records[0].record)
+        .length > 0
+    );
+  } catch {
+    return false;
+  }
+}
+
+function indexEntry(record: StoredRecord, cohort: Cohort, file: string, relativePaths: boolean): IndexEntry {
+  return {
+    file: basename(file),
+    keepUntil: isoOrNull(cohort.keepUntil) ?? undefined,
+    second: cohort.track === 1 || undefined,
+    objects: record.objects.map(({ path, size, reading, hash, origin }) => ({
+      path: path && relativePaths ? relative(dirname(file), path) : path,
+      size,
+      reading,
+      origin,
+      hash: formatHash(cohort.digest, hash),
+    })),
+  };
+}

@@ -1,0 +1,42 @@
+import { ErsdError, naming, usage } from '../../base/errors.js';
+import { readLimited } from '../../base/files.js';
+import { withoutRecords, withRecord } from '../../evidence/cms.js';
+import { parseEvidence } from '../../evidence/container.js';
+import { isCmsReading } from '../../evidence/data-object.js';
+import { MAX_RECORD_SIZE } from '../../evidence/model.js';
+import { hash } from '../../pki/digests.js';
+import type { Archive } from '../../renewal/context.js';
+import type { StoredRecord } from '../../store/record.js';
+import { type EvidenceOptions, evidenceFor } from './evidence.js';
+
+/** A copy of the CMS signature at `path`, with the record in it (RFC 4998 Appendix A). */
+export function evidenceInside(
+  archive: Archive,
+  record: StoredRecord,
+  path: string,
+  options?: EvidenceOptions,
+): { bytes: Buffer; leftOut: number } {
+  const { syntax, bytes } = evidenceFor(archive, record, options);
+  if (syntax !== 'asn1') throw usage(`record ${record.id} is in XML, and only ASN.1 records go inside CMS`);
+  const { digest } = archive.store.cohorts.get(record.cohortId);
+  return naming(path, () => {
+    const given = readLimited(path, MAX_RECORD_SIZE);
+    // An imported record replaces its old self. Records that covered the old self cannot stay with it.
+    const covered = record.objects
+      .map((object) => ({
+        object,
+        bytes: isCmsReading(object.reading) ? withoutRecords(given, object.reading) : given,
+      }))
+      .find((candidate) => hash(digest, candidate.bytes).equals(candidate.object.hash))?.bytes;
+    if (!covered) throw usage(`record ${record.id} does not cover this file`);
+    const result = withRecord(covered, bytes, record.objects.length > 1);
+    if (!withoutRecords(result.bytes, result.reading).equals(covered)) {
+      throw new ErsdError(
+        'unsupported',
+        'a verifier could not take the record out again and get the same bytes; keep the record in a file of its own',
+      );
+    }
+    const before = given === covered ? 0 : parseEvidence(given).records.length;
+    return { bytes: result.bytes, leftOut: Math.max(before - parseEvidence(result.bytes).records.length, 0) };
+  });
+}

@@ -1,0 +1,106 @@
+// Reads evidence files with their data, and refuses what is broken.
+
+import { ErsdError, required, usage } from '../../base/errors.js';
+import { readLimited, statOrNothing } from '../../base/files.js';
+import {
+  type Container,
+  type HeldRecord,
+  lacksData,
+  objectsCoveredBy,
+  parseEvidence,
+} from '../../evidence/container.js';
+import type { DataObject } from '../../evidence/data-object.js';
+import { ENCODINGS } from '../../evidence/encodings.js';
+import type { Finding } from '../../evidence/finding.js';
+import { checkIntegrity } from '../../evidence/integrity.js';
+import { type Form, MAX_RECORD_SIZE } from '../../evidence/model.js';
+import { locate } from '../../objects/location.js';
+import { type Hashed, type HashFailure, type Stat, statOf } from '../../objects/reader.js';
+import { parseHashes } from '../../pki/digests.js';
+import type { TokenSignature } from '../../pki/token.js';
+import type { Archive } from '../../renewal/context.js';
+import { type NewObject, NO_STAT } from '../../store/record.js';
+import { givenDigests, givenFiles } from '../given-data.js';
+import type { Source } from './sources.js';
+
+/** An intact record, ready to be stored. */
+export interface Accepted {
+  source: Source;
+  held: HeldRecord;
+  form: Form;
+  objects: NewObject[];
+  /** One for each timestamp. */
+  signatures: (TokenSignature & { state: 'holds' })[];
+  warnings: string[];
+}
+
+type Candidate = DataObject & { stat: Stat; path?: string; origin?: NewObject['origin'] };
+
+export function openSource({ file }: Source): Container {
+  return parseEvidence(readLimited(file, MAX_RECORD_SIZE));
+}
+
+/** All records of the file, or an error. `hashed` is for the source's data. */
+export function acceptRecords(
+  archive: Archive,
+  source: Source,
+  container: Container,
+  hashed: (Hashed | HashFailure)[],
+): Accepted[] {
+  const data = dataOf(archive, source, hashed);
+  return container.records.map((held) => {
+    const covered = objectsCoveredBy(container, held, data);
+    const { findings, breach, signatures, coverage } = checkIntegrity(held.record, covered, archive.trust);
+    if (breach) throw new ErsdError('broken', `it is broken: ${breach}`);
+    const objects = covered.map((object, index): NewObject => {
+      const cover = coverage[index];
+      if (!cover) {
+        throw usage(findings.findLast(({ code }) => code === 'digest-missing')?.message ?? 'a digest is missing');
+      }
+      // The one object that is not among the data is the signature that carries the record.
+      const { path, stat, origin } =
+        'stat' in object
+          ? object
+          : { path: source.file, stat: statOf(required(statOrNothing(source.file), source.file)), origin: undefined };
+      return { ...stat, ...cover, origin, location: path === undefined ? undefined : locate(path) };
+    });
+    // Without all its data, a hash-tree renewal would carry only a part of the proof forward.
+    const incomplete = lacksData(held, data);
+    const warnings = warningsOf(incomplete, findings);
+    const form = ENCODINGS[held.record.syntax].importedForm(held.bytes);
+    return { source, held, form, objects: incomplete ? [] : objects, signatures: signatures.map(holding), warnings };
+  });
+}
+
+function warningsOf(incomplete: boolean, findings: Finding[]): string[] {
+  if (incomplete) {
+    return ['imported without its data, so it can get timestamp renewals only; import it again with the data'];
+  }
+  if (!findings.some(({ code }) => code === 'other-values')) return [];
+  return [
+    'its first list has other values too; if they are members of its group, only those given now will be carried into a new chain',
+  ];
+}
+
+function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (Hashed | HashFailure)[]): Candidate[] {
+  const given = givenDigests(digests).map((object): Candidate => ({ ...object, stat: NO_STAT }));
+  const indexed = (entry?.objects ?? []).map(
+    ({ path, size, reading, hash, origin }): Candidate => ({
+      label: path ?? hash,
+      path,
+      readings: [{ reading, hashes: parseHashes(hash) }],
+      stat: { ...NO_STAT, size },
+      // An index cannot make ersd the owner of a file outside its own folder.
+      origin: config.api && path?.startsWith(`${config.api.objects}/`) ? origin : undefined,
+    }),
+  );
+  return [...givenFiles(data, hashed), ...given, ...indexed];
+}
+
+function holding(signature: TokenSignature): TokenSignature & { state: 'holds' } {
+  if (signature.state === 'holds') return signature;
+  throw new ErsdError(
+    'signer-unknown',
+    `a token cannot be checked: ${signature.message}; add that certificate under "trust"`,
+  );
+}

@@ -1,0 +1,136 @@
+// Takes over records and timestamps that other software made. They keep their bytes, and their last token
+// becomes a stamp like any other.
+
+import { setImmediate } from 'node:timers/promises';
+import { inChunks, isFirst } from '../../base/collections.js';
+import type { Notice } from '../../base/errors.js';
+import { causeOf, codeOf, ErsdError, required } from '../../base/errors.js';
+import { MIB } from '../../base/files.js';
+import type { Container } from '../../evidence/container.js';
+import { hashingFor } from '../../evidence/container.js';
+import { spareCertificates } from '../../evidence/integrity.js';
+import { timestampsOf } from '../../evidence/model.js';
+import { completePath } from '../../net/revocation.js';
+import { readAhead } from '../../objects/pipeline.js';
+import { timestampingDefects } from '../../pki/path.js';
+import { signerOf } from '../../pki/signer.js';
+import { type Archive, adoptPolicy } from '../../renewal/context.js';
+import { fetching } from '../../renewal/revocation.js';
+import { jobsFor } from '../given-data.js';
+import { type Accepted, acceptRecords, openSource } from './check.js';
+import type { Source } from './sources.js';
+import { ImportWriter } from './writer.js';
+
+export interface ImportResult {
+  imported: number;
+  unchanged: number;
+  failed: (Notice & { code?: string })[];
+  warnings: Notice[];
+}
+
+const PAGE = { records: 1000, bytes: 32 * MIB };
+
+export async function importSources(
+  archive: Archive,
+  sources: Iterable<Source>,
+  result: ImportResult,
+  keepUntil?: number,
+): Promise<void> {
+  const importer = new Importer(archive, result, keepUntil);
+  adoptPolicy(archive);
+  let found = 0;
+  const pages = inChunks(sources, PAGE.records, ({ size }) => size / PAGE.bytes);
+  const check = (page: Source[]): Promise<Accepted[]> => {
+    found += page.length;
+    return importer.check(page);
+  };
+  for await (const [, accepted] of readAhead(pages, check)) {
+    await importer.store(accepted);
+    archive.progress('Importing', Math.min(result.imported + result.unchanged + result.failed.length, found), found);
+    await setImmediate();
+  }
+}
+
+class Importer {
+  /** By token. Each one's path is built once, however many records hold it. */
+  private readonly signerIds = new Map<string, number>();
+  private readonly warned = new Set<string>();
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly result: ImportResult,
+    private readonly keepUntil: number | undefined,
+  ) {}
+
+  async check(page: Source[]): Promise<Accepted[]> {
+    const opened = page.flatMap((source) =>
+      this.attempt(source, (): { source: Source; container: Container }[] => [
+        { source, container: openSource(source) },
+      ]),
+    );
+    const hashed = await this.archive.objects.hash(
+      opened.flatMap(({ source, container }) => jobsFor(source.data, hashingFor(container))),
+      this.archive.signal,
+    );
+    let at = 0;
+    return opened.flatMap(({ source, container }) => {
+      const own = hashed.slice(at, at + source.data.length);
+      at += own.length;
+      return this.attempt(source, () => acceptRecords(this.archive, source, container, own));
+    });
+  }
+
+  async store(accepted: Accepted[]): Promise<void> {
+    for (const item of accepted) await this.learnSigners(item);
+    const writer = new ImportWriter(this.archive, this.signerIds, this.keepUntil);
+    this.archive.store.transaction(() => {
+      for (const item of accepted) {
+        const isNew = writer.isNew(item);
+        if (isNew) writer.add(item);
+        this.result[isNew ? 'imported' : 'unchanged']++;
+        if (isNew) for (const message of item.warnings) this.warnOnce(item, message);
+      }
+    });
+  }
+
+  private attempt<T>(source: Source, work: () => T[]): T[] {
+    try {
+      return work();
+    } catch (error) {
+      const plainSignature = source.optional && codeOf(error) === 'no-record';
+      if (!plainSignature) {
+        this.result.failed.push({
+          path: source.file,
+          message: causeOf(error),
+          code: error instanceof ErsdError ? codeOf(error) : 'unreadable',
+        });
+      }
+      return [];
+    }
+  }
+
+  private async learnSigners(item: Accepted): Promise<void> {
+    const { store, trust } = this.archive;
+    for (const [index, { token }] of timestampsOf(item.held.record).entries()) {
+      if (this.signerIds.has(token.id)) continue;
+      const { certificate, use } = required(item.signatures[index], 'a signature');
+      const path = await completePath(
+        certificate,
+        spareCertificates(item.held.record, []),
+        trust,
+        token.genTime,
+        fetching(this.archive),
+      );
+      this.signerIds.set(token.id, store.signers.save(signerOf(path, use), path));
+      if (!path.trusted) {
+        this.warnOnce(item, `"${certificate.name}" does not chain to a trusted root; add its root under "trust"`);
+      }
+      for (const { message } of timestampingDefects(path, token.genTime)) this.warnOnce(item, message);
+    }
+  }
+
+  /** A folder of like records gets one warning, at the first of them. */
+  private warnOnce({ source }: Accepted, message: string): void {
+    if (isFirst(this.warned, message)) this.result.warnings.push({ path: source.file, message });
+  }
+}

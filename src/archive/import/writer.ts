@@ -1,0 +1,142 @@
+// Puts checked records into the store.
+import { lastOf, remember } from '../../base/collections.js';
+import { required } from '../../base/errors.js';
+import type { Time } from '../../base/time.js';
+import type { Track } from '../../config/tracks.js';
+import { tokenDeadline } from '../../evidence/deadline.js';
+import { ENCODINGS } from '../../evidence/encodings.js';
+import { pathOf } from '../../objects/location.js';
+import { fingerprint } from '../../pki/digests.js';
+import type { Token } from '../../pki/token.js';
+import type { Archive } from '../../renewal/context.js';
+import { Assembler } from '../../store/assemble.js';
+import { NO_HISTORY } from '../../store/cohorts.js';
+import { pathsOf } from '../../store/record.js';
+import { successorsOf } from '../successors.js';
+import type { Accepted } from './check.js';
+
+/** Serves one transaction. */
+export class ImportWriter {
+  private readonly assembler: Assembler;
+  private readonly stampIds = new Map<Token, number>();
+  private readonly strandIds = new Map<string, number>();
+
+  constructor(
+    private readonly archive: Archive,
+    /** By token id. */
+    private readonly signerIds: ReadonlyMap<string, number>,
+    private readonly keepUntil: Time | undefined,
+  ) {
+    this.assembler = new Assembler(archive.store);
+  }
+
+  /** False for what the store has already: this record, or a renewal of it. */
+  isNew({ held, objects }: Accepted): boolean {
+    const { assembler } = this;
+    const { store } = this.archive;
+    const paths = objects.flatMap(({ location }) => (location ? [pathOf(location)] : []));
+    const twins = store.imports.recordsWith(held.bytes);
+    if (objects.length === 0) return twins.length === 0;
+    const candidates = paths[0]
+      ? successorsOf(this.archive, assembler, paths[0], held.record)
+      : twins
+          .filter(({ subject }) => subject === subjectOf(objects))
+          .flatMap(({ recordId }) => store.records.get(recordId) ?? []);
+    const { digest } = lastOf(held.record.chains);
+    return !candidates.some((record) => {
+      // Two versions of a file can sit under one token. Where the hashes can be compared, they tell them apart.
+      const comparable = assembler.histories.cohort(record.cohortId).digest === digest;
+      const own = new Set(pathsOf(record));
+      return (
+        paths.every((path) => own.has(path)) &&
+        (!comparable || objects.every(({ hash }) => record.objects.some((object) => object.hash.equals(hash))))
+      );
+    });
+  }
+
+  add(item: Accepted): void {
+    const { store, clock } = this.archive;
+    const { held, objects, form, source } = item;
+    const { record, bytes } = held;
+    const { digest, canonicalization = null, timestamps } = lastOf(record.chains);
+    const stampOf = (token: Token): number => remember(this.stampIds, token, () => this.addStamp(token));
+    const imported = JSON.stringify(record.chains.map((chain) => chain.timestamps.map(({ token }) => stampOf(token))));
+    const track = source.entry?.second ? 1 : 0;
+    const last = stampOf(lastOf(timestamps).token);
+    const formId = store.blobs.put(form);
+    const strandId = remember(this.strandIds, `${last} ${formId} ${track}`, () => this.strandFor(last, formId, track));
+    const hasData = objects.length > 0 && objects.every(({ location }) => location) ? 1 : 0;
+    const keepUntil = this.keepUntil ?? (source.entry?.keepUntil ? Date.parse(source.entry.keepUntil) : null);
+
+    const bare = store.imports.recordsWith(bytes).find(({ subject }) => subject === subjectOf([]));
+    const waiting = bare && store.records.get(bare.recordId);
+    if (waiting) {
+      store.records.attach(waiting, store.cohorts.with({ ...store.cohorts.get(waiting.cohortId), hasData }), objects);
+    }
+    const add = (): number | undefined => {
+      const cohortId = store.cohorts.with({
+        ...NO_HISTORY,
+        track,
+        syntax: record.syntax,
+        canonicalization,
+        digest,
+        keepUntil,
+        hasData,
+        strandId,
+        imported,
+      });
+      return store.records.add([{ cohortId, objects }], clock.now())[0];
+    };
+    store.imports.add(
+      required(waiting?.id ?? add(), 'the new id'),
+      bytes,
+      subjectOf(objects),
+      ENCODINGS[record.syntax].tokenRanges(bytes),
+    );
+  }
+
+  private addStamp({ id, bytes, digest, genTime }: Token): number {
+    const signerId = required(this.signerIds.get(id), 'the signer');
+    return this.archive.store.stamps.add(
+      {
+        signerId,
+        digest,
+        genTime,
+        kind: 'imported',
+        leafCount: 0,
+        records: 0,
+        authority: null,
+        reason: null,
+        policyId: null,
+      },
+      bytes,
+    );
+  }
+
+  /**
+   * A record starts out as it came, so it takes a strand that has not been renewed. The exception is a token that
+   * has lapsed by now but was renewed here in time: sharing that renewal closes the gap.
+   */
+  private strandFor(stampId: number, formId: number, track: Track): number {
+    const { store, clock, inForce } = this.archive;
+    const { signerId, genTime } = store.stamps.get(stampId);
+    const lapsed = tokenDeadline(
+      store.signers.get(signerId),
+      genTime,
+      inForce.policy,
+      store.statuses.revocations(),
+    ).time;
+    const inTime = (nextId: number): boolean => store.stamps.get(store.stamps.strand(nextId).stampId).genTime <= lapsed;
+    const strands = store.stamps.strandsOf(stampId, formId, track);
+    const rescue = lapsed < clock.now() ? strands.find(({ nextId }) => nextId !== null && inTime(nextId)) : undefined;
+    return (
+      (rescue ?? strands.find(({ nextId }) => nextId === null))?.id ?? store.stamps.addStrand(stampId, formId, track)
+    );
+  }
+}
+
+function subjectOf(objects: { hash: Buffer }[]): string {
+  return objects.length === 0
+    ? ''
+    : fingerprint(Buffer.concat(objects.map(({ hash }) => hash).sort(Buffer.compare))).slice(0, 32);
+}

@@ -1,0 +1,199 @@
+// The archive as a service to other programs. The JSON API and LTAP are two thin bindings over this.
+
+import { ErsdError, required, usage } from '../../base/errors.js';
+import type { ApiConfig } from '../../config/types.js';
+import type { DataObject } from '../../evidence/data-object.js';
+import type { Verification } from '../../evidence/verify.js';
+import { locate } from '../../objects/location.js';
+import type { Hashing } from '../../objects/reader.js';
+import type { Digest, Hashes } from '../../pki/digests.js';
+import { formatHash } from '../../pki/digests.js';
+import type { Archive } from '../../renewal/context.js';
+import type { StoredRecord } from '../../store/record.js';
+import { type IncomingObject, Intake } from '../add/intake.js';
+import { checkGroupSize, type RecordOptions } from '../add/options.js';
+import { digestObject, type Submission, type Submitted } from '../add/submit.js';
+import { type Evidence, type EvidenceOptions, evidenceFor } from '../export/evidence.js';
+import { notFound, recordById } from '../find.js';
+import { deleteRecord } from '../manage.js';
+import { hashingOf, presentData } from '../present.js';
+import { Describer, type RecordSummary } from '../status/describe.js';
+import { cohortsIn, type RecordState } from '../status/states.js';
+import { Inbox } from './inbox.js';
+import { type Content, Uploads } from './uploads.js';
+import { verifyStored } from './verify.js';
+
+/** Data, digests in place of data, or data with a digest that it must have. */
+export type Item = { content: Content; hashes?: Hashes } | { content?: undefined; hashes: Hashes };
+
+export interface Deposit extends RecordOptions, Pick<Submission, 'client' | 'key'> {
+  items: Item[];
+  /** Stored as one more object of the group, so that the evidence covers it. */
+  metadata?: Buffer;
+}
+
+export interface Listing {
+  after?: string;
+  limit: number;
+  state?: RecordState;
+  from?: number;
+  until?: number;
+}
+
+export class ArchiveService {
+  private readonly uploads: Uploads;
+  private readonly inbox: Inbox;
+  private serials = { next: 0, last: -1 };
+
+  constructor(
+    private readonly archive: Archive,
+    readonly config: ApiConfig,
+    /** Called when there is work for a pass. */
+    private readonly wantPass: () => void,
+  ) {
+    this.uploads = new Uploads(archive, config.objects);
+    this.inbox = new Inbox(archive, config.batch);
+  }
+
+  open(): Promise<void> {
+    return this.uploads.prepare();
+  }
+
+  close(): Promise<void> {
+    return this.inbox.close();
+  }
+
+  /** ARCHIVE. The data and the record are durable on return; the timestamp follows with the next batch. */
+  async deposit({ items, metadata, syntax, keepUntil, encryption, client, key }: Deposit): Promise<Submitted> {
+    if (items.length === 0) throw usage('give data or a digest to archive');
+    checkGroupSize(items.length + (metadata ? 1 : 0));
+    const given = items.flatMap(({ hashes = {} }) => Object.keys(hashes) as Digest[]);
+    const stored: string[] = [];
+    let keep = false;
+    try {
+      const objects: IncomingObject[] = [];
+      const submission = { syntax, keepUntil, encryption, client, key, objects };
+      for (const item of items) {
+        objects.push(
+          item.content
+            ? await this.upload(item.content, item.hashes, 'upload', given, submission, stored)
+            : digestObject(item.hashes),
+        );
+      }
+      if (metadata) objects.push(await this.upload(metadata, undefined, 'metadata', given, submission, stored));
+      const submitted = await this.inbox.submit(submission);
+      keep = !submitted.repeated;
+      return submitted;
+    } finally {
+      if (!keep && stored.length > 0) await this.uploads.discard(stored);
+    }
+  }
+
+  private async upload(
+    content: Content,
+    claimed: Hashes | undefined,
+    origin: IncomingObject['origin'],
+    given: Digest[],
+    options: RecordOptions,
+    stored: string[],
+  ): Promise<IncomingObject> {
+    const intake = new Intake(this.archive, options);
+    const digests = [...new Set<Digest>([...intake.digests, ...given, 'sha256'])];
+    const { path, readings, size, mtime, ctime } = await this.uploads.store(content, {
+      digests,
+      readings: intake.readings,
+    });
+    stored.push(path);
+    const plain = required(readings.at(-1), 'the plain reading').hashes;
+    if (Object.entries(claimed ?? {}).some(([digest, hash]) => !plain[digest as Digest]?.equals(hash))) {
+      throw new ErsdError('mismatch', 'the data does not have the digest that came with it');
+    }
+    return {
+      ...required(readings[0], 'a reading'),
+      size,
+      mtime,
+      ctime,
+      origin,
+      location: locate(path),
+      identity: claimed ?? { sha256: plain.sha256 },
+    };
+  }
+
+  /** Ids only: no request can name a path. */
+  record(id: string): StoredRecord {
+    const record = recordById(this.archive, id);
+    if (!record) throw notFound('that id');
+    return record;
+  }
+
+  /** The records submitted with this imprint, oldest first. */
+  withImprint(digest: Digest, hash: Buffer, client?: string): string[] {
+    const rows = this.archive.store.submissions.byImprint(formatHash(digest, hash));
+    return rows.filter((row) => client === undefined || row.client === client).map(({ recordId }) => String(recordId));
+  }
+
+  /** STATUS */
+  status(id: string): RecordSummary {
+    return new Describer(this.archive).summary(this.record(id));
+  }
+
+  /** LISTIDS, in the order of arrival. */
+  list({ after = '0', limit, state, from, until }: Listing): { records: RecordSummary[]; more: boolean } {
+    const { records } = this.archive.store;
+    const page =
+      from === undefined && until === undefined
+        ? records.after(Number(after), limit + 1, cohortsIn(this.archive, state))
+        : records.addedWithin(Number(after), limit + 1, from ?? 0, until ?? Number.MAX_SAFE_INTEGER);
+    const describer = new Describer(this.archive);
+    return { records: page.slice(0, limit).map((record) => describer.summary(record)), more: page.length > limit };
+  }
+
+  /** EXPORT, the record. */
+  evidence(id: string, options?: EvidenceOptions): Evidence {
+    return evidenceFor(this.archive, this.record(id), options);
+  }
+
+  /** EXPORT, the data: only what clients stored here. Files in the archive's own folders are never served. */
+  storedObjects(id: string): { path: string; size: number; origin: 'upload' | 'metadata'; position: number }[] {
+    return this.record(id).objects.flatMap(({ path, size, origin }, position) =>
+      path && origin ? [{ path, size, origin, position }] : [],
+    );
+  }
+
+  /** VERIFY, against the stored data or against what the client shows. */
+  async verify(id: string, shown?: Item[]): Promise<Verification> {
+    const record = this.record(id);
+    const hashing = shown && hashingOf(this.archive, record);
+    const given = shown && hashing ? await Promise.all(shown.map((item) => this.readingsOf(item, hashing))) : undefined;
+    return verifyStored(this.archive, record, given);
+  }
+
+  private async readingsOf(item: Item, hashing: Hashing): Promise<DataObject['readings']> {
+    return item.content
+      ? (await this.uploads.inspect(item.content, hashing)).readings
+      : [{ reading: 'bytes', hashes: item.hashes }];
+  }
+
+  /** Shows the data of a digest-only record, for its hash-tree renewal. Returns how many objects are still wanted. */
+  async present(id: string, content: Content): Promise<number> {
+    const readings = await this.readingsOf({ content }, hashingOf(this.archive, this.record(id)));
+    const missing = presentData(this.archive, this.record(id), { label: 'the data', readings });
+    if (missing === 0 && this.status(id).blocked) this.wantPass();
+    return missing;
+  }
+
+  /** DELETE */
+  delete(id: string, client: string): void {
+    const records = deleteRecord(this.archive, this.record(id));
+    this.archive.log.info({ records, client }, 'record deleted');
+  }
+
+  /** A number that no other request gets, across restarts too. They are reserved by the thousand, to spare a commit each. */
+  nextSerial(): number {
+    if (this.serials.next > this.serials.last) {
+      const last = this.archive.store.state.increase('ltapSerial', 1000);
+      this.serials = { next: last - 999, last };
+    }
+    return this.serials.next++;
+  }
+}

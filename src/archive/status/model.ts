@@ -1,0 +1,52 @@
+// What `status --json` prints. The metrics and the status page are made from the same.
+import type { Renewal } from '../../renewal/run.js';
+import type { RenewalKind } from '../../store/stamps.js';
+import type { RecordState } from './states.js';
+
+export interface AuthorityStatus {
+  name: string;
+  development: boolean;
+  /** From its last token. */
+  signer: string | null;
+  certificateExpiry: string | null;
+  /** How long a token from it would last now, by its certificates and the policy. */
+  offersUntil: string | null;
+  requests: number;
+  failures: number;
+  error: string | null;
+}
+
+export interface RevokedCounts {
+  compromised: number;
+  retired: number;
+}
+
+export interface Status {
+  records: number;
+  /** A record counts under each of these that applies. */
+  pending: number;
+  due: number;
+  overdue: number;
+  blocked: number;
+  lapsed: number;
+  /** Here each record counts once. */
+  states: Record<RecordState, number>;
+  earliestDeadline: string | null;
+  earliestDeadlineReason: string | null;
+  oldestPending: string | null;
+  lastPass: string | null;
+  lastSuccess: string | null;
+  renewed: Record<RenewalKind, number>;
+  /** Whether a development authority is configured or has stamped any record. */
+  development: boolean;
+  policy: { name: string; nextUpdate: string | null; stale: boolean; rejected: string | null };
+  authorities: AuthorityStatus[];
+  /** Counts certificates of live stamps. `everFound` also counts those whose stamps have been renewed since. */
+  revocation: RevokedCounts & { unknown: number; everFound: RevokedCounts };
+  audit: { failures: number; lastFinished: string | null };
+  algorithms: { name: string; records: number; until: string | null; accepted: boolean }[];
+  deadlines: { year: number; records: number }[];
+  recentRenewals: Renewal[];
+  /** What needs a person, each with what to do. */
+  warnings: string[];
+}

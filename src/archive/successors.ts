@@ -1,0 +1,30 @@
+import { required } from '../base/errors.js';
+import { type EvidenceRecord, timestampsOf } from '../evidence/model.js';
+import { locate } from '../objects/location.js';
+import { parseToken } from '../pki/token.js';
+import type { Archive } from '../renewal/context.js';
+import type { Assembler } from '../store/assemble.js';
+import type { StoredRecord } from '../store/record.js';
+
+/** The stored records for `path` that begin as `evidence` does and include its last timestamp: its equals or its renewals. */
+export function successorsOf(
+  { store }: Archive,
+  assembler: Assembler,
+  path: string,
+  evidence: EvidenceRecord,
+): StoredRecord[] {
+  const tokens = timestampsOf(evidence).map(({ token }) => token);
+  return store.files.versions(locate(path)).flatMap(({ recordId, syntax }) => {
+    const record = required(store.records.get(recordId), 'a record');
+    const stamps = assembler.histories.of(assembler.histories.cohort(record.cohortId))?.stamps.flat() ?? [];
+    const same = (index: number): boolean => {
+      const [stamp, token] = [stamps[index], tokens[index]];
+      return (
+        stamp !== undefined &&
+        stamp.genTime === token?.genTime &&
+        parseToken(store.blobs.get(stamp.tokenId)).signerInfo.signature.equals(token.signerInfo.signature)
+      );
+    };
+    return syntax === evidence.syntax && same(0) && same(tokens.length - 1) ? [record] : [];
+  });
+}

@@ -1,0 +1,24 @@
+// Schemas for single values, which `parseYaml` hands over as text.
+import { z } from 'zod';
+
+/** A scalar that `parse` understands. `expected` completes the sentence `"x" is not ...`. */
+export function scalar<T>(expected: string, parse: (text: string) => T | undefined): z.ZodType<T, string> {
+  return z.string().transform((text, context) => {
+    const value = parse(text.trim());
+    if (value === undefined) context.addIssue({ code: 'custom', message: `"${text}" is not ${expected}` });
+    return value ?? z.NEVER;
+  });
+}
+
+export function oneOf<T extends string>(choices: readonly T[]): z.ZodType<T, string> {
+  return scalar(`one of ${choices.join(', ')}`, (text) => choices.find((choice) => choice === text.toLowerCase()));
+}
+
+export const wholeNumber: z.ZodType<number, string> = scalar('a whole number', (text) =>
+  /^\d{1,15}$/.test(text) ? Number(text) : undefined,
+);
+
+export const yesOrNo: z.ZodType<boolean, string> = scalar('true or false', (text) => {
+  if (/^(true|yes|on)$/i.test(text)) return true;
+  return /^(false|no|off)$/i.test(text) ? false : undefined;
+});

@@ -1,0 +1,20 @@
+export interface Finding {
+  /** `broken` is a failed link or signature. It makes the verdict invalid, as `invalid` does. */
+  severity: 'broken' | 'invalid' | 'indeterminate' | 'warning';
+  code: string;
+  message: string;
+}
+
+/** Says which timestamp a finding is about, counting from 1. */
+export function at(chain: number, position: number): (finding: Finding) => Finding {
+  return (finding) => ({ ...finding, message: `chain ${chain + 1}, timestamp ${position + 1}: ${finding.message}` });
+}
+
+function ofSeverity(severity: Finding['severity']): (code: string, message: string) => Finding {
+  return (code, message) => ({ severity, code, message });
+}
+
+export const broken = ofSeverity('broken');
+export const invalid = ofSeverity('invalid');
+export const indeterminate = ofSeverity('indeterminate');
+export const warning = ofSeverity('warning');

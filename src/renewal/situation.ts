@@ -1,0 +1,36 @@
+// What the planner must know beside the stamps: the time, the policy, and what each authority offers.
+import { DAY } from '../base/time.js';
+import type { Track } from '../config/tracks.js';
+import { authoritiesFor, digestsFor } from '../config/tracks.js';
+import type { AuthorityConfig } from '../config/types.js';
+import { fingerprint } from '../pki/digests.js';
+import type { Archive } from './context.js';
+import type { Offer, Situation } from './plan.js';
+
+export function situationOf(archive: Archive): Situation {
+  const { config, store, clock, inForce } = archive;
+  const track = (number: Track): Situation['tracks'][Track] => ({
+    digests: digestsFor(config, number),
+    offers: authoritiesFor(archive.config, number).map((authority) => offerOf(archive, authority)),
+  });
+  return {
+    now: clock.now(),
+    lead: config.renewal.lead,
+    policy: inForce.policy,
+    revocations: store.statuses.revocations(),
+    tracks: { 0: track(0), 1: track(1) },
+  };
+}
+
+function offerOf(archive: Archive, authority: AuthorityConfig): Offer {
+  const { store, clock } = archive;
+  const { settings, learnedAt } = store.authorities.get(authority.name);
+  const age = clock.now() - (learnedAt ?? -Infinity);
+  const current = settings === settingsOf(archive, authority) && age >= 0 && age < DAY;
+  return { authority: authority.name, signer: current ? store.lastSignerOf(authority.name) : undefined };
+}
+
+/** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */
+export function settingsOf({ inForce }: Archive, authority: AuthorityConfig): string {
+  return fingerprint(JSON.stringify(authority) + (authority.development ? fingerprint(inForce.bytes) : ''));
+}
