@@ -1,6 +1,7 @@
-import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
+import { exportAll } from '../../src/archive/export/files.js';
 import { relocate } from '../../src/archive/manage.js';
 import { auditSlice } from '../../src/daemon/rolling-audit.js';
 import { Lab } from '../support/lab.js';
@@ -16,6 +17,17 @@ async function renewedArchive() {
 
 const flipped = (column, at = 1) =>
   `${column} = CAST(substr(${column}, 1, ${at - 1}) || iif(substr(${column}, ${at}, 1) = x'01', x'02', x'01') || substr(${column}, ${at + 1}) AS BLOB)`;
+
+const DAMAGE = [
+  ['a tree node', `UPDATE tree_chunks SET ${flipped('nodes', 100)} WHERE stamp_id = 1`],
+  ['a missing tree', 'DELETE FROM tree_chunks WHERE stamp_id = 4'],
+  ['a token', `UPDATE blobs SET ${flipped('bytes', 100)} WHERE id = (SELECT token_id FROM stamps WHERE id = 3)`],
+  ['a link', 'UPDATE strands SET next_leaf = 1 - next_leaf WHERE id = 1'],
+  ['a cut link', 'UPDATE strands SET next_id = NULL WHERE id = 1'],
+  ['a circular link', 'UPDATE strands SET next_id = 1 WHERE id = (SELECT max(id) FROM strands)'],
+  ["a record's leaf", `UPDATE records SET ${flipped('leaves', 4)} WHERE id = 1`],
+  ["a group's first list", `UPDATE records SET ${flipped('leaves', 20)} WHERE id = 4`],
+];
 
 describe('audit', () => {
   it('finds changed and missing data, and forgets it once that is mended', async () => {
@@ -33,23 +45,16 @@ describe('audit', () => {
     expect(lab.status().audit.failures).toBe(0);
   });
 
-  it.each([
-    ['a tree node', `UPDATE tree_chunks SET ${flipped('nodes', 100)} WHERE stamp_id = 1`],
-    ['a missing tree', 'DELETE FROM tree_chunks WHERE stamp_id = 4'],
-    ['a token', `UPDATE blobs SET ${flipped('bytes', 100)} WHERE id = (SELECT token_id FROM stamps WHERE id = 3)`],
-    ['a link', 'UPDATE strands SET next_leaf = 1 - next_leaf WHERE id = 1'],
-    ['a cut link', 'UPDATE strands SET next_id = NULL WHERE id = 1'],
-    ['a circular link', 'UPDATE strands SET next_id = 1 WHERE id = (SELECT max(id) FROM strands)'],
-    ["a record's leaf", `UPDATE records SET ${flipped('leaves', 4)} WHERE id = 1`],
-    ["a group's first list", `UPDATE records SET ${flipped('leaves', 20)} WHERE id = 4`],
-    ['a count', 'UPDATE cohorts SET records = 0 WHERE records = 3'],
-  ])('finds damage in the store: %s', async (_, damage) => {
-    const { lab } = await renewedArchive();
-    expect(lab.sql(damage).changes).toBeGreaterThan(0);
-    const { failed } = await auditAll(lab.archive);
-    expect(failed.map(({ message }) => message).join()).toContain('the store is damaged');
-    expect(failed.length).toBeLessThanOrEqual(2);
-  });
+  it.each([...DAMAGE, ['a count', 'UPDATE cohorts SET records = 0 WHERE records = 3']])(
+    'finds damage in the store: %s',
+    async (_, damage) => {
+      const { lab } = await renewedArchive();
+      expect(lab.sql(damage).changes).toBeGreaterThan(0);
+      const { failed } = await auditAll(lab.archive);
+      expect(failed.map(({ message }) => message).join()).toContain('the store is damaged');
+      expect(failed.length).toBeLessThanOrEqual(2);
+    },
+  );
 
   it('counts an unmounted volume as one problem, and "relocate" follows it', async () => {
     const lab = new Lab();
@@ -83,6 +88,27 @@ describe('audit', () => {
 });
 
 describe('damage in the store', () => {
+  it.each(DAMAGE)('does not replace a sound export: %s', async (_, damage) => {
+    const { lab } = await renewedArchive();
+    const exportEach = () => exportAll(lab.archive, lab.path('out'), {});
+    const exports = () =>
+      readdirSync(lab.path('out'))
+        .filter((name) => !name.startsWith('.'))
+        .map((name) => lab.read(`out/${name}`));
+    expect((await exportEach()).failed).toEqual([]);
+    const sound = exports();
+    lab.sql(damage);
+    expect((await exportEach()).failed[0].message).toContain('the store is damaged');
+    expect(exports()).toEqual(sound);
+  });
+
+  it("does not pass off a neighbour's proof as a record's own", async () => {
+    const lab = new Lab();
+    await lab.add(lab.files(2));
+    lab.sql('UPDATE records SET leaves = (SELECT leaves FROM records WHERE id = 2) WHERE id = 1');
+    expect(() => lab.export(1)).toThrow('the store is damaged: record 1, chain 1, timestamp 1: it does not cover');
+  });
+
   it('is never exported, and keeps no other record from its renewal', async () => {
     const lab = new Lab();
     for (const folder of ['a', 'b', 'c']) await lab.add(lab.files(2, folder));

@@ -1,19 +1,21 @@
 // Checks that stored evidence still leads from the data to its tokens. What records share is checked once.
+
 import { remember } from '../../base/collections.js';
 import { causeOf } from '../../base/errors.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { buildTree, leafOf, nodeCount, rootOf } from '../../evidence/hash-tree.js';
-import { checkIntegrity } from '../../evidence/integrity.js';
 import type { Syntax } from '../../evidence/model.js';
 import { DIGESTS, type Hashes, hash } from '../../pki/digests.js';
 import { checkToken, parseToken } from '../../pki/token.js';
 import type { Archive } from '../../renewal/context.js';
 import { Assembler } from '../../store/assemble.js';
+import type { Cohort } from '../../store/cohorts.js';
 import { damaged, found } from '../../store/damage.js';
 import type { History } from '../../store/history.js';
 import { readLeaves } from '../../store/leaves.js';
 import type { StoredRecord } from '../../store/record.js';
 import { CHUNK_NODES, type Stamp } from '../../store/stamps.js';
+import { checkEncoded, knownHashes } from './encoded.js';
 
 export class StoreAuditor {
   readonly assembler: Assembler;
@@ -34,11 +36,7 @@ export class StoreAuditor {
         problemIn(() => this.checkHistory(history, cohort.syntax)),
       );
       if (shared) throw new Error(shared);
-      const hashes = record.objects.map(({ hash: stored }, position) => ({
-        [cohort.digest]: stored,
-        ...read[position],
-      }));
-      this.checkRecord(record, history, cohort.syntax, hashes);
+      this.checkRecord(record, cohort, history, read);
     });
   }
 
@@ -84,8 +82,9 @@ export class StoreAuditor {
     }
   }
 
-  private checkRecord(record: StoredRecord, { chains }: History, syntax: Syntax, objects: Hashes[]): void {
-    const encoding = ENCODINGS[syntax];
+  private checkRecord(record: StoredRecord, cohort: Cohort, { chains }: History, read: Hashes[]): void {
+    const encoding = ENCODINGS[cohort.syntax];
+    const objects = knownHashes(record, cohort, read);
     // The parts are needed only to hash earlier chains, and most records have one chain.
     const parts = chains.length > 1 || chains[0].imported ? this.assembler.partsOf(record) : undefined;
     const leaves = readLeaves(record.leaves).values();
@@ -111,16 +110,7 @@ export class StoreAuditor {
         throw damaged(`stamp ${stamp.id} does not cover record ${record.id}`);
       }
     });
-    if (!parts?.imported) return;
-    const data = record.objects.map(({ reading }, index) => ({
-      label: `object ${index + 1}`,
-      readings: [{ reading, hashes: objects[index] ?? {} }],
-    }));
-    const imported = encoding.parse(parts.imported.bytes);
-    // An earlier imported chain may have read the data in another way than the one on record.
-    const alike = imported.chains.every(({ canonicalization }) => canonicalization === parts.canonicalization);
-    const { breach } = checkIntegrity(imported, alike ? data : [], this.archive.trust);
-    if (breach) throw damaged(`the imported record ${record.id}, ${breach}`);
+    if (parts?.imported) checkEncoded(this.archive, record, cohort, parts.imported.bytes, read);
   }
 }
 

@@ -1,13 +1,12 @@
 // A stored record as standard bytes.
 
 import { ENCODINGS } from '../../evidence/encodings.js';
-import { checkIntegrity } from '../../evidence/integrity.js';
 import type { Syntax } from '../../evidence/model.js';
 import { policyAsXml } from '../../policy/write.js';
 import type { Archive } from '../../renewal/context.js';
 import { Assembler } from '../../store/assemble.js';
-import { damaged } from '../../store/damage.js';
 import type { StoredRecord } from '../../store/record.js';
+import { checkEncoded } from '../audit/encoded.js';
 
 export interface EvidenceOptions {
   /** Store the policy in force in the record. */
@@ -35,7 +34,6 @@ export function assembleEvidence(
 /** One record, read back and checked, so that damage in the store is never handed out as evidence. */
 export function evidenceFor(archive: Archive, record: StoredRecord, options?: EvidenceOptions): Evidence {
   const evidence = assembleEvidence(archive, new Assembler(archive.store), record, options);
-  const { breach } = checkIntegrity(ENCODINGS[evidence.syntax].parse(evidence.bytes), [], archive.trust);
-  if (breach) throw damaged(`record ${record.id}, ${breach}`);
+  checkEncoded(archive, record, archive.store.cohorts.get(record.cohortId), evidence.bytes);
   return evidence;
 }

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import type { Notice } from '../../base/errors.js';
-import { causeOf, naming, usage } from '../../base/errors.js';
+import { causeOf, ErsdError, naming, usage } from '../../base/errors.js';
 import { readLimited, statOrNothing, writeAtomically } from '../../base/files.js';
 import { isoOrNull } from '../../base/time.js';
 import { ownFiles } from '../../config/own-files.js';
@@ -15,10 +15,11 @@ import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
 import { formatHash } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/context.js';
-import { Assembler } from '../../store/assemble.js';
+import type { Assembler } from '../../store/assemble.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { recordsIn } from '../../store/cohorts.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';
+import { StoreAuditor } from '../audit/store-auditor.js';
 import { latestVersion } from '../find.js';
 import { successorsOf } from '../successors.js';
 import { assembleEvidence, type EvidenceOptions } from './evidence.js';
@@ -50,21 +51,27 @@ export async function exportAll(
 ): Promise<ExportResult> {
   const { store } = archive;
   const result: ExportResult = { exported: 0, failed: [] };
-  const assembler = new Assembler(store);
+  const auditor = new StoreAuditor(archive);
+  const { assembler } = auditor;
   const index = new IndexWriter();
   const total = recordsIn(store.cohorts.live());
   if (folder) naming(folder, () => mkdirSync(folder, { recursive: true }), 'unwritable');
+  const exportOne = (record: StoredRecord): void => {
+    // Damage in the store must not replace an older export that is sound.
+    const damage = auditor.check(record);
+    if (damage) throw new ErsdError('store-damaged', damage);
+    const cohort = assembler.histories.cohort(record.cohortId);
+    const { bytes } = assembleEvidence(archive, assembler, record, options);
+    const place = folder
+      ? { path: join(folder, record.id + ENCODINGS[cohort.syntax].extension), indexed: true }
+      : placeBeside(archive, assembler, record, cohort);
+    writeExport(archive, place.path, bytes, false);
+    if (place.indexed) index.add(dirname(place.path), indexEntry(record, cohort, place.path, !folder));
+  };
   try {
     for (const record of store.records.each()) {
       try {
-        const cohort = assembler.histories.cohort(record.cohortId);
-        const { extension } = ENCODINGS[cohort.syntax];
-        const { bytes } = assembleEvidence(archive, assembler, record, options);
-        const place = folder
-          ? { path: join(folder, record.id + extension), indexed: true }
-          : placeBeside(archive, assembler, record, cohort);
-        writeExport(archive, place.path, bytes, false);
-        if (place.indexed) index.add(dirname(place.path), indexEntry(record, cohort, place.path, !folder));
+        exportOne(record);
         result.exported++;
       } catch (error) {
         result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
