@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { leastBy } from '../base/collections.js';
 import { ErsdError, usage } from '../base/errors.js';
+import { statOrNothing } from '../base/files.js';
 import { locate } from '../objects/location.js';
 import type { Archive } from '../renewal/context.js';
 import type { ProtectedVersion } from '../store/files.js';
@@ -24,6 +25,11 @@ export function findRecord(archive: Archive, reference: string, choice: 'latest'
     throw usage(`${reference} has several records (${ids.join(', ')}); name one by its id`);
   }
   const record = recordById(archive, String(latestVersion(versions)?.recordId));
+  if (!record && statOrNothing(reference)?.isDirectory()) {
+    throw usage(
+      `${reference}: it is a folder, and records go by file; "ersd list" shows them, and "ersd export --all" writes them all`,
+    );
+  }
   if (!record) throw notFound(`${reference}; "ersd list" shows what is protected`);
   return record;
 }

@@ -91,3 +91,17 @@ export function statOrNothing(path: string): fs.Stats | undefined {
     return undefined;
   }
 }
+
+/** For root, whose commands must not leave a file that the daemon's user cannot write: makes it empty, owned like `model`. */
+export function createForOwnerOf(model: string, path: string): void {
+  const owner = process.getuid?.() === 0 ? statOrNothing(model) : undefined;
+  if (!owner || owner.uid === 0) return;
+  try {
+    // Exclusive, so that no link in that user's folder is followed.
+    const descriptor = fs.openSync(path, 'wx', 0o640);
+    fs.fchownSync(descriptor, owner.uid, owner.gid);
+    fs.closeSync(descriptor);
+  } catch {
+    // It is there already, or whoever opens it next meets the same cause and reports it.
+  }
+}

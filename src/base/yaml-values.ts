@@ -22,3 +22,8 @@ export const yesOrNo: z.ZodType<boolean, string> = scalar('true or false', (text
   if (/^(true|yes|on)$/i.test(text)) return true;
   return /^(false|no|off)$/i.test(text) ? false : undefined;
 });
+
+/** A list of single values. One by itself needs no brackets. */
+export function listOf<T>(item: z.ZodType<T, string>): z.ZodType<T[]> {
+  return z.preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(item));
+}

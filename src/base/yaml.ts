@@ -1,7 +1,7 @@
-import { closest } from 'fastest-levenshtein';
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
 import { causeOf, ErsdError, malformed } from './errors.js';
+import { nearest } from './nearest.js';
 import { decodeText } from './text.js';
 
 type Path = readonly PropertyKey[];
@@ -92,7 +92,7 @@ function explain(issue: z.core.$ZodIssue, schema: z.ZodType): { path: Path; mess
   if (issue.code === 'unrecognized_keys') {
     return issue.keys.map((key) => ({
       path: [...path, key],
-      message: `unknown key "${key}"; did you mean "${closest(key.slice(0, 64).toLowerCase(), keysAt(schema, path))}"?`,
+      message: `unknown key "${key}"; did you mean "${nearest(key, keysAt(schema, path))}"?`,
     }));
   }
   if (issue.code !== 'invalid_type') return [{ path, message: `${name}: ${issue.message}` }];

@@ -1,16 +1,26 @@
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
-import { oneOf, wholeNumber, yesOrNo } from '../base/yaml-values.js';
+import { listOf, oneOf, wholeNumber, yesOrNo } from '../base/yaml-values.js';
 import { SYNTAXES } from '../evidence/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
 import { type ApiConfig, type AuthorityConfig, type Config, DEVELOPMENT_ALGORITHMS } from './types.js';
-import { address, digest, duration, endpoint, objectIdentifier, pathIn, secretIn, size } from './values.js';
+import {
+  address,
+  authorityAddress,
+  digest,
+  duration,
+  endpoint,
+  objectIdentifier,
+  pathIn,
+  secretIn,
+  size,
+} from './values.js';
 
 const positive = wholeNumber.refine((value) => value > 0, 'it must be above 0');
 /** Timers cannot run longer than 24 days, and nothing here needs more than one. */
 const wait = duration.refine((value) => value > 0 && value <= 86_400_000, 'it must be above 0 and at most 1d');
-const digests = z.array(digest).min(1, 'the list is empty');
+const digests = listOf(digest).refine((list) => list.length > 0, 'the list is empty');
 
 /** Paths are relative to `folder`. */
 export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
@@ -19,11 +29,11 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
     .strictObject({
       database: path.prefault('ersd.db'),
       policy: path.prefault(DEFAULT_POLICY),
-      trust: z.array(path).default([]),
+      trust: listOf(path).default([]),
       digests: digests.default(['sha512', 'sha3-512']),
       syntax: oneOf(SYNTAXES).prefault('asn1'),
       canonicalization: oneOf(CANONICALIZATION_NAMES).prefault('c14n-comments'),
-      watch: z.array(path).default([]),
+      watch: listOf(path).default([]),
       watchSettle: duration.prefault('5s'),
       renewal: z
         .strictObject({
@@ -33,10 +43,12 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
         })
         .prefault({}),
       tsa: z.array(authority(folder)).superRefine(uniqueNames).default([]),
-      redundancy: z.strictObject({ digests, tsa: z.array(z.string()).min(1, 'the list is empty') }).optional(),
+      redundancy: z
+        .strictObject({ digests, tsa: listOf(z.string()).refine((list) => list.length > 0, 'the list is empty') })
+        .optional(),
       revocation: z
         .strictObject({
-          issuerHosts: z.array(z.string().toLowerCase()).default([]),
+          issuerHosts: listOf(z.string().toLowerCase()).default([]),
           timeout: wait.prefault('20s'),
           proxy: address.optional(),
         })
@@ -57,12 +69,7 @@ function authority(folder: string): z.ZodType<AuthorityConfig> {
   return z
     .strictObject({
       name: z.string().max(64, 'it is longer than 64 characters'),
-      url: address
-        .refine(
-          (url) => !new URL(url).username && !new URL(url).password,
-          'it must hold no password; use "basic" for that',
-        )
-        .optional(),
+      url: authorityAddress.optional(),
       development: yesOrNo.default(false),
       algorithm: oneOf(DEVELOPMENT_ALGORITHMS).prefault('ecdsa-p256'),
       lifetime: duration.prefault('5y'),

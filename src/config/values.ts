@@ -36,6 +36,11 @@ export const address: Value<string> = z.string().refine((text) => URL.canParse(t
   abort: true,
 });
 
+export const authorityAddress: Value<string> = address.refine(
+  (url) => !new URL(url).username && !new URL(url).password,
+  'it must hold no password; use "basic" for that',
+);
+
 export const endpoint: Value<Endpoint | false> = scalar('"off", or a host and port such as 127.0.0.1:9498', (text) => {
   if (/^(off|false)$/i.test(text)) return false;
   const [, ipv6, name, port] = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];

@@ -1,6 +1,7 @@
 // The one way out to the network: every exchange has a deadline and a limit on the reply's size.
+
 import type { Dispatcher } from 'undici';
-import { causeOf, ErsdError } from '../base/errors.js';
+import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { byteSize } from '../base/text.js';
 
 export interface Exchange {
@@ -22,6 +23,9 @@ export interface Reply {
   headers: Dispatcher.ResponseData['headers'];
   body: Buffer;
 }
+
+const UNTRUSTED_SERVER =
+  /^(DEPTH_ZERO_SELF_SIGNED_CERT|SELF_SIGNED_CERT_IN_CHAIN|UNABLE_TO_(VERIFY_LEAF_SIGNATURE|GET_ISSUER_CERT))/;
 
 /** Throws with the code `timeout`, `too-large` or `network`. No message repeats the address. */
 export async function exchange(request: Exchange): Promise<Reply> {
@@ -48,12 +52,22 @@ export async function exchange(request: Exchange): Promise<Reply> {
     if (deadline.aborted) {
       throw new ErsdError('timeout', `no complete reply within ${request.timeout / 1000} s`, { cause: error });
     }
-    throw new ErsdError('network', causeOf(error instanceof AggregateError ? error.errors[0] : error), {
-      cause: error,
-    });
+    throw networkError(error instanceof AggregateError ? error.errors[0] : error);
   } finally {
     await agent.destroy();
   }
+}
+
+/** OpenSSL's own words for the two usual mistakes in an address help nobody. */
+function networkError(cause: unknown): ErsdError {
+  const failure = (message: string): ErsdError => new ErsdError('network', message, { cause });
+  if (/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/.test(codeOf(cause))) {
+    return failure('the server does not speak TLS; try the address with http://');
+  }
+  if (UNTRUSTED_SERVER.test(codeOf(cause))) {
+    return failure(`its TLS certificate is not trusted (${causeOf(cause)}); give the root of that as "ca"`);
+  }
+  return failure(causeOf(cause));
 }
 
 async function readBody({ headers, body }: Dispatcher.ResponseData, limit: number): Promise<Buffer> {

@@ -1,10 +1,10 @@
 // The form that people edit by hand.
 
-import { closest } from 'fastest-levenshtein';
 import { z } from 'zod';
+import { nearest } from '../base/nearest.js';
 import { parseTime } from '../base/time.js';
 import { parseYaml } from '../base/yaml.js';
-import { scalar, wholeNumber } from '../base/yaml-values.js';
+import { listOf, scalar, wholeNumber } from '../base/yaml-values.js';
 import { isOid } from '../der/writer.js';
 import { CATALOGUE, findAlgorithm } from './catalogue.js';
 import { DATE, parseEnd } from './dates.js';
@@ -16,11 +16,11 @@ const end = scalar(DATE, parseEnd);
 const algorithmName = z.string().transform((text, context) => {
   const name = findAlgorithm(text.trim()) ?? (isOid(text) ? text : undefined);
   if (name) return name;
-  const nearest = closest(
-    text.slice(0, 64).toLowerCase(),
+  const meant = nearest(
+    text,
     CATALOGUE.map((entry) => entry.name),
   );
-  context.addIssue({ code: 'custom', message: `unknown algorithm "${text}"; did you mean "${nearest}"?` });
+  context.addIssue({ code: 'custom', message: `unknown algorithm "${text}"; did you mean "${meant}"?` });
   return z.NEVER;
 });
 
@@ -29,7 +29,7 @@ const terms = {
   maxKeySize: wholeNumber.optional(),
   from: start.optional(),
   until: end.optional(),
-  usage: z.array(scalar(`one of ${USAGES.join(', ')}`, findUsage)).optional(),
+  usage: listOf(scalar(`one of ${USAGES.join(', ')}`, findUsage)).optional(),
 };
 type Terms = z.infer<z.ZodObject<typeof terms>>;
 

@@ -1,13 +1,15 @@
 // Gets one checked token from one authority.
 
+import { lastOf } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { iso, SECOND, type Time } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { completePath } from '../net/revocation.js';
-import { readableCertificates } from '../pki/certificate.js';
+import { isRevocable, isSelfIssued, readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
-import { timestampingDefects } from '../pki/path.js';
+import { commonName } from '../pki/name.js';
+import { type CertificatePath, timestampingDefects } from '../pki/path.js';
 import { type Signer, signerOf } from '../pki/signer.js';
 import { checkToken, type Token } from '../pki/token.js';
 import { developmentTransport } from '../tsa/development/authority.js';
@@ -18,6 +20,7 @@ import { paced } from './pacing.js';
 import { whyUnfit } from './plan.js';
 import { fetching, freshen } from './revocation.js';
 import type { Run } from './run.js';
+import { note } from './run.js';
 import { settingsOf, situationOf } from './situation.js';
 
 export interface Wanted {
@@ -96,13 +99,15 @@ async function checkSigner(run: Run, authority: AuthorityConfig, token: Token): 
   const path = await completePath(signature.certificate, spare, trust, token.genTime, fetching(run));
   const signer = signerOf(path, signature.use);
   if (!path.trusted) {
+    const root = commonName(lastOf(path.certificates).issuer);
     throw refused(
-      `is from "${signer.name}", which does not chain to a trusted root; its path ends at "${signer.certificates.at(-1)?.name}"`,
+      `is from "${signer.name}", which does not chain to a trusted root; get the certificate of "${root}" from the authority's operator, and add it under "trust"`,
     );
   }
   const [defect] = timestampingDefects(path, token.genTime);
   if (defect) throw refused(`is refused: ${defect.message}`);
   await freshen(run, path);
+  warnOfTrustedSigner(run, path);
 
   // What it offers is worth knowing even if it is not good enough: it spares the next request.
   const signerId = store.signers.save(signer, path);
@@ -115,4 +120,14 @@ async function checkSigner(run: Run, authority: AuthorityConfig, token: Token): 
   const cause = whyUnfit(signer, token.genTime, situationOf(run));
   if (cause) throw refused(`is refused: ${cause}`);
   return { authority: authority.name, token, signer, signerId };
+}
+
+/** Nothing is asked about a certificate that is trusted as it stands, but a verifier who trusts its root will ask. */
+function warnOfTrustedSigner(run: Run, { certificates: [signer, issuer] }: CertificatePath): void {
+  if (issuer || isSelfIssued(signer) || !isRevocable(signer)) return;
+  note(
+    run,
+    'warnings',
+    `"${signer.name}" is trusted directly, so records get no revocation data for it; add the certificate of "${commonName(signer.issuer)}" under "trust"`,
+  );
 }

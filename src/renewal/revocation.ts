@@ -44,7 +44,9 @@ async function currentPath(run: Run, signerId: number): Promise<CertificatePath>
     fetching(run),
   );
   const known = store.signers.get(signerId);
-  if (path.trusted && !known.trusted) store.signers.save(signerOf(path, known.tokenSignature), path);
+  if (path.trusted && (!known.trusted || path.certificates.length > known.certificates.length)) {
+    store.signers.save(signerOf(path, known.tokenSignature), path);
+  }
   return path;
 }
 

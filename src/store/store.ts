@@ -1,7 +1,7 @@
-import { chownSync, existsSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, realpathSync, renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { concerning, usage } from '../base/errors.js';
-import { syncToDisk, temporaryBeside } from '../base/files.js';
+import { createForOwnerOf, syncToDisk, temporaryBeside } from '../base/files.js';
 import type { Signer } from '../pki/signer.js';
 import { AuditFailures } from './audit-failures.js';
 import { Authorities } from './authorities.js';
@@ -42,6 +42,7 @@ export class Store {
   readonly submissions: Submissions;
 
   constructor(readonly path: string) {
+    createForOwnerOf(dirname(path), path);
     const sql = new Sql(openDatabase(path));
     this.sql = sql;
     this.auditFailures = new AuditFailures(sql);
@@ -79,12 +80,7 @@ export class Store {
   ): Promise<T> {
     const database = realpathSync(this.path);
     const file = `${database}-${job}.lock`;
-    // A command that root runs must not leave a file that the daemon's user cannot lock.
-    if (process.getuid?.() === 0 && !existsSync(file)) {
-      const { uid, gid } = statSync(database);
-      writeFileSync(file, '', { flag: 'a' });
-      if (uid !== 0) chownSync(file, uid, gid);
-    }
+    createForOwnerOf(database, file);
     return withLock(file, work, options);
   }
 

@@ -71,5 +71,6 @@ function retryAfter({ headers }: Reply, clock: Clock): number | undefined {
 
 function hintFor(status: number): string {
   if (status === 401 || status === 403) return '; check the credentials';
+  if (status === 404 || status === 405) return '; check the address';
   return status < 400 ? '; redirects are not followed, so configure the new address' : '';
 }

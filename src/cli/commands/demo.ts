@@ -9,7 +9,7 @@ import { liveThroughTheYears } from '../../daemon/demo.js';
 import { createLog } from '../../daemon/log.js';
 import { runUntilStopped } from '../../daemon/signals.js';
 import { Exit, type GlobalOptions, print, printJson, table } from '../output.js';
-import { describeVerification } from './verify.js';
+import { describeVerification } from '../verification.js';
 
 export async function demo(options: GlobalOptions & { once?: boolean }): Promise<number> {
   const say = (...lines: string[]): void => void (options.json || print(...lines));

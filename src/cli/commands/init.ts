@@ -1,12 +1,11 @@
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { naming, usage } from '../../base/errors.js';
-import { packageFile, writeAtomically } from '../../base/files.js';
-import { parseYaml } from '../../base/yaml.js';
-import { configSchema } from '../../config/schema.js';
+import { packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
 import { loadCertificates } from '../../config/trust.js';
+import { authorityAddress } from '../../config/values.js';
 import { DEFAULT_POLICY } from '../../policy/read.js';
-import { Exit, type GlobalOptions, printResult } from '../output.js';
+import { Exit, type GlobalOptions, printResult, warnAll } from '../output.js';
 
 interface Options extends GlobalOptions {
   tsa?: string;
@@ -18,22 +17,28 @@ interface Options extends GlobalOptions {
 export function init(options: Options, folder: string | undefined): number {
   const config = resolve(folder === undefined && options.config ? options.config : join(folder ?? '.', 'ersd.yaml'));
   const policy = join(dirname(config), 'policy.yaml');
-  if (existsSync(config)) throw usage(`${config}: it already exists, and is left as it is`);
+  if (existsSync(config)) throw usage(`${config}: it already exists; edit it, or remove it to start again`);
   const text = configText(options);
-  naming('the options', () => parseYaml(Buffer.from(text), configSchema(dirname(config))));
+  const problem = options.tsa === undefined ? undefined : authorityAddress.safeParse(options.tsa).error?.issues[0];
+  if (problem) throw usage(`--tsa: ${problem.message}`);
   loadCertificates(options.trust ?? []);
 
   naming(dirname(config), () => mkdirSync(dirname(config), { recursive: true }), 'unwritable');
   const keptPolicy = existsSync(policy);
   if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
   writeAtomically(config, text);
+  const absent = (options.watch ?? []).filter((path) => !statOrNothing(path));
+  warnAll(
+    absent.map((path) => `${resolve(path)}: there is no such folder to watch yet`),
+    'warning: ',
+  );
   const flag = [resolve('ersd.yaml'), '/etc/ersd/ersd.yaml'].includes(config) ? '' : ` --config ${config}`;
   printResult(options, { config, policy }, () => [
     `Wrote ${config}${keptPolicy ? `, and kept ${policy}` : ` and ${policy}`}.`,
     ...(options.tsa
       ? []
       : [
-          'It uses the development authority, whose stamps prove nothing. For real evidence, put a real one under "tsa".',
+          'It uses the development authority, whose stamps prove nothing. For real evidence, run "ersd init DIR --tsa URL --trust PEM" for another folder.',
         ]),
     ...(options.tsa && !options.trust
       ? ['Put the root certificate of the authority under "trust": without it, every timestamp is refused.']
@@ -47,7 +52,7 @@ function configText({ tsa, trust = [], watch = [], database }: Options): string 
   const paths = (list: string[]): string => `[${list.map((path) => JSON.stringify(resolve(path))).join(', ')}]`;
   const authority = tsa
     ? `  - name: primary\n    url: ${JSON.stringify(tsa)}`
-    : '  # Its stamps prove nothing. Replace it with a real authority, and start a new database:\n  #   - name: primary\n  #     url: https://tsa.example.org/\n  - name: development\n    development: true';
+    : '  # Its stamps prove nothing. For real evidence, name a new file as "database", and replace it with:\n  #   - name: primary\n  #     url: https://tsa.example.org/\n  - name: development\n    development: true';
   return `# Paths are relative to this file. Every key is explained in
 # ${packageFile('config.example.yaml')}
 database: ${database ? JSON.stringify(resolve(database)) : 'ersd.db'}

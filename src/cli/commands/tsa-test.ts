@@ -4,7 +4,7 @@ import { Exit, type GlobalOptions, printResult, table, when } from '../output.js
 import { withArchive } from '../with-archive.js';
 
 export async function test(options: GlobalOptions, names: string[]): Promise<number> {
-  const authorities = await withArchive(options, async (archive) => {
+  const { authorities, file } = await withArchive(options, async (archive) => {
     const unknown = names.find((wanted) => !archive.config.tsa.some(({ name }) => name === wanted));
     if (unknown) throw usage(`no authority is named "${unknown}"`);
     if (archive.config.tsa.length === 0) {
@@ -14,10 +14,14 @@ export async function test(options: GlobalOptions, names: string[]): Promise<num
     for (const authority of archive.config.tsa) {
       if (names.length === 0 || names.includes(authority.name)) results.push(await testAuthority(archive, authority));
     }
-    return results;
+    return { authorities: results, file: archive.config.file };
   });
-  printResult(options, { authorities }, () => authorities.flatMap(describe));
-  return authorities.every(({ ok }) => ok) ? Exit.Done : Exit.Failed;
+  const ok = authorities.every((authority) => authority.ok);
+  printResult(options, { authorities }, () => [
+    ...authorities.flatMap(describe),
+    ...(ok ? [] : [`The settings are in ${file}.`]),
+  ]);
+  return ok ? Exit.Done : Exit.Failed;
 }
 
 function describe({ name, digest, error, token, warnings }: AuthorityTest): string[] {
