@@ -45,6 +45,20 @@ tests:
               summary: Records that should have been renewed by now have not been.
               runbook: docs/runbook.md#ersdrenewaloverdue
 
+  - name: ErsdRecordsUnrenewable
+    interval: 1m
+    input_series:
+      - { series: 'ersd_unrenewable_records{job="ersd",instance="bad"}', values: 3x200 }
+      - { series: 'ersd_unrenewable_records{job="ersd",instance="good"}', values: 0x200 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdRecordsUnrenewable
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "The policy ends an algorithm, and nothing that is configured lasts longer."
+              runbook: docs/runbook.md#ersdrecordsunrenewable
+
   - name: ErsdDeadlineNear
     interval: 1m
     input_series:

@@ -27,6 +27,14 @@ groups:
           summary: Records that should have been renewed by now have not been.
           runbook: docs/runbook.md#ersdrenewaloverdue
 
+      - alert: ErsdRecordsUnrenewable
+        expr: ersd_unrenewable_records > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The policy ends an algorithm, and nothing that is configured lasts longer.
+          runbook: docs/runbook.md#ersdrecordsunrenewable
+
       - alert: ErsdDeadlineNear
         expr: ersd_earliest_deadline_timestamp_seconds - time() < 7 * 86400
         for: 15m

@@ -42,7 +42,7 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
     const { token, signer } = await askAuthority(run, authority, { digest, imprint: hash(digest, randomBytes(32)) });
     const deadline = tokenDeadline(signer, token.genTime, inForce.policy, store.statuses.revocations());
     if (signer.development) warnings.push('this is the development authority, whose stamps prove nothing');
-    if (deadline.time <= clock.now() + config.renewal.lead) {
+    if (deadline.code === 'expired' && deadline.time <= clock.now() + config.renewal.lead) {
       warnings.push('its tokens are due as soon as they are made, and will be renewed in the last third of their life');
     }
     const details = {

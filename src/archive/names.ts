@@ -9,7 +9,11 @@ const TOKEN = /\.(tst|tsr)$/i;
 const SIGNATURE = /\.(p7m|p7s)$/i;
 
 export function isOwnName(name: string): boolean {
-  return name.startsWith(OWN_FILE_PREFIX) || RECORD.test(name);
+  return name.startsWith(OWN_FILE_PREFIX) || isRecordName(name);
+}
+
+export function isRecordName(name: string): boolean {
+  return RECORD.test(name);
 }
 
 export function isSignatureName(name: string): boolean {

@@ -1,12 +1,11 @@
 import { causeOf } from '../base/errors.js';
-import { loadFile } from '../base/files.js';
 import { silentLog } from '../base/log.js';
 import { systemClock } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import { FileReader } from '../objects/file-reader.js';
-import { MAX_POLICY_SIZE, parsePolicy } from '../policy/read.js';
+import { loadPolicyFile, parsePolicy } from '../policy/read.js';
 import type { Archive, PolicyInForce, Settings } from '../renewal/context.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
@@ -40,7 +39,7 @@ export function loadSettings(config: Config, store: Store): Settings {
 /** The policy file or, if that cannot be read, the last good one. Only an archive that never had one fails. */
 export function policyInForce(config: Config, store: Store): PolicyInForce {
   try {
-    return loadFile(config.policy, MAX_POLICY_SIZE, (bytes) => ({ bytes, policy: parsePolicy(bytes) }));
+    return loadPolicyFile(config.policy);
   } catch (error) {
     const last = store.policies.latest();
     if (!last) throw error;

@@ -50,8 +50,11 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   for (const { path, message } of watched?.warnings ?? []) run.log.warn({ path }, message);
   await renewAll(run, force);
 
-  store.state.set('lastPass', clock.now());
-  if (report.errors.length === 0) store.state.set('lastSuccess', clock.now());
+  store.transaction(() => {
+    store.state.set('lastPass', clock.now());
+    store.state.set('watchFailures', watched?.failed.length ?? 0);
+    if (report.errors.length === 0) store.state.set('lastSuccess', clock.now());
+  });
   return { ...report, dryRun, added: watched?.added ?? 0, failed: watched?.failed ?? [], policyRejected: rejected };
 }
 

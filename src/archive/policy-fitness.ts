@@ -1,10 +1,16 @@
-// Whether a policy leaves the configuration anything to work with.
+// What a policy would mean for an archive, before it is put in force.
+
+import { count } from '../base/text.js';
 import { day, type Time } from '../base/time.js';
 import { authoritiesFor, digestsFor, tracksOf } from '../config/tracks.js';
 import type { Config } from '../config/types.js';
-import { hashDeadline, tokenDeadline } from '../evidence/deadline.js';
-import type { Signer } from '../pki/signer.js';
+import { algorithmsDeadline } from '../evidence/deadline.js';
 import type { Policy } from '../policy/model.js';
+import type { ArchiveView } from '../renewal/context.js';
+import { summarize } from '../renewal/run.js';
+import { survey } from '../renewal/survey.js';
+import { digestsEnd } from '../renewal/unrenewable.js';
+import { recordsIn } from '../store/cohorts.js';
 import type { Store } from '../store/store.js';
 
 /** Warnings. Authorities are judged by their last token, so those that were never asked cannot be. */
@@ -13,14 +19,14 @@ export function* policyFitness(policy: Policy, config: Config, store: Store | un
   for (const track of tracksOf(config)) {
     const which = track === 1 ? ' for second records' : '';
     const digests = digestsFor(config, track);
-    const digestEnd = Math.max(...digests.map((digest) => hashDeadline(digest, now, policy).time));
+    const digestEnd = digestsEnd(digests, policy, now);
     if (digestEnd < Infinity) yield `no configured digest${which} (${digests.join(', ')}) ${outlook(digestEnd)}`;
 
     const ends: Time[] = [];
     for (const { name } of authoritiesFor(config, track)) {
       const signer = store?.lastSignerOf(name);
       if (signer) {
-        ends.push(algorithmsEnd(signer, policy, now));
+        ends.push(algorithmsDeadline(signer, policy, now).time);
       } else {
         yield `the authority "${name}" has given no token yet, so its algorithms are unknown; "ersd tsa test" asks for one`;
       }
@@ -31,7 +37,11 @@ export function* policyFitness(policy: Policy, config: Config, store: Store | un
   }
 }
 
-/** Certificates get replaced, so only the algorithms count. */
-function algorithmsEnd(signer: Signer, policy: Policy, now: Time): Time {
-  return tokenDeadline({ ...signer, certificates: [] }, now, policy, new Map()).time;
+/** A warning, if evidence has a gap under the view's policy. */
+export function* gapsUnder(view: ArchiveView): Generator<string> {
+  const lapsed = survey(view).standings.filter(({ lapses }) => lapses.length > 0);
+  const reason = summarize(lapsed.flatMap(({ lapses }) => lapses.map((lapse) => lapse.reason)));
+  if (lapsed.length > 0) {
+    yield `under this policy, the evidence of ${count(recordsIn(lapsed), 'record')} has a gap that no renewal can close: ${reason}`;
+  }
 }

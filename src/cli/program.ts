@@ -171,8 +171,8 @@ function policies(program: Command): void {
   program.commandsGroup('Policies and services:');
   const policy = program.command('policy').description('check a policy, or look up an algorithm in it');
   policy
-    .command('check <file>')
-    .description('point out mistakes, and what the policy would leave unusable')
+    .command('check [file]')
+    .description('point out mistakes, and what the policy would mean; the configured one if none is given')
     .action(run(async () => (await import('./commands/policy-check.js')).check));
   policy
     .command('query <file> <algorithm>')

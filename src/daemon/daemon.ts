@@ -64,7 +64,13 @@ export class Daemon {
     this.server = listen ? await startServer(listen, served) : undefined;
     this.arm();
     log.info(
-      { version: packageVersion(), url: this.server?.url, database, policy: archive.inForce.policy.name },
+      {
+        version: packageVersion(),
+        url: this.server?.url,
+        database,
+        policy: archive.inForce.policy.name,
+        nextPass: this.task?.getNextRun(),
+      },
       'started',
     );
     if (archive.config.tsa.some(({ development }) => development)) {
@@ -138,9 +144,9 @@ export class Daemon {
     try {
       archive.inForce = policyInForce(archive.config, archive.store);
       adoptPolicy(archive);
-      if (!archive.inForce.rejected) {
-        log.info({ policy: archive.inForce.policy.name, warnings: archive.inForce.policy.warnings }, 'policy reloaded');
-      }
+      const { rejected, policy } = archive.inForce;
+      const level = policy.warnings.length > 0 ? 'warn' : 'info';
+      if (!rejected) log[level]({ policy: policy.name, warnings: policy.warnings }, 'policy reloaded');
     } catch (error) {
       log.error({ cause: causeOf(error) }, 'policy could not be reloaded');
     }

@@ -39,6 +39,11 @@ export function tokenDeadline(signer: Signer, genTime: Time, policy: Policy, rev
   return leastBy([...revoked, limit], ({ time }) => time) ?? limit;
 }
 
+/** How long a signer's successors will be of use: certificates get replaced, so only the algorithms count. */
+export function algorithmsDeadline(signer: Signer, policy: Policy, now: Time): Deadline {
+  return tokenDeadline({ ...signer, certificates: [] }, now, policy, new Map());
+}
+
 /** The policy's end for the tree's digest. */
 export function hashDeadline(digest: Digest, genTime: Time, policy: Policy): Deadline {
   return limitFor(DIGESTS[digest], genTime, policy, () =>

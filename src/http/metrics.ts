@@ -42,6 +42,10 @@ export const METRICS: Record<string, Definition> = {
     help: 'Due records in the last third of their life, or with a revoked signer.',
     read: ({ overdue }) => overdue,
   },
+  ersd_unrenewable_records: {
+    help: 'Due records whose algorithm no configured authority or digest outlasts.',
+    read: ({ unrenewable }) => unrenewable,
+  },
   ersd_renewals_total: {
     help: 'Records renewed, by any process on this database.',
     label: 'kind',
@@ -71,7 +75,7 @@ export const METRICS: Record<string, Definition> = {
   },
   ersd_watch_failures: {
     help: 'Watched files and folders that the last pass could not read.',
-    read: ({ activity }) => activity.lastPass?.result?.failed.length,
+    read: ({ watch }) => watch.failures,
   },
   ersd_config_last_reload_successful: {
     help: '0 if the configuration was rejected at the last SIGHUP.',

@@ -5,7 +5,7 @@ import type { Policy } from './model.js';
 import { parsePublishedPolicy } from './published.js';
 import { parseYamlPolicy } from './yaml.js';
 
-export const MAX_POLICY_SIZE = MIB;
+const MAX_POLICY_SIZE = MIB;
 export const DEFAULT_POLICY: string = packageFile('policies/etsi-ts-119-312.yaml');
 
 /** The content decides the form, not the file's name. */
@@ -16,6 +16,15 @@ export function parsePolicy(bytes: Buffer): Policy {
   return published ? parsePublishedPolicy(bytes, 'json') : parseYamlPolicy(bytes);
 }
 
+export interface PolicyFile {
+  policy: Policy;
+  bytes: Buffer;
+}
+
+export function loadPolicyFile(path: string): PolicyFile {
+  return loadFile(path, MAX_POLICY_SIZE, (bytes) => ({ bytes, policy: parsePolicy(bytes) }));
+}
+
 export function loadPolicy(path: string = DEFAULT_POLICY): Policy {
-  return loadFile(path, MAX_POLICY_SIZE, parsePolicy);
+  return loadPolicyFile(path).policy;
 }

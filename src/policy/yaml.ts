@@ -72,8 +72,9 @@ export function parseYamlPolicy(bytes: Buffer): Policy {
   value.algorithms.forEach((entry, index) => {
     const earlier = policy.algorithms.get(entry.name) ?? [];
     if (earlier.length > 0) {
+      const first = value.algorithms.findIndex((other) => other.name === entry.name);
       policy.warnings.push(
-        `line ${lineOf(['algorithms', index])}: ${entry.name} is listed again; of all its entries, the latest end wins`,
+        `line ${lineOf(['algorithms', index])}: ${entry.name} is listed again, and the latest end wins; to end it sooner, edit line ${lineOf(['algorithms', first])}`,
       );
     }
     policy.algorithms.set(entry.name, [...earlier, ...(entry.evaluations ?? [entry]).map(toEvaluation)]);

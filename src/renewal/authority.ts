@@ -5,6 +5,7 @@ import { causeOf, codeOf } from '../base/errors.js';
 import { iso, SECOND, type Time } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import type { AuthorityConfig } from '../config/types.js';
+import { algorithmsDeadline } from '../evidence/deadline.js';
 import { completePath } from '../net/revocation.js';
 import { isRevocable, isSelfIssued, readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
@@ -119,6 +120,7 @@ async function checkSigner(run: Run, authority: AuthorityConfig, token: Token): 
   }));
   const cause = whyUnfit(signer, token.genTime, situationOf(run));
   if (cause) throw refused(`is refused: ${cause}`);
+  warnOfWeakening(run, authority, signer);
   return { authority: authority.name, token, signer, signerId };
 }
 
@@ -130,4 +132,16 @@ function warnOfTrustedSigner(run: Run, { certificates: [signer, issuer] }: Certi
     'warnings',
     `"${signer.name}" is trusted directly, so records get no revocation data for it; add the certificate of "${commonName(signer.issuer)}" under "trust"`,
   );
+}
+
+function warnOfWeakening(run: Run, { name }: AuthorityConfig, signer: Signer): void {
+  const now = run.clock.now();
+  const { time, reason } = algorithmsDeadline(signer, run.inForce.policy, now);
+  if (time <= now + run.config.renewal.lead) {
+    note(
+      run,
+      'warnings',
+      `timestamps from "${name}" will not last, since ${reason}; add an authority with a stronger algorithm`,
+    );
+  }
 }

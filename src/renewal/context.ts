@@ -3,12 +3,10 @@ import type { Clock } from '../base/time.js';
 import type { Config } from '../config/types.js';
 import type { ObjectReader } from '../objects/reader.js';
 import type { Certificate } from '../pki/certificate.js';
-import type { Policy } from '../policy/model.js';
+import type { PolicyFile } from '../policy/read.js';
 import type { Store } from '../store/store.js';
 
-export interface PolicyInForce {
-  policy: Policy;
-  bytes: Buffer;
+export interface PolicyInForce extends PolicyFile {
   /** Why the policy file was rejected, if this is the last good one instead. */
   rejected?: string;
 }
@@ -30,6 +28,9 @@ export interface Archive extends Settings {
   /** Stops long work at the next point where nothing is half done. */
   signal?: AbortSignal;
 }
+
+/** Enough to look at an archive, under any policy. */
+export type ArchiveView = Pick<Archive, 'config' | 'inForce' | 'store' | 'clock'>;
 
 export function adoptPolicy({ store, inForce, clock }: Archive): number {
   return store.policies.adopt(inForce.bytes, inForce.policy.name, clock.now());

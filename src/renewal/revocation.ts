@@ -108,7 +108,7 @@ export async function readyToCover(run: Run, due: Standing[]): Promise<Standing[
   const ready: Standing[] = [];
   for (const standing of due) {
     const { signerId } = standing.history.tip.stamp;
-    if (!lacking.has(signerId)) lacking.set(signerId, await freshen(run, await currentPath(run, signerId)));
+    if (!lacking.has(signerId)) lacking.set(signerId, await freshenSigner(run, signerId));
     const cause = lacking.get(signerId);
     if (cause && !standing.revoked && standing.deadline.time - run.clock.now() > TIME_TO_SPARE) {
       note(run, 'errors', `a renewal is put off while there is time to spare: ${cause}`);
@@ -117,4 +117,17 @@ export async function readyToCover(run: Run, due: Standing[]): Promise<Standing[
     }
   }
   return ready;
+}
+
+async function freshenSigner(run: Run, signerId: number): Promise<string | undefined> {
+  const path = await currentPath(run, signerId);
+  const [{ name }] = path.certificates;
+  if (!path.trusted) {
+    note(
+      run,
+      'warnings',
+      `timestamps of "${name}" are renewed without revocation data, since its root is not under "trust"`,
+    );
+  }
+  return freshen(run, path);
 }

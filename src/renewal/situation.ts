@@ -1,13 +1,14 @@
 // What the planner must know beside the stamps: the time, the policy, and what each authority offers.
+
 import { DAY } from '../base/time.js';
 import type { Track } from '../config/tracks.js';
 import { authoritiesFor, digestsFor } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { fingerprint } from '../pki/digests.js';
-import type { Archive } from './context.js';
+import type { ArchiveView } from './context.js';
 import type { Offer, Situation } from './plan.js';
 
-export function situationOf(archive: Archive): Situation {
+export function situationOf(archive: ArchiveView): Situation {
   const { config, store, clock, inForce } = archive;
   const track = (number: Track): Situation['tracks'][Track] => ({
     digests: digestsFor(config, number),
@@ -22,7 +23,7 @@ export function situationOf(archive: Archive): Situation {
   };
 }
 
-function offerOf(archive: Archive, authority: AuthorityConfig): Offer {
+function offerOf(archive: ArchiveView, authority: AuthorityConfig): Offer {
   const { store, clock } = archive;
   const { settings, learnedAt } = store.authorities.get(authority.name);
   const age = clock.now() - (learnedAt ?? -Infinity);
@@ -31,6 +32,6 @@ function offerOf(archive: Archive, authority: AuthorityConfig): Offer {
 }
 
 /** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */
-export function settingsOf({ inForce }: Archive, authority: AuthorityConfig): string {
+export function settingsOf({ inForce }: ArchiveView, authority: AuthorityConfig): string {
   return fingerprint(JSON.stringify(authority) + (authority.development ? fingerprint(inForce.bytes) : ''));
 }

@@ -7,7 +7,7 @@ import type { Cohort } from '../store/cohorts.js';
 import { Histories, type History } from '../store/history.js';
 import type { Stamp } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
-import type { Archive } from './context.js';
+import type { ArchiveView } from './context.js';
 import { type Lapse, lapsesOf } from './lapses.js';
 import { type Decision, type Position, plan, type Situation } from './plan.js';
 import { situationOf } from './situation.js';
@@ -22,7 +22,7 @@ export interface Survey {
   damaged: { cohort: Cohort; message: string }[];
 }
 
-export function survey(archive: Archive, options: { force?: Force; cohorts?: Cohort[] } = {}): Survey {
+export function survey(archive: ArchiveView, options: { force?: Force; cohorts?: Cohort[] } = {}): Survey {
   const { cohorts = archive.store.cohorts.live(), force } = options;
   const situation = { ...situationOf(archive), force };
   const histories = new Histories(archive.store);

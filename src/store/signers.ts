@@ -47,6 +47,12 @@ export class Signers {
     ) as Signer;
   }
 
+  /** Whether any stamp is from the development authority. */
+  anyDevelopment(): boolean {
+    const text = "SELECT 1 FROM signers s CROSS JOIN stamps ON signer_id = s.id WHERE facts ->> 'development' LIMIT 1";
+    return this.sql.value<number>(text) !== undefined;
+  }
+
   certificates(id: number): Certificate[] {
     const path = found(this.sql.value<string>('SELECT path FROM signers WHERE id = ?', id), `signer ${id}`);
     return (JSON.parse(path) as number[]).map((blobId) => parseCertificate(this.blobs.get(blobId)));

@@ -12,6 +12,8 @@ interface Values {
   lastRecordId: number;
   lastPass: Time;
   lastSuccess: Time;
+  /** Watched files and folders that the last pass could not read. */
+  watchFailures: number;
   /** Records renewed, ever. */
   'renewed:timestamp': number;
   'renewed:hash-tree': number;

@@ -27,8 +27,14 @@ export interface Status {
   pending: number;
   due: number;
   overdue: number;
+  /** Due, and nothing that is configured outlasts the algorithm that the policy ends. */
+  unrenewable: number;
   blocked: number;
   lapsed: number;
+  /** Their last timestamp does not chain to a trusted root. */
+  untrusted: number;
+  /** Known by digests, or imported without their data. */
+  withoutData: number;
   /** Here each record counts once. */
   states: Record<RecordState, number>;
   earliestDeadline: string | null;
@@ -39,7 +45,9 @@ export interface Status {
   renewed: Record<RenewalKind, number>;
   /** Whether a development authority is configured or has stamped any record. */
   development: boolean;
-  policy: { name: string; nextUpdate: string | null; stale: boolean; rejected: string | null };
+  policy: { name: string; nextUpdate: string | null; stale: boolean; rejected: string | null; warnings: string[] };
+  /** `failures` counts what the last pass could not read. */
+  watch: { folders: string[]; schedule: string; failures: number };
   authorities: AuthorityStatus[];
   /** Counts certificates of live stamps. `everFound` also counts those whose stamps have been renewed since. */
   revocation: RevokedCounts & { unknown: number; everFound: RevokedCounts };

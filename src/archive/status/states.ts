@@ -1,5 +1,6 @@
 import type { Archive } from '../../renewal/context.js';
-import { type Standing, survey } from '../../renewal/survey.js';
+import { type Standing, type Survey, survey } from '../../renewal/survey.js';
+import { type Cohort, recordsIn } from '../../store/cohorts.js';
 
 /** A record's state is the first of these that applies. */
 export const STATES = ['pending', 'retired', 'blocked', 'lapsed', 'due', 'protected'] as const;
@@ -24,11 +25,19 @@ export function statesOf(standing: Standing | undefined): [RecordState, ...Recor
 
 /** The ids of the cohorts to which a state applies. Without a state, nothing: every record is meant. */
 export function cohortsIn(archive: Archive, state: RecordState | undefined): number[] | undefined {
-  if (state === undefined) return undefined;
-  const { pending, standings, damaged } = survey(archive);
-  const matching = [
-    ...standings.filter((standing) => statesOf(standing).includes(state)),
-    ...(state === 'blocked' ? damaged : []),
-  ];
-  return (state === 'pending' ? pending : matching.map(({ cohort }) => cohort)).map(({ id }) => id);
+  return state && inState(survey(archive), state, 'all').map(({ id }) => id);
+}
+
+/** Records by state: each under its first, or under all that apply. */
+export function countStates(surveyed: Survey, under: 'first' | 'all'): Record<RecordState, number> {
+  const counts = STATES.map((state) => [state, recordsIn(inState(surveyed, state, under))]);
+  return Object.fromEntries(counts) as Record<RecordState, number>;
+}
+
+function inState({ pending, standings, damaged }: Survey, state: RecordState, under: 'first' | 'all'): Cohort[] {
+  if (state === 'pending') return pending;
+  const matching = standings.filter((standing) =>
+    under === 'first' ? statesOf(standing)[0] === state : statesOf(standing).includes(state),
+  );
+  return [...matching, ...(state === 'blocked' ? damaged : [])].map(({ cohort }) => cohort);
 }

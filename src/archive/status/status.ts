@@ -11,43 +11,36 @@ import type { Archive } from '../../renewal/context.js';
 import { offeredDeadline, type Situation } from '../../renewal/plan.js';
 import type { Renewal } from '../../renewal/run.js';
 import { type Standing, survey } from '../../renewal/survey.js';
+import { unrenewableAmong } from '../../renewal/unrenewable.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
 import { warningsFor } from './advice.js';
 import type { AuthorityStatus, RevokedCounts, Status } from './model.js';
-import type { RecordState } from './states.js';
-import { STATES, statesOf } from './states.js';
+import { countStates } from './states.js';
 
 export function archiveStatus(archive: Archive): Status {
-  const { store, inForce } = archive;
-  const authorities = archive.config.tsa;
-  const { situation, pending, standings, damaged } = survey(archive);
+  const { store, config, inForce } = archive;
+  const authorities = config.tsa;
+  const surveyed = survey(archive);
+  const { situation, pending, standings } = surveyed;
   const live = standings.filter(({ retired }) => !retired);
-  const byState = (has: (states: RecordState[], state: RecordState) => boolean): Record<RecordState, number> => {
-    const entries = STATES.map((state) => [
-      state,
-      recordsIn(standings.filter((standing) => has(statesOf(standing), state))),
-    ]);
-    const counts = Object.fromEntries(entries) as Record<RecordState, number>;
-    return {
-      ...counts,
-      pending: recordsIn(pending),
-      blocked: counts.blocked + recordsIn(damaged),
-    };
-  };
-  const states = byState(([first], state) => first === state);
-  const { due, blocked, lapsed } = byState((all, state) => all.includes(state));
+  const states = countStates(surveyed, 'first');
+  const { due, blocked, lapsed } = countStates(surveyed, 'all');
   const expiring = live.filter(({ deadline, cohort }) => deadline.time < (cohort.keepUntil ?? Infinity));
   const earliest = leastBy(expiring, ({ deadline }) => deadline.time)?.deadline;
   const { policy, rejected = null } = inForce;
+  const unrenewable = unrenewableAmong(archive, live, situation);
 
   const status: Omit<Status, 'warnings'> = {
     records: sumOf(Object.values(states), (records) => records),
     pending: states.pending,
     due,
     overdue: recordsIn(live.filter(({ overdue }) => overdue)),
+    unrenewable: recordsIn(unrenewable),
     blocked,
     lapsed,
+    untrusted: recordsIn(live.filter(({ signer }) => !signer.trusted)),
+    withoutData: recordsIn([...pending, ...live.map(({ cohort }) => cohort)].filter(({ hasData }) => !hasData)),
     states,
     earliestDeadline: isoOrNull(earliest?.time),
     earliestDeadlineReason: earliest?.reason ?? null,
@@ -64,6 +57,13 @@ export function archiveStatus(archive: Archive): Status {
       nextUpdate: isoOrNull(policy.nextUpdate),
       stale: staleness(policy, situation.now) !== undefined,
       rejected,
+      // Those about a published policy are its publisher's business.
+      warnings: policy.form === 'yaml' ? policy.warnings : [],
+    },
+    watch: {
+      folders: config.watch,
+      schedule: config.renewal.schedule,
+      failures: store.state.get('watchFailures') ?? 0,
     },
     authorities: authorities.map((authority) => authorityStatus(archive, authority, situation)),
     revocation: revocationStatus(archive, live, situation),
@@ -77,7 +77,7 @@ export function archiveStatus(archive: Archive): Status {
       .sort((a, b) => a.year - b.year),
     recentRenewals: store.stamps.recentRenewals(10).map(renewalOf),
   };
-  return { ...status, warnings: [...warningsFor(status)] };
+  return { ...status, warnings: warningsFor(status, unrenewable) };
 }
 
 function renewalOf({ kind, digest, records, reason, genTime, authority }: Stamp): Renewal {

@@ -2,6 +2,7 @@ import { protect } from '../../archive/add/add.js';
 import type { RecordOptions } from '../../archive/add/options.js';
 import { MAX_ENCRYPTION_VALUE, parseRecordOptions } from '../../archive/add/options.js';
 import type { AddResult } from '../../archive/add/result.js';
+import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
 import { count } from '../../base/text.js';
@@ -28,6 +29,7 @@ export async function add(options: Options, paths: string[]): Promise<number> {
   const { result, errors, warnings, pending, tsaRequests } = await withArchive(options, async (archive) => {
     const run = startRun(archive);
     const result = await protect(run, request);
+    run.report.warnings.push(...leftoversOfTrial(archive));
     return { ...run.report, result, pending: recordsIn(archive.store.cohorts.pending()) };
   });
 

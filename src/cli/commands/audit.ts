@@ -1,12 +1,14 @@
 import { auditAll } from '../../archive/audit/audit.js';
 import { count } from '../../base/text.js';
-import { Exit, type GlobalOptions, printResult, warnNotices } from '../output.js';
+import { Exit, type GlobalOptions, printResult, warnAll } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 export async function audit(options: GlobalOptions): Promise<number> {
   const result = await withArchive(options, auditAll);
   const { checked, failed } = result;
-  warnNotices(failed);
+  warnAll(
+    failed.map(({ path, message, id, records }) => `${path}: ${message}${records === 1 ? ` (record ${id})` : ''}`),
+  );
   const outcome =
     failed.length === 0
       ? 'all is as it was protected.'

@@ -2,10 +2,13 @@ import { evidenceFor } from '../../archive/export/evidence.js';
 import { exportAll, writeExport } from '../../archive/export/files.js';
 import { evidenceInside } from '../../archive/export/signature.js';
 import { findRecord } from '../../archive/find.js';
+import { isRecordName } from '../../archive/names.js';
+import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
+import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Archive } from '../../renewal/context.js';
-import { Exit, type GlobalOptions, printResult, warn, warnNotices } from '../output.js';
+import { Exit, type GlobalOptions, printResult, warn, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
@@ -18,14 +21,19 @@ interface Options extends GlobalOptions {
 
 export async function exportRecords(options: Options, reference: string | undefined): Promise<number> {
   const { out, all, beside, into } = options;
+  const exporting = <T>(work: (archive: Archive) => T | Promise<T>): Promise<T> =>
+    withArchive(options, (archive) => {
+      warnAll(leftoversOfTrial(archive), 'warning: ');
+      return work(archive);
+    });
   if (reference !== undefined && out !== undefined && !all && !beside) {
-    return withArchive(options, (archive) => exportOne(archive, reference, out, options));
+    return exporting((archive) => exportOne(archive, reference, out, options));
   }
   if (!all || reference !== undefined || into || (out === undefined) === !beside) {
     throw usage('give ID|PATH --out FILE, or --all --out DIR, or --all --beside');
   }
 
-  const result = await withArchive(options, (archive) => exportAll(archive, out, options));
+  const result = await exporting((archive) => exportAll(archive, out, options));
   warnNotices(result.failed);
   printResult(options, result, () => [
     `Exported ${count(result.exported, 'record')} ${out ? `to ${out}` : 'beside the data'}${result.failed.length > 0 ? `, ${result.failed.length} failed` : ''}.`,
@@ -39,6 +47,11 @@ function exportOne(archive: Archive, reference: string, out: string, options: Op
     ? evidenceInside(archive, record, options.into, options)
     : { ...evidenceFor(archive, record, options), leftOut: 0 };
   writeExport(archive, out, bytes);
+  const { syntax } = archive.store.cohorts.get(record.cohortId);
+  const { extension } = ENCODINGS[syntax];
+  if (isRecordName(out) && !out.toLowerCase().endsWith(extension)) {
+    warn(`warning: ${out}: records in ${syntax} usually end in ${extension}`);
+  }
   if (leftOut > 0) {
     warn(
       `warning: the copy leaves out ${count(leftOut, 'other record')} that the signature carries; keep the original too`,

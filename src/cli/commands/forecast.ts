@@ -1,7 +1,8 @@
+import { gapsUnder } from '../../archive/policy-fitness.js';
 import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
 import { YEAR } from '../../base/time.js';
-import { loadPolicy } from '../../policy/read.js';
+import { loadPolicyFile } from '../../policy/read.js';
 import { type Forecast, forecast } from '../../renewal/forecast.js';
 import { timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, table, warnAll } from '../output.js';
@@ -12,10 +13,13 @@ const FURTHEST = 200 * YEAR;
 export async function showForecast(options: GlobalOptions & { policy?: string; until?: string }): Promise<number> {
   const until = timeOption('--until', options.until, 'end') ?? Date.now() + 10 * YEAR;
   if (until > Date.now() + FURTHEST) throw usage('--until: a forecast looks at most 200 years ahead');
-  const policy = options.policy === undefined ? undefined : loadPolicy(options.policy);
-  warnAll(policy?.warnings ?? [], `warning: ${options.policy}: `);
-  const result = await withArchive(options, (archive) => forecast(archive, policy ?? archive.inForce.policy, until));
-  printResult(options, result, () => describe(result));
+  const tried = options.policy === undefined ? undefined : loadPolicyFile(options.policy);
+  warnAll(tried?.policy.warnings ?? [], `warning: ${options.policy}: `);
+  const result = await withArchive(options, (archive) => {
+    const inForce = tried ?? archive.inForce;
+    return { ...forecast(archive, inForce.policy, until), warnings: [...gapsUnder({ ...archive, inForce })] };
+  });
+  printResult(options, result, () => [...describe(result), ...result.warnings.map((warning) => `Warning: ${warning}`)]);
   return Exit.Done;
 }
 

@@ -1,19 +1,20 @@
 import { existsSync } from 'node:fs';
-import { policyFitness } from '../../archive/policy-fitness.js';
+import { gapsUnder, policyFitness } from '../../archive/policy-fitness.js';
 import { causeOf } from '../../base/errors.js';
 import { count } from '../../base/text.js';
-import { isoOrNull } from '../../base/time.js';
+import { isoOrNull, systemClock } from '../../base/time.js';
 import { Mistakes } from '../../base/yaml.js';
 import { findConfig, loadConfig } from '../../config/load.js';
-import { type Policy, staleness } from '../../policy/model.js';
-import { loadPolicy } from '../../policy/read.js';
+import { staleness } from '../../policy/model.js';
+import { loadPolicyFile, type PolicyFile } from '../../policy/read.js';
 import { Store } from '../../store/store.js';
 import { Exit, type GlobalOptions, printJson, printResult, warnAll } from '../output.js';
 
-export function check(options: GlobalOptions, file: string): number {
-  let policy: Policy;
+export function check(options: GlobalOptions, given: string | undefined): number {
+  const file = given ?? loadConfig(options.config).policy;
+  let loaded: PolicyFile;
   try {
-    policy = loadPolicy(file);
+    loaded = loadPolicyFile(file);
   } catch (error) {
     const cause = error instanceof Error ? error.cause : undefined;
     const errors =
@@ -22,12 +23,13 @@ export function check(options: GlobalOptions, file: string): number {
     if (options.json) printJson({ ok: false, errors, warnings: [] });
     return Exit.BadInput;
   }
+  const { policy } = loaded;
   const { name, form, algorithms, nextUpdate } = policy;
   const stale = staleness(policy, Date.now());
   const warnings = [
     ...policy.warnings,
     ...(stale ? [`${stale}, so "ersd verify" says indeterminate under it`] : []),
-    ...againstConfig(options, policy),
+    ...againstConfig(options, loaded),
   ];
   printResult(
     options,
@@ -40,12 +42,13 @@ export function check(options: GlobalOptions, file: string): number {
   return Exit.Done;
 }
 
-function againstConfig(options: GlobalOptions, policy: Policy): string[] {
+function againstConfig(options: GlobalOptions, inForce: PolicyFile): string[] {
   if (findConfig(options.config) === undefined) return [];
   const config = loadConfig(options.config);
   const store = existsSync(config.database) ? new Store(config.database) : undefined;
   try {
-    return [...policyFitness(policy, config, store, Date.now())];
+    const gaps = store ? gapsUnder({ config, store, inForce, clock: systemClock }) : [];
+    return [...gaps, ...policyFitness(inForce.policy, config, store, Date.now())];
   } finally {
     store?.close();
   }

@@ -37,9 +37,13 @@ function describe({ dryRun, added, stamped, renewals, blocked, waiting, tsaReque
         : `That took ${count(tsaRequests, 'request')} to an authority.`,
     );
   }
-  if (waiting > 0) lines.push(`${count(waiting, 'record')} due, and waiting until a renewal would gain time.`);
+  if (waiting > 0) lines.push(`${count(waiting, 'record')} due, but no renewal would gain time now.`);
   if (blocked > 0) lines.push(`${count(blocked, 'record')} blocked. "ersd list --state blocked" says why.`);
   return lines.length > 0
     ? lines
-    : [errors.length > 0 ? 'Nothing was renewed. "ersd tsa test" tries the authorities.' : 'Nothing is due.'];
+    : [
+        errors.length > 0
+          ? 'Nothing was renewed. "ersd tsa test" tries the authorities.'
+          : `Nothing is due.${dryRun ? ' A dry run does not look for new files.' : ''}`,
+      ];
 }

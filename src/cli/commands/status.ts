@@ -16,19 +16,23 @@ function describe(result: Status): string[] {
   );
   const breakdown =
     counts.map(([state, amount]) => `${amount.toLocaleString('en-US')} ${state}`).join(', ') || 'all protected';
+  const withoutData =
+    result.withoutData > 0 ? `; ${result.withoutData.toLocaleString('en-US')} without their data` : '';
+  const { folders, schedule } = result.watch;
   const authorities = result.authorities.map(({ name, error, signer, offersUntil }, index) => [
     index === 0 ? 'Authorities' : '',
     `${name}: ${error ?? (signer ? `"${signer}", good until ${offersUntil?.slice(0, 10)}` : 'not asked yet')}`,
   ]);
   const rows = [
-    ['Records', records === 0 ? '0' : `${records.toLocaleString('en-US')} (${breakdown})`],
+    ['Records', records === 0 ? '0' : `${records.toLocaleString('en-US')} (${breakdown}${withoutData})`],
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
+    ...(folders.length > 0 ? [['Watching', `${folders.join(', ')}, in each pass (${schedule})`]] : []),
     ['Policy', result.policy.name],
     ...authorities,
   ];
   const advice =
-    records === 0
+    records === 0 && folders.length === 0
       ? [...warnings, 'Protect files with "ersd add PATH", or take over records with "ersd import DIR".']
       : warnings;
   return [...table(rows), ...(advice.length > 0 ? ['', ...advice] : [])];

@@ -36,11 +36,11 @@ ${section('Recent renewals', renewals(status))}
 `.text;
 }
 
-function healthOf({ lapsed, blocked, overdue, audit, revocation, warnings, development }: Status): {
+function healthOf({ lapsed, blocked, overdue, unrenewable, audit, revocation, warnings, development }: Status): {
   tone: string;
   text: string;
 } {
-  if (lapsed + blocked + overdue + audit.failures + revocation.compromised > 0) {
+  if (lapsed + blocked + overdue + unrenewable + audit.failures + revocation.compromised > 0) {
     return { tone: 'bad', text: 'Evidence is at risk' };
   }
   if (development && warnings.length === 1) return { tone: 'warn', text: 'Development only' };

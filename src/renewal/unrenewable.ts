@@ -1,0 +1,43 @@
+// Due records that waiting will not help. An authority replaces its certificate unasked, but when the policy ends
+// an algorithm and nothing that is configured outlasts it, a person must act.
+
+import { count } from '../base/text.js';
+import type { Time } from '../base/time.js';
+import { authoritiesFor, digestsFor, type Track } from '../config/tracks.js';
+import { algorithmsDeadline, hashDeadline } from '../evidence/deadline.js';
+import type { Digest } from '../pki/digests.js';
+import type { Policy } from '../policy/model.js';
+import { recordsIn } from '../store/cohorts.js';
+import type { ArchiveView } from './context.js';
+import type { Situation } from './plan.js';
+import { summarize } from './run.js';
+import type { Standing } from './survey.js';
+
+export function unrenewableAmong(
+  { config, store }: ArchiveView,
+  standings: Standing[],
+  { policy, now }: Situation,
+): Standing[] {
+  const reachOf = (track: Track): { hash: Time; token: Time } => {
+    const signers = authoritiesFor(config, track).map(({ name }) => store.lastSignerOf(name));
+    return {
+      hash: digestsEnd(digestsFor(config, track), policy, now),
+      // An authority that has not been asked yet may have anything to offer.
+      token: Math.max(...signers.map((signer) => (signer ? algorithmsDeadline(signer, policy, now).time : Infinity))),
+    };
+  };
+  const reach = { 0: reachOf(0), 1: reachOf(1) };
+  return standings.filter(({ due, deadline, hash, cohort }) => {
+    const best = reach[cohort.track][deadline === hash ? 'hash' : 'token'];
+    return due && deadline.code === 'weak-algorithm' && best <= Math.max(deadline.time, now);
+  });
+}
+
+export function describeUnrenewable(standings: Standing[]): string {
+  const reason = summarize(standings.map(({ deadline }) => deadline.reason));
+  return `${count(recordsIn(standings), 'record')} cannot be renewed: ${reason}, and no configured authority or digest lasts longer; add one that does, or correct the policy`;
+}
+
+export function digestsEnd(digests: Digest[], policy: Policy, now: Time): Time {
+  return Math.max(...digests.map((digest) => hashDeadline(digest, now, policy).time));
+}
