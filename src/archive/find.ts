@@ -1,11 +1,13 @@
 import { resolve } from 'node:path';
 import { leastBy } from '../base/collections.js';
 import { ErsdError, usage } from '../base/errors.js';
-import { statOrNothing } from '../base/files.js';
+import { isDirectory } from '../base/files.js';
 import { locate } from '../objects/location.js';
+import { sameStat } from '../objects/reader.js';
 import type { Archive } from '../renewal/context.js';
 import type { ProtectedVersion } from '../store/files.js';
 import type { StoredRecord } from '../store/record.js';
+import type { Store } from '../store/store.js';
 
 export function recordById({ store }: Archive, id: string): StoredRecord | undefined {
   return /^[1-9]\d{0,14}$/.test(id) ? store.records.get(Number(id)) : undefined;
@@ -24,8 +26,8 @@ export function findRecord(archive: Archive, reference: string, choice: 'latest'
   if (choice === 'only' && ids.length > 1) {
     throw usage(`${reference} has several records (${ids.join(', ')}); name one by its id`);
   }
-  const record = recordById(archive, String(latestVersion(versions)?.recordId));
-  if (!record && statOrNothing(reference)?.isDirectory()) {
+  const record = recordById(archive, String(latestVersion(archive.store, versions)?.recordId));
+  if (!record && isDirectory(reference)) {
     throw usage(
       `${reference}: it is a folder, and records go by file; "ersd list" shows them, and "ersd export --all" writes them all`,
     );
@@ -34,10 +36,14 @@ export function findRecord(archive: Archive, reference: string, choice: 'latest'
   return record;
 }
 
-/** The first-track record for the content that was seen last. */
-export function latestVersion(versions: ProtectedVersion[]): ProtectedVersion | undefined {
+/** The first-track record for the content that was seen last. Of two alike, an imported one has the older proof. */
+export function latestVersion({ imports }: Store, versions: ProtectedVersion[]): ProtectedVersion | undefined {
   const firsts = versions.filter(({ track }) => track === 0);
-  return leastBy((firsts.length > 0 ? firsts : versions).toReversed(), ({ ctime }) => -ctime);
+  const candidates = (firsts.length > 0 ? firsts : versions).toReversed();
+  const latest = leastBy(candidates, ({ ctime }) => -ctime);
+  if (!latest || candidates.length === 1) return latest;
+  const alike = candidates.filter((version) => version.syntax === latest.syntax && sameStat(version, latest));
+  return alike.find(({ recordId }) => imports.has(recordId)) ?? latest;
 }
 
 /** A record as it is now, with its second record if it has one. Call inside a transaction. */

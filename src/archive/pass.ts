@@ -44,10 +44,7 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
     run.trust = archive.trust;
   });
   const watched = await keepGoing(run, () => protectWatched(run));
-  if (watched?.changed) {
-    note(run, 'warnings', `${watched.changed} of the watched files changed and got a further record`);
-  }
-  for (const { path, message } of watched?.warnings ?? []) run.log.warn({ path }, message);
+
   await renewAll(run, force);
 
   store.transaction(() => {

@@ -1,6 +1,6 @@
 // Data that a client shows for a record that was made from digests alone.
 
-import { ErsdError, required } from '../base/errors.js';
+import { ErsdError, required, usage } from '../base/errors.js';
 import { digestsFor } from '../config/tracks.js';
 import type { DataObject, Reading } from '../evidence/data-object.js';
 import type { Hashing } from '../objects/reader.js';
@@ -34,6 +34,9 @@ export function hashingOf(archive: Archive, record: StoredRecord): Hashing {
  */
 export function presentData(archive: Archive, record: StoredRecord, { label, readings }: DataObject): number {
   const { store } = archive;
+  if (record.objects.length === 0) {
+    throw usage(`record ${record.id} was imported without its data; import it again together with that`);
+  }
   return store.transaction(() => {
     let matched = false;
     for (const { id, cohortId, objects } of withSeconds(archive, record)) {

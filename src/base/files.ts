@@ -105,3 +105,7 @@ export function createForOwnerOf(model: string, path: string): void {
     // It is there already, or whoever opens it next meets the same cause and reports it.
   }
 }
+
+export function isDirectory(path: string): boolean {
+  return statOrNothing(path)?.isDirectory() ?? false;
+}

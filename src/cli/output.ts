@@ -63,3 +63,10 @@ export function table(rows: (string | number)[][], indent = ''): string[] {
 export function when(time: string | null | undefined, otherwise = '-'): string {
   return time ? `${time.slice(0, 19).replace('T', ' ')} UTC` : otherwise;
 }
+
+/** Such as "3 failed", for each amount above 0. */
+export function nonZero(amounts: Record<string, number>): string[] {
+  return Object.entries(amounts).flatMap(([name, amount]) =>
+    amount > 0 ? [`${amount.toLocaleString('en-US')} ${name}`] : [],
+  );
+}

@@ -77,7 +77,7 @@ function protecting(program: Command): void {
     .action(run(async () => (await import('./commands/add.js')).add));
   program
     .command('import <record|dir> [data...]')
-    .description('take over existing records or timestamps')
+    .description('take over existing records or timestamps; after a folder, [data] is the folder with their data')
     .addOption(digestOption())
     .addOption(keepOption())
     .action(run(async () => (await import('./commands/import.js')).importRecords));

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { ErsdError } from '../base/errors.js';
-import { loadFile, MIB, statOrNothing } from '../base/files.js';
+import { isDirectory, loadFile, MIB } from '../base/files.js';
 import { parseYaml } from '../base/yaml.js';
 import { configSchema } from './schema.js';
 import type { Config } from './types.js';
@@ -20,7 +20,7 @@ export function loadConfig(given: string | undefined): Config {
       `no configuration in ${USUAL_PLACES.join(' or ')}; run "ersd init", or give --config FILE`,
     );
   }
-  const file = statOrNothing(found)?.isDirectory() ? resolve(found, 'ersd.yaml') : resolve(found);
+  const file = isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
   const config = { ...loadFile(file, MIB, (bytes) => parseYaml(bytes, configSchema(dirname(file))).value), file };
   if (config.api) config.api.objects ||= join(dirname(config.database), 'objects');
   return config;

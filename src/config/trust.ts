@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { naming } from '../base/errors.js';
-import { loadFile, MIB, statOrNothing } from '../base/files.js';
+import { isDirectory, loadFile, MIB } from '../base/files.js';
 import type { Certificate } from '../pki/certificate.js';
 import { parseCertificateFile, toPem } from '../pki/pem.js';
 import { developmentFolder } from './own-files.js';
@@ -14,7 +14,7 @@ const CERTIFICATE_FILE = /\.(pem|crt|cer|der|\d)$/i;
 /** Reads PEM or DER files, and folders of them. */
 export function loadCertificates(paths: string[]): Certificate[] {
   const files = paths.flatMap((path) => {
-    if (!statOrNothing(path)?.isDirectory()) return [path];
+    if (!isDirectory(path)) return [path];
     const names = naming(path, () => readdirSync(path));
     return names.filter((name) => CERTIFICATE_FILE.test(name)).map((name) => join(path, name));
   });

@@ -11,6 +11,8 @@ export interface FoundFile extends Location {
   size: number;
   /** Set once someone has looked. */
   stat?: Stat;
+  /** Set by whoever saw an evidence record named after it. */
+  hasRecordBeside?: boolean;
 }
 
 /** Among small files the walk looks at one in this many, since a look costs a third as much as hashing one. */
@@ -44,10 +46,13 @@ export function* walk(roots: string[], options: WalkOptions): Generator<FoundFil
 
 function* filesUnder(folder: string, options: WalkOptions): Generator<FoundFile> {
   const sizeOf = sampler();
-  for (const entry of attempt(folder, options, () => entriesOf(folder)) ?? []) {
+  // All are asked about first, so that a caller knows what is skipped beside a file before it gets the file.
+  const entries = (attempt(folder, options, () => entriesOf(folder)) ?? []).filter(
+    ({ name }) => !options.skip(pathOf({ folder, name }), name),
+  );
+  for (const entry of entries) {
     const { name } = entry;
     const path = pathOf({ folder, name });
-    if (options.skip(path, name)) continue;
     // Node puts this character in place of bytes that it cannot decode, and then cannot find the file.
     if (name.includes('\uFFFD') && !statOrNothing(path)) {
       options.failed({ path, message: 'its name is not valid UTF-8; rename it' });

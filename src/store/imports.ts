@@ -44,6 +44,10 @@ export class Imports {
     return bytes;
   }
 
+  has(recordId: number): boolean {
+    return this.sql.value<number>('SELECT 1 FROM imports WHERE record_id = ?', recordId) !== undefined;
+  }
+
   recordsWith(bytes: Buffer): { recordId: number; subject: string }[] {
     return this.sql.all('SELECT record_id recordId, subject FROM imports WHERE sha256 = ?', fingerprint(bytes));
   }

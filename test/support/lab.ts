@@ -9,7 +9,7 @@ import { stringify } from 'yaml';
 import { protect } from '../../src/archive/add/add.js';
 import { evidenceFor } from '../../src/archive/export/evidence.js';
 import { findRecord } from '../../src/archive/find.js';
-import { importSources } from '../../src/archive/import/import.js';
+import { emptyImportResult, importSources } from '../../src/archive/import/import.js';
 import { sourceFor } from '../../src/archive/import/sources.js';
 import { closeArchive, loadSettings, openArchive } from '../../src/archive/open.js';
 import { runPass } from '../../src/archive/pass.js';
@@ -109,7 +109,7 @@ export class Lab {
   }
 
   async import(file, data = [], digests = []) {
-    const result = { imported: 0, unchanged: 0, failed: [], warnings: [] };
+    const result = emptyImportResult();
     await importSources(this.archive, [sourceFor(file, data, digests.map(parseHashes))], result);
     return result;
   }

@@ -4,10 +4,11 @@ import type { Hashes } from '../../pki/digests.js';
 import { adoptPolicy } from '../../renewal/context.js';
 import { stampPending } from '../../renewal/first-stamp.js';
 import type { Run } from '../../renewal/run.js';
-import { addFiles, findFiles } from './files.js';
+import { addFiles } from './files.js';
+import { findFiles } from './find-files.js';
 import { addGroup } from './group.js';
 import type { RecordOptions } from './options.js';
-import { type AddResult, emptyAddResult } from './result.js';
+import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
 import { addByContent, digestObject } from './submit.js';
 
 export interface AddRequest extends RecordOptions {
@@ -33,6 +34,7 @@ export async function protect(run: Run, { paths, digests = [], group, ...options
     );
     await addFiles(run, findFiles(run, paths, result), options, result);
   }
+  warnOfOlderRecords(run, result);
   if (run.report.errors.length === 0) await stampPending(run);
   return result;
 }

@@ -3,18 +3,16 @@
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
-import { ownFiles } from '../../config/own-files.js';
 import type { Track } from '../../config/tracks.js';
 import { tracksOf } from '../../config/tracks.js';
 import { inPages, readAhead } from '../../objects/pipeline.js';
 import { type Hashed, type HashFailure, type Stat, sameStat } from '../../objects/reader.js';
-import { type FoundFile, statOfFound, walk } from '../../objects/walk.js';
+import { type FoundFile, statOfFound } from '../../objects/walk.js';
 import { stampPending } from '../../renewal/first-stamp.js';
 import type { Run } from '../../renewal/run.js';
 import type { Version } from '../../store/files.js';
 import type { NewRecord } from '../../store/record.js';
 import type { Store } from '../../store/store.js';
-import { isOwnName } from '../names.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
@@ -26,16 +24,6 @@ export interface AddOptions extends RecordOptions {
 }
 
 type Read = [FoundFile, Hashed];
-
-/** The files at and under `paths`, without ersd's own files and exported records. */
-export function findFiles({ config }: Run, paths: string[], result: AddResult): Generator<FoundFile> {
-  const own = new Set(ownFiles(config));
-  return walk(paths, {
-    skip: (path, name) => isOwnName(name) || own.has(path),
-    failed: (notice) => result.failed.push(notice),
-    passedOver: (notice) => result.skipped.push(notice),
-  });
-}
 
 /** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest. */
 export async function addFiles(
@@ -106,10 +94,17 @@ function commit(run: Run, intake: Intake, read: Read[], options: AddOptions, res
     const first =
       tracks[0] === 1 ? known.versions.find((version) => same.includes(version) && version.track === 0) : undefined;
     records.push(...intake.records([incoming(file, hashed, intake, result)], tracks, first?.recordId));
-    result.added++;
-    if (known.versions.length > 0 && same.length === 0) result.changed++;
+    countAdded(run, file, known.versions.length, same.length, result);
   }
   store.records.add(records, clock.now());
+}
+
+function countAdded({ log }: Run, file: FoundFile, versions: number, alike: number, result: AddResult): void {
+  result.added++;
+  if (versions === 0 && file.hasRecordBeside) result.notImported++;
+  if (versions === 0 || alike > 0) return;
+  result.changed++;
+  log.warn({ path: file.path }, 'file changed, and gets a further record');
 }
 
 /** Returns the versions that have this content. With their times brought up to date, the file is not read again. */

@@ -1,11 +1,14 @@
 // Protects new files in the watch folders, but not while they are still being written.
+
 import { statOrNothing } from '../../base/files.js';
 import { systemClock } from '../../base/time.js';
 import { sameStat, statOf } from '../../objects/reader.js';
 import { type FoundFile, statOfFound } from '../../objects/walk.js';
 import type { Run } from '../../renewal/run.js';
-import { addFiles, findFiles } from './files.js';
-import { type AddResult, emptyAddResult } from './result.js';
+import { note } from '../../renewal/run.js';
+import { addFiles } from './files.js';
+import { findFiles } from './find-files.js';
+import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
 import { isVersion, knownVersions } from './versions.js';
 
 /** A pass waits this long at most for fresh files to settle. With a longer setting they are left for a later pass. */
@@ -43,5 +46,10 @@ export async function protectWatched(run: Run): Promise<AddResult> {
     };
     await addFiles(run, unseen.filter(isQuiet), { watching: true }, result);
   }
+  warnOfOlderRecords(run, result);
+  if (result.changed > 0) {
+    note(run, 'warnings', `${result.changed} of the watched files changed and got a further record`);
+  }
+  for (const { path, message } of result.warnings) run.log.warn({ path }, message);
   return result;
 }

@@ -102,7 +102,7 @@ function placeBeside(
   const isFree = (path: string): boolean => !existsSync(path) || isOutdatedCopy(archive, assembler, path, data);
   const versions = archive.store.files.versions(locate(data)).filter(({ syntax }) => syntax === cohort.syntax);
   const plain = record.objects.length === 1 && !record.objects.some(({ reading }) => isCmsReading(reading));
-  if (plain && latestVersion(versions)?.recordId === record.id && isFree(data + extension)) {
+  if (plain && latestVersion(archive.store, versions)?.recordId === record.id && isFree(data + extension)) {
     return { path: data + extension, indexed: cohort.keepUntil !== null };
   }
   const path = `${data}.${record.id}${extension}`;

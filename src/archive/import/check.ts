@@ -47,11 +47,19 @@ export function acceptRecords(
   container: Container,
   hashed: (Hashed | HashFailure)[],
 ): Accepted[] {
-  const data = dataOf(archive, source, hashed);
+  try {
+    return accept(archive, source, container, dataOf(archive, source, hashed));
+  } catch (error) {
+    if (!source.guessed) throw error;
+    return accept(archive, source, container, []);
+  }
+}
+
+function accept(archive: Archive, source: Source, container: Container, data: Candidate[]): Accepted[] {
   return container.records.map((held) => {
     const covered = objectsCoveredBy(container, held, data);
     const { findings, breach, signatures, coverage } = checkIntegrity(held.record, covered, archive.trust);
-    if (breach) throw new ErsdError('broken', `it is broken: ${breach}`);
+    if (breach) throw refusal(breach, findings);
     const objects = covered.map((object, index): NewObject => {
       const cover = coverage[index];
       if (!cover) {
@@ -70,6 +78,11 @@ export function acceptRecords(
     const form = ENCODINGS[held.record.syntax].importedForm(held.bytes);
     return { source, held, form, objects: incomplete ? [] : objects, signatures: signatures.map(holding), warnings };
   });
+}
+
+function refusal(breach: string, findings: Finding[]): ErsdError {
+  const onlyData = findings.every(({ severity, code }) => severity !== 'broken' || code === 'data-mismatch');
+  return new ErsdError('broken', `it is ${onlyData ? 'for other data, or ' : ''}broken: ${breach}`);
 }
 
 function warningsOf(incomplete: boolean, findings: Finding[]): string[] {

@@ -2,7 +2,7 @@
 // becomes a stamp like any other.
 
 import { setImmediate } from 'node:timers/promises';
-import { inChunks, isFirst } from '../../base/collections.js';
+import { inChunks, remember } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
 import { causeOf, codeOf, ErsdError, required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
@@ -25,7 +25,14 @@ export interface ImportResult {
   imported: number;
   unchanged: number;
   failed: (Notice & { code?: string })[];
-  warnings: Notice[];
+  /** Each at the first of the records that it concerns. */
+  warnings: (Notice & { records: number })[];
+  /** The evidence files that came without their data. */
+  withoutData: string[];
+}
+
+export function emptyImportResult(): ImportResult {
+  return { imported: 0, unchanged: 0, failed: [], warnings: [], withoutData: [] };
 }
 
 const PAGE = { records: 1000, bytes: 32 * MIB };
@@ -54,7 +61,9 @@ export async function importSources(
 class Importer {
   /** By token. Each one's path is built once, however many records hold it. */
   private readonly signerIds = new Map<string, number>();
-  private readonly warned = new Set<string>();
+  /** By token, too. */
+  private readonly tokenWarnings = new Map<string, string[]>();
+  private readonly warned = new Map<string, ImportResult['warnings'][number]>();
 
   constructor(
     private readonly archive: Archive,
@@ -88,7 +97,7 @@ class Importer {
         const isNew = writer.isNew(item);
         if (isNew) writer.add(item);
         this.result[isNew ? 'imported' : 'unchanged']++;
-        if (isNew) for (const message of item.warnings) this.warnOnce(item, message);
+        if (isNew) this.warn(item);
       }
     });
   }
@@ -122,15 +131,24 @@ class Importer {
         fetching(this.archive),
       );
       this.signerIds.set(token.id, store.signers.save(signerOf(path, use), path));
+      const warnings = timestampingDefects(path, token.genTime).map(({ message }) => message);
       if (!path.trusted) {
-        this.warnOnce(item, `"${certificate.name}" does not chain to a trusted root; add its root under "trust"`);
+        warnings.push(`"${certificate.name}" does not chain to a trusted root; add its root under "trust"`);
       }
-      for (const { message } of timestampingDefects(path, token.genTime)) this.warnOnce(item, message);
+      if (warnings.length > 0) this.tokenWarnings.set(token.id, warnings);
     }
   }
 
-  /** A folder of like records gets one warning, at the first of them. */
-  private warnOnce({ source }: Accepted, message: string): void {
-    if (isFirst(this.warned, message)) this.result.warnings.push({ path: source.file, message });
+  /** A folder of like records gets one warning, with their number. */
+  private warn({ source, held, objects, warnings }: Accepted): void {
+    if (objects.length === 0) this.result.withoutData.push(source.file);
+    const ofTokens = timestampsOf(held.record).flatMap(({ token }) => this.tokenWarnings.get(token.id) ?? []);
+    for (const message of new Set([...ofTokens, ...warnings])) {
+      remember(this.warned, message, () => {
+        const warning = { path: source.file, message, records: 0 };
+        this.result.warnings.push(warning);
+        return warning;
+      }).records++;
+    }
   }
 }

@@ -1,11 +1,14 @@
 // Finds the evidence files to import, and the data that goes with each.
+
 import { dirname, join, resolve } from 'node:path';
 import { causeOf, type Notice } from '../../base/errors.js';
-import { statOrNothing } from '../../base/files.js';
+import { OWN_FILE_PREFIX, statOrNothing } from '../../base/files.js';
 import { walk } from '../../objects/walk.js';
 import type { Hashes } from '../../pki/digests.js';
 import { type IndexEntry, readIndex } from '../export/index-file.js';
 import { dataPathFor, INDEX_FILE, isSignatureName } from '../names.js';
+import { Pairing } from './pairing.js';
+import { startsLikeRecord } from './recognize.js';
 
 export interface Source {
   file: string;
@@ -16,6 +19,8 @@ export interface Source {
   entry?: IndexEntry;
   /** A signature in a folder need not carry a record. */
   optional?: boolean;
+  /** The data was found by its stem alone. If the record does not cover it, the record goes without. */
+  guessed?: boolean;
 }
 
 /** A record that is given no data takes the file that its name points to. */
@@ -30,22 +35,22 @@ export function sourceFor(file: string, data: string[] = [], digests: Hashes[] =
   };
 }
 
-export function* sourcesIn(folder: string, failed: Notice[]): Generator<Source> {
+/** The evidence under `folder`. Its data is at the same place under `dataFolder`. */
+export function* sourcesIn(folder: string, failed: Notice[], dataFolder: string = folder): Generator<Source> {
   const skip = (): boolean => false;
   const indexed = new Map<string, Set<string>>();
-  for (const { path, name, folder: parent } of walk([folder], {
-    skip,
-    failed: (notice) => failed.push(notice),
-    passedOver: skip,
-  })) {
+  const pairing = new Pairing(folder, dataFolder);
+  const files = walk([folder], { skip, failed: (notice) => failed.push(notice), passedOver: skip });
+  for (const { path, name, folder: parent } of files) {
     if (!indexed.has(parent)) {
       const names = new Set<string>();
       indexed.set(parent, names);
       yield* indexedSources(parent, names, failed);
     }
-    if (dataPathFor(name) !== undefined && !indexed.get(parent)?.has(name)) {
-      yield { ...sourceFor(path), optional: isSignatureName(name) };
-    }
+    if (indexed.get(parent)?.has(name) || name.startsWith(OWN_FILE_PREFIX)) continue;
+    if (dataPathFor(name) === undefined && !startsLikeRecord(path)) continue;
+    const size = statOrNothing(path)?.size ?? 0;
+    yield { file: path, size, digests: [], optional: isSignatureName(name), ...pairing.dataFor(path) };
   }
 }
 

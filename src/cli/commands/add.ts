@@ -10,7 +10,7 @@ import type { Syntax } from '../../evidence/model.js';
 import { parseHashes } from '../../pki/digests.js';
 import { startRun } from '../../renewal/run.js';
 import { recordsIn } from '../../store/cohorts.js';
-import { Exit, type GlobalOptions, printResult, warnAll, warnNotices } from '../output.js';
+import { Exit, type GlobalOptions, nonZero, printResult, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
@@ -60,8 +60,7 @@ function summary({ added, changed, unchanged, failed }: AddResult, pending: numb
   const counts = [
     `Added ${count(added, group ? 'group' : 'object')}${changed > 0 ? ` (${changed} changed since an earlier record)` : ''}`,
   ];
-  if (unchanged > 0) counts.push(`${unchanged.toLocaleString('en-US')} unchanged`);
-  if (failed.length > 0) counts.push(`${failed.length.toLocaleString('en-US')} failed`);
+  counts.push(...nonZero({ unchanged, failed: failed.length }));
   if (pending > 0) {
     return [
       `${counts.join(', ')}.`,

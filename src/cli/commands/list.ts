@@ -36,7 +36,7 @@ function describe(
   { id, state, syntax, digest, validUntil, paths, blocked, lapses }: RecordSummary,
   width: number,
 ): string[] {
-  const data = `${paths[0] ?? '(digest only)'}${paths.length > 1 ? ` and ${paths.length - 1} more` : ''}`;
+  const data = `${paths[0] ?? '(no file)'}${paths.length > 1 ? ` and ${paths.length - 1} more` : ''}`;
   const gaps = lapses.map(
     ({ from, until, reason }) => `lapsed from ${from.slice(0, 10)} to ${until?.slice(0, 10) ?? 'now'}: ${reason}`,
   );

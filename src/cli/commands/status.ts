@@ -1,6 +1,6 @@
 import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
-import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
+import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 export async function status(options: GlobalOptions): Promise<number> {
@@ -11,20 +11,15 @@ export async function status(options: GlobalOptions): Promise<number> {
 
 function describe(result: Status): string[] {
   const { records, pending, due, blocked, lapsed, states, earliestDeadline, earliestDeadlineReason, warnings } = result;
-  const counts = Object.entries({ pending, due, blocked, lapsed, retired: states.retired }).filter(
-    ([, amount]) => amount > 0,
-  );
-  const breakdown =
-    counts.map(([state, amount]) => `${amount.toLocaleString('en-US')} ${state}`).join(', ') || 'all protected';
-  const withoutData =
-    result.withoutData > 0 ? `; ${result.withoutData.toLocaleString('en-US')} without their data` : '';
+  const breakdown = nonZero({ pending, due, blocked, lapsed, retired: states.retired }).join(', ') || 'all protected';
+  const counts = [breakdown, ...nonZero({ 'without their data': result.withoutData })].join('; ');
   const { folders, schedule } = result.watch;
   const authorities = result.authorities.map(({ name, error, signer, offersUntil }, index) => [
     index === 0 ? 'Authorities' : '',
     `${name}: ${error ?? (signer ? `"${signer}", good until ${offersUntil?.slice(0, 10)}` : 'not asked yet')}`,
   ]);
   const rows = [
-    ['Records', records === 0 ? '0' : `${records.toLocaleString('en-US')} (${breakdown}${withoutData})`],
+    ['Records', records === 0 ? '0' : `${records.toLocaleString('en-US')} (${counts})`],
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
     ...(folders.length > 0 ? [['Watching', `${folders.join(', ')}, in each pass (${schedule})`]] : []),
