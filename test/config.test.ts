@@ -53,7 +53,7 @@ describe('the configuration', () => {
     ['renewal: { lead: 6M }', '"6M" is not a duration'],
     ['renewal: { schedule: hourly }', 'not a cron schedule'],
     ['digests: [md5]', '"md5" is not one of sha1'],
-    ['trust: root.pem', 'line 1: trust must be a list'],
+    ['trust: { file: root.pem }', 'line 1: trust must be a list'],
     ['- a', 'the file must be a set of keys and values'],
     ['listen: 9498', 'a host and port'],
     ['database: a\ndatabase: b', 'line 2: Map keys must be unique'],

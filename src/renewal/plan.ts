@@ -90,7 +90,7 @@ function decide(position: Position, situation: Situation, reach: Map<Signer, Tim
   return decision;
 }
 
-function isDue({ time }: Deadline, { keepUntil }: Cohort, { now, lead }: Situation): boolean {
+export function isDue({ time }: Deadline, { keepUntil }: Cohort, { now, lead }: Situation): boolean {
   return time <= now + lead && time < (keepUntil ?? Infinity);
 }
 

@@ -1,4 +1,5 @@
 import { count } from '../base/text.js';
+import type { Deadline } from '../evidence/deadline.js';
 import { recordsIn } from '../store/cohorts.js';
 import { note, type Run, summarize } from './run.js';
 import type { Standing, Survey } from './survey.js';
@@ -10,16 +11,16 @@ export function reportRemainder(run: Run, { standings, situation, damaged }: Sur
   const waiting = standings.filter(({ due, hashTree, timestamp }) => due && !hashTree && !timestamp);
   run.report.blocked = recordsIn(standings.filter(({ cohort }) => cohort.blocked)) + recordsIn(damaged);
   run.report.waiting = recordsIn(waiting);
-  const report = (list: Standing[], describe: (list: Standing[]) => string): void => {
-    const lapsed = list.some(({ deadline, revoked }) => revoked || deadline.time < situation.now);
-    if (list.length > 0) note(run, lapsed ? 'errors' : 'warnings', describe(list));
-  };
-  const unrenewable = new Set(unrenewableAmong(run, waiting, situation));
-  report([...unrenewable], describeUnrenewable);
-  report(
-    waiting.filter((standing) => standing.overdue && !unrenewable.has(standing)),
-    describeLate,
-  );
+  const isPast = ({ deadline }: { deadline: Deadline }): boolean => deadline.time < situation.now;
+
+  const unrenewable = unrenewableAmong(run, standings, situation);
+  if (unrenewable.length > 0) {
+    note(run, unrenewable.some(isPast) ? 'errors' : 'warnings', describeUnrenewable(unrenewable));
+  }
+  const reported = new Set(unrenewable.map(({ cohort }) => cohort));
+  const late = waiting.filter(({ cohort, overdue, revoked }) => overdue && (revoked || !reported.has(cohort)));
+  const lapsed = late.some((standing) => standing.revoked || isPast(standing));
+  if (late.length > 0) note(run, lapsed ? 'errors' : 'warnings', describeLate(late));
 }
 
 function describeLate(standings: Standing[]): string {

@@ -4,20 +4,29 @@
 import { count } from '../base/text.js';
 import type { Time } from '../base/time.js';
 import { authoritiesFor, digestsFor, type Track } from '../config/tracks.js';
-import { algorithmsDeadline, hashDeadline } from '../evidence/deadline.js';
+import { algorithmsDeadline, type Deadline, hashDeadline } from '../evidence/deadline.js';
 import type { Digest } from '../pki/digests.js';
 import type { Policy } from '../policy/model.js';
-import { recordsIn } from '../store/cohorts.js';
+import { type Cohort, recordsIn } from '../store/cohorts.js';
 import type { ArchiveView } from './context.js';
 import type { Situation } from './plan.js';
+import { isDue } from './plan.js';
 import { summarize } from './run.js';
 import type { Standing } from './survey.js';
+
+export interface Unrenewable {
+  cohort: Cohort;
+  overdue: boolean;
+  /** The one that cannot be moved. */
+  deadline: Deadline;
+}
 
 export function unrenewableAmong(
   { config, store }: ArchiveView,
   standings: Standing[],
-  { policy, now }: Situation,
-): Standing[] {
+  situation: Situation,
+): Unrenewable[] {
+  const { policy, now } = situation;
   const reachOf = (track: Track): { hash: Time; token: Time } => {
     const signers = authoritiesFor(config, track).map(({ name }) => store.lastSignerOf(name));
     return {
@@ -27,15 +36,24 @@ export function unrenewableAmong(
     };
   };
   const reach = { 0: reachOf(0), 1: reachOf(1) };
-  return standings.filter(({ due, deadline, hash, cohort }) => {
-    const best = reach[cohort.track][deadline === hash ? 'hash' : 'token'];
-    return due && deadline.code === 'weak-algorithm' && best <= Math.max(deadline.time, now);
+  return standings.flatMap((standing) => {
+    const { cohort, due, overdue } = standing;
+    const isStuck = (kind: 'hash' | 'token'): boolean => {
+      const deadline = standing[kind];
+      return (
+        deadline.code === 'weak-algorithm' &&
+        isDue(deadline, cohort, situation) &&
+        reach[cohort.track][kind] <= Math.max(deadline.time, now)
+      );
+    };
+    const kind = due && (['hash', 'token'] as const).find(isStuck);
+    return kind ? [{ cohort, overdue, deadline: standing[kind] }] : [];
   });
 }
 
-export function describeUnrenewable(standings: Standing[]): string {
-  const reason = summarize(standings.map(({ deadline }) => deadline.reason));
-  return `${count(recordsIn(standings), 'record')} cannot be renewed: ${reason}, and no configured authority or digest lasts longer; add one that does, or correct the policy`;
+export function describeUnrenewable(list: Unrenewable[]): string {
+  const reason = summarize(list.map(({ deadline }) => deadline.reason));
+  return `${count(recordsIn(list), 'record')} cannot be renewed: ${reason}, and no configured authority or digest lasts longer; add one that does, or correct the policy`;
 }
 
 export function digestsEnd(digests: Digest[], policy: Policy, now: Time): Time {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { tool } from '../support/process.js';
 
-const JARS = ['bcprov', 'bcutil', 'bcpkix', 'xmlsec', 'slf4j-api', 'slf4j-nop', 'commons-codec'].map(
+export const JARS = ['bcprov', 'bcutil', 'bcpkix', 'xmlsec', 'slf4j-api', 'slf4j-nop', 'commons-codec'].map(
   (name) => `/usr/share/java/${name}.jar`,
 );
 

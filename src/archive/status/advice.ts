@@ -1,7 +1,6 @@
 import { count } from '../../base/text.js';
 import type { Archive } from '../../renewal/context.js';
-import type { Standing } from '../../renewal/survey.js';
-import { describeUnrenewable } from '../../renewal/unrenewable.js';
+import { describeUnrenewable, type Unrenewable } from '../../renewal/unrenewable.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { Status } from './model.js';
 
@@ -11,7 +10,7 @@ const TRIAL_STAMPS =
   'this database holds stamps of the development authority, which prove nothing; name a new file as "database", and add or import the files again';
 
 /** What needs a person, each with what to do. It names no file, since the status page shows it to anyone. */
-export function warningsFor(facts: Facts, unrenewable: Standing[]): string[] {
+export function warningsFor(facts: Facts, unrenewable: Unrenewable[]): string[] {
   return [...aboutSettings(facts), ...aboutAuthorities(facts), ...aboutRecords(facts, unrenewable)];
 }
 
@@ -48,7 +47,7 @@ function* aboutAuthorities({ development, authorities, revocation }: Facts): Gen
 
 function* aboutRecords(
   { pending, overdue, blocked, lapsed, untrusted, audit }: Facts,
-  unrenewable: Standing[],
+  unrenewable: Unrenewable[],
 ): Generator<string> {
   const records = (amount: number): string => count(amount, 'record');
   const renewable = overdue - recordsIn(unrenewable.filter((standing) => standing.overdue));
