@@ -131,8 +131,9 @@ describe('a rebuilder that follows docs/storage.md', () => {
     const root = pki.root.certificate.bytes;
     const values = (number, list) => attribute(REVOCATION_VALUES, sequence(write(context(number), [sequence(list)])));
     const shapes = [{ unsigned: [attribute(CERTIFICATE_VALUES, sequence(root))] }];
-    if (via === 'crl') shapes.push({ crls: [answer] }, { unsigned: [values(0, answer)] });
-    else {
+    if (via === 'crl') {
+      shapes.push({ crls: [answer] }, { unsigned: [values(0, answer)] });
+    } else {
       const basic = read(answer).children[1].children[0].children[1].content;
       shapes.push({ crls: [write(context(1), [oid('1.3.6.1.5.5.7.16.2'), answer])] }, { unsigned: [values(1, basic)] });
     }
@@ -152,8 +153,9 @@ describe('a rebuilder that follows docs/storage.md', () => {
 function expectSameBytes(lab, count) {
   const rebuilt = rebuildAll(lab.path('ersd.db'));
   expect(rebuilt.size).toBe(count);
-  for (const [id, bytes] of rebuilt)
+  for (const [id, bytes] of rebuilt) {
     expect(bytes.toString('latin1'), `record ${id}`).toBe(lab.export(id).toString('latin1'));
+  }
 }
 
 async function renew(lab, kind?) {

@@ -22,8 +22,9 @@ describe('importing a folder', () => {
     const [a, b, c] = (await foreignRecords(names)).records;
     const [, , , d] = (await foreignRecords(names, 'xml')).records;
     for (const name of names) lab.write(`old/${name}`, name);
-    for (const [name, record] of Object.entries({ 'a.pdf.evr': a, 'b.ERS': b, 'c.er': c }))
+    for (const [name, record] of Object.entries({ 'a.pdf.evr': a, 'b.ERS': b, 'c.er': c })) {
       lab.write(`old/${name}`, record);
+    }
     lab.write('old/d.pdf.xml', Buffer.from(`\uFEFF${d.toString().replace('?>', '?><!-- kept -->')}`, 'utf16le'));
     lab.write('old/about.xml', '<note><EvidenceRecord xmlns="urn:ietf:params:xml:ns:ers"/></note>');
     expect(await lab.json('import', 'old')).toMatchObject({ imported: 4, failed: [], withoutData: [] });

@@ -30,8 +30,11 @@ function digestAlgorithms(imported, chains) {
   return sequence(bytesOf(algorithms));
 }
 
-const encryptionInfo = ({ type, value }) =>
-  write(context(1), [oid(type), write(OCTET_STRING, [Buffer.from(value, 'base64')])]);
+function encryptionInfo({ type, value }) {
+  const bytes = Buffer.from(value, 'base64');
+  const asItIs = bytes[0] === SEQUENCE && read(bytes).children.length > 0;
+  return write(context(1), [oid(type), asItIs ? bytes : write(OCTET_STRING, [bytes])]);
+}
 
 const algorithmField = (token) => write(context(0), [imprintAlgorithm(token).content]);
 
