@@ -36,6 +36,12 @@ describe('a rebuilder that follows docs/storage.md', () => {
     expectSameBytes(lab, 131);
   });
 
+  it('puts an encryption value in as it is, if it is a SEQUENCE', async () => {
+    const lab = new Lab();
+    await lab.add(lab.files(1), { encryption: { type: '2.999.3', value: sequence(oid('2.999.4')) } });
+    expectSameBytes(lab, 1);
+  });
+
   it('follows native records with BER tokens through the digests', async () => {
     const digests = ['sha256', 'sha384', 'sha3-256', 'sha3-384', 'sha3-512'];
     const lab = new Lab({ digests });
