@@ -87,7 +87,7 @@ describe('a policy that ends an algorithm', () => {
     expect(lab.status()).toMatchObject({ unrenewable: 2, overdue: 0, warnings: expect.arrayContaining([cause]) });
     expect(statusPage(lab.status(), lab.clock.now())).toContain('Evidence is at risk');
 
-    lab.configure({ tsa: [development(), development({ name: 'new', algorithm: 'ed25519' })] });
+    lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
     expect(lab.status().unrenewable).toBe(0);
     expect(await lab.pass()).toMatchObject({ timestampRenewed: 2 });
   });

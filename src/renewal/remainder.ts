@@ -13,7 +13,7 @@ export function reportRemainder(run: Run, { standings, situation, damaged }: Sur
   run.report.waiting = recordsIn(waiting);
   const isPast = ({ deadline }: { deadline: Deadline }): boolean => deadline.time < situation.now;
 
-  const unrenewable = unrenewableAmong(run, standings, situation);
+  const unrenewable = unrenewableAmong(run, waiting, situation);
   if (unrenewable.length > 0) {
     note(run, unrenewable.some(isPast) ? 'errors' : 'warnings', describeUnrenewable(unrenewable));
   }

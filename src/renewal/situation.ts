@@ -5,6 +5,7 @@ import type { Track } from '../config/tracks.js';
 import { authoritiesFor, digestsFor } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { fingerprint } from '../pki/digests.js';
+import type { Signer } from '../pki/signer.js';
 import type { ArchiveView } from './context.js';
 import type { Offer, Situation } from './plan.js';
 
@@ -24,11 +25,14 @@ export function situationOf(archive: ArchiveView): Situation {
 }
 
 function offerOf(archive: ArchiveView, authority: AuthorityConfig): Offer {
-  const { store, clock } = archive;
-  const { settings, learnedAt } = store.authorities.get(authority.name);
-  const age = clock.now() - (learnedAt ?? -Infinity);
-  const current = settings === settingsOf(archive, authority) && age >= 0 && age < DAY;
-  return { authority: authority.name, signer: current ? store.lastSignerOf(authority.name) : undefined };
+  const age = archive.clock.now() - (archive.store.authorities.get(authority.name).learnedAt ?? -Infinity);
+  return { authority: authority.name, signer: age >= 0 && age < DAY ? knownSigner(archive, authority) : undefined };
+}
+
+/** The signer of its last token, unless its settings have changed since. */
+export function knownSigner(archive: ArchiveView, authority: AuthorityConfig): Signer | undefined {
+  const { settings } = archive.store.authorities.get(authority.name);
+  return settings === settingsOf(archive, authority) ? archive.store.lastSignerOf(authority.name) : undefined;
 }
 
 /** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */

@@ -12,6 +12,7 @@ import type { ArchiveView } from './context.js';
 import type { Situation } from './plan.js';
 import { isDue } from './plan.js';
 import { summarize } from './run.js';
+import { knownSigner } from './situation.js';
 import type { Standing } from './survey.js';
 
 export interface Unrenewable {
@@ -21,17 +22,13 @@ export interface Unrenewable {
   deadline: Deadline;
 }
 
-export function unrenewableAmong(
-  { config, store }: ArchiveView,
-  standings: Standing[],
-  situation: Situation,
-): Unrenewable[] {
+export function unrenewableAmong(archive: ArchiveView, standings: Standing[], situation: Situation): Unrenewable[] {
   const { policy, now } = situation;
   const reachOf = (track: Track): { hash: Time; token: Time } => {
-    const signers = authoritiesFor(config, track).map(({ name }) => store.lastSignerOf(name));
+    const signers = authoritiesFor(archive.config, track).map((authority) => knownSigner(archive, authority));
     return {
-      hash: digestsEnd(digestsFor(config, track), policy, now),
-      // An authority that has not been asked yet may have anything to offer.
+      hash: digestsEnd(digestsFor(archive.config, track), policy, now),
+      // An authority that has not been asked under its present settings may have anything to offer.
       token: Math.max(...signers.map((signer) => (signer ? algorithmsDeadline(signer, policy, now).time : Infinity))),
     };
   };
