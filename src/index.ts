@@ -6,8 +6,7 @@
 import { naming } from './base/errors.js';
 import { iso } from './base/time.js';
 import { type Container, hashingFor, parseEvidence } from './evidence/container.js';
-import type { DataObject } from './evidence/data-object.js';
-import { givenByDigest } from './evidence/data-object.js';
+import { type DataObject, givenByDigest } from './evidence/data-object.js';
 import type { Syntax } from './evidence/model.js';
 import { type Verification, verifyContainer } from './evidence/verify.js';
 import { hashReadings } from './objects/readings.js';

@@ -1,7 +1,6 @@
 // One pass: read the policy, protect what is new, renew what is due. The daemon and `renew` both run this.
 
-import type { Notice } from '../base/errors.js';
-import { causeOf } from '../base/errors.js';
+import { causeOf, type Notice } from '../base/errors.js';
 import { loadTrust } from '../config/trust.js';
 import { staleness } from '../policy/model.js';
 import { type Archive, adoptPolicy } from '../renewal/context.js';

@@ -18,8 +18,7 @@ import type { ValidationData } from '../pki/validation-data.js';
 import { signatureSuitability } from '../policy/evaluate.js';
 import type { Policy } from '../policy/model.js';
 import { type Deadline, stampDeadline } from './deadline.js';
-import type { Finding } from './finding.js';
-import { indeterminate, invalid, warning } from './finding.js';
+import { type Finding, indeterminate, invalid, warning } from './finding.js';
 import type { ArchiveTimeStamp } from './model.js';
 
 export interface Circumstances {

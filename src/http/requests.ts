@@ -1,8 +1,7 @@
 // From validated JSON to what the archive service takes.
 
 import type { z } from 'zod';
-import type { RecordOptions } from '../archive/add/options.js';
-import { parseRecordOptions } from '../archive/add/options.js';
+import { parseRecordOptions, type RecordOptions } from '../archive/add/options.js';
 import type { Item } from '../archive/service/service.js';
 import { usage } from '../base/errors.js';
 import { parseHashes } from '../pki/digests.js';

@@ -1,7 +1,6 @@
 // The six operations (section 6), from LTAP's messages to the archive service and back.
 
-import type { RecordOptions } from '../archive/add/options.js';
-import { parseRecordOptions } from '../archive/add/options.js';
+import { parseRecordOptions, type RecordOptions } from '../archive/add/options.js';
 import type { ArchiveService, Item } from '../archive/service/service.js';
 import { sumOf } from '../base/collections.js';
 import { codeOf, ErsdError, required, usage } from '../base/errors.js';

@@ -1,7 +1,6 @@
 import { ErsdError } from '../base/errors.js';
 import { withoutRecords } from '../evidence/cms.js';
-import type { Reading } from '../evidence/data-object.js';
-import { isCmsReading } from '../evidence/data-object.js';
+import { isCmsReading, type Reading } from '../evidence/data-object.js';
 import { startHash } from '../pki/digests.js';
 import { optionsFor, writeCanonical } from '../xml/canonical.js';
 import { withXml } from '../xml/document.js';

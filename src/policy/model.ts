@@ -1,7 +1,6 @@
 // RFC 5698's model. Every policy format is read into it.
 
-import type { Time } from '../base/time.js';
-import { day } from '../base/time.js';
+import { day, type Time } from '../base/time.js';
 
 /** What an algorithm protects: the subject of ETSI TS 119 322's AlgorithmUsage. */
 export const USAGES = ['data', 'certificates', 'ocsp', 'timestamps'] as const;

@@ -20,8 +20,7 @@ import { preferredDigest } from './digest-choice.js';
 import { paced } from './pacing.js';
 import { whyUnfit } from './plan.js';
 import { fetching, freshen } from './revocation.js';
-import type { Run } from './run.js';
-import { note } from './run.js';
+import { note, type Run } from './run.js';
 import { settingsOf, situationOf } from './situation.js';
 
 export interface Wanted {

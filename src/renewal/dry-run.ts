@@ -4,8 +4,7 @@ import type { RenewalKind } from '../store/stamps.js';
 import { forceFor } from './force.js';
 import { type Decision, expectedRenewal, type Position } from './plan.js';
 import { reportRemainder } from './remainder.js';
-import type { Renewal, Run } from './run.js';
-import { addRenewal, summarize } from './run.js';
+import { addRenewal, type Renewal, type Run, summarize } from './run.js';
 import { survey } from './survey.js';
 
 /** What a pass would do, by the same plan. It asks no authority and reads no data. */

@@ -3,8 +3,7 @@
 import { groupBy, remember } from '../base/collections.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import { leafOf } from '../evidence/hash-tree.js';
-import type { Cohort } from '../store/cohorts.js';
-import { recordsIn } from '../store/cohorts.js';
+import { type Cohort, recordsIn } from '../store/cohorts.js';
 import { appendLeaf } from '../store/leaves.js';
 import type { RecordHashes } from '../store/record-rows.js';
 import type { Move } from '../store/records.js';

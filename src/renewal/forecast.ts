@@ -1,15 +1,13 @@
 // Runs the planner forward in time, on copies. It changes nothing.
 import { groupBy, sumOf } from '../base/collections.js';
 import { DAY, day, type Time } from '../base/time.js';
-import type { Track } from '../config/tracks.js';
-import { authoritiesFor } from '../config/tracks.js';
+import { authoritiesFor, type Track } from '../config/tracks.js';
 import type { Signer } from '../pki/signer.js';
 import type { Policy } from '../policy/model.js';
 import type { Archive } from './context.js';
 import { expectedWork } from './dry-run.js';
 import { type Decision, expectedRenewal, lastThird, type Offer, type Position, plan, type Situation } from './plan.js';
-import type { Renewal } from './run.js';
-import { summarize } from './run.js';
+import { type Renewal, summarize } from './run.js';
 import { survey } from './survey.js';
 
 export interface Forecast {

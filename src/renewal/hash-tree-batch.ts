@@ -13,8 +13,7 @@ import type { Step } from '../store/history.js';
 import { appendLeaf } from '../store/leaves.js';
 import { type StoredRecord, sizeOf } from '../store/record.js';
 import type { Move } from '../store/records.js';
-import type { Run } from './run.js';
-import { summarize } from './run.js';
+import { type Run, summarize } from './run.js';
 import { reportRenewal, saveStamp, stampTree } from './stamp.js';
 
 /** A restart loses at most this much reading. */

@@ -1,16 +1,14 @@
 // Decides what is due and what to do about it. A pure function of stamps, policy, authorities and the time:
 // passes, dry runs, status and the forecast all ask here.
 
-import type { Time } from '../base/time.js';
-import { CLOCK_TOLERANCE } from '../base/time.js';
+import { CLOCK_TOLERANCE, type Time } from '../base/time.js';
 import type { Track } from '../config/tracks.js';
 import { type Deadline, earliest, hashDeadline, type Revocations, tokenDeadline } from '../evidence/deadline.js';
 import type { Digest } from '../pki/digests.js';
 import { describeRevocation } from '../pki/revocation.js';
 import type { Signer } from '../pki/signer.js';
 import type { Policy } from '../policy/model.js';
-import type { Cohort } from '../store/cohorts.js';
-import { isRetired } from '../store/cohorts.js';
+import { type Cohort, isRetired } from '../store/cohorts.js';
 import type { Force } from '../store/state.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 

@@ -1,8 +1,7 @@
 // What the planner must know beside the stamps: the time, the policy, and what each authority offers.
 
 import { DAY } from '../base/time.js';
-import type { Track } from '../config/tracks.js';
-import { authoritiesFor, digestsFor } from '../config/tracks.js';
+import { authoritiesFor, digestsFor, type Track } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { fingerprint } from '../pki/digests.js';
 import type { Signer } from '../pki/signer.js';

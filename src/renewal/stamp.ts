@@ -3,8 +3,7 @@
 import { remember } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { iso, type Time } from '../base/time.js';
-import type { Track } from '../config/tracks.js';
-import { authoritiesFor } from '../config/tracks.js';
+import { authoritiesFor, type Track } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { buildTree, rootOf } from '../evidence/hash-tree.js';
 import type { Form } from '../evidence/model.js';

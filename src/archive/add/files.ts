@@ -3,8 +3,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
-import type { Track } from '../../config/tracks.js';
-import { tracksOf } from '../../config/tracks.js';
+import { type Track, tracksOf } from '../../config/tracks.js';
 import { inPages, readAhead } from '../../objects/pipeline.js';
 import { type Hashed, type HashFailure, type Stat, sameStat } from '../../objects/reader.js';
 import { type FoundFile, statOfFound } from '../../objects/walk.js';

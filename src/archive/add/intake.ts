@@ -2,8 +2,7 @@
 
 import { remember } from '../../base/collections.js';
 import { ErsdError, required, usage } from '../../base/errors.js';
-import type { Track } from '../../config/tracks.js';
-import { digestsFor, tracksOf } from '../../config/tracks.js';
+import { digestsFor, type Track, tracksOf } from '../../config/tracks.js';
 import type { Reading } from '../../evidence/data-object.js';
 import type { Syntax } from '../../evidence/model.js';
 import type { Location } from '../../objects/location.js';

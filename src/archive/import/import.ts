@@ -3,11 +3,9 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { inChunks, remember } from '../../base/collections.js';
-import type { Notice } from '../../base/errors.js';
-import { causeOf, codeOf, ErsdError, required } from '../../base/errors.js';
+import { causeOf, codeOf, ErsdError, type Notice, required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
-import type { Container } from '../../evidence/container.js';
-import { hashingFor } from '../../evidence/container.js';
+import { type Container, hashingFor } from '../../evidence/container.js';
 import { spareCertificates } from '../../evidence/integrity.js';
 import { timestampsOf } from '../../evidence/model.js';
 import { completePath } from '../../net/revocation.js';

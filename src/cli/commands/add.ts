@@ -1,6 +1,5 @@
 import { protect } from '../../archive/add/add.js';
-import type { RecordOptions } from '../../archive/add/options.js';
-import { MAX_ENCRYPTION_VALUE, parseRecordOptions } from '../../archive/add/options.js';
+import { MAX_ENCRYPTION_VALUE, parseRecordOptions, type RecordOptions } from '../../archive/add/options.js';
 import type { AddResult } from '../../archive/add/result.js';
 import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
