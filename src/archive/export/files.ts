@@ -63,7 +63,7 @@ export async function exportAll(
     const place = folder
       ? { path: join(folder, record.id + ENCODINGS[cohort.syntax].extension), indexed: true }
       : placeBeside(archive, assembler, record, cohort);
-    // Not flushed: millions of waits for the disk would take days, and the store still holds each proof.
+    // Not flushed: that would wait for the disk once for each record, and the store still holds each proof.
     writeExport(archive, place.path, bytes, false);
     if (place.indexed) index.add(dirname(place.path), indexEntry(record, cohort, place.path, !folder));
   };
