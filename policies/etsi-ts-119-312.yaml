@@ -24,9 +24,9 @@ algorithms:
   - name: rsa
     evaluations:
       - { minKeySize: 1024, until: 2019-09-30 }
-      # Table 6. It lets certificates issued by then run to 2028-12-31, which a policy
-      # cannot express, so this takes the earlier date. Annex D says 2025-12-31.
+      # Table 6; Annex D says 2025-12-31. Certificates issued by then may run two years more.
       - { minKeySize: 1900, until: 2026-12-31 }
+      - { minKeySize: 1900, until: 2028-12-31, issuedBy: 2026-12-31 }
       - { minKeySize: 3000 }
   # PKCS#1 v1.5 padding ends at any key size. ETSI may extend this date.
   - name: rsa-pkcs1

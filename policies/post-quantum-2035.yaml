@@ -23,6 +23,7 @@ algorithms:
     evaluations:
       - { minKeySize: 1024, until: 2019-09-30 }
       - { minKeySize: 1900, until: 2026-12-31 }
+      - { minKeySize: 1900, until: 2028-12-31, issuedBy: 2026-12-31 }
       - { minKeySize: 3000, until: 2035-12-31 }
   - name: rsa-pkcs1
     until: 2034-12-31

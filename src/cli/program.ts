@@ -178,6 +178,7 @@ function policies(program: Command): void {
     .command('query <file> <algorithm>')
     .description('until when an algorithm is suitable, by name or OID')
     .option('--key-size <bits>', 'the size of the key or curve')
+    .option('--issued <date>', "the day on which the key's certificate began")
     .option('--parameter <name=value>', 'another parameter, such as qlength=224; may repeat', repeated)
     .option('--usage <usage>', 'data, certificates, ocsp, timestamps, or an AlgorithmUsage URI')
     .action(run(async () => (await import('./commands/policy-query.js')).query));

@@ -1,4 +1,5 @@
 // Names and identifiers of signature algorithms, shared by signature checking and by policies.
+import type { Time } from '../base/time.js';
 import type { Digest } from './digests.js';
 
 const PKCS1 = '1.2.840.113549.1.1';
@@ -92,7 +93,7 @@ export const CURVES: Curve[] = [
   { name: 'brainpoolP512r1', oid: '1.3.36.3.3.2.8.1.1.13', bits: 512 },
 ];
 
-/** All that a policy needs to know about one signature. The store keeps it as JSON. */
+/** All that a policy needs to know about one signature. */
 export interface SignatureUse {
   /** `unknown` is in no policy, so it fails closed. */
   scheme: Scheme | 'unknown';
@@ -104,6 +105,8 @@ export interface SignatureUse {
   /** DSA's qlength. */
   subgroupSize?: number;
   curve?: string;
+  /** The notBefore of the certificate of the key that made it. */
+  certifiedSince?: Time;
 }
 
 export function describeSignature({ scheme, digest, keySize, curve }: SignatureUse): string {

@@ -152,8 +152,7 @@ const issuings = new LRUCache<string, SignatureUse | false>({ max: 10_000 });
 /** The signature by which `issuer` issued `certificate`, if it did. */
 export function issuedBy(certificate: Certificate, issuer: Certificate): SignatureUse | undefined {
   const check = (): SignatureUse | false =>
-    (certificate.foldedIssuer === issuer.foldedSubject && checkSignature(certificate.signed, issuer.publicKey)) ||
-    false;
+    (certificate.foldedIssuer === issuer.foldedSubject && checkSignature(certificate.signed, issuer)) || false;
   return remember(issuings, certificate.id + issuer.id, check) || undefined;
 }
 

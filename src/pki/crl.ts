@@ -30,7 +30,7 @@ export function crlStatus(bytes: Buffer, certificate: Certificate, issuer: Certi
   const nextUpdate = fields.optional(Tag.UtcTime, Tag.GeneralizedTime);
   const entries = fields.optional(Tag.Sequence);
   checkScope(Extensions.inside(fields.optional(context(0))), certificate);
-  const signature = issuer.keyUsage & KeyUsage.CrlSign ? checkSignature(signed, issuer.publicKey) : undefined;
+  const signature = issuer.keyUsage & KeyUsage.CrlSign ? checkSignature(signed, issuer) : undefined;
   if (!signature) throw unusable("is not signed by the certificate's issuer");
   const revocation = entries && findEntry(entries, certificate.serialNumber.bytes);
   return { thisUpdate, freshUntil: freshUntil(thisUpdate, nextUpdate), revocation, signature };

@@ -66,7 +66,7 @@ export function ocspStatus(
     childrenOf(childrenOf(basic.optional(context(0)))[0]).map((item) => item.bytes),
   );
   const delegates = [...enclosed, ...spare].filter((responder) => isDelegate(responder, issuer, producedAt));
-  const signature = [issuer, ...delegates].map(({ publicKey }) => checkSignature(signed, publicKey)).find(Boolean);
+  const signature = [issuer, ...delegates].map((signer) => checkSignature(signed, signer)).find(Boolean);
   if (!signature) throw unusable("is not signed by the certificate's issuer or by a responder that it authorized");
 
   const status = answer.any('certStatus');

@@ -1,6 +1,8 @@
 import { constants, createPublicKey, type KeyObject, type SigningOptions, verify } from 'node:crypto';
 import { ml_dsa44, ml_dsa65, ml_dsa87 } from '@noble/post-quantum/ml-dsa.js';
 import { RSASSAPSSParams } from 'pkijs';
+import { remember } from '../base/collections.js';
+import type { Time } from '../base/time.js';
 import { algorithmOf, type Element, Fields, readDer, Tag } from '../der/reader.js';
 import { CURVES, SCHEME_NAMES, SCHEMES, type Scheme, type SignatureUse, SUITES } from './algorithms.js';
 import { type Digest, findDigest } from './digests.js';
@@ -28,10 +30,14 @@ export function readSigned(fields: Fields): Signed {
   return { bytes, algorithm, signature: fields.take(Tag.BitString, 'signature').content.subarray(1) };
 }
 
-/** What was used, if the signature holds under the SubjectPublicKeyInfo; otherwise nothing. */
-export function checkSignature(signed: Signed, publicKey: Buffer): SignatureUse | undefined {
+/** What was used, if the signature holds under this certificate's key; otherwise nothing. */
+export function checkSignature(
+  signed: Signed,
+  { publicKey, notBefore }: { publicKey: Buffer; notBefore: Time },
+): SignatureUse | undefined {
   try {
-    return verifySigned(signed, publicKey);
+    const use = verifySigned(signed, publicKey);
+    return use && { ...use, certifiedSince: notBefore };
   } catch {
     // A key or parameters that OpenSSL cannot read prove as little as a wrong signature.
     return undefined;
@@ -49,6 +55,9 @@ const KEY_TYPES: Partial<Record<Scheme, string[]>> = {
   ecdsa: ['ec'],
 };
 
+/** Reading a key takes longer than checking a signature with it. */
+const keys = new WeakMap<Buffer, KeyObject>();
+
 function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefined {
   const { bytes, signature } = signed;
   const scheme = schemeOf(signed.algorithm);
@@ -58,7 +67,7 @@ function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefin
     const key = splitPublicKey(publicKey);
     return key.oid === SCHEMES[scheme] && mlDsa.verify(signature, bytes, key.bits) ? { scheme } : undefined;
   }
-  const key = createPublicKey({ key: publicKey, format: 'der', type: 'spki' });
+  const key = remember(keys, publicKey, () => createPublicKey({ key: publicKey, format: 'der', type: 'spki' }));
   if (!(KEY_TYPES[scheme] ?? [scheme]).includes(key.asymmetricKeyType ?? '')) return undefined;
   if (scheme === 'ed25519' || scheme === 'ed448') return verify(null, bytes, key, signature) ? { scheme } : undefined;
 

@@ -144,9 +144,6 @@ export function checkSigner(data: SignedData, signer: SignerInfo, certificate: C
   const digest = findDigest(signer.digestOid);
   // The attributes are signed as a SET in their stored order, which some authorities leave unsorted.
   const bytes = frame(Tag.Set, [signer.signedAttrs.content]);
-  const use = checkSignature(
-    { bytes, algorithm: signer.algorithm, signature: signer.signature, digest },
-    certificate.publicKey,
-  );
+  const use = checkSignature({ bytes, algorithm: signer.algorithm, signature: signer.signature, digest }, certificate);
   return use && digest !== use.digest ? { ...use, contentDigest: digest } : use;
 }

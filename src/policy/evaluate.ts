@@ -4,7 +4,7 @@ import type { Time } from '../base/time.js';
 import { CURVES, describeSignature, type SignatureUse, SUITES, suiteOf } from '../pki/algorithms.js';
 import type { Digest } from '../pki/digests.js';
 import { familyOf } from './catalogue.js';
-import { type Evaluation, KEY_SIZE, type Policy, type Usage } from './model.js';
+import { dayNumber, type Evaluation, ISSUED, KEY_SIZE, type Policy, type Usage } from './model.js';
 
 export type Parameters = Record<string, number | undefined>;
 
@@ -21,17 +21,19 @@ export function digestSuitability(policy: Policy, digest: Digest, usage: Usage, 
 
 /** The same for a signature. Every entry that speaks of it must hold: its suite, scheme, family, curve and hashes. */
 export function signatureSuitability(policy: Policy, use: SignatureUse, usage: Usage, from: Time): Suitability {
+  const issued = issuedOn(use.certifiedSince);
   const subject = describeSignature(use);
   const suite = use.scheme === 'unknown' ? undefined : suiteOf(use.scheme, use.digest)?.name;
   const names = listed(policy, [suite, use.scheme, familyOf(use.scheme)]);
-  const entries = names.map((name) => matching(policy, name, parametersOf(use.keySize, use.subgroupSize), usage));
-  if (use.curve && goesByCurve(policy, use.curve, entries)) entries.push(matching(policy, use.curve, {}, usage));
+  const parameters = { ...parametersOf(use.keySize, use.subgroupSize), ...issued };
+  const entries = names.map((name) => matching(policy, name, parameters, usage));
+  if (use.curve && goesByCurve(policy, use.curve, entries)) entries.push(matching(policy, use.curve, issued, usage));
   const until = names.length === 0 ? -Infinity : Math.min(...entries.map((entry) => suitableUntil(entry, from)));
 
   // A listed suite vouches for its own hash, unless that has an entry too.
   const vouched = suite !== undefined && names.includes(suite) && !policy.algorithms.has(use.digest ?? '');
   const hashes = [vouched ? undefined : use.digest, use.contentDigest].flatMap((digest) =>
-    digest ? [digestSuitability(policy, digest, usage, from)] : [],
+    digest ? [{ subject: digest, until: suitableUntil(matching(policy, digest, issued, usage), from) }] : [],
   );
   return leastBy([{ subject, until }, ...hashes], (candidate) => candidate.until) ?? { subject, until };
 }
@@ -39,12 +41,16 @@ export function signatureSuitability(policy: Policy, use: SignatureUse, usage: U
 /** ETSI lists the curves that it accepts and gives ECDSA no size. Others give sizes, and may list curves besides. */
 function goesByCurve(policy: Policy, curve: string, entries: Evaluation[][]): boolean {
   if (policy.algorithms.has(curve)) return true;
-  const sized = entries.flat().some(({ parameters }) => parameters.length > 0);
+  const sized = entries.flat().some(({ parameters }) => parameters.some(({ name }) => name !== ISSUED));
   return !sized && CURVES.some(({ name }) => policy.algorithms.has(name));
 }
 
 export function parametersOf(keySize: number | undefined, subgroupSize = keySize): Parameters {
   return { [KEY_SIZE]: keySize, moduluslength: keySize, plength: keySize, qlength: subgroupSize };
+}
+
+export function issuedOn(time: Time | undefined): Parameters {
+  return time === undefined ? {} : { [ISSUED]: dayNumber(time) };
 }
 
 export type LookUp =

@@ -9,6 +9,13 @@ export type Usage = (typeof USAGES)[number];
 /** The YAML form's one parameter. It stands for the modulus length or the size of the curve. */
 export const KEY_SIZE = 'keysize';
 
+/** The day on which a key's certificate began, as a number such as 20261231. Other verifiers match no such evaluation. */
+export const ISSUED = 'issued';
+
+export function dayNumber(time: Time): number {
+  return Number(day(time).replaceAll('-', ''));
+}
+
 export interface Parameter {
   /** In lower case. */
   name: string;

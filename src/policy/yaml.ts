@@ -8,7 +8,16 @@ import { listOf, scalar, wholeNumber } from '../base/yaml-values.js';
 import { isOid } from '../der/writer.js';
 import { CATALOGUE, findAlgorithm } from './catalogue.js';
 import { DATE, parseEnd } from './dates.js';
-import { type Evaluation, findUsage, KEY_SIZE, type Policy, USAGES } from './model.js';
+import {
+  dayNumber,
+  type Evaluation,
+  findUsage,
+  ISSUED,
+  KEY_SIZE,
+  type Parameter,
+  type Policy,
+  USAGES,
+} from './model.js';
 
 const start = scalar(DATE, (text) => parseTime(text));
 const end = scalar(DATE, parseEnd);
@@ -29,6 +38,7 @@ const terms = {
   maxKeySize: wholeNumber.optional(),
   from: start.optional(),
   until: end.optional(),
+  issuedBy: end.optional(),
   usage: listOf(scalar(`one of ${USAGES.join(', ')}`, findUsage)).optional(),
 };
 type Terms = z.infer<z.ZodObject<typeof terms>>;
@@ -82,7 +92,8 @@ export function parseYamlPolicy(bytes: Buffer): Policy {
   return policy;
 }
 
-function toEvaluation({ minKeySize: min, maxKeySize: max, from, until, usage }: Terms): Evaluation {
-  const parameters = min === undefined && max === undefined ? [] : [{ name: KEY_SIZE, min, max }];
+function toEvaluation({ minKeySize: min, maxKeySize: max, from, until, issuedBy, usage }: Terms): Evaluation {
+  const parameters: Parameter[] = min === undefined && max === undefined ? [] : [{ name: KEY_SIZE, min, max }];
+  if (issuedBy) parameters.push({ name: ISSUED, max: dayNumber(issuedBy.time) });
   return { parameters, start: from, end: until, usages: usage };
 }

@@ -84,7 +84,9 @@ function renewedAt(signer: Signer, time: Time): Signer {
       notAfter: notAfter + shift,
     };
   });
-  return { ...signer, certificates };
+  // A new certificate may no longer fall under a policy's `issuedBy`.
+  const tokenSignature = { ...signer.tokenSignature, certifiedSince: certificates[0]?.notBefore };
+  return { ...signer, certificates, tokenSignature };
 }
 
 function afterRenewal(item: Planned, { now, tracks }: Situation): Position {

@@ -18,7 +18,7 @@ export class Signers {
   /** A trusted path is never given up for an untrusted one, nor a long untrusted one for a shorter. */
   save(signer: Signer, path: CertificatePath): number {
     return this.sql.transaction(() => {
-      const key = JSON.stringify([path.certificates[0].id, signer.tokenSignature]);
+      const key = JSON.stringify([path.certificates[0].id, { ...signer.tokenSignature, certifiedSince: undefined }]);
       const values = {
         facts: JSON.stringify(signer),
         path: JSON.stringify(path.certificates.map(({ bytes }) => this.blobs.put(bytes))),

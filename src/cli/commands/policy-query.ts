@@ -1,21 +1,23 @@
 import { usage } from '../../base/errors.js';
 import { isOid } from '../../der/writer.js';
 import { findAlgorithm } from '../../policy/catalogue.js';
-import { type LookUp, lookUp, parametersOf } from '../../policy/evaluate.js';
+import { issuedOn, type LookUp, lookUp, parametersOf } from '../../policy/evaluate.js';
 import { findUsage, USAGES } from '../../policy/model.js';
 import { loadPolicy } from '../../policy/read.js';
-import { numberOption, pairOption } from '../arguments.js';
+import { numberOption, pairOption, timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, warnAll } from '../output.js';
 
 interface Options extends GlobalOptions {
   keySize?: string;
+  issued?: string;
   parameter?: string[];
   usage?: string;
 }
 
 export function query(options: Options, file: string, identifier: string): number {
   const keySize = options.keySize === undefined ? undefined : numberOption('--key-size', options.keySize);
-  const parameters = parametersOf(keySize);
+  const issued = timeOption('--issued', options.issued, 'start');
+  const parameters = { ...parametersOf(keySize), ...issuedOn(issued) };
   for (const [name, value] of (options.parameter ?? []).map((text) => pairOption('--parameter', text))) {
     parameters[name.toLowerCase()] = numberOption('--parameter', value);
   }
@@ -32,8 +34,11 @@ export function query(options: Options, file: string, identifier: string): numbe
   }
   const algorithm = known ?? identifier;
   const result = lookUp(policy, algorithm, parameters, purpose);
+  const ifOld = lookUp(policy, algorithm, { ...parameters, ...issuedOn(issued ?? 0) }, purpose);
+  const goesByIssue = ifOld.listed !== result.listed || ifOld.until !== result.until;
   printResult(options, { algorithm, ...result }, () => [
     `${algorithm}${keySize ? ` at ${keySize} bits` : ''}: ${describe(result, keySize)}`,
+    ...(goesByIssue ? ['The policy allows more for a key whose certificate is old enough; give --issued DATE.'] : []),
   ]);
   return Exit.Done;
 }
