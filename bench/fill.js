@@ -4,8 +4,8 @@ import { Intake } from '../dist/archive/add/intake.js';
 import { digestObject } from '../dist/archive/add/submit.js';
 import { closeArchive, openArchive } from '../dist/archive/open.js';
 import { loadConfig } from '../dist/config/load.js';
-import { stampPending } from '../dist/renewal/first-stamp.js';
-import { startRun } from '../dist/renewal/run.js';
+import { withReport } from '../dist/renewal/report.js';
+import { stampPending } from '../dist/renewal/stamping/first-stamp.js';
 
 const archive = openArchive(loadConfig(process.argv[2]));
 const { store, config } = archive;
@@ -16,6 +16,6 @@ for (let left = Number(process.argv[3]); left > 0; left -= config.renewal.batch)
   const recordsFor = (_, index) =>
     intake.records([digestObject({ sha256: hashes.subarray(index * 32, index * 32 + 32) })]);
   store.transaction(() => store.records.add(Array.from({ length: count }, recordsFor).flat(), Date.now()));
-  await stampPending(startRun(archive));
+  await stampPending(withReport(archive));
 }
 await closeArchive(archive);

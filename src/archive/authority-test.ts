@@ -6,9 +6,9 @@ import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
 import { describeSignature } from '../pki/algorithms.js';
 import { type Digest, hash } from '../pki/digests.js';
-import { askAuthority } from '../renewal/authority.js';
-import type { Archive } from '../renewal/context.js';
-import { endsRun, startRun } from '../renewal/run.js';
+import type { Archive } from '../renewal/archive.js';
+import { endsWork, withReport } from '../renewal/report.js';
+import { askAuthority } from '../renewal/stamping/authority.js';
 import { Intake } from './add/intake.js';
 
 export interface AuthorityTest {
@@ -33,7 +33,7 @@ export interface AuthorityTest {
 /** Asks for one token over random bytes and checks it like any other. The token is not stored. */
 export async function testAuthority(archive: Archive, authority: AuthorityConfig): Promise<AuthorityTest> {
   const { store, clock, config, inForce } = archive;
-  const run = startRun(archive);
+  const run = withReport(archive);
   const { name } = authority;
   const { warnings } = run.report;
   const digest =
@@ -56,7 +56,7 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
     };
     return { name, ok: true, digest, token: details, warnings };
   } catch (error) {
-    if (endsRun(run, error)) throw error;
+    if (endsWork(run, error)) throw error;
     return { name, ok: false, digest, error: causeOf(error), warnings };
   }
 }

@@ -4,7 +4,7 @@ import { ErsdError, usage } from '../base/errors.js';
 import { isDirectory } from '../base/files.js';
 import { locate } from '../objects/location.js';
 import { sameStat } from '../objects/reader.js';
-import type { Archive } from '../renewal/context.js';
+import type { Archive } from '../renewal/archive.js';
 import type { ProtectedVersion } from '../store/files.js';
 import type { StoredRecord } from '../store/record.js';
 import type { Store } from '../store/store.js';

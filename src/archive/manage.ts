@@ -6,8 +6,8 @@ import { ErsdError, naming, usage } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
 import type { Time } from '../base/time.js';
 import { locate } from '../objects/location.js';
-import { regroup } from '../renewal/blocking.js';
-import type { Archive } from '../renewal/context.js';
+import type { Archive } from '../renewal/archive.js';
+import { regroup } from '../renewal/renewing/blocking.js';
 import type { StoredRecord } from '../store/record.js';
 import { withSeconds } from './find.js';
 

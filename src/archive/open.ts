@@ -6,7 +6,7 @@ import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import { FileReader } from '../objects/file-reader.js';
 import { loadPolicyFile, parsePolicy } from '../policy/read.js';
-import type { Archive, PolicyInForce, Settings } from '../renewal/context.js';
+import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
 

@@ -3,10 +3,10 @@
 import { causeOf, type Notice } from '../base/errors.js';
 import { loadTrust } from '../config/trust.js';
 import { staleness } from '../policy/model.js';
-import { type Archive, adoptPolicy } from '../renewal/context.js';
-import { planOnly } from '../renewal/dry-run.js';
+import { type Archive, adoptPolicy } from '../renewal/archive.js';
+import { planOnly } from '../renewal/deciding/dry-run.js';
 import { renewAll } from '../renewal/renew.js';
-import { endsRun, note, type Report, type Run, startRun } from '../renewal/run.js';
+import { endsWork, note, type Report, type ReportingArchive, withReport } from '../renewal/report.js';
 import type { RenewalKind } from '../store/stamps.js';
 import { protectWatched } from './add/watch.js';
 import { policyInForce } from './open.js';
@@ -27,7 +27,7 @@ export interface PassResult extends Report {
 
 export async function runPass(archive: Archive, { force, dryRun = false }: PassOptions = {}): Promise<PassResult> {
   archive.inForce = policyInForce(archive.config, archive.store);
-  const run = startRun(archive);
+  const run = withReport(archive);
   const { store, clock, inForce, report } = run;
   const { policy, rejected = null } = inForce;
   const stale = staleness(policy, clock.now());
@@ -55,11 +55,11 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
 }
 
 /** Trouble with a trust file or a watch folder must not keep existing evidence from its renewal. */
-async function keepGoing<T>(run: Run, step: () => Promise<T>): Promise<T | undefined> {
+async function keepGoing<T>(run: ReportingArchive, step: () => Promise<T>): Promise<T | undefined> {
   try {
     return await step();
   } catch (error) {
-    if (endsRun(run, error)) throw error;
+    if (endsWork(run, error)) throw error;
     note(run, 'errors', causeOf(error));
     return undefined;
   }

@@ -6,10 +6,10 @@ import { authoritiesFor, digestsFor, tracksOf } from '../config/tracks.js';
 import type { Config } from '../config/types.js';
 import { algorithmsDeadline } from '../evidence/deadline.js';
 import type { Policy } from '../policy/model.js';
-import type { ArchiveView } from '../renewal/context.js';
-import { summarize } from '../renewal/run.js';
-import { survey } from '../renewal/survey.js';
-import { digestsEnd } from '../renewal/unrenewable.js';
+import type { ArchiveView } from '../renewal/archive.js';
+import { planArchive } from '../renewal/deciding/archive-plan.js';
+import { digestsEnd } from '../renewal/deciding/unrenewable.js';
+import { summarize } from '../renewal/report.js';
 import { recordsIn } from '../store/cohorts.js';
 import type { Store } from '../store/store.js';
 
@@ -39,7 +39,7 @@ export function* policyFitness(policy: Policy, config: Config, store: Store | un
 
 /** A warning, if evidence has a gap under the view's policy. */
 export function* gapsUnder(view: ArchiveView): Generator<string> {
-  const lapsed = survey(view).standings.filter(({ lapses }) => lapses.length > 0);
+  const lapsed = planArchive(view).classes.filter(({ lapses }) => lapses.length > 0);
   const reason = summarize(lapsed.flatMap(({ lapses }) => lapses.map((lapse) => lapse.reason)));
   if (lapsed.length > 0) {
     yield `under this policy, the evidence of ${count(recordsIn(lapsed), 'record')} has a gap that no renewal can close: ${reason}`;

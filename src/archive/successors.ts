@@ -2,7 +2,7 @@ import { required } from '../base/errors.js';
 import { type EvidenceRecord, timestampsOf } from '../evidence/model.js';
 import { locate } from '../objects/location.js';
 import { parseToken } from '../pki/token.js';
-import type { Archive } from '../renewal/context.js';
+import type { Archive } from '../renewal/archive.js';
 import type { Assembler } from '../store/assemble.js';
 import type { StoredRecord } from '../store/record.js';
 

@@ -1,7 +1,7 @@
 import { closeArchive, openArchive } from '../archive/open.js';
 import { type Progress, silentLog } from '../base/log.js';
 import { loadConfig } from '../config/load.js';
-import type { Archive } from '../renewal/context.js';
+import type { Archive } from '../renewal/archive.js';
 import { explainSqlError } from '../store/sql.js';
 import { type GlobalOptions, warn } from './output.js';
 import { ProgressBar } from './progress.js';

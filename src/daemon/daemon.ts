@@ -12,7 +12,7 @@ import type { Config } from '../config/types.js';
 import { Access } from '../http/access.js';
 import { type Activity, Metrics } from '../http/metrics.js';
 import { type Served, type Server, startServer } from '../http/server.js';
-import { type Archive, adoptPolicy } from '../renewal/context.js';
+import { type Archive, adoptPolicy } from '../renewal/archive.js';
 import { Passes } from './passes.js';
 import { watchPolicy } from './policy-watch.js';
 import { PublishedStatus } from './published-status.js';

@@ -14,7 +14,7 @@ import { developmentFolder } from '../config/own-files.js';
 import type { DevelopmentAlgorithm } from '../config/types.js';
 import { hashingFor, parseEvidence } from '../evidence/container.js';
 import { type Verification, verifyContainer } from '../evidence/verify.js';
-import { type Renewal, startRun } from '../renewal/run.js';
+import { type Renewal, withReport } from '../renewal/report.js';
 import { Daemon } from './daemon.js';
 
 const FIRST_YEAR = 2008;
@@ -51,7 +51,7 @@ export async function liveThroughTheYears(folder: string, narrator: Narrator): P
   const daemon = new Daemon(loadConfig(config), silentLog, clock);
   const { archive } = daemon;
   try {
-    const { added } = await protect(startRun(archive), { paths: [files] });
+    const { added } = await protect(withReport(archive), { paths: [files] });
     narrator.note(day(clock.now()), `${added} files are protected under SHA-1, by an authority with an rsa-1024 key`);
     const renewals = await passMonthly(daemon, clock, folder, narrator);
 

@@ -2,7 +2,7 @@
 import { type PassResult, runPass } from '../archive/pass.js';
 import { causeOf } from '../base/errors.js';
 import type { Activity } from '../http/metrics.js';
-import type { Archive } from '../renewal/context.js';
+import type { Archive } from '../renewal/archive.js';
 
 const MAX_LOGGED_FILES = 20;
 

@@ -3,7 +3,7 @@ import { auditRecords } from '../archive/audit/audit.js';
 import { inChunks, sumOf } from '../base/collections.js';
 import { causeOf } from '../base/errors.js';
 import { MINUTE, SECOND } from '../base/time.js';
-import type { Archive } from '../renewal/context.js';
+import type { Archive } from '../renewal/archive.js';
 import { type StoredRecord, sizeOf } from '../store/record.js';
 
 /** A slice is as much as the rate allows in this many seconds. */

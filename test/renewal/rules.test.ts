@@ -4,7 +4,7 @@ import { deleteRecord, setKeepUntil } from '../../src/archive/manage.js';
 import { packageFile } from '../../src/base/files.js';
 import { DAY } from '../../src/base/time.js';
 import { readLayout } from '../../src/evidence/asn1/read.js';
-import { forecast } from '../../src/renewal/forecast.js';
+import { forecast } from '../../src/renewal/deciding/forecast.js';
 import { codesOf, development, Lab, shapeOf } from '../support/lab.js';
 import { startPki } from '../support/pki.js';
 

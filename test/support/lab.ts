@@ -19,7 +19,7 @@ import { DAY, SimulatedClock, systemClock } from '../../src/base/time.js';
 import { loadConfig } from '../../src/config/load.js';
 import { verify } from '../../src/index.js';
 import { parseHashes } from '../../src/pki/digests.js';
-import { startRun } from '../../src/renewal/run.js';
+import { withReport } from '../../src/renewal/report.js';
 import { ersd, startDaemon } from './process.js';
 
 export function scratch() {
@@ -103,7 +103,7 @@ export class Lab {
   }
 
   async add(paths, options = {}) {
-    const run = startRun(this.archive);
+    const run = withReport(this.archive);
     const result = await protect(run, { paths, ...options });
     return { ...result, ...run.report, notices: result.warnings };
   }

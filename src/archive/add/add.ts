@@ -1,9 +1,9 @@
 // Where a record begins: files and digests become pending records, which then get their first timestamp.
 
 import type { Hashes } from '../../pki/digests.js';
-import { adoptPolicy } from '../../renewal/context.js';
-import { stampPending } from '../../renewal/first-stamp.js';
-import type { Run } from '../../renewal/run.js';
+import { adoptPolicy } from '../../renewal/archive.js';
+import type { ReportingArchive } from '../../renewal/report.js';
+import { stampPending } from '../../renewal/stamping/first-stamp.js';
 import { addFiles } from './files.js';
 import { findFiles } from './find-files.js';
 import { addGroup } from './group.js';
@@ -20,21 +20,24 @@ export interface AddRequest extends RecordOptions {
 }
 
 /** If no authority answers, the records stay pending and the run's report says why. */
-export async function protect(run: Run, { paths, digests = [], group, ...options }: AddRequest): Promise<AddResult> {
+export async function protect(
+  archive: ReportingArchive,
+  { paths, digests = [], group, ...options }: AddRequest,
+): Promise<AddResult> {
   const result = emptyAddResult();
-  adoptPolicy(run);
+  adoptPolicy(archive);
   if (group) {
-    await addGroup(run, paths, digests, options, result);
+    await addGroup(archive, paths, digests, options, result);
   } else {
     addByContent(
-      run,
+      archive,
       digests.map((hashes) => [digestObject(hashes)]),
       options,
       result,
     );
-    await addFiles(run, findFiles(run, paths, result), options, result);
+    await addFiles(archive, findFiles(archive, paths, result), options, result);
   }
-  warnOfOlderRecords(run, result);
-  if (run.report.errors.length === 0) await stampPending(run);
+  warnOfOlderRecords(archive, result);
+  if (archive.report.errors.length === 0) await stampPending(archive);
   return result;
 }

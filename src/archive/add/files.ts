@@ -7,8 +7,8 @@ import { type Track, tracksOf } from '../../config/tracks.js';
 import { inPages, readAhead } from '../../objects/pipeline.js';
 import { type Hashed, type HashFailure, type Stat, sameStat } from '../../objects/reader.js';
 import { type FoundFile, statOfFound } from '../../objects/walk.js';
-import { stampPending } from '../../renewal/first-stamp.js';
-import type { Run } from '../../renewal/run.js';
+import type { ReportingArchive } from '../../renewal/report.js';
+import { stampPending } from '../../renewal/stamping/first-stamp.js';
 import type { Version } from '../../store/files.js';
 import type { NewRecord } from '../../store/record.js';
 import type { Store } from '../../store/store.js';
@@ -26,13 +26,13 @@ type Read = [FoundFile, Hashed];
 
 /** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest. */
 export async function addFiles(
-  run: Run,
+  archive: ReportingArchive,
   files: Iterable<FoundFile>,
   options: AddOptions,
   result: AddResult,
 ): Promise<void> {
-  const { store, objects, signal } = run;
-  const intake = new Intake(run, options);
+  const { store, objects, signal } = archive;
+  const intake = new Intake(archive, options);
   let found = 0;
   let done = 0;
 
@@ -41,7 +41,7 @@ export async function addFiles(
     const known = knownVersions(store, page, options.watching ?? false);
     const unsure = page.filter((file) => {
       const stat = known.has(file) && statOfFound(file);
-      return !stat || missingTracks(run, known.get(file) ?? UNKNOWN, stat, options).length > 0;
+      return !stat || missingTracks(archive, known.get(file) ?? UNKNOWN, stat, options).length > 0;
     });
     result.unchanged += page.length - unsure.length;
     const jobs = unsure.map((file) => jobFor(file, intake, known.get(file) ?? UNKNOWN));
@@ -50,10 +50,10 @@ export async function addFiles(
 
   const pages = inPages(files, ({ size }) => size);
   for await (const [page, hashed] of readAhead(pages, read)) {
-    if (hashed.length > 0) store.transaction(() => commit(run, intake, hashed, options, result));
+    if (hashed.length > 0) store.transaction(() => commit(archive, intake, hashed, options, result));
     done += page.length;
-    run.progress('Protecting', done, found);
-    if (run.report.errors.length === 0) await stampPending(run, { fullBatchesOnly: true });
+    archive.progress('Protecting', done, found);
+    if (archive.report.errors.length === 0) await stampPending(archive, { fullBatchesOnly: true });
     await setImmediate();
   }
 }
@@ -72,8 +72,8 @@ export function readable(
   });
 }
 
-function commit(run: Run, intake: Intake, read: Read[], options: AddOptions, result: AddResult): void {
-  const { store, clock } = run;
+function commit(archive: ReportingArchive, intake: Intake, read: Read[], options: AddOptions, result: AddResult): void {
+  const { store, clock } = archive;
   // Asked again, since another process may have added the same files while these were read.
   const knownNow = knownVersions(
     store,
@@ -85,7 +85,7 @@ function commit(run: Run, intake: Intake, read: Read[], options: AddOptions, res
   for (const [file, hashed] of read) {
     const known = knownNow.get(file) ?? UNKNOWN;
     const same = refreshTimes(store, file, hashed, known);
-    const tracks = missingTracks(run, known, hashed, options);
+    const tracks = missingTracks(archive, known, hashed, options);
     if (tracks.length === 0 || !isFirst(seen, file.path)) {
       result.unchanged++;
       continue;
@@ -93,12 +93,18 @@ function commit(run: Run, intake: Intake, read: Read[], options: AddOptions, res
     const first =
       tracks[0] === 1 ? known.versions.find((version) => same.includes(version) && version.track === 0) : undefined;
     records.push(...intake.records([incoming(file, hashed, intake, result)], tracks, first?.recordId));
-    countAdded(run, file, known.versions.length, same.length, result);
+    countAdded(archive, file, known.versions.length, same.length, result);
   }
   store.records.add(records, clock.now());
 }
 
-function countAdded({ log }: Run, file: FoundFile, versions: number, alike: number, result: AddResult): void {
+function countAdded(
+  { log }: ReportingArchive,
+  file: FoundFile,
+  versions: number,
+  alike: number,
+  result: AddResult,
+): void {
   result.added++;
   if (versions === 0 && file.hasRecordBeside) result.notImported++;
   if (versions === 0 || alike > 0) return;
@@ -115,7 +121,7 @@ function refreshTimes({ files }: Store, file: FoundFile, hashed: Hashed, { versi
 
 /** The tracks on which this content has no record yet. Asking for a syntax asks for a record in that syntax. */
 function missingTracks(
-  { config }: Run,
+  { config }: ReportingArchive,
   { versions, deleted }: Known,
   file: Stat | Hashed,
   { syntax }: AddOptions,

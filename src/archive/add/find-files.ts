@@ -1,12 +1,12 @@
 import type { Notice } from '../../base/errors.js';
 import { ownFiles } from '../../config/own-files.js';
 import { type FoundFile, walk } from '../../objects/walk.js';
-import type { Run } from '../../renewal/run.js';
+import type { ReportingArchive } from '../../renewal/report.js';
 import { dataPathFor, isOwnName, isRecordName } from '../names.js';
 import type { AddResult } from './result.js';
 
 /** The files at and under `paths`, without ersd's own files and exported records. */
-export function* findFiles({ config }: Run, paths: string[], result: AddResult): Generator<FoundFile> {
+export function* findFiles({ config }: ReportingArchive, paths: string[], result: AddResult): Generator<FoundFile> {
   const own = new Set(ownFiles(config));
   const withRecord = new Set<string | undefined>();
   const skip = (path: string, name: string): boolean => {

@@ -4,7 +4,7 @@ import { zip } from '../../base/collections.js';
 import type { Hashed } from '../../objects/reader.js';
 import type { FoundFile } from '../../objects/walk.js';
 import type { Hashes } from '../../pki/digests.js';
-import type { Run } from '../../renewal/run.js';
+import type { ReportingArchive } from '../../renewal/report.js';
 import { incoming, readable } from './files.js';
 import { findFiles } from './find-files.js';
 import { Intake } from './intake.js';
@@ -14,22 +14,22 @@ import { addByContent, digestObject } from './submit.js';
 import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
 
 export async function addGroup(
-  run: Run,
+  archive: ReportingArchive,
   paths: string[],
   digests: Hashes[],
   options: RecordOptions,
   result: AddResult,
 ): Promise<void> {
-  const { store, clock } = run;
-  const intake = new Intake(run, options);
+  const { store, clock } = archive;
+  const intake = new Intake(archive, options);
   const files = new Map<string, FoundFile>();
-  for (const file of findFiles(run, paths, result)) checkGroupSize(files.set(file.path, file).size);
+  for (const file of findFiles(archive, paths, result)) checkGroupSize(files.set(file.path, file).size);
   const known = knownVersions(store, [...files.values()], false);
   const given = digests.flatMap((hashes) => Object.keys(hashes) as (keyof Hashes)[]);
   const jobs = [...files.values()].map((file) => jobFor(file, intake, known.get(file) ?? UNKNOWN));
-  const results = await run.objects.hash(
+  const results = await archive.objects.hash(
     jobs.map((job) => ({ ...job, digests: [...new Set([...job.digests, ...given])] })),
-    run.signal,
+    archive.signal,
   );
   const members = readable(zip([...files.values()], results), options, result).map(([file, hashed]) => ({
     file,
@@ -43,8 +43,8 @@ export async function addGroup(
     ...digests.map(digestObject),
   ];
   if (digests.length > 0) {
-    addByContent(run, [objects], options, result);
-  } else if (hasRecord(run, members, options)) {
+    addByContent(archive, [objects], options, result);
+  } else if (hasRecord(archive, members, options)) {
     result.unchanged++;
   } else {
     store.transaction(() => store.records.add(intake.records(objects), clock.now()));
@@ -53,7 +53,11 @@ export async function addGroup(
 }
 
 /** Whether one record already covers just these files, as they are now. */
-function hasRecord({ store }: Run, members: { hashed: Hashed; known: Known }[], { syntax }: RecordOptions): boolean {
+function hasRecord(
+  { store }: ReportingArchive,
+  members: { hashed: Hashed; known: Known }[],
+  { syntax }: RecordOptions,
+): boolean {
   const recordIds = members.map(({ hashed, known }) =>
     known.versions
       .filter((version) => (!syntax || version.syntax === syntax) && isVersion(version, hashed))

@@ -1,5 +1,5 @@
 import type { Notice } from '../../base/errors.js';
-import { note, type Run } from '../../renewal/run.js';
+import { note, type ReportingArchive } from '../../renewal/report.js';
 
 export interface AddResult {
   /** Files, groups or digests that got a record. With redundancy each has two. */
@@ -19,10 +19,10 @@ export function emptyAddResult(): AddResult {
   return { added: 0, unchanged: 0, changed: 0, notImported: 0, failed: [], skipped: [], warnings: [] };
 }
 
-export function warnOfOlderRecords(run: Run, { notImported }: AddResult): void {
+export function warnOfOlderRecords(archive: ReportingArchive, { notImported }: AddResult): void {
   if (notImported === 0) return;
   note(
-    run,
+    archive,
     'warnings',
     `an older record lies beside ${notImported} of the new files, and is not renewed until "ersd import DIR" takes it over`,
   );

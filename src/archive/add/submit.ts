@@ -3,7 +3,7 @@
 import { remember } from '../../base/collections.js';
 import { ErsdError, required } from '../../base/errors.js';
 import { type Digest, fingerprint, formatHash, type Hashes } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import type { NewRecord } from '../../store/record.js';
 import type { SubmissionRow } from '../../store/submissions.js';
 import { type IncomingObject, Intake } from './intake.js';

@@ -4,7 +4,7 @@ import { statOrNothing } from '../../base/files.js';
 import { systemClock } from '../../base/time.js';
 import { sameStat, statOf } from '../../objects/reader.js';
 import { type FoundFile, statOfFound } from '../../objects/walk.js';
-import { note, type Run } from '../../renewal/run.js';
+import { note, type ReportingArchive } from '../../renewal/report.js';
 import { addFiles } from './files.js';
 import { findFiles } from './find-files.js';
 import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
@@ -13,8 +13,8 @@ import { isVersion, knownVersions } from './versions.js';
 /** A pass waits this long at most for fresh files to settle. With a longer setting they are left for a later pass. */
 const LONGEST_WAIT = 60_000;
 
-export async function protectWatched(run: Run): Promise<AddResult> {
-  const { watch, watchSettle } = run.config;
+export async function protectWatched(archive: ReportingArchive): Promise<AddResult> {
+  const { watch, watchSettle } = archive.config;
   const result = emptyAddResult();
   if (watch.length === 0) return result;
 
@@ -23,32 +23,32 @@ export async function protectWatched(run: Run): Promise<AddResult> {
   const timeToSettle = (file: FoundFile): number =>
     Math.min((statOfFound(file)?.ctime ?? 0) / 1000 + watchSettle - systemClock.now(), watchSettle);
   function* settled(): Generator<FoundFile> {
-    for (const file of findFiles(run, watch, result)) {
+    for (const file of findFiles(archive, watch, result)) {
       if (timeToSettle(file) <= 0) yield file;
       else fresh.push(file);
     }
   }
-  await addFiles(run, settled(), { watching: true }, result);
+  await addFiles(archive, settled(), { watching: true }, result);
 
-  const known = knownVersions(run.store, fresh, false);
+  const known = knownVersions(archive.store, fresh, false);
   const unseen = fresh.filter(
     (file) => !known.get(file)?.versions.some((version) => file.stat && isVersion(version, file.stat)),
   );
   if (unseen.length > 0 && watchSettle <= LONGEST_WAIT) {
     await systemClock.sleep(
       unseen.reduce((longest, file) => Math.max(longest, timeToSettle(file)), 0),
-      run.signal,
+      archive.signal,
     );
     const isQuiet = (file: FoundFile): boolean => {
       const stats = statOrNothing(file.path);
       return stats !== undefined && file.stat !== undefined && sameStat(file.stat, statOf(stats));
     };
-    await addFiles(run, unseen.filter(isQuiet), { watching: true }, result);
+    await addFiles(archive, unseen.filter(isQuiet), { watching: true }, result);
   }
-  warnOfOlderRecords(run, result);
+  warnOfOlderRecords(archive, result);
   if (result.changed > 0) {
-    note(run, 'warnings', `${result.changed} of the watched files changed and got a further record`);
+    note(archive, 'warnings', `${result.changed} of the watched files changed and got a further record`);
   }
-  for (const { path, message } of result.warnings) run.log.warn({ path }, message);
+  for (const { path, message } of result.warnings) archive.log.warn({ path }, message);
   return result;
 }

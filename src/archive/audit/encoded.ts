@@ -4,7 +4,7 @@ import { zip } from '../../base/collections.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { checkIntegrity } from '../../evidence/integrity.js';
 import type { Hashes } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { damaged } from '../../store/damage.js';
 import type { StoredRecord } from '../../store/record.js';

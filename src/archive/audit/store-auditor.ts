@@ -7,7 +7,7 @@ import { buildTree, leafOf, nodeCount, rootOf } from '../../evidence/hash-tree.j
 import type { Syntax } from '../../evidence/model.js';
 import { DIGESTS, type Hashes, hash } from '../../pki/digests.js';
 import { checkToken, parseToken } from '../../pki/token.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import { Assembler } from '../../store/assemble.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { damaged, found } from '../../store/damage.js';

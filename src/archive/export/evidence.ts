@@ -3,7 +3,7 @@
 import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Syntax } from '../../evidence/model.js';
 import { policyAsXml } from '../../policy/write.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import { Assembler } from '../../store/assemble.js';
 import type { StoredRecord } from '../../store/record.js';
 import { checkEncoded } from '../audit/encoded.js';

@@ -13,7 +13,7 @@ import { ENCODINGS } from '../../evidence/encodings.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
 import { formatHash } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import type { Assembler } from '../../store/assemble.js';
 import { type Cohort, recordsIn } from '../../store/cohorts.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';

@@ -5,7 +5,7 @@ import { parseEvidence } from '../../evidence/container.js';
 import { isCmsReading } from '../../evidence/data-object.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { hash } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';
 

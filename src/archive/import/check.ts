@@ -18,7 +18,7 @@ import { locate } from '../../objects/location.js';
 import { type Hashed, type HashFailure, type Stat, statOf } from '../../objects/reader.js';
 import { parseHashes } from '../../pki/digests.js';
 import type { TokenSignature } from '../../pki/token.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import { type NewObject, NO_STAT } from '../../store/record.js';
 import { givenDigests, givenFiles } from '../given-data.js';
 import type { Source } from './sources.js';

@@ -8,7 +8,7 @@ import { ENCODINGS } from '../../evidence/encodings.js';
 import { pathOf } from '../../objects/location.js';
 import { fingerprint } from '../../pki/digests.js';
 import type { Token } from '../../pki/token.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import { Assembler } from '../../store/assemble.js';
 import { NO_HISTORY } from '../../store/cohorts.js';
 import { pathsOf } from '../../store/record.js';

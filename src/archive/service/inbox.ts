@@ -3,9 +3,9 @@
 import { causeOf } from '../../base/errors.js';
 import { MINUTE, type Time } from '../../base/time.js';
 import type { ApiConfig } from '../../config/types.js';
-import type { Archive } from '../../renewal/context.js';
-import { stampPending } from '../../renewal/first-stamp.js';
-import { startRun } from '../../renewal/run.js';
+import type { Archive } from '../../renewal/archive.js';
+import { withReport } from '../../renewal/report.js';
+import { stampPending } from '../../renewal/stamping/first-stamp.js';
 import { type Submission, type Submitted, submitAll } from '../add/submit.js';
 
 interface Waiting {
@@ -76,7 +76,7 @@ export class Inbox {
     clearTimeout(this.timer);
     this.timer = undefined;
     this.unstamped = 0;
-    const run = startRun(this.archive);
+    const run = withReport(this.archive);
     this.stamping = stampPending(run)
       .catch((error: unknown) => void run.report.errors.push(causeOf(error)))
       .then(() => {

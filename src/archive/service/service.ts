@@ -7,7 +7,7 @@ import type { Verification } from '../../evidence/verify.js';
 import { locate } from '../../objects/location.js';
 import type { Hashing } from '../../objects/reader.js';
 import { type Digest, formatHash, type Hashes } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';
 import { type IncomingObject, Intake } from '../add/intake.js';
 import { checkGroupSize, type RecordOptions } from '../add/options.js';

@@ -7,7 +7,7 @@ import { pipeline } from 'node:stream/promises';
 import { codeOf, concerning, ErsdError } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import type { Hashed, Hashing } from '../../objects/reader.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 
 export type Content = Buffer | AsyncIterable<Buffer>;
 

@@ -1,7 +1,7 @@
 import { hashingFor, parseEvidence } from '../../evidence/container.js';
 import type { DataObject } from '../../evidence/data-object.js';
 import { type Problem, type Verification, verifyContainer } from '../../evidence/verify.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import { Assembler } from '../../store/assemble.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
 import { assembleEvidence } from '../export/evidence.js';

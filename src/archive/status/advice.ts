@@ -1,6 +1,6 @@
 import { count } from '../../base/text.js';
-import type { Archive } from '../../renewal/context.js';
-import { describeUnrenewable, type Unrenewable } from '../../renewal/unrenewable.js';
+import type { Archive } from '../../renewal/archive.js';
+import { describeUnrenewable, type Unrenewable } from '../../renewal/deciding/unrenewable.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { Status } from './model.js';
 
@@ -50,7 +50,7 @@ function* aboutRecords(
   unrenewable: Unrenewable[],
 ): Generator<string> {
   const records = (amount: number): string => count(amount, 'record');
-  const renewable = overdue - recordsIn(unrenewable.filter((standing) => standing.overdue));
+  const renewable = overdue - recordsIn(unrenewable.filter((planned) => planned.overdue));
   if (pending > 0) yield `${records(pending)} without a timestamp yet. The next pass, or "ersd renew", asks for one.`;
   if (unrenewable.length > 0) yield sentence(describeUnrenewable(unrenewable));
   if (renewable > 0) yield `${records(renewable)} due for renewal. Run "ersd renew".`;

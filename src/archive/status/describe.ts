@@ -6,8 +6,8 @@ import type { Reading } from '../../evidence/data-object.js';
 import type { Syntax } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
 import type { Digest } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/context.js';
-import { type Standing, survey } from '../../renewal/survey.js';
+import type { Archive } from '../../renewal/archive.js';
+import { type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';
 import type { Stamp } from '../../store/stamps.js';
@@ -51,33 +51,33 @@ export interface TimestampDetails {
 
 /** Describes many records at the cost of planning each of their cohorts once. */
 export class Describer {
-  private readonly cohorts = new Map<number, { cohort: Cohort; standing: Standing | undefined }>();
+  private readonly cohorts = new Map<number, { cohort: Cohort; planned: PlannedClass | undefined }>();
 
   constructor(private readonly archive: Archive) {}
 
   summary(record: StoredRecord): RecordSummary {
-    const { cohort, standing } = this.cohortOf(record);
+    const { cohort, planned } = this.cohortOf(record);
     const block = cohort.blocked ? this.archive.store.blocks.get(record.id) : undefined;
     return {
       id: String(record.id),
       paths: pathsOf(record),
       syntax: cohort.syntax,
-      state: standing || cohort.strandId === null ? statesOf(standing)[0] : 'blocked',
+      state: planned || cohort.strandId === null ? statesOf(planned)[0] : 'blocked',
       digest: cohort.digest,
-      validUntil: isoOrNull(standing?.deadline.time),
+      validUntil: isoOrNull(planned?.deadline.time),
       addedAt: iso(record.addedAt),
-      existedAt: isoOrNull(standing?.history.stamps[0]?.[0]?.genTime),
+      existedAt: isoOrNull(planned?.history.stamps[0]?.[0]?.genTime),
       keepUntil: isoOrNull(cohort.keepUntil),
       secondOf: record.firstId === null ? null : String(record.firstId),
       blocked: block ? { code: block.code, message: block.message } : null,
       lapses:
-        standing?.lapses.map(({ from, until, reason }) => ({ from: iso(from), until: isoOrNull(until), reason })) ?? [],
+        planned?.lapses.map(({ from, until, reason }) => ({ from: iso(from), until: isoOrNull(until), reason })) ?? [],
     };
   }
 
   details(record: StoredRecord): RecordDetails {
     const { store } = this.archive;
-    const { standing } = this.cohortOf(record);
+    const { planned } = this.cohortOf(record);
     const timestamp = ({ genTime, kind, signerId, authority, reason, policyId }: Stamp): TimestampDetails => {
       const policy = policyId === null ? undefined : store.policies.get(policyId);
       return {
@@ -95,7 +95,7 @@ export class Describer {
     ];
     return {
       ...this.summary(record),
-      deadline: standing?.revoked ?? standing?.deadline.reason ?? null,
+      deadline: planned?.revoked ?? planned?.deadline.reason ?? null,
       objects: record.objects.map(({ path = null, size, reading, hash }) => ({
         path,
         size: path ? size : null,
@@ -103,7 +103,7 @@ export class Describer {
         hash: hash.toString('hex'),
       })),
       chains:
-        standing?.history.stamps.flatMap((stamps) =>
+        planned?.history.stamps.flatMap((stamps) =>
           stamps[0] ? [{ digest: stamps[0].digest, timestamps: stamps.map(timestamp) }] : [],
         ) ?? [],
       related: [...new Set(related)].filter((id) => id !== record.id).map(String),
@@ -111,12 +111,12 @@ export class Describer {
     };
   }
 
-  private cohortOf({ cohortId }: StoredRecord): { cohort: Cohort; standing?: Standing } {
+  private cohortOf({ cohortId }: StoredRecord): { cohort: Cohort; planned?: PlannedClass } {
     return remember(this.cohorts, cohortId, () => {
       const cohort = this.archive.store.cohorts.get(cohortId);
       return {
         cohort,
-        standing: cohort.strandId === null ? undefined : survey(this.archive, { cohorts: [cohort] }).standings[0],
+        planned: cohort.strandId === null ? undefined : planArchive(this.archive, { cohorts: [cohort] }).classes[0],
       };
     });
   }

@@ -1,5 +1,5 @@
 // What `status --json` prints. The metrics and the status page are made from the same.
-import type { Renewal } from '../../renewal/run.js';
+import type { Renewal } from '../../renewal/report.js';
 import type { RenewalKind } from '../../store/stamps.js';
 import type { RecordState } from './states.js';
 

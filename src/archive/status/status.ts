@@ -7,11 +7,11 @@ import { describeSignature } from '../../pki/algorithms.js';
 import { isCompromise, type Revocation } from '../../pki/revocation.js';
 import { digestSuitability, signatureSuitability } from '../../policy/evaluate.js';
 import { staleness } from '../../policy/model.js';
-import type { Archive } from '../../renewal/context.js';
-import { offeredDeadline, type Situation } from '../../renewal/plan.js';
-import type { Renewal } from '../../renewal/run.js';
-import { type Standing, survey } from '../../renewal/survey.js';
-import { unrenewableAmong } from '../../renewal/unrenewable.js';
+import type { Archive } from '../../renewal/archive.js';
+import { type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
+import { offeredDeadline, type PlanInputs } from '../../renewal/deciding/plan.js';
+import { unrenewableAmong } from '../../renewal/deciding/unrenewable.js';
+import type { Renewal } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
 import { warningsFor } from './advice.js';
@@ -21,15 +21,15 @@ import { countStates } from './states.js';
 export function archiveStatus(archive: Archive): Status {
   const { store, config, inForce } = archive;
   const authorities = config.tsa;
-  const surveyed = survey(archive);
-  const { situation, pending, standings } = surveyed;
-  const live = standings.filter(({ retired }) => !retired);
+  const surveyed = planArchive(archive);
+  const { inputs, pending, classes } = surveyed;
+  const live = classes.filter(({ retired }) => !retired);
   const states = countStates(surveyed, 'first');
   const { due, blocked, lapsed } = countStates(surveyed, 'all');
   const expiring = live.filter(({ deadline, cohort }) => deadline.time < (cohort.keepUntil ?? Infinity));
   const earliest = leastBy(expiring, ({ deadline }) => deadline.time)?.deadline;
   const { policy, rejected = null } = inForce;
-  const unrenewable = unrenewableAmong(archive, live, situation);
+  const unrenewable = unrenewableAmong(archive, live, inputs);
 
   const status: Omit<Status, 'warnings'> = {
     records: sumOf(Object.values(states), (records) => records),
@@ -51,11 +51,11 @@ export function archiveStatus(archive: Archive): Status {
       timestamp: store.state.get('renewed:timestamp') ?? 0,
       'hash-tree': store.state.get('renewed:hash-tree') ?? 0,
     },
-    development: authorities.some(({ development }) => development) || usesDevelopmentStamps(archive, standings),
+    development: authorities.some(({ development }) => development) || usesDevelopmentStamps(archive, classes),
     policy: {
       name: policy.name,
       nextUpdate: isoOrNull(policy.nextUpdate),
-      stale: staleness(policy, situation.now) !== undefined,
+      stale: staleness(policy, inputs.now) !== undefined,
       rejected,
       // Those about a published policy are its publisher's business.
       warnings: policy.form === 'yaml' ? policy.warnings : [],
@@ -65,13 +65,13 @@ export function archiveStatus(archive: Archive): Status {
       schedule: config.renewal.schedule,
       failures: store.state.get('watchFailures') ?? 0,
     },
-    authorities: authorities.map((authority) => authorityStatus(archive, authority, situation)),
-    revocation: revocationStatus(archive, live, situation),
+    authorities: authorities.map((authority) => authorityStatus(archive, authority, inputs)),
+    revocation: revocationStatus(archive, live, inputs),
     audit: {
       failures: store.auditFailures.count(),
       lastFinished: isoOrNull(store.state.get('audit')?.finishedAt),
     },
-    algorithms: algorithmsIn(live, situation),
+    algorithms: algorithmsIn(live, inputs),
     deadlines: [...groupBy(expiring, ({ deadline }) => new Date(deadline.time).getUTCFullYear())]
       .map(([year, group]) => ({ year, records: recordsIn(group) }))
       .sort((a, b) => a.year - b.year),
@@ -91,24 +91,28 @@ function renewalOf({ kind, digest, records, reason, genTime, authority }: Stamp)
   };
 }
 
-function usesDevelopmentStamps({ store }: Archive, standings: Standing[]): boolean {
-  const signerIds = new Set(standings.flatMap(({ history }) => history.stamps.flat().map(({ signerId }) => signerId)));
+function usesDevelopmentStamps({ store }: Archive, classes: PlannedClass[]): boolean {
+  const signerIds = new Set(classes.flatMap(({ history }) => history.stamps.flat().map(({ signerId }) => signerId)));
   return [...signerIds].some((id) => store.signers.get(id).development);
 }
 
 function authorityStatus(
   { store }: Archive,
   { name, development }: AuthorityConfig,
-  situation: Situation,
+  inputs: PlanInputs,
 ): AuthorityStatus {
   const { requests, failures, error } = store.authorities.get(name);
   const signer = store.lastSignerOf(name);
   const certificateExpiry = isoOrNull(signer && Math.min(...signer.certificates.map(({ notAfter }) => notAfter)));
-  const offersUntil = isoOrNull(signer && Math.max(offeredDeadline(signer, situation), situation.now));
+  const offersUntil = isoOrNull(signer && Math.max(offeredDeadline(signer, inputs), inputs.now));
   return { name, development, signer: signer?.name ?? null, certificateExpiry, offersUntil, requests, failures, error };
 }
 
-function revocationStatus({ store }: Archive, live: Standing[], { revocations, now }: Situation): Status['revocation'] {
+function revocationStatus(
+  { store }: Archive,
+  live: PlannedClass[],
+  { revocations, now }: PlanInputs,
+): Status['revocation'] {
   const certificates = new Map(
     [...new Set(live.map(({ signer }) => signer))].flatMap((signer) =>
       signer.certificates.map((entry) => [entry.id, entry]),
@@ -126,8 +130,8 @@ function countRevoked(revoked: Revocation[]): RevokedCounts {
   return { compromised, retired: revoked.length - compromised };
 }
 
-function algorithmsIn(live: Standing[], { policy, now }: Situation): Status['algorithms'] {
-  const row = (name: string, group: Standing[], until: Time): Status['algorithms'][number] => ({
+function algorithmsIn(live: PlannedClass[], { policy, now }: PlanInputs): Status['algorithms'] {
+  const row = (name: string, group: PlannedClass[], until: Time): Status['algorithms'][number] => ({
     name,
     records: recordsIn(group),
     until: isoOrNull(until),

@@ -7,7 +7,7 @@ import { loadFile } from '../../base/files.js';
 import { count } from '../../base/text.js';
 import type { Syntax } from '../../evidence/model.js';
 import { parseHashes } from '../../pki/digests.js';
-import { startRun } from '../../renewal/run.js';
+import { withReport } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
 import { Exit, type GlobalOptions, nonZero, printResult, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
@@ -26,7 +26,7 @@ export async function add(options: Options, paths: string[]): Promise<number> {
   if (paths.length + digests.length === 0) throw usage('give files or folders to protect, or --digest');
   const request = { ...recordOptionsOf(options), paths, digests, group: options.group };
   const { result, errors, warnings, pending, tsaRequests } = await withArchive(options, async (archive) => {
-    const run = startRun(archive);
+    const run = withReport(archive);
     const result = await protect(run, request);
     run.report.warnings.push(...leftoversOfTrial(archive));
     return { ...run.report, result, pending: recordsIn(archive.store.cohorts.pending()) };

@@ -7,7 +7,7 @@ import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
-import type { Archive } from '../../renewal/context.js';
+import type { Archive } from '../../renewal/archive.js';
 import { Exit, type GlobalOptions, printResult, warn, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 

@@ -3,7 +3,7 @@ import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
 import { YEAR } from '../../base/time.js';
 import { loadPolicyFile } from '../../policy/read.js';
-import { type Forecast, forecast } from '../../renewal/forecast.js';
+import { type Forecast, forecast } from '../../renewal/deciding/forecast.js';
 import { timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, table, warnAll } from '../output.js';
 import { withArchive } from '../with-archive.js';

@@ -1,6 +1,6 @@
-import type { Time } from '../base/time.js';
-import type { Deadline } from '../evidence/deadline.js';
-import type { Stamp } from '../store/stamps.js';
+import type { Time } from '../../base/time.js';
+import type { Deadline } from '../../evidence/deadline.js';
+import type { Stamp } from '../../store/stamps.js';
 
 /** A time in which evidence was unsound. */
 export interface Lapse {

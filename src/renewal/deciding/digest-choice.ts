@@ -1,9 +1,9 @@
 // Which digest a new tree takes.
-import { leastBy } from '../base/collections.js';
-import type { Time } from '../base/time.js';
-import { hashDeadline } from '../evidence/deadline.js';
-import type { Digest } from '../pki/digests.js';
-import type { Policy } from '../policy/model.js';
+import { leastBy } from '../../base/collections.js';
+import type { Time } from '../../base/time.js';
+import { hashDeadline } from '../../evidence/deadline.js';
+import type { Digest } from '../../pki/digests.js';
+import type { Policy } from '../../policy/model.js';
 
 interface Rules {
   now: Time;

@@ -1,11 +1,11 @@
 // A forced renewal is written down before it starts, so that one that is cut short goes on where it stopped and
 // does nothing twice.
 
-import type { RenewalKind } from '../store/stamps.js';
-import type { Force } from '../store/state.js';
-import type { Store } from '../store/store.js';
-import type { Decision, Position } from './plan.js';
-import type { Survey } from './survey.js';
+import type { RenewalKind } from '../../store/stamps.js';
+import type { Force } from '../../store/state.js';
+import type { Store } from '../../store/store.js';
+import type { ArchivePlan } from './archive-plan.js';
+import type { Decision, LastTimestamp } from './plan.js';
 
 /** What a pass is to force: what is asked for now or, if that is the same or nothing, what an earlier pass left. */
 export function forceFor({ state, stamps }: Store, kind: RenewalKind | undefined): { force?: Force; isNew: boolean } {
@@ -15,10 +15,10 @@ export function forceFor({ state, stamps }: Store, kind: RenewalKind | undefined
 }
 
 /** Blocked records remember by themselves that they were forced. */
-export function isCarriedOut({ standings }: Survey, force: Force): boolean {
-  const isLeft = ({ cohort, hashTree, timestamp, strandId }: Position & Decision): boolean =>
+export function isCarriedOut({ classes }: ArchivePlan, force: Force): boolean {
+  const isLeft = ({ cohort, hashTree, timestamp, strandId }: LastTimestamp & Decision): boolean =>
     force.kind === 'hash-tree'
       ? hashTree?.forced === true && !cohort.blocked
       : timestamp !== undefined && strandId <= force.lastStrandId;
-  return !standings.some(isLeft);
+  return !classes.some(isLeft);
 }

@@ -1,13 +1,13 @@
 // Gives pending records their first timestamp, a batch at a time.
 
-import { groupBy, remember } from '../base/collections.js';
-import { ENCODINGS } from '../evidence/encodings.js';
-import { leafOf } from '../evidence/hash-tree.js';
-import { type Cohort, recordsIn } from '../store/cohorts.js';
-import { appendLeaf } from '../store/leaves.js';
-import type { RecordHashes } from '../store/record-rows.js';
-import type { Move } from '../store/records.js';
-import type { Run } from './run.js';
+import { groupBy, remember } from '../../base/collections.js';
+import { ENCODINGS } from '../../evidence/encodings.js';
+import { leafOf } from '../../evidence/hash-tree.js';
+import { type Cohort, recordsIn } from '../../store/cohorts.js';
+import { appendLeaf } from '../../store/leaves.js';
+import type { RecordHashes } from '../../store/record-rows.js';
+import type { Move } from '../../store/records.js';
+import type { ReportingArchive } from '../report.js';
 import { saveStamp, stampTree } from './stamp.js';
 
 interface Pending extends RecordHashes {
@@ -15,21 +15,24 @@ interface Pending extends RecordHashes {
 }
 
 /** With `fullBatchesOnly`, a remainder waits for more records to share its timestamp. */
-export async function stampPending(run: Run, options: { fullBatchesOnly?: boolean } = {}): Promise<void> {
-  const { store, config, signal } = run;
+export async function stampPending(
+  archive: ReportingArchive,
+  options: { fullBatchesOnly?: boolean } = {},
+): Promise<void> {
+  const { store, config, signal } = archive;
   const least = options.fullBatchesOnly ? config.renewal.batch : 1;
   const stampAll = async (): Promise<void> => {
     for (const cohorts of groupBy(store.cohorts.pending(), ({ track, digest }) => `${track} ${digest}`).values()) {
       // Records that arrive meanwhile are left for the next call, or a steady stream would buy a stamp apiece.
       for (let left = recordsIn(cohorts); left >= least; left -= config.renewal.batch) {
-        if (!(await stampBatch(run, nextBatch(run, cohorts)))) break;
+        if (!(await stampBatch(archive, nextBatch(archive, cohorts)))) break;
       }
     }
   };
   if (recordsIn(store.cohorts.pending()) >= least) await store.exclusively('stamping', stampAll, { signal });
 }
 
-function nextBatch({ store, config }: Run, cohorts: Cohort[]): Pending[] {
+function nextBatch({ store, config }: ReportingArchive, cohorts: Cohort[]): Pending[] {
   const batch: Pending[] = [];
   for (const cohort of cohorts) {
     for (const { id, size, hashes } of store.records.hashesIn(cohort.id, config.renewal.batch - batch.length)) {
@@ -39,18 +42,18 @@ function nextBatch({ store, config }: Run, cohorts: Cohort[]): Pending[] {
   return batch;
 }
 
-async function stampBatch(run: Run, batch: Pending[]): Promise<boolean> {
-  const { store, log, report } = run;
+async function stampBatch(archive: ReportingArchive, batch: Pending[]): Promise<boolean> {
+  const { store, log, report } = archive;
   if (!batch[0]) return false;
   const { track, digest } = batch[0].cohort;
-  const stamped = await stampTree(run, {
+  const stamped = await stampTree(archive, {
     track,
     digest,
     leaves: Buffer.concat(batch.map(({ hashes }) => leafOf(digest, hashes))),
   });
   if (!stamped) return false;
   const { length: records } = store.transaction(() => {
-    const strandFor = saveStamp(run, stamped, { kind: 'initial', records: batch.length, reason: null });
+    const strandFor = saveStamp(archive, stamped, { kind: 'initial', records: batch.length, reason: null });
     const targets = new Map<Cohort, number>();
     const moves = batch.map(({ id, cohort, size, hashes }, leaf): Move => {
       const to = remember(targets, cohort, () =>

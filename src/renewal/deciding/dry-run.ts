@@ -1,34 +1,34 @@
-import { groupBy, sumOf } from '../base/collections.js';
-import { recordsIn } from '../store/cohorts.js';
-import type { RenewalKind } from '../store/stamps.js';
+import { groupBy, sumOf } from '../../base/collections.js';
+import { recordsIn } from '../../store/cohorts.js';
+import type { RenewalKind } from '../../store/stamps.js';
+import { addRenewal, type Renewal, type ReportingArchive, summarize } from '../report.js';
+import { planArchive } from './archive-plan.js';
 import { forceFor } from './force.js';
-import { type Decision, expectedRenewal, type Position } from './plan.js';
+import { type Decision, expectedRenewal, type LastTimestamp } from './plan.js';
 import { reportRemainder } from './remainder.js';
-import { addRenewal, type Renewal, type Run, summarize } from './run.js';
-import { survey } from './survey.js';
 
 /** What a pass would do, by the same plan. It asks no authority and reads no data. */
-export function planOnly(run: Run, forced?: RenewalKind): void {
-  const { store, config, report } = run;
-  const state = survey(run, forceFor(store, forced));
-  const { pending, standings } = state;
-  reportRemainder(run, state);
+export function planOnly(archive: ReportingArchive, forced?: RenewalKind): void {
+  const { store, config, report } = archive;
+  const state = planArchive(archive, forceFor(store, forced));
+  const { pending, classes } = state;
+  reportRemainder(archive, state);
   for (const cohorts of groupBy(pending, ({ track, digest }) => `${track} ${digest}`).values()) {
     const records = recordsIn(cohorts);
     report.stamped += records;
     report.tsaRequests += Math.ceil(records / config.renewal.batch);
   }
-  for (const { renewal, timestamps } of expectedWork(standings, config.renewal.batch)) {
-    addRenewal(run, renewal);
+  for (const { renewal, timestamps } of expectedWork(classes, config.renewal.batch)) {
+    addRenewal(archive, renewal);
     report.tsaRequests += timestamps;
   }
-  report.blocked = sumOf(standings, (standing) =>
-    standing.hashTree && expectedRenewal(standing) !== 'hash-tree' ? standing.cohort.records : 0,
+  report.blocked = sumOf(classes, (planned) =>
+    planned.hashTree && expectedRenewal(planned) !== 'hash-tree' ? planned.cohort.records : 0,
   );
 }
 
 /** Groups decisions as the renewals will, and says what each group will cost. */
-export function expectedWork<D extends Position & Decision>(
+export function expectedWork<D extends LastTimestamp & Decision>(
   decisions: D[],
   batch: number,
 ): { renewal: Renewal; timestamps: number; bytes: number; members: D[] }[] {

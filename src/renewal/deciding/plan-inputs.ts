@@ -1,16 +1,16 @@
 // What the planner must know beside the stamps: the time, the policy, and what each authority offers.
 
-import { DAY } from '../base/time.js';
-import { authoritiesFor, digestsFor, type Track } from '../config/tracks.js';
-import type { AuthorityConfig } from '../config/types.js';
-import { fingerprint } from '../pki/digests.js';
-import type { Signer } from '../pki/signer.js';
-import type { ArchiveView } from './context.js';
-import type { Offer, Situation } from './plan.js';
+import { DAY } from '../../base/time.js';
+import { authoritiesFor, digestsFor, type Track } from '../../config/tracks.js';
+import type { AuthorityConfig } from '../../config/types.js';
+import { fingerprint } from '../../pki/digests.js';
+import type { Signer } from '../../pki/signer.js';
+import type { ArchiveView } from '../archive.js';
+import type { Offer, PlanInputs } from './plan.js';
 
-export function situationOf(archive: ArchiveView): Situation {
+export function planInputsOf(archive: ArchiveView): PlanInputs {
   const { config, store, clock, inForce } = archive;
-  const track = (number: Track): Situation['tracks'][Track] => ({
+  const track = (number: Track): PlanInputs['tracks'][Track] => ({
     digests: digestsFor(config, number),
     offers: authoritiesFor(archive.config, number).map((authority) => offerOf(archive, authority)),
   });

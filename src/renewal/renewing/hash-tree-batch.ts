@@ -1,20 +1,20 @@
 // One batch of a hash-tree renewal: it gathers leaves, buys one token and commits alone.
-import { ByteList } from '../base/byte-list.js';
-import { remember } from '../base/collections.js';
-import { MIB } from '../base/files.js';
-import type { Track } from '../config/tracks.js';
-import { ENCODINGS } from '../evidence/encodings.js';
-import { leafOf } from '../evidence/hash-tree.js';
-import type { Form } from '../evidence/model.js';
-import { DIGESTS, type Digest, hash } from '../pki/digests.js';
-import { Assembler } from '../store/assemble.js';
-import { type Cohort, NO_HISTORY } from '../store/cohorts.js';
-import type { Step } from '../store/history.js';
-import { appendLeaf } from '../store/leaves.js';
-import { type StoredRecord, sizeOf } from '../store/record.js';
-import type { Move } from '../store/records.js';
-import { type Run, summarize } from './run.js';
-import { reportRenewal, saveStamp, stampTree } from './stamp.js';
+import { ByteList } from '../../base/byte-list.js';
+import { remember } from '../../base/collections.js';
+import { MIB } from '../../base/files.js';
+import type { Track } from '../../config/tracks.js';
+import { ENCODINGS } from '../../evidence/encodings.js';
+import { leafOf } from '../../evidence/hash-tree.js';
+import type { Form } from '../../evidence/model.js';
+import { DIGESTS, type Digest, hash } from '../../pki/digests.js';
+import { Assembler } from '../../store/assemble.js';
+import { type Cohort, NO_HISTORY } from '../../store/cohorts.js';
+import type { Step } from '../../store/history.js';
+import { appendLeaf } from '../../store/leaves.js';
+import { type StoredRecord, sizeOf } from '../../store/record.js';
+import type { Move } from '../../store/records.js';
+import { type ReportingArchive, summarize } from '../report.js';
+import { reportRenewal, saveStamp, stampTree } from '../stamping/stamp.js';
 
 /** A restart loses at most this much reading. */
 const BATCH_BYTES = 64 * 1024 * MIB;
@@ -44,15 +44,15 @@ export class HashTreeBatch {
   private bytes = 0;
 
   constructor(
-    private readonly run: Run,
+    private readonly archive: ReportingArchive,
     private readonly track: Track,
     readonly digest: Digest,
   ) {
-    this.assembler = new Assembler(run.store);
+    this.assembler = new Assembler(archive.store);
   }
 
   get isFull(): boolean {
-    return this.entries.length >= this.run.config.renewal.batch || this.bytes >= BATCH_BYTES;
+    return this.entries.length >= this.archive.config.renewal.batch || this.bytes >= BATCH_BYTES;
   }
 
   /** `hashes` are the record's objects under the new digest. */
@@ -72,17 +72,17 @@ export class HashTreeBatch {
 
   /** False if no authority gave a token. */
   async commit(): Promise<boolean> {
-    const { run, track, digest, entries } = this;
-    const { store } = run;
+    const { archive, track, digest, entries } = this;
+    const { store } = archive;
     if (entries.length === 0) return true;
     const closings = [...this.closings.values()].flatMap((byForm) => [...byForm.values()]);
     const after = closings.reduce((latest, { tip }) => Math.max(latest, tip.stamp.genTime), 0);
-    const stamped = await stampTree(run, { track, digest, leaves: this.leaves.joined(), after });
+    const stamped = await stampTree(archive, { track, digest, leaves: this.leaves.joined(), after });
     if (!stamped) return false;
 
     const reason = summarize(closings.map((closing) => closing.reason));
     const records = store.transaction(() => {
-      const strandFor = saveStamp(run, stamped, { kind: 'hash-tree', records: entries.length, reason });
+      const strandFor = saveStamp(archive, stamped, { kind: 'hash-tree', records: entries.length, reason });
       const moved = store.records.move(this.moves(strandFor));
       for (const { id, closing } of entries) {
         if (closing.cohort.blocked) store.blocks.clear(id);
@@ -92,7 +92,7 @@ export class HashTreeBatch {
       return moved.length;
     });
     reportRenewal(
-      run,
+      archive,
       stamped,
       { kind: 'hash-tree', records, reason },
       closings.map(({ tip }) => this.assembler.histories.signer(tip.stamp.signerId)),
@@ -101,7 +101,7 @@ export class HashTreeBatch {
   }
 
   private *moves(strandFor: (form: Form) => number): Generator<Move> {
-    const { store } = this.run;
+    const { store } = this.archive;
     const { size: length } = DIGESTS[this.digest];
     const validationIds = new Map<number, number>();
     const targets = new Map<Closing, number>();

@@ -1,20 +1,20 @@
 // Puts a tree under a new timestamp: the step that first stamps and both renewals share.
 
-import { remember } from '../base/collections.js';
-import { causeOf, codeOf } from '../base/errors.js';
-import { iso, type Time } from '../base/time.js';
-import { authoritiesFor, type Track } from '../config/tracks.js';
-import type { AuthorityConfig } from '../config/types.js';
-import { buildTree, rootOf } from '../evidence/hash-tree.js';
-import type { Form } from '../evidence/model.js';
-import { DIGESTS, type Digest } from '../pki/digests.js';
-import type { Signer } from '../pki/signer.js';
-import type { Stamp } from '../store/stamps.js';
+import { remember } from '../../base/collections.js';
+import { causeOf, codeOf } from '../../base/errors.js';
+import { iso, type Time } from '../../base/time.js';
+import { authoritiesFor, type Track } from '../../config/tracks.js';
+import type { AuthorityConfig } from '../../config/types.js';
+import { buildTree, rootOf } from '../../evidence/hash-tree.js';
+import type { Form } from '../../evidence/model.js';
+import { DIGESTS, type Digest } from '../../pki/digests.js';
+import type { Signer } from '../../pki/signer.js';
+import type { Stamp } from '../../store/stamps.js';
+import { adoptPolicy } from '../archive.js';
+import { allOffers, whyUnfit } from '../deciding/plan.js';
+import { planInputsOf } from '../deciding/plan-inputs.js';
+import { addRenewal, endsWork, note, type Renewal, type ReportingArchive } from '../report.js';
 import { askAuthority, type Obtained, type Wanted } from './authority.js';
-import { adoptPolicy } from './context.js';
-import { allOffers, whyUnfit } from './plan.js';
-import { addRenewal, endsRun, note, type Renewal, type Run } from './run.js';
-import { situationOf } from './situation.js';
 
 export interface Tree {
   track: Track;
@@ -42,67 +42,73 @@ const UNREACHABLE = ['network', 'timeout', 'tsa-unavailable', 'tsa-budget'];
 
 /** Fails over from one authority to the next. Gives nothing if none had a useful token; the run's report says why. */
 export async function stampTree(
-  run: Run,
+  archive: ReportingArchive,
   { track, digest, leaves, after }: Tree,
   choice: Choice = {},
 ): Promise<StampedTree | undefined> {
   const nodes = buildTree(digest, leaves);
   const failures: string[] = [];
-  for (const authority of candidates(run, track, choice)) {
-    const outcome = await tryAuthority(run, authority, { digest, imprint: rootOf(digest, nodes), after });
+  for (const authority of candidates(archive, track, choice)) {
+    const outcome = await tryAuthority(archive, authority, { digest, imprint: rootOf(digest, nodes), after });
     if (typeof outcome === 'string') {
       failures.push(`${authority.name}: ${outcome}`);
     } else if (choice.isUseful?.(outcome.signer) ?? true) {
-      for (const failure of failures) note(run, 'warnings', `passed over the authority ${failure}`);
+      for (const failure of failures) note(archive, 'warnings', `passed over the authority ${failure}`);
       return { ...outcome, track, leafCount: leaves.length / DIGESTS[digest].size, nodes };
     }
   }
-  if (failures.length > 0) note(run, 'errors', `no authority gave a timestamp: ${failures.join('; ')}`);
+  if (failures.length > 0) note(archive, 'errors', `no authority gave a timestamp: ${failures.join('; ')}`);
   return undefined;
 }
 
-function candidates(run: Run, track: Track, { authorities }: Choice): AuthorityConfig[] {
-  const all = authoritiesFor(run.config, track);
+function candidates(archive: ReportingArchive, track: Track, { authorities }: Choice): AuthorityConfig[] {
+  const all = authoritiesFor(archive.config, track);
   if (all.length === 0) {
-    note(run, 'errors', `no timestamp authority is configured; add one under "tsa" in ${run.config.file}`);
+    note(archive, 'errors', `no timestamp authority is configured; add one under "tsa" in ${archive.config.file}`);
   }
   return authorities?.flatMap((name) => all.filter((known) => known.name === name)) ?? all;
 }
 
 /** A token, or why there is none. */
-async function tryAuthority(run: Run, authority: AuthorityConfig, wanted: Wanted): Promise<Obtained | string> {
+async function tryAuthority(
+  archive: ReportingArchive,
+  authority: AuthorityConfig,
+  wanted: Wanted,
+): Promise<Obtained | string> {
   try {
     return (
-      run.unreachable.get(authority.name) ?? whySkipped(run, authority) ?? (await askAuthority(run, authority, wanted))
+      archive.unreachable.get(authority.name) ??
+      whySkipped(archive, authority) ??
+      (await askAuthority(archive, authority, wanted))
     );
   } catch (error) {
-    if (endsRun(run, error)) throw error;
-    if (UNREACHABLE.includes(codeOf(error))) run.unreachable.set(authority.name, causeOf(error));
+    if (endsWork(archive, error)) throw error;
+    if (UNREACHABLE.includes(codeOf(error))) archive.unreachable.set(authority.name, causeOf(error));
     return causeOf(error);
   }
 }
 
 /** Timestamps cost money, so an authority whose last token was of no use is not asked again at once. */
-function whySkipped(run: Run, { name }: AuthorityConfig): string | undefined {
-  const situation = situationOf(run);
-  const signer = allOffers(situation).find(({ authority }) => authority === name)?.signer;
+function whySkipped(archive: ReportingArchive, { name }: AuthorityConfig): string | undefined {
+  const inputs = planInputsOf(archive);
+  const signer = allOffers(inputs).find(({ authority }) => authority === name)?.signer;
   // An expiry is no reason to skip it: that is just when it will have a new certificate.
-  if (!signer || signer.certificates.some(({ notAfter }) => notAfter <= situation.now)) return undefined;
-  const cause = whyUnfit(signer, situation.now, situation);
+  if (!signer || signer.certificates.some(({ notAfter }) => notAfter <= inputs.now)) return undefined;
+  const cause = whyUnfit(signer, inputs.now, inputs);
   return cause && `skipped, because ${cause}; it is asked again after a day, or by "ersd tsa test"`;
 }
 
 /** Stores a stamp, inside the transaction that links records to it. Returns a way to get its strand for a form. */
 export function saveStamp(
-  run: Run,
+  archive: ReportingArchive,
   stamped: StampedTree,
   about: Pick<Stamp, 'kind' | 'records' | 'reason'>,
 ): (form: Form) => number {
-  const { store } = run;
+  const { store } = archive;
   const { token, signerId, authority, leafCount, nodes, track } = stamped;
   const { digest, genTime } = token;
   const stampId = store.stamps.add(
-    { ...about, signerId, digest, genTime, leafCount, authority, policyId: adoptPolicy(run) },
+    { ...about, signerId, digest, genTime, leafCount, authority, policyId: adoptPolicy(archive) },
     token.bytes,
     nodes,
   );
@@ -112,17 +118,17 @@ export function saveStamp(
 
 /** After the commit. `covered` are the signers of the tokens that were renewed. */
 export function reportRenewal(
-  run: Run,
+  archive: ReportingArchive,
   { token, authority, signer }: StampedTree,
   what: Pick<Renewal, 'kind' | 'records' | 'reason'>,
   covered: Signer[],
 ): void {
   const renewal = { ...what, digest: token.digest, authority };
-  addRenewal(run, { ...renewal, time: iso(token.genTime) });
-  run.log.info({ ...renewal, genTime: iso(token.genTime) }, 'renewed');
+  addRenewal(archive, { ...renewal, time: iso(token.genTime) });
+  archive.log.info({ ...renewal, genTime: iso(token.genTime) }, 'renewed');
   if (signer.development && covered.some(({ development }) => !development)) {
     note(
-      run,
+      archive,
       'warnings',
       'the development authority has renewed real timestamps, which does not keep them alive; keep the original records',
     );

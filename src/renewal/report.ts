@@ -3,7 +3,7 @@
 import { codeOf } from '../base/errors.js';
 import type { Digest } from '../pki/digests.js';
 import type { RenewalKind } from '../store/stamps.js';
-import type { Archive } from './context.js';
+import type { Archive } from './archive.js';
 
 export interface Renewal {
   kind: RenewalKind;
@@ -31,18 +31,18 @@ export interface Report {
 }
 
 /** It keeps the settings that it started with. */
-export interface Run extends Archive {
+export interface ReportingArchive extends Archive {
   report: Report;
   /** Authorities that did not answer, with the cause. They are not asked again in this run. */
   unreachable: Map<string, string>;
 }
 
-export function startRun(archive: Archive): Run {
+export function withReport(archive: Archive): ReportingArchive {
   const counts = { stamped: 0, timestampRenewed: 0, hashTreeRenewed: 0, blocked: 0, waiting: 0, tsaRequests: 0 };
   return { ...archive, report: { ...counts, renewals: [], errors: [], warnings: [] }, unreachable: new Map() };
 }
 
-export function note({ report }: Run, list: 'errors' | 'warnings', message: string): void {
+export function note({ report }: ReportingArchive, list: 'errors' | 'warnings', message: string): void {
   if (!report[list].includes(message)) report[list].push(message);
 }
 
@@ -52,12 +52,12 @@ export function summarize(reasons: Iterable<string>): string {
   return others.length > 2 ? `${first}; and ${others.length} more reasons` : [first, ...others].join('; ');
 }
 
-export function addRenewal({ report }: Run, renewal: Renewal): void {
+export function addRenewal({ report }: ReportingArchive, renewal: Renewal): void {
   report[renewal.kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed'] += renewal.records;
   report.renewals.push(renewal);
 }
 
 /** Any other failure is noted, and the run goes on. */
-export function endsRun({ signal }: Run, error: unknown): boolean {
+export function endsWork({ signal }: ReportingArchive, error: unknown): boolean {
   return signal?.aborted === true || codeOf(error) === 'store';
 }

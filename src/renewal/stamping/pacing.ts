@@ -1,9 +1,9 @@
 // Keeps requests to an authority within its interval, its budget and the pauses that it asks for.
-import { codeOf, ErsdError } from '../base/errors.js';
-import { DAY, day, iso, MINUTE, SECOND } from '../base/time.js';
-import type { AuthorityConfig } from '../config/types.js';
-import { Unavailable } from '../tsa/http.js';
-import type { Run } from './run.js';
+import { codeOf, ErsdError } from '../../base/errors.js';
+import { DAY, day, iso, MINUTE, SECOND } from '../../base/time.js';
+import type { AuthorityConfig } from '../../config/types.js';
+import { Unavailable } from '../../tsa/http.js';
+import type { ReportingArchive } from '../report.js';
 
 const FIRST_BACKOFF = SECOND / 2;
 
@@ -11,10 +11,14 @@ const FIRST_BACKOFF = SECOND / 2;
 const LONGEST_WAIT = MINUTE;
 
 /** Sends `request` when it is this authority's turn, and again after a failure that may pass. */
-export async function paced<T>(run: Run, authority: AuthorityConfig, request: () => Promise<T>): Promise<T> {
-  const { store, clock, signal } = run;
+export async function paced<T>(
+  archive: ReportingArchive,
+  authority: AuthorityConfig,
+  request: () => Promise<T>,
+): Promise<T> {
+  const { store, clock, signal } = archive;
   for (let attempt = 0; ; attempt++) {
-    await takeTurn(run, authority);
+    await takeTurn(archive, authority);
     try {
       return await request();
     } catch (error) {
@@ -33,7 +37,7 @@ function isPassing(error: unknown): boolean {
 
 /** Waits out a pause and the minimum interval, and counts the request. The counts are shared by all processes. */
 async function takeTurn(
-  { store, clock, signal, report }: Run,
+  { store, clock, signal, report }: ReportingArchive,
   { name, minInterval, dailyBudget = Infinity }: AuthorityConfig,
 ): Promise<void> {
   const claim = (): number => {

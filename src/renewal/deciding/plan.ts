@@ -1,19 +1,19 @@
 // Decides what is due and what to do about it. A pure function of stamps, policy, authorities and the time:
 // passes, dry runs, status and the forecast all ask here.
 
-import { CLOCK_TOLERANCE, type Time } from '../base/time.js';
-import type { Track } from '../config/tracks.js';
-import { type Deadline, earliest, hashDeadline, type Revocations, tokenDeadline } from '../evidence/deadline.js';
-import type { Digest } from '../pki/digests.js';
-import { describeRevocation } from '../pki/revocation.js';
-import type { Signer } from '../pki/signer.js';
-import type { Policy } from '../policy/model.js';
-import { type Cohort, isRetired } from '../store/cohorts.js';
-import type { Force } from '../store/state.js';
+import { CLOCK_TOLERANCE, type Time } from '../../base/time.js';
+import type { Track } from '../../config/tracks.js';
+import { type Deadline, earliest, hashDeadline, type Revocations, tokenDeadline } from '../../evidence/deadline.js';
+import type { Digest } from '../../pki/digests.js';
+import { describeRevocation } from '../../pki/revocation.js';
+import type { Signer } from '../../pki/signer.js';
+import type { Policy } from '../../policy/model.js';
+import { type Cohort, isRetired } from '../../store/cohorts.js';
+import type { Force } from '../../store/state.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 
 /** Where a cohort's evidence ends. */
-export interface Position {
+export interface LastTimestamp {
   cohort: Cohort;
   /** The last timestamp. */
   strandId: number;
@@ -30,7 +30,7 @@ export interface Offer {
   signer?: Signer;
 }
 
-export interface Situation {
+export interface PlanInputs {
   now: Time;
   lead: number;
   policy: Policy;
@@ -58,66 +58,66 @@ export interface Decision {
 
 const FORCED = 'forced by the operator';
 
-export function plan<P extends Position>(positions: P[], situation: Situation): (P & Decision)[] {
+export function plan<P extends LastTimestamp>(positions: P[], inputs: PlanInputs): (P & Decision)[] {
   const reach = new Map<Signer, Time>();
-  for (const { signer } of allOffers(situation)) {
-    if (signer) reach.set(signer, offeredDeadline(signer, situation));
+  for (const { signer } of allOffers(inputs)) {
+    if (signer) reach.set(signer, offeredDeadline(signer, inputs));
   }
-  return positions.map((position) => Object.assign(decide(position, situation, reach), position));
+  return positions.map((position) => Object.assign(decide(position, inputs, reach), position));
 }
 
-export function allOffers({ tracks }: Situation): Offer[] {
+export function allOffers({ tracks }: PlanInputs): Offer[] {
   return [...tracks[0].offers, ...tracks[1].offers];
 }
 
-function decide(position: Position, situation: Situation, reach: Map<Signer, Time>): Decision {
+function decide(position: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>): Decision {
   const { cohort, signer, genTime } = position;
-  const { now, policy, revocations } = situation;
+  const { now, policy, revocations } = inputs;
   const token = tokenDeadline(signer, genTime, policy, revocations);
   const hash = hashDeadline(cohort.digest, genTime, policy);
   const revoked = revocationOf(signer, revocations);
   const retired = isRetired(cohort, now);
   const deadline = earliest(token, hash);
-  const due = !retired && (isDue(deadline, cohort, situation) || revoked !== undefined);
+  const due = !retired && (isDue(deadline, cohort, inputs) || revoked !== undefined);
   const overdue = due && (revoked !== undefined || now >= lastThird(genTime, deadline.time));
   const decision: Decision = { token, hash, deadline, revoked, retired, due, overdue };
   // No token from today could be later than one from the future.
   if (retired || genTime > now + CLOCK_TOLERANCE) return decision;
-  decision.hashTree = planHashTree(position, hash, situation);
-  decision.timestamp = planTimestamp(position, decision, situation, reach);
+  decision.hashTree = planHashTree(position, hash, inputs);
+  decision.timestamp = planTimestamp(position, decision, inputs, reach);
   return decision;
 }
 
-export function isDue({ time }: Deadline, { keepUntil }: Cohort, { now, lead }: Situation): boolean {
+export function isDue({ time }: Deadline, { keepUntil }: Cohort, { now, lead }: PlanInputs): boolean {
   return time <= now + lead && time < (keepUntil ?? Infinity);
 }
 
-function planHashTree({ cohort, chainStart }: Position, hash: Deadline, situation: Situation): Decision['hashTree'] {
-  const { force, tracks } = situation;
+function planHashTree({ cohort, chainStart }: LastTimestamp, hash: Deadline, inputs: PlanInputs): Decision['hashTree'] {
+  const { force, tracks } = inputs;
   const { digests } = tracks[cohort.track];
-  const due = isDue(hash, cohort, situation);
+  const due = isDue(hash, cohort, inputs);
   if (cohort.blocked === 'forced' || (force?.kind === 'hash-tree' && (cohort.strandId ?? 0) <= force.lastStrandId)) {
-    const target = digestAfter(cohort.digest, digests, situation);
+    const target = digestAfter(cohort.digest, digests, inputs);
     return target && { target, reason: due ? hash.reason : FORCED, forced: true };
   }
-  const target = due ? preferredDigest(digests, situation) : undefined;
-  if (!target || !gainsTime(hash.time, chainStart, digestEnd(target, situation), situation)) return undefined;
+  const target = due ? preferredDigest(digests, inputs) : undefined;
+  if (!target || !gainsTime(hash.time, chainStart, digestEnd(target, inputs), inputs)) return undefined;
   return { target, reason: hash.reason, forced: false };
 }
 
 /** `reach` has the deadline that each offer's signer would give. An unknown offer is worth a request. */
 function planTimestamp(
-  position: Position,
+  position: LastTimestamp,
   { token, revoked }: Decision,
-  situation: Situation,
+  inputs: PlanInputs,
   reach: Map<Signer, Time>,
 ): Decision['timestamp'] {
-  const { now, lead, tracks } = situation;
-  const due = isDue(token, position.cohort, situation);
-  if (!due && !revoked && !isForced(position, situation)) return undefined;
+  const { now, lead, tracks } = inputs;
+  const due = isDue(token, position.cohort, inputs);
+  if (!due && !revoked && !isForced(position, inputs)) return undefined;
   const offered = ({ signer }: Offer): Time => (signer ? (reach.get(signer) ?? -Infinity) : Infinity);
   const authorities = tracks[position.cohort.track].offers
-    .filter((offer) => improves({ ...position, token, revoked }, offered(offer), situation))
+    .filter((offer) => improves({ ...position, token, revoked }, offered(offer), inputs))
     // Those that end the matter for a while come before those that only put it off.
     .sort((a, b) => Number(offered(a) <= now + lead) - Number(offered(b) <= now + lead))
     .map(({ authority }) => authority);
@@ -126,12 +126,12 @@ function planTimestamp(
 
 /** Whether a token that lasts until `offered` is worth adding. Asked of the offer, and again of the real token. */
 export function improves(
-  due: Position & Pick<Decision, 'token' | 'revoked'>,
+  due: LastTimestamp & Pick<Decision, 'token' | 'revoked'>,
   offered: Time,
-  situation: Situation,
+  inputs: PlanInputs,
 ): boolean {
-  if (due.revoked || isForced(due, situation)) return offered > situation.now;
-  return gainsTime(due.token.time, due.genTime, offered, situation);
+  if (due.revoked || isForced(due, inputs)) return offered > inputs.now;
+  return gainsTime(due.token.time, due.genTime, offered, inputs);
 }
 
 /**
@@ -139,7 +139,7 @@ export function improves(
  * third of the stamp's life. Leaving the lead by a hair does not count: an authority whose certificates last
  * just longer than the lead would add a timestamp every day.
  */
-function gainsTime(deadline: Time, start: Time, offered: Time, { now, lead }: Situation): boolean {
+function gainsTime(deadline: Time, start: Time, offered: Time, { now, lead }: PlanInputs): boolean {
   if (offered <= Math.max(deadline, now)) return false;
   return (offered > now + lead && offered - deadline >= lead / 10) || now >= lastThird(start, deadline);
 }
@@ -148,17 +148,17 @@ export function lastThird(start: Time, deadline: Time): Time {
   return deadline - (deadline - start) / 3;
 }
 
-function isForced({ strandId }: Position, { force }: Situation): boolean {
+function isForced({ strandId }: LastTimestamp, { force }: PlanInputs): boolean {
   return force?.kind === 'timestamp' && strandId <= force.lastStrandId;
 }
 
 /** The deadline of a token that this signer would make now. */
-export function offeredDeadline(signer: Signer, { now, policy, revocations }: Situation): Time {
+export function offeredDeadline(signer: Signer, { now, policy, revocations }: PlanInputs): Time {
   return revocationOf(signer, revocations) ? -Infinity : tokenDeadline(signer, now, policy, revocations).time;
 }
 
 /** Why a token that this signer made at `genTime` is of no use now. Nothing if it is. */
-export function whyUnfit(signer: Signer, genTime: Time, { now, policy, revocations }: Situation): string | undefined {
+export function whyUnfit(signer: Signer, genTime: Time, { now, policy, revocations }: PlanInputs): string | undefined {
   const { time, reason } = tokenDeadline(signer, genTime, policy, revocations);
   return revocationOf(signer, revocations) ?? (time <= Math.max(now, genTime) ? reason : undefined);
 }
@@ -176,7 +176,7 @@ export function expectedRenewal({
   cohort,
   hashTree,
   timestamp,
-}: Position & Decision): 'hash-tree' | 'timestamp' | undefined {
+}: LastTimestamp & Decision): 'hash-tree' | 'timestamp' | undefined {
   if (hashTree && cohort.hasData && !cohort.blocked) return 'hash-tree';
   return timestamp && 'timestamp';
 }

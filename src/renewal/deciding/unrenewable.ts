@@ -1,18 +1,18 @@
 // Due records that waiting will not help. An authority replaces its certificate unasked, but when the policy ends
 // an algorithm and nothing that is configured outlasts it, a person must act.
 
-import { count } from '../base/text.js';
-import type { Time } from '../base/time.js';
-import { authoritiesFor, digestsFor, type Track } from '../config/tracks.js';
-import { algorithmsDeadline, type Deadline, hashDeadline } from '../evidence/deadline.js';
-import type { Digest } from '../pki/digests.js';
-import type { Policy } from '../policy/model.js';
-import { type Cohort, recordsIn } from '../store/cohorts.js';
-import type { ArchiveView } from './context.js';
-import { isDue, type Situation } from './plan.js';
-import { summarize } from './run.js';
-import { knownSigner } from './situation.js';
-import type { Standing } from './survey.js';
+import { count } from '../../base/text.js';
+import type { Time } from '../../base/time.js';
+import { authoritiesFor, digestsFor, type Track } from '../../config/tracks.js';
+import { algorithmsDeadline, type Deadline, hashDeadline } from '../../evidence/deadline.js';
+import type { Digest } from '../../pki/digests.js';
+import type { Policy } from '../../policy/model.js';
+import { type Cohort, recordsIn } from '../../store/cohorts.js';
+import type { ArchiveView } from '../archive.js';
+import { summarize } from '../report.js';
+import type { PlannedClass } from './archive-plan.js';
+import { isDue, type PlanInputs } from './plan.js';
+import { knownSigner } from './plan-inputs.js';
 
 export interface Unrenewable {
   cohort: Cohort;
@@ -21,8 +21,8 @@ export interface Unrenewable {
   deadline: Deadline;
 }
 
-export function unrenewableAmong(archive: ArchiveView, standings: Standing[], situation: Situation): Unrenewable[] {
-  const { policy, now } = situation;
+export function unrenewableAmong(archive: ArchiveView, classes: PlannedClass[], inputs: PlanInputs): Unrenewable[] {
+  const { policy, now } = inputs;
   const reachOf = (track: Track): { hash: Time; token: Time } => {
     const signers = authoritiesFor(archive.config, track).map((authority) => knownSigner(archive, authority));
     return {
@@ -32,18 +32,18 @@ export function unrenewableAmong(archive: ArchiveView, standings: Standing[], si
     };
   };
   const reach = { 0: reachOf(0), 1: reachOf(1) };
-  return standings.flatMap((standing) => {
-    const { cohort, due, overdue } = standing;
+  return classes.flatMap((planned) => {
+    const { cohort, due, overdue } = planned;
     const isStuck = (kind: 'hash' | 'token'): boolean => {
-      const deadline = standing[kind];
+      const deadline = planned[kind];
       return (
         deadline.code === 'weak-algorithm' &&
-        isDue(deadline, cohort, situation) &&
+        isDue(deadline, cohort, inputs) &&
         reach[cohort.track][kind] <= Math.max(deadline.time, now)
       );
     };
     const kind = due && (['hash', 'token'] as const).find(isStuck);
-    return kind ? [{ cohort, overdue, deadline: standing[kind] }] : [];
+    return kind ? [{ cohort, overdue, deadline: planned[kind] }] : [];
   });
 }
 

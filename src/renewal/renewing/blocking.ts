@@ -1,9 +1,9 @@
 // Records that miss a hash-tree renewal move to a blocked cohort, where they still get timestamp renewals.
-import { inChunks } from '../base/collections.js';
-import { PAGE_SIZE } from '../objects/pipeline.js';
-import type { Cohort, CohortTraits } from '../store/cohorts.js';
-import { type StoredRecord, sizeOf } from '../store/record.js';
-import type { Archive } from './context.js';
+import { inChunks } from '../../base/collections.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import type { Cohort, CohortTraits } from '../../store/cohorts.js';
+import { type StoredRecord, sizeOf } from '../../store/record.js';
+import type { Archive } from '../archive.js';
 import { appearance, type Obstacle } from './rehash.js';
 
 export interface Blocked extends Obstacle {

@@ -1,42 +1,42 @@
 // Gathers the planner's inputs from the store. The cost goes by stamps and cohorts, never by records.
 
-import { remember } from '../base/collections.js';
-import { causeOf, codeOf } from '../base/errors.js';
-import { type Deadline, stampDeadline } from '../evidence/deadline.js';
-import type { Cohort } from '../store/cohorts.js';
-import { Histories, type History } from '../store/history.js';
-import type { Stamp } from '../store/stamps.js';
-import type { Force } from '../store/state.js';
-import type { ArchiveView } from './context.js';
+import { remember } from '../../base/collections.js';
+import { causeOf, codeOf } from '../../base/errors.js';
+import { type Deadline, stampDeadline } from '../../evidence/deadline.js';
+import type { Cohort } from '../../store/cohorts.js';
+import { Histories, type History } from '../../store/history.js';
+import type { Stamp } from '../../store/stamps.js';
+import type { Force } from '../../store/state.js';
+import type { ArchiveView } from '../archive.js';
 import { type Lapse, lapsesOf } from './lapses.js';
-import { type Decision, type Position, plan, type Situation } from './plan.js';
-import { situationOf } from './situation.js';
+import { type Decision, type LastTimestamp, type PlanInputs, plan } from './plan.js';
+import { planInputsOf } from './plan-inputs.js';
 
-export type Standing = Position & Decision & { history: History; lapses: Lapse[] };
+export type PlannedClass = LastTimestamp & Decision & { history: History; lapses: Lapse[] };
 
-export interface Survey {
-  situation: Situation;
+export interface ArchivePlan {
+  inputs: PlanInputs;
   pending: Cohort[];
-  standings: Standing[];
+  classes: PlannedClass[];
   /** Cohorts whose links cannot be followed. They count as blocked, and keep no other from its renewal. */
   damaged: { cohort: Cohort; message: string }[];
 }
 
-export function survey(archive: ArchiveView, options: { force?: Force; cohorts?: Cohort[] } = {}): Survey {
+export function planArchive(archive: ArchiveView, options: { force?: Force; cohorts?: Cohort[] } = {}): ArchivePlan {
   const { cohorts = archive.store.cohorts.live(), force } = options;
-  const situation = { ...situationOf(archive), force };
+  const inputs = { ...planInputsOf(archive), force };
   const histories = new Histories(archive.store);
   const deadlines = new Map<number, Deadline>();
   const deadlineOf = ({ id, signerId, genTime, digest }: Stamp): Deadline =>
     remember(deadlines, id, () =>
-      stampDeadline({ signer: histories.signer(signerId), digest, genTime }, situation.policy, situation.revocations),
+      stampDeadline({ signer: histories.signer(signerId), digest, genTime }, inputs.policy, inputs.revocations),
     );
-  const positionOf = (cohort: Cohort): Omit<Standing, keyof Decision>[] => {
+  const positionOf = (cohort: Cohort): Omit<PlannedClass, keyof Decision>[] => {
     const history = histories.of(cohort);
     if (!history) return [];
     const { strand, stamp } = history.tip;
     const chainStart = history.stamps.at(-1)?.[0]?.genTime ?? stamp.genTime;
-    const lapses = lapsesOf(history.stamps.flat(), deadlineOf, Math.min(situation.now, cohort.keepUntil ?? Infinity));
+    const lapses = lapsesOf(history.stamps.flat(), deadlineOf, Math.min(inputs.now, cohort.keepUntil ?? Infinity));
     return [
       {
         cohort,
@@ -49,7 +49,7 @@ export function survey(archive: ArchiveView, options: { force?: Force; cohorts?:
       },
     ];
   };
-  const damaged: Survey['damaged'] = [];
+  const damaged: ArchivePlan['damaged'] = [];
   const positions = cohorts.flatMap((cohort) => {
     try {
       return positionOf(cohort);
@@ -60,9 +60,9 @@ export function survey(archive: ArchiveView, options: { force?: Force; cohorts?:
     }
   });
   return {
-    situation,
+    inputs,
     damaged,
     pending: cohorts.filter(({ strandId }) => strandId === null),
-    standings: plan(positions, situation),
+    classes: plan(positions, inputs),
   };
 }

@@ -1,14 +1,14 @@
 // Reads data objects for a hash-tree renewal. Each is read once, and its new hash counts only if the old hash
 // of the same bytes is the one on record: changed data is never vouched for.
-import { required } from '../base/errors.js';
-import { statOrNothing } from '../base/files.js';
-import { DAY } from '../base/time.js';
-import type { Hashed, HashFailure, HashJob } from '../objects/reader.js';
-import type { Digest, Hashes } from '../pki/digests.js';
-import type { Block } from '../store/blocks.js';
-import type { Cohort } from '../store/cohorts.js';
-import type { StoredObject, StoredRecord } from '../store/record.js';
-import type { Archive } from './context.js';
+import { required } from '../../base/errors.js';
+import { statOrNothing } from '../../base/files.js';
+import { DAY } from '../../base/time.js';
+import type { Hashed, HashFailure, HashJob } from '../../objects/reader.js';
+import type { Digest, Hashes } from '../../pki/digests.js';
+import type { Block } from '../../store/blocks.js';
+import type { Cohort } from '../../store/cohorts.js';
+import type { StoredObject, StoredRecord } from '../../store/record.js';
+import type { Archive } from '../archive.js';
 
 export interface Obstacle {
   /** `changed`, `missing`, `unreadable`, `changing`, `needs-data` or `store-damaged` */

@@ -1,14 +1,22 @@
 // Runs the planner forward in time, on copies. It changes nothing.
-import { groupBy, sumOf } from '../base/collections.js';
-import { DAY, day, type Time } from '../base/time.js';
-import { authoritiesFor, type Track } from '../config/tracks.js';
-import type { Signer } from '../pki/signer.js';
-import type { Policy } from '../policy/model.js';
-import type { Archive } from './context.js';
+import { groupBy, sumOf } from '../../base/collections.js';
+import { DAY, day, type Time } from '../../base/time.js';
+import { authoritiesFor, type Track } from '../../config/tracks.js';
+import type { Signer } from '../../pki/signer.js';
+import type { Policy } from '../../policy/model.js';
+import type { Archive } from '../archive.js';
+import { type Renewal, summarize } from '../report.js';
+import { planArchive } from './archive-plan.js';
 import { expectedWork } from './dry-run.js';
-import { type Decision, expectedRenewal, lastThird, type Offer, type Position, plan, type Situation } from './plan.js';
-import { type Renewal, summarize } from './run.js';
-import { survey } from './survey.js';
+import {
+  type Decision,
+  expectedRenewal,
+  type LastTimestamp,
+  lastThird,
+  type Offer,
+  type PlanInputs,
+  plan,
+} from './plan.js';
 
 export interface Forecast {
   policy: string;
@@ -20,21 +28,21 @@ export interface Forecast {
   assumptions: string[];
 }
 
-type Planned = Position & Decision;
+type Planned = LastTimestamp & Decision;
 
 export function forecast(archive: Archive, policy: Policy, until: Time): Forecast {
-  const start = survey(archive);
-  const signers = { 0: lastSigners(archive, 0, start.standings), 1: lastSigners(archive, 1, start.standings) };
+  const start = planArchive(archive);
+  const signers = { 0: lastSigners(archive, 0, start.classes), 1: lastSigners(archive, 1, start.classes) };
   const events: Forecast['events'] = [];
   const lost = new Map<number, Forecast['unrenewable'][number]>();
-  let positions: Position[] = start.standings;
-  for (let { now } = start.situation; now <= until; ) {
-    const track = (number: Track): Situation['tracks'][Track] => ({
-      digests: start.situation.tracks[number].digests,
+  let positions: LastTimestamp[] = start.classes;
+  for (let { now } = start.inputs; now <= until; ) {
+    const track = (number: Track): PlanInputs['tracks'][Track] => ({
+      digests: start.inputs.tracks[number].digests,
       offers: signers[number].map(({ authority, signer }) => ({ authority, signer: renewedAt(signer, now) })),
     });
-    const situation = { ...start.situation, now, policy, tracks: { 0: track(0), 1: track(1) } };
-    const planned = plan(positions, situation).filter(({ retired }) => !retired);
+    const inputs = { ...start.inputs, now, policy, tracks: { 0: track(0), 1: track(1) } };
+    const planned = plan(positions, inputs).filter(({ retired }) => !retired);
     for (const item of planned) {
       const { cohort, deadline } = item;
       if (deadline.time >= now || lost.has(cohort.id)) continue;
@@ -48,8 +56,8 @@ export function forecast(archive: Archive, policy: Policy, until: Time): Forecas
     for (const { renewal, timestamps, bytes } of expectedWork(planned, archive.config.renewal.batch)) {
       events.push({ date: day(now), ...renewal, bytes, timestamps });
     }
-    positions = planned.map((item) => afterRenewal(item, situation));
-    now = nextMoment(plan(positions, situation), situation);
+    positions = planned.map((item) => afterRenewal(item, inputs));
+    now = nextMoment(plan(positions, inputs), inputs);
   }
   return {
     policy: policy.name,
@@ -62,8 +70,8 @@ export function forecast(archive: Archive, policy: Policy, until: Time): Forecas
 }
 
 /** An authority that has not been asked yet is taken to be like the one that made the newest stamp. */
-function lastSigners(archive: Archive, track: Track, standings: Position[]): Required<Offer>[] {
-  const newest = standings
+function lastSigners(archive: Archive, track: Track, classes: LastTimestamp[]): Required<Offer>[] {
+  const newest = classes
     .filter(({ cohort }) => cohort.track === track)
     .toSorted((a, b) => b.genTime - a.genTime)[0]?.signer;
   return authoritiesFor(archive.config, track).flatMap(({ name }) => {
@@ -89,7 +97,7 @@ function renewedAt(signer: Signer, time: Time): Signer {
   return { ...signer, certificates, tokenSignature };
 }
 
-function afterRenewal(item: Planned, { now, tracks }: Situation): Position {
+function afterRenewal(item: Planned, { now, tracks }: PlanInputs): LastTimestamp {
   const { cohort, strandId, genTime, chainStart, hashTree, timestamp } = item;
   const { offers } = tracks[cohort.track];
   const kind = expectedRenewal(item);
@@ -100,7 +108,7 @@ function afterRenewal(item: Planned, { now, tracks }: Situation): Position {
 }
 
 /** The next time at which a decision could change. While something waits for a better offer, that is tomorrow. */
-function nextMoment(planned: Planned[], { now, lead }: Situation): Time {
+function nextMoment(planned: Planned[], { now, lead }: PlanInputs): Time {
   let next = Infinity;
   for (const { token, hash, chainStart, due } of planned) {
     const moments = [
