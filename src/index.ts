@@ -15,7 +15,8 @@ import { parseCertificateFile } from './pki/pem.js';
 import { loadPolicy, parsePolicy } from './policy/read.js';
 
 export { ErsdError } from './base/errors.js';
-export type { Problem, Verification } from './evidence/verify.js';
+export type { Problem } from './evidence/finding.js';
+export type { Verification } from './evidence/verify.js';
 export type { Digest } from './pki/digests.js';
 
 /** Bytes, or text that stands for its UTF-8 bytes. */

@@ -7,6 +7,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { digestObject, submitAll } from '../src/archive/add/submit.js';
 import { auditAll } from '../src/archive/audit/audit.js';
+import { backUp } from '../src/archive/backup.js';
 import { evidenceInside } from '../src/archive/export/signature.js';
 import { deleteRecord, relocate } from '../src/archive/manage.js';
 import { SimulatedClock } from '../src/base/time.js';
@@ -136,7 +137,7 @@ async function writeFixture() {
     files,
   };
   lab.sql('UPDATE folders SET path = replace(path, ?, ?)', lab.path('data'), DATA);
-  lab.archive.store.backUp(lab.path('copy.db'));
+  await backUp(lab.archive, lab.path('copy.db'));
   mkdirSync(join(FIXTURES, current));
   writeFileSync(join(FIXTURES, current, 'ersd.db.gz'), gzipSync(lab.read('copy.db'), { level: 9 }));
   writeFileSync(join(FIXTURES, current, 'expected.json'), `${JSON.stringify(expected, null, 1)}\n`);

@@ -12,6 +12,7 @@ const LAYERS = [
   'ltap',
   'archive',
   'renewal',
+  'standing',
   'store',
   'objects',
   'tsa',

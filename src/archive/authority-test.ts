@@ -32,7 +32,7 @@ export interface AuthorityTest {
 
 /** Asks for one token over random bytes and checks it like any other. The token is not stored. */
 export async function testAuthority(archive: Archive, authority: AuthorityConfig): Promise<AuthorityTest> {
-  const { store, clock, config, inForce } = archive;
+  const { clock, config, inForce } = archive;
   const run = withReport(archive);
   const { name } = authority;
   const { warnings } = run.report;
@@ -40,7 +40,7 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
     new Intake(archive, {}).digests[authoritiesFor(archive.config, 0).includes(authority) ? 0 : 1] ?? 'sha512';
   try {
     const { token, signer } = await askAuthority(run, authority, { digest, imprint: hash(digest, randomBytes(32)) });
-    const deadline = tokenDeadline(signer, token.genTime, inForce.policy, store.statuses.revocations());
+    const deadline = tokenDeadline(signer, token.genTime, inForce.policy);
     if (signer.development) warnings.push('this is the development authority, whose stamps prove nothing');
     if (deadline.code === 'expired' && deadline.time <= clock.now() + config.renewal.lead) {
       warnings.push('its tokens are due as soon as they are made, and will be renewed in the last third of their life');

@@ -9,13 +9,16 @@ import { loadPolicyFile, parsePolicy } from '../policy/read.js';
 import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
+import { checkNotLost, noteExistence } from './presence.js';
 
-export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>>;
+export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & { salvage?: boolean };
 
 export function openArchive(config: Config, options: OpenOptions = {}): Archive {
   const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
-  const store = new Store(config.database);
+  checkNotLost(config);
+  const store = new Store(config.database, { salvage: options.salvage });
   try {
+    noteExistence(config);
     return { ...loadSettings(config, store), store, objects: new FileReader(), clock, log, progress, signal };
   } catch (error) {
     store.close();

@@ -8,13 +8,18 @@ import { algorithmsDeadline } from '../evidence/deadline.js';
 import type { Policy } from '../policy/model.js';
 import type { ArchiveView } from '../renewal/archive.js';
 import { planArchive } from '../renewal/deciding/archive-plan.js';
+import { lastSignerOf } from '../renewal/deciding/plan-inputs.js';
 import { digestsEnd } from '../renewal/deciding/unrenewable.js';
 import { summarize } from '../renewal/report.js';
 import { recordsIn } from '../store/cohorts.js';
-import type { Store } from '../store/store.js';
 
 /** Warnings. Authorities are judged by their last token, so those that were never asked cannot be. */
-export function* policyFitness(policy: Policy, config: Config, store: Store | undefined, now: Time): Generator<string> {
+export function* policyFitness(
+  policy: Policy,
+  config: Config,
+  view: ArchiveView | undefined,
+  now: Time,
+): Generator<string> {
   const outlook = (end: Time): string => (end <= now ? 'is suitable' : `remains suitable after ${day(end)}`);
   for (const track of tracksOf(config)) {
     const which = track === 1 ? ' for second records' : '';
@@ -24,7 +29,7 @@ export function* policyFitness(policy: Policy, config: Config, store: Store | un
 
     const ends: Time[] = [];
     for (const { name } of authoritiesFor(config, track)) {
-      const signer = store?.lastSignerOf(name);
+      const signer = view && lastSignerOf(view, name);
       if (signer) {
         ends.push(algorithmsDeadline(signer, policy, now).time);
       } else {

@@ -65,7 +65,7 @@ export function leastBy<T>(items: Iterable<T>, rankOf: (item: T) => number): T |
 
 /** Keeps the first of equal buffers. */
 export function distinctBytes(items: Buffer[]): Buffer[] {
-  return items.filter((item, index) => items.findIndex((other) => other.equals(item)) === index);
+  return items.filter((item, index) => items.findIndex((other) => other === item || other.equals(item)) === index);
 }
 
 export function lastOf<T>(items: readonly [T, ...T[]]): T {

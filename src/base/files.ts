@@ -48,11 +48,7 @@ export function loadFile<T>(path: string, limit: number, parse: (bytes: Buffer) 
 }
 
 /** Replaces a file in one step, so that a crash or a full disk never leaves half of it. */
-export function writeAtomically(
-  path: string,
-  content: Uint8Array | string,
-  options: { mode?: number; flush?: boolean } = {},
-): void {
+export function writeAtomically(path: string, content: Uint8Array | string, options: { mode?: number } = {}): void {
   const temporary = temporaryBeside(path);
   const write = (): void => {
     try {

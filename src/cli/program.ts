@@ -112,6 +112,7 @@ function inspecting(program: Command): void {
   program
     .command('status')
     .description('the archive at a glance')
+    .option('--check', 'exit with 1 if anything needs a person')
     .action(run(async () => (await import('./commands/status.js')).status));
   program
     .command('list')
@@ -122,6 +123,7 @@ function inspecting(program: Command): void {
         'retired',
         'blocked',
         'lapsed',
+        'unproven',
         'due',
         'protected',
       ]),
@@ -163,7 +165,7 @@ function maintaining(program: Command): void {
     .action(run(async () => (await import('./commands/present.js')).presentFiles));
   program
     .command('backup <file>')
-    .description('copy the database, even while the daemon runs')
+    .description('copy the database and check the copy, even while the daemon runs')
     .action(run(async () => (await import('./commands/backup.js')).backup));
 }
 

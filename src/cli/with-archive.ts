@@ -1,13 +1,20 @@
-import { closeArchive, openArchive } from '../archive/open.js';
+import { closeArchive, type OpenOptions, openArchive } from '../archive/open.js';
+import { causeOf, codeOf } from '../base/errors.js';
 import { type Progress, silentLog } from '../base/log.js';
 import { loadConfig } from '../config/load.js';
+import type { Config } from '../config/types.js';
 import type { Archive } from '../renewal/archive.js';
+import { settleClasses } from '../standing/classes.js';
 import { explainSqlError } from '../store/sql.js';
 import { type GlobalOptions, warn } from './output.js';
 import { ProgressBar } from './progress.js';
 
-/** Opens the archive for one command. */
-export async function withArchive<T>(options: GlobalOptions, work: (archive: Archive) => T | Promise<T>): Promise<T> {
+/** Opens the archive for one command. With `salvage`, a file that is too damaged for that is opened to be read alone. */
+export async function withArchive<T>(
+  options: GlobalOptions,
+  work: (archive: Archive) => T | Promise<T>,
+  salvage = false,
+): Promise<T> {
   const bar = new ProgressBar();
   const progress: Progress = (task, done, total) => bar.update(task, done, total);
   // A command prints its result at the end. The one thing worth saying before that is why it waits.
@@ -15,7 +22,7 @@ export async function withArchive<T>(options: GlobalOptions, work: (archive: Arc
     ...silentLog,
     info: (fields: object, message: string): void => void ('lock' in fields && warn(message)),
   };
-  const archive = openArchive(loadConfig(options.config), { progress, log });
+  const archive = open(loadConfig(options.config), { progress, log }, salvage);
   if (archive.inForce.rejected) warn(`${archive.inForce.rejected}; the last good policy stays in force`);
   try {
     return await work(archive);
@@ -24,5 +31,25 @@ export async function withArchive<T>(options: GlobalOptions, work: (archive: Arc
   } finally {
     bar.stop();
     await closeArchive(archive);
+  }
+}
+
+/** For commands that look at all records. Sorting only saves time, so a store that cannot be written does without. */
+export function withSortedArchive<T>(options: GlobalOptions, work: (archive: Archive) => T | Promise<T>): Promise<T> {
+  return withArchive(options, async (archive) => {
+    if (archive.store.classes.closed().length > 0) {
+      await settleClasses(archive).catch((error: unknown) => codeOf(error) === 'store' || Promise.reject(error));
+    }
+    return work(archive);
+  });
+}
+
+function open(config: Config, options: OpenOptions, salvage: boolean): Archive {
+  try {
+    return openArchive(config, options);
+  } catch (error) {
+    if (!salvage || !(error instanceof Error) || !codeOf(error.cause).startsWith('SQLITE_CORRUPT')) throw error;
+    warn(`${causeOf(error)}; reading what is left of it`);
+    return openArchive(config, { ...options, salvage });
   }
 }

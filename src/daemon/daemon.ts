@@ -156,6 +156,7 @@ export class Daemon {
 
   private isReady(): boolean {
     try {
+      this.archive.store.checkPresent();
       return !this.stopping.signal.aborted && this.archive.store.policies.latest() !== undefined;
     } catch {
       return false;

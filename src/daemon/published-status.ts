@@ -1,4 +1,5 @@
 import type { Status } from '../archive/status/model.js';
+import { PATIENCE } from '../archive/status/states.js';
 import { archiveStatus } from '../archive/status/status.js';
 import { SECOND } from '../base/time.js';
 import type { Archive, PolicyInForce } from '../renewal/archive.js';
@@ -17,6 +18,7 @@ export class PublishedStatus {
 
   get(): Status {
     const { store, inForce } = this.archive;
+    store.checkPresent();
     const version = store.version();
     const { last } = this;
     const start = performance.now();
@@ -24,7 +26,7 @@ export class PublishedStatus {
       const unchanged = last.version === version && last.inForce === inForce && start - last.at < MAX_AGE;
       if (unchanged || (last.took > NEGLIGIBLE && start - last.at < last.took * TIME_SHARE)) return last.status;
     }
-    const status = archiveStatus(this.archive);
+    const status = archiveStatus(this.archive, PATIENCE);
     this.last = { status, version, inForce, at: performance.now(), took: performance.now() - start };
     return status;
   }

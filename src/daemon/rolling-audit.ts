@@ -1,10 +1,12 @@
 // Audits the archive in slices, at a limited pace, round after round. A restart goes on where it was.
-import { auditRecords } from '../archive/audit/audit.js';
+import { auditRecords, auditStructure } from '../archive/audit/audit.js';
 import { inChunks, sumOf } from '../base/collections.js';
 import { causeOf } from '../base/errors.js';
 import { MINUTE, SECOND } from '../base/time.js';
 import type { Archive } from '../renewal/archive.js';
+import { sortCohorts } from '../standing/sorting.js';
 import { type StoredRecord, sizeOf } from '../store/record.js';
+import type { AuditState } from '../store/state.js';
 
 /** A slice is as much as the rate allows in this many seconds. */
 const SLICE_SECONDS = 5;
@@ -14,11 +16,11 @@ const RECORD_COST = 4096;
 
 /** Ends when the archive's signal is aborted. It gives way to passes. */
 export async function rollingAudit(archive: Archive, whenIdle: () => Promise<void>): Promise<void> {
-  const { clock, signal, log } = archive;
+  const { clock, signal } = archive;
   while (!signal?.aborted) {
     await whenIdle();
     const pause = await auditSlice(archive).catch((error: unknown) => {
-      if (!signal?.aborted) log.error({ cause: causeOf(error) }, 'audit could not go on');
+      if (!signal?.aborted) noteFailure(archive, causeOf(error));
       return MINUTE;
     });
     // The only failure of a sleep is the stop that ends the loop.
@@ -32,24 +34,46 @@ export async function auditSlice(archive: Archive): Promise<number> {
   const { interval, rate } = config.audit;
   signal?.throwIfAborted();
   const now = clock.now();
-  const state = store.state.get('audit') ?? { after: 0, startedAt: -interval };
-  const wait = state.after === 0 && state.startedAt <= now ? state.startedAt + interval - now : 0;
-  if (rate === 0 || wait > 0) return rate === 0 ? MINUTE : Math.min(wait, MINUTE);
+  const state: AuditState = store.state.get('audit') ?? { after: 0, startedAt: -interval };
+  const wait =
+    state.after === 0 && state.nextAt === undefined && state.startedAt <= now ? state.startedAt + interval - now : 0;
+  if (rate === 0) return MINUTE;
+  if (wait > 0) return Math.min(wait, MINUTE);
 
+  const startedAt = isNewRound ? now : state.startedAt;
+  // Written first, so that a step that hangs shows as one that is late.
+  store.state.set('audit', { ...state, startedAt, nextAt: Math.min(state.nextAt ?? now, now) });
+  const structure = state.after === 0 ? await auditStructure(archive) : [];
   const slice = nextSlice(store.records.each(undefined, state.after), rate * SLICE_SECONDS);
   const { failed } = await auditRecords(archive, slice);
-  for (const { path, message, records } of failed.slice(0, 20)) {
+  for (const { path, message, records } of [...structure, ...failed].slice(0, 20)) {
     log.error({ path, cause: message, records }, 'audit failed');
   }
-  const startedAt = state.after === 0 ? now : state.startedAt;
+  await sortCohorts(archive);
+  const pause = Math.max((sumOf(slice, costOf) / rate) * SECOND - (clock.now() - now), SECOND / 10);
   const last = slice.at(-1)?.id;
   if (last === undefined || store.records.after(last, 1).length === 0) {
     store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });
     if (last !== undefined) log.info({ failures: store.auditFailures.count() }, 'audit finished');
   } else {
-    store.state.set('audit', { ...state, after: last, startedAt });
+    store.state.set('audit', { after: last, startedAt, finishedAt: state.finishedAt, nextAt: clock.now() + pause });
   }
-  return Math.max((sumOf(slice, costOf) / rate) * SECOND - (clock.now() - now), SECOND / 10);
+  return pause;
+}
+
+function noteFailure({ store, clock, log }: Archive, cause: string): void {
+  log.error({ cause }, 'audit could not go on');
+  try {
+    store.state.set('audit', {
+      after: 0,
+      startedAt: clock.now(),
+      nextAt: clock.now(),
+      ...store.state.get('audit'),
+      error: cause,
+    });
+  } catch {
+    // Then the audit shows as stalled, and every pass fails too.
+  }
 }
 
 function nextSlice(records: Iterable<StoredRecord>, budget: number): StoredRecord[] {

@@ -14,20 +14,16 @@ export interface Deadline {
   reason: string;
 }
 
-/** By certificate fingerprint. */
-export type Revocations = ReadonlyMap<string, Revocation>;
-
 /** The earlier of a timestamp's two deadlines. */
 export function stampDeadline(
   { signer, digest, genTime }: { signer: Signer; digest: Digest; genTime: Time },
   policy: Policy,
-  revocations: Revocations,
 ): Deadline {
-  return earliest(tokenDeadline(signer, genTime, policy, revocations), hashDeadline(digest, genTime, policy));
+  return earliest(tokenDeadline(signer, genTime, policy), hashDeadline(digest, genTime, policy));
 }
 
 /** The earliest of the certificates' expiry, their compromise, and the policy's end for any signature on the path. */
-export function tokenDeadline(signer: Signer, genTime: Time, policy: Policy, revocations: Revocations): Deadline {
+export function tokenDeadline(signer: Signer, genTime: Time, policy: Policy): Deadline {
   const limit = limitFor(signer, genTime, policy, () =>
     earliest(
       byPolicy(signatureSuitability(policy, signer.tokenSignature, 'timestamps', genTime)),
@@ -35,13 +31,13 @@ export function tokenDeadline(signer: Signer, genTime: Time, policy: Policy, rev
       ...signer.pathSignatures.map((use) => byPolicy(signatureSuitability(policy, use, 'certificates', genTime))),
     ),
   );
-  const revoked = signer.certificates.flatMap(({ id, name }) => byRevocation(name, revocations.get(id), genTime));
+  const revoked = signer.certificates.flatMap(({ name, revocation }) => byRevocation(name, revocation, genTime));
   return leastBy([...revoked, limit], ({ time }) => time) ?? limit;
 }
 
 /** How long a signer's successors will be of use: certificates get replaced, so only the algorithms count. */
 export function algorithmsDeadline(signer: Signer, policy: Policy, now: Time): Deadline {
-  return tokenDeadline({ ...signer, certificates: [] }, now, policy, new Map());
+  return tokenDeadline({ ...signer, certificates: [] }, now, policy);
 }
 
 /** The policy's end for the tree's digest. */

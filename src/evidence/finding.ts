@@ -5,6 +5,22 @@ export interface Finding {
   message: string;
 }
 
+export interface Problem {
+  code: string;
+  message: string;
+}
+
+/** Those that keep the verdict from `valid`, the gravest first. */
+export function problemsIn(findings: Finding[]): Problem[] {
+  return withSeverity(findings, 'broken', 'invalid', 'indeterminate');
+}
+
+export function withSeverity(findings: Finding[], ...severities: Finding['severity'][]): Problem[] {
+  return severities
+    .flatMap((wanted) => findings.filter(({ severity }) => severity === wanted))
+    .map(({ code, message }) => ({ code, message }));
+}
+
 /** Says which timestamp a finding is about, counting from 1. */
 export function at(chain: number, position: number): (finding: Finding) => Finding {
   return (finding) => ({ ...finding, message: `chain ${chain + 1}, timestamp ${position + 1}: ${finding.message}` });

@@ -1,13 +1,14 @@
 // Hash links and token signatures (RFC 4998 section 5.3, RFC 6283 Appendix A). Trust and time are not asked here.
 
 import { lastOf } from '../base/collections.js';
-import { type Certificate, readableCertificates } from '../pki/certificate.js';
+import type { Certificate } from '../pki/certificate.js';
 import { checkToken, type TokenSignature } from '../pki/token.js';
 import { type DataObject, isCmsReading, type Reading } from './data-object.js';
 import { ENCODINGS } from './encodings.js';
 import { at, broken, type Finding, indeterminate, warning } from './finding.js';
 import { leadsTo } from './hash-tree.js';
 import { type ArchiveTimeStamp, type Chain, type EvidenceRecord, timestampsOf } from './model.js';
+import { certificatesIn } from './over-time.js';
 
 /** How the last chain covers a data object. */
 export interface Coverage {
@@ -46,11 +47,8 @@ export function checkIntegrity(record: EvidenceRecord, objects: DataObject[], kn
   return { findings, breach, signatures, coverage: coverage.at(-1) ?? [] };
 }
 
-/** Any certificate in the record may be the one that a token or a path lacks. */
 export function spareCertificates(record: EvidenceRecord, known: Certificate[]): Certificate[] {
-  const sets = [...new Set([record.validation, ...timestampsOf(record).map(({ validation }) => validation)])];
-  const found = readableCertificates(sets.flatMap(({ certificates }) => certificates));
-  return [...new Map([...found, ...known].map((certificate) => [certificate.id, certificate])).values()];
+  return certificatesIn([record.validation, ...timestampsOf(record).map(({ validation }) => validation)], known);
 }
 
 function checkLinks(

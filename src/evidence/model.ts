@@ -9,7 +9,9 @@ import type { Canonicalization } from '../xml/methods.js';
 export const SYNTAXES = ['asn1', 'xml'] as const;
 export type Syntax = (typeof SYNTAXES)[number];
 
-export const MAX_RECORD_SIZE = 128 * MIB;
+/** Each timestamp may carry a large CRL. XML is held as one string, and in libxml2's own memory too. */
+export const MAX_RECORD_SIZES: Record<Syntax, number> = { asn1: 1024 * MIB, xml: 256 * MIB };
+export const MAX_RECORD_SIZE: number = MAX_RECORD_SIZES.asn1;
 const LIMITS = { chains: 100, timestamps: 10_000, 'hash values': 200_000 } as const;
 
 export function checkLimit(what: keyof typeof LIMITS, amount: number): void {
@@ -79,6 +81,8 @@ export interface RecordParts {
   encryption?: Encryption;
   /** A policy in RFC 5698 XML, to store in the record. */
   policy?: string;
+  /** Validation data for tokens that are covered already. It goes where nothing covers it. */
+  supplement?: ValidationData;
 }
 
 /**

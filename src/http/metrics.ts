@@ -38,6 +38,19 @@ export const METRICS: Record<string, Definition> = {
     help: 'Records with a gap in their evidence, whatever their state.',
     read: ({ lapsed }) => lapsed,
   },
+  ersd_unproven_records: {
+    help: 'Records without a gap whose export would not verify as valid, whatever their state.',
+    read: ({ unproven }) => unproven,
+  },
+  ersd_problem_records: {
+    help: "Lapsed, unproven and damaged records by the verifier's reason. A record may have several.",
+    label: 'code',
+    read: ({ problems }) => Object.fromEntries(problems.map(({ code, records }) => [code, records])),
+  },
+  ersd_lapsing_records: {
+    help: 'Records whose evidence ends within 30 days, and that no renewal can help.',
+    read: ({ lapsing }) => lapsing,
+  },
   ersd_overdue_records: {
     help: 'Due records in the last third of their life, or with a revoked signer.',
     read: ({ overdue }) => overdue,
@@ -116,10 +129,21 @@ export const METRICS: Record<string, Definition> = {
     help: 'Certificates of live stamps for which the last revocation check failed.',
     read: ({ revocation }) => revocation.unknown,
   },
-  ersd_audit_failures: { help: 'Records that failed their last audit.', read: ({ audit }) => audit.failures },
+  ersd_audit_failures: {
+    help: 'Records that failed their last audit or, if none did, faults in the database.',
+    read: ({ audit }) => audit.failures,
+  },
   ersd_audit_last_finished_timestamp_seconds: {
     help: 'When an audit last got through all records. 0 if none has.',
     read: ({ audit }) => seconds(audit.lastFinished) ?? 0,
+  },
+  ersd_audit_up: {
+    help: '0 if the last step of the rolling audit failed.',
+    read: ({ rollingAudit }) => !rollingAudit.error,
+  },
+  ersd_audit_next_step_timestamp_seconds: {
+    help: 'When the rolling audit is to take the next step of its round. +Inf between rounds.',
+    read: ({ rollingAudit }) => seconds(rollingAudit.nextStep) ?? Infinity,
   },
   ersd_development_authority: {
     help: '1 if stamps that prove nothing are in use.',

@@ -74,6 +74,8 @@ export const listQuery = z.strictObject({
   state: z.enum(STATES).optional(),
 });
 
+const problem = z.object({ code: z.string(), message: z.string() });
+
 export const summary = z.object({
   id,
   paths: z.array(z.string()),
@@ -87,9 +89,8 @@ export const summary = z.object({
   secondOf: id.nullable(),
   blocked: z.object({ code: z.string(), message: z.string() }).nullable(),
   lapses: z.array(z.object({ from: time, until: time.nullable(), reason: z.string() })),
+  problems: z.array(problem).describe('Why its export would not verify as valid'),
 }) satisfies z.ZodType<RecordSummary>;
-
-const problem = z.object({ code: z.string(), message: z.string() });
 
 export const verification = z.object({
   verdict: z.enum(['valid', 'invalid', 'indeterminate']),

@@ -29,7 +29,7 @@ export const HANDLERS: Record<Operation, (call: Call) => Outcome | Promise<Outco
   archive,
   delete: remove,
   export: exportRecord,
-  status: (call) => statusOf(call, idOf(call), call.data.artifact !== undefined),
+  status: async (call) => statusOf(call, await subjectOf(call), call.data.artifact !== undefined),
   verify,
   listids,
 };
@@ -39,12 +39,12 @@ async function archive(call: Call): Promise<Outcome> {
   const items = itemsOf(data);
   const presentedFor = textOf(information.bindingInfo, 'present');
   if (presentedFor !== undefined) {
-    for (const { content } of items) {
-      await service.present(presentedFor, content ?? refuse('presenting needs the data itself'));
+    for (const { content, hashes } of items) {
+      await service.present(presentedFor, content ?? refuse('presenting needs the data itself'), hashes);
     }
     return statusOf(call, presentedFor, false);
   }
-  if (data.artifact ?? data.reference) return statusOf(call, idOf(call), true);
+  if (data.artifact ?? data.reference) return statusOf(call, await subjectOf(call), true);
   // Section 6.1: a retry may leave the data out and send its imprint alone.
   const onlyImprint = !data.raw && !data.structured && data.imprint;
   const earlier = onlyImprint ? service.withImprint(onlyImprint.digest, onlyImprint.hash, client).at(-1) : undefined;
@@ -84,21 +84,22 @@ function optionsOf(bindingInfo: MetaItem[]): RecordOptions {
 }
 
 /** Section 6.3: deleting what is not there succeeds, so that a retry looks like the first try. */
-function remove(call: Call): Outcome {
+async function remove(call: Call): Promise<Outcome> {
   try {
-    call.service.delete(idOf(call, 'only'), call.client);
+    call.service.delete(await subjectOf(call, 'only'), call.client);
   } catch (error) {
     if (codeOf(error) !== 'not-found') throw error;
   }
   return { status: 'granted', data: { reference: call.data.reference, metaData: [] } };
 }
 
-function exportRecord(call: Call): Outcome {
-  const id = idOf(call);
+async function exportRecord(call: Call): Promise<Outcome> {
+  const id = await subjectOf(call);
   const outcome = statusOf(call, id, true);
   if (outcome.status === 'waiting') return outcome;
   const stored = call.service.storedObjects(id);
-  if (sumOf(stored, ({ size }) => size) > MAX_MESSAGE_SIZE) {
+  const evidence = call.service.evidence(id).bytes;
+  if (sumOf(stored, ({ size }) => size) > MAX_MESSAGE_SIZE || evidence.length > 6 * MAX_MESSAGE_SIZE) {
     refuse('the data is too large for an LTAP message; use the JSON API');
   }
   const read = (wanted: string): Buffer[] =>
@@ -106,17 +107,13 @@ function exportRecord(call: Call): Outcome {
   const [uploads, [metadata]] = [read('upload'), read('metadata')];
   // Metadata that came by LTAP goes back as items too, and not only as the bytes that the evidence covers.
   const own = metadata?.[0] === Tag.Sequence ? readMetaData(readDer(metadata)) : [];
-  const metaData = [
-    ...outcome.data.metaData,
-    ...metaItems({ evidence: call.service.evidence(id).bytes, metadata }),
-    ...own,
-  ];
+  const metaData = [...outcome.data.metaData, ...metaItems({ evidence, metadata }), ...own];
   const content = uploads.length > 1 ? { structured: metaItems({ object: uploads }) } : { raw: uploads[0] };
   return { status: 'granted', data: { ...outcome.data, ...content, metaData } };
 }
 
 async function verify(call: Call): Promise<Outcome> {
-  const id = idOf(call);
+  const id = await subjectOf(call);
   const outcome = statusOf(call, id, true);
   if (outcome.status === 'waiting') return outcome;
   const { verdict, integrity, problems } = await call.service.verify(id);
@@ -166,6 +163,17 @@ function statusOf({ service, data }: Call, id: string, waitsForStamp: boolean): 
 
 function artifactOf(id: string): string {
   return `T${id}`;
+}
+
+/** Section 6.4 lets a request name its data in several ways at once. They must all mean the same. */
+async function subjectOf(call: Call, choice?: 'only'): Promise<string> {
+  const { service, data } = call;
+  const id = idOf(call, choice);
+  if (data.reference !== undefined && data.artifact !== undefined && data.artifact !== artifactOf(id)) {
+    refuse('the reference and the artifact name different records');
+  }
+  await service.checkCovers(id, itemsOf(data));
+  return id;
 }
 
 /** By reference, by artifact, or by the data or imprint that a record was submitted with. */

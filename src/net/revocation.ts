@@ -6,10 +6,12 @@ import { MIB } from '../base/files.js';
 import { CLOCK_TOLERANCE, iso, type Time } from '../base/time.js';
 import type { RevocationConfig } from '../config/types.js';
 import { childrenOf, readDer, Tag } from '../der/reader.js';
+import type { Terms } from '../evidence/over-time.js';
+import { whyPassedOver } from '../evidence/revocation-status.js';
 import { type Certificate, isRevocable, readableCertificates } from '../pki/certificate.js';
 import { crlStatus } from '../pki/crl.js';
 import { ocspRequest, ocspStatus } from '../pki/ocsp.js';
-import { buildPath, type CertificatePath, type Issuance, issuances } from '../pki/path.js';
+import { allPaths, bestPaths, type CertificatePath, type Issuance, issuances, type Paths } from '../pki/path.js';
 import { parseCertificateFile } from '../pki/pem.js';
 import type { CertificateStatus } from '../pki/revocation.js';
 import { readSignedData } from '../pki/signed-data.js';
@@ -24,11 +26,6 @@ export interface Fetching extends RevocationConfig {
   signal?: AbortSignal;
 }
 
-export interface FetchedStatus extends CertificateStatus {
-  kind: 'ocsp' | 'crls';
-  bytes: Buffer;
-}
-
 /** An untrusted path's addresses are never followed, and nobody answers for an expired certificate. */
 export function worthAsking(path: CertificatePath, now: Time): Issuance[] {
   if (!path.trusted) return [];
@@ -39,29 +36,25 @@ export function canFetchStatus({ ocspUrls, crlUrls }: Certificate): boolean {
   return webAddresses([...ocspUrls, ...crlUrls]).length > 0;
 }
 
-/** A checked, fresh answer about a certificate on a trusted path. OCSP comes first, because it is small. */
+/** A fresh answer that the verifier accepts, about a certificate on a trusted path. OCSP comes first, because it is small. */
 export async function fetchStatus(
-  certificate: Certificate,
-  issuer: Certificate,
+  { certificate, issuer }: Issuance,
   spare: Certificate[],
-  now: Time,
+  { policy, at: now }: Terms,
   options: Fetching,
-): Promise<FetchedStatus> {
-  const viaOcsp = async (url: string): Promise<FetchedStatus> => {
+): Promise<CertificateStatus> {
+  const viaOcsp = async (url: string): Promise<CertificateStatus> => {
     const headers = { 'content-type': 'application/ocsp-request' };
-    const bytes = await download({
-      ...options,
-      url,
-      headers,
-      body: ocspRequest(certificate, issuer),
-      limit: MAX_REPLY_SIZE,
-    });
-    return { ...ocspStatus(bytes, certificate, issuer, spare), kind: 'ocsp', bytes };
+    const body = ocspRequest(certificate, issuer);
+    return ocspStatus(
+      await download({ ...options, url, headers, body, limit: MAX_REPLY_SIZE }),
+      certificate,
+      issuer,
+      spare,
+    );
   };
-  const viaCrl = async (url: string): Promise<FetchedStatus> => {
-    const bytes = withoutPem(await download({ ...options, url, limit: MAX_CRL_SIZE, redirects: 3 }));
-    return { ...crlStatus(bytes, certificate, issuer), kind: 'crls', bytes };
-  };
+  const viaCrl = async (url: string): Promise<CertificateStatus> =>
+    crlStatus(withoutPem(await download({ ...options, url, limit: MAX_CRL_SIZE, redirects: 3 })), certificate, issuer);
   const failures: string[] = [];
   for (const [urls, fetch] of [
     [certificate.ocspUrls, viaOcsp],
@@ -69,7 +62,10 @@ export async function fetchStatus(
   ] as const) {
     for (const url of webAddresses(urls)) {
       try {
-        return checkFresh(await fetch(url), now);
+        const status = checkFresh(await fetch(url), now);
+        const cause = whyPassedOver(status, certificate, policy);
+        if (cause) throw new ErsdError('revocation-unusable', `the answer does not count: ${cause}`);
+        return status;
       } catch (error) {
         options.signal?.throwIfAborted();
         failures.push(`${new URL(url).host}: ${causeOf(error)}`);
@@ -80,7 +76,7 @@ export async function fetchStatus(
 }
 
 /** Old news of a revocation is still true. Old news of none is not. */
-function checkFresh(status: FetchedStatus, now: Time): FetchedStatus {
+function checkFresh(status: CertificateStatus, now: Time): CertificateStatus {
   if (status.revocation) return status;
   if (status.thisUpdate > now + CLOCK_TOLERANCE) {
     throw new ErsdError('revocation-unusable', `the answer is dated ${iso(status.thisUpdate)}, in the future`);
@@ -91,23 +87,24 @@ function checkFresh(status: FetchedStatus, now: Time): FetchedStatus {
   return status;
 }
 
-/** Builds a path and, if it reaches no trusted root, fetches the missing issuers where that is allowed. */
-export async function completePath(
+/** The best paths. If none reaches a trusted root, it fetches the missing issuers where that is allowed. */
+export async function completePaths(
   signer: Certificate,
   spare: Certificate[],
   trust: Certificate[],
   time: Time,
   options: Fetching,
-): Promise<CertificatePath> {
+): Promise<Paths> {
   const pool = [...spare];
-  let path = buildPath(signer, pool, trust, time);
-  for (let round = 0; round < MAX_ISSUERS && !path.trusted; round++) {
-    const { length } = path.certificates;
-    pool.push(...(await fetchIssuers(path.certificates.at(-1) ?? signer, options)));
-    path = buildPath(signer, pool, trust, time);
-    if (path.certificates.length === length) break;
+  const build = (): Paths => bestPaths(allPaths(signer, pool, trust), time);
+  let paths = build();
+  for (let round = 0; round < MAX_ISSUERS && !paths[0].trusted; round++) {
+    const { certificates } = paths[0];
+    pool.push(...(await fetchIssuers(certificates.at(-1) ?? signer, options)));
+    paths = build();
+    if (paths[0].certificates.length === certificates.length) break;
   }
-  return path;
+  return paths;
 }
 
 async function fetchIssuers({ issuerUrls }: Certificate, options: Fetching): Promise<Certificate[]> {

@@ -4,39 +4,43 @@ import { isFirst } from '../base/collections.js';
 import { causeOf } from '../base/errors.js';
 import type { Time } from '../base/time.js';
 import type { Container } from '../evidence/container.js';
+import type { Problem } from '../evidence/finding.js';
 import { spareCertificates } from '../evidence/integrity.js';
 import { timestampsOf } from '../evidence/model.js';
-import type { Problem } from '../evidence/verify.js';
+import type { Terms } from '../evidence/over-time.js';
 import type { Certificate } from '../pki/certificate.js';
 import { checkToken } from '../pki/token.js';
-import { noValidationData, type ValidationData } from '../pki/validation-data.js';
-import { completePath, type Fetching, fetchStatus, worthAsking } from './revocation.js';
+import { mergeValidationData, noValidationData, type ValidationData } from '../pki/validation-data.js';
+import { completePaths, type Fetching, fetchStatus, worthAsking } from './revocation.js';
 
 /** Issuers and revocation data for every signer that has not expired, with what could not be had. */
 export async function fetchValidationData(
   container: Container,
-  trust: Certificate[],
-  now: Time,
+  terms: Terms,
   options: Fetching,
 ): Promise<{ validation: ValidationData; warnings: Problem[] }> {
-  const validation = noValidationData();
+  const { trust, at: now } = terms;
+  const fetched: ValidationData[] = [];
   const warnings: Problem[] = [];
   const asked = new Set<string>();
   for (const { signer, spare, genTime } of signersIn(container, trust)) {
-    const path = await completePath(signer, spare, trust, genTime, options);
-    validation.certificates.push(...path.certificates.map(({ bytes }) => bytes));
-    for (const { certificate, issuer } of worthAsking(path, now)) {
+    const paths = await completePaths(signer, spare, trust, genTime, options);
+    fetched.push({
+      ...noValidationData(),
+      certificates: paths.flatMap((path) => path.certificates.map(({ bytes }) => bytes)),
+    });
+    for (const issuance of paths.flatMap((path) => worthAsking(path, now))) {
+      const { certificate } = issuance;
       if (!isFirst(asked, certificate.id)) continue;
       try {
-        const { kind, bytes } = await fetchStatus(certificate, issuer, spare, now, options);
-        validation[kind].push(bytes);
+        fetched.push((await fetchStatus(issuance, spare, terms, options)).evidence);
       } catch (error) {
         const message = `no revocation data could be fetched for "${certificate.name}": ${causeOf(error)}`;
         warnings.push({ code: 'revocation-unavailable', message });
       }
     }
   }
-  return { validation, warnings };
+  return { validation: mergeValidationData(fetched), warnings };
 }
 
 /** Each one once, at its first token. */

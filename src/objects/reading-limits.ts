@@ -6,5 +6,5 @@ import { MIB } from '../base/files.js';
  */
 export const MAX_SIZES = {
   xml: { bytes: 16 * MIB, note: 'it is larger than the 16 MiB that can be canonicalized' },
-  cms: { bytes: 128 * MIB, note: 'it is larger than the 128 MiB that a CMS signature may have' },
+  cms: { bytes: 1024 * MIB, note: 'it is larger than the 1 GiB that a CMS signature may have' },
 } as const;

@@ -33,7 +33,13 @@ export function crlStatus(bytes: Buffer, certificate: Certificate, issuer: Certi
   const signature = issuer.keyUsage & KeyUsage.CrlSign ? checkSignature(signed, issuer) : undefined;
   if (!signature) throw unusable("is not signed by the certificate's issuer");
   const revocation = entries && findEntry(entries, certificate.serialNumber.bytes);
-  return { thisUpdate, freshUntil: freshUntil(thisUpdate, nextUpdate), revocation, signature };
+  return {
+    thisUpdate,
+    freshUntil: freshUntil(thisUpdate, nextUpdate),
+    revocation,
+    signature,
+    evidence: { certificates: [], crls: [bytes], ocsp: [] },
+  };
 }
 
 /** Silence about a certificate means "not revoked" only on a complete list that is meant to hold it. */

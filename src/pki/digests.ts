@@ -68,7 +68,9 @@ export function parseHashes(text: string): Hashes {
     if (hex.length !== DIGESTS[digest].size * 2) {
       throw usage(`a ${digest} digest has ${DIGESTS[digest].size * 2} hex digits, not ${hex.length}`);
     }
-    hashes[digest] = Buffer.from(hex, 'hex');
+    const value = Buffer.from(hex, 'hex');
+    if (hashes[digest]?.equals(value) === false) throw usage(`one object cannot have two ${digest} digests`);
+    hashes[digest] = value;
   }
   return hashes;
 }

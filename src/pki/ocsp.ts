@@ -20,7 +20,7 @@ import { type Certificate, issuedBy, isValidAt, Purpose, readableCertificates } 
 import { DIGESTS, type Digest, findDigest, hash } from './digests.js';
 import { Extensions } from './extensions.js';
 import { type CertificateStatus, freshUntil, readRevocation } from './revocation.js';
-import { checkSignature, readSigned, splitPublicKey } from './signature.js';
+import { firstSigner, readSigned, splitPublicKey } from './signature.js';
 import { OCSP_BASIC } from './validation-data.js';
 
 const GOOD = 0x80;
@@ -66,8 +66,9 @@ export function ocspStatus(
     childrenOf(childrenOf(basic.optional(context(0)))[0]).map((item) => item.bytes),
   );
   const delegates = [...enclosed, ...spare].filter((responder) => isDelegate(responder, issuer, producedAt));
-  const signature = [issuer, ...delegates].map((signer) => checkSignature(signed, signer)).find(Boolean);
-  if (!signature) throw unusable("is not signed by the certificate's issuer or by a responder that it authorized");
+  const [responder, signature] = firstSigner(signed, [issuer, ...delegates]) ?? [];
+  if (!responder || !signature)
+    throw unusable("is not signed by the certificate's issuer or by a responder that it authorized");
 
   const status = answer.any('certStatus');
   const thisUpdate = timeOf(answer.any('thisUpdate'));
@@ -75,6 +76,11 @@ export function ocspStatus(
     thisUpdate,
     freshUntil: freshUntil(thisUpdate, childrenOf(answer.optional(context(0)))[0]),
     signature,
+    evidence: {
+      certificates: responder === issuer || enclosed.includes(responder) ? [] : [responder.bytes],
+      crls: [],
+      ocsp: [bytes],
+    },
   };
   if (status.tag === GOOD) return known;
   if (status.tag !== REVOKED) throw unusable('says that the certificate is unknown');

@@ -1,5 +1,5 @@
 // Builds and checks certification paths (RFC 5280 section 6, RFC 3161 section 2.3).
-import { leastBy } from '../base/collections.js';
+import { lastOf, nonEmpty } from '../base/collections.js';
 import { iso, type Time } from '../base/time.js';
 import { type Certificate, isSelfIssued, issuedBy, isValidAt, KeyUsage, Purpose } from './certificate.js';
 import { Extension } from './extensions.js';
@@ -11,6 +11,8 @@ export interface CertificatePath {
   trusted: boolean;
 }
 
+export type Paths = [CertificatePath, ...CertificatePath[]];
+
 export interface Defect {
   code: string;
   message: string;
@@ -19,14 +21,10 @@ export interface Defect {
 const MAX_LENGTH = 8;
 /** Bounds the search among certificates that a record's maker chose. */
 const MAX_STEPS = 200;
+const MAX_RIVALS = 8;
 
-/** The best path from `signer` at `time`. Without a trusted one, it goes as far as the certificates allow. */
-export function buildPath(
-  signer: Certificate,
-  spare: Certificate[],
-  trust: Certificate[],
-  time: Time,
-): CertificatePath {
+/** Every way up from `signer`, those that stop short included. */
+export function allPaths(signer: Certificate, spare: Certificate[], trust: Certificate[]): Paths {
   const pool = [...new Map([...trust, ...spare].map((certificate) => [certificate.id, certificate])).values()];
   const anchors = new Set(trust.map(({ id }) => id));
   const found: CertificatePath[] = [];
@@ -34,7 +32,11 @@ export function buildPath(
   const extend = (certificates: CertificatePath['certificates'], top: Certificate): void => {
     found.push({ certificates, trusted: anchors.has(top.id) });
     if (certificates.length === MAX_LENGTH || (anchors.has(top.id) && isSelfIssued(top))) return;
-    for (const issuer of pool.filter(({ foldedSubject }) => foldedSubject === top.foldedIssuer)) {
+    // Sorted, so that the outcome does not depend on where in a record a certificate stands.
+    const named = pool.filter(({ foldedSubject }) => foldedSubject === top.foldedIssuer);
+    for (const issuer of named.sort(
+      (a, b) => Number(anchors.has(b.id)) - Number(anchors.has(a.id)) || (a.id < b.id ? -1 : 1),
+    )) {
       const seen = issuer.publicKey.equals(top.publicKey)
         ? issuer.id === top.id
         : certificates.some(({ publicKey }) => publicKey.equals(issuer.publicKey));
@@ -42,18 +44,45 @@ export function buildPath(
     }
   };
   extend([signer], signer);
-  return leastBy(found, (path) => rank(path, time)) ?? { certificates: [signer], trusted: false };
+  return nonEmpty(found, 'the list of paths');
 }
 
-/** Lower is better: trusted, then sound, then rooted, then longer-lived. An untrusted path is better the further it gets. */
-function rank(path: CertificatePath, time: Time): number {
-  const { certificates } = path;
+/**
+ * The paths between which only revocation and the policy can decide: trusted and sound at `time`, the longest-lived
+ * first. If there is none, the one that comes nearest.
+ */
+export function bestPaths(paths: Paths, time: Time): Paths {
+  const ranked = paths
+    .map((path) => ({ path, ...rank(path, time) }))
+    .sort((a, b) => a.flaws - b.flaws || a.order - b.order);
+  const flaws = ranked[0]?.flaws ?? 0;
+  const best = ranked.filter((other) => other.flaws === flaws).slice(0, flaws > NOT_ROOTED ? 1 : MAX_RIVALS);
+  return nonEmpty(
+    best.map(({ path }) => path),
+    'the list of paths',
+  );
+}
+
+export function buildPath(
+  signer: Certificate,
+  spare: Certificate[],
+  trust: Certificate[],
+  time: Time,
+): CertificatePath {
+  return bestPaths(allPaths(signer, spare, trust), time)[0];
+}
+
+const [NOT_ROOTED, UNSOUND, UNTRUSTED] = [1, 2, 4];
+
+/** Lower is better. An untrusted path is better the further it gets. */
+function rank(path: CertificatePath, time: Time): { flaws: number; order: number } {
+  const { certificates, trusted } = path;
   const sound = issuerDefects(path).length === 0 && certificates.slice(1).every((issuer) => isValidAt(issuer, time));
-  const rooted = isSelfIssued(certificates.at(-1) ?? certificates[0]);
-  const order = path.trusted
-    ? -Math.min(...certificates.map(({ notAfter }) => notAfter)) / 1e15
-    : -certificates.length / 100;
-  return (path.trusted ? 0 : 8) + (sound ? 0 : 4) + (rooted ? 0 : 2) + order;
+  const rooted = isSelfIssued(lastOf(certificates));
+  return {
+    flaws: (trusted ? 0 : UNTRUSTED) + (sound ? 0 : UNSOUND) + (rooted ? 0 : NOT_ROOTED),
+    order: trusted ? -Math.min(...certificates.map(({ notAfter }) => notAfter)) : -certificates.length,
+  };
 }
 
 /** What makes the path unfit for a timestamp made at `genTime`, trust and revocation aside. */

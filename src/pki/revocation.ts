@@ -2,6 +2,7 @@ import { DAY, iso, SECOND, type Time } from '../base/time.js';
 import { type Element, integerOf, timeOf } from '../der/reader.js';
 import type { SignatureUse } from './algorithms.js';
 import { Extension, type Extensions } from './extensions.js';
+import type { ValidationData } from './validation-data.js';
 
 export interface Revocation {
   time: Time;
@@ -17,6 +18,8 @@ export interface CertificateStatus {
   freshUntil: Time;
   revocation?: Revocation;
   signature: SignatureUse;
+  /** The item itself, and any certificate from outside it that its signature rests on. */
+  evidence: ValidationData;
 }
 
 const REASONS = [

@@ -23,6 +23,12 @@ export interface Signed {
   digest?: Digest;
 }
 
+interface CertifiedKey {
+  /** SubjectPublicKeyInfo */
+  publicKey: Buffer;
+  notBefore: Time;
+}
+
 /** Reads the `SEQUENCE { toBeSigned, algorithm, BIT STRING }` of X.509. */
 export function readSigned(fields: Fields): Signed {
   const { bytes } = fields.take(Tag.Sequence, 'toBeSigned');
@@ -31,10 +37,7 @@ export function readSigned(fields: Fields): Signed {
 }
 
 /** What was used, if the signature holds under this certificate's key; otherwise nothing. */
-export function checkSignature(
-  signed: Signed,
-  { publicKey, notBefore }: { publicKey: Buffer; notBefore: Time },
-): SignatureUse | undefined {
+export function checkSignature(signed: Signed, { publicKey, notBefore }: CertifiedKey): SignatureUse | undefined {
   try {
     const use = verifySigned(signed, publicKey);
     return use && { ...use, certifiedSince: notBefore };
@@ -42,6 +45,15 @@ export function checkSignature(
     // A key or parameters that OpenSSL cannot read prove as little as a wrong signature.
     return undefined;
   }
+}
+
+/** The first of the certificates under whose key the signature holds. */
+export function firstSigner<C extends CertifiedKey>(signed: Signed, candidates: C[]): [C, SignatureUse] | undefined {
+  for (const candidate of candidates) {
+    const use = checkSignature(signed, candidate);
+    if (use) return [candidate, use];
+  }
+  return undefined;
 }
 
 export function schemeOf(algorithm: Element): Scheme | undefined {

@@ -2,27 +2,45 @@ import type { Time } from '../base/time.js';
 import type { SignatureUse } from './algorithms.js';
 import { DEVELOPMENT_NOTICE, issuedBy } from './certificate.js';
 import { type CertificatePath, issuances } from './path.js';
+import { describeRevocation, type Revocation } from './revocation.js';
 
-/** All that a token's deadline depends on. Tokens from one key share it, and the store keeps it as JSON. */
+/** All that a token's deadline depends on. */
 export interface Signer {
   name: string;
   development: boolean;
   trusted: boolean;
   /** The signer's certificate first. */
-  certificates: { id: string; name: string; notBefore: Time; notAfter: Time }[];
+  certificates: { id: string; name: string; notBefore: Time; notAfter: Time; revocation?: Revocation }[];
   tokenSignature: SignatureUse;
   /** The signature on each certificate below the top. A root's own signature protects nothing. */
   pathSignatures: SignatureUse[];
 }
 
-export function signerOf(path: CertificatePath, tokenSignature: SignatureUse): Signer {
+/** `revocations` go by certificate fingerprint. */
+export function signerOf(
+  path: CertificatePath,
+  tokenSignature: SignatureUse,
+  revocations?: ReadonlyMap<string, Revocation>,
+): Signer {
   const [certificate] = path.certificates;
   return {
     name: certificate.name,
     development: certificate.subject.includes(DEVELOPMENT_NOTICE),
     trusted: path.trusted,
-    certificates: path.certificates.map(({ id, name, notBefore, notAfter }) => ({ id, name, notBefore, notAfter })),
+    certificates: path.certificates.map(({ id, name, notBefore, notAfter }) => ({
+      id,
+      name,
+      notBefore,
+      notAfter,
+      revocation: revocations?.get(id),
+    })),
     tokenSignature,
     pathSignatures: issuances(path).map((link) => issuedBy(link.certificate, link.issuer) ?? { scheme: 'unknown' }),
   };
+}
+
+/** Nothing unless a certificate on its path is revoked, for whatever reason. */
+export function whyRevoked({ certificates }: Signer): string | undefined {
+  const revoked = certificates.find(({ revocation }) => revocation);
+  return revoked?.revocation && describeRevocation(revoked.name, revoked.revocation);
 }

@@ -51,9 +51,13 @@ export interface Token {
   signerInfo: SignerInfo;
 }
 
-export type TokenSignature =
-  | { state: 'holds'; certificate: Certificate; use: SignatureUse }
-  | { state: 'fails' | 'signer-unknown'; message: string };
+export interface HoldingSignature {
+  state: 'holds';
+  certificate: Certificate;
+  use: SignatureUse;
+}
+
+export type TokenSignature = HoldingSignature | { state: 'fails' | 'signer-unknown'; message: string };
 
 // Many records share a few tokens, so each is parsed and checked once.
 const parsed = new LRUCache<string, Token>({
@@ -61,7 +65,7 @@ const parsed = new LRUCache<string, Token>({
   maxSize: 64 * MIB,
   sizeCalculation: ({ bytes }): number => bytes.length,
 });
-const holding = new WeakMap<Token, TokenSignature & { state: 'holds' }>();
+const holding = new WeakMap<Token, HoldingSignature>();
 
 export function parseToken(bytes: Buffer): Token {
   const id = fingerprint(bytes);

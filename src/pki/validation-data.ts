@@ -1,5 +1,5 @@
 // Where certificates and revocation data sit in CMS, for reading and for embedding.
-import { distinctBytes } from '../base/collections.js';
+import { distinctBytes, sumOf } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { childrenOf, context, type Element, oidOf, readDer, Tag } from '../der/reader.js';
 import { frame, integer, oid, sequence, setOf, withDefiniteLengths } from '../der/writer.js';
@@ -18,18 +18,21 @@ const OCSP_RESPONSE = '1.3.6.1.5.5.7.16.2';
 /** RFC 5126 */
 const CERT_VALUES = '1.2.840.113549.1.9.16.2.23';
 const REVOCATION_VALUES = '1.2.840.113549.1.9.16.2.24';
+/** X.509 */
+const CA_CERTIFICATE = '2.5.4.37';
+const REVOCATION_LIST = '2.5.4.39';
 
 /** Attribute types whose values are plain certificates, CRLs or OCSP responses. */
 const PLAIN_ATTRIBUTES: Record<string, keyof ValidationData> = {
   '2.5.4.36': 'certificates',
-  '2.5.4.37': 'certificates',
+  [CA_CERTIFICATE]: 'certificates',
   '2.5.4.38': 'crls',
-  '2.5.4.39': 'crls',
+  [REVOCATION_LIST]: 'crls',
   [OCSP_BASIC]: 'ocsp',
   [OCSP_RESPONSE]: 'ocsp',
 };
 
-const MAX_ITEMS = 500;
+export const MAX_ITEMS = 500;
 
 export function noValidationData(): ValidationData {
   return { certificates: [], crls: [], ocsp: [] };
@@ -43,9 +46,17 @@ export function mergeValidationData(sets: ValidationData[]): ValidationData {
   };
 }
 
+export function itemsIn({ certificates, crls, ocsp }: ValidationData): Buffer[] {
+  return [...certificates, ...crls, ...ocsp];
+}
+
+export function bytesIn(data: ValidationData): number {
+  return sumOf(itemsIn(data), ({ length }) => length);
+}
+
 /** Bounds the work that one token or list can ask of a verifier. */
 export function checkItemCount(data: ValidationData): ValidationData {
-  if (data.certificates.length + data.crls.length + data.ocsp.length > MAX_ITEMS) {
+  if (itemsIn(data).length > MAX_ITEMS) {
     throw new ErsdError('too-large', `more than ${MAX_ITEMS} certificates, CRLs and OCSP responses are in one place`);
   }
   return data;
@@ -85,6 +96,14 @@ export function validationDataInAttributes(attributes: Element | undefined): Val
   return checkItemCount(mergeValidationData(sets));
 }
 
+/** The attributes for a record's cryptoInfos, which `validationDataInAttributes` reads back. */
+export function validationAttributes({ certificates, crls, ocsp }: ValidationData): Buffer[] {
+  const lists = { [CA_CERTIFICATE]: certificates, [REVOCATION_LIST]: crls, [OCSP_RESPONSE]: ocsp };
+  return Object.entries(lists).flatMap(([type, values]) =>
+    values.length > 0 ? [sequence(oid(type), setOf(values))] : [],
+  );
+}
+
 function readAttributeValue(type: string, value: Element): ValidationData {
   const data = noValidationData();
   const kind = PLAIN_ATTRIBUTES[type];
@@ -113,7 +132,7 @@ export function embedValidationData(
   data: ValidationData,
 ): Buffer {
   const added = missingFrom(token.validation, data);
-  const nothing = added.certificates.length + added.crls.length + added.ocsp.length === 0;
+  const nothing = itemsIn(added).length === 0;
   return nothing && !readDer(token.bytes).indefinite ? token.bytes : rebuild(token.bytes, added);
 }
 

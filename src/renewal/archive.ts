@@ -30,7 +30,7 @@ export interface Archive extends Settings {
 }
 
 /** Enough to look at an archive, under any policy. */
-export type ArchiveView = Pick<Archive, 'config' | 'inForce' | 'store' | 'clock'>;
+export type ArchiveView = Pick<Archive, 'config' | 'inForce' | 'trust' | 'store' | 'clock'>;
 
 export function adoptPolicy({ store, inForce, clock }: Archive): number {
   return store.policies.adopt(inForce.bytes, inForce.policy.name, clock.now());

@@ -1,12 +1,15 @@
 // Plans and carries out all that is due.
 
 import { HOUR } from '../base/time.js';
+import { settleClasses } from '../standing/classes.js';
+import { sortCohorts } from '../standing/sorting.js';
 import type { RenewalKind } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
-import { type PlannedClass, planArchive } from './deciding/archive-plan.js';
+import { type ArchivePlan, type PlannedClass, planArchive } from './deciding/archive-plan.js';
 import { forceFor, isCarriedOut } from './deciding/force.js';
 import { reportRemainder } from './deciding/remainder.js';
 import { release } from './renewing/blocking.js';
+import { readableCohorts, takeBackMended } from './renewing/damage.js';
 import { renewHashTrees } from './renewing/hash-tree.js';
 import { renewTimestamps } from './renewing/timestamp.js';
 import type { ReportingArchive } from './report.js';
@@ -24,17 +27,26 @@ async function renewLocked(archive: ReportingArchive, forced: RenewalKind | unde
   if (force && isNew) store.state.set('force', force);
 
   await stampPending(archive);
-  await watchSigners(archive, planArchive(archive).classes);
+  await takeBackMended(archive);
+  await watchSigners(archive, (await planAfresh(archive, force)).classes);
 
-  let state = planArchive(archive, { force });
-  if (state.classes.some(({ cohort, hashTree, timestamp }) => hashTree ?? timestamp ?? cohort.blocked)) {
-    await carryOut(archive, state.classes, force);
-    state = planArchive(archive, { force });
+  let planned = await planAfresh(archive, force);
+  if (planned.classes.some(({ traits, hashTree, timestamp }) => hashTree ?? timestamp ?? traits.blocked)) {
+    await carryOut(archive, planned.classes, force);
+    planned = await planAfresh(archive, force);
   }
 
   const neverBegun = isNew && report.renewals.length === 0;
-  if (force && (neverBegun || isCarriedOut(state, force))) store.state.set('force', null);
-  reportRemainder(archive, state);
+  if (force && (neverBegun || isCarriedOut(planned, force))) store.state.set('force', null);
+  reportRemainder(archive, planned);
+}
+
+/** As long as the stored classes hold, which is nearly always, this judges the archive once. */
+async function planAfresh(archive: ReportingArchive, force?: Force): Promise<ArchivePlan> {
+  const planned = planArchive(archive, { force, patience: 0 });
+  if (planned.isSettled) return planned;
+  await settleClasses(archive);
+  return planArchive(archive, { force });
 }
 
 /** Hash-tree renewals come first, since they serve both deadlines. Timestamp renewal then takes what is left. */
@@ -45,16 +57,19 @@ async function carryOut(archive: ReportingArchive, classes: PlannedClass[], forc
       archive,
       among.filter((planned) => planned[kind]),
     );
-  for (const { cohort, hashTree } of classes) if (cohort.blocked && !hashTree) release(archive, cohort);
+  for (const planned of classes.filter(({ traits, hashTree }) => traits.blocked && !hashTree)) {
+    for (const cohort of readableCohorts(archive, planned.cohortIds())) release(archive, cohort);
+  }
 
   // Tokens go on expiring, and revocation data ageing, while a large archive is read.
   let lastLook = clock.now();
   const betweenBatches = async (): Promise<void> => {
+    await sortCohorts(archive);
     if (clock.now() - lastLook < HOUR) return;
     lastLook = clock.now();
-    await renewTimestamps(archive, await ready('timestamp', planArchive(archive).classes));
-    await ready('hashTree', planArchive(archive, { force }).classes);
+    await renewTimestamps(archive, await ready('timestamp', (await planAfresh(archive)).classes));
+    await ready('hashTree', (await planAfresh(archive, force)).classes);
   };
   await renewHashTrees(archive, await ready('hashTree', classes), betweenBatches);
-  await renewTimestamps(archive, await ready('timestamp', planArchive(archive, { force }).classes), force);
+  await renewTimestamps(archive, await ready('timestamp', (await planAfresh(archive, force)).classes), force);
 }

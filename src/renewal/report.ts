@@ -23,6 +23,10 @@ export interface Report {
   blocked: number;
   /** Due, but no renewal would gain time yet. */
   waiting: number;
+  /** Their evidence ends within 30 days, and no renewal can help. */
+  lapsing: number;
+  /** Their export would not verify as valid, though it has no gap. */
+  unproven: number;
   tsaRequests: number;
   renewals: Renewal[];
   /** Work that could not be done. */
@@ -30,7 +34,7 @@ export interface Report {
   warnings: string[];
 }
 
-/** It keeps the settings that it started with. */
+/** An archive with the report of one pass or command. It keeps the settings that it started with. */
 export interface ReportingArchive extends Archive {
   report: Report;
   /** Authorities that did not answer, with the cause. They are not asked again in this run. */
@@ -38,7 +42,16 @@ export interface ReportingArchive extends Archive {
 }
 
 export function withReport(archive: Archive): ReportingArchive {
-  const counts = { stamped: 0, timestampRenewed: 0, hashTreeRenewed: 0, blocked: 0, waiting: 0, tsaRequests: 0 };
+  const counts = {
+    stamped: 0,
+    timestampRenewed: 0,
+    hashTreeRenewed: 0,
+    blocked: 0,
+    waiting: 0,
+    lapsing: 0,
+    unproven: 0,
+    tsaRequests: 0,
+  };
   return { ...archive, report: { ...counts, renewals: [], errors: [], warnings: [] }, unreachable: new Map() };
 }
 

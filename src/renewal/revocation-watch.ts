@@ -1,14 +1,18 @@
 // Keeps revocation data for signers: fresh before a token is stored or covered, and watched in every pass.
 
-import { isFirst, nonEmpty } from '../base/collections.js';
+import { isFirst, lastOf, leastBy, remember } from '../base/collections.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { MIB } from '../base/files.js';
+import { byteSize } from '../base/text.js';
 import { DAY, HOUR } from '../base/time.js';
-import { canFetchStatus, completePath, type Fetching, fetchStatus, worthAsking } from '../net/revocation.js';
+import { certificatesIn } from '../evidence/over-time.js';
+import { statusesOf, whyPassedOver } from '../evidence/revocation-status.js';
+import { canFetchStatus, completePaths, type Fetching, fetchStatus, worthAsking } from '../net/revocation.js';
 import type { Certificate } from '../pki/certificate.js';
-import type { CertificatePath } from '../pki/path.js';
-import { describeRevocation, isCompromise, isFinal } from '../pki/revocation.js';
-import { signerOf } from '../pki/signer.js';
+import type { CertificatePath, Issuance } from '../pki/path.js';
+import { type CertificateStatus, describeRevocation, isCompromise, isFinal } from '../pki/revocation.js';
+import { bytesIn } from '../pki/validation-data.js';
+import type { JudgedLink } from '../standing/judge.js';
 import type { Archive } from './archive.js';
 import type { PlannedClass } from './deciding/archive-plan.js';
 import { note, type ReportingArchive } from './report.js';
@@ -18,44 +22,45 @@ const TIME_TO_SPARE = 7 * DAY;
 /** Watching asks in every pass, but fetches a CRL above this size only daily. */
 const LARGE_ANSWER = MIB;
 
+type IsOutdated = (certificateId: string, age: number, size: number) => boolean;
+
 export function fetching({ config, signal }: Archive): Fetching {
   return { ...config.revocation, signal };
 }
 
-/** Asks after the signer of every live stamp. What it learns makes them due when the pass plans. */
+/** Asks after every signer that a live proof rests on. News of a compromise can come years after a renewal. */
 export async function watchSigners(archive: ReportingArchive, classes: PlannedClass[]): Promise<void> {
-  const live = classes.filter(({ retired }) => !retired);
+  const seen = new Set<string>();
   const asked = new Set<string>();
-  for (const signerId of new Set(live.map(({ history }) => history.tip.stamp.signerId))) {
-    const path = await currentPath(archive, signerId);
-    await refreshPath(archive, path, (id, age, size) => isFirst(asked, id) && (size <= LARGE_ANSWER || age > DAY));
+  const isOutdated: IsOutdated = (id, age, size) => isFirst(asked, id) && (size <= LARGE_ANSWER || age > DAY);
+  const links = classes.filter(({ retired }) => !retired).flatMap(({ verdict }) => verdict.links);
+  for (const link of links.filter((each) => isFirst(seen, pathsKey(each)))) {
+    for (const path of await pathsOf(archive, link)) await refreshPath(archive, path, isOutdated);
   }
 }
 
-/** The stored path, built again: a root may have been trusted, or an issuer allowed, since it was stored. */
-async function currentPath(archive: ReportingArchive, signerId: number): Promise<CertificatePath> {
-  const { store, trust, clock } = archive;
-  const [certificate, ...issuers] = nonEmpty(store.signers.certificates(signerId), "a signer's path");
-  const path = await completePath(
-    certificate,
-    issuers,
-    trust,
-    Math.min(clock.now(), certificate.notAfter),
-    fetching(archive),
-  );
-  const known = store.signers.get(signerId);
-  if (path.trusted && (!known.trusted || path.certificates.length > known.certificates.length)) {
-    store.signers.save(signerOf(path, known.tokenSignature), path);
-  }
-  return path;
+function pathsKey({ stamp, informed }: JudgedLink): string {
+  return `${stamp.signerId} ${informed.rivals.map(({ path }) => path.certificates.map(({ id }) => id))}`;
 }
 
-/** Fetches what is older than an hour. Returns why some data is not fresh, if waiting could mend that. */
-export function freshen(archive: ReportingArchive, path: CertificatePath): Promise<string | undefined> {
-  return refreshPath(archive, path, (_id, age) => age > HOUR);
+/** Its issuers are fetched if need be: their host may have been allowed since the token was stored. */
+async function pathsOf(archive: Archive, { informed, stamp, token }: JudgedLink): Promise<CertificatePath[]> {
+  const { path, rivals } = informed;
+  const [signer, ...issuers] = path.certificates;
+  const paths = path.trusted
+    ? rivals.map((rival) => rival.path)
+    : await completePaths(signer, issuers, archive.trust, token.genTime, fetching(archive));
+  // A certificate that leaves `trust` one day must not leave the proof.
+  archive.store.signers.learn(stamp.signerId, paths);
+  return paths;
 }
 
-type IsOutdated = (certificateId: string, age: number, size: number) => boolean;
+/** Fetches what is older than an hour. Returns why no path has fresh data, if waiting could mend that. */
+export async function freshen(archive: ReportingArchive, paths: CertificatePath[]): Promise<string | undefined> {
+  const lacking: (string | undefined)[] = [];
+  for (const path of paths) lacking.push(await refreshPath(archive, path, (_id, age) => age > HOUR));
+  return lacking.every(Boolean) ? lacking[0] : undefined;
+}
 
 async function refreshPath(
   archive: ReportingArchive,
@@ -63,43 +68,77 @@ async function refreshPath(
   isOutdated: IsOutdated,
 ): Promise<string | undefined> {
   const { store, clock } = archive;
-  const revocations = store.statuses.revocations();
-  const open = worthAsking(path, clock.now()).filter(({ certificate }) => !isFinal(revocations.get(certificate.id)));
   let lacking: string | undefined;
-  for (const { certificate, issuer } of open) {
-    if (needsAsking(archive, certificate, isOutdated)) await ask(archive, certificate, issuer);
-    const { error, freshUntil } = store.statuses.get(certificate.id) ?? {};
+  for (const issuance of worthAsking(path, clock.now())) {
+    const { certificate } = issuance;
+    let status = storedStatus(archive, issuance, path);
+    if (isFinal(status?.revocation)) continue;
+    if (needsAsking(archive, certificate, status, isOutdated)) status = (await ask(archive, issuance, path)) ?? status;
+    const error = store.statuses.get(certificate.id)?.error;
     if (!error) continue;
     const message = `no revocation data for "${certificate.name}": ${error}`;
     note(archive, 'warnings', message);
-    if ((freshUntil ?? 0) < clock.now() && canFetchStatus(certificate)) lacking = message;
+    if ((status?.freshUntil ?? 0) < clock.now() && canFetchStatus(certificate)) lacking = message;
   }
   return lacking;
 }
 
-function needsAsking({ store, clock }: ReportingArchive, { id }: Certificate, isOutdated: IsOutdated): boolean {
-  const last = store.statuses.get(id);
-  const age = clock.now() - (last?.askedAt ?? -Infinity);
-  const wentStale = last?.error === null && (last.freshUntil ?? 0) < clock.now();
-  return isOutdated(id, age, last?.size ?? 0) || wentStale || age < 0;
+/** Only if the verifier would count it today: the policy may have changed, or a bit flipped. */
+function storedStatus(
+  { store, inForce }: Archive,
+  issuance: Issuance,
+  path: CertificatePath,
+): CertificateStatus | undefined {
+  const answer = store.statuses.answer(issuance.certificate.id);
+  const statuses = statusesOf(issuance, answer, certificatesIn([answer], path.certificates));
+  const counted = statuses.filter((status) => !whyPassedOver(status, issuance.certificate, inForce.policy));
+  return leastBy(counted, ({ freshUntil }) => -freshUntil);
 }
 
-async function ask(archive: ReportingArchive, certificate: Certificate, issuer: Certificate): Promise<void> {
-  const { store, clock, trust, log } = archive;
+function needsAsking(
+  { store, clock }: Archive,
+  { id }: Certificate,
+  status: CertificateStatus | undefined,
+  isOutdated: IsOutdated,
+): boolean {
+  const last = store.statuses.get(id);
+  const age = clock.now() - (last?.askedAt ?? -Infinity);
+  const isSpent = last?.error === null && (status?.freshUntil ?? 0) < clock.now();
+  return isOutdated(id, age, status ? bytesIn(status.evidence) : 0) || isSpent || age < 0;
+}
+
+async function ask(
+  archive: ReportingArchive,
+  issuance: Issuance,
+  path: CertificatePath,
+): Promise<CertificateStatus | undefined> {
+  const { store, clock, trust, inForce, log } = archive;
+  const { id, name } = issuance.certificate;
   try {
-    const status = await fetchStatus(certificate, issuer, trust, clock.now(), fetching(archive));
-    store.statuses.saveAnswer(certificate.id, status, clock.now());
-    if (!status.revocation) return;
+    const terms = { trust, policy: inForce.policy, at: clock.now() };
+    const status = await fetchStatus(issuance, [...path.certificates, ...trust], terms, fetching(archive));
+    store.statuses.saveAnswer(id, status, clock.now());
+    const { revocation } = status;
+    if (!revocation) return status;
     // The authority has most likely moved to another certificate.
     store.authorities.forgetOffers();
-    note(archive, 'warnings', describeRevocation(certificate.name, status.revocation));
-    log.error(
-      { certificate: certificate.name, reason: status.revocation.reason, compromise: isCompromise(status.revocation) },
-      'signer revoked',
-    );
+    note(archive, 'warnings', describeRevocation(name, revocation));
+    log.error({ certificate: name, reason: revocation.reason, compromise: isCompromise(revocation) }, 'signer revoked');
+    return status;
   } catch (error) {
     if (codeOf(error) !== 'revocation-unavailable') throw error;
-    store.statuses.saveFailure(certificate.id, causeOf(error), clock.now());
+    store.statuses.saveFailure(id, causeOf(error), clock.now());
+    return undefined;
+  }
+}
+
+/** Every timestamp carries its signer's revocation data into every record, for good. */
+export function warnOfLargeLists(archive: ReportingArchive, { certificates }: CertificatePath): void {
+  for (const { id, name } of certificates) {
+    const size = bytesIn(archive.store.statuses.answer(id));
+    if (size <= LARGE_ANSWER) continue;
+    const message = `the revocation list for "${name}" has ${byteSize(size)}, and each timestamp adds it to every record; prefer an authority that has OCSP or shorter lists`;
+    note(archive, 'warnings', message);
   }
 }
 
@@ -108,12 +147,11 @@ async function ask(archive: ReportingArchive, certificate: Certificate, issuer: 
  * data waits for it, but only while there is time to spare.
  */
 export async function readyToCover(archive: ReportingArchive, due: PlannedClass[]): Promise<PlannedClass[]> {
-  const lacking = new Map<number, string | undefined>();
+  const lacking = new Map<string, Promise<string | undefined>>();
   const ready: PlannedClass[] = [];
   for (const planned of due) {
-    const { signerId } = planned.history.tip.stamp;
-    if (!lacking.has(signerId)) lacking.set(signerId, await freshenSigner(archive, signerId));
-    const cause = lacking.get(signerId);
+    const last = lastOf(planned.verdict.links);
+    const cause = await remember(lacking, pathsKey(last), () => freshenSigner(archive, last));
     if (cause && !planned.revoked && planned.deadline.time - archive.clock.now() > TIME_TO_SPARE) {
       note(archive, 'errors', `a renewal is put off while there is time to spare: ${cause}`);
     } else {
@@ -123,15 +161,11 @@ export async function readyToCover(archive: ReportingArchive, due: PlannedClass[
   return ready;
 }
 
-async function freshenSigner(archive: ReportingArchive, signerId: number): Promise<string | undefined> {
-  const path = await currentPath(archive, signerId);
-  const [{ name }] = path.certificates;
-  if (!path.trusted) {
-    note(
-      archive,
-      'warnings',
-      `timestamps of "${name}" are renewed without revocation data, since its root is not under "trust"`,
-    );
+async function freshenSigner(archive: ReportingArchive, link: JudgedLink): Promise<string | undefined> {
+  const paths = await pathsOf(archive, link);
+  if (!paths.some(({ trusted }) => trusted)) {
+    const message = `timestamps of "${link.informed.signer.name}" are renewed without revocation data, since its root is not under "trust"`;
+    note(archive, 'warnings', message);
   }
-  return freshen(archive, path);
+  return freshen(archive, paths);
 }

@@ -4,9 +4,9 @@ import { remember } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { reduceTree } from '../evidence/hash-tree.js';
-import type { ChainParts, RecordParts, Sealed, TimestampParts } from '../evidence/model.js';
+import type { ChainParts, RecordParts, ReducedHashTree, Sealed, TimestampParts } from '../evidence/model.js';
 import { DIGESTS } from '../pki/digests.js';
-import type { ValidationData } from '../pki/validation-data.js';
+import { bytesIn, type ValidationData } from '../pki/validation-data.js';
 import { damaged, found } from './damage.js';
 import { Histories, type History, type Step, type StoredChain } from './history.js';
 import { type Leaf, readLeaves } from './leaves.js';
@@ -19,9 +19,18 @@ export class Assembler {
   readonly histories: Histories;
   private readonly chunks = new LRUCache<number, { bytes: Buffer; nodes: Buffer[] }>({ max: 200 });
   private readonly seals = new LRUCache<string, Sealed>({ max: 200 });
-  private readonly renewals = new LRUCache<StoredChain, TimestampParts[]>({ max: 100 });
-  private readonly frozen = new LRUCache<number, ValidationData>({ maxSize: 64 * MIB, sizeCalculation: sizeOf });
-  private readonly current = new Map<number, ValidationData>();
+  private readonly lastSeals = new WeakMap<ValidationData, Sealed>();
+  private readonly renewals = new WeakMap<StoredChain, { last: ValidationData; timestamps: TimestampParts[] }>();
+  private readonly frozen = new LRUCache<number, ValidationData>({
+    max: 200,
+    maxSize: 64 * MIB,
+    sizeCalculation: (data): number => bytesIn(data) + 1,
+  });
+  private readonly items = new LRUCache<number, Buffer>({
+    max: 1000,
+    maxSize: 64 * MIB,
+    sizeCalculation: ({ length }): number => length + 1,
+  });
 
   constructor(private readonly store: Store) {
     this.histories = new Histories(store);
@@ -33,7 +42,8 @@ export class Assembler {
     return history;
   }
 
-  partsOf(record: StoredRecord): RecordParts {
+  /** `last` is what joins the last token, which nothing covers yet. One such object must serve one token only. */
+  partsOf(record: StoredRecord, last: ValidationData): RecordParts {
     const { chains } = this.historyOf(record);
     const [first] = chains;
     const leaves = readLeaves(record.leaves).values();
@@ -41,25 +51,25 @@ export class Assembler {
       const [start] = chain.steps;
       const own = chain.imported
         ? []
-        : [this.timestamp(chain, start, found(leaves.next().value, `a leaf of record ${record.id}`))];
-      return { digest: start.stamp.digest, timestamps: [...own, ...this.renewalsIn(chain)] };
+        : [
+            {
+              tree: this.tree(start.stamp, found(leaves.next().value, `a leaf of record ${record.id}`)),
+              sealed: this.sealed(chain, start, last),
+            },
+          ];
+      return { digest: start.stamp.digest, timestamps: [...own, ...this.renewalsIn(chain, last)] };
     };
     return {
       imported: first.imported
-        ? { bytes: this.store.imports.bytesOf(record.id), validation: this.validation(first, first.steps[0]) }
+        ? {
+            bytes: this.store.imports.bytesOf(record.id),
+            validation: this.sealed(first, first.steps[0], last).validation,
+          }
         : undefined,
       chains: chains.map(chainParts),
       canonicalization: this.histories.cohort(record.cohortId).canonicalization ?? undefined,
       encryption: record.encryptionId === null ? undefined : this.store.blobs.getEncryption(record.encryptionId),
     };
-  }
-
-  /**
-   * What joins a token that nothing covers yet. It is read once, so a renewal can store exactly what it hashed
-   * even if fresher data arrives meanwhile.
-   */
-  currentValidation({ signerId }: Stamp): ValidationData {
-    return remember(this.current, signerId, () => this.store.signers.validationData(signerId));
   }
 
   node(stamp: Stamp, index: number): Buffer {
@@ -75,49 +85,51 @@ export class Assembler {
     return chunk.nodes[place];
   }
 
-  sealed(chain: StoredChain, step: Step): Sealed {
-    return remember(this.seals, `${step.stamp.id} ${frozenId(chain, step)}`, () => ({
+  sealed(chain: StoredChain, step: Step, last: ValidationData): Sealed {
+    const id = frozenId(chain, step);
+    const seal = (): Sealed => ({
       token: this.store.blobs.get(step.stamp.tokenId),
-      validation: this.validation(chain, step),
-    }));
+      validation: id === null ? last : this.validation(id),
+    });
+    return id === null ? remember(this.lastSeals, last, seal) : remember(this.seals, `${step.stamp.id} ${id}`, seal);
   }
 
-  /** The timestamps that timestamp renewal added. They are the same for every record in the chain. */
-  private renewalsIn(chain: StoredChain): TimestampParts[] {
-    if (chain.steps.length === 1) return [];
-    return remember(this.renewals, chain, () =>
-      chain.steps.slice(1).map((step, index) => {
-        const leaf = found(chain.steps[index]?.strand.nextLeaf, `the leaf of a renewal in stamp ${step.stamp.id}`);
-        return this.timestamp(chain, step, { index: leaf, firstList: Buffer.alloc(0) });
-      }),
+  validation(id: number): ValidationData {
+    const { blobs } = this.store;
+    return remember(this.frozen, id, () =>
+      blobs.getValidation(id, (item) => remember(this.items, item, () => blobs.get(item))),
     );
   }
 
-  private timestamp(chain: StoredChain, step: Step, { index, firstList }: Leaf): TimestampParts {
-    const { stamp } = step;
+  tree(stamp: Stamp, { index, firstList }: Leaf): ReducedHashTree {
     const { size } = DIGESTS[stamp.digest];
     const values = firstList.length === 0 ? [this.node(stamp, index)] : [];
     for (let at = 0; at < firstList.length; at += size) values.push(firstList.subarray(at, at + size));
-    return {
-      tree: reduceTree(values, index, stamp.leafCount, (node) => this.node(stamp, node)),
-      sealed: this.sealed(chain, step),
-    };
+    return reduceTree(values, index, stamp.leafCount, (node) => this.node(stamp, node));
   }
 
-  private validation(chain: StoredChain, step: Step): ValidationData {
-    const id = frozenId(chain, step);
-    if (id === null) return this.currentValidation(step.stamp);
-    return remember(this.frozen, id, () => this.store.blobs.getValidation(id));
+  /** The timestamps that timestamp renewal added. They are the same for every record in the chain. */
+  private renewalsIn(chain: StoredChain, last: ValidationData): TimestampParts[] {
+    if (chain.steps.length === 1) return [];
+    const known = this.renewals.get(chain);
+    if (known?.last === last) return known.timestamps;
+    const timestamps = chain.steps.slice(1).map((step, index) => ({
+      tree: this.tree(step.stamp, renewalLeaf(found(chain.steps[index], 'a link'))),
+      sealed: this.sealed(chain, step, last),
+    }));
+    this.renewals.set(chain, { last, timestamps });
+    return timestamps;
   }
+}
+
+/** Where the next stamp covers this step. */
+export function renewalLeaf({ strand }: Step): Leaf {
+  return { index: found(strand.nextLeaf, `the leaf that renews strand ${strand.id}`), firstList: Buffer.alloc(0) };
 }
 
 /** The validation data that was covered together with this token in this chain. Null if nothing covers it yet. */
-function frozenId({ steps, closedWith }: StoredChain, step: Step): number | null {
+export function frozenId({ steps, closedWith }: StoredChain, step: Step): number | null {
   return step === steps.at(-1)
     ? closedWith
     : found(step.strand.validationId, `the validation data of strand ${step.strand.id}`);
-}
-
-function sizeOf({ certificates, crls, ocsp }: ValidationData): number {
-  return [...certificates, ...crls, ...ocsp].reduce((size, item) => size + item.length, 1);
 }

@@ -7,6 +7,8 @@ export interface AuthorityState {
   /** A hash of the configuration under which its last token came. */
   settings: string | null;
   signerId: number | null;
+  /** Its last token, which says what it offers. */
+  token: Buffer | null;
   genTime: Time | null;
   learnedAt: Time | null;
   askedAt: Time | null;
@@ -22,6 +24,7 @@ export interface AuthorityState {
 const UNKNOWN = {
   settings: null,
   signerId: null,
+  token: null,
   genTime: null,
   learnedAt: null,
   askedAt: null,
@@ -36,14 +39,14 @@ export class Authorities {
   constructor(private readonly sql: Sql) {}
 
   get(name: string): AuthorityState {
-    const text = `SELECT name, settings, signer_id signerId, gen_time genTime, learned_at learnedAt, asked_at askedAt, asked_today askedToday,
+    const text = `SELECT name, settings, signer_id signerId, token, gen_time genTime, learned_at learnedAt, asked_at askedAt, asked_today askedToday,
       paused_until pausedUntil, requests, failures, error FROM authorities WHERE name = ?`;
     return this.sql.get<AuthorityState>(text, name) ?? { name, ...UNKNOWN };
   }
 
   update(name: string, change: (state: AuthorityState) => Partial<AuthorityState>): void {
-    const text = `REPLACE INTO authorities (name, settings, signer_id, gen_time, learned_at, asked_at, asked_today, paused_until, requests, failures, error)
-      VALUES (@name, @settings, @signerId, @genTime, @learnedAt, @askedAt, @askedToday, @pausedUntil, @requests, @failures, @error)`;
+    const text = `REPLACE INTO authorities (name, settings, signer_id, token, gen_time, learned_at, asked_at, asked_today, paused_until, requests, failures, error)
+      VALUES (@name, @settings, (SELECT id FROM signers WHERE id = @signerId), @token, @genTime, @learnedAt, @askedAt, @askedToday, @pausedUntil, @requests, @failures, @error)`;
     this.sql.transaction(() => {
       const state = this.get(name);
       this.sql.run(text, { ...state, ...change(state) });

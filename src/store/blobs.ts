@@ -8,20 +8,34 @@ import type { Sql } from './sql.js';
 /** Tokens, certificates, revocation data, forms and policies, each stored once and never changed. */
 export class Blobs {
   private readonly ids: Map<string, number>;
+  /** Thousands of tokens may freeze one large CRL in a transaction. */
+  private readonly itemIds: Map<Buffer, number>;
 
   constructor(private readonly sql: Sql) {
     this.ids = sql.transactionCache();
+    this.itemIds = sql.transactionCache();
   }
 
-  /** Call inside a transaction. */
+  /** Call inside a transaction. A copy that has been damaged is mended, or new evidence would rest on it. */
   put(content: Buffer | string): number {
     const sha256 = fingerprint(content);
-    const find = (): number | undefined => this.sql.value<number>('SELECT id FROM blobs WHERE sha256 = ?', sha256);
-    return remember(
-      this.ids,
-      sha256,
-      () => find() ?? this.sql.insert('INSERT INTO blobs (sha256, bytes) VALUES (?, ?)', sha256, Buffer.from(content)),
-    );
+    return remember(this.ids, sha256, () => {
+      const bytes = typeof content === 'string' ? Buffer.from(content) : content;
+      const id = this.idOf(sha256);
+      if (id === undefined) return this.sql.insert('INSERT INTO blobs (sha256, bytes) VALUES (?, ?)', sha256, bytes);
+      this.sql.run('UPDATE blobs SET bytes = @bytes WHERE id = @id AND bytes <> @bytes', { id, bytes });
+      return id;
+    });
+  }
+
+  private idOf(sha256: string): number | undefined {
+    return this.sql.value<number>('SELECT id FROM blobs WHERE sha256 = ?', sha256);
+  }
+
+  /** False if the blob is another, or damaged. */
+  holds(id: number, bytes: Buffer): boolean {
+    const text = 'SELECT 1 FROM blobs WHERE id = ? AND sha256 = ? AND bytes = ?';
+    return this.sql.value<number>(text, id, fingerprint(bytes), bytes) !== undefined;
   }
 
   /** Checked on the way out, so that damage is never exported or covered by a new timestamp. */
@@ -34,13 +48,13 @@ export class Blobs {
   }
 
   putValidation({ certificates, crls, ocsp }: ValidationData): number {
-    const ids = (items: Buffer[]): number[] => items.map((item) => this.put(item));
+    const ids = (items: Buffer[]): number[] => items.map((item) => remember(this.itemIds, item, () => this.put(item)));
     return this.put(JSON.stringify({ certificates: ids(certificates), crls: ids(crls), ocsp: ids(ocsp) }));
   }
 
-  getValidation(id: number): ValidationData {
+  getValidation(id: number, read = (item: number): Buffer => this.get(item)): ValidationData {
     const ids = JSON.parse(this.get(id).toString()) as Record<keyof ValidationData, number[]>;
-    const items = (kind: keyof ValidationData): Buffer[] => ids[kind].map((item) => this.get(item));
+    const items = (kind: keyof ValidationData): Buffer[] => ids[kind].map(read);
     return { certificates: items('certificates'), crls: items('crls'), ocsp: items('ocsp') };
   }
 

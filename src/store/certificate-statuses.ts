@@ -1,46 +1,56 @@
 import type { Time } from '../base/time.js';
-import type { Revocation } from '../pki/revocation.js';
+import { childrenOf, context, readDer } from '../der/reader.js';
+import { frame, sequence } from '../der/writer.js';
+import type { CertificateStatus, Revocation } from '../pki/revocation.js';
+import { itemsIn, noValidationData, type ValidationData } from '../pki/validation-data.js';
+import { damageFoundBy } from './damage.js';
 import type { Sql } from './sql.js';
 
-/** The outcome of the last question about a certificate, and the last good answer. */
-export interface KnownStatus {
+/** The outcome of the last question about a certificate. */
+export interface LastQuestion {
   askedAt: Time;
   error: string | null;
-  freshUntil: Time | null;
-  /** The answer's size. */
-  size: number | null;
 }
 
-export interface Answer {
-  kind: 'ocsp' | 'crls';
-  bytes: Buffer;
-  freshUntil: Time;
-  revocation?: Revocation;
-}
-
-/** The latest revocation data, by certificate fingerprint. */
+/** The latest revocation data, by certificate fingerprint. What it says is read from its signed bytes alone. */
 export class CertificateStatuses {
   constructor(private readonly sql: Sql) {}
 
-  get(certificateId: string): KnownStatus | undefined {
+  get(certificateId: string): LastQuestion | undefined {
     return this.sql.get(
-      'SELECT asked_at askedAt, error, fresh_until freshUntil, length(answer) size FROM certificate_statuses WHERE certificate = ?',
+      'SELECT asked_at askedAt, error FROM certificate_statuses WHERE certificate = ?',
       certificateId,
     );
   }
 
-  answer(certificateId: string): Pick<Answer, 'kind' | 'bytes'> | undefined {
-    return this.sql.get(
-      'SELECT kind, answer bytes FROM certificate_statuses WHERE certificate = ? AND answer IS NOT NULL',
+  /** Empty if there is none, or none that can be read. */
+  answer(certificateId: string): ValidationData {
+    const row = this.sql.get<{ kind: string; answer: Buffer }>(
+      'SELECT kind, answer FROM certificate_statuses WHERE certificate = ? AND answer IS NOT NULL',
       certificateId,
     );
+    const data = noValidationData();
+    if (row?.kind === 'ocsp' || row?.kind === 'crls') data[row.kind].push(row.answer);
+    if (row?.kind !== 'several') return data;
+    damageFoundBy(() => {
+      const [certificates = [], crls = [], ocsp = []] = childrenOf(readDer(row.answer)).map((list) =>
+        childrenOf(list).map(({ bytes }) => bytes),
+      );
+      Object.assign(data, { certificates, crls, ocsp });
+    });
+    return data;
   }
 
-  saveAnswer(certificateId: string, { kind, bytes, freshUntil, revocation }: Answer, now: Time): void {
+  saveAnswer(certificateId: string, { evidence, freshUntil, revocation }: CertificateStatus, now: Time): void {
+    const [only, more] = itemsIn(evidence);
+    const lists = [evidence.certificates, evidence.crls, evidence.ocsp].map((list, index) =>
+      frame(context(index), more ? list : []),
+    );
+    const [kind, answer] = only && !more ? [evidence.ocsp[0] ? 'ocsp' : 'crls', only] : ['several', sequence(...lists)];
     const text =
       'REPLACE INTO certificate_statuses (certificate, asked_at, kind, fresh_until, revocation, answer) VALUES (?, ?, ?, ?, ?, ?)';
     this.sql.transaction(() =>
-      this.sql.run(text, certificateId, now, kind, freshUntil, revocation ? JSON.stringify(revocation) : null, bytes),
+      this.sql.run(text, certificateId, now, kind, freshUntil, revocation ? JSON.stringify(revocation) : null, answer),
     );
   }
 
@@ -51,10 +61,10 @@ export class CertificateStatuses {
     this.sql.transaction(() => this.sql.run(text, certificateId, now, error));
   }
 
-  revocations(): Map<string, Revocation> {
-    const rows = this.sql.tuples<[string, string]>(
-      'SELECT certificate, revocation FROM certificate_statuses WHERE revocation IS NOT NULL',
-    );
-    return new Map(rows.map(([certificate, revocation]) => [certificate, JSON.parse(revocation) as Revocation]));
+  /** Only to count them. */
+  revocationsFound(): Revocation[] {
+    return this.sql
+      .tuples<[string]>('SELECT revocation FROM certificate_statuses WHERE json_valid(revocation)')
+      .map(([revocation]) => JSON.parse(revocation) as Revocation);
   }
 }

@@ -4,6 +4,7 @@ import type { Track } from '../config/tracks.js';
 import type { Syntax } from '../evidence/model.js';
 import type { Digest } from '../pki/digests.js';
 import type { Canonicalization } from '../xml/methods.js';
+import type { Classes } from './classes.js';
 import { damaged, found } from './damage.js';
 import type { Sql } from './sql.js';
 
@@ -27,21 +28,23 @@ export interface CohortTraits {
   previousId: number | null;
   previousEndId: number | null;
   previousValidationId: number | null;
+  /** For records that began as imports: the validation data that they keep outside their tokens, if any. */
+  importedDataId: number | null;
 }
 
-/** Records with the same timestamps and the same state. Counting and planning go by cohort, never by record. */
+/** Records with the same timestamps and the same state. They have one verdict. */
 export interface Cohort extends CohortTraits {
   id: number;
   records: number;
   bytes: number;
 }
 
-export function isRetired({ keepUntil }: Cohort, now: Time): boolean {
+export function isRetired({ keepUntil }: CohortTraits, now: Time): boolean {
   return keepUntil !== null && keepUntil < now;
 }
 
-export function recordsIn(items: (Cohort | { cohort: Cohort })[]): number {
-  return sumOf(items, (item) => ('cohort' in item ? item.cohort : item).records);
+export function recordsIn(items: { records: number }[]): number {
+  return sumOf(items, ({ records }) => records);
 }
 
 export const NO_HISTORY = {
@@ -51,6 +54,7 @@ export const NO_HISTORY = {
   previousId: null,
   previousEndId: null,
   previousValidationId: null,
+  importedDataId: null,
 } as const;
 
 /** Their order makes up the stored key. */
@@ -67,22 +71,39 @@ const TRAITS = [
   'previousId',
   'previousEndId',
   'previousValidationId',
+  'importedDataId',
 ] as const satisfies (keyof CohortTraits)[];
 const columnOf = (trait: string): string => trait.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
-const COHORT = `SELECT id, records, bytes, ${TRAITS.map((trait) => `${columnOf(trait)} ${trait}`).join()} FROM cohorts`;
+const COHORT = `SELECT id, key, records, bytes, ${TRAITS.map((trait) => `${columnOf(trait)} ${trait}`).join()} FROM cohorts`;
 const INSERT = `INSERT INTO cohorts (key, ${TRAITS.map(columnOf).join()}) VALUES (?${', ?'.repeat(TRAITS.length)})`;
+
+/** Format 1 had no `importedDataId`, so the key leaves it out unless it is set. */
+function keyOf(traits: CohortTraits): string {
+  const values = TRAITS.map((trait) => traits[trait]);
+  return JSON.stringify(traits.importedDataId === null ? values.slice(0, -1) : values);
+}
+
+type Row = Cohort & { key: string };
+
+/** The key repeats the traits, and so shows a flipped bit in any of them. */
+function isWhole(row: Row): boolean {
+  return row.key === keyOf(row);
+}
 
 export class Cohorts {
   private readonly ids: Map<string, number>;
 
-  constructor(private readonly sql: Sql) {
+  constructor(
+    private readonly sql: Sql,
+    private readonly classes: Classes,
+  ) {
     this.ids = sql.transactionCache();
   }
 
   /** The id of the cohort with these traits, made if need be. Call inside a transaction. */
   with(traits: CohortTraits): number {
     const values = TRAITS.map((trait) => traits[trait]);
-    const key = JSON.stringify(values);
+    const key = keyOf(traits);
     return remember(
       this.ids,
       key,
@@ -92,28 +113,32 @@ export class Cohorts {
   }
 
   get(id: number): Cohort {
-    const cohort = found(this.sql.get<Cohort>(`${COHORT} WHERE id = ?`, id), `cohort ${id}`);
+    const cohort = found(this.sql.get<Row>(`${COHORT} WHERE id = ?`, id), `cohort ${id}`);
+    if (!isWhole(cohort)) throw damaged(`cohort ${id} does not match its key`);
     if (cohort.previousId !== null && cohort.previousId >= id) throw damaged(`cohort ${id} descends from a later one`);
     return cohort;
   }
 
-  /** Those that have records. */
-  live(): Cohort[] {
-    return this.sql.all(`${COHORT} WHERE records > 0 ORDER BY id`);
+  /** Those whose records wait for their first timestamp. */
+  pending(): Cohort[] {
+    return this.unstamped().filter(isWhole);
   }
 
-  pending(): Cohort[] {
+  /** Those that would be pending, but cannot be read. */
+  damagedPending(): Cohort[] {
+    // A stamped cohort that has lost its strand is in a class, and counts there.
+    return this.unstamped().filter((row) => !isWhole(row) && this.classes.idOf(row.id) === undefined);
+  }
+
+  private unstamped(): Row[] {
     return this.sql.all(`${COHORT} INDEXED BY pending_cohorts WHERE strand_id IS NULL AND records > 0 ORDER BY id`);
   }
 
   adjust(id: number, records: number, bytes: number): void {
-    this.sql.run('UPDATE cohorts SET records = records + ?, bytes = bytes + ? WHERE id = ?', records, bytes, id);
-  }
-
-  /** The cohorts whose count differs from their records. It scans an index of all records, so only an audit asks. */
-  miscounted(): number[] {
-    const text = 'SELECT id FROM cohorts WHERE records <> (SELECT count(*) FROM records WHERE cohort_id = cohorts.id)';
-    return this.sql.tuples<[number]>(text).flat();
+    const text =
+      'UPDATE cohorts SET records = records + ?, bytes = bytes + ? WHERE id = ? RETURNING records, strand_id';
+    const [[left, strandId] = [0, null]] = this.sql.tuples<[number, number | null]>(text, records, bytes, id);
+    if (strandId !== null) this.classes.adjust(id, records, bytes, left === 0);
   }
 }
 

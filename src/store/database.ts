@@ -1,18 +1,31 @@
 // Opens the SQLite file, and brings its schema up to date.
 
+import { chmodSync, copyFileSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { codeOf, concerning, ErsdError } from '../base/errors.js';
-import { APPLICATION_ID, MIGRATIONS } from './schema.js';
+import { APPLICATION_ID, MIGRATIONS, type Migration } from './schema.js';
 import { explainSqlError } from './sql.js';
 
 /** How long a writer waits for another. A batch commits in about a second. */
 const BUSY_TIMEOUT = 15_000;
 
+export interface OpenOptions {
+  /** Reads what can be read of a file that SQLite would refuse as cut short, and writes nothing to it. */
+  salvage?: boolean;
+}
+
 /** Creates or migrates the database as needed. One from a newer ersd, or from another program, is left untouched. */
-export function openDatabase(path: string, migrations: readonly string[] = MIGRATIONS): Database.Database {
+export function openDatabase(
+  path: string,
+  migrations: readonly Migration[] = MIGRATIONS,
+  { salvage }: OpenOptions = {},
+): Database.Database {
   let db: Database.Database | undefined;
   try {
-    db = new Database(path, { timeout: BUSY_TIMEOUT });
+    db = new Database(path, { timeout: BUSY_TIMEOUT, readonly: salvage ?? false });
+    if (salvage) db.unsafeMode(true).pragma('writable_schema = ON');
     const version = checkedVersion(db, migrations.length);
     // In WAL mode the default is NORMAL, which can lose commits in a power cut.
     db.pragma('synchronous = FULL');
@@ -21,9 +34,8 @@ export function openDatabase(path: string, migrations: readonly string[] = MIGRA
     db.pragma('temp_store = MEMORY');
     db.pragma('journal_size_limit = 67108864');
     if (version === 0) db.pragma('page_size = 8192');
-    useWriteAheadLog(db);
-    if (version < migrations.length) migrate(db, migrations);
-    return db;
+    if (!salvage) useWriteAheadLog(db);
+    return version < migrations.length ? upToDate(db, migrations) : db;
   } catch (error) {
     db?.close();
     const explained = explainSqlError(path, error);
@@ -62,10 +74,35 @@ function checkedVersion(db: Database.Database, known: number): number {
   return version;
 }
 
+/** An older database that cannot be written, such as a backup on read-only media, is migrated in a scratch copy. */
+function upToDate(db: Database.Database, migrations: readonly Migration[]): Database.Database {
+  try {
+    migrate(db, migrations);
+    return db;
+  } catch (error) {
+    if (!codeOf(error).startsWith('SQLITE_READONLY') || checkedVersion(db, migrations.length) === 0) throw error;
+  }
+  const folder = mkdtempSync(join(tmpdir(), 'ersd-'));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  for (const suffix of ['', '-wal']) {
+    if (existsSync(db.name + suffix)) copyFileSync(db.name + suffix, join(folder, `copy${suffix}`));
+    if (existsSync(db.name + suffix)) chmodSync(join(folder, `copy${suffix}`), 0o600);
+  }
+  const copy = new Database(join(folder, 'copy'));
+  copy.unsafeMode(true).pragma('writable_schema = ON');
+  migrate(copy, migrations);
+  copy.pragma('query_only = ON');
+  db.close();
+  return copy;
+}
+
 /** All steps commit together, so a crash leaves the old version whole. */
-function migrate(db: Database.Database, migrations: readonly string[]): void {
+function migrate(db: Database.Database, migrations: readonly Migration[]): void {
   const run = (): void => {
-    for (const step of migrations.slice(checkedVersion(db, migrations.length))) db.exec(step);
+    for (const step of migrations.slice(checkedVersion(db, migrations.length))) {
+      if (typeof step === 'string') db.exec(step);
+      else step(db);
+    }
     db.pragma(`application_id = ${APPLICATION_ID}`);
     db.pragma(`user_version = ${migrations.length}`);
   };

@@ -1,5 +1,5 @@
+import { LRUCache } from 'lru-cache';
 import { lastOf, nonEmpty, remember } from '../base/collections.js';
-import type { Signer } from '../pki/signer.js';
 import type { Cohort } from './cohorts.js';
 import { damaged } from './damage.js';
 import type { Stamp, Strand } from './stamps.js';
@@ -27,22 +27,19 @@ export interface History {
   tip: Step;
 }
 
+const REMEMBERED = 500;
+
 /** Follows links through the store. It remembers what it has read, so a renewal's result needs a new one. */
 export class Histories {
-  private readonly cohorts = new Map<number, Cohort>();
-  private readonly histories = new Map<number, History>();
-  private readonly stamps = new Map<number, Stamp>();
-  private readonly signers = new Map<number, Signer>();
-  private readonly renewedStrands = new Map<number, Strand>();
+  private readonly cohorts = new LRUCache<number, Cohort>({ max: REMEMBERED });
+  private readonly histories = new LRUCache<number, History>({ max: REMEMBERED });
+  private readonly stamps = new LRUCache<number, Stamp>({ max: REMEMBERED });
+  private readonly renewedStrands = new LRUCache<number, Strand>({ max: REMEMBERED });
 
   constructor(private readonly store: Store) {}
 
   cohort(id: number): Cohort {
     return remember(this.cohorts, id, () => this.store.cohorts.get(id));
-  }
-
-  signer(id: number): Signer {
-    return remember(this.signers, id, () => this.store.signers.get(id));
   }
 
   /** Nothing while the cohort is pending. */
@@ -61,6 +58,9 @@ export class Histories {
     const stamps =
       earlier?.stamps ?? (JSON.parse(imported ?? '[]') as number[][]).map((ids) => ids.map((id) => this.stamp(id)));
     const linked = chain.steps.map(({ stamp }) => stamp);
+    if (chain.imported && stamps.at(-1)?.at(-1)?.id !== linked[0]?.id) {
+      throw damaged(`strand ${cohort.strandId} is not that of the last imported token`);
+    }
     if (chain.imported) stamps.at(-1)?.push(...linked.slice(1));
     else stamps.push(linked);
     return { chains: earlier ? [...earlier.chains, chain] : [chain], stamps, tip: lastOf(chain.steps) };

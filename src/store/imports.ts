@@ -1,7 +1,24 @@
+import { type EvidenceRecord, timestampsOf } from '../evidence/model.js';
 import { fingerprint } from '../pki/digests.js';
+import { itemsIn, missingFrom, noValidationData, type ValidationData } from '../pki/validation-data.js';
 import type { Blobs } from './blobs.js';
 import { damaged, found } from './damage.js';
 import type { Sql } from './sql.js';
+
+/** The validation data that an imported record keeps outside its tokens. */
+export interface ImportedData {
+  shared: ValidationData;
+  /** One for each timestamp. */
+  beside: ValidationData[];
+}
+
+export function importedDataOf(record: EvidenceRecord): ImportedData | undefined {
+  const beside = timestampsOf(record).map(({ token, validation }) =>
+    validation === token.validation ? noValidationData() : missingFrom(token.validation, validation),
+  );
+  const any = [record.validation, ...beside].some((data) => itemsIn(data).length > 0);
+  return any ? { shared: record.validation, beside } : undefined;
+}
 
 /** Imported records keep their bytes. Tokens are cut out and stored once, as many records share one. */
 export class Imports {
@@ -42,6 +59,19 @@ export class Imports {
     const bytes = Buffer.concat([...pieces, remainder.subarray(at)]);
     if (fingerprint(bytes) !== sha256) throw damaged(`the imported record ${recordId} does not match its hash`);
     return bytes;
+  }
+
+  /** Returns the id of a blob that lists it, or null if the record has none. Call inside a transaction. */
+  putData(record: EvidenceRecord): number | null {
+    const data = importedDataOf(record);
+    if (!data) return null;
+    const put = (each: ValidationData): number => this.blobs.putValidation(each);
+    return this.blobs.put(JSON.stringify({ shared: put(data.shared), beside: data.beside.map(put) }));
+  }
+
+  getData(id: number, read: (validationId: number) => ValidationData): ImportedData {
+    const { shared, beside } = JSON.parse(this.blobs.get(id).toString()) as { shared: number; beside: number[] };
+    return { shared: read(shared), beside: beside.map(read) };
   }
 
   has(recordId: number): boolean {

@@ -21,7 +21,7 @@ export class Policies {
   /** Notes that this policy is in force, unless it already was. Returns its id. */
   adopt(bytes: Buffer, name: string, now: Time): number {
     const isCurrent = (policy: StoredPolicy | undefined): policy is StoredPolicy =>
-      policy !== undefined && this.blobs.get(policy.blobId).equals(bytes);
+      policy !== undefined && this.blobs.holds(policy.blobId, bytes);
     const add = (): number =>
       this.sql.insert('INSERT INTO policies (blob_id, name, since) VALUES (?, ?, ?)', this.blobs.put(bytes), name, now);
     const latest = this.latest();

@@ -1,6 +1,7 @@
 import type { Time } from '../base/time.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
 import { type Cohorts, Tally } from './cohorts.js';
+import { damageFoundBy } from './damage.js';
 import type { Files } from './files.js';
 import { type NewObject, type NewRecord, type StoredRecord, sizeOf } from './record.js';
 import { type RecordHashes, selectHashes, selectRecords } from './record-rows.js';
@@ -17,6 +18,14 @@ export interface Move {
   /** The objects' hashes under the new cohort's digest. */
   hashes?: Buffer[];
 }
+
+/** The records of these cohorts, and whether those found damaged are left out or are all wanted, in whatever cohort. */
+export interface Selection {
+  cohortIds: number[];
+  damaged?: 'include' | 'exclude';
+}
+
+const MANY_COHORTS = 2000;
 
 const RECORD_COLUMNS = ['id', 'cohort_id', 'added_at', 'first_id', 'encryption_id'];
 const OBJECT_COLUMNS = [
@@ -44,7 +53,7 @@ export class Records {
 
   /** An id is never used again, even after its record is deleted. */
   nextId(): number {
-    return (this.state.get('lastRecordId') ?? 0) + 1;
+    return this.highestId() + 1;
   }
 
   /** Returns the new ids, which follow each other from `nextId()`. */
@@ -141,10 +150,28 @@ export class Records {
   }
 
   /** One page in the order of ids, which is the order in which records were added. */
-  after(id: number, limit: number, cohortIds?: number[]): StoredRecord[] {
-    if (!cohortIds) return selectRecords(this.sql, 'id > ? ORDER BY id LIMIT ?', id, limit);
-    const condition = 'cohort_id IN (SELECT value FROM json_each(?)) AND id > ? ORDER BY id LIMIT ?';
-    return selectRecords(this.sql, condition, JSON.stringify(cohortIds), id, limit);
+  after(id: number, limit: number, among?: Selection): StoredRecord[] {
+    if (!among) return selectRecords(this.sql, 'id > ? ORDER BY id LIMIT ?', id, limit);
+    const { cohortIds, damaged } = among;
+    const page = (condition: string, ...values: Value[]): StoredRecord[] =>
+      selectRecords(this.sql, `${condition} AND id > ? ORDER BY id LIMIT ?`, ...values, id, limit);
+    // With many cohorts, walking the records is cheaper than merging theirs for each page.
+    const inCohorts = `${cohortIds.length > MANY_COHORTS ? '+' : ''}cohort_id IN (SELECT value FROM json_each(?))`;
+    const isDamaged = 'id IN (SELECT record_id FROM damaged_records)';
+    const records = page(damaged ? `${inCohorts} AND NOT ${isDamaged}` : inCohorts, JSON.stringify(cohortIds));
+    return damaged === 'include'
+      ? [...records, ...page(isDamaged)].sort((a, b) => a.id - b.id).slice(0, limit)
+      : records;
+  }
+
+  /** A cohort's records, a few at first: most callers want one. */
+  *in(cohortId: number): Generator<StoredRecord> {
+    for (let [last, limit] = [0, 2]; ; limit = PAGE_SIZE) {
+      const page = selectRecords(this.sql, 'cohort_id = ? AND id > ? ORDER BY id LIMIT ?', cohortId, last, limit);
+      yield* page;
+      if (page.length < limit) return;
+      last = page.at(-1)?.id ?? last;
+    }
   }
 
   /** Those of a cohort for which a client has presented data. */
@@ -157,12 +184,45 @@ export class Records {
   }
 
   /** No statement stays open between pages, so the caller may write and wait. */
-  *each(cohortIds?: number[], afterId = 0): Generator<StoredRecord> {
+  *each(among?: Selection, afterId = 0): Generator<StoredRecord> {
     for (let last: number | undefined = afterId; last !== undefined; ) {
-      const page = this.after(last, PAGE_SIZE, cohortIds);
+      const page = this.after(last, PAGE_SIZE, among);
       yield* page;
       last = page[PAGE_SIZE - 1]?.id;
     }
+  }
+
+  /** Like `each`, but goes on past pages of the file that are damaged, and names the ids that may have been on them. */
+  *salvage(onLost: (id: number, damage: string) => void): Generator<StoredRecord> {
+    let last = 0;
+    for (let page: StoredRecord[] = []; ; page = []) {
+      const damage = damageFoundBy(() => page.push(...this.after(last, PAGE_SIZE)));
+      if (!damage && page.length === 0) return;
+      yield* page;
+      if (damage) yield* this.oneByOne(last, onLost);
+      last = page.at(-1)?.id ?? last + PAGE_SIZE;
+      if (damage && last >= this.highestId()) return;
+    }
+  }
+
+  private *oneByOne(after: number, onLost: (id: number, damage: string) => void): Generator<StoredRecord> {
+    const end = Math.min(after + PAGE_SIZE, this.highestId());
+    for (let id = after + 1; id <= end; id++) {
+      const found: StoredRecord[] = [];
+      const damage = damageFoundBy(() => found.push(...selectRecords(this.sql, 'id = ?', id)));
+      if (damage) onLost(id, damage);
+      yield* found;
+    }
+  }
+
+  /** From whichever of the places that know it can still be read. */
+  private highestId(): number {
+    const ids = [0];
+    damageFoundBy(() => ids.push(this.state.get('lastRecordId') ?? 0));
+    for (const text of ['SELECT max(id) FROM records', 'SELECT max(record_id) FROM objects']) {
+      damageFoundBy(() => ids.push(this.sql.value<number>(text) ?? 0));
+    }
+    return Math.max(...ids);
   }
 
   /** All that the first stamp needs of a cohort's pending records. */

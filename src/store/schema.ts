@@ -1,10 +1,15 @@
 // docs/storage.md explains these tables well enough to rebuild records from them without ersd.
 
+import type Database from 'better-sqlite3';
+import { splitImportedCohorts } from './migration-2.js';
+
+export type Migration = string | ((db: Database.Database) => void);
+
 /** "ersd" in ASCII, in the database header. */
 export const APPLICATION_ID = 0x65727364;
 
 /** Entry N takes the schema from version N to N + 1. A released entry never changes; a change is a new entry. */
-export const MIGRATIONS: readonly string[] = [
+export const MIGRATIONS: readonly Migration[] = [
   `
   CREATE TABLE blobs (
     id INTEGER PRIMARY KEY,
@@ -194,4 +199,44 @@ export const MIGRATIONS: readonly string[] = [
     value TEXT NOT NULL
   ) STRICT;
   `,
+  (db): void => {
+    db.exec(`
+    ALTER TABLE cohorts ADD imported_data_id INTEGER REFERENCES blobs;
+    CREATE INDEX cohorts_by_strand ON cohorts (strand_id) WHERE strand_id IS NOT NULL;
+
+    ALTER TABLE presented ADD seal TEXT;
+
+    ALTER TABLE authorities ADD token BLOB;
+    UPDATE authorities SET token = (
+      SELECT bytes FROM blobs WHERE id = (SELECT max(token_id) FROM stamps WHERE signer_id = authorities.signer_id)
+    );
+
+    CREATE TABLE damaged_records (
+      record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+      message TEXT NOT NULL
+    ) STRICT;
+
+    CREATE TABLE classes (
+      id INTEGER PRIMARY KEY AUTOINCREMENT,
+      key TEXT UNIQUE,
+      shape TEXT,
+      span TEXT,
+      records INTEGER NOT NULL DEFAULT 0,
+      bytes INTEGER NOT NULL DEFAULT 0
+    ) STRICT;
+
+    CREATE TABLE class_members (
+      cohort_id INTEGER PRIMARY KEY,
+      class_id INTEGER NOT NULL
+    ) STRICT;
+    CREATE INDEX members_by_class ON class_members (class_id);
+    `);
+    splitImportedCohorts(db);
+    db.exec(`
+    INSERT INTO class_members SELECT id, 0 FROM cohorts WHERE records > 0 AND strand_id IS NOT NULL;
+    INSERT INTO classes (id, records, bytes)
+      SELECT 0, total(records), total(bytes) FROM cohorts WHERE records > 0 AND strand_id IS NOT NULL HAVING count(*) > 0;
+    REPLACE INTO state SELECT 'stampedRecords', CAST(total(records) AS INTEGER) FROM classes;
+    `);
+  },
 ];

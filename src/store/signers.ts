@@ -1,71 +1,71 @@
-import { type Certificate, parseCertificate } from '../pki/certificate.js';
+import { type Certificate, DEVELOPMENT_NOTICE, parseCertificate } from '../pki/certificate.js';
 import type { CertificatePath } from '../pki/path.js';
-import type { Signer } from '../pki/signer.js';
-import { noValidationData, type ValidationData } from '../pki/validation-data.js';
+import { signerOf } from '../pki/signer.js';
+import type { HoldingSignature } from '../pki/token.js';
 import type { Blobs } from './blobs.js';
-import type { CertificateStatuses } from './certificate-statuses.js';
-import { found } from './damage.js';
+import { damageFoundBy, found } from './damage.js';
 import type { Sql } from './sql.js';
 
-/** The keys that signed stamps, with their paths. */
+const MAX_CERTIFICATES = 64;
+
+/** The keys that signed stamps, each with the certificates that have been seen above it. The verifier picks the path. */
 export class Signers {
   constructor(
     private readonly sql: Sql,
     private readonly blobs: Blobs,
-    private readonly statuses: CertificateStatuses,
   ) {}
 
-  /** A trusted path is never given up for an untrusted one, nor a long untrusted one for a shorter. */
-  save(signer: Signer, path: CertificatePath): number {
+  save({ certificate, use }: HoldingSignature, paths: [CertificatePath, ...CertificatePath[]]): number {
     return this.sql.transaction(() => {
-      const key = JSON.stringify([path.certificates[0].id, { ...signer.tokenSignature, certifiedSince: undefined }]);
-      const values = {
-        facts: JSON.stringify(signer),
-        path: JSON.stringify(path.certificates.map(({ bytes }) => this.blobs.put(bytes))),
-      };
-      const id = this.sql.value<number>('SELECT id FROM signers WHERE key = ?', key);
-      if (id === undefined) {
-        return this.sql.insert('INSERT INTO signers (key, facts, path) VALUES (@key, @facts, @path)', {
-          ...values,
+      const key = JSON.stringify([certificate.id, { ...use, certifiedSince: undefined }]);
+      const id =
+        this.sql.value<number>('SELECT id FROM signers WHERE key = ?', key) ??
+        // `facts` is for people who look into the database. Nothing is decided by it.
+        this.sql.insert(
+          "INSERT INTO signers (key, facts, path) VALUES (?, ?, '[]')",
           key,
-        });
-      }
-      const known = this.get(id);
-      if (signer.trusted || (!known.trusted && signer.certificates.length > known.certificates.length)) {
-        this.sql.run('UPDATE signers SET facts = @facts, path = @path WHERE id = @id AND facts <> @facts', {
-          ...values,
-          id,
-        });
-      }
+          JSON.stringify(signerOf(paths[0], use)),
+        );
+      this.learn(id, paths);
       return id;
     });
   }
 
-  get(id: number): Signer {
-    return JSON.parse(
-      found(this.sql.value<string>('SELECT facts FROM signers WHERE id = ?', id), `signer ${id}`),
-    ) as Signer;
+  /** A certificate is never given up: a newer one for the same CA may not serve an older token. */
+  learn(id: number, paths: CertificatePath[]): void {
+    const known = this.certificates(id);
+    // Anyone can make untrusted paths, so they cannot use up the room.
+    const offered = paths.filter(({ trusted }) => trusted || known.length < MAX_CERTIFICATES / 4);
+    const all = new Map(
+      [...known, ...offered.flatMap(({ certificates }) => certificates)].map((each) => [each.id, each]),
+    );
+    if (all.size === known.length || all.size > MAX_CERTIFICATES) return;
+    this.sql.transaction(() => {
+      const blobIds = [...all.values()].map(({ bytes }) => this.blobs.put(bytes));
+      this.sql.run('UPDATE signers SET path = ? WHERE id = ?', JSON.stringify(blobIds), id);
+    });
+  }
+
+  /** Those that can be read. They are only candidates, so the loss of one shows in the verdict if it matters. */
+  certificates(id: number, onDamage?: (message: string) => void): Certificate[] {
+    const certificates: Certificate[] = [];
+    const attempt = (read: () => unknown): void => {
+      const damage = damageFoundBy(read);
+      if (damage) onDamage?.(damage);
+    };
+    attempt(() => {
+      const path = found(this.sql.value<string>('SELECT path FROM signers WHERE id = ?', id), `signer ${id}`);
+      for (const blobId of JSON.parse(path) as number[])
+        attempt(() => certificates.push(parseCertificate(this.blobs.get(blobId))));
+    });
+    return certificates;
   }
 
   /** Whether any stamp is from the development authority. */
   anyDevelopment(): boolean {
-    const text = "SELECT 1 FROM signers s CROSS JOIN stamps ON signer_id = s.id WHERE facts ->> 'development' LIMIT 1";
-    return this.sql.value<number>(text) !== undefined;
-  }
-
-  certificates(id: number): Certificate[] {
-    const path = found(this.sql.value<string>('SELECT path FROM signers WHERE id = ?', id), `signer ${id}`);
-    return (JSON.parse(path) as number[]).map((blobId) => parseCertificate(this.blobs.get(blobId)));
-  }
-
-  /** The signer's path and the latest revocation data for it: what joins a token that is not yet covered. */
-  validationData(id: number): ValidationData {
-    const data = noValidationData();
-    for (const certificate of this.certificates(id)) {
-      data.certificates.push(certificate.bytes);
-      const answer = this.statuses.answer(certificate.id);
-      if (answer) data[answer.kind].push(answer.bytes);
-    }
-    return data;
+    return this.sql
+      .tuples<[number]>('SELECT id FROM signers')
+      .filter(([id]) => this.certificates(id)[0]?.subject.includes(DEVELOPMENT_NOTICE))
+      .some(([id]) => this.sql.value<number>('SELECT 1 FROM stamps WHERE signer_id = ? LIMIT 1', id));
   }
 }

@@ -76,8 +76,18 @@ export class Sql {
     } catch (error) {
       throw explainSqlError(this.db.name, error);
     } finally {
-      for (const cache of this.caches) cache.clear();
+      this.forget();
     }
+  }
+
+  /** All that `work` reads is from one moment, whatever other processes commit meanwhile. It must not write. */
+  snapshot<T>(work: () => T): T {
+    return this.db.inTransaction ? work() : this.db.transaction(work).deferred();
+  }
+
+  /** Empties the transaction caches. */
+  forget(): void {
+    for (const cache of this.caches) cache.clear();
   }
 
   /** A cache that lasts for one transaction. */

@@ -95,6 +95,7 @@ export class Stamps {
     const strand = found(this.sql.get<Strand>(`${STRAND} WHERE id = ?`, id), `strand ${id}`);
     // Links only lead to later rows. Anything else could send a reader round in a circle.
     if (strand.nextId !== null && strand.nextId <= id) throw damaged(`strand ${id} links backwards`);
+    if (strand.nextId === null && strand.nextLeaf !== null) throw damaged(`strand ${id} has lost its link`);
     return strand;
   }
 

@@ -8,8 +8,22 @@ export interface Force {
   lastStrandId: number;
 }
 
+export interface AuditState {
+  /** The last record that the round under way has checked. */
+  after: number;
+  startedAt: Time;
+  /** When the last round ended. */
+  finishedAt?: Time;
+  /** In the middle of a round: when the rolling audit is to take its next step. */
+  nextAt?: Time;
+  /** Why its last step failed. */
+  error?: string;
+}
+
 interface Values {
   lastRecordId: number;
+  /** A check on the classes' counts. */
+  stampedRecords: number;
   lastPass: Time;
   lastSuccess: Time;
   /** Watched files and folders that the last pass could not read. */
@@ -19,17 +33,18 @@ interface Values {
   'renewed:hash-tree': number;
   /** A forced renewal that has begun and not ended. */
   force: Force | null;
-  /** The rolling audit: the last record it checked, and when its round began and its last round ended. */
-  audit: { after: number; startedAt: Time; finishedAt?: Time };
+  audit: AuditState;
+  /** What the last check of the whole database found. */
+  storeDamage: string[];
   ltapSerial: number;
 }
 
-/** Single values, as JSON. */
+/** Single values, as JSON. One that has been damaged reads as absent. */
 export class State {
   constructor(private readonly sql: Sql) {}
 
   get<K extends keyof Values>(key: K): Values[K] | undefined {
-    const value = this.sql.value<string>('SELECT value FROM state WHERE key = ?', key);
+    const value = this.sql.value<string>('SELECT value FROM state WHERE key = ? AND json_valid(value)', key);
     return value === undefined ? undefined : (JSON.parse(value) as Values[K]);
   }
 
@@ -40,7 +55,7 @@ export class State {
   }
 
   /** Returns the new value. */
-  increase(key: `renewed:${RenewalKind}` | 'ltapSerial', amount: number): number {
+  increase(key: `renewed:${RenewalKind}` | 'ltapSerial' | 'stampedRecords', amount: number): number {
     return this.sql.transaction(() => {
       const value = (this.get(key) ?? 0) + amount;
       this.set(key, value);

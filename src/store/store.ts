@@ -1,21 +1,23 @@
 import { existsSync, realpathSync, renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { concerning, usage } from '../base/errors.js';
-import { createForOwnerOf, syncToDisk, temporaryBeside } from '../base/files.js';
-import type { Signer } from '../pki/signer.js';
+import { concerning, ErsdError, usage } from '../base/errors.js';
+import { createForOwnerOf, statOrNothing, syncToDisk, temporaryBeside } from '../base/files.js';
 import { AuditFailures } from './audit-failures.js';
 import { Authorities } from './authorities.js';
 import { Blobs } from './blobs.js';
 import { Blocks } from './blocks.js';
 import { CertificateStatuses } from './certificate-statuses.js';
-import { Cohorts } from './cohorts.js';
-import { openDatabase } from './database.js';
+import { Classes } from './classes.js';
+import { Cohorts, recordsIn } from './cohorts.js';
+import { DamagedRecords } from './damaged-records.js';
+import { type OpenOptions, openDatabase } from './database.js';
 import { Files } from './files.js';
 import { Imports } from './imports.js';
 import { withLock } from './lock.js';
 import { Policies } from './policies.js';
 import { Presented } from './presented.js';
 import { Records } from './records.js';
+import { MIGRATIONS } from './schema.js';
 import { Signers } from './signers.js';
 import { Sql } from './sql.js';
 import { Stamps } from './stamps.js';
@@ -29,7 +31,9 @@ export class Store {
   readonly authorities: Authorities;
   readonly blobs: Blobs;
   readonly blocks: Blocks;
+  readonly classes: Classes;
   readonly cohorts: Cohorts;
+  readonly damagedRecords: DamagedRecords;
   readonly files: Files;
   readonly imports: Imports;
   readonly policies: Policies;
@@ -41,23 +45,31 @@ export class Store {
   readonly statuses: CertificateStatuses;
   readonly submissions: Submissions;
 
-  constructor(readonly path: string) {
+  private readonly inode: number | undefined;
+
+  constructor(
+    readonly path: string,
+    options?: OpenOptions,
+  ) {
     createForOwnerOf(dirname(path), path);
-    const sql = new Sql(openDatabase(path));
+    const sql = new Sql(openDatabase(path, MIGRATIONS, options));
+    this.inode = statOrNothing(path)?.ino;
     this.sql = sql;
     this.auditFailures = new AuditFailures(sql);
     this.authorities = new Authorities(sql);
     this.blobs = new Blobs(sql);
     this.blocks = new Blocks(sql);
-    this.cohorts = new Cohorts(sql);
+    this.damagedRecords = new DamagedRecords(sql);
     this.files = new Files(sql);
     this.presented = new Presented(sql);
     this.state = new State(sql);
     this.statuses = new CertificateStatuses(sql);
+    this.classes = new Classes(sql, this.state);
+    this.cohorts = new Cohorts(sql, this.classes);
     this.imports = new Imports(sql, this.blobs);
     this.policies = new Policies(sql, this.blobs);
     this.records = new Records(sql, this.cohorts, this.files, this.state);
-    this.signers = new Signers(sql, this.blobs, this.statuses);
+    this.signers = new Signers(sql, this.blobs);
     this.stamps = new Stamps(sql, this.blobs);
     this.submissions = new Submissions(sql);
   }
@@ -66,10 +78,19 @@ export class Store {
     return this.sql.transaction(work);
   }
 
-  /** Who signed the authority's last token, if it has given one. */
-  lastSignerOf(authority: string): Signer | undefined {
-    const { signerId } = this.authorities.get(authority);
-    return signerId === null ? undefined : this.signers.get(signerId);
+  snapshot<T>(work: () => T): T {
+    return this.sql.snapshot(work);
+  }
+
+  /** Throws if the file has been removed, replaced or emptied. SQLite would go on with one that nobody can open again. */
+  checkPresent(): void {
+    const stats = statOrNothing(this.path);
+    if (stats?.ino !== this.inode || stats?.size === 0) {
+      throw new ErsdError(
+        'store',
+        `${this.path}: the database has been removed, replaced or emptied while it was open; stop ersd, put the database or a backup in its place, and start ersd again`,
+      );
+    }
   }
 
   /** First stamps have a lock of their own, so that new records need not wait for a long renewal. */
@@ -84,27 +105,23 @@ export class Store {
     return withLock(file, work, options);
   }
 
+  recordCount(): number {
+    return this.classes.stampedRecords() + recordsIn(this.cohorts.pending());
+  }
+
   /** Changes whenever this or another process commits. */
   version(): string {
     return `${this.sql.value<number>('PRAGMA data_version')} ${this.sql.value<number>('SELECT total_changes()')}`;
   }
 
-  /** What SQLite finds wrong with its own pages, and counts that are off. */
-  check(): string[] {
-    const pages = this.sql.tuples<[string]>('PRAGMA quick_check(10)').flat();
-    return [
-      ...pages.filter((line) => line !== 'ok'),
-      ...this.cohorts.miscounted().map((id) => `cohort ${id} has the wrong count of records`),
-    ];
-  }
-
-  /** A consistent copy, from one read transaction: writers go on meanwhile. It appears whole or not at all. */
-  backUp(target: string): void {
+  /** A consistent copy, from one read transaction: writers go on meanwhile. It appears, once `check` has passed it, whole or not at all. */
+  async backUp(target: string, check: (copy: string) => Promise<void>): Promise<void> {
     if (existsSync(target)) throw usage(`${target}: it already exists, and a backup replaces nothing`);
     const temporary = temporaryBeside(target);
     try {
       this.sql.run('VACUUM INTO ?', temporary);
       syncToDisk(temporary);
+      await check(temporary);
       renameSync(temporary, target);
       syncToDisk(dirname(target));
     } catch (error) {

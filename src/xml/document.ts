@@ -1,10 +1,9 @@
 import { ParseOption, XmlDocument, XmlElement, XmlParseError } from 'libxml2-wasm';
 import { causeOf, ErsdError, malformed } from '../base/errors.js';
 import { encodingOf } from '../base/text.js';
+import { MAX_XML_MARKUP } from './methods.js';
 
 const MAX_XML_DEPTH = 100;
-/** Counted as `<` and `=` signs, before parsing. It bounds the tree's memory. */
-const MAX_XML_MARKUP = 1_000_000;
 
 // HUGE admits text nodes as long as a large CRL. The limits here take the place of those that it lifts.
 const OPTIONS: ParseOption =

@@ -17,3 +17,6 @@ export function looksLikeXml(bytes: Buffer): boolean {
   const head = bytes.toString('latin1', 0, 1024).replaceAll('\0', '');
   return /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[ \t\r\n]*</.test(head);
 }
+
+/** Counted as `<` and `=` signs, before parsing. It bounds the tree's memory. */
+export const MAX_XML_MARKUP = 1_000_000;

@@ -68,6 +68,7 @@ export function submitAll(archive: Archive, submissions: Submission[]): (Submitt
     return { id: recordId, repeated: false };
   };
 
+  store.checkPresent();
   return store.transaction(() => {
     const firstId = store.records.nextId();
     const outcomes = submissions.map((submission) => {

@@ -1,75 +1,116 @@
 // Finds changed or missing data and damaged store contents, years before a renewal needs them.
 
 import { setImmediate } from 'node:timers/promises';
-import { remember, zip } from '../../base/collections.js';
+import { zip } from '../../base/collections.js';
 import { inPages, readAhead } from '../../objects/pipeline.js';
-import type { Digest } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
-import { type ReadRequest, type ReadResult, readObjects } from '../../renewal/renewing/rehash.js';
-import { isRetired, recordsIn } from '../../store/cohorts.js';
+import { noteDamage } from '../../renewal/renewing/damage.js';
+import { type ReadResult, readForEveryChain } from '../../renewal/renewing/rehash.js';
+import { Checker } from '../../standing/checker.js';
+import { settleClasses } from '../../standing/classes.js';
+import { isRetired } from '../../store/cohorts.js';
+import { damageFoundBy, isDamage } from '../../store/damage.js';
 import { type StoredRecord, sizeOf } from '../../store/record.js';
+import { checkStructure } from '../../store/structure.js';
 import { type AuditProblem, Problems } from './problems.js';
-import { StoreAuditor } from './store-auditor.js';
+import { SecondOpinion } from './second-opinion.js';
 
 export interface AuditResult {
   checked: number;
   failed: AuditProblem[];
 }
 
-/** Every record, and the database's own structure. */
+interface Outcome {
+  record: StoredRecord;
+  /** Why it failed, if it did. */
+  message?: string;
+  /** The same, if that is damage to its stored evidence. */
+  damage?: string;
+}
+
+const MAX_NOTED = 100;
+
+/** The database's own structure, and then every record. */
 export async function auditAll(archive: Archive): Promise<AuditResult> {
   const { store, clock } = archive;
   const startedAt = clock.now();
-  const damage = store
-    .check()
-    .map((message) => ({ path: store.path, message: `the store is damaged: ${message}`, records: 0 }));
-  const { checked, failed } = await auditRecords(archive, store.records.each());
-  store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });
-  return { checked, failed: [...damage, ...failed] };
+  const structure = await auditStructure(archive);
+  const result: AuditResult = { checked: 0, failed: [] };
+  try {
+    Object.assign(result, await auditRecords(archive, store.records.each()));
+    await settleClasses(archive);
+    store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });
+  } catch (error) {
+    // What is wrong with the file has been found, and says more than where the reading of it stopped.
+    if (structure.length === 0 || !isDamage(error)) throw error;
+  }
+  const unexplained = structure.filter(({ message }) => !result.failed.some((problem) => problem.message === message));
+  return { ...result, failed: [...unexplained, ...result.failed] };
+}
+
+/** What is found replaces what was known about the database as a whole. */
+export async function auditStructure({ store, signal }: Archive): Promise<AuditProblem[]> {
+  const { damage, miscounted } = await checkStructure(store.path, signal);
+  damageFoundBy(() => store.state.set('storeDamage', damage));
+  if (miscounted) store.classes.reset();
+  return damage.map((message) => ({ path: store.path, message, records: 0 }));
 }
 
 /** `records` must be consecutive. What is found replaces what was known about them. */
 export async function auditRecords(archive: Archive, records: Iterable<StoredRecord>): Promise<AuditResult> {
   const { store, clock } = archive;
-  const auditor = new StoreAuditor(archive);
+  const checker = new Checker(archive, 'many');
+  const secondOpinion = new SecondOpinion(archive, checker.judge);
   const problems = new Problems();
-  const total = recordsIn(store.cohorts.live());
-  const digests = new Map<number, Digest[]>();
-  const requestFor = (record: StoredRecord): ReadRequest => ({
-    record,
-    cohort: auditor.assembler.histories.cohort(record.cohortId),
-    digests: remember(digests, record.cohortId, () => digestsOf(auditor, record)),
-  });
-  const read = async (page: StoredRecord[]): Promise<[ReadRequest, ReadResult][]> => {
+  const total = store.recordCount();
+  const read = async (page: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
     // The data of a retired record may rightly be gone.
-    const wanted = page.map(requestFor).filter(({ cohort }) => !isRetired(cohort, clock.now()));
-    return zip(wanted, await readObjects(archive, wanted));
+    const wanted = page.filter((record) => !hasRetired(checker, record));
+    return zip(wanted, await readForEveryChain(archive, checker.judge, wanted));
+  };
+  const examine = (record: StoredRecord, result: ReadResult): Outcome => {
+    const damage = checker.damageIn(record, Array.isArray(result) ? result : []);
+    const fault = damage ?? secondOpinion.on(record);
+    if (fault) problems.add(record, store.path, fault);
+    if (fault || Array.isArray(result)) return { record, damage, message: fault };
+    problems.addFile(record, result);
+    return { record, message: result.message };
   };
 
   let checked = 0;
   for await (const [page, results] of readAhead(inPages(records, sizeOf), read)) {
-    const failures = results.flatMap(([{ record }, result]) => {
-      const message = Array.isArray(result) ? auditor.check(record, result) : result.message;
-      if (message === '') return [];
-      if (Array.isArray(result)) problems.add(record, store.path, message);
-      else problems.addFile(record, result);
-      return [{ recordId: record.id, message }];
-    });
+    const outcomes: Outcome[] = [];
+    for (const [record, result] of results) {
+      if (outcomes.push(examine(record, result)) % 100 === 0) await setImmediate();
+    }
+    noteDamage(
+      archive,
+      checker,
+      outcomes.map(({ record, damage }) => [record, damage]),
+    );
+    const failures = outcomes.flatMap(({ record, message }) => (message ? [{ recordId: record.id, message }] : []));
     store.auditFailures.replace(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now());
     checked += results.length;
     archive.progress('Auditing', checked, total);
     await setImmediate();
   }
-  return { checked, failed: problems.list() };
+  const damage = [...checker.brokenTrees, ...secondOpinion.faults];
+  if (damage.length > 0) {
+    store.state.set(
+      'storeDamage',
+      [...new Set([...(store.state.get('storeDamage') ?? []), ...damage])].slice(0, MAX_NOTED),
+    );
+  }
+  return {
+    checked,
+    failed: [...problems.list(), ...damage.map((message) => ({ path: store.path, message, records: 0 }))],
+  };
 }
 
-/** Each chain is checked against the data itself, so the file is hashed under all their digests at once. */
-function digestsOf({ assembler: { histories } }: StoreAuditor, { cohortId }: StoredRecord): Digest[] {
-  const cohort = histories.cohort(cohortId);
-  try {
-    return [...new Set([cohort.digest, ...(histories.of(cohort)?.stamps.flat() ?? []).map(({ digest }) => digest)])];
-  } catch {
-    // The auditor meets the same damage, and reports it.
-    return [cohort.digest];
-  }
+function hasRetired({ judge }: Checker, { cohortId }: StoredRecord): boolean {
+  let retired = false;
+  damageFoundBy(() => {
+    retired = isRetired(judge.assembler.histories.cohort(cohortId), judge.terms.at);
+  });
+  return retired;
 }

@@ -1,12 +1,17 @@
 // A stored record as standard bytes.
 
+import { ErsdError, naming } from '../../base/errors.js';
+import { checkSize } from '../../base/files.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
-import type { Syntax } from '../../evidence/model.js';
+import { MAX_RECORD_SIZES, type Syntax } from '../../evidence/model.js';
+import { checkRoom, NO_GROWTH } from '../../evidence/room.js';
+import { itemsIn } from '../../pki/validation-data.js';
 import { policyAsXml } from '../../policy/write.js';
 import type { Archive } from '../../renewal/archive.js';
-import { Assembler } from '../../store/assemble.js';
+import { checkEncoded } from '../../standing/encoded.js';
+import { Judge } from '../../standing/judge.js';
+import { asDamage, isDamage } from '../../store/damage.js';
 import type { StoredRecord } from '../../store/record.js';
-import { checkEncoded } from '../audit/encoded.js';
 
 export interface EvidenceOptions {
   /** Store the policy in force in the record. */
@@ -18,22 +23,42 @@ export interface Evidence {
   bytes: Buffer;
 }
 
-export function assembleEvidence(
-  archive: Archive,
-  assembler: Assembler,
-  record: StoredRecord,
-  { withPolicy }: EvidenceOptions = {},
-): Evidence {
-  const { syntax } = assembler.histories.cohort(record.cohortId);
-  const parts = assembler.partsOf(record);
-  if (withPolicy) parts.policy = policyAsXml(archive.inForce.policy, archive.clock.now());
-  const untouched = !withPolicy && parts.chains.every(({ timestamps }) => timestamps.length === 0);
-  return { syntax, bytes: parts.imported && untouched ? parts.imported.bytes : ENCODINGS[syntax].write(parts) };
+/** Refuses a record that ersd could not read back. */
+export function assembleEvidence(judge: Judge, record: StoredRecord, { withPolicy }: EvidenceOptions = {}): Evidence {
+  const { stamps } = judge.assembler.historyOf(record);
+  const { cohort, exported } = judge.verdictOn(record.cohortId);
+  const { syntax } = cohort;
+  const parts = { ...judge.assembler.partsOf(record, exported.last), supplement: exported.supplement };
+  if (withPolicy) parts.policy = policyAsXml(judge.terms.policy, judge.terms.at);
+  const nothingAdded =
+    !withPolicy &&
+    itemsIn(exported.last).length + itemsIn(exported.supplement).length === 0 &&
+    parts.chains.every(({ timestamps }) => timestamps.length === 0);
+  if (parts.imported && nothingAdded) return { syntax, bytes: parts.imported.bytes };
+  return naming(`record ${record.id}`, () => {
+    checkRoom(syntax, parts, stamps, NO_GROWTH);
+    const bytes = ENCODINGS[syntax].write(parts);
+    checkSize(bytes.length, MAX_RECORD_SIZES[syntax]);
+    return { syntax, bytes };
+  });
 }
 
 /** One record, read back and checked, so that damage in the store is never handed out as evidence. */
 export function evidenceFor(archive: Archive, record: StoredRecord, options?: EvidenceOptions): Evidence {
-  const evidence = assembleEvidence(archive, new Assembler(archive.store), record, options);
-  checkEncoded(archive, record, archive.store.cohorts.get(record.cohortId), evidence.bytes);
-  return evidence;
+  const judge = new Judge(archive);
+  return readingEvidence(() => {
+    const evidence = assembleEvidence(judge, record, options);
+    checkEncoded(record, judge.verdictOn(record.cohortId), evidence.bytes);
+    return evidence;
+  });
+}
+
+/** Whatever flipped bits make of the work, the error says that the store is damaged. */
+export function readingEvidence<T>(read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ErsdError && ['pending', 'too-large'].includes(error.code)) throw error;
+    throw isDamage(error) ? asDamage(error) : error;
+  }
 }

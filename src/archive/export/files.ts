@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/errors.js';
-import { readLimited, statOrNothing, writeAtomically } from '../../base/files.js';
+import { readLimited, statOrNothing, syncToDisk, writeAtomically } from '../../base/files.js';
 import { isoOrNull } from '../../base/time.js';
 import { ownFiles } from '../../config/own-files.js';
 import { parseEvidence } from '../../evidence/container.js';
@@ -14,13 +14,15 @@ import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
 import { formatHash } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
+import { Checker } from '../../standing/checker.js';
 import type { Assembler } from '../../store/assemble.js';
-import { type Cohort, recordsIn } from '../../store/cohorts.js';
+import type { Cohort } from '../../store/cohorts.js';
+import { damageFoundBy } from '../../store/damage.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';
-import { StoreAuditor } from '../audit/store-auditor.js';
 import { latestVersion } from '../find.js';
 import { successorsOf } from '../successors.js';
-import { assembleEvidence, type EvidenceOptions } from './evidence.js';
+import { Drafts } from './drafts.js';
+import { assembleEvidence, type EvidenceOptions, readingEvidence } from './evidence.js';
 import { type IndexEntry, IndexWriter } from './index-file.js';
 
 export interface ExportResult {
@@ -28,20 +30,30 @@ export interface ExportResult {
   failed: Notice[];
 }
 
+/** Files to write between two waits for the disk. */
+const FLUSH_EVERY = 10_000;
+
 /** Writes one file, unless that would replace a data object or one of ersd's own. */
-export function writeExport({ store, config }: Archive, path: string, bytes: Buffer, flush = true): void {
-  const stats = statOrNothing(path);
-  if (stats) {
-    const names = [resolve(path), realpathSync(path)];
-    if (!stats.isFile()) throw usage(`${path}: it is not a regular file`);
-    if (names.some((name) => store.files.versions(locate(name)).length > 0 || ownFiles(config).includes(name))) {
-      throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
-    }
-  }
-  writeAtomically(path, bytes, { flush });
+export function writeExport(archive: Archive, path: string, bytes: Buffer): void {
+  checkReplaceable(archive, path);
+  writeAtomically(path, bytes);
+  naming(path, () => syncToDisk(dirname(path)), 'unwritable');
 }
 
-/** Into `folder` as `<id>.ers`, or without one next to the data. One record's failure does not stop the rest. */
+function checkReplaceable({ store, config }: Archive, path: string): void {
+  const stats = statOrNothing(path);
+  if (!stats) return;
+  const names = [resolve(path), realpathSync(path)];
+  if (!stats.isFile()) throw usage(`${path}: it is not a regular file`);
+  if (names.some((name) => store.files.versions(locate(name)).length > 0 || ownFiles(config).includes(name))) {
+    throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
+  }
+}
+
+/**
+ * Into `folder` as `<id>.ers`, or without one next to the data. One record's failure does not stop the rest, and
+ * nor does a damaged part of the database file.
+ */
 export async function exportAll(
   archive: Archive,
   folder: string | undefined,
@@ -49,40 +61,53 @@ export async function exportAll(
 ): Promise<ExportResult> {
   const { store } = archive;
   const result: ExportResult = { exported: 0, failed: [] };
-  const auditor = new StoreAuditor(archive);
-  const { assembler } = auditor;
+  const checker = new Checker(archive, 'many');
+  const { assembler } = checker.judge;
   const index = new IndexWriter();
-  const total = recordsIn(store.cohorts.live());
+  const drafts = new Drafts();
+  let total = 0;
+  damageFoundBy(() => {
+    total = store.recordCount();
+  });
   if (folder) naming(folder, () => mkdirSync(folder, { recursive: true }), 'unwritable');
   const exportOne = (record: StoredRecord): void => {
     // Damage in the store must not replace an older export that is sound.
-    const damage = auditor.check(record);
+    const damage = checker.damageIn(record);
     if (damage) throw new ErsdError('store-damaged', damage);
     const cohort = assembler.histories.cohort(record.cohortId);
-    const { bytes } = assembleEvidence(archive, assembler, record, options);
+    const { bytes } = readingEvidence(() => assembleEvidence(checker.judge, record, options));
     const place = folder
       ? { path: join(folder, record.id + ENCODINGS[cohort.syntax].extension), indexed: true }
       : placeBeside(archive, assembler, record, cohort);
-    // Not flushed: that would wait for the disk once for each record, and the store still holds each proof.
-    writeExport(archive, place.path, bytes, false);
+    checkReplaceable(archive, place.path);
+    drafts.add(place.path, bytes);
     if (place.indexed) index.add(dirname(place.path), indexEntry(record, cohort, place.path, !folder));
   };
+  const publish = async (): Promise<void> => {
+    const failed = await drafts.publish();
+    result.exported -= failed.length;
+    result.failed.push(...failed);
+  };
   try {
-    for (const record of store.records.each()) {
+    for (const record of store.records.salvage((id, message) =>
+      result.failed.push({ path: `record ${id}`, message }),
+    )) {
       try {
         exportOne(record);
         result.exported++;
       } catch (error) {
         result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
       }
+      if (drafts.size >= FLUSH_EVERY) await publish();
       const done = result.exported + result.failed.length;
       if (done % 500 !== 0) continue;
       archive.progress('Exporting', done, total);
-      await setImmediate();
-      archive.signal?.throwIfAborted();
+      await setImmediate(undefined, { signal: archive.signal });
     }
+    await publish();
     index.finish();
   } finally {
+    drafts.discard();
     index.discard();
   }
   return result;

@@ -79,6 +79,7 @@ export class IndexWriter {
     for (const [folder, draft] of this.drafts) {
       syncToDisk(draft);
       renameSync(draft, join(folder, INDEX_FILE));
+      syncToDisk(folder);
     }
     this.drafts.clear();
   }

@@ -1,5 +1,5 @@
 import { ErsdError, naming, usage } from '../../base/errors.js';
-import { readLimited } from '../../base/files.js';
+import { checkSize, readLimited } from '../../base/files.js';
 import { withoutRecords, withRecord } from '../../evidence/cms.js';
 import { parseEvidence } from '../../evidence/container.js';
 import { isCmsReading } from '../../evidence/data-object.js';
@@ -36,6 +36,7 @@ export function evidenceInside(
         'a verifier could not take the record out again and get the same bytes; keep the record in a file of its own',
       );
     }
+    checkSize(result.bytes.length, MAX_RECORD_SIZE);
     const before = given === covered ? 0 : parseEvidence(given).records.length;
     return { bytes: result.bytes, leftOut: Math.max(before - parseEvidence(result.bytes).records.length, 0) };
   });

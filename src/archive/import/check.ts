@@ -17,7 +17,7 @@ import { type Form, MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
 import { type Hashed, type HashFailure, type Stat, statOf } from '../../objects/reader.js';
 import { parseHashes } from '../../pki/digests.js';
-import type { TokenSignature } from '../../pki/token.js';
+import type { HoldingSignature, TokenSignature } from '../../pki/token.js';
 import type { Archive } from '../../renewal/archive.js';
 import { type NewObject, NO_STAT } from '../../store/record.js';
 import { givenDigests, givenFiles } from '../given-data.js';
@@ -30,7 +30,7 @@ export interface Accepted {
   form: Form;
   objects: NewObject[];
   /** One for each timestamp. */
-  signatures: (TokenSignature & { state: 'holds' })[];
+  signatures: HoldingSignature[];
   warnings: string[];
 }
 
@@ -110,7 +110,7 @@ function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (
   return [...givenFiles(data, hashed), ...given, ...indexed];
 }
 
-function holding(signature: TokenSignature): TokenSignature & { state: 'holds' } {
+function holding(signature: TokenSignature): HoldingSignature {
   if (signature.state === 'holds') return signature;
   throw new ErsdError(
     'signer-unknown',

@@ -6,14 +6,15 @@ import { inChunks, remember } from '../../base/collections.js';
 import { causeOf, codeOf, ErsdError, type Notice, required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import { type Container, hashingFor } from '../../evidence/container.js';
+import type { Problem } from '../../evidence/finding.js';
 import { spareCertificates } from '../../evidence/integrity.js';
 import { timestampsOf } from '../../evidence/model.js';
-import { completePath } from '../../net/revocation.js';
+import { completePaths } from '../../net/revocation.js';
 import { readAhead } from '../../objects/pipeline.js';
-import { timestampingDefects } from '../../pki/path.js';
-import { signerOf } from '../../pki/signer.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
 import { fetching } from '../../renewal/revocation-watch.js';
+import { Judge } from '../../standing/judge.js';
+import { sortCohorts } from '../../standing/sorting.js';
 import { jobsFor } from '../given-data.js';
 import { type Accepted, acceptRecords, openSource } from './check.js';
 import type { Source } from './sources.js';
@@ -33,6 +34,11 @@ export function emptyImportResult(): ImportResult {
   return { imported: 0, unchanged: 0, failed: [], warnings: [], withoutData: [] };
 }
 
+const ADVICE: Record<string, string> = {
+  untrusted: '; add its root under "trust"',
+  'revocation-unknown': '; "ersd renew" asks for it',
+};
+
 const PAGE = { records: 1000, bytes: 32 * MIB };
 
 export async function importSources(
@@ -51,6 +57,7 @@ export async function importSources(
   };
   for await (const [, accepted] of readAhead(pages, check)) {
     await importer.store(accepted);
+    await sortCohorts(archive);
     archive.progress('Importing', Math.min(result.imported + result.unchanged + result.failed.length, found), found);
     await setImmediate();
   }
@@ -59,8 +66,6 @@ export async function importSources(
 class Importer {
   /** By token. Each one's path is built once, however many records hold it. */
   private readonly signerIds = new Map<string, number>();
-  /** By token, too. */
-  private readonly tokenWarnings = new Map<string, string[]>();
   private readonly warned = new Map<string, ImportResult['warnings'][number]>();
 
   constructor(
@@ -90,14 +95,13 @@ class Importer {
   async store(accepted: Accepted[]): Promise<void> {
     for (const item of accepted) await this.learnSigners(item);
     const writer = new ImportWriter(this.archive, this.signerIds, this.keepUntil);
-    this.archive.store.transaction(() => {
-      for (const item of accepted) {
-        const isNew = writer.isNew(item);
-        if (isNew) writer.add(item);
-        this.result[isNew ? 'imported' : 'unchanged']++;
-        if (isNew) this.warn(item);
-      }
-    });
+    const added = this.archive.store.transaction(() =>
+      accepted.flatMap((item) => (writer.isNew(item) ? [{ item, cohortId: writer.add(item) }] : [])),
+    );
+    this.result.imported += added.length;
+    this.result.unchanged += accepted.length - added.length;
+    const judge = new Judge(this.archive);
+    for (const { item, cohortId } of added) this.warn(item, judge.verdictOn(cohortId).problems);
   }
 
   private attempt<T>(source: Source, work: () => T[]): T[] {
@@ -120,27 +124,25 @@ class Importer {
     const { store, trust } = this.archive;
     for (const [index, { token }] of timestampsOf(item.held.record).entries()) {
       if (this.signerIds.has(token.id)) continue;
-      const { certificate, use } = required(item.signatures[index], 'a signature');
-      const path = await completePath(
+      const signature = required(item.signatures[index], 'a signature');
+      const { certificate } = signature;
+      const paths = await completePaths(
         certificate,
         spareCertificates(item.held.record, []),
         trust,
         token.genTime,
         fetching(this.archive),
       );
-      this.signerIds.set(token.id, store.signers.save(signerOf(path, use), path));
-      const warnings = timestampingDefects(path, token.genTime).map(({ message }) => message);
-      if (!path.trusted) {
-        warnings.push(`"${certificate.name}" does not chain to a trusted root; add its root under "trust"`);
-      }
-      if (warnings.length > 0) this.tokenWarnings.set(token.id, warnings);
+      this.signerIds.set(token.id, store.signers.save(signature, paths));
     }
   }
 
   /** A folder of like records gets one warning, with their number. */
-  private warn({ source, held, objects, warnings }: Accepted): void {
+  private warn({ source, objects, warnings }: Accepted, problems: Problem[]): void {
     if (objects.length === 0) this.result.withoutData.push(source.file);
-    const ofTokens = timestampsOf(held.record).flatMap(({ token }) => this.tokenWarnings.get(token.id) ?? []);
+    const ofTokens = problems.map(
+      ({ code, message }) => message.replace(/^chain \d+, timestamp \d+: /, '') + (ADVICE[code] ?? ''),
+    );
     for (const message of new Set([...ofTokens, ...warnings])) {
       remember(this.warned, message, () => {
         const warning = { path: source.file, message, records: 0 };

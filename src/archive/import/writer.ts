@@ -3,13 +3,12 @@ import { lastOf, remember } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
-import { tokenDeadline } from '../../evidence/deadline.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { pathOf } from '../../objects/location.js';
 import { fingerprint } from '../../pki/digests.js';
 import type { Token } from '../../pki/token.js';
 import type { Archive } from '../../renewal/archive.js';
-import { Assembler } from '../../store/assemble.js';
+import { Judge } from '../../standing/judge.js';
 import { NO_HISTORY } from '../../store/cohorts.js';
 import { pathsOf } from '../../store/record.js';
 import { successorsOf } from '../successors.js';
@@ -17,7 +16,7 @@ import type { Accepted } from './check.js';
 
 /** Serves one transaction. */
 export class ImportWriter {
-  private readonly assembler: Assembler;
+  private readonly judge: Judge;
   private readonly stampIds = new Map<Token, number>();
   private readonly strandIds = new Map<string, number>();
 
@@ -27,12 +26,12 @@ export class ImportWriter {
     private readonly signerIds: ReadonlyMap<string, number>,
     private readonly keepUntil: Time | undefined,
   ) {
-    this.assembler = new Assembler(archive.store);
+    this.judge = new Judge(archive);
   }
 
   /** False for what the store has already: this record, or a renewal of it. */
   isNew({ held, objects }: Accepted): boolean {
-    const { assembler } = this;
+    const { assembler } = this.judge;
     const { store } = this.archive;
     const paths = objects.flatMap(({ location }) => (location ? [pathOf(location)] : []));
     const twins = store.imports.recordsWith(held.bytes);
@@ -54,7 +53,8 @@ export class ImportWriter {
     });
   }
 
-  add(item: Accepted): void {
+  /** Returns the id of the record's cohort. */
+  add(item: Accepted): number {
     const { store, clock } = this.archive;
     const { held, objects, form, source } = item;
     const { record, bytes } = held;
@@ -70,29 +70,22 @@ export class ImportWriter {
 
     const bare = store.imports.recordsWith(bytes).find(({ subject }) => subject === subjectOf([]));
     const waiting = bare && store.records.get(bare.recordId);
-    if (waiting) {
-      store.records.attach(waiting, store.cohorts.with({ ...store.cohorts.get(waiting.cohortId), hasData }), objects);
-    }
-    const add = (): number | undefined => {
-      const cohortId = store.cohorts.with({
-        ...NO_HISTORY,
-        track,
-        syntax: record.syntax,
-        canonicalization,
-        digest,
-        keepUntil,
-        hasData,
-        strandId,
-        imported,
-      });
-      return store.records.add([{ cohortId, objects }], clock.now())[0];
-    };
+    const traits = { track, syntax: record.syntax, canonicalization, digest, keepUntil, strandId, imported } as const;
+    const cohortId = store.cohorts.with({
+      ...(waiting
+        ? store.cohorts.get(waiting.cohortId)
+        : { ...NO_HISTORY, ...traits, importedDataId: store.imports.putData(record) }),
+      hasData,
+    });
+    if (waiting) store.records.attach(waiting, cohortId, objects);
+    const id = waiting?.id ?? store.records.add([{ cohortId, objects }], clock.now())[0];
     store.imports.add(
-      required(waiting?.id ?? add(), 'the new id'),
+      required(id, 'the new id'),
       bytes,
       subjectOf(objects),
       ENCODINGS[record.syntax].tokenRanges(bytes),
     );
+    return cohortId;
   }
 
   private addStamp({ id, bytes, digest, genTime }: Token): number {
@@ -118,16 +111,13 @@ export class ImportWriter {
    * has lapsed by now but was renewed here in time: sharing that renewal closes the gap.
    */
   private strandFor(stampId: number, formId: number, track: Track): number {
-    const { store, clock, inForce } = this.archive;
-    const { signerId, genTime } = store.stamps.get(stampId);
-    const lapsed = tokenDeadline(
-      store.signers.get(signerId),
-      genTime,
-      inForce.policy,
-      store.statuses.revocations(),
-    ).time;
-    const inTime = (nextId: number): boolean => store.stamps.get(store.stamps.strand(nextId).stampId).genTime <= lapsed;
+    const { store, clock } = this.archive;
     const strands = store.stamps.strandsOf(stampId, formId, track);
+    const stamp = store.stamps.get(stampId);
+    const soundness =
+      strands.length > 0 ? this.judge.soundnessOf(this.judge.reader.tokenOf(stamp), stamp.signerId) : undefined;
+    const lapsed = soundness?.deadline.time ?? Infinity;
+    const inTime = (nextId: number): boolean => store.stamps.get(store.stamps.strand(nextId).stampId).genTime <= lapsed;
     const rescue = lapsed < clock.now() ? strands.find(({ nextId }) => nextId !== null && inTime(nextId)) : undefined;
     return (
       (rescue ?? strands.find(({ nextId }) => nextId === null))?.id ?? store.stamps.addStrand(stampId, formId, track)

@@ -17,7 +17,8 @@ import { notFound, recordById } from '../find.js';
 import { deleteRecord } from '../manage.js';
 import { hashingOf, presentData } from '../present.js';
 import { Describer, type RecordSummary } from '../status/describe.js';
-import { cohortsIn, type RecordState } from '../status/states.js';
+import { PATIENCE, type RecordState, selectState } from '../status/states.js';
+import { checkCovers } from './covers.js';
 import { Inbox } from './inbox.js';
 import { type Content, Uploads } from './uploads.js';
 import { verifyStored } from './verify.js';
@@ -104,9 +105,7 @@ export class ArchiveService {
     });
     stored.push(path);
     const plain = required(readings.at(-1), 'the plain reading').hashes;
-    if (Object.entries(claimed ?? {}).some(([digest, hash]) => !plain[digest as Digest]?.equals(hash))) {
-      throw new ErsdError('mismatch', 'the data does not have the digest that came with it');
-    }
+    checkClaim(claimed, plain);
     return {
       ...required(readings[0], 'a reading'),
       size,
@@ -133,7 +132,7 @@ export class ArchiveService {
 
   /** STATUS */
   status(id: string): RecordSummary {
-    return new Describer(this.archive).summary(this.record(id));
+    return new Describer(this.archive).summary(this.record(id), true);
   }
 
   /** LISTIDS, in the order of arrival. */
@@ -141,7 +140,7 @@ export class ArchiveService {
     const { records } = this.archive.store;
     const page =
       from === undefined && until === undefined
-        ? records.after(Number(after), limit + 1, cohortsIn(this.archive, state))
+        ? records.after(Number(after), limit + 1, selectState(this.archive, state, PATIENCE))
         : records.addedWithin(Number(after), limit + 1, from ?? 0, until ?? Number.MAX_SAFE_INTEGER);
     const describer = new Describer(this.archive);
     return { records: page.slice(0, limit).map((record) => describer.summary(record)), more: page.length > limit };
@@ -168,14 +167,23 @@ export class ArchiveService {
   }
 
   private async readingsOf(item: Item, hashing: Hashing): Promise<DataObject['readings']> {
-    return item.content
-      ? (await this.uploads.inspect(item.content, hashing)).readings
-      : [{ reading: 'bytes', hashes: item.hashes }];
+    if (!item.content) return [{ reading: 'bytes', hashes: item.hashes }];
+    const digests = [...new Set([...hashing.digests, ...(Object.keys(item.hashes ?? {}) as Digest[])])];
+    const { readings } = await this.uploads.inspect(item.content, { ...hashing, digests });
+    checkClaim(item.hashes, readings.find(({ reading }) => reading === 'bytes')?.hashes ?? {});
+    return readings;
+  }
+
+  /** Throws unless the record covers each of the items. */
+  async checkCovers(id: string, items: Item[]): Promise<void> {
+    const record = this.record(id);
+    for (const item of items)
+      await checkCovers(this.archive, record, await this.readingsOf(item, hashingOf(this.archive, record)));
   }
 
   /** Shows the data of a digest-only record, for its hash-tree renewal. Returns how many objects are still wanted. */
-  async present(id: string, content: Content): Promise<number> {
-    const readings = await this.readingsOf({ content }, hashingOf(this.archive, this.record(id)));
+  async present(id: string, content: Content, hashes?: Hashes): Promise<number> {
+    const readings = await this.readingsOf({ content, hashes }, hashingOf(this.archive, this.record(id)));
     const missing = presentData(this.archive, this.record(id), { label: 'the data', readings });
     if (missing === 0 && this.status(id).blocked) this.wantPass();
     return missing;
@@ -194,5 +202,11 @@ export class ArchiveService {
       this.serials = { next: last - 999, last };
     }
     return this.serials.next++;
+  }
+}
+
+function checkClaim(claimed: Hashes | undefined, found: Hashes): void {
+  if (Object.entries(claimed ?? {}).some(([digest, hash]) => !found[digest as Digest]?.equals(hash))) {
+    throw new ErsdError('mismatch', 'the data does not have the digest that came with it');
   }
 }

@@ -1,10 +1,11 @@
 import { hashingFor, parseEvidence } from '../../evidence/container.js';
 import type { DataObject } from '../../evidence/data-object.js';
-import { type Problem, type Verification, verifyContainer } from '../../evidence/verify.js';
+import type { Problem } from '../../evidence/finding.js';
+import { type Verification, verifyContainer } from '../../evidence/verify.js';
 import type { Archive } from '../../renewal/archive.js';
-import { Assembler } from '../../store/assemble.js';
+import { Judge } from '../../standing/judge.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
-import { assembleEvidence } from '../export/evidence.js';
+import { assembleEvidence, readingEvidence } from '../export/evidence.js';
 
 /**
  * Verifies a stored record against its data as that is now. Where ersd holds only a digest, that stands in.
@@ -16,7 +17,7 @@ export async function verifyStored(
   given?: DataObject['readings'][],
 ): Promise<Verification> {
   const { store, objects, signal, trust, inForce, clock } = archive;
-  const container = parseEvidence(assembleEvidence(archive, new Assembler(store), record).bytes);
+  const container = readingEvidence(() => parseEvidence(assembleEvidence(new Judge(archive), record).bytes));
   const { digest } = store.cohorts.get(record.cohortId);
   const { digests, readings } = hashingFor(container);
   const unread: Problem[] = [];

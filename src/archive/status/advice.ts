@@ -1,17 +1,41 @@
 import { count } from '../../base/text.js';
+import { HOUR, type Time } from '../../base/time.js';
 import type { Archive } from '../../renewal/archive.js';
-import { describeUnrenewable, type Unrenewable } from '../../renewal/deciding/unrenewable.js';
+import { describeLapsing, describeUnrenewable, type Unrenewable } from '../../renewal/deciding/unrenewable.js';
 import { recordsIn } from '../../store/cohorts.js';
+import { damageFoundBy } from '../../store/damage.js';
 import type { Status } from './model.js';
 
-type Facts = Omit<Status, 'warnings'>;
+export type Facts = Omit<Status, 'warnings' | 'needsPerson'>;
+
+interface Outlook {
+  unrenewable: Unrenewable[];
+  lapsing: Unrenewable[];
+  unwieldy: string | undefined;
+  now: Time;
+}
+
+/** Under a steady stream of submissions some records are always pending. */
+const LONG_PENDING = 3 * HOUR;
 
 const TRIAL_STAMPS =
   'this database holds stamps of the development authority, which prove nothing; name a new file as "database", and add or import the files again';
 
 /** What needs a person, each with what to do. It names no file, since the status page shows it to anyone. */
-export function warningsFor(facts: Facts, unrenewable: Unrenewable[]): string[] {
-  return [...aboutSettings(facts), ...aboutAuthorities(facts), ...aboutRecords(facts, unrenewable)];
+export function adviceFor(facts: Facts, outlook: Outlook): Pick<Status, 'warnings' | 'needsPerson'> {
+  const { pending, oldestPending } = facts;
+  const before = [...aboutSettings(facts), ...aboutAuthorities(facts)];
+  const after = [...aboutDeadlines(facts, outlook), ...aboutRecords(facts)];
+  const waiting =
+    pending > 0 ? [`${records(pending)} without a timestamp yet. The next pass, or "ersd renew", asks for one.`] : [];
+  return {
+    warnings: [...before, ...waiting, ...after],
+    needsPerson: before.length + after.length > 0 || Date.parse(oldestPending ?? '') < outlook.now - LONG_PENDING,
+  };
+}
+
+function records(amount: number): string {
+  return count(amount, 'record');
 }
 
 function* aboutSettings({ policy, watch }: Facts): Generator<string> {
@@ -45,21 +69,28 @@ function* aboutAuthorities({ development, authorities, revocation }: Facts): Gen
   }
 }
 
-function* aboutRecords(
-  { pending, overdue, blocked, lapsed, untrusted, audit }: Facts,
-  unrenewable: Unrenewable[],
-): Generator<string> {
-  const records = (amount: number): string => count(amount, 'record');
-  const renewable = overdue - recordsIn(unrenewable.filter((planned) => planned.overdue));
-  if (pending > 0) yield `${records(pending)} without a timestamp yet. The next pass, or "ersd renew", asks for one.`;
+function* aboutDeadlines({ overdue }: Facts, { unrenewable, lapsing, unwieldy }: Outlook): Generator<string> {
+  const renewable = overdue - recordsIn(unrenewable.filter(({ planned }) => planned.overdue));
+  const otherwise = lapsing.filter(
+    ({ planned }) => planned.lapses.length === 0 && !unrenewable.some((other) => other.planned === planned),
+  );
   if (unrenewable.length > 0) yield sentence(describeUnrenewable(unrenewable));
+  if (otherwise.length > 0) yield sentence(describeLapsing(otherwise));
   if (renewable > 0) yield `${records(renewable)} due for renewal. Run "ersd renew".`;
+  if (unwieldy) yield sentence(unwieldy);
+}
+
+function* aboutRecords({ blocked, lapsed, unproven, untrusted, audit, rollingAudit }: Facts): Generator<string> {
   if (blocked > 0) yield `${records(blocked)} blocked. "ersd list --state blocked" says why.`;
   if (lapsed > 0) yield `${records(lapsed)} with a gap in the evidence. "ersd list --state lapsed" gives the dates.`;
+  if (unproven > 0) yield `${records(unproven)} would not verify as valid. "ersd list --state unproven" says why.`;
   if (untrusted > 0) {
     yield `${records(untrusted)} from an authority whose root is not under "trust", and so without revocation data. Add the root before they are renewed.`;
   }
   if (audit.failures > 0) yield `${records(audit.failures)} failed the audit. "ersd audit" says why.`;
+  if (rollingAudit.error) yield 'The rolling audit cannot go on. "ersd audit" says why.';
+  if (rollingAudit.stalled)
+    yield 'The rolling audit has made no progress for a day. Check that the daemon runs, or run "ersd audit".';
 }
 
 function sentence(message: string): string {
@@ -68,5 +99,13 @@ function sentence(message: string): string {
 
 /** For commands that would otherwise pass off a trial's records as real ones, once the authority is real. */
 export function leftoversOfTrial({ config, store }: Archive): string[] {
-  return !config.tsa.some(({ development }) => development) && store.signers.anyDevelopment() ? [TRIAL_STAMPS] : [];
+  const warnings: string[] = [];
+  // Damage must not keep an export from saving what it can.
+  damageFoundBy(
+    () =>
+      !config.tsa.some(({ development }) => development) &&
+      store.signers.anyDevelopment() &&
+      warnings.push(TRIAL_STAMPS),
+  );
+  return warnings;
 }

@@ -1,14 +1,19 @@
 // Records as `list`, `show` and the APIs give them.
 
-import { remember } from '../../base/collections.js';
+import { LRUCache } from 'lru-cache';
+import { groupBy, remember } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
 import type { Reading } from '../../evidence/data-object.js';
+import type { Problem } from '../../evidence/finding.js';
 import type { Syntax } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
 import type { Digest } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
-import { type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
+import { type PlannedClass, planCohort } from '../../renewal/deciding/archive-plan.js';
+import { Checker } from '../../standing/checker.js';
+import type { JudgedLink } from '../../standing/judge.js';
 import type { Cohort } from '../../store/cohorts.js';
+import { damageFoundBy } from '../../store/damage.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';
 import type { Stamp } from '../../store/stamps.js';
 import { type RecordState, statesOf } from './states.js';
@@ -25,9 +30,11 @@ export interface RecordSummary {
   keepUntil: string | null;
   /** On a second record: the id of the first. */
   secondOf: string | null;
-  /** Why its hash-tree renewal is blocked. The code `needs-data` asks the client to present the data. */
+  /** Why it cannot be renewed in full. The code `needs-data` asks the client to present the data. */
   blocked: { code: string; message: string } | null;
   lapses: { from: string; until: string | null; reason: string }[];
+  /** Why its export would not verify as valid, in the verifier's words. */
+  problems: Problem[];
 }
 
 export interface RecordDetails extends RecordSummary {
@@ -49,41 +56,61 @@ export interface TimestampDetails {
   policy: string | null;
 }
 
-/** Describes many records at the cost of planning each of their cohorts once. */
+interface KnownCohort {
+  cohort?: Cohort;
+  planned?: PlannedClass;
+  damage?: string;
+}
+
+/** Describes many records at the cost of judging each of their cohorts once. */
 export class Describer {
-  private readonly cohorts = new Map<number, { cohort: Cohort; planned: PlannedClass | undefined }>();
+  private readonly cohorts = new LRUCache<number, KnownCohort>({ max: 1000 });
+  private readonly checker: Checker;
 
-  constructor(private readonly archive: Archive) {}
+  constructor(private readonly archive: Archive) {
+    this.checker = new Checker(archive, 'few');
+  }
 
-  summary(record: StoredRecord): RecordSummary {
-    const { cohort, planned } = this.cohortOf(record);
-    const block = cohort.blocked ? this.archive.store.blocks.get(record.id) : undefined;
+  /** With `checked`, the record's own part of the evidence is checked now, and not taken from the last audit. */
+  summary(record: StoredRecord, checked = false): RecordSummary {
+    const { store, config } = this.archive;
+    const { cohort, planned, damage: shared } = this.cohortOf(record);
+    const damage =
+      shared ?? store.damagedRecords.get(record.id) ?? (checked ? this.checker.damageIn(record) : undefined);
+    const fault = damage === undefined ? undefined : { code: 'store-damaged', message: damage };
+    const block = fault ?? (cohort?.blocked ? store.blocks.get(record.id) : undefined);
+    const sound = fault ? undefined : planned;
+    const state = planned ? statesOf(planned)[0] : 'pending';
     return {
       id: String(record.id),
       paths: pathsOf(record),
-      syntax: cohort.syntax,
-      state: planned || cohort.strandId === null ? statesOf(planned)[0] : 'blocked',
-      digest: cohort.digest,
-      validUntil: isoOrNull(planned?.deadline.time),
+      syntax: cohort?.syntax ?? config.syntax,
+      state: fault ? 'blocked' : state,
+      digest: cohort?.digest ?? config.digests[0] ?? 'sha512',
+      validUntil: isoOrNull(sound?.verdict.deadline?.time),
       addedAt: iso(record.addedAt),
-      existedAt: isoOrNull(planned?.history.stamps[0]?.[0]?.genTime),
-      keepUntil: isoOrNull(cohort.keepUntil),
+      existedAt: isoOrNull(sound?.verdict.links[0].token.genTime),
+      keepUntil: isoOrNull(cohort?.keepUntil),
       secondOf: record.firstId === null ? null : String(record.firstId),
       blocked: block ? { code: block.code, message: block.message } : null,
       lapses:
-        planned?.lapses.map(({ from, until, reason }) => ({ from: iso(from), until: isoOrNull(until), reason })) ?? [],
+        sound?.lapses.map(({ from, until, reason }) => ({ from: iso(from), until: isoOrNull(until), reason })) ?? [],
+      problems: fault ? [fault] : (planned?.verdict.problems ?? []),
     };
   }
 
   details(record: StoredRecord): RecordDetails {
     const { store } = this.archive;
     const { planned } = this.cohortOf(record);
-    const timestamp = ({ genTime, kind, signerId, authority, reason, policyId }: Stamp): TimestampDetails => {
+    const timestamp = ({
+      stamp: { genTime, kind, authority, reason, policyId },
+      soundness,
+    }: JudgedLink): TimestampDetails => {
       const policy = policyId === null ? undefined : store.policies.get(policyId);
       return {
         time: iso(genTime),
         kind,
-        signer: store.signers.get(signerId).name,
+        signer: soundness.signer.name,
         authority,
         reason,
         policy: policy?.name ?? null,
@@ -94,7 +121,7 @@ export class Describer {
       ...store.records.secondsOf(record.id).map(({ id }) => id),
     ];
     return {
-      ...this.summary(record),
+      ...this.summary(record, true),
       deadline: planned?.revoked ?? planned?.deadline.reason ?? null,
       objects: record.objects.map(({ path = null, size, reading, hash }) => ({
         path,
@@ -102,22 +129,24 @@ export class Describer {
         reading,
         hash: hash.toString('hex'),
       })),
-      chains:
-        planned?.history.stamps.flatMap((stamps) =>
-          stamps[0] ? [{ digest: stamps[0].digest, timestamps: stamps.map(timestamp) }] : [],
-        ) ?? [],
+      chains: [...groupBy(planned?.verdict.links ?? [], ({ chain }) => chain).values()].map((links) => ({
+        digest: links[0].token.digest,
+        timestamps: links.map(timestamp),
+      })),
       related: [...new Set(related)].filter((id) => id !== record.id).map(String),
       auditFailure: store.auditFailures.get(record.id) ?? null,
     };
   }
 
-  private cohortOf({ cohortId }: StoredRecord): { cohort: Cohort; planned?: PlannedClass } {
+  private cohortOf({ cohortId }: StoredRecord): KnownCohort {
+    const { judge } = this.checker;
     return remember(this.cohorts, cohortId, () => {
-      const cohort = this.archive.store.cohorts.get(cohortId);
-      return {
-        cohort,
-        planned: cohort.strandId === null ? undefined : planArchive(this.archive, { cohorts: [cohort] }).classes[0],
-      };
+      const known: KnownCohort = {};
+      known.damage = damageFoundBy(() => {
+        known.cohort = judge.assembler.histories.cohort(cohortId);
+        if (known.cohort.strandId !== null) known.planned = planCohort(this.archive, judge.verdictOn(cohortId));
+      });
+      return known;
     });
   }
 }

@@ -31,6 +31,12 @@ export interface Status {
   unrenewable: number;
   blocked: number;
   lapsed: number;
+  /** Their export would not verify as valid, though it has no gap. */
+  unproven: number;
+  /** Their evidence ends within 30 days, and no renewal can help. */
+  lapsing: number;
+  /** Why records are lapsed, unproven or damaged. The message is that for one of them. */
+  problems: { code: string; message: string; records: number }[];
   /** Their last timestamp does not chain to a trusted root. */
   untrusted: number;
   /** Known by digests, or imported without their data. */
@@ -51,10 +57,15 @@ export interface Status {
   authorities: AuthorityStatus[];
   /** Counts certificates of live stamps. `everFound` also counts those whose stamps have been renewed since. */
   revocation: RevokedCounts & { unknown: number; everFound: RevokedCounts };
+  /** `failures` counts records or, if none has failed, faults in the database. */
   audit: { failures: number; lastFinished: string | null };
+  /** `nextStep` is set in the middle of a round, and `error` if the last step failed. */
+  rollingAudit: { nextStep: string | null; stalled: boolean; error: string | null };
   algorithms: { name: string; records: number; until: string | null; accepted: boolean }[];
   deadlines: { year: number; records: number }[];
   recentRenewals: Renewal[];
-  /** What needs a person, each with what to do. */
+  /** What is amiss, each with what to do. */
   warnings: string[];
+  /** False if there is no warning, or only of records that have just arrived. */
+  needsPerson: boolean;
 }

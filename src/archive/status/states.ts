@@ -1,21 +1,26 @@
+import { sumOf } from '../../base/collections.js';
 import type { Archive } from '../../renewal/archive.js';
 import { type ArchivePlan, type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
-import { type Cohort, recordsIn } from '../../store/cohorts.js';
+import type { Members } from '../../standing/classes.js';
+import { recordsIn } from '../../store/cohorts.js';
+import type { Selection } from '../../store/records.js';
 
 /** A record's state is the first of these that applies. */
-export const STATES = ['pending', 'retired', 'blocked', 'lapsed', 'due', 'protected'] as const;
+export const STATES = ['pending', 'retired', 'blocked', 'lapsed', 'unproven', 'due', 'protected'] as const;
 
 export type RecordState = (typeof STATES)[number];
 
+/** How many cohorts the daemon judges one by one for a request. The rest is unproven until the pass has sorted it. */
+export const PATIENCE = 100;
+
 /** Several can apply: a blocked record may also be lapsed, and a gap is never hidden. */
-export function statesOf(planned: PlannedClass | undefined): [RecordState, ...RecordState[]] {
-  if (!planned) return ['pending'];
-  const { retired, cohort, lapses, due } = planned;
+export function statesOf({ retired, traits, lapses, unproven, due }: PlannedClass): [RecordState, ...RecordState[]] {
   const applies = {
     pending: false,
     retired,
-    blocked: cohort.blocked !== null,
+    blocked: traits.blocked !== null,
     lapsed: lapses.length > 0,
+    unproven,
     due,
     protected: false,
   };
@@ -23,21 +28,32 @@ export function statesOf(planned: PlannedClass | undefined): [RecordState, ...Re
   return [first, ...others];
 }
 
-/** The ids of the cohorts to which a state applies. Without a state, nothing: every record is meant. */
-export function cohortsIn(archive: Archive, state: RecordState | undefined): number[] | undefined {
-  return state && inState(planArchive(archive), state, 'all').map(({ id }) => id);
+/** The records to which a state applies. Without a state, nothing: every record is meant. */
+export function selectState(
+  archive: Archive,
+  state: RecordState | undefined,
+  patience?: number,
+): Selection | undefined {
+  if (!state) return undefined;
+  const planned = planArchive(archive, { patience });
+  const matching = planned.classes.filter((each) => statesOf(each).includes(state));
+  const cohortIds = [...matching, ...outsideClasses(planned, state)].flatMap((members) => members.cohortIds());
+  return { cohortIds, damaged: state === 'blocked' ? 'include' : 'exclude' };
 }
 
-/** Records by state: each under its first, or under all that apply. */
-export function countStates(surveyed: ArchivePlan, under: 'first' | 'all'): Record<RecordState, number> {
-  const counts = STATES.map((state) => [state, recordsIn(inState(surveyed, state, under))]);
-  return Object.fromEntries(counts) as Record<RecordState, number>;
+/** Records by state: each under its first, or under all that apply. A damaged record is blocked and nothing else. */
+export function countStates(planned: ArchivePlan, under: 'first' | 'all'): Record<RecordState, number> {
+  const countOf = (state: RecordState): number =>
+    recordsIn(outsideClasses(planned, state)) +
+    sumOf(planned.classes, (each) => {
+      const applies = under === 'first' ? statesOf(each)[0] === state : statesOf(each).includes(state);
+      return (applies ? each.records - each.damaged : 0) + (state === 'blocked' ? each.damaged : 0);
+    });
+  return Object.fromEntries(STATES.map((state) => [state, countOf(state)])) as Record<RecordState, number>;
 }
 
-function inState({ pending, classes, damaged }: ArchivePlan, state: RecordState, under: 'first' | 'all'): Cohort[] {
-  if (state === 'pending') return pending;
-  const matching = classes.filter((planned) =>
-    under === 'first' ? statesOf(planned)[0] === state : statesOf(planned).includes(state),
-  );
-  return [...matching, ...(state === 'blocked' ? damaged : [])].map(({ cohort }) => cohort);
+function outsideClasses({ pending, damaged, unjudged }: ArchivePlan, state: RecordState): Members[] {
+  if (state === 'pending') return pending.map(({ id, records }) => ({ records, cohortIds: (): number[] => [id] }));
+  if (state === 'unproven') return unjudged;
+  return state === 'blocked' ? damaged : [];
 }

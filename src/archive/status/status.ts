@@ -1,37 +1,40 @@
 // The archive at a glance, for `status`, the metrics and the status page. It reads no record rows.
 
 import { groupBy, leastBy, sumOf } from '../../base/collections.js';
-import { iso, isoOrNull, type Time } from '../../base/time.js';
+import { DAY, iso, isoOrNull, type Time } from '../../base/time.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { describeSignature } from '../../pki/algorithms.js';
 import { isCompromise, type Revocation } from '../../pki/revocation.js';
 import { digestSuitability, signatureSuitability } from '../../policy/evaluate.js';
 import { staleness } from '../../policy/model.js';
 import type { Archive } from '../../renewal/archive.js';
-import { type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
-import { offeredDeadline, type PlanInputs } from '../../renewal/deciding/plan.js';
-import { unrenewableAmong } from '../../renewal/deciding/unrenewable.js';
+import { type ArchivePlan, type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
+import { allOffers, offeredDeadline, type PlanInputs } from '../../renewal/deciding/plan.js';
+import { describeUnwieldy } from '../../renewal/deciding/remainder.js';
+import { lapsingAmong, unrenewableAmong } from '../../renewal/deciding/unrenewable.js';
 import type { Renewal } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
-import { warningsFor } from './advice.js';
+import { adviceFor, type Facts } from './advice.js';
 import type { AuthorityStatus, RevokedCounts, Status } from './model.js';
 import { countStates } from './states.js';
 
-export function archiveStatus(archive: Archive): Status {
+/** `patience` bounds the work for an archive whose classes have not been sorted yet. */
+export function archiveStatus(archive: Archive, patience?: number): Status {
   const { store, config, inForce } = archive;
-  const authorities = config.tsa;
-  const surveyed = planArchive(archive);
-  const { inputs, pending, classes } = surveyed;
+  store.checkPresent();
+  const planned = planArchive(archive, { patience });
+  const { inputs, pending, classes } = planned;
   const live = classes.filter(({ retired }) => !retired);
-  const states = countStates(surveyed, 'first');
-  const { due, blocked, lapsed } = countStates(surveyed, 'all');
-  const expiring = live.filter(({ deadline, cohort }) => deadline.time < (cohort.keepUntil ?? Infinity));
+  const states = countStates(planned, 'first');
+  const { due, blocked, lapsed, unproven } = countStates(planned, 'all');
+  const expiring = live.filter(({ deadline, traits }) => deadline.time < (traits.keepUntil ?? Infinity));
   const earliest = leastBy(expiring, ({ deadline }) => deadline.time)?.deadline;
   const { policy, rejected = null } = inForce;
-  const unrenewable = unrenewableAmong(archive, live, inputs);
+  const unrenewable = unrenewableAmong(live, inputs);
+  const lapsing = lapsingAmong(live, inputs);
 
-  const status: Omit<Status, 'warnings'> = {
+  const status: Facts = {
     records: sumOf(Object.values(states), (records) => records),
     pending: states.pending,
     due,
@@ -39,8 +42,14 @@ export function archiveStatus(archive: Archive): Status {
     unrenewable: recordsIn(unrenewable),
     blocked,
     lapsed,
+    unproven,
+    lapsing: recordsIn(lapsing),
+    problems: problemsIn(planned),
     untrusted: recordsIn(live.filter(({ signer }) => !signer.trusted)),
-    withoutData: recordsIn([...pending, ...live.map(({ cohort }) => cohort)].filter(({ hasData }) => !hasData)),
+    withoutData: recordsIn([
+      ...pending.filter(({ hasData }) => !hasData),
+      ...live.filter(({ traits }) => !traits.hasData),
+    ]),
     states,
     earliestDeadline: isoOrNull(earliest?.time),
     earliestDeadlineReason: earliest?.reason ?? null,
@@ -51,7 +60,7 @@ export function archiveStatus(archive: Archive): Status {
       timestamp: store.state.get('renewed:timestamp') ?? 0,
       'hash-tree': store.state.get('renewed:hash-tree') ?? 0,
     },
-    development: authorities.some(({ development }) => development) || usesDevelopmentStamps(archive, classes),
+    development: config.tsa.some(({ development }) => development) || classes.some(hasDevelopmentStamp),
     policy: {
       name: policy.name,
       nextUpdate: isoOrNull(policy.nextUpdate),
@@ -65,19 +74,46 @@ export function archiveStatus(archive: Archive): Status {
       schedule: config.renewal.schedule,
       failures: store.state.get('watchFailures') ?? 0,
     },
-    authorities: authorities.map((authority) => authorityStatus(archive, authority, inputs)),
+    authorities: config.tsa.map((authority) => authorityStatus(archive, authority, inputs)),
     revocation: revocationStatus(archive, live, inputs),
-    audit: {
-      failures: store.auditFailures.count(),
-      lastFinished: isoOrNull(store.state.get('audit')?.finishedAt),
-    },
+    ...auditStatus(archive),
     algorithms: algorithmsIn(live, inputs),
     deadlines: [...groupBy(expiring, ({ deadline }) => new Date(deadline.time).getUTCFullYear())]
       .map(([year, group]) => ({ year, records: recordsIn(group) }))
       .sort((a, b) => a.year - b.year),
     recentRenewals: store.stamps.recentRenewals(10).map(renewalOf),
   };
-  return { ...status, warnings: warningsFor(status, unrenewable) };
+  return {
+    ...status,
+    ...adviceFor(status, { unrenewable, lapsing, unwieldy: describeUnwieldy(classes), now: inputs.now }),
+  };
+}
+
+function problemsIn({ classes, damaged, unjudged }: ArchivePlan): Status['problems'] {
+  const DAMAGED = { code: 'store-damaged', message: 'their stored evidence is damaged' };
+  const found = [
+    ...classes
+      .filter(({ lapses, unproven }) => lapses.length > 0 || unproven)
+      .flatMap(({ verdict, records }) =>
+        [...groupBy(verdict.problems, ({ code }) => code).values()].map(([first]) => ({ ...first, records })),
+      ),
+    ...classes.map((each) => ({ ...DAMAGED, records: each.damaged })),
+    ...damaged.map(({ records }) => ({ ...DAMAGED, records })),
+    ...unjudged.map(({ records }) => ({ code: 'unjudged', message: 'they are being judged again', records })),
+  ].filter(({ records }) => records > 0);
+  return [...groupBy(found, ({ code }) => code).values()].map((alike) => ({ ...alike[0], records: recordsIn(alike) }));
+}
+
+function auditStatus({ store, config, clock }: Archive): Pick<Status, 'audit' | 'rollingAudit'> {
+  const state = store.state.get('audit');
+  const { nextAt = Infinity, error = null } = (config.audit.rate > 0 && state) || {};
+  return {
+    audit: {
+      failures: store.auditFailures.count() || (store.state.get('storeDamage')?.length ?? 0),
+      lastFinished: isoOrNull(state?.finishedAt),
+    },
+    rollingAudit: { nextStep: isoOrNull(nextAt), stalled: clock.now() > nextAt + DAY, error },
+  };
 }
 
 function renewalOf({ kind, digest, records, reason, genTime, authority }: Stamp): Renewal {
@@ -91,9 +127,8 @@ function renewalOf({ kind, digest, records, reason, genTime, authority }: Stamp)
   };
 }
 
-function usesDevelopmentStamps({ store }: Archive, classes: PlannedClass[]): boolean {
-  const signerIds = new Set(classes.flatMap(({ history }) => history.stamps.flat().map(({ signerId }) => signerId)));
-  return [...signerIds].some((id) => store.signers.get(id).development);
+function hasDevelopmentStamp({ verdict }: PlannedClass): boolean {
+  return verdict.links.some(({ soundness }) => soundness.signer.development);
 }
 
 function authorityStatus(
@@ -102,27 +137,18 @@ function authorityStatus(
   inputs: PlanInputs,
 ): AuthorityStatus {
   const { requests, failures, error } = store.authorities.get(name);
-  const signer = store.lastSignerOf(name);
+  const signer = allOffers(inputs).find(({ authority }) => authority === name)?.lastSigner;
   const certificateExpiry = isoOrNull(signer && Math.min(...signer.certificates.map(({ notAfter }) => notAfter)));
   const offersUntil = isoOrNull(signer && Math.max(offeredDeadline(signer, inputs), inputs.now));
   return { name, development, signer: signer?.name ?? null, certificateExpiry, offersUntil, requests, failures, error };
 }
 
-function revocationStatus(
-  { store }: Archive,
-  live: PlannedClass[],
-  { revocations, now }: PlanInputs,
-): Status['revocation'] {
-  const certificates = new Map(
-    [...new Set(live.map(({ signer }) => signer))].flatMap((signer) =>
-      signer.certificates.map((entry) => [entry.id, entry]),
-    ),
-  );
-  const revoked = [...certificates.keys()].flatMap((id) => revocations.get(id) ?? []);
-  const unknown = [...certificates.values()].filter(
-    ({ id, notAfter }) => notAfter > now && store.statuses.get(id)?.error,
-  ).length;
-  return { ...countRevoked(revoked), unknown, everFound: countRevoked([...revocations.values()]) };
+function revocationStatus({ store }: Archive, live: PlannedClass[], { now }: PlanInputs): Status['revocation'] {
+  const byId = new Map(live.flatMap(({ signer }) => signer.certificates.map((entry) => [entry.id, entry])));
+  const certificates = [...byId.values()];
+  const unknown = certificates.filter(({ id, notAfter }) => notAfter > now && store.statuses.get(id)?.error).length;
+  const revoked = certificates.flatMap(({ revocation }) => revocation ?? []);
+  return { ...countRevoked(revoked), unknown, everFound: countRevoked(store.statuses.revocationsFound()) };
 }
 
 function countRevoked(revoked: Revocation[]): RevokedCounts {
@@ -137,7 +163,7 @@ function algorithmsIn(live: PlannedClass[], { policy, now }: PlanInputs): Status
     until: isoOrNull(until),
     accepted: until >= now,
   });
-  const digests = groupBy(live, ({ cohort }) => cohort.digest);
+  const digests = groupBy(live, ({ traits }) => traits.digest);
   const signatures = groupBy(live, ({ signer }) => describeSignature(signer.tokenSignature));
   return [
     ...[...digests].map(([name, group]) => row(name, group, digestSuitability(policy, name, 'timestamps', now).until)),

@@ -22,10 +22,14 @@ interface Options extends GlobalOptions {
 export async function exportRecords(options: Options, reference: string | undefined): Promise<number> {
   const { out, all, beside, into } = options;
   const exporting = <T>(work: (archive: Archive) => T | Promise<T>): Promise<T> =>
-    withArchive(options, (archive) => {
-      warnAll(leftoversOfTrial(archive), 'warning: ');
-      return work(archive);
-    });
+    withArchive(
+      options,
+      (archive) => {
+        warnAll(leftoversOfTrial(archive), 'warning: ');
+        return work(archive);
+      },
+      true,
+    );
   if (reference !== undefined && out !== undefined && !all && !beside) {
     return exporting((archive) => exportOne(archive, reference, out, options));
   }

@@ -6,7 +6,7 @@ import { loadPolicyFile } from '../../policy/read.js';
 import { type Forecast, forecast } from '../../renewal/deciding/forecast.js';
 import { timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, printResult, table, warnAll } from '../output.js';
-import { withArchive } from '../with-archive.js';
+import { withSortedArchive } from '../with-archive.js';
 
 const FURTHEST = 200 * YEAR;
 
@@ -15,7 +15,7 @@ export async function showForecast(options: GlobalOptions & { policy?: string; u
   if (until > Date.now() + FURTHEST) throw usage('--until: a forecast looks at most 200 years ahead');
   const tried = options.policy === undefined ? undefined : loadPolicyFile(options.policy);
   warnAll(tried?.policy.warnings ?? [], `warning: ${options.policy}: `);
-  const result = await withArchive(options, (archive) => {
+  const result = await withSortedArchive(options, (archive) => {
     const inForce = tried ?? archive.inForce;
     return { ...forecast(archive, inForce.policy, until), warnings: [...gapsUnder({ ...archive, inForce })] };
   });

@@ -92,7 +92,8 @@ function deposit({ digest: digests = [], meta = [] }: Options, paths: string[]):
 }
 
 function identification({ digest = [] }: Options, [subject, extra]: string[], operation: Operation): Data {
-  if (extra !== undefined || (operation !== 'listids' && subject === undefined && digest.length === 0)) {
+  const isAmbiguous = digest.length > 1 || digest.some((text) => text.includes(','));
+  if (extra !== undefined || isAmbiguous || (operation !== 'listids' && subject === undefined && digest.length === 0)) {
     throw usage('give one reference, artifact or --digest');
   }
   return { [subject?.startsWith('T') ? 'artifact' : 'reference']: subject, metaData: [], imprint: imprintOf(digest) };

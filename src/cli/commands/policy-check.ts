@@ -1,10 +1,12 @@
 import { existsSync } from 'node:fs';
 import { gapsUnder, policyFitness } from '../../archive/policy-fitness.js';
+import { checkNotLost } from '../../archive/presence.js';
 import { causeOf } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import { isoOrNull, systemClock } from '../../base/time.js';
 import { Mistakes } from '../../base/yaml.js';
 import { findConfig, loadConfig } from '../../config/load.js';
+import { loadTrust } from '../../config/trust.js';
 import { staleness } from '../../policy/model.js';
 import { loadPolicyFile, type PolicyFile } from '../../policy/read.js';
 import { Store } from '../../store/store.js';
@@ -45,10 +47,11 @@ export function check(options: GlobalOptions, given: string | undefined): number
 function againstConfig(options: GlobalOptions, inForce: PolicyFile): string[] {
   if (findConfig(options.config) === undefined) return [];
   const config = loadConfig(options.config);
+  checkNotLost(config);
   const store = existsSync(config.database) ? new Store(config.database) : undefined;
   try {
-    const gaps = store ? gapsUnder({ config, store, inForce, clock: systemClock }) : [];
-    return [...gaps, ...policyFitness(inForce.policy, config, store, Date.now())];
+    const view = store && { config, store, inForce, trust: loadTrust(config), clock: systemClock };
+    return [...(view ? gapsUnder(view) : []), ...policyFitness(inForce.policy, config, view, Date.now())];
   } finally {
     store?.close();
   }

@@ -10,11 +10,22 @@ export async function renew(options: GlobalOptions & { dryRun?: boolean; force?:
   warnNotices(result.failed);
   warnAll(result.warnings, 'warning: ');
   printResult(options, result, () => describe(result));
-  const troubled = result.errors.length + result.failed.length + result.blocked > 0 || result.policyRejected !== null;
+  const troubled =
+    result.errors.length + result.failed.length + result.blocked + result.lapsing > 0 || result.policyRejected !== null;
   return troubled ? Exit.Failed : Exit.Done;
 }
 
-function describe({ dryRun, added, stamped, renewals, blocked, waiting, tsaRequests, errors }: PassResult): string[] {
+function describe({
+  dryRun,
+  added,
+  stamped,
+  renewals,
+  blocked,
+  unproven,
+  waiting,
+  tsaRequests,
+  errors,
+}: PassResult): string[] {
   const rows = renewals.map(({ kind, digest, records, reason }) => [
     `${kind} renewal`,
     count(records, 'record'),
@@ -39,6 +50,8 @@ function describe({ dryRun, added, stamped, renewals, blocked, waiting, tsaReque
   }
   if (waiting > 0) lines.push(`${count(waiting, 'record')} due, but no renewal would gain time now.`);
   if (blocked > 0) lines.push(`${count(blocked, 'record')} blocked. "ersd list --state blocked" says why.`);
+  if (unproven > 0)
+    lines.push(`${count(unproven, 'record')} would not verify as valid. "ersd list --state unproven" says why.`);
   return lines.length > 0
     ? lines
     : [

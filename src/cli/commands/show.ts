@@ -27,6 +27,9 @@ function describe(record: RecordDetails): string[] {
       'Lapsed',
       `from ${when(from)} to ${when(until, 'now')}: ${reason}`,
     ]),
+    ...record.problems
+      .filter(({ code }) => code !== blocked?.code)
+      .map(({ message }): [string, string] => ['Problem', message]),
     ['Audit failed', record.auditFailure],
     ['See also', related.length > 0 ? `record ${related.join(', ')}` : null],
   ];

@@ -1,17 +1,30 @@
 import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
+import { count } from '../../base/text.js';
 import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';
-import { withArchive } from '../with-archive.js';
+import { withSortedArchive } from '../with-archive.js';
 
-export async function status(options: GlobalOptions): Promise<number> {
-  const result = await withArchive(options, archiveStatus);
+export async function status(options: GlobalOptions & { check?: boolean }): Promise<number> {
+  const result = await withSortedArchive(options, archiveStatus);
   printResult(options, result, () => describe(result));
-  return Exit.Done;
+  return options.check && result.needsPerson ? Exit.Failed : Exit.Done;
 }
 
 function describe(result: Status): string[] {
-  const { records, pending, due, blocked, lapsed, states, earliestDeadline, earliestDeadlineReason, warnings } = result;
-  const breakdown = nonZero({ pending, due, blocked, lapsed, retired: states.retired }).join(', ') || 'all protected';
+  const {
+    records,
+    pending,
+    due,
+    blocked,
+    lapsed,
+    unproven,
+    states,
+    earliestDeadline,
+    earliestDeadlineReason,
+    warnings,
+  } = result;
+  const breakdown =
+    nonZero({ pending, due, blocked, lapsed, unproven, retired: states.retired }).join(', ') || 'all protected';
   const counts = [breakdown, ...nonZero({ 'without their data': result.withoutData })].join('; ');
   const { folders, schedule } = result.watch;
   const authorities = result.authorities.map(({ name, error, signer, offersUntil }, index) => [
@@ -20,6 +33,10 @@ function describe(result: Status): string[] {
   ]);
   const rows = [
     ['Records', records === 0 ? '0' : `${records.toLocaleString('en-US')} (${counts})`],
+    ...result.problems.map(({ message, records: amount }, index) => [
+      index === 0 ? 'Problems' : '',
+      `${count(amount, 'record')}: ${message}`,
+    ]),
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
     ...(folders.length > 0 ? [['Watching', `${folders.join(', ')}, in each pass (${schedule})`]] : []),

@@ -40,7 +40,9 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const files = await hashGivenFiles(reader, paths, hashingFor(container)).finally(() => reader.close());
   const data = [...files, ...givenDigests(digests)];
   const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };
-  const fetched = options.online ? await fetchValidationData(container, trust, Date.now(), network) : undefined;
+  const fetched = options.online
+    ? await fetchValidationData(container, { trust, policy, at: Date.now() }, network)
+    : undefined;
   const result = naming(file, () =>
     verifyContainer(container, { data, trust, policy, at, validation: fetched?.validation }),
   );

@@ -6,7 +6,7 @@ import { algorithmOf, childrenOf, context, readDer, Tag } from '../../der/reader
 import { frame, integer, Nested, octetString, oid, type Part, sequence, setOf, text } from '../../der/writer.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
-import { embedValidationData } from '../../pki/validation-data.js';
+import { embedValidationData, validationAttributes } from '../../pki/validation-data.js';
 import { DSSC_XML } from '../../policy/write.js';
 import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed } from '../model.js';
 import { type Layout, readLayout } from './read.js';
@@ -27,13 +27,14 @@ export function writeAsn1Record(parts: RecordParts): Buffer {
     (digest) => !known.includes(DIGESTS[digest].oid),
   );
   const policy = parts.policy && sequence(oid(DSSC_XML), setOf([text(parts.policy)]));
+  const infos = [...(policy ? [policy] : []), ...(parts.supplement ? validationAttributes(parts.supplement) : [])];
   return sequence(
     VERSION,
     frame(Tag.Sequence, [
       ...listed.map(({ bytes }) => bytes),
       ...digests.map((digest) => sequence(oid(DIGESTS[digest].oid))),
     ]),
-    policy ? frame(context(0), [layout?.cryptoInfos?.content, policy]) : layout?.cryptoInfos?.bytes,
+    infos.length > 0 ? frame(context(0), [layout?.cryptoInfos?.content, ...infos]) : layout?.cryptoInfos?.bytes,
     layout ? layout.encryptionInfo?.bytes : parts.encryption && encryptionInfo(parts.encryption),
     writeSequence(parts, layout),
   );

@@ -32,7 +32,7 @@ export const xmlEncoding: Encoding = {
     }
     const content = [
       parts.encryption && markup.encryptionInformation(parts.encryption),
-      parts.policy && markup.storedPolicy('', parts.policy, false),
+      markup.supportingInformation('', parts, false),
       ownSequence(parts, ''),
     ];
     return Buffer.from(

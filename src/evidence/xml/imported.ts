@@ -77,11 +77,9 @@ export function writeImported(bytes: Buffer, parts: RecordParts, canonicalizatio
           .join(''),
       ),
     );
-    if (parts.policy) {
-      const list = optional(root, 'SupportingInformationList');
-      if (list) list.addText(marker(markup.storedPolicy(prefixOf(list), parts.policy, true)));
-      else sequence.prependText(marker(markup.storedPolicy(prefixOf(root), parts.policy, false)));
-    }
+    const list = optional(root, 'SupportingInformationList');
+    if (list) list.addText(marker(markup.supportingInformation(prefixOf(list), parts, true)));
+    else sequence.prependText(marker(markup.supportingInformation(prefixOf(root), parts, false)));
     const text = canonicalDocument(root.doc, optionsFor('c14n-comments')).toString();
     return text.replace(new RegExp(`${key}\\[(\\d)\\]`, 'g'), (_, index: string) => insertions[Number(index)] ?? '');
   });

@@ -6,7 +6,7 @@ import { parseToken } from '../../pki/token.js';
 import { missingFrom, type ValidationData } from '../../pki/validation-data.js';
 import { DSSC_XML } from '../../policy/write.js';
 import { CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
-import type { ChainParts, Encryption, ReducedHashTree, Sealed, TimestampParts } from '../model.js';
+import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed, TimestampParts } from '../model.js';
 import { INFORMATION_TYPES } from './read.js';
 
 /** Empty, or with its colon. Elements take the prefix of their parent, and so need no namespace declaration. */
@@ -69,15 +69,9 @@ export function timeStampContent(prefix: Prefix, sealed: Sealed): string {
 
 /** CryptographicInformation elements to follow `order`. With none before them, they come in a list of their own. */
 export function information(prefix: Prefix, order: number | undefined, data: ValidationData): string {
-  const items = Object.entries(INFORMATION_TYPES)
-    .flatMap(([kind, type]) => data[kind as keyof ValidationData].map((bytes) => ({ type, bytes })))
-    .map(({ type, bytes }, index) =>
-      element(
-        prefix,
-        'CryptographicInformation',
-        ` Order="${(order ?? 0) + index + 1}" Type="${type}"`,
-        bytes.toString('base64'),
-      ),
+  const items = typedItems(data)
+    .map(({ type, content }, index) =>
+      element(prefix, 'CryptographicInformation', ` Order="${(order ?? 0) + index + 1}" Type="${type}"`, content),
     )
     .join('');
   return items && order === undefined ? element(prefix, 'CryptographicInformationList', '', items) : items;
@@ -90,8 +84,19 @@ export function encryptionInformation({ type, value }: Encryption): string {
   return element('', 'EncryptionInformation', '', content);
 }
 
-/** RFC 6283 section 7 */
-export function storedPolicy(prefix: Prefix, policy: string, inList: boolean): string {
-  const item = element(prefix, 'SupportingInformation', ` Type="${DSSC_XML}"`, policy);
-  return inList ? item : element(prefix, 'SupportingInformationList', '', item);
+/** The stored policy (RFC 6283 section 7) and the supplement. Empty if the record has neither. */
+export function supportingInformation(prefix: Prefix, { policy, supplement }: RecordParts, inList: boolean): string {
+  const items = [
+    ...(policy ? [{ type: DSSC_XML, content: policy }] : []),
+    ...(supplement ? typedItems(supplement) : []),
+  ]
+    .map(({ type, content }) => element(prefix, 'SupportingInformation', ` Type="${type}"`, content))
+    .join('');
+  return inList || !items ? items : element(prefix, 'SupportingInformationList', '', items);
+}
+
+function typedItems(data: ValidationData): { type: string; content: string }[] {
+  return Object.entries(INFORMATION_TYPES).flatMap(([kind, type]) =>
+    data[kind as keyof ValidationData].map((bytes) => ({ type, content: bytes.toString('base64') })),
+  );
 }

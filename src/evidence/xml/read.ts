@@ -2,6 +2,7 @@
 import type { XmlElement } from 'libxml2-wasm';
 import { nonEmpty, sumOf } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
+import { checkSize } from '../../base/files.js';
 import { type Digest, hash, requireDigest } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import {
@@ -12,10 +13,18 @@ import {
 } from '../../pki/validation-data.js';
 import { canonicalElement } from '../../xml/canonical.js';
 import { attributeOf, withXml } from '../../xml/document.js';
-import { type ArchiveTimeStamp, type Chain, checkLimit, type Encryption, type EvidenceRecord } from '../model.js';
+import {
+  type ArchiveTimeStamp,
+  type Chain,
+  checkLimit,
+  type Encryption,
+  type EvidenceRecord,
+  MAX_RECORD_SIZES,
+} from '../model.js';
 import { all, base64Of, canonicalizationOf, one, optional, ordered, recordElement } from './elements.js';
 
 export function parseXmlRecord(bytes: Buffer): EvidenceRecord {
+  checkSize(bytes.length, MAX_RECORD_SIZES.xml);
   return withXml(bytes, (document) => {
     const root = recordElement(document);
     const sequence = one(root, 'ArchiveTimeStampSequence');

@@ -23,6 +23,7 @@ ${STYLE}
 <main>
 ${tiles(status)}
 ${warnings.length > 0 ? section('What to do', html`<ul>${warnings.map((warning) => html`<li>${warning}</li>`)}</ul>`) : ''}
+${status.problems.length > 0 ? section('Why records would not verify', problems(status)) : ''}
 ${section('Deadlines: records by the year in which they must be renewed', deadlineChart(status.deadlines, new Date(now).getUTCFullYear()))}
 <div class="pair">
 ${section(`Algorithms in use, against ${policy.name}`, algorithms(status))}
@@ -36,18 +37,29 @@ ${section('Recent renewals', renewals(status))}
 `.text;
 }
 
-function healthOf({ lapsed, blocked, overdue, unrenewable, audit, revocation, warnings, development }: Status): {
+function healthOf({
+  lapsed,
+  unproven,
+  lapsing,
+  blocked,
+  overdue,
+  unrenewable,
+  audit,
+  revocation,
+  warnings,
+  development,
+}: Status): {
   tone: string;
   text: string;
 } {
-  if (lapsed + blocked + overdue + unrenewable + audit.failures + revocation.compromised > 0) {
+  if (lapsed + unproven + lapsing + blocked + overdue + unrenewable + audit.failures + revocation.compromised > 0) {
     return { tone: 'bad', text: 'Evidence is at risk' };
   }
   if (development && warnings.length === 1) return { tone: 'warn', text: 'Development only' };
   return warnings.length > 0 ? { tone: 'warn', text: 'Needs attention' } : { tone: 'good', text: 'All is well' };
 }
 
-function tiles({ records, pending, due, blocked, lapsed, earliestDeadline }: Status): Html {
+function tiles({ records, pending, due, blocked, lapsed, unproven, earliestDeadline }: Status): Html {
   const tile = (name: string, value: number | string, tone = ''): Html =>
     html`<div><dt>${name}</dt><dd class="${value ? tone : ''}">${value}</dd></div>`;
   return html`<dl class="tiles">${[
@@ -56,8 +68,17 @@ function tiles({ records, pending, due, blocked, lapsed, earliestDeadline }: Sta
     tile('Due', due, 'warn'),
     tile('Blocked', blocked, 'bad'),
     tile('Lapsed', lapsed, 'bad'),
+    tile('Unproven', unproven, 'bad'),
     tile('Earliest deadline', dayOf(earliestDeadline, 'none')),
   ]}</dl>`;
+}
+
+function problems(status: Status): Html {
+  return table(
+    ['Records', 'Code', 'Reason'],
+    status.problems.map(({ records, code, message }) => [records, code, message]),
+    '',
+  );
 }
 
 function algorithms(status: Status): Html {

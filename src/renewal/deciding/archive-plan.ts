@@ -1,68 +1,90 @@
-// Gathers the planner's inputs from the store. The cost goes by stamps and cohorts, never by records.
+// The verdict on every record, and what is to be done about it. The cost goes by classes, never by stamps or records.
 
-import { remember } from '../../base/collections.js';
-import { causeOf, codeOf } from '../../base/errors.js';
-import { type Deadline, stampDeadline } from '../../evidence/deadline.js';
-import type { Cohort } from '../../store/cohorts.js';
-import { Histories, type History } from '../../store/history.js';
-import type { Stamp } from '../../store/stamps.js';
-import type { Force } from '../../store/state.js';
+import { lastOf } from '../../base/collections.js';
+import { required } from '../../base/errors.js';
+import type { Time } from '../../base/time.js';
+import { type Classes, type ClassOptions, type JudgedClass, judgeClasses } from '../../standing/classes.js';
+import type { Verdict } from '../../standing/judge.js';
+import { type Lapse, lapsesIn } from '../../standing/lapses.js';
+import { type Cohort, isRetired } from '../../store/cohorts.js';
+import { damaged } from '../../store/damage.js';
 import type { ArchiveView } from '../archive.js';
-import { type Lapse, lapsesOf } from './lapses.js';
 import { type Decision, type LastTimestamp, type PlanInputs, plan } from './plan.js';
 import { planInputsOf } from './plan-inputs.js';
 
-export type PlannedClass = LastTimestamp & Decision & { history: History; lapses: Lapse[] };
+type Stated = JudgedClass &
+  LastTimestamp & {
+    lapses: Lapse[];
+    /** Its export would not verify, and neither a gap nor the end of its retention says why. */
+    unproven: boolean;
+  };
 
-export interface ArchivePlan {
+export type PlannedClass = Stated & Decision;
+
+export interface ArchivePlan extends Pick<Classes, 'damaged' | 'unjudged'> {
   inputs: PlanInputs;
   pending: Cohort[];
   classes: PlannedClass[];
-  /** Cohorts whose links cannot be followed. They count as blocked, and keep no other from its renewal. */
-  damaged: { cohort: Cohort; message: string }[];
+  /** Whether every stored class held. */
+  isSettled: boolean;
 }
 
-export function planArchive(archive: ArchiveView, options: { force?: Force; cohorts?: Cohort[] } = {}): ArchivePlan {
-  const { cohorts = archive.store.cohorts.live(), force } = options;
-  const inputs = { ...planInputsOf(archive), force };
-  const histories = new Histories(archive.store);
-  const deadlines = new Map<number, Deadline>();
-  const deadlineOf = ({ id, signerId, genTime, digest }: Stamp): Deadline =>
-    remember(deadlines, id, () =>
-      stampDeadline({ signer: histories.signer(signerId), digest, genTime }, inputs.policy, inputs.revocations),
-    );
-  const positionOf = (cohort: Cohort): Omit<PlannedClass, keyof Decision>[] => {
-    const history = histories.of(cohort);
-    if (!history) return [];
-    const { strand, stamp } = history.tip;
-    const chainStart = history.stamps.at(-1)?.[0]?.genTime ?? stamp.genTime;
-    const lapses = lapsesOf(history.stamps.flat(), deadlineOf, Math.min(inputs.now, cohort.keepUntil ?? Infinity));
-    return [
-      {
-        cohort,
-        strandId: strand.id,
-        genTime: stamp.genTime,
-        signer: histories.signer(stamp.signerId),
-        chainStart,
-        history,
-        lapses,
-      },
-    ];
-  };
-  const damaged: ArchivePlan['damaged'] = [];
-  const positions = cohorts.flatMap((cohort) => {
-    try {
-      return positionOf(cohort);
-    } catch (error) {
-      if (codeOf(error) !== 'store-damaged') throw error;
-      damaged.push({ cohort, message: causeOf(error) });
-      return [];
-    }
+export function planArchive(archive: ArchiveView, options: ClassOptions = {}): ArchivePlan {
+  const { store } = archive;
+  return store.snapshot(() => {
+    const inputs = { ...planInputsOf(archive), force: options.force };
+    const judged = judgeClasses(archive, options);
+    const damagedPending = store.cohorts.damagedPending().map(({ id, records }) => ({
+      records,
+      cohortIds: (): number[] => [id],
+      message: damaged(`cohort ${id} does not match its key`).message,
+    }));
+    return {
+      inputs,
+      pending: store.cohorts.pending(),
+      classes: plan(
+        judged.classes.map((each) => stated(each, inputs.now)),
+        inputs,
+      ),
+      damaged: [...judged.damaged, ...damagedPending],
+      unjudged: judged.unjudged,
+      isSettled: judged.outdated.length === 0,
+    };
   });
+}
+
+/** One cohort by itself, with its own times. No authority is considered, so it has no renewal planned. */
+export function planCohort({ config, inForce, clock }: ArchiveView, verdict: Verdict): PlannedClass {
+  const { cohort, history } = verdict;
+  const { genTime } = history.tip.stamp;
+  const chainStart = history.stamps.at(-1)?.[0]?.genTime ?? genTime;
+  const alone = {
+    ...cohort,
+    traits: cohort,
+    verdict,
+    genTime,
+    chainStart,
+    damaged: 0,
+    cohortIds: (): number[] => [cohort.id],
+  };
+  const nothing = { digests: [], offers: [] };
+  const inputs = {
+    now: clock.now(),
+    lead: config.renewal.lead,
+    policy: inForce.policy,
+    tracks: { 0: nothing, 1: nothing },
+  };
+  return required(plan([stated(alone, inputs.now)], inputs)[0], 'the plan');
+}
+
+function stated(judged: JudgedClass, now: Time): Stated {
+  const { verdict, traits } = judged;
+  const lapses = lapsesIn(verdict, traits.keepUntil, now);
   return {
-    inputs,
-    damaged,
-    pending: cohorts.filter(({ strandId }) => strandId === null),
-    classes: plan(positions, inputs),
+    ...judged,
+    strandId: verdict.history.tip.strand.id,
+    signer: lastOf(verdict.links).soundness.signer,
+    lapses,
+    unproven: verdict.problems.length > 0 && lapses.length === 0 && !isRetired(traits, now),
   };
 }

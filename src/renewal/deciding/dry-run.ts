@@ -2,7 +2,7 @@ import { groupBy, sumOf } from '../../base/collections.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind } from '../../store/stamps.js';
 import { addRenewal, type Renewal, type ReportingArchive, summarize } from '../report.js';
-import { planArchive } from './archive-plan.js';
+import { type PlannedClass, planArchive } from './archive-plan.js';
 import { forceFor } from './force.js';
 import { type Decision, expectedRenewal, type LastTimestamp } from './plan.js';
 import { reportRemainder } from './remainder.js';
@@ -22,9 +22,9 @@ export function planOnly(archive: ReportingArchive, forced?: RenewalKind): void 
     addRenewal(archive, renewal);
     report.tsaRequests += timestamps;
   }
-  report.blocked = sumOf(classes, (planned) =>
-    planned.hashTree && expectedRenewal(planned) !== 'hash-tree' ? planned.cohort.records : 0,
-  );
+  const staysBlocked = (each: PlannedClass): number =>
+    each.hashTree && expectedRenewal(each) !== 'hash-tree' ? each.records : each.damaged;
+  report.blocked = sumOf(classes, staysBlocked) + recordsIn(state.damaged);
 }
 
 /** Groups decisions as the renewals will, and says what each group will cost. */
@@ -36,11 +36,11 @@ export function expectedWork<D extends LastTimestamp & Decision>(
     const kind = expectedRenewal(decision);
     const plan = kind === 'hash-tree' ? decision.hashTree : decision.timestamp;
     return kind && plan
-      ? [{ decision, kind, reason: plan.reason, digest: 'target' in plan ? plan.target : decision.cohort.digest }]
+      ? [{ decision, kind, reason: plan.reason, digest: 'target' in plan ? plan.target : decision.traits.digest }]
       : [];
   });
   return [
-    ...groupBy(expected, ({ decision, kind, digest }) => `${kind} ${decision.cohort.track} ${digest}`).values(),
+    ...groupBy(expected, ({ decision, kind, digest }) => `${kind} ${decision.traits.track} ${digest}`).values(),
   ].map((group) => {
     const [{ kind, digest }] = group;
     const members = group.map(({ decision }) => decision);
@@ -51,7 +51,7 @@ export function expectedWork<D extends LastTimestamp & Decision>(
       renewal,
       members,
       timestamps: Math.ceil(records / batch),
-      bytes: sumOf(members, ({ cohort }) => cohort.bytes),
+      bytes: sumOf(members, ({ bytes }) => bytes),
     };
   });
 }

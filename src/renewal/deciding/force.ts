@@ -16,9 +16,9 @@ export function forceFor({ state, stamps }: Store, kind: RenewalKind | undefined
 
 /** Blocked records remember by themselves that they were forced. */
 export function isCarriedOut({ classes }: ArchivePlan, force: Force): boolean {
-  const isLeft = ({ cohort, hashTree, timestamp, strandId }: LastTimestamp & Decision): boolean =>
+  const isLeft = ({ traits, hashTree, timestamp, strandId }: LastTimestamp & Decision): boolean =>
     force.kind === 'hash-tree'
-      ? hashTree?.forced === true && !cohort.blocked
+      ? hashTree?.forced === true && !traits.blocked
       : timestamp !== undefined && strandId <= force.lastStrandId;
   return !classes.some(isLeft);
 }

@@ -1,19 +1,19 @@
 // Runs the planner forward in time, on copies. It changes nothing.
 import { groupBy, sumOf } from '../../base/collections.js';
 import { DAY, day, type Time } from '../../base/time.js';
-import { authoritiesFor, type Track } from '../../config/tracks.js';
+import type { Track } from '../../config/tracks.js';
 import type { Signer } from '../../pki/signer.js';
 import type { Policy } from '../../policy/model.js';
 import type { Archive } from '../archive.js';
 import { type Renewal, summarize } from '../report.js';
-import { planArchive } from './archive-plan.js';
+import { type ArchivePlan, planArchive } from './archive-plan.js';
 import { expectedWork } from './dry-run.js';
 import {
+  allOffers,
   type Decision,
   expectedRenewal,
   type LastTimestamp,
   lastThird,
-  type Offer,
   type PlanInputs,
   plan,
 } from './plan.js';
@@ -28,14 +28,15 @@ export interface Forecast {
   assumptions: string[];
 }
 
-type Planned = LastTimestamp & Decision;
+type Tracked = LastTimestamp & { id: number };
+type Planned = Tracked & Decision;
 
 export function forecast(archive: Archive, policy: Policy, until: Time): Forecast {
-  const start = planArchive(archive);
-  const signers = { 0: lastSigners(archive, 0, start.classes), 1: lastSigners(archive, 1, start.classes) };
+  const start = planArchive({ ...archive, inForce: { ...archive.inForce, policy } });
+  const signers = { 0: lastSigners(start, 0), 1: lastSigners(start, 1) };
   const events: Forecast['events'] = [];
   const lost = new Map<number, Forecast['unrenewable'][number]>();
-  let positions: LastTimestamp[] = start.classes;
+  let positions: Tracked[] = start.classes.map((each, id) => ({ ...each, id }));
   for (let { now } = start.inputs; now <= until; ) {
     const track = (number: Track): PlanInputs['tracks'][Track] => ({
       digests: start.inputs.tracks[number].digests,
@@ -44,11 +45,11 @@ export function forecast(archive: Archive, policy: Policy, until: Time): Forecas
     const inputs = { ...start.inputs, now, policy, tracks: { 0: track(0), 1: track(1) } };
     const planned = plan(positions, inputs).filter(({ retired }) => !retired);
     for (const item of planned) {
-      const { cohort, deadline } = item;
-      if (deadline.time >= now || lost.has(cohort.id)) continue;
-      lost.set(cohort.id, {
+      const { id, records, deadline } = item;
+      if (deadline.time >= now || lost.has(id)) continue;
+      lost.set(id, {
         date: day(deadline.time),
-        records: cohort.records,
+        records,
         reason: deadline.reason,
         obstacle: obstacleOf(item),
       });
@@ -65,19 +66,18 @@ export function forecast(archive: Archive, policy: Policy, until: Time): Forecas
     events,
     unrenewable: merged([...lost.values()]),
     totals: totalsOf(events),
-    assumptions: assumptionsOf(archive, start.pending.length > 0),
+    assumptions: assumptionsOf(start),
   };
 }
 
 /** An authority that has not been asked yet is taken to be like the one that made the newest stamp. */
-function lastSigners(archive: Archive, track: Track, classes: LastTimestamp[]): Required<Offer>[] {
+function lastSigners({ classes, inputs }: ArchivePlan, track: Track): { authority: string; signer: Signer }[] {
   const newest = classes
-    .filter(({ cohort }) => cohort.track === track)
+    .filter(({ traits }) => traits.track === track)
     .toSorted((a, b) => b.genTime - a.genTime)[0]?.signer;
-  return authoritiesFor(archive.config, track).flatMap(({ name }) => {
-    const signer = archive.store.lastSignerOf(name) ?? newest;
-    return signer ? [{ authority: name, signer }] : [];
-  });
+  return inputs.tracks[track].offers.flatMap(({ authority, lastSigner: signer = newest }) =>
+    signer ? [{ authority, signer }] : [],
+  );
 }
 
 /** The signer as it will be at `time`, if each certificate is replaced by a like one at half its life. */
@@ -97,14 +97,15 @@ function renewedAt(signer: Signer, time: Time): Signer {
   return { ...signer, certificates, tokenSignature };
 }
 
-function afterRenewal(item: Planned, { now, tracks }: PlanInputs): LastTimestamp {
-  const { cohort, strandId, genTime, chainStart, hashTree, timestamp } = item;
-  const { offers } = tracks[cohort.track];
+function afterRenewal(item: Planned, { now, tracks }: PlanInputs): Tracked {
+  const { id, traits, records, bytes, strandId, genTime, chainStart, hashTree, timestamp } = item;
+  const before = { id, traits, records, bytes, strandId, genTime, chainStart, signer: item.signer };
+  const { offers } = tracks[traits.track];
   const kind = expectedRenewal(item);
   const signer = (offers.find(({ authority }) => authority === timestamp?.authorities[0]) ?? offers[0])?.signer;
-  if (!kind || !signer) return { cohort, strandId, genTime, chainStart, signer: item.signer };
-  if (kind === 'timestamp' || !hashTree) return { cohort, strandId, genTime: now, chainStart, signer };
-  return { cohort: { ...cohort, digest: hashTree.target }, strandId, genTime: now, chainStart: now, signer };
+  if (!kind || !signer) return before;
+  if (kind === 'timestamp' || !hashTree) return { ...before, genTime: now, signer };
+  return { ...before, traits: { ...traits, digest: hashTree.target }, genTime: now, chainStart: now, signer };
 }
 
 /** The next time at which a decision could change. While something waits for a better offer, that is tomorrow. */
@@ -125,9 +126,9 @@ function nextMoment(planned: Planned[], { now, lead }: PlanInputs): Time {
 }
 
 function obstacleOf(item: Planned): string {
-  const { cohort, hash, deadline, hashTree } = item;
+  const { traits, hash, deadline, hashTree } = item;
   if (deadline === hash && hashTree && expectedRenewal(item) !== 'hash-tree') {
-    return cohort.hasData ? 'the data is changed or missing' : 'ersd does not hold the data';
+    return traits.hasData ? 'the data is changed or missing' : 'ersd does not hold the data';
   }
   if (expectedRenewal(item)) return 'the deadline has already passed';
   return deadline === hash
@@ -157,14 +158,14 @@ function totalsOf(events: Forecast['events']): Forecast['totals'] {
   };
 }
 
-function assumptionsOf({ config, store }: Archive, anyPending: boolean): string[] {
-  const unasked = config.tsa.filter(({ name }) => !store.lastSignerOf(name));
+function assumptionsOf({ inputs, pending }: ArchivePlan): string[] {
+  const unasked = new Set(allOffers(inputs).flatMap(({ authority, lastSigner }) => (lastSigner ? [] : [authority])));
   return [
     'Each authority keeps its algorithms, and replaces its certificates at half their life.',
-    ...unasked.map(
-      ({ name }) =>
+    ...[...unasked].map(
+      (name) =>
         `"${name}" has not been asked yet and is taken to be like the newest stamp's signer; "ersd tsa test" asks it.`,
     ),
-    ...(anyPending ? ['Pending records are left out.'] : []),
+    ...(pending.length > 0 ? ['Pending records are left out.'] : []),
   ];
 }

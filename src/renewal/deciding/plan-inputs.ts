@@ -5,33 +5,38 @@ import { authoritiesFor, digestsFor, type Track } from '../../config/tracks.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { fingerprint } from '../../pki/digests.js';
 import type { Signer } from '../../pki/signer.js';
+import { parseToken } from '../../pki/token.js';
+import { Judge } from '../../standing/judge.js';
+import { damageFoundBy } from '../../store/damage.js';
 import type { ArchiveView } from '../archive.js';
 import type { Offer, PlanInputs } from './plan.js';
 
 export function planInputsOf(archive: ArchiveView): PlanInputs {
-  const { config, store, clock, inForce } = archive;
+  const { config, clock, inForce } = archive;
   const track = (number: Track): PlanInputs['tracks'][Track] => ({
     digests: digestsFor(config, number),
-    offers: authoritiesFor(archive.config, number).map((authority) => offerOf(archive, authority)),
+    offers: authoritiesFor(config, number).map((authority) => offerOf(archive, authority)),
   });
-  return {
-    now: clock.now(),
-    lead: config.renewal.lead,
-    policy: inForce.policy,
-    revocations: store.statuses.revocations(),
-    tracks: { 0: track(0), 1: track(1) },
-  };
+  return { now: clock.now(), lead: config.renewal.lead, policy: inForce.policy, tracks: { 0: track(0), 1: track(1) } };
 }
 
 function offerOf(archive: ArchiveView, authority: AuthorityConfig): Offer {
-  const age = archive.clock.now() - (archive.store.authorities.get(authority.name).learnedAt ?? -Infinity);
-  return { authority: authority.name, signer: age >= 0 && age < DAY ? knownSigner(archive, authority) : undefined };
+  const { name } = authority;
+  const { settings, learnedAt } = archive.store.authorities.get(name);
+  const lastSigner = lastSignerOf(archive, name);
+  const known = settings === settingsOf(archive, authority) ? lastSigner : undefined;
+  const age = archive.clock.now() - (learnedAt ?? -Infinity);
+  return { authority: name, lastSigner, known, signer: age >= 0 && age < DAY ? known : undefined };
 }
 
-/** The signer of its last token, unless its settings have changed since. */
-export function knownSigner(archive: ArchiveView, authority: AuthorityConfig): Signer | undefined {
-  const { settings } = archive.store.authorities.get(authority.name);
-  return settings === settingsOf(archive, authority) ? archive.store.lastSignerOf(authority.name) : undefined;
+/** Who signed the authority's last token. Nothing if it gave none, or that no longer holds. */
+export function lastSignerOf(archive: ArchiveView, name: string): Signer | undefined {
+  const { token, signerId } = archive.store.authorities.get(name);
+  let signer: Signer | undefined;
+  damageFoundBy(() => {
+    if (token) signer = new Judge(archive).soundnessOf(parseToken(token), signerId ?? 0)?.signer;
+  });
+  return signer;
 }
 
 /** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */

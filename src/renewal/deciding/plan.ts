@@ -3,19 +3,19 @@
 
 import { CLOCK_TOLERANCE, type Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
-import { type Deadline, earliest, hashDeadline, type Revocations, tokenDeadline } from '../../evidence/deadline.js';
+import { type Deadline, earliest, hashDeadline, tokenDeadline } from '../../evidence/deadline.js';
 import type { Digest } from '../../pki/digests.js';
-import { describeRevocation } from '../../pki/revocation.js';
-import type { Signer } from '../../pki/signer.js';
+import { type Signer, whyRevoked } from '../../pki/signer.js';
 import type { Policy } from '../../policy/model.js';
-import { type Cohort, isRetired } from '../../store/cohorts.js';
+import { type CohortTraits, isRetired } from '../../store/cohorts.js';
 import type { Force } from '../../store/state.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 
-/** Where a cohort's evidence ends. */
+/** Where the evidence of some like records ends. */
 export interface LastTimestamp {
-  cohort: Cohort;
-  /** The last timestamp. */
+  traits: CohortTraits;
+  records: number;
+  bytes: number;
   strandId: number;
   genTime: Time;
   signer: Signer;
@@ -28,13 +28,16 @@ export interface Offer {
   authority: string;
   /** Absent if the authority should be asked again: it never was, its settings changed, or a day has passed. */
   signer?: Signer;
+  /** The same, however long ago. */
+  known?: Signer;
+  /** The same, under whatever settings. */
+  lastSigner?: Signer;
 }
 
 export interface PlanInputs {
   now: Time;
   lead: number;
   policy: Policy;
-  revocations: Revocations;
   tracks: Record<Track, { digests: Digest[]; offers: Offer[] }>;
   force?: Force;
 }
@@ -58,46 +61,46 @@ export interface Decision {
 
 const FORCED = 'forced by the operator';
 
-export function plan<P extends LastTimestamp>(positions: P[], inputs: PlanInputs): (P & Decision)[] {
+export function plan<P extends LastTimestamp>(ends: P[], inputs: PlanInputs): (P & Decision)[] {
   const reach = new Map<Signer, Time>();
   for (const { signer } of allOffers(inputs)) {
     if (signer) reach.set(signer, offeredDeadline(signer, inputs));
   }
-  return positions.map((position) => Object.assign(decide(position, inputs, reach), position));
+  return ends.map((last) => Object.assign(decide(last, inputs, reach), last));
 }
 
 export function allOffers({ tracks }: PlanInputs): Offer[] {
   return [...tracks[0].offers, ...tracks[1].offers];
 }
 
-function decide(position: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>): Decision {
-  const { cohort, signer, genTime } = position;
-  const { now, policy, revocations } = inputs;
-  const token = tokenDeadline(signer, genTime, policy, revocations);
-  const hash = hashDeadline(cohort.digest, genTime, policy);
-  const revoked = revocationOf(signer, revocations);
-  const retired = isRetired(cohort, now);
+function decide(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>): Decision {
+  const { traits, signer, genTime } = last;
+  const { now, policy } = inputs;
+  const token = tokenDeadline(signer, genTime, policy);
+  const hash = hashDeadline(traits.digest, genTime, policy);
+  const revoked = whyRevoked(signer);
+  const retired = isRetired(traits, now);
   const deadline = earliest(token, hash);
-  const due = !retired && (isDue(deadline, cohort, inputs) || revoked !== undefined);
+  const due = !retired && (isDue(deadline, traits, inputs) || revoked !== undefined);
   const overdue = due && (revoked !== undefined || now >= lastThird(genTime, deadline.time));
   const decision: Decision = { token, hash, deadline, revoked, retired, due, overdue };
   // No token from today could be later than one from the future.
   if (retired || genTime > now + CLOCK_TOLERANCE) return decision;
-  decision.hashTree = planHashTree(position, hash, inputs);
-  decision.timestamp = planTimestamp(position, decision, inputs, reach);
+  decision.hashTree = planHashTree(last, hash, inputs);
+  decision.timestamp = planTimestamp(last, decision, inputs, reach);
   return decision;
 }
 
-export function isDue({ time }: Deadline, { keepUntil }: Cohort, { now, lead }: PlanInputs): boolean {
+export function isDue({ time }: Deadline, { keepUntil }: CohortTraits, { now, lead }: PlanInputs): boolean {
   return time <= now + lead && time < (keepUntil ?? Infinity);
 }
 
-function planHashTree({ cohort, chainStart }: LastTimestamp, hash: Deadline, inputs: PlanInputs): Decision['hashTree'] {
+function planHashTree({ traits, chainStart }: LastTimestamp, hash: Deadline, inputs: PlanInputs): Decision['hashTree'] {
   const { force, tracks } = inputs;
-  const { digests } = tracks[cohort.track];
-  const due = isDue(hash, cohort, inputs);
-  if (cohort.blocked === 'forced' || (force?.kind === 'hash-tree' && (cohort.strandId ?? 0) <= force.lastStrandId)) {
-    const target = digestAfter(cohort.digest, digests, inputs);
+  const { digests } = tracks[traits.track];
+  const due = isDue(hash, traits, inputs);
+  if (traits.blocked === 'forced' || (force?.kind === 'hash-tree' && (traits.strandId ?? 0) <= force.lastStrandId)) {
+    const target = digestAfter(traits.digest, digests, inputs);
     return target && { target, reason: due ? hash.reason : FORCED, forced: true };
   }
   const target = due ? preferredDigest(digests, inputs) : undefined;
@@ -107,17 +110,17 @@ function planHashTree({ cohort, chainStart }: LastTimestamp, hash: Deadline, inp
 
 /** `reach` has the deadline that each offer's signer would give. An unknown offer is worth a request. */
 function planTimestamp(
-  position: LastTimestamp,
+  last: LastTimestamp,
   { token, revoked }: Decision,
   inputs: PlanInputs,
   reach: Map<Signer, Time>,
 ): Decision['timestamp'] {
   const { now, lead, tracks } = inputs;
-  const due = isDue(token, position.cohort, inputs);
-  if (!due && !revoked && !isForced(position, inputs)) return undefined;
+  const due = isDue(token, last.traits, inputs);
+  if (!due && !revoked && !isForced(last, inputs)) return undefined;
   const offered = ({ signer }: Offer): Time => (signer ? (reach.get(signer) ?? -Infinity) : Infinity);
-  const authorities = tracks[position.cohort.track].offers
-    .filter((offer) => improves({ ...position, token, revoked }, offered(offer), inputs))
+  const authorities = tracks[last.traits.track].offers
+    .filter((offer) => improves({ ...last, token, revoked }, offered(offer), inputs))
     // Those that end the matter for a while come before those that only put it off.
     .sort((a, b) => Number(offered(a) <= now + lead) - Number(offered(b) <= now + lead))
     .map(({ authority }) => authority);
@@ -153,30 +156,22 @@ function isForced({ strandId }: LastTimestamp, { force }: PlanInputs): boolean {
 }
 
 /** The deadline of a token that this signer would make now. */
-export function offeredDeadline(signer: Signer, { now, policy, revocations }: PlanInputs): Time {
-  return revocationOf(signer, revocations) ? -Infinity : tokenDeadline(signer, now, policy, revocations).time;
+export function offeredDeadline(signer: Signer, { now, policy }: PlanInputs): Time {
+  return whyRevoked(signer) ? -Infinity : tokenDeadline(signer, now, policy).time;
 }
 
 /** Why a token that this signer made at `genTime` is of no use now. Nothing if it is. */
-export function whyUnfit(signer: Signer, genTime: Time, { now, policy, revocations }: PlanInputs): string | undefined {
-  const { time, reason } = tokenDeadline(signer, genTime, policy, revocations);
-  return revocationOf(signer, revocations) ?? (time <= Math.max(now, genTime) ? reason : undefined);
+export function whyUnfit(signer: Signer, genTime: Time, { now, policy }: PlanInputs): string | undefined {
+  const { time, reason } = tokenDeadline(signer, genTime, policy);
+  return whyRevoked(signer) ?? (time <= Math.max(now, genTime) ? reason : undefined);
 }
 
-function revocationOf({ certificates }: Signer, revocations: Revocations): string | undefined {
-  for (const { id, name } of certificates) {
-    const revocation = revocations.get(id);
-    if (revocation) return describeRevocation(name, revocation);
-  }
-  return undefined;
-}
-
-/** What will really happen to a cohort: one that cannot have its hash-tree renewal falls back on the other. */
+/** What will really happen to a class: one that cannot have its hash-tree renewal falls back on the other. */
 export function expectedRenewal({
-  cohort,
+  traits,
   hashTree,
   timestamp,
 }: LastTimestamp & Decision): 'hash-tree' | 'timestamp' | undefined {
-  if (hashTree && cohort.hasData && !cohort.blocked) return 'hash-tree';
+  if (hashTree && traits.hasData && !traits.blocked) return 'hash-tree';
   return timestamp && 'timestamp';
 }

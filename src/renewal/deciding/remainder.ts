@@ -1,26 +1,53 @@
-import { count } from '../../base/text.js';
+import { sumOf } from '../../base/collections.js';
+import { byteSize, count } from '../../base/text.js';
 import type { Deadline } from '../../evidence/deadline.js';
+import { MAX_RECORD_SIZES } from '../../evidence/model.js';
 import { recordsIn } from '../../store/cohorts.js';
 import { note, type ReportingArchive, summarize } from '../report.js';
 import type { ArchivePlan, PlannedClass } from './archive-plan.js';
-import { describeUnrenewable, unrenewableAmong } from './unrenewable.js';
+import { describeLapsing, describeUnrenewable, lapsingAmong, unrenewableAmong } from './unrenewable.js';
 
 /** What is still not as it should be. */
-export function reportRemainder(archive: ReportingArchive, { classes, inputs, damaged }: ArchivePlan): void {
+export function reportRemainder(archive: ReportingArchive, planned: ArchivePlan): void {
+  const { classes, inputs, damaged } = planned;
+  const { report } = archive;
   for (const { message } of damaged) note(archive, 'errors', message);
   const waiting = classes.filter(({ due, hashTree, timestamp }) => due && !hashTree && !timestamp);
-  archive.report.blocked = recordsIn(classes.filter(({ cohort }) => cohort.blocked)) + recordsIn(damaged);
-  archive.report.waiting = recordsIn(waiting);
+  report.blocked = blockedIn(planned);
+  report.waiting = recordsIn(waiting);
   const isPast = ({ deadline }: { deadline: Deadline }): boolean => deadline.time < inputs.now;
 
-  const unrenewable = unrenewableAmong(archive, waiting, inputs);
+  const unrenewable = unrenewableAmong(waiting, inputs);
   if (unrenewable.length > 0) {
     note(archive, unrenewable.some(isPast) ? 'errors' : 'warnings', describeUnrenewable(unrenewable));
   }
-  const reported = new Set(unrenewable.map(({ cohort }) => cohort));
-  const late = waiting.filter(({ cohort, overdue, revoked }) => overdue && (revoked || !reported.has(cohort)));
-  const lapsed = late.some((planned) => planned.revoked || isPast(planned));
+  const reported = new Set(unrenewable.map((stuck) => stuck.planned));
+  const late = waiting.filter((each) => each.overdue && (each.revoked || !reported.has(each)));
+  const lapsed = late.some((each) => each.revoked || isPast(each));
   if (late.length > 0) note(archive, lapsed ? 'errors' : 'warnings', describeLate(late));
+
+  const lapsing = lapsingAmong(classes, inputs);
+  report.lapsing = recordsIn(lapsing);
+  const untold = lapsing.filter((stuck) => !reported.has(stuck.planned) && !late.includes(stuck.planned));
+  if (untold.length > 0) note(archive, 'warnings', describeLapsing(untold));
+  report.unproven = recordsIn(classes.filter(({ unproven }) => unproven));
+  const unwieldy = describeUnwieldy(classes);
+  if (unwieldy) note(archive, 'warnings', unwieldy);
+}
+
+export function blockedIn({ classes, damaged }: ArchivePlan): number {
+  return sumOf(classes, (each) => (each.traits.blocked ? each.records : each.damaged)) + recordsIn(damaged);
+}
+
+/** A warning, long before records reach the limit of their size. */
+export function describeUnwieldy(classes: PlannedClass[]): string | undefined {
+  const large = classes.filter(
+    ({ retired, verdict, traits }) => !retired && verdict.size > MAX_RECORD_SIZES[traits.syntax] / 8,
+  );
+  const size = large.reduce((largest, { verdict }) => Math.max(largest, verdict.size), 0);
+  return large.length > 0
+    ? `revocation lists have made ${count(recordsIn(large), 'record')} as large as ${byteSize(size)}; renew with an authority that has OCSP or shorter lists`
+    : undefined;
 }
 
 function describeLate(classes: PlannedClass[]): string {

@@ -2,49 +2,72 @@
 // an algorithm and nothing that is configured outlasts it, a person must act.
 
 import { count } from '../../base/text.js';
-import type { Time } from '../../base/time.js';
-import { authoritiesFor, digestsFor, type Track } from '../../config/tracks.js';
+import { DAY, type Time } from '../../base/time.js';
+import type { Track } from '../../config/tracks.js';
 import { algorithmsDeadline, type Deadline, hashDeadline } from '../../evidence/deadline.js';
 import type { Digest } from '../../pki/digests.js';
 import type { Policy } from '../../policy/model.js';
-import { type Cohort, recordsIn } from '../../store/cohorts.js';
-import type { ArchiveView } from '../archive.js';
+import { recordsIn } from '../../store/cohorts.js';
 import { summarize } from '../report.js';
 import type { PlannedClass } from './archive-plan.js';
-import { isDue, type PlanInputs } from './plan.js';
-import { knownSigner } from './plan-inputs.js';
+import { isDue, offeredDeadline, type PlanInputs } from './plan.js';
 
 export interface Unrenewable {
-  cohort: Cohort;
-  overdue: boolean;
+  planned: PlannedClass;
+  records: number;
   /** The one that cannot be moved. */
   deadline: Deadline;
 }
 
-export function unrenewableAmong(archive: ArchiveView, classes: PlannedClass[], inputs: PlanInputs): Unrenewable[] {
-  const { policy, now } = inputs;
-  const reachOf = (track: Track): { hash: Time; token: Time } => {
-    const signers = authoritiesFor(archive.config, track).map((authority) => knownSigner(archive, authority));
-    return {
-      hash: digestsEnd(digestsFor(archive.config, track), policy, now),
-      // An authority that has not been asked under its present settings may have anything to offer.
-      token: Math.max(...signers.map((signer) => (signer ? algorithmsDeadline(signer, policy, now).time : Infinity))),
-    };
-  };
+export function unrenewableAmong(classes: PlannedClass[], inputs: PlanInputs): Unrenewable[] {
+  const { policy, now, tracks } = inputs;
+  const reachOf = (track: Track): { hash: Time; token: Time } => ({
+    hash: digestsEnd(tracks[track].digests, policy, now),
+    // An authority that has not been asked under its present settings may have anything to offer.
+    token: Math.max(
+      ...tracks[track].offers.map(({ known }) => (known ? algorithmsDeadline(known, policy, now).time : Infinity)),
+    ),
+  });
   const reach = { 0: reachOf(0), 1: reachOf(1) };
   return classes.flatMap((planned) => {
-    const { cohort, due, overdue } = planned;
+    const { traits, records, due } = planned;
     const isStuck = (kind: 'hash' | 'token'): boolean => {
       const deadline = planned[kind];
       return (
         deadline.code === 'weak-algorithm' &&
-        isDue(deadline, cohort, inputs) &&
-        reach[cohort.track][kind] <= Math.max(deadline.time, now)
+        isDue(deadline, traits, inputs) &&
+        reach[traits.track][kind] <= Math.max(deadline.time, now)
       );
     };
     const kind = due && (['hash', 'token'] as const).find(isStuck);
-    return kind ? [{ cohort, overdue, deadline: planned[kind] }] : [];
+    return kind ? [{ planned, records, deadline: planned[kind] }] : [];
   });
+}
+
+/** Time enough for a person to find another authority. */
+const LAST_CALL = 30 * DAY;
+
+/** Evidence that lapses within 30 days, and whose deadline nothing on offer would move. */
+export function lapsingAmong(classes: PlannedClass[], inputs: PlanInputs): Unrenewable[] {
+  const { policy, now, tracks } = inputs;
+  return classes.flatMap((planned) => {
+    const { traits, records, retired } = planned;
+    const { digests, offers } = tracks[traits.track];
+    const reach = {
+      hash: traits.hasData || !traits.blocked ? digestsEnd(digests, policy, now) : -Infinity,
+      token: Math.max(...offers.map(({ known }) => (known ? offeredDeadline(known, inputs) : Infinity))),
+    };
+    const kind = (['hash', 'token'] as const).find((each) => {
+      const { time } = planned[each];
+      return time <= now + LAST_CALL && time < (traits.keepUntil ?? Infinity) && reach[each] <= Math.max(time, now);
+    });
+    return kind && !retired ? [{ planned, records, deadline: planned[kind] }] : [];
+  });
+}
+
+export function describeLapsing(list: Unrenewable[]): string {
+  const reason = summarize(list.map(({ deadline }) => deadline.reason));
+  return `the evidence of ${count(recordsIn(list), 'record')} ends within 30 days, and no renewal can help: ${reason}; add an authority or a digest that lasts longer`;
 }
 
 export function describeUnrenewable(list: Unrenewable[]): string {

@@ -37,7 +37,7 @@ export function block(archive: Archive, blocked: Blocked[]): void {
 /** For a cohort whose hash-tree renewal the policy no longer asks for. */
 export function release(archive: Archive, cohort: Cohort): void {
   const { store } = archive;
-  for (const page of inChunks(store.records.each([cohort.id]), PAGE_SIZE)) {
+  for (const page of inChunks(store.records.in(cohort.id), PAGE_SIZE)) {
     store.transaction(() => {
       for (const id of regroup(archive, page, cohort, { blocked: null })) store.blocks.clear(id);
     });
@@ -49,7 +49,7 @@ export function regroup(
   { store }: Archive,
   records: StoredRecord[],
   cohort: Cohort,
-  change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil'>>,
+  change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil' | 'importedDataId'>>,
 ): number[] {
   return store.transaction(() => {
     const to = store.cohorts.with({ ...cohort, ...change });

@@ -1,13 +1,16 @@
 // One batch of a hash-tree renewal: it gathers leaves, buys one token and commits alone.
 import { ByteList } from '../../base/byte-list.js';
-import { remember } from '../../base/collections.js';
+import { lastOf, remember } from '../../base/collections.js';
 import { MIB } from '../../base/files.js';
 import type { Track } from '../../config/tracks.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { leafOf } from '../../evidence/hash-tree.js';
 import type { Form } from '../../evidence/model.js';
+import { checkRoom, hashTreeRenewal } from '../../evidence/room.js';
 import { DIGESTS, type Digest, hash } from '../../pki/digests.js';
-import { Assembler } from '../../store/assemble.js';
+import type { Signer } from '../../pki/signer.js';
+import type { ValidationData } from '../../pki/validation-data.js';
+import { Checker } from '../../standing/checker.js';
 import { type Cohort, NO_HISTORY } from '../../store/cohorts.js';
 import type { Step } from '../../store/history.js';
 import { appendLeaf } from '../../store/leaves.js';
@@ -23,6 +26,9 @@ const BATCH_BYTES = 64 * 1024 * MIB;
 interface Closing {
   cohort: Cohort;
   tip: Step;
+  signer: Signer;
+  /** What joined its token in the bytes that were hashed. */
+  validation: ValidationData;
   form: Form;
   reason: string;
 }
@@ -34,7 +40,8 @@ interface Entry {
 }
 
 export class HashTreeBatch {
-  private readonly assembler: Assembler;
+  /** The bytes that it checks are the very ones that are then covered. */
+  readonly checker: Checker;
   private readonly closings = new Map<number, Map<Form, Closing>>();
   private readonly entries: Entry[] = [];
   // One item for each entry: its leaf, its record's new `leaves` column, and its objects' new hashes.
@@ -48,7 +55,7 @@ export class HashTreeBatch {
     private readonly track: Track,
     readonly digest: Digest,
   ) {
-    this.assembler = new Assembler(archive.store);
+    this.checker = new Checker(archive, 'many');
   }
 
   get isFull(): boolean {
@@ -58,10 +65,20 @@ export class HashTreeBatch {
   /** `hashes` are the record's objects under the new digest. */
   add(record: StoredRecord, cohort: Cohort, hashes: Buffer[], reason: string): void {
     const encoding = ENCODINGS[cohort.syntax];
-    const { covered, nextForm: form } = encoding.renewHashTree(this.assembler.partsOf(record));
+    const { history, links, toCover } = this.checker.judge.verdictOn(cohort.id);
+    const parts = this.checker.judge.partsToCover(record);
+    checkRoom(cohort.syntax, parts, history.stamps, hashTreeRenewal(hashes.length));
+    const { covered, nextForm: form } = encoding.renewHashTree(parts);
     const firstList = encoding.renewedList(this.digest, hashes, hash(this.digest, covered));
     const byForm = remember(this.closings, cohort.id, () => new Map<Form, Closing>());
-    const closing = remember(byForm, form, () => ({ cohort, form, reason, tip: this.assembler.historyOf(record).tip }));
+    const closing = remember(byForm, form, () => ({
+      cohort,
+      form,
+      reason,
+      tip: history.tip,
+      signer: lastOf(links).soundness.signer,
+      validation: toCover,
+    }));
     const size = sizeOf(record);
     this.columns.push([appendLeaf(record.leaves, this.entries.length, firstList)]);
     this.leaves.push([leafOf(this.digest, firstList)]);
@@ -95,7 +112,7 @@ export class HashTreeBatch {
       archive,
       stamped,
       { kind: 'hash-tree', records, reason },
-      closings.map(({ tip }) => this.assembler.histories.signer(tip.stamp.signerId)),
+      closings.map(({ signer }) => signer),
     );
     return true;
   }
@@ -103,19 +120,17 @@ export class HashTreeBatch {
   private *moves(strandFor: (form: Form) => number): Generator<Move> {
     const { store } = this.archive;
     const { size: length } = DIGESTS[this.digest];
-    const validationIds = new Map<number, number>();
     const targets = new Map<Closing, number>();
-    const target = ({ cohort, tip, form }: Closing): number =>
+    const target = ({ cohort, tip, form, validation }: Closing): number =>
       store.cohorts.with({
         ...cohort,
         ...NO_HISTORY,
+        importedDataId: cohort.importedDataId,
         digest: this.digest,
         strandId: strandFor(form),
         previousId: cohort.id,
         previousEndId: tip.strand.id,
-        previousValidationId: remember(validationIds, tip.stamp.signerId, () =>
-          store.blobs.putValidation(this.assembler.currentValidation(tip.stamp)),
-        ),
+        previousValidationId: store.blobs.putValidation(validation),
       });
     for (const [index, { id, closing, size }] of this.entries.entries()) {
       const [leaves, all] = [this.columns.at(index), this.hashes.at(index)];

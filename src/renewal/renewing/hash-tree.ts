@@ -4,16 +4,25 @@ import { setImmediate } from 'node:timers/promises';
 import { groupBy, zip } from '../../base/collections.js';
 import { ErsdError, required } from '../../base/errors.js';
 import { inPages, readAhead } from '../../objects/pipeline.js';
-import type { Digest, Hashes } from '../../pki/digests.js';
-import { recordsIn } from '../../store/cohorts.js';
-import { sizeOf } from '../../store/record.js';
+import type { Digest } from '../../pki/digests.js';
+import { type Cohort, recordsIn } from '../../store/cohorts.js';
+import { type StoredRecord, sizeOf } from '../../store/record.js';
 import type { PlannedClass } from '../deciding/archive-plan.js';
 import type { ReportingArchive } from '../report.js';
 import { type Blocked, block } from './blocking.js';
+import { noteDamage, readableCohorts } from './damage.js';
 import { HashTreeBatch } from './hash-tree-batch.js';
-import { isWorthRetrying, type Obstacle, type ReadRequest, readObjects, renewedHashes } from './rehash.js';
+import {
+  isWorthRetrying,
+  type Obstacle,
+  type ReadRequest,
+  type ReadResult,
+  readObjects,
+  renewedHashes,
+} from './rehash.js';
 
 interface Work extends ReadRequest {
+  cohort: Cohort;
   reason: string;
   forced: boolean;
 }
@@ -25,18 +34,22 @@ export async function renewHashTrees(
   betweenBatches: () => Promise<void>,
 ): Promise<void> {
   // Blocked cohorts go first, or records blocked in this pass would be met a second time.
-  const ordered = due.toSorted((a, b) => Number(!a.cohort.blocked) - Number(!b.cohort.blocked));
-  for (const classes of groupBy(ordered, ({ cohort, hashTree }) => `${cohort.track} ${hashTree?.target}`).values()) {
+  const ordered = due.toSorted((a, b) => Number(!a.traits.blocked) - Number(!b.traits.blocked));
+  // The members are listed now, since other work may sort them anew meanwhile.
+  const listed = ordered.map((planned) => ({ ...planned, members: planned.cohortIds() }));
+  for (const classes of groupBy(listed, ({ traits, hashTree }) => `${traits.track} ${hashTree?.target}`).values()) {
     await renewGroup(archive, classes, betweenBatches);
   }
 }
 
+type Listed = PlannedClass & { members: number[] };
+
 async function renewGroup(
   archive: ReportingArchive,
-  classes: [PlannedClass, ...PlannedClass[]],
+  classes: [Listed, ...Listed[]],
   betweenBatches: () => Promise<void>,
 ): Promise<void> {
-  const { track } = classes[0].cohort;
+  const { track } = classes[0].traits;
   const { target } = required(classes[0].hashTree, 'the target digest');
   const total = recordsIn(classes);
   const pages = inPages(workFor(archive, classes, target), ({ record }) => sizeOf(record));
@@ -45,15 +58,16 @@ async function renewGroup(
   for await (const [page, results] of readAhead(pages, (works) => readObjects(archive, works))) {
     const blocked: Blocked[] = [];
     for (const [index, [work, read]] of zip(page, results).entries()) {
-      blocked.push(...addTo(archive, batch, work, read));
+      const obstacle = addTo(archive, batch, work, read);
+      if (obstacle) blocked.push({ ...work, ...obstacle });
       // Lets the daemon answer requests.
       if (index % 100 === 99) await setImmediate();
       if (!batch.isFull) continue;
-      if (!(await batch.commit())) return;
+      if (!(await batch.commit())) return setAside(archive, batch, blocked);
       await betweenBatches();
       batch = new HashTreeBatch(archive, track, target);
     }
-    block(archive, blocked);
+    setAside(archive, batch, blocked);
     done += page.length;
     archive.progress(`Renewing to ${target}`, done, total);
     await setImmediate();
@@ -61,30 +75,47 @@ async function renewGroup(
   await batch.commit();
 }
 
-function* workFor(archive: ReportingArchive, classes: PlannedClass[], target: Digest): Generator<Work> {
-  const { records, blocks } = archive.store;
-  for (const { cohort, hashTree } of classes) {
+function setAside(archive: ReportingArchive, { checker }: HashTreeBatch, blocked: Blocked[]): void {
+  const damaged = blocked.filter(({ code }) => code === 'store-damaged');
+  noteDamage(
+    archive,
+    checker,
+    damaged.map(({ record, message }) => [record, message]),
+  );
+  block(archive, blocked);
+}
+
+function* workFor(archive: ReportingArchive, classes: Listed[], target: Digest): Generator<Work> {
+  for (const { members, hashTree } of classes) {
     const { reason, forced } = required(hashTree, 'the reason');
-    const digests = [...new Set([cohort.digest, target])];
-    const candidates = cohort.blocked && !cohort.hasData ? records.presentedIn(cohort.id) : records.each([cohort.id]);
-    for (const record of candidates) {
-      if (!cohort.blocked || isWorthRetrying(archive, record, blocks.get(record.id))) {
-        yield { record, cohort, digests, reason, forced };
-      }
+    for (const cohort of readableCohorts(archive, members)) {
+      const digests: Work['digests'] = cohort.digest === target ? [target] : [cohort.digest, target];
+      for (const record of candidatesIn(archive, cohort)) yield { record, cohort, digests, reason, forced };
     }
   }
 }
 
-/** Gives the record back if it is blocked: by its data or, just the same, by damage to its stored evidence. */
-function addTo(archive: ReportingArchive, batch: HashTreeBatch, work: Work, read: Hashes[] | Obstacle): Blocked[] {
+function* candidatesIn(archive: ReportingArchive, { id, blocked, hasData }: Cohort): Generator<StoredRecord> {
+  const { records, blocks, damagedRecords } = archive.store;
+  for (const record of blocked && !hasData ? records.presentedIn(id) : records.in(id)) {
+    if (!blocked || (!damagedRecords.get(record.id) && isWorthRetrying(archive, record, blocks.get(record.id))))
+      yield record;
+  }
+}
+
+/** Says what blocks the record: its data or, just the same, damage to the evidence that the renewal would cover. */
+function addTo(archive: ReportingArchive, batch: HashTreeBatch, work: Work, read: ReadResult): Obstacle | undefined {
   const { record, cohort, reason } = work;
+  const damage =
+    archive.store.damagedRecords.get(record.id) ?? batch.checker.damageIn(record, Array.isArray(read) ? read : []);
+  if (damage) return { code: 'store-damaged', message: damage };
   const hashes = Array.isArray(read) ? renewedHashes(archive, record, read, batch.digest) : read;
-  if (!Array.isArray(hashes)) return [{ ...work, ...hashes }];
+  if (!Array.isArray(hashes)) return hashes;
   try {
     batch.add(record, cohort, hashes, reason);
-    return [];
+    return undefined;
   } catch (error) {
-    if (error instanceof ErsdError) return [{ ...work, code: error.code, message: error.message }];
+    if (error instanceof ErsdError) return { code: error.code, message: error.message };
     throw error;
   }
 }

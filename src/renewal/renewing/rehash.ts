@@ -1,12 +1,14 @@
 // Reads data objects for a hash-tree renewal. Each is read once, and its new hash counts only if the old hash
 // of the same bytes is the one on record: changed data is never vouched for.
+import { remember } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import { statOrNothing } from '../../base/files.js';
 import { DAY } from '../../base/time.js';
 import type { Hashed, HashFailure, HashJob } from '../../objects/reader.js';
-import type { Digest, Hashes } from '../../pki/digests.js';
+import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
+import type { Judge } from '../../standing/judge.js';
 import type { Block } from '../../store/blocks.js';
-import type { Cohort } from '../../store/cohorts.js';
+import { damageFoundBy } from '../../store/damage.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
 import type { Archive } from '../archive.js';
 
@@ -18,8 +20,8 @@ export interface Obstacle {
 
 export interface ReadRequest {
   record: StoredRecord;
-  cohort: Cohort;
-  digests: Digest[];
+  /** The first is the one that the record's hashes are stored under. */
+  digests: [Digest, ...Digest[]];
 }
 
 /** The hashes of all a record's objects, or why they cannot be trusted. Objects without a path give none. */
@@ -33,12 +35,40 @@ export async function readObjects({ objects, signal }: Archive, wanted: ReadRequ
     }
   }
   const results = (await objects.hash(jobs, signal)).values();
-  return wanted.map(({ record, cohort }) => {
+  return wanted.map(({ record, digests }) => {
     const checked = record.objects.map((object) =>
-      object.path ? check(object, object.path, cohort.digest, required(results.next().value, 'a hash')) : {},
+      object.path ? check(object, object.path, digests[0], required(results.next().value, 'a hash')) : {},
     );
     return checked.find((result) => 'code' in result) ?? (checked as Hashes[]);
   });
+}
+
+/** For checking each chain against the data itself. A record whose cohort cannot be read gives no hashes. */
+export async function readForEveryChain(
+  archive: Archive,
+  judge: Judge,
+  records: StoredRecord[],
+): Promise<ReadResult[]> {
+  const { histories } = judge.assembler;
+  const byCohort = new Map<number, ReadRequest['digests'] | null>();
+  const digestsOf = (cohortId: number): ReadRequest['digests'] | null => {
+    let digests: ReadRequest['digests'] | null = null;
+    damageFoundBy(() => {
+      const cohort = histories.cohort(cohortId);
+      const past = histories.of(cohort)?.stamps.flat() ?? [];
+      digests = [
+        cohort.digest,
+        ...DIGEST_NAMES.filter((name) => name !== cohort.digest && past.some(({ digest }) => digest === name)),
+      ];
+    });
+    return digests;
+  };
+  const wanted = records.flatMap((record) => {
+    const digests = remember(byCohort, record.cohortId, () => digestsOf(record.cohortId));
+    return digests ? [{ record, digests }] : [];
+  });
+  const results = (await readObjects(archive, wanted)).values();
+  return records.map(({ cohortId }) => (byCohort.get(cohortId) ? results.next().value : undefined) ?? []);
 }
 
 function check(

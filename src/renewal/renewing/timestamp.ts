@@ -1,76 +1,83 @@
 // Timestamp renewal (RFC 4998 section 5.2): one tree over the due stamps and one token for each digest.
 // It reads no data and writes no row for a record.
 
+import { setImmediate } from 'node:timers/promises';
 import { groupBy, remember, sumOf } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
-import { ENCODINGS } from '../../evidence/encodings.js';
-import type { Form } from '../../evidence/model.js';
-import { hash } from '../../pki/digests.js';
 import type { Signer } from '../../pki/signer.js';
-import type { ValidationData } from '../../pki/validation-data.js';
-import { Assembler } from '../../store/assemble.js';
-import { recordsIn } from '../../store/cohorts.js';
+import { sortCohorts } from '../../standing/sorting.js';
 import type { Force } from '../../store/state.js';
 import type { PlannedClass } from '../deciding/archive-plan.js';
 import { improves, offeredDeadline } from '../deciding/plan.js';
 import { planInputsOf } from '../deciding/plan-inputs.js';
-import { note, type ReportingArchive, summarize } from '../report.js';
+import { type ReportingArchive, summarize } from '../report.js';
 import { reportRenewal, saveStamp, stampTree } from '../stamping/stamp.js';
+import { type DueStrand, DueStrands } from './due-strands.js';
 
-/** A strand to be covered, for all the cohorts that end in it. */
-interface Due {
-  planned: PlannedClass;
-  records: number;
-  leaf: Buffer;
-  validation: ValidationData;
-  nextForm: Form;
-}
+/** Strands under one timestamp. It bounds the memory, however many are due. */
+const BATCH = 50_000;
 
 export async function renewTimestamps(archive: ReportingArchive, due: PlannedClass[], force?: Force): Promise<void> {
-  for (const classes of groupBy(due, ({ cohort }) => `${cohort.track} ${cohort.digest}`).values()) {
+  const listed = due.map((planned) => ({ planned, members: planned.cohortIds() }));
+  for (const classes of groupBy(listed, ({ planned: { traits } }) => `${traits.track} ${traits.digest}`).values()) {
     await renewGroup(archive, classes, force);
   }
 }
 
 async function renewGroup(
   archive: ReportingArchive,
-  classes: [PlannedClass, ...PlannedClass[]],
+  classes: { planned: PlannedClass; members: number[] }[],
   force: Force | undefined,
 ): Promise<void> {
+  const strands = new DueStrands(archive);
+  const total = sumOf(classes, ({ members }) => members.length);
+  let done = 0;
+  for (const { planned, members } of classes) {
+    for (const cohortId of members) {
+      const isClassDone = strands.add(planned, cohortId);
+      if (++done % 20 === 0) {
+        archive.progress('Renewing timestamps', done, total);
+        await setImmediate(undefined, { signal: archive.signal });
+      }
+      if (strands.size >= BATCH && !(await renewBatch(archive, strands.take(), force))) return;
+      if (isClassDone) break;
+    }
+  }
+  await renewBatch(archive, strands.take(), force);
+}
+
+/** False if no authority gave a useful token. */
+async function renewBatch(archive: ReportingArchive, strands: DueStrand[], force: Force | undefined): Promise<boolean> {
   const { store } = archive;
-  const { track, digest } = classes[0].cohort;
-  const assembler = new Assembler(store);
-  const strands = [...groupBy(classes, ({ strandId }) => strandId).values()].flatMap((cohorts) =>
-    prepare(archive, assembler, cohorts),
-  );
-  if (strands.length === 0) return;
+  if (!strands[0]) return true;
+  const { track, digest } = strands[0].planned.traits;
+  const classes = [...new Set(strands.map(({ planned }) => planned))];
 
   // The plan went by what the authorities last offered. The token in hand decides.
-  const gaining = (signer: Signer): Set<Due> => {
+  const gaining = (signer: Signer): PlannedClass[] => {
     const inputs = { ...planInputsOf(archive), force };
     const offered = offeredDeadline(signer, inputs);
-    return new Set(strands.filter(({ planned }) => improves(planned, offered, inputs)));
+    return classes.filter((planned) => improves(planned, offered, inputs));
   };
-  const after = strands.reduce((latest, { planned }) => Math.max(latest, planned.genTime), 0);
+  const after = strands.reduce((latest, { genTime }) => Math.max(latest, genTime), 0);
   const authorities = [...new Set(classes.flatMap(({ timestamp }) => timestamp?.authorities ?? []))];
-  const tree = { track, digest, after, leaves: Buffer.concat(strands.map(({ leaf }) => leaf)) };
-  const stamped = await stampTree(archive, tree, { authorities, isUseful: (signer) => gaining(signer).size > 0 });
-  if (!stamped) return;
+  const tree = { track, digest, after, leaves: Buffer.from(strands.map(({ leaf }) => leaf).join(''), 'latin1') };
+  const stamped = await stampTree(archive, tree, { authorities, isUseful: (signer) => gaining(signer).length > 0 });
+  if (!stamped) return false;
 
-  const renewed = gaining(stamped.signer);
-  const records = sumOf(renewed, (strand) => strand.records);
-  const reason = summarize([...renewed].map(({ planned }) => planned.timestamp?.reason ?? ''));
+  const renewed = new Set(gaining(stamped.signer));
+  const records = sumOf(strands, (strand) => (renewed.has(strand.planned) ? strand.records : 0));
+  const reason = summarize([...renewed].map(({ timestamp }) => timestamp?.reason ?? ''));
   store.transaction(() => {
     const strandFor = saveStamp(archive, stamped, { kind: 'timestamp', records, reason });
-    const validationIds = new Map<ValidationData, number>();
-    strands.forEach((strand, leaf) => {
-      if (!renewed.has(strand)) return;
-      const validationId = remember(validationIds, strand.validation, () =>
-        store.blobs.putValidation(strand.validation),
-      );
-      if (!store.stamps.link(strand.planned.strandId, strandFor(strand.nextForm), leaf, validationId)) {
+    const validationIds = new Map<DueStrand['validation'], number>();
+    strands.forEach(({ id, planned, validation, nextForm }, leaf) => {
+      if (!renewed.has(planned)) return;
+      const validationId = remember(validationIds, validation, () => store.blobs.putValidation(validation));
+      if (!store.stamps.link(id, strandFor(nextForm), leaf, validationId)) {
         throw new ErsdError('store', 'another process renewed the same stamps; this renewal was dropped');
       }
+      store.classes.unsortStartingAt(id);
     });
     store.state.increase('renewed:timestamp', records);
   });
@@ -78,33 +85,8 @@ async function renewGroup(
     archive,
     stamped,
     { kind: 'timestamp', records, reason },
-    [...renewed].map(({ planned }) => planned.signer),
+    [...renewed].map(({ signer }) => signer),
   );
-}
-
-function prepare(archive: ReportingArchive, assembler: Assembler, cohorts: [PlannedClass, ...PlannedClass[]]): Due[] {
-  const [planned] = cohorts;
-  const { strand, stamp } = planned.history.tip;
-  try {
-    const validation = assembler.currentValidation(stamp);
-    const sealed = { token: archive.store.blobs.get(stamp.tokenId), validation };
-    const { covered, nextForm } = ENCODINGS[planned.cohort.syntax].renewTimestamp(
-      archive.store.blobs.get(strand.formId).toString(),
-      sealed,
-    );
-    return [
-      {
-        planned,
-        records: recordsIn(cohorts),
-        leaf: hash(stamp.digest, covered),
-        validation,
-        nextForm,
-      },
-    ];
-  } catch (error) {
-    // One damaged token must not keep the others from their renewal.
-    if (!(error instanceof ErsdError)) throw error;
-    note(archive, 'errors', `stamp ${stamp.id} cannot be renewed: ${error.message}`);
-    return [];
-  }
+  await sortCohorts(archive);
+  return true;
 }

@@ -1,18 +1,19 @@
 // Gets one checked token from one authority.
 
 import { lastOf } from '../../base/collections.js';
-import { causeOf, codeOf } from '../../base/errors.js';
+import { causeOf, codeOf, required } from '../../base/errors.js';
 import { iso, SECOND, type Time } from '../../base/time.js';
 import { developmentFolder } from '../../config/own-files.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { algorithmsDeadline } from '../../evidence/deadline.js';
-import { completePath } from '../../net/revocation.js';
+import { completePaths } from '../../net/revocation.js';
 import { isRevocable, isSelfIssued, readableCertificates } from '../../pki/certificate.js';
 import type { Digest } from '../../pki/digests.js';
 import { commonName } from '../../pki/name.js';
 import { type CertificatePath, timestampingDefects } from '../../pki/path.js';
-import { type Signer, signerOf } from '../../pki/signer.js';
+import type { Signer } from '../../pki/signer.js';
 import { checkToken, type Token } from '../../pki/token.js';
+import { Judge } from '../../standing/judge.js';
 import { developmentTransport } from '../../tsa/development/authority.js';
 import { httpTransport } from '../../tsa/http.js';
 import { refused, requestToken, type Transport } from '../../tsa/request.js';
@@ -20,7 +21,7 @@ import { preferredDigest } from '../deciding/digest-choice.js';
 import { whyUnfit } from '../deciding/plan.js';
 import { planInputsOf, settingsOf } from '../deciding/plan-inputs.js';
 import { note, type ReportingArchive } from '../report.js';
-import { fetching, freshen } from '../revocation-watch.js';
+import { fetching, freshen, warnOfLargeLists } from '../revocation-watch.js';
 import { paced } from './pacing.js';
 
 export interface Wanted {
@@ -105,24 +106,27 @@ async function checkSigner(archive: ReportingArchive, authority: AuthorityConfig
     ...readableCertificates(token.validation.certificates),
     ...(last === null ? [] : store.signers.certificates(last)),
   ];
-  const path = await completePath(signature.certificate, spare, trust, token.genTime, fetching(archive));
-  const signer = signerOf(path, signature.use);
+  const paths = await completePaths(signature.certificate, spare, trust, token.genTime, fetching(archive));
+  const [path] = paths;
   if (!path.trusted) {
     const root = commonName(lastOf(path.certificates).issuer);
     throw refused(
-      `is from "${signer.name}", which does not chain to a trusted root; get the certificate of "${root}" from the authority's operator, and add it under "trust"`,
+      `is from "${signature.certificate.name}", which does not chain to a trusted root; get the certificate of "${root}" from the authority's operator, and add it under "trust"`,
     );
   }
   const [defect] = timestampingDefects(path, token.genTime);
   if (defect) throw refused(`is refused: ${defect.message}`);
-  await freshen(archive, path);
+  await freshen(archive, paths);
   warnOfTrustedSigner(archive, path);
+  warnOfLargeLists(archive, path);
 
   // What it offers is worth knowing even if it is not good enough: it spares the next request.
-  const signerId = store.signers.save(signer, path);
+  const signerId = store.signers.save(signature, paths);
+  const { signer } = required(new Judge(archive).soundnessOf(token, signerId), "the token's signer");
   store.authorities.update(authority.name, () => ({
     settings: settingsOf(archive, authority),
     signerId,
+    token: token.bytes,
     genTime: token.genTime,
     learnedAt: clock.now(),
   }));

@@ -3,6 +3,7 @@
 import { groupBy, remember } from '../../base/collections.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { leafOf } from '../../evidence/hash-tree.js';
+import { sortCohorts } from '../../standing/sorting.js';
 import { type Cohort, recordsIn } from '../../store/cohorts.js';
 import { appendLeaf } from '../../store/leaves.js';
 import type { RecordHashes } from '../../store/record-rows.js';
@@ -29,7 +30,8 @@ export async function stampPending(
       }
     }
   };
-  if (recordsIn(store.cohorts.pending()) >= least) await store.exclusively('stamping', stampAll, { signal });
+  if (recordsIn(store.cohorts.pending()) < least) return;
+  await store.exclusively('stamping', stampAll, { signal });
 }
 
 function nextBatch({ store, config }: ReportingArchive, cohorts: Cohort[]): Pending[] {
@@ -65,5 +67,6 @@ async function stampBatch(archive: ReportingArchive, batch: Pending[]): Promise<
   });
   report.stamped += records;
   log.info({ records, digest, authority: stamped.authority }, 'stamped');
+  await sortCohorts(archive);
   return true;
 }

@@ -105,6 +105,7 @@ export function saveStamp(
   about: Pick<Stamp, 'kind' | 'records' | 'reason'>,
 ): (form: Form) => number {
   const { store } = archive;
+  store.checkPresent();
   const { token, signerId, authority, leafCount, nodes, track } = stamped;
   const { digest, genTime } = token;
   const stampId = store.stamps.add(

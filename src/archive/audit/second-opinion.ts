@@ -1,0 +1,86 @@
+// Derives afresh what status goes by, and puts real exports through the real verifier. Where they differ, the
+// evidence wins.
+
+import { isFirst } from '../../base/collections.js';
+import { iso, isoOrNull } from '../../base/time.js';
+import { parseEvidence } from '../../evidence/container.js';
+import { verifyContainer } from '../../evidence/verify.js';
+import type { Archive } from '../../renewal/archive.js';
+import { Judge, type Verdict } from '../../standing/judge.js';
+import { parseSpan, traitsKey } from '../../standing/likeness.js';
+import { type Placement, placementOf } from '../../standing/sorting.js';
+import { damaged, damageFoundBy } from '../../store/damage.js';
+import type { StoredRecord } from '../../store/record.js';
+import { assembleEvidence } from '../export/evidence.js';
+
+export class SecondOpinion {
+  /** What was wrong with what ersd keeps beside the evidence. */
+  readonly faults = new Set<string>();
+  private readonly cohorts = new Set<number>();
+  private readonly shapes = new Set<string>();
+  private readonly signers = new Set<number>();
+  private readonly samples = new Map<number, Placement>();
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly judge: Judge,
+  ) {}
+
+  /** For a record whose evidence is whole. Says so if the verifier does not bear out what ersd says of it. */
+  on(record: StoredRecord): string | undefined {
+    const { store } = this.archive;
+    const { cohortId } = record;
+    if (!isFirst(this.cohorts, cohortId) || store.classes.idOf(cohortId) === undefined) return undefined;
+    const placement = placementOf(store, this.judge, cohortId, undefined);
+    if (!placement.verdict) return undefined;
+    for (const { stamp } of placement.verdict.links) {
+      if (isFirst(this.signers, stamp.signerId))
+        store.signers.certificates(stamp.signerId, (fault) => this.faults.add(fault));
+    }
+    // A renewal may have come in between, so a difference counts only if it is still there at one moment.
+    if (
+      !this.isInItsClass(cohortId, placement, this.judge, this.samples) &&
+      !store.snapshot(() => this.isInItsClassNow(cohortId))
+    ) {
+      this.faults.add(damaged(`cohort ${cohortId} was in the wrong class`).message);
+      store.classes.unsort(cohortId);
+    }
+    const { verdict } = placement;
+    return isFirst(this.shapes, placement.shape) ? damageFoundBy(() => this.verifyExport(record, verdict)) : undefined;
+  }
+
+  private isInItsClassNow(cohortId: number): boolean {
+    const judge = new Judge(this.archive);
+    return this.isInItsClass(cohortId, placementOf(this.archive.store, judge, cohortId, undefined), judge, new Map());
+  }
+
+  private isInItsClass(cohortId: number, own: Placement, judge: Judge, samples: Map<number, Placement>): boolean {
+    const { store } = this.archive;
+    const row = store.classes.of(cohortId);
+    const span = parseSpan(row?.span ?? null);
+    if (!row?.key || row.sampleId === null || !span || !own.verdict) return true;
+    const sample = samples.get(row.sampleId) ?? placementOf(store, judge, row.sampleId, undefined);
+    if (row.sampleId !== cohortId) samples.set(row.sampleId, sample);
+    // Such a class is outdated as a whole, which status sees for itself.
+    if (sample.shape !== row.shape) return true;
+    const isWithin = (mark: number, index: number): boolean =>
+      mark >= (span[index]?.[0] ?? Infinity) && mark <= (span[index]?.[1] ?? 0);
+    return (
+      own.shape === row.shape &&
+      own.marks.every(isWithin) &&
+      sample.verdict !== undefined &&
+      traitsKey(own.verdict.cohort) === traitsKey(sample.verdict.cohort)
+    );
+  }
+
+  private verifyExport(record: StoredRecord, { problems, links, deadline }: Verdict): void {
+    const container = parseEvidence(assembleEvidence(this.judge, record).bytes);
+    const real = verifyContainer(container, { ...this.judge.terms, data: [] });
+    const codes = (list: { code: string }[]): string[] =>
+      list.map(({ code }) => code).filter((code) => code !== 'no-data' && code !== 'too-large');
+    const stated = [codes(problems), iso(links[0].token.genTime), isoOrNull(deadline?.time)];
+    if (JSON.stringify([codes(real.problems), real.existedAt, real.validUntil]) !== JSON.stringify(stated)) {
+      throw damaged(`the verifier does not bear out the state of record ${record.id}`);
+    }
+  }
+}

@@ -1,0 +1,45 @@
+// A backup that nobody has checked may replace the last one that was good.
+
+import { setImmediate } from 'node:timers/promises';
+import { ErsdError } from '../base/errors.js';
+import type { Archive } from '../renewal/archive.js';
+import { Checker } from '../standing/checker.js';
+import { Store } from '../store/store.js';
+import { checkStructure } from '../store/structure.js';
+
+export interface BackupResult {
+  /** Records whose evidence was checked in the copy. */
+  checked: number;
+  /** What is damaged in the archive, and so in the copy. */
+  damage: string[];
+}
+
+/** A copy of damaged evidence is kept, since it still holds all the rest. No data is read. */
+export async function backUp(archive: Archive, target: string): Promise<BackupResult> {
+  const result: BackupResult = { checked: 0, damage: [] };
+  await archive.store.backUp(target, async (copy) => {
+    const { damage, isReadable } = await checkStructure(copy, archive.signal);
+    if (!isReadable) throw new ErsdError('store-damaged', `the copy is not sound, and was removed: ${damage[0]}`);
+    const store = new Store(copy, { salvage: true });
+    try {
+      Object.assign(result, await checkEvidence({ ...archive, store }, new Set(damage)));
+    } finally {
+      store.close();
+    }
+  });
+  return result;
+}
+
+async function checkEvidence(copy: Archive, found: Set<string>): Promise<BackupResult> {
+  const checker = new Checker(copy, 'many');
+  const total = copy.store.recordCount();
+  let checked = 0;
+  for (const record of copy.store.records.each()) {
+    const damage = checker.damageIn(record);
+    if (damage) found.add(damage);
+    if (++checked % 500 !== 0) continue;
+    copy.progress('Checking the copy', checked, total);
+    await setImmediate(undefined, { signal: copy.signal });
+  }
+  return { checked, damage: [...found, ...checker.brokenTrees] };
+}
