@@ -83,7 +83,7 @@ describe('the commands', () => {
     await lab.add([lab.write('twice', 'two')]);
     const cases = [
       [['verify', 'cut.ers'], 'cut.ers: the ASN.1 data is truncated'],
-      [['verify', 'huge.ers'], 'huge.ers: it is larger than the limit of 128 MiB'],
+      [['verify', 'huge.ers'], 'huge.ers: it is larger than the limit of 1 GiB'],
       [['verify', file], 'it is not an evidence record'],
       [['verify', 'data'], 'data: it is a folder'],
       [['verify', 'cut.ers', '--digest', 'sha256:ab'], 'has 64 hex digits, not 2'],

@@ -57,7 +57,7 @@ describe('setting up', () => {
     const advice = mentioning('name a new file as "database"');
     expect((await lab.cli('add', file)).stderr).toEqual(advice);
     expect((await lab.cli('export', file, '--out', 'a.ers')).stderr).toEqual(advice);
-    expect(lab.status().warnings).toEqual([advice]);
+    expect(lab.status()).toMatchObject({ unproven: 1, warnings: expect.arrayContaining([advice]) });
     lab.configure({ database: 'real.db' });
     expect(await lab.cli('add', file)).toMatchObject({ stdout: mentioning('Added 1') });
   });

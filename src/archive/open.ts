@@ -40,9 +40,9 @@ export function loadSettings(config: Config, store: Store): Settings {
 }
 
 /** The policy file or, if that cannot be read, the last good one. Only an archive that never had one fails. */
-export function policyInForce(config: Config, store: Store): PolicyInForce {
+export function policyInForce(config: Config, store: Store, before?: PolicyInForce): PolicyInForce {
   try {
-    return loadPolicyFile(config.policy);
+    return loadPolicyFile(config.policy, before);
   } catch (error) {
     const last = store.policies.latest();
     if (!last) throw error;

@@ -27,7 +27,7 @@ export interface PassResult extends Report {
 
 export async function runPass(archive: Archive, { force, dryRun = false }: PassOptions = {}): Promise<PassResult> {
   archive.store.checkPresent();
-  archive.inForce = policyInForce(archive.config, archive.store);
+  archive.inForce = policyInForce(archive.config, archive.store, archive.inForce);
   const run = withReport(archive);
   const { store, clock, inForce, report } = run;
   const { policy, rejected = null } = inForce;

@@ -35,8 +35,8 @@ export async function auditSlice(archive: Archive): Promise<number> {
   signal?.throwIfAborted();
   const now = clock.now();
   const state: AuditState = store.state.get('audit') ?? { after: 0, startedAt: -interval };
-  const wait =
-    state.after === 0 && state.nextAt === undefined && state.startedAt <= now ? state.startedAt + interval - now : 0;
+  const isNewRound = state.after === 0 && state.nextAt === undefined;
+  const wait = isNewRound && state.startedAt <= now ? state.startedAt + interval - now : 0;
   if (rate === 0) return MINUTE;
   if (wait > 0) return Math.min(wait, MINUTE);
 

@@ -2,7 +2,7 @@
 
 import { leastBy, nonEmpty } from '../base/collections.js';
 import { day, iso, type Time } from '../base/time.js';
-import { type Certificate, isRevocable } from '../pki/certificate.js';
+import { type Certificate, isRevocable, Purpose } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
 import {
   allPaths,
@@ -57,9 +57,29 @@ export interface Soundness extends Assessment {
 /** These do not show a token to be wrong: some national schemes let a certificate outlive its issuer's. */
 const UNPROVEN_DEFECTS = ['unsupported', 'issuer-validity'];
 
+/** A renewal's token is in thousands of records, which mostly put the very same question about it. */
+const recent = new WeakMap<HoldingSignature, { inputs: unknown[]; soundness: Soundness }[]>();
+
 /** One sound path is enough. Of several, the one that lasts longest decides. */
 export function checkSoundness(timestamp: SignedTime, given: Circumstances): Soundness {
-  const paths = allPaths(timestamp.signature.certificate, given.spare, given.trust);
+  const { policy, spare, trust, validation, until, isLast } = given;
+  const paths = allPaths(timestamp.signature.certificate, spare, trust);
+  const items = [...validation.crls, ...validation.ocsp];
+  // Revocation data may rest on any certificate but an authority's.
+  const helpers = items.length > 0 ? spare.filter(({ purposes }) => purposes?.join() !== Purpose.TimeStamping) : [];
+  const inputs: unknown[] = [policy, until, isLast, ...items, ...helpers];
+  for (const { certificates, trusted } of paths) inputs.push(trusted, ...certificates);
+  const known = recent.get(timestamp.signature) ?? [];
+  const same = known.find(
+    (other) => other.inputs.length === inputs.length && other.inputs.every((input, index) => input === inputs[index]),
+  );
+  if (same) return same.soundness;
+  const soundness = choose(timestamp, paths, given);
+  recent.set(timestamp.signature, [{ inputs, soundness }, ...known.slice(0, 1)]);
+  return soundness;
+}
+
+function choose(timestamp: SignedTime, paths: Paths, given: Circumstances): Soundness {
   const rivals = nonEmpty(
     bestPaths(paths, timestamp.genTime).map((path) => assess(timestamp, path, given)),
     'the list of paths',

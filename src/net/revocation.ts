@@ -96,7 +96,7 @@ export async function completePaths(
   options: Fetching,
 ): Promise<Paths> {
   const pool = [...spare];
-  const build = (): Paths => bestPaths(allPaths(signer, pool, trust), time);
+  const build = (): Paths => bestPaths(allPaths(signer, [...pool], trust), time);
   let paths = build();
   for (let round = 0; round < MAX_ISSUERS && !paths[0].trusted; round++) {
     const { certificates } = paths[0];

@@ -60,10 +60,14 @@ const parsed = new LRUCache<string, Certificate>({
   sizeCalculation: ({ bytes }): number => bytes.length,
 });
 
+const byBuffer = new WeakMap<Buffer, Certificate>();
+
 export function parseCertificate(bytes: Buffer): Certificate {
-  const id = fingerprint(bytes);
-  // A copy, so that the cache does not keep a whole record alive.
-  return remember(parsed, id, () => naming('certificate', () => decode(id, Buffer.from(bytes)), 'malformed'));
+  return remember(byBuffer, bytes, () => {
+    const id = fingerprint(bytes);
+    // A copy, so that the cache does not keep a whole record alive.
+    return remember(parsed, id, () => naming('certificate', () => decode(id, Buffer.from(bytes)), 'malformed'));
+  });
 }
 
 /** Skips what cannot be read: spare certificates are no part of any proof. */

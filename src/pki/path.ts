@@ -1,5 +1,5 @@
 // Builds and checks certification paths (RFC 5280 section 6, RFC 3161 section 2.3).
-import { lastOf, nonEmpty } from '../base/collections.js';
+import { groupBy, lastOf, nonEmpty, remember } from '../base/collections.js';
 import { iso, type Time } from '../base/time.js';
 import { type Certificate, isSelfIssued, issuedBy, isValidAt, KeyUsage, Purpose } from './certificate.js';
 import { Extension } from './extensions.js';
@@ -23,20 +23,16 @@ const MAX_LENGTH = 8;
 const MAX_STEPS = 200;
 const MAX_RIVALS = 8;
 
-/** Every way up from `signer`, those that stop short included. */
+/** Every way up from `signer`, those that stop short included. Neither list may change afterwards. */
 export function allPaths(signer: Certificate, spare: Certificate[], trust: Certificate[]): Paths {
-  const pool = [...new Map([...trust, ...spare].map((certificate) => [certificate.id, certificate])).values()];
-  const anchors = new Set(trust.map(({ id }) => id));
+  const bySubject = indexOf(spare, trust);
+  const anchors = remember(anchorIds, trust, () => new Set(trust.map(({ id }) => id)));
   const found: CertificatePath[] = [];
   let steps = 0;
   const extend = (certificates: CertificatePath['certificates'], top: Certificate): void => {
     found.push({ certificates, trusted: anchors.has(top.id) });
     if (certificates.length === MAX_LENGTH || (anchors.has(top.id) && isSelfIssued(top))) return;
-    // Sorted, so that the outcome does not depend on where in a record a certificate stands.
-    const named = pool.filter(({ foldedSubject }) => foldedSubject === top.foldedIssuer);
-    for (const issuer of named.sort(
-      (a, b) => Number(anchors.has(b.id)) - Number(anchors.has(a.id)) || (a.id < b.id ? -1 : 1),
-    )) {
+    for (const issuer of bySubject.get(top.foldedIssuer) ?? []) {
       const seen = issuer.publicKey.equals(top.publicKey)
         ? issuer.id === top.id
         : certificates.some(({ publicKey }) => publicKey.equals(issuer.publicKey));
@@ -45,6 +41,20 @@ export function allPaths(signer: Certificate, spare: Certificate[], trust: Certi
   };
   extend([signer], signer);
   return nonEmpty(found, 'the list of paths');
+}
+
+const anchorIds = new WeakMap<Certificate[], Set<string>>();
+const indexes = new WeakMap<Certificate[], { trust: Certificate[]; bySubject: Map<string, Certificate[]> }>();
+
+/** Trusted ones first, and otherwise in an order that does not depend on where in a record a certificate stands. */
+function indexOf(spare: Certificate[], trust: Certificate[]): Map<string, Certificate[]> {
+  const known = indexes.get(spare);
+  if (known?.trust === trust) return known.bySubject;
+  const byId = (a: Certificate, b: Certificate): number => (a.id < b.id ? -1 : 1);
+  const pool = new Map([...trust.toSorted(byId), ...spare.toSorted(byId)].map((each) => [each.id, each]));
+  const bySubject = groupBy(pool.values(), ({ foldedSubject }) => foldedSubject);
+  indexes.set(spare, { trust, bySubject });
+  return bySubject;
 }
 
 /**

@@ -11,7 +11,7 @@ export function parseCertificateFile(bytes: Buffer): Certificate[] {
   const blocks = [...text.matchAll(/-----BEGIN (?:X509 )?CERTIFICATE-----([^-]*)-----END/g)];
   if (blocks.length > 0) return blocks.map(([, body = '']) => parseCertificate(Buffer.from(body, 'base64')));
   if (bytes[0] !== Tag.Sequence) throw malformed('it holds no PEM or DER certificate');
-  return [parseCertificate(bytes)];
+  return [parseCertificate(Buffer.from(bytes))];
 }
 
 export function toPem(bytes: Buffer): string {

@@ -122,9 +122,11 @@ export function readImprint(element: Element): Pick<Token, 'digest' | 'imprint' 
 
 /** Finds the signer's certificate in the token or among `spare`, and checks the signature with it. */
 export function checkToken(token: Token, spare: Certificate[]): TokenSignature {
-  const own = readableCertificates(token.validation.certificates);
   const known = holding.get(token);
-  if (known && [...own, ...spare].some(({ id }) => id === known.certificate.id)) return known;
+  const isKnown = ({ id }: Certificate): boolean => id === known?.certificate.id;
+  if (known && spare.some(isKnown)) return known;
+  const own = readableCertificates(token.validation.certificates);
+  if (known && own.some(isKnown)) return known;
 
   const { signedData, signerInfo } = token;
   if (!attributesMatch(signedData, signerInfo)) {

@@ -39,11 +39,13 @@ export function noValidationData(): ValidationData {
 }
 
 export function mergeValidationData(sets: ValidationData[]): ValidationData {
-  return {
-    certificates: sets.flatMap(({ certificates }) => certificates),
-    crls: sets.flatMap(({ crls }) => crls),
-    ocsp: sets.flatMap(({ ocsp }) => ocsp),
-  };
+  const merged = noValidationData();
+  for (const { certificates, crls, ocsp } of sets) {
+    for (const item of certificates) merged.certificates.push(item);
+    for (const item of crls) merged.crls.push(item);
+    for (const item of ocsp) merged.ocsp.push(item);
+  }
+  return merged;
 }
 
 export function itemsIn({ certificates, crls, ocsp }: ValidationData): Buffer[] {

@@ -21,8 +21,12 @@ export interface PolicyFile {
   bytes: Buffer;
 }
 
-export function loadPolicyFile(path: string): PolicyFile {
-  return loadFile(path, MAX_POLICY_SIZE, (bytes) => ({ bytes, policy: parsePolicy(bytes) }));
+/** If the file is as it was `before`, so is the policy object, and what has been worked out under it stays valid. */
+export function loadPolicyFile(path: string, before?: PolicyFile): PolicyFile {
+  return loadFile(path, MAX_POLICY_SIZE, (bytes) => ({
+    bytes,
+    policy: before?.bytes.equals(bytes) ? before.policy : parsePolicy(bytes),
+  }));
 }
 
 export function loadPolicy(path: string = DEFAULT_POLICY): Policy {

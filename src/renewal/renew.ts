@@ -28,9 +28,11 @@ async function renewLocked(archive: ReportingArchive, forced: RenewalKind | unde
 
   await stampPending(archive);
   await takeBackMended(archive);
-  await watchSigners(archive, (await planAfresh(archive, force)).classes);
-
   let planned = await planAfresh(archive, force);
+  const version = store.version();
+  await watchSigners(archive, planned.classes);
+  if (store.version() !== version) planned = await planAfresh(archive, force);
+
   if (planned.classes.some(({ traits, hashTree, timestamp }) => hashTree ?? timestamp ?? traits.blocked)) {
     await carryOut(archive, planned.classes, force);
     planned = await planAfresh(archive, force);

@@ -19,7 +19,7 @@ import type { Link } from './links.js';
 /** Whether the news alters what the verifier says of a covered token. A deadline after its renewal is of no account. */
 export function changesVerdict(without: Soundness, informed: Soundness): boolean {
   const outcome = ({ findings }: Soundness): string => JSON.stringify(problemsIn(findings));
-  return outcome(without) !== outcome(informed);
+  return without !== informed && outcome(without) !== outcome(informed);
 }
 
 /** The certificates that a stranger would miss, since the record leaves them to the archive's own trust or memory. */

@@ -96,7 +96,9 @@ export class Judge {
   /** A token by itself, from its genTime on. Nothing unless its signature holds. */
   soundnessOf(token: Token, signerId: number): Soundness | undefined {
     const alone = { chain: 0, position: 0, token, validation: token.validation };
-    const news = this.news.about(token, signerId, certificatesOf([alone], noValidationData()));
+    const news = mergeValidationData(
+      this.news.about([{ token, signerId }], certificatesOf([alone], noValidationData())),
+    );
     return checkOverTime([alone], news, { ...this.terms, at: token.genTime }).soundness[0];
   }
 
@@ -108,7 +110,11 @@ export class Judge {
     const tip = lastOf(links);
     const inRecord = certificatesOf(links, shared);
     const held = mergeValidationData([shared, ...links.map(({ validation }) => validation)]);
-    const withNews = links.map((link) => joined(link, this.news.about(link.token, link.stamp.signerId, inRecord)));
+    const news = this.news.about(
+      links.map(({ token, stamp }) => ({ token, signerId: stamp.signerId })),
+      inRecord,
+    );
+    const withNews = zip(links, news).map(([link, data]) => joined(link, data));
     const informed = nonEmpty(holding(links, checkOverTime(withNews, shared, terms)), 'a history');
 
     const room = new Room(cohort.syntax, links, shared);
@@ -153,8 +159,8 @@ export class Judge {
   }
 }
 
-function joined(link: Link, data: ValidationData): PlacedToken {
-  return { ...link, validation: mergeValidationData([link.validation, data]) };
+function joined({ chain, position, token, validation }: Link, data: ValidationData): PlacedToken {
+  return { chain, position, token, validation: mergeValidationData([validation, data]) };
 }
 
 /** Every token held when it was stored. */

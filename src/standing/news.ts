@@ -25,10 +25,19 @@ export class News {
     private readonly trust: Certificate[],
   ) {}
 
-  /** `spare` are the certificates that the record has. */
-  about(token: Token, signerId: number, spare: Certificate[]): ValidationData {
-    const pool = remember(this.pools, signerId, () => this.store.signers.certificates(signerId));
-    const known = [...spare, ...pool, ...this.trust];
+  /** For each of a record's tokens. `inRecord` are the certificates that the record has. */
+  about(tokens: { token: Token; signerId: number }[], inRecord: Certificate[]): ValidationData[] {
+    const known = [
+      ...new Set([...inRecord, ...tokens.flatMap(({ signerId }) => this.poolOf(signerId)), ...this.trust]),
+    ];
+    return tokens.map(({ token, signerId }) => this.aboutOne(token, this.poolOf(signerId), known));
+  }
+
+  private poolOf(signerId: number): Certificate[] {
+    return remember(this.pools, signerId, () => this.store.signers.certificates(signerId));
+  }
+
+  private aboutOne(token: Token, pool: Certificate[], known: Certificate[]): ValidationData {
     const signature = checkToken(token, known);
     const paths = signature.state === 'holds' ? allPaths(signature.certificate, known, this.trust) : [];
     const ids = new Set(paths.flatMap(({ certificates }) => certificates.map(({ id }) => id)));

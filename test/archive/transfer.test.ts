@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { codesOf, development, Lab, shapeOf } from '../support/lab.js';
+import { startPki } from '../support/pki.js';
 
 const digestOf = (digest, text) => `${digest}:${createHash(digest).update(text).digest('hex')}`;
 const sameTrust = (lab) => ({ trust: [lab.path('development-authority')] });
@@ -128,7 +129,8 @@ describe('import', () => {
     const lab = new Lab();
     await lab.add(lab.files(1));
     expect((await lab.pass('timestamp')).warnings).toEqual([]);
-    lab.sql("UPDATE signers SET facts = json_set(facts, '$.development', json('false'))");
+    (await startPki(lab)).rotate({ organization: 'A real authority' });
+    await lab.pass('timestamp');
     lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
     expect((await lab.pass('timestamp')).warnings).toEqual([expect.stringContaining('keep the original records')]);
   });

@@ -63,7 +63,7 @@ describe('past a limit', () => {
     await lab.add(lab.files(1));
     const record = lab.write('a.ers', lab.export(1));
     const cases = [
-      [['import', huge], '128 MiB'],
+      [['import', huge], '1 GiB'],
       [['policy', 'check', huge], '1 MiB'],
       [['status', '--config', huge], '1 MiB'],
       [['verify', record, '--trust', huge], '4 MiB'],

@@ -2,12 +2,29 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { DAY, HOUR, YEAR } from '../../src/base/time.js';
 import { childrenOf, context, readDer } from '../../src/der/reader.js';
-import { bitString, frame, generalizedTime, integer, octetString, oid, sequence, text } from '../../src/der/writer.js';
+import {
+  bitString,
+  frame,
+  generalizedTime,
+  integer,
+  octetString,
+  oid,
+  sequence,
+  setOf,
+  text,
+} from '../../src/der/writer.js';
+import { DEVELOPMENT_NOTICE, parseCertificate } from '../../src/pki/certificate.js';
 import { Extension } from '../../src/pki/extensions.js';
 import { toPem } from '../../src/pki/pem.js';
 import { signingKey } from '../../src/pki/signing.js';
 import { OCSP_BASIC } from '../../src/pki/validation-data.js';
-import { CA_EXTENSIONS, extension, issueCertificate, TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
+import {
+  CA_EXTENSIONS,
+  extension,
+  serialNumber,
+  TSA_EXTENSIONS,
+  validityTime,
+} from '../../src/tsa/development/certificates.js';
 import { grant, readRequest } from '../../src/tsa/development/responder.js';
 import { serve } from './server.js';
 
@@ -24,19 +41,30 @@ export const crlPoint = (url) =>
     false,
   );
 
-export function issue(name, issuer, now, { extensions = TSA_EXTENSIONS, lifetime = 2 * YEAR, digest = 'sha256' } = {}) {
-  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+export const nameOf = (name, organization = DEVELOPMENT_NOTICE) =>
+  sequence(setOf([sequence(oid('2.5.4.10'), text(organization))]), setOf([sequence(oid('2.5.4.3'), text(name))]));
+
+/** With `like`, it certifies that one's name and key again. */
+export function issue(name, issuer, now, options = {}) {
+  const { extensions = TSA_EXTENSIONS, lifetime = 2 * YEAR, digest = 'sha256', like, curve = 'P-256' } = options;
+  const privateKey = like?.privateKey ?? generateKeyPairSync('ec', { namedCurve: curve }).privateKey;
   const key = signingKey(privateKey, digest);
-  const certificate = issueCertificate({
-    name,
-    publicKey: key.publicKey,
-    notBefore: now - HOUR,
-    notAfter: now + lifetime,
-    extensions,
-    issuer: issuer ?? { key },
-  });
+  const subject = like?.certificate.subject ?? options.subject ?? nameOf(name, options.organization);
+  const by = issuer?.key ?? key;
+  const body = sequence(
+    frame(context(0), [integer(2)]),
+    integer(serialNumber()),
+    by.algorithm,
+    issuer?.certificate.subject ?? subject,
+    sequence(validityTime(now - HOUR), validityTime(now + lifetime)),
+    subject,
+    key.publicKey,
+    frame(context(3), [sequence(...extensions)]),
+  );
+  const certificate = parseCertificate(signed(body, by));
   return {
     key,
+    privateKey,
     certificate,
     pem: toPem(certificate.bytes),
     keyPem: privateKey.export({ type: 'pkcs8', format: 'pem' }),
@@ -65,12 +93,13 @@ export function makeCrl(issuer, now, entries: Buffer[] = [], { key = issuer.key,
   );
 }
 
-export function crlEntry(serialNumber, { time, reason }) {
-  return sequence(
-    serialNumber,
-    wholeSecond(time),
-    reason === undefined ? undefined : sequence(extension(Extension.ReasonCode, integer(reason, 0x0a), false)),
-  );
+export function crlEntry(serial, { time, reason, invalidSince, extensions = [] }) {
+  const all = [
+    ...(reason === undefined ? [] : [extension(Extension.ReasonCode, integer(reason, 0x0a), false)]),
+    ...(invalidSince === undefined ? [] : [extension(Extension.InvalidityDate, wholeSecond(invalidSince), false)]),
+    ...extensions,
+  ];
+  return sequence(serial, wholeSecond(time), all.length > 0 ? sequence(...all) : undefined);
 }
 
 export function makeOcsp(request, responder, now, revokedBy) {

@@ -6,14 +6,14 @@ import { inChunks, remember } from '../../base/collections.js';
 import { causeOf, codeOf, ErsdError, type Notice, required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import { type Container, hashingFor } from '../../evidence/container.js';
-import type { Problem } from '../../evidence/finding.js';
+import { problemsIn } from '../../evidence/finding.js';
 import { spareCertificates } from '../../evidence/integrity.js';
 import { timestampsOf } from '../../evidence/model.js';
 import { completePaths } from '../../net/revocation.js';
 import { readAhead } from '../../objects/pipeline.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
 import { fetching } from '../../renewal/revocation-watch.js';
-import { Judge } from '../../standing/judge.js';
+import { Judge, type Verdict } from '../../standing/judge.js';
 import { sortCohorts } from '../../standing/sorting.js';
 import { jobsFor } from '../given-data.js';
 import { type Accepted, acceptRecords, openSource } from './check.js';
@@ -63,6 +63,13 @@ export async function importSources(
   }
 }
 
+/** Without their places, so that like records share a warning. */
+function problemsOf({ links }: Verdict): string[] {
+  return problemsIn(links.flatMap(({ soundness }) => soundness.findings)).map(
+    ({ code, message }) => message + (ADVICE[code] ?? ''),
+  );
+}
+
 class Importer {
   /** By token. Each one's path is built once, however many records hold it. */
   private readonly signerIds = new Map<string, number>();
@@ -101,7 +108,7 @@ class Importer {
     this.result.imported += added.length;
     this.result.unchanged += accepted.length - added.length;
     const judge = new Judge(this.archive);
-    for (const { item, cohortId } of added) this.warn(item, judge.verdictOn(cohortId).problems);
+    for (const { item, cohortId } of added) this.warn(item, problemsOf(judge.verdictOn(cohortId)));
   }
 
   private attempt<T>(source: Source, work: () => T[]): T[] {
@@ -138,12 +145,9 @@ class Importer {
   }
 
   /** A folder of like records gets one warning, with their number. */
-  private warn({ source, objects, warnings }: Accepted, problems: Problem[]): void {
+  private warn({ source, objects, warnings }: Accepted, problems: string[]): void {
     if (objects.length === 0) this.result.withoutData.push(source.file);
-    const ofTokens = problems.map(
-      ({ code, message }) => message.replace(/^chain \d+, timestamp \d+: /, '') + (ADVICE[code] ?? ''),
-    );
-    for (const message of new Set([...ofTokens, ...warnings])) {
+    for (const message of new Set([...problems, ...warnings])) {
       remember(this.warned, message, () => {
         const warning = { path: source.file, message, records: 0 };
         this.result.warnings.push(warning);

@@ -75,6 +75,12 @@ async function renewGroup(
   await batch.commit();
 }
 
+/** What stands once the damage is mended, until the renewal is made. */
+const POSTPONED: Obstacle = {
+  code: 'postponed',
+  message: 'its evidence was damaged, and is whole again; the next pass renews it',
+};
+
 function setAside(archive: ReportingArchive, { checker }: HashTreeBatch, blocked: Blocked[]): void {
   const damaged = blocked.filter(({ code }) => code === 'store-damaged');
   noteDamage(
@@ -82,7 +88,10 @@ function setAside(archive: ReportingArchive, { checker }: HashTreeBatch, blocked
     checker,
     damaged.map(({ record, message }) => [record, message]),
   );
-  block(archive, blocked);
+  block(
+    archive,
+    blocked.map((each) => (each.code === 'store-damaged' ? { ...each, ...POSTPONED } : each)),
+  );
 }
 
 function* workFor(archive: ReportingArchive, classes: Listed[], target: Digest): Generator<Work> {

@@ -13,7 +13,7 @@ import type { StoredObject, StoredRecord } from '../../store/record.js';
 import type { Archive } from '../archive.js';
 
 export interface Obstacle {
-  /** `changed`, `missing`, `unreadable`, `changing`, `needs-data` or `store-damaged` */
+  /** `changed`, `missing`, `unreadable`, `changing`, `needs-data`, `too-large`, `store-damaged` or `postponed` */
   code: string;
   message: string;
 }

@@ -65,7 +65,7 @@ export function serialNumber(): bigint {
 }
 
 /** RFC 5280 section 4.1.2.5: whole seconds, and UTCTime up to 2049. */
-function validityTime(time: Time): Buffer {
+export function validityTime(time: Time): Buffer {
   const encoded = generalizedTime(time - (time % 1000));
   return iso(time) < '2050' ? frame(Tag.UtcTime, [encoded.subarray(4)]) : encoded;
 }
