@@ -249,3 +249,59 @@ tests:
             exp_annotations:
               summary: "The audit found changed or missing data, or a damaged store."
               runbook: docs/runbook.md#ersdauditfailures
+
+  - name: ErsdAuditFailing
+    interval: 1m
+    input_series:
+      - { series: 'ersd_audit_up{job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_audit_up{job="ersd",instance="good"}', values: 0x5 1x195 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdAuditFailing
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "The rolling audit cannot go on."
+              runbook: docs/runbook.md#ersdauditfailing
+
+  - name: ErsdAuditStalled
+    interval: 1m
+    input_series:
+      - { series: 'ersd_audit_next_step_timestamp_seconds{job="ersd",instance="bad"}', values: -90000x200 }
+      - { series: 'ersd_audit_next_step_timestamp_seconds{job="ersd",instance="good"}', values: 0+60x200 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdAuditStalled
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "The rolling audit has made no progress for a day."
+              runbook: docs/runbook.md#ersdauditstalled
+
+  - name: ErsdEvidenceUnproven
+    interval: 1m
+    input_series:
+      - { series: 'ersd_unproven_records{job="ersd",instance="bad"}', values: 3x200 }
+      - { series: 'ersd_unproven_records{job="ersd",instance="good"}', values: 3x5 0x195 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdEvidenceUnproven
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: "Records would not verify as valid."
+              runbook: docs/runbook.md#ersdevidenceunproven
+
+  - name: ErsdEvidenceLapsing
+    interval: 1m
+    input_series:
+      - { series: 'ersd_lapsing_records{job="ersd",instance="bad"}', values: 3x200 }
+      - { series: 'ersd_lapsing_records{job="ersd",instance="good"}', values: 0x200 }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: ErsdEvidenceLapsing
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "Evidence ends within 30 days, and no renewal can help."
+              runbook: docs/runbook.md#ersdevidencelapsing

@@ -134,3 +134,35 @@ groups:
         annotations:
           summary: "The audit found changed or missing data, or a damaged store."
           runbook: docs/runbook.md#ersdauditfailures
+
+      - alert: ErsdAuditFailing
+        expr: ersd_audit_up == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The rolling audit cannot go on."
+          runbook: docs/runbook.md#ersdauditfailing
+
+      - alert: ErsdAuditStalled
+        expr: time() - ersd_audit_next_step_timestamp_seconds > 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The rolling audit has made no progress for a day."
+          runbook: docs/runbook.md#ersdauditstalled
+
+      - alert: ErsdEvidenceUnproven
+        expr: ersd_unproven_records > 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "Records would not verify as valid."
+          runbook: docs/runbook.md#ersdevidenceunproven
+
+      - alert: ErsdEvidenceLapsing
+        expr: ersd_lapsing_records > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Evidence ends within 30 days, and no renewal can help."
+          runbook: docs/runbook.md#ersdevidencelapsing

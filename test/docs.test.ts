@@ -158,7 +158,9 @@ describe('the manual', () => {
   it('describes every table and column of the database', () => {
     const lab = new Lab();
     lab.status();
-    for (const { name } of lab.sql("SELECT name FROM sqlite_schema WHERE type = 'table'")) {
+    for (const { name } of lab.sql(
+      "SELECT name FROM sqlite_schema WHERE type = 'table' AND name <> 'sqlite_sequence'",
+    )) {
       const row = new RegExp(`^\\| \`${name}\` \\|.*`, 'm').exec(read('docs/storage.md'))?.[0];
       for (const column of lab.sql(`PRAGMA table_info(${name})`)) expect(row, name).toContain(`\`${column.name}\``);
     }

@@ -16,9 +16,11 @@ import { hash } from '../src/pki/digests.js';
 import { toPem } from '../src/pki/pem.js';
 import { signContent } from '../src/pki/signing.js';
 import { MIGRATIONS } from '../src/store/schema.js';
+import { Store } from '../src/store/store.js';
 import { foreignXml } from './support/foreign-xml.js';
 import { development, Lab, shapeOf } from './support/lab.js';
 import { issue, startPki } from './support/pki.js';
+import { serve } from './support/server.js';
 
 const FIXTURES = join(import.meta.dirname, 'fixtures');
 const DATA = '/srv/archive';
@@ -31,8 +33,10 @@ else it('has a fixture for the current format', () => expect(readdirSync(FIXTURE
 describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
   const { time, records, trust, files } = JSON.parse(readFileSync(join(FIXTURES, name, 'expected.json'), 'utf8'));
 
-  function restored() {
-    const lab = new Lab({ trust: ['roots.pem'] }, new SimulatedClock(time));
+  async function restored() {
+    // Earlier signers name a responder that is long gone, so all questions go to a proxy that knows no answer.
+    const proxy = await serve((_body, _request, response) => void response.writeHead(503).end());
+    const lab = new Lab({ trust: ['roots.pem'], revocation: { proxy: proxy.url } }, new SimulatedClock(time));
     lab.write('roots.pem', trust);
     lab.write('ersd.db', gunzipSync(readFileSync(join(FIXTURES, name, 'ersd.db.gz'))));
     for (const [path, content] of Object.entries(files)) lab.write(`data/${path}`, Buffer.from(content, 'base64'));
@@ -41,7 +45,7 @@ describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
   }
 
   it('opens, passes its audit and exports the same bytes', async () => {
-    const lab = restored();
+    const lab = await restored();
     expect(lab.status()).toMatchObject({ records: records.length, blocked: 1, pending: 0 });
     expect((await auditAll(lab.archive)).failed).toEqual([]);
     expect(records.map(({ id }) => ({ id, shape: shapeOf(lab.show(id)), sha256: sha256(lab.export(id)) }))).toEqual(
@@ -49,8 +53,24 @@ describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
     );
   });
 
+  it('is judged as the verifier judges it, and is read without a change where it cannot be written', async () => {
+    const lab = await restored();
+    for (const { id } of records) {
+      const { existedAt, validUntil, problems } = lab.verifyBytes(lab.export(id), []);
+      expect(lab.show(id)).toMatchObject({
+        existedAt,
+        validUntil,
+        problems: problems.filter(({ code }) => code !== 'no-data'),
+      });
+    }
+    const bytes = gunzipSync(readFileSync(join(FIXTURES, name, 'ersd.db.gz')));
+    const store = new Store(lab.write('copy.db', bytes), { salvage: true });
+    expect([store.recordCount(), lab.read('copy.db').equals(bytes)]).toEqual([records.length, true]);
+    store.close();
+  });
+
   it('can be renewed both ways', async () => {
-    const lab = restored();
+    const lab = await restored();
     lab.advance(1);
     expect(await lab.pass('timestamp')).toMatchObject({ timestampRenewed: records.length, errors: [] });
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: records.length - 1, blocked: 1 });
@@ -111,7 +131,7 @@ async function writeFixture() {
     pki.rotate();
     expect((await lab.pass(kind)).errors).toEqual([]);
   }
-  // The live stamps name no responder, so that opening the fixture never leads to a request.
+  // The live stamps name no responder, so that they can be renewed without one.
   lab.configure({
     tsa: [development(), development({ name: 'second', algorithm: 'ed25519' })],
     redundancy: { digests: ['sha3-256'], tsa: ['second'] },

@@ -151,7 +151,8 @@ describe('a rebuilder that follows docs/storage.md', () => {
       listed('CERT', root),
       listed(via.toUpperCase(), answer),
     ]);
-    await expectSameThrough(lab, 6, ['timestamp']);
+    await renew(lab, 'timestamp');
+    expectSameBytes(lab, 6);
     expect(lab.sql('SELECT answer FROM certificate_statuses')).toEqual([{ answer }]);
   });
 });

@@ -165,13 +165,10 @@ function artifactOf(id: string): string {
   return `T${id}`;
 }
 
-/** Section 6.4 lets a request name its data in several ways at once. They must all mean the same. */
+/** Section 6.4 lets a request name its data by a reference and by an imprint at once. Both must mean the same. */
 async function subjectOf(call: Call, choice?: 'only'): Promise<string> {
   const { service, data } = call;
   const id = idOf(call, choice);
-  if (data.reference !== undefined && data.artifact !== undefined && data.artifact !== artifactOf(id)) {
-    refuse('the reference and the artifact name different records');
-  }
   await service.checkCovers(id, itemsOf(data));
   return id;
 }

@@ -6,6 +6,7 @@ import { problemsIn } from '../evidence/finding.js';
 import { MAX_RECORD_SIZES, type Syntax } from '../evidence/model.js';
 import type { Soundness } from '../evidence/soundness.js';
 import type { Certificate } from '../pki/certificate.js';
+import { whyRevoked } from '../pki/signer.js';
 import {
   bytesIn,
   itemsIn,
@@ -20,6 +21,15 @@ import type { Link } from './links.js';
 export function changesVerdict(without: Soundness, informed: Soundness): boolean {
   const outcome = ({ findings }: Soundness): string => JSON.stringify(problemsIn(findings));
   return without !== informed && outcome(without) !== outcome(informed);
+}
+
+/** For the last token, the deadline counts too, and so does a revocation that only calls for renewal. */
+export function standsAlike(without: Soundness, informed: Soundness): boolean {
+  return (
+    !changesVerdict(without, informed) &&
+    without.deadline.time === informed.deadline.time &&
+    whyRevoked(without.signer) === whyRevoked(informed.signer)
+  );
 }
 
 /** The certificates that a stranger would miss, since the record leaves them to the archive's own trust or memory. */

@@ -1,6 +1,6 @@
 // Checks that a record's stored evidence still leads from its data to its tokens. What records share is checked once.
 
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../base/cache.js';
 import { remember } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { ENCODINGS } from '../evidence/encodings.js';
@@ -22,9 +22,9 @@ export class Checker {
   /** Damage in trees, whether or not a record needs the nodes concerned. Only `many` looks for it. */
   readonly brokenTrees = new Set<string>();
   private readonly store: Store;
-  private readonly wholeTrees = new LRUCache<number, boolean>({ max: 10_000 });
+  private readonly wholeTrees = boundedCache<number, boolean>(10_000);
   private readonly links = new WeakMap<Verdict, string | null>();
-  private readonly forms = new LRUCache<number, Form>({ max: 100 });
+  private readonly forms = boundedCache<number, Form>(100);
 
   /** For `many` records it is cheaper to check each tree whole than to follow each record's way through it. */
   constructor(

@@ -1,6 +1,6 @@
 // The verifier's verdict on a cohort, from the bytes that an export would hold. The archive has no opinion of its own.
 
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../base/cache.js';
 import { lastOf, nonEmpty, remember, zip } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import type { Clock } from '../base/time.js';
@@ -25,7 +25,7 @@ import { damaged } from '../store/damage.js';
 import type { History } from '../store/history.js';
 import type { StoredRecord } from '../store/record.js';
 import type { Store } from '../store/store.js';
-import { certificatesLacking, changesVerdict, Room } from './additions.js';
+import { certificatesLacking, changesVerdict, Room, standsAlike } from './additions.js';
 import { type Link, LinkReader } from './links.js';
 import { certificatesOf, groundsOf, News } from './news.js';
 
@@ -69,7 +69,7 @@ export class Judge {
   readonly assembler: Assembler;
   readonly reader: LinkReader;
   private readonly news: News;
-  private readonly verdicts = new LRUCache<number, Verdict>({ max: 100 });
+  private readonly verdicts = boundedCache<number, Verdict>(100);
 
   constructor({ store, trust, inForce, clock }: Judged) {
     this.terms = { trust, policy: inForce.policy, at: clock.now() };
@@ -120,13 +120,13 @@ export class Judge {
     const room = new Room(cohort.syntax, links, shared);
     const toCover = room.admit(groundsOf(lastOf(informed), held), tip.validation);
     // An import goes out as it came for as long as there is nothing of weight to add.
-    const { crls, ocsp } = missingFrom(tip.validation, toCover);
-    const isAsItCame =
-      history.chains.length === 1 &&
-      cohort.imported !== null &&
-      history.chains[0].steps.length === 1 &&
-      crls.length + ocsp.length + certificatesLacking(lastOf(informed), inRecord, terms.trust).length === 0;
-    const last = isAsItCame ? noValidationData() : toCover;
+    const isUntouched = history.chains.length === 1 && cohort.imported !== null && history.chains[0].steps.length === 1;
+    const asItCame = isUntouched ? checkOverTime(links, shared, terms).soundness.at(-1) : undefined;
+    const isEnough =
+      asItCame &&
+      standsAlike(asItCame, lastOf(informed)) &&
+      certificatesLacking(asItCame, inRecord, terms.trust).length === 0;
+    const last = isEnough ? noValidationData() : toCover;
     const exported = [...links.slice(0, -1), joined(tip, last)];
 
     let result = checkOverTime(exported, shared, terms);

@@ -1,6 +1,6 @@
 // A cohort's timestamps as its export would hold them, read from the tokens' own bytes.
 
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../base/cache.js';
 import { remember } from '../base/collections.js';
 import type { PlacedToken } from '../evidence/over-time.js';
 import { parseToken, type Token } from '../pki/token.js';
@@ -21,7 +21,7 @@ export interface Link extends PlacedToken {
 }
 
 export class LinkReader {
-  private readonly tokens = new LRUCache<Stamp, Token>({ max: 200 });
+  private readonly tokens = boundedCache<Stamp, Token>(200);
 
   constructor(
     private readonly store: Store,

@@ -1,5 +1,5 @@
 // Turns the store's trees and links into the parts of one record (RFC 4998 section 3.2).
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../base/cache.js';
 import { remember } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
@@ -14,23 +14,18 @@ import type { StoredRecord } from './record.js';
 import { CHUNK_NODES, type Stamp } from './stamps.js';
 import type { Store } from './store.js';
 
+/** Counted for each entry of a cache, so that small ones are bounded in number too. */
+const ENTRY = 65_536;
+
 /** Caches what neighbouring records share, which is nearly everything. */
 export class Assembler {
   readonly histories: Histories;
-  private readonly chunks = new LRUCache<number, { bytes: Buffer; nodes: Buffer[] }>({ max: 200 });
-  private readonly seals = new LRUCache<string, Sealed>({ max: 200 });
+  private readonly chunks = boundedCache<number, { bytes: Buffer; nodes: Buffer[] }>(200);
+  private readonly seals = boundedCache<string, Sealed>(200);
   private readonly lastSeals = new WeakMap<ValidationData, Sealed>();
   private readonly renewals = new WeakMap<StoredChain, { last: ValidationData; timestamps: TimestampParts[] }>();
-  private readonly frozen = new LRUCache<number, ValidationData>({
-    max: 200,
-    maxSize: 64 * MIB,
-    sizeCalculation: (data): number => bytesIn(data) + 1,
-  });
-  private readonly items = new LRUCache<number, Buffer>({
-    max: 1000,
-    maxSize: 64 * MIB,
-    sizeCalculation: ({ length }): number => length + 1,
-  });
+  private readonly frozen = boundedCache<number, ValidationData>(64 * MIB, (data) => bytesIn(data) + ENTRY);
+  private readonly items = boundedCache<number, Buffer>(64 * MIB, ({ length }) => length + ENTRY);
 
   constructor(private readonly store: Store) {
     this.histories = new Histories(store);

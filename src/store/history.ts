@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../base/cache.js';
 import { lastOf, nonEmpty, remember } from '../base/collections.js';
 import type { Cohort } from './cohorts.js';
 import { damaged } from './damage.js';
@@ -31,10 +31,10 @@ const REMEMBERED = 500;
 
 /** Follows links through the store. It remembers what it has read, so a renewal's result needs a new one. */
 export class Histories {
-  private readonly cohorts = new LRUCache<number, Cohort>({ max: REMEMBERED });
-  private readonly histories = new LRUCache<number, History>({ max: REMEMBERED });
-  private readonly stamps = new LRUCache<number, Stamp>({ max: REMEMBERED });
-  private readonly renewedStrands = new LRUCache<number, Strand>({ max: REMEMBERED });
+  private readonly cohorts = boundedCache<number, Cohort>(REMEMBERED);
+  private readonly histories = boundedCache<number, History>(REMEMBERED);
+  private readonly stamps = boundedCache<number, Stamp>(REMEMBERED);
+  private readonly renewedStrands = boundedCache<number, Strand>(REMEMBERED);
 
   constructor(private readonly store: Store) {}
 

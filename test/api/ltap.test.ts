@@ -47,6 +47,32 @@ async function startLtap(lab = apiLab()) {
 }
 
 describe('LTAP', () => {
+  it('answers only about the data that was asked about, and so does the JSON API', async () => {
+    const { ask, stamped, call, lab } = await startLtap();
+    const sha3 = (data) => ({ digest: 'sha3-384', hash: hash('sha3-384', data) });
+    await ask('archive', { raw: Buffer.from('pay 100') });
+    await stamped(1);
+    await lab.pass('hash-tree');
+    const ways = (data) => [
+      { reference: '1', imprint: imprintOf(data) },
+      { artifact: 'T1', imprint: sha3(data) },
+    ];
+    for (const operation of ['archive', 'status', 'export', 'verify', 'delete']) {
+      for (const way of ways('pay 1000000')) {
+        expect((await ask(operation, way)).notice.status, operation).toBe('rejection');
+      }
+    }
+    for (const way of ways('pay 100')) {
+      expect(textOf((await ask('verify', way)).data.metaData, 'verdict')).toBe('valid');
+    }
+    const submitted = { digest: 'sha256', hash: hash('sha256', 'pay 100') };
+    expect((await ask('verify', { raw: Buffer.from('pay 1000000'), imprint: submitted })).notice.status).toBe(
+      'rejection',
+    );
+    const json = { data: btoa('pay 100'), digests: { sha512: hash('sha512', 'pay 1000000').toString('hex') } };
+    expect((await call('POST', '/v1/records/1/verify', { json })).status).toBe(422);
+  });
+
   it('answers ARCHIVE with waiting and an artifact, takes every kind of retry, and then gives a reference', async () => {
     const { lab, ask, storedFiles } = await startLtap(apiLab({ batch: { delay: '1h' } }));
     const data = { raw: Buffer.from('data'), imprint: imprintOf('data') };

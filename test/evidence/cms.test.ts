@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { evidenceInside } from '../../src/archive/export/signature.js';
 import { signContent } from '../../src/pki/signing.js';
 import { codesOf, Lab, START, shapeOf } from '../support/lab.js';
 import { issue } from '../support/pki.js';
@@ -31,6 +32,21 @@ describe('records inside CMS', () => {
     expect((await other.cli('export', '1', '--into', 'in/b.p7m', '--out', 'in/b.p7m')).stderr).toContain(
       'never overwritten',
     );
+  });
+
+  it('do not lend the date of the signature to data that only a later record covers', async () => {
+    const lab = new Lab();
+    const original = signature(lab, 'a.p7m');
+    await lab.add([original]);
+    const once = lab.write('once.p7m', evidenceInside(lab.archive, lab.record(1), original).bytes);
+    lab.advance(10);
+    const later = lab.write('later');
+    await lab.add([once, later], { group: true });
+    const twice = evidenceInside(lab.archive, lab.record(2), once).bytes;
+    expect([lab.verifyBytes(twice, []), lab.verifyBytes(twice, [later])]).toMatchObject([
+      { verdict: 'valid', existedAt: '2030-01-01T00:00:00.000Z' },
+      { verdict: 'valid', existedAt: '2030-01-11T00:00:00.000Z' },
+    ]);
   });
 
   it('cover a group with the external attribute, and an earlier record with a later one', async () => {

@@ -118,7 +118,7 @@ describe('after SIGKILL', { timeout }, () => {
       'CREATE INDEX next_by_leaves ON next (leaves, id); UPDATE objects SET size = -size',
     ];
     const script = `import { openDatabase } from ${JSON.stringify(join(ROOT, 'dist/store/database.js'))};
-      openDatabase('ersd.db', ${JSON.stringify([...MIGRATIONS, ...steps])}).close();`;
+      openDatabase('ersd.db', [...Array(${MIGRATIONS.length}), ...${JSON.stringify(steps)}]).close();`;
     writeFileSync(lab.path('migrate.mjs'), script);
     await killRepeatedly(lab, ['migrate.mjs'], () => {
       const [{ user_version: version }] = lab.sql('PRAGMA user_version');

@@ -1,13 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
+import { DAY, day } from '../../src/base/time.js';
 import { parse } from '../../src/index.js';
 import { loadPolicy } from '../../src/policy/read.js';
 import { policyAsXml } from '../../src/policy/write.js';
 import { CANONICALIZATION_NAMES } from '../../src/xml/methods.js';
 import { foreignXml } from '../support/foreign-xml.js';
 import { development, Lab } from '../support/lab.js';
-import { startPki } from '../support/pki.js';
-import { tool } from '../support/process.js';
+import { REASON, startPki } from '../support/pki.js';
+import { eventually, tool } from '../support/process.js';
 import { describeShared, recordCases, shared, sharedJson } from '../support/shared.js';
 import { allOk, javaCheck } from './java.js';
 import { startOpenssl } from './openssl.js';
@@ -48,6 +49,22 @@ describe('Bouncy Castle', () => {
     expect(await checker.run()).toEqual([...allOk(count + 1), expect.stringContaining('Exception')]);
   });
 
+  it('accepts a record that carries later news of a signer', async () => {
+    const lab = Lab.real();
+    const pki = await startPki(lab, { via: 'crl' });
+    await lab.add(lab.files(1));
+    pki.revoke(REASON.certificateHold);
+    lab.configure({ tsa: [development()] });
+    await lab.pass();
+    const held = lab.export(1);
+    pki.reinstate();
+    pki.statusSkew = 2000;
+    await lab.pass();
+    const checker = javaCheck('BouncyCastleCheck', lab);
+    checker.add(lab.export(1), lab.show(1).paths);
+    expect([lab.export(1).length > held.length, await checker.run()]).toEqual([true, ['ok']]);
+  });
+
   it("accepts the development authority's signatures of each kind that it knows", async () => {
     const lab = Lab.real();
     const checker = javaCheck('BouncyCastleCheck', lab);
@@ -84,6 +101,31 @@ describeShared("other software's records", () => {
   }
 
   it('pass Bouncy Castle after both renewals', () => stillAccepted('asn1', 'BouncyCastleCheck', 20).then(() => {}));
+
+  it('pass Bouncy Castle once the daemon has renewed them both ways, of its own accord', async () => {
+    const lab = Lab.real({ digests: ['sha3-512'] });
+    const before = javaCheck('BouncyCastleCheck', lab);
+    for (const { record, data } of withData('asn1')) before.add(readFileSync(record), data);
+    const verdicts = await before.run();
+    const accepted = withData('asn1').filter((_, index) => verdicts[index] === 'ok');
+    const ends = (names, until) => Object.fromEntries(names.map((name) => [name, until]));
+    const digests = ['sha1', 'sha224', 'sha256', 'sha384', 'sha512', 'ripemd160', 'sha3-224', 'sha3-256', 'sha3-384'];
+    // The policy ends RSA, which the foreign tokens have, and then every digest that a tree of theirs has.
+    const soon = day(Date.now() + 10 * DAY);
+    lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
+    lab.setPolicy({ ...ends(digests, null), rsa: soon, ecdsa: soon });
+    for (const { record, data } of accepted) expect((await lab.cli('import', record, ...data)).status).toBe(0);
+    const { records } = lab.status();
+    const daemon = await lab.daemon();
+    expect(await daemon.logged('pass finished')).toMatchObject({ timestampRenewed: records });
+    const others = (await lab.list()).filter(({ digest }) => digest !== 'sha3-512').length;
+    lab.setPolicy({ ...ends(digests, soon), rsa: soon, ecdsa: soon });
+    await eventually(async () => expect(await daemon.metric('ersd_renewals_total{kind="hash-tree"}')).toBe(others));
+    await daemon.stop();
+    const after = javaCheck('BouncyCastleCheck', lab);
+    for (let id = 1; id <= records; id++) after.add(lab.export(id), lab.show(id).paths);
+    expect([others >= 20, await after.run()]).toEqual([true, allOk(records)]);
+  });
 
   it('pass Bouncy Castle as bare tokens that were imported and renewed, BER ones too', async () => {
     const lab = Lab.real({ trust: [shared('corpus/tokens/sigstore.chain.pem')] });

@@ -93,7 +93,14 @@ async function startHistory(random) {
     },
     policy: () => {
       const end = day(lab.clock.now() + random.pick([-300, -3, -1, 100, 900]) * DAY);
-      const ends = random.pick([{}, {}, { sha256: end }, { sha512: end }, { secp384r1: end }, { ecdsa: end }]);
+      const ends = random.pick([
+        {},
+        {},
+        { sha256: end },
+        { sha512: end },
+        { secp256r1: null, secp384r1: end },
+        { ecdsa: end },
+      ]);
       const more = random.pick(['', '', '', `  - { name: secp256r1, issuedBy: ${end} }\n`, `nextUpdate: ${end}\n`]);
       lab.setPolicy(policyWith(ends) + more);
     },

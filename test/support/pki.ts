@@ -122,7 +122,8 @@ export async function startPki(lab, { via, name = 'main', tsa = {}, configure = 
   pki.status = await serve((body, request, response) => {
     if (!pki.responderUp) return void response.writeHead(503).end();
     const now = clock.now() + (pki.statusSkew ?? 0);
-    if (request.url === '/ocsp') return makeOcsp(body, pki.responder, now, (serial) => revoked.get(serial));
+    if (request.url === '/ocsp')
+      return makeOcsp(body, pki.ocspResponder ?? pki.responder, now, (serial) => revoked.get(serial));
     const entries = [...revoked].map(([serial, entry]) => crlEntry(Buffer.from(serial, 'hex'), entry));
     return makeCrl(root, now, [...(pki.padding ?? []), ...entries], {
       key: pki.responder.key,

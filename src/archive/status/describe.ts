@@ -1,6 +1,6 @@
 // Records as `list`, `show` and the APIs give them.
 
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../../base/cache.js';
 import { groupBy, remember } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
 import type { Reading } from '../../evidence/data-object.js';
@@ -64,7 +64,7 @@ interface KnownCohort {
 
 /** Describes many records at the cost of judging each of their cohorts once. */
 export class Describer {
-  private readonly cohorts = new LRUCache<number, KnownCohort>({ max: 1000 });
+  private readonly cohorts = boundedCache<number, KnownCohort>(1000);
   private readonly checker: Checker;
 
   constructor(private readonly archive: Archive) {
