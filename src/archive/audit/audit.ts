@@ -65,8 +65,8 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   const total = store.recordCount();
   const read = async (page: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
     // The data of a retired record may rightly be gone.
-    const wanted = page.filter((record) => !hasRetired(checker, record));
-    return zip(wanted, await readForEveryChain(archive, checker.judge, wanted));
+    const wanted = page.map((record) => (hasRetired(checker, record) ? { ...record, objects: [] } : record));
+    return zip(page, await readForEveryChain(archive, checker.judge, wanted));
   };
   const examine = (record: StoredRecord, result: ReadResult): Outcome => {
     const damage = checker.damageIn(record, Array.isArray(result) ? result : []);
@@ -90,7 +90,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
     );
     const failures = outcomes.flatMap(({ record, message }) => (message ? [{ recordId: record.id, message }] : []));
     store.auditFailures.replace(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now());
-    checked += results.length;
+    checked += page.filter((record) => !hasRetired(checker, record)).length;
     archive.progress('Auditing', checked, total);
     await setImmediate();
   }
