@@ -75,7 +75,7 @@ it('keeps SQL in the store, and the network and the database out of the library'
     /\b(SELECT|INSERT INTO|UPDATE|DELETE FROM) .*\b(FROM|SET|VALUES|WHERE)\b/.test(text),
   );
   expect(new Set(withSql.map(([file]) => layerOf(file)))).toEqual(new Set(['store']));
-  for (const name of ['better-sqlite3', 'undici', 'fastify', 'tinypool']) {
+  for (const name of ['better-sqlite3', 'node:http', 'fastify', 'tinypool']) {
     expect(reachedFrom(['index.ts'])).not.toContain(name);
   }
 });

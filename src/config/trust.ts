@@ -9,9 +9,9 @@ import type { Config } from './types.js';
 
 const MAX_FILE_SIZE = 4 * MIB;
 /** `.0` is how `openssl rehash` names them. */
-const CERTIFICATE_FILE = /\.(pem|crt|cer|der|\d)$/i;
+const CERTIFICATE_FILE = /\.(pem|crt|cer|der|p7b|p7c|\d)$/i;
 
-/** Reads PEM or DER files, and folders of them. */
+/** Reads PEM or DER files, bundles too, and folders of them. */
 export function loadCertificates(paths: string[]): Certificate[] {
   const files = paths.flatMap((path) => {
     if (!isDirectory(path)) return [path];

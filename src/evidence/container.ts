@@ -2,9 +2,10 @@
 
 import { nonEmpty } from '../base/collections.js';
 import { ErsdError, malformed } from '../base/errors.js';
-import { checkSize } from '../base/files.js';
+import { checkSize, MIB } from '../base/files.js';
 import { childrenOf, type Element, readDer, Tag } from '../der/reader.js';
 import { type Digest, hash } from '../pki/digests.js';
+import { unarmored } from '../pki/pem.js';
 import { tokenOfResponse } from '../pki/response.js';
 import { readSignedData } from '../pki/signed-data.js';
 import { parseToken, TST_INFO } from '../pki/token.js';
@@ -29,6 +30,7 @@ export interface Container {
   records: [HeldRecord, ...HeldRecord[]];
 }
 
+const MAX_TEXT_SIZE = 128 * MIB;
 const FOREIGN = 'it is not an evidence record, a timestamp or a CMS signature';
 
 /** Reads an ASN.1 or XML record, a CMS signature that carries records, or a bare RFC 3161 token or response. */
@@ -36,7 +38,7 @@ export function parseEvidence(bytes: Buffer): Container {
   checkSize(bytes.length, MAX_RECORD_SIZE);
   if (bytes.length === 0) throw malformed('it is empty');
   if (looksLikeXml(bytes)) return { kind: 'xml', bytes, records: [{ bytes, record: ENCODINGS.xml.parse(bytes) }] };
-  if (bytes[0] !== Tag.Sequence) throw malformed(FOREIGN);
+  if (bytes[0] !== Tag.Sequence) return fromBase64(bytes);
   const outer = readDer(bytes);
   const [first] = childrenOf(outer);
   if (first?.tag === Tag.Integer) {
@@ -45,6 +47,15 @@ export function parseEvidence(bytes: Buffer): Container {
   if (first?.tag === Tag.Oid) return parseContentInfo(outer);
   if (first?.tag === Tag.Sequence && first.content[0] === Tag.Integer) return fromToken(bytes, tokenOfResponse(outer));
   throw malformed(FOREIGN);
+}
+
+function fromBase64(text: Buffer): Container {
+  const [value, another] = text.length <= MAX_TEXT_SIZE ? unarmored(text) : [];
+  if (value?.[0] !== Tag.Sequence || another) throw malformed(FOREIGN);
+  const container = parseEvidence(value);
+  // A record inside CMS covers the signature's own bytes, and a renewal reads those from the file.
+  if (container.kind === 'cms') throw malformed('it is a CMS signature in base64; decode it first');
+  return container;
 }
 
 function parseContentInfo(outer: Element): Container {

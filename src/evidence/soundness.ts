@@ -4,23 +4,23 @@ import { leastBy, nonEmpty } from '../base/collections.js';
 import { day, iso, type Time } from '../base/time.js';
 import { type Certificate, isRevocable, Purpose } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
+import { allPaths, bestPaths, type Issuance, issuances, type Paths } from '../pki/path.js';
+import { type CertificatePath, timestampingDefects } from '../pki/path-defects.js';
 import {
-  allPaths,
-  bestPaths,
-  type CertificatePath,
-  type Issuance,
-  issuances,
-  type Paths,
-  timestampingDefects,
-} from '../pki/path.js';
-import { type CertificateStatus, describeRevocation, isCompromise, type Revocation } from '../pki/revocation.js';
-import { type Signer, signerOf } from '../pki/signer.js';
+  type CertificateStatus,
+  describeRevocation,
+  isCompromise,
+  type Revocation,
+  revocationIn,
+} from '../pki/revocation.js';
+import { type Signer, signerOf, whyRevoked } from '../pki/signer.js';
+import { statusesOf } from '../pki/status.js';
 import type { HoldingSignature } from '../pki/token.js';
 import type { ValidationData } from '../pki/validation-data.js';
 import type { Policy } from '../policy/model.js';
 import { type Deadline, stampDeadline } from './deadline.js';
 import { type Finding, indeterminate, invalid, warning } from './finding.js';
-import { reachOf, revocationIn, statusesOf, whyPassedOver } from './revocation-status.js';
+import { reachOf, whyPassedOver } from './revocation-status.js';
 
 export interface SignedTime {
   genTime: Time;
@@ -60,13 +60,16 @@ const UNPROVEN_DEFECTS = ['unsupported', 'issuer-validity'];
 /** A renewal's token is in thousands of records, which mostly put the very same question about it. */
 const recent = new WeakMap<HoldingSignature, { inputs: unknown[]; soundness: Soundness }[]>();
 
-/** One sound path is enough. Of several, the one that lasts longest decides. */
+/** One sound path is enough. Of several, one with nothing revoked on it comes first, and then the longest-lived. */
 export function checkSoundness(timestamp: SignedTime, given: Circumstances): Soundness {
   const { policy, spare, trust, validation, until, isLast } = given;
   const paths = allPaths(timestamp.signature.certificate, spare, trust);
   const items = [...validation.crls, ...validation.ocsp];
   // Revocation data may rest on any certificate but an authority's.
-  const helpers = items.length > 0 ? spare.filter(({ purposes }) => purposes?.join() !== Purpose.TimeStamping) : [];
+  const helpers =
+    items.length > 0
+      ? [...spare.filter(({ purposes }) => purposes?.join() !== Purpose.TimeStamping), null, ...trust]
+      : [];
   const inputs: unknown[] = [policy, until, isLast, ...items, ...helpers];
   for (const { certificates, trusted } of paths) inputs.push(trusted, ...certificates);
   const known = recent.get(timestamp.signature) ?? [];
@@ -85,12 +88,15 @@ function choose(timestamp: SignedTime, paths: Paths, given: Circumstances): Soun
     'the list of paths',
   );
   const sound = rivals.filter(({ findings }) => findings.every(({ severity }) => severity === 'warning'));
-  const best = leastBy(sound.length > 0 ? sound : rivals, ({ deadline }) => -deadline.time) ?? rivals[0];
+  const unrevoked = sound.filter(({ signer }) => !whyRevoked(signer));
+  const best =
+    leastBy([unrevoked, sound].find(({ length }) => length > 0) ?? rivals, ({ deadline }) => -deadline.time) ??
+    rivals[0];
   return { ...best, rivals, paths };
 }
 
 function assess({ genTime, digest, signature }: SignedTime, path: CertificatePath, given: Circumstances): Assessment {
-  const { policy, validation, spare } = given;
+  const { policy, validation, spare, trust } = given;
   const { name } = signature.certificate;
   const findings = timestampingDefects(path, genTime).map(({ code, message }) =>
     (UNPROVEN_DEFECTS.includes(code) ? indeterminate : invalid)(code, message),
@@ -101,7 +107,7 @@ function assess({ genTime, digest, signature }: SignedTime, path: CertificatePat
   const aboutRevocation: Finding[] = [];
   const statuses = issuances(path).map((issuance) => {
     const { certificate } = issuance;
-    const found = statusesOf(issuance, validation, spare);
+    const found = statusesOf(issuance, { data: validation, spare, trust });
     const counted = found.filter((status) => !whyPassedOver(status, certificate, policy));
     const revocation = revocationIn(counted);
     if (revocation) revocations.set(certificate.id, revocation);

@@ -5,13 +5,12 @@ import { MINUTE, SECOND, systemClock } from '../base/time.js';
 import { oid, sequence, text } from '../der/writer.js';
 import { type Exchange, exchange } from '../net/http.js';
 import type { Certificate } from '../pki/certificate.js';
-import { URI_NAME } from '../pki/extensions.js';
+import { NameForm } from '../pki/name.js';
 import type { Identity } from '../pki/signing.js';
 import { MAX_MESSAGE_SIZE, REQUEST_TYPE, RESPONSE_TYPE, unwrap, wrap } from './envelope.js';
 import { type Data, type Information, type Operation, type Response, readResponse, writeRequest } from './messages.js';
 
 const ANY_POLICY = '2.5.29.32.0';
-const DNS_NAME = 0x82;
 
 export interface Connection extends Pick<Exchange, 'url' | 'tls'> {
   token: string;
@@ -35,8 +34,8 @@ export async function call(
   const information: Information = {
     servicePolicyInfo: sequence(oid(ANY_POLICY)),
     serviceType: operation,
-    requestorID: sequence(text('ersd-client', DNS_NAME)),
-    serviceID: sequence(text(origin + pathname, URI_NAME)),
+    requestorID: sequence(text('ersd-client', NameForm.Dns)),
+    serviceID: sequence(text(origin + pathname, NameForm.Uri)),
     nonce,
     bindingInfo: [],
     ...extras,

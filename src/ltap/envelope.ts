@@ -9,7 +9,8 @@ import type { KeyPairFiles } from '../config/types.js';
 import { childrenOf, context, type Element, readDer, Tag } from '../der/reader.js';
 import { frame, oid, sequence } from '../der/writer.js';
 import { type Certificate, KeyUsage, readableCertificates } from '../pki/certificate.js';
-import { buildPath, pathDefects } from '../pki/path.js';
+import { buildPath } from '../pki/path.js';
+import { pathDefects } from '../pki/path-defects.js';
 import { parseCertificateFile } from '../pki/pem.js';
 import {
   checkSigner,

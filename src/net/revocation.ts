@@ -1,30 +1,28 @@
-// Fetches what a certificate's addresses offer. Those addresses are chosen by whoever made the certificate, so
-// revocation data is fetched only for trusted paths, and issuers only from hosts that the configuration allows.
+// Fetches revocation data, and only for certificates on a trusted path.
 
 import { causeOf, ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { CLOCK_TOLERANCE, iso, type Time } from '../base/time.js';
-import type { RevocationConfig } from '../config/types.js';
-import { childrenOf, readDer, Tag } from '../der/reader.js';
 import type { Terms } from '../evidence/over-time.js';
 import { whyPassedOver } from '../evidence/revocation-status.js';
-import { type Certificate, isRevocable, readableCertificates } from '../pki/certificate.js';
-import { crlStatus } from '../pki/crl.js';
-import { ocspRequest, ocspStatus } from '../pki/ocsp.js';
-import { allPaths, bestPaths, type CertificatePath, type Issuance, issuances, type Paths } from '../pki/path.js';
-import { parseCertificateFile } from '../pki/pem.js';
-import type { CertificateStatus } from '../pki/revocation.js';
-import { readSignedData } from '../pki/signed-data.js';
-import { type Exchange, exchange } from './http.js';
+import { type Certificate, isRevocable } from '../pki/certificate.js';
+import { parseCrl } from '../pki/crl.js';
+import { readDistributionPoints } from '../pki/distribution-points.js';
+import { Extension } from '../pki/extensions.js';
+import { ocspRequest } from '../pki/ocsp.js';
+import { type Issuance, issuances } from '../pki/path.js';
+import type { CertificatePath } from '../pki/path-defects.js';
+import { crlsIn } from '../pki/pem.js';
+import { type CertificateStatus, revocationIn } from '../pki/revocation.js';
+import { statusesOf } from '../pki/status.js';
+import { download, type Fetching, MAX_REPLY_SIZE, webAddresses } from './download.js';
+import { fetchCertificates } from './issuers.js';
 
 const MAX_CRL_SIZE = 32 * MIB;
-const MAX_REPLY_SIZE = MIB;
-const MAX_ISSUERS = 4;
-const MAX_ADDRESSES = 3;
-
-export interface Fetching extends RevocationConfig {
-  signal?: AbortSignal;
-}
+/** A CA may keep a list for each reason. */
+const MAX_LISTS = 8;
+/** Signers of revocation data whose own status is fetched, for one certificate. */
+const MAX_SIGNERS = 4;
 
 /** An untrusted path's addresses are never followed, and nobody answers for an expired certificate. */
 export function worthAsking(path: CertificatePath, now: Time): Issuance[] {
@@ -36,106 +34,147 @@ export function canFetchStatus({ ocspUrls, crlUrls }: Certificate): boolean {
   return webAddresses([...ocspUrls, ...crlUrls]).length > 0;
 }
 
-/** A fresh answer that the verifier accepts, about a certificate on a trusted path. OCSP comes first, because it is small. */
-export async function fetchStatus(
-  { certificate, issuer }: Issuance,
+/** A fresh answer that the verifier accepts. `spare` may hold the certificate of whoever signs it. */
+export function fetchStatus(
+  issuance: Issuance,
   spare: Certificate[],
-  { policy, at: now }: Terms,
+  terms: Terms,
   options: Fetching,
 ): Promise<CertificateStatus> {
-  const viaOcsp = async (url: string): Promise<CertificateStatus> => {
-    const headers = { 'content-type': 'application/ocsp-request' };
-    const body = ocspRequest(certificate, issuer);
-    return ocspStatus(
-      await download({ ...options, url, headers, body, limit: MAX_REPLY_SIZE }),
-      certificate,
-      issuer,
-      spare,
-    );
-  };
-  const viaCrl = async (url: string): Promise<CertificateStatus> =>
-    crlStatus(withoutPem(await download({ ...options, url, limit: MAX_CRL_SIZE, redirects: 3 })), certificate, issuer);
-  const failures: string[] = [];
-  for (const [urls, fetch] of [
-    [certificate.ocspUrls, viaOcsp],
-    [certificate.crlUrls, viaCrl],
-  ] as const) {
-    for (const url of webAddresses(urls)) {
+  return new Gathering(spare, terms, options).statusOf(issuance);
+}
+
+/** Tries one source after another, and keeps what they give until it adds up to an answer. */
+class Gathering {
+  private readonly data = { crls: [] as Buffer[], ocsp: [] as Buffer[] };
+  private readonly askedAbout = new Set<Certificate>();
+  private readonly fetched = new Set<string>();
+
+  constructor(
+    private spare: Certificate[],
+    private readonly terms: Terms,
+    private readonly options: Fetching,
+  ) {}
+
+  /** OCSP comes first, because it is small. */
+  async statusOf(issuance: Issuance): Promise<CertificateStatus> {
+    const { certificate } = issuance;
+    this.askedAbout.add(certificate);
+    const sources = [
+      ...webAddresses(certificate.ocspUrls).map((url) => ({
+        url,
+        fetch: (): Promise<Buffer[]> => this.askResponder(url, issuance),
+      })),
+      ...webAddresses(certificate.crlUrls, MAX_LISTS).map((url) => ({
+        url,
+        fetch: (): Promise<Buffer[]> => this.fetchLists(url),
+      })),
+    ];
+    const failures: string[] = [];
+    for (const { url, fetch } of sources) {
       try {
-        const status = checkFresh(await fetch(url), now);
-        const cause = whyPassedOver(status, certificate, policy);
-        if (cause) throw new ErsdError('revocation-unusable', `the answer does not count: ${cause}`);
-        return status;
+        return await this.answerWith(await fetch(), issuance);
       } catch (error) {
-        options.signal?.throwIfAborted();
+        this.options.signal?.throwIfAborted();
         failures.push(`${new URL(url).host}: ${causeOf(error)}`);
       }
     }
+    throw new ErsdError(
+      'revocation-unavailable',
+      [...new Set(failures)].join('; ') || 'it names no http address for revocation data',
+    );
   }
-  throw new ErsdError('revocation-unavailable', failures.join('; ') || 'it names no http address for revocation data');
-}
 
-/** Old news of a revocation is still true. Old news of none is not. */
-function checkFresh(status: CertificateStatus, now: Time): CertificateStatus {
-  if (status.revocation) return status;
-  if (status.thisUpdate > now + CLOCK_TOLERANCE) {
-    throw new ErsdError('revocation-unusable', `the answer is dated ${iso(status.thisUpdate)}, in the future`);
+  private async askResponder(url: string, { certificate, issuer }: Issuance): Promise<Buffer[]> {
+    const headers = { 'content-type': 'application/ocsp-request' };
+    const response = await download({
+      ...this.options,
+      url,
+      headers,
+      body: ocspRequest(certificate, issuer),
+      limit: MAX_REPLY_SIZE,
+    });
+    this.data.ocsp.push(response);
+    return [response];
   }
-  if (status.freshUntil < now) {
-    throw new ErsdError('revocation-unusable', `the answer went stale on ${iso(status.freshUntil)}`);
-  }
-  return status;
-}
 
-/** The best paths. If none reaches a trusted root, it fetches the missing issuers where that is allowed. */
-export async function completePaths(
-  signer: Certificate,
-  spare: Certificate[],
-  trust: Certificate[],
-  time: Time,
-  options: Fetching,
-): Promise<Paths> {
-  const pool = [...spare];
-  const build = (): Paths => bestPaths(allPaths(signer, [...pool], trust), time);
-  let paths = build();
-  for (let round = 0; round < MAX_ISSUERS && !paths[0].trusted; round++) {
-    const { certificates } = paths[0];
-    pool.push(...(await fetchIssuers(certificates.at(-1) ?? signer, options)));
-    paths = build();
-    if (paths[0].certificates.length === certificates.length) break;
+  private async fetchLists(url: string): Promise<Buffer[]> {
+    if (this.fetched.has(url)) return [];
+    const lists = crlsIn(await download({ ...this.options, url, limit: MAX_CRL_SIZE })).slice(0, MAX_LISTS);
+    this.fetched.add(url);
+    this.data.crls.push(...lists);
+    return lists;
   }
-  return paths;
-}
 
-async function fetchIssuers({ issuerUrls }: Certificate, options: Fetching): Promise<Certificate[]> {
-  for (const url of webAddresses(issuerUrls)) {
-    // `host` has the port unless it is the usual one, so allowing a host does not allow its other ports.
-    if (!options.issuerHosts.includes(new URL(url).host)) continue;
-    try {
-      const bytes = await download({ ...options, url, limit: MAX_REPLY_SIZE });
-      const isBundle = bytes[0] === Tag.Sequence && childrenOf(readDer(bytes))[0]?.tag === Tag.Oid;
-      return isBundle
-        ? readableCertificates(readSignedData(readDer(bytes)).certificates.map((item) => item.bytes))
-        : parseCertificateFile(bytes);
-    } catch {
-      // The path stays untrusted, which is what the caller reports.
-      options.signal?.throwIfAborted();
+  /** Fetches what else the new items need: their signer, its own status, and delta CRLs. Throws if that makes no answer. */
+  private async answerWith(items: Buffer[], issuance: Issuance): Promise<CertificateStatus> {
+    const lists = items.filter((item) => this.data.crls.includes(item));
+    let found = this.read(issuance);
+    const unsigned = lists.filter((list) => found.rejected.has(list));
+    for (const list of unsigned)
+      this.spare = [...this.spare, ...(await fetchCertificates(parseCrl(list).signerUrls, this.options))];
+    if (unsigned.length > 0) found = this.read(issuance);
+    while (found.wanted[0] && this.askedAbout.size <= MAX_SIGNERS) {
+      await this.ifPossible(this.statusOf(found.wanted[0]));
+      found = this.read(issuance);
+    }
+    // An address in a list is followed only once the list has been found genuine.
+    for (const list of lists.filter((item) => !found.rejected.has(item)))
+      await this.fetchDelta(list, issuance.certificate);
+    const { statuses, rejected } = lists.length > 0 ? this.read(issuance) : found;
+    const causes = statuses.map((status) => this.whyUnfit(status, issuance.certificate));
+    const revocation = revocationIn(statuses);
+    const answer = statuses.find((status, index) => !causes[index] && status.revocation === revocation);
+    if (answer) return answer;
+    const cause = items.map((item) => rejected.get(item)).find(Boolean) ?? causes.find(Boolean);
+    throw new ErsdError(
+      'revocation-unusable',
+      cause ?? 'the CRL is a delta, or covers only some reasons for revocation',
+    );
+  }
+
+  private read(issuance: Issuance): {
+    statuses: CertificateStatus[];
+    rejected: Map<Buffer, string>;
+    wanted: Issuance[];
+  } {
+    const rejected = new Map<Buffer, string>();
+    const wanted: Issuance[] = [];
+    const statuses = statusesOf(issuance, {
+      data: this.data,
+      spare: this.spare,
+      trust: this.terms.trust,
+      onRejected: (item, cause): void => void rejected.set(item, cause),
+      onWanted: (signer): void => void (this.askedAbout.has(signer.certificate) || wanted.push(signer)),
+    });
+    return { statuses, rejected, wanted };
+  }
+
+  /** A list that is still fresh will do without its delta. */
+  private async fetchDelta(list: Buffer, { extensions, foldedIssuer }: Certificate): Promise<void> {
+    const named = readDistributionPoints(extensions.get(Extension.FreshestCrl), foldedIssuer).flatMap(
+      ({ urls }) => urls,
+    );
+    for (const url of webAddresses([...parseCrl(list).deltaUrls, ...named])) {
+      const fits = this.fetchLists(url).then((deltas) =>
+        deltas.some((delta) => parseCrl(delta).completes(parseCrl(list))),
+      );
+      if (await this.ifPossible(fits)) return;
     }
   }
-  return [];
-}
 
-function webAddresses(urls: string[]): string[] {
-  return urls.filter((url) => /^https?:\/\//i.test(url) && URL.canParse(url)).slice(0, MAX_ADDRESSES);
-}
+  private ifPossible<T>(work: Promise<T>): Promise<T | undefined> {
+    return work.catch(() => void this.options.signal?.throwIfAborted());
+  }
 
-async function download(request: Exchange): Promise<Buffer> {
-  const { status, body } = await exchange(request);
-  if (status !== 200) throw new ErsdError('network', `HTTP status ${status}`);
-  return body;
-}
-
-function withoutPem(bytes: Buffer): Buffer {
-  if (bytes[0] === Tag.Sequence) return bytes;
-  return Buffer.from(bytes.toString('latin1').replace(/-----[A-Z0-9 ]+-----/g, ''), 'base64');
+  /** Old news of a revocation is still true. Old news of none is not. */
+  private whyUnfit(status: CertificateStatus, certificate: Certificate): string | undefined {
+    const { policy, at: now } = this.terms;
+    if (status.revocation) return undefined;
+    if (status.thisUpdate > now + CLOCK_TOLERANCE)
+      return `the answer is dated ${iso(status.thisUpdate)}, in the future`;
+    if (status.freshUntil < now) return `the answer went stale on ${iso(status.freshUntil)}`;
+    const cause = whyPassedOver(status, certificate, policy);
+    return cause && `the answer does not count: ${cause}`;
+  }
 }

@@ -11,7 +11,9 @@ import type { Terms } from '../evidence/over-time.js';
 import type { Certificate } from '../pki/certificate.js';
 import { checkToken } from '../pki/token.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/validation-data.js';
-import { completePaths, type Fetching, fetchStatus, worthAsking } from './revocation.js';
+import type { Fetching } from './download.js';
+import { completePaths } from './issuers.js';
+import { fetchStatus, worthAsking } from './revocation.js';
 
 /** Issuers and revocation data for every signer that has not expired, with what could not be had. */
 export async function fetchValidationData(

@@ -69,6 +69,22 @@ export const SUITES: Suite[] = [
   }),
 ];
 
+const BSI = '0.4.0.127.0.7.1.1.4.1';
+
+/** ECDSA whose signature is r and s back to back (BSI TR-03111 section 5.2.1), by OID. A policy sees it as ECDSA. */
+export const PLAIN_ECDSA: Partial<Record<string, Digest>> = {
+  [`${BSI}.1`]: 'sha1',
+  [`${BSI}.2`]: 'sha224',
+  [`${BSI}.3`]: 'sha256',
+  [`${BSI}.4`]: 'sha384',
+  [`${BSI}.5`]: 'sha512',
+  [`${BSI}.6`]: 'ripemd160',
+  [`${BSI}.8`]: 'sha3-224',
+  [`${BSI}.9`]: 'sha3-256',
+  [`${BSI}.10`]: 'sha3-384',
+  [`${BSI}.11`]: 'sha3-512',
+};
+
 export function suiteOf(scheme: Scheme, digest: Digest | undefined): Suite | undefined {
   return SUITES.find((suite) => suite.scheme === scheme && suite.digest === digest);
 }

@@ -6,8 +6,9 @@ import type { Time } from '../base/time.js';
 import { childrenOf, context, type Element, Fields, integerOf, oidOf, readDer, Tag, timeOf } from '../der/reader.js';
 import type { SignatureUse } from './algorithms.js';
 import { fingerprint } from './digests.js';
-import { distributionPointNames, Extension, Extensions, URI_NAME } from './extensions.js';
-import { commonName, folded } from './name.js';
+import { type DistributionPoint, readDistributionPoints } from './distribution-points.js';
+import { Access, Extension, Extensions } from './extensions.js';
+import { commonName, folded, generalNameKey } from './name.js';
 import { checkSignature, readSigned, type Signed } from './signature.js';
 
 /** Bits of the first byte of keyUsage. */
@@ -17,7 +18,6 @@ export const Purpose = {
   OcspSigning: '1.3.6.1.5.5.7.3.9',
   Any: '2.5.29.37.0',
 } as const;
-const Access = { Ocsp: '1.3.6.1.5.5.7.48.1', CaIssuers: '1.3.6.1.5.5.7.48.2' } as const;
 
 /** The development authority's certificates carry this as their organisation. */
 export const DEVELOPMENT_NOTICE = 'ersd development authority: its stamps prove nothing';
@@ -45,9 +45,9 @@ export interface Certificate {
   /** With no keyUsage extension, every bit is set. */
   keyUsage: number;
   purposes?: string[];
-  criticalExtensions: string[];
-  /** Encoded GeneralNames, of any kind. */
-  distributionPoints: Buffer[];
+  extensions: Extensions;
+  issuerAltNames: string[];
+  distributionPoints: DistributionPoint[];
   crlUrls: string[];
   ocspUrls: string[];
   issuerUrls: string[];
@@ -87,7 +87,7 @@ function decode(id: string, bytes: Buffer): Certificate {
   const fields = new Fields(readDer(signed.bytes), 'TBSCertificate');
   const isVersion1 = fields.optional(context(0)) === undefined;
   const serialNumber = fields.take(Tag.Integer, 'serialNumber');
-  fields.take(Tag.Sequence, 'signature');
+  signed.statedAlgorithm = fields.take(Tag.Sequence, 'signature');
   const issuer = fields.take(Tag.Sequence, 'issuer').bytes;
   const validity = new Fields(fields.any('validity'), 'Validity');
   const subject = fields.take(Tag.Sequence, 'subject').bytes;
@@ -113,13 +113,14 @@ function decode(id: string, bytes: Buffer): Certificate {
     publicKey,
     signed,
     ...uses(extensions),
-    ...addresses(extensions),
+    extensions,
+    ...addresses(extensions, folded(issuer)),
   };
 }
 
 function uses(
   extensions: Extensions,
-): Pick<Certificate, 'isCa' | 'pathLength' | 'keyUsage' | 'purposes' | 'keyIdentifier' | 'criticalExtensions'> {
+): Pick<Certificate, 'isCa' | 'pathLength' | 'keyUsage' | 'purposes' | 'keyIdentifier'> {
   const constraints = childrenOf(extensions.get(Extension.BasicConstraints));
   const pathLength = constraints.find(({ tag }) => tag === Tag.Integer);
   const keyUsage = extensions.get(Extension.KeyUsage);
@@ -130,25 +131,30 @@ function uses(
     keyUsage: keyUsage ? (keyUsage.content[1] ?? 0) : 0xff,
     purposes: purposes && childrenOf(purposes).map(oidOf),
     keyIdentifier: extensions.get(Extension.SubjectKeyIdentifier)?.content,
-    criticalExtensions: extensions.critical,
   };
 }
 
 function addresses(
   extensions: Extensions,
-): Pick<Certificate, 'distributionPoints' | 'crlUrls' | 'ocspUrls' | 'issuerUrls'> {
-  const urls = (names: (Element | undefined)[]): string[] =>
-    names.flatMap((name) => (name?.tag === URI_NAME ? [name.content.toString('latin1')] : []));
-  const access = childrenOf(extensions.get(Extension.AuthorityInfoAccess)).map(childrenOf);
-  const accessUrls = (method: string): string[] =>
-    urls(access.filter(([id]) => oidOf(id) === method).map(([, location]) => location));
-  const points = childrenOf(extensions.get(Extension.CrlDistributionPoints)).flatMap(distributionPointNames);
+  issuer: string,
+): Pick<Certificate, 'issuerAltNames' | 'distributionPoints' | 'crlUrls' | 'ocspUrls' | 'issuerUrls'> {
+  const distributionPoints = readDistributionPoints(extensions.get(Extension.CrlDistributionPoints), issuer);
   return {
-    distributionPoints: points.map(({ bytes }) => bytes),
-    crlUrls: urls(points),
-    ocspUrls: accessUrls(Access.Ocsp),
-    issuerUrls: accessUrls(Access.CaIssuers),
+    issuerAltNames: issuerAltNamesIn(extensions),
+    distributionPoints,
+    crlUrls: distributionPoints.flatMap(({ urls }) => urls),
+    ocspUrls: extensions.addressesFor(Access.Ocsp),
+    issuerUrls: extensions.addressesFor(Access.CaIssuers),
   };
+}
+
+function issuerAltNamesIn(extensions: Extensions): string[] {
+  try {
+    return childrenOf(extensions.get(Extension.IssuerAltName)).map(generalNameKey);
+  } catch {
+    // They can only let more CRLs speak for the certificate.
+    return [];
+  }
 }
 
 const issuings = new LRUCache<string, SignatureUse | false>({ max: 10_000 });

@@ -16,10 +16,13 @@ import {
   timeOf,
 } from '../der/reader.js';
 import { encoded } from '../der/writer.js';
-import { type Certificate, issuedBy, isValidAt, Purpose, readableCertificates } from './certificate.js';
+import type { SignatureUse } from './algorithms.js';
+import { type Certificate, issuedBy, isValidAt, KeyUsage, Purpose, readableCertificates } from './certificate.js';
 import { DIGESTS, type Digest, findDigest, hash } from './digests.js';
-import { Extensions } from './extensions.js';
-import { type CertificateStatus, freshUntil, readRevocation } from './revocation.js';
+import { Extension, Extensions } from './extensions.js';
+import { folded } from './name.js';
+import { hasApplicationPolicy, UNDERSTOOD_IN_CERTIFICATES } from './path-defects.js';
+import { freshUntil, type Revocation, readRevocation } from './revocation.js';
 import { firstSigner, readSigned, splitPublicKey } from './signature.js';
 import { OCSP_BASIC } from './validation-data.js';
 
@@ -41,53 +44,89 @@ export function ocspRequest(certificate: Certificate, issuer: Certificate): Buff
   return encoded(request.toSchema(true));
 }
 
+export interface OcspAnswer {
+  thisUpdate: Time;
+  freshUntil: Time;
+  revocation?: Revocation;
+  signature: SignatureUse;
+  /** The issuer, or a delegate whose own revocation is still to be looked at. */
+  responder: Certificate;
+  isEnclosed: boolean;
+}
+
+const UNDERSTOOD = [Extension.OcspNonce, Extension.ReasonCode, Extension.InvalidityDate, Extension.HoldInstruction];
+const MAX_RESPONDERS = 8;
+
 /**
- * What the response says about `certificate`. Throws unless it answers for that certificate and was signed by
- * `issuer` or its delegate. `spare` may hold the delegate's certificate.
+ * What the response says about `certificate`, by the rules of section 3.2 that do not depend on the time of asking.
+ * `spare` may hold the delegate's certificate. Nothing if it is about another; throws if it cannot be accepted.
  */
-export function ocspStatus(
+export function ocspAnswer(
   bytes: Buffer,
   certificate: Certificate,
   issuer: Certificate,
   spare: Certificate[],
-): CertificateStatus {
+): OcspAnswer | undefined {
   const basic = new Fields(basicResponse(readDer(bytes)), 'BasicOCSPResponse');
   const signed = readSigned(basic);
   const data = new Fields(readDer(signed.bytes), 'ResponseData');
-  data.optional(context(0));
-  data.any('responderID');
+  const [version] = childrenOf(data.optional(context(0)));
+  const responderId = data.any('responderID');
   const producedAt = timeOf(data.any('producedAt'));
-  const answer = childrenOf(data.take(Tag.Sequence, 'responses'))
+  const answers = childrenOf(data.take(Tag.Sequence, 'responses'))
     .map((response) => new Fields(response, 'SingleResponse'))
-    .find((fields) => concerns(fields.any('certID'), certificate, issuer));
-  if (!answer) throw unusable('is about another certificate');
+    .filter((fields) => concerns(fields.any('certID'), certificate, issuer))
+    .map(readSingle);
+  // Of several answers, the one that does the certificate no favour.
+  const answer = answers.find(({ revocation }) => revocation) ?? answers[0];
+  if (!answer) return undefined;
+  if (version && integerOf(version) !== 0n) throw unusable('has an unknown version');
+  checkUnderstood(Extensions.inside(data.optional(context(1))));
 
   const enclosed = readableCertificates(
-    childrenOf(childrenOf(basic.optional(context(0)))[0]).map((item) => item.bytes),
+    childrenOf(childrenOf(basic.optional(context(0)))[0])
+      .slice(0, 4 * MAX_RESPONDERS)
+      .map((item) => item.bytes),
   );
-  const delegates = [...enclosed, ...spare].filter((responder) => isDelegate(responder, issuer, producedAt));
-  const [responder, signature] = firstSigner(signed, [issuer, ...delegates]) ?? [];
+  const named = [issuer, ...enclosed, ...spare]
+    .filter((candidate) => isNamedBy(responderId, candidate))
+    .slice(0, MAX_RESPONDERS);
+  const authorized = named.filter((candidate) => candidate === issuer || isDelegate(candidate, issuer, producedAt));
+  const [responder, signature] = firstSigner(signed, authorized) ?? [];
   if (!responder || !signature)
     throw unusable("is not signed by the certificate's issuer or by a responder that it authorized");
+  return { ...answer, signature, responder, isEnclosed: enclosed.includes(responder) };
+}
 
-  const status = answer.any('certStatus');
-  const thisUpdate = timeOf(answer.any('thisUpdate'));
-  const known = {
-    thisUpdate,
-    freshUntil: freshUntil(thisUpdate, childrenOf(answer.optional(context(0)))[0]),
-    signature,
-    evidence: {
-      certificates: responder === issuer || enclosed.includes(responder) ? [] : [responder.bytes],
-      crls: [],
-      ocsp: [bytes],
-    },
-  };
+function readSingle(fields: Fields): Pick<OcspAnswer, 'thisUpdate' | 'freshUntil' | 'revocation'> {
+  const status = fields.any('certStatus');
+  const thisUpdate = timeOf(fields.any('thisUpdate'));
+  const known = { thisUpdate, freshUntil: freshUntil(thisUpdate, childrenOf(fields.optional(context(0)))[0]) };
+  const extensions = checkUnderstood(Extensions.inside(fields.optional(context(1))));
+  if (known.freshUntil < thisUpdate) throw unusable('ends before it begins');
   if (status.tag === GOOD) return known;
   if (status.tag !== REVOKED) throw unusable('says that the certificate is unknown');
   const info = new Fields(status, 'RevokedInfo', REVOKED);
   const time = info.any('revocationTime');
   const [reason] = childrenOf(info.optional(context(0)));
-  return { ...known, revocation: readRevocation(time, reason, Extensions.inside(answer.optional(context(1)))) };
+  return { ...known, revocation: readRevocation(time, reason, extensions) };
+}
+
+function checkUnderstood(extensions: Extensions): Extensions {
+  const cause = extensions.whyNotUnderstood(UNDERSTOOD);
+  if (cause) throw unusable(cause);
+  return extensions;
+}
+
+function isNamedBy(responderId: Element, { foldedSubject, publicKey }: Certificate): boolean {
+  const [value] = childrenOf(responderId);
+  if (responderId.tag === context(1)) return value !== undefined && folded(value.bytes) === foldedSubject;
+  try {
+    return value?.content.equals(hash('sha1', splitPublicKey(publicKey).bits)) ?? false;
+  } catch {
+    // A spare certificate with a broken key must not spoil the answer.
+    return false;
+  }
 }
 
 /** Records hold either the whole OCSPResponse or only the BasicOCSPResponse in it. */
@@ -120,8 +159,14 @@ function issuerHashes(digest: Digest, certificate: Certificate, issuer: Certific
 
 /** RFC 6960 section 4.2.2.2 */
 function isDelegate(responder: Certificate, issuer: Certificate, time: Time): boolean {
-  const authorized = responder.purposes?.includes(Purpose.OcspSigning) ?? false;
-  return authorized && isValidAt(responder, time) && issuedBy(responder, issuer) !== undefined;
+  return (
+    (responder.purposes?.includes(Purpose.OcspSigning) ?? false) &&
+    hasApplicationPolicy(responder, Purpose.OcspSigning) &&
+    (responder.keyUsage & (KeyUsage.DigitalSignature | KeyUsage.NonRepudiation)) !== 0 &&
+    !responder.extensions.whyNotUnderstood(UNDERSTOOD_IN_CERTIFICATES) &&
+    isValidAt(responder, time) &&
+    issuedBy(responder, issuer) !== undefined
+  );
 }
 
 function unusable(cause: string): ErsdError {

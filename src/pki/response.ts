@@ -30,5 +30,9 @@ export function tokenOfResponse(response: Element): Buffer {
     ...failures.map(([, reason]) => reason),
     ...texts.slice(0, 3),
   ];
-  throw new ErsdError('tsa-rejected', `the authority gave no token (${reasons.join('; ')})`);
+  const isAboutDigest = failures.some(([bit]) => bit === '0');
+  throw new ErsdError(
+    isAboutDigest ? 'tsa-digest' : 'tsa-rejected',
+    `the authority gave no token (${reasons.join('; ')})`,
+  );
 }

@@ -12,13 +12,14 @@ export interface Revocation {
   invalidSince?: Time;
 }
 
-/** What one checked CRL or OCSP response says about one certificate. */
+/** What checked revocation data says about one certificate: an OCSP response, or CRLs that cover every reason. */
 export interface CertificateStatus {
   thisUpdate: Time;
   freshUntil: Time;
   revocation?: Revocation;
-  signature: SignatureUse;
-  /** The item itself, and any certificate from outside it that its signature rests on. */
+  /** Every signature that it rests on. */
+  signatures: { use: SignatureUse; usage: 'ocsp' | 'certificates' }[];
+  /** The items themselves, and what shows that their signers were entitled. */
   evidence: ValidationData;
 }
 
@@ -68,4 +69,12 @@ export function signedAfter({ time }: Revocation, genTime: Time): boolean {
 
 export function describeRevocation(name: string, { time, reason }: Revocation): string {
   return `"${name}" was revoked on ${iso(time)} (${reason === 'unstated' ? 'no reason given' : reason})`;
+}
+
+/** `statuses` has the latest first. Of a hold, only the latest word counts. */
+export function revocationIn(statuses: CertificateStatus[]): Revocation | undefined {
+  const revoked = statuses.flatMap(({ revocation }, index) =>
+    revocation && (index === 0 || isFinal(revocation)) ? [revocation] : [],
+  );
+  return revoked.find(isCompromise) ?? revoked[0];
 }

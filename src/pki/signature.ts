@@ -4,7 +4,7 @@ import { RSASSAPSSParams } from 'pkijs';
 import { remember } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import { algorithmOf, type Element, Fields, readDer, Tag } from '../der/reader.js';
-import { CURVES, SCHEME_NAMES, SCHEMES, type Scheme, type SignatureUse, SUITES } from './algorithms.js';
+import { CURVES, PLAIN_ECDSA, SCHEME_NAMES, SCHEMES, type Scheme, type SignatureUse, SUITES } from './algorithms.js';
 import { type Digest, findDigest } from './digests.js';
 
 /** Node 20 has no ML-DSA of its own. */
@@ -21,6 +21,8 @@ export interface Signed {
   signature: Buffer;
   /** CMS names the hash apart from the scheme. */
   digest?: Digest;
+  /** X.509 names the algorithm again among the signed bytes, and the two must agree. */
+  statedAlgorithm?: Element;
 }
 
 interface CertifiedKey {
@@ -58,6 +60,7 @@ export function firstSigner<C extends CertifiedKey>(signed: Signed, candidates: 
 
 export function schemeOf(algorithm: Element): Scheme | undefined {
   const { oid } = algorithmOf(algorithm);
+  if (PLAIN_ECDSA[oid]) return 'ecdsa';
   return SUITES.find((suite) => suite.oid === oid)?.scheme ?? SCHEME_NAMES.find((name) => SCHEMES[name] === oid);
 }
 
@@ -73,7 +76,7 @@ const keys = new WeakMap<Buffer, KeyObject>();
 function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefined {
   const { bytes, signature } = signed;
   const scheme = schemeOf(signed.algorithm);
-  if (!scheme) return undefined;
+  if (!scheme || !statesItsAlgorithm(signed)) return undefined;
   const mlDsa = ML_DSA[scheme];
   if (mlDsa) {
     const key = splitPublicKey(publicKey);
@@ -88,9 +91,14 @@ function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefin
   return holds ? { scheme, digest, ...strengthOf(key) } : undefined;
 }
 
+function statesItsAlgorithm({ algorithm, statedAlgorithm = algorithm }: Signed): boolean {
+  return algorithmOf(statedAlgorithm).oid === algorithmOf(algorithm).oid;
+}
+
 /** PSS names its hash in its parameters, a suite in its OID, and CMS beside a bare scheme. */
 function hashingOf({ algorithm, digest }: Signed, scheme: Scheme): { digest?: Digest; options?: SigningOptions } {
   const { oid, parameters } = algorithmOf(algorithm);
+  if (PLAIN_ECDSA[oid]) return { digest: PLAIN_ECDSA[oid], options: { dsaEncoding: 'ieee-p1363' } };
   if (scheme !== 'rsa-pss') return { digest: SUITES.find((suite) => suite.oid === oid)?.digest ?? digest };
   const { hashAlgorithm, saltLength } = RSASSAPSSParams.fromBER(new Uint8Array(parameters?.bytes ?? []));
   return {

@@ -1,7 +1,8 @@
 import type { Time } from '../base/time.js';
 import type { SignatureUse } from './algorithms.js';
 import { DEVELOPMENT_NOTICE, issuedBy } from './certificate.js';
-import { type CertificatePath, issuances } from './path.js';
+import { issuances } from './path.js';
+import type { CertificatePath } from './path-defects.js';
 import { describeRevocation, type Revocation } from './revocation.js';
 
 /** All that a token's deadline depends on. */

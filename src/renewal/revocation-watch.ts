@@ -6,12 +6,16 @@ import { MIB } from '../base/files.js';
 import { byteSize } from '../base/text.js';
 import { DAY, HOUR } from '../base/time.js';
 import { certificatesIn } from '../evidence/over-time.js';
-import { statusesOf, whyPassedOver } from '../evidence/revocation-status.js';
-import { canFetchStatus, completePaths, type Fetching, fetchStatus, worthAsking } from '../net/revocation.js';
+import { whyPassedOver } from '../evidence/revocation-status.js';
+import type { Fetching } from '../net/download.js';
+import { completePaths } from '../net/issuers.js';
+import { canFetchStatus, fetchStatus, worthAsking } from '../net/revocation.js';
 import type { Certificate } from '../pki/certificate.js';
-import type { CertificatePath, Issuance } from '../pki/path.js';
+import type { Issuance } from '../pki/path.js';
+import type { CertificatePath } from '../pki/path-defects.js';
 import { type CertificateStatus, describeRevocation, isCompromise, isFinal } from '../pki/revocation.js';
-import { bytesIn } from '../pki/validation-data.js';
+import { statusesOf } from '../pki/status.js';
+import { bytesIn, type ValidationData } from '../pki/validation-data.js';
 import type { JudgedLink } from '../standing/judge.js';
 import type { Archive } from './archive.js';
 import type { PlannedClass } from './deciding/archive-plan.js';
@@ -35,7 +39,7 @@ export async function watchSigners(archive: ReportingArchive, classes: PlannedCl
   const isOutdated: IsOutdated = (id, age, size) => isFirst(asked, id) && (size <= LARGE_ANSWER || age > DAY);
   const links = classes.filter(({ retired }) => !retired).flatMap(({ verdict }) => verdict.links);
   for (const link of links.filter((each) => isFirst(seen, pathsKey(each)))) {
-    for (const path of await pathsOf(archive, link)) await refreshPath(archive, path, isOutdated);
+    for (const path of await pathsOf(archive, link)) await refreshPath(archive, path, link.validation, isOutdated);
   }
 }
 
@@ -56,24 +60,30 @@ async function pathsOf(archive: Archive, { informed, stamp, token }: JudgedLink)
 }
 
 /** Fetches what is older than an hour. Returns why no path has fresh data, if waiting could mend that. */
-export async function freshen(archive: ReportingArchive, paths: CertificatePath[]): Promise<string | undefined> {
+export async function freshen(
+  archive: ReportingArchive,
+  paths: CertificatePath[],
+  enclosed: ValidationData,
+): Promise<string | undefined> {
   const lacking: (string | undefined)[] = [];
-  for (const path of paths) lacking.push(await refreshPath(archive, path, (_id, age) => age > HOUR));
+  for (const path of paths) lacking.push(await refreshPath(archive, path, enclosed, (_id, age) => age > HOUR));
   return lacking.every(Boolean) ? lacking[0] : undefined;
 }
 
 async function refreshPath(
   archive: ReportingArchive,
   path: CertificatePath,
+  enclosed: ValidationData,
   isOutdated: IsOutdated,
 ): Promise<string | undefined> {
   const { store, clock } = archive;
   let lacking: string | undefined;
   for (const issuance of worthAsking(path, clock.now())) {
     const { certificate } = issuance;
-    let status = storedStatus(archive, issuance, path);
+    let status = storedStatus(archive, issuance);
     if (isFinal(status?.revocation)) continue;
-    if (needsAsking(archive, certificate, status, isOutdated)) status = (await ask(archive, issuance, path)) ?? status;
+    if (needsAsking(archive, certificate, status, isOutdated))
+      status = (await ask(archive, issuance, enclosed)) ?? status;
     const error = store.statuses.get(certificate.id)?.error;
     if (!error) continue;
     const message = `no revocation data for "${certificate.name}": ${error}`;
@@ -84,13 +94,9 @@ async function refreshPath(
 }
 
 /** Only if the verifier would count it today: the policy may have changed, or a bit flipped. */
-function storedStatus(
-  { store, inForce }: Archive,
-  issuance: Issuance,
-  path: CertificatePath,
-): CertificateStatus | undefined {
+function storedStatus({ store, inForce, trust }: Archive, issuance: Issuance): CertificateStatus | undefined {
   const answer = store.statuses.answer(issuance.certificate.id);
-  const statuses = statusesOf(issuance, answer, certificatesIn([answer], path.certificates));
+  const statuses = statusesOf(issuance, { data: answer, spare: certificatesIn([answer], []), trust });
   const counted = statuses.filter((status) => !whyPassedOver(status, issuance.certificate, inForce.policy));
   return leastBy(counted, ({ freshUntil }) => -freshUntil);
 }
@@ -110,13 +116,15 @@ function needsAsking(
 async function ask(
   archive: ReportingArchive,
   issuance: Issuance,
-  path: CertificatePath,
+  enclosed: ValidationData,
 ): Promise<CertificateStatus | undefined> {
   const { store, clock, trust, inForce, log } = archive;
   const { id, name } = issuance.certificate;
   try {
     const terms = { trust, policy: inForce.policy, at: clock.now() };
-    const status = await fetchStatus(issuance, [...path.certificates, ...trust], terms, fetching(archive));
+    // After a CA has changed its key, its lists are signed by one that only newer tokens bring.
+    const spare = certificatesIn([enclosed, store.statuses.answer(id)], [...store.signers.allCertificates(), ...trust]);
+    const status = await fetchStatus(issuance, spare, terms, fetching(archive));
     store.statuses.saveAnswer(id, status, clock.now());
     const { revocation } = status;
     if (!revocation) return status;
@@ -167,5 +175,5 @@ async function freshenSigner(archive: ReportingArchive, link: JudgedLink): Promi
     const message = `timestamps of "${link.informed.signer.name}" are renewed without revocation data, since its root is not under "trust"`;
     note(archive, 'warnings', message);
   }
-  return freshen(archive, paths);
+  return freshen(archive, paths, link.validation);
 }

@@ -49,13 +49,13 @@ export function likenessOf(verdict: Verdict, terms: Terms, force: Force | undefi
     head.map((link, index) => shapeOf(link, links[index + 1])),
     ownStatuses.map(({ certificate, issuer, status, index }) => {
       const needed = [links[index]?.token.genTime, links[index + 1]?.token.genTime, certificate.notAfter];
-      const { signature, revocation, thisUpdate } = status;
+      const { signatures, revocation, thisUpdate } = status;
       // Only with a hold does it matter which word is the latest.
       return [
         index,
         certificate.id,
         issuer.id,
-        signature,
+        signatures,
         revocation,
         needed.map((time = 0) => reachOf(status) >= time),
         anyHold && thisUpdate,

@@ -1,5 +1,5 @@
 import { type Certificate, DEVELOPMENT_NOTICE, parseCertificate } from '../pki/certificate.js';
-import type { CertificatePath } from '../pki/path.js';
+import type { CertificatePath } from '../pki/path-defects.js';
 import { signerOf } from '../pki/signer.js';
 import type { HoldingSignature } from '../pki/token.js';
 import type { Blobs } from './blobs.js';
@@ -59,6 +59,10 @@ export class Signers {
         attempt(() => certificates.push(parseCertificate(this.blobs.get(blobId))));
     });
     return certificates;
+  }
+
+  allCertificates(): Certificate[] {
+    return this.sql.tuples<[number]>('SELECT id FROM signers').flatMap(([id]) => this.certificates(id));
   }
 
   /** Whether any stamp is from the development authority. */

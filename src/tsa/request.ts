@@ -4,9 +4,10 @@ import * as asn1js from 'asn1js';
 import { AlgorithmIdentifier, MessageImprint, TimeStampReq } from 'pkijs';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { CLOCK_TOLERANCE, type Clock, iso } from '../base/time.js';
-import { readDer, Tag } from '../der/reader.js';
+import { readDer } from '../der/reader.js';
 import { encoded } from '../der/writer.js';
 import { DIGESTS, type Digest } from '../pki/digests.js';
+import { unarmored } from '../pki/pem.js';
 import { tokenOfResponse } from '../pki/response.js';
 import { parseToken, type Token } from '../pki/token.js';
 import { normalizeToken } from '../pki/validation-data.js';
@@ -65,14 +66,15 @@ export function encodeRequest({ digest, imprint, policy }: TokenRequest, nonce: 
 }
 
 /** Authorities label their replies in many ways, so the bytes decide. */
-function readReply(reply: Buffer): Token {
-  if (reply[0] !== Tag.Sequence) {
-    throw new ErsdError('tsa-reply', `the reply is ${kindOf(reply)}, not a timestamp response`);
+function readReply(body: Buffer): Token {
+  const [reply] = unarmored(body);
+  if (!reply) {
+    throw new ErsdError('tsa-reply', `the reply is ${kindOf(body)}, not a timestamp response`);
   }
   try {
     return parseToken(normalizeToken(tokenOfResponse(readDer(reply))));
   } catch (error) {
-    if (codeOf(error) === 'tsa-rejected') throw error;
+    if (codeOf(error).startsWith('tsa-')) throw error;
     throw new ErsdError('tsa-reply', `the reply cannot be read: ${causeOf(error)}`, { cause: error });
   }
 }

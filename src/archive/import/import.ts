@@ -9,7 +9,7 @@ import { type Container, hashingFor } from '../../evidence/container.js';
 import { problemsIn } from '../../evidence/finding.js';
 import { spareCertificates } from '../../evidence/integrity.js';
 import { timestampsOf } from '../../evidence/model.js';
-import { completePaths } from '../../net/revocation.js';
+import { completePaths } from '../../net/issuers.js';
 import { readAhead } from '../../objects/pipeline.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
 import { fetching } from '../../renewal/revocation-watch.js';

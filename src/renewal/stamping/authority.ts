@@ -6,11 +6,11 @@ import { iso, SECOND, type Time } from '../../base/time.js';
 import { developmentFolder } from '../../config/own-files.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { algorithmsDeadline } from '../../evidence/deadline.js';
-import { completePaths } from '../../net/revocation.js';
+import { completePaths } from '../../net/issuers.js';
 import { isRevocable, isSelfIssued, readableCertificates } from '../../pki/certificate.js';
 import type { Digest } from '../../pki/digests.js';
 import { commonName } from '../../pki/name.js';
-import { type CertificatePath, timestampingDefects } from '../../pki/path.js';
+import { type CertificatePath, timestampingDefects } from '../../pki/path-defects.js';
 import type { Signer } from '../../pki/signer.js';
 import { checkToken, type Token } from '../../pki/token.js';
 import { Judge } from '../../standing/judge.js';
@@ -116,7 +116,7 @@ async function checkSigner(archive: ReportingArchive, authority: AuthorityConfig
   }
   const [defect] = timestampingDefects(path, token.genTime);
   if (defect) throw refused(`is refused: ${defect.message}`);
-  await freshen(archive, paths);
+  await freshen(archive, paths, token.validation);
   warnOfTrustedSigner(archive, path);
   warnOfLargeLists(archive, path);
 

@@ -1,0 +1,44 @@
+// Fetches missing certificates. Nothing vouches for their addresses yet, so only hosts that the configuration allows are asked.
+
+import { lastOf } from '../base/collections.js';
+import type { Time } from '../base/time.js';
+import type { Certificate } from '../pki/certificate.js';
+import { allPaths, bestPaths, type Paths } from '../pki/path.js';
+import { parseCertificateFile } from '../pki/pem.js';
+import { download, type Fetching, MAX_REPLY_SIZE, webAddresses } from './download.js';
+
+const MAX_ISSUERS = 4;
+
+/** The best paths. If none reaches a trusted root, it fetches the missing issuers where that is allowed. */
+export async function completePaths(
+  signer: Certificate,
+  spare: Certificate[],
+  trust: Certificate[],
+  time: Time,
+  options: Fetching,
+): Promise<Paths> {
+  const pool = [...spare];
+  const build = (): Paths => bestPaths(allPaths(signer, [...pool], trust), time);
+  let paths = build();
+  for (let round = 0; round < MAX_ISSUERS && !paths[0].trusted; round++) {
+    const { certificates } = paths[0];
+    pool.push(...(await fetchCertificates(lastOf(certificates).issuerUrls, options)));
+    paths = build();
+    if (paths[0].certificates.length === certificates.length) break;
+  }
+  return paths;
+}
+
+export async function fetchCertificates(urls: string[], options: Fetching): Promise<Certificate[]> {
+  // `host` has the port unless it is the usual one, so allowing a host does not allow its other ports.
+  const mayFollow = ({ host }: URL): boolean => options.issuerHosts.includes(host);
+  for (const url of webAddresses(urls).filter((address) => mayFollow(new URL(address)))) {
+    try {
+      return parseCertificateFile(await download({ ...options, url, mayFollow, limit: MAX_REPLY_SIZE }));
+    } catch {
+      // What needed them stays unproven, which is what the caller reports.
+      options.signal?.throwIfAborted();
+    }
+  }
+  return [];
+}
