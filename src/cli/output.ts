@@ -19,9 +19,25 @@ export function printJson(value: unknown): void {
   process.stdout.write(`${JSON.stringify(value)}\n`);
 }
 
-export function printResult({ json }: GlobalOptions, result: unknown, forPeople: () => string[]): void {
-  if (json) printJson(result);
-  else print(...forPeople());
+/** Warnings that no result has of itself. */
+const cautions: string[] = [];
+
+/** Says it at once, and again among the `warnings` of the JSON. */
+export function caution(messages: string[], prefix = ''): void {
+  warnAll(messages, `warning: ${prefix}`);
+  for (const message of messages) cautions.push(prefix + message);
+}
+
+/** `asWarning` gives a caution the shape of this result's other warnings. */
+export function printResult(
+  { json }: GlobalOptions,
+  result: object,
+  forPeople: () => string[],
+  asWarning = (message: string): unknown => message,
+): void {
+  const own = 'warnings' in result ? [result.warnings].flat() : [];
+  if (!json) print(...forPeople());
+  else printJson(cautions.length > 0 ? { ...result, warnings: [...own, ...cautions.map(asWarning)] } : result);
 }
 
 export function warn(message: string): void {

@@ -6,7 +6,7 @@ import type { Config } from '../config/types.js';
 import type { Archive } from '../renewal/archive.js';
 import { settleClasses } from '../standing/classes.js';
 import { explainSqlError } from '../store/sql.js';
-import { type GlobalOptions, warn } from './output.js';
+import { caution, type GlobalOptions, warn } from './output.js';
 import { ProgressBar } from './progress.js';
 
 /** Opens the archive for one command. With `salvage`, a file that is too damaged for that is opened to be read alone. */
@@ -23,7 +23,7 @@ export async function withArchive<T>(
     info: (fields: object, message: string): void => void ('lock' in fields && warn(message)),
   };
   const archive = open(loadConfig(options.config), { progress, log }, salvage);
-  if (archive.inForce.rejected) warn(`${archive.inForce.rejected}; the last good policy stays in force`);
+  if (archive.inForce.rejected) caution([`${archive.inForce.rejected}; the last good policy stays in force`]);
   try {
     return await work(archive);
   } catch (error) {
@@ -49,7 +49,7 @@ function open(config: Config, options: OpenOptions, salvage: boolean): Archive {
     return openArchive(config, options);
   } catch (error) {
     if (!salvage || !(error instanceof Error) || !codeOf(error.cause).startsWith('SQLITE_CORRUPT')) throw error;
-    warn(`${causeOf(error)}; reading what is left of it`);
+    caution([`${causeOf(error)}; reading what is left of it`]);
     return openArchive(config, { ...options, salvage });
   }
 }

@@ -12,7 +12,12 @@ export function ownFiles(config: Config): string[] {
   return [
     ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-stamping.lock'].map((suffix) => database + suffix),
     ...[config.file, config.policy, ...config.trust, developmentFolder(config)],
-    ...tsa.flatMap(({ basic, bearer, ca }) => [basic?.passwordFile, bearer?.tokenFile, ca]),
+    ...tsa.flatMap(({ basic, bearer, ca, clientCertificate }) => [
+      basic?.passwordFile,
+      bearer?.tokenFile,
+      ca,
+      clientCertificate?.passphraseFile,
+    ]),
     ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key]),
     ...[api?.objects, api?.tls?.clientCa, api?.ltap.clientCa, ...(api?.tokens.map(({ file }) => file) ?? [])],
   ].filter((path) => path !== undefined);

@@ -1,9 +1,9 @@
-import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
 import { listOf, oneOf, wholeNumber, yesOrNo } from '../base/yaml-values.js';
 import { SYNTAXES } from '../evidence/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
+import { cronPatterns } from './schedule.js';
 import { type ApiConfig, type AuthorityConfig, type Config, DEVELOPMENT_ALGORITHMS } from './types.js';
 import {
   address,
@@ -37,7 +37,10 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
       watchSettle: duration.prefault('5s'),
       renewal: z
         .strictObject({
-          schedule: z.string().refine(isCron, 'it is not a cron schedule such as "17 * * * *"').default('17 * * * *'),
+          schedule: z
+            .string()
+            .refine((text) => cronPatterns(text).length > 0, 'it is not a cron schedule such as "17 * * * *"')
+            .default('17 * * * *'),
           lead: duration.prefault('180d'),
           batch: positive.prefault('50000'),
         })
@@ -80,7 +83,9 @@ function authority(folder: string): z.ZodType<AuthorityConfig> {
       dailyBudget: wholeNumber.optional(),
       basic: z.strictObject({ username: z.string(), passwordFile: secret }).optional(),
       bearer: z.strictObject({ tokenFile: secret }).optional(),
-      clientCertificate: z.strictObject({ certificate: secret, key: secret }).optional(),
+      clientCertificate: z
+        .strictObject({ certificate: secret, key: secret, passphraseFile: secret.optional() })
+        .optional(),
       ca: pathIn(folder).optional(),
       proxy: address.optional(),
     })

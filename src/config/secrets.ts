@@ -1,3 +1,4 @@
+import { createPrivateKey } from 'node:crypto';
 import { join } from 'node:path';
 import { ErsdError } from '../base/errors.js';
 import { loadFile, MIB } from '../base/files.js';
@@ -21,6 +22,20 @@ export function readToken(source: string): string {
     throw new ErsdError('config', `${source}: a token must be one word of printable ASCII`);
   }
   return token;
+}
+
+/** A private key in PEM, opened with the passphrase if it has one. */
+export function readKey(source: string, passphraseFile: string | undefined): string {
+  const key = readSecret(source);
+  if (!/ENCRYPTED PRIVATE KEY|Proc-Type: 4,ENCRYPTED/.test(key)) return key;
+  if (!passphraseFile)
+    throw new ErsdError('config', `${source}: the key has a passphrase; give it as "passphraseFile"`);
+  const passphrase = readSecret(passphraseFile);
+  try {
+    return createPrivateKey({ key, passphrase }).export({ type: 'pkcs8', format: 'pem' }).toString();
+  } catch (error) {
+    throw new ErsdError('config', `${source}: the passphrase in ${passphraseFile} does not open it`, { cause: error });
+  }
 }
 
 function secretPath(source: string): string {

@@ -62,7 +62,7 @@ export interface AuthorityConfig {
   dailyBudget?: number;
   basic?: { username: string; passwordFile: string };
   bearer?: { tokenFile: string };
-  clientCertificate?: KeyPairFiles;
+  clientCertificate?: KeyPairFiles & { passphraseFile?: string };
   ca?: string;
   proxy?: string;
 }

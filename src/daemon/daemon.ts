@@ -3,11 +3,13 @@ import { type ScheduledTask, schedule } from 'node-cron';
 import { closeArchive, loadSettings, openArchive, policyInForce } from '../archive/open.js';
 import { ArchiveService } from '../archive/service/service.js';
 import type { Status } from '../archive/status/model.js';
+import { leastBy } from '../base/collections.js';
 import { causeOf } from '../base/errors.js';
 import { packageVersion } from '../base/files.js';
 import type { Log } from '../base/log.js';
 import { type Clock, MINUTE } from '../base/time.js';
 import { loadConfig } from '../config/load.js';
+import { cronPatterns } from '../config/schedule.js';
 import type { Config } from '../config/types.js';
 import { Access } from '../http/access.js';
 import { type Activity, Metrics } from '../http/metrics.js';
@@ -28,7 +30,7 @@ export class Daemon {
   private readonly notifier: Notifier;
   private api: Served['api'];
   private server?: Server;
-  private task?: ScheduledTask;
+  private tasks: ScheduledTask[] = [];
   private unwatch?: () => void;
   private audit?: Promise<void>;
 
@@ -69,7 +71,7 @@ export class Daemon {
         url: this.server?.url,
         database,
         policy: archive.inForce.policy.name,
-        nextPass: this.task?.getNextRun(),
+        nextPass: leastBy(this.tasks, (task) => task.getNextRun()?.getTime() ?? Infinity)?.getNextRun(),
       },
       'started',
     );
@@ -101,7 +103,7 @@ export class Daemon {
       );
       this.api?.access.load(api?.tokens ?? []);
       Object.assign(archive, settings);
-      if (this.task) this.arm();
+      if (this.tasks.length > 0) this.arm();
       this.activity.configLoaded = true;
       log.info({ file: old.file }, 'configuration reloaded');
     } catch (error) {
@@ -129,13 +131,15 @@ export class Daemon {
     this.disarm();
     // node-cron drops a run that finds the event loop busy. Late is better than never.
     const tick = (): void => void this.passes.tick();
-    this.task = schedule(renewal.schedule, tick, { missedExecutionTolerance: MINUTE, suppressMissedWarning: true });
-    this.task.on('execution:missed', tick);
+    this.tasks = cronPatterns(renewal.schedule).map((pattern) =>
+      schedule(pattern, tick, { missedExecutionTolerance: MINUTE, suppressMissedWarning: true }),
+    );
+    for (const task of this.tasks) task.on('execution:missed', tick);
     this.unwatch = watchPolicy(policy, () => this.reloadPolicy());
   }
 
   private disarm(): void {
-    void this.task?.destroy();
+    for (const task of this.tasks) void task.destroy();
     this.unwatch?.();
   }
 

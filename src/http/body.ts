@@ -8,7 +8,6 @@ import { MIB } from '../base/files.js';
 import { byteSize } from '../base/text.js';
 
 export const MAX_JSON_SIZE = 8 * MIB;
-const MAX_JSON_DEPTH = 16;
 /** Bytes a second that a client must keep up, on average, beyond one pause of the idle limit. */
 const MIN_PACE = 1024;
 
@@ -85,32 +84,4 @@ export async function wholeBody(body: AsyncIterable<Buffer>): Promise<Buffer> {
   const chunks: Buffer[] = [];
   for await (const chunk of body) chunks.push(chunk);
   return Buffer.concat(chunks);
-}
-
-export function parseJson(bytes: Buffer): unknown {
-  checkDepth(bytes);
-  try {
-    return JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(bytes));
-  } catch (error) {
-    throw malformed('the body is not well-formed JSON in UTF-8', error);
-  }
-}
-
-/** Counted on the bytes, before anything is built from them. */
-function checkDepth(bytes: Buffer): void {
-  const [quote, backslash, openArray, closeArray, openObject, closeObject] = Buffer.from('"\\[]{}');
-  let depth = 0;
-  let inString = false;
-  for (let at = 0; at < bytes.length; at++) {
-    const byte = bytes[at];
-    if (byte === quote) {
-      inString = !inString;
-    } else if (inString) {
-      at += byte === backslash ? 1 : 0;
-    } else if (byte === closeArray || byte === closeObject) {
-      depth--;
-    } else if ((byte === openArray || byte === openObject) && ++depth > MAX_JSON_DEPTH) {
-      throw new ErsdError('too-large', `the JSON nests deeper than ${MAX_JSON_DEPTH} levels`);
-    }
-  }
 }

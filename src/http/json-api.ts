@@ -7,8 +7,9 @@ import { ErsdError } from '../base/errors.js';
 import type { Role } from '../config/types.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import { requireRole } from './access.js';
-import { bodyOf, MAX_JSON_SIZE, parseJson, wholeBody } from './body.js';
-import { itemsOf, metadataOf, optionsOf } from './requests.js';
+import { bodyOf, MAX_JSON_SIZE, wholeBody } from './body.js';
+import { parseJson } from './json.js';
+import { fieldsOf, itemsOf, metadataOf, optionsOf } from './requests.js';
 import * as schemas from './schemas.js';
 import { jsonSchema } from './schemas.js';
 
@@ -48,10 +49,10 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
     async (request, reply) => {
       const { body, query, headers, client } = request;
       if (body === undefined) throw new ErsdError('media-type', `send ${BYTES} or application/json`);
-      const fields = body === STREAM ? query : { ...query, ...body };
+      const fields = body === STREAM ? query : fieldsOf(query, body);
       const items = body === STREAM ? [{ content: uploadOf(request, reply) }] : itemsOf(body);
       const key = headers['idempotency-key'];
-      const { id, repeated } = await service.deposit({
+      const { id, repeated, warnings } = await service.deposit({
         ...optionsOf(fields),
         items,
         metadata: metadataOf(fields.metadata),
@@ -61,7 +62,11 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
       return reply
         .code(202)
         .header('location', `/v1/records/${id}`)
-        .send({ id: String(id), state: repeated ? service.status(String(id)).state : 'pending' });
+        .send({
+          id: String(id),
+          state: repeated ? service.status(String(id)).state : 'pending',
+          ...(warnings.length > 0 && { warnings }),
+        });
     },
   );
 

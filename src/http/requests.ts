@@ -5,10 +5,18 @@ import { parseRecordOptions, type RecordOptions } from '../archive/add/options.j
 import type { Item } from '../archive/service/service.js';
 import { usage } from '../base/errors.js';
 import { parseHashes } from '../pki/digests.js';
-import { parseJson } from './body.js';
+import { parseJson } from './json.js';
 import type * as schemas from './schemas.js';
 
 type Deposit = z.infer<typeof schemas.deposit>;
+
+/** An option may come in the query or in the body. If it came in both, one would be dropped. */
+export function fieldsOf<Q extends object, B extends object>(query: Q, body: B): Omit<Q, keyof B> & B {
+  const sent = new Map(Object.entries(body));
+  const [twice] = Object.entries(query).find(([name, value]) => sent.has(name) && sent.get(name) !== value) ?? [];
+  if (twice) throw usage(`give "${twice}" in the query or in the body, not in both`);
+  return { ...query, ...body };
+}
 
 export function itemsOf({ group, ...single }: z.infer<typeof schemas.shownData>): Item[] {
   if (group && (single.data ?? single.digests) !== undefined) throw usage('give either a group or one object');

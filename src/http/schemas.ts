@@ -104,7 +104,11 @@ export const verification = z.object({
   encryption: z.object({ type: z.string(), value: base64 }).optional(),
 }) satisfies z.ZodType<Verification>;
 
-export const accepted = z.object({ id, state: z.enum(STATES) });
+export const accepted = z.object({
+  id,
+  state: z.enum(STATES),
+  warnings: z.array(z.string()).optional().describe('Absent if there are none'),
+});
 export const page = z.object({ records: z.array(summary), next: z.string().nullable() });
 export const presented = z.object({
   missing: z.int().describe('How many objects of the record are still to be presented'),

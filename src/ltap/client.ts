@@ -68,10 +68,12 @@ export async function callUntilFinal(
 ): Promise<Response> {
   const end = systemClock.now() + patience;
   let response = await call(connection, operation, data, extras);
+  const warnings = (response.data?.metaData ?? []).filter(({ type }) => type === 'warnings');
   while (response.notice.status === 'waiting' && systemClock.now() < end) {
     const wait = Math.min((response.information?.nextTime ?? 0) - systemClock.now(), end - systemClock.now());
     await systemClock.sleep(Math.max(wait, SECOND / 10));
     response = await call(connection, operation, { artifact: response.data?.artifact, metaData: [] });
+    response.data?.metaData.push(...warnings);
   }
   return response;
 }

@@ -10,7 +10,7 @@ import { readDer, Tag } from '../der/reader.js';
 import { hash, parseHashes } from '../pki/digests.js';
 import { MAX_MESSAGE_SIZE } from './envelope.js';
 import type { Data, Operation, Request, StatusNotice } from './messages.js';
-import { type MetaItem, metaItems, readMetaData, textOf, writeMetaData } from './metadata.js';
+import { type MetaItem, metaItems, readMetaData, textOf, valuesOf, writeMetaData } from './metadata.js';
 
 export interface Outcome {
   status: StatusNotice['status'];
@@ -24,6 +24,18 @@ export interface Call extends Request {
 }
 
 const PAGE_LENGTH = 1000;
+const BINDINGS = ['syntax', 'keepUntil', 'present'];
+const REPORTED = [
+  'reference',
+  'state',
+  'syntax',
+  'digest',
+  'existedAt',
+  'validUntil',
+  'keepUntil',
+  'blocked',
+  'warnings',
+];
 
 export const HANDLERS: Record<Operation, (call: Call) => Outcome | Promise<Outcome>> = {
   archive,
@@ -37,27 +49,34 @@ export const HANDLERS: Record<Operation, (call: Call) => Outcome | Promise<Outco
 async function archive(call: Call): Promise<Outcome> {
   const { service, client, data, information } = call;
   const items = itemsOf(data);
+  const options = optionsOf(information.bindingInfo);
+  const metadata = data.metaData.length > 0 ? writeMetaData(data.metaData) : undefined;
   const presentedFor = textOf(information.bindingInfo, 'present');
   if (presentedFor !== undefined) {
+    await service.checkHas(presentedFor, { ...options, metadata });
     for (const { content, hashes } of items) {
       await service.present(presentedFor, content ?? refuse('presenting needs the data itself'), hashes);
     }
     return statusOf(call, presentedFor, false);
   }
-  if (data.artifact ?? data.reference) return statusOf(call, await subjectOf(call), true);
+  if (data.artifact ?? data.reference) {
+    const id = await subjectOf(call);
+    await service.checkHas(id, { ...options, metadata: isEcho(data.metaData) ? undefined : metadata });
+    return statusOf(call, id, true);
+  }
   // Section 6.1: a retry may leave the data out and send its imprint alone.
-  const onlyImprint = !data.raw && !data.structured && data.imprint;
-  const earlier = onlyImprint ? service.withImprint(onlyImprint.digest, onlyImprint.hash, client).at(-1) : undefined;
+  const alone = !data.raw && !data.structured && !metadata && information.bindingInfo.length === 0 && data.imprint;
+  const earlier = alone ? service.withImprint(alone.digest, alone.hash, client).at(-1) : undefined;
   if (earlier) return statusOf(call, earlier, true);
-  const metadata = data.metaData.length > 0 ? writeMetaData(data.metaData) : undefined;
-  const { id } = await service.deposit({
-    ...optionsOf(information.bindingInfo),
-    items,
-    metadata,
-    client,
-    key: 'content',
-  });
-  return statusOf(call, String(id), true);
+  const { id, warnings } = await service.deposit({ ...options, items, metadata, client, key: 'content' });
+  const outcome = statusOf(call, String(id), true);
+  if (warnings.length > 0) outcome.data.metaData.push(...metaItems({ warnings }));
+  return outcome;
+}
+
+/** A client may ask again with the very data that it got. */
+function isEcho(metaData: MetaItem[]): boolean {
+  return metaData.every(({ type }) => REPORTED.includes(type)) && textOf(metaData, 'reference') !== undefined;
 }
 
 /** Structured data with `object` or `digest` items is a group. Any other is one object: its own encoding. */
@@ -79,7 +98,13 @@ function itemsOf({ raw, structured, imprint }: Data): Item[] {
   return hashes ? [{ hashes }] : [];
 }
 
+/** What cannot be honoured is refused, or the client would take it for granted. */
 function optionsOf(bindingInfo: MetaItem[]): RecordOptions {
+  for (const { type } of bindingInfo) {
+    if (!BINDINGS.includes(type)) refuse(`bindingInfo may have ${BINDINGS.join(', ')}, but not "${type.slice(0, 60)}"`);
+    const [value, ...more] = valuesOf(bindingInfo, type);
+    if (typeof value !== 'string' || more.length > 0) refuse(`bindingInfo needs one text as its ${type}`);
+  }
   return parseRecordOptions({ syntax: textOf(bindingInfo, 'syntax'), keepUntil: textOf(bindingInfo, 'keepUntil') });
 }
 

@@ -7,13 +7,13 @@ import { MIB, withRegularFile } from '../base/files.js';
 import { isCmsReading, type Reading } from '../evidence/data-object.js';
 import type { Digest } from '../pki/digests.js';
 import { looksLikeXml } from '../xml/methods.js';
-import { type HashFailure, type HashJob, type Stat, sameStat, statOf } from './reader.js';
+import { type HashFailure, type HashJob, type Note, type Stat, sameStat, statOf } from './reader.js';
 import { MAX_SIZES } from './reading-limits.js';
 
 export interface RawHashed extends Stat {
   /** For each reading asked for, one hash for each digest, or nothing. */
   hashes: (string[] | undefined)[];
-  note?: string;
+  note?: Note;
 }
 
 const buffer = Buffer.allocUnsafeSlow(MIB);
@@ -53,7 +53,7 @@ function read(
     ctime,
     hashes: readings.map((reading) => (reading === 'bytes' ? plain : undefined)),
   };
-  if (limit && !kept) result.note = limit.note;
+  if (limit && !kept) result.note = { kind: 'unsupported', cause: limit.note };
   return { result, content: kept && Buffer.concat(kept) };
 }
 

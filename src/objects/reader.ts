@@ -24,8 +24,14 @@ export interface HashJob extends Hashing {
 export interface Hashed extends Stat {
   /** In the order asked for, without those that the file has none of. All come from one pass over its bytes. */
   readings: DataObject['readings'];
-  /** Why a reading is missing, where the file seemed to have it. */
-  note?: string;
+  note?: Note;
+}
+
+/** What is unusual about a file that seems to have another reading than its bytes. */
+export interface Note {
+  /** It is not what it seems, it is but ersd cannot read it, or ersd reads it and other verifiers do not. */
+  kind: 'malformed' | 'unsupported' | 'misread';
+  cause: string;
 }
 
 export interface HashFailure {

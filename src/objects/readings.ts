@@ -1,15 +1,16 @@
 import { ErsdError } from '../base/errors.js';
+import { encodingOf } from '../base/text.js';
 import { withoutRecords } from '../evidence/cms.js';
 import { isCmsReading, type Reading } from '../evidence/data-object.js';
 import { startHash } from '../pki/digests.js';
 import { optionsFor, writeCanonical } from '../xml/canonical.js';
 import { withXml } from '../xml/document.js';
 import type { Canonicalization } from '../xml/methods.js';
-import type { Hashed, Hashing } from './reader.js';
+import type { Hashed, Hashing, Note } from './reader.js';
 
 /** Hashes content that is in memory, under each reading that it has. */
 export function hashReadings(content: Buffer, { digests, readings }: Hashing): Pick<Hashed, 'readings' | 'note'> {
-  let note: string | undefined;
+  let note: Note | undefined;
   const found = readings.flatMap((reading) => {
     const running = digests.map((digest) => [digest, startHash(digest)] as const);
     try {
@@ -20,11 +21,19 @@ export function hashReadings(content: Buffer, { digests, readings }: Hashing): P
     } catch (error) {
       // Only a fault in the content may decide how an object is read for life. A lack of memory must not.
       if (!(error instanceof ErsdError)) throw error;
-      note = error.message;
+      note = { kind: error.code === 'malformed' ? 'malformed' : 'unsupported', cause: error.message };
       return [];
     }
   });
-  return { readings: found, note };
+  const isXml = found.some(({ reading }) => reading !== 'bytes' && !isCmsReading(reading));
+  return { readings: found, note: isXml ? misreading(content) : note };
+}
+
+/** EU DSS takes data for XML only if it starts with "<" in UTF-8. */
+function misreading(content: Buffer): Note | undefined {
+  if (encodingOf(content) !== 'utf-8') return { kind: 'misread', cause: 'it is in UTF-16' };
+  const start = content.toString('latin1', 0, 4);
+  return /^(\xef\xbb\xbf)?</.test(start) ? undefined : { kind: 'misread', cause: 'it starts with white space' };
 }
 
 function streamReading(content: Buffer, reading: Reading, write: (chunk: Uint8Array) => void): void {

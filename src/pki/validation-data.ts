@@ -10,7 +10,11 @@ export interface ValidationData {
   certificates: Buffer[];
   crls: Buffer[];
   ocsp: Buffer[];
+  /** How the responses go into a token. Without it they go whole, as RFC 5940 has them. */
+  ocspForm?: 'basic';
 }
+
+export type ItemKind = 'certificates' | 'crls' | 'ocsp';
 
 export const OCSP_BASIC = '1.3.6.1.5.5.7.48.1.1';
 /** RFC 5940 */
@@ -23,7 +27,7 @@ const CA_CERTIFICATE = '2.5.4.37';
 const REVOCATION_LIST = '2.5.4.39';
 
 /** Attribute types whose values are plain certificates, CRLs or OCSP responses. */
-const PLAIN_ATTRIBUTES: Record<string, keyof ValidationData> = {
+const PLAIN_ATTRIBUTES: Record<string, ItemKind> = {
   '2.5.4.36': 'certificates',
   [CA_CERTIFICATE]: 'certificates',
   '2.5.4.38': 'crls',
@@ -66,7 +70,7 @@ export function checkItemCount(data: ValidationData): ValidationData {
 
 /** What `wanted` has that `held` lacks. */
 export function missingFrom(held: ValidationData, wanted: ValidationData): ValidationData {
-  const lacking = (kind: keyof ValidationData): Buffer[] =>
+  const lacking = (kind: ItemKind): Buffer[] =>
     distinctBytes(wanted[kind]).filter((item) => !held[kind].some((other) => other.equals(item)));
   return { certificates: lacking('certificates'), crls: lacking('crls'), ocsp: lacking('ocsp') };
 }
@@ -135,7 +139,14 @@ export function embedValidationData(
 ): Buffer {
   const added = missingFrom(token.validation, data);
   const nothing = itemsIn(added).length === 0;
-  return nothing && !readDer(token.bytes).indefinite ? token.bytes : rebuild(token.bytes, added);
+  return nothing && !readDer(token.bytes).indefinite
+    ? token.bytes
+    : rebuild(token.bytes, { ...added, ocspForm: data.ocspForm });
+}
+
+/** The one form that BSI's Basis-ERS profile takes. */
+export function inBasicForm(data: ValidationData): ValidationData {
+  return data.ocsp.length > 0 ? { ...data, ocspForm: 'basic' } : data;
 }
 
 /** Bouncy Castle re-encodes a token before it hashes it, so a token is given that form before it is first stored. */
@@ -147,7 +158,9 @@ function rebuild(token: Buffer, added: ValidationData): Buffer {
   const data = readSignedData(readDer(token));
   const definite = (element: Element): Buffer => (element.indefinite ? withDefiniteLengths(element) : element.bytes);
   const certificates = [...data.certificates.map(definite), ...added.certificates];
-  const responses = added.ocsp.map((response) => frame(context(1), [oid(OCSP_RESPONSE), response]));
+  const responses = added.ocsp.map((response) =>
+    frame(context(1), added.ocspForm ? [oid(OCSP_BASIC), basicResponseIn(response)] : [oid(OCSP_RESPONSE), response]),
+  );
   const crls = [...data.crls.map(definite), ...added.crls, ...responses];
   const signedData = sequence(
     // RFC 5652 section 5.1: revocation data other than CRLs makes the version 5.
@@ -159,4 +172,11 @@ function rebuild(token: Buffer, added: ValidationData): Buffer {
     withDefiniteLengths(data.signerInfos),
   );
   return sequence(oid(SIGNED_DATA), frame(context(0), [signedData]));
+}
+
+/** The BasicOCSPResponse in an OCSPResponse, or the value itself if it is one already. */
+function basicResponseIn(response: Buffer): Buffer {
+  const [status, responseBytes] = childrenOf(readDer(response));
+  if (status?.tag !== Tag.Enumerated) return response;
+  return childrenOf(childrenOf(responseBytes)[0])[1]?.content ?? response;
 }

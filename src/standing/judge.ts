@@ -12,6 +12,7 @@ import type { Soundness } from '../evidence/soundness.js';
 import type { Certificate } from '../pki/certificate.js';
 import type { Token } from '../pki/token.js';
 import {
+  inBasicForm,
   itemsIn,
   mergeValidationData,
   missingFrom,
@@ -118,7 +119,8 @@ export class Judge {
     const informed = nonEmpty(holding(links, checkOverTime(withNews, shared, terms)), 'a history');
 
     const room = new Room(cohort.syntax, links, shared);
-    const toCover = room.admit(groundsOf(lastOf(informed), held), tip.validation);
+    const grounds = room.admit(groundsOf(lastOf(informed), held), tip.validation);
+    const toCover = inBasicForm(grounds);
     // An import goes out as it came for as long as there is nothing of weight to add.
     const isUntouched = history.chains.length === 1 && cohort.imported !== null && history.chains[0].steps.length === 1;
     const asItCame = isUntouched ? checkOverTime(links, shared, terms).soundness.at(-1) : undefined;
@@ -126,7 +128,8 @@ export class Judge {
       asItCame &&
       standsAlike(asItCame, lastOf(informed)) &&
       certificatesLacking(asItCame, inRecord, terms.trust).length === 0;
-    const last = isEnough ? noValidationData() : toCover;
+    const inOwnDialect = tip.stamp.dialect === 1 ? grounds : toCover;
+    const last = isEnough ? noValidationData() : inOwnDialect;
     const exported = [...links.slice(0, -1), joined(tip, last)];
 
     let result = checkOverTime(exported, shared, terms);

@@ -4,7 +4,7 @@ import { remember } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { reduceTree } from '../evidence/hash-tree.js';
-import type { ChainParts, RecordParts, ReducedHashTree, Sealed, TimestampParts } from '../evidence/model.js';
+import type { ChainParts, RecordParts, ReducedHashTree, Sealed, Syntax, TimestampParts } from '../evidence/model.js';
 import { DIGESTS } from '../pki/digests.js';
 import { bytesIn, type ValidationData } from '../pki/validation-data.js';
 import { damaged, found } from './damage.js';
@@ -41,6 +41,7 @@ export class Assembler {
   partsOf(record: StoredRecord, last: ValidationData): RecordParts {
     const { chains } = this.historyOf(record);
     const [first] = chains;
+    const { syntax, canonicalization } = this.histories.cohort(record.cohortId);
     const leaves = readLeaves(record.leaves).values();
     const chainParts = (chain: StoredChain): ChainParts => {
       const [start] = chain.steps;
@@ -48,11 +49,11 @@ export class Assembler {
         ? []
         : [
             {
-              tree: this.tree(start.stamp, found(leaves.next().value, `a leaf of record ${record.id}`)),
+              tree: this.writtenTree(start.stamp, found(leaves.next().value, `a leaf of record ${record.id}`), syntax),
               sealed: this.sealed(chain, start, last),
             },
           ];
-      return { digest: start.stamp.digest, timestamps: [...own, ...this.renewalsIn(chain, last)] };
+      return { digest: start.stamp.digest, timestamps: [...own, ...this.renewalsIn(chain, last, syntax)] };
     };
     return {
       imported: first.imported
@@ -62,7 +63,7 @@ export class Assembler {
           }
         : undefined,
       chains: chains.map(chainParts),
-      canonicalization: this.histories.cohort(record.cohortId).canonicalization ?? undefined,
+      canonicalization: canonicalization ?? undefined,
       encryption: record.encryptionId === null ? undefined : this.store.blobs.getEncryption(record.encryptionId),
     };
   }
@@ -103,13 +104,20 @@ export class Assembler {
     return reduceTree(values, index, stamp.leafCount, (node) => this.node(stamp, node));
   }
 
+  /** BSI's verifier and DSS want a tree in every ASN.1 renewal, even if it is one value. */
+  private writtenTree(stamp: Stamp, leaf: Leaf, syntax: Syntax): ReducedHashTree {
+    const tree = this.tree(stamp, leaf);
+    const mayOmit = stamp.dialect === 1 || stamp.kind === 'initial' || syntax === 'xml';
+    return tree.length > 0 || mayOmit ? tree : [[this.node(stamp, leaf.index)]];
+  }
+
   /** The timestamps that timestamp renewal added. They are the same for every record in the chain. */
-  private renewalsIn(chain: StoredChain, last: ValidationData): TimestampParts[] {
+  private renewalsIn(chain: StoredChain, last: ValidationData, syntax: Syntax): TimestampParts[] {
     if (chain.steps.length === 1) return [];
     const known = this.renewals.get(chain);
     if (known?.last === last) return known.timestamps;
     const timestamps = chain.steps.slice(1).map((step, index) => ({
-      tree: this.tree(step.stamp, renewalLeaf(found(chain.steps[index], 'a link'))),
+      tree: this.writtenTree(step.stamp, renewalLeaf(found(chain.steps[index], 'a link')), syntax),
       sealed: this.sealed(chain, step, last),
     }));
     this.renewals.set(chain, { last, timestamps });

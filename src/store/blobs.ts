@@ -1,7 +1,7 @@
 import { remember } from '../base/collections.js';
 import type { Encryption } from '../evidence/model.js';
 import { fingerprint } from '../pki/digests.js';
-import type { ValidationData } from '../pki/validation-data.js';
+import type { ItemKind, ValidationData } from '../pki/validation-data.js';
 import { damaged } from './damage.js';
 import type { Sql } from './sql.js';
 
@@ -47,15 +47,21 @@ export class Blobs {
     return row.bytes;
   }
 
-  putValidation({ certificates, crls, ocsp }: ValidationData): number {
+  putValidation({ certificates, crls, ocsp, ocspForm }: ValidationData): number {
     const ids = (items: Buffer[]): number[] => items.map((item) => remember(this.itemIds, item, () => this.put(item)));
-    return this.put(JSON.stringify({ certificates: ids(certificates), crls: ids(crls), ocsp: ids(ocsp) }));
+    return this.put(JSON.stringify({ certificates: ids(certificates), crls: ids(crls), ocsp: ids(ocsp), ocspForm }));
   }
 
   getValidation(id: number, read = (item: number): Buffer => this.get(item)): ValidationData {
-    const ids = JSON.parse(this.get(id).toString()) as Record<keyof ValidationData, number[]>;
-    const items = (kind: keyof ValidationData): Buffer[] => ids[kind].map(read);
-    return { certificates: items('certificates'), crls: items('crls'), ocsp: items('ocsp') };
+    const { ocspForm, ...ids } = JSON.parse(this.get(id).toString()) as Record<ItemKind, number[]> &
+      Pick<ValidationData, 'ocspForm'>;
+    const items = (kind: ItemKind): Buffer[] => ids[kind].map(read);
+    return {
+      certificates: items('certificates'),
+      crls: items('crls'),
+      ocsp: items('ocsp'),
+      ...(ocspForm && { ocspForm }),
+    };
   }
 
   putEncryption({ type, value }: Encryption): number {

@@ -204,6 +204,8 @@ export const MIGRATIONS: readonly Migration[] = [
     ALTER TABLE cohorts ADD imported_data_id INTEGER REFERENCES blobs;
     CREATE INDEX cohorts_by_strand ON cohorts (strand_id) WHERE strand_id IS NOT NULL;
 
+    ALTER TABLE stamps ADD dialect INTEGER NOT NULL DEFAULT 1;
+
     ALTER TABLE presented ADD seal TEXT;
 
     ALTER TABLE authorities ADD token BLOB;

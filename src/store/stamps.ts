@@ -7,6 +7,8 @@ import type { Sql } from './sql.js';
 
 export type RenewalKind = 'timestamp' | 'hash-tree';
 
+const STAMP_KINDS = ['initial', 'imported', 'timestamp', 'hash-tree'] as const;
+
 /** One token and the hash tree under it. An imported token has no tree here. */
 export interface Stamp {
   id: number;
@@ -15,13 +17,18 @@ export interface Stamp {
   digest: Digest;
   genTime: Time;
   leafCount: number;
-  kind: 'initial' | 'imported' | RenewalKind;
+  kind: (typeof STAMP_KINDS)[number];
   /** How many records it was made for. */
   records: number;
   authority: string | null;
   reason: string | null;
   policyId: number | null;
+  /** How its archive timestamp is written, for life. docs/storage.md has the differences. */
+  dialect: 1 | typeof DIALECT;
 }
+
+/** That of new stamps. */
+export const DIALECT = 2;
 
 /** A stamp in one form, on one track. Timestamp renewal links it to a leaf of a later stamp, once and for good. */
 export interface Strand {
@@ -39,7 +46,7 @@ export interface Strand {
 export const CHUNK_NODES = 256;
 
 const STAMP = `SELECT id, token_id tokenId, signer_id signerId, digest, gen_time genTime, leaf_count leafCount, kind, records,
-  authority, reason, policy_id policyId FROM stamps`;
+  authority, reason, policy_id policyId, dialect FROM stamps`;
 const STRAND =
   'SELECT id, stamp_id stampId, form_id formId, track, next_id nextId, next_leaf nextLeaf, validation_id validationId FROM strands';
 
@@ -49,13 +56,13 @@ export class Stamps {
     private readonly blobs: Blobs,
   ) {}
 
-  add(stamp: Omit<Stamp, 'id' | 'tokenId'>, token: Buffer, nodes?: Buffer): number {
+  add(stamp: Omit<Stamp, 'id' | 'tokenId' | 'dialect'>, token: Buffer, nodes?: Buffer): number {
     const tokenId = this.blobs.put(token);
     const known = this.sql.value<number>('SELECT id FROM stamps WHERE token_id = ?', tokenId);
     if (known !== undefined && !nodes) return known;
     const id = this.sql.insert(
-      `INSERT INTO stamps (token_id, signer_id, digest, gen_time, leaf_count, kind, records, authority, reason, policy_id)
-       VALUES (@tokenId, @signerId, @digest, @genTime, @leafCount, @kind, @records, @authority, @reason, @policyId)`,
+      `INSERT INTO stamps (token_id, signer_id, digest, gen_time, leaf_count, kind, records, authority, reason, policy_id, dialect)
+       VALUES (@tokenId, @signerId, @digest, @genTime, @leafCount, @kind, @records, @authority, @reason, @policyId, ${DIALECT})`,
       { ...stamp, tokenId },
     );
     const size = CHUNK_NODES * DIGESTS[stamp.digest].size;
@@ -71,7 +78,10 @@ export class Stamps {
   }
 
   get(id: number): Stamp {
-    return found(this.sql.get<Stamp>(`${STAMP} WHERE id = ?`, id), `stamp ${id}`);
+    const stamp = found(this.sql.get<Stamp>(`${STAMP} WHERE id = ?`, id), `stamp ${id}`);
+    if (stamp.dialect !== 1 && stamp.dialect !== DIALECT) throw damaged(`stamp ${id} has an unknown dialect`);
+    if (!STAMP_KINDS.includes(stamp.kind)) throw damaged(`stamp ${id} is of an unknown kind`);
+    return stamp;
   }
 
   recentRenewals(limit: number): Stamp[] {

@@ -1,4 +1,5 @@
 import type { Time } from '../base/time.js';
+import type { Digest } from '../pki/digests.js';
 import type { Sql } from './sql.js';
 import type { RenewalKind } from './stamps.js';
 
@@ -37,6 +38,8 @@ interface Values {
   /** What the last check of the whole database found. */
   storeDamage: string[];
   ltapSerial: number;
+  /** Which digest an authority took, after it had refused the one in `asked`. */
+  [key: `digestTaken:${string}`]: { asked: string; at: Time; taken?: Digest };
 }
 
 /** Single values, as JSON. One that has been damaged reads as absent. */

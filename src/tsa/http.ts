@@ -1,11 +1,13 @@
 // RFC 3161 section 3.4.
+import { unescape as percentDecoded } from 'node:querystring';
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { type Clock, SECOND } from '../base/time.js';
-import { readSecret, readToken } from '../config/secrets.js';
+import { readKey, readSecret, readToken } from '../config/secrets.js';
 import { loadPem } from '../config/trust.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { type Exchange, exchange, type Reply } from '../net/http.js';
+import { reasonIn } from './reason.js';
 import type { Transport } from './request.js';
 
 const MAX_REPLY_SIZE = MIB;
@@ -13,13 +15,13 @@ const MAX_REPLY_SIZE = MIB;
 /** The authority is there but cannot serve now. */
 export class Unavailable extends ErsdError {
   constructor(
-    status: number,
+    answer: string,
     /** How long it asks to be left alone. */
     readonly retryAfter?: number,
   ) {
     super(
       'tsa-unavailable',
-      `HTTP status ${status}${retryAfter ? `, asking for a pause of ${Math.ceil(retryAfter / SECOND)} s` : ''}`,
+      `${answer}${retryAfter ? `, asking for a pause of ${Math.ceil(retryAfter / SECOND)} s` : ''}`,
     );
   }
 }
@@ -27,7 +29,8 @@ export class Unavailable extends ErsdError {
 export function httpTransport(url: string, authority: AuthorityConfig, clock: Clock): Transport {
   return async (body, signal) => {
     const { timeout, proxy } = authority;
-    const headers = { 'content-type': 'application/timestamp-query', ...authorization(authority) };
+    const credentials = authorization(authority);
+    const headers = { 'content-type': 'application/timestamp-query', ...credentials };
     const reply = await exchange({
       url,
       body,
@@ -38,10 +41,11 @@ export function httpTransport(url: string, authority: AuthorityConfig, clock: Cl
       limit: MAX_REPLY_SIZE,
       signal,
     });
-    if (reply.status === 429 || reply.status >= 500) throw new Unavailable(reply.status, retryAfter(reply, clock));
-    // An error page may echo the request's credentials, so its body is never shown.
-    if (reply.status >= 300) throw new ErsdError('tsa-reply', `HTTP status ${reply.status}${hintFor(reply.status)}`);
-    return reply.body;
+    if (reply.status < 300) return reply.body;
+    const reason = reasonIn(reply.body, secretsOf(url, authority, credentials.authorization));
+    const answer = `HTTP status ${reply.status}${reason ? ` (${reason})` : ''}`;
+    if (reply.status === 429 || reply.status >= 500) throw new Unavailable(answer, retryAfter(reply, clock));
+    throw new ErsdError('tsa-reply', answer + hintFor(reply.status));
   };
 }
 
@@ -55,11 +59,27 @@ function authorization({ basic, bearer }: AuthorityConfig): Record<string, strin
   return bearer ? { authorization: `Bearer ${readToken(bearer.tokenFile)}` } : {};
 }
 
+/** All that was sent and must reach no log. An address may hold a key in its query or its path. */
+function secretsOf(url: string, { basic, proxy }: AuthorityConfig, header: string | undefined): string[] {
+  const inAddress = (address: string): string[] => {
+    const { username, password, pathname, searchParams } = new URL(address);
+    const login = password && Buffer.from(percentDecoded(`${username}:${password}`)).toString('base64');
+    return [password, login, ...searchParams.values(), ...pathname.split('/').filter(({ length }) => length >= 16)];
+  };
+  const secrets = [
+    header?.split(' ')[1],
+    basic && readSecret(basic.passwordFile),
+    ...inAddress(url),
+    ...(proxy ? inAddress(proxy) : []),
+  ];
+  return secrets.filter((secret): secret is string => Boolean(secret));
+}
+
 function tlsOf({ ca, clientCertificate: client }: AuthorityConfig): Exchange['tls'] {
   return {
     ca: ca && loadPem(ca),
     cert: client && readSecret(client.certificate),
-    key: client && readSecret(client.key),
+    key: client && readKey(client.key, client.passphraseFile),
   };
 }
 

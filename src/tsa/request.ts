@@ -32,7 +32,7 @@ export async function requestToken(
   const asked = clock.now();
   const token = readReply(await transport(encodeRequest(request, nonce), signal));
   if (token.digest !== request.digest) {
-    throw refused(`uses ${token.digest}, not the ${request.digest} that was asked for`);
+    throw new ErsdError('tsa-digest', `its token uses ${token.digest}, not the ${request.digest} that was asked for`);
   }
   if (!token.imprint.equals(request.imprint)) throw refused('has another imprint than the one that was sent');
   if (token.nonce !== nonce) {

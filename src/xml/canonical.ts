@@ -1,5 +1,5 @@
 import { type C14NOptions, XmlC14NMode, type XmlDocument, type XmlElement } from 'libxml2-wasm';
-import { malformed, required } from '../base/errors.js';
+import { ErsdError, required } from '../base/errors.js';
 import { childElements, withXml } from './document.js';
 import type { Canonicalization } from './methods.js';
 
@@ -16,7 +16,7 @@ export function writeCanonical(document: XmlDocument, options: C14NOptions, writ
     document.canonicalize(handler, options);
   } catch (error) {
     const message = 'the XML has no canonical form, most likely because a namespace is a relative URI';
-    throw malformed(message, error);
+    throw new ErsdError('unsupported', message, { cause: error });
   }
 }
 

@@ -39,6 +39,9 @@ function parse(bytes: Buffer): XmlDocument {
   } catch (error) {
     const detail = error instanceof XmlParseError ? error.details[0] : undefined;
     if (detail?.message.includes('Excessive depth')) throw tooDeep();
+    if (detail?.message.includes('Unsupported encoding')) {
+      throw new ErsdError('unsupported', `the XML cannot be read: ${causeOf(detail.message)}`, { cause: error });
+    }
     const cause = detail
       ? `line ${detail.line}: the XML is not well-formed: ${causeOf(detail.message)}`
       : causeOf(error);

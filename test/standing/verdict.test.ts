@@ -193,7 +193,7 @@ async function backToFormat1(lab) {
   await lab.close();
   const statements = `UPDATE records SET cohort_id = 1; DELETE FROM cohorts WHERE id > 1; UPDATE cohorts SET records = 2, bytes = 16;
     DROP TABLE classes; DROP TABLE class_members; DROP TABLE damaged_records; DROP INDEX cohorts_by_strand;
-    ALTER TABLE cohorts DROP imported_data_id; ALTER TABLE presented DROP seal; ALTER TABLE authorities DROP token;
+    ALTER TABLE cohorts DROP imported_data_id; ALTER TABLE presented DROP seal; ALTER TABLE authorities DROP token; ALTER TABLE stamps DROP dialect;
     PRAGMA user_version = 1`;
   for (const statement of statements.split(';')) lab.sql(statement);
 }

@@ -2,7 +2,6 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, zip } from '../../base/collections.js';
-import { required } from '../../base/errors.js';
 import { type Track, tracksOf } from '../../config/tracks.js';
 import { inPages, readAhead } from '../../objects/pipeline.js';
 import { type Hashed, type HashFailure, type Stat, sameStat } from '../../objects/reader.js';
@@ -16,6 +15,7 @@ import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
 import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
+import { syntaxFor, warningOn } from './xml-data.js';
 
 export interface AddOptions extends RecordOptions {
   /** A watch leaves deleted records deleted, and does not mind a file that is being written. */
@@ -92,7 +92,7 @@ function commit(archive: ReportingArchive, intake: Intake, read: Read[], options
     }
     const first =
       tracks[0] === 1 ? known.versions.find((version) => same.includes(version) && version.track === 0) : undefined;
-    records.push(...intake.records([incoming(file, hashed, intake, result)], tracks, first?.recordId));
+    records.push(...intake.records(membersOf([[file, hashed]], intake, result), tracks, first?.recordId));
     countAdded(archive, file, known.versions.length, same.length, result);
   }
   store.records.add(records, clock.now());
@@ -127,23 +127,17 @@ function missingTracks(
   { syntax }: AddOptions,
 ): Track[] {
   if (deleted.some((version) => isVersion(version, file))) return [];
-  const current = versions.filter((version) => (!syntax || version.syntax === syntax) && isVersion(version, file));
+  const wanted = syntax && syntaxFor(syntax, 'readings' in file ? [file] : []);
+  const current = versions.filter((version) => (!wanted || version.syntax === wanted) && isVersion(version, file));
   return tracksOf(config).filter((track) => !current.some((version) => version.track === track));
 }
 
-export function incoming(
-  file: FoundFile,
-  hashed: Hashed,
-  intake: Intake,
-  result: Pick<AddResult, 'warnings'>,
-): IncomingObject {
-  const { size, mtime, ctime, note } = hashed;
-  const { reading, hashes } = required(
-    hashed.readings.find((candidate) => intake.readings.includes(candidate.reading)),
-    'a reading',
-  );
-  if (note && intake.syntax === 'xml' && reading === 'bytes') {
-    result.warnings.push({ path: file.path, message: `protected as bytes, not as XML: ${note}` });
+/** The objects of one record. Notes what there is to say of them. */
+export function membersOf(read: Read[], intake: Intake, { warnings }: AddResult): IncomingObject[] {
+  const members = read.map(([file, hashed]) => intake.incoming(hashed, file));
+  for (const [{ path }, hashed] of read) {
+    const message = warningOn(hashed, intake.syntax, members);
+    if (message) warnings.push({ path, message });
   }
-  return { location: file, size, mtime, ctime, reading, hashes };
+  return members;
 }

@@ -5,13 +5,14 @@ import type { Hashed } from '../../objects/reader.js';
 import type { FoundFile } from '../../objects/walk.js';
 import type { Hashes } from '../../pki/digests.js';
 import type { ReportingArchive } from '../../renewal/report.js';
-import { incoming, readable } from './files.js';
+import { membersOf, readable } from './files.js';
 import { findFiles } from './find-files.js';
 import { Intake } from './intake.js';
 import { checkGroupSize, type RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
 import { addByContent, digestObject } from './submit.js';
 import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
+import { syntaxFor } from './xml-data.js';
 
 export async function addGroup(
   archive: ReportingArchive,
@@ -39,7 +40,11 @@ export async function addGroup(
   if (result.failed.length > 0 || members.length + digests.length === 0) return;
 
   const objects = [
-    ...members.map(({ file, hashed }) => incoming(file, hashed, intake, result)),
+    ...membersOf(
+      members.map(({ file, hashed }) => [file, hashed]),
+      intake,
+      result,
+    ),
     ...digests.map(digestObject),
   ];
   if (digests.length > 0) {
@@ -58,9 +63,15 @@ function hasRecord(
   members: { hashed: Hashed; known: Known }[],
   { syntax }: RecordOptions,
 ): boolean {
+  const wanted =
+    syntax &&
+    syntaxFor(
+      syntax,
+      members.map(({ hashed }) => hashed),
+    );
   const recordIds = members.map(({ hashed, known }) =>
     known.versions
-      .filter((version) => (!syntax || version.syntax === syntax) && isVersion(version, hashed))
+      .filter((version) => (!wanted || version.syntax === wanted) && isVersion(version, hashed))
       .map(({ recordId }) => recordId),
   );
   return (recordIds[0] ?? []).some(

@@ -6,13 +6,14 @@ import { digestsFor, type Track, tracksOf } from '../../config/tracks.js';
 import type { Reading } from '../../evidence/data-object.js';
 import type { Syntax } from '../../evidence/model.js';
 import type { Location } from '../../objects/location.js';
-import type { Stat } from '../../objects/reader.js';
+import type { Hashed, Note, Stat } from '../../objects/reader.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
 import { preferredDigest } from '../../renewal/deciding/digest-choice.js';
 import { NO_HISTORY } from '../../store/cohorts.js';
 import type { NewObject, NewRecord } from '../../store/record.js';
 import { checkGroupSize, type RecordOptions } from './options.js';
+import { syntaxFor } from './xml-data.js';
 
 export interface IncomingObject extends Stat {
   location?: Location;
@@ -21,6 +22,9 @@ export interface IncomingObject extends Stat {
   hashes: Hashes;
   /** For an upload: the hash of its plain bytes, whatever its reading. */
   identity?: Hashes;
+  /** Of its plain bytes, where it has another reading. */
+  plain?: Hashes;
+  note?: Note;
 }
 
 /** Short-lived: it chooses digests by the policy and the time at which it was made, and must not outlive a rollback. */
@@ -50,17 +54,29 @@ export class Intake {
     });
   }
 
+  /** A file as a member of a record, in the first of the readings that it has. */
+  incoming({ size, mtime, ctime, readings, note }: Hashed, location: Location): IncomingObject {
+    const { reading, hashes } = required(
+      readings.find((candidate) => this.readings.includes(candidate.reading)),
+      'a reading',
+    );
+    const plain = reading === 'bytes' ? undefined : readings.find((other) => other.reading === 'bytes')?.hashes;
+    return { location, size, mtime, ctime, reading, hashes, plain, note };
+  }
+
   /** The first record and, with redundancy, the second. Call inside the transaction that adds them. */
   records(
-    objects: IncomingObject[],
+    members: IncomingObject[],
     tracks: Track[] = tracksOf(this.archive.config),
     firstId: NewRecord['firstId'] = 'previous',
   ): NewRecord[] {
     const { store, config } = this.archive;
     const { keepUntil = null, encryption } = this.options;
-    checkGroupSize(objects.length);
+    checkGroupSize(members.length);
+    const syntax = syntaxFor(this.syntax, members);
+    const objects = syntax === this.syntax ? members : members.map(asBytes);
     const hasData = objects.every(({ location }) => location) ? 1 : 0;
-    const canonicalization = this.syntax === 'xml' ? config.canonicalization : null;
+    const canonicalization = syntax === 'xml' ? config.canonicalization : null;
     const encryptionId = encryption && store.blobs.putEncryption(encryption);
     let taken: Digest | undefined;
     return tracks.flatMap((track) => {
@@ -70,10 +86,10 @@ export class Intake {
       }
       if (!digest) return [];
       taken = digest;
-      const cohortId = remember(this.cohortIds, `${track} ${digest} ${hasData}`, () =>
+      const cohortId = remember(this.cohortIds, `${track} ${digest} ${hasData} ${syntax}`, () =>
         store.cohorts.with({
           track,
-          syntax: this.syntax,
+          syntax,
           canonicalization,
           digest,
           keepUntil,
@@ -106,4 +122,8 @@ export class Intake {
       preferredDigest(digests, { now: clock.now(), lead: config.renewal.lead, policy: inForce.policy }) ?? null;
     return remember(this.choices, digests.join(), choose) ?? undefined;
   }
+}
+
+function asBytes(object: IncomingObject): IncomingObject {
+  return { ...object, reading: 'bytes', hashes: object.plain ?? object.hashes };
 }

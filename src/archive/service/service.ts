@@ -1,6 +1,7 @@
 // The archive as a service to other programs. The JSON API and LTAP are two thin bindings over this.
 
 import { ErsdError, required, usage } from '../../base/errors.js';
+import { readLimited } from '../../base/files.js';
 import type { ApiConfig } from '../../config/types.js';
 import type { DataObject } from '../../evidence/data-object.js';
 import type { Verification } from '../../evidence/verify.js';
@@ -12,6 +13,7 @@ import type { StoredRecord } from '../../store/record.js';
 import { type IncomingObject, Intake } from '../add/intake.js';
 import { checkGroupSize, type RecordOptions } from '../add/options.js';
 import { digestObject, type Submission, type Submitted } from '../add/submit.js';
+import { syntaxFor, warningOn } from '../add/xml-data.js';
 import { type Evidence, type EvidenceOptions, evidenceFor } from '../export/evidence.js';
 import { notFound, recordById } from '../find.js';
 import { deleteRecord } from '../manage.js';
@@ -64,7 +66,15 @@ export class ArchiveService {
   }
 
   /** ARCHIVE. The data and the record are durable on return; the timestamp follows with the next batch. */
-  async deposit({ items, metadata, syntax, keepUntil, encryption, client, key }: Deposit): Promise<Submitted> {
+  async deposit({
+    items,
+    metadata,
+    syntax,
+    keepUntil,
+    encryption,
+    client,
+    key,
+  }: Deposit): Promise<Submitted & { warnings: string[] }> {
     if (items.length === 0) throw usage('give data or a digest to archive');
     checkGroupSize(items.length + (metadata ? 1 : 0));
     const given = items.flatMap(({ hashes = {} }) => Object.keys(hashes) as Digest[]);
@@ -83,7 +93,12 @@ export class ArchiveService {
       if (metadata) objects.push(await this.upload(metadata, undefined, 'metadata', given, submission, stored));
       const submitted = await this.inbox.submit(submission);
       keep = !submitted.repeated;
-      return submitted;
+      const wanted = syntax ?? this.archive.config.syntax;
+      const warnings = objects.flatMap((object, position) => {
+        const message = warningOn(object, wanted, objects);
+        return message ? [`object ${position}: ${message}`] : [];
+      });
+      return { ...submitted, warnings };
     } finally {
       if (!keep && stored.length > 0) await this.uploads.discard(stored);
     }
@@ -99,22 +114,11 @@ export class ArchiveService {
   ): Promise<IncomingObject> {
     const intake = new Intake(this.archive, options);
     const digests = [...new Set<Digest>([...intake.digests, ...given, 'sha256'])];
-    const { path, readings, size, mtime, ctime } = await this.uploads.store(content, {
-      digests,
-      readings: intake.readings,
-    });
-    stored.push(path);
-    const plain = required(readings.at(-1), 'the plain reading').hashes;
+    const hashed = await this.uploads.store(content, { digests, readings: intake.readings });
+    stored.push(hashed.path);
+    const plain = required(hashed.readings.at(-1), 'the plain reading').hashes;
     checkClaim(claimed, plain);
-    return {
-      ...required(readings[0], 'a reading'),
-      size,
-      mtime,
-      ctime,
-      origin,
-      location: locate(path),
-      identity: claimed ?? { sha256: plain.sha256 },
-    };
+    return { ...intake.incoming(hashed, locate(hashed.path)), origin, identity: claimed ?? { sha256: plain.sha256 } };
   }
 
   /** Ids only: no request can name a path. */
@@ -179,6 +183,31 @@ export class ArchiveService {
     const record = this.record(id);
     for (const item of items)
       await checkCovers(this.archive, record, await this.readingsOf(item, hashingOf(this.archive, record)));
+  }
+
+  /** Throws unless the record has these options and this metadata, as far as they are given. */
+  async checkHas(
+    id: string,
+    { syntax, keepUntil, metadata }: Pick<Deposit, 'syntax' | 'keepUntil' | 'metadata'>,
+  ): Promise<void> {
+    const cohort = this.archive.store.cohorts.get(this.record(id).cohortId);
+    const stored = this.storedObjects(id);
+    const conflict = (what: string): ErsdError =>
+      new ErsdError('conflict', `record ${id} has ${what}, which a repeated request cannot change`);
+    if (keepUntil !== undefined && keepUntil !== cohort.keepUntil) throw conflict('another keepUntil');
+    const kept = stored.find(({ origin, size }) => origin === 'metadata' && size === metadata?.length);
+    if (metadata && !(kept && readLimited(kept.path, kept.size).equals(metadata))) throw conflict('other metadata');
+    if (syntax === undefined || syntax === cohort.syntax) return;
+    // The first request may have asked for XML too, and got ASN.1 for its data's sake.
+    const { digests, readings } = new Intake(this.archive, { syntax });
+    const hashed = await this.archive.objects.hash(stored.map(({ path, size }) => ({ path, size, digests, readings })));
+    if (
+      syntaxFor(
+        syntax,
+        hashed.filter((result) => 'readings' in result),
+      ) !== cohort.syntax
+    )
+      throw conflict('another syntax');
   }
 
   /** Shows the data of a digest-only record, for its hash-tree renewal. Returns how many objects are still wanted. */

@@ -9,7 +9,7 @@ import type { Syntax } from '../../evidence/model.js';
 import { parseHashes } from '../../pki/digests.js';
 import { withReport } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
-import { Exit, type GlobalOptions, nonZero, printResult, warnAll, warnNotices } from '../output.js';
+import { caution, Exit, type GlobalOptions, nonZero, printResult, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
@@ -36,9 +36,12 @@ export async function add(options: Options, paths: string[]): Promise<number> {
   warnAll(errors);
   warnNotices(result.skipped, 'skipped ');
   warnNotices(result.warnings, 'warning: ');
-  warnAll(warnings, 'warning: ');
-  printResult(options, { ...result, pending, tsaRequests, errors }, () =>
-    summary(result, errors.length > 0 ? pending : 0, options),
+  caution(warnings);
+  printResult(
+    options,
+    { ...result, pending, tsaRequests, errors },
+    () => summary(result, errors.length > 0 ? pending : 0, options),
+    (message) => ({ path: '', message }),
   );
   if (result.failed.length > 0) return result.added + result.unchanged === 0 ? Exit.BadInput : Exit.Failed;
   return errors.length > 0 ? Exit.Failed : Exit.Done;

@@ -8,7 +8,7 @@ import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Archive } from '../../renewal/archive.js';
-import { Exit, type GlobalOptions, printResult, warn, warnAll, warnNotices } from '../output.js';
+import { caution, Exit, type GlobalOptions, printResult, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
@@ -25,7 +25,7 @@ export async function exportRecords(options: Options, reference: string | undefi
     withArchive(
       options,
       (archive) => {
-        warnAll(leftoversOfTrial(archive), 'warning: ');
+        caution(leftoversOfTrial(archive));
         return work(archive);
       },
       true,
@@ -54,12 +54,12 @@ function exportOne(archive: Archive, reference: string, out: string, options: Op
   const { syntax } = archive.store.cohorts.get(record.cohortId);
   const { extension } = ENCODINGS[syntax];
   if (isRecordName(out) && !out.toLowerCase().endsWith(extension)) {
-    warn(`warning: ${out}: records in ${syntax} usually end in ${extension}`);
+    caution([`${out}: records in ${syntax} usually end in ${extension}`]);
   }
   if (leftOut > 0) {
-    warn(
-      `warning: the copy leaves out ${count(leftOut, 'other record')} that the signature carries; keep the original too`,
-    );
+    caution([
+      `the copy leaves out ${count(leftOut, 'other record')} that the signature carries; keep the original too`,
+    ]);
   }
   printResult(options, { exported: 1, id: String(record.id), failed: [] }, () => [
     `Wrote record ${record.id} to ${out}. "ersd verify" checks it, as does any other verifier of evidence records.`,

@@ -5,7 +5,7 @@ import { YEAR } from '../../base/time.js';
 import { loadPolicyFile } from '../../policy/read.js';
 import { type Forecast, forecast } from '../../renewal/deciding/forecast.js';
 import { timeOption } from '../arguments.js';
-import { Exit, type GlobalOptions, printResult, table, warnAll } from '../output.js';
+import { caution, Exit, type GlobalOptions, printResult, table } from '../output.js';
 import { withSortedArchive } from '../with-archive.js';
 
 const FURTHEST = 200 * YEAR;
@@ -14,7 +14,7 @@ export async function showForecast(options: GlobalOptions & { policy?: string; u
   const until = timeOption('--until', options.until, 'end') ?? Date.now() + 10 * YEAR;
   if (until > Date.now() + FURTHEST) throw usage('--until: a forecast looks at most 200 years ahead');
   const tried = options.policy === undefined ? undefined : loadPolicyFile(options.policy);
-  warnAll(tried?.policy.warnings ?? [], `warning: ${options.policy}: `);
+  caution(tried?.policy.warnings ?? [], `${options.policy}: `);
   const result = await withSortedArchive(options, (archive) => {
     const inForce = tried ?? archive.inForce;
     return { ...forecast(archive, inForce.policy, until), warnings: [...gapsUnder({ ...archive, inForce })] };

@@ -35,7 +35,12 @@ export async function importRecords(options: Options, path: string, data: string
     'warning: ',
   );
   if (failed.length > 0 && data.some(isRecordName)) warn('to import several records, give their folder');
-  printResult(options, result, () => summary(result, isFolder));
+  printResult(
+    options,
+    result,
+    () => summary(result, isFolder),
+    (message) => ({ path: '', message, records: 0 }),
+  );
   if (failed.length === 0) return Exit.Done;
   // One file that cannot be read is bad input. One that can, and is refused, is work that failed.
   return isFolder || failed[0]?.code === 'broken' || failed[0]?.code === 'signer-unknown' ? Exit.Failed : Exit.BadInput;

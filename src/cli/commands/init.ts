@@ -5,7 +5,7 @@ import { packageFile, statOrNothing, writeAtomically } from '../../base/files.js
 import { loadCertificates } from '../../config/trust.js';
 import { authorityAddress } from '../../config/values.js';
 import { DEFAULT_POLICY } from '../../policy/read.js';
-import { Exit, type GlobalOptions, printResult, warnAll } from '../output.js';
+import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
 
 interface Options extends GlobalOptions {
   tsa?: string;
@@ -28,10 +28,7 @@ export function init(options: Options, folder: string | undefined): number {
   if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
   writeAtomically(config, text);
   const absent = (options.watch ?? []).filter((path) => !statOrNothing(path));
-  warnAll(
-    absent.map((path) => `${resolve(path)}: there is no such folder to watch yet`),
-    'warning: ',
-  );
+  caution(absent.map((path) => `${resolve(path)}: there is no such folder to watch yet`));
   const flag = [resolve('ersd.yaml'), '/etc/ersd/ersd.yaml'].includes(config) ? '' : ` --config ${config}`;
   printResult(options, { config, policy }, () => [
     `Wrote ${config}${keptPolicy ? `, and kept ${policy}` : ` and ${policy}`}.`,

@@ -9,7 +9,7 @@ import type { Data, Operation, Response } from '../../ltap/messages.js';
 import { type MetaValue, metaItems, valuesOf } from '../../ltap/metadata.js';
 import { type Digest, hash, parseHashes } from '../../pki/digests.js';
 import { pairOption } from '../arguments.js';
-import { Exit, type GlobalOptions, printResult, table, warn } from '../output.js';
+import { caution, Exit, type GlobalOptions, printResult, table, warn } from '../output.js';
 
 interface Options extends GlobalOptions {
   syntax?: string;
@@ -124,7 +124,7 @@ function save({ out, dataOut }: Options, { metaData, raw, structured = [] }: Dat
   if (!dataOut) return;
   const members = valuesOf(structured, 'object').filter(Buffer.isBuffer);
   if (raw) writeAtomically(dataOut, raw);
-  else if (members.length === 0) warn('warning: the service holds no data for this record');
+  else if (members.length === 0) caution(['the service holds no data for this record']);
   for (const [index, member] of members.entries()) writeAtomically(`${dataOut}.${index + 1}`, member);
 }
 
@@ -135,10 +135,11 @@ function fieldsOf({ notice, data }: Response): Record<string, string | string[]>
     return [typeof value === 'string' ? value : `${value.type}: ${value.values.flatMap(textOf).join(', ')}`];
   };
   const fields = new Map<string, string | string[]>([['status', notice.status]]);
+  if (notice.errorInformation) fields.set('error', notice.errorInformation);
   if (data?.artifact) fields.set('artifact', data.artifact);
   for (const { type, values } of data?.metaData ?? []) {
     const texts = values.flatMap(textOf);
-    const value = type === 'references' || type === 'problems' || texts.length > 1 ? texts : texts[0];
+    const value = ['references', 'problems', 'warnings'].includes(type) || texts.length > 1 ? texts : texts[0];
     if (value !== undefined && !fields.has(type)) fields.set(type, value);
   }
   return Object.fromEntries(fields);

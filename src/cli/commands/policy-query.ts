@@ -5,7 +5,7 @@ import { issuedOn, type LookUp, lookUp, parametersOf } from '../../policy/evalua
 import { findUsage, USAGES } from '../../policy/model.js';
 import { loadPolicy } from '../../policy/read.js';
 import { numberOption, pairOption, timeOption } from '../arguments.js';
-import { Exit, type GlobalOptions, printResult, warnAll } from '../output.js';
+import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
 
 interface Options extends GlobalOptions {
   keySize?: string;
@@ -27,10 +27,10 @@ export function query(options: Options, file: string, identifier: string): numbe
   }
 
   const policy = loadPolicy(file);
-  warnAll(policy.warnings, `warning: ${file}: `);
+  caution(policy.warnings, `${file}: `);
   const known = findAlgorithm(identifier);
   if (!known && !isOid(identifier)) {
-    warnAll([`ersd knows no algorithm by the name "${identifier}"; try its OID`], 'warning: ');
+    caution([`ersd knows no algorithm by the name "${identifier}"; try its OID`]);
   }
   const algorithm = known ?? identifier;
   const result = lookUp(policy, algorithm, parameters, purpose);

@@ -15,7 +15,7 @@ import type { Certificate } from '../../pki/certificate.js';
 import { parseHashes } from '../../pki/digests.js';
 import { loadPolicy } from '../../policy/read.js';
 import { timeOption } from '../arguments.js';
-import { Exit, type GlobalOptions, printResult, warn } from '../output.js';
+import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
 import { describeVerification } from '../verification.js';
 
 interface Options extends GlobalOptions {
@@ -47,7 +47,12 @@ export async function verify(options: Options, file: string, paths: string[]): P
     verifyContainer(container, { data, trust, policy, at, validation: fetched?.validation }),
   );
   result.warnings.push(...(fetched?.warnings ?? []));
-  printResult(options, result, () => describeVerification(result));
+  printResult(
+    options,
+    result,
+    () => describeVerification(result),
+    (message) => ({ code: 'config', message }),
+  );
   return EXITS[result.verdict];
 }
 
@@ -68,7 +73,7 @@ function fromConfig(options: Options): { config: Config; trust: Certificate[] } 
     return { config, trust: options.trust ? [] : loadTrust(config) };
   } catch (error) {
     if (options.config !== undefined) throw error;
-    warn(`warning: going on without the configuration: ${causeOf(error)}`);
+    caution([`going on without the configuration: ${causeOf(error)}`]);
     return undefined;
   }
 }

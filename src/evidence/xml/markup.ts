@@ -3,7 +3,7 @@
 import { remember } from '../../base/collections.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
-import { missingFrom, type ValidationData } from '../../pki/validation-data.js';
+import { type ItemKind, missingFrom, type ValidationData } from '../../pki/validation-data.js';
 import { DSSC_XML } from '../../policy/write.js';
 import { CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
 import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed, TimestampParts } from '../model.js';
@@ -97,6 +97,6 @@ export function supportingInformation(prefix: Prefix, { policy, supplement }: Re
 
 function typedItems(data: ValidationData): { type: string; content: string }[] {
   return Object.entries(INFORMATION_TYPES).flatMap(([kind, type]) =>
-    data[kind as keyof ValidationData].map((bytes) => ({ type, content: bytes.toString('base64') })),
+    data[kind as ItemKind].map((bytes) => ({ type, content: bytes.toString('base64') })),
   );
 }

@@ -7,6 +7,7 @@ import { type Digest, hash, requireDigest } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import {
   checkItemCount,
+  type ItemKind,
   mergeValidationData,
   noValidationData,
   type ValidationData,
@@ -95,7 +96,7 @@ function readValidationData(elements: XmlElement[]): ValidationData {
   const data = noValidationData();
   for (const [kind, type] of Object.entries(INFORMATION_TYPES)) {
     const matching = elements.filter((element) => attributeOf(element, 'Type')?.toUpperCase() === type);
-    data[kind as keyof ValidationData] = matching.map(({ content }) => Buffer.from(content, 'base64'));
+    data[kind as ItemKind] = matching.map(({ content }) => Buffer.from(content, 'base64'));
   }
   return checkItemCount(data);
 }

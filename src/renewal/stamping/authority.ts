@@ -1,5 +1,6 @@
 // Gets one checked token from one authority.
 
+import { randomBytes } from 'node:crypto';
 import { lastOf } from '../../base/collections.js';
 import { causeOf, codeOf, required } from '../../base/errors.js';
 import { iso, SECOND, type Time } from '../../base/time.js';
@@ -8,7 +9,7 @@ import type { AuthorityConfig } from '../../config/types.js';
 import { algorithmsDeadline } from '../../evidence/deadline.js';
 import { completePaths } from '../../net/issuers.js';
 import { isRevocable, isSelfIssued, readableCertificates } from '../../pki/certificate.js';
-import type { Digest } from '../../pki/digests.js';
+import { type Digest, hash } from '../../pki/digests.js';
 import { commonName } from '../../pki/name.js';
 import { type CertificatePath, timestampingDefects } from '../../pki/path-defects.js';
 import type { Signer } from '../../pki/signer.js';
@@ -22,6 +23,7 @@ import { whyUnfit } from '../deciding/plan.js';
 import { planInputsOf, settingsOf } from '../deciding/plan-inputs.js';
 import { note, type ReportingArchive } from '../report.js';
 import { fetching, freshen, warnOfLargeLists } from '../revocation-watch.js';
+import { isAboutDigest, withDigestAdvice } from './digest-advice.js';
 import { paced } from './pacing.js';
 
 export interface Wanted {
@@ -67,22 +69,33 @@ async function laterToken(archive: ReportingArchive, authority: AuthorityConfig,
   // A few milliseconds more, as timers may fire early.
   const wait = (wholeSeconds ? Math.floor(after / SECOND) * SECOND + SECOND : after) + 5 - archive.clock.now();
   if (wait > 0) await archive.clock.sleep(Math.min(wait, SECOND + 5), archive.signal);
-  const request = (): Promise<Token> =>
-    requestToken(
-      transportTo(archive, authority),
-      { ...wanted, policy: authority.policy },
-      archive.clock,
-      archive.signal,
-    );
-  let token = await paced(archive, authority, request);
+  let token = await advisedToken(archive, authority, wanted);
   if (token.genTime <= after && after - token.genTime < 5 * SECOND) {
     await archive.clock.sleep(after - token.genTime + SECOND, archive.signal);
-    token = await paced(archive, authority, request);
+    token = await pacedToken(archive, authority, wanted);
   }
   if (token.genTime <= after) {
     throw refused(`has the time ${iso(token.genTime)}, which is not after that of a token it would cover`);
   }
   return token;
+}
+
+async function advisedToken(archive: ReportingArchive, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
+  try {
+    return await pacedToken(archive, authority, wanted);
+  } catch (error) {
+    if (!isAboutDigest(error)) throw error;
+    throw await withDigestAdvice(archive, authority, { digest: wanted.digest, error }, (digest) =>
+      pacedToken(archive, { ...authority, retries: 0 }, { digest, imprint: hash(digest, randomBytes(32)) }),
+    );
+  }
+}
+
+function pacedToken(archive: ReportingArchive, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
+  const request = { ...wanted, policy: authority.policy };
+  return paced(archive, authority, () =>
+    requestToken(transportTo(archive, authority), request, archive.clock, archive.signal),
+  );
 }
 
 function transportTo({ config, clock, inForce }: ReportingArchive, authority: AuthorityConfig): Transport {

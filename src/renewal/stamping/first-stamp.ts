@@ -9,6 +9,7 @@ import { appendLeaf } from '../../store/leaves.js';
 import type { RecordHashes } from '../../store/record-rows.js';
 import type { Move } from '../../store/records.js';
 import type { ReportingArchive } from '../report.js';
+import { redigestPending } from './redigest.js';
 import { saveStamp, stampTree } from './stamp.js';
 
 interface Pending extends RecordHashes {
@@ -23,6 +24,7 @@ export async function stampPending(
   const { store, config, signal } = archive;
   const least = options.fullBatchesOnly ? config.renewal.batch : 1;
   const stampAll = async (): Promise<void> => {
+    await redigestPending(archive);
     for (const cohorts of groupBy(store.cohorts.pending(), ({ track, digest }) => `${track} ${digest}`).values()) {
       // Records that arrive meanwhile are left for the next call, or a steady stream would buy a stamp apiece.
       for (let left = recordsIn(cohorts); left >= least; left -= config.renewal.batch) {

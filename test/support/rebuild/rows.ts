@@ -52,7 +52,7 @@ function timestampsOf(db, cohort, nextCohort, firstLeaf) {
     const last = nextCohort ? strand.id === nextCohort.previous_end_id : strand.next_id === null;
     timestamps.push({
       token: blob(db, stamp.token_id),
-      tree: leaf ? reducedTree(db, stamp, leaf) : [],
+      tree: leaf ? reducedTree(db, stamp, leaf, cohort.syntax) : [],
       validation:
         last && !nextCohort
           ? latestValidation(db, stamp)
@@ -64,7 +64,7 @@ function timestampsOf(db, cohort, nextCohort, firstLeaf) {
   }
 }
 
-function reducedTree(db, stamp, leaf) {
+function reducedTree(db, stamp, leaf, syntax) {
   const size = createHash(stamp.digest).digest().length;
   const split = (bytes) =>
     Array.from({ length: bytes.length / size }, (_, index) => bytes.subarray(index * size, (index + 1) * size));
@@ -77,18 +77,24 @@ function reducedTree(db, stamp, leaf) {
     if ((index ^ 1) < width) lists.push([nodes[start + (index ^ 1)]]);
     index >>= 1;
   }
-  return lists.flat().length === 1 ? [] : lists;
+  const always = stamp.dialect === 2 && stamp.kind !== 'initial' && syntax === 'asn1';
+  return lists.flat().length === 1 && !always ? [] : lists;
 }
 
 function storedValidation(db, id) {
-  const { certificates = [], crls = [], ocsp = [] } = id === null ? {} : JSON.parse(blob(db, id));
+  const { certificates = [], crls = [], ocsp = [], ocspForm } = id === null ? {} : JSON.parse(blob(db, id));
   const blobs = (ids) => ids.map((each) => blob(db, each));
-  return { certificates: blobs(certificates), crls: blobs(crls), ocsp: blobs(ocsp) };
+  return { certificates: blobs(certificates), crls: blobs(crls), ocsp: blobs(ocsp), ocspForm };
 }
 
 function latestValidation(db, stamp) {
   const path = JSON.parse(row(db, 'signers', stamp.signer_id).path).map((id) => row(db, 'blobs', id));
-  const data = { certificates: path.map(({ bytes }) => bytes), crls: [], ocsp: [] };
+  const data = {
+    certificates: path.map(({ bytes }) => bytes),
+    crls: [],
+    ocsp: [],
+    ocspForm: stamp.dialect === 2 ? 'basic' : undefined,
+  };
   for (const { sha256 } of path) {
     const status = db.prepare('SELECT * FROM certificate_statuses WHERE certificate = ?').get(sha256);
     if (status?.answer) data[status.kind].push(status.answer);

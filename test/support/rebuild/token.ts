@@ -2,6 +2,7 @@
 import { bytesOf, context, definite, octetsOf, oid, read, SEQUENCE, tagged, write } from './ber.js';
 
 const OCSP_RESPONSE = oid('1.3.6.1.5.5.7.16.2');
+const OCSP_BASIC = oid('1.3.6.1.5.5.7.48.1.1');
 const CERTIFICATE_VALUES = oid('1.2.840.113549.1.9.16.2.23');
 const REVOCATION_VALUES = oid('1.2.840.113549.1.9.16.2.24');
 
@@ -48,12 +49,16 @@ export function tokenWith(token, validation) {
     const members = [...bytesOf(membersOf(signedData, number)), ...added].sort(Buffer.compare);
     return members.length > 0 ? [write(context(number), members)] : [];
   };
+  const other = (response) =>
+    validation.ocspForm === 'basic'
+      ? [OCSP_BASIC, octetsOf(read(response).children[1].children[0].children[1])]
+      : [OCSP_RESPONSE, response];
   const fields = [
     ocsp.length > 0 ? Buffer.from([2, 1, 5]) : version,
     algorithms,
     content,
     ...set(0, certificates),
-    ...set(1, [...crls, ...ocsp.map((response) => write(context(1), [OCSP_RESPONSE, response]))]),
+    ...set(1, [...crls, ...ocsp.map((response) => write(context(1), other(response)))]),
     signedData.children.at(-1).bytes,
   ];
   return write(SEQUENCE, [plain.children[0].bytes, write(context(0), [write(SEQUENCE, fields)])]);
