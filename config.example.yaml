@@ -36,7 +36,7 @@ tsa:
     #dailyBudget: 100 # requests in a UTC day; without it, no limit
     #policy: 1.2.3.4 # the TSA policy to ask for
     #basic: { username: archive, passwordFile: "credential:tsa-password" }
-    #clientCertificate: { certificate: client.pem, key: client.key, passphraseFile: client.pass }
+    #clientCertificate: { certificate: client.pem, key: client.key, passphraseFile: client.pass } # the last if the key needs it
     #ca: tls-root.pem # for TLS, in place of Node's roots
     #proxy: http://proxy.example.org:3128/
   #- name: second

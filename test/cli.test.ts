@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Lab, scratch } from './support/lab.js';
+import { startPki } from './support/pki.js';
 import { ERSD, ersd, eventually, run, startDaemon } from './support/process.js';
 import { deadServer } from './support/server.js';
 
@@ -203,5 +204,32 @@ describe('the database', () => {
     rmSync(lab.path('ersd.db'));
     lab.sql('CREATE TABLE recipes (name)');
     expectRefusal(await lab.cli('status'), 2, "another program's database");
+  });
+});
+
+describe('a warning', () => {
+  it('is in the JSON too', async () => {
+    const lab = Lab.real();
+    const pki = await startPki(lab, { via: 'crl' });
+    pki.responderUp = false;
+    const [file] = lab.files(1);
+    const expectInJson = async (...args) => {
+      const { json, stderr } = await lab.cli(...args, '--json');
+      const said = stderr
+        .trimEnd()
+        .split('\n')
+        .map((line) => line.replace('ersd: warning: ', ''));
+      expect(
+        json.warnings.map((warning) => warning.message ?? warning),
+        args[0],
+      ).toEqual(expect.arrayContaining(said));
+    };
+    await expectInJson('add', file);
+    await expectInJson('export', '1', '--out', 'a.ers.xml');
+    await expectInJson('policy', 'query', 'policy.yaml', 'rot13');
+    await expectInJson('init', 'other', '--watch', 'nowhere');
+    lab.write('policy.yaml', 'algorithms: [');
+    for (const args of [['show', '1'], ['audit'], ['renew'], ['import', 'a.ers.xml', file]])
+      await expectInJson(...args);
   });
 });

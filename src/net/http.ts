@@ -3,6 +3,7 @@
 
 import { once } from 'node:events';
 import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { checkServerIdentity } from 'node:tls';
 import { promisify } from 'node:util';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { byteSize } from '../base/text.js';
@@ -83,6 +84,8 @@ async function send({ body, headers, proxy, tls }: Exchange, url: URL, signal: A
   const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
   const outgoing = request(url, {
     ...tls,
+    // Inside a proxy's tunnel, a server that is named by its IP address would be taken for localhost.
+    checkServerIdentity: (_, certificate) => checkServerIdentity(url.hostname.replace(/^\[|]$/g, ''), certificate),
     method: body ? 'POST' : 'GET',
     headers: { 'user-agent': 'ersd', 'accept-encoding': 'gzip', ...headers },
     agent: proxy ? await proxyAgent(proxy, url, signal) : false,

@@ -261,3 +261,31 @@ describe('the JSON API', () => {
     expect((await call('GET', '/v1/records', { as: 'other' })).status).toBe(200);
   });
 });
+
+describe('metadata', () => {
+  it('is kept with the value that was sent, or refused', async () => {
+    const { call } = await startApi();
+    const headers = { 'content-type': 'application/json' };
+    const kept = async ({ status, json }) =>
+      status === 400 ? 'refused' : (await call('GET', `/v1/records/${json.id}/data?object=metadata`)).bytes.toString();
+    const cases = {
+      '{"n":9007199254740992}': '{"n":9007199254740992}',
+      '{"n":[1.50,-2e3,0.0,0.1]}': '{"n":[1.5,-2000,0,0.1]}',
+      '{"n":"9007199254740993","m":{"n":1}}': '{"n":"9007199254740993","m":{"n":1}}',
+      '{"n":[{"m":-9007199254740993}]}': 'refused',
+      '{"n":0.12345678901234567890}': 'refused',
+      '{"n":1e999}': 'refused',
+      '{"n":1e-999}': 'refused',
+      '{"n":1,"\\u006e":2}': 'refused',
+    };
+    for (const [sent, expected] of Object.entries(cases)) {
+      const inBody = await call('POST', '/v1/records', { headers, body: `{"data":"aGk=","metadata":${sent}}` });
+      const inQuery = await call('POST', `/v1/records?metadata=${encodeURIComponent(sent)}`, { body: 'hi' });
+      expect([await kept(inBody), await kept(inQuery)], sent).toEqual([expected, expected]);
+    }
+    const twice = await call('POST', '/v1/records?keepUntil=2099-01-01', {
+      json: { data: 'aGk=', keepUntil: '2040-01-01' },
+    });
+    expect(twice.status).toBe(400);
+  });
+});

@@ -47,6 +47,56 @@ async function startLtap(lab = apiLab()) {
 }
 
 describe('LTAP', () => {
+  it('keeps the retention, syntax and metadata of a repeated request, or refuses it', async () => {
+    const { ask, stamped, lab } = await startLtap();
+    const imprint = imprintOf('contract');
+    const first = { keepUntil: '2090-01-01', syntax: 'xml' };
+    const archive = async (data, options = {}, meta = {}) => {
+      const { notice, data: got } = await ask(
+        'archive',
+        { ...data, metaData: metaItems(meta) },
+        { bindingInfo: metaItems(options) },
+      );
+      return notice.status === 'rejection' ? 'refused' : textOf(got.metaData, 'reference');
+    };
+    expect(await archive({ raw: Buffer.from('contract'), imprint }, first, { case: 'A' })).toBe('1');
+    await stamped(1);
+    const changes = [
+      [{ ...first, keepUntil: '2099-01-01' }, { case: 'A' }],
+      [{ ...first, syntax: 'asn1' }, { case: 'A' }],
+      [first, { case: 'B' }],
+    ];
+    for (const data of [{ imprint }, { reference: '1' }, { artifact: 'T1' }]) {
+      expect([await archive(data), await archive(data, first, { case: 'A' })]).toEqual(['1', '1']);
+    }
+    for (const [index, change] of changes.entries()) {
+      expect([await archive({ reference: '1' }, ...change), await archive({ imprint }, ...change)]).toEqual([
+        'refused',
+        String(index + 2),
+      ]);
+    }
+    expect([lab.show(2).keepUntil.slice(0, 10), lab.show(3).syntax]).toEqual(['2099-01-01', 'asn1']);
+    for (const options of [
+      { keepuntil: '2099-01-01' },
+      { keepUntil: Buffer.from('2099') },
+      { syntax: ['xml', 'asn1'] },
+    ]) {
+      expect(await archive({ imprint }, options)).toBe('refused');
+    }
+  });
+
+  it('passes on the warning about XML that gets an ASN.1 record, and so does the JSON API', async () => {
+    const { client, call, ask, lab } = await startLtap();
+    const warnings = [expect.stringMatching(/^object 0: .*ASN.1 record.*DOCTYPE/)];
+    const { json } = await client('archive', lab.write('a.xml', '<!DOCTYPE a><a/>'), '--syntax', 'xml');
+    expect(json).toMatchObject({ status: 'granted', syntax: 'asn1', warnings });
+    const again = await ask('archive', { artifact: 'T1' }, { bindingInfo: metaItems({ syntax: 'xml' }) });
+    expect(again.notice.status).toBe('granted');
+    expect((await call('POST', '/v1/records?syntax=xml', { body: '<!DOCTYPE b><b/>' })).json).toMatchObject({
+      warnings,
+    });
+  });
+
   it('answers only about the data that was asked about, and so does the JSON API', async () => {
     const { ask, stamped, call, lab } = await startLtap();
     const sha3 = (data) => ({ digest: 'sha3-384', hash: hash('sha3-384', data) });

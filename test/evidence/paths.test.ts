@@ -2,40 +2,17 @@ import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/base/time.js';
 import { childrenOf, context, readDer } from '../../src/der/reader.js';
 import { bitString, frame, integer, NULL, oid, sequence, setOf, TRUE } from '../../src/der/writer.js';
-import { ENCODINGS } from '../../src/evidence/encodings.js';
-import { verify } from '../../src/index.js';
 import { parseCertificate } from '../../src/pki/certificate.js';
-import { hash } from '../../src/pki/digests.js';
 import { Extension } from '../../src/pki/extensions.js';
 import { ocspRequest } from '../../src/pki/ocsp.js';
-import { tokenOfResponse } from '../../src/pki/response.js';
-import { noValidationData } from '../../src/pki/validation-data.js';
 import { CA_EXTENSIONS, extension, TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
-import { grant, readRequest } from '../../src/tsa/development/responder.js';
-import { encodeRequest } from '../../src/tsa/request.js';
-import { codesOf, policyWith, START } from '../support/lab.js';
+import { policyWith, START } from '../support/lab.js';
 import { access, crlEntry, crlPoint, issue, issueCa, makeCrl, makeOcsp, REASON } from '../support/pki.js';
+import { check, outcome, recordOf, root, tokenBy } from '../support/tokens.js';
 
-const root = issueCa('root', undefined, START);
 const [SIGNING, TIME_STAMPING] = TSA_EXTENSIONS;
 const purposes = (ids, critical = true) =>
   extension(Extension.ExtendedKeyUsage, sequence(...ids.map((id) => oid(`1.3.6.1.5.5.7.3.${id}`))), critical);
-
-function tokenBy(signer, enclosed = []) {
-  const request = readRequest(encodeRequest({ digest: 'sha256', imprint: hash('sha256', 'data') }, 1n));
-  return tokenOfResponse(
-    readDer(
-      grant(request, START, {
-        key: signer.key,
-        certificates: [signer.certificate, ...enclosed.map((item) => item.certificate)],
-      }),
-    ),
-  );
-}
-
-const check = (record, options = {}) =>
-  verify(record, { data: ['data'], trust: [root.pem], policy: policyWith(), at: new Date(START + DAY), ...options });
-const outcome = (result) => [result.verdict, ...codesOf(result)].join(' ');
 
 describe('certification paths', () => {
   it('take intermediates from the token or from the trusted certificates', () => {
@@ -107,20 +84,57 @@ describe('certification paths', () => {
   });
 });
 
+describe('hostile paths', () => {
+  const list = (count, each) => Array.from({ length: count }, (_, index) => each(index));
+
+  it('are given up on where names times constraints, or policies, pass their limit', () => {
+    const hosts = list(400, (index) => frame(0x82, [Buffer.from(`${index}.example`)]));
+    const permitted = frame(
+      context(0),
+      hosts.map((host) => sequence(host)),
+    );
+    const ca = issueCa('ca', root, START, {
+      extensions: [...CA_EXTENSIONS, extension(Extension.NameConstraints, sequence(permitted))],
+    });
+    const signerWith = (more) => issue('tsa', ca, START, { extensions: [...TSA_EXTENSIONS, more] });
+    const named = (count) => signerWith(extension(Extension.SubjectAltName, sequence(...hosts.slice(0, count))));
+    const policies = extension(
+      Extension.CertificatePolicies,
+      sequence(...list(1001, (index) => sequence(oid(`2.999.${index}`)))),
+    );
+    expect(
+      [named(200), named(400), signerWith(policies)].map((signer) => outcome(check(tokenBy(signer, [ca])))),
+    ).toEqual(['valid', 'indeterminate unsupported', 'indeterminate unsupported']);
+  });
+
+  it('do not let mappings multiply', () => {
+    const ids = list(30, (index) => oid(`2.999.${index}`));
+    const policies = extension(Extension.CertificatePolicies, sequence(...ids.map((id) => sequence(id))));
+    const mappings = extension(
+      Extension.PolicyMappings,
+      sequence(...ids.flatMap((from) => ids.map((to) => sequence(from, to)))),
+    );
+    const required = extension(Extension.PolicyConstraints, sequence(integer(0, 0x80)));
+    const cas = [root];
+    for (const name of list(10, String))
+      cas.push(issueCa(name, cas.at(-1), START, { extensions: [...CA_EXTENSIONS, policies, mappings, required] }));
+    const signer = issue('tsa', cas.at(-1), START, { extensions: [...TSA_EXTENSIONS, policies] });
+    expect(outcome(check(tokenBy(signer, cas.slice(1))))).toBe('valid');
+  });
+
+  it('end where every CA certifies every other', () => {
+    const cas = list(15, (index) => issueCa(`ca ${index}`, undefined, START));
+    const mesh = cas.flatMap((issuer) => cas.map((like) => issueCa('', issuer, START, { like })));
+    expect(outcome(check(tokenBy(issue('tsa', cas[0], START), mesh)))).toBe('indeterminate untrusted');
+  });
+});
+
 describe('revocation data in a record', () => {
   const signer = issue('tsa', root, START, {
     extensions: [...TSA_EXTENSIONS, access(1, 'http://ocsp.invalid/'), crlPoint('http://crl.invalid/a')],
   });
   const token = tokenBy(signer);
-  const recordWith = (data) =>
-    ENCODINGS.asn1.write({
-      chains: [
-        {
-          digest: 'sha256',
-          timestamps: [{ tree: [], sealed: { token, validation: { ...noValidationData(), ...data } } }],
-        },
-      ],
-    });
+  const recordWith = (data) => recordOf(token, data);
   const ocsp = (responder, revoked?, about = signer, time = START) => ({
     ocsp: [makeOcsp(ocspRequest(about.certificate, root.certificate), responder, time, () => revoked)],
   });

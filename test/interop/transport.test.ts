@@ -48,6 +48,47 @@ describe('an authority over TLS', () => {
     expect([authorities.map(({ ok }) => ok), tunnels]).toEqual([[false, false, true, true], [server.host]]);
     expect(authorities[0].error).toContain('certificate');
   });
+
+  it('is reached with a client key that has a passphrase', async () => {
+    const lab = Lab.real();
+    const pki = await withTlsFiles(lab);
+    const [cert, key, ca] = ['server.pem', 'server.key', 'root.pem'].map((name) => readFileSync(pki.file(name)));
+    const server = await serve(pki.handler, { cert, key, ca, requestCert: true });
+    await pki.openssl('pkey -in client.key -aes256 -passout pass:open-sesame -out new.key');
+    await pki.openssl('ec -in client.key -aes128 -passout pass:open-sesame -out old.key');
+    const [right, wrong] = [lab.write('right', 'open-sesame\r\n'), lab.write('wrong', 'shut-sesame')];
+    const tsa = [['new', right], ['old', right], ['new', wrong], ['new']].map(([name, passphraseFile], index) => ({
+      name: `tsa${index}`,
+      url: `${server.url}/tsa`,
+      ca: 'pki/root.pem',
+      clientCertificate: { certificate: 'pki/client.pem', key: `pki/${name}.key`, passphraseFile },
+    }));
+    lab.configure({ tsa });
+    const { json, stdout } = await lab.cli('tsa', 'test', '--json');
+    expect(json.authorities.map(({ error }) => error)).toEqual([
+      undefined,
+      undefined,
+      expect.stringContaining('does not open it'),
+      expect.stringContaining('give it as "passphraseFile"'),
+    ]);
+    expect(stdout).not.toContain('sesame');
+  });
+});
+
+describe("OpenSSL's files", () => {
+  it.each(['DER', 'PEM'])('serve as trust in a %s bundle, and as a token in base64', async (form) => {
+    const lab = Lab.real();
+    const pki = await startOpenssl(lab);
+    lab.write('roots/readme.txt');
+    await pki.openssl(`crl2pkcs7 -nocrl -certfile ca.pem -certfile root.pem -outform ${form} -out ../roots/ALL.P7B`);
+    lab.configure({ trust: ['roots'] });
+    const [file] = lab.files(1);
+    await pki.openssl(`ts -query -data ${file} -sha256 -cert -out query`);
+    await pki.openssl('ts -reply -signer tsa1.pem -inkey tsa1.key -queryfile query -token_out -out token');
+    await pki.openssl('base64 -in token -out token.txt');
+    expect(await lab.json('verify', pki.file('token.txt'), file, '--online')).toMatchObject({ verdict: 'valid' });
+    expect(await lab.json('import', pki.file('token.txt'), file)).toMatchObject({ imported: 1 });
+  });
 });
 
 const LTAP_REQUEST = (operation, data) => `asn1 = SEQUENCE:contentInfo
