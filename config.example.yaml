@@ -17,9 +17,19 @@ syntax: asn1
 canonicalization: c14n-comments
 
 # Each pass protects the new files in these folders (example).
-watch: [/srv/archive]
+watch:
+  - /srv/archive
+  - path: /srv/mail
+    keep: 10y # new records here are renewed for this long; without it, for ever
+    exclude: ["tmp/"] # on top of the patterns below
+    changes: expected # or alert, the default: an overwritten or removed file needs a person
+# Left out of every folder that is walked. The patterns are those of .gitignore (example; none by default).
+exclude: [".DS_Store", "~$*", ".git/"]
 # A watched file must have been left alone for this long.
 watchSettle: 5s
+
+# A checked copy after each renewal, and daily while anything else changes (example; none by default).
+#backup: { to: /backup/ersd, keep: 7 }
 
 renewal:
   schedule: "17 * * * *" # cron, in local time; a seconds field may lead

@@ -127,8 +127,50 @@ tests:
         exp_alerts:
           - exp_labels: { job: ersd, instance: bad, severity: warning }
             exp_annotations:
-              summary: "Files or folders under watch cannot be read, and so are not protected."
+              summary: "Files or folders under watch cannot be read, or a watched folder is suddenly empty."
               runbook: docs/runbook.md#ersdwatchfailing
+
+  - name: ErsdFilesChanged
+    interval: 1m
+    input_series:
+      - { series: 'ersd_changed_files{job="ersd",instance="bad"}', values: 1x300 }
+      - { series: 'ersd_changed_files{job="ersd",instance="good"}', values: 1x5 0x295 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdFilesChanged
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: Protected files have been overwritten.
+              runbook: docs/runbook.md#ersdfileschanged
+
+  - name: ErsdFilesMissing
+    interval: 1m
+    input_series:
+      - { series: 'ersd_missing_files{job="ersd",instance="bad"}', values: 1x300 }
+      - { series: 'ersd_missing_files{job="ersd",instance="good"}', values: 1x5 0x295 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdFilesMissing
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: Protected files have been removed.
+              runbook: docs/runbook.md#ersdfilesmissing
+
+  - name: ErsdBackupStale
+    interval: 1m
+    input_series:
+      - { series: 'ersd_backup_stale{job="ersd",instance="bad"}', values: 1x300 }
+      - { series: 'ersd_backup_stale{job="ersd",instance="good"}', values: 1x5 0x295 }
+    alert_rule_test:
+      - eval_time: 190m
+        alertname: ErsdBackupStale
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: The last backup failed, or is out of date.
+              runbook: docs/runbook.md#ersdbackupstale
 
   - name: ErsdAuthorityFailing
     interval: 1m

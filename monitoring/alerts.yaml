@@ -71,8 +71,30 @@ groups:
         for: 3h
         labels: { severity: warning }
         annotations:
-          summary: "Files or folders under watch cannot be read, and so are not protected."
+          summary: "Files or folders under watch cannot be read, or a watched folder is suddenly empty."
           runbook: docs/runbook.md#ersdwatchfailing
+
+      - alert: ErsdFilesChanged
+        expr: ersd_changed_files > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Protected files have been overwritten.
+          runbook: docs/runbook.md#ersdfileschanged
+
+      - alert: ErsdFilesMissing
+        expr: ersd_missing_files > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Protected files have been removed.
+          runbook: docs/runbook.md#ersdfilesmissing
+
+      - alert: ErsdBackupStale
+        expr: ersd_backup_stale > 0
+        for: 3h
+        labels: { severity: warning }
+        annotations:
+          summary: The last backup failed, or is out of date.
+          runbook: docs/runbook.md#ersdbackupstale
 
       - alert: ErsdAuthorityFailing
         expr: ersd_tsa_up == 0

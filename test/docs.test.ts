@@ -40,9 +40,9 @@ describe('config.example.yaml', () => {
   const load = (text) => parseYaml(Buffer.from(text), schema).value;
 
   it('shows the defaults', () => {
-    const { trust, watch, tsa } = parse(example);
+    const { trust, watch, exclude, tsa } = parse(example);
     expect(load(example)).toEqual(
-      load(JSON.stringify({ trust, watch, tsa: tsa.map(({ name, url }) => ({ name, url })) })),
+      load(JSON.stringify({ trust, watch, exclude, tsa: tsa.map(({ name, url }) => ({ name, url })) })),
     );
     const { tokens, tls, ltap } = parse(uncommented).api;
     expect({ ...load(uncommented).api, objects: '' }).toEqual(load(JSON.stringify({ api: { tokens, tls, ltap } })).api);

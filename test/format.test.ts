@@ -7,9 +7,9 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { digestObject, submitAll } from '../src/archive/add/submit.js';
 import { auditAll } from '../src/archive/audit/audit.js';
-import { backUp } from '../src/archive/backup.js';
+import { backUp } from '../src/archive/backup/copy.js';
 import { evidenceInside } from '../src/archive/export/signature.js';
-import { deleteRecord, relocate } from '../src/archive/manage.js';
+import { deleteRecords, relocate } from '../src/archive/manage.js';
 import { SimulatedClock } from '../src/base/time.js';
 import { parse } from '../src/index.js';
 import { hash } from '../src/pki/digests.js';
@@ -124,7 +124,7 @@ async function writeFixture() {
   submitAll(lab.archive, [
     { client: '', key: 'content', objects: [digestObject({ sha256: hash('sha256', 'unseen') })] },
   ]);
-  deleteRecord(lab.archive, lab.record(lab.path('data/asn1/0001.txt')));
+  deleteRecords(lab.archive, [lab.record(lab.path('data/asn1/0001.txt')).id]);
   await lab.pass();
   for (const kind of ['timestamp', 'hash-tree']) {
     lab.advance(100);

@@ -4,6 +4,7 @@ import { zip } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
 import { type DataObject, givenByDigest } from '../evidence/data-object.js';
+import { resolveTyped } from '../objects/location.js';
 import type { Hashed, HashFailure, Hashing, HashJob, ObjectReader, Stat } from '../objects/reader.js';
 import type { Hashes } from '../pki/digests.js';
 
@@ -14,7 +15,7 @@ export interface GivenFile extends DataObject {
 
 /** Throws if a file cannot be read. */
 export async function hashGivenFiles(reader: ObjectReader, paths: string[], hashing: Hashing): Promise<GivenFile[]> {
-  return givenFiles(paths, await reader.hash(jobsFor(paths, hashing)));
+  return givenFiles(paths, await reader.hash(jobsFor(paths.map(resolveTyped), hashing)));
 }
 
 export function jobsFor(paths: string[], hashing: Hashing): HashJob[] {

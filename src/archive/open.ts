@@ -14,16 +14,20 @@ import { checkNotLost, noteExistence } from './presence.js';
 export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & { salvage?: boolean };
 
 export function openArchive(config: Config, options: OpenOptions = {}): Archive {
-  const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
   checkNotLost(config);
   const store = new Store(config.database, { salvage: options.salvage });
   try {
     noteExistence(config);
-    return { ...loadSettings(config, store), store, objects: new FileReader(), clock, log, progress, signal };
+    return archiveAround(store, config, options);
   } catch (error) {
     store.close();
     throw error;
   }
+}
+
+export function archiveAround(store: Store, config: Config, options: OpenOptions): Archive {
+  const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
+  return { ...loadSettings(config, store), store, objects: new FileReader(), clock, log, progress, signal };
 }
 
 export async function closeArchive({ store, objects }: Archive): Promise<void> {

@@ -9,7 +9,9 @@ import { renewAll } from '../renewal/renew.js';
 import { endsWork, note, type Report, type ReportingArchive, withReport } from '../renewal/report.js';
 import type { RenewalKind } from '../store/stamps.js';
 import { protectWatched } from './add/watch.js';
+import { backUpIfDue } from './backup/schedule.js';
 import { policyInForce } from './open.js';
+import { followBlocked } from './places/settle.js';
 
 export interface PassOptions {
   force?: RenewalKind;
@@ -21,6 +23,10 @@ export interface PassResult extends Report {
   /** New files in the watch folders, and those that could not be read. */
   added: number;
   failed: Notice[];
+  /** Files there that took their records along to a new path. */
+  moved: number;
+  /** The backup that this pass made, if it made one. */
+  backup: string | null;
   /** Why the policy file is not in force, if it is not. */
   policyRejected: string | null;
 }
@@ -35,7 +41,7 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   if (stale) note(run, 'warnings', stale);
   if (dryRun) {
     planOnly(run, force);
-    return { ...report, dryRun, added: 0, failed: [], policyRejected: rejected };
+    return { ...report, dryRun, added: 0, moved: 0, backup: null, failed: [], policyRejected: rejected };
   }
 
   adoptPolicy(run);
@@ -45,14 +51,25 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   });
   const watched = await keepGoing(run, () => protectWatched(run));
 
-  await renewAll(run, force);
+  const start = clock.now();
+  await renewAll(run, force, () => followBlocked(run, start));
 
   store.transaction(() => {
     store.state.set('lastPass', clock.now());
     store.state.set('watchFailures', watched?.failed.length ?? 0);
+    if (watched) store.state.set('watchCounts', watched.counts);
     if (report.errors.length === 0) store.state.set('lastSuccess', clock.now());
   });
-  return { ...report, dryRun, added: watched?.added ?? 0, failed: watched?.failed ?? [], policyRejected: rejected };
+  const backup = (await keepGoing(run, () => backUpIfDue(run))) ?? null;
+  return {
+    ...report,
+    dryRun,
+    backup,
+    moved: watched?.moved ?? 0,
+    added: watched?.added ?? 0,
+    failed: watched?.failed ?? [],
+    policyRejected: rejected,
+  };
 }
 
 /** Trouble with a trust file or a watch folder must not keep existing evidence from its renewal. */

@@ -24,7 +24,7 @@ export function checkNotLost(config: Config): void {
   if (traces.length === 0 || size) return;
   throw new ErsdError(
     'store',
-    `${database}: the database is ${size === 0 ? 'empty' : 'missing'}, but there was one; mount its volume or restore a backup. To start a new archive there, remove ${traces.join(' and ')}`,
+    `${database}: the database is ${size === 0 ? 'empty' : 'missing'}, but there was one; mount its volume or restore a backup with "ersd restore". To start a new archive there, remove ${traces.join(' and ')}`,
   );
 }
 

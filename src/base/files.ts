@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ErsdError, naming } from './errors.js';
+import { nameFromBytes, onDisk } from './file-names.js';
 import { byteSize } from './text.js';
 
 export const MIB = 1024 * 1024;
@@ -18,7 +19,7 @@ export function packageVersion(): string {
 
 /** Opens a regular file for `work`. O_NONBLOCK keeps a FIFO from hanging the open. */
 export function withRegularFile<T>(path: string, work: (descriptor: number, stats: fs.Stats) => T): T {
-  const descriptor = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+  const descriptor = fs.openSync(onDisk(path), fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
   try {
     const stats = fs.fstatSync(descriptor);
     if (!stats.isFile()) {
@@ -49,11 +50,11 @@ export function loadFile<T>(path: string, limit: number, parse: (bytes: Buffer) 
 
 /** Replaces a file in one step, so that a crash or a full disk never leaves half of it. */
 export function writeAtomically(path: string, content: Uint8Array | string, options: { mode?: number } = {}): void {
-  const temporary = temporaryBeside(path);
+  const temporary = onDisk(temporaryBeside(path));
   const write = (): void => {
     try {
       fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, ...options });
-      fs.renameSync(temporary, path);
+      fs.renameSync(temporary, onDisk(path));
     } catch (error) {
       fs.rmSync(temporary, { force: true });
       throw error;
@@ -71,7 +72,7 @@ export function temporaryBeside(path: string): string {
 
 /** Makes a file, or a folder's entries, survive a power cut. */
 export function syncToDisk(path: string): void {
-  const descriptor = fs.openSync(path, 'r');
+  const descriptor = fs.openSync(onDisk(path), 'r');
   try {
     fs.fsyncSync(descriptor);
   } finally {
@@ -82,7 +83,7 @@ export function syncToDisk(path: string): void {
 /** Nothing if the path cannot be examined, for whatever reason. */
 export function statOrNothing(path: string): fs.Stats | undefined {
   try {
-    return fs.statSync(path, { throwIfNoEntry: false });
+    return fs.statSync(onDisk(path), { throwIfNoEntry: false });
   } catch {
     return undefined;
   }
@@ -104,4 +105,22 @@ export function createForOwnerOf(model: string, path: string): void {
 
 export function isDirectory(path: string): boolean {
   return statOrNothing(path)?.isDirectory() ?? false;
+}
+
+/** The path without links, or as it is if it leads nowhere. */
+export function realPath(path: string): string {
+  try {
+    return nameFromBytes(fs.realpathSync.native(onDisk(path), 'buffer'));
+  } catch {
+    return path;
+  }
+}
+
+/** Empty for a folder that cannot be read. */
+export function namesIn(folder: string): string[] {
+  try {
+    return fs.readdirSync(onDisk(folder), 'buffer').map(nameFromBytes);
+  } catch {
+    return [];
+  }
 }

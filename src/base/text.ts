@@ -1,4 +1,5 @@
 import { malformed } from './errors.js';
+import { ESCAPED_BYTE, escapedByte } from './file-names.js';
 
 /** Decodes a file as editors save it: UTF-8 or UTF-16, with or without a byte order mark. Line ends become LF. */
 export function decodeText(bytes: Uint8Array): string {
@@ -23,11 +24,15 @@ function lineAt(text: string, offset: number): number {
   return text.slice(0, offset).split('\n').length;
 }
 
+const ESCAPED_BYTES = new RegExp(ESCAPED_BYTE, 'gu');
+
 /** Escapes control and direction characters, so that a name can neither forge a line nor steer a terminal. */
 export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu, (character) =>
-    character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return text
+    .replace(ESCAPED_BYTES, (character) => `\\x${escapedByte(character).toString(16)}`)
+    .replace(/[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu, (character) =>
+      character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    );
 }
 
 /** Safe as text or as a quoted attribute, in XML and in HTML. */

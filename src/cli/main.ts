@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
+import { exactArguments } from './argv.js';
 import { Exit, warn } from './output.js';
 import { buildProgram } from './program.js';
 
@@ -11,7 +12,7 @@ const WORK_FAILED = ['store', 'store-damaged', 'pending', 'mismatch', 'unwritabl
 process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? Exit.Done : Exit.Failed));
 
 try {
-  await buildProgram().parseAsync();
+  await buildProgram().parseAsync(exactArguments(), { from: 'user' });
 } catch (error) {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? Exit.Done : Exit.BadInput;

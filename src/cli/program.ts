@@ -20,6 +20,7 @@ const digestOption = (): Option =>
   new Option('--digest <alg:hex>', 'stands for one data object; ALG:HEX[,ALG:HEX]; may repeat').argParser(repeated);
 const syntaxOption = (): Option => new Option('--syntax <syntax>', 'RFC 4998 or RFC 6283').choices(['asn1', 'xml']);
 const keepOption = (): Option => new Option('--keep-until <date>', 'stop renewing after this day');
+const recursiveOption = (): Option => new Option('-r, --recursive', 'every record at or under the paths');
 
 export function buildProgram(): Command {
   const program = new Command('ersd')
@@ -115,8 +116,11 @@ function inspecting(program: Command): void {
     .option('--check', 'exit with 1 if anything needs a person')
     .action(run(async () => (await import('./commands/status.js')).status));
   program
-    .command('list')
-    .description('list records')
+    .command('list [folder]')
+    .description('list records: all, or those at or under a path')
+    .option('--since <date>', 'only those whose proof dates from this day or later')
+    .option('--until <date>', 'only those whose proof dates from this day or earlier')
+    .option('--changed', 'only those whose file was overwritten or removed, and not accepted')
     .addOption(
       new Option('--state <state>', 'only these').choices([
         'pending',
@@ -129,6 +133,11 @@ function inspecting(program: Command): void {
       ]),
     )
     .action(run(async () => (await import('./commands/list.js')).list));
+  program
+    .command('find [file...]')
+    .description('the records that cover this content, wherever it was protected')
+    .addOption(digestOption())
+    .action(run(async () => (await import('./commands/find.js')).find));
   program
     .command('show <id|path>')
     .description("one record's history")
@@ -148,25 +157,38 @@ function inspecting(program: Command): void {
 function maintaining(program: Command): void {
   program.commandsGroup('Upkeep:');
   program
-    .command('delete <id|path>')
-    .description('forget a record; the others stay provable')
+    .command('delete <id|path...>')
+    .description('forget records; the others stay provable')
+    .addOption(recursiveOption())
+    .option('--dry-run', 'say what would be done')
     .action(run(async () => (await import('./commands/delete.js')).remove));
   program
-    .command('keep <id|path> <date|forever>')
-    .description("set the day after which a record's renewal ends")
+    .command('keep <id|path|date...>')
+    .usage('[options] <id|path...> <date|forever>')
+    .description('set the day after which the renewal of records ends')
+    .addOption(recursiveOption())
+    .option('--dry-run', 'say what would be done')
     .action(run(async () => (await import('./commands/keep.js')).keep));
   program
+    .command('accept <path...>')
+    .description('say that a change or removal was meant; the old record stays, without its data')
+    .action(run(async () => (await import('./commands/accept.js')).acceptLosses));
+  program
     .command('relocate <old> <new>')
-    .description('follow data that has moved')
+    .description('follow data that has moved, without reading it')
     .action(run(async () => (await import('./commands/relocate.js')).move));
   program
     .command('present <id> <file...>')
     .description("show a digest-only record's data, for its hash-tree renewal")
     .action(run(async () => (await import('./commands/present.js')).presentFiles));
   program
-    .command('backup <file>')
+    .command('backup [file]')
     .description('copy the database and check the copy, even while the daemon runs')
     .action(run(async () => (await import('./commands/backup.js')).backup));
+  program
+    .command('restore [backup]')
+    .description('put the newest sound backup, or this one, in the place of the database')
+    .action(run(async () => (await import('./commands/restore.js')).restoreBackup));
 }
 
 function policies(program: Command): void {

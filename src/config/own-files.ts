@@ -10,8 +10,10 @@ export function ownFiles(config: Config): string[] {
   const { database, api, tsa } = config;
   const keyPairs = [api?.tls, api?.ltap.signing, ...tsa.map(({ clientCertificate }) => clientCertificate)];
   return [
-    ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-stamping.lock'].map((suffix) => database + suffix),
-    ...[config.file, config.policy, ...config.trust, developmentFolder(config)],
+    ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-stamping.lock', '-backup.lock'].map(
+      (suffix) => database + suffix,
+    ),
+    ...[config.file, config.policy, ...config.trust, developmentFolder(config), config.backup?.to],
     ...tsa.flatMap(({ basic, bearer, ca, clientCertificate }) => [
       basic?.passwordFile,
       bearer?.tokenFile,

@@ -4,7 +4,13 @@ import { SYNTAXES } from '../evidence/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
 import { cronPatterns } from './schedule.js';
-import { type ApiConfig, type AuthorityConfig, type Config, DEVELOPMENT_ALGORITHMS } from './types.js';
+import {
+  type ApiConfig,
+  type AuthorityConfig,
+  type Config,
+  DEVELOPMENT_ALGORITHMS,
+  type WatchedFolder,
+} from './types.js';
 import {
   address,
   authorityAddress,
@@ -13,6 +19,7 @@ import {
   endpoint,
   objectIdentifier,
   pathIn,
+  retention,
   secretIn,
   size,
 } from './values.js';
@@ -21,6 +28,7 @@ const positive = wholeNumber.refine((value) => value > 0, 'it must be above 0');
 /** Timers cannot run longer than 24 days, and nothing here needs more than one. */
 const wait = duration.refine((value) => value > 0 && value <= 86_400_000, 'it must be above 0 and at most 1d');
 const digests = listOf(digest).refine((list) => list.length > 0, 'the list is empty');
+const patterns = listOf(z.string()).default([]);
 
 /** Paths are relative to `folder`. */
 export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
@@ -33,7 +41,17 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
       digests: digests.default(['sha512', 'sha3-512']),
       syntax: oneOf(SYNTAXES).prefault('asn1'),
       canonicalization: oneOf(CANONICALIZATION_NAMES).prefault('c14n-comments'),
-      watch: listOf(path).default([]),
+      watch: z.preprocess((value) => [value].flat(), z.array(watchedFolder(folder))).default([]),
+      exclude: patterns,
+      backup: z
+        .strictObject({
+          to: z
+            .string()
+            .refine((text) => !/^\w+:\/\//.test(text), 'it must be a folder')
+            .pipe(path),
+          keep: positive.prefault('7'),
+        })
+        .optional(),
       watchSettle: duration.prefault('5s'),
       renewal: z
         .strictObject({
@@ -65,6 +83,16 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
         context.addIssue({ code: 'custom', path: key.split('.'), message });
       }
     });
+}
+
+function watchedFolder(folder: string): z.ZodType<WatchedFolder> {
+  const settings = z.strictObject({
+    path: pathIn(folder),
+    keep: retention.optional(),
+    exclude: patterns,
+    changes: oneOf(['alert', 'expected'] as const).prefault('alert'),
+  });
+  return z.preprocess((value) => (typeof value === 'string' ? { path: value } : value), settings);
 }
 
 function authority(folder: string): z.ZodType<AuthorityConfig> {

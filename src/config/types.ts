@@ -11,7 +11,9 @@ export interface Config {
   digests: Digest[];
   syntax: Syntax;
   canonicalization: Canonicalization;
-  watch: string[];
+  watch: WatchedFolder[];
+  exclude: string[];
+  backup?: BackupConfig;
   watchSettle: number;
   renewal: { schedule: string; lead: number; batch: number };
   tsa: AuthorityConfig[];
@@ -20,6 +22,18 @@ export interface Config {
   audit: { interval: number; rate: number };
   listen: Endpoint | false;
   api?: ApiConfig;
+}
+
+export interface WatchedFolder {
+  path: string;
+  keep?: number;
+  exclude: string[];
+  changes: 'alert' | 'expected';
+}
+
+export interface BackupConfig {
+  to: string;
+  keep: number;
 }
 
 export const DEVELOPMENT_ALGORITHMS = [

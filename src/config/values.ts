@@ -2,7 +2,7 @@
 
 import { resolve } from 'node:path';
 import { z } from 'zod';
-import { parseDuration } from '../base/time.js';
+import { DAY, parseDuration, YEAR } from '../base/time.js';
 import { scalar } from '../base/yaml-values.js';
 import { isOid } from '../der/writer.js';
 import { DIGEST_NAMES, type Digest, findDigest } from '../pki/digests.js';
@@ -12,6 +12,12 @@ import type { Endpoint } from './types.js';
 type Value<T> = z.ZodType<T, string>;
 
 export const duration: Value<number> = scalar('a duration such as 30s, 12h or 180d', parseDuration);
+
+/** "10m" is ten minutes, which nobody means here. */
+export const retention: Value<number> = scalar('a period of 1d to 1000y, such as 90d or 10y', (text) => {
+  const period = parseDuration(text) ?? 0;
+  return period >= DAY && period <= 1000 * YEAR ? period : undefined;
+});
 
 export const objectIdentifier: Value<string> = scalar('an object identifier such as 1.2.3.4', (text) =>
   isOid(text) ? text : undefined,

@@ -82,6 +82,18 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
     },
   );
 
+  app.post<{ Body: Of<typeof schemas.shownData> | typeof STREAM | undefined }>(
+    '/v1/find',
+    route('read', 'The records that cover this data or digest, the oldest first', {
+      body: { content: { 'application/json': { schema: jsonSchema(schemas.shownData) }, [BYTES]: BINARY } },
+      response: { 200: jsonSchema(schemas.found, 'The records, if there are any') },
+    }),
+    async (request, reply) => {
+      const { body = {} } = request;
+      return { records: await service.find(body === STREAM ? [{ content: uploadOf(request, reply) }] : itemsOf(body)) };
+    },
+  );
+
   app.get<One>(
     '/v1/records/:id',
     single('read', 'STATUS', { response: { 200: jsonSchema(schemas.summary, 'The record') } }),

@@ -90,6 +90,28 @@ export const METRICS: Record<string, Definition> = {
     help: 'Watched files and folders that the last pass could not read.',
     read: ({ watch }) => watch.failures,
   },
+  ersd_watch_empty_folders: {
+    help: 'Watched folders that have records but no files, as when a volume is not mounted.',
+    read: ({ watch }) => watch.empty,
+  },
+  ersd_watch_skipped: {
+    help: 'What the last pass left alone in the watched folders.',
+    label: 'kind',
+    read: ({ watch: { links, deleted, excluded } }) => ({ links, deleted, excluded }),
+  },
+  ersd_changed_files: {
+    help: 'Protected files that were overwritten, and not accepted.',
+    read: ({ changed }) => changed,
+  },
+  ersd_missing_files: { help: 'Protected files that were removed, and not accepted.', read: ({ missing }) => missing },
+  ersd_backup_stale: {
+    help: '1 if the last backup failed, or something has been without one for two days. 0 also if none is configured.',
+    read: ({ backup }) => backup.stale,
+  },
+  ersd_backup_last_success_timestamp_seconds: {
+    help: 'When the newest sound backup was made. 0 if there is none.',
+    read: ({ backup }) => seconds(backup.last) ?? 0,
+  },
   ersd_config_last_reload_successful: {
     help: '0 if the configuration was rejected at the last SIGHUP.',
     read: ({ activity }) => activity.configLoaded,

@@ -79,6 +79,9 @@ const problem = z.object({ code: z.string(), message: z.string() });
 export const summary = z.object({
   id,
   paths: z.array(z.string()),
+  formerPaths: z.array(z.string()).describe('Where data was whose loss has been accepted'),
+  absence: z.enum(['changed', 'missing', 'accepted']).nullable().describe('Why its data is not at its path'),
+  earlierVersion: z.boolean().describe('Its path now holds other content, which has a record too'),
   syntax: z.enum(SYNTAXES),
   state: z.enum(STATES),
   digest,
@@ -109,6 +112,7 @@ export const accepted = z.object({
   state: z.enum(STATES),
   warnings: z.array(z.string()).optional().describe('Absent if there are none'),
 });
+export const found = z.object({ records: z.array(summary) });
 export const page = z.object({ records: z.array(summary), next: z.string().nullable() });
 export const presented = z.object({
   missing: z.int().describe('How many objects of the record are still to be presented'),

@@ -1,8 +1,9 @@
-import { type Dirent, opendirSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { type Dirent, opendirSync, readdirSync, statSync } from 'node:fs';
+import { isFirst } from '../base/collections.js';
 import { causeOf, type Notice } from '../base/errors.js';
+import { isDoubtful, nameFromBytes, onDisk } from '../base/file-names.js';
 import { statOrNothing } from '../base/files.js';
-import { type Location, locate, pathOf } from './location.js';
+import { type Location, locate, pathOf, resolveTyped } from './location.js';
 import { type Stat, statOf } from './reader.js';
 
 export interface FoundFile extends Location {
@@ -28,42 +29,61 @@ export function statOfFound(file: FoundFile): Stat | undefined {
 
 export interface WalkOptions {
   /** Asked about what a folder holds, not about the paths that were given. */
-  skip(path: string, name: string): boolean;
+  skip(entry: { path: string; name: string; isFolder: boolean }, root: string): boolean;
+  /** Told the names of a folder's files before they are yielded. */
+  listed?(folder: string, names: string[]): void;
   failed(notice: Notice): void;
   /** Links, sockets, FIFOs and devices. */
   passedOver(notice: Notice): void;
 }
 
-/** The regular files at and under `roots`. A link is followed only where it is itself a root, so no loop can form. */
+/**
+ * The regular files at and under `roots`. A link is followed only where it is itself a root, so no loop can form.
+ * A folder that several paths lead to is walked by the first.
+ */
 export function* walk(roots: string[], options: WalkOptions): Generator<FoundFile> {
-  for (const path of new Set(roots.map((root) => resolve(root)))) {
-    const stats = attempt(path, options, () => statSync(path));
-    if (stats?.isFile()) yield { path, ...locate(path), size: stats.size, stat: statOf(stats) };
-    else if (stats?.isDirectory()) yield* filesUnder(path, options);
-    else if (stats) options.failed({ path, message: 'it is not a regular file' });
+  const visited = new Set<string>();
+  for (const path of new Set(roots.map(resolveTyped))) {
+    const stats = attempt(path, options, () => statSync(onDisk(path)));
+    if (stats?.isDirectory()) yield* filesUnder(path, path, options, visited);
+    else if (stats && !stats.isFile()) options.failed({ path, message: 'it is not a regular file' });
+    else if (stats) yield { path, ...locate(path), size: stats.size, stat: statOf(stats) };
   }
 }
 
-function* filesUnder(folder: string, options: WalkOptions): Generator<FoundFile> {
+/** The same for two paths that lead to one folder now. It is never stored, since a restore changes it. */
+export function identityOf(folder: string): string {
+  try {
+    const { dev, ino, birthtimeNs } = statSync(onDisk(folder), { bigint: true });
+    // Some network file systems have no inode numbers, or repeat them.
+    return ino === 0n ? folder : `${dev} ${ino} ${birthtimeNs}`;
+  } catch {
+    return folder;
+  }
+}
+
+function* filesUnder(folder: string, root: string, options: WalkOptions, visited: Set<string>): Generator<FoundFile> {
+  if (!isFirst(visited, identityOf(folder))) return;
   const sizeOf = sampler();
   // All are asked about first, so that a caller knows what is skipped beside a file before it gets the file.
-  const entries = (attempt(folder, options, () => entriesOf(folder)) ?? []).filter(
-    ({ name }) => !options.skip(pathOf({ folder, name }), name),
+  const entries = attempt(folder, options, () => entriesOf(folder))?.filter(
+    ({ name, type }) => !options.skip({ path: pathOf({ folder, name }), name, isFolder: type.isDirectory() }, root),
   );
-  for (const entry of entries) {
-    const { name } = entry;
+  if (!entries) return;
+  options.listed?.(
+    folder,
+    entries.filter(({ type }) => type.isFile()).map(({ name }) => name),
+  );
+  for (const { name, type } of entries) {
     const path = pathOf({ folder, name });
-    // Node puts this character in place of bytes that it cannot decode, and then cannot find the file.
-    if (name.includes('\uFFFD') && !statOrNothing(path)) {
-      options.failed({ path, message: 'its name is not valid UTF-8; rename it' });
-    } else if (entry.isFile()) {
+    if (type.isFile()) {
       const file: FoundFile = { path, folder, name, size: 0, stat: undefined };
       file.size = sizeOf(file);
       yield file;
-    } else if (entry.isDirectory()) {
-      yield* filesUnder(path, options);
+    } else if (type.isDirectory()) {
+      yield* filesUnder(path, root, options, visited);
     } else {
-      options.passedOver({ path, message: whyPassedOver(entry) });
+      options.passedOver({ path, message: whyPassedOver(type) });
     }
   }
 }
@@ -79,7 +99,7 @@ function sampler(): (file: FoundFile) => number {
   };
 }
 
-function whyPassedOver(entry: Dirent): string {
+function whyPassedOver(entry: Entry['type']): string {
   return entry.isSymbolicLink() ? 'symbolic links are not followed' : 'it is not a regular file';
 }
 
@@ -92,12 +112,32 @@ function attempt<T>(path: string, options: WalkOptions, work: () => T): T | unde
   }
 }
 
-function entriesOf(path: string): Dirent[] {
+interface Entry {
+  name: string;
+  type: Pick<Dirent, 'isFile' | 'isDirectory' | 'isSymbolicLink'>;
+}
+
+function entriesOf(path: string): Entry[] {
+  const asBytes = (): Entry[] =>
+    readdirSync(onDisk(path), { encoding: 'buffer', withFileTypes: true }).map((type) => ({
+      name: nameFromBytes(type.name),
+      type,
+    }));
+  return ((isDoubtful(path) ? undefined : plainEntriesOf(path)) ?? asBytes()).sort((a, b) =>
+    a.name < b.name ? -1 : 1,
+  );
+}
+
+/** The quick way. Nothing if a name is not UTF-8. */
+function plainEntriesOf(path: string): Entry[] | undefined {
   const folder = opendirSync(path, { bufferSize: 1024 });
   try {
-    const entries: Dirent[] = [];
-    for (let entry = folder.readSync(); entry; entry = folder.readSync()) entries.push(entry);
-    return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
+    const entries: Entry[] = [];
+    for (let type = folder.readSync(); type; type = folder.readSync()) {
+      if (isDoubtful(type.name)) return undefined;
+      entries.push({ name: type.name, type });
+    }
+    return entries;
   } finally {
     folder.closeSync();
   }

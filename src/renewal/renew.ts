@@ -16,12 +16,18 @@ import type { ReportingArchive } from './report.js';
 import { readyToCover, watchSigners } from './revocation-watch.js';
 import { stampPending } from './stamping/first-stamp.js';
 
-export function renewAll(archive: ReportingArchive, forced?: RenewalKind): Promise<void> {
+/** Looks elsewhere for data that a hash-tree renewal has just missed. True if it found any. */
+type Search = () => Promise<boolean>;
+
+export function renewAll(archive: ReportingArchive, forced: RenewalKind | undefined, search: Search): Promise<void> {
   const onWait = (): void => archive.log.info({ lock: 'renewal' }, 'waiting for another process that is renewing');
-  return archive.store.exclusively('renewal', () => renewLocked(archive, forced), { signal: archive.signal, onWait });
+  return archive.store.exclusively('renewal', () => renewLocked(archive, forced, search), {
+    signal: archive.signal,
+    onWait,
+  });
 }
 
-async function renewLocked(archive: ReportingArchive, forced: RenewalKind | undefined): Promise<void> {
+async function renewLocked(archive: ReportingArchive, forced: RenewalKind | undefined, search: Search): Promise<void> {
   const { store, report } = archive;
   const { force, isNew } = forceFor(store, forced);
   if (force && isNew) store.state.set('force', force);
@@ -35,6 +41,7 @@ async function renewLocked(archive: ReportingArchive, forced: RenewalKind | unde
 
   if (planned.classes.some(({ traits, hashTree, timestamp }) => hashTree ?? timestamp ?? traits.blocked)) {
     await carryOut(archive, planned.classes, force);
+    if (await search()) await carryOut(archive, (await planAfresh(archive, force)).classes, force);
     planned = await planAfresh(archive, force);
   }
 

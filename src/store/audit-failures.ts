@@ -24,6 +24,11 @@ export class AuditFailures {
     });
   }
 
+  /** Forgets a failure that was about this file, and no other. */
+  clearFor(recordId: number, path: string): void {
+    this.sql.run('DELETE FROM audit_failures WHERE record_id = ? AND instr(message, ?) = 1', recordId, `${path}: `);
+  }
+
   count(): number {
     return this.sql.value<number>('SELECT count(*) FROM audit_failures') ?? 0;
   }

@@ -28,6 +28,10 @@ export class Blobs {
     });
   }
 
+  has(sha256: string): boolean {
+    return this.idOf(sha256) !== undefined;
+  }
+
   private idOf(sha256: string): number | undefined {
     return this.sql.value<number>('SELECT id FROM blobs WHERE sha256 = ?', sha256);
   }

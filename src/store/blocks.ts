@@ -23,6 +23,12 @@ export class Blocks {
     this.sql.run(text, { ...block, recordId });
   }
 
+  /** The records whose data was found gone at or after `time`. */
+  lostSince(time: Time): number[] {
+    const text = "SELECT record_id FROM blocks WHERE code IN ('missing', 'changed') AND tried_at >= ?";
+    return this.sql.tuples<[number]>(text, time).flat();
+  }
+
   clear(recordId: number): void {
     this.sql.run('DELETE FROM blocks WHERE record_id = ?', recordId);
   }

@@ -108,3 +108,17 @@ function migrate(db: Database.Database, migrations: readonly Migration[]): void 
   };
   db.transaction(run).immediate();
 }
+
+/** Whether another connection has the file open. */
+export function isInUse(path: string): boolean {
+  let db: Database.Database | undefined;
+  try {
+    db = new Database(path, { fileMustExist: true, timeout: 0 });
+    db.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK');
+    return false;
+  } catch (error) {
+    return codeOf(error).startsWith('SQLITE_BUSY');
+  } finally {
+    db?.close();
+  }
+}

@@ -1,11 +1,13 @@
 import { remember } from '../base/collections.js';
+import type { Time } from '../base/time.js';
 import type { Track } from '../config/tracks.js';
 import type { Reading } from '../evidence/data-object.js';
 import type { Syntax } from '../evidence/model.js';
-import type { Location } from '../objects/location.js';
+import { type Location, locate } from '../objects/location.js';
 import type { Stat } from '../objects/reader.js';
 import type { Digest } from '../pki/digests.js';
-import type { Sql } from './sql.js';
+import type { Absence } from './record.js';
+import type { Sql, Value } from './sql.js';
 
 /** One content that a path has had. */
 export interface Version extends Stat {
@@ -17,11 +19,15 @@ export interface Version extends Stat {
 
 export interface ProtectedVersion extends Version {
   recordId: number;
+  position: number;
+  cohortId: number;
   track: Track;
   syntax: Syntax;
+  absence: Absence | null;
+  isUpload: boolean;
 }
 
-type VersionRow = [
+export type VersionRow = [
   name: string,
   digest: Digest,
   reading: Reading | null,
@@ -31,14 +37,45 @@ type VersionRow = [
   hash: string,
 ];
 
-const VERSION = 'name, digest, reading, size, mtime, ctime, hex(hash)';
+export type ProtectedRow = [
+  ...VersionRow,
+  recordId: number,
+  position: number,
+  cohortId: number,
+  track: Track,
+  syntax: Syntax,
+  absence: Absence | null,
+  origin: string | null,
+];
+
+export const VERSION = 'name, digest, reading, size, mtime, ctime, hex(hash)';
+export const PROTECTED: string = `${VERSION}, record_id, position, cohort_id, track, syntax, absence, origin`;
+export const WITH_COHORT = 'CROSS JOIN records r ON r.id = record_id CROSS JOIN cohorts c ON c.id = cohort_id';
 const NAMED = '(SELECT id FROM folders WHERE path = ?) f CROSS JOIN json_each(?)';
 
-function versionOf([name, digest, reading, size, mtime, ctime, hash]: [...VersionRow, ...unknown[]]): Version {
+export function versionOf([name, digest, reading, size, mtime, ctime, hash]: [...VersionRow, ...unknown[]]): Version {
   return { name, digest, reading: reading ?? 'bytes', size, mtime, ctime, hash: Buffer.from(hash, 'hex') };
 }
 
-const UNDER = "(path = @old OR substr(path, 1, length(@old) + 1) = @old || '/')";
+export function protectedVersionOf(row: [...ProtectedRow, ...unknown[]]): ProtectedVersion {
+  const [, , , , , , , recordId, position, cohortId, track, syntax, absence, origin] = row;
+  return Object.assign(versionOf(row), {
+    recordId,
+    position,
+    cohortId,
+    track,
+    syntax,
+    absence,
+    isUpload: origin !== null,
+  });
+}
+
+/** A range, which the index on paths serves: "0" comes right after "/". */
+const UNDER = "(path = @top OR (path > rtrim(@top, '/') || '/' AND path < rtrim(@top, '/') || '0'))";
+
+const STILL_THERE = 'record_id = ? AND position = ? AND folder_id = ? AND name = ?';
+const UNACCEPTED = `SELECT path, name, max(absence) absence FROM objects INDEXED BY absent_objects ${WITH_COHORT} CROSS JOIN folders f ON f.id = folder_id
+  WHERE absence IN ('changed', 'missing') AND (keep_until IS NULL OR keep_until >= ?) GROUP BY folder_id, name`;
 
 /** Data objects by their path. Each folder's path is stored once. */
 export class Files {
@@ -68,15 +105,41 @@ export class Files {
 
   /** One question for a page of files spares one for each. */
   versionsAmong(folder: string, names: string[]): ProtectedVersion[] {
-    const rows = this.sql.bulk<[...VersionRow, recordId: number, track: Track, syntax: Syntax]>(
-      `${VERSION}, record_id, track, syntax`,
-      `${NAMED} CROSS JOIN objects ON folder_id = f.id AND name = value CROSS JOIN records r ON r.id = record_id CROSS JOIN cohorts c ON c.id = cohort_id`,
-      folder,
-      JSON.stringify(names),
-    );
-    return rows
-      .map((row) => Object.assign(versionOf(row), { recordId: row[7], track: row[8], syntax: row[9] }))
+    const source = `${NAMED} CROSS JOIN objects ON folder_id = f.id AND name = value ${WITH_COHORT}`;
+    return this.sql
+      .bulk<ProtectedRow>(PROTECTED, source, folder, JSON.stringify(names))
+      .map(protectedVersionOf)
       .sort((a, b) => a.recordId - b.recordId);
+  }
+
+  /** The folder and those below it, as far as any record has had a file there. */
+  foldersUnder(top: string): string[] {
+    return this.sql.bulk<[string]>('path', `folders WHERE ${UNDER}`, { top }).flat();
+  }
+
+  /** The names in one folder at which a record's data is believed to be. */
+  namesIn(folder: string): string[] {
+    const source =
+      'folders f CROSS JOIN objects ON folder_id = f.id WHERE path = ? AND absence IS NULL AND origin IS NULL';
+    return [...new Set(this.sql.bulk<[string]>('name', source, folder).flat())];
+  }
+
+  /** The records that have, or last had, a file at or under this path, in the order of their ids. */
+  recordsUnder(top: string): number[] {
+    const source = `(SELECT DISTINCT record_id FROM folders f CROSS JOIN objects ON folder_id = f.id WHERE ${UNDER})`;
+    const ids = [
+      ...this.sql.bulk<[number]>('record_id', source, { top }).flat(),
+      ...this.versions(locate(top)).map(({ recordId }) => recordId),
+    ];
+    return [...new Set(ids)].sort((a, b) => a - b);
+  }
+
+  /** The files that ersd stored itself, with a hash of each. */
+  uploads(): (Version & Location)[] {
+    const source = `objects ${WITH_COHORT} CROSS JOIN folders f ON f.id = folder_id WHERE origin IS NOT NULL AND first_id IS NULL`;
+    return this.sql
+      .bulk<[...VersionRow, folder: string]>(`${VERSION}, path`, source)
+      .map((row) => Object.assign(versionOf(row), { folder: row[7] }));
   }
 
   deletedAmong(folder: string, names: string[]): Version[] {
@@ -84,25 +147,47 @@ export class Files {
     return this.sql.bulk<VersionRow>(VERSION, source, folder, JSON.stringify(names)).map(versionOf);
   }
 
-  /** So that `watch` does not bring the record back. */
-  rememberDeleted(recordId: number): void {
+  /** So that `watch` does not bring the records back. */
+  rememberDeleted(recordIds: number[]): void {
     this.sql.run(
       `INSERT INTO deleted_objects (folder_id, name, reading, size, mtime, ctime, digest, hash)
-       SELECT folder_id, name, reading, size, mtime, ctime, digest, hash FROM objects JOIN records r ON r.id = record_id JOIN cohorts c ON c.id = cohort_id
-       WHERE record_id = ? AND folder_id IS NOT NULL AND origin IS NULL`,
-      recordId,
+       SELECT folder_id, name, reading, size, mtime, ctime, digest, hash FROM json_each(?) CROSS JOIN objects ON record_id = value ${WITH_COHORT}
+       WHERE folder_id IS NOT NULL AND origin IS NULL`,
+      JSON.stringify(recordIds),
     );
   }
 
-  /** Notes new times for a file whose content has been found unchanged, so that it is not read again. */
-  touch({ folder, name }: Location, { hash }: Version, { size, mtime, ctime }: Stat): void {
-    const values = { folder: this.folderId(folder), name, hash, size, mtime, ctime };
-    for (const table of ['objects', 'deleted_objects']) {
-      this.sql.run(
-        `UPDATE ${table} SET mtime = @mtime, ctime = @ctime WHERE folder_id = @folder AND name = @name AND hash = @hash AND size = @size`,
-        values,
-      );
-    }
+  /** Notes where the file of a deleted record is now, and how it looks, so that it is not read again. */
+  moveDeleted({ folder, name, hash }: Location & Version, to: Location, { size, mtime, ctime }: Stat): void {
+    this.sql.run(
+      'UPDATE deleted_objects SET folder_id = ?, name = ?, size = ?, mtime = ?, ctime = ? WHERE folder_id = ? AND name = ? AND hash = ?',
+      ...[this.folderId(to.folder), to.name, size, mtime, ctime, this.folderId(folder), name, hash],
+    );
+  }
+
+  /** False if another process has moved or deleted the object meanwhile. */
+  place(object: Location & ProtectedVersion, to: Location, { size, mtime, ctime }: Stat): boolean {
+    const text = `UPDATE objects SET folder_id = ?, name = ?, size = ?, mtime = ?, ctime = ?, absence = NULL WHERE ${STILL_THERE}`;
+    return this.sql.run(text, this.folderId(to.folder), to.name, size, mtime, ctime, ...this.keyOf(object)) === 1;
+  }
+
+  markAbsent(object: Location & ProtectedVersion, absence: Absence): boolean {
+    return this.sql.run(`UPDATE objects SET absence = ? WHERE ${STILL_THERE}`, absence, ...this.keyOf(object)) === 1;
+  }
+
+  private keyOf({ recordId, position, folder, name }: Location & ProtectedVersion): Value[] {
+    return [recordId, position, this.folderId(folder), name];
+  }
+
+  /** The files that were changed or removed, and that nobody has accepted. A retired record's data may rightly go. */
+  unaccepted(now: Time): (Location & { absence: Absence })[] {
+    const rows = this.sql.bulk<[string, string, Absence]>('path, name, absence', `(${UNACCEPTED})`, now);
+    return rows.map(([folder, name, absence]) => ({ folder, name, absence }));
+  }
+
+  countUnaccepted(now: Time): Record<'changed' | 'missing', number> {
+    const text = `SELECT absence, count(*) FROM (${UNACCEPTED}) GROUP BY absence`;
+    return { changed: 0, missing: 0, ...Object.fromEntries(this.sql.tuples<[Absence, number]>(text, now)) };
   }
 
   /** Follows a file or a folder, with all that is under it, to a new path. Returns how many objects that concerns. */
@@ -116,7 +201,7 @@ export class Files {
         old.name,
       );
       const folders = this.sql.all<{ id: number; path: string }>(`SELECT id, path FROM folders WHERE ${UNDER}`, {
-        old: old.path,
+        top: old.path,
       });
       // Their paths are freed first, since a new path may be one of the old ones.
       for (const { id } of folders) this.sql.run('UPDATE folders SET path = id WHERE id = ?', id);

@@ -3,19 +3,25 @@
 import type { Time } from '../base/time.js';
 import type { Reading } from '../evidence/data-object.js';
 import { pathOf } from '../objects/location.js';
-import type { NewObject, StoredObject, StoredRecord } from './record.js';
+import type { Absence, NewObject, StoredObject, StoredRecord } from './record.js';
 import type { Sql, Value } from './sql.js';
 
 type Row = [
   id: number,
   position: number | null,
   record: [cohortId: number, addedAt: Time, firstId: number | null, encryptionId: number | null, leaves: string],
-  place: [folder: string | null, name: string | null, origin: NewObject['origin'] | null, reading: Reading | null],
+  place: [
+    folder: string | null,
+    name: string | null,
+    origin: NewObject['origin'] | null,
+    reading: Reading | null,
+    absence: Absence | null,
+  ],
   content: [size: number, mtime: number, ctime: number, hash: string],
 ];
 
 const COLUMNS = `r.id, position, json_array(cohort_id, added_at, first_id, encryption_id, hex(leaves)),
-  json_array(path, name, origin, reading), json_array(size, mtime, ctime, hex(hash))`;
+  json_array(path, name, origin, reading, absence), json_array(size, mtime, ctime, hex(hash))`;
 
 export function selectRecords(sql: Sql, condition: string, ...values: Value[]): StoredRecord[] {
   const source = `(SELECT * FROM records WHERE ${condition}) r LEFT JOIN objects ON record_id = r.id LEFT JOIN folders f ON f.id = folder_id`;
@@ -31,10 +37,12 @@ function recordOf(id: number, [cohortId, addedAt, firstId, encryptionId, hex]: R
   return { id, cohortId, addedAt, firstId, encryptionId, leaves: hex ? Buffer.from(hex, 'hex') : null, objects: [] };
 }
 
-function objectOf([folder, name, origin, reading]: Row[3], [size, mtime, ctime, hex]: Row[4]): StoredObject {
+function objectOf([folder, name, origin, reading, absence]: Row[3], [size, mtime, ctime, hex]: Row[4]): StoredObject {
   const path = folder === null || name === null ? undefined : pathOf({ folder, name });
   const hash = Buffer.from(hex, 'hex');
-  return { path, origin: origin ?? undefined, reading: reading ?? 'bytes', size, mtime, ctime, hash };
+  const object = { path, origin: origin ?? undefined, reading: reading ?? 'bytes', size, mtime, ctime, hash };
+  if (absence === null) return object;
+  return absence === 'accepted' ? { ...object, absence, path: undefined, formerPath: path } : { ...object, absence };
 }
 
 export interface RecordHashes {

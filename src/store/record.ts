@@ -17,7 +17,13 @@ export interface NewObject extends Stat {
 
 export interface StoredObject extends Omit<NewObject, 'location'> {
   path?: string;
+  absence?: Absence;
+  /** In place of `path`, once its absence is accepted. */
+  formerPath?: string;
 }
+
+/** Why an object is not at its path. The first two need a person. */
+export type Absence = 'changed' | 'missing' | 'accepted';
 
 export const NO_STAT: Stat = { size: 0, mtime: 0, ctime: 0 };
 

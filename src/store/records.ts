@@ -41,6 +41,7 @@ const OBJECT_COLUMNS = [
   'hash',
 ];
 
+const AMONG = 'IN (SELECT value FROM json_each(?))';
 const MOVE = 'UPDATE records SET cohort_id = ?, leaves = ? WHERE id = ? AND cohort_id = ?';
 
 export class Records {
@@ -130,15 +131,28 @@ export class Records {
     });
   }
 
-  /** Its leaves stay in the trees, where its neighbours' proofs need them. */
-  remove(record: StoredRecord): void {
-    this.sql.transaction(() => {
-      this.files.rememberDeleted(record.id);
-      this.sql.run('DELETE FROM objects WHERE record_id = ?', record.id);
-      if (this.sql.run('DELETE FROM records WHERE id = ?', record.id) === 1) {
-        this.cohorts.adjust(record.cohortId, -1, -sizeOf(record));
-      }
-    });
+  /** Their leaves stay in the trees, where their neighbours' proofs need them. They must have been read in this transaction. */
+  remove(records: StoredRecord[]): void {
+    const ids = records.map(({ id }) => id);
+    const tally = new Tally();
+    for (const record of records) tally.count(record.cohortId, -1, sizeOf(record));
+    this.files.rememberDeleted(ids);
+    this.sql.run(`DELETE FROM objects WHERE record_id ${AMONG}`, JSON.stringify(ids));
+    this.sql.run(`DELETE FROM records WHERE id ${AMONG}`, JSON.stringify(ids));
+    tally.write(this.cohorts);
+  }
+
+  among(ids: number[]): StoredRecord[] {
+    return selectRecords(this.sql, `id ${AMONG}`, JSON.stringify(ids));
+  }
+
+  withSeconds(ids: number[]): StoredRecord[] {
+    return selectRecords(this.sql, `id ${AMONG} OR first_id ${AMONG}`, JSON.stringify(ids), JSON.stringify(ids));
+  }
+
+  /** When the first record after this id was added. */
+  firstAddedAfter(id: number): Time | undefined {
+    return this.sql.value<Time>('SELECT added_at FROM records WHERE id > ? ORDER BY id LIMIT 1', id);
   }
 
   get(id: number): StoredRecord | undefined {

@@ -206,6 +206,14 @@ export const MIGRATIONS: readonly Migration[] = [
 
     ALTER TABLE stamps ADD dialect INTEGER NOT NULL DEFAULT 1;
 
+    ALTER TABLE objects ADD absence TEXT;
+    CREATE INDEX objects_by_hash ON objects (substr(hash, 1, 5));
+    CREATE INDEX absent_objects ON objects (absence) WHERE absence IS NOT NULL;
+    CREATE INDEX signatures ON objects (reading) WHERE reading LIKE 'cms:%';
+    CREATE INDEX deleted_by_hash ON deleted_objects (substr(hash, 1, 5));
+    CREATE INDEX cohorts_by_hashing ON cohorts (digest, canonicalization, has_data) WHERE records > 0;
+    INSERT INTO state SELECT 'unswept', 'true' WHERE EXISTS (SELECT 1 FROM folders);
+
     ALTER TABLE presented ADD seal TEXT;
 
     ALTER TABLE authorities ADD token BLOB;

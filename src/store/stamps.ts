@@ -119,6 +119,13 @@ export class Stamps {
     );
   }
 
+  /** The SHA-256 of the token that was stored last. */
+  lastToken(): string | undefined {
+    return this.sql.value<string>(
+      'SELECT sha256 FROM stamps s JOIN blobs b ON b.id = token_id ORDER BY s.id DESC LIMIT 1',
+    );
+  }
+
   lastStrandId(): number {
     return this.sql.value<number>('SELECT max(id) FROM strands') ?? 0;
   }

@@ -21,6 +21,23 @@ export interface AuditState {
   error?: string;
 }
 
+export interface WatchCounts {
+  /** Watched folders that have records, but no file at all. */
+  empty: number;
+  /** Links, sockets, FIFOs and devices. */
+  links: number;
+  /** Files whose record was deleted. */
+  deleted: number;
+  /** Files that have a record, and that `exclude` now matches. */
+  excluded: number;
+}
+
+export interface BackupState {
+  /** The newest sound copy, and what the archive had come to when it was begun. */
+  last?: { file: string; at: Time; renewed: number; lastRecordId: number; lastStrandId: number; edits: number };
+  failure?: { message: string; at: Time; isDamage: boolean };
+}
+
 interface Values {
   lastRecordId: number;
   /** A check on the classes' counts. */
@@ -29,6 +46,13 @@ interface Values {
   lastSuccess: Time;
   /** Watched files and folders that the last pass could not read. */
   watchFailures: number;
+  /** What else the last pass left unprotected there. */
+  watchCounts: WatchCounts;
+  /** Set by the upgrade from format 1, whose records did not follow their files. */
+  unswept: boolean;
+  /** Counts deletions, moves and changes of retention, which a backup must follow too. */
+  edits: number;
+  backup: BackupState;
   /** Records renewed, ever. */
   'renewed:timestamp': number;
   'renewed:hash-tree': number;
@@ -58,7 +82,7 @@ export class State {
   }
 
   /** Returns the new value. */
-  increase(key: `renewed:${RenewalKind}` | 'ltapSerial' | 'stampedRecords', amount: number): number {
+  increase(key: `renewed:${RenewalKind}` | 'ltapSerial' | 'stampedRecords' | 'edits', amount: number): number {
     return this.sql.transaction(() => {
       const value = (this.get(key) ?? 0) + amount;
       this.set(key, value);

@@ -9,6 +9,7 @@ import { Blocks } from './blocks.js';
 import { CertificateStatuses } from './certificate-statuses.js';
 import { Classes } from './classes.js';
 import { Cohorts, recordsIn } from './cohorts.js';
+import { Contents } from './contents.js';
 import { DamagedRecords } from './damaged-records.js';
 import { type OpenOptions, openDatabase } from './database.js';
 import { Files } from './files.js';
@@ -22,6 +23,7 @@ import { Signers } from './signers.js';
 import { Sql } from './sql.js';
 import { Stamps } from './stamps.js';
 import { State } from './state.js';
+import { copyDatabase } from './structure.js';
 import { Submissions } from './submissions.js';
 
 /** The database. It keeps trees and links, not records: a record is assembled when someone asks for it. */
@@ -33,6 +35,7 @@ export class Store {
   readonly blocks: Blocks;
   readonly classes: Classes;
   readonly cohorts: Cohorts;
+  readonly contents: Contents;
   readonly damagedRecords: DamagedRecords;
   readonly files: Files;
   readonly imports: Imports;
@@ -59,6 +62,7 @@ export class Store {
     this.authorities = new Authorities(sql);
     this.blobs = new Blobs(sql);
     this.blocks = new Blocks(sql);
+    this.contents = new Contents(sql);
     this.damagedRecords = new DamagedRecords(sql);
     this.files = new Files(sql);
     this.presented = new Presented(sql);
@@ -95,7 +99,7 @@ export class Store {
 
   /** First stamps have a lock of their own, so that new records need not wait for a long renewal. */
   exclusively<T>(
-    job: 'renewal' | 'stamping',
+    job: 'renewal' | 'stamping' | 'backup',
     work: () => Promise<T>,
     options?: Parameters<typeof withLock>[2],
   ): Promise<T> {
@@ -114,12 +118,12 @@ export class Store {
     return `${this.sql.value<number>('PRAGMA data_version')} ${this.sql.value<number>('SELECT total_changes()')}`;
   }
 
-  /** A consistent copy, from one read transaction: writers go on meanwhile. It appears, once `check` has passed it, whole or not at all. */
-  async backUp(target: string, check: (copy: string) => Promise<void>): Promise<void> {
+  /** The copy appears, once `check` has passed it, whole or not at all. */
+  async backUp(target: string, signal: AbortSignal | undefined, check: (copy: string) => Promise<void>): Promise<void> {
     if (existsSync(target)) throw usage(`${target}: it already exists, and a backup replaces nothing`);
     const temporary = temporaryBeside(target);
     try {
-      this.sql.run('VACUUM INTO ?', temporary);
+      await copyDatabase(this.sql.db.name, temporary, signal);
       syncToDisk(temporary);
       await check(temporary);
       renameSync(temporary, target);

@@ -1,7 +1,8 @@
-// Checks the database file as a whole. That reads every page, so it runs beside the daemon.
+// Checks or copies the database file as a whole. That reads every page, so it runs beside the daemon.
 
 import { pathToFileURL } from 'node:url';
 import Database from 'better-sqlite3';
+import { causeOf, codeOf } from '../base/errors.js';
 import { packageFile } from '../base/files.js';
 import { fingerprint } from '../pki/digests.js';
 import { damaged, damageFoundBy } from './damage.js';
@@ -14,15 +15,38 @@ export interface StructureCheck {
   miscounted: boolean;
 }
 
-export async function checkStructure(path: string, signal?: AbortSignal): Promise<StructureCheck> {
+export function checkStructure(path: string, signal?: AbortSignal): Promise<StructureCheck> {
+  return inProcess<StructureCheck>('examine', path, signal);
+}
+
+/** A consistent copy, from one read transaction: writers go on meanwhile. */
+export async function copyDatabase(path: string, target: string, signal?: AbortSignal): Promise<void> {
+  const failure = await inProcess<{ code: string; message: string } | null>('vacuumInto', { path, target }, signal);
+  if (failure) throw Object.assign(new Error(failure.message), failure);
+}
+
+/** A process, since a thread cannot be stopped in the middle of a statement. */
+async function inProcess<T>(name: string, task: unknown, signal: AbortSignal | undefined): Promise<T> {
   const { Tinypool } = await import('tinypool');
-  // A process, since a thread cannot be stopped in the middle of a statement.
   const filename = pathToFileURL(packageFile('dist/store/structure.js')).href;
-  const pool = new Tinypool({ filename, name: 'examine', runtime: 'child_process', minThreads: 1, maxThreads: 1 });
+  const pool = new Tinypool({ filename, name, runtime: 'child_process', minThreads: 1, maxThreads: 1 });
   try {
-    return (await pool.run(path, { signal })) as StructureCheck;
+    return (await pool.run(task, { signal })) as T;
   } finally {
     await pool.destroy();
+  }
+}
+
+/** An error would lose its code on the way back. */
+export function vacuumInto({ path, target }: { path: string; target: string }): object | null {
+  const db = new Database(path, { readonly: true, timeout: 15_000 });
+  try {
+    db.prepare('VACUUM INTO ?').run(target);
+    return null;
+  } catch (error) {
+    return { code: codeOf(error), message: causeOf(error) };
+  } finally {
+    db.close();
   }
 }
 

@@ -165,7 +165,7 @@ describe('the JSON API', () => {
       Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
     );
     const writing = ['POST /v1/records', 'PUT /v1/records/{id}/data', 'DELETE /v1/records/{id}'];
-    expect([openapi, routes.length]).toEqual(['3.1.0', 8]);
+    expect([openapi, routes.length]).toEqual(['3.1.0', 9]);
     expect(paths['/v1/records'].post.requestBody.content['application/json'].schema.properties.group.maxItems).toBe(
       10_000,
     );

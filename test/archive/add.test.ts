@@ -1,7 +1,7 @@
 import { chmodSync, mkdirSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { deleteRecord } from '../../src/archive/manage.js';
+import { deleteRecords } from '../../src/archive/manage.js';
 import { Lab } from '../support/lab.js';
 import { ERSD, run, tool } from '../support/process.js';
 
@@ -83,7 +83,7 @@ describe('add', () => {
   });
 
   it.runIf(process.platform === 'linux')(
-    'names a file whose name is not UTF-8, and one that it may not read',
+    'takes a file whose name is not UTF-8, and names one that it may not read',
     async () => {
       const lab = Lab.real();
       const [, secret] = lab.files(2);
@@ -94,9 +94,8 @@ describe('add', () => {
       const [program, ...args] =
         process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override,-dac_read_search', ...command] : command;
       const { status, json } = await run(program, args, { cwd: lab.folder });
-      expect([status, json.added]).toEqual([1, 1]);
-      expect(json.failed.map(({ message }) => message).sort()).toEqual([
-        'its name is not valid UTF-8; rename it',
+      expect([status, json.added]).toEqual([1, 2]);
+      expect(json.failed.map(({ message }) => message)).toEqual([
         'permission denied',
       ]);
     },
@@ -134,7 +133,7 @@ describe('watch', () => {
     const lab = new Lab({ watch: ['data'], watchSettle: '0s' });
     const [deleted] = lab.files(2);
     expect(await lab.pass()).toMatchObject({ added: 2, stamped: 2 });
-    deleteRecord(lab.archive, lab.record(deleted));
+    deleteRecords(lab.archive, [lab.record(deleted).id]);
     const read = spyOnReads(lab);
     const fresh = lab.write('data/deep/er/new');
     expect(await lab.pass()).toMatchObject({ added: 1 });

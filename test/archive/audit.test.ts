@@ -117,7 +117,7 @@ describe('damage in the store', () => {
     for (const id of [1, 3]) expect(() => lab.export(id)).toThrow('the store is damaged');
     expect(await lab.pass('timestamp')).toMatchObject({
       timestampRenewed: 2,
-      blocked: 2,
+      blocked: 4,
       errors: [expect.any(String), expect.any(String)],
     });
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 2, blocked: 4 });

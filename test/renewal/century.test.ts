@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
-import { deleteRecord } from '../../src/archive/manage.js';
+import { deleteRecords } from '../../src/archive/manage.js';
 import { DAY, day, YEAR } from '../../src/base/time.js';
 import { parseEvidence } from '../../src/evidence/container.js';
 import { timestampsOf } from '../../src/evidence/model.js';
@@ -71,7 +71,7 @@ it.each(LONG ? [0, 1, 2, 3, 4, 5] : [0])(
       if (roll > 0.99) await add();
       const victim = roll > 0.5 && roll < 0.506 && soundIds().length > 3 ? random.pick(soundIds()) : undefined;
       if (victim && roll < 0.502) {
-        deleteRecord(lab.archive, lab.record(victim));
+        deleteRecords(lab.archive, [lab.record(victim).id]);
         records.delete(victim);
       } else if (victim) {
         const path = random.pick(records.get(victim));

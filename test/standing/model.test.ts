@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
-import { setKeepUntil } from '../../src/archive/manage.js';
+import { retain } from '../../src/archive/manage.js';
 import { Describer } from '../../src/archive/status/describe.js';
 import { STATES, selectState } from '../../src/archive/status/states.js';
 import { DAY, day, YEAR } from '../../src/base/time.js';
@@ -106,7 +106,7 @@ async function startHistory(random) {
     },
     keep: () => {
       const record = random.pick([...lab.archive.store.records.each()]);
-      setKeepUntil(lab.archive, record, lab.clock.now() + random.pick([DAY, YEAR]));
+      retain(lab.archive, [record.id], lab.clock.now() + random.pick([DAY, YEAR]));
     },
     audit: async () => expect((await auditAll(lab.archive)).failed, played.join()).toEqual([]),
     // Whatever is done while a bit is wrong, nothing is lost once it is put right.

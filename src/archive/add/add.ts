@@ -1,9 +1,12 @@
 // Where a record begins: files and digests become pending records, which then get their first timestamp.
 
+import { resolveTyped } from '../../objects/location.js';
 import type { Hashes } from '../../pki/digests.js';
 import { adoptPolicy } from '../../renewal/archive.js';
 import type { ReportingArchive } from '../../renewal/report.js';
 import { stampPending } from '../../renewal/stamping/first-stamp.js';
+import { sweep } from '../places/settle.js';
+import { Survey } from '../places/survey.js';
 import { addFiles } from './files.js';
 import { findFiles } from './find-files.js';
 import { addGroup } from './group.js';
@@ -26,8 +29,10 @@ export async function protect(
 ): Promise<AddResult> {
   const result = emptyAddResult();
   adoptPolicy(archive);
+  await sweep(archive);
+  const survey = new Survey(archive, [...new Set(paths.map(resolveTyped))], false);
   if (group) {
-    await addGroup(archive, paths, digests, options, result);
+    await addGroup(archive, survey, digests, options, result);
   } else {
     addByContent(
       archive,
@@ -35,8 +40,9 @@ export async function protect(
       options,
       result,
     );
-    await addFiles(archive, findFiles(archive, paths, result), options, result);
+    await addFiles(archive, findFiles(archive, survey, result), survey, options, result);
   }
+  result.moved += (await survey.finish()).followed;
   warnOfOlderRecords(archive, result);
   if (archive.report.errors.length === 0) await stampPending(archive);
   return result;

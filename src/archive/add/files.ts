@@ -1,56 +1,63 @@
 // Protects files: each one alone, with a further record when its content has changed.
 
 import { setImmediate } from 'node:timers/promises';
-import { isFirst, zip } from '../../base/collections.js';
+import { isFirst, remember, zip } from '../../base/collections.js';
 import { type Track, tracksOf } from '../../config/tracks.js';
 import { inPages, readAhead } from '../../objects/pipeline.js';
 import { type Hashed, type HashFailure, type Stat, sameStat } from '../../objects/reader.js';
 import { type FoundFile, statOfFound } from '../../objects/walk.js';
 import type { ReportingArchive } from '../../renewal/report.js';
 import { stampPending } from '../../renewal/stamping/first-stamp.js';
-import type { Version } from '../../store/files.js';
 import type { NewRecord } from '../../store/record.js';
-import type { Store } from '../../store/store.js';
+import { retain } from '../manage.js';
+import type { Read } from '../places/follower.js';
+import { endOfRetention, watchedFolderOf } from '../places/rules.js';
+import type { Survey } from '../places/survey.js';
+import { look } from '../places/whereabouts.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
 import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
 import { syntaxFor, warningOn } from './xml-data.js';
 
-export interface AddOptions extends RecordOptions {
-  /** A watch leaves deleted records deleted, and does not mind a file that is being written. */
-  watching?: boolean;
-}
-
-type Read = [FoundFile, Hashed];
-
-/** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest. */
+/** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest, and finishes the survey. */
 export async function addFiles(
   archive: ReportingArchive,
   files: Iterable<FoundFile>,
-  options: AddOptions,
+  survey: Survey,
+  options: RecordOptions,
   result: AddResult,
 ): Promise<void> {
   const { store, objects, signal } = archive;
-  const intake = new Intake(archive, options);
+  const { follower, watching } = survey;
+  const adding = { archive, survey, options, result, intakeFor: intakesByFolder(archive, options) };
   let found = 0;
   let done = 0;
 
   const read = async (page: FoundFile[]): Promise<Read[]> => {
     found += page.length;
-    const known = knownVersions(store, page, options.watching ?? false);
+    const known = knownVersions(store, page, watching);
     const unsure = page.filter((file) => {
       const stat = known.has(file) && statOfFound(file);
-      return !stat || missingTracks(archive, known.get(file) ?? UNKNOWN, stat, options).length > 0;
+      return !stat || tracksToAdd(adding, file, known.get(file) ?? UNKNOWN, stat).length > 0;
     });
+    const jobs = unsure.map((file) =>
+      jobFor(file, adding.intakeFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
+    );
     result.unchanged += page.length - unsure.length;
-    const jobs = unsure.map((file) => jobFor(file, intake, known.get(file) ?? UNKNOWN));
-    return readable(zip(unsure, await objects.hash(jobs, signal)), options, result);
+    if (!watching && unsure.length < page.length)
+      survey.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
+    return readable(zip(unsure, await objects.hash(jobs, signal)), watching, result);
   };
 
   const pages = inPages(files, ({ size }) => size);
   for await (const [page, hashed] of readAhead(pages, read)) {
-    if (hashed.length > 0) store.transaction(() => commit(archive, intake, hashed, options, result));
+    const { moved, aliases } = await follower.follow(hashed);
+    const own = hashed.filter(([file]) => !aliases.has(file));
+    result.unchanged += aliases.size;
+    if (own.length > 0) store.transaction(() => commit(adding, own, moved));
+    if (options.keepUntil !== undefined)
+      result.retained += retain(archive, currentRecords(archive, page), options.keepUntil);
     done += page.length;
     archive.progress('Protecting', done, found);
     if (archive.report.errors.length === 0) await stampPending(archive, { fullBatchesOnly: true });
@@ -58,12 +65,40 @@ export async function addFiles(
   }
 }
 
-/** Notes the others as failed. */
-export function readable(
-  results: [FoundFile, Hashed | HashFailure][],
-  { watching }: AddOptions,
-  result: AddResult,
-): Read[] {
+interface Adding {
+  archive: ReportingArchive;
+  survey: Survey;
+  options: RecordOptions;
+  result: AddResult;
+  intakeFor(file: FoundFile): Intake;
+}
+
+/** Unless a date is given, a new record has the retention of its watched folder. */
+function intakesByFolder(archive: ReportingArchive, options: RecordOptions): Adding['intakeFor'] {
+  const { config, clock } = archive;
+  const plain = new Intake(archive, options);
+  if (options.keepUntil !== undefined || config.watch.every(({ keep }) => keep === undefined)) return () => plain;
+  const intakes = new Map<number, Intake>();
+  return ({ path }) => {
+    const period = watchedFolderOf(config, path)?.keep;
+    if (period === undefined) return plain;
+    const keepUntil = endOfRetention(clock.now(), period);
+    return remember(intakes, keepUntil, () => new Intake(archive, { ...options, keepUntil }));
+  };
+}
+
+/** The records of these files as they are now. */
+function currentRecords({ store }: ReportingArchive, files: FoundFile[]): number[] {
+  return [...knownVersions(store, files, false)].flatMap(([file, { versions }]) => {
+    const stat = look(file.path);
+    return versions.flatMap((version) =>
+      typeof stat === 'object' && sameStat(version, stat) ? [version.recordId] : [],
+    );
+  });
+}
+
+/** Notes the others as failed. A watch does not mind a file that is being written. */
+export function readable(results: [FoundFile, Hashed | HashFailure][], watching: boolean, result: AddResult): Read[] {
   return results.filter((pair): pair is Read => {
     const [{ path }, hashed] = pair;
     if (!('failure' in hashed)) return true;
@@ -72,26 +107,27 @@ export function readable(
   });
 }
 
-function commit(archive: ReportingArchive, intake: Intake, read: Read[], options: AddOptions, result: AddResult): void {
+function commit(adding: Adding, read: Read[], moved: Set<FoundFile>): void {
+  const { archive, survey, result } = adding;
   const { store, clock } = archive;
-  // Asked again, since another process may have added the same files while these were read.
+  // Asked again, since records may have followed, or another process may have added the same files.
   const knownNow = knownVersions(
     store,
     read.map(([file]) => file),
-    options.watching ?? false,
+    survey.watching,
   );
   const records: NewRecord[] = [];
   const seen = new Set<string>();
   for (const [file, hashed] of read) {
     const known = knownNow.get(file) ?? UNKNOWN;
-    const same = refreshTimes(store, file, hashed, known);
-    const tracks = missingTracks(archive, known, hashed, options);
+    const tracks = tracksToAdd(adding, file, known, hashed);
     if (tracks.length === 0 || !isFirst(seen, file.path)) {
-      result.unchanged++;
+      result[moved.has(file) ? 'moved' : 'unchanged']++;
       continue;
     }
-    const first =
-      tracks[0] === 1 ? known.versions.find((version) => same.includes(version) && version.track === 0) : undefined;
+    const same = known.versions.filter((version) => isVersion(version, hashed));
+    const first = tracks[0] === 1 ? same.find(({ track }) => track === 0) : undefined;
+    const intake = adding.intakeFor(file);
     records.push(...intake.records(membersOf([[file, hashed]], intake, result), tracks, first?.recordId));
     countAdded(archive, file, known.versions.length, same.length, result);
   }
@@ -112,24 +148,26 @@ function countAdded(
   log.warn({ path: file.path }, 'file changed, and gets a further record');
 }
 
-/** Returns the versions that have this content. With their times brought up to date, the file is not read again. */
-function refreshTimes({ files }: Store, file: FoundFile, hashed: Hashed, { versions, deleted }: Known): Version[] {
-  const same = [...versions, ...deleted].filter((version) => isVersion(version, hashed));
-  for (const version of same) if (!sameStat(version, hashed)) files.touch(file, version, hashed);
-  return same;
-}
-
-/** The tracks on which this content has no record yet. Asking for a syntax asks for a record in that syntax. */
-function missingTracks(
-  { config }: ReportingArchive,
+/**
+ * The tracks on which this content has no record yet. Asking for a syntax asks for a record in that syntax.
+ * On the way it tells the survey of records that the file no longer fits.
+ */
+function tracksToAdd(
+  { archive, survey, options: { syntax }, result }: Adding,
+  file: FoundFile,
   { versions, deleted }: Known,
-  file: Stat | Hashed,
-  { syntax }: AddOptions,
+  seen: Stat | Hashed,
 ): Track[] {
-  if (deleted.some((version) => isVersion(version, file))) return [];
-  const wanted = syntax && syntaxFor(syntax, 'readings' in file ? [file] : []);
-  const current = versions.filter((version) => (!wanted || version.syntax === wanted) && isVersion(version, file));
-  return tracksOf(config).filter((track) => !current.some((version) => version.track === track));
+  const present = versions.filter(({ absence }) => !absence);
+  const fitting = present.filter((version) => isVersion(version, seen));
+  if (fitting.length < present.length) survey.noteChange(file);
+  if (deleted.some((version) => isVersion(version, seen))) {
+    if (fitting.length === 0) result.deleted++;
+    return [];
+  }
+  const wanted = syntax && syntaxFor(syntax, 'readings' in seen ? [seen] : []);
+  const current = fitting.filter((version) => !wanted || version.syntax === wanted);
+  return tracksOf(archive.config).filter((track) => !current.some((version) => version.track === track));
 }
 
 /** The objects of one record. Notes what there is to say of them. */

@@ -1,80 +1,73 @@
 // Protects several objects under one record: all of them or none.
 
 import { zip } from '../../base/collections.js';
-import type { Hashed } from '../../objects/reader.js';
 import type { FoundFile } from '../../objects/walk.js';
 import type { Hashes } from '../../pki/digests.js';
 import type { ReportingArchive } from '../../renewal/report.js';
+import { retain } from '../manage.js';
+import type { Read } from '../places/follower.js';
+import type { Survey } from '../places/survey.js';
 import { membersOf, readable } from './files.js';
 import { findFiles } from './find-files.js';
 import { Intake } from './intake.js';
 import { checkGroupSize, type RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
 import { addByContent, digestObject } from './submit.js';
-import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
+import { isVersion, jobFor, knownVersions, UNKNOWN } from './versions.js';
 import { syntaxFor } from './xml-data.js';
 
 export async function addGroup(
   archive: ReportingArchive,
-  paths: string[],
+  survey: Survey,
   digests: Hashes[],
   options: RecordOptions,
   result: AddResult,
 ): Promise<void> {
   const { store, clock } = archive;
   const intake = new Intake(archive, options);
-  const files = new Map<string, FoundFile>();
-  for (const file of findFiles(archive, paths, result)) checkGroupSize(files.set(file.path, file).size);
-  const known = knownVersions(store, [...files.values()], false);
+  const found = new Map<string, FoundFile>();
+  for (const file of findFiles(archive, survey, result)) checkGroupSize(found.set(file.path, file).size);
+  const files = [...found.values()];
+  const known = knownVersions(store, files, false);
   const given = digests.flatMap((hashes) => Object.keys(hashes) as (keyof Hashes)[]);
-  const jobs = [...files.values()].map((file) => jobFor(file, intake, known.get(file) ?? UNKNOWN));
-  const results = await archive.objects.hash(
-    jobs.map((job) => ({ ...job, digests: [...new Set([...job.digests, ...given])] })),
-    archive.signal,
-  );
-  const members = readable(zip([...files.values()], results), options, result).map(([file, hashed]) => ({
-    file,
-    hashed,
-    known: known.get(file) ?? UNKNOWN,
-  }));
-  if (result.failed.length > 0 || members.length + digests.length === 0) return;
+  const own = { digests: [...new Set([...intake.digests, ...given])], readings: intake.readings };
+  const jobs = files.map((file) => jobFor(file, own, survey.follower.hashingFor(file), known.get(file) ?? UNKNOWN));
+  const read = readable(zip(files, await archive.objects.hash(jobs, archive.signal)), false, result);
+  if (result.failed.length > 0 || read.length + digests.length === 0) return;
 
-  const objects = [
-    ...membersOf(
-      members.map(({ file, hashed }) => [file, hashed]),
-      intake,
-      result,
-    ),
-    ...digests.map(digestObject),
-  ];
-  if (digests.length > 0) {
-    addByContent(archive, [objects], options, result);
-  } else if (hasRecord(archive, members, options)) {
-    result.unchanged++;
-  } else {
+  const { moved } = await survey.follower.follow(read);
+  for (const file of known.keys()) survey.noteChange(file);
+  const objects = [...membersOf(read, intake, result), ...digests.map(digestObject)];
+  if (digests.length > 0) return addByContent(archive, [objects], options, result);
+  const id = recordFor(archive, read, options);
+  if (id === undefined) {
     store.transaction(() => store.records.add(intake.records(objects), clock.now()));
     result.added++;
+    return;
   }
+  result[moved.size > 0 ? 'moved' : 'unchanged']++;
+  if (options.keepUntil !== undefined) result.retained += retain(archive, [id], options.keepUntil);
 }
 
-/** Whether one record already covers just these files, as they are now. */
-function hasRecord(
-  { store }: ReportingArchive,
-  members: { hashed: Hashed; known: Known }[],
-  { syntax }: RecordOptions,
-): boolean {
+/** The record that already covers just these files, as they are now. */
+function recordFor({ store }: ReportingArchive, read: Read[], { syntax }: RecordOptions): number | undefined {
+  const known = knownVersions(
+    store,
+    read.map(([file]) => file),
+    false,
+  );
   const wanted =
     syntax &&
     syntaxFor(
       syntax,
-      members.map(({ hashed }) => hashed),
+      read.map(([, hashed]) => hashed),
     );
-  const recordIds = members.map(({ hashed, known }) =>
-    known.versions
+  const recordIds = read.map(([file, hashed]) =>
+    (known.get(file) ?? UNKNOWN).versions
       .filter((version) => (!wanted || version.syntax === wanted) && isVersion(version, hashed))
       .map(({ recordId }) => recordId),
   );
-  return (recordIds[0] ?? []).some(
-    (id) => recordIds.every((ids) => ids.includes(id)) && store.records.get(id)?.objects.length === members.length,
+  return recordIds[0]?.find(
+    (id) => recordIds.every((ids) => ids.includes(id)) && store.records.get(id)?.objects.length === read.length,
   );
 }

@@ -9,6 +9,14 @@ export interface AddResult {
   changed: number;
   /** Of those added, files beside which lies a record that the store does not have. */
   notImported: number;
+  /** Files that took over the record which their content had at another path. */
+  moved: number;
+  /** Records that were there already, and now have the keep-until date that was given. */
+  retained: number;
+  /** Files and folders that `exclude` matches. */
+  excluded: number;
+  /** Of those unchanged, files that a watch leaves alone since their record was deleted. */
+  deleted: number;
   failed: Notice[];
   /** Links and special files inside folders. */
   skipped: Notice[];
@@ -16,7 +24,19 @@ export interface AddResult {
 }
 
 export function emptyAddResult(): AddResult {
-  return { added: 0, unchanged: 0, changed: 0, notImported: 0, failed: [], skipped: [], warnings: [] };
+  return {
+    added: 0,
+    unchanged: 0,
+    changed: 0,
+    notImported: 0,
+    moved: 0,
+    retained: 0,
+    excluded: 0,
+    deleted: 0,
+    failed: [],
+    skipped: [],
+    warnings: [],
+  };
 }
 
 export function warnOfOlderRecords(archive: ReportingArchive, { notImported }: AddResult): void {

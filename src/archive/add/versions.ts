@@ -1,10 +1,10 @@
 // Tells whether a file, as it is now, is one that the store already knows.
 import { groupBy } from '../../base/collections.js';
-import { type Hashed, type HashJob, type Stat, sameStat } from '../../objects/reader.js';
+import { type Hashed, type Hashing, type HashJob, type Stat, sameStat } from '../../objects/reader.js';
 import type { FoundFile } from '../../objects/walk.js';
 import type { ProtectedVersion, Version } from '../../store/files.js';
 import type { Store } from '../../store/store.js';
-import type { Intake } from './intake.js';
+import { hashingFor } from '../places/whereabouts.js';
 
 export interface Known {
   versions: ProtectedVersion[];
@@ -32,15 +32,20 @@ export function knownVersions(
   return known;
 }
 
-/** Hashes a file for a new record and, in the same pass, in each way that a known version was hashed. */
-export function jobFor({ path, size }: FoundFile, intake: Intake, { versions, deleted }: Known): HashJob {
-  if (versions.length + deleted.length === 0) return { path, size, digests: intake.digests, readings: intake.readings };
-  const all = [...versions, ...deleted];
+/** Hashes a file for a new record and, in the same pass, in each way that it may be known by. */
+export function jobFor({ path, size }: FoundFile, own: Hashing, inUse: Hashing, { versions, deleted }: Known): HashJob {
+  const others = versions.length + deleted.length === 0 ? [inUse] : [inUse, hashingFor([...versions, ...deleted])];
+  const isEnough = others.every(
+    ({ digests, readings }) =>
+      digests.every((digest) => own.digests.includes(digest)) &&
+      readings.every((reading) => own.readings.includes(reading)),
+  );
+  if (isEnough) return { path, size, digests: own.digests, readings: own.readings };
   return {
     path,
     size,
-    digests: [...new Set([...intake.digests, ...all.map(({ digest }) => digest)])],
-    readings: [...new Set([...intake.readings, ...all.map(({ reading }) => reading)])],
+    digests: [...new Set([own, ...others].flatMap(({ digests }) => digests))],
+    readings: [...new Set([own, ...others].flatMap(({ readings }) => readings))],
   };
 }
 

@@ -2,6 +2,7 @@ import { opendirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { remember } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
+import { onDisk } from '../../base/file-names.js';
 import { count } from '../../base/text.js';
 import type { StoredRecord } from '../../store/record.js';
 
@@ -53,7 +54,7 @@ export class Problems {
 
 function hasEntries(path: string): boolean {
   try {
-    const folder = opendirSync(path);
+    const folder = opendirSync(onDisk(path));
     const entry = folder.readSync();
     folder.closeSync();
     return entry !== null;

@@ -5,6 +5,7 @@ import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { causeOf, type Notice, naming } from '../../base/errors.js';
+import { onDisk } from '../../base/file-names.js';
 import { syncToDisk, temporaryBeside } from '../../base/files.js';
 
 /** For more files than this, flushing their whole file system is the quicker way. */
@@ -20,9 +21,9 @@ export class Drafts {
   add(path: string, bytes: Buffer): void {
     const draft = temporaryBeside(path);
     try {
-      naming(path, () => writeFileSync(draft, bytes, { flag: 'wx' }), 'unwritable');
+      naming(path, () => writeFileSync(onDisk(draft), bytes, { flag: 'wx' }), 'unwritable');
     } catch (error) {
-      rmSync(draft, { force: true });
+      rmSync(onDisk(draft), { force: true });
       throw error;
     }
     this.drafts.push({ draft, path });
@@ -38,10 +39,10 @@ export class Drafts {
     );
     const failed = drafts.flatMap(({ draft, path }) => {
       try {
-        renameSync(draft, path);
+        renameSync(onDisk(draft), onDisk(path));
         return [];
       } catch (error) {
-        rmSync(draft, { force: true });
+        rmSync(onDisk(draft), { force: true });
         return [{ path, message: causeOf(error) }];
       }
     });
@@ -51,7 +52,7 @@ export class Drafts {
   }
 
   discard(): void {
-    for (const { draft } of this.drafts) rmSync(draft, { force: true });
+    for (const { draft } of this.drafts) rmSync(onDisk(draft), { force: true });
   }
 }
 
@@ -62,7 +63,7 @@ async function flush(paths: string[], folders: string[]): Promise<void> {
 
 /** Node has no syncfs(2). False if the helper is missing or fails. */
 function flushFileSystems(folders: string[]): Promise<boolean> {
-  const byDevice = new Map(folders.map((folder) => [statSync(folder).dev, folder]));
+  const byDevice = new Map(folders.map((folder) => [statSync(onDisk(folder)).dev, folder]));
   return promisify(execFile)('sync', ['-f', '--', ...byDevice.values()]).then(
     () => true,
     () => false,

@@ -1,10 +1,11 @@
 // Writes records to files.
 
-import { existsSync, mkdirSync, realpathSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/errors.js';
-import { readLimited, statOrNothing, syncToDisk, writeAtomically } from '../../base/files.js';
+import { onDisk } from '../../base/file-names.js';
+import { readLimited, realPath, statOrNothing, syncToDisk, writeAtomically } from '../../base/files.js';
 import { isoOrNull } from '../../base/time.js';
 import { ownFiles } from '../../config/own-files.js';
 import { parseEvidence } from '../../evidence/container.js';
@@ -27,6 +28,8 @@ import { type IndexEntry, IndexWriter } from './index-file.js';
 
 export interface ExportResult {
   exported: number;
+  /** Left out of an export beside the data, since their data is accepted as gone. */
+  withoutData?: number;
   failed: Notice[];
 }
 
@@ -43,7 +46,7 @@ export function writeExport(archive: Archive, path: string, bytes: Buffer): void
 function checkReplaceable({ store, config }: Archive, path: string): void {
   const stats = statOrNothing(path);
   if (!stats) return;
-  const names = [resolve(path), realpathSync(path)];
+  const names = [resolve(path), realPath(path)];
   if (!stats.isFile()) throw usage(`${path}: it is not a regular file`);
   if (names.some((name) => store.files.versions(locate(name)).length > 0 || ownFiles(config).includes(name))) {
     throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
@@ -69,11 +72,13 @@ export async function exportAll(
   damageFoundBy(() => {
     total = store.recordCount();
   });
-  if (folder) naming(folder, () => mkdirSync(folder, { recursive: true }), 'unwritable');
-  const exportOne = (record: StoredRecord): void => {
+  if (folder) naming(folder, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
+  const exportOne = (record: StoredRecord): boolean => {
     // Damage in the store must not replace an older export that is sound.
     const damage = checker.damageIn(record);
     if (damage) throw new ErsdError('store-damaged', damage);
+    // Data that is known to be gone has no place that its record could lie beside.
+    if (!folder && record.objects.some(({ formerPath }) => formerPath) && pathsOf(record).length === 0) return false;
     const cohort = assembler.histories.cohort(record.cohortId);
     const { bytes } = readingEvidence(() => assembleEvidence(checker.judge, record, options));
     const place = folder
@@ -82,6 +87,7 @@ export async function exportAll(
     checkReplaceable(archive, place.path);
     drafts.add(place.path, bytes);
     if (place.indexed) index.add(dirname(place.path), indexEntry(record, cohort, place.path, !folder));
+    return true;
   };
   const publish = async (): Promise<void> => {
     const failed = await drafts.publish();
@@ -93,8 +99,8 @@ export async function exportAll(
       result.failed.push({ path: `record ${id}`, message }),
     )) {
       try {
-        exportOne(record);
-        result.exported++;
+        if (exportOne(record)) result.exported++;
+        else result.withoutData = (result.withoutData ?? 0) + 1;
       } catch (error) {
         result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
       }
@@ -123,7 +129,7 @@ function placeBeside(
   const [data] = pathsOf(record);
   if (!data) throw usage('ersd holds no file to put it beside; export it with --out');
   const { extension } = ENCODINGS[cohort.syntax];
-  const isFree = (path: string): boolean => !existsSync(path) || isOutdatedCopy(archive, assembler, path, data);
+  const isFree = (path: string): boolean => !statOrNothing(path) || isOutdatedCopy(archive, assembler, path, data);
   const versions = archive.store.files.versions(locate(data)).filter(({ syntax }) => syntax === cohort.syntax);
   const plain = record.objects.length === 1 && !record.objects.some(({ reading }) => isCmsReading(reading));
   if (plain && latestVersion(archive.store, versions)?.recordId === record.id && isFree(data + extension)) {

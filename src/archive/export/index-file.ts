@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { z } from 'zod';
 import { ErsdError, malformed, naming } from '../../base/errors.js';
+import { onDisk } from '../../base/file-names.js';
 import { MIB, statOrNothing, syncToDisk, temporaryBeside, withRegularFile } from '../../base/files.js';
 import type { Reading } from '../../evidence/data-object.js';
 import { CANONICALIZATION_NAMES } from '../../xml/methods.js';
@@ -72,13 +73,13 @@ export class IndexWriter {
   add(folder: string, entry: IndexEntry): void {
     const draft = this.drafts.get(folder) ?? temporaryBeside(join(folder, INDEX_FILE));
     this.drafts.set(folder, draft);
-    naming(join(folder, INDEX_FILE), () => appendFileSync(draft, `${JSON.stringify(entry)}\n`), 'unwritable');
+    naming(join(folder, INDEX_FILE), () => appendFileSync(onDisk(draft), `${JSON.stringify(entry)}\n`), 'unwritable');
   }
 
   finish(): void {
     for (const [folder, draft] of this.drafts) {
       syncToDisk(draft);
-      renameSync(draft, join(folder, INDEX_FILE));
+      renameSync(onDisk(draft), onDisk(join(folder, INDEX_FILE)));
       syncToDisk(folder);
     }
     this.drafts.clear();
@@ -86,6 +87,6 @@ export class IndexWriter {
 
   /** Leaves nothing behind from an export that was cut short. */
   discard(): void {
-    for (const draft of this.drafts.values()) rmSync(draft, { force: true });
+    for (const draft of this.drafts.values()) rmSync(onDisk(draft), { force: true });
   }
 }

@@ -1,10 +1,9 @@
 // Finds a record's data by name: `x.pdf` for `x.pdf.ers` and, failing that, for `x.ers`.
 
-import { readdirSync } from 'node:fs';
 import { basename, dirname, join, parse, relative, resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { groupBy, remember } from '../../base/collections.js';
-import { statOrNothing } from '../../base/files.js';
+import { namesIn, statOrNothing } from '../../base/files.js';
 import { dataPathFor } from '../names.js';
 
 export class Pairing {
@@ -28,13 +27,8 @@ export class Pairing {
 }
 
 function namesByStem(folder: string): Map<string, string[]> {
-  try {
-    return groupBy(
-      readdirSync(folder).filter((name) => dataPathFor(name) === undefined),
-      (name) => parse(name).name,
-    );
-  } catch {
-    // Its records go without data, which the import reports.
-    return new Map();
-  }
+  return groupBy(
+    namesIn(folder).filter((name) => dataPathFor(name) === undefined),
+    (name) => parse(name).name,
+  );
 }

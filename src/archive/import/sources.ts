@@ -3,6 +3,7 @@
 import { dirname, join, resolve } from 'node:path';
 import { causeOf, type Notice } from '../../base/errors.js';
 import { OWN_FILE_PREFIX, statOrNothing } from '../../base/files.js';
+import { resolveTyped } from '../../objects/location.js';
 import { walk } from '../../objects/walk.js';
 import type { Hashes } from '../../pki/digests.js';
 import { type IndexEntry, readIndex } from '../export/index-file.js';
@@ -30,7 +31,7 @@ export function sourceFor(file: string, data: string[] = [], digests: Hashes[] =
   return {
     file: resolve(file),
     size: statOrNothing(file)?.size ?? 0,
-    data: paired.map((path) => resolve(path)),
+    data: paired.map(resolveTyped),
     digests,
   };
 }

@@ -14,9 +14,10 @@ import { type IncomingObject, Intake } from '../add/intake.js';
 import { checkGroupSize, type RecordOptions } from '../add/options.js';
 import { digestObject, type Submission, type Submitted } from '../add/submit.js';
 import { syntaxFor, warningOn } from '../add/xml-data.js';
+import { hashingToFind, idsWithData, idsWithDigest, summariesOf } from '../by-content.js';
 import { type Evidence, type EvidenceOptions, evidenceFor } from '../export/evidence.js';
 import { notFound, recordById } from '../find.js';
-import { deleteRecord } from '../manage.js';
+import { deleteRecords } from '../manage.js';
 import { hashingOf, presentData } from '../present.js';
 import { Describer, type RecordSummary } from '../status/describe.js';
 import { PATIENCE, type RecordState, selectState } from '../status/states.js';
@@ -150,6 +151,17 @@ export class ArchiveService {
     return { records: page.slice(0, limit).map((record) => describer.summary(record)), more: page.length > limit };
   }
 
+  /** The records that cover any of the items, the oldest first. */
+  async find(items: Item[]): Promise<RecordSummary[]> {
+    const { archive } = this;
+    const ids: number[][] = [];
+    for (const item of items) {
+      if (item.content) ids.push(idsWithData(archive, await this.readingsOf(item, hashingToFind(archive, true))));
+      else ids.push(idsWithDigest(archive, item.hashes));
+    }
+    return summariesOf(archive, ids.flat());
+  }
+
   /** EXPORT, the record. */
   evidence(id: string, options?: EvidenceOptions): Evidence {
     return evidenceFor(this.archive, this.record(id), options);
@@ -220,7 +232,7 @@ export class ArchiveService {
 
   /** DELETE */
   delete(id: string, client: string): void {
-    const records = deleteRecord(this.archive, this.record(id));
+    const records = deleteRecords(this.archive, [this.record(id).id]);
     this.archive.log.info({ records, client }, 'record deleted');
   }
 

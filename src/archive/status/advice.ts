@@ -1,14 +1,16 @@
 import { count } from '../../base/text.js';
 import { HOUR, type Time } from '../../base/time.js';
 import type { Archive } from '../../renewal/archive.js';
+import type { PlannedClass } from '../../renewal/deciding/archive-plan.js';
 import { describeLapsing, describeUnrenewable, type Unrenewable } from '../../renewal/deciding/unrenewable.js';
 import { recordsIn } from '../../store/cohorts.js';
 import { damageFoundBy } from '../../store/damage.js';
 import type { Status } from './model.js';
 
-export type Facts = Omit<Status, 'warnings' | 'needsPerson'>;
+export type Facts = Omit<Status, 'warnings' | 'hints' | 'needsPerson'>;
 
 interface Outlook {
+  live: PlannedClass[];
   unrenewable: Unrenewable[];
   lapsing: Unrenewable[];
   unwieldy: string | undefined;
@@ -22,14 +24,20 @@ const TRIAL_STAMPS =
   'this database holds stamps of the development authority, which prove nothing; name a new file as "database", and add or import the files again';
 
 /** What needs a person, each with what to do. It names no file, since the status page shows it to anyone. */
-export function adviceFor(facts: Facts, outlook: Outlook): Pick<Status, 'warnings' | 'needsPerson'> {
+export function adviceFor(facts: Facts, outlook: Outlook): Pick<Status, 'warnings' | 'hints' | 'needsPerson'> {
   const { pending, oldestPending } = facts;
-  const before = [...aboutSettings(facts), ...aboutAuthorities(facts)];
-  const after = [...aboutDeadlines(facts, outlook), ...aboutRecords(facts)];
+  const before = [...aboutSettings(facts), ...aboutAuthorities(facts, outlook)];
+  const after = [...aboutDeadlines(outlook), ...aboutRecords(facts), ...aboutFiles(facts)];
+  const canAsk = facts.authorities.some(({ error }) => !error);
   const waiting =
-    pending > 0 ? [`${records(pending)} without a timestamp yet. The next pass, or "ersd renew", asks for one.`] : [];
+    pending > 0
+      ? [
+          `${records(pending)} without a timestamp yet. ${canAsk ? 'The next pass, or "ersd renew", asks for one.' : 'They get one once an authority works.'}`,
+        ]
+      : [];
   return {
     warnings: [...before, ...waiting, ...after],
+    hints: [...hintsFor(facts)],
     needsPerson: before.length + after.length > 0 || Date.parse(oldestPending ?? '') < outlook.now - LONG_PENDING,
   };
 }
@@ -38,7 +46,7 @@ function records(amount: number): string {
   return count(amount, 'record');
 }
 
-function* aboutSettings({ policy, watch }: Facts): Generator<string> {
+function* aboutSettings({ policy, watch, backup }: Facts): Generator<string> {
   if (policy.rejected) {
     yield 'The policy file was rejected, so the last good one stays in force. "ersd policy check" says why.';
   }
@@ -46,12 +54,17 @@ function* aboutSettings({ policy, watch }: Facts): Generator<string> {
   if (policy.stale) {
     yield `The policy was due for an update on ${policy.nextUpdate?.slice(0, 10)}. Install a newer one.`;
   }
-  if (watch.failures > 0) {
-    yield `The last pass could not read ${watch.failures.toLocaleString('en-US')} of the watched files and folders. The log and "ersd renew" name them.`;
+  if (backup.error) yield 'The last backup failed. "ersd backup" says why.';
+  else if (backup.stale) yield 'The backup is out of date. Check that passes run, or run "ersd backup".';
+  if (watch.empty > 0) {
+    yield `${count(watch.empty, 'watched folder')} with records but no files, most likely because a volume is not mounted. The log names each. Mount it or, if the files are meant to be gone, run "ersd accept FOLDER".`;
+  }
+  if (watch.unreadable > 0) {
+    yield `The last pass could not read ${watch.unreadable.toLocaleString('en-US')} of the watched files and folders. The log and "ersd renew" name them.`;
   }
 }
 
-function* aboutAuthorities({ development, authorities, revocation }: Facts): Generator<string> {
+function* aboutAuthorities({ development, authorities, revocation }: Facts, { live }: Outlook): Generator<string> {
   if (authorities.some((authority) => authority.development)) {
     yield 'The development authority is in use. Its stamps prove nothing: configure a real authority, and name a new file as "database".';
   } else if (development) {
@@ -62,21 +75,32 @@ function* aboutAuthorities({ development, authorities, revocation }: Facts): Gen
     if (error) yield `The last request to the authority "${name}" failed. "ersd tsa test" says why.`;
   }
   if (revocation.compromised + revocation.retired > 0) {
-    yield 'A signer of live stamps has been revoked. Run "ersd renew".';
+    const canRenew = live.some((planned) => planned.revoked && isRenewable(planned));
+    yield `A signer of live stamps has been revoked. ${canRenew ? 'Run "ersd renew".' : 'Add an authority with another certificate.'}`;
   }
   if (revocation.unknown > 0) {
     yield `No revocation data could be fetched for ${count(revocation.unknown, 'certificate')}. "ersd renew" says why.`;
   }
 }
 
-function* aboutDeadlines({ overdue }: Facts, { unrenewable, lapsing, unwieldy }: Outlook): Generator<string> {
-  const renewable = overdue - recordsIn(unrenewable.filter(({ planned }) => planned.overdue));
+/** A blocked record waits for its data, and not for a pass. */
+function isRenewable({ timestamp, hashTree, traits }: PlannedClass): boolean {
+  return timestamp !== undefined || (hashTree !== undefined && traits.blocked === null);
+}
+
+function* aboutDeadlines({ live, unrenewable, lapsing, unwieldy }: Outlook): Generator<string> {
+  const hopeless = new Set(unrenewable.map(({ planned }) => planned));
+  const overdue = live.filter((planned) => planned.overdue && !hopeless.has(planned));
+  const renewable = recordsIn(overdue.filter(isRenewable));
+  const waiting = recordsIn(overdue.filter((planned) => !isRenewable(planned) && planned.traits.blocked === null));
   const otherwise = lapsing.filter(
     ({ planned }) => planned.lapses.length === 0 && !unrenewable.some((other) => other.planned === planned),
   );
   if (unrenewable.length > 0) yield sentence(describeUnrenewable(unrenewable));
   if (otherwise.length > 0) yield sentence(describeLapsing(otherwise));
   if (renewable > 0) yield `${records(renewable)} due for renewal. Run "ersd renew".`;
+  if (waiting > 0)
+    yield `${records(waiting)} due, but no authority has a certificate that lasts longer. Ask its operator for a new one, or add another authority.`;
   if (unwieldy) yield sentence(unwieldy);
 }
 
@@ -91,6 +115,23 @@ function* aboutRecords({ blocked, lapsed, unproven, untrusted, audit, rollingAud
   if (rollingAudit.error) yield 'The rolling audit cannot go on. "ersd audit" says why.';
   if (rollingAudit.stalled)
     yield 'The rolling audit has made no progress for a day. Check that the daemon runs, or run "ersd audit".';
+}
+
+function* aboutFiles({ changed, missing }: Facts): Generator<string> {
+  const remedy = '"ersd list --changed" names each. Restore it or, if that was meant, run "ersd accept PATH".';
+  if (changed > 0) yield `${count(changed, 'protected file')} overwritten. ${remedy}`;
+  if (missing > 0) yield `${count(missing, 'protected file')} missing. ${remedy}`;
+}
+
+function* hintsFor({ watch, backup, records: total }: Facts): Generator<string> {
+  if (watch.links > 0)
+    yield `Links and special files are not protected, and the watched folders have ${watch.links.toLocaleString('en-US')}.`;
+  if (watch.deleted > 0)
+    yield `${count(watch.deleted, 'watched file')} whose record was deleted. "ersd add PATH" protects one again.`;
+  if (watch.excluded > 0)
+    yield `${count(watch.excluded, 'excluded file')} with a record from before, which is still renewed. "ersd delete PATH" ends one.`;
+  if (!backup.configured && total > 0)
+    yield 'The database is the only copy of every proof. Set "backup" in the configuration to have it copied.';
 }
 
 function sentence(message: string): string {

@@ -14,13 +14,19 @@ import { Checker } from '../../standing/checker.js';
 import type { JudgedLink } from '../../standing/judge.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { damageFoundBy } from '../../store/damage.js';
-import { pathsOf, type StoredRecord } from '../../store/record.js';
+import { type Absence, pathsOf, type StoredRecord } from '../../store/record.js';
 import type { Stamp } from '../../store/stamps.js';
 import { type RecordState, statesOf } from './states.js';
 
 export interface RecordSummary {
   id: string;
   paths: string[];
+  /** Where data was whose loss has been accepted. */
+  formerPaths: string[];
+  /** Why its data is not at its path. */
+  absence: Absence | null;
+  /** Its path now holds other content, which has a record too. */
+  earlierVersion: boolean;
   syntax: Syntax;
   state: RecordState;
   digest: Digest;
@@ -84,6 +90,7 @@ export class Describer {
     return {
       id: String(record.id),
       paths: pathsOf(record),
+      ...this.absenceOf(record),
       syntax: cohort?.syntax ?? config.syntax,
       state: fault ? 'blocked' : state,
       digest: cohort?.digest ?? config.digests[0] ?? 'sha512',
@@ -96,6 +103,17 @@ export class Describer {
       lapses:
         sound?.lapses.map(({ from, until, reason }) => ({ from: iso(from), until: isoOrNull(until), reason })) ?? [],
       problems: fault ? [fault] : (planned?.verdict.problems ?? []),
+    };
+  }
+
+  private absenceOf({ objects }: StoredRecord): Pick<RecordSummary, 'formerPaths' | 'absence' | 'earlierVersion'> {
+    const absent = objects.filter(({ absence }) => absence);
+    const hasSuccessor = (path: string): boolean =>
+      this.archive.store.files.versions(locate(path)).some(({ absence }) => !absence);
+    return {
+      formerPaths: absent.flatMap(({ formerPath }) => formerPath ?? []),
+      absence: (absent.find(({ path }) => path) ?? absent[0])?.absence ?? null,
+      earlierVersion: absent.some(({ path, formerPath }) => hasSuccessor(path ?? formerPath ?? '')),
     };
   }
 
@@ -117,7 +135,9 @@ export class Describer {
       };
     };
     const related = [
-      ...pathsOf(record).flatMap((path) => store.files.versions(locate(path)).map(({ recordId }) => recordId)),
+      ...record.objects
+        .flatMap(({ path, formerPath }) => path ?? formerPath ?? [])
+        .flatMap((path) => store.files.versions(locate(path)).map(({ recordId }) => recordId)),
       ...store.records.secondsOf(record.id).map(({ id }) => id),
     ];
     return {

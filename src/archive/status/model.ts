@@ -1,6 +1,8 @@
 // What `status --json` prints. The metrics and the status page are made from the same.
 import type { Renewal } from '../../renewal/report.js';
 import type { RenewalKind } from '../../store/stamps.js';
+import type { WatchCounts } from '../../store/state.js';
+import type { BackupStatus } from '../backup/standing.js';
 import type { RecordState } from './states.js';
 
 export interface AuthorityStatus {
@@ -41,6 +43,9 @@ export interface Status {
   untrusted: number;
   /** Known by digests, or imported without their data. */
   withoutData: number;
+  /** Protected files that were overwritten or removed, and that nobody has accepted. */
+  changed: number;
+  missing: number;
   /** Here each record counts once. */
   states: Record<RecordState, number>;
   earliestDeadline: string | null;
@@ -52,8 +57,9 @@ export interface Status {
   /** Whether a development authority is configured or has stamped any record. */
   development: boolean;
   policy: { name: string; nextUpdate: string | null; stale: boolean; rejected: string | null; warnings: string[] };
-  /** `failures` counts what the last pass could not read. */
-  watch: { folders: string[]; schedule: string; failures: number };
+  /** `failures` counts what the last pass could not read: the `unreadable` files and folders, and the `empty` ones. */
+  watch: { folders: string[]; schedule: string; failures: number; unreadable: number } & WatchCounts;
+  backup: BackupStatus;
   authorities: AuthorityStatus[];
   /** Counts certificates of live stamps. `everFound` also counts those whose stamps have been renewed since. */
   revocation: RevokedCounts & { unknown: number; everFound: RevokedCounts };
@@ -66,6 +72,8 @@ export interface Status {
   recentRenewals: Renewal[];
   /** What is amiss, each with what to do. */
   warnings: string[];
+  /** Worth knowing, but nothing that needs a person. */
+  hints: string[];
   /** False if there is no warning, or only of records that have just arrived. */
   needsPerson: boolean;
 }

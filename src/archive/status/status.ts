@@ -15,6 +15,7 @@ import { lapsingAmong, unrenewableAmong } from '../../renewal/deciding/unrenewab
 import type { Renewal } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
+import { backupStatus } from '../backup/standing.js';
 import { adviceFor, type Facts } from './advice.js';
 import type { AuthorityStatus, RevokedCounts, Status } from './model.js';
 import { countStates } from './states.js';
@@ -50,6 +51,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
       ...pending.filter(({ hasData }) => !hasData),
       ...live.filter(({ traits }) => !traits.hasData),
     ]),
+    ...store.files.countUnaccepted(inputs.now),
     states,
     earliestDeadline: isoOrNull(earliest?.time),
     earliestDeadlineReason: earliest?.reason ?? null,
@@ -69,11 +71,8 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
       // Those about a published policy are its publisher's business.
       warnings: policy.form === 'yaml' ? policy.warnings : [],
     },
-    watch: {
-      folders: config.watch,
-      schedule: config.renewal.schedule,
-      failures: store.state.get('watchFailures') ?? 0,
-    },
+    watch: watchStatus(archive),
+    backup: backupStatus(archive),
     authorities: config.tsa.map((authority) => authorityStatus(archive, authority, inputs)),
     revocation: revocationStatus(archive, live, inputs),
     ...auditStatus(archive),
@@ -85,7 +84,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
   };
   return {
     ...status,
-    ...adviceFor(status, { unrenewable, lapsing, unwieldy: describeUnwieldy(classes), now: inputs.now }),
+    ...adviceFor(status, { live, unrenewable, lapsing, unwieldy: describeUnwieldy(classes), now: inputs.now }),
   };
 }
 
@@ -102,6 +101,13 @@ function problemsIn({ classes, damaged, unjudged }: ArchivePlan): Status['proble
     ...unjudged.map(({ records }) => ({ code: 'unjudged', message: 'they are being judged again', records })),
   ].filter(({ records }) => records > 0);
   return [...groupBy(found, ({ code }) => code).values()].map((alike) => ({ ...alike[0], records: recordsIn(alike) }));
+}
+
+function watchStatus({ store, config }: Archive): Status['watch'] {
+  const failures = store.state.get('watchFailures') ?? 0;
+  const counts = { empty: 0, links: 0, deleted: 0, excluded: 0, ...store.state.get('watchCounts') };
+  const folders = config.watch.map(({ path }) => path);
+  return { folders, schedule: config.renewal.schedule, failures, unreadable: failures - counts.empty, ...counts };
 }
 
 function auditStatus({ store, config, clock }: Archive): Pick<Status, 'audit' | 'rollingAudit'> {

@@ -58,11 +58,17 @@ function recordOptionsOf({ syntax, keepUntil, encryptionType: type, encryptionVa
   return parseRecordOptions({ syntax, keepUntil, encryption });
 }
 
-function summary({ added, changed, unchanged, failed }: AddResult, pending: number, { group }: Options): string[] {
+function summary(
+  { added, changed, moved, unchanged, retained, excluded, failed }: AddResult,
+  pending: number,
+  { group }: Options,
+): string[] {
   const counts = [
     `Added ${count(added, group ? 'group' : 'object')}${changed > 0 ? ` (${changed} changed since an earlier record)` : ''}`,
   ];
-  counts.push(...nonZero({ unchanged, failed: failed.length }));
+  counts.push(
+    ...nonZero({ moved, unchanged, 'with a new keep-until date': retained, excluded, failed: failed.length }),
+  );
   if (pending > 0) {
     return [
       `${counts.join(', ')}.`,

@@ -1,20 +1,26 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { backUp } from '../../archive/backup.js';
+import { backUp } from '../../archive/backup/copy.js';
+import { backUpAndRotate } from '../../archive/backup/schedule.js';
+import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
-import { Exit, type GlobalOptions, printResult, warnAll } from '../output.js';
+import { Exit, type GlobalOptions, printResult, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
-export async function backup(options: GlobalOptions, target: string): Promise<number> {
-  const file = resolve(target);
-  const { checked, damage } = await withArchive(options, (archive) => backUp(archive, file));
+export async function backup(options: GlobalOptions, target: string | undefined): Promise<number> {
+  const { file, checked, damage, failed } = await withArchive(options, async (archive) => {
+    if (target !== undefined) return { ...(await backUp(archive, resolve(target))), file: resolve(target), failed: [] };
+    if (!archive.config.backup) throw usage(`give a file, or set "backup" in ${archive.config.file}`);
+    return backUpAndRotate(archive, archive.config.backup);
+  });
+  warnNotices(failed, 'upload not copied: ');
   const bytes = statSync(file).size;
   warnAll(damage, `${file}: `);
-  printResult(options, { file, bytes, checked, damage }, () => [
+  printResult(options, { file, bytes, checked, damage, failed }, () => [
     `Wrote ${byteSize(bytes)} to ${file}, and checked ${count(checked, 'record')} in it.`,
     damage.length > 0
       ? 'The archive is damaged, and so is this copy. Keep your older backups, and run "ersd audit".'
-      : 'To restore it, name it as "database" in the configuration.',
+      : '"ersd restore" puts a backup in place.',
   ]);
-  return damage.length > 0 ? Exit.Failed : Exit.Done;
+  return damage.length + failed.length > 0 ? Exit.Failed : Exit.Done;
 }

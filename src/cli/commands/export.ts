@@ -1,14 +1,15 @@
+import { findProof } from '../../archive/by-content.js';
 import { evidenceFor } from '../../archive/export/evidence.js';
 import { exportAll, writeExport } from '../../archive/export/files.js';
 import { evidenceInside } from '../../archive/export/signature.js';
-import { findRecord } from '../../archive/find.js';
 import { isRecordName } from '../../archive/names.js';
 import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Archive } from '../../renewal/archive.js';
-import { caution, Exit, type GlobalOptions, printResult, warnNotices } from '../output.js';
+import type { StoredRecord } from '../../store/record.js';
+import { caution, Exit, type GlobalOptions, printResult, warnNotices, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
@@ -39,14 +40,28 @@ export async function exportRecords(options: Options, reference: string | undefi
 
   const result = await exporting((archive) => exportAll(archive, out, options));
   warnNotices(result.failed);
+  if (result.withoutData)
+    caution([`left out ${count(result.withoutData, 'record')} whose data is gone; --all --out DIR writes those too`]);
   printResult(options, result, () => [
     `Exported ${count(result.exported, 'record')} ${out ? `to ${out}` : 'beside the data'}${result.failed.length > 0 ? `, ${result.failed.length} failed` : ''}.`,
   ]);
   return result.failed.length > 0 ? Exit.Failed : Exit.Done;
 }
 
-function exportOne(archive: Archive, reference: string, out: string, options: Options): number {
-  const record = findRecord(archive, reference);
+/** The oldest sound proof of the bytes, as long as it serves just as the path's own would. */
+async function recordToExport(archive: Archive, reference: string, { into }: Options): Promise<StoredRecord> {
+  const { record, older, notes } = await findProof(archive, reference);
+  caution(notes);
+  if (!older) return record;
+  const [own, other] = [record, older.record].map(({ cohortId }) => archive.store.cohorts.get(cohortId).syntax);
+  const serves = !into && own === other && record.objects.length === 1 && older.record.objects.length === 1;
+  const advice = serves ? `that is written, and not record ${record.id}` : `"ersd export ${older.record.id}" writes it`;
+  caution([`the same bytes have an older proof, of ${when(older.existedAt)}, in record ${older.record.id}; ${advice}`]);
+  return serves ? older.record : record;
+}
+
+async function exportOne(archive: Archive, reference: string, out: string, options: Options): Promise<number> {
+  const record = await recordToExport(archive, reference, options);
   const { bytes, leftOut } = options.into
     ? evidenceInside(archive, record, options.into, options)
     : { ...evidenceFor(archive, record, options), leftOut: 0 };

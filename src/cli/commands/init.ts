@@ -14,6 +14,18 @@ interface Options extends GlobalOptions {
   database?: string;
 }
 
+const USUAL_EXCLUSIONS: [maker: string, patterns: string[]][] = [
+  ['Editors', ['*~', '.*.sw[a-p]', '.#*', '\\#*#']],
+  ['Office and LibreOffice', ['~$*', '~*.tmp', '.~lock.*#']],
+  [
+    'rsync, whose unfinished files are .NAME.XXXXXX; folders of that shape stay in',
+    ['.*.??????', '!.*.??????/', '.~tmp~/', '.rsync-partial/'],
+  ],
+  ['macOS', ['.DS_Store', '._*', '.Spotlight-V100/', '.Trashes/', '.fseventsd/', '.TemporaryItems/']],
+  ['Windows', ['[Tt]humbs.db', '[Dd]esktop.ini', '$RECYCLE.BIN/', 'System Volume Information/']],
+  ['Linux', ['lost+found/', '.Trash-*/', '.nfs[0-9a-f]*']],
+];
+
 export function init(options: Options, folder: string | undefined): number {
   const config = resolve(folder === undefined && options.config ? options.config : join(folder ?? '.', 'ersd.yaml'));
   const policy = join(dirname(config), 'policy.yaml');
@@ -62,6 +74,13 @@ trust: ${paths(trust)}
 
 # Each pass protects the new files in these folders.
 watch: ${paths(watch)}
+
+# Files that are not worth a proof, as .gitignore would name them.
+exclude:
+${USUAL_EXCLUSIONS.map(([maker, patterns]) => `  # ${maker}\n${patterns.map((pattern) => `  - ${JSON.stringify(pattern)}`).join('\n')}`).join('\n')}
+
+# The database is the only copy of every proof. Name a folder on another disk.
+#backup: { to: /backup/ersd, keep: 7 }
 
 renewal:
   schedule: "17 * * * *"

@@ -1,19 +1,26 @@
-import { findRecord } from '../../archive/find.js';
-import { setKeepUntil } from '../../archive/manage.js';
+import { retainAll } from '../../archive/manage.js';
+import { usage } from '../../base/errors.js';
+import { count } from '../../base/text.js';
 import { isoOrNull, requireTime } from '../../base/time.js';
-import { Exit, type GlobalOptions, printResult, when } from '../output.js';
+import { Exit, printResult, when } from '../output.js';
+import { type SelectingOptions, select } from '../selection.js';
 import { withArchive } from '../with-archive.js';
 
-export async function keep(options: GlobalOptions, reference: string, date: string): Promise<number> {
+export async function keep(options: SelectingOptions, words: string[]): Promise<number> {
+  const { dryRun = false } = options;
+  const [references, date = ''] = [words.slice(0, -1), words.at(-1)];
+  if (references.length === 0) throw usage('give ids or paths, and then a date or "forever"');
   const time = date.toLowerCase() === 'forever' ? null : requireTime('keep', date, 'end');
-  const id = await withArchive(options, (archive) => {
-    const record = findRecord(archive, reference, 'only');
-    setKeepUntil(archive, record, time);
-    return String(record.id);
+  const ids = await withArchive(options, (archive) => {
+    const selected = select(archive, references, options);
+    if (!dryRun) retainAll(archive, selected, time);
+    return selected.map(String);
   });
   const keepUntil = isoOrNull(time);
-  printResult(options, { id, keepUntil }, () => [
-    `Record ${id} is kept valid ${keepUntil ? `until ${when(keepUntil)}` : 'for ever'}.`,
+  const kept = `kept valid ${keepUntil ? `until ${when(keepUntil)}` : 'for ever'}`;
+  const what = ids.length === 1 ? `Record ${ids[0]}` : count(ids.length, 'record');
+  printResult(options, { id: ids[0] ?? null, ids, keepUntil, ...(dryRun && { dryRun }) }, () => [
+    dryRun ? `${what} would be ${kept}. Nothing was changed.` : `${what} ${ids.length === 1 ? 'is' : 'are'} ${kept}.`,
   ]);
   return Exit.Done;
 }

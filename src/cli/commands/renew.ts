@@ -9,7 +9,11 @@ export async function renew(options: GlobalOptions & { dryRun?: boolean; force?:
   warnAll(result.errors);
   warnNotices(result.failed);
   warnAll(result.warnings, 'warning: ');
-  printResult(options, result, () => describe(result));
+  printResult(options, result, () => [
+    ...describe(result),
+    ...(result.moved > 0 ? [`The records of ${count(result.moved, 'moved file')} followed.`] : []),
+    ...(result.backup ? [`Wrote the backup ${result.backup}.`] : []),
+  ]);
   const troubled =
     result.errors.length + result.failed.length + result.blocked + result.lapsing > 0 || result.policyRejected !== null;
   return troubled ? Exit.Failed : Exit.Done;

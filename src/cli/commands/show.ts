@@ -1,25 +1,35 @@
-import { findRecord } from '../../archive/find.js';
+import { findProof } from '../../archive/by-content.js';
 import { Describer, type RecordDetails } from '../../archive/status/describe.js';
-import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
+import { caution, Exit, type GlobalOptions, printResult, table, when } from '../output.js';
+import { absenceOf } from '../record-lines.js';
 import { withArchive } from '../with-archive.js';
 
 export async function show(options: GlobalOptions, reference: string): Promise<number> {
-  const details = await withArchive(options, (archive) =>
-    new Describer(archive).details(findRecord(archive, reference)),
-  );
+  const details = await withArchive(options, async (archive) => {
+    const { record, older, notes } = await findProof(archive, reference);
+    caution(notes);
+    const olderProof = older ? { id: String(older.record.id), existedAt: older.existedAt } : null;
+    return { ...new Describer(archive).details(record), olderProof };
+  });
   printResult(options, details, () => describe(details));
   return Exit.Done;
 }
 
-function describe(record: RecordDetails): string[] {
-  const { id, state, syntax, objects, chains, blocked, lapses, related } = record;
+function describe(record: RecordDetails & { olderProof: { id: string; existedAt: string } | null }): string[] {
+  const { id, state, syntax, objects, chains, blocked, lapses, related, olderProof } = record;
   const facts: [string, string | null | undefined][] = [
     ['Record', `${id} (${syntax}, ${state}${record.secondOf ? `, the second of record ${record.secondOf}` : ''})`],
     ...objects.map(({ path, hash, reading }): [string, string] => [
       'Data',
       `${path ?? `${record.digest}:${hash}`}${reading === 'bytes' ? '' : ` (read as ${reading})`}`,
     ]),
+    ['Its file', absenceOf(record)],
+    ...record.formerPaths.map((path): [string, string] => ['Was at', path]),
     ['Existed at', record.existedAt && when(record.existedAt)],
+    [
+      'Older proof',
+      olderProof && `record ${olderProof.id} proves that the same bytes existed at ${when(olderProof.existedAt)}`,
+    ],
     ['Valid until', record.validUntil && `${when(record.validUntil)}: ${record.deadline}`],
     ['Keep until', record.keepUntil && when(record.keepUntil)],
     ['Blocked', blocked?.message],

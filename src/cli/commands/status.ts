@@ -11,21 +11,9 @@ export async function status(options: GlobalOptions & { check?: boolean }): Prom
 }
 
 function describe(result: Status): string[] {
-  const {
-    records,
-    pending,
-    due,
-    blocked,
-    lapsed,
-    unproven,
-    states,
-    earliestDeadline,
-    earliestDeadlineReason,
-    warnings,
-  } = result;
-  const breakdown =
-    nonZero({ pending, due, blocked, lapsed, unproven, retired: states.retired }).join(', ') || 'all protected';
-  const counts = [breakdown, ...nonZero({ 'without their data': result.withoutData })].join('; ');
+  const { records, states, earliestDeadline, earliestDeadlineReason, backup, warnings, hints } = result;
+  const breakdown = states.protected === records ? 'all protected' : nonZero(states).join(', ');
+  const counts = [breakdown, ...nonZero({ 'of them without their data': result.withoutData })].join('; ');
   const { folders, schedule } = result.watch;
   const authorities = result.authorities.map(({ name, error, signer, offersUntil }, index) => [
     index === 0 ? 'Authorities' : '',
@@ -40,12 +28,13 @@ function describe(result: Status): string[] {
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
     ...(folders.length > 0 ? [['Watching', `${folders.join(', ')}, in each pass (${schedule})`]] : []),
+    ...(backup.configured ? [['Last backup', when(backup.last, 'none yet')]] : []),
     ['Policy', result.policy.name],
     ...authorities,
   ];
   const advice =
     records === 0 && folders.length === 0
       ? [...warnings, 'Protect files with "ersd add PATH", or take over records with "ersd import DIR".']
-      : warnings;
+      : [...warnings, ...hints];
   return [...table(rows), ...(advice.length > 0 ? ['', ...advice] : [])];
 }

@@ -23,6 +23,7 @@ ${STYLE}
 <main>
 ${tiles(status)}
 ${warnings.length > 0 ? section('What to do', html`<ul>${warnings.map((warning) => html`<li>${warning}</li>`)}</ul>`) : ''}
+${status.hints.length > 0 ? section('Worth knowing', html`<ul>${status.hints.map((hint) => html`<li>${hint}</li>`)}</ul>`) : ''}
 ${status.problems.length > 0 ? section('Why records would not verify', problems(status)) : ''}
 ${section('Deadlines: records by the year in which they must be renewed', deadlineChart(status.deadlines, new Date(now).getUTCFullYear()))}
 <div class="pair">
@@ -59,16 +60,20 @@ function healthOf({
   return warnings.length > 0 ? { tone: 'warn', text: 'Needs attention' } : { tone: 'good', text: 'All is well' };
 }
 
-function tiles({ records, pending, due, blocked, lapsed, unproven, earliestDeadline }: Status): Html {
+function tiles({ records, states, changed, missing, earliestDeadline }: Status): Html {
   const tile = (name: string, value: number | string, tone = ''): Html =>
     html`<div><dt>${name}</dt><dd class="${value ? tone : ''}">${value}</dd></div>`;
   return html`<dl class="tiles">${[
     tile('Records', records),
-    tile('Pending', pending, 'warn'),
-    tile('Due', due, 'warn'),
-    tile('Blocked', blocked, 'bad'),
-    tile('Lapsed', lapsed, 'bad'),
-    tile('Unproven', unproven, 'bad'),
+    tile('Protected', states.protected),
+    tile('Pending', states.pending, 'warn'),
+    tile('Due', states.due, 'warn'),
+    tile('Blocked', states.blocked, 'bad'),
+    tile('Lapsed', states.lapsed, 'bad'),
+    tile('Unproven', states.unproven, 'bad'),
+    tile('Retired', states.retired),
+    tile('Changed files', changed, 'bad'),
+    tile('Missing files', missing, 'bad'),
     tile('Earliest deadline', dayOf(earliestDeadline, 'none')),
   ]}</dl>`;
 }
@@ -92,13 +97,13 @@ function suitability({ until, accepted }: Status['algorithms'][number]): Content
 }
 
 function authorities(status: Status): Html {
-  const rows = status.authorities.map(({ name, signer, certificateExpiry, error, requests }) => [
+  const rows = status.authorities.map(({ name, signer, offersUntil, error, requests }) => [
     name,
     authorityState(error, requests),
-    dayOf(certificateExpiry),
+    dayOf(offersUntil),
     signer ?? '',
   ]);
-  return table(['Name', 'State', 'Expires', 'Signer'], rows, 'None is configured.');
+  return table(['Name', 'State', 'Good until', 'Signer'], rows, 'None is configured.');
 }
 
 function authorityState(error: string | null, requests: number): Content {

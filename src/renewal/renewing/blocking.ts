@@ -49,7 +49,7 @@ export function regroup(
   { store }: Archive,
   records: StoredRecord[],
   cohort: Cohort,
-  change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil' | 'importedDataId'>>,
+  change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil' | 'hasData' | 'importedDataId'>>,
 ): number[] {
   return store.transaction(() => {
     const to = store.cohorts.with({ ...cohort, ...change });

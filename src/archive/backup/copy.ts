@@ -1,11 +1,11 @@
 // A backup that nobody has checked may replace the last one that was good.
 
 import { setImmediate } from 'node:timers/promises';
-import { ErsdError } from '../base/errors.js';
-import type { Archive } from '../renewal/archive.js';
-import { Checker } from '../standing/checker.js';
-import { Store } from '../store/store.js';
-import { checkStructure } from '../store/structure.js';
+import { ErsdError } from '../../base/errors.js';
+import type { Archive } from '../../renewal/archive.js';
+import { Checker } from '../../standing/checker.js';
+import { Store } from '../../store/store.js';
+import { checkStructure } from '../../store/structure.js';
 
 export interface BackupResult {
   /** Records whose evidence was checked in the copy. */
@@ -17,20 +17,26 @@ export interface BackupResult {
 /** A copy of damaged evidence is kept, since it still holds all the rest. No data is read. */
 export async function backUp(archive: Archive, target: string): Promise<BackupResult> {
   const result: BackupResult = { checked: 0, damage: [] };
-  await archive.store.backUp(target, async (copy) => {
+  await archive.store.backUp(target, archive.signal, async (copy) => {
     const { damage, isReadable } = await checkStructure(copy, archive.signal);
     if (!isReadable) throw new ErsdError('store-damaged', `the copy is not sound, and was removed: ${damage[0]}`);
-    const store = new Store(copy, { salvage: true });
-    try {
-      Object.assign(result, await checkEvidence({ ...archive, store }, new Set(damage)));
-    } finally {
-      store.close();
-    }
+    Object.assign(result, await withStore(copy, (store) => checkEvidence({ ...archive, store }, damage)));
   });
   return result;
 }
 
-async function checkEvidence(copy: Archive, found: Set<string>): Promise<BackupResult> {
+/** It is opened to be read alone, and stays as it is. */
+export async function withStore<T>(file: string, work: (store: Store) => T | Promise<T>): Promise<T> {
+  const store = new Store(file, { salvage: true });
+  try {
+    return await work(store);
+  } finally {
+    store.close();
+  }
+}
+
+export async function checkEvidence(copy: Archive, known: string[]): Promise<BackupResult> {
+  const found = new Set(known);
   const checker = new Checker(copy, 'many');
   const total = copy.store.recordCount();
   let checked = 0;

@@ -1,0 +1,41 @@
+// Whether the newest backup has all that the archive has.
+import { DAY, isoOrNull, type Time } from '../../base/time.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { BackupState } from '../../store/state.js';
+import type { Store } from '../../store/store.js';
+
+export interface BackupStatus {
+  configured: boolean;
+  /** When the newest sound one was made. */
+  last: string | null;
+  /** The last try failed, or something has been without a copy for two days. */
+  stale: boolean;
+  error: string | null;
+}
+
+type Progress = Omit<NonNullable<BackupState['last']>, 'file' | 'at'>;
+
+export function progressOf({ state, records, stamps }: Store): Progress {
+  return {
+    renewed: (state.get('renewed:timestamp') ?? 0) + (state.get('renewed:hash-tree') ?? 0),
+    lastRecordId: records.nextId() - 1,
+    lastStrandId: stamps.lastStrandId(),
+    edits: state.get('edits') ?? 0,
+  };
+}
+
+export function backupStatus({ store, config, clock }: Archive): BackupStatus {
+  const { last, failure } = (config.backup && store.state.get('backup')) || {};
+  const renewedAt = (): Time | undefined =>
+    last && last.renewed !== progressOf(store).renewed ? store.stamps.recentRenewals(1)[0]?.genTime : undefined;
+  const owedSince = Math.min(
+    store.records.firstAddedAfter(last?.lastRecordId ?? 0) ?? Infinity,
+    renewedAt() ?? Infinity,
+  );
+  return {
+    configured: config.backup !== undefined,
+    last: isoOrNull(last?.at),
+    stale: config.backup !== undefined && (failure !== undefined || owedSince < clock.now() - 2 * DAY),
+    error: failure?.message ?? null,
+  };
+}

@@ -1,0 +1,116 @@
+// Finds records by what they cover, wherever that is now.
+import { inChunks } from '../base/collections.js';
+import { codeOf } from '../base/errors.js';
+import type { DataObject } from '../evidence/data-object.js';
+import { locate, resolveTyped } from '../objects/location.js';
+import { PAGE_SIZE } from '../objects/pipeline.js';
+import { type Hashing, sameStat } from '../objects/reader.js';
+import type { Digest, Hashes } from '../pki/digests.js';
+import type { Archive } from '../renewal/archive.js';
+import type { StoredRecord } from '../store/record.js';
+import { findRecord, recordById, storedPath } from './find.js';
+import { hashGivenFiles } from './given-data.js';
+import { isSignatureName } from './names.js';
+import { look } from './places/whereabouts.js';
+import { Describer, type RecordSummary } from './status/describe.js';
+
+/** How data must be hashed to be found. Only what may be a CMS signature is tried as one. */
+export function hashingToFind({ store }: Archive, mayBeSignature: boolean): Hashing {
+  const { digests, readings } = store.contents.hashingInUse('all');
+  return { digests, readings: mayBeSignature ? [...readings, ...store.contents.signatureReadings()] : readings };
+}
+
+export function idsWithData({ store }: Archive, readings: DataObject['readings']): number[] {
+  return readings.flatMap(({ hashes }) =>
+    entriesOf(hashes).flatMap(([digest, hash]) => store.contents.recordsWith(digest, [hash])),
+  );
+}
+
+/** Without the data, a record is known by its hash under its present digest and under its first. */
+export function idsWithDigest({ store }: Archive, hashes: Hashes): number[] {
+  return entriesOf(hashes).flatMap(([digest, hash]) => [
+    ...store.contents.recordsWith(digest, [hash]),
+    ...store.contents.recordsFormerlyWith(digest, hash),
+  ]);
+}
+
+function entriesOf(hashes: Hashes): [Digest, Buffer][] {
+  return Object.entries(hashes) as [Digest, Buffer][];
+}
+
+export async function idsWithFiles(archive: Archive, paths: string[]): Promise<number[]> {
+  const files = await hashGivenFiles(archive.objects, paths, hashingToFind(archive, paths.some(isSignatureName)));
+  return files.flatMap(({ readings }) => idsWithData(archive, readings));
+}
+
+/** The oldest proof first, and pending records last. */
+export function summariesOf(archive: Archive, ids: number[]): RecordSummary[] {
+  const describer = new Describer(archive);
+  const since = ({ existedAt }: RecordSummary): number => (existedAt ? Date.parse(existedAt) : Number.MAX_SAFE_INTEGER);
+  return [...inChunks(new Set(ids), PAGE_SIZE)]
+    .flatMap((page) => archive.store.records.among(page).map((record) => describer.summary(record)))
+    .sort((a, b) => since(a) - since(b) || Number(a.id) - Number(b.id));
+}
+
+export interface Proof {
+  /** The path's own record or, for a file that has none, the oldest sound one for its content. */
+  record: StoredRecord;
+  /** A sound record that has proved the same bytes for longer. */
+  older?: { record: StoredRecord; existedAt: string };
+  notes: string[];
+}
+
+/** For `show` and `export`. */
+export async function findProof(archive: Archive, reference: string): Promise<Proof> {
+  const byId = recordById(archive, reference);
+  const stat = byId ? undefined : look(resolveTyped(reference));
+  if (typeof stat !== 'object') return { record: byId ?? findRecord(archive, reference), notes: [] };
+  const versions = archive.store.files.versions(locate(storedPath(archive, reference)));
+  const ids = await idsWithFiles(archive, [reference]).catch((error: unknown): number[] => {
+    if (versions.length > 0 && codeOf(error) === 'unreadable') return [];
+    throw error;
+  });
+  const covering = summariesOf(archive, ids);
+  const isOwn = ({ id }: RecordSummary): boolean => versions.some(({ recordId }) => recordId === Number(id));
+  const latest = versions.length > 0 || covering.length === 0 ? findRecord(archive, reference) : undefined;
+  if (latest && covering.length === 0) {
+    const isSame = versions.some((version) => sameStat(version, stat));
+    return {
+      record: latest,
+      notes: isSame ? [] : [`${reference} has changed, and record ${latest.id} is for what it held before`],
+    };
+  }
+  return choose(archive, reference, covering, latest, isOwn);
+}
+
+function choose(
+  archive: Archive,
+  reference: string,
+  covering: RecordSummary[],
+  latest: StoredRecord | undefined,
+  isOwn: (summary: RecordSummary) => boolean,
+): Proof {
+  const syntax = covering.find(({ id }) => Number(id) === latest?.id)?.syntax;
+  const own = bestOf(covering.filter((summary) => isOwn(summary) && summary.syntax === (syntax ?? summary.syntax)));
+  const oldest = bestOf(covering);
+  const chosen = own ?? oldest;
+  const record = findRecord(archive, chosen?.id ?? reference);
+  if (!own)
+    return {
+      record,
+      notes: [`${reference} has no record of its own, but record ${record.id} covers the same content`],
+    };
+  const isOlder = oldest?.existedAt && oldest.problems.length === 0 && oldest.existedAt < (own.existedAt ?? '9999');
+  return {
+    record,
+    notes: [],
+    older: isOlder ? { record: findRecord(archive, oldest.id), existedAt: oldest.existedAt ?? '' } : undefined,
+  };
+}
+
+/** The oldest that would verify, and a first record before a second one. */
+function bestOf(oldestFirst: RecordSummary[]): RecordSummary | undefined {
+  const flaws = ({ problems, existedAt, secondOf }: RecordSummary): number =>
+    (problems.length > 0 || !existedAt ? 2 : 0) + (secondOf ? 1 : 0);
+  return oldestFirst.toSorted((a, b) => flaws(a) - flaws(b))[0];
+}

@@ -1,0 +1,86 @@
+// Tells whether objects are still at their paths, reading a file only if nothing else can tell.
+import { statSync } from 'node:fs';
+import { groupBy, zip } from '../../base/collections.js';
+import { codeOf } from '../../base/errors.js';
+import { onDisk } from '../../base/file-names.js';
+import { type Location, pathOf } from '../../objects/location.js';
+import { type Hashed, type Hashing, type Stat, sameStat, statOf } from '../../objects/reader.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Placed } from '../../store/contents.js';
+import type { Version } from '../../store/files.js';
+import type { Store } from '../../store/store.js';
+
+/** How its file looks, if it is there. */
+export type Finding = Stat | 'changed' | 'missing';
+
+/** The objects that records have at these places, but for uploads. */
+export function objectsAt({ files }: Store, places: Location[]): Placed[] {
+  return [...groupBy(places, ({ folder }) => folder)].flatMap(([folder, group]) =>
+    files
+      .versionsAmong(folder, [...new Set(group.map(({ name }) => name))])
+      .flatMap((version) => (version.isUpload ? [] : [Object.assign(version, { folder })])),
+  );
+}
+
+/** Nothing if it cannot be told, as under a folder that may not be read. */
+export function look(path: string): Stat | 'missing' | undefined {
+  try {
+    const stats = statSync(onDisk(path), { throwIfNoEntry: false });
+    return stats?.isFile() ? statOf(stats) : 'missing';
+  } catch (error) {
+    return codeOf(error) === 'ENOTDIR' ? 'missing' : undefined;
+  }
+}
+
+/** Leaves out the objects of which it cannot be told. Those that share a path should come together. */
+export async function whereabouts(archive: Archive, objects: Placed[]): Promise<Map<Placed, Finding>> {
+  const findings = new Map<Placed, Finding>();
+  const toRead = [...groupBy(objects, pathOf)].flatMap(([path, group]) => {
+    const stat = look(path);
+    if (!stat) return [];
+    for (const object of group) {
+      const finding = stat === 'missing' ? stat : fromOutside(object, group, stat);
+      if (finding) findings.set(object, finding);
+    }
+    const unsure = group.filter((object) => !findings.has(object));
+    return unsure.length > 0 ? [{ unsure, job: { path, size: group[0].size, ...hashingFor(unsure) } }] : [];
+  });
+  const results = await archive.objects.hash(
+    toRead.map(({ job }) => job),
+    archive.signal,
+  );
+  for (const [{ unsure }, hashed] of zip(toRead, results)) {
+    if ('failure' in hashed) continue;
+    for (const object of unsure) findings.set(object, hasContent(hashed, object) ? hashed : 'changed');
+  }
+  return findings;
+}
+
+function fromOutside(object: Placed, neighbours: Placed[], stat: Stat): Finding | undefined {
+  if (sameStat(object, stat)) return stat;
+  if (object.reading === 'bytes' && object.size !== stat.size) return 'changed';
+  const current = neighbours.filter((other) => sameStat(other, stat));
+  const comparable = current.find(({ digest, reading }) => digest === object.digest && reading === object.reading);
+  if (comparable) return comparable.hash.equals(object.hash) ? stat : 'changed';
+  // Whoever recorded the present content compared it with this.
+  return object.absence && current.length > 0 ? 'changed' : undefined;
+}
+
+export function hashingFor(versions: Version[]): Hashing {
+  return {
+    digests: [...new Set(versions.map(({ digest }) => digest))],
+    readings: [...new Set(versions.map(({ reading }) => reading))],
+  };
+}
+
+export function hasContent({ readings }: Hashed, { digest, reading, hash }: Version): boolean {
+  return readings.find((each) => each.reading === reading)?.hashes[digest]?.equals(hash) ?? false;
+}
+
+export function hashesOf({ readings }: Pick<Hashed, 'readings'>): Buffer[] {
+  return readings.flatMap(({ hashes }) => Object.values(hashes));
+}
+
+export function hashKey({ hash }: Version): string {
+  return hash.toString('latin1');
+}

@@ -1,0 +1,53 @@
+// The records that `list` is asked for.
+import { inChunks } from '../../base/collections.js';
+import type { Time } from '../../base/time.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { StoredRecord } from '../../store/record.js';
+import { storedPath } from '../find.js';
+import { objectsAt } from '../places/whereabouts.js';
+import { Describer, type RecordSummary } from './describe.js';
+import { type RecordState, selectState } from './states.js';
+
+export interface Filter {
+  state?: RecordState;
+  folder?: string;
+  /** Bounds on when the data is proved to have existed or, while it is pending, on when it was added. */
+  since?: Time;
+  until?: Time;
+  changed?: boolean;
+}
+
+/** Page by page, so that ten million records take no more memory than ten. A page may be empty. */
+export function* listRecords(archive: Archive, filter: Filter): Generator<RecordSummary[]> {
+  const { since = -Infinity, until = Infinity } = filter;
+  const describer = new Describer(archive);
+  const isWithin = ({ existedAt, addedAt }: RecordSummary): boolean =>
+    Date.parse(existedAt ?? addedAt) >= since && Date.parse(existedAt ?? addedAt) <= until;
+  for (const page of pagesFor(archive, filter)) {
+    const summaries = page.map((record) => describer.summary(record));
+    yield (filter.since ?? filter.until) === undefined ? summaries : summaries.filter(isWithin);
+  }
+}
+
+function* pagesFor(archive: Archive, filter: Filter): Generator<StoredRecord[]> {
+  const { records, damagedRecords } = archive.store;
+  const selection = selectState(archive, filter.state);
+  const ids = idsFor(archive, filter);
+  if (!ids) return yield* inChunks(records.each(selection), PAGE_SIZE);
+  const cohortIds = new Set(selection?.cohortIds);
+  const hasState = ({ id, cohortId }: StoredRecord): boolean =>
+    !selection || (damagedRecords.get(id) === undefined ? cohortIds.has(cohortId) : selection.damaged === 'include');
+  for (const page of inChunks(ids, PAGE_SIZE)) yield records.among(page).filter(hasState);
+}
+
+function idsFor(archive: Archive, { folder, changed }: Filter): number[] | undefined {
+  const { store, clock } = archive;
+  const below = folder === undefined ? undefined : store.files.recordsUnder(storedPath(archive, folder));
+  if (!changed) return below;
+  const absent = objectsAt(store, store.files.unaccepted(clock.now())).filter(
+    ({ absence }) => absence && absence !== 'accepted',
+  );
+  const ids = new Set(absent.map(({ recordId }) => recordId));
+  return below?.filter((id) => ids.has(id)) ?? [...ids].sort((a, b) => a - b);
+}

@@ -1,0 +1,135 @@
+// Data objects by their content. The index holds five bytes of each hash.
+import type { Track } from '../config/tracks.js';
+import type { Reading } from '../evidence/data-object.js';
+import type { Location } from '../objects/location.js';
+import type { Hashing } from '../objects/reader.js';
+import { DIGEST_NAMES, DIGESTS, type Digest } from '../pki/digests.js';
+import { CANONICALIZATION_NAMES } from '../xml/methods.js';
+import {
+  PROTECTED,
+  type ProtectedRow,
+  type ProtectedVersion,
+  protectedVersionOf,
+  VERSION,
+  type Version,
+  type VersionRow,
+  versionOf,
+  WITH_COHORT,
+} from './files.js';
+import { appendLeaf } from './leaves.js';
+import type { Sql, Value } from './sql.js';
+import { CHUNK_NODES } from './stamps.js';
+
+/** An object that has, or last had, a file. */
+export type Placed = ProtectedVersion & Location;
+
+const matching = (table: string): string =>
+  `json_each(?) CROSS JOIN ${table} ON substr(hash, 1, 5) = substr(unhex(value), 1, 5) AND hash = unhex(value)`;
+const WITH_FOLDER = 'CROSS JOIN folders f ON f.id = folder_id';
+
+function listed(hashes: Buffer[]): string {
+  return JSON.stringify([...new Set(hashes.map((hash) => hash.toString('hex')))]);
+}
+
+export class Contents {
+  constructor(private readonly sql: Sql) {}
+
+  /** The ways in which a file must be hashed to be recognized. With `files`, records of digests alone do not count. */
+  hashingInUse(scope: 'all' | 'files'): Hashing {
+    const anyAccepted = this.sql.value("SELECT 1 FROM objects WHERE absence = 'accepted' LIMIT 1") !== undefined;
+    const text = `SELECT 1 FROM cohorts INDEXED BY cohorts_by_hashing
+      WHERE records > 0 AND digest = ? AND canonicalization IS ? AND has_data >= ? LIMIT 1`;
+    const used = DIGEST_NAMES.flatMap((digest) =>
+      [null, ...CANONICALIZATION_NAMES]
+        .filter((method) => this.sql.value(text, digest, method, scope === 'all' || anyAccepted ? 0 : 1))
+        .map((method) => ({ digest, method })),
+    );
+    return {
+      digests: [...new Set(used.map(({ digest }) => digest))],
+      readings: [...new Set<Reading>([...used.flatMap(({ method }) => method ?? []), 'bytes'])],
+    };
+  }
+
+  /** Those that only a CMS signature can have. */
+  signatureReadings(): Reading[] {
+    return this.sql.tuples<[Reading]>("SELECT DISTINCT reading FROM objects WHERE reading LIKE 'cms:%'").flat();
+  }
+
+  recordsWith(digest: Digest, hashes: Buffer[]): number[] {
+    const source = `${matching('objects')} ${WITH_COHORT} WHERE digest = ?`;
+    return this.sql.bulk<[number]>('record_id', source, listed(hashes), digest).flat();
+  }
+
+  /** Leaves out uploads, whose place is ersd's own business, and records from the id `before` on. */
+  filesWith(hashes: Buffer[], before: number): Placed[] {
+    return this.placed(`${matching('objects')} AND record_id < ?`, 'true', listed(hashes), before);
+  }
+
+  /** Files whose hashes cannot be compared with those of `unlike`. It reads the whole table. */
+  filesSized(sizes: number[], unlike: { track: Track; digest: Digest; reading: Reading }): Placed[] {
+    const condition = `size IN (SELECT value FROM json_each(?)) AND absence IS NULL AND track = ?
+      AND (digest <> ? OR coalesce(reading, 'bytes') <> ?)`;
+    return this.placed('objects', condition, JSON.stringify(sizes), unlike.track, unlike.digest, unlike.reading);
+  }
+
+  private placed(source: string, condition: string, ...values: Value[]): Placed[] {
+    return this.sql
+      .bulk<[...ProtectedRow, folder: string]>(
+        `${PROTECTED}, f.path`,
+        `${source} ${WITH_COHORT} ${WITH_FOLDER} WHERE origin IS NULL AND ${condition}`,
+        ...values,
+      )
+      .map((row) => Object.assign(protectedVersionOf(row), { folder: row[14] }))
+      .sort((a, b) => a.recordId - b.recordId);
+  }
+
+  /** Whether the folder has a file whose content no record knows at a place outside `top`. */
+  hasUniqueIn(folder: string, top: string): boolean {
+    const text = `SELECT 1 FROM folders f CROSS JOIN objects own ON own.folder_id = f.id WHERE f.path = ? AND own.absence IS NULL AND NOT EXISTS (
+      SELECT 1 FROM objects other CROSS JOIN folders g ON g.id = other.folder_id WHERE substr(other.hash, 1, 5) = substr(own.hash, 1, 5)
+      AND other.hash = own.hash AND other.absence IS NULL AND instr(g.path || '/', ?) <> 1) LIMIT 1`;
+    return this.sql.value(text, folder, `${top}/`) !== undefined;
+  }
+
+  deletedDigests(): Digest[] {
+    return this.sql.tuples<[Digest]>('SELECT DISTINCT digest FROM deleted_objects').flat();
+  }
+
+  deletedWith(hashes: Buffer[]): (Version & Location)[] {
+    return this.sql
+      .bulk<[...VersionRow, folder: string]>(
+        `${VERSION}, f.path`,
+        `${matching('deleted_objects')} ${WITH_FOLDER}`,
+        listed(hashes),
+      )
+      .map((row) => Object.assign(versionOf(row), { folder: row[7] }));
+  }
+
+  /** Records that began with this hash and have since been renewed to another digest. It reads their trees. */
+  recordsFormerlyWith(digest: Digest, hash: Buffer): number[] {
+    const wasLeft =
+      'SELECT 1 FROM cohorts c JOIN cohorts earlier ON earlier.id = c.previous_id WHERE earlier.digest = ? LIMIT 1';
+    if (this.sql.value(wasLeft, digest) === undefined) return [];
+    const chunks = this.sql.tuples<[stampId: number, leafCount: number, number: number, nodes: Buffer]>(
+      `SELECT s.id, leaf_count, number, nodes FROM stamps s CROSS JOIN tree_chunks ON stamp_id = s.id
+       WHERE digest = ? AND kind = 'initial' AND number * ${CHUNK_NODES} < leaf_count AND instr(nodes, ?)`,
+      digest,
+      hash,
+    );
+    const { size } = DIGESTS[digest];
+    const alone = chunks.flatMap(([stampId, leafCount, number, nodes]) =>
+      Array.from({ length: Math.min(CHUNK_NODES, leafCount - number * CHUNK_NODES) }, (_, place) => place)
+        .filter((place) => hash.equals(nodes.subarray(place * size, (place + 1) * size)))
+        .flatMap((place) => this.recordsAt(stampId, appendLeaf(null, number * CHUNK_NODES + place, [hash]))),
+    );
+    return [...alone, ...this.sql.tuples<[number]>('SELECT id FROM records WHERE instr(leaves, ?)', hash).flat()];
+  }
+
+  private recordsAt(stampId: number, leaf: Buffer): number[] {
+    const text = `WITH RECURSIVE line (id) AS (
+        SELECT c.id FROM strands s JOIN cohorts c ON c.strand_id = s.id WHERE stamp_id = ?
+        UNION SELECT c.id FROM line JOIN cohorts c ON c.previous_id = line.id)
+      SELECT r.id FROM line JOIN records r ON r.cohort_id = line.id WHERE substr(leaves, 1, 8) = ?`;
+    return this.sql.tuples<[number]>(text, stampId, leaf).flat();
+  }
+}
