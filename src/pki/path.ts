@@ -50,7 +50,8 @@ function indexOf(spare: Certificate[], trust: Certificate[]): Map<string, Certif
  * first. If there is none, the one that comes nearest.
  */
 export function bestPaths(paths: Paths, time: Time): Paths {
-  const trusted = paths.filter((path) => path.trusted);
+  // Ties must not go by the order of the search, which differs with what else a verifier trusts.
+  const trusted = paths.filter((path) => path.trusted).sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1));
   const isSound = (path: CertificatePath): boolean =>
     lastingDefects(path).length === 0 && path.certificates.slice(1).every((issuer) => isValidAt(issuer, time));
   const sound = trusted.filter(isSound);
@@ -75,6 +76,10 @@ export function buildPath(
   time: Time,
 ): CertificatePath {
   return bestPaths(allPaths(signer, spare, trust), time)[0];
+}
+
+function keyOf({ certificates }: CertificatePath): string {
+  return certificates.map(({ id }) => id).join();
 }
 
 function continues({ certificates: longer }: CertificatePath, { certificates: shorter }: CertificatePath): boolean {

@@ -42,10 +42,16 @@ export function likenessOf(verdict: Verdict, terms: Terms, force: Force | undefi
   const anyHold = statuses.some(({ status: { revocation } }) => revocation && !isFinal(revocation));
 
   const ownStatuses = statuses.filter(isOwn);
+  const heard = new Set(ownStatuses.flatMap(({ status }) => itemsIn(status.evidence)));
   const shape = [
     steps[0].strand.nextId,
     [verdict.cohort.syntax, verdict.cohort.imported !== null],
     verdict.shared.certificates.map(fingerprint),
+    [verdict.shared.crls.length, verdict.shared.ocsp.length],
+    // An item that says nothing now may speak on another path, or under other trust, and not in every member alike.
+    own.size > 0 &&
+      head.map(({ informed }) => informed.rivals.map(({ path }) => path.certificates.map(({ id }) => id))),
+    [...own].some((item) => !heard.has(item)) && terms.trust.map(({ id }) => id).sort(),
     head.map((link, index) => shapeOf(link, links[index + 1])),
     ownStatuses.map(({ certificate, issuer, status, index }) => {
       const needed = [links[index]?.token.genTime, links[index + 1]?.token.genTime, certificate.notAfter];

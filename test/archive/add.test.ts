@@ -95,9 +95,7 @@ describe('add', () => {
         process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override,-dac_read_search', ...command] : command;
       const { status, json } = await run(program, args, { cwd: lab.folder });
       expect([status, json.added]).toEqual([1, 2]);
-      expect(json.failed.map(({ message }) => message)).toEqual([
-        'permission denied',
-      ]);
+      expect(json.failed.map(({ message }) => message)).toEqual(['permission denied']);
     },
   );
 

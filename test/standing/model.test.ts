@@ -16,10 +16,12 @@ import { LONG, SEED, seeded } from '../support/random.js';
 import { startWorld } from '../support/world.js';
 
 const HISTORIES = Number(process.env.ERSD_HISTORIES ?? (LONG ? 100 : 12));
+/** A flip under a retired record; paths that tie; imports that prove unlike once their root is trusted. */
+const HARD = [10_102, 10_360, 10_359];
 const STEPS = 25;
 const GAPS = ['expired', 'weak-algorithm', 'key-compromise', 'revoked'];
 
-it.each(Array.from({ length: HISTORIES }, (_, index) => SEED + index))(
+it.each([...Array.from({ length: HISTORIES }, (_, index) => SEED + index), ...HARD])(
   'agrees with the verifier throughout history %i',
   async (seed) => {
     const history = await startHistory(seeded(seed));

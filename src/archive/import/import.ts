@@ -39,6 +39,8 @@ const ADVICE: Record<string, string> = {
   'revocation-unknown': '; "ersd renew" asks for it',
 };
 
+/** An archive may have a token for each record. */
+const MAX_KNOWN_TOKENS = 10_000;
 const PAGE = { records: 1000, bytes: 32 * MIB };
 
 export async function importSources(
@@ -107,6 +109,7 @@ class Importer {
     );
     this.result.imported += added.length;
     this.result.unchanged += accepted.length - added.length;
+    if (this.signerIds.size > MAX_KNOWN_TOKENS) this.signerIds.clear();
     const judge = new Judge(this.archive);
     for (const { item, cohortId } of added) this.warn(item, problemsOf(judge.verdictOn(cohortId)));
   }
