@@ -140,6 +140,8 @@ export function millionFiles(small) {
   // Linear growth is 10. A tree's depth adds a little.
   against('`add`, 1,000,000 files', added, small.added, 12, '100,000');
   against('Hash-tree renewal, 1,000,000 files', renewed.seconds, small.renewed, 12, '100,000');
+  const time = (...args) => median(5, () => archive.run(args[0], ...args)).seconds;
+  against('`find`, 1,000,000 records', time('find', join(folder, '500/500')), time('status'), 2, '`status`');
   archive.run('audit, 1,000,000 files', 'audit');
   rmSync(folder, { recursive: true });
 }

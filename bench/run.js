@@ -3,10 +3,11 @@ import { cpus, totalmem } from 'node:os';
 import { largeCrl } from './crl.js';
 import { largeFiles, millionFiles, smallFiles } from './files.js';
 import { here, peaks, report, timed, whole } from './harness.js';
+import { moves } from './moves.js';
 import { scale, startUp } from './scale.js';
 import { submissions, upload } from './service.js';
 
-const PARTS = ['files', 'large', 'million', 'scale', 'api', 'crl', 'start'];
+const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'api', 'crl', 'start'];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) throw new Error(`the parts are ${PARTS.join(', ')}`);
 const wanted = (...names) => names.some((name) => parts.includes(name));
@@ -23,6 +24,7 @@ console.log(
 console.log('| Work | Measured | Ratio | Target | |\n| --- | --- | --- | --- | --- |');
 
 const small = wanted('files', 'million', 'api') ? smallFiles(bouncyCastle) : undefined;
+if (wanted('moves')) moves();
 if (wanted('large')) largeFiles();
 if (wanted('million')) millionFiles(small);
 if (wanted('scale')) await scale(bouncyCastle, 10_000_000);

@@ -1,4 +1,5 @@
-// Data objects by their content. The index holds five bytes of each hash.
+// Data objects by their content. The index holds five bytes of each hash, in one part for each 131,072 ids: in a
+// single one, every commit of a large archive would rewrite thousands of scattered pages.
 import type { Track } from '../config/tracks.js';
 import type { Reading } from '../evidence/data-object.js';
 import type { Location } from '../objects/location.js';
@@ -23,8 +24,10 @@ import { CHUNK_NODES } from './stamps.js';
 /** An object that has, or last had, a file. */
 export type Placed = ProtectedVersion & Location;
 
-const matching = (table: string): string =>
-  `json_each(?) CROSS JOIN ${table} ON substr(hash, 1, 5) = substr(unhex(value), 1, 5) AND hash = unhex(value)`;
+const HAS_HASH = 'substr(hash, 1, 5) = substr(unhex(wanted.value), 1, 5) AND hash = unhex(wanted.value)';
+/** Takes the parts, and then the hashes. */
+const MATCHING = `json_each(?) part CROSS JOIN json_each(?) wanted
+  CROSS JOIN objects INDEXED BY objects_by_hash ON record_id >> 17 = part.value AND ${HAS_HASH}`;
 const WITH_FOLDER = 'CROSS JOIN folders f ON f.id = folder_id';
 
 function listed(hashes: Buffer[]): string {
@@ -56,13 +59,13 @@ export class Contents {
   }
 
   recordsWith(digest: Digest, hashes: Buffer[]): number[] {
-    const source = `${matching('objects')} ${WITH_COHORT} WHERE digest = ?`;
-    return this.sql.bulk<[number]>('record_id', source, listed(hashes), digest).flat();
+    const source = `${MATCHING} ${WITH_COHORT} WHERE digest = ?`;
+    return this.sql.bulk<[number]>('record_id', source, this.parts(), listed(hashes), digest).flat();
   }
 
   /** Leaves out uploads, whose place is ersd's own business, and records from the id `before` on. */
-  filesWith(hashes: Buffer[], before: number): Placed[] {
-    return this.placed(`${matching('objects')} AND record_id < ?`, 'true', listed(hashes), before);
+  filesWith(hashes: Buffer[], before: number = Number.MAX_SAFE_INTEGER): Placed[] {
+    return this.placed(MATCHING, 'record_id < ?', this.parts(before), listed(hashes), before);
   }
 
   /** Files whose hashes cannot be compared with those of `unlike`. It reads the whole table. */
@@ -70,6 +73,12 @@ export class Contents {
     const condition = `size IN (SELECT value FROM json_each(?)) AND absence IS NULL AND track = ?
       AND (digest <> ? OR coalesce(reading, 'bytes') <> ?)`;
     return this.placed('objects', condition, JSON.stringify(sizes), unlike.track, unlike.digest, unlike.reading);
+  }
+
+  /** Those of the index that hold ids below `before`, as JSON. */
+  private parts(before = Infinity): string {
+    const last = Math.min(this.sql.value<number>('SELECT max(record_id) FROM objects') ?? 0, before);
+    return JSON.stringify(Array.from({ length: Math.floor(last / 2 ** 17) + 1 }, (_, part) => part));
   }
 
   private placed(source: string, condition: string, ...values: Value[]): Placed[] {
@@ -86,9 +95,10 @@ export class Contents {
   /** Whether the folder has a file whose content no record knows at a place outside `top`. */
   hasUniqueIn(folder: string, top: string): boolean {
     const text = `SELECT 1 FROM folders f CROSS JOIN objects own ON own.folder_id = f.id WHERE f.path = ? AND own.absence IS NULL AND NOT EXISTS (
-      SELECT 1 FROM objects other CROSS JOIN folders g ON g.id = other.folder_id WHERE substr(other.hash, 1, 5) = substr(own.hash, 1, 5)
+      SELECT 1 FROM json_each(?) part CROSS JOIN objects other INDEXED BY objects_by_hash CROSS JOIN folders g ON g.id = other.folder_id
+      WHERE other.record_id >> 17 = part.value AND substr(other.hash, 1, 5) = substr(own.hash, 1, 5)
       AND other.hash = own.hash AND other.absence IS NULL AND instr(g.path || '/', ?) <> 1) LIMIT 1`;
-    return this.sql.value(text, folder, `${top}/`) !== undefined;
+    return this.sql.value(text, folder, this.parts(), `${top}/`) !== undefined;
   }
 
   deletedDigests(): Digest[] {
@@ -99,7 +109,7 @@ export class Contents {
     return this.sql
       .bulk<[...VersionRow, folder: string]>(
         `${VERSION}, f.path`,
-        `${matching('deleted_objects')} ${WITH_FOLDER}`,
+        `json_each(?) wanted CROSS JOIN deleted_objects ON ${HAS_HASH} ${WITH_FOLDER}`,
         listed(hashes),
       )
       .map((row) => Object.assign(versionOf(row), { folder: row[7] }));

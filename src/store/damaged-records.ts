@@ -8,6 +8,12 @@ export class DamagedRecords {
     return this.sql.value<string>('SELECT message FROM damaged_records WHERE record_id = ?', recordId);
   }
 
+  /** One question for a page of records, since one for each costs as much as checking them. */
+  among(records: { id: number }[]): Map<number, string> {
+    const text = 'SELECT record_id, message FROM damaged_records WHERE record_id IN (SELECT value FROM json_each(?))';
+    return new Map(this.sql.tuples<[number, string]>(text, JSON.stringify(records.map(({ id }) => id))));
+  }
+
   /** Without a message, the record is sound again. */
   set(recordId: number, message: string | undefined): void {
     if (message === undefined) this.sql.run('DELETE FROM damaged_records WHERE record_id = ?', recordId);

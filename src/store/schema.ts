@@ -207,7 +207,7 @@ export const MIGRATIONS: readonly Migration[] = [
     ALTER TABLE stamps ADD dialect INTEGER NOT NULL DEFAULT 1;
 
     ALTER TABLE objects ADD absence TEXT;
-    CREATE INDEX objects_by_hash ON objects (substr(hash, 1, 5));
+    CREATE INDEX objects_by_hash ON objects (record_id >> 17, substr(hash, 1, 5));
     CREATE INDEX absent_objects ON objects (absence) WHERE absence IS NOT NULL;
     CREATE INDEX signatures ON objects (reading) WHERE reading LIKE 'cms:%';
     CREATE INDEX deleted_by_hash ON deleted_objects (substr(hash, 1, 5));

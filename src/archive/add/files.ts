@@ -53,7 +53,7 @@ export async function addFiles(
   const pages = inPages(files, ({ size }) => size);
   for await (const [page, hashed] of readAhead(pages, read)) {
     const { moved, aliases } = await follower.follow(hashed);
-    const own = hashed.filter(([file]) => !aliases.has(file));
+    const own = aliases.size > 0 ? hashed.filter(([file]) => !aliases.has(file)) : hashed;
     result.unchanged += aliases.size;
     if (own.length > 0) store.transaction(() => commit(adding, own, moved));
     if (options.keepUntil !== undefined)

@@ -26,12 +26,7 @@ export async function findCopies(archive: Archive, lost: Placed[]): Promise<Map<
   const gone = new Set(lost.map(({ recordId, position }) => `${recordId} ${position}`));
   const isThere = ({ recordId, position, absence }: Placed): boolean =>
     !absence && !gone.has(`${recordId} ${position}`);
-  const known = contents
-    .filesWith(
-      lost.map(({ hash }) => hash),
-      Number.MAX_SAFE_INTEGER,
-    )
-    .filter(isThere);
+  const known = contents.filesWith(lost.map(({ hash }) => hash)).filter(isThere);
   const tried = [...groupBy(known, hashKey).values()].flatMap((alike) => alike.slice(-MAX_TRIES));
   const findings = await whereabouts(archive, tried);
   for (const own of tried) {

@@ -53,10 +53,7 @@ export class Survey {
     const fresh = versions.filter((version) => !this.crowds.has(hashKey(version)));
     if (this.watching || fresh.length === 0) return;
     const own = new Set(fresh.map(({ recordId }) => recordId));
-    for (const twin of this.archive.store.contents.filesWith(
-      fresh.map(({ hash }) => hash),
-      Number.MAX_SAFE_INTEGER,
-    )) {
+    for (const twin of this.archive.store.contents.filesWith(fresh.map(({ hash }) => hash))) {
       if (own.has(twin.recordId)) continue;
       this.crowds.add(hashKey(twin));
       this.twins.push({ folder: twin.folder, name: twin.name });

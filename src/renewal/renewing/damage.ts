@@ -19,7 +19,8 @@ export function noteDamage(
   { judge }: Checker,
   findings: [StoredRecord, damage: string | undefined][],
 ): void {
-  const news = findings.filter(([{ id }, damage]) => damage !== store.damagedRecords.get(id));
+  const known = store.damagedRecords.among(findings.map(([record]) => record));
+  const news = findings.filter(([{ id }, damage]) => damage !== known.get(id));
   if (news.length === 0) return;
   const cohortIds = [...new Set(news.map(([{ cohortId }]) => cohortId))];
   const unreadable = new Set(cohortIds.filter((id) => damageFoundBy(() => judge.verdictOn(id))));

@@ -51,7 +51,7 @@ export class HashTreeBatch {
   private bytes = 0;
 
   constructor(
-    private readonly archive: ReportingArchive,
+    readonly archive: ReportingArchive,
     private readonly track: Track,
     readonly digest: Digest,
   ) {

@@ -57,8 +57,9 @@ async function renewGroup(
   let done = 0;
   for await (const [page, results] of readAhead(pages, (works) => readObjects(archive, works))) {
     const blocked: Blocked[] = [];
+    const damaged = archive.store.damagedRecords.among(page.map(({ record }) => record));
     for (const [index, [work, read]] of zip(page, results).entries()) {
-      const obstacle = addTo(archive, batch, work, read);
+      const obstacle = addTo(batch, work, read, damaged.get(work.record.id));
       if (obstacle) blocked.push({ ...work, ...obstacle });
       // Lets the daemon answer requests.
       if (index % 100 === 99) await setImmediate();
@@ -113,12 +114,16 @@ function* candidatesIn(archive: ReportingArchive, { id, blocked, hasData }: Coho
 }
 
 /** Says what blocks the record: its data or, just the same, damage to the evidence that the renewal would cover. */
-function addTo(archive: ReportingArchive, batch: HashTreeBatch, work: Work, read: ReadResult): Obstacle | undefined {
+function addTo(
+  batch: HashTreeBatch,
+  work: Work,
+  read: ReadResult,
+  knownDamage: string | undefined,
+): Obstacle | undefined {
   const { record, cohort, reason } = work;
-  const damage =
-    archive.store.damagedRecords.get(record.id) ?? batch.checker.damageIn(record, Array.isArray(read) ? read : []);
+  const damage = knownDamage ?? batch.checker.damageIn(record, Array.isArray(read) ? read : []);
   if (damage) return { code: 'store-damaged', message: damage };
-  const hashes = Array.isArray(read) ? renewedHashes(archive, record, read, batch.digest) : read;
+  const hashes = Array.isArray(read) ? renewedHashes(batch.archive, record, read, batch.digest) : read;
   if (!Array.isArray(hashes)) return hashes;
   try {
     batch.add(record, cohort, hashes, reason);

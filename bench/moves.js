@@ -1,0 +1,32 @@
+// An archive that lives: a renamed folder, and retention by folder.
+import { renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { Archive, check, makeFiles, report, SCRATCH, seconds, settle } from './harness.js';
+
+const FILES = 100_000;
+
+export function moves() {
+  const top = join(SCRATCH, 'moving');
+  makeFiles('moving/before', FILES, 4096);
+  const archive = new Archive({ watch: [top], watchSettle: '0s' });
+  archive.run('watch', 'renew');
+  renameSync(join(top, 'before'), join(top, 'after'));
+  settle();
+  const { seconds: took, json } = archive.run('following a folder', 'renew');
+  check(json.moved === FILES, 'all records follow');
+  report(
+    'Following a renamed folder of 100,000 files',
+    `${seconds(took)}, ${json.tsaRequests} timestamps`,
+    '',
+    'no timestamp',
+    json.tsaRequests === 0,
+  );
+  const backup = archive.run('backup', 'backup', 'copy.db');
+  report('`backup`, 100,000 records', seconds(backup.seconds), '', '');
+  for (const [name, ...rest] of [['keep', '2090-01-01'], ['delete']]) {
+    const result = archive.run(name, name, top, ...rest, '--recursive');
+    check(result.json.ids.length === FILES, 'all records are taken');
+    report(`\`${name} --recursive\`, 100,000 records`, seconds(result.seconds), '', 'seconds', result.seconds < 10);
+  }
+  rmSync(top, { recursive: true });
+}
