@@ -7,6 +7,7 @@ import { PAGE_SIZE } from '../objects/pipeline.js';
 import { type Hashing, sameStat } from '../objects/reader.js';
 import type { Digest, Hashes } from '../pki/digests.js';
 import type { Archive } from '../renewal/archive.js';
+import type { Version } from '../store/files.js';
 import type { StoredRecord } from '../store/record.js';
 import { findRecord, recordById, storedPath } from './find.js';
 import { hashGivenFiles } from './given-data.js';
@@ -66,21 +67,33 @@ export async function findProof(archive: Archive, reference: string): Promise<Pr
   const stat = byId ? undefined : look(resolveTyped(reference));
   if (typeof stat !== 'object') return { record: byId ?? findRecord(archive, reference), notes: [] };
   const versions = archive.store.files.versions(locate(storedPath(archive, reference)));
-  const ids = await idsWithFiles(archive, [reference]).catch((error: unknown): number[] => {
-    if (versions.length > 0 && codeOf(error) === 'unreadable') return [];
-    throw error;
-  });
+  const unchanged = versions.filter((version) => sameStat(version, stat));
+  const ids =
+    idsWithStored(archive, unchanged) ??
+    (await idsWithFiles(archive, [reference]).catch((error: unknown): number[] => {
+      if (versions.length > 0 && codeOf(error) === 'unreadable') return [];
+      throw error;
+    }));
   const covering = summariesOf(archive, ids);
   const isOwn = ({ id }: RecordSummary): boolean => versions.some(({ recordId }) => recordId === Number(id));
   const latest = versions.length > 0 || covering.length === 0 ? findRecord(archive, reference) : undefined;
   if (latest && covering.length === 0) {
-    const isSame = versions.some((version) => sameStat(version, stat));
     return {
       record: latest,
-      notes: isSame ? [] : [`${reference} has changed, and record ${latest.id} is for what it held before`],
+      notes:
+        unchanged.length > 0 ? [] : [`${reference} has changed, and record ${latest.id} is for what it held before`],
     };
   }
   return choose(archive, reference, covering, latest, isOwn);
+}
+
+/** A file that is as it was need not be read, unless some records are hashed in another way than its own. */
+function idsWithStored(archive: Archive, versions: Version[]): number[] | undefined {
+  const { digests, readings } = hashingToFind(archive, false);
+  const isStored = (digest: Digest): boolean =>
+    readings.every((reading) => versions.some((version) => version.digest === digest && version.reading === reading));
+  if (!digests.every(isStored)) return undefined;
+  return versions.flatMap(({ digest, hash }) => archive.store.contents.recordsWith(digest, [hash]));
 }
 
 function choose(
