@@ -48,6 +48,8 @@ interface Values {
   watchFailures: number;
   /** What else the last pass left unprotected there. */
   watchCounts: WatchCounts;
+  /** The folders that the last pass watched. */
+  watched: string[];
   /** Set by the upgrade from format 1, whose records did not follow their files. */
   unswept: boolean;
   /** Counts deletions, moves and changes of retention, which a backup must follow too. */

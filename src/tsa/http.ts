@@ -64,7 +64,12 @@ function secretsOf(url: string, { basic, proxy }: AuthorityConfig, header: strin
   const inAddress = (address: string): string[] => {
     const { username, password, pathname, searchParams } = new URL(address);
     const login = password && Buffer.from(percentDecoded(`${username}:${password}`)).toString('base64');
-    return [password, login, ...searchParams.values(), ...pathname.split('/').filter(({ length }) => length >= 16)];
+    return [
+      password,
+      login,
+      ...[...searchParams.values()].filter(({ length }) => length >= 6),
+      ...pathname.split('/').filter(({ length }) => length >= 16),
+    ];
   };
   const secrets = [
     header?.split(' ')[1],

@@ -241,6 +241,16 @@ describe('a change or removal', () => {
     expect([trouble(), lab.status().records]).toEqual([CALM, 8]);
   });
 
+  it('is noticed in a watched folder that was renamed meanwhile', async () => {
+    const { lab, move, remove, pass, trouble } = watching();
+    lab.files(2);
+    await pass();
+    move('data', 'renamed');
+    remove('renamed/0001.txt');
+    lab.configure({ watch: ['renamed'] });
+    expect([(await pass()).moved, trouble()]).toEqual([1, { changed: 0, missing: 1 }]);
+  });
+
   it('is noticed in a duplicate too', async () => {
     const { lab, copy, remove, pass, places, trouble } = watching();
     lab.write('data/a');

@@ -7,7 +7,7 @@ import { sameStat, statOf } from '../../objects/reader.js';
 import { type FoundFile, statOfFound } from '../../objects/walk.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
 import type { WatchCounts } from '../../store/state.js';
-import { sweep } from '../places/settle.js';
+import { settleAbandoned, sweep } from '../places/settle.js';
 import { Survey } from '../places/survey.js';
 import { addFiles } from './files.js';
 import { findFiles } from './find-files.js';
@@ -55,7 +55,7 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
     await addFiles(archive, unseen.filter(isQuiet), survey, {}, result);
   }
   const { followed, empty, excluded } = await survey.finish();
-  result.moved += followed;
+  result.moved += followed + (await settleAbandoned(archive, survey.roots));
   result.failed = [
     ...result.failed.filter(({ path }) => !empty.includes(path)),
     ...empty.map((path) => ({ path, message: EMPTY })),
@@ -63,11 +63,7 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
   warnOfOlderRecords(archive, result);
   const { changed, missing } = archive.store.files.countUnaccepted(archive.clock.now());
   if (changed > 0)
-    note(
-      archive,
-      'warnings',
-      `${changed} of the watched files changed and got a further record; "ersd list --changed" names them`,
-    );
+    note(archive, 'warnings', `${changed} of the watched files changed; "ersd list --changed" names them`);
   if (missing > 0)
     note(archive, 'warnings', `${missing} of the protected files cannot be found; "ersd list --changed" names them`);
   for (const { path, message } of result.warnings) archive.log.warn({ path }, message);

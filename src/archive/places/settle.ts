@@ -1,6 +1,7 @@
 // Decides what has become of files that may have been changed or removed.
 import { setImmediate } from 'node:timers/promises';
 import { groupBy, inChunks, remember } from '../../base/collections.js';
+import { isDirectory } from '../../base/files.js';
 import { type Location, locate, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { sameStat } from '../../objects/reader.js';
@@ -130,4 +131,22 @@ export async function followBlocked(archive: Archive, start: number): Promise<bo
       yield* records.among(ids).flatMap(pathsOf).map(locate);
   }
   return (await settle(archive, places(), 'follow')).followed > 0;
+}
+
+/** When a watched folder has been renamed, a record that did not follow is not in any walk. Returns how many did now. */
+export async function settleAbandoned(archive: Archive, watched: string[]): Promise<number> {
+  const { state, files } = archive.store;
+  const before = state.get('watched') ?? [];
+  if (before.join('\0') === watched.join('\0')) return 0;
+  const gone = before.filter((root) => !watched.includes(root) && !isDirectory(root));
+  const { followed } = await settle(
+    archive,
+    placesIn(
+      archive,
+      gone.flatMap((root) => files.foldersUnder(root)),
+    ),
+    'notice',
+  );
+  state.set('watched', watched);
+  return followed;
 }

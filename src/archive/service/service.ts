@@ -43,6 +43,9 @@ export interface Listing {
   until?: number;
 }
 
+/** A million files may be empty. */
+const MAX_FOUND = 1000;
+
 export class ArchiveService {
   private readonly uploads: Uploads;
   private readonly inbox: Inbox;
@@ -159,7 +162,7 @@ export class ArchiveService {
       if (item.content) ids.push(idsWithData(archive, await this.readingsOf(item, hashingToFind(archive, true))));
       else ids.push(idsWithDigest(archive, item.hashes));
     }
-    return summariesOf(archive, ids.flat());
+    return summariesOf(archive, [...new Set(ids.flat())].sort((a, b) => a - b).slice(0, MAX_FOUND));
   }
 
   /** EXPORT, the record. */

@@ -65,13 +65,13 @@ function tiles({ records, states, changed, missing, earliestDeadline }: Status):
     html`<div><dt>${name}</dt><dd class="${value ? tone : ''}">${value}</dd></div>`;
   return html`<dl class="tiles">${[
     tile('Records', records),
-    tile('Protected', states.protected),
     tile('Pending', states.pending, 'warn'),
     tile('Due', states.due, 'warn'),
     tile('Blocked', states.blocked, 'bad'),
     tile('Lapsed', states.lapsed, 'bad'),
     tile('Unproven', states.unproven, 'bad'),
     tile('Retired', states.retired),
+    tile('Protected', states.protected),
     tile('Changed files', changed, 'bad'),
     tile('Missing files', missing, 'bad'),
     tile('Earliest deadline', dayOf(earliestDeadline, 'none')),

@@ -16,7 +16,7 @@ header .soft { margin-left: auto; }
 section, .tiles div { background: var(--card); border: 1px solid var(--line); border-radius: 8px; padding: .9rem 1rem; min-width: 0; }
 section { margin-top: .75rem; overflow-x: auto; }
 section ul { margin: 0; padding-left: 1.2rem; }
-.tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(9.5rem, 1fr)); gap: .75rem; margin: 1rem 0 0; }
+.tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(10.25rem, 1fr)); gap: .75rem; margin: 1rem 0 0; }
 .tiles dt, .soft, th { color: var(--soft); }
 .tiles dd { margin: 0; font-size: 1.25rem; font-weight: 600; white-space: nowrap; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); column-gap: .75rem; }
