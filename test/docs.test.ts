@@ -117,7 +117,7 @@ describe('the commands', () => {
   });
 
   it('offer the choices that the code knows', () => {
-    expect(commands.get('list').options[0].argChoices).toEqual(STATES);
+    expect(commands.get('list').options.find(({ long }) => long === '--state').argChoices).toEqual(STATES);
     expect(new Set(commands.get('ltap').registeredArguments[0].argChoices)).toEqual(new Set(OPERATIONS));
   });
 });

@@ -10,6 +10,7 @@ export interface NewObject extends Stat {
   location?: Location;
   /** Set where ersd stored the file itself, and so may delete it. */
   origin?: 'upload' | 'metadata';
+  absence?: Absence;
   reading: Reading;
   /** Under the cohort's digest. */
   hash: Buffer;
@@ -17,7 +18,6 @@ export interface NewObject extends Stat {
 
 export interface StoredObject extends Omit<NewObject, 'location'> {
   path?: string;
-  absence?: Absence;
   /** In place of `path`, once its absence is accepted. */
   formerPath?: string;
 }

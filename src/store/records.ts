@@ -34,6 +34,7 @@ const OBJECT_COLUMNS = [
   'folder_id',
   'name',
   'origin',
+  'absence',
   'reading',
   'size',
   'mtime',
@@ -85,7 +86,7 @@ export class Records {
   }
 
   private listObjects(id: number, objects: NewObject[], values: Value[]): Value[] {
-    objects.forEach(({ location, origin = null, reading, size, mtime, ctime, hash }, position) => {
+    objects.forEach(({ location, origin = null, absence = null, reading, size, mtime, ctime, hash }, position) => {
       const folderId = location ? this.files.folderId(location.folder) : null;
       values.push(
         id,
@@ -93,6 +94,7 @@ export class Records {
         folderId,
         location?.name ?? null,
         origin,
+        absence,
         reading === 'bytes' ? null : reading,
         size,
         mtime,

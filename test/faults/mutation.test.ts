@@ -11,9 +11,9 @@ import { ErsdError, parse } from '../../src/index.js';
 import { unwrap, wrap } from '../../src/ltap/envelope.js';
 import { readRequest, readResponse, writeRequest, writeResponse } from '../../src/ltap/messages.js';
 import { metaItems } from '../../src/ltap/metadata.js';
-import { crlStatus } from '../../src/pki/crl.js';
-import { ocspRequest, ocspStatus } from '../../src/pki/ocsp.js';
+import { ocspRequest } from '../../src/pki/ocsp.js';
 import { signContent } from '../../src/pki/signing.js';
+import { statusesOf } from '../../src/pki/status.js';
 import { parseToken } from '../../src/pki/token.js';
 import { loadPolicy, parsePolicy } from '../../src/policy/read.js';
 import { policyAsXml } from '../../src/policy/write.js';
@@ -149,11 +149,15 @@ describe('damaged copies', { timeout }, () => {
     const { certificate } = issue('tsa', root, START);
     const revoked = { time: START, reason: 1 };
     const samples = [
-      [crlStatus, makeCrl(root, START, [crlEntry(certificate.serialNumber.bytes, revoked)])],
-      [ocspStatus, makeOcsp(ocspRequest(certificate, root.certificate), root, START, () => revoked)],
+      ['crls', makeCrl(root, START, [crlEntry(certificate.serialNumber.bytes, revoked)])],
+      ['ocsp', makeOcsp(ocspRequest(certificate, root.certificate), root, START, () => revoked)],
     ];
-    for (const [read, sample] of samples) {
-      const reasonIn = (bytes) => read(bytes, certificate, root.certificate, []).revocation?.reason ?? 'good';
+    const issuance = { certificate, issuer: root.certificate, above: [root.certificate] };
+    for (const [kind, sample] of samples) {
+      const reasonIn = (bytes) => {
+        const [status] = statusesOf(issuance, { data: { crls: [], ocsp: [], [kind]: [bytes] }, spare: [], trust: [] });
+        return status && (status.revocation?.reason ?? 'good');
+      };
       expect(new Set([sample, ...mutations(sample)].map((bytes) => attempt(reasonIn, bytes)))).toEqual(
         new Set(['keyCompromise', undefined]),
       );

@@ -157,11 +157,12 @@ function indexEntry(record: StoredRecord, cohort: Cohort, file: string, relative
     file: basename(file),
     keepUntil: isoOrNull(cohort.keepUntil) ?? undefined,
     second: cohort.track === 1 || undefined,
-    objects: record.objects.map(({ path, size, reading, hash, origin }) => ({
+    objects: record.objects.map(({ formerPath, path = formerPath, size, reading, hash, origin, absence }) => ({
       path: path && relativePaths ? relative(dirname(file), path) : path,
       size,
       reading,
       origin,
+      absence,
       hash: formatHash(cohort.digest, hash),
     })),
   };

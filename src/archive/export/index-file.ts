@@ -28,6 +28,7 @@ const entrySchema = z.object({
       /** `ALG:HEX`, under the digest of the record's last chain. */
       hash: z.string(),
       origin: z.enum(['upload', 'metadata']).optional(),
+      absence: z.enum(['changed', 'missing', 'accepted']).optional(),
     }),
   ),
 });

@@ -34,7 +34,7 @@ export interface Accepted {
   warnings: string[];
 }
 
-type Candidate = DataObject & { stat: Stat; path?: string; origin?: NewObject['origin'] };
+type Candidate = DataObject & { stat: Stat; path?: string } & Pick<NewObject, 'origin' | 'absence'>;
 
 export function openSource({ file }: Source): Container {
   return parseEvidence(readLimited(file, MAX_RECORD_SIZE));
@@ -66,11 +66,11 @@ function accept(archive: Archive, source: Source, container: Container, data: Ca
         throw usage(findings.findLast(({ code }) => code === 'digest-missing')?.message ?? 'a digest is missing');
       }
       // The one object that is not among the data is the signature that carries the record.
-      const { path, stat, origin } =
+      const { path, stat, origin, absence }: Omit<Candidate, keyof DataObject> =
         'stat' in object
           ? object
-          : { path: source.file, stat: statOf(required(statOrNothing(source.file), source.file)), origin: undefined };
-      return { ...stat, ...cover, origin, location: path === undefined ? undefined : locate(path) };
+          : { path: source.file, stat: statOf(required(statOrNothing(source.file), source.file)) };
+      return { ...stat, ...cover, origin, absence, location: path === undefined ? undefined : locate(path) };
     });
     // Without all its data, a hash-tree renewal would carry only a part of the proof forward.
     const incomplete = lacksData(held, data);
@@ -98,7 +98,8 @@ function warningsOf(incomplete: boolean, findings: Finding[]): string[] {
 function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (Hashed | HashFailure)[]): Candidate[] {
   const given = givenDigests(digests).map((object): Candidate => ({ ...object, stat: NO_STAT }));
   const indexed = (entry?.objects ?? []).map(
-    ({ path, size, reading, hash, origin }): Candidate => ({
+    ({ path, size, reading, hash, origin, absence }): Candidate => ({
+      absence,
       label: path ?? hash,
       path,
       readings: [{ reading, hashes: parseHashes(hash) }],

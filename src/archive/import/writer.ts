@@ -10,7 +10,6 @@ import type { Token } from '../../pki/token.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Judge } from '../../standing/judge.js';
 import { NO_HISTORY } from '../../store/cohorts.js';
-import { pathsOf } from '../../store/record.js';
 import { successorsOf } from '../successors.js';
 import type { Accepted } from './check.js';
 
@@ -45,7 +44,7 @@ export class ImportWriter {
     return !candidates.some((record) => {
       // Two versions of a file can sit under one token. Where the hashes can be compared, they tell them apart.
       const comparable = assembler.histories.cohort(record.cohortId).digest === digest;
-      const own = new Set(pathsOf(record));
+      const own = new Set(record.objects.map(({ path, formerPath }) => path ?? formerPath));
       return (
         paths.every((path) => own.has(path)) &&
         (!comparable || objects.every(({ hash }) => record.objects.some((object) => object.hash.equals(hash))))
@@ -65,7 +64,8 @@ export class ImportWriter {
     const last = stampOf(lastOf(timestamps).token);
     const formId = store.blobs.put(form);
     const strandId = remember(this.strandIds, `${last} ${formId} ${track}`, () => this.strandFor(last, formId, track));
-    const hasData = objects.length > 0 && objects.every(({ location }) => location) ? 1 : 0;
+    const hasData =
+      objects.length > 0 && objects.every(({ location, absence }) => location && absence !== 'accepted') ? 1 : 0;
     const keepUntil = this.keepUntil ?? (source.entry?.keepUntil ? Date.parse(source.entry.keepUntil) : null);
 
     const bare = store.imports.recordsWith(bytes).find(({ subject }) => subject === subjectOf([]));
