@@ -97,6 +97,7 @@ describe('records follow', () => {
     move('set', 'set2');
     expect(await lab.add([lab.path('set2')], { group: true })).toMatchObject({ added: 0, moved: 1, tsaRequests: 0 });
     copy('data', 'data2');
+    lab.advance(1);
     await lab.add([lab.path('data2')]);
     remove('data');
     expect(await lab.add([lab.path('data2')])).toMatchObject({ added: 0, moved: 1 });
@@ -107,6 +108,7 @@ describe('records follow', () => {
     const { lab, copy, remove, pass, places } = watching([]);
     await lab.add(lab.files(1));
     copy('data', 'data2');
+    lab.advance(1);
     lab.configure({ digests: ['sha512'] });
     await lab.add([lab.path('data2')]);
     remove('data');

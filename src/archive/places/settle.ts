@@ -17,7 +17,7 @@ import { hashKey, objectsAt, whereabouts } from './whereabouts.js';
 
 /**
  * What to do about a file that is gone: `notice` it unless that is expected, `accept` it, or only let its record
- * `follow` a copy.
+ * `follow` a later copy.
  */
 export type Manner = 'notice' | 'accept' | 'follow';
 
@@ -83,9 +83,10 @@ async function dealWith(archive: Archive, losses: Loss[], manner: Manner, settle
       return { object, verdict, copy: copies.get(hashKey(object)) };
     });
     // To remove a file after it was copied is to move it. To remove the copy is a removal like any other.
-    const wasCopied = manner === 'follow' || found.some(({ object, copy }) => copy && outweighs(object, copy));
+    const wasCopied = found.some(({ object, copy }) => copy && outweighs(object, copy));
     for (const { object, verdict, copy } of found) {
-      if (copy && (wasCopied || verdict === 'accepted')) moves.push({ object, to: copy.own, stat: copy.stat });
+      if (copy && (wasCopied || (verdict === 'accepted' && manner !== 'follow')))
+        moves.push({ object, to: copy.own, stat: copy.stat });
       else if (manner !== 'follow') absent.push([object, verdict]);
     }
   }
