@@ -27,6 +27,8 @@ watch:
 exclude: [".DS_Store", "~$*", ".git/"]
 # A watched file must have been left alone for this long.
 watchSettle: 5s
+# A read, a look at a file or a listing that makes no progress for this long is given up, and tried again later.
+reading: { stall: 5m }
 
 # A checked copy after each renewal, and daily while anything else changes (example; none by default).
 #backup: { to: /backup/ersd, keep: 7 }

@@ -158,6 +158,20 @@ tests:
               summary: Protected files have been removed.
               runbook: docs/runbook.md#ersdfilesmissing
 
+  - name: ErsdStorageStalled
+    interval: 1m
+    input_series:
+      - { series: 'ersd_stalled_paths{job="ersd",instance="bad"}', values: 1x300 }
+      - { series: 'ersd_stalled_paths{job="ersd",instance="good"}', values: 1x5 0x295 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdStorageStalled
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: Files or folders do not answer.
+              runbook: docs/runbook.md#ersdstoragestalled
+
   - name: ErsdBackupStale
     interval: 1m
     input_series:

@@ -88,6 +88,14 @@ groups:
           summary: Protected files have been removed.
           runbook: docs/runbook.md#ersdfilesmissing
 
+      - alert: ErsdStorageStalled
+        expr: ersd_stalled_paths > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Files or folders do not answer.
+          runbook: docs/runbook.md#ersdstoragestalled
+
       - alert: ErsdBackupStale
         expr: ersd_backup_stale > 0
         for: 3h

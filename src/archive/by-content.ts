@@ -1,10 +1,11 @@
 // Finds records by what they cover, wherever that is now.
+
 import { inChunks } from '../base/collections.js';
 import { codeOf } from '../base/errors.js';
 import type { DataObject } from '../evidence/data-object.js';
 import { locate, resolveTyped } from '../objects/location.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
-import { type Hashing, sameStat } from '../objects/reader.js';
+import { type Hashing, isFailure, sameStat } from '../objects/storage.js';
 import type { Digest, Hashes } from '../pki/digests.js';
 import type { Archive } from '../renewal/archive.js';
 import type { Version } from '../store/files.js';
@@ -12,7 +13,6 @@ import type { StoredRecord } from '../store/record.js';
 import { findRecord, recordById, storedPath } from './find.js';
 import { hashGivenFiles } from './given-data.js';
 import { isSignatureName } from './names.js';
-import { look } from './places/whereabouts.js';
 import { Describer, type RecordSummary } from './status/describe.js';
 
 /** How data must be hashed to be found. Only what may be a CMS signature is tried as one. */
@@ -64,8 +64,8 @@ export interface Proof {
 /** For `show` and `export`. */
 export async function findProof(archive: Archive, reference: string): Promise<Proof> {
   const byId = recordById(archive, reference);
-  const stat = byId ? undefined : look(resolveTyped(reference));
-  if (typeof stat !== 'object') return { record: byId ?? findRecord(archive, reference), notes: [] };
+  const [stat] = byId ? [] : await archive.objects.look([resolveTyped(reference)]);
+  if (!stat || isFailure(stat)) return { record: byId ?? findRecord(archive, reference), notes: [] };
   const versions = archive.store.files.versions(locate(storedPath(archive, reference)));
   const unchanged = versions.filter((version) => sameStat(version, stat));
   const ids =

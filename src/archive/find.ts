@@ -3,7 +3,7 @@ import { leastBy } from '../base/collections.js';
 import { ErsdError, usage } from '../base/errors.js';
 import { isDirectory, realPath } from '../base/files.js';
 import { isAtOrUnder, locate, pathOf, resolveTyped } from '../objects/location.js';
-import { sameStat } from '../objects/reader.js';
+import { sameStat } from '../objects/storage.js';
 import type { Archive } from '../renewal/archive.js';
 import type { ProtectedVersion } from '../store/files.js';
 import type { StoredRecord } from '../store/record.js';

@@ -2,10 +2,9 @@
 
 import { zip } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
-import { statOrNothing } from '../base/files.js';
 import { type DataObject, givenByDigest } from '../evidence/data-object.js';
 import { resolveTyped } from '../objects/location.js';
-import type { Hashed, HashFailure, Hashing, HashJob, ObjectReader, Stat } from '../objects/reader.js';
+import type { Failure, Hashed, Hashing, HashJob, Stat, Storage } from '../objects/storage.js';
 import type { Hashes } from '../pki/digests.js';
 
 export interface GivenFile extends DataObject {
@@ -14,20 +13,23 @@ export interface GivenFile extends DataObject {
 }
 
 /** Throws if a file cannot be read. */
-export async function hashGivenFiles(reader: ObjectReader, paths: string[], hashing: Hashing): Promise<GivenFile[]> {
-  return givenFiles(paths, await reader.hash(jobsFor(paths.map(resolveTyped), hashing)));
+export async function hashGivenFiles(reader: Storage, paths: string[], hashing: Hashing): Promise<GivenFile[]> {
+  const jobs = jobsFor(paths.map(resolveTyped), hashing);
+  const looks = jobs.length > 1 ? await reader.look(jobs.map(({ path }) => path)) : [];
+  const sized = jobs.map((job, index) => ({ ...job, size: (looks[index] as Partial<Stat> | undefined)?.size ?? 0 }));
+  return givenFiles(paths, await reader.hash(sized));
 }
 
 export function jobsFor(paths: string[], hashing: Hashing): HashJob[] {
-  return paths.map((path) => ({ path, size: statOrNothing(path)?.size ?? 0, ...hashing }));
+  return paths.map((path) => ({ path, size: 0, ...hashing }));
 }
 
 /** `results` answers `jobsFor`. Throws if a file could not be read. */
-export function givenFiles(paths: string[], results: (Hashed | HashFailure)[]): GivenFile[] {
+export function givenFiles(paths: string[], results: (Hashed | Failure)[]): GivenFile[] {
   return zip(paths, results).map(([path, result]) => {
     if ('failure' in result) throw new ErsdError('unreadable', `${path}: ${result.message}`);
-    const { readings, size, mtime, ctime } = result;
-    return { label: path, path, readings, stat: { size, mtime, ctime } };
+    const { readings, size, mtime, ctime, revision } = result;
+    return { label: path, path, readings, stat: { size, mtime, ctime, revision } };
   });
 }
 

@@ -4,12 +4,13 @@ import { systemClock } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
-import { FileReader } from '../objects/file-reader.js';
+import { LocalStorage } from '../objects/local/local-storage.js';
 import { loadPolicyFile, parsePolicy } from '../policy/read.js';
 import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
 import { checkNotLost, noteExistence } from './presence.js';
+import { stallObserver } from './stalls.js';
 
 export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & { salvage?: boolean };
 
@@ -27,7 +28,10 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
 
 export function archiveAround(store: Store, config: Config, options: OpenOptions): Archive {
   const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
-  return { ...loadSettings(config, store), store, objects: new FileReader(), clock, log, progress, signal };
+  const observer = stallObserver(store, log, clock);
+  const objects = new LocalStorage({ stall: (): number => archive.config.reading.stall, signal, observer });
+  const archive: Archive = { ...loadSettings(config, store), store, objects, clock, log, progress, signal };
+  return archive;
 }
 
 export async function closeArchive({ store, objects }: Archive): Promise<void> {

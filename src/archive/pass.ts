@@ -12,6 +12,7 @@ import { protectWatched } from './add/watch.js';
 import { backUpIfDue } from './backup/schedule.js';
 import { policyInForce } from './open.js';
 import { followBlocked } from './places/settle.js';
+import { retryStalled } from './stalls.js';
 
 export interface PassOptions {
   force?: RenewalKind;
@@ -49,11 +50,13 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
     archive.trust = loadTrust(run.config);
     run.trust = archive.trust;
   });
+  const begun = clock.now();
   const watched = await keepGoing(run, () => protectWatched(run));
 
   const start = clock.now();
   await renewAll(run, force, () => followBlocked(run, start));
 
+  await keepGoing(run, () => retryStalled(run, begun));
   store.transaction(() => {
     store.state.set('lastPass', clock.now());
     store.state.set('watchFailures', watched?.failed.length ?? 0);

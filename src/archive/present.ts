@@ -3,7 +3,7 @@
 import { ErsdError, required, usage } from '../base/errors.js';
 import { digestsFor } from '../config/tracks.js';
 import type { DataObject, Reading } from '../evidence/data-object.js';
-import type { Hashing } from '../objects/reader.js';
+import type { Hashing } from '../objects/storage.js';
 import type { Archive } from '../renewal/archive.js';
 import { Histories } from '../store/history.js';
 import type { StoredRecord } from '../store/record.js';

@@ -6,6 +6,8 @@ const FIRST = 0x10fe00;
 export const ESCAPED_BYTE: RegExp = /([\u{10fe80}-\u{10feff}])/u;
 
 export function nameFromBytes(bytes: Buffer): string {
+  const plain = bytes.toString();
+  if (!plain.includes('\uFFFD') && !ESCAPED_BYTE.test(plain)) return plain;
   let name = '';
   for (let at = 0; at < bytes.length; ) {
     const length = [1, 2, 3, 4].find((each) => isUtf8(bytes.subarray(at, at + each)));
@@ -27,9 +29,4 @@ export function onDisk(path: string): string | Buffer {
   if (!ESCAPED_BYTE.test(path)) return path;
   const parts = path.split(ESCAPED_BYTE);
   return Buffer.concat(parts.map((part, index) => (index % 2 ? Buffer.of(escapedByte(part)) : Buffer.from(part))));
-}
-
-/** Whether Node's own decoding may have lost something, or collides with the stand-ins. */
-export function isDoubtful(decoded: string): boolean {
-  return decoded.includes('\uFFFD') || ESCAPED_BYTE.test(decoded);
 }

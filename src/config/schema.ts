@@ -53,6 +53,7 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
         })
         .optional(),
       watchSettle: duration.prefault('5s'),
+      reading: z.strictObject({ stall: wait.prefault('5m') }).prefault({}),
       renewal: z
         .strictObject({
           schedule: z

@@ -15,6 +15,7 @@ export interface Config {
   exclude: string[];
   backup?: BackupConfig;
   watchSettle: number;
+  reading: { stall: number };
   renewal: { schedule: string; lead: number; batch: number };
   tsa: AuthorityConfig[];
   redundancy?: { digests: Digest[]; tsa: string[] };

@@ -99,6 +99,10 @@ export const METRICS: Record<string, Definition> = {
     label: 'kind',
     read: ({ watch: { links, deleted, excluded } }) => ({ links, deleted, excluded }),
   },
+  ersd_stalled_paths: {
+    help: 'Files and folders whose reading made no progress, and was given up.',
+    read: ({ stalled }) => stalled.length,
+  },
   ersd_changed_files: {
     help: 'Protected files that were overwritten, and not accepted.',
     read: ({ changed }) => changed,

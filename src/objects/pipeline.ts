@@ -1,10 +1,12 @@
+// Keeps the storage busy with the next pages while the store deals with this one.
+
 import { inChunks } from '../base/collections.js';
 import { MIB } from '../base/files.js';
 
 /** How many pages are being read while one is being handled. */
 const LOOKAHEAD = 2;
 
-/** Records or files to a page: enough to keep the threads busy, few enough for memory and the event loop. */
+/** Records or files to a page: enough to keep the readers busy, few enough for memory. */
 export const PAGE_SIZE = 2000;
 const PAGE_BYTES = 1024 * MIB;
 
@@ -13,15 +15,32 @@ export function inPages<T>(items: Iterable<T>, sizeOf: (item: T) => number): Gen
   return inChunks(items, PAGE_SIZE, (item) => sizeOf(item) / PAGE_BYTES);
 }
 
+/** Joins and cuts lists into pages of one length. */
+export async function* evenPages<T>(lists: AsyncIterable<T[]> | Iterable<T[]>): AsyncGenerator<T[]> {
+  let page: T[] = [];
+  for await (const list of lists) {
+    for (const item of list) {
+      if (page.push(item) < PAGE_SIZE) continue;
+      yield page;
+      page = [];
+    }
+  }
+  if (page.length > 0) yield page;
+}
+
 /** Yields each page in order with the result of `start` for it, while the next pages are already under way. */
-export async function* readAhead<P, R>(pages: Iterable<P>, start: (page: P) => Promise<R>): AsyncGenerator<[P, R]> {
+export async function* readAhead<P, R>(
+  pages: AsyncIterable<P> | Iterable<P>,
+  start: (page: P) => Promise<R>,
+  lookahead: number = LOOKAHEAD,
+): AsyncGenerator<[P, R]> {
   const running: Promise<[P, R]>[] = [];
-  for (const page of pages) {
+  for await (const page of pages) {
     const result = start(page).then((value): [P, R] => [page, value]);
     // A failure surfaces when its turn comes. Until then it must not count as unhandled.
     result.catch(() => {});
     running.push(result);
-    const oldest = running.length > LOOKAHEAD ? running.shift() : undefined;
+    const oldest = running.length > lookahead ? running.shift() : undefined;
     if (oldest) yield await oldest;
   }
   for (const result of running) yield await result;

@@ -6,7 +6,7 @@ import { startHash } from '../pki/digests.js';
 import { optionsFor, writeCanonical } from '../xml/canonical.js';
 import { withXml } from '../xml/document.js';
 import type { Canonicalization } from '../xml/methods.js';
-import type { Hashed, Hashing, Note } from './reader.js';
+import type { Hashed, Hashing, Note } from './storage.js';
 
 /** Hashes content that is in memory, under each reading that it has. */
 export function hashReadings(content: Buffer, { digests, readings }: Hashing): Pick<Hashed, 'readings' | 'note'> {

@@ -1,7 +1,7 @@
 import type { Log, Progress } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Config } from '../config/types.js';
-import type { ObjectReader } from '../objects/reader.js';
+import type { Storage } from '../objects/storage.js';
 import type { Certificate } from '../pki/certificate.js';
 import type { PolicyFile } from '../policy/read.js';
 import type { Store } from '../store/store.js';
@@ -21,7 +21,7 @@ export interface Settings {
 /** An open archive: what every operation is given. */
 export interface Archive extends Settings {
   store: Store;
-  objects: ObjectReader;
+  objects: Storage;
   clock: Clock;
   log: Log;
   progress: Progress;

@@ -137,7 +137,7 @@ export class Classes {
         UPDATE cohorts SET records = ${counted} WHERE records <> ${counted};
         DELETE FROM class_members;
         DELETE FROM classes;
-        INSERT INTO class_members SELECT id, ${UNSORTED} FROM ${STAMPED};
+        INSERT INTO class_members (cohort_id, class_id) SELECT id, ${UNSORTED} FROM ${STAMPED};
         INSERT INTO classes (id, records, bytes) SELECT ${UNSORTED}, total(records), total(bytes) FROM ${STAMPED} HAVING count(*) > 0`);
       this.state.set('stampedRecords', this.all()[0]?.records ?? 0);
     });

@@ -3,7 +3,7 @@
 import type { Track } from '../config/tracks.js';
 import type { Reading } from '../evidence/data-object.js';
 import type { Location } from '../objects/location.js';
-import type { Hashing } from '../objects/reader.js';
+import type { Hashing } from '../objects/storage.js';
 import { DIGEST_NAMES, DIGESTS, type Digest } from '../pki/digests.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
 import {

@@ -4,7 +4,7 @@ import type { Track } from '../config/tracks.js';
 import type { Reading } from '../evidence/data-object.js';
 import type { Syntax } from '../evidence/model.js';
 import { type Location, locate } from '../objects/location.js';
-import type { Stat } from '../objects/reader.js';
+import type { Stat } from '../objects/storage.js';
 import type { Digest } from '../pki/digests.js';
 import type { Absence } from './record.js';
 import type { Sql, Value } from './sql.js';
@@ -73,6 +73,7 @@ export function protectedVersionOf(row: [...ProtectedRow, ...unknown[]]): Protec
 /** A range, which the index on paths serves: "0" comes right after "/". */
 const UNDER = "(path = @top OR (path > rtrim(@top, '/') || '/' AND path < rtrim(@top, '/') || '0'))";
 
+const NAMES_AT_ONCE = 10_000;
 const STILL_THERE = 'record_id = ? AND position = ? AND folder_id = ? AND name = ?';
 const UNACCEPTED = `SELECT path, name, max(absence) absence FROM objects INDEXED BY absent_objects ${WITH_COHORT} CROSS JOIN folders f ON f.id = folder_id
   WHERE absence IN ('changed', 'missing') AND (keep_until IS NULL OR keep_until >= ?) GROUP BY folder_id, name`;
@@ -117,11 +118,19 @@ export class Files {
     return this.sql.bulk<[string]>('path', `folders WHERE ${UNDER}`, { top }).flat();
   }
 
-  /** The names in one folder at which a record's data is believed to be. */
-  namesIn(folder: string): string[] {
-    const source =
-      'folders f CROSS JOIN objects ON folder_id = f.id WHERE path = ? AND absence IS NULL AND origin IS NULL';
-    return [...new Set(this.sql.bulk<[string]>('name', source, folder).flat())];
+  /** The names in one folder at which a record's data is believed to be: those after `after`, and up to `last`. */
+  *namesIn(folder: string, after: string | null = null, last: string | null = null): Generator<string> {
+    const source = (bound: string): string => `(SELECT name FROM folders f CROSS JOIN objects ON folder_id = f.id
+      WHERE path = @folder AND name >= ifnull(@from, '') AND name IS NOT @from ${bound}
+        AND absence IS NULL AND origin IS NULL ORDER BY name LIMIT ${NAMES_AT_ONCE})`;
+    for (let from: string | null | undefined = after; from !== undefined; ) {
+      const rows: [string][] =
+        last === null
+          ? this.sql.bulk('name', source(''), { folder, from })
+          : this.sql.bulk('name', source('AND name <= @last'), { folder, from, last });
+      yield* new Set(rows.flat());
+      from = rows[NAMES_AT_ONCE - 1]?.[0];
+    }
   }
 
   /** The records that have, or last had, a file at or under this path, in the order of their ids. */
@@ -166,9 +175,21 @@ export class Files {
   }
 
   /** False if another process has moved or deleted the object meanwhile. */
-  place(object: Location & ProtectedVersion, to: Location, { size, mtime, ctime }: Stat): boolean {
-    const text = `UPDATE objects SET folder_id = ?, name = ?, size = ?, mtime = ?, ctime = ?, absence = NULL WHERE ${STILL_THERE}`;
-    return this.sql.run(text, this.folderId(to.folder), to.name, size, mtime, ctime, ...this.keyOf(object)) === 1;
+  place(object: Location & ProtectedVersion, to: Location, { size, mtime, ctime, revision }: Stat): boolean {
+    const text = `UPDATE objects SET folder_id = ?, name = ?, size = ?, mtime = ?, ctime = ?, revision = ?, absence = NULL
+      WHERE ${STILL_THERE}`;
+    return (
+      this.sql.run(
+        text,
+        this.folderId(to.folder),
+        to.name,
+        size,
+        mtime,
+        ctime,
+        revision ?? null,
+        ...this.keyOf(object),
+      ) === 1
+    );
   }
 
   markAbsent(object: Location & ProtectedVersion, absence: Absence): boolean {

@@ -17,11 +17,11 @@ type Row = [
     reading: Reading | null,
     absence: Absence | null,
   ],
-  content: [size: number, mtime: number, ctime: number, hash: string],
+  content: [size: number, mtime: number, ctime: number, hash: string, revision: string | null],
 ];
 
 const COLUMNS = `r.id, position, json_array(cohort_id, added_at, first_id, encryption_id, hex(leaves)),
-  json_array(path, name, origin, reading, absence), json_array(size, mtime, ctime, hex(hash))`;
+  json_array(path, name, origin, reading, absence), json_array(size, mtime, ctime, hex(hash), revision)`;
 
 export function selectRecords(sql: Sql, condition: string, ...values: Value[]): StoredRecord[] {
   const source = `(SELECT * FROM records WHERE ${condition}) r LEFT JOIN objects ON record_id = r.id LEFT JOIN folders f ON f.id = folder_id`;
@@ -37,10 +37,22 @@ function recordOf(id: number, [cohortId, addedAt, firstId, encryptionId, hex]: R
   return { id, cohortId, addedAt, firstId, encryptionId, leaves: hex ? Buffer.from(hex, 'hex') : null, objects: [] };
 }
 
-function objectOf([folder, name, origin, reading, absence]: Row[3], [size, mtime, ctime, hex]: Row[4]): StoredObject {
+function objectOf(
+  [folder, name, origin, reading, absence]: Row[3],
+  [size, mtime, ctime, hex, revision]: Row[4],
+): StoredObject {
   const path = folder === null || name === null ? undefined : pathOf({ folder, name });
   const hash = Buffer.from(hex, 'hex');
-  const object = { path, origin: origin ?? undefined, reading: reading ?? 'bytes', size, mtime, ctime, hash };
+  const object = {
+    path,
+    origin: origin ?? undefined,
+    reading: reading ?? 'bytes',
+    size,
+    mtime,
+    ctime,
+    revision: revision ?? undefined,
+    hash,
+  };
   if (absence === null) return object;
   return absence === 'accepted' ? { ...object, absence, path: undefined, formerPath: path } : { ...object, absence };
 }

@@ -3,7 +3,7 @@ import { sumOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import type { Reading } from '../evidence/data-object.js';
 import type { Location } from '../objects/location.js';
-import type { Stat } from '../objects/reader.js';
+import type { Stat } from '../objects/storage.js';
 
 export interface NewObject extends Stat {
   /** Absent for data that ersd knows by its digest alone. */

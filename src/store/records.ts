@@ -39,6 +39,7 @@ const OBJECT_COLUMNS = [
   'size',
   'mtime',
   'ctime',
+  'revision',
   'hash',
 ];
 
@@ -86,22 +87,25 @@ export class Records {
   }
 
   private listObjects(id: number, objects: NewObject[], values: Value[]): Value[] {
-    objects.forEach(({ location, origin = null, absence = null, reading, size, mtime, ctime, hash }, position) => {
-      const folderId = location ? this.files.folderId(location.folder) : null;
-      values.push(
-        id,
-        position,
-        folderId,
-        location?.name ?? null,
-        origin,
-        absence,
-        reading === 'bytes' ? null : reading,
-        size,
-        mtime,
-        ctime,
-        hash,
-      );
-    });
+    objects.forEach(
+      ({ location, origin = null, absence = null, reading, size, mtime, ctime, revision = null, hash }, position) => {
+        const folderId = location ? this.files.folderId(location.folder) : null;
+        values.push(
+          id,
+          position,
+          folderId,
+          location?.name ?? null,
+          origin,
+          absence,
+          reading === 'bytes' ? null : reading,
+          size,
+          mtime,
+          ctime,
+          revision,
+          hash,
+        );
+      },
+    );
     return values;
   }
 

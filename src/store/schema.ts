@@ -207,6 +207,7 @@ export const MIGRATIONS: readonly Migration[] = [
     ALTER TABLE stamps ADD dialect INTEGER NOT NULL DEFAULT 1;
 
     ALTER TABLE objects ADD absence TEXT;
+      ALTER TABLE objects ADD revision TEXT;
     CREATE INDEX objects_by_hash ON objects (record_id >> 17, substr(hash, 1, 5));
     CREATE INDEX absent_objects ON objects (absence) WHERE absence IS NOT NULL;
     CREATE INDEX signatures ON objects (reading) WHERE reading LIKE 'cms:%';
@@ -237,13 +238,14 @@ export const MIGRATIONS: readonly Migration[] = [
 
     CREATE TABLE class_members (
       cohort_id INTEGER PRIMARY KEY,
-      class_id INTEGER NOT NULL
+      class_id INTEGER NOT NULL,
+        marks TEXT
     ) STRICT;
     CREATE INDEX members_by_class ON class_members (class_id);
     `);
     splitImportedCohorts(db);
     db.exec(`
-    INSERT INTO class_members SELECT id, 0 FROM cohorts WHERE records > 0 AND strand_id IS NOT NULL;
+    INSERT INTO class_members (cohort_id, class_id) SELECT id, 0 FROM cohorts WHERE records > 0 AND strand_id IS NOT NULL;
     INSERT INTO classes (id, records, bytes)
       SELECT 0, total(records), total(bytes) FROM cohorts WHERE records > 0 AND strand_id IS NOT NULL HAVING count(*) > 0;
     REPLACE INTO state SELECT 'stampedRecords', CAST(total(records) AS INTEGER) FROM classes;

@@ -1,4 +1,5 @@
 import type { Time } from '../base/time.js';
+import type { Access } from '../objects/storage.js';
 import type { Digest } from '../pki/digests.js';
 import type { Sql } from './sql.js';
 import type { RenewalKind } from './stamps.js';
@@ -38,7 +39,16 @@ export interface BackupState {
   failure?: { message: string; at: Time; isDamage: boolean };
 }
 
+/** A file or folder that made no progress, and was given up. */
+export interface Stall {
+  path: string;
+  access: Access;
+  since: Time;
+  triedAt: Time;
+}
+
 interface Values {
+  stalled: Stall[];
   lastRecordId: number;
   /** A check on the classes' counts. */
   stampedRecords: number;

@@ -279,10 +279,8 @@ describe('redundancy', () => {
     const lab = new Lab({ ...settings, syntax });
     const { objects } = lab.archive;
     const read: string[] = [];
-    lab.archive.objects = {
-      close: () => objects.close(),
-      hash: (jobs) => read.push(...jobs.map(({ path }) => path)) && objects.hash(jobs),
-    };
+    const hash = (jobs) => read.push(...jobs.map(({ path }) => path)) >= 0 && objects.hash(jobs);
+    lab.archive.objects = Object.assign(Object.create(objects), { hash });
     const files = lab.files(2);
     expect(await lab.add(files)).toMatchObject({ added: 2, tsaRequests: 2 });
     expect(read).toEqual(files);

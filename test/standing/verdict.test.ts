@@ -195,7 +195,7 @@ async function backToFormat1(lab) {
     DROP TABLE classes; DROP TABLE class_members; DROP TABLE damaged_records; DROP INDEX cohorts_by_strand;
     ALTER TABLE cohorts DROP imported_data_id; ALTER TABLE presented DROP seal; ALTER TABLE authorities DROP token; ALTER TABLE stamps DROP dialect;
     DROP INDEX objects_by_hash; DROP INDEX absent_objects; DROP INDEX signatures; DROP INDEX deleted_by_hash;
-    DROP INDEX cohorts_by_hashing; ALTER TABLE objects DROP absence; PRAGMA user_version = 1`;
+    DROP INDEX cohorts_by_hashing; ALTER TABLE objects DROP revision; ALTER TABLE objects DROP absence; PRAGMA user_version = 1`;
   for (const statement of statements.split(';')) lab.sql(statement);
 }
 

@@ -110,7 +110,11 @@ export class Lab {
 
   async import(file, data = [], digests = []) {
     const result = emptyImportResult();
-    await importSources(this.archive, [sourceFor(file, data, digests.map(parseHashes))], result);
+    await importSources(
+      this.archive,
+      [[await sourceFor(this.archive.objects, file, data, digests.map(parseHashes))]],
+      result,
+    );
     return result;
   }
 

@@ -3,9 +3,10 @@
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, remember, zip } from '../../base/collections.js';
 import { type Track, tracksOf } from '../../config/tracks.js';
-import { inPages, readAhead } from '../../objects/pipeline.js';
-import { type Hashed, type HashFailure, type Stat, sameStat } from '../../objects/reader.js';
-import { type FoundFile, statOfFound } from '../../objects/walk.js';
+import { evenPages, inPages, readAhead } from '../../objects/pipeline.js';
+import type { FoundFile } from '../../objects/storage.js';
+import { type Failure, type Hashed, isFailure, type Stat, sameStat } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
 import type { ReportingArchive } from '../../renewal/report.js';
 import { stampPending } from '../../renewal/stamping/first-stamp.js';
 import type { NewRecord } from '../../store/record.js';
@@ -13,7 +14,7 @@ import { retain } from '../manage.js';
 import type { Read } from '../places/follower.js';
 import { endOfRetention, watchedFolderOf } from '../places/rules.js';
 import type { Survey } from '../places/survey.js';
-import { look } from '../places/whereabouts.js';
+import { lookAt, lookAtLarge, sizeOfFound } from './find-files.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
@@ -23,12 +24,12 @@ import { syntaxFor, warningOn } from './xml-data.js';
 /** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest, and finishes the survey. */
 export async function addFiles(
   archive: ReportingArchive,
-  files: Iterable<FoundFile>,
+  files: AsyncIterable<FoundFile[]> | Iterable<FoundFile[]>,
   survey: Survey,
   options: RecordOptions,
   result: AddResult,
 ): Promise<void> {
-  const { store, objects, signal } = archive;
+  const { store, objects } = archive;
   const { follower, watching } = survey;
   const adding = { archive, survey, options, result, intakeFor: intakesByFolder(archive, options) };
   let found = 0;
@@ -37,8 +38,9 @@ export async function addFiles(
   const read = async (page: FoundFile[]): Promise<Read[]> => {
     found += page.length;
     const known = knownVersions(store, page, watching);
+    await lookAt(archive, [...known.keys()]);
     const unsure = page.filter((file) => {
-      const stat = known.has(file) && statOfFound(file);
+      const stat = known.has(file) && file.stat;
       return !stat || tracksToAdd(adding, file, known.get(file) ?? UNKNOWN, stat).length > 0;
     });
     const jobs = unsure.map((file) =>
@@ -47,22 +49,29 @@ export async function addFiles(
     result.unchanged += page.length - unsure.length;
     if (!watching && unsure.length < page.length)
       survey.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
-    return readable(zip(unsure, await objects.hash(jobs, signal)), watching, result);
+    return readable(zip(unsure, await objects.hash(jobs)), watching, result);
   };
 
-  const pages = inPages(files, ({ size }) => size);
-  for await (const [page, hashed] of readAhead(pages, read)) {
+  for await (const [page, hashed] of readAhead(pagesOf(archive, files), read)) {
     const { moved, aliases } = await follower.follow(hashed);
     const own = aliases.size > 0 ? hashed.filter(([file]) => !aliases.has(file)) : hashed;
     result.unchanged += aliases.size;
     if (own.length > 0) store.transaction(() => commit(adding, own, moved));
     if (options.keepUntil !== undefined)
-      result.retained += retain(archive, currentRecords(archive, page), options.keepUntil);
+      result.retained += retain(archive, await currentRecords(archive, page), options.keepUntil);
     done += page.length;
     archive.progress('Protecting', done, found);
     if (archive.report.errors.length === 0) await stampPending(archive, { fullBatchesOnly: true });
     await setImmediate();
   }
+}
+
+async function* pagesOf(
+  archive: Archive,
+  files: Parameters<typeof evenPages<FoundFile>>[0],
+): AsyncGenerator<FoundFile[]> {
+  for await (const [page] of readAhead(evenPages(files), (some) => lookAtLarge(archive, some)))
+    yield* inPages(page, sizeOfFound);
 }
 
 interface Adding {
@@ -88,21 +97,20 @@ function intakesByFolder(archive: ReportingArchive, options: RecordOptions): Add
 }
 
 /** The records of these files as they are now. */
-function currentRecords({ store }: ReportingArchive, files: FoundFile[]): number[] {
-  return [...knownVersions(store, files, false)].flatMap(([file, { versions }]) => {
-    const stat = look(file.path);
-    return versions.flatMap((version) =>
-      typeof stat === 'object' && sameStat(version, stat) ? [version.recordId] : [],
-    );
-  });
+async function currentRecords({ store, objects }: ReportingArchive, files: FoundFile[]): Promise<number[]> {
+  const known = [...knownVersions(store, files, false)];
+  return zip(known, await objects.look(known.map(([{ path }]) => path))).flatMap(([[, { versions }], stat]) =>
+    versions.flatMap((version) => (!isFailure(stat) && sameStat(version, stat) ? [version.recordId] : [])),
+  );
 }
 
 /** Notes the others as failed. A watch does not mind a file that is being written. */
-export function readable(results: [FoundFile, Hashed | HashFailure][], watching: boolean, result: AddResult): Read[] {
+export function readable(results: [FoundFile, Hashed | Failure][], watching: boolean, result: AddResult): Read[] {
   return results.filter((pair): pair is Read => {
     const [{ path }, hashed] = pair;
     if (!('failure' in hashed)) return true;
-    if (!watching || hashed.failure === 'unreadable') result.failed.push({ path, message: hashed.message });
+    if (!watching || !['missing', 'changing'].includes(hashed.failure))
+      result.failed.push({ path, message: hashed.message });
     return false;
   });
 }

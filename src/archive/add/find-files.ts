@@ -1,13 +1,19 @@
+import { zip } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
 import { ownFiles } from '../../config/own-files.js';
-import { type FoundFile, type WalkOptions, walk } from '../../objects/walk.js';
+import type { FoundFile, WalkOptions } from '../../objects/storage.js';
+import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { dataPathFor, isOwnName, isRecordName } from '../names.js';
 import type { Survey } from '../places/survey.js';
 import type { AddResult } from './result.js';
 
 /** The files at and under the survey's roots, without excluded ones, ersd's own and exported records. */
-export function* findFiles({ config }: Archive, survey: Survey, result: AddResult): Generator<FoundFile> {
+export async function* findFiles(
+  { config, objects }: Archive,
+  survey: Survey,
+  result: AddResult,
+): AsyncGenerator<FoundFile[]> {
   const own = new Set(ownFiles(config));
   const withRecord = new Set<string | undefined>();
   const skip: WalkOptions['skip'] = ({ path, name, isFolder }, root) => {
@@ -17,11 +23,35 @@ export function* findFiles({ config }: Archive, survey: Survey, result: AddResul
     if (isExcluded) result.excluded++;
     return isExcluded;
   };
-  const listed = (folder: string, names: string[]): void => survey.noteListing(folder, names);
+  const listed: WalkOptions['listed'] = (folder, names, isLast) => survey.noteListing(folder, names, isLast);
   const failed = (notice: Notice): unknown => result.failed.push(notice);
   const passedOver = (notice: Notice): unknown => result.skipped.push(notice);
-  for (const file of walk(survey.roots, { skip, listed, failed, passedOver })) {
-    if (withRecord.size > 0 && withRecord.delete(file.path)) file.hasRecordBeside = true;
-    yield file;
+  for await (const files of objects.walk(survey.roots, { skip, listed, failed, passedOver })) {
+    for (const file of withRecord.size > 0 ? files : []) if (withRecord.has(file.path)) file.hasRecordBeside = true;
+    withRecord.clear();
+    yield files;
   }
+}
+
+/** Gives each file that has none its `stat`, unless it cannot be looked at. */
+export async function lookAt({ objects }: Archive, files: FoundFile[]): Promise<void> {
+  const unseen = files.filter(({ stat }) => !stat);
+  for (const [file, found] of zip(unseen, await objects.look(unseen.map(({ path }) => path)))) {
+    if (!isFailure(found)) file.stat = found;
+  }
+}
+
+/** A look costs half as much as hashing a small file, so among those only one in this many is looked at. */
+const SAMPLE_EVERY = 32;
+const SMALL_FILE = 65_536;
+
+/** Finds out enough of the files' sizes to spread the work. */
+export async function lookAtLarge(archive: Archive, files: FoundFile[]): Promise<void> {
+  const sample = files.length <= SAMPLE_EVERY ? files : files.filter((_, index) => index % SAMPLE_EVERY === 0);
+  await lookAt(archive, sample);
+  if (sample.some((file) => sizeOfFound(file) > SMALL_FILE)) await lookAt(archive, files);
+}
+
+export function sizeOfFound({ stat }: FoundFile): number {
+  return stat?.size ?? 0;
 }

@@ -1,14 +1,14 @@
 // Protects several objects under one record: all of them or none.
 
 import { zip } from '../../base/collections.js';
-import type { FoundFile } from '../../objects/walk.js';
+import type { FoundFile } from '../../objects/storage.js';
 import type { Hashes } from '../../pki/digests.js';
 import type { ReportingArchive } from '../../renewal/report.js';
 import { retain } from '../manage.js';
 import type { Read } from '../places/follower.js';
 import type { Survey } from '../places/survey.js';
 import { membersOf, readable } from './files.js';
-import { findFiles } from './find-files.js';
+import { findFiles, lookAtLarge } from './find-files.js';
 import { Intake } from './intake.js';
 import { checkGroupSize, type RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
@@ -26,13 +26,16 @@ export async function addGroup(
   const { store, clock } = archive;
   const intake = new Intake(archive, options);
   const found = new Map<string, FoundFile>();
-  for (const file of findFiles(archive, survey, result)) checkGroupSize(found.set(file.path, file).size);
+  for await (const some of findFiles(archive, survey, result)) {
+    for (const file of some) checkGroupSize(found.set(file.path, file).size);
+  }
   const files = [...found.values()];
+  await lookAtLarge(archive, files);
   const known = knownVersions(store, files, false);
   const given = digests.flatMap((hashes) => Object.keys(hashes) as (keyof Hashes)[]);
   const own = { digests: [...new Set([...intake.digests, ...given])], readings: intake.readings };
   const jobs = files.map((file) => jobFor(file, own, survey.follower.hashingFor(file), known.get(file) ?? UNKNOWN));
-  const read = readable(zip(files, await archive.objects.hash(jobs, archive.signal)), false, result);
+  const read = readable(zip(files, await archive.objects.hash(jobs)), false, result);
   if (result.failed.length > 0 || read.length + digests.length === 0) return;
 
   const { moved } = await survey.follower.follow(read);

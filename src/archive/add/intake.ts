@@ -6,7 +6,7 @@ import { digestsFor, type Track, tracksOf } from '../../config/tracks.js';
 import type { Reading } from '../../evidence/data-object.js';
 import type { Syntax } from '../../evidence/model.js';
 import type { Location } from '../../objects/location.js';
-import type { Hashed, Note, Stat } from '../../objects/reader.js';
+import type { Hashed, Note, Stat } from '../../objects/storage.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
 import { preferredDigest } from '../../renewal/deciding/digest-choice.js';
@@ -55,13 +55,13 @@ export class Intake {
   }
 
   /** A file as a member of a record, in the first of the readings that it has. */
-  incoming({ size, mtime, ctime, readings, note }: Hashed, location: Location): IncomingObject {
+  incoming({ size, mtime, ctime, revision, readings, note }: Hashed, location: Location): IncomingObject {
     const { reading, hashes } = required(
       readings.find((candidate) => this.readings.includes(candidate.reading)),
       'a reading',
     );
     const plain = reading === 'bytes' ? undefined : readings.find((other) => other.reading === 'bytes')?.hashes;
-    return { location, size, mtime, ctime, reading, hashes, plain, note };
+    return { location, size, mtime, ctime, revision, reading, hashes, plain, note };
   }
 
   /** The first record and, with redundancy, the second. Call inside the transaction that adds them. */
@@ -97,13 +97,14 @@ export class Intake {
           ...NO_HISTORY,
         }),
       );
-      const stored = objects.map(({ location, origin, reading, size, mtime, ctime, hashes }) => ({
+      const stored = objects.map(({ location, origin, reading, size, mtime, ctime, revision, hashes }) => ({
         location,
         origin,
         reading,
         size,
         mtime,
         ctime,
+        revision,
         hash: required(hashes[digest], 'a hash'),
       }));
       return [{ cohortId, encryptionId, objects: stored, firstId: track === 1 ? firstId : undefined }];

@@ -1,7 +1,8 @@
 // Tells whether a file, as it is now, is one that the store already knows.
+
 import { groupBy } from '../../base/collections.js';
-import { type Hashed, type Hashing, type HashJob, type Stat, sameStat } from '../../objects/reader.js';
-import type { FoundFile } from '../../objects/walk.js';
+import type { FoundFile } from '../../objects/storage.js';
+import { type Hashed, type Hashing, type HashJob, type Stat, sameStat } from '../../objects/storage.js';
 import type { ProtectedVersion, Version } from '../../store/files.js';
 import type { Store } from '../../store/store.js';
 import { hashingFor } from '../places/whereabouts.js';
@@ -33,17 +34,19 @@ export function knownVersions(
 }
 
 /** Hashes a file for a new record and, in the same pass, in each way that it may be known by. */
-export function jobFor({ path, size }: FoundFile, own: Hashing, inUse: Hashing, { versions, deleted }: Known): HashJob {
+export function jobFor({ path, stat }: FoundFile, own: Hashing, inUse: Hashing, { versions, deleted }: Known): HashJob {
+  const { size = 0, revision } = stat ?? {};
   const others = versions.length + deleted.length === 0 ? [inUse] : [inUse, hashingFor([...versions, ...deleted])];
   const isEnough = others.every(
     ({ digests, readings }) =>
       digests.every((digest) => own.digests.includes(digest)) &&
       readings.every((reading) => own.readings.includes(reading)),
   );
-  if (isEnough) return { path, size, digests: own.digests, readings: own.readings };
+  if (isEnough) return { path, size, revision, digests: own.digests, readings: own.readings };
   return {
     path,
     size,
+    revision,
     digests: [...new Set([own, ...others].flatMap(({ digests }) => digests))],
     readings: [...new Set([own, ...others].flatMap(({ readings }) => readings))],
   };

@@ -1,16 +1,17 @@
 // Protects new files in the watch folders, but not while they are still being written.
 
-import { statOrNothing } from '../../base/files.js';
+import { inChunks, partition, zip } from '../../base/collections.js';
 import { systemClock } from '../../base/time.js';
 import { resolveTyped } from '../../objects/location.js';
-import { sameStat, statOf } from '../../objects/reader.js';
-import { type FoundFile, statOfFound } from '../../objects/walk.js';
+import { evenPages, PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
+import type { FoundFile } from '../../objects/storage.js';
+import { isFailure, sameStat } from '../../objects/storage.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
 import type { WatchCounts } from '../../store/state.js';
 import { settleAbandoned, sweep } from '../places/settle.js';
 import { Survey } from '../places/survey.js';
 import { addFiles } from './files.js';
-import { findFiles } from './find-files.js';
+import { findFiles, lookAt } from './find-files.js';
 import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
 import { isVersion, knownVersions } from './versions.js';
 
@@ -21,19 +22,22 @@ const EMPTY =
   'it is missing, empty or unreadable, but records have their data there; mount its volume, or run "ersd accept" on it if the files are meant to be gone';
 
 export async function protectWatched(archive: ReportingArchive): Promise<AddResult & { counts: WatchCounts }> {
-  const { watch, watchSettle } = archive.config;
+  const { watchSettle } = archive.config;
   const result = emptyAddResult();
   await sweep(archive);
-  const survey = new Survey(archive, [...new Set(watch.map(({ path }) => resolveTyped(path)))], true);
+  const survey = new Survey(archive, await rootsOf(archive), true);
 
   const fresh: FoundFile[] = [];
   // Files carry the system's time, whatever the archive's clock says.
   const timeToSettle = (file: FoundFile): number =>
-    Math.min((statOfFound(file)?.ctime ?? 0) / 1000 + watchSettle - systemClock.now(), watchSettle);
-  function* settled(): Generator<FoundFile> {
-    for (const file of findFiles(archive, survey, result)) {
-      if (timeToSettle(file) <= 0) yield file;
-      else fresh.push(file);
+    Math.min((file.stat?.ctime ?? 0) / 1000 + watchSettle - systemClock.now(), watchSettle);
+  async function* settled(): AsyncGenerator<FoundFile[]> {
+    for await (const [page] of readAhead(evenPages(findFiles(archive, survey, result)), (some) =>
+      lookAt(archive, some),
+    )) {
+      const [ready, rest] = partition(page, (file) => timeToSettle(file) <= 0);
+      fresh.push(...rest);
+      yield ready;
     }
   }
   await addFiles(archive, settled(), survey, {}, result);
@@ -48,11 +52,12 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
       unseen.reduce((longest, file) => Math.max(longest, timeToSettle(file)), 0),
       archive.signal,
     );
-    const isQuiet = (file: FoundFile): boolean => {
-      const stats = statOrNothing(file.path);
-      return stats !== undefined && file.stat !== undefined && sameStat(file.stat, statOf(stats));
-    };
-    await addFiles(archive, unseen.filter(isQuiet), survey, {}, result);
+    const quiet: FoundFile[] = [];
+    for (const page of inChunks(unseen, PAGE_SIZE)) {
+      const now = zip(page, await archive.objects.look(page.map(({ path }) => path)));
+      for (const [file, stat] of now) if (!isFailure(stat) && file.stat && sameStat(file.stat, stat)) quiet.push(file);
+    }
+    await addFiles(archive, [quiet], survey, {}, result);
   }
   const { followed, empty, excluded } = await survey.finish();
   result.moved += followed + (await settleAbandoned(archive, survey.roots));
@@ -71,4 +76,13 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
     ...result,
     counts: { empty: empty.length, links: result.skipped.length, deleted: result.deleted, excluded },
   };
+}
+
+/** Another spelling is looked for only where the storage has just answered. */
+async function rootsOf({ config, objects }: ReportingArchive): Promise<string[]> {
+  const paths = config.watch.map(({ path }) => path);
+  const found = zip(paths, await objects.folders(paths));
+  return [
+    ...new Set(found.map(([path, it]) => (isFailure(it) && it.failure === 'missing' ? resolveTyped(path) : path))),
+  ];
 }

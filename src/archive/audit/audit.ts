@@ -61,27 +61,26 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   const { store, clock } = archive;
   const checker = new Checker(archive, 'many');
   const secondOpinion = new SecondOpinion(archive, checker.judge);
-  const problems = new Problems();
+  const problems = new Problems(archive.objects);
   const total = store.recordCount();
   const read = async (page: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
     // The data of a retired record may rightly be gone.
     const wanted = page.map((record) => (hasRetired(checker, record) ? { ...record, objects: [] } : record));
     return zip(page, await readForEveryChain(archive, checker.judge, wanted));
   };
-  const examine = (record: StoredRecord, result: ReadResult): Outcome => {
+  const examine = (record: StoredRecord, result: ReadResult): Outcome | Promise<Outcome> => {
     const damage = checker.damageIn(record, Array.isArray(result) ? result : []);
     const fault = damage ?? secondOpinion.on(record);
     if (fault) problems.add(record, store.path, fault);
     if (fault || Array.isArray(result)) return { record, damage, message: fault };
-    problems.addFile(record, result);
-    return { record, message: result.message };
+    return problems.addFile(record, result).then(() => ({ record, message: result.message }));
   };
 
   let checked = 0;
   for await (const [page, results] of readAhead(inPages(records, sizeOf), read)) {
     const outcomes: Outcome[] = [];
     for (const [record, result] of results) {
-      if (outcomes.push(examine(record, result)) % 100 === 0) await setImmediate();
+      if (outcomes.push(await examine(record, result)) % 100 === 0) await setImmediate();
     }
     noteDamage(
       archive,

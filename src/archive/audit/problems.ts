@@ -1,9 +1,9 @@
-import { opendirSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { remember } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
-import { onDisk } from '../../base/file-names.js';
 import { count } from '../../base/text.js';
+import { locate } from '../../objects/location.js';
+import type { Storage } from '../../objects/storage.js';
+import { isFailure } from '../../objects/storage.js';
 import type { StoredRecord } from '../../store/record.js';
 
 /** It may concern many records. `id` is the first of them. */
@@ -12,8 +12,10 @@ export type AuditProblem = Notice & { id?: string; records: number };
 /** Counts one cause once, however many records it touches. */
 export class Problems {
   private readonly found = new Map<string, AuditProblem>();
-  private readonly gone = new Map<string, string | null>();
+  private readonly gone = new Map<string, Promise<string | null>>();
   private readonly firstMissing = new Map<string, Notice>();
+
+  constructor(private readonly objects: Storage) {}
 
   add(record: StoredRecord, path: string, message: string): void {
     remember(
@@ -28,9 +30,13 @@ export class Problems {
     ).records++;
   }
 
-  addFile(record: StoredRecord, { code, path, message }: Notice & { code: string }): void {
+  async addFile(
+    record: StoredRecord,
+    { code, path, message, folder: shared }: Notice & { code: string; folder?: string },
+  ): Promise<void> {
     const cause = message.slice(path.length + 2);
-    const folder = code === 'changed' ? null : this.goneAbove(dirname(path));
+    if (shared) return this.add(record, shared, cause);
+    const folder = code === 'missing' || code === 'unreadable' ? await this.goneAbove(locate(path).folder) : null;
     if (folder && !this.firstMissing.has(folder)) this.firstMissing.set(folder, { path, message: cause });
     this.add(record, folder ?? path, folder ? '' : cause);
   }
@@ -45,20 +51,12 @@ export class Problems {
   }
 
   /** The highest folder at or above `path` that has nothing in it, as the mount point of an absent volume has. */
-  private goneAbove(path: string): string | null {
-    return remember(this.gone, path, () =>
-      path === dirname(path) || hasEntries(path) ? null : (this.goneAbove(dirname(path)) ?? path),
-    );
-  }
-}
-
-function hasEntries(path: string): boolean {
-  try {
-    const folder = opendirSync(onDisk(path));
-    const entry = folder.readSync();
-    folder.closeSync();
-    return entry !== null;
-  } catch {
-    return false;
+  private goneAbove(path: string): Promise<string | null> {
+    return remember(this.gone, path, async () => {
+      const { folder } = locate(path);
+      const [found] = await this.objects.folders([path]);
+      const hasEntries = found && !isFailure(found) && !found.isEmpty;
+      return hasEntries ? null : ((folder === path ? null : await this.goneAbove(folder)) ?? path);
+    });
   }
 }

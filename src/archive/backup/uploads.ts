@@ -24,10 +24,7 @@ export async function transfer(archive: Archive, transfers: Transfer[]): Promise
     try {
       for (const each of page) drafts.push(...(await draftOf(each, failed)));
       const jobs = drafts.map(({ path, upload }) => ({ path, size: upload.size, ...hashingFor([upload]) }));
-      for (const [{ upload, from, to, path }, hashed] of zip(
-        drafts,
-        await archive.objects.hash(jobs, archive.signal),
-      )) {
+      for (const [{ upload, from, to, path }, hashed] of zip(drafts, await archive.objects.hash(jobs))) {
         if ('readings' in hashed && hasContent(hashed, upload)) await rename(path, to);
         else failed.push({ path: from, message: 'it is not what its record covers' });
       }

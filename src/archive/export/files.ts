@@ -1,30 +1,24 @@
 // Writes records to files.
 
 import { mkdirSync } from 'node:fs';
-import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import { inChunks } from '../../base/collections.js';
 import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
-import { readLimited, realPath, statOrNothing, syncToDisk, writeAtomically } from '../../base/files.js';
+import { MIB } from '../../base/files.js';
 import { isoOrNull } from '../../base/time.js';
-import { ownFiles } from '../../config/own-files.js';
-import { parseEvidence } from '../../evidence/container.js';
-import { isCmsReading } from '../../evidence/data-object.js';
-import { ENCODINGS } from '../../evidence/encodings.js';
-import { MAX_RECORD_SIZE } from '../../evidence/model.js';
-import { locate } from '../../objects/location.js';
+import { isInBucket, locate, relativeTo, resolveTyped } from '../../objects/location.js';
+import { PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
+import { isFailure } from '../../objects/storage.js';
 import { formatHash } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Checker } from '../../standing/checker.js';
-import type { Assembler } from '../../store/assemble.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { damageFoundBy } from '../../store/damage.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';
-import { latestVersion } from '../find.js';
-import { successorsOf } from '../successors.js';
-import { Drafts } from './drafts.js';
 import { assembleEvidence, type EvidenceOptions, readingEvidence } from './evidence.js';
 import { type IndexEntry, IndexWriter } from './index-file.js';
+import { checkReplaceable, Placer } from './placing.js';
 
 export interface ExportResult {
   exported: number;
@@ -33,24 +27,21 @@ export interface ExportResult {
   failed: Notice[];
 }
 
-/** Files to write between two waits for the disk. */
-const FLUSH_EVERY = 10_000;
+/** What is handed to the storage at once, which then waits for the disk once. */
+const BATCH = { files: 10_000, bytes: 32 * MIB };
 
 /** Writes one file, unless that would replace a data object or one of ersd's own. */
-export function writeExport(archive: Archive, path: string, bytes: Buffer): void {
-  checkReplaceable(archive, path);
-  writeAtomically(path, bytes);
-  naming(path, () => syncToDisk(dirname(path)), 'unwritable');
-}
-
-function checkReplaceable({ store, config }: Archive, path: string): void {
-  const stats = statOrNothing(path);
-  if (!stats) return;
-  const names = [resolve(path), realPath(path)];
-  if (!stats.isFile()) throw usage(`${path}: it is not a regular file`);
-  if (names.some((name) => store.files.versions(locate(name)).length > 0 || ownFiles(config).includes(name))) {
-    throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
-  }
+export async function writeExport(
+  archive: Archive,
+  typed: string,
+  content: { bytes: Buffer } | { copyOf: string },
+): Promise<void> {
+  const path = resolveTyped(typed);
+  const [found] = await archive.objects.look([path]);
+  if (found && isFailure(found) && found.instead) throw usage(`${typed}: it is not a regular file`);
+  if (found && !isFailure(found)) checkReplaceable(archive, typed);
+  const [failure] = await archive.objects.write([{ path, ...content }]);
+  if (failure) throw new ErsdError('unwritable', `${typed}: ${failure.message}`);
 }
 
 /**
@@ -59,106 +50,87 @@ function checkReplaceable({ store, config }: Archive, path: string): void {
  */
 export async function exportAll(
   archive: Archive,
-  folder: string | undefined,
+  typed: string | undefined,
   options: EvidenceOptions,
 ): Promise<ExportResult> {
-  const { store } = archive;
+  const { store, objects } = archive;
+  const folder = typed && resolveTyped(typed);
   const result: ExportResult = { exported: 0, failed: [] };
   const checker = new Checker(archive, 'many');
   const { assembler } = checker.judge;
   const index = new IndexWriter();
-  const drafts = new Drafts();
   let total = 0;
   damageFoundBy(() => {
     total = store.recordCount();
   });
-  if (folder) naming(folder, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
-  const exportOne = (record: StoredRecord): boolean => {
+  if (folder && !isInBucket(folder)) naming(typed, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
+
+  const fileFor = (record: StoredRecord, placer: Placer): File | undefined => {
     // Damage in the store must not replace an older export that is sound.
     const damage = checker.damageIn(record);
     if (damage) throw new ErsdError('store-damaged', damage);
     // Data that is known to be gone has no place that its record could lie beside.
-    if (!folder && record.objects.some(({ formerPath }) => formerPath) && pathsOf(record).length === 0) return false;
-    const cohort = assembler.histories.cohort(record.cohortId);
-    const { bytes } = readingEvidence(() => assembleEvidence(checker.judge, record, options));
-    const place = folder
-      ? { path: join(folder, record.id + ENCODINGS[cohort.syntax].extension), indexed: true }
-      : placeBeside(archive, assembler, record, cohort);
-    checkReplaceable(archive, place.path);
-    drafts.add(place.path, bytes);
-    if (place.indexed) index.add(dirname(place.path), indexEntry(record, cohort, place.path, !folder));
-    return true;
-  };
-  const publish = async (): Promise<void> => {
-    const failed = await drafts.publish();
-    result.exported -= failed.length;
-    result.failed.push(...failed);
-  };
-  try {
-    for (const record of store.records.salvage((id, message) =>
-      result.failed.push({ path: `record ${id}`, message }),
-    )) {
-      try {
-        if (exportOne(record)) result.exported++;
-        else result.withoutData = (result.withoutData ?? 0) + 1;
-      } catch (error) {
-        result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
-      }
-      if (drafts.size >= FLUSH_EVERY) await publish();
-      const done = result.exported + result.failed.length;
-      if (done % 500 !== 0) continue;
-      archive.progress('Exporting', done, total);
-      await setImmediate(undefined, { signal: archive.signal });
+    if (!folder && record.objects.some(({ formerPath }) => formerPath) && pathsOf(record).length === 0) {
+      result.withoutData = (result.withoutData ?? 0) + 1;
+      return undefined;
     }
-    await publish();
-    index.finish();
+    const { bytes } = readingEvidence(() => assembleEvidence(checker.judge, record, options));
+    const { path, indexed } = placer.placeOf(record);
+    if (indexed)
+      index.add(locate(path).folder, indexEntry(record, assembler.histories.cohort(record.cohortId), path, !folder));
+    return { path, bytes };
+  };
+  const prepared = async (page: StoredRecord[]): Promise<Placer> => {
+    const placer = new Placer(archive, assembler, folder);
+    await placer.prepare(page);
+    return placer;
+  };
+  async function* batches(): AsyncGenerator<File[]> {
+    const records = store.records.salvage((id, message) => result.failed.push({ path: `record ${id}`, message }));
+    let [batch, bytes]: [File[], number] = [[], 0];
+    for await (const [page, placer] of readAhead(inChunks(records, PAGE_SIZE), prepared)) {
+      for (const record of page) {
+        try {
+          const file = fileFor(record, placer);
+          if (file) batch.push(file);
+          bytes += file?.bytes.length ?? 0;
+        } catch (error) {
+          result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
+        }
+        if (batch.length < BATCH.files && bytes < BATCH.bytes) continue;
+        yield batch;
+        [batch, bytes] = [[], 0];
+      }
+      archive.progress('Exporting', result.exported + result.failed.length + batch.length, total);
+      await setImmediate();
+    }
+    yield batch;
+  }
+
+  try {
+    for await (const [batch, failed] of readAhead(batches(), (files) => objects.write(files), 1)) {
+      result.exported += batch.length - failed.length;
+      result.failed.push(...failed);
+    }
+    result.failed.push(...(await index.finish(objects)));
   } finally {
-    drafts.discard();
     index.discard();
   }
   return result;
 }
 
-/** `x.pdf.ers` belongs to the record of that file alone, as it is now. Any other is `x.pdf.<id>.ers`, with an index entry. */
-function placeBeside(
-  archive: Archive,
-  assembler: Assembler,
-  record: StoredRecord,
-  cohort: Cohort,
-): { path: string; indexed: boolean } {
-  const [data] = pathsOf(record);
-  if (!data) throw usage('ersd holds no file to put it beside; export it with --out');
-  const { extension } = ENCODINGS[cohort.syntax];
-  const isFree = (path: string): boolean => !statOrNothing(path) || isOutdatedCopy(archive, assembler, path, data);
-  const versions = archive.store.files.versions(locate(data)).filter(({ syntax }) => syntax === cohort.syntax);
-  const plain = record.objects.length === 1 && !record.objects.some(({ reading }) => isCmsReading(reading));
-  if (plain && latestVersion(archive.store, versions)?.recordId === record.id && isFree(data + extension)) {
-    return { path: data + extension, indexed: cohort.keepUntil !== null };
-  }
-  const path = `${data}.${record.id}${extension}`;
-  if (!isFree(path)) throw usage(`${path} holds other evidence, and is not overwritten`);
-  return { path, indexed: true };
-}
-
-/** Only a file whose proof the store also has may be replaced. */
-function isOutdatedCopy(archive: Archive, assembler: Assembler, path: string, data: string): boolean {
-  try {
-    return (
-      successorsOf(archive, assembler, data, parseEvidence(readLimited(path, MAX_RECORD_SIZE)).records[0].record)
-        .length > 0
-    );
-  } catch {
-    return false;
-  }
+interface File {
+  path: string;
+  bytes: Buffer;
 }
 
 function indexEntry(record: StoredRecord, cohort: Cohort, file: string, relativePaths: boolean): IndexEntry {
   return {
-    file: basename(file),
+    file: locate(file).name,
     keepUntil: isoOrNull(cohort.keepUntil) ?? undefined,
     second: cohort.track === 1 || undefined,
     objects: record.objects.map(({ formerPath, path = formerPath, size, reading, hash, origin, absence }) => ({
-      path: path && relativePaths ? relative(dirname(file), path) : path,
+      path: path && relativePaths ? relativeTo(locate(file).folder, path) : path,
       size,
       reading,
       origin,

@@ -1,14 +1,20 @@
 // An exported record does not say which files it covers. The index beside it does, so that an import can
 // go on renewing it. Each line is one JSON object.
 
-import { appendFileSync, readSync, renameSync, rmSync } from 'node:fs';
+import { appendFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { z } from 'zod';
-import { ErsdError, malformed, naming } from '../../base/errors.js';
+import { remember } from '../../base/collections.js';
+import type { Notice } from '../../base/errors.js';
+import { ErsdError, malformed, naming, required } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
-import { MIB, statOrNothing, syncToDisk, temporaryBeside, withRegularFile } from '../../base/files.js';
+import { MIB, temporaryBeside } from '../../base/files.js';
 import type { Reading } from '../../evidence/data-object.js';
+import { isInBucket, pathOf } from '../../objects/location.js';
+import type { Storage } from '../../objects/storage.js';
+import { bytesOf } from '../../objects/storage.js';
 import { CANONICALIZATION_NAMES } from '../../xml/methods.js';
 import { INDEX_FILE } from '../names.js';
 
@@ -37,19 +43,17 @@ export type IndexEntry = z.infer<typeof entrySchema>;
 
 const MAX_LINE = 64 * MIB;
 
-/** The entries of a folder's index, if it has one. */
-export function* readIndex(folder: string): Generator<IndexEntry> {
-  const path = join(folder, INDEX_FILE);
-  if (!statOrNothing(path)) return;
+export async function* readIndex(objects: Storage, folder: string): AsyncGenerator<IndexEntry> {
+  const path = pathOf({ folder, name: INDEX_FILE });
   const decoder = new StringDecoder();
-  const buffer = Buffer.allocUnsafe(MIB);
+
   let rest = '';
   let number = 0;
   for (let at = 0, length = 1; length > 0; at += length) {
-    length = naming(path, () =>
-      withRegularFile(path, (descriptor) => readSync(descriptor, buffer, 0, buffer.length, at)),
-    );
-    const lines = (rest + (length > 0 ? decoder.write(buffer.subarray(0, length)) : '\n')).split('\n');
+    const [part] = await objects.read([{ path, from: at, limit: 4 * MIB }]);
+    const buffer = naming(path, () => bytesOf(required(part, 'a part')));
+    ({ length } = buffer);
+    const lines = (rest + (length > 0 ? decoder.write(buffer) : '\n')).split('\n');
     rest = lines.pop() ?? '';
     if (rest.length > MAX_LINE) throw new ErsdError('too-large', `${path}: line ${number + 1} is too long`);
     for (const line of lines) {
@@ -72,21 +76,19 @@ export class IndexWriter {
   private readonly drafts = new Map<string, string>();
 
   add(folder: string, entry: IndexEntry): void {
-    const draft = this.drafts.get(folder) ?? temporaryBeside(join(folder, INDEX_FILE));
-    this.drafts.set(folder, draft);
-    naming(join(folder, INDEX_FILE), () => appendFileSync(onDisk(draft), `${JSON.stringify(entry)}\n`), 'unwritable');
+    const path = pathOf({ folder, name: INDEX_FILE });
+    const draft = remember(this.drafts, folder, () =>
+      temporaryBeside(isInBucket(path) ? join(tmpdir(), INDEX_FILE) : path),
+    );
+    naming(path, () => appendFileSync(onDisk(draft), `${JSON.stringify(entry)}\n`), 'unwritable');
   }
 
-  finish(): void {
-    for (const [folder, draft] of this.drafts) {
-      syncToDisk(draft);
-      renameSync(onDisk(draft), onDisk(join(folder, INDEX_FILE)));
-      syncToDisk(folder);
-    }
-    this.drafts.clear();
+  finish(objects: Storage): Promise<Notice[]> {
+    return objects.write(
+      [...this.drafts].map(([folder, copyOf]) => ({ path: pathOf({ folder, name: INDEX_FILE }), copyOf })),
+    );
   }
 
-  /** Leaves nothing behind from an export that was cut short. */
   discard(): void {
     for (const draft of this.drafts.values()) rmSync(onDisk(draft), { force: true });
   }

@@ -1,21 +1,14 @@
 // Reads evidence files with their data, and refuses what is broken.
 
 import { ErsdError, required, usage } from '../../base/errors.js';
-import { readLimited, statOrNothing } from '../../base/files.js';
-import {
-  type Container,
-  type HeldRecord,
-  lacksData,
-  objectsCoveredBy,
-  parseEvidence,
-} from '../../evidence/container.js';
+import { type Container, type HeldRecord, lacksData, objectsCoveredBy } from '../../evidence/container.js';
 import type { DataObject } from '../../evidence/data-object.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Finding } from '../../evidence/finding.js';
 import { checkIntegrity } from '../../evidence/integrity.js';
-import { type Form, MAX_RECORD_SIZE } from '../../evidence/model.js';
+import type { Form } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
-import { type Hashed, type HashFailure, type Stat, statOf } from '../../objects/reader.js';
+import type { Failure, Hashed, Stat } from '../../objects/storage.js';
 import { parseHashes } from '../../pki/digests.js';
 import type { HoldingSignature, TokenSignature } from '../../pki/token.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -36,16 +29,12 @@ export interface Accepted {
 
 type Candidate = DataObject & { stat: Stat; path?: string } & Pick<NewObject, 'origin' | 'absence'>;
 
-export function openSource({ file }: Source): Container {
-  return parseEvidence(readLimited(file, MAX_RECORD_SIZE));
-}
-
 /** All records of the file, or an error. `hashed` is for the source's data. */
 export function acceptRecords(
   archive: Archive,
   source: Source,
   container: Container,
-  hashed: (Hashed | HashFailure)[],
+  hashed: (Hashed | Failure)[],
 ): Accepted[] {
   try {
     return accept(archive, source, container, dataOf(archive, source, hashed));
@@ -67,9 +56,7 @@ function accept(archive: Archive, source: Source, container: Container, data: Ca
       }
       // The one object that is not among the data is the signature that carries the record.
       const { path, stat, origin, absence }: Omit<Candidate, keyof DataObject> =
-        'stat' in object
-          ? object
-          : { path: source.file, stat: statOf(required(statOrNothing(source.file), source.file)) };
+        'stat' in object ? object : { path: source.file, stat: required(source.stat, source.file) };
       return { ...stat, ...cover, origin, absence, location: path === undefined ? undefined : locate(path) };
     });
     // Without all its data, a hash-tree renewal would carry only a part of the proof forward.
@@ -95,7 +82,7 @@ function warningsOf(incomplete: boolean, findings: Finding[]): string[] {
   ];
 }
 
-function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (Hashed | HashFailure)[]): Candidate[] {
+function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (Hashed | Failure)[]): Candidate[] {
   const given = givenDigests(digests).map((object): Candidate => ({ ...object, stat: NO_STAT }));
   const indexed = (entry?.objects ?? []).map(
     ({ path, size, reading, hash, origin, absence }): Candidate => ({

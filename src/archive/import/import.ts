@@ -2,21 +2,22 @@
 // becomes a stamp like any other.
 
 import { setImmediate } from 'node:timers/promises';
-import { inChunks, remember } from '../../base/collections.js';
+import { inChunks, remember, zip } from '../../base/collections.js';
 import { causeOf, codeOf, ErsdError, type Notice, required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
-import { type Container, hashingFor } from '../../evidence/container.js';
+import { type Container, hashingFor, parseEvidence } from '../../evidence/container.js';
 import { problemsIn } from '../../evidence/finding.js';
 import { spareCertificates } from '../../evidence/integrity.js';
-import { timestampsOf } from '../../evidence/model.js';
+import { MAX_RECORD_SIZE, timestampsOf } from '../../evidence/model.js';
 import { completePaths } from '../../net/issuers.js';
-import { readAhead } from '../../objects/pipeline.js';
+import { evenPages, readAhead } from '../../objects/pipeline.js';
+import { bytesOf, isFailure } from '../../objects/storage.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
 import { fetching } from '../../renewal/revocation-watch.js';
 import { Judge, type Verdict } from '../../standing/judge.js';
 import { sortCohorts } from '../../standing/sorting.js';
 import { jobsFor } from '../given-data.js';
-import { type Accepted, acceptRecords, openSource } from './check.js';
+import { type Accepted, acceptRecords } from './check.js';
 import type { Source } from './sources.js';
 import { ImportWriter } from './writer.js';
 
@@ -45,14 +46,14 @@ const PAGE = { records: 1000, bytes: 32 * MIB };
 
 export async function importSources(
   archive: Archive,
-  sources: Iterable<Source>,
+  sources: AsyncIterable<Source[]> | Source[][],
   result: ImportResult,
   keepUntil?: number,
 ): Promise<void> {
   const importer = new Importer(archive, result, keepUntil);
   adoptPolicy(archive);
   let found = 0;
-  const pages = inChunks(sources, PAGE.records, ({ size }) => size / PAGE.bytes);
+  const pages = pagesOf(archive, sources);
   const check = (page: Source[]): Promise<Accepted[]> => {
     found += page.length;
     return importer.check(page);
@@ -62,6 +63,17 @@ export async function importSources(
     await sortCohorts(archive);
     archive.progress('Importing', Math.min(result.imported + result.unchanged + result.failed.length, found), found);
     await setImmediate();
+  }
+}
+
+async function* pagesOf({ objects }: Archive, sources: AsyncIterable<Source[]> | Source[][]): AsyncGenerator<Source[]> {
+  for await (const [page, looks] of readAhead(
+    evenPages(sources),
+    (some) => objects.look(some.map(({ file }) => file)),
+    1,
+  )) {
+    for (const [source, found] of zip(page, looks)) if (!isFailure(found)) source.stat = found;
+    yield* inChunks(page, PAGE.records, ({ stat }) => (stat?.size ?? 0) / PAGE.bytes);
   }
 }
 
@@ -84,14 +96,14 @@ class Importer {
   ) {}
 
   async check(page: Source[]): Promise<Accepted[]> {
-    const opened = page.flatMap((source) =>
+    const read = await this.archive.objects.read(page.map(({ file }) => ({ path: file, limit: MAX_RECORD_SIZE })));
+    const opened = zip(page, read).flatMap(([source, bytes]) =>
       this.attempt(source, (): { source: Source; container: Container }[] => [
-        { source, container: openSource(source) },
+        { source, container: parseEvidence(bytesOf(bytes)) },
       ]),
     );
     const hashed = await this.archive.objects.hash(
       opened.flatMap(({ source, container }) => jobsFor(source.data, hashingFor(container))),
-      this.archive.signal,
     );
     let at = 0;
     return opened.flatMap(({ source, container }) => {

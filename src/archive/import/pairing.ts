@@ -1,34 +1,61 @@
 // Finds a record's data by name: `x.pdf` for `x.pdf.ers` and, failing that, for `x.ers`.
 
-import { basename, dirname, join, parse, relative, resolve } from 'node:path';
+import { parse } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { groupBy, remember } from '../../base/collections.js';
-import { namesIn, statOrNothing } from '../../base/files.js';
+import { groupBy, zip } from '../../base/collections.js';
+import type { Location } from '../../objects/location.js';
+import { pathOf } from '../../objects/location.js';
+import type { FoundFile, Storage, WalkOptions } from '../../objects/storage.js';
+import { isFailure } from '../../objects/storage.js';
 import { dataPathFor } from '../names.js';
 
+export interface Paired {
+  data: string[];
+  guessed?: boolean;
+}
+
 export class Pairing {
-  /** For each folder, its names by their stem. A walk comes back to a folder only from those below it. */
-  private readonly stems = new LRUCache<string, Map<string, string[]>>({ max: 16 });
+  /** For each folder, its files by their stem. */
+  private readonly stems = new LRUCache<string, Map<string, FoundFile[]>>({ max: 16 });
 
   constructor(
+    private readonly objects: Storage,
     private readonly recordFolder: string,
     private readonly dataFolder: string,
   ) {}
 
-  dataFor(record: string): { data: string[]; guessed?: boolean } {
-    const name = dataPathFor(basename(record)) ?? parse(record).name;
-    const folder = resolve(this.dataFolder, relative(this.recordFolder, dirname(record)));
-    const isData = (path: string): boolean => path !== record && statOrNothing(path)?.isFile() === true;
-    if (isData(join(folder, name))) return { data: [join(folder, name)] };
-    const sameStem = remember(this.stems, folder, () => namesByStem(folder)).get(name) ?? [];
-    const candidates = sameStem.map((other) => join(folder, other)).filter(isData);
-    return candidates.length === 1 ? { data: candidates, guessed: true } : { data: [] };
+  /** `present` are paths that are known to be files. */
+  async dataFor(records: FoundFile[], present: Set<string>): Promise<Paired[]> {
+    const wanted = records.map(({ folder, name }) => ({
+      folder: this.dataFolder + folder.slice(this.recordFolder.length),
+      name: dataPathFor(name) ?? parse(name).name,
+    }));
+    const unsure = wanted.map(pathOf).filter((path) => !present.has(path));
+    const found = new Set(
+      zip(unsure, await this.objects.look(unsure)).flatMap(([path, it]) => (isFailure(it) ? [] : path)),
+    );
+    const paired: Paired[] = [];
+    for (const [record, place] of zip(records, wanted)) {
+      const path = pathOf(place);
+      const isThere = path !== record.path && (present.has(path) || found.has(path));
+      paired.push(isThere ? { data: [path] } : await this.byStem(place, record));
+    }
+    return paired;
   }
-}
 
-function namesByStem(folder: string): Map<string, string[]> {
-  return groupBy(
-    namesIn(folder).filter((name) => dataPathFor(name) === undefined),
-    (name) => parse(name).name,
-  );
+  private async byStem({ folder, name }: Location, record: FoundFile): Promise<Paired> {
+    const stems = this.stems.get(folder) ?? groupBy(await this.dataIn(folder), (file) => parse(file.name).name);
+    this.stems.set(folder, stems);
+    const data = (stems.get(name) ?? []).map(({ path }) => path).filter((path) => path !== record.path);
+    return data.length === 1 ? { data, guessed: true } : { data: [] };
+  }
+
+  private async dataIn(folder: string): Promise<FoundFile[]> {
+    const files: FoundFile[] = [];
+    const skip: WalkOptions['skip'] = ({ name, isFolder }) => isFolder || dataPathFor(name) !== undefined;
+    const ignore = (): void => {};
+    for await (const some of this.objects.walk([folder], { skip, failed: ignore, passedOver: ignore }))
+      files.push(...some);
+    return files;
+  }
 }

@@ -1,19 +1,22 @@
 // Finds the evidence files to import, and the data that goes with each.
 
-import { dirname, join, resolve } from 'node:path';
+import { partition, zip } from '../../base/collections.js';
 import { causeOf, type Notice } from '../../base/errors.js';
-import { OWN_FILE_PREFIX, statOrNothing } from '../../base/files.js';
-import { resolveTyped } from '../../objects/location.js';
-import { walk } from '../../objects/walk.js';
+import { OWN_FILE_PREFIX } from '../../base/files.js';
+import { pathOf, resolveFrom, resolveTyped } from '../../objects/location.js';
+import { evenPages } from '../../objects/pipeline.js';
+import type { FoundFile, Stat, Storage } from '../../objects/storage.js';
+import { isFailure } from '../../objects/storage.js';
 import type { Hashes } from '../../pki/digests.js';
 import { type IndexEntry, readIndex } from '../export/index-file.js';
-import { dataPathFor, INDEX_FILE, isSignatureName } from '../names.js';
+import { dataPathFor, INDEX_FILE, isRecordName, isSignatureName } from '../names.js';
 import { Pairing } from './pairing.js';
-import { startsLikeRecord } from './recognize.js';
+import { startingLikeRecords } from './recognize.js';
 
 export interface Source {
   file: string;
-  size: number;
+  /** Set once someone has looked. */
+  stat?: Stat;
   data: string[];
   digests: Hashes[];
   /** From an export's index, which stands in for the data. */
@@ -25,49 +28,82 @@ export interface Source {
 }
 
 /** A record that is given no data takes the file that its name points to. */
-export function sourceFor(file: string, data: string[] = [], digests: Hashes[] = []): Source {
-  const beside = data.length + digests.length === 0 ? dataPathFor(file) : undefined;
-  const paired = beside && statOrNothing(beside)?.isFile() ? [beside] : data;
-  return {
-    file: resolve(file),
-    size: statOrNothing(file)?.size ?? 0,
-    data: paired.map(resolveTyped),
-    digests,
-  };
+export async function sourceFor(
+  objects: Storage,
+  file: string,
+  data: string[] = [],
+  digests: Hashes[] = [],
+): Promise<Source> {
+  const path = resolveTyped(file);
+  const named = data.length + digests.length === 0 ? dataPathFor(path) : undefined;
+  const beside = named && !(await objects.look([named])).some(isFailure) ? [named] : undefined;
+  return { file: path, data: beside ?? data.map(resolveTyped), digests };
 }
 
 /** The evidence under `folder`. Its data is at the same place under `dataFolder`. */
-export function* sourcesIn(folder: string, failed: Notice[], dataFolder: string = folder): Generator<Source> {
+export async function* sourcesIn(
+  objects: Storage,
+  folder: string,
+  failed: Notice[],
+  dataFolder: string = folder,
+): AsyncGenerator<Source[]> {
   const skip = (): boolean => false;
   const indexed = new Map<string, Set<string>>();
-  const pairing = new Pairing(folder, dataFolder);
-  const files = walk([folder], { skip, failed: (notice) => failed.push(notice), passedOver: skip });
-  for (const { path, name, folder: parent } of files) {
-    if (!indexed.has(parent)) {
+  const pairing = new Pairing(objects, resolveTyped(folder), resolveTyped(dataFolder));
+  const walk = objects.walk([resolveTyped(folder)], {
+    skip,
+    failed: (notice) => failed.push(notice),
+    passedOver: skip,
+  });
+  for await (const page of evenPages(walk)) {
+    const folders = [...new Set(page.map((file) => file.folder))].filter((each) => !indexed.has(each));
+    const indexes = await objects.look(folders.map((each) => pathOf({ folder: each, name: INDEX_FILE })));
+    for (const [each, index] of zip(folders, indexes)) {
       const names = new Set<string>();
-      indexed.set(parent, names);
-      yield* indexedSources(parent, names, failed);
+      indexed.set(each, names);
+      if (!isFailure(index) || index.failure !== 'missing') yield* indexedSources(objects, each, names, failed);
     }
-    if (indexed.get(parent)?.has(name) || name.startsWith(OWN_FILE_PREFIX)) continue;
-    if (dataPathFor(name) === undefined && !startsLikeRecord(path)) continue;
-    const size = statOrNothing(path)?.size ?? 0;
-    yield { file: path, size, digests: [], optional: isSignatureName(name), ...pairing.dataFor(path) };
+    const files = page.filter(
+      (file) => !indexed.get(file.folder)?.has(file.name) && !file.name.startsWith(OWN_FILE_PREFIX),
+    );
+    const records = await recordsAmong(objects, files);
+    yield zip(records, await pairing.dataFor(records, new Set(page.map(({ path }) => path)))).map(
+      ([{ path, name }, paired]) => ({ file: path, digests: [], optional: isSignatureName(name), ...paired }),
+    );
   }
 }
 
-function* indexedSources(folder: string, names: Set<string>, failed: Notice[]): Generator<Source> {
+/** A file that has a record named after it is taken for data, and is not opened to see whether it is a record too. */
+async function recordsAmong(objects: Storage, files: FoundFile[]): Promise<FoundFile[]> {
+  const [named, others] = partition(files, ({ name }) => dataPathFor(name) !== undefined);
+  const data = new Set(named.filter(({ name }) => isRecordName(name)).map(({ path }) => dataPathFor(path)));
+  const unnamed = await startingLikeRecords(
+    objects,
+    others.filter(({ path }) => !data.has(path)),
+  );
+  const records = new Set([...named, ...unnamed]);
+  return files.filter((file) => records.has(file));
+}
+
+async function* indexedSources(
+  objects: Storage,
+  folder: string,
+  names: Set<string>,
+  failed: Notice[],
+): AsyncGenerator<Source[]> {
   try {
-    for (const entry of readIndex(folder)) {
-      const file = join(folder, entry.file);
+    for await (const entry of readIndex(objects, folder)) {
       names.add(entry.file);
-      const objects = entry.objects.map((object) => ({
+      const listed = entry.objects.map((object) => ({
         ...object,
-        path: object.path && resolve(dirname(file), object.path),
+        path: object.path && resolveFrom(folder, object.path),
       }));
-      yield { file, size: statOrNothing(file)?.size ?? 0, data: [], digests: [], entry: { ...entry, objects } };
+      yield [
+        { file: pathOf({ folder, name: entry.file }), data: [], digests: [], entry: { ...entry, objects: listed } },
+      ];
     }
   } catch (error) {
-    const path = join(folder, INDEX_FILE);
+    const path = pathOf({ folder, name: INDEX_FILE });
     failed.push({ path, message: causeOf(error).replace(`${path}: `, '') });
   }
 }

@@ -3,7 +3,7 @@ import { groupBy, inChunks, zip } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
 import { pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Stat } from '../../objects/reader.js';
+import type { Stat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import { damageFoundBy } from '../../store/damage.js';
@@ -47,7 +47,7 @@ async function readFor(archive: Archive, lost: Placed[], files: Placed[], copies
   const hashing = hashingFor(lost);
   const wanted = new Map(lost.map((object) => [hashKey(object), object]));
   const jobs = files.map((file) => ({ path: pathOf(file), size: file.size, ...hashing }));
-  for (const [own, hashed] of zip(files, await archive.objects.hash(jobs, archive.signal))) {
+  for (const [own, hashed] of zip(files, await archive.objects.hash(jobs))) {
     if ('failure' in hashed) continue;
     const object = wanted.get(hashesOf(hashed)[0]?.toString('latin1') ?? '');
     if (object && hasContent(hashed, object)) copies.set(hashKey(object), { own, stat: hashed });

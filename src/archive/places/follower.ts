@@ -1,13 +1,14 @@
 // When a walk meets content whose record has lost its path, the record follows.
-import { groupBy, remember } from '../../base/collections.js';
+
+import { groupBy, zip } from '../../base/collections.js';
 import { type Location, pathOf } from '../../objects/location.js';
-import type { Hashed, Hashing } from '../../objects/reader.js';
-import { type FoundFile, identityOf } from '../../objects/walk.js';
+import type { FoundFile, Hashed, Hashing } from '../../objects/storage.js';
+import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import { isSignatureName } from '../names.js';
 import { applyMoves, type Move } from './moves.js';
-import { hasContent, hashesOf, hashKey, look, objectsAt, whereabouts } from './whereabouts.js';
+import { hasContent, hashesOf, hashKey, looksOf, objectsAt, whereabouts } from './whereabouts.js';
 
 export type Read = [FoundFile, Hashed];
 
@@ -89,7 +90,7 @@ export class Follower {
     });
     for (const [content, { lost }] of twinsOf) if (!this.crowds.has(content)) this.leftovers.push(...lost.flat());
     applyMoves(this.archive, moves);
-    if (this.whatIsInUse().anyDeleted) this.followDeleted(unclaimed);
+    if (this.whatIsInUse().anyDeleted) await this.followDeleted(unclaimed);
     return outcome;
   }
 
@@ -104,6 +105,7 @@ export class Follower {
       this.archive,
       found.filter(({ absence }) => !absence),
     );
+    await this.identify(found.length > 0 || this.crowds.size > 0 ? [...found, ...read.map(([file]) => file)] : []);
     const isLost = (object: Placed): boolean => object.absence !== null || typeof findings.get(object) === 'string';
     const byHash = groupBy(found, hashKey);
     const twinsOf = new Map(this.crowds);
@@ -123,20 +125,30 @@ export class Follower {
     return twinsOf;
   }
 
+  private async identify(places: Location[]): Promise<void> {
+    const paths = [...new Set(places.map(({ folder }) => folder))].filter((folder) => !this.identities.has(folder));
+    for (const [path, folder] of zip(paths, await this.archive.objects.folders(paths))) {
+      this.identities.set(path, isFailure(folder) ? path : folder.identity);
+    }
+  }
+
   private entryOf({ folder, name }: Location): string {
-    return `${remember(this.identities, folder, () => identityOf(folder))}/${name}`;
+    return `${this.identities.get(folder) ?? folder}/${name}`;
   }
 
   /** A deleted record must not come back because its file was renamed. */
-  private followDeleted(read: Read[]): void {
+  private async followDeleted(read: Read[]): Promise<void> {
     const { store } = this.archive;
     const byHash = groupBy(store.contents.deletedWith(read.flatMap(([, hashed]) => hashesOf(hashed))), hashKey);
     if (byHash.size === 0) return;
+    const looks = await looksOf(this.archive, [...byHash.values()].flat().map(pathOf));
     store.transaction(() => {
       for (const [file, hashed] of read) {
         const alike = hashesOf(hashed).map((hash) => byHash.get(hash.toString('latin1')) ?? []);
         for (const list of alike) {
-          const at = list.findIndex((deleted) => pathOf(deleted) === file.path || look(pathOf(deleted)) === 'missing');
+          const at = list.findIndex(
+            (deleted) => pathOf(deleted) === file.path || looks.get(pathOf(deleted)) === 'missing',
+          );
           for (const deleted of at < 0 ? [] : list.splice(at, 1)) store.files.moveDeleted(deleted, file, hashed);
         }
       }

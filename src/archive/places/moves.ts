@@ -4,7 +4,7 @@ import type { Time } from '../../base/time.js';
 import type { Config } from '../../config/types.js';
 import { type Location, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Stat } from '../../objects/reader.js';
+import type { Stat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { regroup } from '../../renewal/renewing/blocking.js';
 import type { Cohort, CohortTraits } from '../../store/cohorts.js';

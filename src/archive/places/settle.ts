@@ -1,10 +1,10 @@
 // Decides what has become of files that may have been changed or removed.
+
 import { setImmediate } from 'node:timers/promises';
-import { groupBy, inChunks, remember } from '../../base/collections.js';
-import { isDirectory } from '../../base/files.js';
+import { groupBy, inChunks, remember, zip } from '../../base/collections.js';
 import { type Location, locate, pathOf } from '../../objects/location.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import { sameStat } from '../../objects/reader.js';
+import { PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
+import { isFailure, sameStat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { isRetired } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
@@ -36,8 +36,7 @@ const MAX_LOGGED = 20;
 export async function settle(archive: Archive, places: Iterable<Location>, manner: Manner): Promise<Settled> {
   const settled = { followed: 0, gone: 0 };
   let losses: Loss[] = [];
-  for (const page of inChunks(places, PAGE_SIZE)) {
-    const found = await lossesAmong(archive, page);
+  for await (const [, found] of readAhead(inChunks(places, PAGE_SIZE), (page) => lossesAmong(archive, page), 1)) {
     // One that has been noticed before is no news.
     losses.push(...found.filter((loss) => manner !== 'notice' || verdictOn(archive, loss, manner) !== loss[0].absence));
     if (losses.length >= LOSSES_AT_ONCE) {
@@ -139,7 +138,10 @@ export async function settleAbandoned(archive: Archive, watched: string[]): Prom
   const { state, files } = archive.store;
   const before = state.get('watched') ?? [];
   if (before.join('\0') === watched.join('\0')) return 0;
-  const gone = before.filter((root) => !watched.includes(root) && !isDirectory(root));
+  const dropped = before.filter((root) => !watched.includes(root));
+  const gone = zip(dropped, await archive.objects.folders(dropped)).flatMap(([root, it]) =>
+    isFailure(it) ? root : [],
+  );
   const { followed } = await settle(
     archive,
     placesIn(

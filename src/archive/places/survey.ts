@@ -1,13 +1,15 @@
 // Compares what a walk finds with what the store expects there.
-import { isFirst } from '../../base/collections.js';
-import { isDirectory } from '../../base/files.js';
+
+import { inChunks, isFirst } from '../../base/collections.js';
 import { isAtOrUnder, type Location, locate, pathOf } from '../../objects/location.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import { isFailure, isStall } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import { Follower } from './follower.js';
 import { Exclusions } from './rules.js';
 import { placesIn, settle } from './settle.js';
-import { hashKey, look } from './whereabouts.js';
+import { hashKey } from './whereabouts.js';
 
 export interface Findings {
   /** Files whose record has gone on to a copy. */
@@ -23,6 +25,8 @@ export class Survey {
   readonly follower: Follower;
   /** How many files each folder had. */
   private readonly listed = new Map<string, number>();
+  /** The last name so far in each folder that is being listed. */
+  private readonly reached = new Map<string, string>();
   private readonly suspects: Location[] = [];
   private readonly twins: Location[] = [];
   private readonly crowds = new Set<string>();
@@ -36,11 +40,17 @@ export class Survey {
     this.follower = new Follower(archive, watching);
   }
 
-  noteListing(folder: string, names: string[]): void {
-    this.listed.set(folder, names.length);
-    const expected = this.archive.store.files.namesIn(folder);
-    const found = new Set(expected.length > 0 ? names : []);
-    for (const name of expected) if (!found.has(name)) this.suspects.push({ folder, name });
+  noteListing(folder: string, names: string[], isLast: boolean): void {
+    this.listed.set(folder, (this.listed.get(folder) ?? 0) + names.length);
+    const last = isLast ? null : names.at(-1);
+    if (last === undefined) return;
+    let found: Set<string> | undefined;
+    for (const name of this.archive.store.files.namesIn(folder, this.reached.get(folder), last)) {
+      found ??= new Set(names);
+      if (!found.has(name)) this.suspects.push({ folder, name });
+    }
+    if (last === null) this.reached.delete(folder);
+    else this.reached.set(folder, last);
   }
 
   /** For a file that is no longer what one of its records has. */
@@ -64,7 +74,9 @@ export class Survey {
   async finish(): Promise<Findings> {
     const { archive, roots } = this;
     const { store, clock } = archive;
-    const empty = roots.filter((root) => this.hasVanished(root));
+    const empty: string[] = [];
+    for (const root of roots) if (await this.hasVanished(root)) empty.push(root);
+    const excluded: string[] = [];
     const findings = { followed: 0, empty, excluded: 0 };
     const unlisted = new Set(roots.flatMap((root) => (empty.includes(root) ? [] : store.files.foldersUnder(root))));
     for (const folder of this.listed.keys()) unlisted.delete(folder);
@@ -73,7 +85,10 @@ export class Survey {
       placesIn(archive, [...unlisted]),
       this.watching ? [...roots.map(locate), ...store.files.unaccepted(clock.now())] : [],
     ];
-    findings.followed += (await settle(archive, this.distinct(sources, findings), 'notice')).followed;
+    findings.followed += (await settle(archive, this.distinct(sources, empty, excluded), 'notice')).followed;
+    for (const page of inChunks(excluded, PAGE_SIZE)) {
+      findings.excluded += (await archive.objects.look(page)).filter((found) => !isFailure(found)).length;
+    }
     const elsewhere = [...this.twins, ...this.follower.leftovers];
     const outside = elsewhere.filter(
       ({ folder }) =>
@@ -83,13 +98,13 @@ export class Survey {
     return findings;
   }
 
-  private *distinct(sources: Iterable<Location>[], findings: Findings): Generator<Location> {
+  private *distinct(sources: Iterable<Location>[], empty: string[], excluded: string[]): Generator<Location> {
     const seen = new Set<string>();
     for (const source of sources) {
       for (const place of source) {
         const path = pathOf(place);
-        if (!isFirst(seen, path) || findings.empty.some((root) => isAtOrUnder(path, root))) continue;
-        if (this.watching && this.isExcluded(path)) findings.excluded++;
+        if (!isFirst(seen, path) || empty.some((root) => isAtOrUnder(path, root))) continue;
+        if (this.watching && this.isExcluded(path)) excluded.push(path);
         yield place;
       }
     }
@@ -97,17 +112,19 @@ export class Survey {
 
   private isExcluded(path: string): boolean {
     const root = this.roots.find((each) => isAtOrUnder(path, each));
-    return root !== undefined && this.exclusions.has(path, false, root) && typeof look(path) === 'object';
+    return root !== undefined && this.exclusions.has(path, false, root);
   }
 
-  private hasVanished(root: string): boolean {
-    const { files, contents } = this.archive.store;
+  private async hasVanished(root: string): Promise<boolean> {
+    const { store, objects } = this.archive;
+    const { files, contents } = store;
     const folders = files.foldersUnder(root);
     if (folders.length === 0) return false;
     for (const [folder, found] of this.listed) if (found > 0 && isAtOrUnder(folder, root)) return false;
     const [first, second] = placesIn(this.archive, folders);
     // One file that has gone is just that.
-    if (!first || (!second && isDirectory(root)) || typeof look(pathOf(first)) === 'object') return false;
+    if (!first || (!second && !(await objects.folders([root])).some(isFailure))) return false;
+    if ((await objects.look([pathOf(first)])).some((found) => !isFailure(found) || isStall(found))) return false;
     // If all of it has been copied elsewhere, it has moved.
     return folders.some((folder) => contents.hasUniqueIn(folder, root));
   }

@@ -1,10 +1,8 @@
 // Tells whether objects are still at their paths, reading a file only if nothing else can tell.
-import { statSync } from 'node:fs';
+
 import { groupBy, zip } from '../../base/collections.js';
-import { codeOf } from '../../base/errors.js';
-import { onDisk } from '../../base/file-names.js';
 import { type Location, pathOf } from '../../objects/location.js';
-import { type Hashed, type Hashing, type Stat, sameStat, statOf } from '../../objects/reader.js';
+import { type Hashed, type Hashing, isFailure, type Stat, sameStat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import type { Version } from '../../store/files.js';
@@ -22,21 +20,23 @@ export function objectsAt({ files }: Store, places: Location[]): Placed[] {
   );
 }
 
-/** Nothing if it cannot be told, as under a folder that may not be read. */
-export function look(path: string): Stat | 'missing' | undefined {
-  try {
-    const stats = statSync(onDisk(path), { throwIfNoEntry: false });
-    return stats?.isFile() ? statOf(stats) : 'missing';
-  } catch (error) {
-    return codeOf(error) === 'ENOTDIR' ? 'missing' : undefined;
+/** Leaves out the paths of which it cannot be told, as under a folder that may not be read. */
+export async function looksOf({ objects }: Archive, paths: string[]): Promise<Map<string, Stat | 'missing'>> {
+  const looks = new Map<string, Stat | 'missing'>();
+  for (const [path, found] of zip(paths, await objects.look(paths))) {
+    if (!isFailure(found)) looks.set(path, found);
+    else if (found.failure === 'missing') looks.set(path, 'missing');
   }
+  return looks;
 }
 
 /** Leaves out the objects of which it cannot be told. Those that share a path should come together. */
 export async function whereabouts(archive: Archive, objects: Placed[]): Promise<Map<Placed, Finding>> {
   const findings = new Map<Placed, Finding>();
-  const toRead = [...groupBy(objects, pathOf)].flatMap(([path, group]) => {
-    const stat = look(path);
+  const byPath = groupBy(objects, pathOf);
+  const looks = await looksOf(archive, [...byPath.keys()]);
+  const toRead = [...byPath].flatMap(([path, group]) => {
+    const stat = looks.get(path);
     if (!stat) return [];
     for (const object of group) {
       const finding = stat === 'missing' ? stat : fromOutside(object, group, stat);
@@ -45,10 +45,7 @@ export async function whereabouts(archive: Archive, objects: Placed[]): Promise<
     const unsure = group.filter((object) => !findings.has(object));
     return unsure.length > 0 ? [{ unsure, job: { path, size: group[0].size, ...hashingFor(unsure) } }] : [];
   });
-  const results = await archive.objects.hash(
-    toRead.map(({ job }) => job),
-    archive.signal,
-  );
+  const results = await archive.objects.hash(toRead.map(({ job }) => job));
   for (const [{ unsure }, hashed] of zip(toRead, results)) {
     if ('failure' in hashed) continue;
     for (const object of unsure) findings.set(object, hasContent(hashed, object) ? hashed : 'changed');

@@ -50,12 +50,13 @@ async function storedHashes(
   digests: Digest[],
 ): Promise<Hashes[]> {
   const { digest } = archive.store.cohorts.get(cohortId);
-  const jobs = objects.flatMap(({ path, size, reading }) =>
+  const jobs = objects.flatMap(({ path, size, revision, reading }) =>
     path
       ? [
           {
             path,
             size,
+            revision,
             digests: [...new Set([digest, ...digests])],
             readings: [...new Set([reading, 'bytes' as const])],
           },
@@ -64,7 +65,7 @@ async function storedHashes(
   );
   const isProtected = ({ hashes }: { hashes: Hashes }): boolean =>
     objects.some(({ hash }) => hashes[digest]?.equals(hash));
-  return (await archive.objects.hash(jobs, archive.signal)).flatMap((result) =>
+  return (await archive.objects.hash(jobs)).flatMap((result) =>
     'readings' in result && result.readings.some(isProtected) ? result.readings.map(({ hashes }) => hashes) : [],
   );
 }

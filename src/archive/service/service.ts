@@ -6,7 +6,7 @@ import type { ApiConfig } from '../../config/types.js';
 import type { DataObject } from '../../evidence/data-object.js';
 import type { Verification } from '../../evidence/verify.js';
 import { locate } from '../../objects/location.js';
-import type { Hashing } from '../../objects/reader.js';
+import type { Hashing } from '../../objects/storage.js';
 import { type Digest, formatHash, type Hashes } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';

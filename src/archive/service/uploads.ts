@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { codeOf, concerning, ErsdError } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
-import type { Hashed, Hashing } from '../../objects/reader.js';
+import type { Hashed, Hashing } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 
 export type Content = Buffer | AsyncIterable<Buffer>;

@@ -16,18 +16,20 @@ export async function verifyStored(
   record: StoredRecord,
   given?: DataObject['readings'][],
 ): Promise<Verification> {
-  const { store, objects, signal, trust, inForce, clock } = archive;
+  const { store, objects, trust, inForce, clock } = archive;
   const container = readingEvidence(() => parseEvidence(assembleEvidence(new Judge(archive), record).bytes));
   const { digest } = store.cohorts.get(record.cohortId);
   const { digests, readings } = hashingFor(container);
   const unread: Problem[] = [];
-  const stored = async ({ path, size, reading, hash }: StoredObject, index: number): Promise<DataObject[]> => {
+  const stored = async (
+    { path, size, revision, reading, hash }: StoredObject,
+    index: number,
+  ): Promise<DataObject[]> => {
     const label = `object ${index + 1}`;
     if (!path) return [{ label, readings: [{ reading, hashes: { [digest]: hash } }] }];
-    const [result] = await objects.hash(
-      [{ path, size, digests, readings: [...new Set([reading, ...readings])] }],
-      signal,
-    );
+    const [result] = await objects.hash([
+      { path, size, revision, digests, readings: [...new Set([reading, ...readings])] },
+    ]);
     if (result && 'readings' in result) return [{ label, readings: result.readings }];
     unread.push({ code: 'data-unreadable', message: `${label}: ${result?.message}` });
     return [];

@@ -117,7 +117,9 @@ function* aboutRecords({ blocked, lapsed, unproven, untrusted, audit, rollingAud
     yield 'The rolling audit has made no progress for a day. Check that the daemon runs, or run "ersd audit".';
 }
 
-function* aboutFiles({ changed, missing }: Facts): Generator<string> {
+function* aboutFiles({ changed, missing, stalled }: Facts): Generator<string> {
+  if (stalled.length > 0)
+    yield `Reading has stalled at ${count(stalled.length, 'path')}, which "ersd status" and the log name. Check that disk or mount; each pass tries again.`;
   const remedy = '"ersd list --changed" names each. Restore it or, if that was meant, run "ersd accept PATH".';
   if (changed > 0) yield `${count(changed, 'protected file')} overwritten. ${remedy}`;
   if (missing > 0) yield `${count(missing, 'protected file')} missing. ${remedy}`;

@@ -59,6 +59,8 @@ export interface Status {
   policy: { name: string; nextUpdate: string | null; stale: boolean; rejected: string | null; warnings: string[] };
   /** `failures` counts what the last pass could not read: the `unreadable` files and folders, and the `empty` ones. */
   watch: { folders: string[]; schedule: string; failures: number; unreadable: number } & WatchCounts;
+  /** Files and folders that made no progress for `reading.stall`, and have not answered since. At most 100. */
+  stalled: { path: string; since: string }[];
   backup: BackupStatus;
   authorities: AuthorityStatus[];
   /** Counts certificates of live stamps. `everFound` also counts those whose stamps have been renewed since. */

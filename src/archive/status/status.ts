@@ -72,6 +72,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
       warnings: policy.form === 'yaml' ? policy.warnings : [],
     },
     watch: watchStatus(archive),
+    stalled: (store.state.get('stalled') ?? []).map(({ path, since }) => ({ path, since: iso(since) })),
     backup: backupStatus(archive),
     authorities: config.tsa.map((authority) => authorityStatus(archive, authority, inputs)),
     revocation: revocationStatus(archive, live, inputs),

@@ -65,7 +65,7 @@ async function exportOne(archive: Archive, reference: string, out: string, optio
   const { bytes, leftOut } = options.into
     ? evidenceInside(archive, record, options.into, options)
     : { ...evidenceFor(archive, record, options), leftOut: 0 };
-  writeExport(archive, out, bytes);
+  await writeExport(archive, out, { bytes });
   const { syntax } = archive.store.cohorts.get(record.cohortId);
   const { extension } = ENCODINGS[syntax];
   if (isRecordName(out) && !out.toLowerCase().endsWith(extension)) {

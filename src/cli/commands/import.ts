@@ -2,8 +2,9 @@ import { emptyImportResult, type ImportResult, importSources } from '../../archi
 import { sourceFor, sourcesIn } from '../../archive/import/sources.js';
 import { isRecordName } from '../../archive/names.js';
 import { usage } from '../../base/errors.js';
-import { isDirectory } from '../../base/files.js';
 import { count } from '../../base/text.js';
+import { resolveTyped } from '../../objects/location.js';
+import { isFailure } from '../../objects/storage.js';
 import { parseHashes } from '../../pki/digests.js';
 import { timeOption } from '../arguments.js';
 import { Exit, type GlobalOptions, nonZero, printResult, warn, warnAll, warnNotices } from '../output.js';
@@ -17,15 +18,22 @@ interface Options extends GlobalOptions {
 export async function importRecords(options: Options, path: string, data: string[]): Promise<number> {
   const digests = (options.digest ?? []).map(parseHashes);
   const keepUntil = timeOption('--keep-until', options.keepUntil, 'end');
-  const isFolder = isDirectory(path);
-  const [dataFolder, ...more] = data;
-  if (isFolder && (more.length + digests.length > 0 || !isDirectory(dataFolder ?? path))) {
-    throw usage('the records in a folder find their data by name; give at most the one folder that holds it');
-  }
   const result = emptyImportResult();
-  const sources = isFolder ? sourcesIn(path, result.failed, dataFolder) : [sourceFor(path, data, digests)];
-  await withArchive(options, (archive) => importSources(archive, sources, result, keepUntil));
-
+  const isFolder = await withArchive(options, async (archive) => {
+    const { objects } = archive;
+    const [dataFolder = path, ...more] = data;
+    const [many, inOne] = (await objects.folders([path, dataFolder].map(resolveTyped))).map(
+      (found) => !isFailure(found),
+    );
+    if (many && (more.length + digests.length > 0 || !inOne)) {
+      throw usage('the records in a folder find their data by name; give at most the one folder that holds it');
+    }
+    const sources = many
+      ? sourcesIn(objects, path, result.failed, dataFolder)
+      : [[await sourceFor(objects, path, data, digests)]];
+    await importSources(archive, sources, result, keepUntil);
+    return many === true;
+  });
   const { failed, warnings } = result;
   warnNotices(failed);
   warnAll(

@@ -2,7 +2,7 @@ import { givenDigests, hashGivenFiles } from '../../archive/given-data.js';
 import { dataPathFor } from '../../archive/names.js';
 import { causeOf, codeOf, ErsdError, naming } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
-import { SECOND } from '../../base/time.js';
+import { MINUTE, SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
 import { loadCertificates, loadTrust } from '../../config/trust.js';
 import type { Config } from '../../config/types.js';
@@ -10,7 +10,7 @@ import { type Container, hashingFor, parseEvidence } from '../../evidence/contai
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { verifyContainer } from '../../evidence/verify.js';
 import { fetchValidationData } from '../../net/validation-data.js';
-import { FileReader } from '../../objects/file-reader.js';
+import { LocalStorage } from '../../objects/local/local-storage.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { parseHashes } from '../../pki/digests.js';
 import { loadPolicy } from '../../policy/read.js';
@@ -36,7 +36,7 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const trust = options.trust ? loadCertificates(options.trust) : (configured?.trust ?? []);
   const policy = loadPolicy(options.policy ?? configured?.config.policy);
 
-  const reader = new FileReader();
+  const reader = new LocalStorage({ stall: (): number => configured?.config.reading.stall ?? 5 * MINUTE });
   const files = await hashGivenFiles(reader, paths, hashingFor(container)).finally(() => reader.close());
   const data = [...files, ...givenDigests(digests)];
   const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };

@@ -1,10 +1,11 @@
 // Records that miss a hash-tree renewal move to a blocked cohort, where they still get timestamp renewals.
-import { inChunks } from '../../base/collections.js';
+
+import { inChunks, zip } from '../../base/collections.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Cohort, CohortTraits } from '../../store/cohorts.js';
 import { type StoredRecord, sizeOf } from '../../store/record.js';
 import type { Archive } from '../archive.js';
-import { appearance, type Obstacle } from './rehash.js';
+import { appearances, type Obstacle } from './rehash.js';
 
 export interface Blocked extends Obstacle {
   record: StoredRecord;
@@ -12,7 +13,7 @@ export interface Blocked extends Obstacle {
   forced: boolean;
 }
 
-export function block(archive: Archive, blocked: Blocked[]): void {
+export async function block(archive: Archive, blocked: Blocked[]): Promise<void> {
   const { store, clock, log } = archive;
   // A million files on a volume that is still away are not written down again in each pass.
   const news = blocked.filter(
@@ -20,12 +21,14 @@ export function block(archive: Archive, blocked: Blocked[]): void {
       !cohort.blocked || code === 'changed' || store.blocks.get(record.id)?.message !== message,
   );
   if (!news[0]) return;
+  const changed = news.filter(({ code }) => code === 'changed').map(({ record }) => record);
+  const seen = new Map(zip(changed, await appearances(archive, changed)));
   store.transaction(() => {
     for (const { record, cohort, forced, code, message } of news) {
       store.blocks.set(record.id, {
         code,
         message,
-        seen: code === 'changed' ? appearance(record) : null,
+        seen: seen.get(record) ?? null,
         triedAt: clock.now(),
       });
       if (!cohort.blocked) regroup(archive, [record], cohort, { blocked: forced ? 'forced' : 'due' });

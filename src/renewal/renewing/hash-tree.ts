@@ -13,12 +13,12 @@ import { type Blocked, block } from './blocking.js';
 import { noteDamage, readableCohorts } from './damage.js';
 import { HashTreeBatch } from './hash-tree-batch.js';
 import {
-  isWorthRetrying,
   type Obstacle,
   type ReadRequest,
   type ReadResult,
   readObjects,
   renewedHashes,
+  worthRetrying,
 } from './rehash.js';
 
 interface Work extends ReadRequest {
@@ -52,7 +52,7 @@ async function renewGroup(
   const { track } = classes[0].traits;
   const { target } = required(classes[0].hashTree, 'the target digest');
   const total = recordsIn(classes);
-  const pages = inPages(workFor(archive, classes, target), ({ record }) => sizeOf(record));
+  const pages = pagesFor(archive, classes, target);
   let batch = new HashTreeBatch(archive, track, target);
   let done = 0;
   for await (const [page, results] of readAhead(pages, (works) => readObjects(archive, works))) {
@@ -68,7 +68,7 @@ async function renewGroup(
       await betweenBatches();
       batch = new HashTreeBatch(archive, track, target);
     }
-    setAside(archive, batch, blocked);
+    await setAside(archive, batch, blocked);
     done += page.length;
     archive.progress(`Renewing to ${target}`, done, total);
     await setImmediate();
@@ -82,17 +82,25 @@ const POSTPONED: Obstacle = {
   message: 'its evidence was damaged, and is whole again; the next pass renews it',
 };
 
-function setAside(archive: ReportingArchive, { checker }: HashTreeBatch, blocked: Blocked[]): void {
+async function setAside(archive: ReportingArchive, { checker }: HashTreeBatch, blocked: Blocked[]): Promise<void> {
   const damaged = blocked.filter(({ code }) => code === 'store-damaged');
   noteDamage(
     archive,
     checker,
     damaged.map(({ record, message }) => [record, message]),
   );
-  block(
+  await block(
     archive,
     blocked.map((each) => (each.code === 'store-damaged' ? { ...each, ...POSTPONED } : each)),
   );
+}
+
+async function* pagesFor(archive: ReportingArchive, classes: Listed[], target: Digest): AsyncGenerator<Work[]> {
+  for (const page of inPages(workFor(archive, classes, target), ({ record }) => sizeOf(record))) {
+    const blocked = page.filter(({ cohort }) => cohort.blocked).map(({ record }) => record);
+    const retried = new Set(await worthRetrying(archive, blocked));
+    yield blocked.length === 0 ? page : page.filter(({ record, cohort }) => !cohort.blocked || retried.has(record));
+  }
 }
 
 function* workFor(archive: ReportingArchive, classes: Listed[], target: Digest): Generator<Work> {
@@ -106,10 +114,9 @@ function* workFor(archive: ReportingArchive, classes: Listed[], target: Digest):
 }
 
 function* candidatesIn(archive: ReportingArchive, { id, blocked, hasData }: Cohort): Generator<StoredRecord> {
-  const { records, blocks, damagedRecords } = archive.store;
+  const { records, damagedRecords } = archive.store;
   for (const record of blocked && !hasData ? records.presentedIn(id) : records.in(id)) {
-    if (!blocked || (!damagedRecords.get(record.id) && isWorthRetrying(archive, record, blocks.get(record.id))))
-      yield record;
+    if (!blocked || !damagedRecords.get(record.id)) yield record;
   }
 }
 

@@ -1,19 +1,18 @@
 // Reads data objects for a hash-tree renewal. Each is read once, and its new hash counts only if the old hash
 // of the same bytes is the one on record: changed data is never vouched for.
-import { remember } from '../../base/collections.js';
+import { remember, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
-import { statOrNothing } from '../../base/files.js';
 import { DAY } from '../../base/time.js';
-import type { Hashed, HashFailure, HashJob } from '../../objects/reader.js';
+import type { Failure, Hashed, HashJob } from '../../objects/storage.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
 import type { Judge } from '../../standing/judge.js';
-import type { Block } from '../../store/blocks.js';
 import { damageFoundBy } from '../../store/damage.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
+import { pathsOf } from '../../store/record.js';
 import type { Archive } from '../archive.js';
 
 export interface Obstacle {
-  /** `changed`, `missing`, `unreadable`, `changing`, `needs-data`, `too-large`, `store-damaged` or `postponed` */
+  /** `changed`, `missing`, `unreadable`, `changing`, `stalled`, `cold`, `needs-data`, `too-large`, `store-damaged` or `postponed` */
   code: string;
   message: string;
 }
@@ -25,16 +24,22 @@ export interface ReadRequest {
 }
 
 /** The hashes of all a record's objects, or why they cannot be trusted. Objects without a path give none. */
-export type ReadResult = Hashes[] | (Obstacle & { path: string });
+export type ReadResult = Hashes[] | Unread;
 
-export async function readObjects({ objects, signal }: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
+interface Unread extends Obstacle {
+  path: string;
+  /** Set if the cause lies with this folder. */
+  folder?: string;
+}
+
+export async function readObjects({ objects }: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
   const jobs: HashJob[] = [];
   for (const { record, digests } of wanted) {
-    for (const { path, size, reading } of record.objects) {
-      if (path) jobs.push({ path, size, digests, readings: [reading] });
+    for (const { path, size, revision, reading } of record.objects) {
+      if (path) jobs.push({ path, size, revision, digests, readings: [reading] });
     }
   }
-  const results = (await objects.hash(jobs, signal)).values();
+  const results = (await objects.hash(jobs)).values();
   return wanted.map(({ record, digests }) => {
     const checked = record.objects.map((object) =>
       object.path ? check(object, object.path, digests[0], required(results.next().value, 'a hash')) : {},
@@ -71,13 +76,9 @@ export async function readForEveryChain(
   return records.map(({ cohortId }) => (byCohort.get(cohortId) ? results.next().value : undefined) ?? []);
 }
 
-function check(
-  object: StoredObject,
-  path: string,
-  digest: Digest,
-  result: Hashed | HashFailure,
-): Hashes | (Obstacle & { path: string }) {
-  if ('failure' in result) return { code: result.failure, path, message: `${path}: ${result.message}` };
+function check(object: StoredObject, path: string, digest: Digest, result: Hashed | Failure): Hashes | Unread {
+  if ('failure' in result)
+    return { code: result.failure, path, folder: result.folder, message: `${path}: ${result.message}` };
   const hashes = result.readings[0]?.hashes;
   if (hashes?.[digest]?.equals(object.hash)) return hashes;
   return { code: 'changed', path, message: `${path}: its content has changed since it was protected` };
@@ -101,16 +102,23 @@ export function renewedHashes(
   return { code: 'needs-data', message: `ersd does not hold the data; ${remedy}` };
 }
 
-/** How a record's files look from outside. */
-export function appearance({ objects }: StoredRecord): string {
-  return JSON.stringify(
-    objects
-      .map(({ path }) => path && statOrNothing(path))
-      .map((stats) => stats && [stats.size, stats.mtimeMs, stats.ctimeMs]),
-  );
+/** How each record's files look from outside. */
+export async function appearances({ objects }: Archive, records: StoredRecord[]): Promise<string[]> {
+  const looks = (await objects.look(records.flatMap(pathsOf))).values();
+  return records.map((record) => JSON.stringify(pathsOf(record).map(() => looks.next().value)));
 }
 
 /** A changed file may be huge, so it is read again only when it looks different, or after a day. */
-export function isWorthRetrying({ clock }: Archive, record: StoredRecord, block: Block | undefined): boolean {
-  return !block?.seen || Math.abs(clock.now() - block.triedAt) >= DAY || block.seen !== appearance(record);
+export async function worthRetrying(archive: Archive, records: StoredRecord[]): Promise<StoredRecord[]> {
+  const { store, clock } = archive;
+  const recent = records.flatMap((record) => {
+    const block = store.blocks.get(record.id);
+    return block?.seen && Math.abs(clock.now() - block.triedAt) < DAY ? [{ record, seen: block.seen }] : [];
+  });
+  const looks = await appearances(
+    archive,
+    recent.map(({ record }) => record),
+  );
+  const same = new Set(zip(recent, looks).flatMap(([{ record, seen }, now]) => (seen === now ? [record] : [])));
+  return records.filter((record) => !same.has(record));
 }

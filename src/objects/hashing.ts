@@ -1,0 +1,84 @@
+// Hashes one object's bytes as they stream by, whatever they come from.
+
+import { createHash, type Hash, hash as hashOnce } from 'node:crypto';
+import type { Reading } from '../evidence/data-object.js';
+import { isCmsReading } from '../evidence/data-object.js';
+import type { Hashes } from '../pki/digests.js';
+import { DIGESTS } from '../pki/digests.js';
+import { looksLikeXml } from '../xml/methods.js';
+import { MAX_SIZES } from './reading-limits.js';
+import type { Hashed, Hashing, Note, Stat } from './storage.js';
+
+/** Hashes travel as latin1 strings, which cross between processes far faster than buffers. */
+export interface RawHashed extends Stat {
+  /** For each reading asked for, its hashes under all digests back to back, or null. */
+  hashes: (string | null)[];
+  note?: Note;
+}
+
+export class ObjectHasher {
+  private running?: Hash[];
+  private whole?: string;
+  /** The bytes, if a reading other than the plain one needs them. */
+  private kept?: Buffer[];
+  private note?: Note;
+  length = 0;
+
+  constructor(
+    private readonly hashing: Hashing,
+    private readonly size: number,
+  ) {}
+
+  /** `chunk` may be overwritten afterwards. The first must be the whole object, or at least a kilobyte of it. */
+  update(chunk: Buffer): void {
+    const { digests, readings } = this.hashing;
+    const limit = this.length === 0 ? limitFor(readings, chunk) : undefined;
+    if (limit && this.size <= limit.bytes) this.kept = [];
+    else if (limit) this.note = { kind: 'unsupported', cause: limit.note };
+    this.kept?.push(Buffer.from(chunk));
+    if (this.length === 0 && chunk.length === this.size) {
+      this.whole = digests.map((digest) => hashOnce(digest, chunk, 'binary')).join('');
+    } else {
+      this.running ??= digests.map((digest) => createHash(digest));
+      for (const state of this.running) state.update(chunk);
+    }
+    this.length += chunk.length;
+  }
+
+  async finish(stat: Stat): Promise<RawHashed> {
+    const { digests, readings } = this.hashing;
+    const plain = this.whole ?? this.running?.map((state) => state.digest('binary')).join('') ?? null;
+    const hashes = readings.map((reading) => (reading === 'bytes' ? plain : null));
+    if (!this.kept) return { ...stat, hashes, ...(this.note && { note: this.note }) };
+    // Loaded on first use: most archives need neither libxml2 nor CMS in every reader.
+    const { hashReadings } = await import('./readings.js');
+    const others = readings.filter((reading) => reading !== 'bytes');
+    const derived = hashReadings(Buffer.concat(this.kept), { digests, readings: others });
+    for (const { reading, hashes: found } of derived.readings) {
+      hashes[readings.indexOf(reading)] = digests.map((digest) => found[digest]?.toString('latin1')).join('');
+    }
+    return { ...stat, hashes, note: derived.note };
+  }
+}
+
+/** The limit on an object that starts like this, if one of the readings needs it whole. */
+function limitFor(readings: Reading[], start: Buffer): { bytes: number; note: string } | undefined {
+  if (readings.some(isCmsReading)) return MAX_SIZES.cms;
+  return readings.some((reading) => reading !== 'bytes') && looksLikeXml(start) ? MAX_SIZES.xml : undefined;
+}
+
+export function decodeHashed({ size, mtime, ctime, revision, hashes, note }: RawHashed, job: Hashing): Hashed {
+  const readings: Hashed['readings'] = [];
+  job.readings.forEach((reading, index) => {
+    const joined = hashes[index];
+    if (typeof joined !== 'string') return;
+    const byDigest: Hashes = {};
+    let at = 0;
+    for (const digest of job.digests) {
+      byDigest[digest] = Buffer.from(joined.slice(at, at + DIGESTS[digest].size), 'latin1');
+      at += DIGESTS[digest].size;
+    }
+    readings.push({ reading, hashes: byDigest });
+  });
+  return { size, mtime, ctime, revision, readings, note };
+}

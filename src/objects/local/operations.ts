@@ -1,0 +1,173 @@
+// What a reader process does with one file or folder.
+
+import { constants, type Dirent, type Stats } from 'node:fs';
+import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
+import { nameFromBytes, onDisk } from '../../base/file-names.js';
+import { checkSize, MIB } from '../../base/files.js';
+import type { RawHashed } from '../hashing.js';
+import { ObjectHasher } from '../hashing.js';
+import type { Failure, Folder, HashJob, ReadJob, Stat, WriteJob } from '../storage.js';
+import { sameStat, statOf } from '../storage.js';
+import type { Calls } from './calls.js';
+
+export interface FolderContent {
+  identity: string;
+  /** Each list is in order. */
+  files: string[];
+  folders: string[];
+  links: string[];
+  special: string[];
+}
+
+export const OPERATIONS = { look, folder, list, hash, read, write, rename };
+
+export type Operation = keyof typeof OPERATIONS;
+export type Item<O extends Operation> = Parameters<(typeof OPERATIONS)[O]>[1];
+export type Answer<O extends Operation> = Awaited<ReturnType<(typeof OPERATIONS)[O]>> | Failure;
+
+const FAILURES: Record<string, Failure['failure']> = {
+  ENOENT: 'missing',
+  ENOTDIR: 'missing',
+  'too-large': 'too-large',
+};
+
+export function failureOf(error: unknown): Failure {
+  const code = codeOf(error);
+  return { failure: FAILURES[code] ?? 'unreadable', message: causeOf(error) };
+}
+
+async function look(calls: Calls, path: string): Promise<Stat | Failure> {
+  const stats = await calls.stat(onDisk(path));
+  return stats.isFile()
+    ? statOf(stats)
+    : { failure: 'missing', message: whyNoFile(stats), instead: stats.isDirectory() ? 'folder' : 'special' };
+}
+
+function whyNoFile(stats: Stats): string {
+  return stats.isDirectory() ? 'it is a folder' : 'it is not a regular file';
+}
+
+async function folder(calls: Calls, path: string): Promise<Folder | Failure> {
+  const identity = await identityOf(calls, path);
+  if (!identity) return NO_FOLDER;
+  try {
+    const opened = await calls.openFolder(onDisk(path));
+    const first = await calls.nextEntry(opened);
+    await calls.closeFolder(opened);
+    return { identity, isEmpty: first === null };
+  } catch {
+    return { identity, isEmpty: true };
+  }
+}
+
+const NO_FOLDER: Failure = { failure: 'missing', message: 'it is not a folder' };
+
+async function identityOf(calls: Calls, path: string): Promise<string | undefined> {
+  const stats = await calls.exactStat(onDisk(path));
+  if (!stats.isDirectory()) return undefined;
+  // Some network file systems have no inode numbers, or repeat them.
+  return stats.ino === 0n ? path : `${stats.dev} ${stats.ino} ${stats.birthtimeNs}`;
+}
+
+async function list(calls: Calls, path: string): Promise<FolderContent | Failure> {
+  const identity = await identityOf(calls, path);
+  if (!identity) return NO_FOLDER;
+  const content: FolderContent = { identity, files: [], folders: [], links: [], special: [] };
+  const opened = await calls.openFolder(onDisk(path));
+  try {
+    for (let entry = await calls.nextEntry(opened); entry; entry = await calls.nextEntry(opened)) {
+      content[kindOf(entry)].push(nameFromBytes(entry.name as unknown as Buffer));
+    }
+  } finally {
+    await calls.closeFolder(opened);
+  }
+  for (const names of [content.files, content.folders, content.links, content.special]) names.sort();
+  return content;
+}
+
+function kindOf(entry: Dirent): Exclude<keyof FolderContent, 'identity'> {
+  if (entry.isFile()) return 'files';
+  if (entry.isDirectory()) return 'folders';
+  return entry.isSymbolicLink() ? 'links' : 'special';
+}
+
+/** O_NONBLOCK keeps a FIFO from hanging the open. */
+async function withFile<T>(
+  calls: Calls,
+  path: string,
+  work: (descriptor: number, stat: Stat) => Promise<T>,
+): Promise<T> {
+  const descriptor = await calls.open(onDisk(path), constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    const stats = await calls.fstat(descriptor);
+    if (!stats.isFile()) throw new ErsdError('unreadable', whyNoFile(stats));
+    return await work(descriptor, statOf(stats));
+  } finally {
+    await calls.close(descriptor);
+  }
+}
+
+const spareBuffers: Buffer[] = [];
+const CHANGING: Failure = { failure: 'changing', message: 'it changed while it was read' };
+
+function hash(calls: Calls, job: HashJob): Promise<RawHashed | Failure> {
+  return withFile(calls, job.path, async (descriptor, stat) => {
+    const buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(MIB);
+    const hasher = new ObjectHasher(job, stat.size);
+    try {
+      let length = await calls.read(descriptor, buffer, null);
+      hasher.update(buffer.subarray(0, length));
+      // One read needs no second look: the times are from before it, so a write since then shows the next time.
+      if (length === stat.size) return hasher.finish(stat);
+      while (length > 0 && hasher.length <= stat.size) {
+        length = await calls.readOn(descriptor, buffer, null);
+        hasher.update(buffer.subarray(0, length));
+      }
+      const unchanged = hasher.length === stat.size && sameStat(stat, statOf(await calls.fstat(descriptor)));
+      return unchanged ? hasher.finish(stat) : CHANGING;
+    } finally {
+      spareBuffers.push(buffer);
+    }
+  });
+}
+
+function read(calls: Calls, { path, limit, from }: ReadJob): Promise<Buffer> {
+  return withFile(calls, path, async (descriptor, { size }) => {
+    if (from === undefined) checkSize(size, limit);
+    const bytes = Buffer.allocUnsafe(Math.max(Math.min(size - (from ?? 0), limit), 0));
+    let at = 0;
+    for (let length = 1; length > 0 && at < bytes.length; at += length) {
+      length = await calls[at === 0 ? 'read' : 'readOn'](
+        descriptor,
+        bytes.subarray(at, at + MIB),
+        from ? from + at : null,
+      );
+    }
+    return bytes.subarray(0, at);
+  });
+}
+
+/** Makes a new file. */
+async function write(calls: Calls, job: WriteJob): Promise<object> {
+  const descriptor = await calls.open(onDisk(job.path), constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL);
+  try {
+    if ('bytes' in job) await calls.write(descriptor, job.bytes);
+    else await withFile(calls, job.copyOf, (source) => copy(calls, source, descriptor));
+  } finally {
+    await calls.close(descriptor);
+  }
+  return {};
+}
+
+async function copy(calls: Calls, source: number, target: number): Promise<void> {
+  const buffer = Buffer.allocUnsafe(MIB);
+  for (let length = 1; length > 0; ) {
+    length = await calls.readOn(source, buffer, null);
+    await calls.write(target, buffer.subarray(0, length));
+  }
+}
+
+async function rename(calls: Calls, { from, path }: { from: string; path: string }): Promise<object> {
+  await calls.rename(onDisk(from), onDisk(path));
+  return {};
+}

@@ -1,0 +1,145 @@
+// All that the rest of ersd knows about where data objects are kept. Each kind of storage implements this.
+
+import type { Notice } from '../base/errors.js';
+import { ErsdError } from '../base/errors.js';
+import type { DataObject, Reading } from '../evidence/data-object.js';
+import type { Digest } from '../pki/digests.js';
+import type { Location } from './location.js';
+
+/** Enough to tell, without reading a file, that it has not been written to. Times are in microseconds. */
+export interface Stat {
+  size: number;
+  mtime: number;
+  ctime: number;
+  /** Only in a bucket: `version:ID` for content that outlasts an overwrite, or else `etag:TAG`. It is never a hash. */
+  revision?: string;
+}
+
+export function isVersioned({ revision }: Pick<Stat, 'revision'>): boolean {
+  return revision?.startsWith('version:') ?? false;
+}
+
+/** Each of the readings is hashed with each of the digests. */
+export interface Hashing {
+  digests: Digest[];
+  readings: Reading[];
+}
+
+export interface HashJob extends Hashing {
+  path: string;
+  /** A guess is enough. It only spreads the work. */
+  size: number;
+  /** The one that was listed or protected. */
+  revision?: string;
+}
+
+export interface Hashed extends Stat {
+  /** In the order asked for, without those that the file has none of. All come from one pass over its bytes. */
+  readings: DataObject['readings'];
+  note?: Note;
+}
+
+/** What is unusual about a file that seems to have another reading than its bytes. */
+export interface Note {
+  /** It is not what it seems, it is but ersd cannot read it, or ersd reads it and other verifiers do not. */
+  kind: 'malformed' | 'unsupported' | 'misread';
+  cause: string;
+}
+
+export interface Failure {
+  /** A `stalled` call made no progress, and was given up. A `cold` object must be thawed before it can be read. */
+  failure: 'missing' | 'changing' | 'unreadable' | 'too-large' | 'stalled' | 'cold';
+  message: string;
+  /** With `missing`: something else is there, and this is its kind. */
+  instead?: 'folder' | 'special';
+  /** Set if the cause lies with this folder, and so is the same for all that is under it. */
+  folder?: string;
+}
+
+export interface Folder {
+  /** The same for two paths that lead to one folder now. It is never stored, since a restore changes it. */
+  identity: string;
+  /** Also if it may not be read. */
+  isEmpty: boolean;
+}
+
+export interface ReadJob {
+  path: string;
+  /** A larger file fails, unless a part is wanted. */
+  limit: number;
+  /** Where that part starts. Past the end it is empty. */
+  from?: number;
+}
+
+/** It makes the file, or replaces it. */
+export type WriteJob = { path: string } & ({ bytes: Buffer } | { /** A local file, of any size. */ copyOf: string });
+
+export interface FoundFile extends Location {
+  path: string;
+  /** Set once someone has looked. */
+  stat?: Stat;
+  /** Set by whoever saw an evidence record named after it. */
+  hasRecordBeside?: boolean;
+}
+
+export interface WalkOptions {
+  /** Asked about what a folder holds, not about the paths that were given. */
+  skip(entry: { path: string; name: string; isFolder: boolean }, root: string): boolean;
+  /** Told the names of a folder's files before they are yielded: in order, and in parts if there are many. */
+  listed?(folder: string, names: string[], isLast: boolean): void;
+  failed(notice: Notice): void;
+  /** Links, sockets, FIFOs and devices. */
+  passedOver(notice: Notice): void;
+}
+
+/** Each method gives one result for each item, in order. A bad item fails alone, and no call waits for ever. */
+export interface Storage {
+  /** The regular files at and under `roots`, some at a time. */
+  walk(roots: string[], options: WalkOptions): AsyncIterable<FoundFile[]>;
+  /** What is not a regular file is `missing`. */
+  look(paths: string[]): Promise<(Stat | Failure)[]>;
+  /** What is not a folder is `missing`. */
+  folders(paths: string[]): Promise<(Folder | Failure)[]>;
+  hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]>;
+  read(jobs: ReadJob[]): Promise<(Buffer | Failure)[]>;
+  /** After a power cut each file is either as it was or whole. Returns those that could not be written. */
+  write(jobs: WriteJob[]): Promise<Notice[]>;
+  close(): Promise<void>;
+}
+
+export type Access = 'look' | 'list' | 'read';
+
+export interface StorageOptions {
+  /** How long a call may make no progress. It is asked each time, since a reload may change it. */
+  stall(): number;
+  /** Ends whatever is under way. */
+  signal?: AbortSignal;
+  observer?: { stalled(paths: string[], access: Access): void; answered(paths: string[], access: Access): void };
+}
+
+export function isStall(result: object | null | undefined): result is Failure & { failure: 'stalled' } {
+  return result != null && isFailure(result) && result.failure === 'stalled';
+}
+
+export function stalledFor(stall: number): Failure {
+  return { failure: 'stalled', message: `it stalled, and was given up after ${stall / 1000} s without progress` };
+}
+
+/** Throws the failure, if it is one. */
+export function bytesOf(read: Buffer | Failure): Buffer {
+  if (isFailure(read)) throw new ErsdError(read.failure === 'too-large' ? read.failure : 'unreadable', read.message);
+  return read;
+}
+
+export function isFailure(result: object): result is Failure {
+  return 'failure' in result;
+}
+
+export function statOf({ size, mtimeMs, ctimeMs }: { size: number; mtimeMs: number; ctimeMs: number }): Stat {
+  return { size, mtime: Math.round(mtimeMs * 1000), ctime: Math.round(ctimeMs * 1000) };
+}
+
+/** ctime counts, because tools that copy or restore a file put its mtime back. */
+export function sameStat(a: Stat, b: Stat): boolean {
+  return a.size === b.size && a.mtime === b.mtime && a.ctime === b.ctime;
+}

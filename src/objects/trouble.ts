@@ -1,0 +1,23 @@
+// Remembers for a while what does not answer, so that a million files on a hung mount do not each wait their turn.
+
+import { foldersAbove } from './location.js';
+import type { Failure } from './storage.js';
+
+export class Trouble {
+  private readonly places = new Map<string, { failure: Failure; until: number }>();
+
+  /** It also holds for all that is under `path`. */
+  note(path: string, failure: Failure, duration: number): void {
+    const now = performance.now();
+    for (const [place, { until }] of this.places) if (until < now) this.places.delete(place);
+    this.places.set(path, { failure, until: now + duration });
+  }
+
+  at(path: string): Failure | undefined {
+    if (this.places.size === 0) return undefined;
+    const now = performance.now();
+    return [...foldersAbove(path), path]
+      .map((place) => this.places.get(place))
+      .find((known) => known && known.until >= now)?.failure;
+  }
+}
