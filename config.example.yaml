@@ -16,7 +16,7 @@ syntax: asn1
 # For new XML records: c14n, c14n11 or exc-c14n, each also with -comments.
 canonicalization: c14n-comments
 
-# Each pass protects the new files in these folders (example).
+# Each pass protects the new files in these folders, or under addresses such as s3://bucket/prefix/ (example).
 watch:
   - /srv/archive
   - path: /srv/mail
@@ -29,6 +29,15 @@ exclude: [".DS_Store", "~$*", ".git/"]
 watchSettle: 5s
 # A read, a look at a file or a listing that makes no progress for this long is given up, and tried again later.
 reading: { stall: 5m }
+
+# For paths such as s3://bucket/prefix/. What is left out comes from the AWS SDK's usual sources (example).
+#s3:
+#  endpoint: https://s3.example.org # without it, Amazon S3
+#  region: us-east-1
+#  pathStyle: false # true puts the bucket in the path, not in the host name
+#  accessKeyFile: s3-access.key
+#  secretKeyFile: "credential:s3-secret"
+#  ca: tls-root.pem # for TLS, in place of Node's roots
 
 # A checked copy after each renewal, and daily while anything else changes (example; none by default).
 #backup: { to: /backup/ersd, keep: 7 }

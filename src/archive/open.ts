@@ -3,8 +3,8 @@ import { silentLog } from '../base/log.js';
 import { systemClock } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import { loadTrust } from '../config/trust.js';
-import type { Config } from '../config/types.js';
-import { LocalStorage } from '../objects/local/local-storage.js';
+import type { Config, S3Config } from '../config/types.js';
+import { openStorage } from '../objects/open-storage.js';
 import { loadPolicyFile, parsePolicy } from '../policy/read.js';
 import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
@@ -29,7 +29,12 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
 export function archiveAround(store: Store, config: Config, options: OpenOptions): Archive {
   const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
   const observer = stallObserver(store, log, clock);
-  const objects = new LocalStorage({ stall: (): number => archive.config.reading.stall, signal, observer });
+  const objects = openStorage({
+    stall: (): number => archive.config.reading.stall,
+    s3: (): S3Config => archive.config.s3,
+    signal,
+    observer,
+  });
   const archive: Archive = { ...loadSettings(config, store), store, objects, clock, log, progress, signal };
   return archive;
 }

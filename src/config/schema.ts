@@ -4,6 +4,7 @@ import { SYNTAXES } from '../evidence/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
 import { cronPatterns } from './schedule.js';
+import type { S3Config } from './types.js';
 import {
   type ApiConfig,
   type AuthorityConfig,
@@ -19,6 +20,7 @@ import {
   endpoint,
   objectIdentifier,
   pathIn,
+  placeIn,
   retention,
   secretIn,
   size,
@@ -43,17 +45,10 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
       canonicalization: oneOf(CANONICALIZATION_NAMES).prefault('c14n-comments'),
       watch: z.preprocess((value) => [value].flat(), z.array(watchedFolder(folder))).default([]),
       exclude: patterns,
-      backup: z
-        .strictObject({
-          to: z
-            .string()
-            .refine((text) => !/^\w+:\/\//.test(text), 'it must be a folder')
-            .pipe(path),
-          keep: positive.prefault('7'),
-        })
-        .optional(),
+      backup: z.strictObject({ to: placeIn(folder), keep: positive.prefault('7') }).optional(),
       watchSettle: duration.prefault('5s'),
       reading: z.strictObject({ stall: wait.prefault('5m') }).prefault({}),
+      s3: s3(folder).prefault({}),
       renewal: z
         .strictObject({
           schedule: z
@@ -88,12 +83,33 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
 
 function watchedFolder(folder: string): z.ZodType<WatchedFolder> {
   const settings = z.strictObject({
-    path: pathIn(folder),
+    path: placeIn(folder),
     keep: retention.optional(),
     exclude: patterns,
     changes: oneOf(['alert', 'expected'] as const).prefault('alert'),
   });
   return z.preprocess((value) => (typeof value === 'string' ? { path: value } : value), settings);
+}
+
+function s3(folder: string): z.ZodType<S3Config> {
+  return z
+    .strictObject({
+      endpoint: address
+        .refine((url) => !/[@?#]/.test(url), 'it must hold no password or query; use "secretKeyFile" for the key')
+        .optional(),
+      region: z
+        .string()
+        .regex(/^[\w-]+$/, 'it is not the name of a region, such as eu-central-1')
+        .optional(),
+      pathStyle: yesOrNo.default(false),
+      accessKeyFile: secretIn(folder).optional(),
+      secretKeyFile: secretIn(folder).optional(),
+      ca: pathIn(folder).optional(),
+    })
+    .refine(
+      ({ accessKeyFile, secretKeyFile }) => !accessKeyFile === !secretKeyFile,
+      'give both accessKeyFile and secretKeyFile, or neither',
+    );
 }
 
 function authority(folder: string): z.ZodType<AuthorityConfig> {

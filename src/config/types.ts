@@ -16,6 +16,7 @@ export interface Config {
   backup?: BackupConfig;
   watchSettle: number;
   reading: { stall: number };
+  s3: S3Config;
   renewal: { schedule: string; lead: number; batch: number };
   tsa: AuthorityConfig[];
   redundancy?: { digests: Digest[]; tsa: string[] };
@@ -30,6 +31,16 @@ export interface WatchedFolder {
   keep?: number;
   exclude: string[];
   changes: 'alert' | 'expected';
+}
+
+/** What is left out comes from the AWS SDK's usual sources. */
+export interface S3Config {
+  endpoint?: string;
+  region?: string;
+  pathStyle?: boolean;
+  accessKeyFile?: string;
+  secretKeyFile?: string;
+  ca?: string;
 }
 
 export interface BackupConfig {

@@ -58,6 +58,17 @@ export function pathIn(folder: string): Value<string> {
   return z.string().transform((text) => resolve(folder, text));
 }
 
+/** Where data or backups lie: a local path, or `s3://bucket/prefix`. */
+export function placeIn(folder: string): Value<string> {
+  return z
+    .string()
+    .refine(
+      (text) => !/^\w+:\/\//.test(text) || /^s3:\/\/\w[\w.-]*(\/|$)/i.test(text),
+      'it must be a folder, or an address such as s3://bucket/prefix/',
+    )
+    .transform((text) => (/^s3:\/\//i.test(text) ? `s3${text.slice(2).replace(/\/$/, '')}` : resolve(folder, text)));
+}
+
 /** A file, or `credential:NAME`. It is read only when it is needed. */
 export function secretIn(folder: string): Value<string> {
   return z.string().transform((text) => (text.startsWith(CREDENTIAL) ? text : resolve(folder, text)));

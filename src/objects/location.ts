@@ -48,7 +48,7 @@ export function isAtOrUnder(path: string, folder: string): boolean {
 
 /** An absolute path, spelt as on the disk: a keyboard composes accents, and macOS stores them decomposed. */
 export function resolveTyped(typed: string): string {
-  if (isInBucket(typed)) return typed.replace(/\/$/, '');
+  if (/^s3:\/\//i.test(typed)) return BUCKET + typed.slice(BUCKET.length).replace(/\/$/, '');
   const path = resolve(typed);
   if (path.normalize('NFD') === path.normalize('NFC') || statOrNothing(path)) return path;
   const folder = resolveTyped(dirname(path));

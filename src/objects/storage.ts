@@ -2,6 +2,7 @@
 
 import type { Notice } from '../base/errors.js';
 import { ErsdError } from '../base/errors.js';
+import type { S3Config } from '../config/types.js';
 import type { DataObject, Reading } from '../evidence/data-object.js';
 import type { Digest } from '../pki/digests.js';
 import type { Location } from './location.js';
@@ -29,7 +30,7 @@ export interface HashJob extends Hashing {
   path: string;
   /** A guess is enough. It only spreads the work. */
   size: number;
-  /** The one that was listed or protected. */
+  /** The one that was listed or protected. If it is gone, what is at the path now is read. */
   revision?: string;
 }
 
@@ -78,6 +79,8 @@ export interface FoundFile extends Location {
   path: string;
   /** Set once someone has looked. */
   stat?: Stat;
+  /** Its storage class is one that must be thawed before a read. */
+  isCold?: boolean;
   /** Set by whoever saw an evidence record named after it. */
   hasRecordBeside?: boolean;
 }
@@ -87,7 +90,8 @@ export interface WalkOptions {
   skip(entry: { path: string; name: string; isFolder: boolean }, root: string): boolean;
   /** Told the names of a folder's files before they are yielded: in order, and in parts if there are many. */
   listed?(folder: string, names: string[], isLast: boolean): void;
-  failed(notice: Notice): void;
+  /** `failure` is given for a root in a bucket, whose listing may also break off half way. */
+  failed(notice: Notice, failure?: Failure): void;
   /** Links, sockets, FIFOs and devices. */
   passedOver(notice: Notice): void;
 }
@@ -107,6 +111,21 @@ export interface Storage {
   close(): Promise<void>;
 }
 
+export interface Revision {
+  path: string;
+  revision?: string;
+}
+
+/** What buckets can do besides. */
+export interface Buckets extends Storage {
+  /** Looks at just these versions, also behind an overwrite or a delete marker. One that must be thawed is `cold`. */
+  lookBack(revisions: Revision[]): Promise<(Stat | Failure)[]>;
+  /** To a local file, which it replaces. */
+  download(path: string, target: string): Promise<Stat | Failure>;
+  /** Only for ersd's own backups. Returns those that could not be removed. */
+  remove(paths: string[]): Promise<Notice[]>;
+}
+
 export type Access = 'look' | 'list' | 'read';
 
 export interface StorageOptions {
@@ -115,6 +134,11 @@ export interface StorageOptions {
   /** Ends whatever is under way. */
   signal?: AbortSignal;
   observer?: { stalled(paths: string[], access: Access): void; answered(paths: string[], access: Access): void };
+}
+
+export interface BucketOptions extends StorageOptions {
+  /** It is asked each time too. */
+  s3(): S3Config;
 }
 
 export function isStall(result: object | null | undefined): result is Failure & { failure: 'stalled' } {

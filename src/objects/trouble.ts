@@ -1,7 +1,7 @@
 // Remembers for a while what does not answer, so that a million files on a hung mount do not each wait their turn.
 
 import { foldersAbove } from './location.js';
-import type { Failure } from './storage.js';
+import { type Access, type Failure, isStall, type StorageOptions } from './storage.js';
 
 export class Trouble {
   private readonly places = new Map<string, { failure: Failure; until: number }>();
@@ -20,4 +20,16 @@ export class Trouble {
       .map((place) => this.places.get(place))
       .find((known) => known && known.until >= now)?.failure;
   }
+}
+
+/** `answers` are for `paths`. */
+export function tellObserver({ observer }: StorageOptions, access: Access, paths: string[], answers: object[]): void {
+  if (!observer) return;
+  const stalls = answers.flatMap((answer, index) => (isStall(answer) ? [{ ...answer, path: paths[index] ?? '' }] : []));
+  observer.answered(stalls.length === 0 ? paths : paths.filter((_, index) => !isStall(answers[index])), access);
+  observer.stalled(
+    stalls.flatMap(({ folder, path }) => (folder ? [] : path)),
+    access,
+  );
+  observer.stalled([...new Set(stalls.flatMap(({ folder }) => folder ?? []))], 'list');
 }

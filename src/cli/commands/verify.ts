@@ -5,12 +5,12 @@ import { loadFile } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
 import { loadCertificates, loadTrust } from '../../config/trust.js';
-import type { Config } from '../../config/types.js';
+import type { Config, S3Config } from '../../config/types.js';
 import { type Container, hashingFor, parseEvidence } from '../../evidence/container.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { verifyContainer } from '../../evidence/verify.js';
 import { fetchValidationData } from '../../net/validation-data.js';
-import { LocalStorage } from '../../objects/local/local-storage.js';
+import { openStorage } from '../../objects/open-storage.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { parseHashes } from '../../pki/digests.js';
 import { loadPolicy } from '../../policy/read.js';
@@ -36,7 +36,8 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const trust = options.trust ? loadCertificates(options.trust) : (configured?.trust ?? []);
   const policy = loadPolicy(options.policy ?? configured?.config.policy);
 
-  const reader = new LocalStorage({ stall: (): number => configured?.config.reading.stall ?? 5 * MINUTE });
+  const { reading, s3 } = configured?.config ?? { reading: { stall: 5 * MINUTE }, s3: {} };
+  const reader = openStorage({ stall: (): number => reading.stall, s3: (): S3Config => s3 });
   const files = await hashGivenFiles(reader, paths, hashingFor(container)).finally(() => reader.close());
   const data = [...files, ...givenDigests(digests)];
   const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };

@@ -1,0 +1,63 @@
+import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
+import { causeOf, ErsdError } from '../../base/errors.js';
+import { loadFile, MIB } from '../../base/files.js';
+import { MINUTE, SECOND } from '../../base/time.js';
+import { readToken } from '../../config/secrets.js';
+import type { S3Config } from '../../config/types.js';
+
+export function clientFor({ endpoint, region, pathStyle, accessKeyFile, secretKeyFile, ca }: S3Config): S3Client {
+  // That notice is for whoever picks the SDK's version, and would break the log's JSON.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const agent = { maxSockets: Infinity };
+  return new S3Client({
+    endpoint,
+    region: region ?? usualRegion(endpoint),
+    followRegionRedirects: endpoint === undefined,
+    forcePathStyle: pathStyle,
+    credentials: accessKeyFile && secretKeyFile ? fromFiles(accessKeyFile, secretKeyFile) : undefined,
+    // The SDK cannot resume a read, and its budget of retries runs out just when a store throttles.
+    maxAttempts: 1,
+    // Many stores refuse the checksums that the SDK would add. Writes carry Content-MD5, and reads are hashed anyway.
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+    responseChecksumValidation: 'WHEN_REQUIRED',
+    requestHandler: {
+      connectionTimeout: 10 * SECOND,
+      socketTimeout: 0,
+      httpAgent: agent,
+      httpsAgent: { ...agent, ca: ca && asSetting(() => loadFile(ca, 16 * MIB, (bytes) => bytes)) },
+    },
+  });
+}
+
+const DEFAULT_REGION = 'us-east-1';
+
+/**
+ * Amazon redirects a request to the bucket's region, and most other stores take the default. The SDK's own search
+ * ends at Amazon's metadata service, which knows nothing of other stores.
+ */
+function usualRegion(endpoint: string | undefined): S3ClientConfig['region'] {
+  if (endpoint) return process.env.AWS_REGION || DEFAULT_REGION;
+  let found: Promise<string> | undefined;
+  return (): Promise<string> => {
+    found ??= new S3Client({}).config.region().catch(() => DEFAULT_REGION);
+    return found;
+  };
+}
+
+/** The SDK asks again five minutes before the expiry, so a replaced key is in use within a minute. */
+function fromFiles(accessKeyFile: string, secretKeyFile: string): S3ClientConfig['credentials'] {
+  return async () => ({
+    accessKeyId: asSetting(() => readToken(accessKeyFile)),
+    secretAccessKey: asSetting(() => readToken(secretKeyFile)),
+    expiration: new Date(Date.now() + 6 * MINUTE),
+  });
+}
+
+/** A file of the configuration that cannot be read is no fault of one object. */
+function asSetting<T>(read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw new ErsdError('config', causeOf(error), { cause: error });
+  }
+}

@@ -1,0 +1,115 @@
+// Tells what an error of the SDK means. Only the store's own word makes an object missing.
+
+import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
+import { SECOND } from '../../base/time.js';
+import type { Failure } from '../storage.js';
+
+export interface Fault {
+  /**
+   * `outdated`: a condition did not hold. `shut-out`: no request for this bucket can succeed.
+   * `throttled` and `transient` ones are worth another try.
+   */
+  kind:
+    | 'absent'
+    | 'outdated'
+    | 'cold'
+    | 'denied'
+    | 'shut-out'
+    | 'throttled'
+    | 'transient'
+    | 'stalled'
+    | 'too-large'
+    | 'past-the-end'
+    | 'other';
+  message: string;
+  /** The pause that the store asked for. */
+  pause?: number;
+}
+
+interface Refusal extends Error {
+  $metadata?: { httpStatusCode?: number };
+  $response?: { headers?: Record<string, string> };
+}
+
+const WRONG_CREDENTIALS =
+  /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired|UserSuspended|AccountProblem)$/;
+const WRONG_REGION = /^(PermanentRedirect|AuthorizationHeaderMalformed|IllegalLocationConstraintException)$/;
+
+export const ABSENT = 'no such object';
+export const COLD = 'it is in a cold storage class, and must be thawed before it can be read';
+
+export function faultOf(thrown: unknown): Fault {
+  const error = (thrown instanceof AggregateError ? thrown.errors[0] : thrown) as Refusal;
+  if (error instanceof ErsdError) return ownFault(error);
+  if (error.name === 'CredentialsProviderError') {
+    return {
+      kind: 'shut-out',
+      message: 'there are no credentials for S3; set s3.accessKeyFile and s3.secretKeyFile, or those of the AWS SDK',
+    };
+  }
+  const status = error.$metadata?.httpStatusCode ?? 0;
+  if (status >= 300) return refusal(error, status);
+  if (/CERT|UNABLE_TO_/.test(codeOf(error))) {
+    return {
+      kind: 'shut-out',
+      message: `the TLS certificate of the object store is not accepted (${causeOf(error)}); give its root as s3.ca`,
+    };
+  }
+  if (/wrong version number|packet length too long/.test(error.message)) {
+    return { kind: 'shut-out', message: 'the object store does not speak TLS; try s3.endpoint with http://' };
+  }
+  const isNetwork =
+    status > 0 || error.name === 'TimeoutError' || /^(E[A-Z]+|EAI_\w+|HPE_\w+|ERR_STREAM_\w+)$/.test(codeOf(error));
+  return isNetwork
+    ? { kind: 'transient', message: `the object store does not answer: ${causeOf(error)}` }
+    : { kind: 'other', message: causeOf(error) };
+}
+
+function ownFault({ code, message }: ErsdError): Fault {
+  if (code === 'not-s3') return { kind: 'transient', message: `the server does not answer as S3 does: ${message}` };
+  if (code === 'config') return { kind: 'shut-out', message };
+  return { kind: code === 'stalled' || code === 'too-large' || code === 'outdated' ? code : 'other', message };
+}
+
+/** By the name that the store gives the error. */
+const NAMED: [RegExp, Fault['kind'], string][] = [
+  // The reply to HEAD has no body, so its "NotFound" needs confirming.
+  [/^(NoSuchKey|NoSuchVersion|NotFound)$/, 'absent', ABSENT],
+  [/^InvalidObjectState$/, 'cold', COLD],
+  [/^NoSuchBucket$/, 'shut-out', 'there is no such bucket'],
+  [WRONG_CREDENTIALS, 'shut-out', 'the object store refuses the credentials (%)'],
+  [WRONG_REGION, 'shut-out', 'the bucket is in another region (%); set s3.region'],
+  [/^RequestTimeTooSkewed$/, 'shut-out', "this host's clock is too far from that of the object store"],
+];
+
+function refusal({ name, $response }: Refusal, status: number): Fault {
+  const [, kind, message] = NAMED.find(([pattern]) => pattern.test(name)) ?? [];
+  if (kind && message) return { kind, message: message.replace('%', name) };
+  const said = /^(?!Unknown|Error$)[a-z][\w.]{1,64}$/i.test(name) ? name : `HTTP ${status}`;
+  if (status === 416) return { kind: 'past-the-end', message: 'it is shorter than it was' };
+  if (status === 412) return { kind: 'outdated', message: 'it changed while it was read' };
+  if (status === 401 || status === 403) return { kind: 'denied', message: `access is denied (${said})` };
+  const pause = Number($response?.headers?.['retry-after']) * SECOND || undefined;
+  if (status === 429 || /SlowDown|Throttl|LimitExceeded/.test(name)) {
+    return { kind: 'throttled', message: `the object store keeps asking to slow down (${said})`, pause };
+  }
+  if ((status >= 500 && status !== 501) || status === 404 || name === 'RequestTimeout') {
+    return { kind: 'transient', message: `the object store fails (${said})`, pause };
+  }
+  return { kind: 'other', message: `the object store refuses the request (${said})` };
+}
+
+/** A failure as `Storage` gives it, with the fault behind it. */
+export type Refused = Failure & Pick<Fault, 'kind'>;
+
+const FAILURES: Partial<Record<Fault['kind'], Failure['failure']>> = {
+  absent: 'missing',
+  outdated: 'changing',
+  cold: 'cold',
+  stalled: 'stalled',
+  'too-large': 'too-large',
+};
+
+export function refused({ kind, message }: Fault): Refused {
+  return { failure: FAILURES[kind] ?? 'unreadable', message, kind };
+}

@@ -1,0 +1,67 @@
+// An object's address, and what S3 says about the object.
+
+import { hash } from 'node:crypto';
+import { ErsdError } from '../../base/errors.js';
+import type { Stat } from '../storage.js';
+
+export interface Address {
+  Bucket: string;
+  Key: string;
+}
+
+/** `s3://bucket` */
+export function bucketOf(path: string): string {
+  return path.split('/', 3).join('/');
+}
+
+export function addressOf(path: string): Address {
+  const bucket = bucketOf(path);
+  const name = bucket.slice('s3://'.length);
+  if (!/^\w[\w.-]*$/.test(name)) throw new ErsdError('usage', 'it is not an address such as s3://bucket/key');
+  return { Bucket: name, Key: path.slice(bucket.length + 1) };
+}
+
+export function hasNoKey(path: string): boolean {
+  return path.length <= bucketOf(path).length + 1;
+}
+
+/** What the keys in a folder start with. */
+export function prefixOf(folder: string): string {
+  return `${folder}/`.slice(bucketOf(folder).length + 1);
+}
+
+export interface Description {
+  ETag?: string;
+  LastModified?: Date;
+  VersionId?: string;
+}
+
+/** The same from a listing as from a read: only a listing has fractions of a second, and quotes vary. */
+export function statFrom({ ETag, LastModified, VersionId }: Description, size: number | undefined): Stat {
+  if (!ETag || size === undefined) throw new ErsdError('not-s3', 'the reply has no ETag or size');
+  const tag = ETag.replace(/^W\/|"/g, '');
+  return {
+    size,
+    mtime: Math.floor((LastModified?.getTime() ?? 0) / 1000) * 1_000_000,
+    // Like a file's ctime, it tells two writes apart that have the same size and time.
+    ctime: Number.parseInt(hash('sha256', tag).slice(0, 12), 16),
+    // The version "null" is overwritten like any object in a plain bucket.
+    revision: VersionId && VersionId !== 'null' ? `version:${VersionId}` : `etag:${tag}`,
+  };
+}
+
+/** What makes a request concern one content only. */
+export interface Condition {
+  VersionId?: string;
+  IfMatch?: string;
+}
+
+export function conditionFor(revision: string | undefined): Condition {
+  if (revision === undefined) return {};
+  const value = revision.slice(revision.indexOf(':') + 1);
+  return revision.startsWith('version:') ? { VersionId: value } : { IfMatch: `"${value}"` };
+}
+
+export function isColdClass(storageClass: string | undefined): boolean {
+  return storageClass === 'GLACIER' || storageClass === 'DEEP_ARCHIVE';
+}

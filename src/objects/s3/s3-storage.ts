@@ -1,0 +1,271 @@
+// Objects in S3 buckets, as `s3://bucket/key`.
+
+import { appendFileSync, writeFileSync } from 'node:fs';
+import { DeleteObjectCommand, HeadObjectCommand } from '@aws-sdk/client-s3';
+import { inChunks, remember, zip } from '../../base/collections.js';
+import { type Notice, naming } from '../../base/errors.js';
+import { checkSize, MIB } from '../../base/files.js';
+import { decodeHashed, ObjectHasher } from '../hashing.js';
+import { locate } from '../location.js';
+import { PAGE_SIZE } from '../pipeline.js';
+import type {
+  Access,
+  BucketOptions,
+  Buckets,
+  Failure,
+  Folder,
+  FoundFile,
+  Hashed,
+  HashJob,
+  ReadJob,
+  Revision,
+  Stat,
+  WalkOptions,
+  WriteJob,
+} from '../storage.js';
+import { isFailure } from '../storage.js';
+import { tellObserver } from '../trouble.js';
+import { Download, type Part, type Sink } from './download.js';
+import { ABSENT, COLD, type Fault, type Refused, refused } from './faults.js';
+import { Lanes } from './lanes.js';
+import { firstFrom } from './listing.js';
+import { addressOf, bucketOf, type Condition, conditionFor, hasNoKey, isColdClass, statFrom } from './object.js';
+import { Requests } from './requests.js';
+import { upload } from './upload.js';
+import { walkUnder } from './walk.js';
+
+const NOTHING: Failure = { failure: 'missing', message: 'no object has this key, or lies under it' };
+const NO_KEY = refused({ kind: 'other', message: 'it is a bucket' });
+const MISSING = refused({ kind: 'absent', message: ABSENT });
+/** A store refuses a version that another store has named as an invalid argument. */
+const ELSEWHERE: Fault['kind'][] = ['absent', 'outdated', 'other'];
+/** An object that is held in memory takes a further lane for each so many bytes. */
+const LANE_BYTES = 2 * MIB;
+/** A file that is being written has a part in memory, and a descriptor. */
+const UPLOAD_WEIGHT = 6;
+
+export class S3Storage implements Buckets {
+  private readonly requests: Requests;
+  /** For work that makes several requests, or whose requests take no lane. */
+  private readonly errands = new Lanes();
+
+  constructor(private readonly options: BucketOptions) {
+    this.requests = new Requests(options);
+    options.signal?.addEventListener('abort', this.abort, { once: true });
+  }
+
+  private readonly abort = (): void => this.requests.close();
+
+  /** A root may be a key, a prefix or both. */
+  async *walk(roots: string[], options: WalkOptions): AsyncGenerator<FoundFile[]> {
+    for (const some of inChunks(new Set(roots), PAGE_SIZE)) {
+      const firsts = await this.each(some, (root) =>
+        firstFrom(this.requests, root === bucketOf(root) ? `${root}/` : root),
+      );
+      for (const [root, first] of zip(some, firsts)) {
+        const failure = yield* this.walkRoot(root, first, options);
+        tellObserver(this.options, 'list', [root], [failure ?? {}]);
+        if (failure) options.failed({ path: root, message: failure.message }, failure);
+      }
+    }
+  }
+
+  private async *walkRoot(
+    root: string,
+    first: { path?: string } | Refused,
+    options: WalkOptions,
+  ): AsyncGenerator<FoundFile[], Failure | undefined> {
+    // A policy may allow listing only under "prefix/", or only reading.
+    if (isFailure(first) && first.kind !== 'denied') return first;
+    const stat = isFailure(first) || first.path === root ? await this.head({ path: root }) : MISSING;
+    if (!isFailure(stat)) yield [{ path: root, ...locate(root), stat }];
+    const under = yield* walkUnder(this.requests, root, options);
+    if (isFailure(under)) return isFailure(stat) || !isFailure(first) ? under : undefined;
+    if (!isFailure(stat)) return undefined;
+    if (!isFailure(first) && first.path === root) return stat;
+    return under.any || root === bucketOf(root) ? undefined : NOTHING;
+  }
+
+  look(paths: string[]): Promise<(Stat | Failure)[]> {
+    const confirmed = this.confirmation();
+    return this.observed('look', paths, async (path) => {
+      const found = await this.explained(path, await this.head({ path }));
+      if (!isFailure(found) || found.failure !== 'missing') return found;
+      const under = await confirmed(path);
+      if (isFailure(under)) return under;
+      const isFolder = path === bucketOf(path) || under.path?.startsWith(`${path}/`);
+      return isFolder ? { failure: 'missing', message: 'it is a folder', instead: 'folder' } : found;
+    });
+  }
+
+  lookBack(revisions: Revision[]): Promise<(Stat | Failure)[]> {
+    const confirmed = this.confirmation();
+    return Promise.all(
+      revisions.map(async (revision) => {
+        const found = await this.head(revision, true);
+        if (!isFailure(found) || found.failure !== 'missing') return found;
+        const under = await confirmed(revision.path);
+        return isFailure(under) ? under : found;
+      }),
+    );
+  }
+
+  /** HEAD says the same of an absent key, an absent bucket and a proxy with nothing behind it. A listing tells which. */
+  private confirmation(): (path: string) => Promise<{ path?: string } | Failure> {
+    const listings = new Map<string, Promise<{ path?: string } | Refused>>();
+    return (path): Promise<{ path?: string } | Refused> =>
+      remember(listings, bucketOf(path), async () => {
+        const first = await firstFrom(this.requests, `${path}/`);
+        return isFailure(first) && first.kind === 'denied' ? {} : first;
+      });
+  }
+
+  private async head({ path, revision }: Revision, mindsCold = false): Promise<Stat | Refused> {
+    if (hasNoKey(path)) return MISSING;
+    return this.requests.run(path, async ({ client, options }) => {
+      const { VersionId } = conditionFor(revision);
+      const reply = await client.send(new HeadObjectCommand({ ...addressOf(path), VersionId }), options);
+      const isCold = mindsCold && (isColdClass(reply.StorageClass) || reply.ArchiveStatus !== undefined);
+      return isCold ? refused({ kind: 'cold', message: COLD }) : statFrom(reply, reply.ContentLength);
+    });
+  }
+
+  folders(paths: string[]): Promise<(Folder | Failure)[]> {
+    return this.observed('list', paths, (path) =>
+      this.errands.hold(1, async () => {
+        const first = await firstFrom(this.requests, `${path}/`);
+        if (isFailure(first)) return first;
+        return first.path || path === bucketOf(path) ? { identity: path, isEmpty: !first.path } : NOTHING;
+      }),
+    );
+  }
+
+  hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]> {
+    return this.observed('read', jobs, async (job) => {
+      const { path, size, revision, readings } = job;
+      const weight = readings.every((reading) => reading === 'bytes') ? 1 : 1 + Math.floor(size / LANE_BYTES);
+      const exact = conditionFor(revision);
+      const read = (condition: Condition): Promise<Hashed | Refused> =>
+        this.get(path, condition, (stat) => hashing(job, stat), weight);
+      const result = await read(exact);
+      if (!revision || !isFailure(result) || !ELSEWHERE.includes(result.kind))
+        return this.explained(path, result, !exact.VersionId);
+      // An object from before its bucket had versions lives on as the version "null".
+      const kept = exact.IfMatch ? await read({ ...exact, VersionId: 'null' }) : result;
+      if (!isFailure(kept) || kept.kind === 'cold') return kept;
+      // A copy with another ETag or version may have the same bytes, which the hash will show.
+      return this.explained(path, await read({}));
+    });
+  }
+
+  read(jobs: ReadJob[]): Promise<(Buffer | Failure)[]> {
+    return this.observed('read', jobs, async ({ path, limit, from }) => {
+      const open = ({ size }: Stat): Sink<Buffer> => {
+        if (from === undefined) checkSize(size, limit);
+        const chunks: Buffer[] = [];
+        return { write: (chunk) => chunks.push(chunk), end: () => Buffer.concat(chunks) };
+      };
+      const result = await this.get(path, {}, open, 1, from === undefined ? undefined : { from, length: limit });
+      return isFailure(result) && result.kind === 'past-the-end' ? Buffer.alloc(0) : this.explained(path, result);
+    });
+  }
+
+  async download(path: string, target: string): Promise<Stat | Failure> {
+    const open = (stat: Stat): Sink<Stat> => {
+      naming(target, () => writeFileSync(target, '', { mode: 0o640 }), 'unwritable');
+      return { write: (chunk) => naming(target, () => appendFileSync(target, chunk), 'unwritable'), end: () => stat };
+    };
+    return this.explained(path, await this.get(path, {}, open));
+  }
+
+  private async get<T>(
+    path: string,
+    condition: Condition,
+    open: (stat: Stat) => Sink<T>,
+    weight = 1,
+    part?: Part,
+  ): Promise<T | Refused> {
+    // Without a key, the request would be one for the bucket's listing.
+    if (hasNoKey(path)) return NO_KEY;
+    const download = new Download(path, condition, open, part);
+    return this.requests.run(path, (call) => download.attempt(call), weight);
+  }
+
+  async write(jobs: WriteJob[]): Promise<Notice[]> {
+    const results = jobs.map((job) =>
+      this.errands.hold('bytes' in job ? 0 : UPLOAD_WEIGHT, async () =>
+        hasNoKey(job.path) ? NO_KEY : upload(this.requests, job),
+      ),
+    );
+    return noticesOf(
+      jobs.map(({ path }) => path),
+      await Promise.all(results),
+    );
+  }
+
+  async remove(paths: string[]): Promise<Notice[]> {
+    const results = paths.map((path) =>
+      this.requests.run(path, ({ client, options }) => client.send(new DeleteObjectCommand(addressOf(path)), options)),
+    );
+    return noticesOf(paths, await Promise.all(results));
+  }
+
+  async close(): Promise<void> {
+    this.options.signal?.removeEventListener('abort', this.abort);
+    this.requests.close();
+  }
+
+  /**
+   * A store may deny an object that is not there, and gives HEAD no reason. The listing tells more. Where that is
+   * denied too, the cause is the same for many.
+   */
+  private async explained<T extends object>(path: string, result: T | Refused, isCurrent = true): Promise<T | Failure> {
+    if (!isFailure(result) || !['denied', 'other'].includes((result as Refused).kind) || hasNoKey(path)) return result;
+    const first = await this.errands.hold(1, () => firstFrom(this.requests, path));
+    if ((result as Refused).kind === 'other') return isFailure(first) && first.folder ? first : result;
+    if (isFailure(first)) return first.folder ? first : { ...result, folder: bucketOf(path) };
+    return first.path !== path && isCurrent ? MISSING : result;
+  }
+
+  private each<I, R>(items: I[], work: (item: I) => Promise<R>): Promise<R[]> {
+    return Promise.all(items.map((item) => this.errands.hold(1, () => work(item))));
+  }
+
+  private async observed<I extends string | Revision, R extends object>(
+    access: Access,
+    items: I[],
+    work: (item: I) => Promise<R>,
+  ): Promise<R[]> {
+    const results = await Promise.all(items.map(work));
+    tellObserver(
+      this.options,
+      access,
+      items.map((item) => (typeof item === 'string' ? item : item.path)),
+      results,
+    );
+    return results;
+  }
+}
+
+function hashing(job: HashJob, stat: Stat): Sink<Hashed> {
+  const hasher = new ObjectHasher(job, stat.size);
+  // The hasher must see a kilobyte at first, and the network may bring less.
+  let start: Buffer | undefined = Buffer.alloc(0);
+  return {
+    write(chunk: Buffer): void {
+      const bytes = start?.length ? Buffer.concat([start, chunk]) : chunk;
+      start = start && bytes.length < 1024 ? bytes : undefined;
+      if (!start) hasher.update(bytes);
+    },
+    async end(): Promise<Hashed> {
+      if (start) hasher.update(start);
+      return decodeHashed(await hasher.finish(stat), job);
+    },
+  };
+}
+
+function noticesOf(paths: string[], results: object[]): Notice[] {
+  return zip(paths, results).flatMap(([path, result]) =>
+    isFailure(result) ? [{ path, message: result.message }] : [],
+  );
+}
