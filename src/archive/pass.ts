@@ -50,13 +50,15 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
     archive.trust = loadTrust(run.config);
     run.trust = archive.trust;
   });
-  const begun = clock.now();
-  const watched = await keepGoing(run, () => protectWatched(run));
-
   const start = clock.now();
-  await renewAll(run, force, () => followBlocked(run, start));
-
-  await keepGoing(run, () => retryStalled(run, begun));
+  let watched: Awaited<ReturnType<typeof protectWatched>> | undefined;
+  await renewAll(run, force, {
+    async takeIn(): Promise<void> {
+      watched = await keepGoing(run, () => protectWatched(run));
+    },
+    search: (): Promise<boolean> => followBlocked(run, start),
+  });
+  await keepGoing(run, () => retryStalled(run, start));
   store.transaction(() => {
     store.state.set('lastPass', clock.now());
     store.state.set('watchFailures', watched?.failed.length ?? 0);

@@ -37,9 +37,7 @@ export async function withArchive<T>(
 /** For commands that look at all records. Sorting only saves time, so a store that cannot be written does without. */
 export function withSortedArchive<T>(options: GlobalOptions, work: (archive: Archive) => T | Promise<T>): Promise<T> {
   return withArchive(options, async (archive) => {
-    if (archive.store.classes.closed().length > 0) {
-      await settleClasses(archive).catch((error: unknown) => codeOf(error) === 'store' || Promise.reject(error));
-    }
+    await settleClasses(archive).catch((error: unknown) => codeOf(error) === 'store' || Promise.reject(error));
     return work(archive);
   });
 }

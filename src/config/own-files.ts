@@ -10,7 +10,7 @@ export function ownFiles(config: Config): string[] {
   const { database, api, tsa } = config;
   const keyPairs = [api?.tls, api?.ltap.signing, ...tsa.map(({ clientCertificate }) => clientCertificate)];
   return [
-    ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-stamping.lock', '-backup.lock'].map(
+    ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-timestamps.lock', '-stamping.lock', '-backup.lock'].map(
       (suffix) => database + suffix,
     ),
     ...[config.file, config.policy, ...config.trust, developmentFolder(config), config.backup?.to],

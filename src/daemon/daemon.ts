@@ -1,30 +1,31 @@
-// Ties the daemon's parts together: the schedule, reloads, the listener and the rolling audit.
+// Ties the daemon's parts together. This thread keeps the schedule and answers requests, and the engine's does the rest.
+
 import { type ScheduledTask, schedule } from 'node-cron';
 import { closeArchive, loadSettings, openArchive, policyInForce } from '../archive/open.js';
 import { ArchiveService } from '../archive/service/service.js';
 import type { Status } from '../archive/status/model.js';
 import { leastBy } from '../base/collections.js';
-import { causeOf } from '../base/errors.js';
+import { causeOf, concerning } from '../base/errors.js';
 import { packageVersion } from '../base/files.js';
 import type { Log } from '../base/log.js';
-import { type Clock, MINUTE } from '../base/time.js';
+import { MINUTE } from '../base/time.js';
 import { loadConfig } from '../config/load.js';
 import { cronPatterns } from '../config/schedule.js';
+import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import { Access } from '../http/access.js';
 import { type Activity, Metrics } from '../http/metrics.js';
 import { type Served, type Server, startServer } from '../http/server.js';
-import { type Archive, adoptPolicy } from '../renewal/archive.js';
-import { Passes } from './passes.js';
+import type { Archive } from '../renewal/archive.js';
+import type { EngineCommands, PassNews } from './engine-link.js';
+import { EngineLink } from './engine-link.js';
 import { watchPolicy } from './policy-watch.js';
 import { PublishedStatus } from './published-status.js';
-import { rollingAudit } from './rolling-audit.js';
 import { Notifier } from './systemd.js';
 
 export class Daemon {
-  readonly archive: Archive;
-  readonly passes: Passes;
-  readonly activity: Activity = { passRunning: false, passes: { success: 0, failure: 0 }, configLoaded: true };
+  private readonly archive: Archive;
+  private readonly activity: Activity = { passRunning: true, passes: { success: 0, failure: 0 }, configLoaded: true };
   private readonly stopping = new AbortController();
   private readonly status: PublishedStatus;
   private readonly notifier: Notifier;
@@ -32,17 +33,15 @@ export class Daemon {
   private server?: Server;
   private tasks: ScheduledTask[] = [];
   private unwatch?: () => void;
-  private audit?: Promise<void>;
+  private engine?: EngineLink;
 
   constructor(
     config: Config,
     private readonly log: Log,
-    clock?: Clock,
   ) {
-    this.archive = openArchive(config, { log, clock, signal: this.stopping.signal });
+    this.archive = openArchive(config, { log, signal: this.stopping.signal });
     this.status = new PublishedStatus(this.archive);
     this.notifier = new Notifier(log);
-    this.passes = new Passes(this.archive, this.activity, () => this.status.expire());
   }
 
   /** Returns the address that it serves, once it does. The first pass is then under way. */
@@ -52,7 +51,11 @@ export class Daemon {
     if (api) {
       this.api = {
         access: new Access(api),
-        service: new ArchiveService(archive, api, () => void this.passes.request()),
+        service: new ArchiveService(archive, api, {
+          requestPass: (): void => this.tell('requestPass'),
+          stampPending: async (): Promise<string[]> =>
+            (await this.engine?.call('stampPending')) ?? ['the daemon is starting'],
+        }),
       };
       await this.api.service.open();
     }
@@ -79,14 +82,20 @@ export class Daemon {
       log.warn({}, 'the development authority is configured; its stamps prove nothing');
     }
     void this.notifier.notify('READY=1');
-    this.notifier.startWatchdog();
-    void this.passes.request();
-    this.audit = rollingAudit(archive, () => this.passes.idle());
+    const engine = new EngineLink(archive.config, log, (news) => this.hear(news));
+    this.engine = engine;
+    this.notifier.startWatchdog(() => engine.call('canRenew'));
     return this.server?.url;
   }
 
+  /** Rejects if the engine's thread fails, since nothing would be renewed from then on. */
+  async failure(): Promise<void> {
+    const cause = await this.engine?.ended;
+    if (!this.stopping.signal.aborted) throw concerning('renewal has stopped', cause, 'internal');
+  }
+
   /** Reads the configuration again and runs a pass. A configuration that is rejected leaves the old one in force. */
-  reload(): Promise<void> {
+  reload(): void {
     const { archive, log } = this;
     void this.notifier.notify('RELOADING=1');
     try {
@@ -104,15 +113,16 @@ export class Daemon {
       this.api?.access.load(api?.tokens ?? []);
       Object.assign(archive, settings);
       if (this.tasks.length > 0) this.arm();
+      this.tell('reload', archive.config);
       this.activity.configLoaded = true;
       log.info({ file: old.file }, 'configuration reloaded');
     } catch (error) {
       this.activity.configLoaded = false;
       log.error({ cause: causeOf(error) }, 'configuration rejected; the old one stays in force');
+      this.tell('requestPass');
     }
     this.status.expire();
     void this.notifier.notify('READY=1');
-    return this.passes.request();
   }
 
   /** Work in hand is dropped, never half committed: the next start goes on from the last batch. */
@@ -121,8 +131,9 @@ export class Daemon {
     this.notifier.stopWatchdog();
     this.disarm();
     this.stopping.abort();
-    await this.server?.close();
-    await Promise.all([this.passes.idle(), this.audit, this.api?.service.close(), notified]);
+    const closed = this.api?.service.close();
+    this.tell('stop');
+    await Promise.all([this.server?.close(), this.engine?.ended, closed, notified]);
     await closeArchive(this.archive);
   }
 
@@ -130,7 +141,7 @@ export class Daemon {
     const { renewal, policy } = this.archive.config;
     this.disarm();
     // node-cron drops a run that finds the event loop busy. Late is better than never.
-    const tick = (): void => void this.passes.tick();
+    const tick = (): void => this.tell('tick');
     this.tasks = cronPatterns(renewal.schedule).map((pattern) =>
       schedule(pattern, tick, { missedExecutionTolerance: MINUTE, suppressMissedWarning: true }),
     );
@@ -147,7 +158,6 @@ export class Daemon {
     const { archive, log } = this;
     try {
       archive.inForce = policyInForce(archive.config, archive.store);
-      adoptPolicy(archive);
       const { rejected, policy } = archive.inForce;
       const level = policy.warnings.length > 0 ? 'warn' : 'info';
       if (!rejected) log[level]({ policy: policy.name, warnings: policy.warnings }, 'policy reloaded');
@@ -155,7 +165,33 @@ export class Daemon {
       log.error({ cause: causeOf(error) }, 'policy could not be reloaded');
     }
     this.status.expire();
-    void this.passes.request();
+    this.tell('reloadPolicy');
+  }
+
+  private tell<N extends keyof EngineCommands>(name: N, ...argument: Parameters<EngineCommands[N]>): void {
+    this.engine?.call(name, ...argument).catch((error: unknown) => {
+      if (!this.stopping.signal.aborted)
+        this.log.error({ cause: causeOf(error), step: name }, 'work could not be done');
+    });
+  }
+
+  /** A pass reads the policy and the trust again, and what is shown here must go by the same. */
+  private hear(news: PassNews): void {
+    const { archive, activity } = this;
+    if ('passRunning' in news) {
+      activity.passRunning = news.passRunning;
+      if (!news.passRunning) return;
+    } else {
+      activity.lastPassSeconds = news.passEnded.seconds;
+      activity.passes[news.passEnded.succeeded ? 'success' : 'failure']++;
+    }
+    try {
+      archive.inForce = policyInForce(archive.config, archive.store, archive.inForce);
+      archive.trust = loadTrust(archive.config);
+    } catch {
+      // The pass meets the same, and reports it.
+    }
+    this.status.expire();
   }
 
   private isReady(): boolean {

@@ -1,4 +1,4 @@
-// The demo's story: the real daemon, store and shipped policy, on a simulated clock.
+// The demo's story: the real passes, store and shipped policy, on a simulated clock.
 
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,16 +6,17 @@ import { protect } from '../archive/add/add.js';
 import { evidenceFor } from '../archive/export/evidence.js';
 import { findRecord } from '../archive/find.js';
 import { hashGivenFiles } from '../archive/given-data.js';
+import { closeArchive, loadSettings, openArchive } from '../archive/open.js';
+import { runPass } from '../archive/pass.js';
 import { ErsdError } from '../base/errors.js';
-import { silentLog } from '../base/log.js';
 import { day, MINUTE, SimulatedClock } from '../base/time.js';
 import { loadConfig } from '../config/load.js';
 import { developmentFolder } from '../config/own-files.js';
 import type { DevelopmentAlgorithm } from '../config/types.js';
 import { hashingFor, parseEvidence } from '../evidence/container.js';
 import { type Verification, verifyContainer } from '../evidence/verify.js';
+import type { Archive } from '../renewal/archive.js';
 import { type Renewal, withReport } from '../renewal/report.js';
-import { Daemon } from './daemon.js';
 
 const FIRST_YEAR = 2008;
 
@@ -48,12 +49,11 @@ export async function liveThroughTheYears(folder: string, narrator: Narrator): P
   for (const [name, content] of Object.entries(SAMPLES)) writeFileSync(join(files, name), content);
   const config = writeConfig(folder, 'rsa-1024');
   const clock = new SimulatedClock(Date.UTC(FIRST_YEAR, 0, 15, 9));
-  const daemon = new Daemon(loadConfig(config), silentLog, clock);
-  const { archive } = daemon;
+  const archive = openArchive(loadConfig(config), { clock });
   try {
     const { added } = await protect(withReport(archive), { paths: [files] });
     narrator.note(day(clock.now()), `${added} files are protected under SHA-1, by an authority with an rsa-1024 key`);
-    const renewals = await passMonthly(daemon, clock, folder, narrator);
+    const renewals = await passMonthly(archive, clock, folder, narrator);
 
     const data = join(files, 'contract.txt');
     const record = `${data}.ers`;
@@ -69,12 +69,12 @@ export async function liveThroughTheYears(folder: string, narrator: Narrator): P
     });
     return { config, data, record, trust: developmentFolder(archive.config), renewals, verification };
   } finally {
-    await daemon.stop();
+    await closeArchive(archive);
   }
 }
 
 async function passMonthly(
-  daemon: Daemon,
+  archive: Archive,
   clock: SimulatedClock,
   folder: string,
   narrator: Narrator,
@@ -85,13 +85,12 @@ async function passMonthly(
     clock.time = Math.min(Date.UTC(FIRST_YEAR, month, 15, 9), today);
     const algorithm = month % 12 === 0 ? MIGRATIONS[FIRST_YEAR + month / 12] : undefined;
     if (algorithm) {
-      writeConfig(folder, algorithm);
+      Object.assign(archive, loadSettings(loadConfig(writeConfig(folder, algorithm)), archive.store));
       narrator.note(day(clock.now()), `The authority moves to ${algorithm}`);
     }
-    await (algorithm ? daemon.reload() : daemon.passes.request());
-    const result = daemon.activity.lastPass?.result;
-    if (!result || result.errors.length > 0) {
-      throw new ErsdError('internal', `the pass of ${day(clock.now())} failed: ${result?.errors.join('; ')}`);
+    const result = await runPass(archive);
+    if (result.errors.length > 0) {
+      throw new ErsdError('internal', `the pass of ${day(clock.now())} failed: ${result.errors.join('; ')}`);
     }
     for (const renewal of result.renewals) narrator.renewal(day(clock.now()), renewal);
     renewals.push(...result.renewals);

@@ -1,23 +1,34 @@
 // Runs passes one after another, and logs what each did.
+
+import { setTimeout } from 'node:timers/promises';
 import { type PassResult, runPass } from '../archive/pass.js';
 import { causeOf } from '../base/errors.js';
-import type { Activity } from '../http/metrics.js';
+import { SECOND } from '../base/time.js';
 import type { Archive } from '../renewal/archive.js';
+import { withReport } from '../renewal/report.js';
+import { catchUp } from '../renewal/timestamp-lane.js';
 
 const MAX_LOGGED_FILES = 20;
 
+export interface PassListener {
+  /** Told before the first of a series, and after the last. */
+  running(isRunning: boolean): void;
+  ended(seconds: number, succeeded: boolean): void;
+}
+
 export class Passes {
   private running?: Promise<void>;
+  private catchingUp?: Promise<void>;
   private again = false;
 
   constructor(
     private readonly archive: Archive,
-    private readonly activity: Activity,
-    private readonly afterPass: () => void = (): void => {},
+    private readonly listener: PassListener,
   ) {}
 
-  /** For the schedule: a pass that is already under way serves. */
+  /** For the schedule. A pass that is already under way serves, but timestamps do not wait for it. */
   tick(): Promise<void> {
+    if (this.running) this.catchingUp ??= this.catchUp();
     this.running ??= this.loop();
     return this.running;
   }
@@ -30,17 +41,27 @@ export class Passes {
 
   /** Resolves when no pass is running. */
   async idle(): Promise<void> {
-    await this.running;
+    await Promise.all([this.running, this.catchingUp]);
   }
 
   private async loop(): Promise<void> {
-    this.activity.passRunning = true;
+    this.listener.running(true);
     do {
       this.again = false;
       await this.once();
     } while (this.again && !this.archive.signal?.aborted);
-    this.activity.passRunning = false;
+    this.listener.running(false);
     this.running = undefined;
+  }
+
+  private async catchUp(): Promise<void> {
+    // A short pass is left to finish, since its hash-tree renewals may make that needless.
+    const pass = this.running?.then(() => false);
+    const isLong = await Promise.race([pass, setTimeout(2 * SECOND, true, { ref: false })]);
+    const run = withReport(this.archive);
+    if (isLong) await catchUp(run);
+    for (const cause of run.report.errors) run.log.error({ cause }, 'work could not be done');
+    this.catchingUp = undefined;
   }
 
   /** Never throws: whatever went wrong, the next pass tries again. */
@@ -53,10 +74,8 @@ export class Passes {
     });
     if (signal?.aborted) return;
     const seconds = Math.round(performance.now() - start) / 1000;
-    this.activity.lastPass = { seconds, result };
-    this.activity.passes[result?.errors.length === 0 ? 'success' : 'failure']++;
+    this.listener.ended(seconds, result?.errors.length === 0);
     if (result) this.report(result, seconds);
-    this.afterPass();
   }
 
   private report(

@@ -1,5 +1,8 @@
 import type { Log } from '../base/log.js';
+import { SECOND } from '../base/time.js';
 import type { Daemon } from './daemon.js';
+
+const LONGEST_STOP = 8 * SECOND;
 
 /** Runs the daemon until SIGTERM or SIGINT. SIGHUP reloads it. */
 export async function runUntilStopped(
@@ -10,13 +13,21 @@ export async function runUntilStopped(
   // The handlers stay for good: Ctrl-C under npm arrives twice, and the second must not cut the stop short.
   const stopped = new Promise<string>((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   let reloads = true;
-  process.on('SIGHUP', () => reloads && void daemon.reload());
+  let hasStarted = false;
+  process.on('SIGHUP', () => reloads && daemon.reload());
   try {
     const url = await daemon.start();
+    hasStarted = true;
     onStarted?.(url);
-    log.info({ signal: await stopped }, 'stopping');
+    log.info({ signal: await Promise.race([stopped, daemon.failure()]) }, 'stopping');
   } finally {
     reloads = false;
+    // A thread that hangs in a system call would keep even `process.exit` waiting. No commit is ever half done.
+    if (hasStarted)
+      setTimeout(() => {
+        log.error({}, 'stopping by force, since something does not answer');
+        process.kill(process.pid, 'SIGKILL');
+      }, LONGEST_STOP).unref();
     await daemon.stop();
   }
   log.info({}, 'stopped');

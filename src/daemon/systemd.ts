@@ -21,13 +21,24 @@ export class Notifier {
     return this.sent;
   }
 
-  /** From the event loop, so a daemon that hangs stops sending. */
-  startWatchdog(): void {
+  /** A message goes out only when `check` has succeeded, so a daemon that cannot renew is restarted. */
+  startWatchdog(check: () => Promise<void>): void {
     const microseconds = Number(process.env.WATCHDOG_USEC);
-    if (microseconds > 0) this.watchdog = setInterval(() => void this.notify('WATCHDOG=1'), microseconds / 1000 / 4);
+    let isChecking = false;
+    const feed = async (): Promise<void> => {
+      if (isChecking) return;
+      isChecking = true;
+      await check().then(
+        () => this.watchdog && this.notify('WATCHDOG=1'),
+        (error: unknown) => this.watchdog && this.log.error({ cause: causeOf(error) }, 'the watchdog is not fed'),
+      );
+      isChecking = false;
+    };
+    if (microseconds > 0) this.watchdog = setInterval(feed, microseconds / 1000 / 4);
   }
 
   stopWatchdog(): void {
     clearInterval(this.watchdog);
+    this.watchdog = undefined;
   }
 }

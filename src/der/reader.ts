@@ -1,4 +1,7 @@
 // Slices BER and DER without re-encoding anything: hash links depend on the bytes as stored.
+
+import { boundedCache } from '../base/cache.js';
+import { remember } from '../base/collections.js';
 import { ErsdError, malformed } from '../base/errors.js';
 import { parseTime, type Time } from '../base/time.js';
 
@@ -139,9 +142,16 @@ export class Fields {
   }
 }
 
+/** The same few come up in every token, and their arcs may need BigInt, which is slow. */
+const knownOids = boundedCache<string, string>(1000);
+
 export function oidOf(element: Element | undefined): string {
   const { content } = expectTag(element, Tag.Oid, 'an object identifier');
   if (content.length > 128 || (content.at(-1) ?? 0x80) & 0x80) throw malformed('an object identifier is damaged');
+  return remember(knownOids, content.toString('latin1'), () => decodeOid(content));
+}
+
+function decodeOid(content: Buffer): string {
   const arcs: bigint[] = [];
   let arc = 0n;
   for (const byte of content) {

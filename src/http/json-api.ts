@@ -171,7 +171,7 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
       response: { 204: { description: 'Deleted', type: 'null' } },
     }),
     async ({ params, client }, reply) => {
-      service.delete(params.id, client.name);
+      await service.delete(params.id, client.name);
       return reply.code(204).send();
     },
   );

@@ -34,7 +34,7 @@ export function ltapRoute(app: FastifyInstance, service: ArchiveService, log: Lo
     const { serviceType } = information;
     requireRole(client, serviceType === 'archive' || serviceType === 'delete' ? 'write' : 'read');
     const requestTime = Math.floor(Date.now() / SECOND) * SECOND;
-    const serial = BigInt(service.nextSerial());
+    const serial = BigInt(await service.nextSerial());
     const respond = ({ status, data, nextTime }: Outcome, errorInformation = ''): Response => ({
       information: { ...information, serial, requestTime, nextTime, bindingInfo: [] },
       notice: { status, errorInformation, transactionIdentifier },

@@ -1,6 +1,5 @@
 // Prometheus metrics. None has a label per record, and none costs more than the status that it is read from.
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
-import type { PassResult } from '../archive/pass.js';
 import type { Status } from '../archive/status/model.js';
 import { packageVersion } from '../base/files.js';
 
@@ -8,7 +7,7 @@ import { packageVersion } from '../base/files.js';
 export interface Activity {
   passRunning: boolean;
   passes: { success: number; failure: number };
-  lastPass?: { seconds: number; result?: PassResult };
+  lastPassSeconds?: number;
   configLoaded: boolean;
 }
 
@@ -84,7 +83,7 @@ export const METRICS: Record<string, Definition> = {
   ersd_pass_running: { help: '1 during a pass.', read: ({ activity }) => activity.passRunning },
   ersd_last_pass_duration_seconds: {
     help: 'How long the last pass took.',
-    read: ({ activity }) => activity.lastPass?.seconds,
+    read: ({ activity }) => activity.lastPassSeconds,
   },
   ersd_watch_failures: {
     help: 'Watched files and folders that the last pass could not read.',

@@ -111,7 +111,7 @@ function optionsOf(bindingInfo: MetaItem[]): RecordOptions {
 /** Section 6.3: deleting what is not there succeeds, so that a retry looks like the first try. */
 async function remove(call: Call): Promise<Outcome> {
   try {
-    call.service.delete(await subjectOf(call, 'only'), call.client);
+    await call.service.delete(await subjectOf(call, 'only'), call.client);
   } catch (error) {
     if (codeOf(error) !== 'not-found') throw error;
   }

@@ -2,14 +2,17 @@
 
 import { groupBy, remember, sumOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
-import type { ClassRow } from '../store/classes.js';
+import type { ClassRow, Member } from '../store/classes.js';
 import { type CohortTraits, recordsIn } from '../store/cohorts.js';
 import { damageFoundBy } from '../store/damage.js';
 import type { Force } from '../store/state.js';
 import type { Store } from '../store/store.js';
+import { divide } from './dividing.js';
 import { Judge, type Judged, type Verdict } from './judge.js';
 import { parseSpan, type Span, speaksFor, widened } from './likeness.js';
-import { type Placement, placementOf, sortCohorts } from './sorting.js';
+import type { Placement } from './placement.js';
+import { placementOf } from './placement.js';
+import { sortCohorts } from './sorting.js';
 
 export interface Members {
   records: number;
@@ -52,18 +55,22 @@ export function judgeClasses(archive: Judged, options: ClassOptions = {}): Class
 /** Sorts anew whatever class a change of trust, policy or revocation data has divided. */
 export async function settleClasses(archive: Parameters<typeof sortCohorts>[0]): Promise<void> {
   const { classes, state } = archive.store;
-  const { outdated } = judgeClasses(archive, { force: state.get('force') ?? undefined, patience: 0 });
-  for (const id of outdated) {
-    if (id === 'all') classes.reset();
-    else classes.close(id);
+  // A part of a divided class may turn out to have another shape, and is then sorted in the next round.
+  for (let round = 0; round < 3; round++) {
+    const { outdated } = judgeClasses(archive, { force: state.get('force') ?? undefined, patience: 0 });
+    if (outdated.length === 0) return;
+    for (const id of outdated) {
+      if (id === 'all') classes.reset();
+      else classes.close(id);
+    }
+    await sortCohorts(archive);
   }
-  await sortCohorts(archive);
 }
 
 interface Group {
   placement: Placement;
   span?: Span;
-  members: [id: number, records: number, bytes: number][];
+  members: Member[];
 }
 
 class ClassJudge {
@@ -94,7 +101,7 @@ class ClassJudge {
     }
     const damaged = groupBy(this.damagedRecords, ({ classId }) => classId);
     const outdated = rows.filter((row) => !this.judgeWhole(row, recordsIn(damaged.get(row.id) ?? [])));
-    for (const { id, records } of outdated) this.judgeEach(id, records);
+    for (const row of outdated) this.judgeEach(row, row.records);
     return { ...this.result, outdated: outdated.map(({ id }) => id) };
   }
 
@@ -112,13 +119,14 @@ class ClassJudge {
     return damageFoundBy(() => this.add(placement, sampleId, span, { ...members, bytes, damaged })) === undefined;
   }
 
-  private judgeEach(classId: number | undefined, records: number): void {
+  private judgeEach(row: ClassRow | undefined, records: number): void {
+    const classId = row?.id;
     const members = this.store.classes.members(classId, 0, Number.isFinite(this.patience) ? this.patience : -1);
     const isCutShort = members.length >= this.patience;
     this.patience -= members.length;
     const damaged = new Map(this.damagedRecords.map((found) => [found.cohortId, found.records]));
     const groups = new Map<string, Group>();
-    for (const member of members) {
+    for (const member of row ? this.afterDividing(row, members, groups) : members) {
       const placement = this.placementOf(member[0]);
       const group = remember(groups, placement.key, (): Group => ({ placement, members: [] }));
       group.span = widened(group.span, placement.marks);
@@ -135,6 +143,19 @@ class ClassJudge {
     const left = records - sumOf(members, (member) => member[1]);
     const rest = (): number[] => this.store.classes.members(classId, members.at(-1)?.[0]).map(([id]) => id);
     if (isCutShort && left > 0) this.result.unjudged.push({ records: left, cohortIds: rest });
+  }
+
+  /** Makes a group of each part for which one member speaks. Returns the other members. */
+  private afterDividing(row: ClassRow, members: Member[], groups: Map<string, Group>): Member[] {
+    if (!members[0] || row.shape === null) return members;
+    const { parts, rest } = divide(row, this.placementOf(members[0][0]), members);
+    const unlike = parts.filter(({ key, shape, span, members: alike }) => {
+      const placement = this.placementOf(alike[0]?.[0] ?? 0);
+      const holds = placement.shape === shape && placement.likeness && speaksFor(placement.likeness, span);
+      if (holds) groups.set(key, { placement, span, members: alike });
+      return !holds;
+    });
+    return [...rest, ...unlike.flatMap((part) => part.members)];
   }
 
   private placementOf(cohortId: number): Placement {

@@ -21,6 +21,8 @@ export interface Likeness {
   shape: string;
   /** The id of the current chain's first strand, each genTime up to that strand's, and the dates of revocation data that came with the tokens. */
   marks: number[];
+  /** Whether revocation data came with its tokens. How far that reaches is part of the shape, and no mark. */
+  hasOwnStatuses: boolean;
   /** Where a mark begins to count otherwise: for the first mark, and for the others. */
   turningPoints: { strands: number[]; times: number[] };
 }
@@ -86,6 +88,7 @@ export function likenessOf(verdict: Verdict, terms: Terms, force: Force | undefi
       ...head.map(({ token }) => token.genTime),
       ...ownStatuses.map(({ status }) => status.thisUpdate),
     ],
+    hasOwnStatuses: own.size > 0,
     turningPoints: { strands: force ? [force.lastStrandId + 1] : [], times: [...new Set(times)] },
   };
 }
@@ -120,14 +123,25 @@ function certificatesAbove(links: JudgedLink[]): Set<Certificate> {
 }
 
 /** Equal for cohorts that have the same verdict today, and the same plan. */
-export function keyOf({ shape, marks, turningPoints }: Likeness, traits: CohortTraits): string {
-  const floors = marks.map((mark, index) =>
+export function keyOf(likeness: Likeness, traits: CohortTraits): string {
+  return fingerprint(JSON.stringify([likeness.shape, floorsOf(likeness, likeness.marks), traitsKey(traits)]));
+}
+
+/** The last turning point at or before each mark. */
+export function floorsOf({ turningPoints }: Likeness, marks: number[]): number[] {
+  return marks.map((mark, index) =>
     pointsFor(turningPoints, index).reduce(
       (floor, point) => (point <= mark && point > floor ? point : floor),
       -Infinity,
     ),
   );
-  return fingerprint(JSON.stringify([shape, floors, traitsKey(traits)]));
+}
+
+export function isWithin(marks: number[], span: Span): boolean {
+  return (
+    marks.length === span.length &&
+    span.every(([least, greatest], index) => least <= (marks[index] ?? NaN) && (marks[index] ?? NaN) <= greatest)
+  );
 }
 
 /** What the planner goes by, beside the verdict. */

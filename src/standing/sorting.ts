@@ -1,64 +1,96 @@
 // Puts cohorts into classes of like ones. It only saves time: a cohort that is not sorted is judged by itself.
 
 import { setImmediate } from 'node:timers/promises';
+import { groupBy, sumOf } from '../base/collections.js';
 import type { Progress } from '../base/log.js';
-import { damageFoundBy, found } from '../store/damage.js';
-import type { Force } from '../store/state.js';
+import type { ClassRow, Member } from '../store/classes.js';
 import type { Store } from '../store/store.js';
-import { Judge, type Judged, type Verdict } from './judge.js';
-import { keyOf, type Likeness, likenessOf, parseSpan, widened } from './likeness.js';
+import type { Part } from './dividing.js';
+import { divide } from './dividing.js';
+import { Judge, type Judged } from './judge.js';
+import type { Span } from './likeness.js';
+import { parseSpan, widened } from './likeness.js';
+import type { Placement } from './placement.js';
+import { placementOf } from './placement.js';
 
-/** Where a cohort belongs. Those that cannot be read go together by what is wrong with them. */
-export type Placement = { key: string; shape: string; marks: number[] } & (
-  | { verdict: Verdict; likeness: Likeness; damage?: undefined }
-  | { verdict?: undefined; likeness?: undefined; damage: string }
-);
+/** Milliseconds of judging to a commit. */
+const SLICE = 100;
+const MEMBERS_AT_ONCE = 10_000;
 
-export function placementOf(store: Store, judge: Judge, cohortId: number, force: Force | undefined): Placement {
-  let verdict: Verdict | undefined;
-  const damage = damageFoundBy(() => {
-    found(store.records.oldestIn(cohortId), `every record of cohort ${cohortId}`);
-    verdict = judge.verdictOn(cohortId);
-  });
-  if (!verdict) return { key: String(damage), shape: String(damage), marks: [], damage: String(damage) };
-  const likeness = likenessOf(verdict, judge.terms, force);
-  return { ...likeness, key: keyOf(likeness, verdict.cohort), verdict, likeness };
-}
-
-/** Milliseconds between chances for the daemon to answer requests. */
-const SLICE = 30;
+type Sorted = Judged & { signal?: AbortSignal; progress?: Progress };
 
 /** Sorts the members of every closed class, a slice at a time. */
-export async function sortCohorts(archive: Judged & { signal?: AbortSignal; progress?: Progress }): Promise<void> {
-  const { store, signal } = archive;
+export async function sortCohorts(archive: Sorted): Promise<void> {
+  const { store } = archive;
   const judge = new Judge(archive);
   const force = store.state.get('force') ?? undefined;
-  for (const { id, records: total } of store.classes.closed()) {
-    let [after, done] = [0, 0];
-    const nextSlice = (): [number, Placement][] => {
-      const placed: [number, Placement][] = [];
-      const end = performance.now() + SLICE;
-      for (const [cohortId, records] of store.classes.members(id, after, 200)) {
-        placed.push([cohortId, placementOf(store, judge, cohortId, force)]);
-        [after, done] = [cohortId, done + records];
-        if (performance.now() > end) break;
-      }
-      return placed;
-    };
-    for (let placed = nextSlice(); placed.length > 0; placed = nextSlice()) {
-      store.transaction(() => {
-        for (const [cohortId, placement] of placed) place(store, cohortId, placement);
-      });
-      if (done < total) archive.progress?.('Judging', done, total);
-      await setImmediate(undefined, { signal });
+  const judged = (cohortId: number): Placement => placementOf(store, judge, cohortId, force);
+  for (const row of store.classes.closed()) await sortClass(archive, row, judged);
+}
+
+async function sortClass(archive: Sorted, row: ClassRow, judged: (cohortId: number) => Placement): Promise<void> {
+  const { store, signal } = archive;
+  const sample = row.shape === null || row.sampleId === null ? undefined : judged(row.sampleId);
+  let done = 0;
+  const pause = async (members: Member[]): Promise<void> => {
+    done += sumOf(members, ([, records]) => records);
+    if (done < row.records) archive.progress?.('Judging', done, row.records);
+    await setImmediate(undefined, { signal });
+  };
+  for (const members of pagesOf(store, row.id)) {
+    const { parts, rest } = sample ? divide(row, sample, members) : { parts: [], rest: members };
+    if (parts.length > 0) store.transaction(() => parts.map((part) => enter(store, row.id, part)));
+    await pause(parts.flatMap((part) => part.members));
+    for (const placed of inSlices(rest, judged)) {
+      store.transaction(() => place(store, row.id, placed));
+      await pause(placed.map(([member]) => member));
     }
   }
 }
 
-function place({ classes, stamps }: Store, cohortId: number, { key, shape, marks, verdict }: Placement): void {
-  const start = verdict?.history.chains.at(-1)?.steps[0].strand;
-  // Another process may have renewed it, or emptied it, since it was judged.
-  if ((start && stamps.strand(start.id).nextId !== start.nextId) || classes.idOf(cohortId) === undefined) return;
-  const span = widened(parseSpan(classes.spanOf(key)), marks);
-  classes.move(cohortId, classes.save(key, shape, JSON.stringify(span)));
+function* pagesOf({ classes }: Store, classId: number): Generator<Member[]> {
+  for (let after: number | undefined = 0; after !== undefined; ) {
+    const members = classes.members(classId, after, MEMBERS_AT_ONCE);
+    if (members.length > 0) yield members;
+    after = members.at(-1)?.[0];
+  }
+}
+
+function* inSlices(members: Member[], judged: (cohortId: number) => Placement): Generator<[Member, Placement][]> {
+  for (let next = 0; next < members.length; ) {
+    const placed: [Member, Placement][] = [];
+    const end = performance.now() + SLICE;
+    for (const member of members.slice(next, next + 200)) {
+      placed.push([member, judged(member[0])]);
+      if (performance.now() > end) break;
+    }
+    next += placed.length;
+    yield placed;
+  }
+}
+
+function place(store: Store, from: number, placed: [Member, Placement][]): void {
+  // Another process may have renewed a cohort since it was judged.
+  const current = placed.filter(([, { verdict }]) => {
+    const start = verdict?.history.chains.at(-1)?.steps[0].strand;
+    return !start || store.stamps.strand(start.id).nextId === start.nextId;
+  });
+  for (const [key, alike] of groupBy(current, ([, placement]) => placement.key)) {
+    let span: Span = [];
+    for (const [[cohortId], { marks }] of alike) {
+      span = widened(span, marks);
+      store.classes.setMarks(cohortId, marks);
+    }
+    enter(store, from, { key, shape: alike[0][1].shape, span, members: alike.map(([member]) => member) });
+  }
+}
+
+function enter({ classes }: Store, from: number, { key, shape, span, members }: Part): void {
+  const [least, greatest] = [span.map((range) => range[0]), span.map((range) => range[1])];
+  const joint = widened(widened(parseSpan(classes.spanOf(key)), least), greatest);
+  classes.move(
+    members.map(([id]) => id),
+    from,
+    classes.save(key, shape, JSON.stringify(joint)),
+  );
 }

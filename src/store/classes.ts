@@ -17,6 +17,11 @@ export interface ClassRow {
   sampleId: number | null;
 }
 
+export type Member = [cohortId: number, records: number, bytes: number, marks: number[] | null];
+
+/** In place of a shape: the members had the same one, and have had the same timestamp renewal since. */
+export const RENEWED = 'renewed';
+
 /** The class of cohorts that are new, or whose evidence has changed. */
 const UNSORTED = 0;
 
@@ -60,14 +65,19 @@ export class Classes {
     return this.sql.value<string>('SELECT span FROM classes WHERE key = ?', key) ?? null;
   }
 
-  /** Cohort ids in order, with each one's counts. Without a class, those of all stamped cohorts. */
-  members(classId: number | undefined, after = 0, limit = -1): [id: number, records: number, bytes: number][] {
+  /** In the order of their ids. Without a class, all stamped cohorts. */
+  members(classId: number | undefined, after = 0, limit = -1): Member[] {
     if (classId === undefined) {
-      return this.sql.tuples(`SELECT id, records, bytes FROM ${STAMPED} AND id > ? ORDER BY id LIMIT ?`, after, limit);
+      return this.sql.tuples(
+        `SELECT id, records, bytes, NULL FROM ${STAMPED} AND id > ? ORDER BY id LIMIT ?`,
+        after,
+        limit,
+      );
     }
-    const text = `SELECT cohort_id, ifnull(records, 0), ifnull(bytes, 0) FROM class_members LEFT JOIN cohorts ON id = cohort_id
-      WHERE class_id = ? AND cohort_id > ? ORDER BY cohort_id LIMIT ?`;
-    return this.sql.tuples(text, classId, after, limit);
+    const source = `(SELECT * FROM class_members LEFT JOIN cohorts ON id = cohort_id
+      WHERE class_id = ? AND cohort_id > ? ORDER BY cohort_id LIMIT ?)`;
+    const columns = 'cohort_id, ifnull(records, 0), ifnull(bytes, 0), iif(json_valid(marks), json(marks), NULL)';
+    return this.sql.bulk<Member>(columns, source, classId, after, limit).sort((a, b) => a[0] - b[0]);
   }
 
   memberIds(classId: number): number[] {
@@ -87,26 +97,41 @@ export class Classes {
     this.sql.transaction(() => this.sql.run('UPDATE classes SET key = NULL WHERE id = ?', classId));
   }
 
-  move(cohortId: number, to: number): void {
-    const from = this.idOf(cohortId);
+  /** Leaves out those that are no longer in the class `from`. */
+  move(cohortIds: number[], from: number, to: number): void {
+    const among = 'cohort_id IN (SELECT value FROM json_each(?)) AND +class_id = ?';
+    const ids = JSON.stringify(cohortIds);
     const [[records, bytes] = [0, 0]] = this.sql.tuples<[number, number]>(
-      'SELECT records, bytes FROM cohorts WHERE id = ?',
-      cohortId,
+      `SELECT total(records), total(bytes) FROM class_members JOIN cohorts ON id = cohort_id WHERE ${among}`,
+      ids,
+      from,
     );
-    if (from === undefined || from === to) return;
-    this.sql.run('UPDATE class_members SET class_id = ? WHERE cohort_id = ?', to, cohortId);
+    if (from === to) return;
+    this.sql.run(`UPDATE class_members SET class_id = ? WHERE ${among}`, to, ids, from);
     this.count(to, records, bytes);
     this.count(from, -records, -bytes);
   }
 
-  unsort(cohortId: number): void {
-    this.sql.transaction(() => this.move(cohortId, UNSORTED));
+  setMarks(cohortId: number, marks: number[]): void {
+    this.sql.run('UPDATE class_members SET marks = ? WHERE cohort_id = ?', JSON.stringify(marks), cohortId);
   }
 
-  /** For a strand that has just been renewed. Cohorts that reach it by way of another stay as alike as they were. */
-  unsortStartingAt(strandId: number): void {
-    for (const [id] of this.sql.tuples<[number]>('SELECT id FROM cohorts WHERE strand_id = ?', strandId))
-      this.unsort(id);
+  unsort(cohortId: number): void {
+    this.sql.transaction(() => this.move([cohortId], this.idOf(cohortId) ?? UNSORTED, UNSORTED));
+  }
+
+  /**
+   * For strands that have just been linked to one strand, with the same validation data. The cohorts that start at them
+   * leave their classes together. Those that reach them by way of another stay as alike as they were.
+   */
+  noteRenewal(strandIds: number[]): void {
+    const text = `SELECT class_id, json_group_array(cohort_id) FROM json_each(?) CROSS JOIN cohorts c ON strand_id = value
+      CROSS JOIN class_members ON cohort_id = c.id GROUP BY class_id`;
+    const close =
+      'INSERT INTO classes (shape, span) SELECT ?, span FROM classes WHERE id = ? AND key IS NOT NULL RETURNING id';
+    for (const [from, ids] of this.sql.tuples<[number, string]>(text, JSON.stringify(strandIds))) {
+      this.move(JSON.parse(ids) as number[], from, this.sql.value<number>(close, RENEWED, from) ?? UNSORTED);
+    }
   }
 
   /** Follows a change in a stamped cohort's counts. */

@@ -6,10 +6,7 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { codeOf, concerning, ErsdError } from '../base/errors.js';
 import { APPLICATION_ID, MIGRATIONS, type Migration } from './schema.js';
-import { explainSqlError } from './sql.js';
-
-/** How long a writer waits for another. A batch commits in about a second. */
-const BUSY_TIMEOUT = 15_000;
+import { BUSY_TIMEOUT, explainSqlError } from './sql.js';
 
 export interface OpenOptions {
   /** Reads what can be read of a file that SQLite would refuse as cut short, and writes nothing to it. */

@@ -1,8 +1,11 @@
 // Runs SQL on an open database.
+import { setTimeout } from 'node:timers/promises';
 import type Database from 'better-sqlite3';
 import { remember } from '../base/collections.js';
 import { codeOf, ErsdError } from '../base/errors.js';
 
+/** How long a writer waits for another. A batch commits in about a second. */
+export const BUSY_TIMEOUT = 15_000;
 const ROWS_PER_INSERT = 100;
 
 export type Value = string | number | Buffer | null;
@@ -77,6 +80,21 @@ export class Sql {
       throw explainSqlError(this.db.name, error);
     } finally {
       this.forget();
+    }
+  }
+
+  /** The same, but it waits for the write lock without blocking. */
+  async whenWritable<T>(work: () => T): Promise<T> {
+    for (const deadline = performance.now() + BUSY_TIMEOUT; ; await setTimeout(2)) {
+      this.db.exec('PRAGMA busy_timeout = 0');
+      try {
+        return this.transaction(work);
+      } catch (error) {
+        const isBusy = error instanceof Error && codeOf(error.cause).startsWith('SQLITE_BUSY');
+        if (!isBusy || performance.now() > deadline) throw error;
+      } finally {
+        this.db.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT}`);
+      }
     }
   }
 

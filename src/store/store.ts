@@ -82,6 +82,11 @@ export class Store {
     return this.sql.transaction(work);
   }
 
+  /** A transaction for a thread that must not block while another connection writes. */
+  whenWritable<T>(work: () => T): Promise<T> {
+    return this.sql.whenWritable(work);
+  }
+
   snapshot<T>(work: () => T): T {
     return this.sql.snapshot(work);
   }
@@ -97,9 +102,9 @@ export class Store {
     }
   }
 
-  /** First stamps have a lock of their own, so that new records need not wait for a long renewal. */
+  /** First stamps and timestamp renewal have locks of their own, so that neither waits for a hash-tree renewal. */
   exclusively<T>(
-    job: 'renewal' | 'stamping' | 'backup',
+    job: 'renewal' | 'timestamps' | 'stamping' | 'backup',
     work: () => Promise<T>,
     options?: Parameters<typeof withLock>[2],
   ): Promise<T> {

@@ -7,8 +7,9 @@ import { parseEvidence } from '../../evidence/container.js';
 import { verifyContainer } from '../../evidence/verify.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Judge, type Verdict } from '../../standing/judge.js';
-import { parseSpan, traitsKey } from '../../standing/likeness.js';
-import { type Placement, placementOf } from '../../standing/sorting.js';
+import { isWithin, parseSpan, traitsKey } from '../../standing/likeness.js';
+import type { Placement } from '../../standing/placement.js';
+import { placementOf } from '../../standing/placement.js';
 import { damaged, damageFoundBy } from '../../store/damage.js';
 import type { StoredRecord } from '../../store/record.js';
 import { assembleEvidence } from '../export/evidence.js';
@@ -63,11 +64,11 @@ export class SecondOpinion {
     if (row.sampleId !== cohortId) samples.set(row.sampleId, sample);
     // Such a class is outdated as a whole, which status sees for itself.
     if (sample.shape !== row.shape) return true;
-    const isWithin = (mark: number, index: number): boolean =>
-      mark >= (span[index]?.[0] ?? Infinity) && mark <= (span[index]?.[1] ?? 0);
+
     return (
       own.shape === row.shape &&
-      own.marks.every(isWithin) &&
+      isWithin(own.marks, span) &&
+      store.classes.members(row.id, cohortId - 1, 1)[0]?.[3]?.join() === own.marks.join() &&
       sample.verdict !== undefined &&
       traitsKey(own.verdict.cohort) === traitsKey(sample.verdict.cohort)
     );

@@ -80,6 +80,14 @@ export async function exportAll(
       index.add(locate(path).folder, indexEntry(record, assembler.histories.cohort(record.cohortId), path, !folder));
     return { path, bytes };
   };
+  const fileOrFailure = (record: StoredRecord, placer: Placer): File | undefined => {
+    try {
+      return fileFor(record, placer);
+    } catch (error) {
+      result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
+      return undefined;
+    }
+  };
   const prepared = async (page: StoredRecord[]): Promise<Placer> => {
     const placer = new Placer(archive, assembler, folder);
     await placer.prepare(page);
@@ -90,13 +98,10 @@ export async function exportAll(
     let [batch, bytes]: [File[], number] = [[], 0];
     for await (const [page, placer] of readAhead(inChunks(records, PAGE_SIZE), prepared)) {
       for (const record of page) {
-        try {
-          const file = fileFor(record, placer);
-          if (file) batch.push(file);
-          bytes += file?.bytes.length ?? 0;
-        } catch (error) {
-          result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
-        }
+        const file = fileOrFailure(record, placer);
+        if (!file) continue;
+        batch.push(file);
+        bytes += file.bytes.length;
         if (batch.length < BATCH.files && bytes < BATCH.bytes) continue;
         yield batch;
         [batch, bytes] = [[], 0];

@@ -4,8 +4,6 @@ import { causeOf } from '../../base/errors.js';
 import { MINUTE, type Time } from '../../base/time.js';
 import type { ApiConfig } from '../../config/types.js';
 import type { Archive } from '../../renewal/archive.js';
-import { withReport } from '../../renewal/report.js';
-import { stampPending } from '../../renewal/stamping/first-stamp.js';
 import { type Submission, type Submitted, submitAll } from '../add/submit.js';
 
 interface Waiting {
@@ -31,12 +29,13 @@ export class Inbox {
   constructor(
     private readonly archive: Archive,
     private readonly batch: ApiConfig['batch'],
+    private readonly stampPending: () => Promise<string[]>,
   ) {}
 
   /** Resolves once the record is on the disk. */
   submit(submission: Submission): Promise<Submitted> {
     return new Promise((resolve, reject) => {
-      if (this.queue.push({ submission, resolve, reject }) === 1) setTimeout(() => this.commit(), GATHER);
+      if (this.queue.push({ submission, resolve, reject }) === 1) setTimeout(() => void this.commit(), GATHER);
     });
   }
 
@@ -46,14 +45,17 @@ export class Inbox {
     await this.stamping;
   }
 
-  private commit(): void {
+  /** Those that arrive while it waits for the database go into the same commit. */
+  private async commit(): Promise<void> {
     const { queue } = this;
-    this.queue = [];
     try {
-      const outcomes = submitAll(
-        this.archive,
-        queue.map(({ submission }) => submission),
-      );
+      const outcomes = await this.archive.store.whenWritable(() => {
+        this.queue = [];
+        return submitAll(
+          this.archive,
+          queue.map(({ submission }) => submission),
+        );
+      });
       for (const [index, outcome] of outcomes.entries()) {
         if (outcome instanceof Error) queue[index]?.reject(outcome);
         else queue[index]?.resolve(outcome);
@@ -61,6 +63,7 @@ export class Inbox {
       }
       this.schedule();
     } catch (error) {
+      if (this.queue === queue) this.queue = [];
       for (const { reject } of queue) reject(error);
     }
   }
@@ -76,13 +79,12 @@ export class Inbox {
     clearTimeout(this.timer);
     this.timer = undefined;
     this.unstamped = 0;
-    const run = withReport(this.archive);
-    this.stamping = stampPending(run)
-      .catch((error: unknown) => void run.report.errors.push(causeOf(error)))
-      .then(() => {
+    this.stamping = this.stampPending()
+      .catch((error: unknown) => [causeOf(error)])
+      .then((errors) => {
         this.stamping = undefined;
-        if (run.report.errors.length > 0 && !this.closed) {
-          run.log.error({ errors: run.report.errors }, 'submissions stay pending');
+        if (errors.length > 0 && !this.closed) {
+          this.archive.log.error({ errors }, 'submissions stay pending');
           this.pausedUntil = Date.now() + PAUSE_AFTER_FAILURE;
           this.unstamped++;
         }

@@ -43,6 +43,13 @@ export interface Listing {
   until?: number;
 }
 
+/** The work that no request waits for. */
+export interface Background {
+  requestPass(): void;
+  /** Returns what went wrong. */
+  stampPending(): Promise<string[]>;
+}
+
 /** A million files may be empty. */
 const MAX_FOUND = 1000;
 
@@ -54,11 +61,10 @@ export class ArchiveService {
   constructor(
     private readonly archive: Archive,
     readonly config: ApiConfig,
-    /** Called when there is work for a pass. */
-    private readonly wantPass: () => void,
+    private readonly background: Background,
   ) {
     this.uploads = new Uploads(archive, config.objects);
-    this.inbox = new Inbox(archive, config.batch);
+    this.inbox = new Inbox(archive, config.batch, background.stampPending);
   }
 
   open(): Promise<void> {
@@ -228,21 +234,26 @@ export class ArchiveService {
   /** Shows the data of a digest-only record, for its hash-tree renewal. Returns how many objects are still wanted. */
   async present(id: string, content: Content, hashes?: Hashes): Promise<number> {
     const readings = await this.readingsOf({ content, hashes }, hashingOf(this.archive, this.record(id)));
-    const missing = presentData(this.archive, this.record(id), { label: 'the data', readings });
-    if (missing === 0 && this.status(id).blocked) this.wantPass();
+    const missing = await this.archive.store.whenWritable(() =>
+      presentData(this.archive, this.record(id), { label: 'the data', readings }),
+    );
+    if (missing === 0 && this.status(id).blocked) this.background.requestPass();
     return missing;
   }
 
   /** DELETE */
-  delete(id: string, client: string): void {
+  async delete(id: string, client: string): Promise<void> {
+    // It removes uploads after its own commit, so it only waits here for a long one to end.
+    await this.archive.store.whenWritable(() => {});
     const records = deleteRecords(this.archive, [this.record(id).id]);
     this.archive.log.info({ records, client }, 'record deleted');
   }
 
   /** A number that no other request gets, across restarts too. They are reserved by the thousand, to spare a commit each. */
-  nextSerial(): number {
+  async nextSerial(): Promise<number> {
+    const { store } = this.archive;
     if (this.serials.next > this.serials.last) {
-      const last = this.archive.store.state.increase('ltapSerial', 1000);
+      const last = await store.whenWritable(() => store.state.increase('ltapSerial', 1000));
       this.serials = { next: last - 999, last };
     }
     return this.serials.next++;

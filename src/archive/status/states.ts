@@ -11,7 +11,7 @@ export const STATES = ['pending', 'retired', 'blocked', 'lapsed', 'unproven', 'd
 export type RecordState = (typeof STATES)[number];
 
 /** How many cohorts the daemon judges one by one for a request. The rest is unproven until the pass has sorted it. */
-export const PATIENCE = 100;
+export const PATIENCE = 20;
 
 /** Several can apply: a blocked record may also be lapsed, and a gap is never hidden. */
 export function statesOf({ retired, traits, lapses, unproven, due }: PlannedClass): [RecordState, ...RecordState[]] {

@@ -3,12 +3,19 @@
 import { lastOf } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
-import { type Classes, type ClassOptions, type JudgedClass, judgeClasses } from '../../standing/classes.js';
+import {
+  type Classes,
+  type ClassOptions,
+  type JudgedClass,
+  judgeClasses,
+  settleClasses,
+} from '../../standing/classes.js';
 import type { Verdict } from '../../standing/judge.js';
 import { type Lapse, lapsesIn } from '../../standing/lapses.js';
 import { type Cohort, isRetired } from '../../store/cohorts.js';
 import { damaged } from '../../store/damage.js';
-import type { ArchiveView } from '../archive.js';
+import type { Force } from '../../store/state.js';
+import type { Archive, ArchiveView } from '../archive.js';
 import { type Decision, type LastTimestamp, type PlanInputs, plan } from './plan.js';
 import { planInputsOf } from './plan-inputs.js';
 
@@ -51,6 +58,14 @@ export function planArchive(archive: ArchiveView, options: ClassOptions = {}): A
       isSettled: judged.outdated.length === 0,
     };
   });
+}
+
+/** As long as the stored classes hold, which is nearly always, this judges the archive once. */
+export async function planAfresh(archive: Archive, force?: Force): Promise<ArchivePlan> {
+  const planned = planArchive(archive, { force, patience: 0 });
+  if (planned.isSettled) return planned;
+  await settleClasses(archive);
+  return planArchive(archive, { force });
 }
 
 /** One cohort by itself, with its own times. No authority is considered, so it has no renewal planned. */

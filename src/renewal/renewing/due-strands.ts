@@ -33,6 +33,8 @@ export class DueStrands {
   private strands = new Map<number, DueStrand>();
   private checker: Checker;
   private previous?: DueStrand;
+  /** Notes of damage, which wait for the reading to end. */
+  private readonly writes: (() => void)[] = [];
   /** Later strands are this pass's own work. */
   private readonly lastStrandId: number;
 
@@ -54,7 +56,14 @@ export class DueStrands {
   }
 
   /** True if that takes care of the whole class, since all its cohorts end in one strand. */
-  add(planned: PlannedClass, cohortId: number): boolean {
+  add(planned: PlannedClass, cohortIds: number[]): boolean {
+    // One read transaction spares each query the locking.
+    const isClassDone = this.archive.store.snapshot(() => cohortIds.some((id) => this.addOne(planned, id)));
+    for (const write of this.writes.splice(0)) write();
+    return isClassDone;
+  }
+
+  private addOne(planned: PlannedClass, cohortId: number): boolean {
     const verdict = this.verdictOn(cohortId, planned);
     if (!verdict) return false;
     const { strand } = verdict.history.tip;
@@ -72,7 +81,7 @@ export class DueStrands {
     const { judge } = this.checker;
     const verdict = damageFoundBy(() => judge.verdictOn(cohortId)) ? undefined : judge.verdictOn(cohortId);
     if (verdict?.cohort.digest === traits.digest && verdict.cohort.track === traits.track) return verdict;
-    this.archive.store.classes.unsort(cohortId);
+    this.writes.push(() => this.archive.store.classes.unsort(cohortId));
     return undefined;
   }
 
@@ -110,7 +119,7 @@ export class DueStrands {
       }
       findings.push([record, damage]);
     }
-    noteDamage(archive, checker, findings);
+    if (findings.length > 0) this.writes.push(() => noteDamage(archive, checker, findings));
     return sound;
   }
 

@@ -39,6 +39,9 @@ interface Entry {
   size: number;
 }
 
+/** A batch is `unstamped` if no authority gave a token. One that is `overtaken` must be begun again. */
+export type Outcome = 'done' | 'unstamped' | 'overtaken';
+
 export class HashTreeBatch {
   /** The bytes that it checks are the very ones that are then covered. */
   readonly checker: Checker;
@@ -49,6 +52,7 @@ export class HashTreeBatch {
   private readonly columns = new ByteList();
   private readonly hashes = new ByteList();
   private bytes = 0;
+  private renewalsSeen?: number;
 
   constructor(
     readonly archive: ReportingArchive,
@@ -87,18 +91,37 @@ export class HashTreeBatch {
     this.bytes += size;
   }
 
-  /** False if no authority gave a token. */
-  async commit(): Promise<boolean> {
+  /**
+   * Whether a timestamp renewal has meanwhile covered a token that this batch closes its chains at. That token may
+   * end before the batch does, so the chains must close at the new one.
+   */
+  isOvertaken(): boolean {
+    const { stamps } = this.archive.store;
+    for (const byForm of this.closings.values()) {
+      for (const { tip } of byForm.values()) if (stamps.strand(tip.strand.id).nextId !== null) return true;
+    }
+    return false;
+  }
+
+  /** The same, but at no cost unless there has been a timestamp renewal since it was last asked. */
+  hasJustBeenOvertaken(): boolean {
+    const before = this.renewalsSeen;
+    this.renewalsSeen = this.archive.store.state.get('renewed:timestamp');
+    return this.renewalsSeen !== before && this.isOvertaken();
+  }
+
+  async commit(): Promise<Outcome> {
     const { archive, track, digest, entries } = this;
     const { store } = archive;
-    if (entries.length === 0) return true;
+    if (entries.length === 0) return 'done';
     const closings = [...this.closings.values()].flatMap((byForm) => [...byForm.values()]);
     const after = closings.reduce((latest, { tip }) => Math.max(latest, tip.stamp.genTime), 0);
     const stamped = await stampTree(archive, { track, digest, leaves: this.leaves.joined(), after });
-    if (!stamped) return false;
+    if (!stamped) return 'unstamped';
 
     const reason = summarize(closings.map((closing) => closing.reason));
     const records = store.transaction(() => {
+      if (this.isOvertaken()) return undefined;
       const strandFor = saveStamp(archive, stamped, { kind: 'hash-tree', records: entries.length, reason });
       const moved = store.records.move(this.moves(strandFor));
       for (const { id, closing } of entries) {
@@ -108,13 +131,14 @@ export class HashTreeBatch {
       store.state.increase('renewed:hash-tree', moved.length);
       return moved.length;
     });
+    if (records === undefined) return 'overtaken';
     reportRenewal(
       archive,
       stamped,
       { kind: 'hash-tree', records, reason },
       closings.map(({ signer }) => signer),
     );
-    return true;
+    return 'done';
   }
 
   private *moves(strandFor: (form: Form) => number): Generator<Move> {

@@ -11,6 +11,7 @@ import type { PlannedClass } from '../deciding/archive-plan.js';
 import type { ReportingArchive } from '../report.js';
 import { type Blocked, block } from './blocking.js';
 import { noteDamage, readableCohorts } from './damage.js';
+import type { Outcome } from './hash-tree-batch.js';
 import { HashTreeBatch } from './hash-tree-batch.js';
 import {
   type Obstacle,
@@ -32,14 +33,15 @@ export async function renewHashTrees(
   archive: ReportingArchive,
   due: PlannedClass[],
   betweenBatches: () => Promise<void>,
-): Promise<void> {
+): Promise<Outcome> {
   // Blocked cohorts go first, or records blocked in this pass would be met a second time.
   const ordered = due.toSorted((a, b) => Number(!a.traits.blocked) - Number(!b.traits.blocked));
   // The members are listed now, since other work may sort them anew meanwhile.
   const listed = ordered.map((planned) => ({ ...planned, members: planned.cohortIds() }));
   for (const classes of groupBy(listed, ({ traits, hashTree }) => `${traits.track} ${hashTree?.target}`).values()) {
-    await renewGroup(archive, classes, betweenBatches);
+    if ((await renewGroup(archive, classes, betweenBatches)) === 'overtaken') return 'overtaken';
   }
+  return 'done';
 }
 
 type Listed = PlannedClass & { members: number[] };
@@ -48,7 +50,7 @@ async function renewGroup(
   archive: ReportingArchive,
   classes: [Listed, ...Listed[]],
   betweenBatches: () => Promise<void>,
-): Promise<void> {
+): Promise<Outcome> {
   const { track } = classes[0].traits;
   const { target } = required(classes[0].hashTree, 'the target digest');
   const total = recordsIn(classes);
@@ -58,22 +60,23 @@ async function renewGroup(
   for await (const [page, results] of readAhead(pages, (works) => readObjects(archive, works))) {
     const blocked: Blocked[] = [];
     const damaged = archive.store.damagedRecords.among(page.map(({ record }) => record));
-    for (const [index, [work, read]] of zip(page, results).entries()) {
+    for (const [work, read] of zip(page, results)) {
       const obstacle = addTo(batch, work, read, damaged.get(work.record.id));
       if (obstacle) blocked.push({ ...work, ...obstacle });
-      // Lets the daemon answer requests.
-      if (index % 100 === 99) await setImmediate();
+
       if (!batch.isFull) continue;
-      if (!(await batch.commit())) return setAside(archive, batch, blocked);
+      const outcome = await batch.commit();
+      if (outcome !== 'done') return setAside(archive, batch, blocked).then(() => outcome);
       await betweenBatches();
       batch = new HashTreeBatch(archive, track, target);
     }
     await setAside(archive, batch, blocked);
+    if (batch.hasJustBeenOvertaken()) return 'overtaken';
     done += page.length;
     archive.progress(`Renewing to ${target}`, done, total);
     await setImmediate();
   }
-  await batch.commit();
+  return batch.commit();
 }
 
 /** What stands once the damage is mended, until the renewal is made. */

@@ -16,6 +16,7 @@ import { type DueStrand, DueStrands } from './due-strands.js';
 
 /** Strands under one timestamp. It bounds the memory, however many are due. */
 const BATCH = 50_000;
+const AT_ONCE = 100;
 
 export async function renewTimestamps(archive: ReportingArchive, due: PlannedClass[], force?: Force): Promise<void> {
   const listed = due.map((planned) => ({ planned, members: planned.cohortIds() }));
@@ -33,12 +34,13 @@ async function renewGroup(
   const total = sumOf(classes, ({ members }) => members.length);
   let done = 0;
   for (const { planned, members } of classes) {
-    for (const cohortId of members) {
-      const isClassDone = strands.add(planned, cohortId);
-      if (++done % 20 === 0) {
-        archive.progress('Renewing timestamps', done, total);
-        await setImmediate(undefined, { signal: archive.signal });
-      }
+    for (let next = 0; next < members.length; ) {
+      const some = members.slice(next, next + Math.min(AT_ONCE, BATCH - strands.size));
+      const isClassDone = strands.add(planned, some);
+      next += some.length;
+      done += some.length;
+      archive.progress('Renewing timestamps', done, total);
+      await setImmediate(undefined, { signal: archive.signal });
       if (strands.size >= BATCH && !(await renewBatch(archive, strands.take(), force))) return;
       if (isClassDone) break;
     }
@@ -70,6 +72,7 @@ async function renewBatch(archive: ReportingArchive, strands: DueStrand[], force
   const reason = summarize([...renewed].map(({ timestamp }) => timestamp?.reason ?? ''));
   store.transaction(() => {
     const strandFor = saveStamp(archive, stamped, { kind: 'timestamp', records, reason });
+    const alike = new Map<string, number[]>();
     const validationIds = new Map<DueStrand['validation'], number>();
     strands.forEach(({ id, planned, validation, nextForm }, leaf) => {
       if (!renewed.has(planned)) return;
@@ -77,8 +80,9 @@ async function renewBatch(archive: ReportingArchive, strands: DueStrand[], force
       if (!store.stamps.link(id, strandFor(nextForm), leaf, validationId)) {
         throw new ErsdError('store', 'another process renewed the same stamps; this renewal was dropped');
       }
-      store.classes.unsortStartingAt(id);
+      remember(alike, `${strandFor(nextForm)} ${validationId}`, (): number[] => []).push(id);
     });
+    for (const ids of alike.values()) store.classes.noteRenewal(ids);
     store.state.increase('renewed:timestamp', records);
   });
   reportRenewal(
