@@ -39,6 +39,17 @@ reading: { stall: 5m }
 #  secretKeyFile: "credential:s3-secret"
 #  ca: tls-root.pem # for TLS, in place of Node's roots
 
+# Other hosts that run "ersd worker" do the hashing under these roots (example; none by default).
+#workers:
+#  redis: rediss://queue.example.org:6379 # redis:// is clear text; a user and a database number may be part of it
+#  roots: [/srv/archive, "s3://archive/"] # all that a worker may read
+#  name: records # keeps archives on one Redis apart; without it, one is derived from the roots
+#  passwordFile: "credential:redis-password"
+#  ca: redis-root.pem # for TLS, in place of Node's roots
+#  clientCertificate: { certificate: redis.pem, key: redis.key, passphraseFile: redis.pass }
+#  concurrency: 8 # jobs that one worker takes at once
+#  timeout: 10s # a worker, or Redis, that is silent for this long counts as gone
+
 # A checked copy after each renewal, and daily while anything else changes (example; none by default).
 #backup: { to: /backup/ersd, keep: 7 }
 

@@ -1,3 +1,4 @@
+import { fingerprint } from '../pki/digests.js';
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { ErsdError } from '../base/errors.js';
@@ -23,5 +24,11 @@ export function loadConfig(given: string | undefined): Config {
   const file = isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
   const config = { ...loadFile(file, MIB, (bytes) => parseYaml(bytes, configSchema(dirname(file))).value), file };
   if (config.api) config.api.objects ||= join(dirname(config.database), 'objects');
+  if (config.workers) config.workers.name ||= nameFor(config.workers.roots);
   return config;
+}
+
+/** From what the daemon and its workers must agree on anyway. The database is no help, since a worker has none. */
+function nameFor(roots: string[]): string {
+  return fingerprint(JSON.stringify([...new Set(roots)].sort())).slice(0, 12);
 }

@@ -8,7 +8,8 @@ export function developmentFolder({ database }: Config): string {
 /** The files and folders that ersd itself uses, which a walk must not protect. */
 export function ownFiles(config: Config): string[] {
   const { database, api, tsa } = config;
-  const keyPairs = [api?.tls, api?.ltap.signing, ...tsa.map(({ clientCertificate }) => clientCertificate)];
+  const { workers } = config;
+ const keyPairs = [workers?.clientCertificate, api?.tls, api?.ltap.signing, ...tsa.map(({ clientCertificate }) => clientCertificate)];
   return [
     ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-timestamps.lock', '-stamping.lock', '-backup.lock'].map(
       (suffix) => database + suffix,
@@ -20,7 +21,8 @@ export function ownFiles(config: Config): string[] {
       ca,
       clientCertificate?.passphraseFile,
     ]),
-    ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key]),
+    ...[workers?.passwordFile, workers?.ca, workers?.clientCertificate?.passphraseFile],
+ ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key]),
     ...[api?.objects, api?.tls?.clientCa, api?.ltap.clientCa, ...(api?.tokens.map(({ file }) => file) ?? [])],
   ].filter((path) => path !== undefined);
 }

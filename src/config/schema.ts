@@ -1,3 +1,5 @@
+import type { WorkersConfig } from './types.js';
+import { redisAddress } from './values.js';
 import { z } from 'zod';
 import { listOf, oneOf, wholeNumber, yesOrNo } from '../base/yaml-values.js';
 import { SYNTAXES } from '../evidence/model.js';
@@ -49,6 +51,7 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
       watchSettle: duration.prefault('5s'),
       reading: z.strictObject({ stall: wait.prefault('5m') }).prefault({}),
       s3: s3(folder).prefault({}),
+ workers: workers(folder).optional(),
       renewal: z
         .strictObject({
           schedule: z
@@ -109,6 +112,31 @@ function s3(folder: string): z.ZodType<S3Config> {
     .refine(
       ({ accessKeyFile, secretKeyFile }) => !accessKeyFile === !secretKeyFile,
       'give both accessKeyFile and secretKeyFile, or neither',
+    );
+}
+
+function workers(folder: string): z.ZodType<WorkersConfig> {
+  const secret = secretIn(folder);
+  return z
+    .strictObject({
+      redis: redisAddress,
+      roots: listOf(placeIn(folder)).refine((list) => list.length > 0, 'the list is empty'),
+      // Empty until `loadConfig` has derived it.
+      name: z
+        .string()
+        .regex(/^[\w.-]{1,64}$/, 'it must be up to 64 letters, digits, dots and dashes')
+        .default(''),
+      passwordFile: secret.optional(),
+      ca: pathIn(folder).optional(),
+      clientCertificate: z
+        .strictObject({ certificate: secret, key: secret, passphraseFile: secret.optional() })
+        .optional(),
+      concurrency: positive.refine((value) => value <= 256, 'it must be at most 256').prefault('8'),
+      timeout: wait.refine((value) => value >= 1000, 'it must be at least 1s').prefault('10s'),
+    })
+    .refine(
+      ({ redis, ca, clientCertificate }) => /^rediss:/i.test(redis) || !(ca ?? clientCertificate),
+      'ca and clientCertificate are for TLS, so the address must start with rediss://',
     );
 }
 

@@ -17,6 +17,7 @@ export interface Config {
   watchSettle: number;
   reading: { stall: number };
   s3: S3Config;
+  workers?: WorkersConfig;
   renewal: { schedule: string; lead: number; batch: number };
   tsa: AuthorityConfig[];
   redundancy?: { digests: Digest[]; tsa: string[] };
@@ -41,6 +42,17 @@ export interface S3Config {
   accessKeyFile?: string;
   secretKeyFile?: string;
   ca?: string;
+}
+
+export interface WorkersConfig {
+  redis: string;
+  roots: string[];
+  name: string;
+  passwordFile?: string;
+  ca?: string;
+  clientCertificate?: KeyPairFiles & { passphraseFile?: string };
+  concurrency: number;
+  timeout: number;
 }
 
 export interface BackupConfig {

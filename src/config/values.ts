@@ -47,6 +47,14 @@ export const authorityAddress: Value<string> = address.refine(
   'it must hold no password; use "basic" for that',
 );
 
+export const redisAddress: Value<string> = z
+  .string()
+  .refine((text) => URL.canParse(text) && /^rediss?:\/\/[^/?#]+(\/\d*)?$/i.test(text), {
+    message: 'it must be an address such as redis://queue.example.org:6379, or rediss:// for TLS',
+    abort: true,
+  })
+  .refine((url) => !new URL(url).password, 'it must hold no password; use "passwordFile" for that');
+
 export const endpoint: Value<Endpoint | false> = scalar('"off", or a host and port such as 127.0.0.1:9498', (text) => {
   if (/^(off|false)$/i.test(text)) return false;
   const [, ipv6, name, port] = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
