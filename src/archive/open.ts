@@ -12,11 +12,14 @@ import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
 import { checkNotLost, noteExistence } from './presence.js';
 import { stallObserver } from './stalls.js';
 
-export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & { salvage?: boolean };
+export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & {
+  salvage?: boolean;
+  mayLockOut?: boolean;
+};
 
 export function openArchive(config: Config, options: OpenOptions = {}): Archive {
   checkNotLost(config);
-  const store = new Store(config.database, { salvage: options.salvage });
+  const store = new Store(config.database, { salvage: options.salvage, mayLockOut: options.mayLockOut });
   try {
     noteExistence(config);
     return archiveAround(store, config, options);

@@ -1,5 +1,5 @@
 // Schemas for single values, which `parseYaml` hands over as text.
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** A scalar that `parse` understands. `expected` completes the sentence `"x" is not ...`. */
 export function scalar<T>(expected: string, parse: (text: string) => T | undefined): z.ZodType<T, string> {

@@ -1,5 +1,5 @@
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
-import { z } from 'zod';
+import * as z from 'zod';
 import { causeOf, ErsdError, malformed } from './errors.js';
 import { nearest } from './nearest.js';
 import { decodeText } from './text.js';

@@ -22,7 +22,7 @@ export async function withArchive<T>(
     ...silentLog,
     info: (fields: object, message: string): void => void ('lock' in fields && warn(message)),
   };
-  const archive = open(loadConfig(options.config), { progress, log }, salvage);
+  const archive = open(loadConfig(options.config), { progress, log, mayLockOut: true }, salvage);
   if (archive.inForce.rejected) caution([`${archive.inForce.rejected}; the last good policy stays in force`]);
   try {
     return await work(archive);

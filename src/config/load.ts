@@ -1,9 +1,9 @@
-import { fingerprint } from '../pki/digests.js';
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { ErsdError } from '../base/errors.js';
 import { isDirectory, loadFile, MIB } from '../base/files.js';
 import { parseYaml } from '../base/yaml.js';
+import { fingerprint } from '../pki/digests.js';
 import { configSchema } from './schema.js';
 import type { Config } from './types.js';
 

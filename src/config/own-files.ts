@@ -9,7 +9,12 @@ export function developmentFolder({ database }: Config): string {
 export function ownFiles(config: Config): string[] {
   const { database, api, tsa } = config;
   const { workers } = config;
- const keyPairs = [workers?.clientCertificate, api?.tls, api?.ltap.signing, ...tsa.map(({ clientCertificate }) => clientCertificate)];
+  const keyPairs = [
+    workers?.clientCertificate,
+    api?.tls,
+    api?.ltap.signing,
+    ...tsa.map(({ clientCertificate }) => clientCertificate),
+  ];
   return [
     ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-timestamps.lock', '-stamping.lock', '-backup.lock'].map(
       (suffix) => database + suffix,
@@ -22,7 +27,7 @@ export function ownFiles(config: Config): string[] {
       clientCertificate?.passphraseFile,
     ]),
     ...[workers?.passwordFile, workers?.ca, workers?.clientCertificate?.passphraseFile],
- ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key]),
+    ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key]),
     ...[api?.objects, api?.tls?.clientCa, api?.ltap.clientCa, ...(api?.tokens.map(({ file }) => file) ?? [])],
   ].filter((path) => path !== undefined);
 }

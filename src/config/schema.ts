@@ -1,12 +1,10 @@
-import type { WorkersConfig } from './types.js';
-import { redisAddress } from './values.js';
-import { z } from 'zod';
+import * as z from 'zod';
 import { listOf, oneOf, wholeNumber, yesOrNo } from '../base/yaml-values.js';
 import { SYNTAXES } from '../evidence/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
 import { cronPatterns } from './schedule.js';
-import type { S3Config } from './types.js';
+import type { S3Config, WorkersConfig } from './types.js';
 import {
   type ApiConfig,
   type AuthorityConfig,
@@ -23,6 +21,7 @@ import {
   objectIdentifier,
   pathIn,
   placeIn,
+  redisAddress,
   retention,
   secretIn,
   size,
@@ -51,7 +50,7 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
       watchSettle: duration.prefault('5s'),
       reading: z.strictObject({ stall: wait.prefault('5m') }).prefault({}),
       s3: s3(folder).prefault({}),
- workers: workers(folder).optional(),
+      workers: workers(folder).optional(),
       renewal: z
         .strictObject({
           schedule: z

@@ -1,7 +1,7 @@
 // The kinds of value that the configuration has.
 
 import { resolve } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { DAY, parseDuration, YEAR } from '../base/time.js';
 import { scalar } from '../base/yaml-values.js';
 import { isOid } from '../der/writer.js';

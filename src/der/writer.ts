@@ -6,7 +6,7 @@ import { iso, type Time } from '../base/time.js';
 import { CONSTRUCTED, childrenOf, type Element, octetsOf, Tag } from './reader.js';
 
 /** An absent optional field is `undefined`. */
-export type Part = Uint8Array | Nested | undefined;
+export type Part = Uint8Array | Nested | OctetLists | undefined;
 
 /** The tag, one octet, and from 128 on as many more as the length needs. */
 function headerLength(length: number): number {
@@ -32,29 +32,69 @@ export class Nested {
     private readonly parts: readonly Part[],
   ) {
     for (const part of parts) this.contentLength += part?.length ?? 0;
-    this.length = headerLength(this.contentLength) + this.contentLength;
+    this.length = framedLength(this.contentLength);
+  }
+
+  toBuffer(): Buffer {
+    const bytes = Buffer.allocUnsafe(this.length);
+    this.writeTo(bytes, 0);
+    return bytes;
   }
 
   /** Returns the offset after it. */
   writeTo(target: Buffer, offset: number): number {
     let at = writeHeader(target, offset, this.tag, this.contentLength);
     for (const part of this.parts) {
-      if (part instanceof Nested) {
-        at = part.writeTo(target, at);
-      } else if (part) {
+      if (part instanceof Uint8Array) {
         target.set(part, at);
         at += part.length;
+      } else if (part) {
+        at = part.writeTo(target, at);
       }
     }
     return at;
   }
 }
 
+/** A list of SEQUENCE OF OCTET STRING. It is what `Nested` would write, without two objects for each hash of a tree. */
+export class OctetLists {
+  private readonly contentLength: number = 0;
+  readonly length: number;
+
+  constructor(
+    private readonly tag: number,
+    private readonly lists: readonly Uint8Array[][],
+  ) {
+    for (const list of lists) this.contentLength += framedLength(lengthOfOctets(list));
+    this.length = framedLength(this.contentLength);
+  }
+
+  writeTo(target: Buffer, offset: number): number {
+    let at = writeHeader(target, offset, this.tag, this.contentLength);
+    for (const list of this.lists) {
+      at = writeHeader(target, at, Tag.Sequence, lengthOfOctets(list));
+      for (const value of list) {
+        at = writeHeader(target, at, Tag.OctetString, value.length);
+        target.set(value, at);
+        at += value.length;
+      }
+    }
+    return at;
+  }
+}
+
+function lengthOfOctets(values: Uint8Array[]): number {
+  let length = 0;
+  for (const value of values) length += framedLength(value.length);
+  return length;
+}
+
+function framedLength(contentLength: number): number {
+  return headerLength(contentLength) + contentLength;
+}
+
 export function frame(tag: number, parts: readonly Part[]): Buffer {
-  const element = new Nested(tag, parts);
-  const bytes = Buffer.allocUnsafe(element.length);
-  element.writeTo(bytes, 0);
-  return bytes;
+  return new Nested(tag, parts).toBuffer();
 }
 
 /** `element` with other content, keeping its tag and an indefinite length. */
@@ -115,8 +155,7 @@ export function generalizedTime(time: Time, tag: number = Tag.GeneralizedTime): 
   );
 }
 
-/** The output of asn1js or pkijs as bytes. */
-export function encoded(value: { toBER(): ArrayBuffer }): Buffer {
+function encoded(value: { toBER(): ArrayBuffer }): Buffer {
   return Buffer.from(value.toBER());
 }
 

@@ -1,12 +1,29 @@
 // Hash trees (RFC 4998 section 4.2) as pure functions. A tree is binary, and an odd node moves up unchanged.
 // Its nodes lie in one array, level by level from the leaves to the root.
+import { remember } from '../base/collections.js';
 import { distinctBytes } from '../base/collections.js';
 import { required } from '../base/errors.js';
 import { DIGESTS, type Digest, hash } from '../pki/digests.js';
 import type { ReducedHashTree } from './model.js';
 
 export function hashSorted(digest: Digest, values: Buffer[]): Buffer {
+  const [first, second] = values;
+  const { size } = DIGESTS[digest];
+  if (values.length === 2 && first?.length === size && second?.length === size) return hashPair(digest, first, second);
   return hash(digest, Buffer.concat(values.toSorted(Buffer.compare)));
+}
+
+const pairs = new Map<Digest, Buffer>();
+
+/** Nearly every node has two children, and this way needs no list and no buffer of its own. */
+function hashPair(digest: Digest, first: Buffer, second: Buffer): Buffer {
+  const pair = remember(pairs, digest, () => Buffer.allocUnsafeSlow(2 * first.length));
+  let at = 0;
+  while (at < first.length - 1 && first[at] === second[at]) at++;
+  const isInOrder = (first[at] ?? 0) <= (second[at] ?? 0);
+  pair.set(first, isInOrder ? 0 : first.length);
+  pair.set(second, isInOrder ? first.length : 0);
+  return hash(digest, pair);
 }
 
 /** The leaf for a first list, which must not be empty. A lone value passes up unhashed. */

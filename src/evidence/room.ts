@@ -29,13 +29,17 @@ const MARKUP = { timestamp: 40, list: 3, value: 2 };
 
 /** `stamps` has an entry for each timestamp, chain by chain, imported ones included. Throws `too-large`. */
 export function checkRoom(syntax: Syntax, parts: RecordParts, stamps: unknown[][], growth: Extent): void {
-  const trees: ReducedHashTree[] = parts.chains.flatMap((chain) => chain.timestamps.map(({ tree }) => tree));
+  const trees: ReducedHashTree[] = [];
+  for (const chain of parts.chains) for (const { tree } of chain.timestamps) trees.push(tree);
   if (parts.imported && parts.imported.bytes.length > SMALL_IMPORT) {
     trees.push(...timestampsOf(ENCODINGS[syntax].parse(parts.imported.bytes)).map(({ tree }) => tree));
   }
   const timestamps = sumOf(stamps, (chain) => chain.length) + growth.timestamps;
-  const lists = sumOf(trees, (tree) => tree.length) + growth.lists;
-  const values = sumOf(trees, (tree) => sumOf(tree, (list) => list.length)) + growth.values;
+  let { lists, values } = growth;
+  for (const tree of trees) {
+    lists += tree.length;
+    for (const list of tree) values += list.length;
+  }
   checkLimit('chains', stamps.length + growth.chains);
   checkLimit('timestamps', timestamps);
   checkLimit('hash values', values);

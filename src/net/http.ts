@@ -3,7 +3,6 @@
 
 import { once } from 'node:events';
 import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import { checkServerIdentity } from 'node:tls';
 import { promisify } from 'node:util';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { byteSize } from '../base/text.js';
@@ -82,6 +81,7 @@ async function follow(request: Exchange, signal: AbortSignal): Promise<IncomingM
 async function send({ body, headers, proxy, tls }: Exchange, url: URL, signal: AbortSignal): Promise<IncomingMessage> {
   // Loaded on first use: most commands never go out.
   const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
+  const { checkServerIdentity } = await import('node:tls');
   const outgoing = request(url, {
     ...tls,
     // Inside a proxy's tunnel, a server that is named by its IP address would be taken for localhost.

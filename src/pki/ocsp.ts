@@ -1,6 +1,5 @@
 // OCSP requests and responses (RFC 6960).
-import * as asn1js from 'asn1js';
-import { AlgorithmIdentifier, CertID, OCSPRequest, Request } from 'pkijs';
+
 import { ErsdError } from '../base/errors.js';
 import type { Time } from '../base/time.js';
 import {
@@ -15,7 +14,7 @@ import {
   Tag,
   timeOf,
 } from '../der/reader.js';
-import { encoded } from '../der/writer.js';
+import { NULL, octetString, oid, sequence } from '../der/writer.js';
 import type { SignatureUse } from './algorithms.js';
 import { type Certificate, issuedBy, isValidAt, KeyUsage, Purpose, readableCertificates } from './certificate.js';
 import { DIGESTS, type Digest, findDigest, hash } from './digests.js';
@@ -33,15 +32,14 @@ const REFUSALS = ['', 'malformedRequest', 'internalError', 'tryLater', '', 'sigR
 export function ocspRequest(certificate: Certificate, issuer: Certificate): Buffer {
   // SHA-1 only names the issuer here, and it is the one hash that every responder takes (RFC 5019).
   const [name, key] = issuerHashes('sha1', certificate, issuer);
-  const reqCert = new CertID({
-    hashAlgorithm: new AlgorithmIdentifier({ algorithmId: DIGESTS.sha1.oid, algorithmParams: new asn1js.Null() }),
-    issuerNameHash: new asn1js.OctetString({ valueHex: new Uint8Array(name) }),
-    issuerKeyHash: new asn1js.OctetString({ valueHex: new Uint8Array(key) }),
-    serialNumber: new asn1js.Integer({ valueHex: new Uint8Array(certificate.serialNumber.content) }),
-  });
-  const request = new OCSPRequest();
-  request.tbsRequest.requestList = [new Request({ reqCert })];
-  return encoded(request.toSchema(true));
+  const certId = sequence(
+    sequence(oid(DIGESTS.sha1.oid), NULL),
+    octetString(name),
+    octetString(key),
+    certificate.serialNumber.bytes,
+  );
+  const requestList = sequence(sequence(certId));
+  return sequence(sequence(requestList));
 }
 
 export interface OcspAnswer {

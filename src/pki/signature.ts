@@ -1,18 +1,20 @@
 import { constants, createPublicKey, type KeyObject, type SigningOptions, verify } from 'node:crypto';
-import { ml_dsa44, ml_dsa65, ml_dsa87 } from '@noble/post-quantum/ml-dsa.js';
-import { RSASSAPSSParams } from 'pkijs';
+import { createRequire } from 'node:module';
+import type * as MlDsa from '@noble/post-quantum/ml-dsa.js';
 import { remember } from '../base/collections.js';
 import type { Time } from '../base/time.js';
-import { algorithmOf, type Element, Fields, readDer, Tag } from '../der/reader.js';
+import { algorithmOf, childrenOf, context, type Element, Fields, integerOf, readDer, Tag } from '../der/reader.js';
 import { CURVES, PLAIN_ECDSA, SCHEME_NAMES, SCHEMES, type Scheme, type SignatureUse, SUITES } from './algorithms.js';
 import { type Digest, findDigest } from './digests.js';
 
-/** Node 20 has no ML-DSA of its own. */
-export const ML_DSA: Partial<Record<string, typeof ml_dsa65>> = {
-  'ml-dsa-44': ml_dsa44,
-  'ml-dsa-65': ml_dsa65,
-  'ml-dsa-87': ml_dsa87,
-};
+const ML_DSA = { 'ml-dsa-44': 'ml_dsa44', 'ml-dsa-65': 'ml_dsa65', 'ml-dsa-87': 'ml_dsa87' } as const;
+
+/** Node 20 has no ML-DSA of its own. Few archives need it, so it is loaded on first use. */
+export function mlDsaFor(scheme: string): typeof MlDsa.ml_dsa65 | undefined {
+  if (!Object.hasOwn(ML_DSA, scheme)) return undefined;
+  const library = createRequire(import.meta.url)('@noble/post-quantum/ml-dsa.js') as typeof MlDsa;
+  return library[ML_DSA[scheme as keyof typeof ML_DSA]];
+}
 
 /** Bytes and a signature over them, as certificates, CRLs, OCSP responses and CMS all have. */
 export interface Signed {
@@ -77,7 +79,7 @@ function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefin
   const { bytes, signature } = signed;
   const scheme = schemeOf(signed.algorithm);
   if (!scheme || !statesItsAlgorithm(signed)) return undefined;
-  const mlDsa = ML_DSA[scheme];
+  const mlDsa = mlDsaFor(scheme);
   if (mlDsa) {
     const key = splitPublicKey(publicKey);
     return key.oid === SCHEMES[scheme] && mlDsa.verify(signature, bytes, key.bits) ? { scheme } : undefined;
@@ -100,10 +102,16 @@ function hashingOf({ algorithm, digest }: Signed, scheme: Scheme): { digest?: Di
   const { oid, parameters } = algorithmOf(algorithm);
   if (PLAIN_ECDSA[oid]) return { digest: PLAIN_ECDSA[oid], options: { dsaEncoding: 'ieee-p1363' } };
   if (scheme !== 'rsa-pss') return { digest: SUITES.find((suite) => suite.oid === oid)?.digest ?? digest };
-  const { hashAlgorithm, saltLength } = RSASSAPSSParams.fromBER(new Uint8Array(parameters?.bytes ?? []));
+  // RFC 4055 section 3.1, with its defaults
+  const fields = new Fields(parameters, 'RSASSA-PSS-params');
+  const [[hash], , [salt]] = [
+    childrenOf(fields.optional(context(0))),
+    fields.optional(context(1)),
+    childrenOf(fields.optional(context(2))),
+  ];
   return {
-    digest: findDigest(hashAlgorithm.algorithmId),
-    options: { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength },
+    digest: hash ? findDigest(algorithmOf(hash).oid) : 'sha1',
+    options: { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: salt ? Number(integerOf(salt)) : 20 },
   };
 }
 

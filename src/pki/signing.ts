@@ -1,4 +1,5 @@
 // Makes signatures: for the development authority, and for signed LTAP messages.
+
 import { constants, createPublicKey, type KeyObject, sign } from 'node:crypto';
 import { ErsdError, required } from '../base/errors.js';
 import { context, Tag } from '../der/reader.js';
@@ -6,7 +7,7 @@ import { bitString, frame, integer, NULL, octetString, oid, sequence, setOf } fr
 import { SCHEMES, type Scheme, suiteOf } from './algorithms.js';
 import type { Certificate } from './certificate.js';
 import { DIGESTS, type Digest, hash } from './digests.js';
-import { ML_DSA } from './signature.js';
+import { mlDsaFor } from './signature.js';
 import { Attribute, contentHash, SHAKE256, SIGNED_DATA } from './signed-data.js';
 
 export interface SigningKey {
@@ -65,7 +66,7 @@ function pssAlgorithm(digest: Digest): Buffer {
 
 /** RFC 9881 and RFC 9882: pure ML-DSA with an empty context, and SHA-512 over CMS content. */
 export function mlDsaKey(scheme: Scheme, seed: Uint8Array): SigningKey {
-  const mlDsa = required(ML_DSA[scheme], scheme);
+  const mlDsa = required(mlDsaFor(scheme), scheme);
   const { publicKey, secretKey } = mlDsa.keygen(seed);
   const algorithm = sequence(oid(SCHEMES[scheme]));
   return {

@@ -1,6 +1,6 @@
 // The form that people edit by hand.
 
-import { z } from 'zod';
+import * as z from 'zod';
 import { nearest } from '../base/nearest.js';
 import { parseTime } from '../base/time.js';
 import { parseYaml } from '../base/yaml.js';

@@ -1,6 +1,7 @@
 // Plans and carries out all that is due.
 
 import { HOUR } from '../base/time.js';
+import { endSequenceThreads } from '../standing/sequences.js';
 import { sortCohorts } from '../standing/sorting.js';
 import type { RenewalKind } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
@@ -40,7 +41,7 @@ export async function renewAll(
     if (force && (neverBegun || isCarriedOut(planned, force))) store.state.set('force', null);
     reportRemainder(archive, planned);
   } finally {
-    await lane.close();
+    await Promise.all([lane.close(), endSequenceThreads()]);
   }
 }
 

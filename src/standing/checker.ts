@@ -1,11 +1,12 @@
 // Checks that a record's stored evidence still leads from its data to its tokens. What records share is checked once.
 
 import { boundedCache } from '../base/cache.js';
-import { remember } from '../base/collections.js';
+import { groupBy, remember } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import { buildTree, leadsTo, leafOf, nodeCount, rootOf } from '../evidence/hash-tree.js';
 import type { Form, RecordParts } from '../evidence/model.js';
+import type { Digest } from '../pki/digests.js';
 import { DIGESTS, type Hashes, hash } from '../pki/digests.js';
 import { renewalLeaf } from '../store/assemble.js';
 import { damaged, damageFoundBy, found } from '../store/damage.js';
@@ -16,11 +17,14 @@ import { CHUNK_NODES, type Stamp } from '../store/stamps.js';
 import type { Store } from '../store/store.js';
 import { checkEncoded, checkImported, knownHashes } from './encoded.js';
 import { Judge, type Judged, type Verdict } from './judge.js';
+import type { RecordJob } from './sequences.js';
+import { LARGE_RECORD, Sequences } from './sequences.js';
 
 export class Checker {
   readonly judge: Judge;
   /** Damage in trees, whether or not a record needs the nodes concerned. Only `many` looks for it. */
   readonly brokenTrees = new Set<string>();
+  readonly sequences: Sequences = new Sequences();
   private readonly store: Store;
   private readonly wholeTrees = boundedCache<number, boolean>(10_000);
   private readonly links = new WeakMap<Verdict, string | null>();
@@ -44,6 +48,35 @@ export class Checker {
       if (shared) throw new ErsdError('store-damaged', shared);
       this.checkRecord(record, verdict, read);
     });
+  }
+
+  /** Only saves time: for large records, it hashes ahead what their check and a renewal to `target` will need. */
+  prepare(records: StoredRecord[], target: Digest): Promise<void> {
+    return this.sequences.prepare(this.jobsFor(records, target));
+  }
+
+  private *jobsFor(records: StoredRecord[], target: Digest): Generator<RecordJob> {
+    for (const [cohortId, alike] of groupBy(records, (record) => record.cohortId)) {
+      if (damageFoundBy(() => this.judge.verdictOn(cohortId))) continue;
+      const { cohort, size } = this.judge.verdictOn(cohortId);
+      for (const record of size < LARGE_RECORD ? [] : alike) {
+        const jobs: RecordJob[] = [];
+        damageFoundBy(() => {
+          const whole = {
+            id: record.id,
+            syntax: cohort.syntax,
+            parts: this.judge.partsToCover(record),
+            digest: target,
+          };
+          const chains = whole.parts.chains.slice(0, -1);
+          jobs.push(
+            whole,
+            ...(chains.length > 0 ? [{ ...whole, parts: { ...whole.parts, chains }, digest: cohort.digest }] : []),
+          );
+        });
+        yield* jobs;
+      }
+    }
   }
 
   formOf({ formId }: { formId: number }): Form {
@@ -82,8 +115,9 @@ export class Checker {
       const hashes = objects.flatMap((known) => known[stamp.digest] ?? []);
       // Without the data, only the current chain's hashes are known.
       const isKnown = hashes.length === objects.length;
-      const before = earlier && isKnown ? encoding.renewHashTree(earlier) : undefined;
-      const list = before ? encoding.renewedList(stamp.digest, hashes, hash(stamp.digest, before.covered)) : hashes;
+      const job = earlier && isKnown && { id: record.id, syntax: cohort.syntax, parts: earlier, digest: stamp.digest };
+      const before = job ? this.sequences.hashOf(job) : undefined;
+      const list = before ? encoding.renewedList(stamp.digest, hashes, before.hash) : hashes;
       const leaf = found(leaves.next().value, `a leaf of record ${record.id}`);
       const isFormRight = (earlier && !before) || this.formOf(strand) === (before?.nextForm ?? encoding.ownForm);
       if (!isFormRight || !this.covers(stamp, leaf, isKnown ? list : undefined)) {

@@ -11,17 +11,35 @@ import { BUSY_TIMEOUT, explainSqlError } from './sql.js';
 export interface OpenOptions {
   /** Reads what can be read of a file that SQLite would refuse as cut short, and writes nothing to it. */
   salvage?: boolean;
+  /** On a disk with no room for SQLite's shared memory, does without that, which keeps other processes out meanwhile. */
+  mayLockOut?: boolean;
 }
 
 /** Creates or migrates the database as needed. One from a newer ersd, or from another program, is left untouched. */
 export function openDatabase(
   path: string,
   migrations: readonly Migration[] = MIGRATIONS,
-  { salvage }: OpenOptions = {},
+  options: OpenOptions = {},
+): Database.Database {
+  try {
+    return open(path, migrations, options, 'NORMAL');
+  } catch (error) {
+    const isFull = error instanceof Error && /^SQLITE_(IOERR_SHM|FULL)/.test(codeOf(error.cause));
+    if (!isFull || !options.mayLockOut) throw error;
+    return open(path, migrations, options, 'EXCLUSIVE');
+  }
+}
+
+function open(
+  path: string,
+  migrations: readonly Migration[],
+  { salvage }: OpenOptions,
+  lockingMode: string,
 ): Database.Database {
   let db: Database.Database | undefined;
   try {
     db = new Database(path, { timeout: BUSY_TIMEOUT, readonly: salvage ?? false });
+    db.pragma(`locking_mode = ${lockingMode}`);
     if (salvage) db.unsafeMode(true).pragma('writable_schema = ON');
     const version = checkedVersion(db, migrations.length);
     // In WAL mode the default is NORMAL, which can lose commits in a power cut.

@@ -128,7 +128,9 @@ export class Store {
     if (existsSync(target)) throw usage(`${target}: it already exists, and a backup replaces nothing`);
     const temporary = temporaryBeside(target);
     try {
-      await copyDatabase(this.sql.db.name, temporary, signal);
+      const locksOut = this.sql.value<string>('PRAGMA locking_mode') === 'exclusive';
+      if (locksOut) this.sql.run('VACUUM INTO ?', temporary);
+      else await copyDatabase(this.sql.db.name, temporary, signal);
       syncToDisk(temporary);
       await check(temporary);
       renameSync(temporary, target);

@@ -1,11 +1,10 @@
 // One RFC 3161 exchange, and the checks on its token that need no trust.
+
 import { randomBytes } from 'node:crypto';
-import * as asn1js from 'asn1js';
-import { AlgorithmIdentifier, MessageImprint, TimeStampReq } from 'pkijs';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { CLOCK_TOLERANCE, type Clock, iso } from '../base/time.js';
 import { readDer } from '../der/reader.js';
-import { encoded } from '../der/writer.js';
+import { integer, NULL, octetString, oid, sequence, TRUE } from '../der/writer.js';
 import { DIGESTS, type Digest } from '../pki/digests.js';
 import { unarmored } from '../pki/pem.js';
 import { tokenOfResponse } from '../pki/response.js';
@@ -48,21 +47,11 @@ export async function requestToken(
 }
 
 export function encodeRequest({ digest, imprint, policy }: TokenRequest, nonce: bigint): Buffer {
-  const hashAlgorithm = new AlgorithmIdentifier({ algorithmId: DIGESTS[digest].oid });
   // Authorities must take either form, but NULL is what OpenSSL sends and so what they are tested with.
-  if (!digest.startsWith('sha3-')) hashAlgorithm.algorithmParams = new asn1js.Null();
-  const messageImprint = new MessageImprint({
-    hashAlgorithm,
-    hashedMessage: new asn1js.OctetString({ valueHex: new Uint8Array(imprint) }),
-  });
-  const request = new TimeStampReq({
-    version: 1,
-    messageImprint,
-    nonce: asn1js.Integer.fromBigInt(nonce),
-    certReq: true,
-  });
-  if (policy) request.reqPolicy = policy;
-  return encoded(request.toSchema());
+  const hashAlgorithm = sequence(oid(DIGESTS[digest].oid), digest.startsWith('sha3-') ? undefined : NULL);
+  const messageImprint = sequence(hashAlgorithm, octetString(imprint));
+  const certReq = TRUE;
+  return sequence(integer(1), messageImprint, policy ? oid(policy) : undefined, integer(nonce), certReq);
 }
 
 /** Authorities label their replies in many ways, so the bytes decide. */

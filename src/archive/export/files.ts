@@ -28,7 +28,7 @@ export interface ExportResult {
 }
 
 /** What is handed to the storage at once, which then waits for the disk once. */
-const BATCH = { files: 10_000, bytes: 32 * MIB };
+const BATCH = { files: 10_000, bytes: 16 * MIB };
 
 /** Writes one file, unless that would replace a data object or one of ersd's own. */
 export async function writeExport(
@@ -112,6 +112,9 @@ export async function exportAll(
     yield batch;
   }
 
+  // A record fills much of one of Node's usual slabs, and a new slab costs more than a record.
+  const { poolSize } = Buffer;
+  Buffer.poolSize = 128 * 1024;
   try {
     for await (const [batch, failed] of readAhead(batches(), (files) => objects.write(files), 1)) {
       result.exported += batch.length - failed.length;
@@ -119,6 +122,7 @@ export async function exportAll(
     }
     result.failed.push(...(await index.finish(objects)));
   } finally {
+    Buffer.poolSize = poolSize;
     index.discard();
   }
   return result;

@@ -1,9 +1,21 @@
 // Writes the one dialect that other verifiers agree on. Later timestamps cover these bytes, so the output for
 // given parts must never change.
+
 import { lastOf, remember } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import { algorithmOf, childrenOf, context, readDer, Tag } from '../../der/reader.js';
-import { frame, integer, Nested, octetString, oid, type Part, sequence, setOf, text } from '../../der/writer.js';
+import {
+  frame,
+  integer,
+  Nested,
+  OctetLists,
+  octetString,
+  oid,
+  type Part,
+  sequence,
+  setOf,
+  text,
+} from '../../der/writer.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { parseToken } from '../../pki/token.js';
 import { embedValidationData, validationAttributes } from '../../pki/validation-data.js';
@@ -30,18 +42,22 @@ export function writeAsn1Record(parts: RecordParts): Buffer {
   const infos = [...(policy ? [policy] : []), ...(parts.supplement ? validationAttributes(parts.supplement) : [])];
   return sequence(
     VERSION,
-    frame(Tag.Sequence, [
+    new Nested(Tag.Sequence, [
       ...listed.map(({ bytes }) => bytes),
-      ...digests.map((digest) => sequence(oid(DIGESTS[digest].oid))),
+      ...digests.map((digest) => new Nested(Tag.Sequence, [oid(DIGESTS[digest].oid)])),
     ]),
     infos.length > 0 ? frame(context(0), [layout?.cryptoInfos?.content, ...infos]) : layout?.cryptoInfos?.bytes,
     layout ? layout.encryptionInfo?.bytes : parts.encryption && encryptionInfo(parts.encryption),
-    writeSequence(parts, layout),
+    sequenceOf(parts, layout),
   );
 }
 
 /** The ArchiveTimeStampSequence, which is also what a hash-tree renewal hashes. */
-export function writeSequence(parts: RecordParts, layout = parts.imported && readLayout(parts.imported.bytes)): Buffer {
+export function writeSequence(parts: RecordParts): Buffer {
+  return sequenceOf(parts, parts.imported && readLayout(parts.imported.bytes)).toBuffer();
+}
+
+function sequenceOf(parts: RecordParts, layout: Layout | undefined): Nested {
   const chains: Part[] = [];
   parts.chains.forEach((chain, index) => {
     chains.push(
@@ -50,7 +66,7 @@ export function writeSequence(parts: RecordParts, layout = parts.imported && rea
         : [new Nested(Tag.Sequence, timestampsOf(chain, algorithmOfOwn(chain)))]),
     );
   });
-  return frame(Tag.Sequence, chains);
+  return new Nested(Tag.Sequence, chains);
 }
 
 /** The imported chains, of which only the last timestamp is not yet covered and may change. */
@@ -87,13 +103,8 @@ function timestampsOf({ timestamps }: ChainParts, algorithm: Buffer): Nested[] {
   );
 }
 
-function reducedHashtree(tree: ReducedHashTree): Nested | undefined {
-  const partialHashtree = (list: Buffer[]): Nested =>
-    new Nested(
-      Tag.Sequence,
-      list.map((value) => new Nested(Tag.OctetString, [value])),
-    );
-  return tree.length > 0 ? new Nested(context(2), tree.map(partialHashtree)) : undefined;
+function reducedHashtree(tree: ReducedHashTree): Part {
+  return tree.length > 0 ? new OctetLists(context(2), tree) : undefined;
 }
 
 /** A value that is an ASN.1 SEQUENCE goes in as it is, and anything else as an OCTET STRING. */

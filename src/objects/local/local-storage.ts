@@ -109,7 +109,7 @@ export class LocalStorage implements Storage {
       const given = await this.readers.run(operation, wanted, sumOf(wanted, costOf));
       const stalled = wanted.filter((_, at) => isStall(given[at])).map(pathIn);
       if (given.some((answer) => answer && !isStall(answer))) this.stalledInARow = [];
-      if (stalled.length > 0) await this.noteStalls(stalled);
+      if (stalled.length > 0) await this.noteStalls(stalled, ACCESSES[operation] === 'list');
       open.forEach(([index, item], at) => {
         answers[index] = isStall(given[at]) ? (this.trouble.at(pathIn(item)) ?? this.stall()) : (given[at] ?? null);
       });
@@ -118,10 +118,10 @@ export class LocalStorage implements Storage {
   }
 
   /** Finds out whether it is these files that hang, or a folder above them. */
-  private async noteStalls(paths: string[]): Promise<void> {
+  private async noteStalls(paths: string[], areFolders: boolean): Promise<void> {
     const above = [...new Set(paths.flatMap(foldersAbove))];
     const probed = await this.probes.run('folder', above, 1);
-    const folders = above.filter((_, index) => isStall(probed[index]));
+    const folders = [...above.filter((_, index) => isStall(probed[index])), ...(areFolders ? paths : [])];
     if (this.stalledInARow.push(...paths) >= MAX_STALLS_IN_A_ROW) {
       const all = this.stalledInARow.splice(0);
       const common = foldersAbove(all[0] ?? '/').findLast((folder) => all.every((path) => isAtOrUnder(path, folder)));

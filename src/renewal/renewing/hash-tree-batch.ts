@@ -7,7 +7,7 @@ import { ENCODINGS } from '../../evidence/encodings.js';
 import { leafOf } from '../../evidence/hash-tree.js';
 import type { Form } from '../../evidence/model.js';
 import { checkRoom, hashTreeRenewal } from '../../evidence/room.js';
-import { DIGESTS, type Digest, hash } from '../../pki/digests.js';
+import { DIGESTS, type Digest } from '../../pki/digests.js';
 import type { Signer } from '../../pki/signer.js';
 import type { ValidationData } from '../../pki/validation-data.js';
 import { Checker } from '../../standing/checker.js';
@@ -72,8 +72,9 @@ export class HashTreeBatch {
     const { history, links, toCover } = this.checker.judge.verdictOn(cohort.id);
     const parts = this.checker.judge.partsToCover(record);
     checkRoom(cohort.syntax, parts, history.stamps, hashTreeRenewal(hashes.length));
-    const { covered, nextForm: form } = encoding.renewHashTree(parts);
-    const firstList = encoding.renewedList(this.digest, hashes, hash(this.digest, covered));
+    const earlier = this.checker.sequences.hashOf({ id: record.id, syntax: cohort.syntax, parts, digest: this.digest });
+    const form = earlier.nextForm;
+    const firstList = encoding.renewedList(this.digest, hashes, earlier.hash);
     const byForm = remember(this.closings, cohort.id, () => new Map<Form, Closing>());
     const closing = remember(byForm, form, () => ({
       cohort,

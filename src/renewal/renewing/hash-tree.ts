@@ -60,6 +60,12 @@ async function renewGroup(
   for await (const [page, results] of readAhead(pages, (works) => readObjects(archive, works))) {
     const blocked: Blocked[] = [];
     const damaged = archive.store.damagedRecords.among(page.map(({ record }) => record));
+    const prepare = (from: number): Promise<void> =>
+      batch.checker.prepare(
+        page.slice(from).map(({ record }) => record),
+        target,
+      );
+    await prepare(0);
     for (const [work, read] of zip(page, results)) {
       const obstacle = addTo(batch, work, read, damaged.get(work.record.id));
       if (obstacle) blocked.push({ ...work, ...obstacle });
@@ -69,6 +75,7 @@ async function renewGroup(
       if (outcome !== 'done') return setAside(archive, batch, blocked).then(() => outcome);
       await betweenBatches();
       batch = new HashTreeBatch(archive, track, target);
+      await prepare(page.indexOf(work) + 1);
     }
     await setAside(archive, batch, blocked);
     if (batch.hasJustBeenOvertaken()) return 'overtaken';
