@@ -1,7 +1,6 @@
 // Hash trees (RFC 4998 section 4.2) as pure functions. A tree is binary, and an odd node moves up unchanged.
 // Its nodes lie in one array, level by level from the leaves to the root.
-import { remember } from '../base/collections.js';
-import { distinctBytes } from '../base/collections.js';
+import { distinctBytes, remember } from '../base/collections.js';
 import { required } from '../base/errors.js';
 import { DIGESTS, type Digest, hash } from '../pki/digests.js';
 import type { ReducedHashTree } from './model.js';
@@ -17,7 +16,7 @@ const pairs = new Map<Digest, Buffer>();
 
 /** Nearly every node has two children, and this way needs no list and no buffer of its own. */
 function hashPair(digest: Digest, first: Buffer, second: Buffer): Buffer {
-  const pair = remember(pairs, digest, () => Buffer.allocUnsafeSlow(2 * first.length));
+  const pair = remember(pairs, digest, (): Buffer => Buffer.allocUnsafeSlow(2 * first.length));
   let at = 0;
   while (at < first.length - 1 && first[at] === second[at]) at++;
   const isInOrder = (first[at] ?? 0) <= (second[at] ?? 0);
