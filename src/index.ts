@@ -5,7 +5,8 @@
 
 import { naming } from './base/errors.js';
 import { iso } from './base/time.js';
-import { type Container, hashingFor, parseEvidence } from './evidence/container.js';
+import { hashingFor, mayBeApartFrom, packageFor, parseEvidence } from './evidence/container.js';
+import type { Container } from './evidence/containers/model.js';
 import { type DataObject, givenByDigest } from './evidence/data-object.js';
 import type { Syntax } from './evidence/model.js';
 import { type Verification, verifyContainer } from './evidence/verify.js';
@@ -23,7 +24,7 @@ export type { Digest } from './pki/digests.js';
 export type Input = Uint8Array | string;
 
 export interface VerifyOptions {
-  /** The data objects: each as its bytes, or as `{ digest: 'ALG:HEX[,ALG:HEX]' }`. */
+  /** The data objects: each as its bytes, or as `{ digest: 'ALG:HEX[,ALG:HEX]' }`. A record's XAIP comes first. */
   data?: (Input | { digest: string })[];
   /** Trusted certificates: each the content of a PEM or DER file. */
   trust?: Input[];
@@ -34,19 +35,27 @@ export interface VerifyOptions {
 }
 
 /**
- * Verifies an ASN.1 or XML record, a CMS signature with records in it, or a bare timestamp. The result is that
- * of `ersd verify --json`. Throws an `ErsdError` if an input cannot be read.
+ * Verifies an ASN.1 or XML record, a bare timestamp, or a container of records: CMS, ASiC, XAdES or XAIP. The result is
+ * that of `ersd verify --json`. Throws an `ErsdError` if an input cannot be read.
  */
 export function verify(
   record: Input,
   { data = [], trust = [], policy, at = new Date() }: VerifyOptions = {},
 ): Verification {
-  const container = read(record);
-  const objects = data.map((object, index): DataObject => {
-    const label = `object ${index + 1}`;
-    if (typeof object === 'object' && 'digest' in object) return givenByDigest(label, parseHashes(object.digest));
-    return { label, readings: hashReadings(toBuffer(object), hashingFor(container)).readings };
-  });
+  let container = read(record);
+  const objectsFrom = (start: number): DataObject[] =>
+    data.slice(start).map((object, index) => {
+      const label = `object ${start + index + 1}`;
+      if (isDigest(object)) return givenByDigest(label, parseHashes(object.digest));
+      return { label, readings: hashReadings(toBuffer(object), hashingFor(container)).readings };
+    });
+  let objects = objectsFrom(0);
+  const [[first], [hashed], [apart]] = [data, objects, container.records];
+  if (first !== undefined && !isDigest(first) && hashed && mayBeApartFrom(container, hashed)) {
+    const holder = naming(hashed.label, () => packageFor(apart, toBuffer(first)));
+    container = holder ?? container;
+    if (holder) objects = objectsFrom(1);
+  }
   const options = {
     data: objects,
     trust: trust.flatMap((file) => naming('trust', () => parseCertificateFile(toBuffer(file)))),
@@ -74,7 +83,7 @@ export interface ParsedRecord {
 }
 
 /**
- * Reads the same inputs as `verify`, and checks nothing but their form. Only a CMS signature gives more than
+ * Reads the same inputs as `verify`, and checks nothing but their form. Only a container gives more than
  * one record. Throws an `ErsdError` if the input cannot be read.
  */
 export function parse(record: Input): ParsedRecord[] {
@@ -92,6 +101,10 @@ export function parse(record: Input): ParsedRecord[] {
       })),
     })),
   }));
+}
+
+function isDigest(object: Input | { digest: string }): object is { digest: string } {
+  return typeof object === 'object' && 'digest' in object;
 }
 
 function read(record: Input): Container {

@@ -22,6 +22,7 @@ const LAYERS = [
   'policy',
   'pki',
   'xml',
+  'zip',
   'der',
   'base',
 ];

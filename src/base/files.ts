@@ -43,6 +43,14 @@ export function readLimited(path: string, limit: number): Buffer {
   });
 }
 
+export function readStart(path: string, length: number): Buffer {
+  const bytes = Buffer.alloc(length);
+  return bytes.subarray(
+    0,
+    withRegularFile(path, (descriptor) => fs.readSync(descriptor, bytes)),
+  );
+}
+
 /** Reads and parses a file. Any error names it. */
 export function loadFile<T>(path: string, limit: number, parse: (bytes: Buffer) => T): T {
   return naming(path, () => parse(readLimited(path, limit)));

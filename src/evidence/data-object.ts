@@ -1,20 +1,112 @@
-import type { Hashes } from '../pki/digests.js';
-import type { Canonicalization } from '../xml/methods.js';
+import { malformed } from '../base/errors.js';
+import { type Digest, formatHash, type Hashes, parseHashes } from '../pki/digests.js';
+import { CANONICALIZATION_NAMES, type Canonicalization } from '../xml/methods.js';
+
+export type Method = 'bytes' | Canonicalization;
 
 /**
- * Which bytes of a file are hashed: all of them, its canonical XML, or a CMS object without its evidence
- * record attributes from the numbered one on.
+ * Which bytes of a file are hashed. A record keeps it for life, so none may ever change its meaning.
+ *
+ * - a method: all of the file, or its canonical XML;
+ * - `cms:N`: a CMS object without its evidence record attributes from the numbered one on;
+ * - `zip:METHOD:NAME`: an entry of a ZIP file;
+ * - `xaip:ID`: an object of an XAIP;
+ * - `xades:S:P`: what the records in sealing property P of signature S cover. Detached files follow after a colon,
+ *   in a record as their paths and in a hash job as their hashes.
  */
-export type Reading = 'bytes' | Canonicalization | `cms:${number}` | `cms:${number}:sorted`;
+export type Reading =
+  | Method
+  | `cms:${number}`
+  | `cms:${number}:sorted`
+  | `zip:${Method}:${string}`
+  | `xaip:${string}`
+  | `xades:${number}:${number}${'' | `:${string}`}`;
+
+const METHOD = `(?:bytes|${CANONICALIZATION_NAMES.join('|')})`;
+const STORED = new RegExp(
+  `^(?:${METHOD}|cms:\\d+(?::sorted)?|zip:${METHOD}:.+|xaip:.*|xades:\\d+:\\d+(?::\\[.*\\])?)$`,
+  's',
+);
+
+export function isStoredReading(value: unknown): value is Reading {
+  return typeof value === 'string' && STORED.test(value);
+}
+
+/** Whether it is a part of a container. */
+export function isInner(reading: Reading): boolean {
+  return reading !== 'bytes' && reading.includes(':');
+}
 
 export function isCmsReading(reading: Reading): boolean {
   return reading.startsWith('cms:');
+}
+
+export function isEntryReading(reading: Reading): boolean {
+  return reading.startsWith('zip:');
+}
+
+export function isXmlPartReading(reading: Reading): boolean {
+  return reading.startsWith('xaip:') || reading.startsWith('xades:');
+}
+
+/** Whether the record's own canonicalization applies. Other containers than ASiC have rules of their own. */
+export function methodOf(reading: Reading): Method {
+  if (!isInner(reading)) return reading as Method;
+  return isEntryReading(reading) ? (reading.split(':', 2)[1] as Method) : 'bytes';
+}
+
+export function entryReading(name: string, method: Method): Reading {
+  return `zip:${method}:${name}`;
+}
+
+export function entryIn(reading: Reading): string {
+  return reading.slice(entryReading('', methodOf(reading)).length);
+}
+
+export function objectReading(id: string): Reading {
+  return `xaip:${id}`;
+}
+
+export function objectIdIn(reading: Reading): string {
+  return reading.slice(objectReading('').length);
+}
+
+export function signatureReading(signature: number, property: number): Reading {
+  return `xades:${signature}:${property}`;
+}
+
+/** The paths are relative to the signature's folder, one for each detached reference. */
+export function withDetachedPaths(own: Reading, paths: string[]): Reading {
+  return paths.length === 0 ? own : (`${own}:${JSON.stringify(paths)}` as Reading);
+}
+
+export function withDetachedHashes(own: Reading, files: Hashes[]): Reading {
+  const texts = files.map((hashes) =>
+    Object.entries(hashes).map(([digest, value]) => formatHash(digest as Digest, value)),
+  );
+  return `${own}:${texts.join(';')}` as Reading;
+}
+
+/** Takes any reading. `own` is the reading without its detached files. */
+export function signatureIn(reading: Reading): { own: Reading; paths?: string[]; hashes?: Hashes[] } {
+  const [, own, detached] = /^(xades:\d+:\d+):(.+)$/s.exec(reading) ?? [];
+  if (!detached) return { own: reading };
+  if (!detached.startsWith('[')) return { own: own as Reading, hashes: detached.split(';').map(parseHashes) };
+  try {
+    return { own: own as Reading, paths: (JSON.parse(detached) as unknown[]).map(String) };
+  } catch (error) {
+    throw malformed(`${reading} does not say which files are meant`, error);
+  }
 }
 
 /** A data object as a verifier knows it. A record may cover any one of its readings. */
 export interface DataObject {
   label: string;
   readings: { reading: Reading; hashes: Hashes }[];
+}
+
+export function plainHashesOf({ readings }: Pick<DataObject, 'readings'>): Hashes {
+  return readings.find(({ reading }) => reading === 'bytes')?.hashes ?? {};
 }
 
 /** One that is known only by its hashes. */

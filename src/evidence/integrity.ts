@@ -3,7 +3,7 @@
 import { lastOf } from '../base/collections.js';
 import type { Certificate } from '../pki/certificate.js';
 import { checkToken, type TokenSignature } from '../pki/token.js';
-import { type DataObject, isCmsReading, type Reading } from './data-object.js';
+import { type DataObject, methodOf, type Reading } from './data-object.js';
 import { ENCODINGS } from './encodings.js';
 import { at, broken, type Finding, indeterminate, warning } from './finding.js';
 import { leadsTo } from './hash-tree.js';
@@ -80,23 +80,14 @@ function checkData(
   objects: DataObject[],
   report: (finding: Finding) => void,
 ): Integrity['coverage'] {
-  const { digest, canonicalization } = chain;
-  const [first] = chain.timestamps;
-  const unclaimed = new Set(firstListOf(first).map((value) => value.toString('hex')));
-  const listed = new Set(unclaimed);
-  const coverage = objects.map(({ label, readings }) => {
-    const candidates = readings.flatMap(({ reading, hashes }): Coverage[] => {
-      const usable = reading === 'bytes' || reading === canonicalization || isCmsReading(reading);
-      return usable && hashes[digest] ? [{ reading, hash: hashes[digest] }] : [];
-    });
-    for (const candidate of candidates) {
-      const values = listsFor(record, chain, candidate.hash).map((list) => list.map((value) => value.toString('hex')));
-      const found = values.find((list) => list.every((value) => listed.has(value)));
-      for (const value of found ?? []) unclaimed.delete(value);
-      if (found) return candidate;
-    }
-    if (candidates.length > 0) report(broken('data-mismatch', `it does not cover ${label}`));
-    else report(indeterminate('digest-missing', `no ${digest} digest was given for ${label}`));
+  const listed = listedIn(chain);
+  const unclaimed = new Set(listed);
+  const coverage = objects.map((object) => {
+    const { coverage: found, values = [] } = findCoverage(record, chain, listed, object) ?? {};
+    for (const value of values) unclaimed.delete(value);
+    if (found) return found;
+    if (candidatesFor(chain, object).length > 0) report(broken('data-mismatch', `it does not cover ${object.label}`));
+    else report(indeterminate('digest-missing', `no ${chain.digest} digest was given for ${object.label}`));
     return undefined;
   });
   if (chain === lastOf(record.chains) && objects.length > 0 && unclaimed.size > 0 && coverage.every(Boolean)) {
@@ -105,6 +96,39 @@ function checkData(
     report(warning('other-values', message));
   }
   return coverage;
+}
+
+/** Tells whether every chain lists an object. The links and signatures are not checked. */
+export function coverageTest(record: EvidenceRecord): (object: DataObject) => boolean {
+  const chains = record.chains.map((chain) => ({ chain, listed: listedIn(chain) }));
+  return (object) => chains.every(({ chain, listed }) => findCoverage(record, chain, listed, object));
+}
+
+function listedIn({ timestamps: [first] }: Chain): Set<string> {
+  return new Set(firstListOf(first).map((value) => value.toString('hex')));
+}
+
+function candidatesFor({ digest, canonicalization }: Chain, { readings }: DataObject): Coverage[] {
+  return readings.flatMap(({ reading, hashes }) => {
+    const method = methodOf(reading);
+    return (method === 'bytes' || method === canonicalization) && hashes[digest]
+      ? [{ reading, hash: hashes[digest] }]
+      : [];
+  });
+}
+
+function findCoverage(
+  record: EvidenceRecord,
+  chain: Chain,
+  listed: Set<string>,
+  object: DataObject,
+): { coverage: Coverage; values: string[] } | undefined {
+  for (const coverage of candidatesFor(chain, object)) {
+    const lists = listsFor(record, chain, coverage.hash).map((list) => list.map((value) => value.toString('hex')));
+    const values = lists.find((list) => list.every((value) => listed.has(value)));
+    if (values) return { coverage, values };
+  }
+  return undefined;
 }
 
 /** The values that the chain's first list holds if it covers an object, in each dialect. */

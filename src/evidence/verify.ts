@@ -1,15 +1,21 @@
 // The one verification procedure, for both syntaxes. It computes from bytes and values: no files, no network.
 
-import { leastBy } from '../base/collections.js';
+import { leastBy, zip } from '../base/collections.js';
 import { required } from '../base/errors.js';
+import { someOf } from '../base/text.js';
 import { iso, isoOrNull } from '../base/time.js';
 import { readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/validation-data.js';
-import { type Container, type HeldRecord, lacksData, objectsCoveredBy } from './container.js';
+import { coverOf } from './container.js';
+import type { Container, Cover, HeldRecord } from './containers/model.js';
+import { digestsOf } from './containers/model.js';
 import type { DataObject } from './data-object.js';
+import type { VerifiedFile, VerifiedTimestamp } from './description.js';
+import { describeFile, describeTimestamp } from './description.js';
 import { type Finding, indeterminate, type Problem, problemsIn, warning, withSeverity } from './finding.js';
-import { checkIntegrity, type Integrity } from './integrity.js';
+import { checkIntegrity, coverageTest, type Integrity } from './integrity.js';
+import type { EvidenceRecord } from './model.js';
 import { checkOverTime, type Terms } from './over-time.js';
 
 export interface VerifyOptions extends Terms {
@@ -26,7 +32,15 @@ export interface Verification {
   existedAt: string;
   /** When the last timestamp stops being sound, if that is known. */
   validUntil: string | null;
-  chains: { digest: Digest; timestamps: { time: string; signer: string | null }[] }[];
+  /** What the record was checked against: the data that was given, and the parts of a container. */
+  files: VerifiedFile[];
+  /** Only for ASiC, XAdES and XAIP: the parts that no record covers. */
+  uncovered?: string[];
+  /** Where in such a container the record is. */
+  place?: string;
+  chains: { digest: Digest; timestamps: VerifiedTimestamp[] }[];
+  /** The name of the algorithm policy. */
+  policy: string;
   /** Why the verdict is not `valid`. */
   problems: Problem[];
   /** Worth knowing, but of no effect on the verdict. */
@@ -34,20 +48,31 @@ export interface Verification {
   /** The value is in base64. */
   encryption?: { type: string; value: string };
   /**
-   * For a CMS signature with several records, the result of each. The dates and chains above are those of the oldest
+   * For a container with several records, the result of each. The dates and chains above are those of the oldest
    * that covers the data that was given, or else of the first.
    */
   records?: Verification[];
 }
 
 export function verifyContainer(container: Container, options: VerifyOptions): Verification {
-  if (container.records.length === 1) return verifyRecord(container, container.records[0], options);
-  const records = container.records.map((held) => verifyRecord(container, held, options));
-  // RFC 4998 Appendix A: a record that covers the signature alone says nothing of the data beside it.
-  const aboutData = records.filter(
-    (_, index) => options.data.length > 0 && container.records[index]?.enclosure?.external,
+  const covers = container.records.map((held) => coverOf(held, options.data));
+  const used = new Set(covers.flatMap((cover) => cover.used));
+  const unused = options.data.filter((object) => !used.has(object));
+  const records = zip(container.records, covers).map(([held, cover]) =>
+    verifyRecord(container.kind, held, cover, unused, options),
   );
+  // A record that covers a signature alone says nothing of the data beside it.
+  const aboutData = records.filter((_, index) => covers[index]?.used.length);
   const result = required(leastBy(aboutData, ({ existedAt }) => Date.parse(existedAt)) ?? records[0], 'a record');
+  const whole = records.length === 1 ? result : combine(result, records);
+  const { uncovered } = container;
+  if (!uncovered) return whole;
+  const warnings =
+    uncovered.length > 0 ? [{ code: 'uncovered', message: `no record covers ${someOf(uncovered)}` }] : [];
+  return { ...whole, uncovered, warnings: [...whole.warnings, ...warnings] };
+}
+
+function combine(result: Verification, records: Verification[]): Verification {
   const numbered = (list: 'problems' | 'warnings'): Problem[] =>
     records.flatMap((record, index) =>
       record[list].map(({ code, message }) => ({ code, message: `record ${index + 1}, ${message}` })),
@@ -66,30 +91,43 @@ export function verifyContainer(container: Container, options: VerifyOptions): V
   };
 }
 
-function verifyRecord(container: Container, held: HeldRecord, options: VerifyOptions): Verification {
-  const { record } = held;
+function verifyRecord(
+  kind: Container['kind'],
+  { record, enclosure }: HeldRecord,
+  cover: Cover<DataObject>,
+  unused: DataObject[],
+  options: VerifyOptions,
+): Verification {
   const { validation: fetched = noValidationData() } = options;
   const known = [...options.trust, ...readableCertificates(fetched.certificates)];
-  const integrity = checkIntegrity(record, objectsCoveredBy(container, held, options.data), known);
+  const integrity = checkIntegrity(record, cover.objects, known);
   const timestamps = record.chains.flatMap(({ timestamps }, chain) =>
     timestamps.map(({ token, validation }, position) => ({ chain, position, token, validation })),
   );
   const overTime = checkOverTime(timestamps, mergeValidationData([record.validation, fetched]), options);
-  const findings = [...integrity.findings, ...overTime.findings, ...checkInputs(container, held, integrity, options)];
-
-  const signers = integrity.signatures
-    .map((signature) => (signature.state === 'holds' ? signature.certificate.name : null))
+  const findings = [
+    ...cover.findings,
+    // What the container says is lacking explains the other values in the first list.
+    ...integrity.findings.filter(({ code }) => !(code === 'other-values' && cover.lacksData)),
+    ...overTime.findings,
+    ...checkInputs(kind, record, cover, unused, integrity),
+  ];
+  const described = timestamps
+    .map(({ token }, index) => describeTimestamp(token, integrity.signatures[index], overTime.soundness[index]))
     .values();
   return {
     verdict: verdictOf(findings),
-    integrity: integrity.breach ? 'broken' : 'intact',
-    syntax: container.kind,
+    integrity: findings.some(({ severity }) => severity === 'broken') ? 'broken' : 'intact',
+    syntax: kind,
     existedAt: iso(record.chains[0].timestamps[0].token.genTime),
     validUntil: isoOrNull(overTime.deadline?.time),
+    files: filesOf(record, cover, unused),
+    ...(enclosure?.place && { place: enclosure.place }),
     chains: record.chains.map(({ digest, timestamps }) => ({
       digest,
-      timestamps: timestamps.map(({ token }) => ({ time: iso(token.genTime), signer: signers.next().value ?? null })),
+      timestamps: timestamps.map(() => required(described.next().value, 'a timestamp')),
     })),
+    policy: options.policy.name,
     problems: problemsIn(findings),
     warnings: withSeverity(findings, 'warning'),
     ...(record.encryption && {
@@ -104,24 +142,37 @@ function verdictOf(findings: Finding[]): Verification['verdict'] {
   return severities.has('indeterminate') ? 'indeterminate' : 'valid';
 }
 
-function checkInputs(
-  { records }: Container,
-  held: HeldRecord,
-  { coverage }: Integrity,
-  { data }: VerifyOptions,
-): Finding[] {
-  const { record } = held;
-  const findings: Finding[] = [];
+function filesOf(record: EvidenceRecord, { objects }: Cover<DataObject>, unused: DataObject[]): VerifiedFile[] {
+  const isCovered = coverageTest(record);
+  const files = new Map<DataObject, boolean>();
+  for (const object of objects) {
+    const detached = 'detached' in object ? (object.detached ?? []) : [];
+    for (const file of [object, ...detached]) files.set(file, isCovered(object));
+  }
+  for (const object of unused) files.set(object, false);
+  const digests = digestsOf([{ record }]);
+  return [...files].map(([object, covered]) => describeFile(object, digests, covered));
+}
 
-  if (lacksData(held, data)) {
+function checkInputs(
+  kind: Container['kind'],
+  record: EvidenceRecord,
+  cover: Cover<DataObject>,
+  unused: DataObject[],
+  { coverage }: Integrity,
+): Finding[] {
+  const findings: Finding[] = [];
+  if (cover.lacksData && !cover.findings.some(({ code }) => code === 'no-data')) {
     findings.push(indeterminate('no-data', 'no data was given, so nothing ties the record to a file'));
   }
-  if (data.length > 0 && records.every(({ enclosure }) => enclosure?.external === false)) {
-    findings.push(
-      indeterminate('data-not-covered', 'the record covers the signature alone, not the data that was given'),
-    );
+  if (unused.length > 0) {
+    const message =
+      kind === 'cms'
+        ? 'the record covers the signature alone, not the data that was given'
+        : `no record in the container covers ${someOf(unused.map(({ label }) => label))}`;
+    findings.push(indeterminate('data-not-covered', message));
   }
-  if (coverage[0]?.reading.endsWith(':sorted')) {
+  if (kind === 'cms' && coverage[0]?.reading.endsWith(':sorted')) {
     findings.push(warning('signers-sorted', 'the record covers the signature only with its signers in DER order'));
   }
   if (record.encryption) {

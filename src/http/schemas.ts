@@ -1,8 +1,10 @@
 // What the JSON API takes and gives. Fastify validates with these, and the OpenAPI document is made from them.
+
 import { z } from 'zod';
 import { MAX_GROUP_SIZE } from '../archive/add/options.js';
 import type { RecordSummary } from '../archive/status/describe.js';
 import { STATES } from '../archive/status/states.js';
+import { CONTAINER_KINDS } from '../evidence/containers/model.js';
 import { SYNTAXES } from '../evidence/model.js';
 import type { Verification } from '../evidence/verify.js';
 import { DIGEST_NAMES } from '../pki/digests.js';
@@ -95,13 +97,28 @@ export const summary = z.object({
   problems: z.array(problem).describe('Why its export would not verify as valid'),
 }) satisfies z.ZodType<RecordSummary>;
 
+const hex = z.record(z.string(), z.string()).describe('In hex, by digest');
+const name = z.string().nullable();
+const timestamp = z.object({
+  time,
+  signer: name,
+  organisation: name,
+  root: z
+    .object({ name: z.string(), organisation: name, fingerprint: z.string().nullable(), trusted: z.boolean() })
+    .nullable(),
+  revocation: z.object({ status: z.enum(['good', 'revoked', 'unknown', 'not-published']), time: time.nullable() }),
+  soundUntil: time.nullable(),
+});
+
 export const verification = z.object({
   verdict: z.enum(['valid', 'invalid', 'indeterminate']),
   integrity: z.enum(['intact', 'broken']),
-  syntax: z.enum([...SYNTAXES, 'cms', 'token']),
+  syntax: z.enum(CONTAINER_KINDS),
   existedAt: time,
   validUntil: time.nullable(),
-  chains: z.array(z.object({ digest, timestamps: z.array(z.object({ time, signer: z.string().nullable() })) })),
+  files: z.array(z.object({ name: z.string(), hashes: hex, canonicalHashes: hex.optional(), covered: z.boolean() })),
+  chains: z.array(z.object({ digest, timestamps: z.array(timestamp) })),
+  policy: z.string(),
   problems: z.array(problem),
   warnings: z.array(problem),
   encryption: z.object({ type: z.string(), value: base64 }).optional(),

@@ -3,7 +3,7 @@
 import { isFirst } from '../base/collections.js';
 import { causeOf } from '../base/errors.js';
 import type { Time } from '../base/time.js';
-import type { Container } from '../evidence/container.js';
+import type { Container } from '../evidence/containers/model.js';
 import type { Problem } from '../evidence/finding.js';
 import { spareCertificates } from '../evidence/integrity.js';
 import { timestampsOf } from '../evidence/model.js';

@@ -2,10 +2,11 @@
 
 import { createHash, type Hash, hash as hashOnce } from 'node:crypto';
 import type { Reading } from '../evidence/data-object.js';
-import { isCmsReading } from '../evidence/data-object.js';
+import { isCmsReading, isEntryReading, isInner, isXmlPartReading } from '../evidence/data-object.js';
 import type { Hashes } from '../pki/digests.js';
 import { DIGESTS } from '../pki/digests.js';
 import { looksLikeXml } from '../xml/methods.js';
+import type { ReadRange } from '../zip/reads.js';
 import { MAX_SIZES } from './reading-limits.js';
 import type { Hashed, Hashing, Note, Stat } from './storage.js';
 
@@ -52,19 +53,39 @@ export class ObjectHasher {
     if (!this.kept) return { ...stat, hashes, ...(this.note && { note: this.note }) };
     // Loaded on first use: most archives need neither libxml2 nor CMS in every reader.
     const { hashReadings } = await import('./readings.js');
-    const others = readings.filter((reading) => reading !== 'bytes');
+    const others = readings.filter(
+      (reading) => isInner(reading) || (reading !== 'bytes' && this.size <= MAX_SIZES.xml.bytes),
+    );
     const derived = hashReadings(Buffer.concat(this.kept), { digests, readings: others });
-    for (const { reading, hashes: found } of derived.readings) {
-      hashes[readings.indexOf(reading)] = digests.map((digest) => found[digest]?.toString('latin1')).join('');
-    }
-    return { ...stat, hashes, note: derived.note };
+    return withReadings({ ...stat, hashes, note: derived.note }, this.hashing, derived.readings);
   }
+}
+
+/** False if only entries of a ZIP file are wanted. Those are read by ranges. */
+export function needsAllBytes({ readings }: Hashing): boolean {
+  return !readings.every(isEntryReading);
+}
+
+/** Adds the readings of ZIP entries to what one pass over the bytes gave. `read` must give that same content. */
+export async function withEntries(hashed: RawHashed, job: Hashing, read: ReadRange): Promise<RawHashed> {
+  const readings = job.readings.filter(isEntryReading);
+  if (readings.length === 0) return hashed;
+  const { hashEntries } = await import('./entries.js');
+  return withReadings(hashed, job, await hashEntries(hashed.size, read, { digests: job.digests, readings }));
+}
+
+function withReadings(hashed: RawHashed, { digests, readings }: Hashing, more: Hashed['readings']): RawHashed {
+  const joined = new Map(
+    more.map(({ reading, hashes }) => [reading, digests.map((digest) => hashes[digest]?.toString('latin1')).join('')]),
+  );
+  return { ...hashed, hashes: readings.map((reading, index) => hashed.hashes[index] ?? joined.get(reading) ?? null) };
 }
 
 /** The limit on an object that starts like this, if one of the readings needs it whole. */
 function limitFor(readings: Reading[], start: Buffer): { bytes: number; note: string } | undefined {
   if (readings.some(isCmsReading)) return MAX_SIZES.cms;
-  return readings.some((reading) => reading !== 'bytes') && looksLikeXml(start) ? MAX_SIZES.xml : undefined;
+  if (readings.every((reading) => reading === 'bytes') || !looksLikeXml(start)) return undefined;
+  return readings.some(isXmlPartReading) ? MAX_SIZES.container : MAX_SIZES.xml;
 }
 
 export function decodeHashed({ size, mtime, ctime, revision, hashes, note }: RawHashed, job: Hashing): Hashed {

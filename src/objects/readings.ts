@@ -1,7 +1,10 @@
+import { partition } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { encodingOf } from '../base/text.js';
 import { withoutRecords } from '../evidence/cms.js';
-import { isCmsReading, type Reading } from '../evidence/data-object.js';
+import { hashSignatures } from '../evidence/containers/xades.js';
+import { hashObjects, isFromXaip } from '../evidence/containers/xaip.js';
+import { isCmsReading, isEntryReading, isXmlPartReading, type Reading } from '../evidence/data-object.js';
 import { startHash } from '../pki/digests.js';
 import { optionsFor, writeCanonical } from '../xml/canonical.js';
 import { withXml } from '../xml/document.js';
@@ -11,7 +14,9 @@ import type { Hashed, Hashing, Note } from './storage.js';
 /** Hashes content that is in memory, under each reading that it has. */
 export function hashReadings(content: Buffer, { digests, readings }: Hashing): Pick<Hashed, 'readings' | 'note'> {
   let note: Note | undefined;
-  const found = readings.flatMap((reading) => {
+  const [parts, others] = partition(readings, isXmlPartReading);
+  const found = others.flatMap((reading) => {
+    if (isEntryReading(reading)) return [];
     const running = digests.map((digest) => [digest, startHash(digest)] as const);
     try {
       streamReading(content, reading, (chunk) => {
@@ -26,7 +31,26 @@ export function hashReadings(content: Buffer, { digests, readings }: Hashing): P
     }
   });
   const isXml = found.some(({ reading }) => reading !== 'bytes' && !isCmsReading(reading));
-  return { readings: found, note: isXml ? misreading(content) : note };
+  return {
+    readings: [...found, ...hashXmlParts(content, { digests, readings: parts })],
+    note: isXml ? misreading(content) : note,
+  };
+}
+
+/** The container is parsed once for all of them. One that can no longer be read has none. */
+function hashXmlParts(content: Buffer, { digests, readings }: Hashing): Hashed['readings'] {
+  if (readings.length === 0) return [];
+  const [objects, signatures] = partition(readings, (reading) => reading.startsWith('xaip:'));
+  try {
+    return withXml(content, (document) =>
+      isFromXaip(document.root)
+        ? hashObjects(content, document.root, objects, digests)
+        : hashSignatures(content, document, signatures, digests),
+    );
+  } catch (error) {
+    if (error instanceof ErsdError) return [];
+    throw error;
+  }
 }
 
 /** EU DSS takes data for XML only if it starts with "<" in UTF-8. */

@@ -13,6 +13,7 @@ interface Attribute {
 }
 
 const COMMON_NAME = '2.5.4.3';
+const ORGANISATION = '2.5.4.10';
 const EMAIL_ADDRESS = '1.2.840.113549.1.9.1';
 const names = new LRUCache<string, Attribute[][]>({ max: 2000 });
 
@@ -51,6 +52,14 @@ function textOf({ tag, content, bytes }: Element): string {
 export function commonName(name: Buffer): string {
   const attributes = attributesOf(name).flat();
   return (attributes.findLast(({ type }) => type === COMMON_NAME) ?? attributes.at(-1))?.value ?? 'an unnamed signer';
+}
+
+export function organisationIn(name: Buffer): string | null {
+  return (
+    attributesOf(name)
+      .flat()
+      .findLast(({ type }) => type === ORGANISATION)?.value ?? null
+  );
 }
 
 export function emailAddressesIn(name: Buffer): string[] {

@@ -50,5 +50,7 @@ export function sizeOf({ objects }: { objects: Stat[] }): number {
 }
 
 export function pathsOf({ objects }: StoredRecord): string[] {
-  return objects.flatMap(({ path }) => path ?? []);
+  const paths = objects.flatMap(({ path }) => path ?? []);
+  // The objects in a container share its path.
+  return paths.length > 1 ? [...new Set(paths)] : paths;
 }

@@ -41,13 +41,17 @@ export function canonicalDocument(document: XmlDocument, options: C14NOptions): 
  * An element's canonical form in its context. libxml2 walks the whole document for any subtree, which would
  * make a long record quadratic, so the element is first copied under bare copies of its ancestors.
  */
-export function canonicalElement(element: XmlElement, options: C14NOptions): Buffer {
+export function canonicalElement(
+  element: XmlElement,
+  options: C14NOptions,
+  checkCopy = (copy: Buffer): Buffer => copy,
+): Buffer {
   let source = element.toString({ format: false, encoding: 'utf-8' });
   let depth = 0;
   for (let ancestor = element.parent; ancestor; ancestor = ancestor.parent, depth++) {
     source = `<a${inheritedFrom(ancestor)}>${source}</a>`;
   }
-  return withXml(source, (document) => {
+  return withXml(checkCopy(Buffer.from(source)), (document) => {
     let copy = document.root;
     for (; depth > 0; depth--) copy = required(childElements(copy)[0], 'the copied element');
     return canonicalDocument(document, { ...options, nodeSet: new Set([copy]) });

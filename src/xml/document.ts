@@ -86,3 +86,23 @@ export function childElements(parent: XmlElement): XmlElement[] {
 export function attributeOf(element: XmlElement, name: string): string | undefined {
   return element.attr(name)?.value.trim();
 }
+
+export function elementsAt(context: XmlElement, path: string, namespaces?: Record<string, string>): XmlElement[] {
+  return context.find(path, namespaces) as XmlElement[];
+}
+
+export function childrenNamed(parent: XmlElement, namespace: string, name: string): XmlElement[] {
+  return childElements(parent).filter((child) => child.name === name && child.namespaceUri === namespace);
+}
+
+export function optionalChild(parent: XmlElement, namespace: string, name: string): XmlElement | undefined {
+  const [first, second] = childrenNamed(parent, namespace, name);
+  if (second) throw malformed(`line ${second.line}: <${parent.name}> has a second <${name}>`);
+  return first;
+}
+
+export function requiredChild(parent: XmlElement, namespace: string, name: string): XmlElement {
+  const found = optionalChild(parent, namespace, name);
+  if (!found) throw malformed(`line ${parent.line}: <${parent.name}> has no <${name}>`);
+  return found;
+}

@@ -20,3 +20,6 @@ export function looksLikeXml(bytes: Buffer): boolean {
 
 /** Counted as `<` and `=` signs, before parsing. It bounds the tree's memory. */
 export const MAX_XML_MARKUP = 1_000_000;
+
+/** Larger data is taken as bytes. A record's reading is fixed for life, so this may rise but never fall. */
+export const MAX_XML_DATA_SIZE: number = 16 * 1024 * 1024;

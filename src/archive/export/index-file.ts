@@ -12,10 +12,10 @@ import { ErsdError, malformed, naming, required } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
 import { MIB, temporaryBeside } from '../../base/files.js';
 import type { Reading } from '../../evidence/data-object.js';
+import { isStoredReading } from '../../evidence/data-object.js';
 import { isInBucket, pathOf } from '../../objects/location.js';
 import type { Storage } from '../../objects/storage.js';
 import { bytesOf } from '../../objects/storage.js';
-import { CANONICALIZATION_NAMES } from '../../xml/methods.js';
 import { INDEX_FILE } from '../names.js';
 
 const entrySchema = z.object({
@@ -27,10 +27,7 @@ const entrySchema = z.object({
       /** Absolute, or relative to the index. */
       path: z.string().optional(),
       size: z.int().nonnegative(),
-      reading: z.custom<Reading>(
-        (value) =>
-          ['bytes', ...CANONICALIZATION_NAMES].includes(String(value)) || /^cms:\d+(:sorted)?$/.test(String(value)),
-      ),
+      reading: z.custom<Reading>(isStoredReading),
       /** `ALG:HEX`, under the digest of the record's last chain. */
       hash: z.string(),
       origin: z.enum(['upload', 'metadata']).optional(),

@@ -5,7 +5,7 @@ import { usage } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
 import { ownFiles } from '../../config/own-files.js';
 import { parseEvidence } from '../../evidence/container.js';
-import { isCmsReading } from '../../evidence/data-object.js';
+import { isInner } from '../../evidence/data-object.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { locate, pathOf, resolveTyped } from '../../objects/location.js';
@@ -135,7 +135,7 @@ export class Placer {
     if (!data) throw usage('ersd holds no file to put it beside; export it with --out');
     const numbered = { path: `${data}.${record.id}${extension}`, indexed: true };
     const versions = (this.versions.get(data) ?? []).filter((version) => version.syntax === syntax);
-    const isPlain = record.objects.length === 1 && !record.objects.some(({ reading }) => isCmsReading(reading));
+    const isPlain = record.objects.length === 1 && !record.objects.some(({ reading }) => isInner(reading));
     const isLatest = isPlain && latestVersion(this.archive.store, versions)?.recordId === record.id;
     return isLatest ? [{ path: data + extension, indexed: keepUntil !== null }, numbered] : [numbered];
   }

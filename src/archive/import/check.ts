@@ -1,19 +1,25 @@
 // Reads evidence files with their data, and refuses what is broken.
 
+import { zip } from '../../base/collections.js';
 import { ErsdError, required, usage } from '../../base/errors.js';
-import { type Container, type HeldRecord, lacksData, objectsCoveredBy } from '../../evidence/container.js';
+import { someOf } from '../../base/text.js';
+import { coverOf } from '../../evidence/container.js';
+import type { Container, HeldRecord, InnerObject } from '../../evidence/containers/model.js';
 import type { DataObject } from '../../evidence/data-object.js';
+import { withDetachedPaths } from '../../evidence/data-object.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Finding } from '../../evidence/finding.js';
+import type { Coverage } from '../../evidence/integrity.js';
 import { checkIntegrity } from '../../evidence/integrity.js';
 import type { Form } from '../../evidence/model.js';
-import { locate } from '../../objects/location.js';
-import type { Failure, Hashed, Stat } from '../../objects/storage.js';
+import { locate, relativeTo } from '../../objects/location.js';
+import type { Stat } from '../../objects/storage.js';
 import { parseHashes } from '../../pki/digests.js';
 import type { HoldingSignature, TokenSignature } from '../../pki/token.js';
 import type { Archive } from '../../renewal/archive.js';
 import { type NewObject, NO_STAT } from '../../store/record.js';
-import { givenDigests, givenFiles } from '../given-data.js';
+import type { GivenFile } from '../given-data.js';
+import { givenDigests } from '../given-data.js';
 import type { Source } from './sources.js';
 
 /** An intact record, ready to be stored. */
@@ -29,42 +35,54 @@ export interface Accepted {
 
 type Candidate = DataObject & { stat: Stat; path?: string } & Pick<NewObject, 'origin' | 'absence'>;
 
-/** All records of the file, or an error. `hashed` is for the source's data. */
-export function acceptRecords(
-  archive: Archive,
-  source: Source,
-  container: Container,
-  hashed: (Hashed | Failure)[],
-): Accepted[] {
-  try {
-    return accept(archive, source, container, dataOf(archive, source, hashed));
-  } catch (error) {
-    if (!source.guessed) throw error;
-    return accept(archive, source, container, []);
-  }
+/** A container as it was opened, and the files that were given as its data. */
+export interface Opened {
+  container: Container;
+  /** The container's own file, which is not the source's if the record came apart. */
+  holder: { path: string; stat?: Stat };
+  files: GivenFile[];
 }
 
-function accept(archive: Archive, source: Source, container: Container, data: Candidate[]): Accepted[] {
-  return container.records.map((held) => {
-    const covered = objectsCoveredBy(container, held, data);
-    const { findings, breach, signatures, coverage } = checkIntegrity(held.record, covered, archive.trust);
-    if (breach) throw refusal(breach, findings);
-    const objects = covered.map((object, index): NewObject => {
-      const cover = coverage[index];
-      if (!cover) {
-        throw usage(findings.findLast(({ code }) => code === 'digest-missing')?.message ?? 'a digest is missing');
-      }
-      // The one object that is not among the data is the signature that carries the record.
-      const { path, stat, origin, absence }: Omit<Candidate, keyof DataObject> =
-        'stat' in object ? object : { path: source.file, stat: required(source.stat, source.file) };
-      return { ...stat, ...cover, origin, absence, location: path === undefined ? undefined : locate(path) };
+/** All records of the file, or an error. */
+export function acceptRecords(archive: Archive, source: Source, opened: Opened): Accepted[] {
+  const data = dataOf(archive, source, opened.files);
+  const { records, uncovered = [] } = opened.container;
+  return records.map((held, index) => {
+    const cover = coverOf(held, data);
+    const integrity = checkIntegrity(held.record, cover.objects, archive.trust);
+    const findings = [...cover.findings, ...integrity.findings];
+    const breach = findings.find(({ severity }) => severity === 'broken');
+    if (breach) throw refusal(breach.message, findings);
+    const unchecked = findings.findLast(({ code }) => code === 'digest-missing');
+    const objects = zip(cover.objects, integrity.coverage).map(([object, coverage]) => {
+      if (!coverage) throw usage(unchecked?.message ?? 'a digest is missing');
+      return 'stat' in object ? outerObject(object, coverage) : innerObject(object, coverage, opened.holder);
     });
     // Without all its data, a hash-tree renewal would carry only a part of the proof forward.
-    const incomplete = lacksData(held, data);
+    const complete = objects.flatMap((object) => object ?? []);
+    const incomplete = cover.lacksData || complete.length < objects.length;
     const warnings = warningsOf(incomplete, findings);
+    if (index === 0 && uncovered.length > 0) warnings.push(`no record in it covers ${someOf(uncovered)}`);
     const form = ENCODINGS[held.record.syntax].importedForm(held.bytes);
-    return { source, held, form, objects: incomplete ? [] : objects, signatures: signatures.map(holding), warnings };
+    const signatures = integrity.signatures.map(holding);
+    return { source, held, form, objects: incomplete ? [] : complete, signatures, warnings };
   });
+}
+
+function outerObject({ path, stat, origin, absence }: Candidate, coverage: Coverage): NewObject {
+  return { ...stat, ...coverage, origin, absence, location: path === undefined ? undefined : locate(path) };
+}
+
+/** Nothing if a file that went into its hash is known only by a digest. */
+function innerObject(
+  { detached = [] }: InnerObject<Candidate>,
+  { reading, hash }: Coverage,
+  { path, stat }: Opened['holder'],
+): NewObject | undefined {
+  const location = locate(path);
+  const paths = detached.flatMap((file) => (file.path === undefined ? [] : relativeTo(location.folder, file.path)));
+  if (paths.length < detached.length) return undefined;
+  return { ...required(stat, path), reading: withDetachedPaths(reading, paths), hash, location };
 }
 
 function refusal(breach: string, findings: Finding[]): ErsdError {
@@ -82,7 +100,7 @@ function warningsOf(incomplete: boolean, findings: Finding[]): string[] {
   ];
 }
 
-function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (Hashed | Failure)[]): Candidate[] {
+function dataOf({ config }: Archive, { digests, entry }: Source, files: GivenFile[]): Candidate[] {
   const given = givenDigests(digests).map((object): Candidate => ({ ...object, stat: NO_STAT }));
   const indexed = (entry?.objects ?? []).map(
     ({ path, size, reading, hash, origin, absence }): Candidate => ({
@@ -95,7 +113,7 @@ function dataOf({ config }: Archive, { data, digests, entry }: Source, hashed: (
       origin: config.api && path?.startsWith(`${config.api.objects}/`) ? origin : undefined,
     }),
   );
-  return [...givenFiles(data, hashed), ...given, ...indexed];
+  return [...files, ...given, ...indexed];
 }
 
 function holding(signature: TokenSignature): HoldingSignature {

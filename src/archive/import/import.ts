@@ -5,18 +5,22 @@ import { setImmediate } from 'node:timers/promises';
 import { inChunks, remember, zip } from '../../base/collections.js';
 import { causeOf, codeOf, ErsdError, type Notice, required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
-import { type Container, hashingFor, parseEvidence } from '../../evidence/container.js';
+import { hashingFor, parseEvidence } from '../../evidence/container.js';
+import type { Container } from '../../evidence/containers/model.js';
 import { problemsIn } from '../../evidence/finding.js';
 import { spareCertificates } from '../../evidence/integrity.js';
-import { MAX_RECORD_SIZE, timestampsOf } from '../../evidence/model.js';
+import { timestampsOf } from '../../evidence/model.js';
 import { completePaths } from '../../net/issuers.js';
 import { evenPages, readAhead } from '../../objects/pipeline.js';
+import type { Failure, Hashed } from '../../objects/storage.js';
 import { bytesOf, isFailure } from '../../objects/storage.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
 import { fetching } from '../../renewal/revocation-watch.js';
 import { Judge, type Verdict } from '../../standing/judge.js';
 import { sortCohorts } from '../../standing/sorting.js';
-import { jobsFor } from '../given-data.js';
+import { looksLikeZip } from '../../zip/reads.js';
+import { openEvidence, openPackage } from '../evidence-files.js';
+import { givenFiles, hashGivenFiles, jobsFor } from '../given-data.js';
 import { type Accepted, acceptRecords } from './check.js';
 import type { Source } from './sources.js';
 import { ImportWriter } from './writer.js';
@@ -96,21 +100,44 @@ class Importer {
   ) {}
 
   async check(page: Source[]): Promise<Accepted[]> {
-    const read = await this.archive.objects.read(page.map(({ file }) => ({ path: file, limit: MAX_RECORD_SIZE })));
-    const opened = zip(page, read).flatMap(([source, bytes]) =>
-      this.attempt(source, (): { source: Source; container: Container }[] => [
-        { source, container: parseEvidence(bytesOf(bytes)) },
-      ]),
-    );
-    const hashed = await this.archive.objects.hash(
+    const { objects } = this.archive;
+    // A large file may be an ASiC, which is never read in one piece.
+    const read = await objects.read(page.map(({ file }) => ({ path: file, limit: PAGE.bytes })));
+    const opened: { source: Source; container: Container }[] = [];
+    for (const [source, bytes] of zip(page, read)) {
+      const isAtHand = isFailure(bytes) ? bytes.failure !== 'too-large' : !looksLikeZip(bytes);
+      await this.attempt(source, async () => {
+        const container = isAtHand ? parseEvidence(bytesOf(bytes)) : await openEvidence(objects, source.file);
+        opened.push({ source, container });
+      });
+    }
+    const hashed = await objects.hash(
       opened.flatMap(({ source, container }) => jobsFor(source.data, hashingFor(container))),
     );
+    const accepted: Accepted[] = [];
     let at = 0;
-    return opened.flatMap(({ source, container }) => {
+    for (const { source, container } of opened) {
       const own = hashed.slice(at, at + source.data.length);
       at += own.length;
-      return this.attempt(source, () => acceptRecords(this.archive, source, container, own));
-    });
+      await this.attempt(source, async () => accepted.push(...(await this.accept(source, container, own))));
+    }
+    return accepted;
+  }
+
+  private async accept(source: Source, container: Container, hashed: (Hashed | Failure)[]): Promise<Accepted[]> {
+    const { objects } = this.archive;
+    const own = { container, holder: { path: source.file, stat: source.stat } };
+    try {
+      const files = givenFiles(source.data, hashed);
+      const [first] = files;
+      const holder = await openPackage(objects, container, first);
+      if (!holder || !first) return acceptRecords(this.archive, source, { ...own, files });
+      const others = await hashGivenFiles(objects, source.data.slice(1), hashingFor(holder));
+      return acceptRecords(this.archive, source, { container: holder, holder: first, files: others });
+    } catch (error) {
+      if (!source.guessed) throw error;
+      return acceptRecords(this.archive, source, { ...own, files: [] });
+    }
   }
 
   async store(accepted: Accepted[]): Promise<void> {
@@ -126,19 +153,19 @@ class Importer {
     for (const { item, cohortId } of added) this.warn(item, problemsOf(judge.verdictOn(cohortId)));
   }
 
-  private attempt<T>(source: Source, work: () => T[]): T[] {
+  private async attempt(source: Source, work: () => Promise<unknown>): Promise<void> {
     try {
-      return work();
+      await work();
     } catch (error) {
-      const plainSignature = source.optional && codeOf(error) === 'no-record';
-      if (!plainSignature) {
+      this.archive.signal?.throwIfAborted();
+      const holdsNone = source.optional && codeOf(error) === 'no-record';
+      if (!holdsNone) {
         this.result.failed.push({
           path: source.file,
           message: causeOf(error),
           code: error instanceof ErsdError ? codeOf(error) : 'unreadable',
         });
       }
-      return [];
     }
   }
 

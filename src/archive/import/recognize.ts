@@ -2,23 +2,59 @@
 
 import { zip } from '../../base/collections.js';
 import { encodingOf } from '../../base/text.js';
+import { isRecordEntry } from '../../evidence/containers/asic.js';
+import { rootNameIn } from '../../evidence/containers/xml.js';
+import { MAX_RECORD_SIZES } from '../../evidence/model.js';
 import type { FoundFile, Storage } from '../../objects/storage.js';
 import { isFailure } from '../../objects/storage.js';
 import { looksLikeXml } from '../../xml/methods.js';
+import { openZip } from '../../zip/directory.js';
+import { buffered, looksLikeZip, readThrough } from '../../zip/reads.js';
+import { rangesOf, statOfFile, wholeFile } from '../evidence-files.js';
 
 /** SEQUENCE { version 1, SEQUENCE { SEQUENCE { OID, with lengths of any form. */
 const LENGTH = '(?:[0-7].|80|81..|82....|83......|84........)';
 const ASN1 = new RegExp(`^30${LENGTH}02010130${LENGTH}30${LENGTH}06`);
 const XML = /^\s*<(?:[\w.-]+:)?EvidenceRecord\s[^>]*urn:ietf:params:xml:ns:ers/;
+const WRAPPED = /^\s*<(?:[\w.-]+:)?evidenceRecord\s[^>]*tr-esor\/xaip/;
+const HEAD = 4096;
 const PROLOG = /<\?.*?\?>|<!--.*?-->/gs;
 
-/** Leaves out a file that cannot be read: nothing says that it is a record. */
-export async function startingLikeRecords(objects: Storage, files: FoundFile[]): Promise<FoundFile[]> {
-  const heads = await objects.read(files.map(({ path }) => ({ path, limit: 4096, from: 0 })));
-  return zip(files, heads).flatMap(([file, head]) => (!isFailure(head) && startsLikeRecord(head) ? [file] : []));
+const ASIC_NAME = /\.(asic[es]?|sc[es])$/i;
+const SEAL = 'SealingEvidenceRecords';
+
+/** A container need not carry a record. */
+export type Likeness = 'record' | 'container';
+
+/** Leaves out a file that cannot be read: nothing says that it holds evidence. */
+export async function recognize(objects: Storage, files: FoundFile[]): Promise<Map<FoundFile, Likeness>> {
+  const heads = await objects.read(files.map(({ path }) => ({ path, limit: HEAD, from: 0 })));
+  const found = new Map<FoundFile, Likeness>();
+  for (const [file, head] of zip(files, heads)) {
+    if (isFailure(head)) continue;
+    if (startsLikeRecord(head)) found.set(file, 'record');
+    else if (await isContainer(objects, file, head).catch(() => false)) found.set(file, 'container');
+  }
+  return found;
+}
+
+async function isContainer(objects: Storage, { path, name }: FoundFile, head: Buffer): Promise<boolean> {
+  if (looksLikeZip(head)) {
+    if (ASIC_NAME.test(name) || head.includes('mimetypeapplication/vnd.etsi.asic')) return true;
+    const { size } = await statOfFile(objects, path);
+    const { entries } = await readThrough(buffered(rangesOf(objects, path)), openZip(size));
+    return [...entries.keys()].some(isRecordEntry);
+  }
+  if (!looksLikeXml(head)) return false;
+  if (rootNameIn(head) === 'XAIP') return true;
+  // A signature can be anywhere in a document of any kind.
+  const bytes = head.length < HEAD ? head : await wholeFile(objects, path, MAX_RECORD_SIZES.xml);
+  return bytes.includes(SEAL, 0, 'utf8') || bytes.includes(Buffer.from(SEAL, 'utf16le').subarray(0, -1));
 }
 
 function startsLikeRecord(head: Buffer): boolean {
   if (ASN1.test(head.toString('hex', 0, 32))) return true;
-  return looksLikeXml(head) && XML.test(new TextDecoder(encodingOf(head)).decode(head).replace(PROLOG, ''));
+  if (!looksLikeXml(head)) return false;
+  const start = new TextDecoder(encodingOf(head)).decode(head).replace(PROLOG, '');
+  return XML.test(start) || WRAPPED.test(start);
 }

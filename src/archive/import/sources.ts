@@ -11,7 +11,7 @@ import type { Hashes } from '../../pki/digests.js';
 import { type IndexEntry, readIndex } from '../export/index-file.js';
 import { dataPathFor, INDEX_FILE, isRecordName, isSignatureName } from '../names.js';
 import { Pairing } from './pairing.js';
-import { startingLikeRecords } from './recognize.js';
+import { type Likeness, recognize } from './recognize.js';
 
 export interface Source {
   file: string;
@@ -21,7 +21,7 @@ export interface Source {
   digests: Hashes[];
   /** From an export's index, which stands in for the data. */
   entry?: IndexEntry;
-  /** A signature in a folder need not carry a record. */
+  /** A signature or a container in a folder need not carry a record. */
   optional?: boolean;
   /** The data was found by its stem alone. If the record does not cover it, the record goes without. */
   guessed?: boolean;
@@ -66,23 +66,28 @@ export async function* sourcesIn(
     const files = page.filter(
       (file) => !indexed.get(file.folder)?.has(file.name) && !file.name.startsWith(OWN_FILE_PREFIX),
     );
-    const records = await recordsAmong(objects, files);
+    const { records, containers } = await evidenceAmong(objects, files);
     yield zip(records, await pairing.dataFor(records, new Set(page.map(({ path }) => path)))).map(
       ([{ path, name }, paired]) => ({ file: path, digests: [], optional: isSignatureName(name), ...paired }),
     );
+    yield containers.map(({ path }) => ({ file: path, data: [], digests: [], optional: true }));
   }
 }
 
 /** A file that has a record named after it is taken for data, and is not opened to see whether it is a record too. */
-async function recordsAmong(objects: Storage, files: FoundFile[]): Promise<FoundFile[]> {
+async function evidenceAmong(
+  objects: Storage,
+  files: FoundFile[],
+): Promise<Record<'records' | 'containers', FoundFile[]>> {
   const [named, others] = partition(files, ({ name }) => dataPathFor(name) !== undefined);
   const data = new Set(named.filter(({ name }) => isRecordName(name)).map(({ path }) => dataPathFor(path)));
-  const unnamed = await startingLikeRecords(
+  const found = await recognize(
     objects,
     others.filter(({ path }) => !data.has(path)),
   );
-  const records = new Set([...named, ...unnamed]);
-  return files.filter((file) => records.has(file));
+  for (const file of named) found.set(file, 'record');
+  const like = (likeness: Likeness): FoundFile[] => files.filter((file) => found.get(file) === likeness);
+  return { records: like('record'), containers: like('container') };
 }
 
 async function* indexedSources(

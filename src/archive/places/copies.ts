@@ -1,14 +1,16 @@
 // Finds other protected files that have the content of objects which have lost their own.
+
 import { groupBy, inChunks, zip } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
 import { pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Stat } from '../../objects/storage.js';
+import { hashStored } from '../../objects/stored.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import { damageFoundBy } from '../../store/damage.js';
 import { Histories } from '../../store/history.js';
-import { hasContent, hashesOf, hashingFor, hashKey, whereabouts } from './whereabouts.js';
+import { copyKey, hasContent, hashesOf, hashingFor, hashKey, whereabouts } from './whereabouts.js';
 
 export interface Copy {
   /** The object that its own record has. */
@@ -19,7 +21,7 @@ export interface Copy {
 /** Of many equal files, this many are looked at. */
 const MAX_TRIES = 20;
 
-/** By `hashKey`, the copy with the latest record. */
+/** By `copyKey`, the copy with the latest record. */
 export async function findCopies(archive: Archive, lost: Placed[]): Promise<Map<string, Copy>> {
   const { contents } = archive.store;
   const copies = new Map<string, Copy>();
@@ -27,15 +29,15 @@ export async function findCopies(archive: Archive, lost: Placed[]): Promise<Map<
   const isThere = ({ recordId, position, absence }: Placed): boolean =>
     !absence && !gone.has(`${recordId} ${position}`);
   const known = contents.filesWith(lost.map(({ hash }) => hash)).filter(isThere);
-  const tried = [...groupBy(known, hashKey).values()].flatMap((alike) => alike.slice(-MAX_TRIES));
+  const tried = [...groupBy(known, copyKey).values()].flatMap((alike) => alike.slice(-MAX_TRIES));
   const findings = await whereabouts(archive, tried);
   for (const own of tried) {
     const stat = findings.get(own);
-    if (typeof stat === 'object') copies.set(hashKey(own), { own, stat });
+    if (typeof stat === 'object') copies.set(copyKey(own), { own, stat });
   }
 
   // A copy that was protected under another digest shows only by its size, until it is read.
-  const rest = lost.filter((object) => !copies.has(hashKey(object)));
+  const rest = lost.filter((object) => !copies.has(copyKey(object)));
   for (const alike of groupBy(rest, ({ track, digest, reading }) => `${track} ${digest} ${reading}`).values()) {
     const sized = contents.filesSized([...new Set(alike.map(({ size }) => size))], alike[0]).filter(isThere);
     for (const page of inChunks(sized, PAGE_SIZE)) await readFor(archive, alike, page, copies);
@@ -47,10 +49,10 @@ async function readFor(archive: Archive, lost: Placed[], files: Placed[], copies
   const hashing = hashingFor(lost);
   const wanted = new Map(lost.map((object) => [hashKey(object), object]));
   const jobs = files.map((file) => ({ path: pathOf(file), size: file.size, ...hashing }));
-  for (const [own, hashed] of zip(files, await archive.objects.hash(jobs))) {
+  for (const [own, hashed] of zip(files, await hashStored(archive.objects, jobs))) {
     if ('failure' in hashed) continue;
     const object = wanted.get(hashesOf(hashed)[0]?.toString('latin1') ?? '');
-    if (object && hasContent(hashed, object)) copies.set(hashKey(object), { own, stat: hashed });
+    if (object && hasContent(hashed, object)) copies.set(copyKey(object), { own, stat: hashed });
   }
 }
 

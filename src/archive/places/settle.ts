@@ -13,7 +13,7 @@ import { type Absence, pathsOf } from '../../store/record.js';
 import { findCopies, outweighing } from './copies.js';
 import { applyMoves, type Move, markAbsent } from './moves.js';
 import { watchedFolderOf } from './rules.js';
-import { hashKey, objectsAt, whereabouts } from './whereabouts.js';
+import { copyKey, objectsAt, whereabouts } from './whereabouts.js';
 
 /**
  * What to do about a file that is gone: `notice` it unless that is expected, `accept` it, or only let its record
@@ -79,7 +79,7 @@ async function dealWith(archive: Archive, losses: Loss[], manner: Manner, settle
     const found = alike.map((loss) => {
       const [object] = loss;
       const verdict = hasRetired(object) ? 'accepted' : verdictOn(archive, loss, manner);
-      return { object, verdict, copy: copies.get(hashKey(object)) };
+      return { object, verdict, copy: copies.get(copyKey(object)) };
     });
     // To remove a file after it was copied is to move it. To remove the copy is a removal like any other.
     const wasCopied = found.some(({ object, copy }) => copy && outweighs(object, copy));

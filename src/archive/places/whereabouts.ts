@@ -1,8 +1,10 @@
 // Tells whether objects are still at their paths, reading a file only if nothing else can tell.
 
 import { groupBy, zip } from '../../base/collections.js';
+import { isInner } from '../../evidence/data-object.js';
 import { type Location, pathOf } from '../../objects/location.js';
 import { type Hashed, type Hashing, isFailure, type Stat, sameStat } from '../../objects/storage.js';
+import { hashStored } from '../../objects/stored.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import type { Version } from '../../store/files.js';
@@ -45,7 +47,10 @@ export async function whereabouts(archive: Archive, objects: Placed[]): Promise<
     const unsure = group.filter((object) => !findings.has(object));
     return unsure.length > 0 ? [{ unsure, job: { path, size: group[0].size, ...hashingFor(unsure) } }] : [];
   });
-  const results = await archive.objects.hash(toRead.map(({ job }) => job));
+  const results = await hashStored(
+    archive.objects,
+    toRead.map(({ job }) => job),
+  );
   for (const [{ unsure }, hashed] of zip(toRead, results)) {
     if ('failure' in hashed) continue;
     for (const object of unsure) findings.set(object, hasContent(hashed, object) ? hashed : 'changed');
@@ -76,6 +81,11 @@ export function hasContent({ readings }: Hashed, { digest, reading, hash }: Vers
 
 export function hashesOf({ readings }: Pick<Hashed, 'readings'>): Buffer[] {
   return readings.flatMap(({ hashes }) => Object.values(hashes));
+}
+
+/** An entry of a container may have the bytes of a file, but neither can take the other's place. */
+export function copyKey(version: Version): string {
+  return hashKey(version) + (isInner(version.reading) ? version.reading : '');
 }
 
 export function hashKey({ hash }: Version): string {

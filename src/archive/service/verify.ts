@@ -1,7 +1,10 @@
+import { required } from '../../base/errors.js';
 import { hashingFor, parseEvidence } from '../../evidence/container.js';
-import type { DataObject } from '../../evidence/data-object.js';
+import type { DataObject, Reading } from '../../evidence/data-object.js';
+import { entryIn, entryReading, isEntryReading, isInner, methodOf, objectIdIn } from '../../evidence/data-object.js';
 import type { Problem } from '../../evidence/finding.js';
 import { type Verification, verifyContainer } from '../../evidence/verify.js';
+import { hashStored } from '../../objects/stored.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Judge } from '../../standing/judge.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
@@ -21,23 +24,39 @@ export async function verifyStored(
   const { digest } = store.cohorts.get(record.cohortId);
   const { digests, readings } = hashingFor(container);
   const unread: Problem[] = [];
-  const stored = async (
-    { path, size, revision, reading, hash }: StoredObject,
-    index: number,
-  ): Promise<DataObject[]> => {
-    const label = `object ${index + 1}`;
+  const jobs = (given ? [] : record.objects).flatMap(({ path, size, revision, reading }) =>
+    path ? [{ path, size, revision, digests, readings: readingsFor(reading, readings) }] : [],
+  );
+  const results = (await hashStored(objects, jobs)).values();
+  const stored = (object: StoredObject, index: number): DataObject[] => {
+    const { path, reading, hash } = object;
+    const label = labelOf(object, index);
     if (!path) return [{ label, readings: [{ reading, hashes: { [digest]: hash } }] }];
-    const [result] = await objects.hash([
-      { path, size, revision, digests, readings: [...new Set([reading, ...readings])] },
-    ]);
-    if (result && 'readings' in result) return [{ label, readings: result.readings }];
-    unread.push({ code: 'data-unreadable', message: `${label}: ${result?.message}` });
+    const result = required(results.next().value, 'a hash');
+    if ('readings' in result && result.readings.length > 0) return [{ label, readings: result.readings }];
+    unread.push({
+      code: 'data-unreadable',
+      message: `${label}: ${'message' in result ? result.message : 'it is gone or damaged'}`,
+    });
     return [];
   };
   const data =
     given?.map((shown, index): DataObject => ({ label: `object ${index + 1}`, readings: shown })) ??
-    (await Promise.all(record.objects.map(stored))).flat();
+    record.objects.flatMap(stored);
   const result = verifyContainer(container, { data, trust, policy: inForce.policy, at: clock.now() });
   const verdict = result.verdict === 'valid' && unread.length > 0 ? 'indeterminate' : result.verdict;
   return { ...result, verdict, problems: [...result.problems, ...unread] };
+}
+
+/** Each chain may have hashed it by a method of its own. */
+function readingsFor(stored: Reading, methods: Reading[]): Reading[] {
+  if (isEntryReading(stored)) return methods.map((method) => entryReading(entryIn(stored), methodOf(method)));
+  return isInner(stored) ? [stored, 'bytes'] : [...new Set([stored, ...methods])];
+}
+
+/** The place of an upload is ersd's own business. */
+function labelOf({ path, origin, reading }: StoredObject, index: number): string {
+  if (!path || origin) return `object ${index + 1}`;
+  if (isEntryReading(reading)) return `${entryIn(reading)} in ${path}`;
+  return reading.startsWith('xaip:') ? `${objectIdIn(reading)} in ${path}` : path;
 }

@@ -1,19 +1,25 @@
+import { openEvidence, openPackage } from '../../archive/evidence-files.js';
+import type { GivenFile } from '../../archive/given-data.js';
 import { givenDigests, hashGivenFiles } from '../../archive/given-data.js';
 import { dataPathFor } from '../../archive/names.js';
-import { causeOf, codeOf, ErsdError, naming } from '../../base/errors.js';
-import { loadFile } from '../../base/files.js';
+import { causeOf, codeOf, concerning, ErsdError, naming } from '../../base/errors.js';
+import { loadFile, readStart } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
 import { loadCertificates, loadTrust } from '../../config/trust.js';
 import type { Config, S3Config } from '../../config/types.js';
-import { type Container, hashingFor, parseEvidence } from '../../evidence/container.js';
+import { hashingFor, parseEvidence } from '../../evidence/container.js';
+import type { Container } from '../../evidence/containers/model.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { verifyContainer } from '../../evidence/verify.js';
 import { fetchValidationData } from '../../net/validation-data.js';
+import { isInBucket, resolveTyped } from '../../objects/location.js';
 import { openStorage } from '../../objects/open-storage.js';
+import type { Storage } from '../../objects/storage.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { parseHashes } from '../../pki/digests.js';
 import { loadPolicy } from '../../policy/read.js';
+import { looksLikeZip } from '../../zip/reads.js';
 import { timeOption } from '../arguments.js';
 import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
 import { describeVerification } from '../verification.js';
@@ -31,14 +37,14 @@ const EXITS = { valid: Exit.Done, invalid: Exit.Failed, indeterminate: Exit.Inde
 export async function verify(options: Options, file: string, paths: string[]): Promise<number> {
   const digests = (options.digest ?? []).map(parseHashes);
   const at = timeOption('--at', options.at, 'start') ?? Date.now();
-  const container = loadEvidence(file, paths);
+  const plain = loadPlain(file, paths);
   const configured = fromConfig(options);
   const trust = options.trust ? loadCertificates(options.trust) : (configured?.trust ?? []);
   const policy = loadPolicy(options.policy ?? configured?.config.policy);
 
   const { reading, s3 } = configured?.config ?? { reading: { stall: 5 * MINUTE }, s3: {} };
   const reader = openStorage({ stall: (): number => reading.stall, s3: (): S3Config => s3 });
-  const files = await hashGivenFiles(reader, paths, hashingFor(container)).finally(() => reader.close());
+  const { container, files } = await withData(reader, file, plain, paths).finally(() => reader.close());
   const data = [...files, ...givenDigests(digests)];
   const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };
   const fetched = options.online
@@ -57,8 +63,27 @@ export async function verify(options: Options, file: string, paths: string[]): P
   return EXITS[result.verdict];
 }
 
-function loadEvidence(file: string, data: string[]): Container {
+async function withData(
+  reader: Storage,
+  file: string,
+  plain: Container | undefined,
+  paths: string[],
+): Promise<{ container: Container; files: GivenFile[] }> {
+  const opened: Container =
+    plain ??
+    (await openEvidence(reader, resolveTyped(file)).catch((error: unknown) => {
+      throw concerning(file, error);
+    }));
+  const files = await hashGivenFiles(reader, paths, hashingFor(opened));
+  const holder = await openPackage(reader, opened, files[0]);
+  if (!holder) return { container: opened, files };
+  return { container: holder, files: await hashGivenFiles(reader, paths.slice(1), hashingFor(holder)) };
+}
+
+/** Nothing for what needs the storage: an object in a bucket, or an ASiC, which may be larger than memory. */
+function loadPlain(file: string, data: string[]): Container | undefined {
   try {
+    if (isInBucket(file) || looksLikeZip(naming(file, () => readStart(file, 4)))) return undefined;
     return loadFile(file, MAX_RECORD_SIZE, parseEvidence);
   } catch (error) {
     if (dataPathFor(file) !== undefined || !data.some((path) => dataPathFor(path) !== undefined)) throw error;

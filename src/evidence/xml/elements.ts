@@ -1,9 +1,10 @@
 // Finding one's way in an RFC 6283 document.
+
 import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
 import { nonEmpty } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
 import { optionsFor } from '../../xml/canonical.js';
-import { attributeOf, childElements } from '../../xml/document.js';
+import { attributeOf, childElements, childrenNamed, optionalChild, requiredChild } from '../../xml/document.js';
 import { CANONICALIZATION_NAMES, CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
 
 export const ERS = 'urn:ietf:params:xml:ns:ers';
@@ -21,19 +22,15 @@ export function recordElement({ root }: XmlDocument): XmlElement {
 }
 
 export function all(parent: XmlElement | undefined, name: string): XmlElement[] {
-  return parent ? childElements(parent).filter((child) => child.name === name && child.namespaceUri === ERS) : [];
+  return parent ? childrenNamed(parent, ERS, name) : [];
 }
 
 export function optional(parent: XmlElement, name: string): XmlElement | undefined {
-  const [first, second] = all(parent, name);
-  if (second) throw mistakeAt(second, `<${parent.name}> has a second <${name}>`);
-  return first;
+  return optionalChild(parent, ERS, name);
 }
 
 export function one(parent: XmlElement, name: string): XmlElement {
-  const found = optional(parent, name);
-  if (!found) throw mistakeAt(parent, `<${parent.name}> has no <${name}>`);
-  return found;
+  return requiredChild(parent, ERS, name);
 }
 
 /** Order attributes decide the order, not the place in the document. */
@@ -61,7 +58,11 @@ export function base64Of(element: XmlElement): Buffer {
 }
 
 export function canonicalizationOf(chain: XmlElement): { name: Canonicalization; options: C14NOptions } {
-  const method = one(chain, 'CanonicalizationMethod');
+  return methodIn(one(chain, 'CanonicalizationMethod'));
+}
+
+/** Reads a CanonicalizationMethod, or a Transform that is one. */
+export function methodIn(method: XmlElement): { name: Canonicalization; options: C14NOptions } {
   const uri = attributeOf(method, 'Algorithm');
   const name = CANONICALIZATION_NAMES.find((known) => CANONICALIZATIONS[known] === uri);
   if (!name) {

@@ -4,8 +4,9 @@ import { constants, type Dirent, type Stats } from 'node:fs';
 import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
 import { nameFromBytes, onDisk } from '../../base/file-names.js';
 import { checkSize, MIB } from '../../base/files.js';
+import { isEntryReading } from '../../evidence/data-object.js';
 import type { RawHashed } from '../hashing.js';
-import { ObjectHasher } from '../hashing.js';
+import { needsAllBytes, ObjectHasher, withEntries } from '../hashing.js';
 import type { Failure, Folder, HashJob, ReadJob, Stat, WriteJob } from '../storage.js';
 import { sameStat, statOf } from '../storage.js';
 import type { Calls } from './calls.js';
@@ -112,39 +113,57 @@ const CHANGING: Failure = { failure: 'changing', message: 'it changed while it w
 
 function hash(calls: Calls, job: HashJob): Promise<RawHashed | Failure> {
   return withFile(calls, job.path, async (descriptor, stat) => {
-    const buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(MIB);
-    const hasher = new ObjectHasher(job, stat.size);
-    try {
-      let length = await calls.read(descriptor, buffer, null);
-      hasher.update(buffer.subarray(0, length));
-      // One read needs no second look: the times are from before it, so a write since then shows the next time.
-      if (length === stat.size) return hasher.finish(stat);
-      while (length > 0 && hasher.length <= stat.size) {
-        length = await calls.readOn(descriptor, buffer, null);
-        hasher.update(buffer.subarray(0, length));
-      }
-      const unchanged = hasher.length === stat.size && sameStat(stat, statOf(await calls.fstat(descriptor)));
-      return unchanged ? hasher.finish(stat) : CHANGING;
-    } finally {
-      spareBuffers.push(buffer);
-    }
+    const hashed = needsAllBytes(job) ? await hashBytes(calls, descriptor, stat, job) : { ...stat, hashes: [] };
+    if ('failure' in hashed || !job.readings.some(isEntryReading)) return hashed;
+    const all = await withEntries(hashed, job, (range) => readRange(calls, descriptor, stat, range));
+    return sameStat(stat, statOf(await calls.fstat(descriptor))) ? all : CHANGING;
   });
 }
 
-function read(calls: Calls, { path, limit, from }: ReadJob): Promise<Buffer> {
-  return withFile(calls, path, async (descriptor, { size }) => {
-    if (from === undefined) checkSize(size, limit);
-    const bytes = Buffer.allocUnsafe(Math.max(Math.min(size - (from ?? 0), limit), 0));
-    let at = 0;
-    for (let length = 1; length > 0 && at < bytes.length; at += length) {
-      length = await calls[at === 0 ? 'read' : 'readOn'](
-        descriptor,
-        bytes.subarray(at, at + MIB),
-        from ? from + at : null,
-      );
+async function hashBytes(calls: Calls, descriptor: number, stat: Stat, job: HashJob): Promise<RawHashed | Failure> {
+  const buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(MIB);
+  const hasher = new ObjectHasher(job, stat.size);
+  try {
+    let length = await calls.read(descriptor, buffer, null);
+    hasher.update(buffer.subarray(0, length));
+    // One read needs no second look: the times are from before it, so a write since then shows the next time.
+    if (length === stat.size) return hasher.finish(stat);
+    while (length > 0 && hasher.length <= stat.size) {
+      length = await calls.readOn(descriptor, buffer, null);
+      hasher.update(buffer.subarray(0, length));
     }
-    return bytes.subarray(0, at);
+    const unchanged = hasher.length === stat.size && sameStat(stat, statOf(await calls.fstat(descriptor)));
+    return unchanged ? hasher.finish(stat) : CHANGING;
+  } finally {
+    spareBuffers.push(buffer);
+  }
+}
+
+function read(calls: Calls, { path, limit, from }: ReadJob): Promise<Buffer> {
+  return withFile(calls, path, async (descriptor, stat) => {
+    if (from === undefined) checkSize(stat.size, limit);
+    return readRange(calls, descriptor, stat, { from, length: limit });
   });
+}
+
+/** Without `from` it reads on from where the descriptor is. */
+async function readRange(
+  calls: Calls,
+  descriptor: number,
+  { size }: Stat,
+  range: { from?: number; length: number },
+): Promise<Buffer> {
+  const { from } = range;
+  const bytes = Buffer.allocUnsafe(Math.max(Math.min(size - (from ?? 0), range.length), 0));
+  let at = 0;
+  for (let length = 1; length > 0 && at < bytes.length; at += length) {
+    length = await calls[at === 0 ? 'read' : 'readOn'](
+      descriptor,
+      bytes.subarray(at, at + MIB),
+      from === undefined ? null : from + at,
+    );
+  }
+  return bytes.subarray(0, at);
 }
 
 /** Makes a new file. */

@@ -5,7 +5,8 @@ import { DeleteObjectCommand, HeadObjectCommand } from '@aws-sdk/client-s3';
 import { inChunks, remember, zip } from '../../base/collections.js';
 import { type Notice, naming } from '../../base/errors.js';
 import { checkSize, MIB } from '../../base/files.js';
-import { decodeHashed, ObjectHasher } from '../hashing.js';
+import type { RawHashed } from '../hashing.js';
+import { decodeHashed, needsAllBytes, ObjectHasher, withEntries } from '../hashing.js';
 import { locate } from '../location.js';
 import { PAGE_SIZE } from '../pipeline.js';
 import type {
@@ -23,7 +24,7 @@ import type {
   WalkOptions,
   WriteJob,
 } from '../storage.js';
-import { isFailure } from '../storage.js';
+import { bytesOf, isFailure } from '../storage.js';
 import { tellObserver } from '../trouble.js';
 import { Download, type Part, type Sink } from './download.js';
 import { ABSENT, COLD, type Fault, type Refused, refused } from './faults.js';
@@ -145,8 +146,7 @@ export class S3Storage implements Buckets {
       const { path, size, revision, readings } = job;
       const weight = readings.every((reading) => reading === 'bytes') ? 1 : 1 + Math.floor(size / LANE_BYTES);
       const exact = conditionFor(revision);
-      const read = (condition: Condition): Promise<Hashed | Refused> =>
-        this.get(path, condition, (stat) => hashing(job, stat), weight);
+      const read = (condition: Condition): Promise<Hashed | Refused> => this.hashOne(job, condition, weight);
       const result = await read(exact);
       if (!revision || !isFailure(result) || !ELSEWHERE.includes(result.kind))
         return this.explained(path, result, !exact.VersionId);
@@ -158,12 +158,36 @@ export class S3Storage implements Buckets {
     });
   }
 
+  /** The entries of a ZIP file are read by ranges, all from the content that the first request met. */
+  private async hashOne(job: HashJob, condition: Condition, weight: number): Promise<Hashed | Refused> {
+    const { path } = job;
+    const statOnly = (stat: Stat): Sink<RawHashed> => ({
+      write: (): void => {},
+      end: (): RawHashed => ({ ...stat, hashes: [] }),
+    });
+    const hashed = needsAllBytes(job)
+      ? await this.get(path, condition, (stat) => hashing(job, stat), weight)
+      : await this.get(path, condition, statOnly, 1, { from: 0, length: 1 });
+    if (isFailure(hashed)) return hashed;
+    let refusal: Refused | undefined;
+    const read = async (part: Part): Promise<Buffer> => {
+      const result = await this.get(path, { ...condition, ...conditionFor(hashed.revision) }, collecting, 1, part);
+      if (isFailure(result)) refusal = result;
+      return bytesOf(result);
+    };
+    try {
+      return decodeHashed(await withEntries(hashed, job, read), job);
+    } catch (error) {
+      if (refusal) return refusal;
+      throw error;
+    }
+  }
+
   read(jobs: ReadJob[]): Promise<(Buffer | Failure)[]> {
     return this.observed('read', jobs, async ({ path, limit, from }) => {
       const open = ({ size }: Stat): Sink<Buffer> => {
         if (from === undefined) checkSize(size, limit);
-        const chunks: Buffer[] = [];
-        return { write: (chunk) => chunks.push(chunk), end: () => Buffer.concat(chunks) };
+        return collecting();
       };
       const result = await this.get(path, {}, open, 1, from === undefined ? undefined : { from, length: limit });
       return isFailure(result) && result.kind === 'past-the-end' ? Buffer.alloc(0) : this.explained(path, result);
@@ -247,7 +271,12 @@ export class S3Storage implements Buckets {
   }
 }
 
-function hashing(job: HashJob, stat: Stat): Sink<Hashed> {
+function collecting(): Sink<Buffer> {
+  const chunks: Buffer[] = [];
+  return { write: (chunk) => chunks.push(chunk), end: () => Buffer.concat(chunks) };
+}
+
+function hashing(job: HashJob, stat: Stat): Sink<RawHashed> {
   const hasher = new ObjectHasher(job, stat.size);
   // The hasher must see a kilobyte at first, and the network may bring less.
   let start: Buffer | undefined = Buffer.alloc(0);
@@ -257,9 +286,9 @@ function hashing(job: HashJob, stat: Stat): Sink<Hashed> {
       start = start && bytes.length < 1024 ? bytes : undefined;
       if (!start) hasher.update(bytes);
     },
-    async end(): Promise<Hashed> {
+    end(): Promise<RawHashed> {
       if (start) hasher.update(start);
-      return decodeHashed(await hasher.finish(stat), job);
+      return hasher.finish(stat);
     },
   };
 }

@@ -1,9 +1,11 @@
 // Reads data objects for a hash-tree renewal. Each is read once, and its new hash counts only if the old hash
 // of the same bytes is the one on record: changed data is never vouched for.
+
 import { remember, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import { DAY } from '../../base/time.js';
 import type { Failure, Hashed, HashJob } from '../../objects/storage.js';
+import { hashStored } from '../../objects/stored.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
 import type { Judge } from '../../standing/judge.js';
 import { damageFoundBy } from '../../store/damage.js';
@@ -39,7 +41,7 @@ export async function readObjects({ objects }: Archive, wanted: ReadRequest[]): 
       if (path) jobs.push({ path, size, revision, digests, readings: [reading] });
     }
   }
-  const results = (await objects.hash(jobs)).values();
+  const results = (await hashStored(objects, jobs)).values();
   return wanted.map(({ record, digests }) => {
     const checked = record.objects.map((object) =>
       object.path ? check(object, object.path, digests[0], required(results.next().value, 'a hash')) : {},

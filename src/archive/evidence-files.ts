@@ -1,0 +1,76 @@
+// Opens stored files that hold evidence. An ASiC is read by ranges, and its entries are hashed where the storage hashes.
+
+import { concerning, ErsdError, required } from '../base/errors.js';
+import { mayBeApartFrom, packageFor, parseEvidence } from '../evidence/container.js';
+import { type AsicLayout, asicContainer, readAsicLayout } from '../evidence/containers/asic.js';
+import type { Container, HeldRecord } from '../evidence/containers/model.js';
+import { MAX_RECORD_SIZE, MAX_RECORD_SIZES } from '../evidence/model.js';
+import { resolveTyped } from '../objects/location.js';
+import { bytesOf, type Failure, isFailure, type Stat, type Storage } from '../objects/storage.js';
+import { looksLikeXml } from '../xml/methods.js';
+import { buffered, looksLikeZip, type ReadRange, readThrough } from '../zip/reads.js';
+import type { GivenFile } from './given-data.js';
+
+export function rangesOf(objects: Storage, path: string): ReadRange {
+  return async ({ from, length }) => bytesOf(only(await objects.read([{ path, from, limit: length }])));
+}
+
+export function headOf(objects: Storage, path: string): Promise<Buffer> {
+  return rangesOf(objects, path)({ from: 0, length: 4096 });
+}
+
+export async function wholeFile(objects: Storage, path: string, limit: number): Promise<Buffer> {
+  return bytesOf(only(await objects.read([{ path, limit }])));
+}
+
+/** As `parseEvidence`, for a file of any size. */
+export async function openEvidence(objects: Storage, path: string, apart?: HeldRecord): Promise<Container> {
+  if (!looksLikeZip(await headOf(objects, path))) {
+    return parseEvidence(await wholeFile(objects, path, MAX_RECORD_SIZE), apart);
+  }
+  const { size } = await statOfFile(objects, path);
+  const layout = await layoutOf(objects, path, apart);
+  const hashed = succeeded(only(await objects.hash([{ path, size, ...layout.hashing }])));
+  return asicContainer(layout, hashed.readings);
+}
+
+export async function layoutOf(objects: Storage, path: string, apart?: HeldRecord): Promise<AsicLayout> {
+  const { size } = await statOfFile(objects, path);
+  return readThrough(buffered(rangesOf(objects, path)), readAsicLayout(size, apart));
+}
+
+export async function statOfFile(objects: Storage, path: string): Promise<Stat> {
+  return succeeded(only(await objects.look([path])));
+}
+
+/** The container that a record came apart from, if `first`, the first of its data, is one. */
+export async function openPackage(
+  objects: Storage,
+  container: Container,
+  first: GivenFile | undefined,
+): Promise<Container | undefined> {
+  if (!first || !mayBeApartFrom(container, first)) return undefined;
+  const [path, [apart]] = [resolveTyped(first.path), container.records];
+  try {
+    const head = await headOf(objects, path);
+    if (looksLikeZip(head)) return await openEvidence(objects, path, apart).catch(noPackage);
+    if (!looksLikeXml(head) || first.stat.size > MAX_RECORD_SIZES.xml) return undefined;
+    return packageFor(apart, await wholeFile(objects, path, MAX_RECORD_SIZES.xml));
+  } catch (error) {
+    throw concerning(first.label, error);
+  }
+}
+
+function noPackage(error: unknown): undefined {
+  if (error instanceof ErsdError && error.code !== 'unreadable') return undefined;
+  throw error;
+}
+
+function only<T>([result]: T[]): T {
+  return required(result, 'a result');
+}
+
+function succeeded<T extends object>(result: T | Failure): T {
+  if (isFailure(result)) throw new ErsdError('unreadable', result.message);
+  return result;
+}

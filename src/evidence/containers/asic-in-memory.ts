@@ -1,0 +1,48 @@
+// Hashes the entries of an ASiC that is in memory as a whole, without waiting.
+
+import { groupBy } from '../../base/collections.js';
+import { codeOf, ErsdError } from '../../base/errors.js';
+import { MIB } from '../../base/files.js';
+import { canonicalDocument, optionsFor } from '../../xml/canonical.js';
+import { withXml } from '../../xml/document.js';
+import { looksLikeXml, MAX_XML_DATA_SIZE } from '../../xml/methods.js';
+import type { Entry, Zip } from '../../zip/directory.js';
+import { readFromBytes } from '../../zip/reads.js';
+import { unpack } from '../../zip/unpack.js';
+import { type DataObject, entryIn, type Method, methodOf } from '../data-object.js';
+import type { AsicLayout } from './asic.js';
+import { hashAll } from './embedded.js';
+
+/** zlib can inflate without waiting only in one piece. */
+const MAX_INFLATED_SIZE = 512 * MIB;
+
+export function hashInMemory(bytes: Buffer, { zip, hashing }: AsicLayout): DataObject['readings'] {
+  return [...groupBy(hashing.readings, entryIn)].flatMap(([name, readings]) => {
+    const entry = zip.entries.get(name);
+    const content = entry && contentOf(bytes, zip, entry);
+    return readings.flatMap((reading) => {
+      const form = content && formOf(content, methodOf(reading));
+      return form ? [{ reading, hashes: hashAll(form, hashing.digests) }] : [];
+    });
+  });
+}
+
+function contentOf(bytes: Buffer, zip: Zip, entry: Entry): Buffer | undefined {
+  try {
+    return readFromBytes(bytes, unpack(zip, entry, entry.isDeflated ? MAX_INFLATED_SIZE : Infinity));
+  } catch (error) {
+    if (codeOf(error) === 'malformed') return undefined;
+    throw error;
+  }
+}
+
+function formOf(content: Buffer, method: Method): Buffer | undefined {
+  if (method === 'bytes') return content;
+  if (content.length > MAX_XML_DATA_SIZE || !looksLikeXml(content)) return undefined;
+  try {
+    return withXml(content, (document) => canonicalDocument(document, optionsFor(method)));
+  } catch (error) {
+    if (error instanceof ErsdError) return undefined;
+    throw error;
+  }
+}

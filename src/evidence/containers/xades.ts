@@ -1,0 +1,248 @@
+// Records in a XAdES signature's SealingEvidenceRecords (ETSI TS 119 132-3). Such a record covers one value: the hash
+// of the sorted hashes of the signature's parts and of all that it signs.
+
+import type { XmlDocument, XmlElement } from 'libxml2-wasm';
+import { remember } from '../../base/collections.js';
+import { ErsdError, malformed } from '../../base/errors.js';
+import { type Digest, type Hashes, hash } from '../../pki/digests.js';
+import {
+  attributeOf,
+  childElements,
+  childrenNamed,
+  elementsAt,
+  optionalChild,
+  requiredChild,
+} from '../../xml/document.js';
+import { type DataObject, plainHashesOf, type Reading, signatureIn, signatureReading } from '../data-object.js';
+import { coverageTest } from '../integrity.js';
+import type { EvidenceRecord } from '../model.js';
+import { ERS, methodIn } from '../xml/elements.js';
+import { Budget, hashAll, readEmbedded, type Slot } from './embedded.js';
+import {
+  type Container,
+  type Cover,
+  checkAmount,
+  digestsOf,
+  type HeldRecord,
+  type Reference,
+  someRecords,
+  substituting,
+} from './model.js';
+import { copiesAmong, DS, notGiven, pairUp, readReference } from './references.js';
+import { Dereferencer, transformsOf, unsupportedTransform } from './xades-references.js';
+
+const NAMESPACES = { ds: DS, xades: 'http://uri.etsi.org/01903/v1.3.2#' };
+const SEALING = 'http://uri.etsi.org/19132/v1.1.1#';
+const PROPERTIES = 'ds:Object/xades:QualifyingProperties/xades:UnsignedProperties/xades:UnsignedSignatureProperties/*';
+const MAX_SIGNATURES = 256;
+
+/** One SealingEvidenceRecords. All the records in it cover the same bytes. */
+interface Seal {
+  reading: Reading;
+  label: string;
+  signature: XmlElement;
+  /** The unsigned signature properties around it. */
+  before: XmlElement[];
+  after: XmlElement[];
+  slots: Slot[];
+}
+
+interface Parts {
+  inside: Hashes[];
+  outside: Reference[];
+}
+
+export function signaturesIn({ root }: XmlDocument): XmlElement[] {
+  const signatures = elementsAt(root, '/descendant::ds:Signature', NAMESPACES);
+  if (signatures.length <= MAX_SIGNATURES) return signatures;
+  throw new ErsdError('too-large', `it has more than ${MAX_SIGNATURES} signatures`);
+}
+
+function sealsIn(document: XmlDocument): Seal[] {
+  let total = 0;
+  return signaturesIn(document).flatMap((signature, number) => {
+    const properties = elementsAt(signature, PROPERTIES, NAMESPACES);
+    const places = properties.flatMap((element, at) => (isSeal(element) ? [{ element, at }] : []));
+    total += places.length;
+    checkAmount('evidence records', total);
+    return places.map(({ element, at }, seal) => ({
+      reading: signatureReading(number, seal),
+      label: labelOf(signature, number),
+      signature,
+      before: properties.slice(0, at),
+      after: properties.slice(at + 1),
+      slots: childElements(element).map(slotOf),
+    }));
+  });
+}
+
+function isSeal({ name, namespaceUri }: XmlElement): boolean {
+  return name === 'SealingEvidenceRecords' && namespaceUri === SEALING;
+}
+
+function labelOf(signature: XmlElement, number: number): string {
+  return `signature ${attributeOf(signature, 'Id') ?? number + 1}`;
+}
+
+function slotOf(element: XmlElement): Slot {
+  const { name, namespaceUri, line } = element;
+  if (name === 'EvidenceRecord' && namespaceUri === ERS) return { element, syntax: 'xml' };
+  if (name === 'ASN1EvidenceRecord' && namespaceUri === SEALING) return { element, syntax: 'asn1' };
+  throw new ErsdError('unsupported', `line ${line}: <${name}> is no kind of evidence record that ersd knows`);
+}
+
+/** In the order of the container's records. One that an archive time-stamp covers must stay as it is. */
+export function xadesSlots(document: XmlDocument): (Slot & { isCovered: boolean })[] {
+  return sealsIn(document).flatMap(({ slots, after }) =>
+    slots.map((slot) => ({ ...slot, isCovered: after.some(({ name }) => name === 'ArchiveTimeStamp') })),
+  );
+}
+
+export function readXades(source: Buffer, document: XmlDocument, apart?: HeldRecord): Container {
+  const budget = new Budget(source.length);
+  const seals = sealsIn(document);
+  const slots = seals.flatMap((seal) => seal.slots.map((slot) => ({ seal, slot })));
+  checkAmount('evidence records', slots.length);
+  const embedded = slots.map(({ seal, slot }) => ({ seal, ...readEmbedded(slot, budget) }));
+  const found = someRecords(substituting(embedded, apart), 'an XML signature');
+  const reader = new PartReader(source, document, budget, digestsOf(found));
+  const references = [...new Set(found.flatMap(({ seal }) => reader.partsOf(seal).outside))];
+  const records = found.map(({ seal, bytes, record }): HeldRecord => {
+    const parts = reader.partsOf(seal);
+    const inside = parts.inside.map((hashes) => ({ label: seal.label, readings: [{ reading: seal.reading, hashes }] }));
+    const cover = <T extends DataObject>(data: T[]): Cover<T> => {
+      const covered = sealCover(seal, record, parts, pairUp(references, data));
+      return { ...covered, used: [...covered.used, ...copiesAmong(data, inside)] };
+    };
+    return { bytes, record, enclosure: { place: seal.label, inside, cover } };
+  });
+  const uncovered = uncoveredIn(
+    document,
+    found.map(({ seal }) => seal),
+  );
+  return { kind: 'xades', records: someRecords(records, 'an XML signature'), references, uncovered };
+}
+
+function sealCover<T extends DataObject>(
+  { label, reading }: Seal,
+  record: EvidenceRecord,
+  { inside, outside }: Parts,
+  given: Map<Reference, T>,
+): Cover<T> {
+  const detached = outside.flatMap((reference) => given.get(reference) ?? []);
+  const used = [...new Set(detached)];
+  const findings = notGiven(outside.filter((reference) => !given.has(reference)));
+  if (findings.length > 0) return { objects: [], used, lacksData: true, findings };
+  const hashes = groupHashes([...inside, ...detached.map(plainHashesOf)], digestsOf([{ record }]));
+  const group = { label: `${label} with what it signs`, readings: [{ reading, hashes }], detached };
+  // A detached file may have a value of its own in the first list too.
+  return { objects: [group, ...used.filter(coverageTest(record))], used, lacksData: false, findings };
+}
+
+function groupHashes(parts: Hashes[], digests: Digest[]): Hashes {
+  const hashes: Hashes = {};
+  for (const digest of digests) {
+    const values = parts.flatMap((part) => part[digest] ?? []);
+    if (values.length === parts.length) hashes[digest] = hash(digest, Buffer.concat(values.sort(Buffer.compare)));
+  }
+  return hashes;
+}
+
+/** Leaves out a reading whose property is gone, or that does not bring the hashes of the detached files. */
+export function hashSignatures(
+  source: Buffer,
+  document: XmlDocument,
+  readings: Reading[],
+  digests: Digest[],
+): DataObject['readings'] {
+  const seals = sealsIn(document);
+  const reader = new PartReader(source, document, new Budget(source.length), digests);
+  return readings.flatMap((reading) => {
+    const { own, hashes: detached = [] } = signatureIn(reading);
+    const seal = seals.find((each) => each.reading === own);
+    const parts = seal && reader.partsOf(seal);
+    if (!parts || parts.outside.length !== detached.length) return [];
+    return [{ reading, hashes: groupHashes([...parts.inside, ...detached], digests) }];
+  });
+}
+
+function uncoveredIn(document: XmlDocument, seals: Seal[]): string[] {
+  const lastSealOf = (signature: XmlElement): Seal | undefined =>
+    seals.findLast((seal) => seal.signature.isSameNode(signature));
+  return signaturesIn(document).flatMap((signature, number) => {
+    const label = labelOf(signature, number);
+    const later = lastSealOf(signature)?.after.filter((property) => !isSeal(property));
+    if (later) return later.map(({ name }) => `${name} of ${label}`);
+    // A counter-signature is a part of the signature around it.
+    return signature.get('ancestor::ds:Signature', NAMESPACES) ? [] : [label];
+  });
+}
+
+class PartReader {
+  private readonly dereferencer: Dereferencer;
+  private readonly known = new Map<Seal, Parts>();
+  private references = 0;
+
+  constructor(
+    source: Buffer,
+    document: XmlDocument,
+    private readonly budget: Budget,
+    private readonly digests: Digest[],
+  ) {
+    this.dereferencer = new Dereferencer(source, document, budget);
+  }
+
+  partsOf(seal: Seal): Parts {
+    return remember(this.known, seal, () => this.read(seal));
+  }
+
+  private read({ signature, before }: Seal): Parts {
+    const signedInfo = requiredChild(signature, DS, 'SignedInfo');
+    const { options } = methodIn(requiredChild(signedInfo, DS, 'CanonicalizationMethod'));
+    const objects = childrenNamed(signature, DS, 'Object').filter(
+      (object) => !optionalChild(object, NAMESPACES.xades, 'QualifyingProperties'),
+    );
+    const elements = [
+      signedInfo,
+      requiredChild(signature, DS, 'SignatureValue'),
+      optionalChild(signature, DS, 'KeyInfo') ?? [],
+      before,
+      objects,
+    ].flat();
+    this.count(elements.length);
+    const inside = elements.map((element) => hashAll(this.budget.canonical(element, options), this.digests));
+    const parts: Parts = { inside, outside: [] };
+    for (const manifest of this.follow(signedInfo, parts)) {
+      const [nested] = this.follow(manifest, parts);
+      if (nested)
+        throw new ErsdError('unsupported', `line ${nested.line}: a manifest within a manifest is not supported`);
+    }
+    return parts;
+  }
+
+  /** Adds what the references in `parent` yield. Returns the manifests among it. */
+  private follow(parent: XmlElement, { inside, outside }: Parts): XmlElement[] {
+    const references = childrenNamed(parent, DS, 'Reference');
+    this.count(references.length);
+    return references.flatMap((reference) => {
+      const uri = attributeOf(reference, 'URI');
+      if (uri !== '' && !uri?.startsWith('#')) {
+        const [transform] = transformsOf(reference);
+        if (transform) throw unsupportedTransform(transform);
+        outside.push({ ...readReference(reference), uri: uri ?? 'a file without a name' });
+        return [];
+      }
+      inside.push(hashAll(this.dereferencer.bytesOf(reference, uri), this.digests));
+      const target = this.dereferencer.targetOf(uri);
+      const isManifest = attributeOf(reference, 'Type') === `${DS}Manifest`;
+      const manifests = target && isManifest ? elementsAt(target, 'self::ds:Manifest | ds:Manifest', NAMESPACES) : [];
+      if (isManifest && manifests.length === 0) throw malformed(`line ${reference.line}: ${uri} is no manifest`);
+      return manifests;
+    });
+  }
+
+  private count(amount: number): void {
+    this.references += amount;
+    checkAmount('references', this.references);
+  }
+}

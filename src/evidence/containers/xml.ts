@@ -1,0 +1,41 @@
+// The XML documents that hold evidence, told apart by their content.
+
+import { malformed } from '../../base/errors.js';
+import { checkSize } from '../../base/files.js';
+import { encodingOf } from '../../base/text.js';
+import { withXml } from '../../xml/document.js';
+import { ENCODINGS } from '../encodings.js';
+import { MAX_RECORD_SIZES } from '../model.js';
+import { Budget } from './embedded.js';
+import type { Container, HeldRecord } from './model.js';
+import { readXades, signaturesIn } from './xades.js';
+import { isFromXaip, readXaip, unwrap } from './xaip.js';
+
+const PROLOG = /<\?.*?\?>|<!--.*?-->/gs;
+
+/** The local name of the root, if the first few kilobytes show it. */
+export function rootNameIn(bytes: Buffer): string | undefined {
+  const head = new TextDecoder(encodingOf(bytes)).decode(bytes.subarray(0, 4096)).replace(PROLOG, '');
+  return /^\s*<(?:[\w.-]+:)?([\w.-]+)[\s/>]/.exec(head)?.[1];
+}
+
+export function parseXmlEvidence(bytes: Buffer, apart?: HeldRecord): Container {
+  checkSize(bytes.length, MAX_RECORD_SIZES.xml);
+  // A record is parsed by its own reader, and once is enough.
+  const container = rootNameIn(bytes) === 'EvidenceRecord' ? undefined : parseHolder(bytes, apart);
+  return container ?? { kind: 'xml', records: [{ bytes, record: ENCODINGS.xml.parse(bytes) }] };
+}
+
+function parseHolder(bytes: Buffer, apart: HeldRecord | undefined): Container | undefined {
+  return withXml(bytes, (document): Container | undefined => {
+    const { root } = document;
+    if (root.name === 'EvidenceRecord') return undefined;
+    if (isFromXaip(root)) {
+      if (root.name === 'XAIP') return readXaip(bytes, root, apart);
+      const held = unwrap(root, new Budget(bytes.length));
+      return { kind: held.record.syntax, records: [held] };
+    }
+    if (signaturesIn(document).length > 0) return readXades(bytes, document, apart);
+    throw malformed(`it is XML, but its root <${root.name}> is not an RFC 6283 EvidenceRecord, and it is no container`);
+  });
+}

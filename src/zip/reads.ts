@@ -1,0 +1,41 @@
+// A ZIP file is read by ranges. The library has the whole file at hand and must not wait, while a stored file may be
+// huge and far away. So the readers are generators that ask for ranges, and each side answers in its own way.
+
+export interface Range {
+  from: number;
+  length: number;
+}
+
+export type Reads<T> = Generator<Range, T, Buffer>;
+
+/** Gives fewer bytes only at the end of the file. */
+export type ReadRange = (range: Range) => Promise<Buffer>;
+
+export function readFromBytes<T>(bytes: Buffer, reads: Reads<T>): T {
+  let step = reads.next();
+  while (!step.done) step = reads.next(bytes.subarray(step.value.from, step.value.from + step.value.length));
+  return step.value;
+}
+
+export async function readThrough<T>(read: ReadRange, reads: Reads<T>): Promise<T> {
+  let step = reads.next();
+  while (!step.done) step = reads.next(await read(step.value));
+  return step.value;
+}
+
+const WINDOW = 256 * 1024;
+
+/** Headers are read a few bytes at a time, and each call to a storage has its price. */
+export function buffered(read: ReadRange): ReadRange {
+  let window: { from: number; bytes: Buffer } = { from: 0, bytes: Buffer.alloc(0) };
+  return async ({ from, length }) => {
+    if (from < window.from || from + length > window.from + window.bytes.length) {
+      window = { from, bytes: await read({ from, length: Math.max(length, WINDOW) }) };
+    }
+    return window.bytes.subarray(from - window.from, from - window.from + length);
+  };
+}
+
+export function looksLikeZip(bytes: Buffer): boolean {
+  return bytes.toString('latin1', 0, 4) === 'PK\x03\x04';
+}
