@@ -1,7 +1,20 @@
 // Work on real files, beside `openssl dgst` and Bouncy Castle.
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { Archive, check, ERSD, makeFiles, median, report, SCRATCH, seconds, settle, timed, whole } from './harness.js';
+import {
+  Archive,
+  against,
+  check,
+  ERSD,
+  makeFiles,
+  median,
+  report,
+  SCRATCH,
+  seconds,
+  settle,
+  timed,
+  whole,
+} from './harness.js';
 
 const FILES = 100_000;
 const SMALL = join(SCRATCH, 'small');
@@ -9,16 +22,6 @@ const SMALL = join(SCRATCH, 'small');
 function openssl(folder, files) {
   settle();
   return median(3, () => timed('openssl', ['dgst', '-sha256', ...files], folder, true)).seconds;
-}
-
-function against(work, ours, theirs, limit, name = 'openssl') {
-  report(
-    work,
-    seconds(ours),
-    `${(ours / theirs).toFixed(2)} x ${name} (${seconds(theirs)})`,
-    `at most ${limit}`,
-    ours / theirs <= limit,
-  );
 }
 
 function addTo(folder, count, name, ...options) {
@@ -37,7 +40,7 @@ function rehash(archive, name) {
 export function smallFiles(bouncyCastle) {
   const reference = openssl(SMALL, makeFiles('small', FILES, 4096));
   const { seconds: added, archive } = median(3, () => addTo(SMALL, FILES, 'add'));
-  against('`add`, 100,000 files of 4 KiB', added, reference, 2);
+  against('`add`, 100,000 files of 4 KiB', added, reference, 1.4);
   report(
     'the same',
     `${whole(FILES / added)}/s`,
@@ -63,7 +66,7 @@ export function smallFiles(bouncyCastle) {
 
   const { seconds: renewed, json } = rehash(archive, 'hash-tree renewal');
   const times = FILES / renewed / bouncyCastle.hashTreeRenewed;
-  against('Hash-tree renewal, 100,000 files', renewed, reference, 4);
+  against('Hash-tree renewal, 100,000 files', renewed, reference, 2.2);
   report(
     'the same',
     `${whole(FILES / renewed)}/s`,
@@ -77,7 +80,7 @@ export function smallFiles(bouncyCastle) {
   against('`audit`, 100,000 files', median(3, () => archive.run('audit', 'audit')).seconds, reference, 4);
 
   rescan(archive);
-  importForeign(archive);
+  importForeign(archive, reference);
   return { added, renewed };
 }
 
@@ -104,9 +107,9 @@ function rescan(archive) {
   );
 }
 
-function importForeign(archive) {
+function importForeign(archive, reference) {
   const exported = archive.run('export', 'export', '--all', '--beside');
-  report('`export --all --beside`, 100,000 records', seconds(exported.seconds), '', '');
+  against('`export --all --beside`, 100,000 records', exported.seconds, reference, 5);
   settle();
   const target = new Archive({ trust: [join(archive.folder, 'development-authority')] });
   const { seconds: took, json } = target.run('import', 'import', SMALL);
@@ -114,13 +117,8 @@ function importForeign(archive) {
   const count =
     "const db = require('better-sqlite3')(process.argv[1]); console.log(db.prepare('SELECT count(*) FROM stamps').pluck().get())";
   const stamps = Number(timed(process.execPath, ['-e', count, join(target.folder, 'ersd.db')], process.cwd()).stdout);
-  report(
-    '`import`, 100,000 records under 2 tokens',
-    `${seconds(took)}, ${stamps} tokens stored`,
-    '',
-    'each token once',
-    stamps === 2,
-  );
+  against('`import`, 100,000 records under 2 tokens', took, reference, 5);
+  report('the same', `${stamps} tokens stored`, '', 'each token once', stamps === 2);
 }
 
 export function largeFiles() {

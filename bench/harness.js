@@ -25,7 +25,7 @@ process.on('exit', () => rmSync(SCRATCH, { recursive: true, force: true }));
 
 /** Node reads extra certificates at every start, which would flatter any ratio to a bare start. */
 const { NODE_EXTRA_CA_CERTS: _, ...inherited } = process.env;
-const env = { ...inherited, ERSD_CONFIG: '', PEAK_FILE: join(SCRATCH, 'peak') };
+export const env = { ...inherited, ERSD_CONFIG: '', PEAK_FILE: join(SCRATCH, 'peak') };
 const MEASURED = ['-r', here('peak.cjs'), ERSD];
 
 export const peaks = new Map();
@@ -142,4 +142,14 @@ export class Archive {
 
 export function check(condition, what) {
   if (!condition) throw new Error(`the benchmark's own check failed: ${what}`);
+}
+
+export function against(work, ours, theirs, limit, name = 'openssl') {
+  report(
+    work,
+    seconds(ours),
+    `${(ours / theirs).toFixed(2)} x ${name} (${seconds(theirs)})`,
+    `at most ${limit}`,
+    ours / theirs <= limit,
+  );
 }

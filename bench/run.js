@@ -1,4 +1,5 @@
 // npm run bench [-- PART...]. It prints the table of docs/performance.md.
+
 import { cpus, totalmem } from 'node:os';
 import { largeCrl } from './crl.js';
 import { largeFiles, millionFiles, smallFiles } from './files.js';
@@ -6,8 +7,10 @@ import { here, peaks, report, timed, whole } from './harness.js';
 import { moves } from './moves.js';
 import { scale, startUp } from './scale.js';
 import { submissions, upload } from './service.js';
+import { slowStorage } from './slow.js';
+import { stamps } from './stamps.js';
 
-const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'api', 'crl', 'start'];
+const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'stamps', 'slow', 'api', 'crl', 'start'];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) throw new Error(`the parts are ${PARTS.join(', ')}`);
 const wanted = (...names) => names.some((name) => parts.includes(name));
@@ -28,6 +31,8 @@ if (wanted('moves')) moves();
 if (wanted('large')) largeFiles();
 if (wanted('million')) millionFiles(small);
 if (wanted('scale')) await scale(bouncyCastle, 10_000_000);
+if (wanted('stamps')) await stamps();
+if (wanted('slow')) slowStorage();
 if (wanted('api')) {
   await submissions();
   await upload();

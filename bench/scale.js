@@ -1,8 +1,10 @@
 // What must not grow with the archive.
-import { Archive, check, ERSD, here, median, report, seconds, settle, timed, whole } from './harness.js';
 
-function filled(count, settings = {}) {
-  const archive = new Archive(settings);
+import { Archive, against, check, ERSD, here, median, report, seconds, settle, timed, whole } from './harness.js';
+import { everydayWork } from './service.js';
+
+function filled(count) {
+  const archive = new Archive();
   timed(process.execPath, [here('fill.js'), archive.config, String(count)]);
   settle();
   check(archive.run('status', 'status').json.records === count, 'the archive is filled');
@@ -19,30 +21,6 @@ function renewTimestamps(archive, count) {
     copy.remove();
     return { ...result, grown };
   });
-}
-
-async function everydayWork(archive, count) {
-  const run = (...args) => median(5, () => archive.run(`${args[0]}, ${whole(count)} records`, ...args)).seconds;
-  const times = {
-    'An idle pass': run('renew'),
-    '`status`': run('status'),
-    'Exporting one record': run('export', String(count / 2), '--out', 'one.ers'),
-  };
-  const daemon = await archive.daemon(`daemon, ${whole(count)} records`);
-  const scrape = async (times, before) => {
-    const results = [];
-    for (let round = 0; round < times; round++) {
-      before?.();
-      const start = performance.now();
-      await (await fetch(`${daemon.url}/metrics`)).text();
-      results.push((performance.now() - start) / 1000);
-    }
-    return results.sort((a, b) => a - b)[Math.floor(times / 2)];
-  };
-  times['A scrape'] = await scrape(201);
-  times['The first scrape after a commit'] = await scrape(15, () => archive.run('renew', 'renew'));
-  await daemon.stop();
-  return times;
 }
 
 export async function scale(bouncyCastle, largest) {
@@ -78,15 +56,6 @@ export async function scale(bouncyCastle, largest) {
     );
   }
   large.remove();
-
-  const scattered = filled(10_000, { renewal: { batch: 1 } });
-  const idle = median(3, () => scattered.run('renew, 10,000 stamps', 'renew')).seconds;
-  report(
-    'An idle pass, 10,000 records with a stamp each',
-    seconds(idle),
-    `${(idle / small['An idle pass']).toFixed(2)} x one stamp`,
-    '',
-  );
 }
 
 export function startUp() {
@@ -101,6 +70,16 @@ export function startUp() {
     'at most 3',
     help / bare <= 3,
   );
+  const archive = new Archive();
+  archive.run('add', 'add', here('run.js'));
+  archive.run('export', 'export', '1', '--out', 'one.ers');
+  for (const [work, ...args] of [
+    ['`status`', 'status'],
+    ['`verify`', 'verify', 'one.ers', here('run.js')],
+  ]) {
+    const time = median(21, () => timed(process.execPath, [ERSD, ...args], archive.folder)).seconds;
+    against(`${work} of one record`, time, bare, 4, '`node -e 0`');
+  }
   const demo = median(3, () =>
     timed('env', [`TMPDIR=${new Archive().folder}`, process.execPath, ERSD, 'demo', '--once']),
   ).seconds;

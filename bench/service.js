@@ -1,10 +1,12 @@
 // The API under load from 32 clients on loopback, and the largest inputs that the daemon takes.
+
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
 import { Pool } from 'undici';
-import { Archive, check, peaks, report, SCRATCH, seconds, whole } from './harness.js';
+import { Archive, check, median, peaks, report, SCRATCH, seconds, whole } from './harness.js';
 
 const CLIENTS = 32;
 const DURATION = 10_000;
@@ -65,6 +67,7 @@ export async function submissions() {
     renewing = false;
   });
   setPolicy(new Date(Date.now() + 30 * 86_400_000).toISOString().slice(0, 10));
+  const answering = slowestAnswer(daemon.url, pass);
   const busy = await load(daemon.url, (elapsed) => renewing && elapsed < 12 * DURATION);
   check((await pass).hashTreeRenewed === added, 'the renewal ran');
   await daemon.stop();
@@ -78,6 +81,8 @@ export async function submissions() {
     'none lost',
     lost === 0,
   );
+  const slowest = await answering;
+  report('the slowest `/healthz` or scrape meanwhile', seconds(slowest), '', 'at most 100 ms', slowest <= 0.1);
 }
 
 export async function upload() {
@@ -92,4 +97,43 @@ export async function upload() {
   archive.remove();
   const megabytes = peaks.get('upload') / 1e6;
   report('Uploading 2 GB', `${seconds(took)}, ${whole(megabytes)} MB`, '', 'under 300 MB', megabytes < 300);
+}
+
+export async function everydayWork(archive, count) {
+  const run = (...args) => median(5, () => archive.run(`${args[0]}, ${whole(count)} records`, ...args)).seconds;
+  const times = {
+    'An idle pass': run('renew'),
+    '`status`': run('status'),
+    'Exporting one record': run('export', String(Math.ceil(count / 2)), '--out', 'one.ers'),
+  };
+  const daemon = await archive.daemon(`daemon, ${whole(count)} records`);
+  const scrape = async (times, before) => {
+    const results = [];
+    for (let round = 0; round < times; round++) {
+      before?.();
+      const start = performance.now();
+      await (await fetch(`${daemon.url}/metrics`)).text();
+      results.push((performance.now() - start) / 1000);
+    }
+    return results.sort((a, b) => a - b)[Math.floor(times / 2)];
+  };
+  times['A scrape'] = await scrape(201);
+  times['The first scrape after a commit'] = await scrape(15, () => archive.run('renew', 'renew'));
+  await daemon.stop();
+  return times;
+}
+
+/** The longest wait for a health check or a scrape until `end`, in seconds. */
+export async function slowestAnswer(url, end) {
+  let [slowest, isOver] = [0, false];
+  void end.finally(() => {
+    isOver = true;
+  });
+  for (let round = 0; !isOver; round++) {
+    const start = performance.now();
+    await (await fetch(`${url}/${round % 10 === 0 ? 'metrics' : 'healthz'}`)).text();
+    slowest = Math.max(slowest, performance.now() - start);
+    await setTimeout(10);
+  }
+  return slowest / 1000;
 }

@@ -40,14 +40,19 @@ export function escapeMarkup(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
+/** With commas. `toLocaleString` would first load its tables, which takes a tenth of a short command's time. */
+export function grouped(amount: number): string {
+  return String(amount).replace(/^-?\d+/, (digits) => digits.replace(/\B(?=(\d{3})+$)/g, ','));
+}
+
 export function count(amount: number, noun: string): string {
-  return `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
+  return `${grouped(amount)} ${noun}${amount === 1 ? '' : 's'}`;
 }
 
 /** The first few names, and how many follow. */
 export function someOf(names: string[], shown = 5): string {
   const more = names.length - shown;
-  return names.slice(0, shown).join(', ') + (more > 0 ? ` and ${more.toLocaleString('en-US')} more` : '');
+  return names.slice(0, shown).join(', ') + (more > 0 ? ` and ${grouped(more)} more` : '');
 }
 
 export function byteSize(bytes: number): string {

@@ -45,7 +45,7 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
   // Most likely a save that failed. Defaults in its place would quietly open another database.
   if (document.contents === null) throw new Mistakes(['line 1: the file is empty']);
   const lineOf = (path: Path): number => lines.linePos(offsetOf(document, path)).line;
-  const result = schema.safeParse(plainValue(document), { reportInput: true });
+  const result = schema.safeParse(plainValue(document), { reportInput: true, jitless: true });
   if (result.success) return { value: result.data, lineOf };
   const found = result.error.issues.flatMap((issue) => explain(issue, schema));
   // A misspelt key also leaves the right one missing; the spelling is the thing to report first.

@@ -1,5 +1,5 @@
 // Results go to standard output, and everything else to standard error.
-import { printable } from '../base/text.js';
+import { grouped, printable } from '../base/text.js';
 
 export const Exit = { Done: 0, Failed: 1, BadInput: 2, Indeterminate: 3 } as const;
 
@@ -59,9 +59,7 @@ export function warnNotices(notices: { path: string; message: string }[], prefix
 
 /** Aligns columns. Numbers go to the right. */
 export function table(rows: (string | number)[][], indent = ''): string[] {
-  const cells = rows.map((row) =>
-    row.map((cell) => (typeof cell === 'number' ? cell.toLocaleString('en-US') : printable(cell))),
-  );
+  const cells = rows.map((row) => row.map((cell) => (typeof cell === 'number' ? grouped(cell) : printable(cell))));
   const width = (column: number): number =>
     cells.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0);
   const widths = (cells[0] ?? []).map((_, column) => width(column));
@@ -82,7 +80,5 @@ export function when(time: string | null | undefined, otherwise = '-'): string {
 
 /** Such as "3 failed", for each amount above 0. */
 export function nonZero(amounts: Record<string, number>): string[] {
-  return Object.entries(amounts).flatMap(([name, amount]) =>
-    amount > 0 ? [`${amount.toLocaleString('en-US')} ${name}`] : [],
-  );
+  return Object.entries(amounts).flatMap(([name, amount]) => (amount > 0 ? [`${grouped(amount)} ${name}`] : []));
 }

@@ -1,4 +1,4 @@
-import { count } from '../../base/text.js';
+import { count, grouped } from '../../base/text.js';
 import { HOUR, type Time } from '../../base/time.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { PlannedClass } from '../../renewal/deciding/archive-plan.js';
@@ -60,7 +60,7 @@ function* aboutSettings({ policy, watch, backup }: Facts): Generator<string> {
     yield `${count(watch.empty, 'watched folder')} with records but no files, most likely because a volume is not mounted. The log names each. Mount it or, if the files are meant to be gone, run "ersd accept FOLDER".`;
   }
   if (watch.unreadable > 0) {
-    yield `The last pass could not read ${watch.unreadable.toLocaleString('en-US')} of the watched files and folders. The log and "ersd renew" name them.`;
+    yield `The last pass could not read ${grouped(watch.unreadable)} of the watched files and folders. The log and "ersd renew" name them.`;
   }
 }
 
@@ -127,7 +127,7 @@ function* aboutFiles({ changed, missing, stalled }: Facts): Generator<string> {
 
 function* hintsFor({ watch, backup, records: total }: Facts): Generator<string> {
   if (watch.links > 0)
-    yield `Links and special files are not protected, and the watched folders have ${watch.links.toLocaleString('en-US')}.`;
+    yield `Links and special files are not protected, and the watched folders have ${grouped(watch.links)}.`;
   if (watch.deleted > 0)
     yield `${count(watch.deleted, 'watched file')} whose record was deleted. "ersd add PATH" protects one again.`;
   if (watch.excluded > 0)

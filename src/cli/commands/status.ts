@@ -1,6 +1,6 @@
 import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
-import { count } from '../../base/text.js';
+import { count, grouped } from '../../base/text.js';
 import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';
 import { withSortedArchive } from '../with-archive.js';
 
@@ -20,7 +20,7 @@ function describe(result: Status): string[] {
     `${name}: ${error ?? (signer ? `"${signer}", good until ${offersUntil?.slice(0, 10)}` : 'not asked yet')}`,
   ]);
   const rows = [
-    ['Records', records === 0 ? '0' : `${records.toLocaleString('en-US')} (${counts})`],
+    ['Records', records === 0 ? '0' : `${grouped(records)} (${counts})`],
     ...result.problems.map(({ message, records: amount }, index) => [
       index === 0 ? 'Problems' : '',
       `${count(amount, 'record')}: ${message}`,
