@@ -5,12 +5,13 @@ import { largeCrl } from './crl.js';
 import { largeFiles, millionFiles, smallFiles } from './files.js';
 import { here, peaks, report, timed, whole } from './harness.js';
 import { moves } from './moves.js';
+import { s3 } from './s3.js';
 import { scale, startUp } from './scale.js';
 import { submissions, upload } from './service.js';
 import { slowStorage } from './slow.js';
 import { stamps } from './stamps.js';
 
-const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'stamps', 'slow', 'api', 'crl', 'start'];
+const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'stamps', 'slow', 'api', 'crl', 's3', 'start'];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) throw new Error(`the parts are ${PARTS.join(', ')}`);
 const wanted = (...names) => names.some((name) => parts.includes(name));
@@ -38,6 +39,7 @@ if (wanted('api')) {
   await upload();
 }
 if (wanted('crl')) await largeCrl();
+if (wanted('s3')) await s3();
 if (wanted('start')) startUp();
 
 const [[name, peak] = [], ...others] = [...peaks].sort((a, b) => b[1] - a[1]);

@@ -40,7 +40,7 @@ describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
     lab.write('roots.pem', trust);
     lab.write('ersd.db', gunzipSync(readFileSync(join(FIXTURES, name, 'ersd.db.gz'))));
     for (const [path, content] of Object.entries(files)) lab.write(`data/${path}`, Buffer.from(content, 'base64'));
-    relocate(lab.archive, DATA, lab.path('data'));
+    await relocate(lab.archive, DATA, lab.path('data'));
     return lab;
   }
 

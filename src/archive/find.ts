@@ -1,9 +1,10 @@
 // Finds records by their id, or by the path of their data.
+
 import { leastBy } from '../base/collections.js';
 import { ErsdError, usage } from '../base/errors.js';
 import { isDirectory, realPath } from '../base/files.js';
-import { isAtOrUnder, locate, pathOf, resolveTyped } from '../objects/location.js';
-import { sameStat } from '../objects/storage.js';
+import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../objects/location.js';
+import { sameStat, writtenAt } from '../objects/storage.js';
 import type { Archive } from '../renewal/archive.js';
 import type { ProtectedVersion } from '../store/files.js';
 import type { StoredRecord } from '../store/record.js';
@@ -24,16 +25,17 @@ export function storedPath({ store, config }: Archive, typed: string): string {
     store.files.versions(locate(each)).length > 0 || store.files.foldersUnder(each).length > 0;
   if (isKnown(path)) return path;
   const { folder, name } = locate(path);
+  const spellings = ['NFD', 'NFC'].flatMap((form) => [
+    pathOf({ folder, name: name.normalize(form) }),
+    path.normalize(form),
+  ]);
+  if (isInBucket(path)) return spellings.find(isKnown) ?? path;
   // A link to a file is not that file.
   const real = isDirectory(path) ? realPath(path) : pathOf({ folder: realPath(folder), name });
   const watched = config.watch.flatMap((root) => {
     const target = realPath(root.path);
     return isAtOrUnder(real, target) ? [root.path + real.slice(target.length)] : [];
   });
-  const spellings = ['NFD', 'NFC'].flatMap((form) => [
-    pathOf({ folder, name: name.normalize(form) }),
-    path.normalize(form),
-  ]);
   return [real, ...watched, ...spellings].find(isKnown) ?? path;
 }
 
@@ -41,7 +43,8 @@ export function storedPath({ store, config }: Archive, typed: string): string {
 export function findRecord(archive: Archive, reference: string, choice: 'latest' | 'only' = 'latest'): StoredRecord {
   const byId = recordById(archive, reference);
   if (byId) return byId;
-  const versions = archive.store.files.versions(locate(storedPath(archive, reference)));
+  const path = storedPath(archive, reference);
+  const versions = archive.store.files.versions(locate(path));
   const ids = versions.filter(({ track }) => track === 0).map(({ recordId }) => recordId);
   if (choice === 'only' && ids.length > 1) {
     throw usage(
@@ -49,7 +52,8 @@ export function findRecord(archive: Archive, reference: string, choice: 'latest'
     );
   }
   const record = recordById(archive, String(latestVersion(archive.store, versions)?.recordId));
-  if (!record && isDirectory(reference)) {
+  const isPrefix = (): boolean => isInBucket(path) && archive.store.files.foldersUnder(path).length > 0;
+  if (!record && (isDirectory(reference) || isPrefix())) {
     const advice =
       choice === 'only'
         ? 'give --recursive for all below it'
@@ -70,7 +74,7 @@ export function latestVersion({ imports }: Store, versions: ProtectedVersion[]):
     preferring(versions, ({ absence }) => !absence),
     ({ track }) => track === 0,
   );
-  const latest = leastBy(candidates.toReversed(), ({ ctime }) => -ctime);
+  const latest = leastBy(candidates.toReversed(), (version) => -writtenAt(version));
   if (!latest || candidates.length === 1) return latest;
   const alike = candidates.filter((version) => version.syntax === latest.syntax && sameStat(version, latest));
   return alike.find(({ recordId }) => imports.has(recordId)) ?? alike[0];

@@ -3,13 +3,14 @@
 import { rmSync } from 'node:fs';
 import { inChunks } from '../base/collections.js';
 import { ErsdError, naming, usage } from '../base/errors.js';
-import { statOrNothing } from '../base/files.js';
 import type { Time } from '../base/time.js';
-import { isAtOrUnder, locate, pathOf, resolveTyped } from '../objects/location.js';
+import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../objects/location.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
+import { isFailure } from '../objects/storage.js';
 import type { Archive } from '../renewal/archive.js';
 import type { StoredRecord } from '../store/record.js';
 import { findRecord, notFound, recordById, storedPath } from './find.js';
+import { releaseExpiredAmong } from './places/expired.js';
 import { changeTraits } from './places/moves.js';
 import { placesIn, settle } from './places/settle.js';
 
@@ -104,16 +105,24 @@ export async function accept(archive: Archive, references: string[]): Promise<nu
   const others = placesIn(archive, [...new Set(tops.flatMap((top) => files.foldersUnder(top)))]);
   const places = new Map([...noticed, ...others, ...tops.map(locate)].map((place) => [pathOf(place), place]));
   const { followed, gone } = await settle(archive, places.values(), 'accept');
+  await releaseExpiredAmong(
+    archive,
+    tops.filter(isInBucket).flatMap((top) => files.withEarlierVersions(top)),
+  );
   return followed + gone;
 }
 
 /** Changes paths in the store only. Returns how many objects that concerns. */
-export function relocate(archive: Archive, from: string, to: string): number {
-  const { store } = archive;
+export async function relocate(archive: Archive, from: string, to: string): Promise<number> {
+  const { store, objects } = archive;
   const [old, target] = [storedPath(archive, from), resolveTyped(to)];
   if (old === '/' || target === '/') throw usage('give a file or folder below the root');
-  if (!statOrNothing(target)) {
-    throw new ErsdError('unreadable', `${target}: no such file or folder; move the data first`);
+  const [found] = await objects.look([target]);
+  if (found && isFailure(found) && !found.instead) {
+    throw new ErsdError(
+      'unreadable',
+      `${target}: ${found.message}${found.failure === 'missing' ? '; move the data first' : ''}`,
+    );
   }
   const moved = store.files.relocate({ ...locate(old), path: old }, { ...locate(target), path: target });
   if (moved === 0) throw new ErsdError('not-found', `no record has data at or under ${old}`);

@@ -7,7 +7,7 @@ export function developmentFolder({ database }: Config): string {
 
 /** The files and folders that ersd itself uses, which a walk must not protect. */
 export function ownFiles(config: Config): string[] {
-  const { database, api, tsa } = config;
+  const { database, api, s3, tsa } = config;
   const { workers } = config;
   const keyPairs = [
     workers?.clientCertificate,
@@ -20,6 +20,7 @@ export function ownFiles(config: Config): string[] {
       (suffix) => database + suffix,
     ),
     ...[config.file, config.policy, ...config.trust, developmentFolder(config), config.backup?.to],
+    ...[s3.accessKeyFile, s3.secretKeyFile, s3.ca],
     ...tsa.flatMap(({ basic, bearer, ca, clientCertificate }) => [
       basic?.passwordFile,
       bearer?.tokenFile,

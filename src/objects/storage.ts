@@ -11,9 +11,14 @@ import type { Location } from './location.js';
 export interface Stat {
   size: number;
   mtime: number;
+  /** In a bucket it is no time but stands for the ETag, and is negative. */
   ctime: number;
   /** Only in a bucket: `version:ID` for content that outlasts an overwrite, or else `etag:TAG`. It is never a hash. */
   revision?: string;
+}
+
+export function writtenAt({ mtime, ctime }: Stat): number {
+  return ctime < 0 ? mtime : ctime;
 }
 
 export function isVersioned({ revision }: Pick<Stat, 'revision'>): boolean {

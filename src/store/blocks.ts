@@ -29,6 +29,11 @@ export class Blocks {
     return this.sql.tuples<[number]>(text, time).flat();
   }
 
+  /** The records whose data was found to need thawing. */
+  cold(): number[] {
+    return this.sql.tuples<[number]>("SELECT record_id FROM blocks WHERE code = 'cold'").flat();
+  }
+
   clear(recordId: number): void {
     this.sql.run('DELETE FROM blocks WHERE record_id = ?', recordId);
   }

@@ -71,7 +71,8 @@ export function protectedVersionOf(row: [...ProtectedRow, ...unknown[]]): Protec
 }
 
 /** A range, which the index on paths serves: "0" comes right after "/". */
-const UNDER = "(path = @top OR (path > rtrim(@top, '/') || '/' AND path < rtrim(@top, '/') || '0'))";
+const STEM = "iif(@top = '/', '', @top)";
+const UNDER = `(path = @top OR (path >= ${STEM} || '/' AND path < ${STEM} || '0'))`;
 
 const NAMES_AT_ONCE = 10_000;
 const STILL_THERE = 'record_id = ? AND position = ? AND folder_id = ? AND name = ?';
@@ -194,6 +195,25 @@ export class Files {
 
   markAbsent(object: Location & ProtectedVersion, absence: Absence): boolean {
     return this.sql.run(`UPDATE objects SET absence = ? WHERE ${STILL_THERE}`, absence, ...this.keyOf(object)) === 1;
+  }
+
+  /** For a version that is no longer in its bucket. False if the object has changed meanwhile. */
+  dropRevision(recordId: number, position: number, revision: string): boolean {
+    const text =
+      "UPDATE objects SET revision = NULL WHERE record_id = ? AND position = ? AND revision = ? AND absence = 'accepted'";
+    return this.sql.run(text, recordId, position, revision) === 1;
+  }
+
+  /** The records at or under this path whose data lives on only as a version in a bucket. */
+  withEarlierVersions(top: string): number[] {
+    const source = `objects INDEXED BY absent_objects CROSS JOIN folders f ON f.id = folder_id
+      WHERE absence IS NOT NULL AND revision LIKE 'version:%' AND (${UNDER} OR path || '/' || name = @top)`;
+    return [...new Set(this.sql.bulk<[number]>('record_id', source, { top }).flat())];
+  }
+
+  /** The folders in buckets that records have had objects in. */
+  foldersInBuckets(): string[] {
+    return this.foldersUnder('s3:/');
   }
 
   private keyOf({ recordId, position, folder, name }: Location & ProtectedVersion): Value[] {

@@ -3,6 +3,7 @@
 import type { Time } from '../base/time.js';
 import type { Reading } from '../evidence/data-object.js';
 import { pathOf } from '../objects/location.js';
+import { isVersioned } from '../objects/storage.js';
 import type { Absence, NewObject, StoredObject, StoredRecord } from './record.js';
 import type { Sql, Value } from './sql.js';
 
@@ -54,7 +55,10 @@ function objectOf(
     hash,
   };
   if (absence === null) return object;
-  return absence === 'accepted' ? { ...object, absence, path: undefined, formerPath: path } : { ...object, absence };
+  // A version in a bucket is still there to be read, whatever has become of its key.
+  return absence === 'accepted' && !isVersioned(object)
+    ? { ...object, absence, path: undefined, formerPath: path }
+    : { ...object, absence };
 }
 
 export interface RecordHashes {

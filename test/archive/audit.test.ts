@@ -64,9 +64,9 @@ describe('audit', () => {
     expect((await auditAll(lab.archive)).failed).toMatchObject([{ path: lab.path('mnt/old'), records: 10 }]);
     expect(await lab.pass('hash-tree')).toMatchObject({ blocked: 10, hashTreeRenewed: 1 });
 
-    expect(() => relocate(lab.archive, lab.path('mnt/old'), lab.path('typo'))).toThrow('move the data first');
-    expect(() => relocate(lab.archive, lab.path('mnt/ol'), lab.path('mnt/new'))).toThrow('no record has data');
-    expect(relocate(lab.archive, lab.path('mnt/old'), lab.path('mnt/new'))).toBe(10);
+    await expect(relocate(lab.archive, lab.path('mnt/old'), lab.path('typo'))).rejects.toThrow('move the data first');
+    await expect(relocate(lab.archive, lab.path('mnt/ol'), lab.path('mnt/new'))).rejects.toThrow('no record has data');
+    expect(await relocate(lab.archive, lab.path('mnt/old'), lab.path('mnt/new'))).toBe(10);
     expect(await lab.pass()).toMatchObject({ blocked: 0, hashTreeRenewed: 10 });
     expect(await lab.add([lab.path('mnt')])).toMatchObject({ added: 0, unchanged: 11 });
   });
@@ -80,9 +80,9 @@ describe('audit', () => {
       renameSync(lab.path('moving'), lab.path(to));
       return relocate(lab.archive, lab.path(from), lab.path(to));
     };
-    expect([move('a', 'a/sub'), move('b/z', 'a/sub/renamed')]).toEqual([2, 1]);
+    expect([await move('a', 'a/sub'), await move('b/z', 'a/sub/renamed')]).toEqual([2, 1]);
     renameSync(lab.path('a/sub/sub/y'), lab.path('b/y'));
-    expect(relocate(lab.archive, lab.path('a/sub/sub'), lab.path('b'))).toBe(1);
+    expect(await relocate(lab.archive, lab.path('a/sub/sub'), lab.path('b'))).toBe(1);
     expect(await auditAll(lab.archive)).toEqual({ checked: 3, failed: [] });
   });
 });

@@ -109,8 +109,11 @@ export function readable(results: [FoundFile, Hashed | Failure][], watching: boo
   return results.filter((pair): pair is Read => {
     const [{ path }, hashed] = pair;
     if (!('failure' in hashed)) return true;
-    if (!watching || !['missing', 'changing'].includes(hashed.failure))
-      result.failed.push({ path, message: hashed.message });
+    if (watching && ['missing', 'changing'].includes(hashed.failure)) return false;
+    const { folder, message } = hashed;
+    // An outage is one problem, however many files it hides.
+    const isKnown = folder && result.failed.findLast((other) => other.path === folder && other.message === message);
+    if (!isKnown) result.failed.push({ path: folder ?? path, message });
     return false;
   });
 }

@@ -24,7 +24,12 @@ export async function* findFiles(
     return isExcluded;
   };
   const listed: WalkOptions['listed'] = (folder, names, isLast) => survey.noteListing(folder, names, isLast);
-  const failed = (notice: Notice): unknown => result.failed.push(notice);
+  const failed: WalkOptions['failed'] = (notice, failure) => {
+    const isEmptyPrefix = failure?.failure === 'missing';
+    if (failure && !isEmptyPrefix) survey.noteUnlisted(notice.path);
+    // A prefix comes to be with its first object, so a watch may well find none.
+    result[isEmptyPrefix && survey.watching ? 'warnings' : 'failed'].push(notice);
+  };
   const passedOver = (notice: Notice): unknown => result.skipped.push(notice);
   for await (const files of objects.walk(survey.roots, { skip, listed, failed, passedOver })) {
     for (const file of withRecord.size > 0 ? files : []) if (withRecord.has(file.path)) file.hasRecordBeside = true;

@@ -28,7 +28,7 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
   const survey = new Survey(archive, await rootsOf(archive), true);
 
   const fresh: FoundFile[] = [];
-  // Files carry the system's time, whatever the archive's clock says.
+  // Files carry the system's time, whatever the archive's clock says. An object in a bucket is whole at once.
   const timeToSettle = (file: FoundFile): number =>
     Math.min((file.stat?.ctime ?? 0) / 1000 + watchSettle - systemClock.now(), watchSettle);
   async function* settled(): AsyncGenerator<FoundFile[]> {

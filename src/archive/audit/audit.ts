@@ -12,6 +12,7 @@ import { isRetired } from '../../store/cohorts.js';
 import { damageFoundBy, isDamage } from '../../store/damage.js';
 import { type StoredRecord, sizeOf } from '../../store/record.js';
 import { checkStructure } from '../../store/structure.js';
+import { releaseExpired } from '../places/expired.js';
 import { type AuditProblem, Problems } from './problems.js';
 import { SecondOpinion } from './second-opinion.js';
 
@@ -63,7 +64,9 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   const secondOpinion = new SecondOpinion(archive, checker.judge);
   const problems = new Problems(archive.objects);
   const total = store.recordCount();
-  const read = async (page: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
+  const read = async (listed: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
+    const released = new Set(await releaseExpired(archive, listed));
+    const page = listed.map((record) => (released.has(record.id) && store.records.get(record.id)) || record);
     // The data of a retired record may rightly be gone.
     const wanted = page.map((record) => (hasRetired(checker, record) ? { ...record, objects: [] } : record));
     return zip(page, await readForEveryChain(archive, checker.judge, wanted));

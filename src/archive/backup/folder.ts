@@ -1,9 +1,10 @@
 // The layout of the backup folder: dated copies of the database, and one folder with the uploads of them all.
-import { basename, join, parse } from 'node:path';
-import { namesIn } from '../../base/files.js';
+
+import { basename, parse } from 'node:path';
 import { iso, type Time } from '../../base/time.js';
 import type { Config } from '../../config/types.js';
 import type { Location } from '../../objects/location.js';
+import { pathOf } from '../../objects/location.js';
 
 const DATED = /^\d{8}T\d{9}Z\.db$/;
 
@@ -16,24 +17,24 @@ export function compactTime(time: Time): string {
 }
 
 export function backupFile(config: Config, folder: string, time: Time | 'damaged'): string {
-  return join(folder, `${prefixOf(config)}${time === 'damaged' ? time : compactTime(time)}.db`);
+  return pathOf({ folder, name: `${prefixOf(config)}${time === 'damaged' ? time : compactTime(time)}.db` });
 }
 
 /** The newest first. Nothing else in the folder is ever touched. */
-export function backupsIn(config: Config, folder: string): string[] {
+export function backupsAmong(config: Config, folder: string, names: string[]): string[] {
   const prefix = prefixOf(config);
-  return namesIn(folder)
+  return names
     .filter((name) => name.startsWith(prefix) && DATED.test(name.slice(prefix.length)))
     .sort()
     .reverse()
-    .map((name) => join(folder, name));
+    .map((name) => pathOf({ folder, name }));
 }
 
 export function uploadsFolder(config: Config, folder: string): string {
-  return join(folder, `${prefixOf(config)}uploads`);
+  return pathOf({ folder, name: `${prefixOf(config)}uploads` });
 }
 
 /** Where an upload lies under an object folder, or under the copy of one. */
 export function uploadIn(top: string, { folder, name }: Location): string {
-  return join(top, basename(folder), name);
+  return pathOf({ folder: top, name: `${basename(folder)}/${name}` });
 }

@@ -1,6 +1,7 @@
 // Puts a backup in the place of the database. Whatever was there is kept.
+
 import { chmodSync, existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/errors.js';
 import {
   createForOwnerOf,
@@ -11,14 +12,16 @@ import {
   temporaryBeside,
 } from '../../base/files.js';
 import type { Config } from '../../config/types.js';
-import { locate } from '../../objects/location.js';
+import { locate, resolveTyped } from '../../objects/location.js';
 import type { Archive } from '../../renewal/archive.js';
 import { isInUse } from '../../store/database.js';
 import { Store } from '../../store/store.js';
 import { checkStructure, copyDatabase } from '../../store/structure.js';
 import { archiveAround, closeArchive, type OpenOptions, openArchive } from '../open.js';
 import { checkEvidence, withStore } from './copy.js';
-import { backupsIn, compactTime, uploadIn, uploadsFolder } from './folder.js';
+import { backupsAmong, compactTime, uploadIn, uploadsFolder } from './folder.js';
+import type { Shelf } from './shelf.js';
+import { withShelf } from './shelves.js';
 import { transfer } from './uploads.js';
 
 export interface Restored {
@@ -37,17 +40,26 @@ const COMPANIONS = ['', '-wal', '-shm', '-journal'];
 
 /** `given` is a backup or a folder of them. */
 export async function restore(config: Config, given: string | undefined, options: OpenOptions): Promise<Restored> {
+  const place = given === undefined ? config.backup?.to : resolveTyped(given);
+  if (place === undefined) throw usage(`give a backup, or name its folder under "backup" in ${config.file}`);
+  return withShelf({ config, signal: options.signal }, place, (shelf) => restoreFrom(config, shelf, place, options));
+}
+
+async function restoreFrom(config: Config, shelf: Shelf, place: string, options: OpenOptions): Promise<Restored> {
   const database = realPath(config.database);
-  const candidates = candidatesFor(config, given);
+  const candidates = await candidatesFor(config, shelf, place);
   if (isInUse(database)) throw new ErsdError('store', `${database}: it is in use; stop the daemon first`);
   naming(dirname(database), () => mkdirSync(dirname(database), { recursive: true }), 'unwritable');
   const draft = temporaryBeside(database);
   const passedOver: Notice[] = [];
   try {
     for (const path of candidates) {
-      const records = await prepare(config, path, draft, options).catch((error: unknown) => {
-        passedOver.push({ path, message: causeOf(error).replaceAll(`${draft}: `, '') });
-      });
+      // One that cannot be fetched may well be sound, and is not passed over.
+      const records = await shelf.withLocal(path, (local) =>
+        prepare(config, local, draft, options).catch((error: unknown) => {
+          passedOver.push({ path, message: causeOf(error).replaceAll(`${draft}: `, '') });
+        }),
+      );
       if (records === undefined) continue;
       await checkNothingLost(config, database, draft, options);
       const setAside = replace(database, draft);
@@ -56,7 +68,7 @@ export async function restore(config: Config, given: string | undefined, options
         records,
         setAside,
         passedOver,
-        ...(await restoreUploads(config, dirname(path), options)),
+        ...(await restoreUploads(config, shelf, locate(path).folder, options)),
       };
     }
   } finally {
@@ -68,12 +80,11 @@ export async function restore(config: Config, given: string | undefined, options
   );
 }
 
-function candidatesFor(config: Config, given: string | undefined): string[] {
-  const place = given === undefined ? config.backup?.to : resolve(given);
-  if (place === undefined) throw usage(`give a backup, or name its folder under "backup" in ${config.file}`);
-  if (!statOrNothing(place)) throw new ErsdError('unreadable', `${place}: no such file or folder`);
+async function candidatesFor(config: Config, shelf: Shelf, place: string): Promise<string[]> {
+  const kind = await shelf.kindOf(place);
+  if (!kind) throw new ErsdError('unreadable', `${place}: no such file or folder`);
   if (realPath(place) === realPath(config.database)) throw usage(`${place}: that is the database itself`);
-  const candidates = isDirectory(place) ? backupsIn(config, place) : [place];
+  const candidates = kind === 'folder' ? backupsAmong(config, place, await shelf.namesIn(place)) : [place];
   if (candidates.length === 0) throw new ErsdError('not-found', `${place}: it holds no backup of ${config.database}`);
   return candidates;
 }
@@ -142,6 +153,7 @@ function replace(database: string, draft: string): string | null {
 
 async function restoreUploads(
   config: Config,
+  shelf: Shelf,
   folder: string,
   options: OpenOptions,
 ): Promise<Pick<Restored, 'uploads' | 'failed'>> {
@@ -151,9 +163,10 @@ async function restoreUploads(
     const top = uploadsFolder(config, folder);
     const transfers = archive.store.files
       .uploads()
-      .map((upload) => ({ upload, from: uploadIn(top, upload), to: uploadIn(dirname(upload.folder), upload) }));
-    const { copied, failed } = await transfer(archive, transfers);
-    return { uploads: copied, failed };
+      .map((upload) => ({ upload, from: uploadIn(top, upload), to: uploadIn(dirname(upload.folder), upload) }))
+      .filter(({ upload, to }) => statOrNothing(to)?.size !== upload.size);
+    const failed = await transfer(archive, shelf, transfers);
+    return { uploads: transfers.length - failed.length, failed };
   } finally {
     await closeArchive(archive);
   }

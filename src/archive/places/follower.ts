@@ -1,7 +1,7 @@
 // When a walk meets content whose record has lost its path, the record follows.
 
 import { groupBy, zip } from '../../base/collections.js';
-import { type Location, pathOf } from '../../objects/location.js';
+import { isInBucket, type Location, pathOf } from '../../objects/location.js';
 import type { FoundFile, Hashed, Hashing } from '../../objects/storage.js';
 import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -126,7 +126,9 @@ export class Follower {
   }
 
   private async identify(places: Location[]): Promise<void> {
-    const paths = [...new Set(places.map(({ folder }) => folder))].filter((folder) => !this.identities.has(folder));
+    const paths = [...new Set(places.map(({ folder }) => folder))].filter(
+      (folder) => !isInBucket(folder) && !this.identities.has(folder),
+    );
     for (const [path, folder] of zip(paths, await this.archive.objects.folders(paths))) {
       this.identities.set(path, isFailure(folder) ? path : folder.identity);
     }

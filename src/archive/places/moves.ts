@@ -61,19 +61,29 @@ function retentionAfter(config: Config, { to }: Move, { addedAt }: StoredRecord,
   return keepUntil === null || period === undefined ? null : Math.max(keepUntil, endOfRetention(addedAt, period));
 }
 
-/** An accepted absence leaves the record without its data. */
+/** An accepted absence leaves the record without its data, unless a bucket keeps that version. */
 export function markAbsent(archive: Archive, absent: [Placed, Absence][]): void {
   const { store } = archive;
   for (const page of inChunks(absent, PAGE_SIZE)) {
     store.transaction(() => {
       const done = page.filter(([object, absence]) => store.files.markAbsent(object, absence));
       const accepted = done.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : []));
-      const ids = accepted.map(({ recordId }) => recordId);
       afterEdit(archive, accepted);
-      for (const id of ids) store.blocks.clear(id);
-      changeTraits(archive, store.records.among(ids), () => ({ hasData: 0, blocked: null }));
+      noteLossOfData(
+        archive,
+        accepted.map(({ recordId }) => recordId),
+      );
     });
   }
+}
+
+/** For those of the records that now lack an object. Call inside a transaction. */
+export function noteLossOfData(archive: Archive, ids: number[]): void {
+  const lacking = archive.store.records
+    .among(ids)
+    .filter(({ objects }) => objects.some(({ formerPath }) => formerPath));
+  for (const { id } of lacking) archive.store.blocks.clear(id);
+  changeTraits(archive, lacking, () => ({ hasData: 0, blocked: null }));
 }
 
 /** What an audit said of their files holds no longer. */

@@ -1,7 +1,7 @@
 // Compares what a walk finds with what the store expects there.
 
 import { inChunks, isFirst } from '../../base/collections.js';
-import { isAtOrUnder, type Location, locate, pathOf } from '../../objects/location.js';
+import { isAtOrUnder, isInBucket, type Location, locate, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { isFailure, isStall } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -30,6 +30,7 @@ export class Survey {
   private readonly suspects: Location[] = [];
   private readonly twins: Location[] = [];
   private readonly crowds = new Set<string>();
+  private readonly unanswered: string[] = [];
 
   constructor(
     private readonly archive: Archive,
@@ -53,6 +54,11 @@ export class Survey {
     else this.reached.set(folder, last);
   }
 
+  /** For a root whose storage does not answer. Nothing is concluded about what is under it. */
+  noteUnlisted(root: string): void {
+    this.unanswered.push(root);
+  }
+
   /** For a file that is no longer what one of its records has. */
   noteChange({ folder, name }: Location): void {
     this.suspects.push({ folder, name });
@@ -72,7 +78,8 @@ export class Survey {
 
   /** After the walk, when every moved file has taken its record along. */
   async finish(): Promise<Findings> {
-    const { archive, roots } = this;
+    const { archive, unanswered } = this;
+    const roots = this.roots.filter((root) => !unanswered.includes(root));
     const { store, clock } = archive;
     const empty: string[] = [];
     for (const root of roots) if (await this.hasVanished(root)) empty.push(root);
@@ -85,7 +92,9 @@ export class Survey {
       placesIn(archive, [...unlisted]),
       this.watching ? [...roots.map(locate), ...store.files.unaccepted(clock.now())] : [],
     ];
-    findings.followed += (await settle(archive, this.distinct(sources, empty, excluded), 'notice')).followed;
+    findings.followed += (
+      await settle(archive, this.distinct(sources, [...empty, ...unanswered], excluded), 'notice')
+    ).followed;
     for (const page of inChunks(excluded, PAGE_SIZE)) {
       findings.excluded += (await archive.objects.look(page)).filter((found) => !isFailure(found)).length;
     }
@@ -98,12 +107,12 @@ export class Survey {
     return findings;
   }
 
-  private *distinct(sources: Iterable<Location>[], empty: string[], excluded: string[]): Generator<Location> {
+  private *distinct(sources: Iterable<Location>[], spared: string[], excluded: string[]): Generator<Location> {
     const seen = new Set<string>();
     for (const source of sources) {
       for (const place of source) {
         const path = pathOf(place);
-        if (!isFirst(seen, path) || empty.some((root) => isAtOrUnder(path, root))) continue;
+        if (!isFirst(seen, path) || spared.some((root) => isAtOrUnder(path, root))) continue;
         if (this.watching && this.isExcluded(path)) excluded.push(path);
         yield place;
       }
@@ -123,7 +132,7 @@ export class Survey {
     for (const [folder, found] of this.listed) if (found > 0 && isAtOrUnder(folder, root)) return false;
     const [first, second] = placesIn(this.archive, folders);
     // One file that has gone is just that.
-    if (!first || (!second && !(await objects.folders([root])).some(isFailure))) return false;
+    if (!first || (!second && (isInBucket(root) || !(await objects.folders([root])).some(isFailure)))) return false;
     if ((await objects.look([pathOf(first)])).some((found) => !isFailure(found) || isStall(found))) return false;
     // If all of it has been copied elsewhere, it has moved.
     return folders.some((folder) => contents.hasUniqueIn(folder, root));

@@ -1,8 +1,11 @@
 import { gapsUnder } from '../../archive/policy-fitness.js';
+import type { Thaw } from '../../archive/thaw.js';
+import { thawFor } from '../../archive/thaw.js';
 import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
 import { YEAR } from '../../base/time.js';
 import { loadPolicyFile } from '../../policy/read.js';
+import type { Reread } from '../../renewal/deciding/forecast.js';
 import { type Forecast, forecast } from '../../renewal/deciding/forecast.js';
 import { timeOption } from '../arguments.js';
 import { caution, Exit, type GlobalOptions, printResult, table } from '../output.js';
@@ -15,15 +18,26 @@ export async function showForecast(options: GlobalOptions & { policy?: string; u
   if (until > Date.now() + FURTHEST) throw usage('--until: a forecast looks at most 200 years ahead');
   const tried = options.policy === undefined ? undefined : loadPolicyFile(options.policy);
   caution(tried?.policy.warnings ?? [], `${options.policy}: `);
-  const result = await withSortedArchive(options, (archive) => {
+  const result = await withSortedArchive(options, async (archive) => {
     const inForce = tried ?? archive.inForce;
-    return { ...forecast(archive, inForce.policy, until), warnings: [...gapsUnder({ ...archive, inForce })] };
+    const rereads: Reread[] = [];
+    const planned = forecast(archive, inForce.policy, until, (reread) => rereads.push(reread));
+    const { thaw, warnings } = await thawFor(archive, rereads);
+    return { ...planned, thaw, warnings: [...gapsUnder({ ...archive, inForce }), ...warnings] };
   });
   printResult(options, result, () => [...describe(result), ...result.warnings.map((warning) => `Warning: ${warning}`)]);
   return Exit.Done;
 }
 
-function describe({ policy, until, events, unrenewable, totals, assumptions }: Forecast): string[] {
+function describe({
+  policy,
+  until,
+  events,
+  unrenewable,
+  totals,
+  assumptions,
+  thaw,
+}: Forecast & { thaw: Thaw[] }): string[] {
   const rows = events.map(({ date, kind, digest, records, bytes, timestamps, reason }) => [
     date,
     kind,
@@ -51,6 +65,10 @@ function describe({ policy, until, events, unrenewable, totals, assumptions }: F
     ...work,
     '',
     `In all: ${count(totals.timestamps, 'timestamp')} to buy and ${byteSize(totals.bytes)} to read.`,
+    ...thaw.map(
+      ({ date, deadline, objects, bytes }) =>
+        `Thaw ${byteSize(bytes)} in ${count(objects, 'object')} by ${date}${deadline ? `, and before ${deadline} at the latest` : ''}.`,
+    ),
     ...(lost.length > 0 ? ['Cannot be renewed in time:', ...lost] : ['Everything can be renewed in time.']),
     ...assumptions.map((assumption) => `Assumed: ${assumption}`),
   ];

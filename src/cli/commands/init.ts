@@ -4,6 +4,7 @@ import { naming, usage } from '../../base/errors.js';
 import { packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
 import { loadCertificates } from '../../config/trust.js';
 import { authorityAddress } from '../../config/values.js';
+import { isInBucket, resolveTyped } from '../../objects/location.js';
 import { DEFAULT_POLICY } from '../../policy/read.js';
 import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
 
@@ -39,7 +40,7 @@ export function init(options: Options, folder: string | undefined): number {
   const keptPolicy = existsSync(policy);
   if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
   writeAtomically(config, text);
-  const absent = (options.watch ?? []).filter((path) => !statOrNothing(path));
+  const absent = (options.watch ?? []).filter((path) => !isInBucket(resolveTyped(path)) && !statOrNothing(path));
   caution(absent.map((path) => `${resolve(path)}: there is no such folder to watch yet`));
   const flag = [resolve('ersd.yaml'), '/etc/ersd/ersd.yaml'].includes(config) ? '' : ` --config ${config}`;
   printResult(options, { config, policy }, () => [
@@ -58,7 +59,8 @@ export function init(options: Options, folder: string | undefined): number {
 }
 
 function configText({ tsa, trust = [], watch = [], database }: Options): string {
-  const paths = (list: string[]): string => `[${list.map((path) => JSON.stringify(resolve(path))).join(', ')}]`;
+  const paths = (list: string[]): string =>
+    `[${list.map((path) => JSON.stringify(/^s3:\/\//i.test(path) ? path : resolve(path))).join(', ')}]`;
   const authority = tsa
     ? `  - name: primary\n    url: ${JSON.stringify(tsa)}`
     : '  # Its stamps prove nothing. For real evidence, name a new file as "database", and replace it with:\n  #   - name: primary\n  #     url: https://tsa.example.org/\n  - name: development\n    development: true';

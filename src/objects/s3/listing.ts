@@ -24,7 +24,7 @@ export function list(requests: Requests, start: string, query: Query = {}): Prom
       const { Bucket, Key: Prefix } = addressOf(start);
       // XML cannot carry every character that a key may have.
       const reply = await client
-        .send(new ListObjectsV2Command({ Bucket, Prefix, EncodingType: 'url', ...query }), options)
+        .send(new ListObjectsV2Command({ Bucket, Prefix, EncodingType: 'url', MaxKeys: 1000, ...query }), options)
         .catch((error: Error) => {
           throw error.name === 'NotFound' ? new ErsdError('not-s3', 'HTTP 404') : error;
         });

@@ -43,8 +43,8 @@ export function statFrom({ ETag, LastModified, VersionId }: Description, size: n
   return {
     size,
     mtime: Math.floor((LastModified?.getTime() ?? 0) / 1000) * 1_000_000,
-    // Like a file's ctime, it tells two writes apart that have the same size and time.
-    ctime: Number.parseInt(hash('sha256', tag).slice(0, 12), 16),
+    // Like a file's ctime, it tells two writes apart that have the same size and mtime.
+    ctime: -1 - Number.parseInt(hash('sha256', tag).slice(0, 12), 16),
     // The version "null" is overwritten like any object in a plain bucket.
     revision: VersionId && VersionId !== 'null' ? `version:${VersionId}` : `etag:${tag}`,
   };

@@ -45,6 +45,12 @@ const LANE_BYTES = 2 * MIB;
 /** A file that is being written has a part in memory, and a descriptor. */
 const UPLOAD_WEIGHT = 6;
 
+interface RootKind {
+  /** Of the object that has it as its key. */
+  stat: Stat | Failure;
+  mayBePrefix: boolean;
+}
+
 export class S3Storage implements Buckets {
   private readonly requests: Requests;
   /** For work that makes several requests, or whose requests take no lane. */
@@ -60,31 +66,36 @@ export class S3Storage implements Buckets {
   /** A root may be a key, a prefix or both. */
   async *walk(roots: string[], options: WalkOptions): AsyncGenerator<FoundFile[]> {
     for (const some of inChunks(new Set(roots), PAGE_SIZE)) {
-      const firsts = await this.each(some, (root) =>
-        firstFrom(this.requests, root === bucketOf(root) ? `${root}/` : root),
-      );
-      for (const [root, first] of zip(some, firsts)) {
-        const failure = yield* this.walkRoot(root, first, options);
-        tellObserver(this.options, 'list', [root], [failure ?? {}]);
-        if (failure) options.failed({ path: root, message: failure.message }, failure);
+      const kinds = await Promise.all(some.map((root) => this.errands.hold(1, () => this.kindOf(root))));
+      for (const [path, kind] of zip(some, kinds)) {
+        const failure = yield* this.walkRoot(path, kind, options);
+        tellObserver(this.options, 'list', [path], [failure ?? {}]);
+        if (failure) options.failed({ path, message: failure.message }, failure);
       }
     }
   }
 
   private async *walkRoot(
-    root: string,
-    first: { path?: string } | Refused,
+    path: string,
+    { stat, mayBePrefix }: RootKind,
     options: WalkOptions,
   ): AsyncGenerator<FoundFile[], Failure | undefined> {
+    if (!isFailure(stat)) yield [{ path, ...locate(path), stat }];
+    const under = mayBePrefix ? yield* walkUnder(this.requests, path, options) : { any: false };
+    if (isFailure(under)) return under;
+    return isFailure(stat) && !under.any && !hasNoKey(path) ? stat : undefined;
+  }
+
+  private async kindOf(root: string): Promise<RootKind> {
+    if (hasNoKey(root)) return { stat: NOTHING, mayBePrefix: true };
+    const first = await firstFrom(this.requests, root);
+    if (!isFailure(first) && first.path !== root) return { stat: NOTHING, mayBePrefix: first.path !== undefined };
     // A policy may allow listing only under "prefix/", or only reading.
-    if (isFailure(first) && first.kind !== 'denied') return first;
-    const stat = isFailure(first) || first.path === root ? await this.head({ path: root }) : MISSING;
-    if (!isFailure(stat)) yield [{ path: root, ...locate(root), stat }];
-    const under = yield* walkUnder(this.requests, root, options);
-    if (isFailure(under)) return isFailure(stat) || !isFailure(first) ? under : undefined;
-    if (!isFailure(stat)) return undefined;
-    if (!isFailure(first) && first.path === root) return stat;
-    return under.any || root === bucketOf(root) ? undefined : NOTHING;
+    if (isFailure(first) && first.kind !== 'denied') return { stat: first, mayBePrefix: false };
+    const [stat, under] = await Promise.all([this.head({ path: root }), firstFrom(this.requests, `${root}/`)]);
+    if (!isFailure(under))
+      return { stat: isFailure(stat) && isFailure(first) ? NOTHING : stat, mayBePrefix: under.path !== undefined };
+    return { stat, mayBePrefix: isFailure(stat) || under.kind !== 'denied' };
   }
 
   look(paths: string[]): Promise<(Stat | Failure)[]> {
@@ -249,10 +260,6 @@ export class S3Storage implements Buckets {
     if ((result as Refused).kind === 'other') return isFailure(first) && first.folder ? first : result;
     if (isFailure(first)) return first.folder ? first : { ...result, folder: bucketOf(path) };
     return first.path !== path && isCurrent ? MISSING : result;
-  }
-
-  private each<I, R>(items: I[], work: (item: I) => Promise<R>): Promise<R[]> {
-    return Promise.all(items.map((item) => this.errands.hold(1, () => work(item))));
   }
 
   private async observed<I extends string | Revision, R extends object>(

@@ -1,5 +1,5 @@
 // Runs the planner forward in time, on copies. It changes nothing.
-import { groupBy, sumOf } from '../../base/collections.js';
+import { groupBy, isFirst, sumOf } from '../../base/collections.js';
 import { DAY, day, type Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
 import type { Signer } from '../../pki/signer.js';
@@ -31,11 +31,20 @@ export interface Forecast {
 type Tracked = LastTimestamp & { id: number };
 type Planned = Tracked & Decision;
 
-export function forecast(archive: Archive, policy: Policy, until: Time): Forecast {
+/** A hash-tree renewal, which will read the data of these cohorts. */
+export interface Reread {
+  from: Time;
+  deadline: Time;
+  cohortIds(): number[];
+}
+
+/** `onReread` is also told of the renewals that are blocked. */
+export function forecast(archive: Archive, policy: Policy, until: Time, onReread?: (reread: Reread) => void): Forecast {
   const start = planArchive({ ...archive, inForce: { ...archive.inForce, policy } });
   const signers = { 0: lastSigners(start, 0), 1: lastSigners(start, 1) };
   const events: Forecast['events'] = [];
   const lost = new Map<number, Forecast['unrenewable'][number]>();
+  const told = new Set<string>();
   let positions: Tracked[] = start.classes.map((each, id) => ({ ...each, id }));
   for (let { now } = start.inputs; now <= until; ) {
     const track = (number: Track): PlanInputs['tracks'][Track] => ({
@@ -56,6 +65,11 @@ export function forecast(archive: Archive, policy: Policy, until: Time): Forecas
     }
     for (const { renewal, timestamps, bytes } of expectedWork(planned, archive.config.renewal.batch)) {
       events.push({ date: day(now), ...renewal, bytes, timestamps });
+    }
+    for (const { id, hash } of planned.filter(
+      ({ id, hashTree, traits }) => hashTree && isFirst(told, `${id} ${traits.digest}`),
+    )) {
+      onReread?.({ from: now, deadline: hash.time, cohortIds: () => start.classes[id]?.cohortIds() ?? [] });
     }
     positions = planned.map((item) => afterRenewal(item, inputs));
     now = nextMoment(plan(positions, inputs), inputs);
@@ -128,7 +142,7 @@ function nextMoment(planned: Planned[], { now, lead }: PlanInputs): Time {
 function obstacleOf(item: Planned): string {
   const { traits, hash, deadline, hashTree } = item;
   if (deadline === hash && hashTree && expectedRenewal(item) !== 'hash-tree') {
-    return traits.hasData ? 'the data is changed or missing' : 'ersd does not hold the data';
+    return traits.hasData ? 'the data is changed or missing, or cannot be read' : 'ersd does not hold the data';
   }
   if (expectedRenewal(item)) return 'the deadline has already passed';
   return deadline === hash

@@ -1,0 +1,120 @@
+// Finds out how much of what hash-tree renewals will read is in cold storage. Lifecycle rules move objects there
+// without a trace in their size, time or ETag, so the buckets are asked afresh.
+
+import { groupBy, inChunks, remember, zip } from '../base/collections.js';
+import { day } from '../base/time.js';
+import { foldersAbove, isAtOrUnder, isInBucket, pathOf } from '../objects/location.js';
+import { PAGE_SIZE } from '../objects/pipeline.js';
+import type { WalkOptions } from '../objects/storage.js';
+import { type Buckets, isFailure } from '../objects/storage.js';
+import type { Archive } from '../renewal/archive.js';
+import type { Reread } from '../renewal/deciding/forecast.js';
+import { inBuckets } from './buckets.js';
+import { objectsAt } from './places/whereabouts.js';
+
+export interface Thaw {
+  /** When the renewal first tries to read them. */
+  date: string;
+  /** When their evidence ends without it. Null if the renewal was forced, and the digest has no end. */
+  deadline: string | null;
+  objects: number;
+  bytes: number;
+}
+
+/** Protected content that is cold, with the cohorts of its records. */
+type Tell = (size: number, cohortIds: number[]) => void;
+
+export async function thawFor(archive: Archive, rereads: Reread[]): Promise<{ thaw: Thaw[]; warnings: string[] }> {
+  const folders = rereads.length > 0 ? archive.store.files.foldersInBuckets() : [];
+  if (folders.length === 0) return { thaw: [], warnings: [] };
+  const rows = new Map<string, Thaw>();
+  const rowsOf = new Map<number, Thaw[]>();
+  for (const { from, deadline: end, cohortIds } of rereads) {
+    const [date, deadline] = [day(from), Number.isFinite(end) ? day(end) : null];
+    const row = remember(rows, `${date} ${deadline}`, () => ({ date, deadline, objects: 0, bytes: 0 }));
+    for (const id of cohortIds()) remember(rowsOf, id, (): Thaw[] => []).push(row);
+  }
+  const tell: Tell = (size, cohortIds) => {
+    for (const row of new Set(cohortIds.flatMap((id) => rowsOf.get(id) ?? []))) {
+      row.objects++;
+      row.bytes += size;
+    }
+  };
+  const causes = new Set<string>();
+  const fail = (message: string): unknown => causes.add(`what must be thawed is not fully known: ${message}`);
+  await inBuckets(archive, async (buckets) => {
+    const told = await findUnlisted(archive, buckets, tell, fail);
+    await findListed(archive, buckets, rootsFor(archive, folders), told, tell, fail);
+  });
+  return { thaw: [...rows.values()].filter(({ objects }) => objects > 0), warnings: [...causes] };
+}
+
+/** Earlier versions are in no listing of keys, and an archive tier does not show in one. Returns the records asked about. */
+async function findUnlisted(
+  { store }: Archive,
+  buckets: Buckets,
+  tell: Tell,
+  fail: (message: string) => void,
+): Promise<Set<number>> {
+  const ids = new Set([...store.files.withEarlierVersions('s3:/'), ...store.blocks.cold()]);
+  for (const page of inChunks(
+    [...ids].sort((a, b) => a - b),
+    PAGE_SIZE,
+  )) {
+    const objects = store.records
+      .among(page)
+      .flatMap(({ objects: own, cohortId }) =>
+        own.flatMap(({ path, revision, size }) =>
+          path && isInBucket(path) ? [{ path, revision, size, cohortId }] : [],
+        ),
+      );
+    const alike = [...groupBy(objects, ({ path, revision }) => `${revision} ${path}`).values()];
+    for (const [group, found] of zip(alike, await buckets.lookBack(alike.map(([first]) => first)))) {
+      if (!isFailure(found) || found.failure === 'missing') continue;
+      if (found.failure === 'cold')
+        tell(
+          group[0].size,
+          group.map(({ cohortId }) => cohortId),
+        );
+      else fail(`${foldersAbove(group[0].path)[0]}: ${found.message}`);
+    }
+  }
+  return ids;
+}
+
+async function findListed(
+  { store }: Archive,
+  buckets: Buckets,
+  roots: string[],
+  told: Set<number>,
+  tell: Tell,
+  fail: (message: string) => void,
+): Promise<void> {
+  const failed: WalkOptions['failed'] = ({ path, message }, failure) => {
+    if (failure?.failure !== 'missing') fail(`${failure?.folder ?? path}: ${message}`);
+  };
+  for await (const files of buckets.walk(roots, { skip: () => false, failed, passedOver: failed })) {
+    const objects = objectsAt(
+      store,
+      files.filter(({ isCold }) => isCold),
+    ).filter(({ absence, recordId }) => !absence && !told.has(recordId));
+    for (const group of groupBy(objects, pathOf).values())
+      tell(
+        group[0].size,
+        group.map(({ cohortId }) => cohortId),
+      );
+  }
+}
+
+/** More folders than this in one bucket are listed from the one above them all. */
+const MAX_ROOTS = 100;
+
+/** Few prefixes that hold all these folders, and little else. None is inside another. */
+function rootsFor({ config }: Archive, folders: string[]): string[] {
+  const known = new Set([...folders, ...config.watch.map(({ path }) => path)]);
+  const tops = new Set(folders.map((folder) => foldersAbove(folder).find((above) => known.has(above)) ?? folder));
+  return [...groupBy(tops, (top) => foldersAbove(top)[0] ?? top)].flatMap(([bucket, some]) => {
+    if (some.length <= MAX_ROOTS) return some;
+    return foldersAbove(some[0]).findLast((above) => some.every((top) => isAtOrUnder(top, above))) ?? bucket;
+  });
+}
