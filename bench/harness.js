@@ -25,7 +25,12 @@ process.on('exit', () => rmSync(SCRATCH, { recursive: true, force: true }));
 
 /** Node reads extra certificates at every start, which would flatter any ratio to a bare start. */
 const { NODE_EXTRA_CA_CERTS: _, ...inherited } = process.env;
-export const env = { ...inherited, ERSD_CONFIG: '', AWS_EC2_METADATA_DISABLED: 'true', PEAK_FILE: join(SCRATCH, 'peak') };
+export const env = {
+  ...inherited,
+  ERSD_CONFIG: '',
+  AWS_EC2_METADATA_DISABLED: 'true',
+  PEAK_FILE: join(SCRATCH, 'peak'),
+};
 const MEASURED = ['-r', here('peak.cjs'), ERSD];
 
 export const peaks = new Map();

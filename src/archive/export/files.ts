@@ -138,13 +138,16 @@ function indexEntry(record: StoredRecord, cohort: Cohort, file: string, relative
     file: locate(file).name,
     keepUntil: isoOrNull(cohort.keepUntil) ?? undefined,
     second: cohort.track === 1 || undefined,
-    objects: record.objects.map(({ formerPath, path = formerPath, size, reading, hash, origin, absence }) => ({
-      path: path && relativePaths ? relativeTo(locate(file).folder, path) : path,
-      size,
-      reading,
-      origin,
-      absence,
-      hash: formatHash(cohort.digest, hash),
-    })),
+    objects: record.objects.map(
+      ({ formerPath, path = formerPath, size, reading, hash, origin, absence, revision }) => ({
+        path: path && relativePaths ? relativeTo(locate(file).folder, path) : path,
+        size,
+        reading,
+        origin,
+        absence,
+        revision,
+        hash: formatHash(cohort.digest, hash),
+      }),
+    ),
   };
 }

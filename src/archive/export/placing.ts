@@ -11,7 +11,7 @@ import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { locate, pathOf, resolveTyped } from '../../objects/location.js';
 import { inPages } from '../../objects/pipeline.js';
 import type { Failure } from '../../objects/storage.js';
-import { bytesOf, isFailure } from '../../objects/storage.js';
+import { bytesOf, isFailure, isVersioned } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Assembler } from '../../store/assemble.js';
 import { damageFoundBy } from '../../store/damage.js';
@@ -137,6 +137,8 @@ export class Placer {
     const versions = (this.versions.get(data) ?? []).filter((version) => version.syntax === syntax);
     const isPlain = record.objects.length === 1 && !record.objects.some(({ reading }) => isInner(reading));
     const isLatest = isPlain && latestVersion(this.archive.store, versions)?.recordId === record.id;
-    return isLatest ? [{ path: data + extension, indexed: keepUntil !== null }, numbered] : [numbered];
+    // Only the index can name a version whose key is gone.
+    const indexed = keepUntil !== null || record.objects.some((object) => object.absence && isVersioned(object));
+    return isLatest ? [{ path: data + extension, indexed }, numbered] : [numbered];
   }
 }

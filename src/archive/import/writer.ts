@@ -1,10 +1,12 @@
 // Puts checked records into the store.
+
 import { lastOf, remember } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { pathOf } from '../../objects/location.js';
+import { isVersioned } from '../../objects/storage.js';
 import { fingerprint } from '../../pki/digests.js';
 import type { Token } from '../../pki/token.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -65,7 +67,10 @@ export class ImportWriter {
     const formId = store.blobs.put(form);
     const strandId = remember(this.strandIds, `${last} ${formId} ${track}`, () => this.strandFor(last, formId, track));
     const hasData =
-      objects.length > 0 && objects.every(({ location, absence }) => location && absence !== 'accepted') ? 1 : 0;
+      objects.length > 0 &&
+      objects.every((object) => object.location && (object.absence !== 'accepted' || isVersioned(object)))
+        ? 1
+        : 0;
     const keepUntil = this.keepUntil ?? (source.entry?.keepUntil ? Date.parse(source.entry.keepUntil) : null);
 
     const bare = store.imports.recordsWith(bytes).find(({ subject }) => subject === subjectOf([]));

@@ -11,6 +11,7 @@ import type { Placed } from '../../store/contents.js';
 import { damageFoundBy } from '../../store/damage.js';
 import { type Absence, pathsOf } from '../../store/record.js';
 import { findCopies, outweighing } from './copies.js';
+import { releaseExpiredAmong } from './expired.js';
 import { applyMoves, type Move, markAbsent } from './moves.js';
 import { watchedFolderOf } from './rules.js';
 import { copyKey, objectsAt, whereabouts } from './whereabouts.js';
@@ -130,7 +131,9 @@ export async function followBlocked(archive: Archive, start: number): Promise<bo
     for (const ids of inChunks(blocks.lostSince(start), PAGE_SIZE))
       yield* records.among(ids).flatMap(pathsOf).map(locate);
   }
-  return (await settle(archive, places(), 'follow')).followed > 0;
+  const { followed } = await settle(archive, places(), 'follow');
+  await releaseExpiredAmong(archive, blocks.lostSince(start));
+  return followed > 0;
 }
 
 /** When a watched folder has been renamed, a record that did not follow is not in any walk. Returns how many did now. */

@@ -73,8 +73,7 @@ function ownFault({ code, message }: ErsdError): Fault {
 
 /** By the name that the store gives the error. */
 const NAMED: [RegExp, Fault['kind'], string][] = [
-  // The reply to HEAD has no body, so its "NotFound" needs confirming.
-  [/^(NoSuchKey|NoSuchVersion|NotFound)$/, 'absent', ABSENT],
+  [/^(NoSuchKey|NoSuchVersion)$/, 'absent', ABSENT],
   [/^InvalidObjectState$/, 'cold', COLD],
   [/^NoSuchBucket$/, 'shut-out', 'there is no such bucket'],
   [WRONG_CREDENTIALS, 'shut-out', 'the object store refuses the credentials (%)'],
@@ -85,7 +84,7 @@ const NAMED: [RegExp, Fault['kind'], string][] = [
 function refusal({ name, $response }: Refusal, status: number): Fault {
   const [, kind, message] = NAMED.find(([pattern]) => pattern.test(name)) ?? [];
   if (kind && message) return { kind, message: message.replace('%', name) };
-  const said = /^(?!Unknown|Error$)[a-z][\w.]{1,64}$/i.test(name) ? name : `HTTP ${status}`;
+  const said = /^(?!Unknown|Error$|NotFound$)[a-z][\w.]{1,64}$/i.test(name) ? name : `HTTP ${status}`;
   if (status === 416) return { kind: 'past-the-end', message: 'it is shorter than it was' };
   if (status === 412) return { kind: 'outdated', message: 'it changed while it was read' };
   if (status === 401 || status === 403) return { kind: 'denied', message: `access is denied (${said})` };

@@ -23,11 +23,10 @@ export function list(requests: Requests, start: string, query: Query = {}): Prom
     async ({ client, options }): Promise<Page> => {
       const { Bucket, Key: Prefix } = addressOf(start);
       // XML cannot carry every character that a key may have.
-      const reply = await client
-        .send(new ListObjectsV2Command({ Bucket, Prefix, EncodingType: 'url', MaxKeys: 1000, ...query }), options)
-        .catch((error: Error) => {
-          throw error.name === 'NotFound' ? new ErsdError('not-s3', 'HTTP 404') : error;
-        });
+      const reply = await client.send(
+        new ListObjectsV2Command({ Bucket, Prefix, EncodingType: 'url', MaxKeys: 1000, ...query }),
+        options,
+      );
       const { IsTruncated, NextContinuationToken: next, Contents = [], EncodingType } = reply;
       // Any web page would pass for an empty listing.
       if (IsTruncated === undefined) throw new ErsdError('not-s3', 'the reply is no listing');

@@ -6,7 +6,7 @@ import { inChunks, remember, zip } from '../../base/collections.js';
 import { type Notice, naming } from '../../base/errors.js';
 import { checkSize, MIB } from '../../base/files.js';
 import type { RawHashed } from '../hashing.js';
-import { decodeHashed, needsAllBytes, ObjectHasher, withEntries } from '../hashing.js';
+import { decodeHashed, needsAllBytes, withEntries } from '../hashing.js';
 import { locate } from '../location.js';
 import { PAGE_SIZE } from '../pipeline.js';
 import type {
@@ -27,19 +27,18 @@ import type {
 import { bytesOf, isFailure } from '../storage.js';
 import { tellObserver } from '../trouble.js';
 import { Download, type Part, type Sink } from './download.js';
-import { ABSENT, COLD, type Fault, type Refused, refused } from './faults.js';
+import { ABSENT, COLD, type Refused, refused } from './faults.js';
 import { Lanes } from './lanes.js';
 import { firstFrom } from './listing.js';
 import { addressOf, bucketOf, type Condition, conditionFor, hasNoKey, isColdClass, statFrom } from './object.js';
 import { Requests } from './requests.js';
+import { collecting, hashing } from './sinks.js';
 import { upload } from './upload.js';
 import { walkUnder } from './walk.js';
 
 const NOTHING: Failure = { failure: 'missing', message: 'no object has this key, or lies under it' };
 const NO_KEY = refused({ kind: 'other', message: 'it is a bucket' });
 const MISSING = refused({ kind: 'absent', message: ABSENT });
-/** A store refuses a version that another store has named as an invalid argument. */
-const ELSEWHERE: Fault['kind'][] = ['absent', 'outdated', 'other'];
 /** An object that is held in memory takes a further lane for each so many bytes. */
 const LANE_BYTES = 2 * MIB;
 /** A file that is being written has a part in memory, and a descriptor. */
@@ -132,11 +131,15 @@ export class S3Storage implements Buckets {
       });
   }
 
+  /** That it is missing needs confirmation. */
   private async head({ path, revision }: Revision, mindsCold = false): Promise<Stat | Refused> {
     if (hasNoKey(path)) return MISSING;
     return this.requests.run(path, async ({ client, options }) => {
       const { VersionId } = conditionFor(revision);
-      const reply = await client.send(new HeadObjectCommand({ ...addressOf(path), VersionId }), options);
+      const reply = await client
+        .send(new HeadObjectCommand({ ...addressOf(path), VersionId }), options)
+        .catch((error: Error) => (error.name === 'NotFound' ? undefined : Promise.reject(error)));
+      if (!reply) return MISSING;
       const isCold = mindsCold && (isColdClass(reply.StorageClass) || reply.ArchiveStatus !== undefined);
       return isCold ? refused({ kind: 'cold', message: COLD }) : statFrom(reply, reply.ContentLength);
     });
@@ -158,12 +161,11 @@ export class S3Storage implements Buckets {
       const weight = readings.every((reading) => reading === 'bytes') ? 1 : 1 + Math.floor(size / LANE_BYTES);
       const exact = conditionFor(revision);
       const read = (condition: Condition): Promise<Hashed | Refused> => this.hashOne(job, condition, weight);
-      const result = await read(exact);
-      if (!revision || !isFailure(result) || !ELSEWHERE.includes(result.kind))
-        return this.explained(path, result, !exact.VersionId);
+      const result = await this.explained(path, await read(exact), !exact.VersionId);
+      if (!revision || !isElsewhere(result)) return result;
       // An object from before its bucket had versions lives on as the version "null".
       const kept = exact.IfMatch ? await read({ ...exact, VersionId: 'null' }) : result;
-      if (!isFailure(kept) || kept.kind === 'cold') return kept;
+      if (!isElsewhere(kept) && (kept as Refused).kind !== 'denied') return kept;
       // A copy with another ETag or version may have the same bytes, which the hash will show.
       return this.explained(path, await read({}));
     });
@@ -254,11 +256,11 @@ export class S3Storage implements Buckets {
    * A store may deny an object that is not there, and gives HEAD no reason. The listing tells more. Where that is
    * denied too, the cause is the same for many.
    */
-  private async explained<T extends object>(path: string, result: T | Refused, isCurrent = true): Promise<T | Failure> {
+  private async explained<T extends object>(path: string, result: T | Refused, isCurrent = true): Promise<T | Refused> {
     if (!isFailure(result) || !['denied', 'other'].includes((result as Refused).kind) || hasNoKey(path)) return result;
     const first = await this.errands.hold(1, () => firstFrom(this.requests, path));
     if ((result as Refused).kind === 'other') return isFailure(first) && first.folder ? first : result;
-    if (isFailure(first)) return first.folder ? first : { ...result, folder: bucketOf(path) };
+    if (isFailure(first)) return first.folder ? first : { ...(result as Refused), folder: bucketOf(path) };
     return first.path !== path && isCurrent ? MISSING : result;
   }
 
@@ -278,26 +280,9 @@ export class S3Storage implements Buckets {
   }
 }
 
-function collecting(): Sink<Buffer> {
-  const chunks: Buffer[] = [];
-  return { write: (chunk) => chunks.push(chunk), end: () => Buffer.concat(chunks) };
-}
-
-function hashing(job: HashJob, stat: Stat): Sink<RawHashed> {
-  const hasher = new ObjectHasher(job, stat.size);
-  // The hasher must see a kilobyte at first, and the network may bring less.
-  let start: Buffer | undefined = Buffer.alloc(0);
-  return {
-    write(chunk: Buffer): void {
-      const bytes = start?.length ? Buffer.concat([start, chunk]) : chunk;
-      start = start && bytes.length < 1024 ? bytes : undefined;
-      if (!start) hasher.update(bytes);
-    },
-    end(): Promise<RawHashed> {
-      if (start) hasher.update(start);
-      return hasher.finish(stat);
-    },
-  };
+/** A store refuses a version that another store has named as an invalid argument, which is of the kind `other`. */
+function isElsewhere(result: Hashed | Refused): boolean {
+  return isFailure(result) && ['absent', 'outdated', 'other'].includes(result.kind);
 }
 
 function noticesOf(paths: string[], results: object[]): Notice[] {
