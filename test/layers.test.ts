@@ -10,6 +10,7 @@ const LAYERS = [
   'daemon',
   'http',
   'ltap',
+  'report',
   'archive',
   'renewal',
   'standing',

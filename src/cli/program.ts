@@ -78,7 +78,9 @@ function protecting(program: Command): void {
     .action(run(async () => (await import('./commands/add.js')).add));
   program
     .command('import <record|dir> [data...]')
-    .description('take over existing records or timestamps; after a folder, [data] is the folder with their data')
+    .description(
+      'take over existing records, timestamps or containers; after a folder, [data] is the folder with their data',
+    )
     .addOption(digestOption())
     .addOption(keepOption())
     .action(run(async () => (await import('./commands/import.js')).importRecords));
@@ -99,12 +101,13 @@ function protecting(program: Command): void {
     .action(run(async () => (await import('./commands/export.js')).exportRecords));
   program
     .command('verify <record> [data...]')
-    .description('check a record or a timestamp; needs no configuration')
+    .description('check a record, a timestamp or a container; needs no configuration')
     .addOption(digestOption())
     .option('--trust <pem>', 'trusted certificates, as a file or a folder; may repeat', repeated)
     .option('--policy <file>', 'the algorithm policy')
     .option('--at <time>', 'verify as of this time')
     .option('--online', 'fetch revocation data')
+    .option('--report <file>', 'also write the result as one HTML page')
     .action(run(async () => (await import('./commands/verify.js')).verify));
 }
 

@@ -62,7 +62,7 @@ function detailsOf(result: Verification): string[] {
 
 function fileLines({ name, hashes, covered }: VerifiedFile): string[] {
   return [
-    `  file     ${name}${covered ? '' : ' (not covered)'}`,
+    `  file     ${name}${covered ? '' : ' (not matched)'}`,
     ...Object.entries(hashes).map(([digest, value]) => `           ${digest}:${value}`),
   ];
 }

@@ -103,6 +103,8 @@ export function signatureIn(reading: Reading): { own: Reading; paths?: string[];
 export interface DataObject {
   label: string;
   readings: { reading: Reading; hashes: Hashes }[];
+  /** Its bytes were not seen. */
+  byDigest?: true;
 }
 
 export function plainHashesOf({ readings }: Pick<DataObject, 'readings'>): Hashes {
@@ -111,5 +113,5 @@ export function plainHashesOf({ readings }: Pick<DataObject, 'readings'>): Hashe
 
 /** One that is known only by its hashes. */
 export function givenByDigest(label: string, hashes: Hashes): DataObject {
-  return { label, readings: [{ reading: 'bytes', hashes }] };
+  return { label, readings: [{ reading: 'bytes', hashes }], byDigest: true };
 }

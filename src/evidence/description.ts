@@ -18,6 +18,8 @@ export interface VerifiedFile {
   canonicalHashes?: Partial<Record<Digest, string>>;
   /** Whether every chain holds its hash. The verdict says what that is worth. */
   covered: boolean;
+  /** Only its hashes were given. */
+  byDigest?: true;
 }
 
 export interface Root {
@@ -45,7 +47,11 @@ export interface VerifiedTimestamp {
   soundUntil: string | null;
 }
 
-export function describeFile({ label, readings }: DataObject, digests: Digest[], covered: boolean): VerifiedFile {
+export function describeFile(
+  { label, readings, byDigest }: DataObject,
+  digests: Digest[],
+  covered: boolean,
+): VerifiedFile {
   const inHex = (hashes: Hashes = {}): VerifiedFile['hashes'] =>
     Object.fromEntries(digests.flatMap((digest) => (hashes[digest] ? [[digest, hashes[digest].toString('hex')]] : [])));
   const [plain, canonical] = [true, false].map(
@@ -53,7 +59,7 @@ export function describeFile({ label, readings }: DataObject, digests: Digest[],
   );
   const [hashes, canonicalHashes] = [inHex(plain ?? canonical), inHex(canonical ?? plain)];
   const differs = Object.values(hashes).join() !== Object.values(canonicalHashes).join();
-  return { name: label, hashes, ...(differs && { canonicalHashes }), covered };
+  return { name: label, hashes, ...(differs && { canonicalHashes }), covered, ...(byDigest && { byDigest }) };
 }
 
 export function describeTimestamp(

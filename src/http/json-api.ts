@@ -1,11 +1,14 @@
 // The routes under /v1.
+
 import { open } from 'node:fs/promises';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify';
 import type { z } from 'zod';
 import type { ArchiveService } from '../archive/service/service.js';
 import { ErsdError } from '../base/errors.js';
 import type { Role } from '../config/types.js';
+import { ASIC_MEDIA_TYPES } from '../evidence/containers/asic.js';
 import { ENCODINGS } from '../evidence/encodings.js';
+import { REPORT_POLICY, reportPage } from '../report/report.js';
 import { requireRole } from './access.js';
 import { bodyOf, MAX_JSON_SIZE, wholeBody } from './body.js';
 import { parseJson } from './json.js';
@@ -115,6 +118,41 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
         .type(mediaType)
         .header('content-disposition', `attachment; filename="${Number(params.id)}${extension}"`)
         .send(bytes);
+    },
+  );
+
+  app.get<One<Of<typeof schemas.evidenceQuery>>>(
+    '/v1/records/:id/asic',
+    single('read', 'EXPORT: uploaded data and its record in one container', {
+      querystring: jsonSchema(schemas.evidenceQuery),
+      response: {
+        200: {
+          description: 'ASiC-S for one object, ASiC-E for a group',
+          content: Object.fromEntries(Object.values(ASIC_MEDIA_TYPES).map((type) => [type, BINARY])),
+        },
+      },
+    }),
+    async ({ params, query }, reply) => {
+      const { mediaType, extension, stream } = await service.asic(params.id, { withPolicy: query.policy === 'true' });
+      reply.raw.setTimeout(idle, () => reply.raw.destroy());
+      return reply
+        .type(mediaType)
+        .header('content-disposition', `attachment; filename="${Number(params.id)}${extension}"`)
+        .send(stream);
+    },
+  );
+
+  app.get<One>(
+    '/v1/records/:id/report',
+    single('read', 'VERIFY: against the stored data, as a page for people', {
+      response: { 200: { description: 'One self-contained HTML page', content: { 'text/html': BINARY } } },
+    }),
+    async ({ params }, reply) => {
+      const { result, at } = await service.verifyNow(params.id);
+      return reply
+        .type('text/html; charset=utf-8')
+        .header('content-security-policy', `${REPORT_POLICY}; frame-ancestors 'none'`)
+        .send(reportPage(result, { evidence: `record ${Number(params.id)}`, checkedAt: at, at }));
     },
   );
 

@@ -116,7 +116,15 @@ export const verification = z.object({
   syntax: z.enum(CONTAINER_KINDS),
   existedAt: time,
   validUntil: time.nullable(),
-  files: z.array(z.object({ name: z.string(), hashes: hex, canonicalHashes: hex.optional(), covered: z.boolean() })),
+  files: z.array(
+    z.object({
+      name: z.string(),
+      hashes: hex,
+      canonicalHashes: hex.optional(),
+      covered: z.boolean(),
+      byDigest: z.literal(true).optional(),
+    }),
+  ),
   chains: z.array(z.object({ digest, timestamps: z.array(timestamp) })),
   policy: z.string(),
   problems: z.array(problem),

@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { day, YEAR } from '../../src/base/time.js';
@@ -12,6 +13,31 @@ const upload = (more = '', token = TOKENS.write) =>
   `POST /v1/records HTTP/1.1\nHost: x\nAuthorization: Bearer ${token}\nContent-Type: application/octet-stream\n${more}\n\n`;
 
 describe('the JSON API', () => {
+  it('serves an upload in an ASiC and a report on it, but no file of the archive and no changed data', async () => {
+    const lab = apiLab();
+    await lab.add([lab.write('private.txt')]);
+    const { call, stamped, storedFiles } = await startApi(lab);
+    await call('POST', '/v1/records', { json: { data: 'b25l', metadata: { case: 17 } } });
+    await stamped(2);
+    const get = (path) => call('GET', `/v1/records/${path}`, { as: 'read' });
+    const { headers, bytes } = await get('2/asic');
+    expect(headers.get('content-type')).toBe('application/vnd.etsi.asic-e+zip');
+    expect(lab.verifyBytes(bytes, [], { data: ['one'] })).toMatchObject({
+      verdict: 'valid',
+      files: [{ name: 'object-1' }, { name: 'metadata' }],
+    });
+    expect((await get('1/asic')).status).toBe(404);
+    const report = await get('1/report');
+    expect(report.headers.get('content-security-policy')).toContain("default-src 'none'");
+    expect(report.bytes.toString()).toContain('“private.txt” has not changed since');
+    for (const { parentPath, name } of storedFiles()) writeFileSync(join(parentPath, name), 'two');
+    expect(await get('2/asic')).toMatchObject({
+      status: 422,
+      json: { error: { message: expect.stringMatching(/^object-1: .*changed/) } },
+    });
+    expect((await get('2/report')).bytes.toString()).toContain('Not valid');
+  });
+
   it('archives data, gives it back with its evidence, verifies it and deletes it', async () => {
     const { lab, daemon, call, stamped, storedFiles } = await startApi();
     const data = randomBytes(3_000_000);
@@ -165,7 +191,7 @@ describe('the JSON API', () => {
       Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
     );
     const writing = ['POST /v1/records', 'PUT /v1/records/{id}/data', 'DELETE /v1/records/{id}'];
-    expect([openapi, routes.length]).toEqual(['3.1.0', 9]);
+    expect([openapi, routes.length]).toEqual(['3.1.0', 11]);
     expect(paths['/v1/records'].post.requestBody.content['application/json'].schema.properties.group.maxItems).toBe(
       10_000,
     );

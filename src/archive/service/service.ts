@@ -2,6 +2,7 @@
 
 import { ErsdError, required, usage } from '../../base/errors.js';
 import { readLimited } from '../../base/files.js';
+import type { Time } from '../../base/time.js';
 import type { ApiConfig } from '../../config/types.js';
 import type { DataObject } from '../../evidence/data-object.js';
 import type { Verification } from '../../evidence/verify.js';
@@ -15,6 +16,8 @@ import { checkGroupSize, type RecordOptions } from '../add/options.js';
 import { digestObject, type Submission, type Submitted } from '../add/submit.js';
 import { syntaxFor, warningOn } from '../add/xml-data.js';
 import { hashingToFind, idsWithData, idsWithDigest, summariesOf } from '../by-content.js';
+import type { Asic } from '../export/asic.js';
+import { asicFor } from '../export/asic.js';
 import { type Evidence, type EvidenceOptions, evidenceFor } from '../export/evidence.js';
 import { notFound, recordById } from '../find.js';
 import { deleteRecords } from '../manage.js';
@@ -181,6 +184,20 @@ export class ArchiveService {
     return this.record(id).objects.flatMap(({ path, size, origin }, position) =>
       path && origin ? [{ path, size, origin, position }] : [],
     );
+  }
+
+  /** EXPORT, both in one ASiC. As for the data alone, all of it must have been stored here. */
+  async asic(id: string, options?: EvidenceOptions): Promise<Asic> {
+    const record = this.record(id);
+    if (record.objects.some(({ origin }) => !origin)) {
+      throw new ErsdError('not-found', 'ersd does not hold this data; it serves only what was uploaded to it');
+    }
+    return asicFor(this.archive, record, options);
+  }
+
+  /** VERIFY against the stored data, and the time that the verdict is for. */
+  async verifyNow(id: string): Promise<{ result: Verification; at: Time }> {
+    return { result: await this.verify(id), at: this.archive.clock.now() };
   }
 
   /** VERIFY, against the stored data or against what the client shows. */

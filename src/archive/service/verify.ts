@@ -31,7 +31,7 @@ export async function verifyStored(
   const stored = (object: StoredObject, index: number): DataObject[] => {
     const { path, reading, hash } = object;
     const label = labelOf(object, index);
-    if (!path) return [{ label, readings: [{ reading, hashes: { [digest]: hash } }] }];
+    if (!path) return [{ label, readings: [{ reading, hashes: { [digest]: hash } }], byDigest: true }];
     const result = required(results.next().value, 'a hash');
     if ('readings' in result && result.readings.length > 0) return [{ label, readings: result.readings }];
     unread.push({
@@ -57,6 +57,6 @@ function readingsFor(stored: Reading, methods: Reading[]): Reading[] {
 /** The place of an upload is ersd's own business. */
 function labelOf({ path, origin, reading }: StoredObject, index: number): string {
   if (!path || origin) return `object ${index + 1}`;
-  if (isEntryReading(reading)) return `${entryIn(reading)} in ${path}`;
-  return reading.startsWith('xaip:') ? `${objectIdIn(reading)} in ${path}` : path;
+  if (isEntryReading(reading)) return `${path}, entry ${entryIn(reading)}`;
+  return reading.startsWith('xaip:') ? `${path}, object ${objectIdIn(reading)}` : path;
 }

@@ -2,8 +2,8 @@ import { openEvidence, openPackage } from '../../archive/evidence-files.js';
 import type { GivenFile } from '../../archive/given-data.js';
 import { givenDigests, hashGivenFiles } from '../../archive/given-data.js';
 import { dataPathFor } from '../../archive/names.js';
-import { causeOf, codeOf, concerning, ErsdError, naming } from '../../base/errors.js';
-import { loadFile, readStart } from '../../base/files.js';
+import { causeOf, codeOf, concerning, ErsdError, naming, usage } from '../../base/errors.js';
+import { loadFile, readStart, realPath, statOrNothing, writeAtomically } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
 import { loadCertificates, loadTrust } from '../../config/trust.js';
@@ -30,13 +30,16 @@ interface Options extends GlobalOptions {
   policy?: string;
   at?: string;
   online?: boolean;
+  report?: string;
 }
 
 const EXITS = { valid: Exit.Done, invalid: Exit.Failed, indeterminate: Exit.Indeterminate };
 
 export async function verify(options: Options, file: string, paths: string[]): Promise<number> {
   const digests = (options.digest ?? []).map(parseHashes);
-  const at = timeOption('--at', options.at, 'start') ?? Date.now();
+  const checkedAt = Date.now();
+  const at = timeOption('--at', options.at, 'start') ?? checkedAt;
+  if (options.report !== undefined) checkReportPath(options.report, [file, ...paths]);
   const plain = loadPlain(file, paths);
   const configured = fromConfig(options);
   const trust = options.trust ? loadCertificates(options.trust) : (configured?.trust ?? []);
@@ -54,13 +57,27 @@ export async function verify(options: Options, file: string, paths: string[]): P
     verifyContainer(container, { data, trust, policy, at, validation: fetched?.validation }),
   );
   result.warnings.push(...(fetched?.warnings ?? []));
+  if (options.report !== undefined) {
+    const { reportPage } = await import('../../report/report.js');
+    writeAtomically(options.report, reportPage(result, { evidence: file, checkedAt, at }));
+  }
   printResult(
     options,
     result,
-    () => describeVerification(result),
+    () => [...describeVerification(result), ...(options.report ? [`Wrote the report to ${options.report}.`] : [])],
     (message) => ({ code: 'config', message }),
   );
   return EXITS[result.verdict];
+}
+
+/** `--report` takes the next word, which by a slip may be the record or its data. */
+function checkReportPath(path: string, inputs: string[]): void {
+  const existing = statOrNothing(path);
+  if (!existing) return;
+  const isInput = inputs.some((input) => realPath(input) === realPath(path));
+  if (isInput || !existing.isFile() || (existing.size > 0 && !/\.html?$/i.test(path))) {
+    throw usage(`${path}: the report replaces only an HTML page that is not being verified; give it another name`);
+  }
 }
 
 async function withData(

@@ -1,6 +1,6 @@
 import type { Status } from '../../archive/status/model.js';
 import { sumOf } from '../../base/collections.js';
-import { type Html, html } from './html.js';
+import { type Html, html } from '../../base/html.js';
 
 const YEARS = 12;
 const TALLEST_BAR = 8;

@@ -1,8 +1,8 @@
 // The read-only status page. It needs no token, so it shows no file names and no error texts, which may hold some.
 import type { Status } from '../../archive/status/model.js';
+import { type Content, type Html, html } from '../../base/html.js';
 import { iso, type Time } from '../../base/time.js';
 import { deadlineChart } from './chart.js';
-import { type Content, type Html, html } from './html.js';
 import { STYLE } from './style.js';
 
 export function statusPage(status: Status, now: Time): string {

@@ -1,4 +1,4 @@
-import { type Html, html } from './html.js';
+import { type Html, html } from '../../base/html.js';
 
 export const STYLE: Html = html`<style>
 :root { color-scheme: light dark; --page: #f5f6f8; --card: #fff; --text: #1b2028; --soft: #566070; --line: #dce0e6;

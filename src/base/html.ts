@@ -1,4 +1,4 @@
-import { escapeMarkup } from '../../base/text.js';
+import { escapeMarkup } from './text.js';
 
 /** Markup that is safe as it stands. Only the `html` tag makes it. */
 export class Html {
