@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
+import { loadXml, withXmlOnDemand } from '../xml/libxml.js';
 import { exactArguments } from './argv.js';
 import { Exit, warn } from './output.js';
 import { buildProgram } from './program.js';
@@ -8,11 +9,18 @@ import { buildProgram } from './program.js';
 /** Failures of the work itself. Any other error of ersd's is about what it was given. */
 const WORK_FAILED = ['store', 'store-damaged', 'pending', 'mismatch', 'unwritable', 'ltap', 'internal'];
 
+/** These may be begun twice, so they load libxml2 only if they meet XML. */
+const ONLY_LOOKING = ['status', 'verify'];
+
 // A reader such as `head` may stop reading, which is no failure.
 process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? Exit.Done : Exit.Failed));
 
 try {
-  await buildProgram().parseAsync(exactArguments(), { from: 'user' });
+  await withXmlOnDemand(() =>
+    buildProgram()
+      .hook('preAction', (_, command) => (ONLY_LOOKING.includes(command.name()) ? undefined : loadXml()))
+      .parseAsync(exactArguments(), { from: 'user' }),
+  );
 } catch (error) {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? Exit.Done : Exit.BadInput;

@@ -1,5 +1,7 @@
 // Results go to standard output, and everything else to standard error.
+
 import { grouped, printable } from '../base/text.js';
+import { checkXmlWasNotMissed } from '../xml/libxml.js';
 
 export const Exit = { Done: 0, Failed: 1, BadInput: 2, Indeterminate: 3 } as const;
 
@@ -24,8 +26,10 @@ const cautions: string[] = [];
 
 /** Says it at once, and again among the `warnings` of the JSON. */
 export function caution(messages: string[], prefix = ''): void {
-  warnAll(messages, `warning: ${prefix}`);
-  for (const message of messages) cautions.push(prefix + message);
+  checkXmlWasNotMissed();
+  const fresh = messages.filter((message) => !cautions.includes(prefix + message));
+  warnAll(fresh, `warning: ${prefix}`);
+  for (const message of fresh) cautions.push(prefix + message);
 }
 
 /** `asWarning` gives a caution the shape of this result's other warnings. */
@@ -35,6 +39,7 @@ export function printResult(
   forPeople: () => string[],
   asWarning = (message: string): unknown => message,
 ): void {
+  checkXmlWasNotMissed();
   const own = 'warnings' in result ? [result.warnings].flat() : [];
   if (!json) print(...forPeople());
   else printJson(cautions.length > 0 ? { ...result, warnings: [...own, ...cautions.map(asWarning)] } : result);

@@ -9,6 +9,7 @@ import type { Config } from '../config/types.js';
 import { adoptPolicy } from '../renewal/archive.js';
 import { withReport } from '../renewal/report.js';
 import { stampPending } from '../renewal/stamping/first-stamp.js';
+import { loadXml } from '../xml/libxml.js';
 import type { EngineCall, EngineCommands, EngineMessage } from './engine-link.js';
 import { Passes } from './passes.js';
 import { rollingAudit } from './rolling-audit.js';
@@ -20,6 +21,7 @@ const logAt =
     send({ log: [level, fields, message] });
 const log: Log = { info: logAt('info'), warn: logAt('warn'), error: logAt('error') };
 
+await loadXml();
 const stopping = new AbortController();
 const archive = openArchive(workerData as Config, { log, signal: stopping.signal });
 const passes = new Passes(archive, {

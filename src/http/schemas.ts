@@ -1,6 +1,6 @@
 // What the JSON API takes and gives. Fastify validates with these, and the OpenAPI document is made from them.
 
-import { z } from 'zod';
+import * as z from 'zod';
 import { MAX_GROUP_SIZE } from '../archive/add/options.js';
 import type { RecordSummary } from '../archive/status/describe.js';
 import { STATES } from '../archive/status/states.js';

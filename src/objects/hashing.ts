@@ -5,6 +5,7 @@ import type { Reading } from '../evidence/data-object.js';
 import { isCmsReading, isEntryReading, isInner, isXmlPartReading } from '../evidence/data-object.js';
 import type { Hashes } from '../pki/digests.js';
 import { DIGESTS } from '../pki/digests.js';
+import { loadXml } from '../xml/libxml.js';
 import { looksLikeXml } from '../xml/methods.js';
 import type { ReadRange } from '../zip/reads.js';
 import { MAX_SIZES } from './reading-limits.js';
@@ -52,7 +53,7 @@ export class ObjectHasher {
     const hashes = readings.map((reading) => (reading === 'bytes' ? plain : null));
     if (!this.kept) return { ...stat, hashes, ...(this.note && { note: this.note }) };
     // Loaded on first use: most archives need neither libxml2 nor CMS in every reader.
-    const { hashReadings } = await import('./readings.js');
+    const [{ hashReadings }] = await Promise.all([import('./readings.js'), loadXml()]);
     const others = readings.filter(
       (reading) => isInner(reading) || (reading !== 'bytes' && this.size <= MAX_SIZES.xml.bytes),
     );
@@ -70,7 +71,7 @@ export function needsAllBytes({ readings }: Hashing): boolean {
 export async function withEntries(hashed: RawHashed, job: Hashing, read: ReadRange): Promise<RawHashed> {
   const readings = job.readings.filter(isEntryReading);
   if (readings.length === 0) return hashed;
-  const { hashEntries } = await import('./entries.js');
+  const [{ hashEntries }] = await Promise.all([import('./entries.js'), loadXml()]);
   return withReadings(hashed, job, await hashEntries(hashed.size, read, { digests: job.digests, readings }));
 }
 

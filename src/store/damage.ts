@@ -1,5 +1,7 @@
 // What is said when the store contradicts itself.
+
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
+import { checkXmlWasNotMissed } from '../xml/libxml.js';
 
 export function damaged(what: string): ErsdError {
   return new ErsdError('store-damaged', `the store is damaged: ${what}`);
@@ -12,6 +14,7 @@ export function found<T>(row: T | undefined | null, what: string): T {
 
 /** Whether an error that came from reading evidence is the fault of what is stored, and not of the disk or a lock. */
 export function isDamage(error: unknown): boolean {
+  checkXmlWasNotMissed();
   const code = codeOf(error instanceof ErsdError && error.code === 'store' ? error.cause : error);
   return !/^SQLITE_(BUSY|LOCKED|IOERR|NOMEM|FULL|CANTOPEN|READONLY)/.test(code);
 }

@@ -1,6 +1,7 @@
-import { type C14NOptions, XmlC14NMode, type XmlDocument, type XmlElement } from 'libxml2-wasm';
+import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
 import { ErsdError, required } from '../base/errors.js';
 import { childElements, withXml } from './document.js';
+import { libxml } from './libxml.js';
 import type { Canonicalization } from './methods.js';
 
 /** Streams a whole document's canonical form. A chunk is valid only during the call. */
@@ -21,7 +22,7 @@ export function writeCanonical(document: XmlDocument, options: C14NOptions, writ
 }
 
 export function optionsFor(method: Canonicalization, inclusivePrefixes?: string[]): C14NOptions {
-  const { XML_C14N_1_0, XML_C14N_1_1, XML_C14N_EXCLUSIVE_1_0 } = XmlC14NMode;
+  const { XML_C14N_1_0, XML_C14N_1_1, XML_C14N_EXCLUSIVE_1_0 } = libxml().XmlC14NMode;
   const exclusive = method.startsWith('exc-');
   const inclusiveMode = method.startsWith('c14n11') ? XML_C14N_1_1 : XML_C14N_1_0;
   return {

@@ -1,16 +1,10 @@
-import { ParseOption, XmlDocument, XmlElement, XmlParseError } from 'libxml2-wasm';
+import type { XmlDocument, XmlElement } from 'libxml2-wasm';
 import { causeOf, ErsdError, malformed } from '../base/errors.js';
 import { encodingOf } from '../base/text.js';
+import { libxml } from './libxml.js';
 import { MAX_XML_MARKUP } from './methods.js';
 
 const MAX_XML_DEPTH = 100;
-
-// HUGE admits text nodes as long as a large CRL. The limits here take the place of those that it lifts.
-const OPTIONS: ParseOption =
-  ParseOption.XML_PARSE_NO_XXE |
-  ParseOption.XML_PARSE_NONET |
-  ParseOption.XML_PARSE_HUGE |
-  ParseOption.XML_PARSE_BIG_LINES;
 
 /** Parses XML for `work`, and frees it afterwards. A DTD is refused, so no entity is ever loaded or expanded. */
 export function withXml<T>(source: Buffer | string, work: (document: XmlDocument) => T): T {
@@ -34,8 +28,15 @@ function parse(bytes: Buffer): XmlDocument {
   const declaresUtf16 = /^[^>]*encoding\s*=\s*["']utf-16/i.test(bytes.toString('latin1', 0, 100));
   const forced = encoding !== 'utf-8' || declaresUtf16;
   const source = forced ? Buffer.from(decodeStrictly(bytes, encoding)) : bytes;
+  const { ParseOption, XmlDocument, XmlParseError } = libxml();
+  // HUGE admits text nodes as long as a large CRL. The limits here take the place of those that it lifts.
+  const usual =
+    ParseOption.XML_PARSE_NO_XXE |
+    ParseOption.XML_PARSE_NONET |
+    ParseOption.XML_PARSE_HUGE |
+    ParseOption.XML_PARSE_BIG_LINES;
   try {
-    return XmlDocument.fromBuffer(source, { option: OPTIONS | (forced ? ParseOption.XML_PARSE_IGNORE_ENC : 0) });
+    return XmlDocument.fromBuffer(source, { option: usual | (forced ? ParseOption.XML_PARSE_IGNORE_ENC : 0) });
   } catch (error) {
     const detail = error instanceof XmlParseError ? error.details[0] : undefined;
     if (detail?.message.includes('Excessive depth')) throw tooDeep();
@@ -80,7 +81,7 @@ function tooDeep(): ErsdError {
 }
 
 export function childElements(parent: XmlElement): XmlElement[] {
-  return parent.find('*').filter((node) => node instanceof XmlElement);
+  return parent.find('*').filter((node) => node instanceof libxml().XmlElement);
 }
 
 export function attributeOf(element: XmlElement, name: string): string | undefined {

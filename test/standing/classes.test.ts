@@ -1,6 +1,6 @@
 // One verdict serves many stamps, but only while it is true of each.
 import { readFileSync } from 'node:fs';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
 import { archiveStatus } from '../../src/archive/status/status.js';
 import { readDer } from '../../src/der/reader.js';
@@ -9,6 +9,7 @@ import { ocspRequest } from '../../src/pki/ocsp.js';
 import { tokenOfResponse } from '../../src/pki/response.js';
 import { parseToken } from '../../src/pki/token.js';
 import { embedValidationData } from '../../src/pki/validation-data.js';
+import { Judge } from '../../src/standing/judge.js';
 import { encodeRequest } from '../../src/tsa/request.js';
 import { Lab, policyWith } from '../support/lab.js';
 import { makeOcsp, REASON, startPki } from '../support/pki.js';
@@ -47,6 +48,29 @@ describe('a trickle of stamps', () => {
     });
     await lab.pass();
     expect([lab.status().states, classes()]).toMatchObject([{ lapsed: 3, protected: 7 }, [7, 3]]);
+  });
+
+  it('is divided, and sorted after a renewal, without a verdict on each stamp', async () => {
+    const { lab, classes } = await trickle();
+    const judge = vi.spyOn(Judge.prototype, 'verdictOn');
+    onTestFinished(() => judge.mockRestore());
+    const timesJudged = () => judge.mock.calls.splice(0).filter(([id]) => id === lab.record(9).cohortId).length;
+    lab.setPolicy({ sha1: '2030-01-04' });
+    lab.status();
+    await lab.pass();
+    expect([classes(), timesJudged()]).toEqual([[4, 6], 0]);
+    await lab.pass('timestamp');
+    timesJudged();
+    expect([classes(), lab.status().states.protected, timesJudged()]).toEqual([[4, 6], 10, 0]);
+    expect((await auditAll(lab.archive)).failed).toEqual([]);
+  });
+
+  it.each(['[9,', '[1,2]', 'null'])('is divided rightly though a stamp has the damaged marks %s', async (marks) => {
+    const { lab } = await trickle();
+    lab.sql('UPDATE class_members SET marks = ? WHERE cohort_id = ?', marks, lab.record(2).cohortId);
+    lab.setPolicy(`${policyWith({ sha256: false })}  - { name: sha256, from: 2030-01-04 }\n`);
+    await lab.pass();
+    expect(lab.status().states).toMatchObject({ lapsed: 3, protected: 7 });
   });
 
   it('is divided by a revocation that came among them', async () => {

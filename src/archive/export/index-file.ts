@@ -5,7 +5,7 @@ import { appendFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
-import { z } from 'zod';
+import * as z from 'zod';
 import { remember } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
 import { ErsdError, malformed, naming, required } from '../../base/errors.js';
