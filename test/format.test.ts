@@ -17,6 +17,7 @@ import { toPem } from '../src/pki/pem.js';
 import { signContent } from '../src/pki/signing.js';
 import { MIGRATIONS } from '../src/store/schema.js';
 import { Store } from '../src/store/store.js';
+import { loaded } from './support/containers.js';
 import { foreignXml } from './support/foreign-xml.js';
 import { development, Lab, shapeOf } from './support/lab.js';
 import { issue, startPki } from './support/pki.js';
@@ -78,7 +79,7 @@ describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
       const { paths, objects } = lab.show(id);
       const inside = objects[0].reading.startsWith('cms');
       const result = inside
-        ? lab.verifyBytes(evidenceInside(lab.archive, lab.record(id), paths[0]).bytes, [])
+        ? lab.verifyBytes(evidenceInside(lab.archive, lab.record(id), loaded(paths[0])).bytes, [])
         : lab.verify(id, paths.length > 0 ? {} : { data: ['unseen'] });
       expect(result.problems, `record ${id}`).toEqual([]);
     }
@@ -102,7 +103,7 @@ async function writeFixture() {
   await maker.add([foreign[1]]);
   await maker.pass('timestamp');
   lab.advance(0.01);
-  await lab.import(lab.write('data/a.p7m', evidenceInside(maker.archive, maker.record(1), signature).bytes));
+  await lab.import(lab.write('data/a.p7m', evidenceInside(maker.archive, maker.record(1), loaded(signature)).bytes));
   await lab.import(lab.write('a.ers', maker.export(2)), [foreign[0]]);
   await lab.import(lab.write('a.tst', parse(maker.export(3))[0].chains[0].timestamps[0].token), [foreign[1]]);
   for (const [index, record] of (await foreignXml(maker, other, foreign[2])).slice(1, 5).entries()) {

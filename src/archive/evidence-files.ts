@@ -1,10 +1,10 @@
 // Opens stored files that hold evidence. An ASiC is read by ranges, and its entries are hashed where the storage hashes.
 
 import { concerning, ErsdError, required } from '../base/errors.js';
-import { mayBeApartFrom, packageFor, parseEvidence } from '../evidence/container.js';
+import { mayBeApartFrom, packageFor, parseEvidence, sizeLimitFor } from '../evidence/container.js';
 import { type AsicLayout, asicContainer, readAsicLayout } from '../evidence/containers/asic.js';
 import type { Container, HeldRecord } from '../evidence/containers/model.js';
-import { MAX_RECORD_SIZE, MAX_RECORD_SIZES } from '../evidence/model.js';
+import { MAX_RECORD_SIZES } from '../evidence/model.js';
 import { resolveTyped } from '../objects/location.js';
 import { bytesOf, type Failure, isFailure, type Stat, type Storage } from '../objects/storage.js';
 import { looksLikeXml } from '../xml/methods.js';
@@ -25,9 +25,8 @@ export async function wholeFile(objects: Storage, path: string, limit: number): 
 
 /** As `parseEvidence`, for a file of any size. */
 export async function openEvidence(objects: Storage, path: string, apart?: HeldRecord): Promise<Container> {
-  if (!looksLikeZip(await headOf(objects, path))) {
-    return parseEvidence(await wholeFile(objects, path, MAX_RECORD_SIZE), apart);
-  }
+  const head = await headOf(objects, path);
+  if (!looksLikeZip(head)) return parseEvidence(await wholeFile(objects, path, sizeLimitFor(head)), apart);
   const { size } = await statOfFile(objects, path);
   const layout = await layoutOf(objects, path, apart);
   const hashed = succeeded(only(await objects.hash([{ path, size, ...layout.hashing }])));

@@ -96,7 +96,8 @@ function protecting(program: Command): void {
     .option('-o, --out <file|dir>', 'where to write')
     .option('--all', 'every record, into the folder --out')
     .option('--beside', 'with --all: next to the data')
-    .option('--into <signature>', 'write a copy of this CMS signature with the record inside')
+    .option('--asic', 'data and record in one ASiC container')
+    .option('--into <container>', 'write a copy of this CMS, ASiC, XAdES or XAIP file with the record inside')
     .option('--with-policy', 'store the policy in force in the record')
     .action(run(async () => (await import('./commands/export.js')).exportRecords));
   program

@@ -21,7 +21,7 @@ import { parseXmlEvidence, rootNameIn } from './containers/xml.js';
 import type { DataObject, Reading } from './data-object.js';
 import { ENCODINGS } from './encodings.js';
 import { coverageTest } from './integrity.js';
-import { MAX_RECORD_SIZE } from './model.js';
+import { MAX_RECORD_SIZE, MAX_RECORD_SIZES } from './model.js';
 
 const MAX_TEXT_SIZE = 128 * MIB;
 const FOREIGN = 'it is not an evidence record, a timestamp, a CMS signature or a container';
@@ -44,6 +44,11 @@ export function parseEvidence(bytes: Buffer, apart?: HeldRecord): Container {
   if (first?.tag === Tag.Oid) return parseContentInfo(outer);
   if (first?.tag === Tag.Sequence && first.content[0] === Tag.Integer) return fromToken(tokenOfResponse(outer));
   throw malformed(FOREIGN);
+}
+
+/** For a file that starts like this and must be read in one piece. */
+export function sizeLimitFor(head: Buffer): number {
+  return MAX_RECORD_SIZES[looksLikeXml(head) ? 'xml' : 'asn1'];
 }
 
 function parseAsic(bytes: Buffer, apart: HeldRecord | undefined): Container {

@@ -3,6 +3,7 @@ import { expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
 import { evidenceInside } from '../../src/archive/export/signature.js';
 import { ErsdError, verify } from '../../src/index.js';
+import { loaded } from '../support/containers.js';
 import { Lab, policyWith } from '../support/lab.js';
 import { describeShared, recordCases } from '../support/shared.js';
 
@@ -89,7 +90,7 @@ describeShared('records made by other software', () => {
     expect(await lab.pass('timestamp')).toMatchObject({ timestampRenewed: imported });
 
     const exported =
-      entry.syntax === 'cms' ? evidenceInside(lab.archive, lab.record(1), entry.record).bytes : lab.export(1);
+      entry.syntax === 'cms' ? evidenceInside(lab.archive, lab.record(1), loaded(entry.record)).bytes : lab.export(1);
     const whole = verify(exported, { data: dataOf(entry), at: new Date(lab.clock.now()) });
     expect(whole.integrity).toBe('intact');
     const result = whole.records?.at(-1) ?? whole;

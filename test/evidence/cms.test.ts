@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { evidenceInside } from '../../src/archive/export/signature.js';
 import { signContent } from '../../src/pki/signing.js';
+import { loaded } from '../support/containers.js';
 import { codesOf, Lab, START, shapeOf } from '../support/lab.js';
 import { issue } from '../support/pki.js';
 
@@ -38,11 +39,11 @@ describe('records inside CMS', () => {
     const lab = new Lab();
     const original = signature(lab, 'a.p7m');
     await lab.add([original]);
-    const once = lab.write('once.p7m', evidenceInside(lab.archive, lab.record(1), original).bytes);
+    const once = lab.write('once.p7m', evidenceInside(lab.archive, lab.record(1), loaded(original)).bytes);
     lab.advance(10);
     const later = lab.write('later');
     await lab.add([once, later], { group: true });
-    const twice = evidenceInside(lab.archive, lab.record(2), once).bytes;
+    const twice = evidenceInside(lab.archive, lab.record(2), loaded(once)).bytes;
     expect([lab.verifyBytes(twice, []), lab.verifyBytes(twice, [later])]).toMatchObject([
       { verdict: 'valid', existedAt: '2030-01-01T00:00:00.000Z' },
       { verdict: 'valid', existedAt: '2030-01-11T00:00:00.000Z' },

@@ -17,6 +17,7 @@ import { statusesOf } from '../../src/pki/status.js';
 import { parseToken } from '../../src/pki/token.js';
 import { loadPolicy, parsePolicy } from '../../src/policy/read.js';
 import { policyAsXml } from '../../src/policy/write.js';
+import { entriesOf, makeAsic, makeXades, makeXaip, zipOf } from '../support/containers.js';
 import { Lab, START } from '../support/lab.js';
 import { crlEntry, issue, issueCa, makeCrl, makeOcsp, startPki } from '../support/pki.js';
 import { LONG, SEED, seeded } from '../support/random.js';
@@ -87,6 +88,35 @@ describe('damaged copies', { timeout }, () => {
       check,
       withRecord(signContent('1.2.3', Buffer.from('text'), { key, certificates: [certificate] }), record, true).bytes,
     );
+  });
+
+  it.each([
+    ['an ASiC', makeAsic, 'asn1'],
+    ['a XAdES signature', makeXades, 'asn1'],
+    ['an XAIP', makeXaip, 'xml'],
+  ])('of %s never pass for other data', async (_, make, syntax) => {
+    const lab = new Lab();
+    const whole = Buffer.from(await make(lab, syntax));
+    const check = (bytes) => lab.verifyBytes(bytes, []);
+    const hashesIn = ({ files }) => files.map(({ hashes, canonicalHashes = hashes }) => canonicalHashes.sha256);
+    const covered = hashesIn(check(whole));
+    // Most of a container is its record, so its own structure is also damaged by itself.
+    const entries = make === makeAsic ? entriesOf(whole) : undefined;
+    const [start, end] = entries ? [whole.indexOf('PK\x01\x02'), whole.length] : [0, whole.indexOf('EvidenceRecord')];
+    const copies = [
+      ...mutations(whole),
+      ...[...mutations(whole.subarray(start, end))].map((part) =>
+        Buffer.concat([whole.subarray(0, start), part, whole.subarray(end)]),
+      ),
+      ...(entries
+        ? [...mutations(entries.at(-1)[1])].map((manifest) => zipOf(entries.with(-1, [entries.at(-1)[0], manifest])))
+        : []),
+    ];
+    const results = copies.map((bytes) => attempt(check, bytes));
+    expect(results.filter((result) => !result).length).toBeGreaterThan(ROUNDS / 10);
+    for (const result of results.filter((each) => each?.integrity === 'intact')) {
+      expect(covered).toEqual(expect.arrayContaining(hashesIn(result)));
+    }
   });
 
   it('of policies and of the configuration', () => {

@@ -1,5 +1,5 @@
 import { ErsdError, naming, usage } from '../../base/errors.js';
-import { checkSize, readLimited } from '../../base/files.js';
+import { checkSize } from '../../base/files.js';
 import { withoutRecords, withRecord } from '../../evidence/cms.js';
 import { parseEvidence } from '../../evidence/container.js';
 import { isCmsReading } from '../../evidence/data-object.js';
@@ -13,14 +13,13 @@ import { type EvidenceOptions, evidenceFor } from './evidence.js';
 export function evidenceInside(
   archive: Archive,
   record: StoredRecord,
-  path: string,
+  { path, given }: { path: string; given: Buffer },
   options?: EvidenceOptions,
 ): { bytes: Buffer; leftOut: number } {
   const { syntax, bytes } = evidenceFor(archive, record, options);
   if (syntax !== 'asn1') throw usage(`record ${record.id} is in XML, and only ASN.1 records go inside CMS`);
   const { digest } = archive.store.cohorts.get(record.cohortId);
   return naming(path, () => {
-    const given = readLimited(path, MAX_RECORD_SIZE);
     // An imported record replaces its old self. Records that covered the old self cannot stay with it.
     const covered = record.objects
       .map((object) => ({

@@ -47,6 +47,7 @@ export interface Opened {
 export function acceptRecords(archive: Archive, source: Source, opened: Opened): Accepted[] {
   const data = dataOf(archive, source, opened.files);
   const { records, uncovered = [] } = opened.container;
+  if (opened.container.uncovered) checkAllUsed(records, data);
   return records.map((held, index) => {
     const cover = coverOf(held, data);
     const integrity = checkIntegrity(held.record, cover.objects, archive.trust);
@@ -67,6 +68,14 @@ export function acceptRecords(archive: Archive, source: Source, opened: Opened):
     const signatures = integrity.signatures.map(holding);
     return { source, held, form, objects: incomplete ? [] : complete, signatures, warnings };
   });
+}
+
+/** A second container after the first would otherwise pass for imported. */
+function checkAllUsed(records: HeldRecord[], data: Candidate[]): void {
+  const used = new Set(records.flatMap((held) => coverOf(held, data).used));
+  const unused = data.filter((object) => !used.has(object)).map(({ label }) => label);
+  if (unused.length > 0)
+    throw usage(`no record in it covers ${someOf(unused)}; to import several containers, give their folder`);
 }
 
 function outerObject({ path, stat, origin, absence }: Candidate, coverage: Coverage): NewObject {

@@ -1,12 +1,9 @@
 import { findProof } from '../../archive/by-content.js';
-import { evidenceFor } from '../../archive/export/evidence.js';
-import { exportAll, writeExport } from '../../archive/export/files.js';
-import { evidenceInside } from '../../archive/export/signature.js';
-import { isRecordName } from '../../archive/names.js';
+import { exportAll } from '../../archive/export/files.js';
+import { exportRecord } from '../../archive/export/one.js';
 import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
-import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';
 import { caution, Exit, type GlobalOptions, printResult, warnNotices, when } from '../output.js';
@@ -16,12 +13,14 @@ interface Options extends GlobalOptions {
   out?: string;
   all?: boolean;
   beside?: boolean;
+  asic?: boolean;
   into?: string;
   withPolicy?: boolean;
 }
 
 export async function exportRecords(options: Options, reference: string | undefined): Promise<number> {
-  const { out, all, beside, into } = options;
+  const { out, all, beside, asic, into } = options;
+  if (asic && (all || into)) throw usage('--asic takes one record, and goes with neither --all nor --into');
   const exporting = <T>(work: (archive: Archive) => T | Promise<T>): Promise<T> =>
     withArchive(
       options,
@@ -49,12 +48,12 @@ export async function exportRecords(options: Options, reference: string | undefi
 }
 
 /** The oldest sound proof of the bytes, as long as it serves just as the path's own would. */
-async function recordToExport(archive: Archive, reference: string, { into }: Options): Promise<StoredRecord> {
+async function recordToExport(archive: Archive, reference: string, { asic, into }: Options): Promise<StoredRecord> {
   const { record, older, notes } = await findProof(archive, reference);
   caution(notes);
   if (!older) return record;
   const [own, other] = [record, older.record].map(({ cohortId }) => archive.store.cohorts.get(cohortId).syntax);
-  const serves = !into && own === other && record.objects.length === 1 && older.record.objects.length === 1;
+  const serves = !asic && !into && own === other && record.objects.length === 1 && older.record.objects.length === 1;
   const advice = serves ? `that is written, and not record ${record.id}` : `"ersd export ${older.record.id}" writes it`;
   caution([`the same bytes have an older proof, of ${when(older.existedAt)}, in record ${older.record.id}; ${advice}`]);
   return serves ? older.record : record;
@@ -62,22 +61,11 @@ async function recordToExport(archive: Archive, reference: string, { into }: Opt
 
 async function exportOne(archive: Archive, reference: string, out: string, options: Options): Promise<number> {
   const record = await recordToExport(archive, reference, options);
-  const { bytes, leftOut } = options.into
-    ? evidenceInside(archive, record, options.into, options)
-    : { ...evidenceFor(archive, record, options), leftOut: 0 };
-  await writeExport(archive, out, { bytes });
-  const { syntax } = archive.store.cohorts.get(record.cohortId);
-  const { extension } = ENCODINGS[syntax];
-  if (isRecordName(out) && !out.toLowerCase().endsWith(extension)) {
-    caution([`${out}: records in ${syntax} usually end in ${extension}`]);
-  }
-  if (leftOut > 0) {
-    caution([
-      `the copy leaves out ${count(leftOut, 'other record')} that the signature carries; keep the original too`,
-    ]);
-  }
-  printResult(options, { exported: 1, id: String(record.id), failed: [] }, () => [
-    `Wrote record ${record.id} to ${out}. "ersd verify" checks it, as does any other verifier of evidence records.`,
+  const { renewed, notes } = await exportRecord(archive, record, { ...options, reference, out });
+  caution(notes);
+  const ids = renewed.map(({ id }) => String(id));
+  printResult(options, { exported: ids.length, id: ids[0], failed: [] }, () => [
+    `Wrote ${ids.length > 1 ? 'records' : 'record'} ${ids.join(', ')}${options.asic ? ' with its data' : ''} to ${out}. "ersd verify" checks it, as does any other verifier of evidence records.`,
   ]);
   return Exit.Done;
 }

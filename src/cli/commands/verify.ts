@@ -8,9 +8,8 @@ import { MINUTE, SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
 import { loadCertificates, loadTrust } from '../../config/trust.js';
 import type { Config, S3Config } from '../../config/types.js';
-import { hashingFor, parseEvidence } from '../../evidence/container.js';
+import { hashingFor, parseEvidence, sizeLimitFor } from '../../evidence/container.js';
 import type { Container } from '../../evidence/containers/model.js';
-import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { verifyContainer } from '../../evidence/verify.js';
 import { fetchValidationData } from '../../net/validation-data.js';
 import { isInBucket, resolveTyped } from '../../objects/location.js';
@@ -100,8 +99,9 @@ async function withData(
 /** Nothing for what needs the storage: an object in a bucket, or an ASiC, which may be larger than memory. */
 function loadPlain(file: string, data: string[]): Container | undefined {
   try {
-    if (isInBucket(file) || looksLikeZip(naming(file, () => readStart(file, 4)))) return undefined;
-    return loadFile(file, MAX_RECORD_SIZE, parseEvidence);
+    if (isInBucket(file)) return undefined;
+    const head = naming(file, () => readStart(file, 1024));
+    return looksLikeZip(head) ? undefined : loadFile(file, sizeLimitFor(head), parseEvidence);
   } catch (error) {
     if (dataPathFor(file) !== undefined || !data.some((path) => dataPathFor(path) !== undefined)) throw error;
     throw new ErsdError(codeOf(error), `${causeOf(error)}; give the record first, and then the data`, { cause: error });

@@ -37,6 +37,7 @@ const MAX_MANIFEST_SIZE = 16 * MIB;
 
 const RECORD = /^META-INF\/[^/]*evidencerecord[^/]*\.(ers|xml)$/i;
 const MANIFEST = /^META-INF\/[^/]*ASiCEvidenceRecordManifest[^/]*\.xml$/i;
+const OTHER_MANIFEST = /^META-INF\/[^/]*ASiC(Archive)?Manifest[^/]*\.xml$/i;
 /** What archivers leave behind is no data file of an ASiC-S, though it is reported as not covered. */
 const NO_DATA = /^(META-INF\/|__MACOSX\/)/i;
 
@@ -111,6 +112,18 @@ function* readManifests(zip: Zip, entries: Entry[]): Reads<Map<string, Reference
     );
   }
   return manifests;
+}
+
+/** The entries that the manifests of signatures and timestamps list. */
+export function* namedInOtherManifests(zip: Zip): Reads<string[]> {
+  const entries = [...zip.entries.values()].filter(({ name }) => OTHER_MANIFEST.test(name));
+  const names = new Set<string>();
+  for (const entry of entries) {
+    const bytes = yield* unpack(zip, entry, MAX_MANIFEST_SIZE);
+    for (const { uri } of naming(entry.name, () => parseManifest(bytes)).references) names.add(entryNamed(zip, uri));
+    checkAmount('references', names.size);
+  }
+  return [...names];
 }
 
 function parseManifest(bytes: Buffer): { uri: string; references: Reference[] } {

@@ -6,7 +6,7 @@ import { ErsdError, naming } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import { type Digest, type Hashes, hash } from '../../pki/digests.js';
 import { canonicalDocument, canonicalElement, optionsFor } from '../../xml/canonical.js';
-import { requiredChild } from '../../xml/document.js';
+import { requiredChild, withXml } from '../../xml/document.js';
 import { ENCODINGS } from '../encodings.js';
 import type { Syntax } from '../model.js';
 import { base64Of, ERS } from '../xml/elements.js';
@@ -16,6 +16,8 @@ import type { HeldRecord } from './model.js';
 export interface Slot {
   element: XmlElement;
   syntax: Syntax;
+  /** An archive time-stamp covers it, so it must stay as it is. */
+  isCovered?: boolean;
 }
 
 export function readEmbedded({ element, syntax }: Slot, budget: Budget): HeldRecord {
@@ -46,7 +48,7 @@ export function withEmbedded({ element, syntax }: Slot, record: Buffer): Buffer 
     while (element.firstChild) element.firstChild.remove();
     element.addText(marker);
   } else {
-    const text = record.toString();
+    const text = withXml(record, ({ root }) => canonicalElement(root, optionsFor('c14n-comments'))).toString();
     replacement = element.namespaceUri === ERS ? text : renamed(text, qualified(prefix, name));
     element.prependText(marker);
     element.remove();

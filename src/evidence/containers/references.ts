@@ -1,7 +1,7 @@
 // Pairs what a container refers to with the data that the user gave.
 
 import type { XmlElement } from 'libxml2-wasm';
-import { groupBy, zip } from '../../base/collections.js';
+import { groupBy, remember, zip } from '../../base/collections.js';
 import { requireDigest } from '../../pki/digests.js';
 import { attributeOf, requiredChild } from '../../xml/document.js';
 import type { DataObject } from '../data-object.js';
@@ -29,8 +29,15 @@ export function unescaped(uri: string): string {
   }
 }
 
+/** Each record of a container asks with the same data, which is paired once. */
+export function pairing(references: Reference[]): <T extends DataObject>(data: T[]) => Map<Reference, T> {
+  const known = new Map<DataObject[], Map<Reference, DataObject>>();
+  return <T extends DataObject>(data: T[]) =>
+    remember(known, data, () => pairUp<DataObject>(references, data)) as Map<Reference, T>;
+}
+
 /** By its digest, else by its name, and else in the order given, so that a wrong file shows as one. */
-export function pairUp<T extends DataObject>(references: Reference[], data: T[]): Map<Reference, T> {
+function pairUp<T extends DataObject>(references: Reference[], data: T[]): Map<Reference, T> {
   const byHash = new Map(data.flatMap((object) => hashKeysOf(object).map((key) => [key, object] as const)));
   const pairs = new Map<Reference, T>();
   const pair = (reference: Reference, object: T | undefined): unknown => object && pairs.set(reference, object);

@@ -28,7 +28,7 @@ import {
   someRecords,
   substituting,
 } from './model.js';
-import { copiesAmong, DS, notGiven, pairUp, readReference } from './references.js';
+import { copiesAmong, DS, notGiven, pairing, readReference } from './references.js';
 import { Dereferencer, transformsOf, unsupportedTransform } from './xades-references.js';
 
 const NAMESPACES = { ds: DS, xades: 'http://uri.etsi.org/01903/v1.3.2#' };
@@ -50,6 +50,8 @@ interface Seal {
 interface Parts {
   inside: Hashes[];
   outside: Reference[];
+  /** Whether the document around the signature is among them. */
+  hasDocument?: boolean;
 }
 
 export function signaturesIn({ root }: XmlDocument): XmlElement[] {
@@ -91,8 +93,8 @@ function slotOf(element: XmlElement): Slot {
   throw new ErsdError('unsupported', `line ${line}: <${name}> is no kind of evidence record that ersd knows`);
 }
 
-/** In the order of the container's records. One that an archive time-stamp covers must stay as it is. */
-export function xadesSlots(document: XmlDocument): (Slot & { isCovered: boolean })[] {
+/** In the order of the container's records. */
+export function xadesSlots(document: XmlDocument): Slot[] {
   return sealsIn(document).flatMap(({ slots, after }) =>
     slots.map((slot) => ({ ...slot, isCovered: after.some(({ name }) => name === 'ArchiveTimeStamp') })),
   );
@@ -107,11 +109,12 @@ export function readXades(source: Buffer, document: XmlDocument, apart?: HeldRec
   const found = someRecords(substituting(embedded, apart), 'an XML signature');
   const reader = new PartReader(source, document, budget, digestsOf(found));
   const references = [...new Set(found.flatMap(({ seal }) => reader.partsOf(seal).outside))];
+  const pair = pairing(references);
   const records = found.map(({ seal, bytes, record }): HeldRecord => {
     const parts = reader.partsOf(seal);
     const inside = parts.inside.map((hashes) => ({ label: seal.label, readings: [{ reading: seal.reading, hashes }] }));
     const cover = <T extends DataObject>(data: T[]): Cover<T> => {
-      const covered = sealCover(seal, record, parts, pairUp(references, data));
+      const covered = sealCover(seal, record, parts, pair(data));
       return { ...covered, used: [...covered.used, ...copiesAmong(data, inside)] };
     };
     return { bytes, record, enclosure: { place: seal.label, inside, cover } };
@@ -120,6 +123,11 @@ export function readXades(source: Buffer, document: XmlDocument, apart?: HeldRec
     document,
     found.map(({ seal }) => seal),
   );
+  const { root } = document;
+  const isSignature = root.name === 'Signature' && root.namespaceUri === DS;
+  if (!isSignature && !found.some(({ seal }) => reader.partsOf(seal).hasDocument)) {
+    uncovered.push(`what <${root.name}> holds beside the signed parts`);
+  }
   return { kind: 'xades', records: someRecords(records, 'an XML signature'), references, uncovered };
 }
 
@@ -221,7 +229,8 @@ class PartReader {
   }
 
   /** Adds what the references in `parent` yield. Returns the manifests among it. */
-  private follow(parent: XmlElement, { inside, outside }: Parts): XmlElement[] {
+  private follow(parent: XmlElement, parts: Parts): XmlElement[] {
+    const { inside, outside } = parts;
     const references = childrenNamed(parent, DS, 'Reference');
     this.count(references.length);
     return references.flatMap((reference) => {
@@ -234,6 +243,7 @@ class PartReader {
       }
       inside.push(hashAll(this.dereferencer.bytesOf(reference, uri), this.digests));
       const target = this.dereferencer.targetOf(uri);
+      parts.hasDocument ||= !target;
       const isManifest = attributeOf(reference, 'Type') === `${DS}Manifest`;
       const manifests = target && isManifest ? elementsAt(target, 'self::ds:Manifest | ds:Manifest', NAMESPACES) : [];
       if (isManifest && manifests.length === 0) throw malformed(`line ${reference.line}: ${uri} is no manifest`);

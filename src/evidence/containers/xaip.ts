@@ -19,7 +19,7 @@ import {
   type Reference,
   someRecords,
 } from './model.js';
-import { checkReference, copiesAmong, notGiven, pairUp } from './references.js';
+import { checkReference, copiesAmong, notGiven, pairing } from './references.js';
 import { select, XAIP, XaipObjects } from './xaip-objects.js';
 
 interface Version {
@@ -67,6 +67,7 @@ export function readXaip(source: Buffer, root: XmlElement, apart?: HeldRecord): 
   const covered = new Set<string>();
   let total = 0;
 
+  const pair = pairing(references);
   const records = found.map(({ place, ...held }): HeldRecord => {
     const { aoid: named = aoid, version: wanted } = held.belongsTo ?? {};
     const version = wanted === undefined ? bestFit(held, versions, objects) : versions.find(({ id }) => id === wanted);
@@ -81,7 +82,7 @@ export function readXaip(source: Buffer, root: XmlElement, apart?: HeldRecord): 
     const inside = insideOf(ids, objects);
     const outside = ids.flatMap((id) => objects.referenceOf(id) ?? []);
     const cover = <T extends DataObject>(data: T[]): Cover<T> => {
-      const { files, ...rest } = filesFor(outside, pairUp(references, data));
+      const { files, ...rest } = filesFor(outside, pair(data));
       const used = [...files, ...copiesAmong(data, inside)];
       return { ...rest, objects: [...inside, ...files], used, findings: [...findings, ...rest.findings] };
     };

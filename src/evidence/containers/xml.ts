@@ -1,15 +1,15 @@
 // The XML documents that hold evidence, told apart by their content.
 
-import { malformed } from '../../base/errors.js';
+import { malformed, required } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import { encodingOf } from '../../base/text.js';
 import { withXml } from '../../xml/document.js';
 import { ENCODINGS } from '../encodings.js';
 import { MAX_RECORD_SIZES } from '../model.js';
-import { Budget } from './embedded.js';
+import { Budget, withEmbedded } from './embedded.js';
 import type { Container, HeldRecord } from './model.js';
-import { readXades, signaturesIn } from './xades.js';
-import { isFromXaip, readXaip, unwrap } from './xaip.js';
+import { readXades, signaturesIn, xadesSlots } from './xades.js';
+import { isFromXaip, readXaip, unwrap, xaipSlots } from './xaip.js';
 
 const PROLOG = /<\?.*?\?>|<!--.*?-->/gs;
 
@@ -37,5 +37,14 @@ function parseHolder(bytes: Buffer, apart: HeldRecord | undefined): Container | 
     }
     if (signaturesIn(document).length > 0) return readXades(bytes, document, apart);
     throw malformed(`it is XML, but its root <${root.name}> is not an RFC 6283 EvidenceRecord, and it is no container`);
+  });
+}
+
+/** The container with another record in place of the numbered one. Nothing if a timestamp in it covers that one. */
+export function withRecordAt(bytes: Buffer, index: number, record: Buffer): Buffer | undefined {
+  return withXml(bytes, (document) => {
+    const slots = isFromXaip(document.root) ? xaipSlots(document.root) : xadesSlots(document);
+    const slot = required(slots[index], 'the record');
+    return slot.isCovered ? undefined : withEmbedded(slot, record);
   });
 }
