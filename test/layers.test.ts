@@ -83,7 +83,13 @@ it('keeps SQL in the store, and the network and the database out of the library'
 });
 
 it('has no file, export or dependency that nothing uses', () => {
-  const reached = reachedFrom(['index.ts', 'cli/main.ts', 'daemon/engine.ts', 'objects/local/reader-process.ts']);
+  const reached = reachedFrom([
+    'index.ts',
+    'cli/main.ts',
+    'cli/launch.ts',
+    'daemon/engine.ts',
+    'objects/local/reader-process.ts',
+  ]);
   expect([...sources.keys()].filter((file) => !reached.has(file))).toEqual([]);
   const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   expect(

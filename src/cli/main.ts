@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { loadXml, withXmlOnDemand } from '../xml/libxml.js';
@@ -15,13 +14,11 @@ const ONLY_LOOKING = ['status', 'verify'];
 // A reader such as `head` may stop reading, which is no failure.
 process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? Exit.Done : Exit.Failed));
 
-try {
-  await withXmlOnDemand(() =>
-    buildProgram()
-      .hook('preAction', (_, command) => (ONLY_LOOKING.includes(command.name()) ? undefined : loadXml()))
-      .parseAsync(exactArguments(), { from: 'user' }),
-  );
-} catch (error) {
+withXmlOnDemand(() =>
+  buildProgram()
+    .hook('preAction', (_, command) => (ONLY_LOOKING.includes(command.name()) ? undefined : loadXml()))
+    .parseAsync(exactArguments(), { from: 'user' }),
+).catch((error: unknown) => {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? Exit.Done : Exit.BadInput;
   } else {
@@ -29,4 +26,4 @@ try {
     if (process.env.ERSD_DEBUG) console.error(error);
     process.exitCode = error instanceof ErsdError && !WORK_FAILED.includes(error.code) ? Exit.BadInput : Exit.Failed;
   }
-}
+});
