@@ -61,28 +61,31 @@ export class Records {
 
   /** Returns the new ids, which follow each other from `nextId()`. */
   add(records: NewRecord[], now: Time): number[] {
+    return this.adding(now, (add) => add(records));
+  }
+
+  /** For many calls in one transaction. The rows are there at once, and the counts are written at the end. */
+  adding<T>(now: Time, work: (add: (records: NewRecord[]) => number[]) => T): T {
     return this.sql.transaction(() => {
       const tally = new Tally();
-      const start = this.nextId();
-      const [recordValues, objectValues]: [Value[], Value[]] = [[], []];
-      const ids = records.map((record, index) => {
-        const id = start + index;
-        recordValues.push(
-          id,
-          record.cohortId,
-          now,
-          record.firstId === 'previous' ? id - 1 : (record.firstId ?? null),
-          record.encryptionId ?? null,
-        );
-        this.listObjects(id, record.objects, objectValues);
-        tally.count(record.cohortId, 1, sizeOf(record));
-        return id;
+      let next = this.nextId();
+      const result = work((records) => {
+        const [recordValues, objectValues]: [Value[], Value[]] = [[], []];
+        const ids = records.map((record) => {
+          const id = next++;
+          const firstId = record.firstId === 'previous' ? id - 1 : record.firstId;
+          recordValues.push(id, record.cohortId, now, firstId ?? null, record.encryptionId ?? null);
+          this.listObjects(id, record.objects, objectValues);
+          tally.count(record.cohortId, 1, sizeOf(record));
+          return id;
+        });
+        this.sql.insertRows('records', RECORD_COLUMNS, recordValues);
+        this.sql.insertRows('objects', OBJECT_COLUMNS, objectValues);
+        return ids;
       });
-      this.sql.insertRows('records', RECORD_COLUMNS, recordValues);
-      this.sql.insertRows('objects', OBJECT_COLUMNS, objectValues);
       tally.write(this.cohorts);
-      this.state.set('lastRecordId', start + ids.length - 1);
-      return ids;
+      this.state.set('lastRecordId', next - 1);
+      return result;
     });
   }
 

@@ -11,6 +11,7 @@ import { isInBucket, locate, pathOf } from '../../objects/location.js';
 import { isFailure, isStall } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
+import type { BackupState } from '../../store/state.js';
 import { type BackupResult, backUp, withStore } from './copy.js';
 import { backupFile, backupsAmong, uploadIn, uploadsFolder } from './folder.js';
 import type { Shelf } from './shelf.js';
@@ -56,8 +57,16 @@ async function isDue({ store, clock, objects }: Archive, { to }: BackupConfig): 
 /** Only a sound copy pushes an older one out. */
 export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promise<Rotated> {
   const { store, clock, log, signal } = archive;
+  // A full disk under the database is a reason to make a backup, and none to call it failed.
+  const keepNote = (state: BackupState): void => {
+    try {
+      store.state.set('backup', state);
+    } catch (error) {
+      log.warn({ cause: causeOf(error) }, 'the outcome of the backup could not be noted');
+    }
+  };
   const fail = (message: string, isDamage: boolean): void =>
-    store.state.set('backup', { ...store.state.get('backup'), failure: { message, at: clock.now(), isDamage } });
+    keepNote({ ...store.state.get('backup'), failure: { message, at: clock.now(), isDamage } });
   const attempt = async (): Promise<Rotated> => {
     const reached = { ...progressOf(store), at: clock.now() };
     try {
@@ -68,7 +77,7 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
         return result;
       }
 
-      store.state.set('backup', { last: { ...reached, file: result.file } });
+      keepNote({ last: { ...reached, file: result.file } });
       log.info({ file: result.file, records: result.checked }, 'backup made');
       return result;
     } catch (error) {

@@ -11,7 +11,7 @@ import { problemsIn } from '../../evidence/finding.js';
 import { spareCertificates } from '../../evidence/integrity.js';
 import { timestampsOf } from '../../evidence/model.js';
 import { completePaths } from '../../net/issuers.js';
-import { evenPages, readAhead } from '../../objects/pipeline.js';
+import { evenPages, PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
 import type { Failure, Hashed } from '../../objects/storage.js';
 import { bytesOf, isFailure } from '../../objects/storage.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
@@ -46,7 +46,7 @@ const ADVICE: Record<string, string> = {
 
 /** An archive may have a token for each record. */
 const MAX_KNOWN_TOKENS = 10_000;
-const PAGE = { records: 1000, bytes: 32 * MIB };
+const PAGE = { records: PAGE_SIZE, bytes: 32 * MIB };
 
 export async function importSources(
   archive: Archive,
@@ -143,14 +143,17 @@ class Importer {
   async store(accepted: Accepted[]): Promise<void> {
     for (const item of accepted) await this.learnSigners(item);
     const writer = new ImportWriter(this.archive, this.signerIds, this.keepUntil);
-    const added = this.archive.store.transaction(() =>
-      accepted.flatMap((item) => (writer.isNew(item) ? [{ item, cohortId: writer.add(item) }] : [])),
-    );
+    const added = writer.write(accepted);
     this.result.imported += added.length;
     this.result.unchanged += accepted.length - added.length;
     if (this.signerIds.size > MAX_KNOWN_TOKENS) this.signerIds.clear();
     const judge = new Judge(this.archive);
-    for (const { item, cohortId } of added) this.warn(item, problemsOf(judge.verdictOn(cohortId)));
+    const problems = new Map<number, string[]>();
+    for (const { item, cohortId } of added)
+      this.warn(
+        item,
+        remember(problems, cohortId, () => problemsOf(judge.verdictOn(cohortId))),
+      );
   }
 
   private async attempt(source: Source, work: () => Promise<unknown>): Promise<void> {

@@ -12,8 +12,13 @@ import type { Token } from '../../pki/token.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Judge } from '../../standing/judge.js';
 import { NO_HISTORY } from '../../store/cohorts.js';
+import type { Imports } from '../../store/imports.js';
+import type { NewRecord } from '../../store/record.js';
 import { successorsOf } from '../successors.js';
 import type { Accepted } from './check.js';
+
+/** The records that were imported from the same bytes. */
+type Twins = ReturnType<Imports['recordsWith']>;
 
 /** Serves one transaction. */
 export class ImportWriter {
@@ -30,12 +35,28 @@ export class ImportWriter {
     this.judge = new Judge(archive);
   }
 
+  /** Returns those that are new, each with the id of its cohort. */
+  write(accepted: Accepted[]): { item: Accepted; cohortId: number }[] {
+    const { store, clock } = this.archive;
+    // Giving data to a record moves it out of a cohort, which must have counted it by then.
+    const isMixed = new Set(accepted.map(({ objects }) => objects.length > 0)).size > 1;
+    return store.transaction(() =>
+      (isMixed ? accepted.map((item) => [item]) : [accepted]).flatMap((some) =>
+        store.records.adding(clock.now(), (addRecords) =>
+          some.flatMap((item) => {
+            const twins = store.imports.recordsWith(item.held.bytes);
+            return this.isNew(item, twins) ? [{ item, cohortId: this.add(item, twins, addRecords) }] : [];
+          }),
+        ),
+      ),
+    );
+  }
+
   /** False for what the store has already: this record, or a renewal of it. */
-  isNew({ held, objects }: Accepted): boolean {
+  private isNew({ held, objects }: Accepted, twins: Twins): boolean {
     const { assembler } = this.judge;
     const { store } = this.archive;
     const paths = objects.flatMap(({ location }) => (location ? [pathOf(location)] : []));
-    const twins = store.imports.recordsWith(held.bytes);
     if (objects.length === 0) return twins.length === 0;
     const candidates = paths[0]
       ? successorsOf(this.archive, assembler, paths[0], held.record)
@@ -55,8 +76,8 @@ export class ImportWriter {
   }
 
   /** Returns the id of the record's cohort. */
-  add(item: Accepted): number {
-    const { store, clock } = this.archive;
+  private add(item: Accepted, twins: Twins, addRecords: (records: NewRecord[]) => number[]): number {
+    const { store } = this.archive;
     const { held, objects, form, source } = item;
     const { record, bytes } = held;
     const { digest, canonicalization = null, timestamps } = lastOf(record.chains);
@@ -73,7 +94,7 @@ export class ImportWriter {
         : 0;
     const keepUntil = this.keepUntil ?? (source.entry?.keepUntil ? Date.parse(source.entry.keepUntil) : null);
 
-    const bare = store.imports.recordsWith(bytes).find(({ subject }) => subject === subjectOf([]));
+    const bare = twins.find(({ subject }) => subject === subjectOf([]));
     const waiting = bare && store.records.get(bare.recordId);
     const traits = { track, syntax: record.syntax, canonicalization, digest, keepUntil, strandId, imported } as const;
     const cohortId = store.cohorts.with({
@@ -83,7 +104,7 @@ export class ImportWriter {
       hasData,
     });
     if (waiting) store.records.attach(waiting, cohortId, objects);
-    const id = waiting?.id ?? store.records.add([{ cohortId, objects }], clock.now())[0];
+    const id = waiting?.id ?? addRecords([{ cohortId, objects }])[0];
     store.imports.add(
       required(id, 'the new id'),
       bytes,
