@@ -10,8 +10,9 @@ import { scale, startUp } from './scale.js';
 import { submissions, upload } from './service.js';
 import { slowStorage } from './slow.js';
 import { stamps } from './stamps.js';
+import { workers } from './workers.js';
 
-const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'stamps', 'slow', 'api', 'crl', 's3', 'start'];
+const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'stamps', 'slow', 'api', 'workers', 'crl', 's3', 'start'];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) throw new Error(`the parts are ${PARTS.join(', ')}`);
 const wanted = (...names) => names.some((name) => parts.includes(name));
@@ -38,6 +39,7 @@ if (wanted('api')) {
   await submissions();
   await upload();
 }
+if (wanted('workers')) await workers();
 if (wanted('crl')) await largeCrl();
 if (wanted('s3')) await s3();
 if (wanted('start')) startUp();

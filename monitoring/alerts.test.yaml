@@ -361,3 +361,36 @@ tests:
             exp_annotations:
               summary: "Evidence ends within 30 days, and no renewal can help."
               runbook: docs/runbook.md#ersdevidencelapsing
+
+  - name: ErsdWorkersDown
+    interval: 1m
+    input_series:
+      - { series: 'ersd_workers_configured{job="ersd",instance="bad"}', values: 1x200 }
+      - { series: 'ersd_workers{job="ersd",instance="bad",state="alive"}', values: 0x200 }
+      - { series: 'ersd_workers_configured{job="ersd",instance="good"}', values: 1x200 }
+      - { series: 'ersd_workers{job="ersd",instance="good",state="alive"}', values: 0x5 4x195 }
+      - { series: 'ersd_workers{job="ersd",instance="good",state="refused"}', values: 0x200 }
+      - { series: 'ersd_workers_configured{job="ersd",instance="alone"}', values: 0x200 }
+      - { series: 'ersd_workers{job="ersd",instance="alone",state="alive"}', values: 0x200 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: ErsdWorkersDown
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "No worker is alive, so the daemon reads all data by itself."
+              runbook: docs/runbook.md#ersdworkersdown
+
+  - name: ErsdWorkerRefused
+    interval: 1m
+    input_series:
+      - { series: 'ersd_workers{job="ersd",instance="bad",state="refused"}', values: 1x200 }
+      - { series: 'ersd_workers{job="ersd",instance="good",state="refused"}', values: 4x30 0x170 }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: ErsdWorkerRefused
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, state: refused, severity: warning }
+            exp_annotations:
+              summary: "A worker is of another version than the daemon, and gets no jobs."
+              runbook: docs/runbook.md#ersdworkerrefused

@@ -196,3 +196,19 @@ groups:
         annotations:
           summary: "Evidence ends within 30 days, and no renewal can help."
           runbook: docs/runbook.md#ersdevidencelapsing
+
+      - alert: ErsdWorkersDown
+        expr: ersd_workers_configured == 1 and ignoring (state) ersd_workers{state="alive"} == 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "No worker is alive, so the daemon reads all data by itself."
+          runbook: docs/runbook.md#ersdworkersdown
+
+      - alert: ErsdWorkerRefused
+        expr: ersd_workers{state="refused"} > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "A worker is of another version than the daemon, and gets no jobs."
+          runbook: docs/runbook.md#ersdworkerrefused

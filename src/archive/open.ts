@@ -3,14 +3,16 @@ import { silentLog } from '../base/log.js';
 import { systemClock } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import { loadTrust } from '../config/trust.js';
-import type { Config, S3Config } from '../config/types.js';
+import type { Config, S3Config, WorkersConfig } from '../config/types.js';
 import { openStorage } from '../objects/open-storage.js';
+import { SharedStorage } from '../objects/workers/shared-storage.js';
 import { loadPolicyFile, parsePolicy } from '../policy/read.js';
 import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
 import { checkNotLost, noteExistence } from './presence.js';
 import { stallObserver } from './stalls.js';
+import { WorkersLedger } from './workers.js';
 
 export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & {
   salvage?: boolean;
@@ -32,11 +34,13 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
 export function archiveAround(store: Store, config: Config, options: OpenOptions): Archive {
   const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
   const observer = stallObserver(store, log, clock);
-  const objects = openStorage({
-    stall: (): number => archive.config.reading.stall,
-    s3: (): S3Config => archive.config.s3,
+  const stall = (): number => archive.config.reading.stall;
+  const own = openStorage({ stall, s3: (): S3Config => archive.config.s3, signal, observer });
+  const objects = new SharedStorage(own, {
+    stall,
+    workers: (): WorkersConfig | undefined => archive.config.workers,
     signal,
-    observer,
+    observer: new WorkersLedger(store, log, clock),
   });
   const archive: Archive = { ...loadSettings(config, store), store, objects, clock, log, progress, signal };
   return archive;

@@ -41,7 +41,7 @@ export function stallObserver(store: Store, log: Log, clock: Clock): NonNullable
 }
 
 /** Reading must go on where the database cannot be written. */
-function ifPossible<T>(work: () => T): T | undefined {
+export function ifPossible<T>(work: () => T): T | undefined {
   try {
     return work();
   } catch {

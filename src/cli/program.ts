@@ -62,6 +62,10 @@ function starting(program: Command): void {
     .command('run')
     .description('run the daemon')
     .action(run(async () => (await import('./commands/run.js')).run));
+  program
+    .command('worker')
+    .description('hash data for a daemon on another host; needs no database')
+    .action(run(async () => (await import('./commands/worker.js')).worker));
 }
 
 function protecting(program: Command): void {

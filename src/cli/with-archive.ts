@@ -17,10 +17,12 @@ export async function withArchive<T>(
 ): Promise<T> {
   const bar = new ProgressBar();
   const progress: Progress = (task, done, total) => bar.update(task, done, total);
-  // A command prints its result at the end. The one thing worth saying before that is why it waits.
+  // A command prints its result at the end. Before that, it only says why it waits or reads without its workers.
   const log = {
     ...silentLog,
     info: (fields: object, message: string): void => void ('lock' in fields && warn(message)),
+    warn: (fields: { workers?: unknown; cause?: string }, message: string): void =>
+      void ('workers' in fields && warn(fields.cause ? `${message} (${fields.cause})` : message)),
   };
   const archive = open(loadConfig(options.config), { progress, log, mayLockOut: true }, salvage);
   if (archive.inForce.rejected) caution([`${archive.inForce.rejected}; the last good policy stays in force`]);

@@ -29,6 +29,7 @@ const passes = new Passes(archive, {
   ended: (seconds, succeeded): void => send({ passEnded: { seconds, succeeded } }),
 });
 void passes.request();
+void archive.objects.watchWorkers?.();
 const audit = rollingAudit(archive, () => passes.idle());
 
 const commands: EngineCommands = {
@@ -37,6 +38,7 @@ const commands: EngineCommands = {
 
   async reload(config: Config): Promise<void> {
     Object.assign(archive, loadSettings(config, archive.store));
+    await archive.objects.watchWorkers?.();
     void passes.request();
   },
 

@@ -102,6 +102,26 @@ export const METRICS: Record<string, Definition> = {
     help: 'Files and folders whose reading made no progress, and was given up.',
     read: ({ stalled }) => stalled.length,
   },
+  ersd_workers_configured: { help: '1 if hashing is to go to workers.', read: ({ workers }) => workers.configured },
+  ersd_workers: {
+    help: 'Workers that take jobs, that rest after a job that they could not read, and that are of another version.',
+    label: 'state',
+    read: ({ workers: { alive, resting, refused } }) => ({ alive, resting, refused: refused.length }),
+  },
+  ersd_worker_queue_jobs: {
+    help: "Jobs in the workers' queue.",
+    label: 'state',
+    read: ({ workers: { waiting, active } }) => ({ waiting, active }),
+  },
+  ersd_worker_queue_up: {
+    help: '0 if Redis cannot be used, or the workers finish no job. 1 also without workers.',
+    read: ({ workers }) => workers.error === null,
+  },
+  ersd_worker_files_total: {
+    help: 'Files under workers.roots that were to be hashed, by who read them in the end.',
+    label: 'by',
+    read: ({ workers }) => ({ ...workers.filesRead }),
+  },
   ersd_changed_files: {
     help: 'Protected files that were overwritten, and not accepted.',
     read: ({ changed }) => changed,

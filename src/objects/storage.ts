@@ -33,6 +33,10 @@ export interface Hashing {
 
 export interface HashJob extends Hashing {
   path: string;
+  /** A local file must lie under one of these folders, wherever the links on its path lead. */
+  within?: string[];
+  /** No worker may do it. */
+  firstHand?: boolean;
   /** A guess is enough. It only spreads the work. */
   size: number;
   /** The one that was listed or protected. If it is gone, what is at the path now is read. */
@@ -110,6 +114,10 @@ export interface Storage {
   /** What is not a folder is `missing`. */
   folders(paths: string[]): Promise<(Folder | Failure)[]>;
   hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]>;
+  /** How many pages should be being hashed at once, if that is more than one host needs. */
+  pagesAhead?(): Promise<number>;
+  /** Keeps count of the workers from now on, so that their loss shows before they are needed. */
+  watchWorkers?(): Promise<void>;
   read(jobs: ReadJob[]): Promise<(Buffer | Failure)[]>;
   /** After a power cut each file is either as it was or whole. Returns those that could not be written. */
   write(jobs: WriteJob[]): Promise<Notice[]>;

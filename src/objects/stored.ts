@@ -55,11 +55,17 @@ async function hashWithDetached(storage: Storage, jobs: HashJob[]): Promise<(Has
   });
 }
 
-async function resolve(storage: Storage, { path, digests }: HashJob, reading: Reading): Promise<Reading | Failure> {
+async function resolve(
+  storage: Storage,
+  { path, digests, firstHand }: HashJob,
+  reading: Reading,
+): Promise<Reading | Failure> {
   const { own, paths } = signatureIn(reading);
   if (!paths) return reading;
   const files = paths.map((relative) => resolveFrom(locate(path).folder, relative));
-  const results = await storage.hash(files.map((file) => ({ path: file, size: 0, digests, readings: ['bytes'] })));
+  const results = await storage.hash(
+    files.map((file) => ({ path: file, size: 0, digests, readings: ['bytes'], firstHand })),
+  );
   for (const [file, result] of zip(files, results)) {
     if (isFailure(result)) return { ...result, message: `the file that it signs, ${file}: ${result.message}` };
   }

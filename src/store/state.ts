@@ -1,5 +1,6 @@
 import type { Time } from '../base/time.js';
 import type { Access } from '../objects/storage.js';
+import type { FilesRead, Workforce } from '../objects/workers/workforce.js';
 import type { Digest } from '../pki/digests.js';
 import type { Sql } from './sql.js';
 import type { RenewalKind } from './stamps.js';
@@ -49,6 +50,9 @@ export interface Stall {
 
 interface Values {
   stalled: Stall[];
+  /** As they were last counted. `at` is when the count last changed. */
+  workers: Workforce & { at: Time };
+  filesRead: FilesRead;
   lastRecordId: number;
   /** A check on the classes' counts. */
   stampedRecords: number;

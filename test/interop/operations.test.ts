@@ -130,7 +130,7 @@ function contrast(...colours) {
 
 describe('systemd', () => {
   it('finds the units clean and well confined', async () => {
-    const units = ['ersd.service', 'ersd-renew.service', 'ersd-renew.timer'].map((name) =>
+    const units = ['ersd.service', 'ersd-renew.service', 'ersd-worker.service', 'ersd-renew.timer'].map((name) =>
       packageFile(`systemd/${name}`),
     );
     expect(await start('systemd-analyze', ['verify', ...units]).ended).toMatchObject({
@@ -138,11 +138,14 @@ describe('systemd', () => {
       stdout: '',
       stderr: '',
     });
-    for (const unit of units.slice(0, 2)) {
+    for (const unit of units.slice(0, 3)) {
       await tool('systemd-analyze', ['security', '--offline=true', '--threshold=20', unit]);
     }
     const confinement = (name) => /^User=.*^IOSchedulingPriority.*?$/ms.exec(shipped(`systemd/${name}.service`))[0];
     expect(confinement('ersd-renew')).toBe(confinement('ersd'));
+    expect(confinement('ersd')).toContain(
+      /^ProtectSystem.*^IOSchedulingPriority.*?$/ms.exec(shipped('systemd/ersd-worker.service'))[0],
+    );
   });
 
   it('allows every system call and address family that the daemon uses', async () => {

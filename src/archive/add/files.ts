@@ -3,7 +3,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, remember, zip } from '../../base/collections.js';
 import { type Track, tracksOf } from '../../config/tracks.js';
-import { evenPages, inPages, readAhead } from '../../objects/pipeline.js';
+import { asFarAs, evenPages, inPages, readAhead } from '../../objects/pipeline.js';
 import type { FoundFile } from '../../objects/storage.js';
 import { type Failure, type Hashed, isFailure, type Stat, sameStat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -52,7 +52,7 @@ export async function addFiles(
     return readable(zip(unsure, await objects.hash(jobs)), watching, result);
   };
 
-  for await (const [page, hashed] of readAhead(pagesOf(archive, files), read)) {
+  for await (const [page, hashed] of readAhead(pagesOf(archive, files), read, asFarAs(objects))) {
     const { moved, aliases } = await follower.follow(hashed);
     const own = aliases.size > 0 ? hashed.filter(([file]) => !aliases.has(file)) : hashed;
     result.unchanged += aliases.size;

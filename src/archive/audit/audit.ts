@@ -2,7 +2,7 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { zip } from '../../base/collections.js';
-import { inPages, readAhead } from '../../objects/pipeline.js';
+import { asFarAs, inPages, readAhead } from '../../objects/pipeline.js';
 import type { Archive } from '../../renewal/archive.js';
 import { noteDamage } from '../../renewal/renewing/damage.js';
 import { type ReadResult, readForEveryChain } from '../../renewal/renewing/rehash.js';
@@ -80,7 +80,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   };
 
   let checked = 0;
-  for await (const [page, results] of readAhead(inPages(records, sizeOf), read)) {
+  for await (const [page, results] of readAhead(inPages(records, sizeOf), read, asFarAs(archive.objects))) {
     const outcomes: Outcome[] = [];
     for (const [record, result] of results) {
       if (outcomes.push(await examine(record, result)) % 100 === 0) await setImmediate();

@@ -27,7 +27,7 @@ const TRIAL_STAMPS =
 export function adviceFor(facts: Facts, outlook: Outlook): Pick<Status, 'warnings' | 'hints' | 'needsPerson'> {
   const { pending, oldestPending } = facts;
   const before = [...aboutSettings(facts), ...aboutAuthorities(facts, outlook)];
-  const after = [...aboutDeadlines(outlook), ...aboutRecords(facts), ...aboutFiles(facts)];
+  const after = [...aboutDeadlines(outlook), ...aboutRecords(facts), ...aboutFiles(facts), ...aboutWorkers(facts)];
   const canAsk = facts.authorities.some(({ error }) => !error);
   const waiting =
     pending > 0
@@ -123,6 +123,18 @@ function* aboutFiles({ changed, missing, stalled }: Facts): Generator<string> {
   const remedy = '"ersd list --changed" names each. Restore it or, if that was meant, run "ersd accept PATH".';
   if (changed > 0) yield `${count(changed, 'protected file')} overwritten. ${remedy}`;
   if (missing > 0) yield `${count(missing, 'protected file')} missing. ${remedy}`;
+}
+
+function* aboutWorkers({ workers: { since, alive, resting, refused, error } }: Facts): Generator<string> {
+  if (since === null) return;
+  if (error)
+    yield 'No worker can be reached, so the daemon reads all data by itself. "ersd status" and the log say why.';
+  else if (alive + resting === 0)
+    yield 'No worker is alive, so the daemon reads all data by itself. Start "ersd worker".';
+  if (resting > 0)
+    yield `${count(resting, 'worker')} could read nothing of a job, most likely because a volume is not mounted there. The log names the host.`;
+  if (refused.length > 0)
+    yield `${count(refused.length, 'worker')} of another version refused. Install the daemon's version there.`;
 }
 
 function* hintsFor({ watch, backup, records: total }: Facts): Generator<string> {

@@ -1,4 +1,5 @@
 // What `status --json` prints. The metrics and the status page are made from the same.
+import type { FilesRead, Workforce } from '../../objects/workers/workforce.js';
 import type { Renewal } from '../../renewal/report.js';
 import type { RenewalKind } from '../../store/stamps.js';
 import type { WatchCounts } from '../../store/state.js';
@@ -16,6 +17,15 @@ export interface AuthorityStatus {
   requests: number;
   failures: number;
   error: string | null;
+}
+
+export interface WorkersStatus extends Workforce {
+  configured: boolean;
+  /** What keeps this archive apart from others on the same Redis. */
+  name: string | null;
+  /** When the count last changed. Null before the first. */
+  since: string | null;
+  filesRead: FilesRead;
 }
 
 export interface RevokedCounts {
@@ -61,6 +71,7 @@ export interface Status {
   watch: { folders: string[]; schedule: string; failures: number; unreadable: number } & WatchCounts;
   /** Files and folders that made no progress for `reading.stall`, and have not answered since. At most 100. */
   stalled: { path: string; since: string }[];
+  workers: WorkersStatus;
   backup: BackupStatus;
   authorities: AuthorityStatus[];
   /** Counts certificates of live stamps. `everFound` also counts those whose stamps have been renewed since. */

@@ -3,6 +3,7 @@
 import { groupBy, leastBy, sumOf } from '../../base/collections.js';
 import { DAY, iso, isoOrNull, type Time } from '../../base/time.js';
 import type { AuthorityConfig } from '../../config/types.js';
+import { nobody } from '../../objects/workers/workforce.js';
 import { describeSignature } from '../../pki/algorithms.js';
 import { isCompromise, type Revocation } from '../../pki/revocation.js';
 import { digestSuitability, signatureSuitability } from '../../policy/evaluate.js';
@@ -73,6 +74,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
     },
     watch: watchStatus(archive),
     stalled: (store.state.get('stalled') ?? []).map(({ path, since }) => ({ path, since: iso(since) })),
+    workers: workersStatus(archive),
     backup: backupStatus(archive),
     authorities: config.tsa.map((authority) => authorityStatus(archive, authority, inputs)),
     revocation: revocationStatus(archive, live, inputs),
@@ -109,6 +111,18 @@ function watchStatus({ store, config }: Archive): Status['watch'] {
   const counts = { empty: 0, links: 0, deleted: 0, excluded: 0, ...store.state.get('watchCounts') };
   const folders = config.watch.map(({ path }) => path);
   return { folders, schedule: config.renewal.schedule, failures, unreadable: failures - counts.empty, ...counts };
+}
+
+function workersStatus({ store, config: { workers } }: Archive): Status['workers'] {
+  const { at, ...workforce } = { ...nobody(null), ...(workers && store.state.get('workers')) };
+  const filesRead = store.state.get('filesRead') ?? { workers: 0, daemon: 0 };
+  return {
+    configured: workers !== undefined,
+    name: workers?.name ?? null,
+    since: isoOrNull(at),
+    ...workforce,
+    filesRead,
+  };
 }
 
 function auditStatus({ store, config, clock }: Archive): Pick<Status, 'audit' | 'rollingAudit'> {

@@ -1,11 +1,15 @@
 import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
+import { recountWorkers } from '../../archive/workers.js';
 import { count, grouped } from '../../base/text.js';
 import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';
 import { withSortedArchive } from '../with-archive.js';
 
 export async function status(options: GlobalOptions & { check?: boolean }): Promise<number> {
-  const result = await withSortedArchive(options, archiveStatus);
+  const result = await withSortedArchive(options, async (archive) => {
+    await recountWorkers(archive);
+    return archiveStatus(archive);
+  });
   printResult(options, result, () => describe(result));
   return options.check && result.needsPerson ? Exit.Failed : Exit.Done;
 }
@@ -30,6 +34,7 @@ function describe(result: Status): string[] {
     ['Last good pass', when(result.lastSuccess, 'none yet')],
     ...(folders.length > 0 ? [['Watching', `${folders.join(', ')}, in each pass (${schedule})`]] : []),
     ...(backup.configured ? [['Last backup', when(backup.last, 'none yet')]] : []),
+    ...(result.workers.configured ? [['Workers', describeWorkers(result.workers)]] : []),
     ['Policy', result.policy.name],
     ...authorities,
   ];
@@ -38,4 +43,10 @@ function describe(result: Status): string[] {
       ? [...warnings, 'Protect files with "ersd add PATH", or take over records with "ersd import DIR".']
       : [...warnings, ...hints];
   return [...table(rows), ...(advice.length > 0 ? ['', ...advice] : [])];
+}
+
+function describeWorkers({ since, alive, resting, refused, waiting, active, error }: Status['workers']): string {
+  if (since === null || error) return error ?? 'not counted yet';
+  const others = refused.map(({ name, version }) => `${name} refused for its version ${version}`);
+  return `${[`${alive} alive`, ...nonZero({ resting }), ...others].join(', ')}; ${count(waiting, 'job')} waiting, ${active} under way`;
 }

@@ -10,6 +10,8 @@ type Outcome<T> = T | Promise<T>;
 export interface Calls {
   stat(path: Path): Outcome<fs.Stats>;
   exactStat(path: Path): Outcome<fs.BigIntStats>;
+  realPath(path: Path): Outcome<Buffer>;
+  readLink(path: Path): Outcome<Buffer>;
   open(path: Path, flags: number): Outcome<number>;
   fstat(descriptor: number): Outcome<fs.Stats>;
   read(descriptor: number, buffer: Buffer, at: number | null): Outcome<number>;
@@ -37,6 +39,8 @@ export function waitingCalls(onProgress: () => void): Calls {
   return {
     stat: (path) => noted(stat(path)),
     exactStat: (path) => noted(stat(path, { bigint: true })),
+    realPath: (path) => noted(fs.promises.realpath(path, 'buffer')),
+    readLink: (path) => noted(fs.promises.readlink(path, 'buffer')),
     open: (path, flags) => noted(open(path, flags)),
     fstat: (descriptor) => noted(fstat(descriptor)),
     read: readOn,
@@ -54,6 +58,8 @@ export function blockingCalls(readOn: Calls['readOn']): Calls {
   return {
     stat: (path) => fs.statSync(path),
     exactStat: (path) => fs.statSync(path, { bigint: true }),
+    realPath: (path) => fs.realpathSync.native(path, 'buffer'),
+    readLink: (path) => fs.readlinkSync(path, 'buffer'),
     open: (path, flags) => fs.openSync(path, flags),
     fstat: (descriptor) => fs.fstatSync(descriptor),
     read: (descriptor, buffer, at) => fs.readSync(descriptor, buffer, 0, buffer.length, at),

@@ -10,6 +10,7 @@ import { needsAllBytes, ObjectHasher, withEntries } from '../hashing.js';
 import type { Failure, Folder, HashJob, ReadJob, Stat, WriteJob } from '../storage.js';
 import { sameStat, statOf } from '../storage.js';
 import type { Calls } from './calls.js';
+import { openWithin } from './confinement.js';
 
 export interface FolderContent {
   identity: string;
@@ -95,10 +96,11 @@ function kindOf(entry: Dirent): Exclude<keyof FolderContent, 'identity'> {
 /** O_NONBLOCK keeps a FIFO from hanging the open. */
 async function withFile<T>(
   calls: Calls,
-  path: string,
+  { path, within }: Pick<HashJob, 'path' | 'within'>,
   work: (descriptor: number, stat: Stat) => Promise<T>,
 ): Promise<T> {
-  const descriptor = await calls.open(onDisk(path), constants.O_RDONLY | constants.O_NONBLOCK);
+  const flags = constants.O_RDONLY | constants.O_NONBLOCK;
+  const descriptor = await (within ? openWithin(calls, path, flags, within) : calls.open(onDisk(path), flags));
   try {
     const stats = await calls.fstat(descriptor);
     if (!stats.isFile()) throw new ErsdError('unreadable', whyNoFile(stats));
@@ -112,7 +114,7 @@ const spareBuffers: Buffer[] = [];
 const CHANGING: Failure = { failure: 'changing', message: 'it changed while it was read' };
 
 function hash(calls: Calls, job: HashJob): Promise<RawHashed | Failure> {
-  return withFile(calls, job.path, async (descriptor, stat) => {
+  return withFile(calls, job, async (descriptor, stat) => {
     const hashed = needsAllBytes(job) ? await hashBytes(calls, descriptor, stat, job) : { ...stat, hashes: [] };
     if ('failure' in hashed || !job.readings.some(isEntryReading)) return hashed;
     const all = await withEntries(hashed, job, (range) => readRange(calls, descriptor, stat, range));
@@ -140,7 +142,7 @@ async function hashBytes(calls: Calls, descriptor: number, stat: Stat, job: Hash
 }
 
 function read(calls: Calls, { path, limit, from }: ReadJob): Promise<Buffer> {
-  return withFile(calls, path, async (descriptor, stat) => {
+  return withFile(calls, { path }, async (descriptor, stat) => {
     if (from === undefined) checkSize(stat.size, limit);
     return readRange(calls, descriptor, stat, { from, length: limit });
   });
@@ -171,7 +173,7 @@ async function write(calls: Calls, job: WriteJob): Promise<object> {
   const descriptor = await calls.open(onDisk(job.path), constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL);
   try {
     if ('bytes' in job) await calls.write(descriptor, job.bytes);
-    else await withFile(calls, job.copyOf, (source) => copy(calls, source, descriptor));
+    else await withFile(calls, { path: job.copyOf }, (source) => copy(calls, source, descriptor));
   } finally {
     await calls.close(descriptor);
   }

@@ -3,7 +3,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { groupBy, zip } from '../../base/collections.js';
 import { ErsdError, required } from '../../base/errors.js';
-import { inPages, readAhead } from '../../objects/pipeline.js';
+import { asFarAs, inPages, readAhead } from '../../objects/pipeline.js';
 import type { Digest } from '../../pki/digests.js';
 import { type Cohort, recordsIn } from '../../store/cohorts.js';
 import { type StoredRecord, sizeOf } from '../../store/record.js';
@@ -57,7 +57,11 @@ async function renewGroup(
   const pages = pagesFor(archive, classes, target);
   let batch = new HashTreeBatch(archive, track, target);
   let done = 0;
-  for await (const [page, results] of readAhead(pages, (works) => readObjects(archive, works))) {
+  for await (const [page, results] of readAhead(
+    pages,
+    (works) => readObjects(archive, works),
+    asFarAs(archive.objects),
+  )) {
     const blocked: Blocked[] = [];
     const damaged = archive.store.damagedRecords.among(page.map(({ record }) => record));
     const prepare = (from: number): Promise<void> =>

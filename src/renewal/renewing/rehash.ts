@@ -34,11 +34,27 @@ interface Unread extends Obstacle {
   folder?: string;
 }
 
-export async function readObjects({ objects }: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
+/** A worker's word is not enough to call a file changed. */
+export async function readObjects(archive: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
+  const results = await readOnce(archive, wanted);
+  const isChanged = (result: ReadResult | undefined): boolean =>
+    !!result && 'code' in result && result.code === 'changed';
+  if (!archive.config.workers || !results.some(isChanged)) return results;
+  const again = (
+    await readOnce(
+      archive,
+      wanted.filter((_, index) => isChanged(results[index])),
+      true,
+    )
+  ).values();
+  return results.map((result) => (isChanged(result) ? required(again.next().value, 'a hash') : result));
+}
+
+async function readOnce({ objects }: Archive, wanted: ReadRequest[], firstHand?: boolean): Promise<ReadResult[]> {
   const jobs: HashJob[] = [];
   for (const { record, digests } of wanted) {
     for (const { path, size, revision, reading } of record.objects) {
-      if (path) jobs.push({ path, size, revision, digests, readings: [reading] });
+      if (path) jobs.push({ path, size, revision, digests, readings: [reading], firstHand });
     }
   }
   const results = (await hashStored(objects, jobs)).values();

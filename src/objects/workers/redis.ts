@@ -1,0 +1,77 @@
+// How Redis is reached, and what ersd keeps there.
+
+import { isIP } from 'node:net';
+import type { RedisOptions } from 'ioredis';
+import { causeOf } from '../../base/errors.js';
+import { packageVersion } from '../../base/files.js';
+import { readKey, readSecret } from '../../config/secrets.js';
+import { loadPem } from '../../config/trust.js';
+import type { WorkersConfig } from '../../config/types.js';
+
+/** Reads the secrets. */
+export function redisOptions({ redis, passwordFile, ca, clientCertificate: client }: WorkersConfig): RedisOptions {
+  const { protocol, hostname, port, username, pathname } = new URL(redis);
+  const host = hostname.replace(/^\[|\]$/g, '');
+  const tls = (): RedisOptions['tls'] => ({
+    servername: isIP(host) ? undefined : host,
+    ca: ca && loadPem(ca),
+    cert: client && readSecret(client.certificate),
+    key: client && readKey(client.key, client.passphraseFile),
+  });
+  return {
+    host,
+    port: Number(port || 6379),
+    db: Number(pathname.slice(1)),
+    username: decodeURIComponent(username) || undefined,
+    password: passwordFile && readSecret(passwordFile),
+    tls: protocol === 'rediss:' ? tls() : undefined,
+    // BullMQ demands it.
+    maxRetriesPerRequest: null,
+    disconnectTimeout: 100,
+  };
+}
+
+export function isRefusal(error: unknown): boolean {
+  return /^(WRONGPASS|NOAUTH)/.test(causeOf(error));
+}
+
+/** Only the words of an error are used: the object holds its command, which may be the one with the password. */
+export function troubleWith({ redis }: WorkersConfig, error: unknown): string {
+  return `${redis}: ${isRefusal(error) ? 'it did not accept the password; check workers.passwordFile' : causeOf(error)}`;
+}
+
+export function millisecondsOf([seconds, microseconds]: (string | number)[]): number {
+  return Number(seconds) * 1000 + Math.floor(Number(microseconds) / 1000);
+}
+
+/** Releases read each other's `workers` and `version`, so those two keep their names and form. */
+export class Keys {
+  readonly release: string = packageVersion();
+  /** Each release has a queue of its own, so no worker gets a job that it might understand otherwise. */
+  readonly queue: string = `hash-${this.release}`;
+  readonly prefix: string;
+  /** Each worker's `Presence`. */
+  readonly workers: string;
+  /** The daemon's release. */
+  readonly version: string;
+
+  constructor({ name }: WorkersConfig) {
+    this.prefix = `ersd:${name}`;
+    this.workers = `${this.prefix}:workers`;
+    this.version = `${this.prefix}:version`;
+  }
+
+  /** BullMQ's list of the ids of such jobs. */
+  jobs(state: 'wait' | 'active'): string {
+    return `${this.prefix}:${this.queue}:${state}`;
+  }
+
+  /** It exists while that process waits for answers. */
+  asker(id: string): string {
+    return `${this.prefix}:asker:${id}`;
+  }
+
+  answers(asker: string): string {
+    return `${this.prefix}:answers:${asker}`;
+  }
+}
