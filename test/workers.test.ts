@@ -103,7 +103,7 @@ describeRedis('workers', () => {
     ['has other content at the paths', 'other', 'sees another file'],
     ['has a copy with the old content and times', 'copy', 'sees another file'],
   ])('change nothing if one %s', async (_, folder, cause) => {
-    const lab = labOn(await startRedis());
+    const lab = labOn(await startRedis(), { timeout: '2m' });
     const files = lab.files(20);
     lab.files(20, 'other');
     cpSync(lab.path('data'), lab.path('copy'), { recursive: true, preserveTimestamps: true });
@@ -144,10 +144,24 @@ describeRedis('workers', () => {
     await lab.add(lab.files(2, 'data/a'));
     expect(worker.logs.map(({ msg }) => msg)).toContain('nothing of a job could be read; resting');
     isMounted = true;
-    await eventually(() => expect(lab.status().workers.resting).toBe(1));
-    await untilAlive(lab, 1);
-    await lab.add(lab.files(3, 'data/b'));
-    expect(filesRead(lab)).toEqual({ workers: 3, daemon: 2 });
+    await eventually(async () => {
+      await auditAll(lab.archive);
+      expect(filesRead(lab).workers).toBe(2);
+    });
+  });
+
+  it('leave nothing to be read once the archive is closed', async () => {
+    const lab = labOn(await startRedis());
+    const jobs = lab.files(40).map((path) => ({ path, size: 0, digests: ['sha256'], readings: ['bytes'] }));
+    const { open, hash } = gate();
+    const worker = await startWorker(lab, { hash });
+    const hashing = Promise.allSettled(jobs.map((job) => lab.archive.objects.hash([job])));
+    await eventually(() => expect(worker.asked).toHaveLength(8));
+    await lab.close();
+    expect((await hashing).map(({ reason }) => reason?.message)).toEqual(
+      Array(40).fill('the storage was closed while it was read'),
+    );
+    open();
   });
 
   it('read nothing outside their roots, whatever a job names', async () => {

@@ -24,6 +24,7 @@ const FILE_COST = 16_384;
 /** The work in one job: enough to outweigh the queue, and so little that all workers end at about the same time. */
 const MIN_SHARE = MIB;
 const MAX_SHARE = 16 * MIB;
+const JOBS_PER_SLOT = 8;
 const MAX_ATTEMPTS = 3;
 /** Jobs that have come back are read here a few at a time, so that the rest can go out again if the workers return. */
 const TURNS = 16;
@@ -38,6 +39,8 @@ export class Delegation {
     config: WorkersConfig,
     stall: () => number,
     private readonly observer: WorkersObserver,
+    /** Once it is aborted, jobs that come back are no longer read here. */
+    private readonly closed: AbortSignal,
   ) {
     this.dispatcher = new Dispatcher(config, stall, (workforce) => observer.counted(workforce));
   }
@@ -55,7 +58,7 @@ export class Delegation {
       // An object's revision is known from its listing, which saves a request.
       await this.lookAt(files.filter(({ job }) => !isPinned(job)));
       const visible = files.filter(({ job, seen }) => seen || isPinned(job));
-      const share = Math.min(Math.max(sumOf(visible, costOf) / (2 * slots), MIN_SHARE), MAX_SHARE);
+      const share = Math.min(Math.max(sumOf(visible, costOf) / (JOBS_PER_SLOT * slots), MIN_SHARE), MAX_SHARE);
       const parts = [...inChunks(visible, MAX_FILES, (file) => costOf(file) / share)];
       read.workers = sumOf(await Promise.all(parts.map((part) => this.delegate(part))), (amount) => amount);
       read.daemon -= read.workers;
@@ -117,6 +120,7 @@ export class Delegation {
   private async readHere(files: Wanted[]): Promise<void> {
     const left = files.filter(({ result }) => !result);
     if (left.length === 0) return;
+    this.closed.throwIfAborted();
     for (const [file, result] of zip(left, await this.storage.hash(left.map(({ job }) => job)))) file.result = result;
   }
 

@@ -2,7 +2,7 @@
 
 import { partition, zip } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
-import { required } from '../../base/errors.js';
+import { ErsdError, required } from '../../base/errors.js';
 import type { WorkersConfig } from '../../config/types.js';
 import type {
   Failure,
@@ -29,7 +29,7 @@ export interface SharingOptions extends Pick<StorageOptions, 'stall' | 'signal'>
 
 export class SharedStorage implements Storage {
   private current?: { settings: string; delegation: Promise<Delegation> };
-  private isClosed = false;
+  private readonly closing = new AbortController();
 
   constructor(
     private readonly storage: Storage,
@@ -91,7 +91,7 @@ export class SharedStorage implements Storage {
   }
 
   private settings(): WorkersConfig | undefined {
-    const config = this.isClosed ? undefined : this.options.workers();
+    const config = this.closing.signal.aborted ? undefined : this.options.workers();
     if (this.current && this.current.settings !== JSON.stringify(config)) void this.disconnect();
     return config;
   }
@@ -101,14 +101,16 @@ export class SharedStorage implements Storage {
     this.current ??= {
       settings: JSON.stringify(config),
       delegation: import('./delegation.js').then(
-        (module) => new module.Delegation(this.storage, config, stall, observer),
+        (module) => new module.Delegation(this.storage, config, stall, observer, this.closing.signal),
       ),
     };
     return this.current.delegation;
   }
 
   private stop(): Promise<void> {
-    this.isClosed = true;
+    this.closing.abort(
+      this.options.signal?.reason ?? new ErsdError('internal', 'the storage was closed while it was read'),
+    );
     return this.disconnect();
   }
 
