@@ -11,8 +11,8 @@ import { looksLikeXml } from '../xml/methods.js';
 import { buffered, looksLikeZip, type ReadRange, readThrough } from '../zip/reads.js';
 import type { GivenFile } from './given-data.js';
 
-export function rangesOf(objects: Storage, path: string): ReadRange {
-  return async ({ from, length }) => bytesOf(only(await objects.read([{ path, from, limit: length }])));
+export function rangesOf(objects: Storage, path: string, revision?: string): ReadRange {
+  return async ({ from, length }) => bytesOf(only(await objects.read([{ path, from, limit: length, revision }])));
 }
 
 export function headOf(objects: Storage, path: string): Promise<Buffer> {

@@ -14,7 +14,9 @@ export function successorsOf(
   evidence: EvidenceRecord,
 ): StoredRecord[] {
   const tokens = timestampsOf(evidence).map(({ token }) => token);
-  return store.files.versions(locate(path)).flatMap(({ recordId, syntax }) => {
+  // A container has a version for each object in it.
+  const syntaxes = new Map(store.files.versions(locate(path)).map(({ recordId, syntax }) => [recordId, syntax]));
+  return [...syntaxes].flatMap(([recordId, syntax]) => {
     const record = required(store.records.get(recordId), 'a record');
     const stamps = assembler.histories.of(assembler.histories.cohort(record.cohortId))?.stamps.flat() ?? [];
     const same = (index: number): boolean => {

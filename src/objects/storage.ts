@@ -79,6 +79,8 @@ export interface ReadJob {
   limit: number;
   /** Where that part starts. Past the end it is empty. */
   from?: number;
+  /** Only this one will do, so that all parts come from one content. */
+  revision?: string;
 }
 
 /** It makes the file, or replaces it. */

@@ -21,7 +21,9 @@ type Row = [
   content: [size: number, mtime: number, ctime: number, hash: string, revision: string | null],
 ];
 
-const COLUMNS = `r.id, position, json_array(cohort_id, added_at, first_id, encryption_id, hex(leaves)),
+/** A group's leaves grow with its objects, so only its first row has them. */
+const COLUMNS = `r.id, position,
+  json_array(cohort_id, added_at, first_id, encryption_id, iif(position > 0, '', hex(leaves))),
   json_array(path, name, origin, reading, absence), json_array(size, mtime, ctime, hex(hash), revision)`;
 
 export function selectRecords(sql: Sql, condition: string, ...values: Value[]): StoredRecord[] {

@@ -1,7 +1,9 @@
 // A record as it goes into the store and as it comes out.
+
 import { sumOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import type { Reading } from '../evidence/data-object.js';
+import { isInner } from '../evidence/data-object.js';
 import type { Location } from '../objects/location.js';
 import type { Stat } from '../objects/storage.js';
 
@@ -45,8 +47,14 @@ export interface StoredRecord {
   objects: StoredObject[];
 }
 
-export function sizeOf({ objects }: { objects: Stat[] }): number {
-  return sumOf(objects, ({ size }) => size);
+export function sizeOf({ objects }: { objects: Pick<NewObject, 'size' | 'reading'>[] }): number {
+  return sumOf(objects.length > 1 ? oneForEachFile(objects) : objects, ({ size }) => size);
+}
+
+/** The objects inside a container each have its size, and the first stands for them all. */
+export function oneForEachFile<T extends Pick<NewObject, 'reading'>>(objects: T[]): T[] {
+  const first = objects.find(({ reading }) => isInner(reading));
+  return objects.filter((object) => object === first || !isInner(object.reading));
 }
 
 export function pathsOf({ objects }: StoredRecord): string[] {

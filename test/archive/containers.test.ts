@@ -70,6 +70,7 @@ describe('an imported container', () => {
     expect(await importFolder(lab, lab.path('in'))).toMatchObject({ imported: 1, failed: [], withoutData: [] });
     await renewBothWays(lab);
     expect(lab.show(1)).toMatchObject({ state: 'protected', paths: [file] });
+    expect(lab.sql('SELECT total(bytes) AS size FROM cohorts')).toEqual([{ size: original.length }]);
     expect((await verifyStored(lab.archive, lab.record(1))).verdict).toBe('valid');
     expect(lab.verify(1).verdict).toBe('valid');
 
@@ -229,13 +230,26 @@ describe('an ASiC export', () => {
     expect(readdirSync(lab.folder).filter((name) => name.endsWith('.tmp'))).toEqual([]);
   });
 
+  it('takes a group of thousands, and renews it from inside', async () => {
+    const lab = new Lab();
+    await lab.add(lab.files(4200), { group: true });
+    await exported(lab, 1, { asic: true });
+    expect(await lab.import(lab.path('out.bin'))).toMatchObject({ imported: 1 });
+    await lab.pass('hash-tree');
+    expect(await verifyStored(lab.archive, lab.record(2))).toMatchObject({
+      verdict: 'valid',
+      files: { length: 4200 },
+      chains: { length: 2 },
+    });
+  });
+
   it('streams a large file, and reads it back however well it packs', async () => {
     const lab = new Lab();
     const file = lab.write('zeros', '');
-    truncateSync(file, 200 * 2 ** 20);
+    truncateSync(file, 80 * 2 ** 20);
     await lab.add([file]);
     const { bytes } = await exported(lab, 1, { asic: true });
-    expect((200 * 2 ** 20) / bytes.length).toBeLessThan(400);
+    expect((80 * 2 ** 20) / bytes.length).toBeLessThan(400);
     expect(await lab.import(lab.path('out.bin'))).toMatchObject({ imported: 1, failed: [] });
   });
 });

@@ -31,6 +31,7 @@ interface Member {
   object: Filed;
   name: string;
   size: number;
+  revision?: string;
   /** Of its bytes, under the first chain's digest and the last one's. */
   first: Buffer;
   last: Buffer;
@@ -68,9 +69,10 @@ function filesOf({ id, objects }: StoredRecord): Filed[] {
 async function checkedMembers(objects: Storage, files: Filed[], first: Digest, last: Digest): Promise<Member[]> {
   const digests = [...new Set([first, last])];
   const results = await objects.hash(
-    files.map(({ path, size, reading }) => ({
+    files.map(({ path, size, revision, reading }) => ({
       path,
       size,
+      revision,
       digests,
       readings: [...new Set([reading, 'bytes' as const])],
     })),
@@ -80,15 +82,22 @@ async function checkedMembers(objects: Storage, files: Filed[], first: Digest, l
     const covered = result.readings.find(({ reading }) => reading === object.reading)?.hashes[last];
     if (!covered?.equals(object.hash)) throw changed(object, name);
     const plain = plainHashesOf(result);
-    return { object, name, size: result.size, first: required(plain[first], first), last: required(plain[last], last) };
+    return {
+      object,
+      name,
+      size: result.size,
+      revision: result.revision,
+      first: required(plain[first], first),
+      last: required(plain[last], last),
+    };
   });
 }
 
-function entryFor(objects: Storage, { object, name, size, last }: Member, digest: Digest): NewEntry {
+function entryFor(objects: Storage, { object, name, size, revision, last }: Member, digest: Digest): NewEntry {
   async function* chunks(): AsyncGenerator<Buffer> {
     const state = startHash(digest);
     try {
-      for await (const chunk of chunksOf(rangesOf(objects, object.path), { from: 0, length: size })) {
+      for await (const chunk of chunksOf(rangesOf(objects, object.path, revision), { from: 0, length: size })) {
         state.update(chunk);
         yield chunk;
       }

@@ -2,6 +2,7 @@
 
 import { groupBy, inChunks, zip } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
+import { isInner } from '../../evidence/data-object.js';
 import { pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Stat } from '../../objects/storage.js';
@@ -10,7 +11,7 @@ import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import { damageFoundBy } from '../../store/damage.js';
 import { Histories } from '../../store/history.js';
-import { copyKey, hasContent, hashesOf, hashingFor, hashKey, whereabouts } from './whereabouts.js';
+import { copyKey, hashingFor, whereabouts } from './whereabouts.js';
 
 export interface Copy {
   /** The object that its own record has. */
@@ -38,21 +39,27 @@ export async function findCopies(archive: Archive, lost: Placed[]): Promise<Map<
 
   // A copy that was protected under another digest shows only by its size, until it is read.
   const rest = lost.filter((object) => !copies.has(copyKey(object)));
-  for (const alike of groupBy(rest, ({ track, digest, reading }) => `${track} ${digest} ${reading}`).values()) {
+  // The objects of one container are looked for together.
+  const kindOf = (object: Placed): string =>
+    `${object.track} ${object.digest} ${isInner(object.reading) ? pathOf(object) : object.reading}`;
+  for (const alike of groupBy(rest, kindOf).values()) {
     const sized = contents.filesSized([...new Set(alike.map(({ size }) => size))], alike[0]).filter(isThere);
-    for (const page of inChunks(sized, PAGE_SIZE)) await readFor(archive, alike, page, copies);
+    const files = new Map(sized.map((file) => [pathOf(file), file])).values();
+    for (const page of inChunks(files, PAGE_SIZE)) await readFor(archive, alike, page, copies);
   }
   return copies;
 }
 
 async function readFor(archive: Archive, lost: Placed[], files: Placed[], copies: Map<string, Copy>): Promise<void> {
   const hashing = hashingFor(lost);
-  const wanted = new Map(lost.map((object) => [hashKey(object), object]));
+  const wanted = new Set(lost.map(copyKey));
   const jobs = files.map((file) => ({ path: pathOf(file), size: file.size, ...hashing }));
   for (const [own, hashed] of zip(files, await hashStored(archive.objects, jobs))) {
     if ('failure' in hashed) continue;
-    const object = wanted.get(hashesOf(hashed)[0]?.toString('latin1') ?? '');
-    if (object && hasContent(hashed, object)) copies.set(copyKey(object), { own, stat: hashed });
+    const keys = hashed.readings.flatMap(({ reading, hashes }) =>
+      Object.values(hashes).map((hash) => copyKey({ hash, reading })),
+    );
+    for (const key of keys) if (wanted.has(key)) copies.set(key, { own, stat: hashed });
   }
 }
 

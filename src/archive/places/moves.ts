@@ -1,5 +1,6 @@
 // Writes down where objects are now, or that they are gone, with all that follows from it.
-import { groupBy, inChunks, remember } from '../../base/collections.js';
+
+import { groupBy, inChunks, remember, sumOf } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
 import type { Config } from '../../config/types.js';
 import { type Location, pathOf } from '../../objects/location.js';
@@ -9,7 +10,8 @@ import type { Archive } from '../../renewal/archive.js';
 import { regroup } from '../../renewal/renewing/blocking.js';
 import type { Cohort, CohortTraits } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
-import type { Absence, StoredRecord } from '../../store/record.js';
+import type { Absence, StoredObject, StoredRecord } from '../../store/record.js';
+import { oneForEachFile } from '../../store/record.js';
 import { endOfRetention, watchedFolderOf } from './rules.js';
 
 export interface Move {
@@ -25,9 +27,15 @@ export function applyMoves(archive: Archive, moves: Move[]): void {
     store.transaction(() => {
       const done = page.filter(({ object, to, stat }) => store.files.place(object, to, stat));
       // XML may be spelt otherwise, and still be the same.
-      for (const { object, stat } of done.filter((move) => move.object.size !== move.stat.size)) {
-        const record = store.records.get(object.recordId);
-        if (record) store.cohorts.adjust(record.cohortId, 0, stat.size - object.size);
+      const resized = done.filter((move) => move.object.size !== move.stat.size);
+      for (const [id, alike] of groupBy(resized, ({ object }) => object.recordId)) {
+        const record = store.records.get(id);
+        if (!record) continue;
+        const counted = new Set<StoredObject | undefined>(oneForEachFile(record.objects));
+        const growth = sumOf(alike, ({ object, stat }) =>
+          counted.has(record.objects[object.position]) ? stat.size - object.size : 0,
+        );
+        store.cohorts.adjust(record.cohortId, 0, growth);
       }
       afterEdit(
         archive,

@@ -84,10 +84,10 @@ export function hashesOf({ readings }: Pick<Hashed, 'readings'>): Buffer[] {
 }
 
 /** An entry of a container may have the bytes of a file, but neither can take the other's place. */
-export function copyKey(version: Version): string {
+export function copyKey(version: Pick<Version, 'hash' | 'reading'>): string {
   return hashKey(version) + (isInner(version.reading) ? version.reading : '');
 }
 
-export function hashKey({ hash }: Version): string {
+export function hashKey({ hash }: Pick<Version, 'hash'>): string {
   return hash.toString('latin1');
 }

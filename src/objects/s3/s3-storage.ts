@@ -197,12 +197,13 @@ export class S3Storage implements Buckets {
   }
 
   read(jobs: ReadJob[]): Promise<(Buffer | Failure)[]> {
-    return this.observed('read', jobs, async ({ path, limit, from }) => {
+    return this.observed('read', jobs, async ({ path, limit, from, revision }) => {
       const open = ({ size }: Stat): Sink<Buffer> => {
         if (from === undefined) checkSize(size, limit);
         return collecting();
       };
-      const result = await this.get(path, {}, open, 1, from === undefined ? undefined : { from, length: limit });
+      const part = from === undefined ? undefined : { from, length: limit };
+      const result = await this.get(path, conditionFor(revision), open, 1, part);
       return isFailure(result) && result.kind === 'past-the-end' ? Buffer.alloc(0) : this.explained(path, result);
     });
   }
