@@ -1,10 +1,12 @@
 // Input past each stated limit is refused, by a process whose heap is too small to take it in first.
 import { truncateSync } from 'node:fs';
+import { constants, deflateRawSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { childrenOf, context, readDer } from '../../src/der/reader.js';
 import { frame, octetString, oid, sequence, setOf } from '../../src/der/writer.js';
 import { withRecord } from '../../src/evidence/cms.js';
 import { signContent } from '../../src/pki/signing.js';
+import { recordFor, zipOf } from '../support/containers.js';
 import { Lab, START } from '../support/lab.js';
 import { issue, startPki } from '../support/pki.js';
 import { ERSD, run } from '../support/process.js';
@@ -54,6 +56,28 @@ describe('past a limit', () => {
     for (const [cause, content] of Object.entries(cases)) {
       expect(await capped(lab, 'verify', lab.write('input', content)), cause).toMatchObject(refusal(cause));
     }
+  });
+
+  it('a container is refused', async () => {
+    const lab = Lab.real();
+    const record = ['META-INF/evidencerecord.ers', await recordFor(lab, ['data'])];
+    const zeros = deflateRawSync(Buffer.alloc(2 ** 20), { finishFlush: constants.Z_FULL_FLUSH });
+    const bomb = (mebibytes) => ({
+      packed: Buffer.concat([repeat(zeros, mebibytes), Buffer.of(3, 0)]),
+      size: mebibytes * 2 ** 20,
+    });
+    const padding = ['padding', Buffer.alloc(2 ** 20), { method: 0 }];
+    const cases = {
+      '500 times its size': zipOf([['data', '', bomb(4000)], record]),
+      'records and manifests are larger': zipOf([padding, [record[0], '', bomb(300)]]),
+      'cannot be unpacked to the size': zipOf([[record[0], '', { ...bomb(4000), size: 100 }]]),
+      'more than 20000 entries': zipOf(Array.from({ length: 60_000 }, (_, index) => [`${index}`, '', { method: 0 }])),
+    };
+    for (const [cause, content] of Object.entries(cases)) {
+      expect(await capped(lab, 'verify', lab.write('input', content)), cause).toMatchObject(refusal(cause));
+    }
+    truncateSync(lab.write('input', '<XAIP>'), 2 ** 29);
+    expect(await capped(lab, 'verify', 'input')).toMatchObject(refusal('limit of 256 MiB'));
   });
 
   it('a file is refused unread', async () => {
