@@ -12,6 +12,7 @@ import type { Syntax } from './evidence/model.js';
 import { type Verification, verifyContainer } from './evidence/verify.js';
 import { hashReadings } from './objects/readings.js';
 import { type Digest, parseHashes } from './pki/digests.js';
+import { servicesIn } from './pki/lists/given.js';
 import { parseCertificateFile } from './pki/pem.js';
 import { loadPolicy, parsePolicy } from './policy/read.js';
 
@@ -28,6 +29,10 @@ export interface VerifyOptions {
   data?: (Input | { digest: string })[];
   /** Trusted certificates: each the content of a PEM or DER file. */
   trust?: Input[];
+  /** The content of trusted lists (ETSI TS 119 612), which count as for `ersd verify --trusted-list`. */
+  trustedLists?: Input[];
+  /** Certificates that may sign those, beside the ones that the EU's Official Journal names. */
+  listSigners?: Input[];
   /** The content of a policy file, in any form that ersd reads. The default is ETSI TS 119 312. */
   policy?: Input;
   /** The time of verification. The default is now. */
@@ -40,7 +45,7 @@ export interface VerifyOptions {
  */
 export function verify(
   record: Input,
-  { data = [], trust = [], policy, at = new Date() }: VerifyOptions = {},
+  { data = [], trust = [], trustedLists = [], listSigners = [], policy, at = new Date() }: VerifyOptions = {},
 ): Verification {
   let container = read(record);
   const objectsFrom = (start: number): DataObject[] =>
@@ -56,7 +61,10 @@ export function verify(
     container = holder ?? container;
     if (holder) objects = objectsFrom(1);
   }
+  const lists = trustedLists.map((file, index) => ({ name: `list ${index + 1}`, bytes: toBuffer(file) }));
+  const signers = listSigners.flatMap((file) => naming('listSigners', () => parseCertificateFile(toBuffer(file))));
   const options = {
+    lists: lists.length > 0 ? servicesIn(lists, signers) : undefined,
     data: objects,
     trust: trust.flatMap((file) => naming('trust', () => parseCertificateFile(toBuffer(file)))),
     policy: policy === undefined ? loadPolicy() : naming('policy', () => parsePolicy(toBuffer(policy))),

@@ -4,6 +4,8 @@ import { iso, isoOrNull } from '../base/time.js';
 import { authoritiesFor } from '../config/tracks.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { tokenDeadline } from '../evidence/deadline.js';
+import type { Qualification } from '../evidence/description.js';
+import { qualificationOf } from '../evidence/description.js';
 import { describeSignature } from '../pki/algorithms.js';
 import { type Digest, hash } from '../pki/digests.js';
 import type { Archive } from '../renewal/archive.js';
@@ -26,7 +28,7 @@ export interface AuthorityTest {
     path: string[];
     validUntil: string | null;
     limitedBy: string;
-  };
+  } & Qualification;
   warnings: string[];
 }
 
@@ -39,7 +41,10 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
   const digest =
     new Intake(archive, {}).digests[authoritiesFor(archive.config, 0).includes(authority) ? 0 : 1] ?? 'sha512';
   try {
-    const { token, signer } = await askAuthority(run, authority, { digest, imprint: hash(digest, randomBytes(32)) });
+    const { token, signer, listed } = await askAuthority(run, authority, {
+      digest,
+      imprint: hash(digest, randomBytes(32)),
+    });
     const deadline = tokenDeadline(signer, token.genTime, inForce.policy);
     if (signer.development) warnings.push('this is the development authority, whose stamps prove nothing');
     if (deadline.code === 'expired' && deadline.time <= clock.now() + config.renewal.lead) {
@@ -53,6 +58,7 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
       path: signer.certificates.map((certificate) => certificate.name),
       validUntil: isoOrNull(deadline.time),
       limitedBy: deadline.reason,
+      ...qualificationOf(listed),
     };
     return { name, ok: true, digest, token: details, warnings };
   } catch (error) {

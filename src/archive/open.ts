@@ -2,11 +2,11 @@ import { causeOf } from '../base/errors.js';
 import { silentLog } from '../base/log.js';
 import { systemClock } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
-import { loadTrust } from '../config/trust.js';
+import { loadConfiguredPolicy, loadTrust } from '../config/trust.js';
 import type { Config, S3Config, WorkersConfig } from '../config/types.js';
 import { openStorage } from '../objects/open-storage.js';
 import { SharedStorage } from '../objects/workers/shared-storage.js';
-import { loadPolicyFile, parsePolicy } from '../policy/read.js';
+import { parsePolicy } from '../policy/read.js';
 import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
@@ -62,7 +62,7 @@ export function loadSettings(config: Config, store: Store): Settings {
 /** The policy file or, if that cannot be read, the last good one. Only an archive that never had one fails. */
 export function policyInForce(config: Config, store: Store, before?: PolicyInForce): PolicyInForce {
   try {
-    return loadPolicyFile(config.policy, before);
+    return loadConfiguredPolicy(config, before);
   } catch (error) {
     const last = store.policies.latest();
     if (!last) throw error;

@@ -5,6 +5,8 @@ import { loadTrust } from '../config/trust.js';
 import { staleness } from '../policy/model.js';
 import { type Archive, adoptPolicy } from '../renewal/archive.js';
 import { planOnly } from '../renewal/deciding/dry-run.js';
+import { whileRefreshing } from '../renewal/lists/refresh.js';
+import { troubleWithLists, withdrawnAuthorities } from '../renewal/lists/standing.js';
 import { renewAll } from '../renewal/renew.js';
 import { endsWork, note, type Report, type ReportingArchive, withReport } from '../renewal/report.js';
 import type { RenewalKind } from '../store/stamps.js';
@@ -52,12 +54,15 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   });
   const start = clock.now();
   let watched: Awaited<ReturnType<typeof protectWatched>> | undefined;
-  await renewAll(run, force, {
+  const work = {
     async takeIn(): Promise<void> {
-      watched = await keepGoing(run, () => protectWatched(run));
+      watched ??= await keepGoing(run, () => protectWatched(run));
     },
     search: (): Promise<boolean> => followBlocked(run, start),
-  });
+  };
+  const listsCameLate = await whileRefreshing(run, () => renewAll(run, force, work));
+  if (listsCameLate) await renewAll(run, undefined, work);
+  for (const trouble of [...troubleWithLists(run), ...withdrawnAuthorities(run)]) note(run, 'warnings', trouble);
   await keepGoing(run, () => retryStalled(run, start));
   store.transaction(() => {
     store.state.set('lastPass', clock.now());

@@ -55,6 +55,7 @@ function starting(program: Command): void {
     .description('write a configuration and a policy to edit')
     .option('--tsa <url>', 'a timestamp authority; without it, the development one')
     .option('--trust <pem>', "the authority's root certificate; may repeat", repeated)
+    .option('--eu', "trust the timestamp services in the EU's trusted lists, so that no root file is needed")
     .option('--watch <dir>', 'a folder whose new files to protect; may repeat', repeated)
     .option('--database <file>', 'where to keep the database')
     .action(run(async () => (await import('./commands/init.js')).init));
@@ -222,9 +223,14 @@ function policies(program: Command): void {
 }
 
 function services(program: Command): void {
-  program
-    .command('tsa')
-    .description('try the timestamp authorities')
+  const tsa = program.command('tsa').description('try the timestamp authorities, or look for one');
+  tsa
+    .command('list [territory...]')
+    .description('show the qualified timestamp services in the trusted lists, by country')
+    .option('--refresh', 'ask for the lists now, even if they are less than a day old')
+    .option('--save <dir>', 'write the lists there, with the earlier issues that proofs have relied on')
+    .action(run(async () => (await import('./commands/tsa-list.js')).list));
+  tsa
     .command('test [name...]')
     .description('ask each authority for one timestamp and explain the answer')
     .action(run(async () => (await import('./commands/tsa-test.js')).test));

@@ -1,6 +1,7 @@
 // A verdict as people read it.
+
 import { groupBy } from '../base/collections.js';
-import { authorityOf, type Root, rootsIn, type VerifiedFile } from '../evidence/description.js';
+import { authorityOf, describeQualification, type Root, rootsIn, type VerifiedFile } from '../evidence/description.js';
 import type { Verification } from '../evidence/verify.js';
 import { table, when } from './output.js';
 
@@ -20,7 +21,7 @@ export function describeVerification(result: Verification): string[] {
     ...detailsOf(record),
   ]);
   // The same warning for each of twenty timestamps helps nobody.
-  const notes = [...groupBy(warnings, ({ code }) => code).values()].map(
+  const notes = [...groupBy(warnings, ({ code, message }) => (code === 'list-refused' ? message : code)).values()].map(
     ([{ message }, ...more]) => `Note: ${message}${more.length > 0 ? ` (and ${more.length} more like it)` : ''}`,
   );
   return [
@@ -50,6 +51,7 @@ function detailsOf(result: Verification): string[] {
       position === 0 ? digest : '',
       when(timestamp.time),
       authorityOf(timestamp),
+      describeQualification(timestamp) ?? '',
     ]),
   );
   return [
@@ -74,6 +76,11 @@ function rootName({ name, organisation, fingerprint }: Root): string {
 function adviceOn(result: Verification): Set<string> {
   const { verdict, problems, warnings, records = [result] } = result;
   if (verdict !== 'indeterminate') return new Set();
+  if (warnings.some(({ code }) => code === 'list-refused')) {
+    return new Set([
+      'Give the current list of lists with another --trusted-list, or the signer of a list with --list-signer.',
+    ]);
+  }
   const roots = records.flatMap(rootsIn).filter(({ trusted }) => !trusted);
   const toGet = warnings.some(({ code }) => code === 'development')
     ? ['For a trial, give the folder development-authority with --trust.']

@@ -20,6 +20,8 @@ export function ownFiles(config: Config): string[] {
       (suffix) => database + suffix,
     ),
     ...[config.file, config.policy, ...config.trust, developmentFolder(config), config.backup?.to],
+    ...(config.policySigners ?? []),
+    ...config.trustedLists.flatMap(({ file, signers, ca }) => [file, ...signers, ca]),
     ...[s3.accessKeyFile, s3.secretKeyFile, s3.ca],
     ...tsa.flatMap(({ basic, bearer, ca, clientCertificate }) => [
       basic?.passwordFile,

@@ -1,10 +1,12 @@
 import * as z from 'zod';
-import { listOf, oneOf, wholeNumber, yesOrNo } from '../base/yaml-values.js';
+import { listOf, oneOf, scalar, wholeNumber, yesOrNo } from '../base/yaml-values.js';
 import { SYNTAXES } from '../evidence/model.js';
+import { EU_LIST_OF_LISTS } from '../pki/lists/journal.js';
+import { territoryCode } from '../pki/lists/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
 import { cronPatterns } from './schedule.js';
-import type { S3Config, WorkersConfig } from './types.js';
+import type { ListSource, S3Config, WorkersConfig } from './types.js';
 import {
   type ApiConfig,
   type AuthorityConfig,
@@ -40,7 +42,13 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
     .strictObject({
       database: path.prefault('ersd.db'),
       policy: path.prefault(DEFAULT_POLICY),
+      policySigners: listOf(path)
+        .refine((list) => list.length > 0, 'the list is empty')
+        .optional(),
       trust: listOf(path).default([]),
+      trustedLists: z
+        .preprocess((value) => [value].flat(), z.array(listSource(folder)).superRefine(uniqueLocations))
+        .default([]),
       digests: digests.default(['sha512', 'sha3-512']),
       syntax: oneOf(SYNTAXES).prefault('asn1'),
       canonicalization: oneOf(CANONICALIZATION_NAMES).prefault('c14n-comments'),
@@ -91,6 +99,53 @@ function watchedFolder(folder: string): z.ZodType<WatchedFolder> {
     changes: oneOf(['alert', 'expected'] as const).prefault('alert'),
   });
   return z.preprocess((value) => (typeof value === 'string' ? { path: value } : value), settings);
+}
+
+function listSource(folder: string): z.ZodType<ListSource> {
+  const path = pathIn(folder);
+  const fingerprint = scalar(
+    'a SHA-256 fingerprint of 64 hex digits',
+    (text) => /^[0-9a-f]{64}$/.exec(text.replace(/[:\s]/g, '').toLowerCase())?.[0],
+  );
+  const territory = scalar('a country code such as DE', (text) =>
+    /^[a-z]{2}$/i.test(text) ? territoryCode(text) : undefined,
+  );
+  return z
+    .strictObject({
+      eu: yesOrNo.default(false),
+      url: address
+        .refine((url) => !new URL(url).username && !new URL(url).password, 'it must hold no password')
+        .optional(),
+      file: path.optional(),
+      signers: listOf(path).default([]),
+      fingerprints: listOf(fingerprint).default([]),
+      territories: listOf(territory)
+        .refine((list) => list.length > 0, 'the list is empty')
+        .optional(),
+      timeout: wait.prefault('60s'),
+      proxy: address.optional(),
+      ca: path.optional(),
+    })
+    .refine(
+      ({ eu, url, file }) => (eu || url !== undefined) !== (file !== undefined),
+      'give "eu: true", a url or a file',
+    )
+    .refine(
+      ({ eu, url, signers, fingerprints }) => eu || !url || signers.length + fingerprints.length > 0,
+      'a list from a url needs "signers" or "fingerprints"',
+    )
+    .refine(
+      ({ file, territories }) => !(file && territories),
+      'nothing is fetched for a file; give each national list as a file too, and leave out "territories"',
+    )
+    .transform(({ eu, url, ...source }) => ({ ...source, url: url ?? (eu ? EU_LIST_OF_LISTS : undefined) }));
+}
+
+function uniqueLocations(sources: ListSource[], context: z.RefinementCtx): void {
+  sources.forEach(({ url, file }, index) => {
+    if (sources.findIndex((other) => other.url === url && other.file === file) === index) return;
+    context.addIssue({ code: 'custom', path: [index], message: 'this list is named twice' });
+  });
 }
 
 function s3(folder: string): z.ZodType<S3Config> {
@@ -153,6 +208,7 @@ function authority(folder: string): z.ZodType<AuthorityConfig> {
       retries: wholeNumber.prefault('2'),
       minInterval: duration.prefault('0s'),
       dailyBudget: wholeNumber.optional(),
+      requireQualified: yesOrNo.optional(),
       basic: z.strictObject({ username: z.string(), passwordFile: secret }).optional(),
       bearer: z.strictObject({ tokenFile: secret }).optional(),
       clientCertificate: z
@@ -193,6 +249,7 @@ function uniqueNames(items: { name: string }[], context: z.RefinementCtx): void 
 function* conflicts({
   redundancy,
   tsa,
+  trustedLists,
   digests: own,
   api: service,
   listen,
@@ -206,6 +263,9 @@ function* conflicts({
     if (redundancy.digests[0] === own[0]) {
       yield ['redundancy.digests', `it must start with another digest than ${own[0]}`];
     }
+  }
+  if (trustedLists.length === 0 && tsa.some(({ requireQualified }) => requireQualified)) {
+    yield ['tsa', 'only a trusted list can say what is qualified; set "trustedLists" beside "requireQualified"'];
   }
   if (service && !listen) yield ['listen', 'the APIs need an address to listen on'];
   if (service && listen && !service.tls && !service.behindProxy && !isLoopback(listen.host)) {

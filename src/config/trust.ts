@@ -3,9 +3,12 @@ import { join } from 'node:path';
 import { naming } from '../base/errors.js';
 import { isDirectory, loadFile, MIB } from '../base/files.js';
 import type { Certificate } from '../pki/certificate.js';
+import { JOURNAL } from '../pki/lists/journal.js';
 import { parseCertificateFile, toPem } from '../pki/pem.js';
+import type { PolicyFile } from '../policy/read.js';
+import { loadPolicyFile } from '../policy/read.js';
 import { developmentFolder } from './own-files.js';
-import type { Config } from './types.js';
+import type { Config, ListSource } from './types.js';
 
 const MAX_FILE_SIZE = 4 * MIB;
 /** `.0` is how `openssl rehash` names them. */
@@ -13,12 +16,7 @@ const CERTIFICATE_FILE = /\.(pem|crt|cer|der|p7b|p7c|\d)$/i;
 
 /** Reads PEM or DER files, bundles too, and folders of them. */
 export function loadCertificates(paths: string[]): Certificate[] {
-  const files = paths.flatMap((path) => {
-    if (!isDirectory(path)) return [path];
-    const names = naming(path, () => readdirSync(path));
-    return names.filter((name) => CERTIFICATE_FILE.test(name)).map((name) => join(path, name));
-  });
-  return files.flatMap((file) => loadFile(file, MAX_FILE_SIZE, parseCertificateFile));
+  return filesIn(paths, CERTIFICATE_FILE).flatMap((file) => loadFile(file, MAX_FILE_SIZE, parseCertificateFile));
 }
 
 /** The same certificates as TLS wants them. */
@@ -33,4 +31,24 @@ export function loadTrust(config: Config): Certificate[] {
   const folder = developmentFolder(config);
   const development = config.tsa.some((authority) => authority.development) && existsSync(folder);
   return loadCertificates(development ? [...config.trust, folder] : config.trust);
+}
+
+/** The configuration's own policy file, which must be signed if it names signers. */
+export function loadConfiguredPolicy({ policy, policySigners }: Config, before?: PolicyFile): PolicyFile {
+  return loadPolicyFile(policy, before, policySigners && loadCertificates(policySigners));
+}
+
+/** Who may sign a list without another list's word: their fingerprints, and those of their certificates that are at hand. */
+export function loadListSigners({ signers, fingerprints }: ListSource): { trusted: string[]; known: Certificate[] } {
+  const known = loadCertificates(signers);
+  const isReplaced = signers.length + fingerprints.length > 0;
+  return { trusted: isReplaced ? [...fingerprints, ...known.map(({ id }) => id)] : JOURNAL.fingerprints, known };
+}
+
+function filesIn(paths: string[], wanted: RegExp): string[] {
+  return paths.flatMap((path) => {
+    if (!isDirectory(path)) return [path];
+    const names = naming(path, () => readdirSync(path));
+    return names.filter((name) => wanted.test(name)).map((name) => join(path, name));
+  });
 }

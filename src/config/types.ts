@@ -7,7 +7,9 @@ export interface Config {
   file: string;
   database: string;
   policy: string;
+  policySigners?: string[];
   trust: string[];
+  trustedLists: ListSource[];
   digests: Digest[];
   syntax: Syntax;
   canonicalization: Canonicalization;
@@ -25,6 +27,20 @@ export interface Config {
   audit: { interval: number; rate: number };
   listen: Endpoint | false;
   api?: ApiConfig;
+}
+
+/** One entry of `trustedLists`. It has either `url` or `file`. */
+export interface ListSource {
+  url?: string;
+  file?: string;
+  /** Who may sign it. With neither, those whom the Official Journal names. */
+  signers: string[];
+  fingerprints: string[];
+  /** Which of the lists that it points to are taken. Without it, all. */
+  territories?: string[];
+  timeout: number;
+  proxy?: string;
+  ca?: string;
 }
 
 export interface WatchedFolder {
@@ -98,6 +114,7 @@ export interface AuthorityConfig {
   retries: number;
   minInterval: number;
   dailyBudget?: number;
+  requireQualified?: boolean;
   basic?: { username: string; passwordFile: string };
   bearer?: { tokenFile: string };
   clientCertificate?: KeyPairFiles & { passphraseFile?: string };

@@ -8,7 +8,7 @@ import { commonName, organisationIn } from '../pki/name.js';
 import { revocationIn } from '../pki/revocation.js';
 import type { Token, TokenSignature } from '../pki/token.js';
 import { type DataObject, methodOf } from './data-object.js';
-import type { Soundness } from './soundness.js';
+import type { Listed, Soundness } from './soundness.js';
 
 export interface VerifiedFile {
   name: string;
@@ -37,7 +37,17 @@ export interface RevocationStatus {
   time: string | null;
 }
 
-export interface VerifiedTimestamp {
+/** What the trusted lists say of a timestamp. All of it is absent unless lists are in use. */
+export interface Qualification {
+  /** Whether its service was granted as a qualified one at its time. */
+  qualified?: boolean;
+  /** The name of the service, if one matched. */
+  service?: string;
+  /** That service's entry at the timestamp's time, and the issue of the list that has it. */
+  listing?: { provider: string; type: string; status: string; since: string; territory: string; sequence: number };
+}
+
+export interface VerifiedTimestamp extends Qualification {
   time: string;
   signer: string | null;
   organisation: string | null;
@@ -75,7 +85,35 @@ export function describeTimestamp(
     root: soundness ? rootOf(soundness) : null,
     revocation: soundness ? revocationOf(soundness) : { status: 'unknown', time: null },
     soundUntil: isoOrNull(soundness?.deadline.time),
+    ...qualificationOf(soundness?.listed),
   };
+}
+
+export function qualificationOf(listed: Listed | undefined): Qualification {
+  if (!listed?.atGenTime) return listed ? { qualified: false } : {};
+  const { service, period, list } = listed.atGenTime;
+  const { territory, sequence } = list;
+  return {
+    qualified: listed.qualified,
+    service: service.name,
+    listing: {
+      provider: service.provider,
+      type: period.type,
+      status: period.status,
+      since: iso(period.since),
+      territory,
+      sequence,
+    },
+  };
+}
+
+/** Nothing unless lists are in use. */
+export function describeQualification({ qualified, service, listing }: Qualification): string | undefined {
+  if (qualified === undefined) return undefined;
+  if (!listing) return 'not qualified: in no trusted list';
+  const { provider, territory, sequence, status } = listing;
+  const entry = `"${service}" of ${provider}, in list ${sequence} of ${territory}`;
+  return qualified ? `qualified: ${entry}` : `not qualified: ${entry} (${status})`;
 }
 
 function rootOf({ path: { certificates, trusted } }: Soundness): Root {

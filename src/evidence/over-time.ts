@@ -3,6 +3,7 @@
 
 import { CLOCK_TOLERANCE, iso, type Time } from '../base/time.js';
 import { type Certificate, readableCertificates } from '../pki/certificate.js';
+import type { Trust } from '../pki/lists/listing.js';
 import { checkToken, type Token } from '../pki/token.js';
 import { mergeValidationData, type ValidationData } from '../pki/validation-data.js';
 import { type Policy, staleness } from '../policy/model.js';
@@ -11,10 +12,11 @@ import { at, type Finding, indeterminate, invalid, warning } from './finding.js'
 import { checkSoundness, type Soundness } from './soundness.js';
 
 /** What a verdict is reached under. */
-export interface Terms {
-  trust: Certificate[];
+export interface Terms extends Trust {
   policy: Policy;
   at: Time;
+  /** Up to when withdrawals are heard of, if that is later than `at`. */
+  today?: Time;
 }
 
 export interface PlacedToken {
@@ -35,8 +37,13 @@ export interface OverTime {
 
 /** `shared` is the validation data that belongs to no one timestamp. */
 export function checkOverTime(timestamps: PlacedToken[], shared: ValidationData, terms: Terms): OverTime {
-  const { policy, trust, at: now } = terms;
-  const spare = certificatesIn([shared, ...timestamps.map(({ validation }) => validation)], trust);
+  const { policy, trust, lists, at: now, today = now } = terms;
+  const known = certificatesIn([shared, ...timestamps.map(({ validation }) => validation)], trust);
+  const spare =
+    lists?.completing(
+      known,
+      timestamps.map(({ token }) => token),
+    ) ?? known;
   const exists = ({ token }: PlacedToken): boolean => token.genTime <= now + CLOCK_TOLERANCE;
   const result: OverTime = { findings: [], soundness: [] };
   timestamps.forEach((timestamp, index) => {
@@ -48,7 +55,10 @@ export function checkOverTime(timestamps: PlacedToken[], shared: ValidationData,
     const validation = mergeValidationData([timestamp.validation, ...(next ? [next.validation] : []), shared]);
     const soundness =
       signature.state === 'holds'
-        ? checkSoundness({ genTime, digest, signature }, { policy, trust, spare, validation, until, isLast })
+        ? checkSoundness(
+            { genTime, digest, signature },
+            { policy, trust, lists, today, spare, validation, until, isLast },
+          )
         : undefined;
     result.soundness.push(soundness);
 

@@ -4,6 +4,9 @@ import { leastBy, nonEmpty } from '../base/collections.js';
 import { day, iso, type Time } from '../base/time.js';
 import { type Certificate, isRevocable, Purpose } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
+import { type Listing, listingAt, listingsOf, type Trust, whyWithdrawn } from '../pki/lists/listing.js';
+import { isQualified } from '../pki/lists/model.js';
+import type { ListedService } from '../pki/lists/services.js';
 import { allPaths, bestPaths, type Issuance, issuances, type Paths } from '../pki/path.js';
 import { type CertificatePath, timestampingDefects } from '../pki/path-defects.js';
 import {
@@ -28,9 +31,9 @@ export interface SignedTime {
   signature: HoldingSignature;
 }
 
-export interface Circumstances {
+export interface Circumstances extends Trust {
   policy: Policy;
-  trust: Certificate[];
+  today: Time;
   spare: Certificate[];
   validation: ValidationData;
   /** The next timestamp's genTime or, for the last one, the time of verification. */
@@ -52,6 +55,17 @@ export interface Assessment {
 export interface Soundness extends Assessment {
   rivals: Assessment[];
   paths: Paths;
+  /** Only with trusted lists in use. */
+  listed?: Listed;
+}
+
+export interface Listed {
+  qualified: boolean;
+  /** The service that decides at the token's time, and the one that does today. */
+  atGenTime?: Listing;
+  today?: Listing;
+  /** All whose status could decide at some time. */
+  services: ListedService[];
 }
 
 /** These do not show a token to be wrong: some national schemes let a certificate outlive its issuer's. */
@@ -61,8 +75,15 @@ const UNPROVEN_DEFECTS = ['unsupported', 'issuer-validity'];
 const recent = new WeakMap<HoldingSignature, { inputs: unknown[]; soundness: Soundness }[]>();
 
 /** One sound path is enough. Of several, one with nothing revoked on it comes first, and then the longest-lived. */
-export function checkSoundness(timestamp: SignedTime, given: Circumstances): Soundness {
-  const { policy, spare, trust, validation, until, isLast } = given;
+export function checkSoundness(timestamp: SignedTime, circumstances: Circumstances): Soundness {
+  const { policy, spare, lists, today, validation, until, isLast } = circumstances;
+  const { genTime, signature } = timestamp;
+  const { anchors: trust, ways } = listingsOf(signature.certificate, spare, circumstances, genTime);
+  const listings = lists && {
+    atGenTime: listingAt(ways, genTime),
+    today: listingAt(ways, Math.max(genTime, today)),
+    services: ways.flatMap(({ services }) => services),
+  };
   const paths = allPaths(timestamp.signature.certificate, spare, trust);
   const items = [...validation.crls, ...validation.ocsp];
   // Revocation data may rest on any certificate but an authority's.
@@ -70,14 +91,15 @@ export function checkSoundness(timestamp: SignedTime, given: Circumstances): Sou
     items.length > 0
       ? [...spare.filter(({ purposes }) => purposes?.join() !== Purpose.TimeStamping), null, ...trust]
       : [];
-  const inputs: unknown[] = [policy, until, isLast, ...items, ...helpers];
+  const inputs: unknown[] = [policy, lists, listings?.today?.period, until, isLast, ...items, ...helpers];
   for (const { certificates, trusted } of paths) inputs.push(trusted, ...certificates);
   const known = recent.get(timestamp.signature) ?? [];
   const same = known.find(
     (other) => other.inputs.length === inputs.length && other.inputs.every((input, index) => input === inputs[index]),
   );
   if (same) return same.soundness;
-  const soundness = choose(timestamp, paths, given);
+  const chosen = choose(timestamp, paths, { ...circumstances, trust });
+  const soundness = listings ? withListings(chosen, listings) : chosen;
   recent.set(timestamp.signature, [{ inputs, soundness }, ...known.slice(0, 1)]);
   return soundness;
 }
@@ -93,6 +115,22 @@ function choose(timestamp: SignedTime, paths: Paths, given: Circumstances): Soun
     leastBy([unrevoked, sound].find(({ length }) => length > 0) ?? rivals, ({ deadline }) => -deadline.time) ??
     rivals[0];
   return { ...best, rivals, paths };
+}
+
+function withListings(soundness: Soundness, listings: Omit<Listed, 'qualified'>): Soundness {
+  const { path, signer, findings } = soundness;
+  const { atGenTime, today } = listings;
+  const [before, withdrawn] = [whyWithdrawn(atGenTime), whyWithdrawn(today)];
+  const notes: Finding[] = [];
+  if (before)
+    notes.push((path.trusted ? warning : indeterminate)('service-withdrawn', `${before}, before this timestamp`));
+  else if (withdrawn) notes.push(warning('service-withdrawn-since', `${withdrawn}, after this timestamp`));
+  return {
+    ...soundness,
+    signer: withdrawn ? { ...signer, withdrawn } : signer,
+    findings: [...findings, ...notes],
+    listed: { ...listings, qualified: path.trusted && atGenTime !== undefined && isQualified(atGenTime.period) },
+  };
 }
 
 function assess({ genTime, digest, signature }: SignedTime, path: CertificatePath, given: Circumstances): Assessment {

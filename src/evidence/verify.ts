@@ -6,6 +6,7 @@ import { someOf } from '../base/text.js';
 import { iso, isoOrNull } from '../base/time.js';
 import { readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
+import { whyStale } from '../pki/lists/model.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/validation-data.js';
 import { coverOf } from './container.js';
 import type { Container, Cover, HeldRecord } from './containers/model.js';
@@ -14,8 +15,10 @@ import type { DataObject } from './data-object.js';
 import type { VerifiedFile, VerifiedTimestamp } from './description.js';
 import { describeFile, describeTimestamp } from './description.js';
 import { type Finding, indeterminate, type Problem, problemsIn, warning, withSeverity } from './finding.js';
-import { checkIntegrity, coverageTest, type Integrity } from './integrity.js';
+import { checkIntegrity, coverageTest, type Integrity, spareCertificates } from './integrity.js';
 import type { EvidenceRecord } from './model.js';
+import { timestampsOf } from './model.js';
+import type { OverTime } from './over-time.js';
 import { checkOverTime, type Terms } from './over-time.js';
 
 export interface VerifyOptions extends Terms {
@@ -99,8 +102,14 @@ function verifyRecord(
   options: VerifyOptions,
 ): Verification {
   const { validation: fetched = noValidationData() } = options;
+  const { lists } = options;
   const known = [...options.trust, ...readableCertificates(fetched.certificates)];
-  const integrity = checkIntegrity(record, cover.objects, known);
+  const tokens = timestampsOf(record).map(({ token }) => token);
+  const integrity = checkIntegrity(
+    record,
+    cover.objects,
+    lists?.completing(spareCertificates(record, known), tokens) ?? known,
+  );
   const timestamps = record.chains.flatMap(({ timestamps }, chain) =>
     timestamps.map(({ token, validation }, position) => ({ chain, position, token, validation })),
   );
@@ -111,9 +120,13 @@ function verifyRecord(
     ...integrity.findings.filter(({ code }) => !(code === 'other-values' && cover.lacksData)),
     ...overTime.findings,
     ...checkInputs(kind, record, cover, unused, integrity),
+    ...checkLists(overTime, options),
   ];
   const described = timestamps
-    .map(({ token }, index) => describeTimestamp(token, integrity.signatures[index], overTime.soundness[index]))
+    .map(({ token }, index) => ({
+      ...describeTimestamp(token, integrity.signatures[index], overTime.soundness[index]),
+      ...(lists && !overTime.soundness[index] && { qualified: false }),
+    }))
     .values();
   return {
     verdict: verdictOf(findings),
@@ -152,6 +165,15 @@ function filesOf(record: EvidenceRecord, { objects }: Cover<DataObject>, unused:
   for (const object of unused) files.set(object, false);
   const digests = digestsOf([{ record }]);
   return [...files].map(([object, covered]) => describeFile(object, digests, covered));
+}
+
+/** A list that is out of date is still believed, and only one that was relied on is worth a word. */
+function checkLists({ soundness }: OverTime, { lists, at }: Terms): Finding[] {
+  const used = new Set(soundness.flatMap((each) => each?.listed?.atGenTime?.list ?? []));
+  return [
+    ...(lists?.refusals ?? []).map((message) => warning('list-refused', message)),
+    ...[...used].flatMap((list) => whyStale(list, at) ?? []).map((message) => warning('list-stale', message)),
+  ];
 }
 
 function checkInputs(

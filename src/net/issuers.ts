@@ -3,6 +3,8 @@
 import { lastOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import type { Certificate } from '../pki/certificate.js';
+import type { Trust } from '../pki/lists/listing.js';
+import { groundsFor } from '../pki/lists/listing.js';
 import { allPaths, bestPaths, type Paths } from '../pki/path.js';
 import { parseCertificateFile } from '../pki/pem.js';
 import { download, type Fetching, MAX_REPLY_SIZE, webAddresses } from './download.js';
@@ -13,12 +15,15 @@ const MAX_ISSUERS = 4;
 export async function completePaths(
   signer: Certificate,
   spare: Certificate[],
-  trust: Certificate[],
+  given: Trust,
   time: Time,
   options: Fetching,
 ): Promise<Paths> {
   const pool = [...spare];
-  const build = (): Paths => bestPaths(allPaths(signer, [...pool], trust), time);
+  const build = (): Paths => {
+    const grounds = groundsFor(signer, [...pool], given, time);
+    return bestPaths(allPaths(signer, grounds.spare, grounds.anchors), time);
+  };
   let paths = build();
   for (let round = 0; round < MAX_ISSUERS && !paths[0].trusted; round++) {
     const { certificates } = paths[0];

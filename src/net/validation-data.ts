@@ -21,12 +21,12 @@ export async function fetchValidationData(
   terms: Terms,
   options: Fetching,
 ): Promise<{ validation: ValidationData; warnings: Problem[] }> {
-  const { trust, at: now } = terms;
+  const now = terms.at;
   const fetched: ValidationData[] = [];
   const warnings: Problem[] = [];
   const asked = new Set<string>();
-  for (const { signer, spare, genTime } of signersIn(container, trust)) {
-    const paths = await completePaths(signer, spare, trust, genTime, options);
+  for (const { signer, spare, genTime } of signersIn(container, terms.trust)) {
+    const paths = await completePaths(signer, spare, terms, genTime, options);
     fetched.push({
       ...noValidationData(),
       certificates: paths.flatMap((path) => path.certificates.map(({ bytes }) => bytes)),

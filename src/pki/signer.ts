@@ -12,6 +12,8 @@ export interface Signer {
   trusted: boolean;
   /** The signer's certificate first. */
   certificates: { id: string; name: string; notBefore: Time; notAfter: Time; revocation?: Revocation }[];
+  /** Set if a trusted list has withdrawn its service. That spares earlier tokens, but calls for renewal. */
+  withdrawn?: string;
   tokenSignature: SignatureUse;
   /** The signature on each certificate below the top. A root's own signature protects nothing. */
   pathSignatures: SignatureUse[];
@@ -40,8 +42,8 @@ export function signerOf(
   };
 }
 
-/** Nothing unless a certificate on its path is revoked, for whatever reason. */
-export function whyRevoked({ certificates }: Signer): string | undefined {
+/** Nothing unless a certificate on its path is revoked, for whatever reason, or its service is withdrawn. */
+export function whyRevoked({ certificates, withdrawn }: Signer): string | undefined {
   const revoked = certificates.find(({ revocation }) => revocation);
-  return revoked?.revocation && describeRevocation(revoked.name, revoked.revocation);
+  return revoked?.revocation ? describeRevocation(revoked.name, revoked.revocation) : withdrawn;
 }

@@ -9,10 +9,10 @@ import { DATE, parseEnd } from './dates.js';
 import { type Evaluation, findUsage, type Parameter, type Policy, type Usage } from './model.js';
 import { type Outline, outlineOfJson, outlineOfXml } from './outline.js';
 
-export function parsePublishedPolicy(bytes: Buffer, form: 'xml' | 'json'): Policy {
+export function parsePublishedPolicy(bytes: Buffer, form: 'xml' | 'json', isSignatureChecked = false): Policy {
   const reader = new Reader();
   const root = (form === 'xml' ? outlineOfXml : outlineOfJson)(bytes, reader.warn);
-  const policy = reader.policy(root, form);
+  const policy = reader.policy(root, form, isSignatureChecked);
   if (reader.mistakes.length > 0) throw new Mistakes(reader.mistakes);
   return policy;
 }
@@ -27,15 +27,15 @@ class Reader {
     else this.warnings.set(message, [line]);
   };
 
-  policy(root: Outline, form: 'xml' | 'json'): Policy {
+  policy(root: Outline, form: 'xml' | 'json', isSignatureChecked: boolean): Policy {
     if (!/^SecuritySuitabilityPolicy/i.test(root.name)) {
       throw new Mistakes([`line ${root.line}: this is not a SecuritySuitabilityPolicy`]);
     }
     if (root.name !== 'SecuritySuitabilityPolicy') {
       this.warn(root.line, `${root.name} was read as SecuritySuitabilityPolicy`);
     }
-    for (const { line } of this.all(root, 'Signature')) {
-      this.warn(line, "the policy's signature is not checked; make sure of the file's origin");
+    for (const { line } of isSignatureChecked ? [] : this.all(root, 'Signature')) {
+      this.warn(line, `the policy's signature is not checked; make sure of the file's origin, or set "policySigners"`);
     }
 
     const algorithms = new Map<string, Evaluation[]>();

@@ -17,6 +17,7 @@ import { type CertificateStatus, describeRevocation, isCompromise, isFinal } fro
 import { statusesOf } from '../pki/status.js';
 import { bytesIn, type ValidationData } from '../pki/validation-data.js';
 import type { JudgedLink } from '../standing/judge.js';
+import { trustOf } from '../standing/judge.js';
 import type { Archive } from './archive.js';
 import type { PlannedClass } from './deciding/archive-plan.js';
 import { note, type ReportingArchive } from './report.js';
@@ -38,6 +39,8 @@ export async function watchSigners(archive: ReportingArchive, classes: PlannedCl
   const asked = new Set<string>();
   const isOutdated: IsOutdated = (id, age, size) => isFirst(asked, id) && (size <= LARGE_ANSWER || age > DAY);
   const links = classes.filter(({ retired }) => !retired).flatMap(({ verdict }) => verdict.links);
+  for (const id of new Set(links.flatMap(({ informed }) => informed.listed?.atGenTime?.list.id ?? [])))
+    archive.store.lists.keep(id);
   for (const link of links.filter((each) => isFirst(seen, pathsKey(each)))) {
     for (const path of await pathsOf(archive, link)) await refreshPath(archive, path, link.validation, isOutdated);
   }
@@ -53,7 +56,7 @@ async function pathsOf(archive: Archive, { informed, stamp, token }: JudgedLink)
   const [signer, ...issuers] = path.certificates;
   const paths = path.trusted
     ? rivals.map((rival) => rival.path)
-    : await completePaths(signer, issuers, archive.trust, token.genTime, fetching(archive));
+    : await completePaths(signer, issuers, trustOf(archive), token.genTime, fetching(archive));
   // A certificate that leaves `trust` one day must not leave the proof.
   archive.store.signers.learn(stamp.signerId, paths);
   return paths;

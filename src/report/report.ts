@@ -88,8 +88,8 @@ function uncovered({ uncovered: names = [] }: Verification): Content {
 
 function evidence(result: Verification, at: Time): Html {
   const { files } = result;
-  const authorities = groupBy(timestampsIn(result), ({ signer, organisation, root }) =>
-    JSON.stringify([signer, organisation, root]),
+  const authorities = groupBy(timestampsIn(result), ({ signer, organisation, root, qualified, service, listing }) =>
+    JSON.stringify([signer, organisation, root, qualified, service, listing?.status]),
   );
   return html`<h2>${files.length > 1 ? 'The files' : 'The file'}</h2>
 <p class="soft">${files.length > 0 ? 'A hash is a fingerprint of the content. The smallest change gives another one.' : 'No file was checked.'}</p>
@@ -130,8 +130,22 @@ function authority(timestamps: [VerifiedTimestamp, ...VerifiedTimestamp[]]): Htm
             : 'The record does not hold this certificate.',
         )
       : '',
+    qualification(timestamps),
     row('Revocation', revocation(timestamps.map((timestamp) => timestamp.revocation))),
   ]}</tbody>`;
+}
+
+/** They are alike in this. Nothing unless trusted lists were in use. */
+function qualification([{ qualified, service = '', listing }]: [VerifiedTimestamp, ...VerifiedTimestamp[]]): Content {
+  if (qualified === undefined) return '';
+  const answer = qualified ? html`<b class="good">Yes.</b>` : html`<b>No.</b>`;
+  if (!listing)
+    return row('Qualified', html`${answer} None of the trusted lists in this check names it for that time.`);
+  const { provider, territory, sequence, status } = listing;
+  return row(
+    'Qualified',
+    html`${answer} The trusted list of ${printable(territory)}, issue ${String(sequence)}, names it as the service "<bdi>${printable(service)}</bdi>" of <bdi>${printable(provider)}</bdi>, whose status at that time was "${printable(status)}".`,
+  );
 }
 
 /** The gravest of them, or else the latest. */
@@ -187,6 +201,6 @@ function instructions({ syntax, chains }: Verification): Html {
   return html`<div class="closing"><h2>How to check this without ersd</h2>
 <p>This page is a summary and no proof by itself. The proof is the evidence named above, which follows open standards.</p>
 <ol>${compare}
-<li>Get each root certificate from its owner, and compare its fingerprint with the one above.</li>
+<li>Get each root certificate from its owner${chains.some(({ timestamps }) => timestamps.some(({ listing }) => listing)) ? ' or from the trusted list' : ''}, and compare its fingerprint with the one above.</li>
 <li>Give the evidence, the data and the root certificates to another verifier, such as ${VERIFIERS[syntax]}.</li></ol></div>`;
 }

@@ -29,6 +29,7 @@ const PROBLEMS: Record<string, string> = {
   'data-not-covered': 'The record says nothing about a file that was given with it.',
   'digest-missing': 'Only a hash was given in place of a file, and not of every kind that the record uses.',
   untrusted: 'An authority is not among those that this check was told to trust.',
+  'service-withdrawn': 'A timestamp was made while its authority had lost its approval in the trusted list.',
   'signer-unknown': 'The certificate of an authority is missing, so its timestamp could not be checked.',
   expired: "An authority's certificate ran out before the proof was renewed.",
   'weak-algorithm': 'The proof rests on a method that the policy does not accept for all of the time.',

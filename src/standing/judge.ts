@@ -4,12 +4,14 @@ import { boundedCache } from '../base/cache.js';
 import { lastOf, nonEmpty, remember, zip } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import type { Clock } from '../base/time.js';
+import type { Config } from '../config/types.js';
 import type { Deadline } from '../evidence/deadline.js';
 import { type Problem, problemsIn } from '../evidence/finding.js';
 import type { RecordParts } from '../evidence/model.js';
 import { checkOverTime, type OverTime, type PlacedToken, type Terms } from '../evidence/over-time.js';
 import type { Soundness } from '../evidence/soundness.js';
 import type { Certificate } from '../pki/certificate.js';
+import type { Trust } from '../pki/lists/listing.js';
 import type { Token } from '../pki/token.js';
 import {
   inBasicForm,
@@ -33,9 +35,15 @@ import { certificatesOf, groundsOf, News } from './news.js';
 /** All that a verdict on stored evidence depends on. */
 export interface Judged {
   store: Store;
+  config: Pick<Config, 'trustedLists'>;
   trust: Certificate[];
   inForce: { policy: Policy };
   clock: Clock;
+}
+
+/** The lists come from the store, so every thread and process goes by the same ones. */
+export function trustOf({ store, config, trust }: Pick<Judged, 'store' | 'config' | 'trust'>): Trust {
+  return { trust, lists: store.lists.services(config.trustedLists) };
 }
 
 export interface JudgedLink extends Link {
@@ -72,8 +80,9 @@ export class Judge {
   private readonly news: News;
   private readonly verdicts = boundedCache<number, Verdict>(100);
 
-  constructor({ store, trust, inForce, clock }: Judged) {
-    this.terms = { trust, policy: inForce.policy, at: clock.now() };
+  constructor(archive: Judged) {
+    const { store, trust, inForce, clock } = archive;
+    this.terms = { ...trustOf(archive), policy: inForce.policy, at: clock.now() };
     this.assembler = new Assembler(store);
     this.reader = new LinkReader(store, this.assembler);
     this.news = new News(store, trust);
@@ -100,7 +109,7 @@ export class Judge {
     const news = mergeValidationData(
       this.news.about([{ token, signerId }], certificatesOf([alone], noValidationData())),
     );
-    return checkOverTime([alone], news, { ...this.terms, at: token.genTime }).soundness[0];
+    return checkOverTime([alone], news, { ...this.terms, at: token.genTime, today: this.terms.at }).soundness[0];
   }
 
   private judge(cohort: Cohort, history: History): Verdict {

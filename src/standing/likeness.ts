@@ -53,7 +53,8 @@ export function likenessOf(verdict: Verdict, terms: Terms, force: Force | undefi
     // An item that says nothing now may speak on another path, or under other trust, and not in every member alike.
     own.size > 0 &&
       head.map(({ informed }) => informed.rivals.map(({ path }) => path.certificates.map(({ id }) => id))),
-    [...own].some((item) => !heard.has(item)) && terms.trust.map(({ id }) => id).sort(),
+    [...own].some((item) => !heard.has(item)) &&
+      [...terms.trust, ...(terms.lists?.completing([...certificatesAbove(head)]) ?? [])].map(({ id }) => id).sort(),
     head.map((link, index) => shapeOf(link, links[index + 1])),
     ownStatuses.map(({ certificate, issuer, status, index }) => {
       const needed = [links[index]?.token.genTime, links[index + 1]?.token.genTime, certificate.notAfter];
@@ -79,6 +80,9 @@ export function likenessOf(verdict: Verdict, terms: Terms, force: Force | undefi
     ...statuses.flatMap(({ status: { revocation: it } }) =>
       it ? [it.time, it.time + SECOND, it.invalidSince ?? it.time] : [],
     ),
+    ...links
+      .flatMap(({ informed }) => informed.listed?.services ?? [])
+      .flatMap(({ service }) => service.history.map(({ since }) => since)),
     ...statuses.filter((found) => !isOwn(found)).map(({ status }) => reachOf(status) + 1),
   ];
   return {

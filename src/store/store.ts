@@ -14,6 +14,7 @@ import { DamagedRecords } from './damaged-records.js';
 import { type OpenOptions, openDatabase } from './database.js';
 import { Files } from './files.js';
 import { Imports } from './imports.js';
+import { Lists } from './lists.js';
 import { withLock } from './lock.js';
 import { Policies } from './policies.js';
 import { Presented } from './presented.js';
@@ -39,6 +40,7 @@ export class Store {
   readonly damagedRecords: DamagedRecords;
   readonly files: Files;
   readonly imports: Imports;
+  readonly lists: Lists;
   readonly policies: Policies;
   readonly presented: Presented;
   readonly records: Records;
@@ -71,6 +73,7 @@ export class Store {
     this.classes = new Classes(sql, this.state);
     this.cohorts = new Cohorts(sql, this.classes);
     this.imports = new Imports(sql, this.blobs);
+    this.lists = new Lists(sql, this.blobs);
     this.policies = new Policies(sql, this.blobs);
     this.records = new Records(sql, this.cohorts, this.files, this.state);
     this.signers = new Signers(sql, this.blobs);

@@ -16,7 +16,7 @@ import type { Failure, Hashed } from '../../objects/storage.js';
 import { bytesOf, isFailure } from '../../objects/storage.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
 import { fetching } from '../../renewal/revocation-watch.js';
-import { Judge, type Verdict } from '../../standing/judge.js';
+import { Judge, trustOf, type Verdict } from '../../standing/judge.js';
 import { sortCohorts } from '../../standing/sorting.js';
 import { looksLikeZip } from '../../zip/reads.js';
 import { openEvidence, openPackage } from '../evidence-files.js';
@@ -173,7 +173,7 @@ class Importer {
   }
 
   private async learnSigners(item: Accepted): Promise<void> {
-    const { store, trust } = this.archive;
+    const { store } = this.archive;
     for (const [index, { token }] of timestampsOf(item.held.record).entries()) {
       if (this.signerIds.has(token.id)) continue;
       const signature = required(item.signatures[index], 'a signature');
@@ -181,7 +181,7 @@ class Importer {
       const paths = await completePaths(
         certificate,
         spareCertificates(item.held.record, []),
-        trust,
+        trustOf(this.archive),
         token.genTime,
         fetching(this.archive),
       );

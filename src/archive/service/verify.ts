@@ -6,7 +6,7 @@ import type { Problem } from '../../evidence/finding.js';
 import { type Verification, verifyContainer } from '../../evidence/verify.js';
 import { hashStored } from '../../objects/stored.js';
 import type { Archive } from '../../renewal/archive.js';
-import { Judge } from '../../standing/judge.js';
+import { Judge, trustOf } from '../../standing/judge.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
 import { assembleEvidence, readingEvidence } from '../export/evidence.js';
 
@@ -19,7 +19,7 @@ export async function verifyStored(
   record: StoredRecord,
   given?: DataObject['readings'][],
 ): Promise<Verification> {
-  const { store, objects, trust, inForce, clock } = archive;
+  const { store, objects, inForce, clock } = archive;
   const container = readingEvidence(() => parseEvidence(assembleEvidence(new Judge(archive), record).bytes));
   const { digest } = store.cohorts.get(record.cohortId);
   const { digests, readings } = hashingFor(container);
@@ -43,7 +43,7 @@ export async function verifyStored(
   const data =
     given?.map((shown, index): DataObject => ({ label: `object ${index + 1}`, readings: shown })) ??
     record.objects.flatMap(stored);
-  const result = verifyContainer(container, { data, trust, policy: inForce.policy, at: clock.now() });
+  const result = verifyContainer(container, { data, ...trustOf(archive), policy: inForce.policy, at: clock.now() });
   const verdict = result.verdict === 'valid' && unread.length > 0 ? 'indeterminate' : result.verdict;
   return { ...result, verdict, problems: [...result.problems, ...unread] };
 }

@@ -4,6 +4,8 @@ import { boundedCache } from '../../base/cache.js';
 import { groupBy, remember } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
 import type { Reading } from '../../evidence/data-object.js';
+import type { Qualification } from '../../evidence/description.js';
+import { qualificationOf } from '../../evidence/description.js';
 import type { Problem } from '../../evidence/finding.js';
 import type { Syntax } from '../../evidence/model.js';
 import { locate } from '../../objects/location.js';
@@ -53,7 +55,7 @@ export interface RecordDetails extends RecordSummary {
   auditFailure: string | null;
 }
 
-export interface TimestampDetails {
+export interface TimestampDetails extends Qualification {
   time: string;
   kind: Stamp['kind'];
   signer: string;
@@ -132,6 +134,7 @@ export class Describer {
         authority,
         reason,
         policy: policy?.name ?? null,
+        ...qualificationOf(soundness.listed),
       };
     };
     const related = [

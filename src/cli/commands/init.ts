@@ -11,6 +11,7 @@ import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
 interface Options extends GlobalOptions {
   tsa?: string;
   trust?: string[];
+  eu?: boolean;
   watch?: string[];
   database?: string;
 }
@@ -27,6 +28,13 @@ const USUAL_EXCLUSIONS: [maker: string, patterns: string[]][] = [
   ['Linux', ['lost+found/', '.Trash-*/', '.nfs[0-9a-f]*']],
 ];
 
+const EU_LISTS = `
+# The timestamp services in the trusted lists of the EU's member states, fetched daily. To fetch only some lists,
+# add "territories: [DE, FR]".
+trustedLists:
+  - eu: true
+`;
+
 export function init(options: Options, folder: string | undefined): number {
   const config = resolve(folder === undefined && options.config ? options.config : join(folder ?? '.', 'ersd.yaml'));
   const policy = join(dirname(config), 'policy.yaml');
@@ -34,6 +42,7 @@ export function init(options: Options, folder: string | undefined): number {
   const text = configText(options);
   const problem = options.tsa === undefined ? undefined : authorityAddress.safeParse(options.tsa).error?.issues[0];
   if (problem) throw usage(`--tsa: ${problem.message}`);
+  if (options.eu && !options.tsa) throw usage('--eu: give the address of a qualified authority with --tsa URL');
   loadCertificates(options.trust ?? []);
 
   naming(dirname(config), () => mkdirSync(dirname(config), { recursive: true }), 'unwritable');
@@ -50,15 +59,17 @@ export function init(options: Options, folder: string | undefined): number {
       : [
           'It uses the development authority, whose stamps prove nothing. For real evidence, run "ersd init DIR --tsa URL --trust PEM" for another folder.',
         ]),
-    ...(options.tsa && !options.trust
-      ? ['Put the root certificate of the authority under "trust": without it, every timestamp is refused.']
+    ...(options.tsa && !options.trust && !options.eu
+      ? [
+          'Put the root certificate of the authority under "trust" or, for a qualified one in the EU, add "trustedLists: [{ eu: true }]": without either, every timestamp is refused.',
+        ]
       : []),
     `Next: "ersd tsa test${flag}", then "ersd add PATH${flag}".`,
   ]);
   return Exit.Done;
 }
 
-function configText({ tsa, trust = [], watch = [], database }: Options): string {
+function configText({ tsa, eu, trust = [], watch = [], database }: Options): string {
   const paths = (list: string[]): string =>
     `[${list.map((path) => JSON.stringify(/^s3:\/\//i.test(path) ? path : resolve(path))).join(', ')}]`;
   const authority = tsa
@@ -73,7 +84,7 @@ policy: policy.yaml
 tsa:
 ${authority}
 trust: ${paths(trust)}
-
+${eu ? EU_LISTS : ''}
 # Each pass protects the new files in these folders.
 watch: ${paths(watch)}
 

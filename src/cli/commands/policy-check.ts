@@ -1,22 +1,25 @@
 import { existsSync } from 'node:fs';
 import { gapsUnder, policyFitness } from '../../archive/policy-fitness.js';
 import { checkNotLost } from '../../archive/presence.js';
-import { causeOf } from '../../base/errors.js';
+import { causeOf, required } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import { isoOrNull, systemClock } from '../../base/time.js';
 import { Mistakes } from '../../base/yaml.js';
 import { findConfig, loadConfig } from '../../config/load.js';
-import { loadTrust } from '../../config/trust.js';
+import { loadConfiguredPolicy, loadTrust } from '../../config/trust.js';
+import type { Config } from '../../config/types.js';
 import { staleness } from '../../policy/model.js';
 import { loadPolicyFile, type PolicyFile } from '../../policy/read.js';
 import { Store } from '../../store/store.js';
 import { Exit, type GlobalOptions, printJson, printResult, warnAll } from '../output.js';
 
 export function check(options: GlobalOptions, given: string | undefined): number {
-  const file = given ?? loadConfig(options.config).policy;
+  const config =
+    given !== undefined && findConfig(options.config) === undefined ? undefined : loadConfig(options.config);
+  const file = given ?? required(config, 'the configuration').policy;
   let loaded: PolicyFile;
   try {
-    loaded = loadPolicyFile(file);
+    loaded = config ? loadConfiguredPolicy({ ...config, policy: file }) : loadPolicyFile(file);
   } catch (error) {
     const cause = error instanceof Error ? error.cause : undefined;
     const errors =
@@ -31,7 +34,7 @@ export function check(options: GlobalOptions, given: string | undefined): number
   const warnings = [
     ...policy.warnings,
     ...(stale ? [`${stale}, so "ersd verify" says indeterminate under it`] : []),
-    ...againstConfig(options, loaded),
+    ...(config ? againstConfig(config, loaded) : []),
   ];
   printResult(
     options,
@@ -44,9 +47,7 @@ export function check(options: GlobalOptions, given: string | undefined): number
   return Exit.Done;
 }
 
-function againstConfig(options: GlobalOptions, inForce: PolicyFile): string[] {
-  if (findConfig(options.config) === undefined) return [];
-  const config = loadConfig(options.config);
+function againstConfig(config: Config, inForce: PolicyFile): string[] {
   checkNotLost(config);
   const store = existsSync(config.database) ? new Store(config.database) : undefined;
   try {

@@ -1,5 +1,7 @@
 import { findProof } from '../../archive/by-content.js';
+import type { TimestampDetails } from '../../archive/status/describe.js';
 import { Describer, type RecordDetails } from '../../archive/status/describe.js';
+import { describeQualification } from '../../evidence/description.js';
 import { caution, Exit, type GlobalOptions, printResult, table, when } from '../output.js';
 import { absenceOf } from '../record-lines.js';
 import { withArchive } from '../with-archive.js';
@@ -13,6 +15,11 @@ export async function show(options: GlobalOptions, reference: string): Promise<n
   });
   printResult(options, details, () => describe(details));
   return Exit.Done;
+}
+
+function serviceOf(timestamp: TimestampDetails): string | undefined {
+  const qualification = describeQualification(timestamp);
+  return qualification && `${timestamp.signer} on ${timestamp.time.slice(0, 10)} was ${qualification}`;
 }
 
 function describe(record: RecordDetails & { olderProof: { id: string; existedAt: string } | null }): string[] {
@@ -40,6 +47,9 @@ function describe(record: RecordDetails & { olderProof: { id: string; existedAt:
     ...record.problems
       .filter(({ code }) => code !== blocked?.code)
       .map(({ message }): [string, string] => ['Problem', message]),
+    ...[...new Set(chains.flatMap(({ timestamps }) => timestamps.map(serviceOf)))].map(
+      (text): [string, string | undefined] => ['Service', text],
+    ),
     ['Audit failed', record.auditFailure],
     ['See also', related.length > 0 ? `record ${related.join(', ')}` : null],
   ];

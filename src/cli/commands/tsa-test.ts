@@ -1,6 +1,10 @@
 import { type AuthorityTest, testAuthority } from '../../archive/authority-test.js';
 import { ErsdError, usage } from '../../base/errors.js';
-import { Exit, type GlobalOptions, printResult, table, when } from '../output.js';
+import { describeQualification } from '../../evidence/description.js';
+import { refreshLists } from '../../renewal/lists/refresh.js';
+import { troubleWithLists } from '../../renewal/lists/standing.js';
+import { withReport } from '../../renewal/report.js';
+import { caution, Exit, type GlobalOptions, printResult, table, when } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 export async function test(options: GlobalOptions, names: string[]): Promise<number> {
@@ -10,6 +14,8 @@ export async function test(options: GlobalOptions, names: string[]): Promise<num
     if (archive.config.tsa.length === 0) {
       throw new ErsdError('config', `${archive.config.file}: no authority is configured under "tsa"`);
     }
+    await refreshLists(withReport(archive), 'failed');
+    caution(troubleWithLists(archive));
     const results: AuthorityTest[] = [];
     for (const authority of archive.config.tsa) {
       if (names.length === 0 || names.includes(authority.name)) results.push(await testAuthority(archive, authority));
@@ -27,12 +33,14 @@ export async function test(options: GlobalOptions, names: string[]): Promise<num
 function describe({ name, digest, error, token, warnings }: AuthorityTest): string[] {
   const notes = warnings.map((warning) => ['Warning', warning]);
   if (!token) return [`${name}: failed`, ...table([['Cause', error ?? ''], ...notes], '  ')];
+  const qualification = describeQualification(token);
   const facts = [
     ['Time', `${when(token.time)}, ${token.clockOffset} s from the clock here`],
     ['Imprint', digest],
     ['Signature', token.signature],
     ['Policy', token.policy],
     ['Path', token.path.join(' < ')],
+    ...(qualification ? [['Service', qualification]] : []),
     ['Good until', `${when(token.validUntil, 'no known end')}: ${token.limitedBy}`],
   ];
   return [`${name}: works`, ...table([...facts, ...notes], '  ')];

@@ -7,9 +7,10 @@ import { MIB } from '../../base/files.js';
 import { type Digest, type Hashes, hash } from '../../pki/digests.js';
 import { canonicalDocument, canonicalElement, optionsFor } from '../../xml/canonical.js';
 import { requiredChild, withXml } from '../../xml/document.js';
+import { base64Of } from '../../xml/values.js';
 import { ENCODINGS } from '../encodings.js';
 import type { Syntax } from '../model.js';
-import { base64Of, ERS } from '../xml/elements.js';
+import { ERS } from '../xml/elements.js';
 import type { HeldRecord } from './model.js';
 
 /** The element that is a record, or holds one in base64. */

@@ -6,7 +6,7 @@ import { ErsdError, malformed } from '../../base/errors.js';
 import { canonicalDocument, optionsFor } from '../../xml/canonical.js';
 import { attributeOf, childElements, childrenNamed, elementsAt, optionalChild, withXml } from '../../xml/document.js';
 import { CANONICALIZATIONS } from '../../xml/methods.js';
-import { base64Of, methodIn } from '../xml/elements.js';
+import { base64Of, methodIn } from '../../xml/values.js';
 import type { Budget } from './embedded.js';
 import { DS, unescaped } from './references.js';
 

@@ -13,10 +13,11 @@ import {
   optionalChild,
   requiredChild,
 } from '../../xml/document.js';
+import { methodIn } from '../../xml/values.js';
 import { type DataObject, plainHashesOf, type Reading, signatureIn, signatureReading } from '../data-object.js';
 import { coverageTest } from '../integrity.js';
 import type { EvidenceRecord } from '../model.js';
-import { ERS, methodIn } from '../xml/elements.js';
+import { ERS } from '../xml/elements.js';
 import { Budget, hashAll, readEmbedded, type Slot } from './embedded.js';
 import {
   type Container,

@@ -6,7 +6,7 @@ import { ErsdError, malformed } from '../../base/errors.js';
 import type { Digest, Hashes } from '../../pki/digests.js';
 import { optionsFor } from '../../xml/canonical.js';
 import { attributeOf, childElements, elementsAt, optionalChild, requiredChild } from '../../xml/document.js';
-import { base64Of, methodIn } from '../xml/elements.js';
+import { base64Of, methodIn } from '../../xml/values.js';
 import { type Budget, hashAll } from './embedded.js';
 import { checkAmount, type Reference } from './model.js';
 import { ASIC, DS, readReference } from './references.js';

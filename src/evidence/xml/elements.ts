@@ -3,9 +3,10 @@
 import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
 import { nonEmpty } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
-import { optionsFor } from '../../xml/canonical.js';
-import { attributeOf, childElements, childrenNamed, optionalChild, requiredChild } from '../../xml/document.js';
-import { CANONICALIZATION_NAMES, CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
+import { attributeOf, childrenNamed, optionalChild, requiredChild } from '../../xml/document.js';
+import type { Canonicalization } from '../../xml/methods.js';
+
+import { methodIn, mistakeAt } from '../../xml/values.js';
 
 export const ERS = 'urn:ietf:params:xml:ns:ers';
 
@@ -49,30 +50,6 @@ export function orderOf(element: XmlElement): number {
   return Number(order);
 }
 
-/** Node's decoder skips what it does not know, which would let a changed value pass. */
-export function base64Of(element: XmlElement): Buffer {
-  const text = element.content.replace(/[ \t\r\n]/g, '');
-  const bytes = Buffer.from(text, 'base64');
-  if (bytes.toString('base64') !== text) throw mistakeAt(element, `<${element.name}> is not base64`);
-  return bytes;
-}
-
 export function canonicalizationOf(chain: XmlElement): { name: Canonicalization; options: C14NOptions } {
   return methodIn(one(chain, 'CanonicalizationMethod'));
-}
-
-/** Reads a CanonicalizationMethod, or a Transform that is one. */
-export function methodIn(method: XmlElement): { name: Canonicalization; options: C14NOptions } {
-  const uri = attributeOf(method, 'Algorithm');
-  const name = CANONICALIZATION_NAMES.find((known) => CANONICALIZATIONS[known] === uri);
-  if (!name) {
-    throw new ErsdError('unsupported', `line ${method.line}: the canonicalization method ${uri} is not supported`);
-  }
-  const inclusive = childElements(method).find((child) => child.name === 'InclusiveNamespaces');
-  const prefixes = inclusive && attributeOf(inclusive, 'PrefixList');
-  return { name, options: optionsFor(name, prefixes ? prefixes.split(/\s+/) : undefined) };
-}
-
-function mistakeAt({ line }: XmlElement, message: string): ErsdError {
-  return malformed(`line ${line}: ${message}`);
 }

@@ -1,5 +1,6 @@
 // Continues a record that other software wrote. Its prefixes, comments, white space and attributes stay,
 // because hashes depend on them: ersd only inserts elements, and libxml2 says what they hash to in that place.
+
 import { randomUUID } from 'node:crypto';
 import type { C14NOptions, XmlElement } from 'libxml2-wasm';
 import { lastOf } from '../../base/collections.js';
@@ -9,8 +10,9 @@ import { mergeValidationData, missingFrom, noValidationData, type ValidationData
 import { canonicalDocument, canonicalElement, optionsFor } from '../../xml/canonical.js';
 import { withXml } from '../../xml/document.js';
 import type { Canonicalization } from '../../xml/methods.js';
+import { base64Of } from '../../xml/values.js';
 import type { RecordParts } from '../model.js';
-import { all, base64Of, canonicalizationOf, one, optional, ordered, orderOf, recordElement } from './elements.js';
+import { all, canonicalizationOf, one, optional, ordered, orderOf, recordElement } from './elements.js';
 import * as markup from './markup.js';
 import { validationDataBeside } from './read.js';
 

@@ -1,4 +1,5 @@
 // RFC 6283 records.
+
 import type { XmlElement } from 'libxml2-wasm';
 import { nonEmpty, sumOf } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
@@ -14,6 +15,7 @@ import {
 } from '../../pki/validation-data.js';
 import { canonicalElement } from '../../xml/canonical.js';
 import { attributeOf, withXml } from '../../xml/document.js';
+import { base64Of } from '../../xml/values.js';
 import {
   type ArchiveTimeStamp,
   type Chain,
@@ -22,7 +24,7 @@ import {
   type EvidenceRecord,
   MAX_RECORD_SIZES,
 } from '../model.js';
-import { all, base64Of, canonicalizationOf, one, optional, ordered, recordElement } from './elements.js';
+import { all, canonicalizationOf, one, optional, ordered, recordElement } from './elements.js';
 
 export function parseXmlRecord(bytes: Buffer): EvidenceRecord {
   checkSize(bytes.length, MAX_RECORD_SIZES.xml);

@@ -7,20 +7,27 @@ import { iso, SECOND, type Time } from '../../base/time.js';
 import { developmentFolder } from '../../config/own-files.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { algorithmsDeadline } from '../../evidence/deadline.js';
+import type { Listed } from '../../evidence/soundness.js';
+import { webAddresses } from '../../net/download.js';
 import { completePaths } from '../../net/issuers.js';
 import { isRevocable, isSelfIssued, readableCertificates } from '../../pki/certificate.js';
 import { type Digest, hash } from '../../pki/digests.js';
-import { commonName } from '../../pki/name.js';
+import { groundsFor, listingAt, whyWithdrawn } from '../../pki/lists/listing.js';
+import { isQualified } from '../../pki/lists/model.js';
+import { commonName, organisationIn } from '../../pki/name.js';
+import type { Paths } from '../../pki/path.js';
 import { type CertificatePath, timestampingDefects } from '../../pki/path-defects.js';
 import type { Signer } from '../../pki/signer.js';
+import type { HoldingSignature } from '../../pki/token.js';
 import { checkToken, type Token } from '../../pki/token.js';
-import { Judge } from '../../standing/judge.js';
+import { Judge, trustOf } from '../../standing/judge.js';
 import { developmentTransport } from '../../tsa/development/authority.js';
 import { httpTransport } from '../../tsa/http.js';
 import { refused, requestToken, type Transport } from '../../tsa/request.js';
 import { preferredDigest } from '../deciding/digest-choice.js';
 import { whyUnfit } from '../deciding/plan.js';
 import { planInputsOf, settingsOf } from '../deciding/plan-inputs.js';
+import { firstLists, refreshLists } from '../lists/refresh.js';
 import { note, type ReportingArchive } from '../report.js';
 import { fetching, freshen, warnOfLargeLists } from '../revocation-watch.js';
 import { isAboutDigest, withDigestAdvice } from './digest-advice.js';
@@ -38,6 +45,7 @@ export interface Obtained {
   token: Token;
   signer: Signer;
   signerId: number;
+  listed?: Listed;
 }
 
 /** Throws unless the token passes every check. Either way the authority's state is brought up to date. */
@@ -110,32 +118,25 @@ function transportTo({ config, clock, inForce }: ReportingArchive, authority: Au
 }
 
 async function checkSigner(archive: ReportingArchive, authority: AuthorityConfig, token: Token): Promise<Obtained> {
-  const { store, trust, clock } = archive;
-  const signature = checkToken(token, trust);
-  if (signature.state !== 'holds') throw refused(`is refused: ${signature.message}`);
-  // The path of its last token may hold issuers that had to be fetched.
-  const last = store.authorities.get(authority.name).signerId;
-  const spare = [
-    ...readableCertificates(token.validation.certificates),
-    ...(last === null ? [] : store.signers.certificates(last)),
-  ];
-  const paths = await completePaths(signature.certificate, spare, trust, token.genTime, fetching(archive));
-  const [path] = paths;
-  if (!path.trusted) {
-    const root = commonName(lastOf(path.certificates).issuer);
-    throw refused(
-      `is from "${signature.certificate.name}", which does not chain to a trusted root; get the certificate of "${root}" from the authority's operator, and add it under "trust"`,
-    );
+  const { store, clock } = archive;
+  await firstLists(archive);
+  let found = await traced(archive, authority, token);
+  if (found.refusal && archive.config.trustedLists.length > 0) {
+    // Only a token that would be refused waits for the lists.
+    await refreshLists(archive);
+    found = await traced(archive, authority, token);
   }
+  if (!found.paths) throw refused(found.refusal);
+  const { signature, paths, refusal } = found;
+  const [path] = paths;
   const [defect] = timestampingDefects(path, token.genTime);
   if (defect) throw refused(`is refused: ${defect.message}`);
   await freshen(archive, paths, token.validation);
-  warnOfTrustedSigner(archive, path);
   warnOfLargeLists(archive, path);
 
   // What it offers is worth knowing even if it is not good enough: it spares the next request.
   const signerId = store.signers.save(signature, paths);
-  const { signer } = required(new Judge(archive).soundnessOf(token, signerId), "the token's signer");
+  const { signer, listed } = required(new Judge(archive).soundnessOf(token, signerId), "the token's signer");
   store.authorities.update(authority.name, () => ({
     settings: settingsOf(archive, authority),
     signerId,
@@ -145,8 +146,57 @@ async function checkSigner(archive: ReportingArchive, authority: AuthorityConfig
   }));
   const cause = whyUnfit(signer, token.genTime, planInputsOf(archive));
   if (cause) throw refused(`is refused: ${cause}`);
+  if (refusal) throw refused(refusal);
+  // For a unit that is listed itself, it is the list that says how it stands.
+  if (listed?.atGenTime) store.lists.keep(listed.atGenTime.list.id);
+  else warnOfTrustedSigner(archive, path);
   warnOfWeakening(archive, authority, signer);
-  return { authority: authority.name, token, signer, signerId };
+  return { authority: authority.name, token, signer, signerId, listed };
+}
+
+/** A token of a withdrawn service has paths beside its refusal, so that it is remembered and the next is not bought. */
+type Traced = { signature: HoldingSignature; paths: Paths; refusal?: string } | { paths?: undefined; refusal: string };
+
+async function traced(archive: ReportingArchive, authority: AuthorityConfig, token: Token): Promise<Traced> {
+  const { store } = archive;
+  const given = trustOf(archive);
+  const { genTime } = token;
+  const signature = checkToken(token, given.lists?.completing(given.trust, [token]) ?? given.trust);
+  if (signature.state !== 'holds') return { refusal: `is refused: ${signature.message}` };
+  const { certificate } = signature;
+  // The path of its last token may hold issuers that had to be fetched.
+  const last = store.authorities.get(authority.name).signerId;
+  const spare = [
+    ...readableCertificates(token.validation.certificates),
+    ...(last === null ? [] : store.signers.certificates(last)),
+  ];
+  const paths = await completePaths(certificate, spare, given, genTime, fetching(archive));
+  const known = [...spare, ...paths.flatMap(({ certificates }) => certificates)];
+  const listing = listingAt(groundsFor(certificate, known, given, genTime).ways, genTime);
+  const withdrawn = whyWithdrawn(listing);
+  if (withdrawn) return { signature, paths, refusal: `is refused: ${withdrawn}` };
+  if (!paths[0].trusted) return { refusal: describeUntrusted(archive, paths[0]) };
+  if (authority.requireQualified && !(listing && isQualified(listing.period))) {
+    return {
+      refusal: `is from "${certificate.name}", which no trusted list grants as a qualified service, and "requireQualified" is set`,
+    };
+  }
+  return { signature, paths };
+}
+
+function describeUntrusted({ config }: ReportingArchive, { certificates }: CertificatePath): string {
+  const top = lastOf(certificates);
+  const [address] = webAddresses(top.issuerUrls);
+  const owner = organisationIn(top.issuer);
+  const root = `"${commonName(top.issuer)}"${owner ? ` of ${owner}` : ''}`;
+  const getting = isSelfIssued(top)
+    ? `get the certificate of ${root} from the authority's operator, check that its SHA-256 fingerprint is ${top.id}, and add it under "trust"`
+    : `get the certificate of ${root} from the authority's operator${address ? ` or from ${address}` : ''}, and add it under "trust"; it issued "${top.name}", whose SHA-256 fingerprint is ${top.id}`;
+  const lists =
+    config.trustedLists.length > 0
+      ? 'no trusted list names it either, and "ersd tsa list" shows the services that they do name'
+      : 'a qualified authority of the EU needs only "trustedLists: [{ eu: true }]"';
+  return `is from "${certificates[0].name}", which does not chain to a trusted root; ${getting}; ${lists}`;
 }
 
 /** Nothing is asked about a certificate that is trusted as it stands, but a verifier who trusts its root will ask. */

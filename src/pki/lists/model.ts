@@ -1,0 +1,111 @@
+// What ersd needs of a trusted list (ETSI TS 119 612). It is plain data, so that it can be stored as JSON.
+
+import { MIB } from '../../base/files.js';
+import { day, type Time } from '../../base/time.js';
+
+export const MAX_LIST_SIZE: number = 32 * MIB;
+
+/** One issue of a list. */
+export interface Edition {
+  /** The SHA-256 fingerprint of the file. */
+  id: string;
+  territory: string;
+  sequence: number;
+  issued: Time;
+  /** Null in the last issue of a list that has been closed. */
+  nextUpdate: Time | null;
+}
+
+export interface TrustedList extends Edition {
+  version: number;
+  operator: string;
+  isListOfLists: boolean;
+  /** SchemeInformationURI, where a list of lists names its pivots and the Official Journal's notice, newest first. */
+  information: string[];
+  pointers: Pointer[];
+  /** Those that are or were timestamp services. */
+  services: Service[];
+  /** The fingerprints of the certificates under which its signature holds. */
+  signers: string[];
+  signerName: string;
+}
+
+export interface Pointer {
+  territory: string;
+  location: string;
+  /** The fingerprints of those who may sign that list. */
+  signers: string[];
+}
+
+export interface Service {
+  name: string;
+  provider: string;
+  addresses: string[];
+  certificates: ListedCertificate[];
+  /** The latest first. */
+  history: Period[];
+}
+
+/** With fingerprints of its key and its folded subject, so that it can be found without being parsed. */
+export interface ListedCertificate {
+  base64: string;
+  key: string;
+  subject: string;
+}
+
+export interface Period {
+  since: Time;
+  /** As in the list, after `Svctype/` and `Svcstatus/`. */
+  type: string;
+  status: string;
+}
+
+const QUALIFIED_TYPE = 'TSA/QTST';
+const TIMESTAMP_TYPES = [QUALIFIED_TYPE, 'TSA', 'TSA/TSS-QC', 'TSA/TSS-AdESQCandQES'];
+/** The last four are from before July 2016. */
+const APPROVALS = [
+  'granted',
+  'recognisedatnationallevel',
+  'undersupervision',
+  'supervisionincessation',
+  'accredited',
+  'setbynationallaw',
+];
+
+export function isForTimestamps({ type }: Period): boolean {
+  return TIMESTAMP_TYPES.includes(type);
+}
+
+export function isApproved({ status }: Period): boolean {
+  return APPROVALS.includes(status);
+}
+
+export function isQualified({ type, status }: Period): boolean {
+  return type === QUALIFIED_TYPE && status === 'granted';
+}
+
+/** Nothing if it was no timestamp service at that time. */
+export function periodAt({ history }: Service, time: Time): Period | undefined {
+  const period = history.find(({ since }) => since <= time);
+  return period && isForTimestamps(period) ? period : undefined;
+}
+
+/** The lists depart from ISO 3166 for Greece and the United Kingdom. */
+const ALIASES = new Map([
+  ['GR', 'EL'],
+  ['GB', 'UK'],
+]);
+
+export function territoryCode(text: string): string {
+  const code = text.trim().toUpperCase();
+  return ALIASES.get(code) ?? code;
+}
+
+export function whyStale({ territory, nextUpdate }: Edition, now: Time): string | undefined {
+  if (nextUpdate === null || now <= nextUpdate) return undefined;
+  return `the trusted list of ${territory} was due for an update on ${day(nextUpdate)}, so it may lack later withdrawals`;
+}
+
+export function editionOf({ id, territory, sequence, issued, nextUpdate }: Edition): Edition {
+  return { id, territory, sequence, issued, nextUpdate };
+}

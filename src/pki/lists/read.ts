@@ -1,0 +1,137 @@
+// Reads a trusted list whose signature holds. Whether its signer may sign it is asked in vouching.ts.
+
+import type { XmlElement } from 'libxml2-wasm';
+import { ErsdError, malformed } from '../../base/errors.js';
+import { checkSize } from '../../base/files.js';
+import { parseTime, type Time } from '../../base/time.js';
+import { elementsAt, optionalChild, requiredChild } from '../../xml/document.js';
+import { looksLikeXml } from '../../xml/methods.js';
+import { mistakeAt } from '../../xml/values.js';
+import { type Certificate, readableCertificates } from '../certificate.js';
+import { fingerprint } from '../digests.js';
+import { withSignedXml } from '../xml-signature.js';
+import {
+  isForTimestamps,
+  MAX_LIST_SIZE,
+  type Period,
+  type Pointer,
+  type Service,
+  type TrustedList,
+  territoryCode,
+} from './model.js';
+
+const TSL = 'http://uri.etsi.org/02231/v2#';
+const NAMESPACES = { t: TSL, a: 'http://uri.etsi.org/02231/v2/additionaltypes#' };
+const VERSIONS = [5, 6];
+
+/** `known` may have signed it, if it does not carry its signer's certificate. */
+export function parseTrustedList(bytes: Buffer, known: Certificate[] = []): TrustedList {
+  checkSize(bytes.length, MAX_LIST_SIZE);
+  if (!looksLikeXml(bytes)) throw malformed('it is not XML, and so no trusted list');
+  return withSignedXml(bytes, known, (root, signers) => {
+    if (root.name !== 'TrustServiceStatusList' || root.namespaceUri !== TSL) {
+      throw malformed(`its root <${root.name}> is not that of a trusted list`);
+    }
+    const scheme = child(root, 'SchemeInformation');
+    const version = numberIn(child(scheme, 'TSLVersionIdentifier'));
+    if (!VERSIONS.includes(version)) {
+      throw new ErsdError(
+        'list-version',
+        `it has version ${version}, and ersd reads versions ${VERSIONS.join(' and ')}`,
+      );
+    }
+    const [nextUpdate] = all(scheme, 't:NextUpdate/t:dateTime');
+    return {
+      id: fingerprint(bytes),
+      version,
+      territory: territoryCode(child(scheme, 'SchemeTerritory').content),
+      sequence: numberIn(child(scheme, 'TSLSequenceNumber')),
+      issued: timeIn(child(scheme, 'ListIssueDateTime')),
+      nextUpdate: nextUpdate ? timeIn(nextUpdate) : null,
+      operator: nameIn(scheme, 't:SchemeOperatorName'),
+      isListOfLists: /listofthelists$/i.test(texts(scheme, 't:TSLType')[0] ?? ''),
+      information: texts(scheme, 't:SchemeInformationURI/t:URI'),
+      pointers: all(scheme, 't:PointersToOtherTSL/t:OtherTSLPointer').flatMap(pointerIn),
+      services: all(root, 't:TrustServiceProviderList/t:TrustServiceProvider').flatMap(servicesOf),
+      signers: signers.map(({ id }) => id),
+      signerName: signers[0].name,
+    };
+  });
+}
+
+/** Nothing for a pointer to the PDF form of a list. */
+function pointerIn(pointer: XmlElement): Pointer[] {
+  const about = (name: string): string | undefined =>
+    texts(pointer, `t:AdditionalInformation/t:OtherInformation/${name}`)[0];
+  const territory = about('t:SchemeTerritory');
+  if (territory === undefined || !/xml/i.test(about('a:MimeType') ?? 'xml')) return [];
+  const signers = certificatesIn(pointer, 't:ServiceDigitalIdentities/t:ServiceDigitalIdentity');
+  const location = child(pointer, 'TSLLocation').content.trim();
+  return [{ territory: territoryCode(territory), location, signers: signers.map((bytes) => fingerprint(bytes)) }];
+}
+
+function servicesOf(provider: XmlElement): Service[] {
+  const candidates = all(provider, 't:TSPServices/t:TSPService[.//t:ServiceTypeIdentifier[contains(., "/TSA")]]');
+  return candidates.flatMap((service) => {
+    const current = child(service, 'ServiceInformation');
+    // The sort is stable: of two entries with one starting time, the one that stands first is the later word.
+    const history = [current, ...all(service, 't:ServiceHistory/t:ServiceHistoryInstance')]
+      .map(periodIn)
+      .sort((a, b) => b.since - a.since);
+    if (!history.some(isForTimestamps)) return [];
+    const certificates = readableCertificates(certificatesIn(current, 't:ServiceDigitalIdentity'));
+    return {
+      name: nameIn(current, 't:ServiceName'),
+      provider: nameIn(provider, 't:TSPInformation/t:TSPName'),
+      addresses: texts(current, 't:ServiceSupplyPoints/t:ServiceSupplyPoint'),
+      certificates: certificates.map(({ bytes, publicKey, foldedSubject }) => ({
+        base64: bytes.toString('base64'),
+        key: fingerprint(publicKey),
+        subject: fingerprint(foldedSubject),
+      })),
+      history,
+    };
+  });
+}
+
+function periodIn(entry: XmlElement): Period {
+  const word = (name: string, prefix: RegExp): string =>
+    optionalChild(entry, TSL, name)?.content.trim().replace(prefix, '').replace(/\/$/, '') ?? '';
+  return {
+    since: timeIn(child(entry, 'StatusStartingTime')),
+    type: word('ServiceTypeIdentifier', /^http:\/\/uri\.etsi\.org\/TrstSvc\/Svctype\//),
+    status: word('ServiceStatus', /^http:\/\/uri\.etsi\.org\/TrstSvc\/(TrustedList\/)?Svcstatus\//),
+  };
+}
+
+function certificatesIn(parent: XmlElement, identities: string): Buffer[] {
+  return texts(parent, `${identities}/t:DigitalId/t:X509Certificate`).map((text) => Buffer.from(text, 'base64'));
+}
+
+/** In English, which every list must have. */
+function nameIn(parent: XmlElement, path: string): string {
+  return texts(parent, `${path}/t:Name[lang("en")]`)[0] ?? texts(parent, `${path}/t:Name`)[0] ?? '(no name)';
+}
+
+function child(parent: XmlElement, name: string): XmlElement {
+  return requiredChild(parent, TSL, name);
+}
+
+function all(parent: XmlElement, path: string): XmlElement[] {
+  return elementsAt(parent, path, NAMESPACES);
+}
+
+function texts(parent: XmlElement, path: string): string[] {
+  return all(parent, path).map(({ content }) => content.trim().replace(/\s*\n\s*/g, ' '));
+}
+
+function numberIn(element: XmlElement): number {
+  if (!/^\s*\+?\d{1,15}\s*$/.test(element.content)) throw mistakeAt(element, `<${element.name}> is not a number`);
+  return Number(element.content);
+}
+
+function timeIn(element: XmlElement): Time {
+  const time = parseTime(element.content);
+  if (time === undefined) throw mistakeAt(element, `<${element.name}> is not a time`);
+  return time;
+}
