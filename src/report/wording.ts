@@ -55,11 +55,11 @@ export function standingOf(result: Verification): Standing {
   ];
   if (records) {
     const valid = records.filter((record) => record.verdict === 'valid').length;
-    const share = valid === 1 ? '1 of them is' : `${valid || 'none'} of them are`;
+    const share = valid === 1 ? '1 of them gives' : `${valid || 'none'} of them give`;
     return {
       tone,
       title,
-      sentence: `The container holds ${records.length} records, and ${share} valid. Each is set out below.`,
+      sentence: `The container holds ${records.length} records, and ${share} a full proof. Each is set out below.`,
     };
   }
   const [what, since] = [namesOf(files), moment(existedAt)];
@@ -72,7 +72,7 @@ export function standingOf(result: Verification): Standing {
   const lapse = hasLapsed(result) ? lapseOf(result) : undefined;
   const sentence = lapse
     ? `The proof that ${what} existed on ${since} lapsed on ${date(lapse)}, because it was not renewed in time.`
-    : `Nothing is shown to be wrong, but it is not proven that ${what} existed on ${since}.`;
+    : `No sign of tampering was found, but it is not proven that ${what} existed on ${since}.`;
   return { tone, title, sentence };
 }
 

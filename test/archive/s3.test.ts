@@ -7,6 +7,7 @@ import { restore } from '../../src/archive/backup/restore.js';
 import { backUpAndRotate, backUpOnce } from '../../src/archive/backup/schedule.js';
 import { findProof, idsWithFiles } from '../../src/archive/by-content.js';
 import { exportAll } from '../../src/archive/export/files.js';
+import { exportRecord } from '../../src/archive/export/one.js';
 import { emptyImportResult, importSources } from '../../src/archive/import/import.js';
 import { sourcesIn } from '../../src/archive/import/sources.js';
 import { accept, deleteRecords, relocate, selectRecords } from '../../src/archive/manage.js';
@@ -467,5 +468,22 @@ describeWithCeph('an archive in S3', () => {
       expect(await restoreIn(lab)).toMatchObject({ records: 1, uploads: 1, failed: [] });
       expect(readFileSync(lab.show(1).paths[0]).equals(large)).toBe(true);
     });
+  });
+
+  it('exports an overwritten version as an ASiC, and renews that from inside the bucket', async () => {
+    const bucket = await Bucket.make();
+    await bucket.keepVersions();
+    const content = randomBytes(5_000_000);
+    await bucket.put('a.bin', content);
+    const lab = labFor(bucket);
+    await lab.add([bucket.path('a.bin')]);
+    await bucket.put('a.bin', 'overwritten');
+    const [container, out] = [bucket.path('a.asics'), bucket.path('b.asics')];
+    await exportRecord(lab.archive, lab.record(1), { reference: '1', asic: true, out: container });
+    expect(await lab.import(container)).toMatchObject({ imported: 1, failed: [] });
+    await lab.pass('hash-tree');
+    await exportRecord(lab.archive, lab.record(2), { reference: '2', into: container, out });
+    const result = lab.verifyBytes(await bucket.get('b.asics'), [], { data: [content] });
+    expect([result.verdict, shapeOf(result)]).toEqual(['valid', 'sha256:1 sha512:1']);
   });
 });

@@ -16,6 +16,7 @@ import { Checker } from '../../standing/checker.js';
 import type { JudgedLink } from '../../standing/judge.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { damageFoundBy } from '../../store/damage.js';
+import type { StoredObject } from '../../store/record.js';
 import { type Absence, pathsOf, type StoredRecord } from '../../store/record.js';
 import type { Stamp } from '../../store/stamps.js';
 import { type RecordState, statesOf } from './states.js';
@@ -113,9 +114,9 @@ export class Describer {
     const hasSuccessor = (path: string): boolean =>
       this.archive.store.files.versions(locate(path)).some(({ absence }) => !absence);
     return {
-      formerPaths: absent.flatMap(({ formerPath }) => formerPath ?? []),
+      formerPaths: placesOf(absent.filter(({ formerPath }) => formerPath)),
       absence: (absent.find(({ path }) => path) ?? absent[0])?.absence ?? null,
-      earlierVersion: absent.some(({ path, formerPath }) => hasSuccessor(path ?? formerPath ?? '')),
+      earlierVersion: placesOf(absent).some(hasSuccessor),
     };
   }
 
@@ -138,9 +139,7 @@ export class Describer {
       };
     };
     const related = [
-      ...record.objects
-        .flatMap(({ path, formerPath }) => path ?? formerPath ?? [])
-        .flatMap((path) => store.files.versions(locate(path)).map(({ recordId }) => recordId)),
+      ...placesOf(record.objects).flatMap((path) => store.files.versions(locate(path)).map(({ recordId }) => recordId)),
       ...store.records.secondsOf(record.id).map(({ id }) => id),
     ];
     return {
@@ -172,4 +171,10 @@ export class Describer {
       return known;
     });
   }
+}
+
+/** Where the objects are or were. Those in a container share one place. */
+function placesOf(objects: StoredObject[]): string[] {
+  const places = objects.flatMap(({ path, formerPath }) => path ?? formerPath ?? []);
+  return places.length > 1 ? [...new Set(places)] : places;
 }
