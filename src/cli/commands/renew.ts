@@ -1,10 +1,12 @@
 import { type PassResult, runPass } from '../../archive/pass.js';
 import { count } from '../../base/text.js';
 import type { RenewalKind } from '../../store/stamps.js';
+import { keepHeapSmall } from '../heap.js';
 import { Exit, type GlobalOptions, printResult, table, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 export async function renew(options: GlobalOptions & { dryRun?: boolean; force?: RenewalKind }): Promise<number> {
+  keepHeapSmall();
   const result = await withArchive(options, (archive) => runPass(archive, options));
   warnAll(result.errors);
   warnNotices(result.failed);

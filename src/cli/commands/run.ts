@@ -2,9 +2,11 @@ import { loadConfig } from '../../config/load.js';
 import { Daemon } from '../../daemon/daemon.js';
 import { createLog } from '../../daemon/log.js';
 import { runUntilStopped } from '../../daemon/signals.js';
+import { keepHeapSmall } from '../heap.js';
 import { Exit, type GlobalOptions } from '../output.js';
 
 export async function run(options: GlobalOptions): Promise<number> {
+  keepHeapSmall();
   const log = createLog();
   await runUntilStopped(new Daemon(loadConfig(options.config), log), log);
   return Exit.Done;
