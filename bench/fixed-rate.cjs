@@ -17,7 +17,8 @@ function delayFor(bytes) {
 if (process.send) {
   fs.readSync = (...args) => {
     const bytes = readSync(...args);
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delayFor(bytes));
+    // It goes ahead of the waiting reads, and later ones pay for it. Behind them, the reader would seem to hang.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Math.min(delayFor(bytes), (bytes / rate) * 1000));
     return bytes;
   };
   fs.read = (...args) => {
