@@ -72,6 +72,15 @@ it('documents the layers in that order', () => {
   expect(documented).toEqual(LAYERS.slice(1));
 });
 
+it('opens each folder with a line on its job, which names only files that are there', () => {
+  for (const folder of new Set([...sources.keys()].map(dirname))) {
+    const line = readFileSync(join(ROOT, 'src', folder, 'README.md'), 'utf8');
+    expect(line).toMatch(/^.{20,}\.\n$/);
+    const named = [...line.matchAll(/`([\w-]+\.ts)`/g)].map(([, name]) => join(folder, name));
+    expect(named.filter((file) => !sources.has(file))).toEqual([]);
+  }
+});
+
 it('keeps SQL in the store, and the network and the database out of the library', () => {
   const withSql = [...sources].filter(([, text]) =>
     /\b(SELECT|INSERT INTO|UPDATE|DELETE FROM) .*\b(FROM|SET|VALUES|WHERE)\b/.test(text),
