@@ -12,8 +12,8 @@ const SCALE = Number(process.env.BENCH_SCALE ?? 1);
 const MIB = 2 ** 20;
 const RATE = 8 * MIB;
 const SIZE = MIB / 4;
-const FILES = Math.round(2560 * SCALE);
-const SMALL_FILES = Math.round(200_000 * SCALE);
+const FILES = Math.round(3072 * SCALE);
+const SMALL_FILES = Math.round(100_000 * SCALE);
 
 export async function workers() {
   const port = await freePort();
