@@ -5,9 +5,23 @@
 database: ersd.db
 # YAML, RFC 5698 XML, or ETSI TS 119 322 XML or JSON. Without it: the shipped ETSI policy.
 #policy: policy.yaml
+# With this, only an XML policy that one of these certificates has signed is taken (example).
+#policySigners: [policy-signer.pem]
 
 # The authorities' root certificates: PEM or DER files, or folders of them (example).
 trust: [tsa-root.pem]
+
+# Trusted lists, whose timestamp services are trusted while their status says so (example). Without it: none.
+#trustedLists:
+#  - eu: true # through the EU's list of lists; a url beside it names a mirror
+#    territories: [DE, FR] # without it, all
+#    timeout: 60s # for one list
+#    proxy: http://proxy.example.org:3128/ # without it, that of "revocation"
+#  - url: https://tl.example.org/tl.xml
+#    signers: [tl-signer.pem] # who may sign it; beside "eu" or "file", in place of the Official Journal's signers
+#    fingerprints: [] # the same by SHA-256 fingerprint
+#    ca: tls-root.pem # for TLS, in place of Node's roots
+#  - file: tl.xml
 
 # New trees use the first of these that is not itself due.
 digests: [sha512, sha3-512]
@@ -66,6 +80,7 @@ tsa:
     retries: 2 # after a failed connection, HTTP 429 or HTTP 5xx
     minInterval: 0s # between two requests
     #dailyBudget: 100 # requests in a UTC day; without it, no limit
+    #requireQualified: true # refuse every token that trustedLists does not show to be qualified
     #policy: 1.2.3.4 # the TSA policy to ask for
     #basic: { username: archive, passwordFile: "credential:tsa-password" }
     #clientCertificate: { certificate: client.pem, key: client.key, passphraseFile: client.pass } # the last if the key needs it

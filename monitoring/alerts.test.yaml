@@ -250,6 +250,49 @@ tests:
               summary: Revocation data for a signer cannot be fetched.
               runbook: docs/runbook.md#ersdrevocationdatamissing
 
+  - name: ErsdServiceWithdrawn
+    interval: 1m
+    input_series:
+      - { series: 'ersd_tsa_withdrawn{job="ersd",instance="bad"}', values: 1x200 }
+      - { series: 'ersd_tsa_withdrawn{job="ersd",instance="good"}', values: 0x200 }
+      - { series: 'ersd_withdrawn_records{job="ersd",instance="good"}', values: 0x200 }
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: ErsdServiceWithdrawn
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: "A trusted list has withdrawn a timestamp service that is in use."
+              runbook: docs/runbook.md#ersdservicewithdrawn
+
+  - name: ErsdTrustedListRejected
+    interval: 1m
+    input_series:
+      - { series: 'ersd_trusted_list_up{job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_trusted_list_up{job="ersd",instance="good"}', values: 1x200 }
+    alert_rule_test:
+      - eval_time: 130m
+        alertname: ErsdTrustedListRejected
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "A trusted list cannot be taken, and its last good copy stays in force."
+              runbook: docs/runbook.md#ersdtrustedlistrejected
+
+  - name: ErsdTrustedListStale
+    interval: 1m
+    input_series:
+      - { series: 'ersd_trusted_list_next_update_timestamp_seconds{job="ersd",instance="bad"}', values: 0x200 }
+      - { series: 'ersd_trusted_list_next_update_timestamp_seconds{job="ersd",instance="good"}', values: 86400x200 }
+    alert_rule_test:
+      - eval_time: 70m
+        alertname: ErsdTrustedListStale
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: warning }
+            exp_annotations:
+              summary: "A trusted list is past its next update."
+              runbook: docs/runbook.md#ersdtrustedliststale
+
   - name: ErsdPolicyRejected
     interval: 1m
     input_series:

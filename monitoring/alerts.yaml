@@ -135,6 +135,29 @@ groups:
           summary: Revocation data for a signer cannot be fetched.
           runbook: docs/runbook.md#ersdrevocationdatamissing
 
+      - alert: ErsdServiceWithdrawn
+        expr: ersd_tsa_withdrawn == 1 or ersd_withdrawn_records > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "A trusted list has withdrawn a timestamp service that is in use."
+          runbook: docs/runbook.md#ersdservicewithdrawn
+
+      - alert: ErsdTrustedListRejected
+        expr: ersd_trusted_list_up == 0
+        for: 2h
+        labels: { severity: warning }
+        annotations:
+          summary: "A trusted list cannot be taken, and its last good copy stays in force."
+          runbook: docs/runbook.md#ersdtrustedlistrejected
+
+      - alert: ErsdTrustedListStale
+        expr: ersd_trusted_list_next_update_timestamp_seconds < time()
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "A trusted list is past its next update."
+          runbook: docs/runbook.md#ersdtrustedliststale
+
       - alert: ErsdPolicyRejected
         expr: ersd_policy_last_reload_successful == 0
         labels: { severity: warning }

@@ -110,6 +110,8 @@ function protecting(program: Command): void {
     .description('check a record, a timestamp or a container; needs no configuration')
     .addOption(digestOption())
     .option('--trust <pem>', 'trusted certificates, as a file or a folder; may repeat', repeated)
+    .option('--trusted-list <file>', 'a trusted list or a list of lists, or a folder of them; may repeat', repeated)
+    .option('--list-signer <pem>', 'a certificate that may sign those lists; may repeat', repeated)
     .option('--policy <file>', 'the algorithm policy')
     .option('--at <time>', 'verify as of this time')
     .option('--online', 'fetch revocation data')

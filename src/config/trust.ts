@@ -3,7 +3,9 @@ import { join } from 'node:path';
 import { naming } from '../base/errors.js';
 import { isDirectory, loadFile, MIB } from '../base/files.js';
 import type { Certificate } from '../pki/certificate.js';
+import type { GivenList } from '../pki/lists/given.js';
 import { JOURNAL } from '../pki/lists/journal.js';
+import { MAX_LIST_SIZE } from '../pki/lists/model.js';
 import { parseCertificateFile, toPem } from '../pki/pem.js';
 import type { PolicyFile } from '../policy/read.js';
 import { loadPolicyFile } from '../policy/read.js';
@@ -43,6 +45,11 @@ export function loadListSigners({ signers, fingerprints }: ListSource): { truste
   const known = loadCertificates(signers);
   const isReplaced = signers.length + fingerprints.length > 0;
   return { trusted: isReplaced ? [...fingerprints, ...known.map(({ id }) => id)] : JOURNAL.fingerprints, known };
+}
+
+/** Files, and folders of them. */
+export function loadListFiles(paths: string[]): GivenList[] {
+  return filesIn(paths, /\.(xml|xtsl)$/i).map((name) => loadFile(name, MAX_LIST_SIZE, (bytes) => ({ name, bytes })));
 }
 
 function filesIn(paths: string[], wanted: RegExp): string[] {

@@ -7,6 +7,7 @@ import { causeOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Config } from '../config/types.js';
 import { adoptPolicy } from '../renewal/archive.js';
+import { refreshLists } from '../renewal/lists/refresh.js';
 import { withReport } from '../renewal/report.js';
 import { stampPending } from '../renewal/stamping/first-stamp.js';
 import { loadXml } from '../xml/libxml.js';
@@ -38,6 +39,8 @@ const commands: EngineCommands = {
 
   async reload(config: Config): Promise<void> {
     Object.assign(archive, loadSettings(config, archive.store));
+    // The pass joins it, and reports what comes of it.
+    refreshLists(withReport(archive), 'all').catch(() => {});
     await archive.objects.watchWorkers?.();
     void passes.request();
   },

@@ -30,6 +30,12 @@ const byAuthority = (
     Object.fromEntries(authorities.map((authority) => [authority.name, read(authority)])),
 });
 
+const byList = (read: (list: Status['trustedLists'][number]) => Value): Pick<Definition, 'label' | 'read'> => ({
+  label: 'list',
+  read: ({ trustedLists }): Record<string, Value> =>
+    Object.fromEntries(trustedLists.map((list) => [[list.source, list.territory ?? []].flat().join('/'), read(list)])),
+});
+
 /** A name that ends in `_total` is a counter. */
 export const METRICS: Record<string, Definition> = {
   ersd_records: { help: 'Records by state. Each counts once.', label: 'state', read: ({ states }) => states },
@@ -146,6 +152,22 @@ export const METRICS: Record<string, Definition> = {
   ersd_policy_next_update_timestamp_seconds: {
     help: "The policy's nextUpdate. +Inf if it has none.",
     read: ({ policy }) => seconds(policy.nextUpdate) ?? Infinity,
+  },
+  ersd_trusted_list_up: {
+    help: '0 while the list cannot be taken, and its last good copy is in force if there is one.',
+    ...byList(({ error, checkedAt }) => (checkedAt === null ? null : error === null)),
+  },
+  ersd_trusted_list_next_update_timestamp_seconds: {
+    help: 'The next update that the copy in force announces.',
+    ...byList(({ nextUpdate }) => seconds(nextUpdate)),
+  },
+  ersd_withdrawn_records: {
+    help: 'Records whose last timestamp is from a service that a trusted list has withdrawn.',
+    read: ({ withdrawn }) => withdrawn,
+  },
+  ersd_tsa_withdrawn: {
+    help: "1 if a trusted list has withdrawn the service that made the authority's last token.",
+    ...byAuthority(({ withdrawn }) => withdrawn !== null),
   },
   ersd_tsa_up: {
     help: '0 if the last request to the authority failed.',

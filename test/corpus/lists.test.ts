@@ -7,6 +7,7 @@ import { parseTrustedList } from '../../src/pki/lists/read.js';
 import { isSignedBy, signersNamedBy } from '../../src/pki/lists/vouching.js';
 import { withSignedXml } from '../../src/pki/xml-signature.js';
 import { firstPivots, followPivots } from '../../src/renewal/lists/pivots.js';
+import { Lab } from '../support/lab.js';
 import { describeShared, shared, sharedJson } from '../support/shared.js';
 
 describeShared('real trusted lists', () => {
@@ -97,4 +98,13 @@ describeShared('real trusted lists', () => {
       expect(result.warnings.some(({ code }) => code === 'service-withdrawn-since')).toBe(false);
     },
   );
+
+  it('says on the command line and in the report by which service a timestamp was qualified', async () => {
+    const lab = Lab.real();
+    const national = ['verify', path('tokens/belgium.tst'), '--trusted-list', path('national/be-81.xml')];
+    expect((await lab.cli(...national)).stdout).toMatch(/not qualified[\s\S]*be-81.xml does not count/);
+    const { stdout } = await lab.cli(...national, '--trusted-list', path('eu/lotl-390.xml'), '--report', 'report.html');
+    expect(stdout).toContain(' qualified: "TSU 202301" of Kingdom of Belgium - Federal Government, in list 81 of BE');
+    expect(lab.read('report.html').toString()).toMatch(/Qualified.*Yes.*TSU 202301/);
+  });
 });

@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { DAY, YEAR } from '../../src/base/time.js';
 import { verify } from '../../src/index.js';
@@ -149,6 +150,13 @@ describe('an XML signature', () => {
     ['a short key', signXml(xml, listSigner('weak', START, 1024), { method: 'rsa' }), 'has 1024 bits'],
     ['a DTD', `<!DOCTYPE a>${signed}`, 'DOCTYPE'],
   ])('is refused with %s', (_name, text, message) => expect(() => read(text)).toThrow(message));
+
+  it('takes RSA-PSS from a key that is only for that', () => {
+    const { privateKey, publicKey } = generateKeyPairSync('rsa-pss', { modulusLength: 2048 });
+    const certificate = { ...signer.certificate, publicKey: publicKey.export({ type: 'spki', format: 'der' }) };
+    const text = signXml(xml, { privateKey, certificate }, { method: 'pss', keyInfo: false });
+    expect(read(text, [certificate]).signers).toEqual([certificate.id]);
+  });
 
   it('lets nothing unsigned be read', () => {
     const more = listXml({ services: [{ holder: ca, history: [since(0, 'granted')] }] });

@@ -1,4 +1,5 @@
 // Every parser that we wrote, fed damaged copies of our own files, gives a clear error or a verdict.
+
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { packageFile } from '../../src/base/files.js';
@@ -11,6 +12,7 @@ import { ErsdError, parse } from '../../src/index.js';
 import { unwrap, wrap } from '../../src/ltap/envelope.js';
 import { readRequest, readResponse, writeRequest, writeResponse } from '../../src/ltap/messages.js';
 import { metaItems } from '../../src/ltap/metadata.js';
+import { parseTrustedList } from '../../src/pki/lists/read.js';
 import { ocspRequest } from '../../src/pki/ocsp.js';
 import { signContent } from '../../src/pki/signing.js';
 import { statusesOf } from '../../src/pki/status.js';
@@ -19,6 +21,7 @@ import { loadPolicy, parsePolicy } from '../../src/policy/read.js';
 import { policyAsXml } from '../../src/policy/write.js';
 import { entriesOf, makeAsic, makeXades, makeXaip, zipOf } from '../support/containers.js';
 import { Lab, START } from '../support/lab.js';
+import { listSigner, listXml, signXml } from '../support/lists.js';
 import { crlEntry, issue, issueCa, makeCrl, makeOcsp, startPki } from '../support/pki.js';
 import { LONG, SEED, seeded } from '../support/random.js';
 
@@ -225,5 +228,34 @@ describe('no change to a covered byte verifies as intact', { timeout }, () => {
         }
       }
     }
+  });
+});
+
+describe('a signed list', { timeout }, () => {
+  const signer = listSigner();
+  const xml = listXml({
+    services: [
+      {
+        holder: signer,
+        history: [
+          [START, 'withdrawn'],
+          [0, 'granted'],
+        ],
+      },
+    ],
+    pointers: [{ territory: 'EU', signers: [signer] }],
+  });
+
+  it('says just what was signed, or gives a clear error', () => {
+    const bytes = Buffer.from(signXml(xml, signer));
+    const said = ({ id, signers, signerName, ...content }) => content;
+    const signed = said(parseTrustedList(bytes));
+    const lists = [...mutations(bytes)].flatMap((mutated) => attempt(parseTrustedList, mutated) ?? []);
+    expect(lists.length).toBeLessThan(ROUNDS / 5);
+    for (const list of lists) expect(said(list)).toEqual(signed);
+  });
+
+  it('gives a clear error for what was damaged before it was signed', () => {
+    expectClearErrors((bytes) => parseTrustedList(Buffer.from(signXml(bytes.toString(), signer))), Buffer.from(xml));
   });
 });

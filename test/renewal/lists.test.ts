@@ -3,9 +3,11 @@ import { describe, expect, it, vi } from 'vitest';
 import { testAuthority } from '../../src/archive/authority-test.js';
 import { HOUR } from '../../src/base/time.js';
 import { loadConfig } from '../../src/config/load.js';
+import { METRICS } from '../../src/http/metrics.js';
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
 import { listSigner, signXml, startLists } from '../support/lists.js';
 import { REASON, startPki } from '../support/pki.js';
+import { eventually } from '../support/process.js';
 import { serve } from '../support/server.js';
 
 async function setUp({ lab = new Lab(), source = {}, ...options } = {}) {
@@ -99,6 +101,8 @@ describe('trust from lists', () => {
     expect(await nextDay()).toMatchObject({ errors: [], warnings: [expect.stringContaining(cause)] });
     expect(await lab.pass('timestamp')).toMatchObject({ timestampRenewed: 1 });
     expect(lab.show(1).state).toBe('protected');
+    expect(lab.status().warnings).toContainEqual(expect.stringContaining('the last good copy stays in force'));
+    expect(Object.values(METRICS.ersd_trusted_list_up.read(lab.status())).sort()).toEqual([false, true]);
     lists.publishEu();
     lists.publishDe();
     lab.clock.time += HOUR;
@@ -179,6 +183,7 @@ describe('a withdrawal', () => {
       { authority: 'other', reason: expect.stringContaining('as withdrawn from') },
     ]);
     expect(result.warnings).toContainEqual(expect.stringContaining('the authority "main" is no longer used'));
+    expect(METRICS.ersd_tsa_withdrawn.read(lab.status())).toEqual({ main: true, other: false });
     const asked = pki.tsa.requests.length;
     await lab.add([lab.write('new.txt')]);
     expect(pki.tsa.requests).toHaveLength(asked);
@@ -250,6 +255,12 @@ it('serves the commands, and keeps the lists that a proof relied on', async () =
   const [file] = lab.files(1);
   await lab.add([file]);
   expect((await lab.cli('show', '1')).stdout).toContain('was qualified: "Stamps"');
+  const record = lab.write('record.ers', lab.export(1));
+  expect(await lab.json('verify', record, file)).toMatchObject({
+    verdict: 'valid',
+    chains: [{ timestamps: [{ qualified: true }] }],
+  });
+
   const relied = [...lists.files.values()];
   const { services } = await lab.json('tsa', 'list', 'de');
   expect(services).toMatchObject([{ territory: 'DE', provider: 'Stamps Ltd', service: 'Stamps' }]);
@@ -260,6 +271,22 @@ it('serves the commands, and keeps the lists that a proof relied on', async () =
   );
   const saved = readdirSync(lab.path('lists')).map((name) => readFileSync(lab.path('lists', name), 'utf8'));
   expect(saved.sort()).toEqual([...relied, ...lists.files.values()].sort());
+  const offline = await lab.json('verify', record, file, '--trusted-list', 'lists', '--list-signer', 'commission.pem');
+  expect(offline).toMatchObject({
+    verdict: 'valid',
+    warnings: expect.arrayContaining([expect.objectContaining({ code: 'service-withdrawn-since' })]),
+  });
+});
+
+it('is heard by a daemon, whose two threads go by the same lists', async () => {
+  const { lab, lists } = await withRecord({ lab: Lab.real() });
+  const daemon = await lab.daemon();
+  expect(await daemon.metric('ersd_records{state="protected"}')).toBe(1);
+  expect(await daemon.metric('ersd_trusted_list_up{list="1/DE"}')).toBe(1);
+  lists.publishDe([[Date.now() - HOUR, 'withdrawn'], lists.granted]);
+  daemon.child.kill('SIGHUP');
+  await eventually(async () => expect(await daemon.metric('ersd_records{state="unproven"}')).toBe(1));
+  expect(await daemon.metric('ersd_withdrawn_records')).toBe(1);
 });
 
 it('takes only a policy that one of policySigners has signed', async () => {

@@ -3,6 +3,7 @@ import { HOUR, type Time } from '../../base/time.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { PlannedClass } from '../../renewal/deciding/archive-plan.js';
 import { describeLapsing, describeUnrenewable, type Unrenewable } from '../../renewal/deciding/unrenewable.js';
+import { nameOfList } from '../../renewal/lists/standing.js';
 import { recordsIn } from '../../store/cohorts.js';
 import { damageFoundBy } from '../../store/damage.js';
 import type { Status } from './model.js';
@@ -26,7 +27,7 @@ const TRIAL_STAMPS =
 /** What needs a person, each with what to do. It names no file, since the status page shows it to anyone. */
 export function adviceFor(facts: Facts, outlook: Outlook): Pick<Status, 'warnings' | 'hints' | 'needsPerson'> {
   const { pending, oldestPending } = facts;
-  const before = [...aboutSettings(facts), ...aboutAuthorities(facts, outlook)];
+  const before = [...aboutSettings(facts), ...aboutLists(facts), ...aboutAuthorities(facts, outlook)];
   const after = [...aboutDeadlines(outlook), ...aboutRecords(facts), ...aboutFiles(facts), ...aboutWorkers(facts)];
   const canAsk = facts.authorities.some(({ error }) => !error);
   const waiting =
@@ -80,6 +81,22 @@ function* aboutAuthorities({ development, authorities, revocation }: Facts, { li
   }
   if (revocation.unknown > 0) {
     yield `No revocation data could be fetched for ${count(revocation.unknown, 'certificate')}. "ersd renew" says why.`;
+  }
+}
+
+function* aboutLists({ trustedLists, authorities, withdrawn }: Facts): Generator<string> {
+  for (const list of trustedLists) {
+    const { error, stale, sequence, nextUpdate } = list;
+    const meanwhile = sequence === null ? 'nothing is trusted by it' : 'the last good copy stays in force';
+    if (error) yield `The ${nameOfList(list)} could not be taken, so ${meanwhile}. "ersd tsa list" says why.`;
+    if (stale)
+      yield `The ${nameOfList(list)} was due for an update on ${nextUpdate?.slice(0, 10)}. It stays in force, but may lack later withdrawals.`;
+  }
+  for (const authority of authorities.filter((each) => each.withdrawn)) {
+    yield `The authority "${authority.name}" is no longer used, since ${authority.withdrawn}. Put another in its place.`;
+  }
+  if (withdrawn > 0) {
+    yield `${records(withdrawn)} whose last timestamp is from a service that has been withdrawn. The next pass renews them if another authority is configured.`;
   }
 }
 
@@ -137,7 +154,9 @@ function* aboutWorkers({ workers: { since, alive, resting, refused, error } }: F
     yield `${count(refused.length, 'worker')} of another version refused. Install the daemon's version there.`;
 }
 
-function* hintsFor({ watch, backup, records: total }: Facts): Generator<string> {
+function* hintsFor({ watch, backup, records: total, trustedLists }: Facts): Generator<string> {
+  if (trustedLists.some(({ checkedAt }) => checkedAt === null))
+    yield 'A trusted list has not been taken yet. The next pass, or "ersd tsa list", does that.';
   if (watch.links > 0)
     yield `Links and special files are not protected, and the watched folders have ${grouped(watch.links)}.`;
   if (watch.deleted > 0)

@@ -1,5 +1,7 @@
 // What `status --json` prints. The metrics and the status page are made from the same.
+
 import type { FilesRead, Workforce } from '../../objects/workers/workforce.js';
+import type { ListStatus } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
 import type { RenewalKind } from '../../store/stamps.js';
 import type { WatchCounts } from '../../store/state.js';
@@ -14,6 +16,8 @@ export interface AuthorityStatus {
   certificateExpiry: string | null;
   /** How long a token from it would last now, by its certificates and the policy. */
   offersUntil: string | null;
+  /** Set if a trusted list has withdrawn the service that made its last token. */
+  withdrawn: string | null;
   requests: number;
   failures: number;
   error: string | null;
@@ -51,6 +55,8 @@ export interface Status {
   problems: { code: string; message: string; records: number }[];
   /** Their last timestamp does not chain to a trusted root. */
   untrusted: number;
+  /** Their last timestamp is from a service that a trusted list has withdrawn. */
+  withdrawn: number;
   /** Known by digests, or imported without their data. */
   withoutData: number;
   /** Protected files that were overwritten or removed, and that nobody has accepted. */
@@ -74,6 +80,7 @@ export interface Status {
   workers: WorkersStatus;
   backup: BackupStatus;
   authorities: AuthorityStatus[];
+  trustedLists: ListStatus[];
   /** Counts certificates of live stamps. `everFound` also counts those whose stamps have been renewed since. */
   revocation: RevokedCounts & { unknown: number; everFound: RevokedCounts };
   /** `failures` counts records or, if none has failed, faults in the database. */

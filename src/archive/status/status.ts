@@ -13,6 +13,7 @@ import { type ArchivePlan, type PlannedClass, planArchive } from '../../renewal/
 import { allOffers, offeredDeadline, type PlanInputs } from '../../renewal/deciding/plan.js';
 import { describeUnwieldy } from '../../renewal/deciding/remainder.js';
 import { lapsingAmong, unrenewableAmong } from '../../renewal/deciding/unrenewable.js';
+import { listStatuses } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
@@ -48,6 +49,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
     lapsing: recordsIn(lapsing),
     problems: problemsIn(planned),
     untrusted: recordsIn(live.filter(({ signer }) => !signer.trusted)),
+    withdrawn: recordsIn(live.filter(({ signer }) => signer.withdrawn)),
     withoutData: recordsIn([
       ...pending.filter(({ hasData }) => !hasData),
       ...live.filter(({ traits }) => !traits.hasData),
@@ -77,6 +79,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
     workers: workersStatus(archive),
     backup: backupStatus(archive),
     authorities: config.tsa.map((authority) => authorityStatus(archive, authority, inputs)),
+    trustedLists: listStatuses(archive),
     revocation: revocationStatus(archive, live, inputs),
     ...auditStatus(archive),
     algorithms: algorithmsIn(live, inputs),
@@ -161,7 +164,17 @@ function authorityStatus(
   const signer = allOffers(inputs).find(({ authority }) => authority === name)?.lastSigner;
   const certificateExpiry = isoOrNull(signer && Math.min(...signer.certificates.map(({ notAfter }) => notAfter)));
   const offersUntil = isoOrNull(signer && Math.max(offeredDeadline(signer, inputs), inputs.now));
-  return { name, development, signer: signer?.name ?? null, certificateExpiry, offersUntil, requests, failures, error };
+  return {
+    name,
+    development,
+    signer: signer?.name ?? null,
+    certificateExpiry,
+    offersUntil,
+    withdrawn: signer?.withdrawn ?? null,
+    requests,
+    failures,
+    error,
+  };
 }
 
 function revocationStatus({ store }: Archive, live: PlannedClass[], { now }: PlanInputs): Status['revocation'] {

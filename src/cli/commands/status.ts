@@ -1,7 +1,7 @@
 import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
 import { recountWorkers } from '../../archive/workers.js';
-import { count, grouped } from '../../base/text.js';
+import { count, grouped, someOf } from '../../base/text.js';
 import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';
 import { withSortedArchive } from '../with-archive.js';
 
@@ -19,10 +19,13 @@ function describe(result: Status): string[] {
   const breakdown = states.protected === records ? 'all protected' : nonZero(states).join(', ');
   const counts = [breakdown, ...nonZero({ 'of them without their data': result.withoutData })].join('; ');
   const { folders, schedule } = result.watch;
-  const authorities = result.authorities.map(({ name, error, signer, offersUntil }, index) => [
+  const authorities = result.authorities.map(({ name, error, withdrawn, signer, offersUntil }, index) => [
     index === 0 ? 'Authorities' : '',
-    `${name}: ${error ?? (signer ? `"${signer}", good until ${offersUntil?.slice(0, 10)}` : 'not asked yet')}`,
+    `${name}: ${withdrawn ?? error ?? (signer ? `"${signer}", good until ${offersUntil?.slice(0, 10)}` : 'not asked yet')}`,
   ]);
+  const lists = result.trustedLists.flatMap(({ territory, sequence }) =>
+    sequence === null ? [] : `${territory} (issue ${sequence})`,
+  );
   const rows = [
     ['Records', records === 0 ? '0' : `${grouped(records)} (${counts})`],
     ...result.problems.map(({ message, records: amount }, index) => [
@@ -36,6 +39,7 @@ function describe(result: Status): string[] {
     ...(backup.configured ? [['Last backup', when(backup.last, 'none yet')]] : []),
     ...(result.workers.configured ? [['Workers', describeWorkers(result.workers)]] : []),
     ['Policy', result.policy.name],
+    ...(lists.length > 0 ? [['Trusted lists', someOf(lists, 8)]] : []),
     ...authorities,
   ];
   const advice =

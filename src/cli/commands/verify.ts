@@ -6,7 +6,7 @@ import { causeOf, codeOf, concerning, ErsdError, naming, usage } from '../../bas
 import { loadFile, readStart, realPath, statOrNothing, writeAtomically } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
-import { loadCertificates, loadTrust } from '../../config/trust.js';
+import { loadCertificates, loadConfiguredPolicy, loadListFiles, loadTrust } from '../../config/trust.js';
 import type { Config, S3Config } from '../../config/types.js';
 import { hashingFor, parseEvidence, sizeLimitFor } from '../../evidence/container.js';
 import type { Container } from '../../evidence/containers/model.js';
@@ -17,6 +17,7 @@ import { openStorage } from '../../objects/open-storage.js';
 import type { Storage } from '../../objects/storage.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { parseHashes } from '../../pki/digests.js';
+import type { ListedServices } from '../../pki/lists/services.js';
 import { loadPolicy } from '../../policy/read.js';
 import { looksLikeZip } from '../../zip/reads.js';
 import { timeOption } from '../arguments.js';
@@ -26,6 +27,8 @@ import { describeVerification } from '../verification.js';
 interface Options extends GlobalOptions {
   digest?: string[];
   trust?: string[];
+  trustedList?: string[];
+  listSigner?: string[];
   policy?: string;
   at?: string;
   online?: boolean;
@@ -42,7 +45,11 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const plain = loadPlain(file, paths);
   const configured = fromConfig(options);
   const trust = options.trust ? loadCertificates(options.trust) : (configured?.trust ?? []);
-  const policy = loadPolicy(options.policy ?? configured?.config.policy);
+  const lists = await listsFor(options, configured?.config);
+  const policy =
+    configured && options.policy === undefined
+      ? loadConfiguredPolicy(configured.config).policy
+      : loadPolicy(options.policy);
 
   const { reading, s3 } = configured?.config ?? { reading: { stall: 5 * MINUTE }, s3: {} };
   const reader = openStorage({ stall: (): number => reading.stall, s3: (): S3Config => s3 });
@@ -50,10 +57,10 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const data = [...files, ...givenDigests(digests)];
   const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };
   const fetched = options.online
-    ? await fetchValidationData(container, { trust, policy, at: Date.now() }, network)
+    ? await fetchValidationData(container, { trust, lists, policy, at: Date.now() }, network)
     : undefined;
   const result = naming(file, () =>
-    verifyContainer(container, { data, trust, policy, at, validation: fetched?.validation }),
+    verifyContainer(container, { data, trust, lists, policy, at, validation: fetched?.validation }),
   );
   result.warnings.push(...(fetched?.warnings ?? []));
   if (options.report !== undefined) {
@@ -67,6 +74,21 @@ export async function verify(options: Options, file: string, paths: string[]): P
     (message) => ({ code: 'config', message }),
   );
   return EXITS[result.verdict];
+}
+
+/** Like the roots, the configuration's lists count only if the options name none. */
+async function listsFor(
+  { trust, trustedList, listSigner }: Options,
+  config: Config | undefined,
+): Promise<ListedServices | undefined> {
+  if (listSigner && !trustedList) throw usage('--list-signer: give the list that it signed with --trusted-list');
+  if (trustedList) {
+    const { servicesIn } = await import('../../pki/lists/given.js');
+    return servicesIn(loadListFiles(trustedList), loadCertificates(listSigner ?? []));
+  }
+  if (trust || !config?.trustedLists.length) return undefined;
+  const { configuredLists } = await import('../../archive/configured-lists.js');
+  return configuredLists(config);
 }
 
 /** `--report` takes the next word, which by a slip may be the record or its data. */

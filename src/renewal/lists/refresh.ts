@@ -1,7 +1,6 @@
 // Keeps the trusted lists current. What cannot be had is noted, and the last good copy stays in force.
 
 import { setTimeout } from 'node:timers/promises';
-import { remember } from '../../base/collections.js';
 import { DAY, MINUTE, SECOND } from '../../base/time.js';
 import type { Slot } from '../../store/lists.js';
 import type { Store } from '../../store/store.js';
@@ -18,11 +17,17 @@ export type Urgency = 'due' | 'failed' | 'all';
 
 const underWay = new WeakMap<Store, Promise<void>>();
 
-/** Joins a refresh that is under way. */
+/** A refresh that is under way serves for what is due. Anything more urgent follows it. */
 export function refreshLists(archive: ReportingArchive, urgency: Urgency = 'due'): Promise<void> {
   const { store, config } = archive;
   if (config.trustedLists.length === 0) return Promise.resolve();
-  return remember(underWay, store, () => refresh(archive, urgency).finally(() => underWay.delete(store)));
+  const earlier = underWay.get(store);
+  if (earlier && urgency === 'due') return earlier;
+  const refreshed: Promise<void> = Promise.allSettled([earlier])
+    .then(() => refresh(archive, urgency))
+    .finally(() => underWay.get(store) === refreshed && underWay.delete(store));
+  underWay.set(store, refreshed);
+  return refreshed;
 }
 
 async function refresh(archive: ReportingArchive, urgency: Urgency): Promise<void> {
