@@ -9,7 +9,7 @@ import { PAGE_SIZE } from '../objects/pipeline.js';
 import { isFailure } from '../objects/storage.js';
 import type { Archive } from '../renewal/archive.js';
 import type { StoredRecord } from '../store/record.js';
-import { findRecord, notFound, recordById, storedPath } from './find.js';
+import { findRecord, notFound, recordById, storedPath } from './lookup/find.js';
 import { releaseExpiredAmong } from './places/expired.js';
 import { changeTraits } from './places/moves.js';
 import { placesIn, settle } from './places/settle.js';

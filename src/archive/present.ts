@@ -7,7 +7,7 @@ import type { Hashing } from '../objects/storage.js';
 import type { Archive } from '../renewal/archive.js';
 import { Histories } from '../store/history.js';
 import type { StoredRecord } from '../store/record.js';
-import { withSeconds } from './find.js';
+import { withSeconds } from './lookup/find.js';
 
 /** How to hash data that is shown for a record: as each of its chains did, and as a renewal might. */
 export function hashingOf(archive: Archive, record: StoredRecord): Hashing {

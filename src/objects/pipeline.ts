@@ -9,6 +9,8 @@ const LOOKAHEAD = 2;
 
 /** Records or files to a page: enough to keep the readers busy, few enough for memory. */
 export const PAGE_SIZE = 2000;
+/** Opening a file costs about as much as reading this many bytes. */
+export const FILE_COST = 16_384;
 const PAGE_BYTES = 1024 * MIB;
 
 /** Large files make short pages, so that progress is reported and committed in between. */

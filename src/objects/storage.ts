@@ -146,6 +146,8 @@ export type Access = 'look' | 'list' | 'read';
 export interface StorageOptions {
   /** How long a call may make no progress. It is asked each time, since a reload may change it. */
   stall(): number;
+  /** Spares a short command the start of a reader. A call that hangs then keeps the command waiting. */
+  inProcess?: boolean;
   /** Ends whatever is under way. */
   signal?: AbortSignal;
   observer?: { stalled(paths: string[], access: Access): void; answered(paths: string[], access: Access): void };

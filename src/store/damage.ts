@@ -23,6 +23,15 @@ export function asDamage(error: unknown): ErsdError {
   return error instanceof ErsdError && error.code === 'store-damaged' ? error : damaged(causeOf(error));
 }
 
+/** For work that damage must not stop, since the audit reports it. */
+export function unlessDamaged<T>(read: () => T): T | undefined {
+  let value: T | undefined;
+  damageFoundBy(() => {
+    value = read();
+  });
+  return value;
+}
+
 /** What is wrong with the evidence that `check` reads, or nothing. */
 export function damageFoundBy(check: () => unknown): string | undefined {
   try {

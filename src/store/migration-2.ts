@@ -6,7 +6,7 @@ import { remember } from '../base/collections.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import type { Syntax } from '../evidence/model.js';
 import { Blobs } from './blobs.js';
-import { isDamage } from './damage.js';
+import { unlessDamaged } from './damage.js';
 import { Imports } from './imports.js';
 import { Sql } from './sql.js';
 
@@ -30,8 +30,9 @@ export function splitImportedCohorts(db: Database.Database): void {
       dataId,
       cohortId,
     );
+  // Damage must not keep an archive from opening. The audit finds it, and sorts the record once it is mended.
   const move = ([id, from, syntax, size]: Row): void => {
-    const dataId = ifReadable(() => imports.putData(ENCODINGS[syntax].parse(imports.bytesOf(id))));
+    const dataId = unlessDamaged(() => imports.putData(ENCODINGS[syntax].parse(imports.bytesOf(id))));
     if (!dataId) return;
     const to = remember(copies, `${from} ${dataId}`, () => copyOf(from, dataId));
     sql.run('UPDATE records SET cohort_id = ? WHERE id = ?', to, id);
@@ -40,19 +41,9 @@ export function splitImportedCohorts(db: Database.Database): void {
   };
   for (let after: number | undefined = 0; after !== undefined; ) {
     const from: number = after;
-    const page = ifReadable(() => sql.tuples<Row>(NEXT, from)) ?? [];
+    const page = unlessDamaged(() => sql.tuples<Row>(NEXT, from)) ?? [];
     page.forEach(move);
     after = page.at(-1)?.[0];
     sql.forget();
-  }
-}
-
-/** Damage must not keep the rest of an archive from opening. The audit finds it, and sorts the record once it is mended. */
-function ifReadable<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (isDamage(error)) return undefined;
-    throw error;
   }
 }

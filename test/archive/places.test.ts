@@ -1,7 +1,7 @@
 // Records follow their content, and what is changed or removed is noticed.
 import { copyFileSync, cpSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { describe, expect, it, vi } from 'vitest';
-import { findProof, idsWithDigest, idsWithFiles, summariesOf } from '../../src/archive/by-content.js';
+import { findProof, idsWithDigest, idsWithFiles, summariesOf } from '../../src/archive/lookup/by-content.js';
 import { accept, deleteRecords } from '../../src/archive/manage.js';
 import { listRecords } from '../../src/archive/status/listing.js';
 import { hash } from '../../src/pki/digests.js';

@@ -5,8 +5,8 @@ import type { Hashes } from '../../pki/digests.js';
 import { adoptPolicy } from '../../renewal/archive.js';
 import type { ReportingArchive } from '../../renewal/report.js';
 import { stampPending } from '../../renewal/stamping/first-stamp.js';
+import { Reconciliation } from '../places/reconciliation.js';
 import { sweep } from '../places/settle.js';
-import { Survey } from '../places/survey.js';
 import { addFiles } from './files.js';
 import { findFiles } from './find-files.js';
 import { addGroup } from './group.js';
@@ -30,9 +30,9 @@ export async function protect(
   const result = emptyAddResult();
   adoptPolicy(archive);
   await sweep(archive);
-  const survey = new Survey(archive, [...new Set(paths.map(resolveTyped))], false);
+  const reconciliation = new Reconciliation(archive, [...new Set(paths.map(resolveTyped))], false);
   if (group) {
-    await addGroup(archive, survey, digests, options, result);
+    await addGroup(archive, reconciliation, digests, options, result);
   } else {
     addByContent(
       archive,
@@ -40,9 +40,9 @@ export async function protect(
       options,
       result,
     );
-    await addFiles(archive, findFiles(archive, survey, result), survey, options, result);
+    await addFiles(archive, findFiles(archive, reconciliation, result), reconciliation, options, result);
   }
-  result.moved += (await survey.finish()).followed;
+  result.moved += (await reconciliation.finish()).followed;
   warnOfOlderRecords(archive, result);
   if (archive.report.errors.length === 0) await stampPending(archive);
   return result;

@@ -12,8 +12,8 @@ import { stampPending } from '../../renewal/stamping/first-stamp.js';
 import type { NewRecord } from '../../store/record.js';
 import { retain } from '../manage.js';
 import type { Read } from '../places/follower.js';
+import type { Reconciliation } from '../places/reconciliation.js';
 import { endOfRetention, watchedFolderOf } from '../places/rules.js';
-import type { Survey } from '../places/survey.js';
 import { lookAt, lookAtLarge, sizeOfFound } from './find-files.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
@@ -21,17 +21,17 @@ import type { AddResult } from './result.js';
 import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
 import { syntaxFor, warningOn } from './xml-data.js';
 
-/** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest, and finishes the survey. */
+/** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest, and finishes the reconciliation. */
 export async function addFiles(
   archive: ReportingArchive,
   files: AsyncIterable<FoundFile[]> | Iterable<FoundFile[]>,
-  survey: Survey,
+  reconciliation: Reconciliation,
   options: RecordOptions,
   result: AddResult,
 ): Promise<void> {
   const { store, objects } = archive;
-  const { follower, watching } = survey;
-  const adding = { archive, survey, options, result, intakeFor: intakesByFolder(archive, options) };
+  const { follower, watching } = reconciliation;
+  const adding = { archive, reconciliation, options, result, intakeFor: intakesByFolder(archive, options) };
   let found = 0;
   let done = 0;
 
@@ -48,7 +48,7 @@ export async function addFiles(
     );
     result.unchanged += page.length - unsure.length;
     if (!watching && unsure.length < page.length)
-      survey.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
+      reconciliation.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
     return readable(zip(unsure, await objects.hash(jobs)), watching, result);
   };
 
@@ -76,7 +76,7 @@ async function* pagesOf(
 
 interface Adding {
   archive: ReportingArchive;
-  survey: Survey;
+  reconciliation: Reconciliation;
   options: RecordOptions;
   result: AddResult;
   intakeFor(file: FoundFile): Intake;
@@ -119,13 +119,13 @@ export function readable(results: [FoundFile, Hashed | Failure][], watching: boo
 }
 
 function commit(adding: Adding, read: Read[], moved: Set<FoundFile>): void {
-  const { archive, survey, result } = adding;
+  const { archive, reconciliation, result } = adding;
   const { store, clock } = archive;
   // Asked again, since records may have followed, or another process may have added the same files.
   const knownNow = knownVersions(
     store,
     read.map(([file]) => file),
-    survey.watching,
+    reconciliation.watching,
   );
   const records: NewRecord[] = [];
   const seen = new Set<string>();
@@ -161,17 +161,17 @@ function countAdded(
 
 /**
  * The tracks on which this content has no record yet. Asking for a syntax asks for a record in that syntax.
- * On the way it tells the survey of records that the file no longer fits.
+ * On the way it tells the reconciliation of records that the file no longer fits.
  */
 function tracksToAdd(
-  { archive, survey, options: { syntax }, result }: Adding,
+  { archive, reconciliation, options: { syntax }, result }: Adding,
   file: FoundFile,
   { versions, deleted }: Known,
   seen: Stat | Hashed,
 ): Track[] {
   const present = versions.filter(({ absence }) => !absence);
   const fitting = present.filter((version) => isVersion(version, seen));
-  if (fitting.length < present.length) survey.noteChange(file);
+  if (fitting.length < present.length) reconciliation.noteChange(file);
   if (deleted.some((version) => isVersion(version, seen))) {
     if (fitting.length === 0) result.deleted++;
     return [];

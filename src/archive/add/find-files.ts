@@ -5,13 +5,13 @@ import type { FoundFile, WalkOptions } from '../../objects/storage.js';
 import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { dataPathFor, isOwnName, isRecordName } from '../names.js';
-import type { Survey } from '../places/survey.js';
+import type { Reconciliation } from '../places/reconciliation.js';
 import type { AddResult } from './result.js';
 
-/** The files at and under the survey's roots, without excluded ones, ersd's own and exported records. */
+/** The files at and under the reconciliation's roots, without excluded ones, ersd's own and exported records. */
 export async function* findFiles(
   { config, objects }: Archive,
-  survey: Survey,
+  reconciliation: Reconciliation,
   result: AddResult,
 ): AsyncGenerator<FoundFile[]> {
   const own = new Set(ownFiles(config));
@@ -19,19 +19,19 @@ export async function* findFiles(
   const skip: WalkOptions['skip'] = ({ path, name, isFolder }, root) => {
     if (isRecordName(name)) withRecord.add(dataPathFor(path));
     if (isOwnName(name) || own.has(path)) return true;
-    const isExcluded = survey.exclusions.has(path, isFolder, root);
+    const isExcluded = reconciliation.exclusions.has(path, isFolder, root);
     if (isExcluded) result.excluded++;
     return isExcluded;
   };
-  const listed: WalkOptions['listed'] = (folder, names, isLast) => survey.noteListing(folder, names, isLast);
+  const listed: WalkOptions['listed'] = (folder, names, isLast) => reconciliation.noteListing(folder, names, isLast);
   const failed: WalkOptions['failed'] = (notice, failure) => {
     const isEmptyPrefix = failure?.failure === 'missing';
-    if (failure && !isEmptyPrefix) survey.noteUnlisted(notice.path);
+    if (failure && !isEmptyPrefix) reconciliation.noteUnlisted(notice.path);
     // A prefix comes to be with its first object, so a watch may well find none.
-    result[isEmptyPrefix && survey.watching ? 'warnings' : 'failed'].push(notice);
+    result[isEmptyPrefix && reconciliation.watching ? 'warnings' : 'failed'].push(notice);
   };
   const passedOver = (notice: Notice): unknown => result.skipped.push(notice);
-  for await (const files of objects.walk(survey.roots, { skip, listed, failed, passedOver })) {
+  for await (const files of objects.walk(reconciliation.roots, { skip, listed, failed, passedOver })) {
     for (const file of withRecord.size > 0 ? files : []) if (withRecord.has(file.path)) file.hasRecordBeside = true;
     withRecord.clear();
     yield files;

@@ -6,7 +6,7 @@ import type { Hashes } from '../../pki/digests.js';
 import type { ReportingArchive } from '../../renewal/report.js';
 import { retain } from '../manage.js';
 import type { Read } from '../places/follower.js';
-import type { Survey } from '../places/survey.js';
+import type { Reconciliation } from '../places/reconciliation.js';
 import { membersOf, readable } from './files.js';
 import { findFiles, lookAtLarge } from './find-files.js';
 import { Intake } from './intake.js';
@@ -18,7 +18,7 @@ import { syntaxFor } from './xml-data.js';
 
 export async function addGroup(
   archive: ReportingArchive,
-  survey: Survey,
+  reconciliation: Reconciliation,
   digests: Hashes[],
   options: RecordOptions,
   result: AddResult,
@@ -26,7 +26,7 @@ export async function addGroup(
   const { store, clock } = archive;
   const intake = new Intake(archive, options);
   const found = new Map<string, FoundFile>();
-  for await (const some of findFiles(archive, survey, result)) {
+  for await (const some of findFiles(archive, reconciliation, result)) {
     for (const file of some) checkGroupSize(found.set(file.path, file).size);
   }
   const files = [...found.values()];
@@ -34,12 +34,14 @@ export async function addGroup(
   const known = knownVersions(store, files, false);
   const given = digests.flatMap((hashes) => Object.keys(hashes) as (keyof Hashes)[]);
   const own = { digests: [...new Set([...intake.digests, ...given])], readings: intake.readings };
-  const jobs = files.map((file) => jobFor(file, own, survey.follower.hashingFor(file), known.get(file) ?? UNKNOWN));
+  const jobs = files.map((file) =>
+    jobFor(file, own, reconciliation.follower.hashingFor(file), known.get(file) ?? UNKNOWN),
+  );
   const read = readable(zip(files, await archive.objects.hash(jobs)), false, result);
   if (result.failed.length > 0 || read.length + digests.length === 0) return;
 
-  const { moved } = await survey.follower.follow(read);
-  for (const file of known.keys()) survey.noteChange(file);
+  const { moved } = await reconciliation.follower.follow(read);
+  for (const file of known.keys()) reconciliation.noteChange(file);
   const objects = [...membersOf(read, intake, result), ...digests.map(digestObject)];
   if (digests.length > 0) return addByContent(archive, [objects], options, result);
   const id = recordFor(archive, read, options);

@@ -8,8 +8,8 @@ import type { FoundFile } from '../../objects/storage.js';
 import { isFailure, sameStat } from '../../objects/storage.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
 import type { WatchCounts } from '../../store/state.js';
+import { Reconciliation } from '../places/reconciliation.js';
 import { settleAbandoned, sweep } from '../places/settle.js';
-import { Survey } from '../places/survey.js';
 import { addFiles } from './files.js';
 import { findFiles, lookAt } from './find-files.js';
 import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
@@ -25,14 +25,14 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
   const { watchSettle } = archive.config;
   const result = emptyAddResult();
   await sweep(archive);
-  const survey = new Survey(archive, await rootsOf(archive), true);
+  const reconciliation = new Reconciliation(archive, await rootsOf(archive), true);
 
   const fresh: FoundFile[] = [];
   // Files carry the system's time, whatever the archive's clock says. An object in a bucket is whole at once.
   const timeToSettle = (file: FoundFile): number =>
     Math.min((file.stat?.ctime ?? 0) / 1000 + watchSettle - systemClock.now(), watchSettle);
   async function* settled(): AsyncGenerator<FoundFile[]> {
-    for await (const [page] of readAhead(evenPages(findFiles(archive, survey, result)), (some) =>
+    for await (const [page] of readAhead(evenPages(findFiles(archive, reconciliation, result)), (some) =>
       lookAt(archive, some),
     )) {
       const [ready, rest] = partition(page, (file) => timeToSettle(file) <= 0);
@@ -40,7 +40,7 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
       yield ready;
     }
   }
-  await addFiles(archive, settled(), survey, {}, result);
+  await addFiles(archive, settled(), reconciliation, {}, result);
 
   const known = knownVersions(archive.store, fresh, false);
   const unseen = fresh.filter(
@@ -57,10 +57,10 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
       const now = zip(page, await archive.objects.look(page.map(({ path }) => path)));
       for (const [file, stat] of now) if (!isFailure(stat) && file.stat && sameStat(file.stat, stat)) quiet.push(file);
     }
-    await addFiles(archive, [quiet], survey, {}, result);
+    await addFiles(archive, [quiet], reconciliation, {}, result);
   }
-  const { followed, empty, excluded } = await survey.finish();
-  result.moved += followed + (await settleAbandoned(archive, survey.roots));
+  const { followed, empty, excluded } = await reconciliation.finish();
+  result.moved += followed + (await settleAbandoned(archive, reconciliation.roots));
   result.failed = [
     ...result.failed.filter(({ path }) => !empty.includes(path)),
     ...empty.map((path) => ({ path, message: EMPTY })),

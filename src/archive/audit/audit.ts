@@ -9,7 +9,7 @@ import { type ReadResult, readForEveryChain } from '../../renewal/renewing/rehas
 import { Checker } from '../../standing/checker.js';
 import { settleClasses } from '../../standing/classes.js';
 import { isRetired } from '../../store/cohorts.js';
-import { damageFoundBy, isDamage } from '../../store/damage.js';
+import { damageFoundBy, isDamage, unlessDamaged } from '../../store/damage.js';
 import { type StoredRecord, sizeOf } from '../../store/record.js';
 import { checkStructure } from '../../store/structure.js';
 import { releaseExpired } from '../places/expired.js';
@@ -110,9 +110,5 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
 }
 
 function hasRetired({ judge }: Checker, { cohortId }: StoredRecord): boolean {
-  let retired = false;
-  damageFoundBy(() => {
-    retired = isRetired(judge.assembler.histories.cohort(cohortId), judge.terms.at);
-  });
-  return retired;
+  return unlessDamaged(() => isRetired(judge.assembler.histories.cohort(cohortId), judge.terms.at)) ?? false;
 }

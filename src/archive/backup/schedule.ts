@@ -14,9 +14,9 @@ import { note, type ReportingArchive } from '../../renewal/report.js';
 import type { BackupState } from '../../store/state.js';
 import { type BackupResult, backUp, withStore } from './copy.js';
 import { backupFile, backupsAmong, uploadIn, uploadsFolder } from './folder.js';
+import { progressOf } from './freshness.js';
 import type { Shelf } from './shelf.js';
 import { withShelf } from './shelves.js';
-import { progressOf } from './standing.js';
 import { pruneUploads } from './uploads.js';
 
 export interface Rotated extends BackupResult {

@@ -14,7 +14,7 @@ import { formatHash } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Checker } from '../../standing/checker.js';
 import type { Cohort } from '../../store/cohorts.js';
-import { damageFoundBy } from '../../store/damage.js';
+import { unlessDamaged } from '../../store/damage.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';
 import { assembleEvidence, type EvidenceOptions, readingEvidence } from './evidence.js';
 import { type IndexEntry, IndexWriter } from './index-file.js';
@@ -59,10 +59,7 @@ export async function exportAll(
   const checker = new Checker(archive, 'many');
   const { assembler } = checker.judge;
   const index = new IndexWriter();
-  let total = 0;
-  damageFoundBy(() => {
-    total = store.recordCount();
-  });
+  const total = unlessDamaged(() => store.recordCount()) ?? 0;
   if (folder && !isInBucket(folder)) naming(typed, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
 
   const fileFor = (record: StoredRecord, placer: Placer): File | undefined => {

@@ -11,7 +11,7 @@ import type { StoredRecord } from '../../store/record.js';
 import { looksLikeXml } from '../../xml/methods.js';
 import { looksLikeZip } from '../../zip/reads.js';
 import { headOf, wholeFile } from '../evidence-files.js';
-import { recordById, storedPath } from '../find.js';
+import { recordById, storedPath } from '../lookup/find.js';
 import { isRecordName } from '../names.js';
 import { asicFor } from './asic.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';

@@ -18,8 +18,8 @@ import { damageFoundBy } from '../../store/damage.js';
 import type { ProtectedVersion } from '../../store/files.js';
 import type { StoredRecord } from '../../store/record.js';
 import { pathsOf } from '../../store/record.js';
-import { latestVersion } from '../find.js';
-import { successorsOf } from '../successors.js';
+import { latestVersion } from '../lookup/find.js';
+import { successorsOf } from '../lookup/successors.js';
 
 export interface Place {
   path: string;

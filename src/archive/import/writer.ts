@@ -14,7 +14,7 @@ import { Judge } from '../../standing/judge.js';
 import { NO_HISTORY } from '../../store/cohorts.js';
 import type { Imports } from '../../store/imports.js';
 import type { NewRecord } from '../../store/record.js';
-import { successorsOf } from '../successors.js';
+import { successorsOf } from '../lookup/successors.js';
 import type { Accepted } from './check.js';
 
 /** The records that were imported from the same bytes. */

@@ -9,7 +9,7 @@ import type { Stat } from '../../objects/storage.js';
 import { hashStored } from '../../objects/stored.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
-import { damageFoundBy } from '../../store/damage.js';
+import { unlessDamaged } from '../../store/damage.js';
 import { Histories } from '../../store/history.js';
 import { copyKey, hashingFor, whereabouts } from './whereabouts.js';
 
@@ -66,13 +66,8 @@ async function readFor(archive: Archive, lost: Placed[], files: Placed[], copies
 /** Tells whether a lost object's record proves something that the copy's own record does not. */
 export function outweighing({ store }: Archive): (lost: Placed, copy: Copy) => boolean {
   const histories = new Histories(store);
-  const existedAt = ({ cohortId }: Placed): Time => {
-    let time = Infinity;
-    damageFoundBy(() => {
-      time = histories.of(histories.cohort(cohortId))?.stamps[0]?.[0]?.genTime ?? Infinity;
-    });
-    return time;
-  };
+  const existedAt = ({ cohortId }: Placed): Time =>
+    unlessDamaged(() => histories.of(histories.cohort(cohortId))?.stamps[0]?.[0]?.genTime) ?? Infinity;
   return (lost, { own }) => {
     if (lost.syntax !== own.syntax || existedAt(lost) < existedAt(own)) return true;
     const [ours, theirs] = [store.records.get(lost.recordId), store.records.get(own.recordId)];

@@ -8,7 +8,7 @@ import { isFailure, sameStat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { isRetired } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
-import { damageFoundBy } from '../../store/damage.js';
+import { unlessDamaged } from '../../store/damage.js';
 import { type Absence, pathsOf } from '../../store/record.js';
 import { findCopies, outweighing } from './copies.js';
 import { releaseExpiredAmong } from './expired.js';
@@ -103,13 +103,7 @@ async function dealWith(archive: Archive, losses: Loss[], manner: Manner, settle
 function retirement({ store, clock }: Archive): (object: Placed) => boolean {
   const known = new Map<number, boolean>();
   return ({ cohortId }) =>
-    remember(known, cohortId, () => {
-      let retired = false;
-      damageFoundBy(() => {
-        retired = isRetired(store.cohorts.get(cohortId), clock.now());
-      });
-      return retired;
-    });
+    remember(known, cohortId, () => unlessDamaged(() => isRetired(store.cohorts.get(cohortId), clock.now())) ?? false);
 }
 
 export function* placesIn({ store }: Archive, folders: string[]): Generator<Location> {

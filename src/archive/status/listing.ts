@@ -4,7 +4,7 @@ import type { Time } from '../../base/time.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';
-import { storedPath } from '../find.js';
+import { storedPath } from '../lookup/find.js';
 import { objectsAt } from '../places/whereabouts.js';
 import { Describer, type RecordSummary } from './describe.js';
 import { type RecordState, selectState } from './states.js';

@@ -5,7 +5,7 @@ import type { ListStatus } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
 import type { RenewalKind } from '../../store/stamps.js';
 import type { WatchCounts } from '../../store/state.js';
-import type { BackupStatus } from '../backup/standing.js';
+import type { BackupStatus } from '../backup/freshness.js';
 import type { RecordState } from './states.js';
 
 export interface AuthorityStatus {

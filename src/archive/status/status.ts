@@ -17,7 +17,7 @@ import { listStatuses } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
-import { backupStatus } from '../backup/standing.js';
+import { backupStatus } from '../backup/freshness.js';
 import { adviceFor, type Facts } from './advice.js';
 import type { AuthorityStatus, RevokedCounts, Status } from './model.js';
 import { countStates } from './states.js';

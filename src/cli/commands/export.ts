@@ -1,6 +1,6 @@
-import { findProof } from '../../archive/by-content.js';
 import { exportAll } from '../../archive/export/files.js';
 import { exportRecord } from '../../archive/export/one.js';
+import { findProof } from '../../archive/lookup/by-content.js';
 import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';

@@ -1,4 +1,4 @@
-import { idsWithDigest, idsWithFiles, summariesOf } from '../../archive/by-content.js';
+import { idsWithDigest, idsWithFiles, summariesOf } from '../../archive/lookup/by-content.js';
 import { usage } from '../../base/errors.js';
 import { parseHashes } from '../../pki/digests.js';
 import { caution, Exit, type GlobalOptions, printResult } from '../output.js';

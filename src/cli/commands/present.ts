@@ -1,5 +1,5 @@
-import { findRecord } from '../../archive/find.js';
 import { hashGivenFiles } from '../../archive/given-data.js';
+import { findRecord } from '../../archive/lookup/find.js';
 import { hashingOf, presentData } from '../../archive/present.js';
 import { count } from '../../base/text.js';
 import { Exit, type GlobalOptions, printResult } from '../output.js';

@@ -1,4 +1,4 @@
-import { findProof } from '../../archive/by-content.js';
+import { findProof } from '../../archive/lookup/by-content.js';
 import type { TimestampDetails } from '../../archive/status/describe.js';
 import { Describer, type RecordDetails } from '../../archive/status/describe.js';
 import { describeQualification } from '../../evidence/description.js';

@@ -52,7 +52,11 @@ export async function verify(options: Options, file: string, paths: string[]): P
       : loadPolicy(options.policy);
 
   const { reading, s3 } = configured?.config ?? { reading: { stall: 5 * MINUTE }, s3: {} };
-  const reader = openStorage({ stall: (): number => reading.stall, s3: (): S3Config => s3 });
+  const reader = openStorage({
+    stall: (): number => reading.stall,
+    s3: (): S3Config => s3,
+    inProcess: paths.length <= 1,
+  });
   const { container, files } = await withData(reader, file, plain, paths).finally(() => reader.close());
   const data = [...files, ...givenDigests(digests)];
   const network = configured?.config.revocation ?? { issuerHosts: [], timeout: 20 * SECOND };

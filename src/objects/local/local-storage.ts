@@ -6,6 +6,7 @@ import { MIB } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { decodeHashed } from '../hashing.js';
 import { foldersAbove, isAtOrUnder } from '../location.js';
+import { FILE_COST } from '../pipeline.js';
 import type {
   Access,
   Failure,
@@ -28,8 +29,6 @@ import type { Answers } from './task.js';
 import { walk } from './walk.js';
 import { writeDurably } from './write.js';
 
-/** Opening a file costs about as much as reading this many bytes. */
-const FILE_COST = 16_384;
 /** Less work than this is not worth a further reader. */
 const MIN_SHARE = 4 * MIB;
 /** After this many files in a row have stalled, the rest of their folder is not tried for now. */

@@ -10,7 +10,7 @@ import type { StorageOptions } from '../storage.js';
 import { isStall } from '../storage.js';
 import type { Item, Operation } from './operations.js';
 import type { Answers, Task } from './task.js';
-import { THREADS } from './task.js';
+import { runTask, THREADS } from './task.js';
 
 export const MAX_READERS: number = Math.min(availableParallelism(), 16);
 
@@ -30,7 +30,8 @@ export class Readers {
 
   /** `cost` only spreads the work. */
   async run<O extends Operation>(operation: O, items: Item<O>[], cost: number): Promise<Answers<O>> {
-    const { signal, stall } = this.options;
+    const { signal, stall, inProcess } = this.options;
+    if (inProcess) return (await runTask({ operation, items, stall: stall(), careful: false })) as Answers<O>;
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
       signal?.throwIfAborted();
       const task = { operation, items, stall: stall(), careful: performance.now() < this.carefulUntil };

@@ -4,6 +4,7 @@ import { inChunks, sumOf, zip } from '../../base/collections.js';
 import { MIB } from '../../base/files.js';
 import type { WorkersConfig } from '../../config/types.js';
 import { isInBucket } from '../location.js';
+import { FILE_COST } from '../pipeline.js';
 import type { Failure, Hashed, HashJob, Stat, Storage } from '../storage.js';
 import { isFailure, sameStat } from '../storage.js';
 import { Dispatcher } from './dispatcher.js';
@@ -19,8 +20,6 @@ export interface Wanted {
   result?: Hashed | Failure;
 }
 
-/** Opening a file costs about as much as reading this many bytes. */
-const FILE_COST = 16_384;
 /** The work in one job: enough to outweigh the queue, and so little that all workers end at about the same time. */
 const MIN_SHARE = MIB;
 const MAX_SHARE = 16 * MIB;

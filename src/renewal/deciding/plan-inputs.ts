@@ -7,7 +7,7 @@ import { fingerprint } from '../../pki/digests.js';
 import type { Signer } from '../../pki/signer.js';
 import { parseToken } from '../../pki/token.js';
 import { Judge } from '../../standing/judge.js';
-import { damageFoundBy } from '../../store/damage.js';
+import { unlessDamaged } from '../../store/damage.js';
 import type { ArchiveView } from '../archive.js';
 import type { Offer, PlanInputs } from './plan.js';
 
@@ -32,11 +32,8 @@ function offerOf(archive: ArchiveView, authority: AuthorityConfig): Offer {
 /** Who signed the authority's last token. Nothing if it gave none, or that no longer holds. */
 export function lastSignerOf(archive: ArchiveView, name: string): Signer | undefined {
   const { token, signerId } = archive.store.authorities.get(name);
-  let signer: Signer | undefined;
-  damageFoundBy(() => {
-    if (token) signer = new Judge(archive).soundnessOf(parseToken(token), signerId ?? 0)?.signer;
-  });
-  return signer;
+  if (!token) return undefined;
+  return unlessDamaged(() => new Judge(archive).soundnessOf(parseToken(token), signerId ?? 0)?.signer);
 }
 
 /** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */

@@ -6,7 +6,7 @@ import { ENCODINGS } from '../../evidence/encodings.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { Checker } from '../../standing/checker.js';
 import type { Cohort } from '../../store/cohorts.js';
-import { damageFoundBy } from '../../store/damage.js';
+import { damageFoundBy, unlessDamaged } from '../../store/damage.js';
 import { importedDataOf } from '../../store/imports.js';
 import type { StoredRecord } from '../../store/record.js';
 import type { Archive } from '../archive.js';
@@ -76,10 +76,7 @@ function withItsOwnData(archive: Archive, id: number): StoredRecord | undefined 
 /** One that cannot be read leaves its class, and then shows as damaged. */
 export function* readableCohorts({ store }: Archive, ids: number[]): Generator<Cohort> {
   for (const id of ids) {
-    let cohort: Cohort | undefined;
-    damageFoundBy(() => {
-      cohort = store.cohorts.get(id);
-    });
+    const cohort = unlessDamaged(() => store.cohorts.get(id));
     if (cohort) yield cohort;
     else store.classes.unsort(id);
   }

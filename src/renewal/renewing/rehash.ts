@@ -8,7 +8,7 @@ import type { Failure, Hashed, HashJob } from '../../objects/storage.js';
 import { hashStored } from '../../objects/stored.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
 import type { Judge } from '../../standing/judge.js';
-import { damageFoundBy } from '../../store/damage.js';
+import { unlessDamaged } from '../../store/damage.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
 import { pathsOf } from '../../store/record.js';
 import type { Archive } from '../archive.js';
@@ -74,18 +74,15 @@ export async function readForEveryChain(
 ): Promise<ReadResult[]> {
   const { histories } = judge.assembler;
   const byCohort = new Map<number, ReadRequest['digests'] | null>();
-  const digestsOf = (cohortId: number): ReadRequest['digests'] | null => {
-    let digests: ReadRequest['digests'] | null = null;
-    damageFoundBy(() => {
+  const digestsOf = (cohortId: number): ReadRequest['digests'] | null =>
+    unlessDamaged((): ReadRequest['digests'] => {
       const cohort = histories.cohort(cohortId);
       const past = histories.of(cohort)?.stamps.flat() ?? [];
-      digests = [
+      return [
         cohort.digest,
         ...DIGEST_NAMES.filter((name) => name !== cohort.digest && past.some(({ digest }) => digest === name)),
       ];
-    });
-    return digests;
-  };
+    }) ?? null;
   const wanted = records.flatMap((record) => {
     const digests = remember(byCohort, record.cohortId, () => digestsOf(record.cohortId));
     return digests ? [{ record, digests }] : [];

@@ -1,14 +1,14 @@
 // Finds records by their id, or by the path of their data.
 
-import { leastBy } from '../base/collections.js';
-import { ErsdError, usage } from '../base/errors.js';
-import { isDirectory, realPath } from '../base/files.js';
-import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../objects/location.js';
-import { sameStat, writtenAt } from '../objects/storage.js';
-import type { Archive } from '../renewal/archive.js';
-import type { ProtectedVersion } from '../store/files.js';
-import type { StoredRecord } from '../store/record.js';
-import type { Store } from '../store/store.js';
+import { leastBy } from '../../base/collections.js';
+import { ErsdError, usage } from '../../base/errors.js';
+import { isDirectory, realPath } from '../../base/files.js';
+import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../../objects/location.js';
+import { sameStat, writtenAt } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { ProtectedVersion } from '../../store/files.js';
+import type { StoredRecord } from '../../store/record.js';
+import type { Store } from '../../store/store.js';
 
 export function recordById({ store }: Archive, id: string): StoredRecord | undefined {
   return /^[1-9]\d{0,14}$/.test(id) ? store.records.get(Number(id)) : undefined;

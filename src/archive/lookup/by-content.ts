@@ -1,19 +1,19 @@
 // Finds records by what they cover, wherever that is now.
 
-import { inChunks } from '../base/collections.js';
-import { codeOf } from '../base/errors.js';
-import type { DataObject } from '../evidence/data-object.js';
-import { locate, resolveTyped } from '../objects/location.js';
-import { PAGE_SIZE } from '../objects/pipeline.js';
-import { type Hashing, isFailure, sameStat } from '../objects/storage.js';
-import type { Digest, Hashes } from '../pki/digests.js';
-import type { Archive } from '../renewal/archive.js';
-import type { Version } from '../store/files.js';
-import type { StoredRecord } from '../store/record.js';
+import { inChunks } from '../../base/collections.js';
+import { codeOf } from '../../base/errors.js';
+import type { DataObject } from '../../evidence/data-object.js';
+import { locate, resolveTyped } from '../../objects/location.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import { type Hashing, isFailure, sameStat } from '../../objects/storage.js';
+import type { Digest, Hashes } from '../../pki/digests.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Version } from '../../store/files.js';
+import type { StoredRecord } from '../../store/record.js';
+import { hashGivenFiles } from '../given-data.js';
+import { isSignatureName } from '../names.js';
+import { Describer, type RecordSummary } from '../status/describe.js';
 import { findRecord, recordById, storedPath } from './find.js';
-import { hashGivenFiles } from './given-data.js';
-import { isSignatureName } from './names.js';
-import { Describer, type RecordSummary } from './status/describe.js';
 
 /** How data must be hashed to be found. Only what may be a CMS signature is tried as one. */
 export function hashingToFind({ store }: Archive, mayBeSignature: boolean): Hashing {

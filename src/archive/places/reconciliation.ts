@@ -20,7 +20,7 @@ export interface Findings {
   excluded: number;
 }
 
-export class Survey {
+export class Reconciliation {
   readonly exclusions: Exclusions;
   readonly follower: Follower;
   /** How many files each folder had. */
