@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { causeOf, ErsdError } from '../../base/errors.js';
 import { loadFile, MIB } from '../../base/files.js';
@@ -8,6 +9,8 @@ import type { S3Config } from '../../config/types.js';
 export function clientFor({ endpoint, region, pathStyle, accessKeyFile, secretKeyFile, ca }: S3Config): S3Client {
   // That notice is for whoever picks the SDK's version, and would break the log's JSON.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  // Much of each request outlives the young generation, and V8 would let that pile up to four times what is in use.
+  setFlagsFromString('--heap-growing-percent=150');
   const agent = { maxSockets: Infinity };
   return new S3Client({
     endpoint,
