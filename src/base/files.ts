@@ -57,11 +57,22 @@ export function loadFile<T>(path: string, limit: number, parse: (bytes: Buffer) 
 }
 
 /** Replaces a file in one step, so that a crash or a full disk never leaves half of it. */
-export function writeAtomically(path: string, content: Uint8Array | string, options: { mode?: number } = {}): void {
+export function writeAtomically(
+  path: string,
+  content: Uint8Array | string,
+  { mode, ownedLike }: { mode?: number; ownedLike?: string } = {},
+): void {
   const temporary = onDisk(temporaryBeside(path));
   const write = (): void => {
     try {
-      fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, ...options });
+      const descriptor = fs.openSync(temporary, 'wx', mode);
+      try {
+        if (ownedLike) giveToOwnerOf(ownedLike, descriptor);
+        fs.writeFileSync(descriptor, content);
+        fs.fsyncSync(descriptor);
+      } finally {
+        fs.closeSync(descriptor);
+      }
       fs.renameSync(temporary, onDisk(path));
     } catch (error) {
       fs.rmSync(temporary, { force: true });
@@ -109,6 +120,22 @@ export function createForOwnerOf(model: string, path: string): void {
   } catch {
     // It is there already, or whoever opens it next meets the same cause and reports it.
   }
+}
+
+/** The same for a folder. */
+export function createFolderForOwnerOf(model: string, path: string): void {
+  if (fs.mkdirSync(path, { recursive: true }) === undefined || process.getuid?.() !== 0) return;
+  const descriptor = fs.openSync(path, fs.constants.O_DIRECTORY | fs.constants.O_NOFOLLOW);
+  try {
+    giveToOwnerOf(model, descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+function giveToOwnerOf(model: string, descriptor: number): void {
+  const owner = process.getuid?.() === 0 ? statOrNothing(model) : undefined;
+  if (owner && owner.uid !== 0) fs.fchownSync(descriptor, owner.uid, owner.gid);
 }
 
 export function isDirectory(path: string): boolean {

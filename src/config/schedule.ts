@@ -14,3 +14,13 @@ export function cronPatterns(schedule: string): string[] {
   // A day that the month does not have leaves the weekday.
   return [byDay, byWeekday].filter(validate);
 }
+
+/** How often a pass runs, in words where the schedule is a usual one. */
+export function describeSchedule(schedule: string): string {
+  const fields = schedule.trim().split(/\s+/).join(' ');
+  if (fields === '* * * * *') return 'once a minute';
+  const [, minute, hour] = /^(\d+) (\d+|\*) \* \* \*$/.exec(fields) ?? [];
+  if (minute === undefined || hour === undefined) return `on the cron schedule "${fields}"`;
+  if (hour === '*') return `once an hour, at minute ${Number(minute)}`;
+  return `once a day, at ${hour.padStart(2, '0')}:${minute.padStart(2, '0')}`;
+}

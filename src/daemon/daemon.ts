@@ -10,7 +10,7 @@ import { packageVersion } from '../base/files.js';
 import type { Log } from '../base/log.js';
 import { MINUTE } from '../base/time.js';
 import { loadConfig } from '../config/load.js';
-import { cronPatterns } from '../config/schedule.js';
+import { cronPatterns, describeSchedule } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import { Access } from '../http/access.js';
@@ -78,6 +78,12 @@ export class Daemon {
       },
       'started',
     );
+    if (archive.config.watch.length > 0) {
+      log.info(
+        {},
+        `new files in the watched folders are looked for now, and then ${describeSchedule(archive.config.renewal.schedule)}`,
+      );
+    }
     if (archive.config.tsa.some(({ development }) => development)) {
       log.warn({}, 'the development authority is configured; its stamps prove nothing');
     }

@@ -9,6 +9,7 @@ import { liveThroughTheYears } from '../../daemon/demo.js';
 import { createLog } from '../../daemon/log.js';
 import { runUntilStopped } from '../../daemon/signals.js';
 import { Exit, type GlobalOptions, print, printJson, table } from '../output.js';
+import { commandLine } from '../shell.js';
 import { describeVerification } from '../verification.js';
 
 export async function demo(options: GlobalOptions & { once?: boolean }): Promise<number> {
@@ -34,7 +35,7 @@ export async function demo(options: GlobalOptions & { once?: boolean }): Promise
     '',
     'Try:',
   );
-  say(`  ersd verify ${record} ${data} --trust ${trust}`, `  ersd status --config ${config}`);
+  say(`  ${commandLine('verify', record, data, '--trust', trust)}`, `  ${commandLine('status', '--config', config)}`);
   if (options.json) printJson({ folder, ...story });
   if (verification.verdict !== 'valid') return Exit.Failed;
   if (options.once) return Exit.Done;
@@ -44,7 +45,7 @@ export async function demo(options: GlobalOptions & { once?: boolean }): Promise
     runUntilStopped(new Daemon({ ...loadConfig(config), listen: { host: '127.0.0.1', port } }, log), log, (url) =>
       say(
         '',
-        `The daemon now runs on the real clock, and protects what you put in ${join(folder, 'files')}.`,
+        `The daemon now runs on the real clock, and once a minute protects what you put in ${join(folder, 'files')}.`,
         `Its status page is ${url}/ and Ctrl-C stops it.`,
       ),
     );

@@ -2,11 +2,17 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { naming, usage } from '../../base/errors.js';
 import { packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
+import { findConfig } from '../../config/load.js';
+import { describeSchedule } from '../../config/schedule.js';
 import { loadCertificates } from '../../config/trust.js';
 import { authorityAddress } from '../../config/values.js';
 import { isInBucket, resolveTyped } from '../../objects/location.js';
+import type { Certificate } from '../../pki/certificate.js';
+import { toPem } from '../../pki/pem.js';
 import { DEFAULT_POLICY } from '../../policy/read.js';
 import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
+import { isPackaged, obstaclesToService, SERVICE } from '../packaged.js';
+import { commandLine } from '../shell.js';
 
 interface Options extends GlobalOptions {
   tsa?: string;
@@ -35,38 +41,72 @@ trustedLists:
   - eu: true
 `;
 
+const SCHEDULE = '17 * * * *';
+
 export function init(options: Options, folder: string | undefined): number {
-  const config = resolve(folder === undefined && options.config ? options.config : join(folder ?? '.', 'ersd.yaml'));
+  const config = placeFor(options, folder);
   const policy = join(dirname(config), 'policy.yaml');
   if (existsSync(config)) throw usage(`${config}: it already exists; edit it, or remove it to start again`);
-  const text = configText(options);
   const problem = options.tsa === undefined ? undefined : authorityAddress.safeParse(options.tsa).error?.issues[0];
   if (problem) throw usage(`--tsa: ${problem.message}`);
   if (options.eu && !options.tsa) throw usage('--eu: give the address of a qualified authority with --tsa URL');
-  loadCertificates(options.trust ?? []);
+  const roots = loadCertificates(options.trust ?? []);
 
+  const isService = isPackaged() && config === SERVICE.config;
+  const settings = isService ? prepareService(options, roots) : options;
   naming(dirname(config), () => mkdirSync(dirname(config), { recursive: true }), 'unwritable');
   const keptPolicy = existsSync(policy);
   if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
-  writeAtomically(config, text);
+  writeAtomically(config, configText(settings));
   const absent = (options.watch ?? []).filter((path) => !isInBucket(resolveTyped(path)) && !statOrNothing(path));
   caution(absent.map((path) => `${resolve(path)}: there is no such folder to watch yet`));
-  const flag = [resolve('ersd.yaml'), '/etc/ersd/ersd.yaml'].includes(config) ? '' : ` --config ${config}`;
   printResult(options, { config, policy }, () => [
     `Wrote ${config}${keptPolicy ? `, and kept ${policy}` : ` and ${policy}`}.`,
-    ...(options.tsa
-      ? []
-      : [
-          'It uses the development authority, whose stamps prove nothing. For real evidence, run "ersd init DIR --tsa URL --trust PEM" for another folder.',
-        ]),
-    ...(options.tsa && !options.trust && !options.eu
-      ? [
-          'Put the root certificate of the authority under "trust" or, for a qualified one in the EU, add "trustedLists: [{ eu: true }]": without either, every timestamp is refused.',
-        ]
-      : []),
-    `Next: "ersd tsa test${flag}", then "ersd add PATH${flag}".`,
+    ...aboutAuthority(options, isService),
+    ...nextSteps(options, config, isService),
   ]);
   return Exit.Done;
+}
+
+function placeFor({ config }: Options, folder: string | undefined): string {
+  if (folder !== undefined) return resolve(folder, 'ersd.yaml');
+  return resolve(config || (isPackaged() && process.getuid?.() === 0 ? SERVICE.config : 'ersd.yaml'));
+}
+
+/** The roots are copied, since the service could not read them in a home folder or in /tmp. */
+function prepareService(options: Options, roots: Certificate[]): Options {
+  const { database = SERVICE.database, watch = [] } = options;
+  // The service and the worker have users of their own.
+  process.umask(0o022);
+  naming(SERVICE.trust, () => mkdirSync(SERVICE.trust, { recursive: true }), 'unwritable');
+  for (const { id, bytes } of roots) writeAtomically(join(SERVICE.trust, `${id.slice(0, 16)}.pem`), toPem(bytes));
+  caution(obstaclesToService(watch, database));
+  return { ...options, database, trust: [SERVICE.trust] };
+}
+
+function aboutAuthority({ tsa, trust, eu }: Options, isService: boolean): string[] {
+  if (!tsa) {
+    const remedy = isService
+      ? 'follow the note under "tsa" in the configuration'
+      : 'run "ersd init DIR --tsa URL --trust PEM" for another folder';
+    return [`It uses the development authority, whose stamps prove nothing. For real evidence, ${remedy}.`];
+  }
+  if (trust || eu) return [];
+  return [
+    'Put the root certificate of the authority under "trust" or, for a qualified one in the EU, add "trustedLists: [{ eu: true }]": without either, every timestamp is refused.',
+  ];
+}
+
+function nextSteps({ watch }: Options, config: string, isService: boolean): string[] {
+  const isFound = resolve(findConfig(undefined) ?? '') === config;
+  const ersd = (...words: string[]): string => `"${commandLine(...words, ...(isFound ? [] : ['--config', config]))}"`;
+  const start = isService ? '"systemctl enable --now ersd"' : ersd('run');
+  return [
+    watch
+      ? `The daemon looks for new files in the watched folders when it starts, and then ${describeSchedule(SCHEDULE)}.`
+      : 'No folder is watched, so name one under "watch", or protect files with "ersd add PATH".',
+    `Next: ${ersd('tsa', 'test')} tries the authority, and ${start} starts the daemon, which renews the evidence.`,
+  ];
 }
 
 function configText({ tsa, eu, trust = [], watch = [], database }: Options): string {
@@ -85,7 +125,7 @@ tsa:
 ${authority}
 trust: ${paths(trust)}
 ${eu ? EU_LISTS : ''}
-# Each pass protects the new files in these folders.
+# Each pass protects the new files in these folders. The daemon runs one each hour: see "schedule" below.
 watch: ${paths(watch)}
 
 # Files that are not worth a proof, as .gitignore would name them.
@@ -96,7 +136,7 @@ ${USUAL_EXCLUSIONS.map(([maker, patterns]) => `  # ${maker}\n${patterns.map((pat
 #backup: { to: /backup/ersd, keep: 7 }
 
 renewal:
-  schedule: "17 * * * *"
+  schedule: "${SCHEDULE}" # when a pass runs, as cron would write it
   lead: 180d
 
 # Metrics, health checks and the status page.

@@ -1,8 +1,8 @@
 // A timestamp authority inside ersd, for trying it out. Its keys lie beside the database, so its stamps prove nothing.
-import { existsSync, linkSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, linkSync, readFileSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { codeOf, naming } from '../../base/errors.js';
-import { temporaryBeside, writeAtomically } from '../../base/files.js';
+import { createFolderForOwnerOf, temporaryBeside, writeAtomically } from '../../base/files.js';
 import { type Clock, day, HOUR, type Time } from '../../base/time.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { type Certificate, parseCertificate } from '../../pki/certificate.js';
@@ -30,7 +30,7 @@ export function setUpDevelopmentAuthority(
   const base = join(folder, `${encodeURIComponent(settings.name)}-${settings.algorithm}`);
   const secrets = naming(`${base}.keys`, () => loadSecrets(folder, base, settings));
   const root = parseCertificate(Buffer.from(secrets.root, 'base64'));
-  if (!existsSync(`${base}-root.pem`)) writeAtomically(`${base}-root.pem`, toPem(root.bytes));
+  if (!existsSync(`${base}-root.pem`)) writeAtomically(`${base}-root.pem`, toPem(root.bytes), { ownedLike: folder });
   return { base, secrets, root };
 }
 
@@ -58,7 +58,7 @@ export function developmentTransport(
         extensions: TSA_EXTENSIONS,
         issuer,
       });
-      writeAtomically(file, certificate.bytes);
+      writeAtomically(file, certificate.bytes, { ownedLike: folder });
     }
     return { key, certificates: [certificate, root] };
   };
@@ -84,7 +84,7 @@ function loadSecrets(folder: string, base: string, { algorithm }: Settings): Sec
       extensions: CA_EXTENSIONS,
       issuer: { key },
     });
-    mkdirSync(folder, { recursive: true });
+    createFolderForOwnerOf(dirname(folder), folder);
     createOnce(
       file,
       JSON.stringify({
@@ -100,7 +100,7 @@ function loadSecrets(folder: string, base: string, { algorithm }: Settings): Sec
 /** A link fails where a rename would replace, so two processes that start together end up with the same keys. */
 function createOnce(file: string, content: string): void {
   const temporary = temporaryBeside(file);
-  writeAtomically(temporary, content, { mode: 0o600 });
+  writeAtomically(temporary, content, { mode: 0o600, ownedLike: dirname(file) });
   try {
     linkSync(temporary, file);
   } catch (error) {
