@@ -96,7 +96,7 @@ export class Files {
     );
   }
 
-  private findFolder(path: string): number | undefined {
+  findFolder(path: string): number | undefined {
     return this.sql.value<number>('SELECT id FROM folders WHERE path = ?', path);
   }
 
@@ -117,6 +117,22 @@ export class Files {
   /** The folder and those below it, as far as any record has had a file there. */
   foldersUnder(top: string): string[] {
     return this.sql.bulk<[string]>('path', `folders WHERE ${UNDER}`, { top }).flat();
+  }
+
+  folderIdsUnder(top: string): number[] {
+    return JSON.parse(
+      this.sql.value<string>(`SELECT json_group_array(id) FROM folders WHERE ${UNDER}`, { top }) ?? '[]',
+    ) as number[];
+  }
+
+  pathsOf(folderIds: number[]): string[] {
+    return this.sql
+      .bulk<[string]>('f.path', 'json_each(?) CROSS JOIN folders f ON f.id = value', JSON.stringify(folderIds))
+      .flat();
+  }
+
+  lastFolderId(): number {
+    return this.sql.value<number>('SELECT max(id) FROM folders') ?? 0;
   }
 
   /** The names in one folder at which a record's data is believed to be: those after `after`, and up to `last`. */

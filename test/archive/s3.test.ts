@@ -297,6 +297,7 @@ describeWithCeph('an archive in S3', () => {
       hangs: [() => true, /stalled/],
       'answers 500': [({ response }) => refuse(response, 500, 'InternalError'), /fails/],
       'answers 404 to all': [({ response }) => response.writeHead(404).end('no backend'), /404/],
+      'answers 404 without a word': [({ response }) => response.writeHead(404).end(), /404/],
       'serves a web page': [({ response }) => response.end('<html><body>Welcome</body></html>'), /does not answer/],
       'has lost the bucket': [({ response }) => refuse(response, 404, 'NoSuchBucket'), /no such bucket/],
       'denies all': [({ response }) => refuse(response, 403, 'AccessDenied'), /denied/],
@@ -339,7 +340,7 @@ describeWithCeph('an archive in S3', () => {
         return isOver && refuse(response, 400, 'ExpiredToken');
       };
       expect((await lab.add([bucket.path('data')])).failed).toMatchObject([{ path: `s3://${bucket.name}` }]);
-      expect(bucket.requests.length).toBeLessThan(100);
+      expect(onObjects(bucket.requests).length).toBeLessThan(100);
     });
 
     it('for one object holds up no other', async () => {

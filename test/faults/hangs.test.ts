@@ -57,6 +57,18 @@ describe.runIf(canCompile)('storage that hangs', () => {
     },
   );
 
+  it('fails the backup alone, where that goes', async () => {
+    const lab = Lab.real({ ...STALL, backup: { to: 'copies' } });
+    await lab.add(lab.files(1));
+    await lab.pass();
+    (await withShim(lab, 'copies'))('stat copies', 'list copies');
+    expect(await lab.json('renew', '--force', 'timestamp')).toMatchObject({
+      timestampRenewed: 1,
+      errors: [expect.stringContaining('copies: it stalled')],
+    });
+    expect(lab.status().backup).toMatchObject({ stale: true });
+  });
+
   it('blocks the hash-tree renewal of that record alone, until it answers', async () => {
     const lab = Lab.real(STALL);
     const [file] = lab.files(3);

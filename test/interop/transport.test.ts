@@ -6,6 +6,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { packageFile } from '../../src/base/files.js';
 import { LTAP_CONTENT } from '../../src/ltap/envelope.js';
 import { apiLab, startApi, TOKENS } from '../support/api.js';
+import '../support/ceph.js';
 import { Lab } from '../support/lab.js';
 import { ERSD, eventually, run, tool } from '../support/process.js';
 import { serve } from '../support/server.js';
@@ -240,5 +241,28 @@ describe('the APIs', () => {
     expect([status, stderr]).toEqual([0, '']);
     expect(stdout).toMatch(/Valid: the data existed.*"verdict":"valid".*"missing":0/s);
     await eventually(() => expect(lab.status()).toMatchObject({ records: 2, pending: 0 }));
+  });
+});
+
+describe('an object store over TLS', () => {
+  it('is reached with a private CA, and without it the message says what to set', async () => {
+    const lab = new Lab();
+    const pki = await withTlsFiles(lab);
+    const [cert, key] = ['server.pem', 'server.key'].map((name) => readFileSync(pki.file(name)));
+    const server = await serve(() => '<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>', {
+      cert,
+      key,
+    });
+    const s3 = {
+      endpoint: server.url,
+      region: 'us-east-1',
+      accessKeyFile: lab.write('id', 'made'),
+      secretKeyFile: lab.write('secret', 'up'),
+    };
+    lab.configure({ s3 });
+    expect((await lab.add(['s3://bucket'])).failed).toMatchObject([{ message: expect.stringContaining('s3.ca') }]);
+    await lab.close();
+    lab.configure({ s3: { ...s3, ca: 'pki/root.pem' } });
+    expect([(await lab.add(['s3://bucket'])).failed, server.requests.length]).toEqual([[], 1]);
   });
 });

@@ -32,6 +32,11 @@ const entrySchema = z.object({
       hash: z.string(),
       origin: z.enum(['upload', 'metadata']).optional(),
       absence: z.enum(['changed', 'missing', 'accepted']).optional(),
+      /** In a bucket. */
+      revision: z
+        .string()
+        .regex(/^(version|etag):.+$/)
+        .optional(),
     }),
   ),
 });

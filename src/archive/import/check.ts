@@ -112,12 +112,12 @@ function warningsOf(incomplete: boolean, findings: Finding[]): string[] {
 function dataOf({ config }: Archive, { digests, entry }: Source, files: GivenFile[]): Candidate[] {
   const given = givenDigests(digests).map((object): Candidate => ({ ...object, stat: NO_STAT }));
   const indexed = (entry?.objects ?? []).map(
-    ({ path, size, reading, hash, origin, absence }): Candidate => ({
+    ({ path, size, reading, hash, origin, absence, revision }): Candidate => ({
       absence,
       label: path ?? hash,
       path,
       readings: [{ reading, hashes: parseHashes(hash) }],
-      stat: { ...NO_STAT, size },
+      stat: { ...NO_STAT, size, revision },
       // An index cannot make ersd the owner of a file outside its own folder.
       origin: config.api && path?.startsWith(`${config.api.objects}/`) ? origin : undefined,
     }),

@@ -1,7 +1,7 @@
 // Compares what a walk finds with what the store expects there.
 
 import { inChunks, isFirst } from '../../base/collections.js';
-import { isAtOrUnder, isInBucket, type Location, locate, pathOf } from '../../objects/location.js';
+import { foldersAbove, isAtOrUnder, isInBucket, type Location, locate, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { isFailure, isStall } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -23,8 +23,9 @@ export interface Findings {
 export class Reconciliation {
   readonly exclusions: Exclusions;
   readonly follower: Follower;
-  /** How many files each folder had. */
-  private readonly listed = new Map<string, number>();
+  /** By id, for the folders that the store had at the start. A bucket may have one for each of a million keys. */
+  private readonly listed: Uint8Array;
+  private readonly rootsWithoutFiles: Set<string>;
   /** The last name so far in each folder that is being listed. */
   private readonly reached = new Map<string, string>();
   private readonly suspects: Location[] = [];
@@ -39,10 +40,17 @@ export class Reconciliation {
   ) {
     this.exclusions = new Exclusions(archive.config);
     this.follower = new Follower(archive, watching);
+    this.listed = new Uint8Array(archive.store.files.lastFolderId() + 1);
+    this.rootsWithoutFiles = new Set(roots);
   }
 
   noteListing(folder: string, names: string[], isLast: boolean): void {
-    this.listed.set(folder, (this.listed.get(folder) ?? 0) + names.length);
+    if (names.length > 0 && this.rootsWithoutFiles.size > 0) {
+      for (const above of atAndAbove(folder)) this.rootsWithoutFiles.delete(above);
+    }
+    const id = this.archive.store.files.findFolder(folder);
+    if (id === undefined || id >= this.listed.length) return;
+    this.listed[id] = 1;
     const last = isLast ? null : names.at(-1);
     if (last === undefined) return;
     let found: Set<string> | undefined;
@@ -85,11 +93,12 @@ export class Reconciliation {
     for (const root of roots) if (await this.hasVanished(root)) empty.push(root);
     const excluded: string[] = [];
     const findings = { followed: 0, empty, excluded: 0 };
-    const unlisted = new Set(roots.flatMap((root) => (empty.includes(root) ? [] : store.files.foldersUnder(root))));
-    for (const folder of this.listed.keys()) unlisted.delete(folder);
+    const unlisted = roots.flatMap((root) =>
+      empty.includes(root) ? [] : store.files.folderIdsUnder(root).filter((id) => this.listed[id] === 0),
+    );
     const sources = [
       this.suspects,
-      placesIn(archive, [...unlisted]),
+      placesIn(archive, store.files.pathsOf([...new Set(unlisted)])),
       this.watching ? [...roots.map(locate), ...store.files.unaccepted(clock.now())] : [],
     ];
     findings.followed += (
@@ -99,10 +108,8 @@ export class Reconciliation {
       findings.excluded += (await archive.objects.look(page)).filter((found) => !isFailure(found)).length;
     }
     const elsewhere = [...this.twins, ...this.follower.leftovers];
-    const outside = elsewhere.filter(
-      ({ folder }) =>
-        !this.listed.has(folder) && !unlisted.has(folder) && !empty.some((root) => isAtOrUnder(folder, root)),
-    );
+    const walked = new Set(this.roots);
+    const outside = elsewhere.filter(({ folder }) => !atAndAbove(folder).some((above) => walked.has(above)));
     findings.followed += (await settle(archive, outside, 'follow')).followed;
     return findings;
   }
@@ -127,9 +134,8 @@ export class Reconciliation {
   private async hasVanished(root: string): Promise<boolean> {
     const { store, objects } = this.archive;
     const { files, contents } = store;
-    const folders = files.foldersUnder(root);
+    const folders = this.rootsWithoutFiles.has(root) ? files.foldersUnder(root) : [];
     if (folders.length === 0) return false;
-    for (const [folder, found] of this.listed) if (found > 0 && isAtOrUnder(folder, root)) return false;
     const [first, second] = placesIn(this.archive, folders);
     // One file that has gone is just that.
     if (!first || (!second && (isInBucket(root) || !(await objects.folders([root])).some(isFailure)))) return false;
@@ -137,4 +143,8 @@ export class Reconciliation {
     // If all of it has been copied elsewhere, it has moved.
     return folders.some((folder) => contents.hasUniqueIn(folder, root));
   }
+}
+
+function atAndAbove(folder: string): string[] {
+  return [...(isInBucket(folder) ? [] : ['/']), ...foldersAbove(folder), folder];
 }

@@ -125,7 +125,7 @@ async function withData(
 /** Nothing for what needs the storage: an object in a bucket, or an ASiC, which may be larger than memory. */
 function loadPlain(file: string, data: string[]): Container | undefined {
   try {
-    if (isInBucket(file)) return undefined;
+    if (isInBucket(resolveTyped(file))) return undefined;
     const head = naming(file, () => readStart(file, 1024));
     return looksLikeZip(head) ? undefined : loadFile(file, sizeLimitFor(head), parseEvidence);
   } catch (error) {

@@ -12,14 +12,13 @@ export function clientFor({ endpoint, region, pathStyle, accessKeyFile, secretKe
   // Much of each request outlives the young generation, and V8 would let that pile up to four times what is in use.
   setFlagsFromString('--heap-growing-percent=150');
   const agent = { maxSockets: Infinity };
-  return new S3Client({
+  const client = new S3Client({
     endpoint,
     region: region ?? usualRegion(endpoint),
-    followRegionRedirects: endpoint === undefined,
+
     forcePathStyle: pathStyle,
     credentials: accessKeyFile && secretKeyFile ? fromFiles(accessKeyFile, secretKeyFile) : undefined,
-    // The SDK cannot resume a read, and its budget of retries runs out just when a store throttles.
-    maxAttempts: 1,
+
     // Many stores refuse the checksums that the SDK would add. Writes carry Content-MD5, and reads are hashed anyway.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
@@ -30,12 +29,25 @@ export function clientFor({ endpoint, region, pathStyle, accessKeyFile, secretKe
       httpsAgent: { ...agent, ca: ca && asSetting(() => loadFile(ca, 16 * MIB, (bytes) => bytes)) },
     },
   });
+  // The SDK cannot resume a read, and its budget of retries runs out just when a store throttles.
+  // The step stays, empty, since signing is placed after it.
+  client.middlewareStack.add((next) => next, {
+    name: 'retryMiddleware',
+    step: 'finalizeRequest',
+    priority: 'high',
+    override: true,
+  });
+  // With small objects, what limits the rate is the SDK's work for each request.
+  for (const name of ['logger', 'recursionDetection', 'regionRedirect', 'regionRedirectEndpoint']) {
+    client.middlewareStack.remove(`${name}Middleware`);
+  }
+  return client;
 }
 
 const DEFAULT_REGION = 'us-east-1';
 
 /**
- * Amazon redirects a request to the bucket's region, and most other stores take the default. The SDK's own search
+ * Amazon names the bucket's region if it is another, and most other stores take the default. The SDK's own search
  * ends at Amazon's metadata service, which knows nothing of other stores.
  */
 function usualRegion(endpoint: string | undefined): S3ClientConfig['region'] {

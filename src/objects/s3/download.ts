@@ -1,7 +1,7 @@
 // Streams one content of one object. After a cut it goes on by range, and never in another content.
 
 import type { IncomingMessage } from 'node:http';
-import { GetObjectCommand, type GetObjectCommandOutput } from '@aws-sdk/client-s3';
+import type { GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { ErsdError } from '../../base/errors.js';
 import type { Stat } from '../storage.js';
 import { sameStat } from '../storage.js';
@@ -40,14 +40,11 @@ export class Download<T> {
   }
 
   /** Each try goes on where the last one ended. */
-  async attempt({ client, options, progress }: Call): Promise<T> {
+  async attempt({ get, progress }: Call): Promise<T> {
     if (this.begun && this.at >= this.begun.end) return this.begun.sink.end();
     const last = this.part ? this.part.from + this.part.length - 1 : '';
     const Range = this.part || this.at > 0 ? `bytes=${this.at}-${last}` : undefined;
-    const reply = await client.send(
-      new GetObjectCommand({ ...addressOf(this.path), ...this.condition, Range }),
-      options,
-    );
+    const reply = await get({ ...addressOf(this.path), ...this.condition, Range });
     const body = reply.Body as IncomingMessage;
     try {
       const { start, size } = rangeOf(reply);

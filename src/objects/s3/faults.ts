@@ -24,16 +24,20 @@ export interface Fault {
   message: string;
   /** The pause that the store asked for. */
   pause?: number;
+  /** Where the store says that the bucket is. */
+  region?: string;
 }
 
 interface Refusal extends Error {
-  $metadata?: { httpStatusCode?: number };
+  $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
   $response?: { headers?: Record<string, string> };
 }
 
 const WRONG_CREDENTIALS =
   /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired|UserSuspended|AccountProblem)$/;
 const WRONG_REGION = /^(PermanentRedirect|AuthorizationHeaderMalformed|IllegalLocationConstraintException)$/;
+
+const WRONG_CLOCK = "this host's clock is too far from that of the object store";
 
 export const ABSENT = 'no such object';
 export const COLD = 'it is in a cold storage class, and must be thawed before it can be read';
@@ -48,7 +52,8 @@ export function faultOf(thrown: unknown): Fault {
     };
   }
   const status = error.$metadata?.httpStatusCode ?? 0;
-  if (status >= 300) return refusal(error, status);
+  if (error.$metadata?.clockSkewCorrected) return { kind: 'transient', message: WRONG_CLOCK };
+  if (status >= 300) return { ...refusal(error, status), region: regionIn(error, status) };
   if (/CERT|UNABLE_TO_/.test(codeOf(error))) {
     return {
       kind: 'shut-out',
@@ -65,6 +70,11 @@ export function faultOf(thrown: unknown): Fault {
     : { kind: 'other', message: causeOf(error) };
 }
 
+function regionIn({ $response }: Refusal, status: number): string | undefined {
+  const region = [301, 307, 400].includes(status) ? $response?.headers?.['x-amz-bucket-region'] : undefined;
+  return region && /^[\w-]+$/.test(region) ? region : undefined;
+}
+
 function ownFault({ code, message }: ErsdError): Fault {
   if (code === 'not-s3') return { kind: 'transient', message: `the server does not answer as S3 does: ${message}` };
   if (code === 'config') return { kind: 'shut-out', message };
@@ -78,7 +88,7 @@ const NAMED: [RegExp, Fault['kind'], string][] = [
   [/^NoSuchBucket$/, 'shut-out', 'there is no such bucket'],
   [WRONG_CREDENTIALS, 'shut-out', 'the object store refuses the credentials (%)'],
   [WRONG_REGION, 'shut-out', 'the bucket is in another region (%); set s3.region'],
-  [/^RequestTimeTooSkewed$/, 'shut-out', "this host's clock is too far from that of the object store"],
+  [/^RequestTimeTooSkewed$/, 'shut-out', WRONG_CLOCK],
 ];
 
 function refusal({ name, $response }: Refusal, status: number): Fault {

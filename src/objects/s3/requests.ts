@@ -13,13 +13,11 @@ import { Trouble } from '../trouble.js';
 import { clientFor } from './client.js';
 import { type Fault, faultOf, type Refused, refused } from './faults.js';
 import { Lanes } from './lanes.js';
+import { Line } from './line.js';
 import { addressOf, bucketOf } from './object.js';
 
 /** What one try has to work with. */
-export interface Call {
-  client: S3Client;
-  /** For `client.send`. */
-  options: { abortSignal: AbortSignal };
+export interface Call extends Pick<Line, 'client' | 'options' | 'get'> {
   /** To be called whenever more of the data has arrived. */
   progress(): void;
 }
@@ -36,13 +34,29 @@ const LONGEST_PROBE = 10 * SECOND;
 /** How long a bucket that has failed as a whole is left alone. */
 const REST = 10 * SECOND;
 
+/** What one piece of work has tried since its last progress. */
+interface Effort {
+  tries: number;
+  since: number;
+  isRedirected: boolean;
+}
+
+/** To one bucket. */
+interface Connection {
+  settings: S3Config;
+  /** Set if the store has named it. */
+  region?: string;
+  client: S3Client;
+  idle: Line[];
+}
+
 export class Requests {
   private readonly lanes = new Lanes();
   private readonly trouble = new Trouble();
   private readonly probes = new Map<string, Promise<boolean>>();
   private readonly closing = new AbortController();
-  private readonly underWay = new Set<AbortController>();
-  private made?: { settings: S3Config; client: S3Client };
+  private readonly underWay = new Set<Line>();
+  private readonly connections = new Map<string, Connection>();
   private answeredAt = 0;
 
   constructor(private readonly options: BucketOptions) {
@@ -56,42 +70,52 @@ export class Requests {
 
   close(): void {
     this.closing.abort();
-    for (const request of this.underWay) request.abort();
-    this.made?.client.destroy();
+    for (const line of this.underWay) line.abort();
+    for (const { client } of this.connections.values()) client.destroy();
   }
 
   private async persist<T>(path: string, work: Work<T>): Promise<T | Refused> {
-    let tries = 0;
-    let since = performance.now();
+    const effort = { tries: 0, since: performance.now(), isRedirected: false };
     const progress = (): void => {
-      tries = 0;
-      since = performance.now();
-      this.answeredAt = since;
+      this.answeredAt = performance.now();
+      effort.since = this.answeredAt;
+      effort.tries = 0;
     };
     for (;;) {
       this.checkOpen();
       const known = this.trouble.at(path);
       if (known) return known as Refused;
-      const stall = this.options.stall();
       try {
-        const result = await this.attempt(work, stall, progress);
+        const result = await this.attempt(path, work, this.options.stall(), progress);
         progress();
         this.lanes.widen();
         return result;
       } catch (error) {
         this.checkOpen();
         const fault = faultOf(error);
-        const patience = PATIENCE[fault.kind];
-        if (patience === undefined) return this.verdictOn(path, fault);
-        const now = performance.now();
-        const isHopeless = now - since > stall || now - Math.max(since, this.answeredAt) > patience;
-        if (++tries >= MIN_TRIES && isHopeless) return this.verdictOn(path, fault);
-        this.lanes.narrow();
-        const backOff = Math.min(FIRST_PAUSE * 2 ** tries, LONGEST_PAUSE, patience / 4) * (0.5 + Math.random() / 2);
-        const pause = Math.max(backOff, Math.min(fault.pause ?? 0, patience, stall));
-        await sleep(pause, undefined, { signal: this.closing.signal }).catch(() => {});
+        if (!(await this.prepareRetry(path, fault, effort))) return this.verdictOn(path, fault);
       }
     }
+  }
+
+  /** False if there is to be no further try. */
+  private async prepareRetry(path: string, { kind, region, pause = 0 }: Fault, effort: Effort): Promise<boolean> {
+    if (region && !effort.isRedirected) {
+      this.connection(path, region);
+      effort.isRedirected = true;
+      return true;
+    }
+    const patience = PATIENCE[kind];
+    if (patience === undefined) return false;
+    const [now, stall] = [performance.now(), this.options.stall()];
+    const isHopeless = now - effort.since > stall || now - Math.max(effort.since, this.answeredAt) > patience;
+    if (++effort.tries >= MIN_TRIES && isHopeless) return false;
+    this.lanes.narrow();
+    const backOff = Math.min(FIRST_PAUSE * 2 ** effort.tries, LONGEST_PAUSE, patience / 4) * (0.5 + Math.random() / 2);
+    await sleep(Math.max(backOff, Math.min(pause, patience, stall)), undefined, { signal: this.closing.signal }).catch(
+      () => {},
+    );
+    return true;
   }
 
   private checkOpen(): void {
@@ -99,36 +123,52 @@ export class Requests {
     this.closing.signal.throwIfAborted();
   }
 
-  private attempt<T>(work: Work<T>, stall: number, onProgress?: () => void): Promise<T> {
-    const request = new AbortController();
+  private async attempt<T>(path: string, work: Work<T>, stall: number, onProgress?: () => void): Promise<T> {
+    const { client, idle } = this.connection(path);
+    const line = idle.pop() ?? new Line(client);
     let steps = 0;
-    let timer: NodeJS.Timeout | undefined;
     return new Promise<T>((resolve, reject) => {
       const giveUp = (seen: number): void => {
-        if (steps !== seen || !this.underWay.has(request)) return;
+        if (steps !== seen) return;
         reject(new ErsdError('stalled', stalledFor(stall).message));
-        request.abort();
+        line.abort();
       };
+      // After a long computation the timer is due, though the reply may be waiting too.
+      const timer = setTimeout(() => setImmediate(giveUp, steps), stall);
       const progress = (): void => {
-        request.signal.throwIfAborted();
+        line.options.abortSignal.throwIfAborted();
         steps++;
-        timer?.refresh();
+        timer.refresh();
         onProgress?.();
       };
-      this.underWay.add(request);
-      // After a long computation the timer is due, though the reply may be waiting too.
-      timer = setTimeout(() => setImmediate(giveUp, steps), stall);
-      work({ client: this.client(), options: { abortSignal: request.signal }, progress }).then(resolve, reject);
-    }).finally(() => {
-      clearTimeout(timer);
-      this.underWay.delete(request);
+      const end = (): void => {
+        steps++;
+        clearTimeout(timer);
+        this.underWay.delete(line);
+      };
+      this.underWay.add(line);
+      work({ client, options: line.options, get: (input) => line.get(input), progress }).then(
+        (result) => {
+          end();
+          if (!line.options.abortSignal.aborted) idle.push(line);
+          resolve(result);
+        },
+        (error: unknown) => {
+          end();
+          reject(error);
+        },
+      );
     });
   }
 
-  private client(): S3Client {
-    const settings = this.options.s3();
-    if (this.made?.settings !== settings) this.made = { settings, client: clientFor(settings) };
-    return this.made.client;
+  /** The SDK can follow a bucket to its region too, but not with several requests under way. */
+  private connection(path: string, region?: string): Connection {
+    const [bucket, settings] = [bucketOf(path), this.options.s3()];
+    const known = this.connections.get(bucket);
+    if (known?.settings === settings && (region === undefined || region === known.region)) return known;
+    const made = { settings, region, client: clientFor({ ...settings, region: region ?? settings.region }), idle: [] };
+    this.connections.set(bucket, made);
+    return made;
   }
 
   /** Finds out whether it is this object that fails, or all of its bucket. */
@@ -153,7 +193,7 @@ export class Requests {
       return IsTruncated !== undefined;
     };
     return remember(this.probes, bucket, () =>
-      this.attempt(probe, Math.min(this.options.stall(), LONGEST_PROBE))
+      this.attempt(path, probe, Math.min(this.options.stall(), LONGEST_PROBE))
         .catch((error: unknown) => faultOf(error).kind === 'denied')
         .finally(() => this.probes.delete(bucket)),
     );
