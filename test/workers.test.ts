@@ -10,6 +10,7 @@ import { frame, sequence } from '../src/der/writer.js';
 import { waitingCalls } from '../src/objects/local/calls.js';
 import { openWithin } from '../src/objects/local/confinement.js';
 import { asFarAs, readAhead } from '../src/objects/pipeline.js';
+import { connectorFor } from '../src/objects/workers/connector.js';
 import { unpackResults } from '../src/objects/workers/messages.js';
 import { Keys } from '../src/objects/workers/redis.js';
 import { extension } from '../src/tsa/development/certificates.js';
@@ -261,6 +262,16 @@ describeRedis('workers', () => {
     await expectSound(lab, files, `sha256:1 sha512:${fate === 'emptied' ? 1 : 2}`);
   });
 
+  it.each(['SIGTERM', 'SIGSTOP'])('exit when told to, though Redis gets %s at that moment', async (signal) => {
+    const redis = await startRedis();
+    const worker = await startDaemon(['worker'], { cwd: labOn(redis).folder });
+    await eventually(async () => expect(await redis.call('client', 'list')).toContain('cmd=bzpopmin'));
+    const ended = worker.stop();
+    redis.signal(signal);
+    expect((await ended).status).toBe(0);
+    expect(worker.logs().at(-1).msg).toBe('stopped');
+  });
+
   it('are heard only on the job that they were given', async () => {
     const redis = await startRedis();
     const lab = labOn(redis);
@@ -403,6 +414,13 @@ describe('without Redis', () => {
     const load = () => loadConfig(labOn({ url: 'redis://127.0.0.1' }, settings).path('ersd.yaml'));
     expect(load).toThrow(message);
     expect(load).not.toThrow('hunter2');
+  });
+
+  it('a second error on a socket does not end the process', async () => {
+    const [host, port] = (await deadServer()).host.split(':');
+    const socket = await new (connectorFor())({ host, port: Number(port) }).connect();
+    await new Promise((resolve) => socket.on('close', resolve));
+    expect(() => socket.emit('error', new Error('again'))).not.toThrow();
   });
 
   it('a worker needs its settings', async () => {

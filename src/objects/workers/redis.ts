@@ -7,9 +7,13 @@ import { packageVersion } from '../../base/files.js';
 import { readKey, readSecret } from '../../config/secrets.js';
 import { loadPem } from '../../config/trust.js';
 import type { WorkersConfig } from '../../config/types.js';
+import { connectorFor } from './connector.js';
 
 /** Reads the secrets. */
-export function redisOptions({ redis, passwordFile, ca, clientCertificate: client }: WorkersConfig): RedisOptions {
+export function redisOptions(
+  { redis, passwordFile, ca, clientCertificate: client }: WorkersConfig,
+  closed?: AbortSignal,
+): RedisOptions {
   const { protocol, hostname, port, username, pathname } = new URL(redis);
   const host = hostname.replace(/^\[|\]$/g, '');
   const tls = (): RedisOptions['tls'] => ({
@@ -27,7 +31,7 @@ export function redisOptions({ redis, passwordFile, ca, clientCertificate: clien
     tls: protocol === 'rediss:' ? tls() : undefined,
     // BullMQ demands it.
     maxRetriesPerRequest: null,
-    disconnectTimeout: 100,
+    Connector: connectorFor(closed),
   };
 }
 

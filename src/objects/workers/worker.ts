@@ -27,6 +27,8 @@ export class HashWorker {
   private readonly keys: Keys;
   private readonly redis: Redis;
   private readonly stopping = new AbortController();
+  /** BullMQ may connect again while it is being closed, which would keep the process alive. */
+  private readonly stopped = new AbortController();
   private worker?: Worker<unknown>;
   private heartbeat?: NodeJS.Timeout;
   private isBeating = false;
@@ -42,9 +44,10 @@ export class HashWorker {
   ) {
     this.keys = new Keys(config);
     this.redis = new Redis({
-      ...redisOptions(config),
+      ...redisOptions(config, this.stopped.signal),
       lazyConnect: true,
-      retryStrategy: (attempt: number): number => Math.min(attempt * 100, 2 * SECOND),
+      retryStrategy: (attempt: number): number | null =>
+        this.stopping.signal.aborted ? null : Math.min(attempt * 100, 2 * SECOND),
       // A host that vanishes closes no connection. This is well above the time for which BullMQ waits for a job.
       socketTimeout: 20 * SECOND + config.timeout,
     });
@@ -86,6 +89,7 @@ export class HashWorker {
     await Promise.race([leaving, this.pause(2 * SECOND)]);
     await Promise.race([worker?.close(true), this.pause(SECOND)]);
     redis.disconnect();
+    this.stopped.abort();
   }
 
   private pause(duration: number): Promise<void> {
