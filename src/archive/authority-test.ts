@@ -48,7 +48,9 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
     const deadline = tokenDeadline(signer, token.genTime, inForce.policy);
     if (signer.development) warnings.push('this is the development authority, whose stamps prove nothing');
     if (deadline.code === 'expired' && deadline.time <= clock.now() + config.renewal.lead) {
-      warnings.push('its tokens are due as soon as they are made, and will be renewed in the last third of their life');
+      warnings.push(
+        'its timestamps are due as soon as they are made, and will be renewed in the last third of their life',
+      );
     }
     const details = {
       time: iso(token.genTime),

@@ -33,7 +33,7 @@ export function* policyFitness(
       if (signer) {
         ends.push(algorithmsDeadline(signer, policy, now).time);
       } else {
-        yield `the authority "${name}" has given no token yet, so its algorithms are unknown; "ersd tsa test" asks for one`;
+        yield `the authority "${name}" has given no timestamp yet, so its algorithms are unknown; "ersd tsa test" asks for one`;
       }
     }
     if (ends.length > 0 && Math.max(...ends) < Infinity) {

@@ -10,7 +10,8 @@ export async function remove(options: SelectingOptions, references: string[]): P
     const selected = select(archive, references, options);
     return dryRun ? selected : deleteRecords(archive, selected);
   });
-  const what = ids.length > 0 && ids.length <= 10 ? `record ${ids.join(', ')}` : count(ids.length, 'record');
+  const noun = ids.length === 1 ? 'record' : 'records';
+  const what = ids.length > 0 && ids.length <= 10 ? `${noun} ${ids.join(', ')}` : count(ids.length, 'record');
   printResult(options, { deleted: ids.length, ids: ids.map(String), ...(dryRun && { dryRun }) }, () => [
     dryRun ? `This would delete ${what}. Nothing was changed.` : `Deleted ${what}. The others stay provable.`,
   ]);

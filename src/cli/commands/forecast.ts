@@ -49,7 +49,7 @@ function describe({
   ]);
   const work =
     rows.length > 0
-      ? table([['DATE', 'RENEWAL', 'DIGEST', 'RECORDS', 'TO READ', 'STAMPS', 'REASON'], ...rows])
+      ? table([['DATE', 'RENEWAL', 'DIGEST', 'RECORDS', 'TO READ', 'TIMESTAMPS', 'REASON'], ...rows])
       : ['No renewal will be made.'];
   const lost = table(
     unrenewable.map(({ date, records, reason, obstacle }) => [

@@ -36,10 +36,10 @@ function describe({ name, digest, error, token, warnings }: AuthorityTest): stri
   const qualification = describeQualification(token);
   const facts = [
     ['Time', `${when(token.time)}, ${token.clockOffset} s from the clock here`],
-    ['Imprint', digest],
+    ['Digest', digest],
     ['Signature', token.signature],
-    ['Policy', token.policy],
-    ['Path', token.path.join(' < ')],
+    ['TSA policy', token.policy],
+    ['Signed by', token.path.join(' < ')],
     ...(qualification ? [['Service', qualification]] : []),
     ['Good until', `${when(token.validUntil, 'no known end')}: ${token.limitedBy}`],
   ];

@@ -147,7 +147,7 @@ function obstacleOf(item: Planned): string {
   if (expectedRenewal(item)) return 'the deadline has already passed';
   return deadline === hash
     ? 'no configured digest lasts longer'
-    : 'no configured authority offers a token that lasts longer';
+    : 'no configured authority offers a timestamp that lasts longer';
 }
 
 function merged(lost: Forecast['unrenewable']): Forecast['unrenewable'] {
