@@ -149,6 +149,12 @@ describe('the manual', () => {
     }
   });
 
+  it("leaves the code's own words to the developers' pages", () => {
+    for (const page of PAGES.filter((name) => !/architecture|storage|performance/.test(name))) {
+      expect(read(page), page).not.toMatch(/\b(cohort|strand)/i);
+    }
+  });
+
   it('names tests that exist, in its table of requirements', () => {
     const cited = [...read('docs/conformance.md').matchAll(/`([\w/-]+)` "([^"]+)"/g)];
     expect(cited.length).toBeGreaterThan(30);

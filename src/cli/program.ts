@@ -17,16 +17,21 @@ function repeated(value: string, earlier: string[] = []): string[] {
 }
 
 const digestOption = (): Option =>
-  new Option('--digest <alg:hex>', 'stands for one data object; ALG:HEX[,ALG:HEX]; may repeat').argParser(repeated);
-const syntaxOption = (): Option => new Option('--syntax <syntax>', 'RFC 4998 or RFC 6283').choices(['asn1', 'xml']);
+  new Option('--digest <alg:hex>', "a file's hash in place of the file, as ALG:HEX[,ALG:HEX]; may repeat").argParser(
+    repeated,
+  );
+const syntaxOption = (): Option =>
+  new Option('--syntax <syntax>', 'the form of the record: RFC 4998 or RFC 6283').choices(['asn1', 'xml']);
 const keepOption = (): Option => new Option('--keep-until <date>', 'stop renewing after this day');
 const recursiveOption = (): Option => new Option('-r, --recursive', 'every record at or under the paths');
 
 export function buildProgram(): Command {
   const program = new Command('ersd')
-    .description('Keeps RFC 4998 and RFC 6283 evidence records valid for decades.')
+    .description(
+      'Proves that files existed unchanged, and keeps those evidence records (RFC 4998, RFC 6283) valid for decades.',
+    )
     .version(packageVersion())
-    .option('-c, --config <file>', 'else $ERSD_CONFIG, ./ersd.yaml or /etc/ersd/ersd.yaml')
+    .option('-c, --config <file>', 'the configuration; without it, $ERSD_CONFIG, ./ersd.yaml or /etc/ersd/ersd.yaml')
     .option('--json', 'print the result as JSON')
     .configureHelp({ showGlobalOptions: true, subcommandTerm: (command): string => command.name() })
     .configureOutput({
@@ -47,13 +52,13 @@ function starting(program: Command): void {
   program.commandsGroup('Getting started:');
   program
     .command('demo')
-    .description('live through the years since 2008 in a scratch folder')
+    .description('show an archive from 2008 to today, in a scratch folder')
     .option('--once', 'exit at the end, and do not go on as the daemon')
     .action(run(async () => (await import('./commands/demo.js')).demo));
   program
     .command('init [dir]')
     .description('write a configuration and a policy to edit')
-    .option('--tsa <url>', 'a timestamp authority; without it, the development one')
+    .option('--tsa <url>', 'the address of a timestamp authority; without it, a built-in one for trials')
     .option('--trust <pem>', "the authority's root certificate; may repeat", repeated)
     .option('--eu', "trust the timestamp services in the EU's trusted lists, so that no root file is needed")
     .option('--watch <dir>', 'a folder whose new files to protect; may repeat', repeated)
@@ -61,7 +66,7 @@ function starting(program: Command): void {
     .action(run(async () => (await import('./commands/init.js')).init));
   program
     .command('run')
-    .description('run the daemon')
+    .description('run the daemon, which protects new files and renews records, by default once an hour')
     .action(run(async () => (await import('./commands/run.js')).run));
   program
     .command('worker')
@@ -91,17 +96,17 @@ function protecting(program: Command): void {
     .action(run(async () => (await import('./commands/import.js')).importRecords));
   program
     .command('renew')
-    .description('run one pass now')
+    .description('make one pass now: protect new files in watched folders, and renew what is due')
     .option('--dry-run', 'say what would be done')
     .addOption(new Option('--force <kind>', 'renew every record, due or not').choices(['timestamp', 'hash-tree']))
     .action(run(async () => (await import('./commands/renew.js')).renew));
   program
     .command('export [id|path]')
-    .description('write standard evidence records')
+    .description('write evidence records to files that others can verify')
     .option('-o, --out <file|dir>', 'where to write')
     .option('--all', 'every record, into the folder --out')
     .option('--beside', 'with --all: next to the data')
-    .option('--asic', 'data and record in one ASiC container')
+    .option('--asic', 'put data and record into one ZIP file (ASiC)')
     .option('--into <container>', 'write a copy of this CMS, ASiC, XAdES or XAIP file with the record inside')
     .option('--with-policy', 'store the policy in force in the record')
     .action(run(async () => (await import('./commands/export.js')).exportRecords));
@@ -114,7 +119,7 @@ function protecting(program: Command): void {
     .option('--list-signer <pem>', 'a certificate that may sign those lists; may repeat', repeated)
     .option('--policy <file>', 'the algorithm policy')
     .option('--at <time>', 'verify as of this time')
-    .option('--online', 'fetch revocation data')
+    .option('--online', 'ask online whether certificates have been revoked')
     .option('--report <file>', 'also write the result as one HTML page')
     .action(run(async () => (await import('./commands/verify.js')).verify));
 }
@@ -161,7 +166,7 @@ function inspecting(program: Command): void {
     .action(run(async () => (await import('./commands/forecast.js')).showForecast));
   program
     .command('audit')
-    .description('check the stored evidence against the data as it is now')
+    .description('read all the data, and check it against its records')
     .action(run(async () => (await import('./commands/audit.js')).audit));
 }
 
@@ -176,7 +181,7 @@ function maintaining(program: Command): void {
   program
     .command('keep <id|path|date...>')
     .usage('[options] <id|path...> <date|forever>')
-    .description('set the day after which the renewal of records ends')
+    .description('set the last day on which records are needed; their renewal then ends')
     .addOption(recursiveOption())
     .option('--dry-run', 'say what would be done')
     .action(run(async () => (await import('./commands/keep.js')).keep));
@@ -190,7 +195,7 @@ function maintaining(program: Command): void {
     .action(run(async () => (await import('./commands/relocate.js')).move));
   program
     .command('present <id> <file...>')
-    .description("show a digest-only record's data, for its hash-tree renewal")
+    .description('supply the data of a record that has no file, so that it can be hashed anew')
     .action(run(async () => (await import('./commands/present.js')).presentFiles));
   program
     .command('backup [file]')
@@ -238,7 +243,7 @@ function services(program: Command): void {
     .action(run(async () => (await import('./commands/tsa-test.js')).test));
   program
     .command('ltap')
-    .description('call an LTAP archive service')
+    .description('call another archive by the Long-term Archive Protocol (LTAP)')
     .addArgument(
       program.createArgument('<operation>').choices(['archive', 'status', 'export', 'verify', 'delete', 'listids']),
     )
