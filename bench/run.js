@@ -4,6 +4,7 @@ import { cpus, totalmem } from 'node:os';
 import { largeCrl } from './crl.js';
 import { largeFiles, millionFiles, smallFiles } from './files.js';
 import { here, peaks, report, timed, whole } from './harness.js';
+import { trustedList } from './lists.js';
 import { moves } from './moves.js';
 import { s3 } from './s3.js';
 import { scale, startUp } from './scale.js';
@@ -12,7 +13,21 @@ import { slowStorage } from './slow.js';
 import { stamps } from './stamps.js';
 import { workers } from './workers.js';
 
-const PARTS = ['files', 'moves', 'large', 'million', 'scale', 'stamps', 'slow', 'api', 'workers', 'crl', 's3', 'start'];
+const PARTS = [
+  'files',
+  'moves',
+  'large',
+  'million',
+  'scale',
+  'stamps',
+  'slow',
+  'api',
+  'workers',
+  'crl',
+  'lists',
+  's3',
+  'start',
+];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) throw new Error(`the parts are ${PARTS.join(', ')}`);
 const wanted = (...names) => names.some((name) => parts.includes(name));
@@ -41,6 +56,7 @@ if (wanted('api')) {
 }
 if (wanted('workers')) await workers();
 if (wanted('crl')) await largeCrl();
+if (wanted('lists')) trustedList();
 if (wanted('s3')) await s3();
 if (wanted('start')) startUp();
 

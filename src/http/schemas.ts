@@ -108,6 +108,18 @@ const timestamp = z.object({
     .nullable(),
   revocation: z.object({ status: z.enum(['good', 'revoked', 'unknown', 'not-published']), time: time.nullable() }),
   soundUntil: time.nullable(),
+  qualified: z.boolean().optional().describe('Only with trusted lists in use'),
+  service: z.string().optional().describe('The listed service that matched'),
+  listing: z
+    .object({
+      provider: z.string(),
+      type: z.string(),
+      status: z.string(),
+      since: time,
+      territory: z.string(),
+      sequence: z.number(),
+    })
+    .optional(),
 });
 
 export const verification = z.object({

@@ -159,9 +159,14 @@ export class Lists {
     }
   }
 
+  /** One that has been damaged reads as absent. SQLite is not asked about that, as it would read megabytes twice. */
   private read<T>(key: string): T | undefined {
-    const value = this.sql.value<string>('SELECT value FROM state WHERE key = ? AND json_valid(value)', key);
-    return value === undefined ? undefined : (JSON.parse(value) as T);
+    const value = this.sql.value<string>('SELECT value FROM state WHERE key = ?', key);
+    try {
+      return value === undefined ? undefined : (JSON.parse(value) as T);
+    } catch {
+      return undefined;
+    }
   }
 
   private write(key: string, value: unknown): void {

@@ -15,6 +15,8 @@ import { evenPages, PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
 import type { Failure, Hashed } from '../../objects/storage.js';
 import { bytesOf, isFailure } from '../../objects/storage.js';
 import { type Archive, adoptPolicy } from '../../renewal/archive.js';
+import { firstLists } from '../../renewal/lists/refresh.js';
+import { withReport } from '../../renewal/report.js';
 import { fetching } from '../../renewal/revocation-watch.js';
 import { Judge, trustOf, type Verdict } from '../../standing/judge.js';
 import { sortCohorts } from '../../standing/sorting.js';
@@ -54,6 +56,7 @@ export async function importSources(
   result: ImportResult,
   keepUntil?: number,
 ): Promise<void> {
+  await firstLists(withReport(archive));
   const importer = new Importer(archive, result, keepUntil);
   adoptPolicy(archive);
   let found = 0;
