@@ -25,6 +25,8 @@ const scratch = fs.mkdtempSync(join(tmpdir(), 'ersd-deb-'));
 const root = join(scratch, 'debian/ersd');
 
 const read = (file) => fs.readFileSync(file, 'utf8');
+const withoutShebang = (bytes) =>
+  bytes.toString('latin1', 0, 2) === '#!' ? bytes.subarray(bytes.indexOf('\n')) : bytes;
 const zipped = (text) => gzipSync(text, { level: 9 });
 
 function run(program, ...args) {
@@ -43,6 +45,12 @@ function place(path) {
 const write = (path, content, mode = 0o644) => fs.writeFileSync(place(path), content, { mode });
 const copy = (file, path, mode) => write(path, fs.readFileSync(file), mode);
 const link = (path, target) => fs.symlinkSync(relative(dirname(path), target), place(path));
+
+/** No script may ask for the system's Node, which need not be there. */
+function copyToHome(file) {
+  if (/\.[cm]?js$/.test(file)) write(join(HOME, file), withoutShebang(fs.readFileSync(file)));
+  else copy(file, join(HOME, file), file === 'bin/ersd' ? 0o755 : 0o644);
+}
 
 /** Returns Node's licence. */
 function addRuntime() {
@@ -66,14 +74,13 @@ function addProgram() {
   const own = ['package.json', ...manifest.files].flatMap((path) =>
     fs.statSync(path).isDirectory() ? filesUnder(path) : path,
   );
-  for (const file of own.filter((file) => !/^(docs|systemd)\/|\.d\.ts$|^dist\/LICENSES/.test(file)))
-    copy(file, join(HOME, file), file === 'bin/ersd' || file === 'dist/cli/main.js' ? 0o755 : 0o644);
+  for (const file of own.filter((file) => !/^(docs|systemd)\/|\.d\.ts$|^dist\/LICENSES/.test(file))) copyToHome(file);
   link('usr/bin/ersd', `${HOME}/bin/ersd`);
   copy(SQLITE, join(HOME, SQLITE));
   return [...librariesOf('.')].sort().map((library) => {
     const files = filesOf(library);
     const isLicence = (file) => isNotice(file) && !/\.[cm]?js$/.test(file);
-    for (const file of files.filter((file) => !isLicence(file))) copy(file, join(HOME, file));
+    for (const file of files.filter((file) => !isLicence(file))) copyToHome(file);
     const { name, version, license } = manifestOf(library);
     return [`${name} ${version} (${license})`, ...files.filter(isLicence).map(read)].join('\n\n');
   });
