@@ -94,7 +94,9 @@ describe('the JSON API', () => {
   });
 
   it('stamps a thousand submissions with one timestamp, and lists them by cursor', async () => {
-    const { lab, call, stamped } = await startApi(apiLab({ batch: { count: 1000, delay: '1h' } }));
+    const { lab, call, stamped, daemon } = await startApi(apiLab({ batch: { count: 1000, delay: '1h' } }));
+    // The first pass would stamp whatever has come by then.
+    await daemon.logged('pass finished');
     let next = 0;
     const client = async () => {
       while (next < 1000) {
