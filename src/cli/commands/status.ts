@@ -2,6 +2,7 @@ import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
 import { recountWorkers } from '../../archive/workers.js';
 import { count, grouped, someOf } from '../../base/text.js';
+import { describeSchedule } from '../../config/schedule.js';
 import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';
 import { withSortedArchive } from '../with-archive.js';
 
@@ -35,7 +36,9 @@ function describe(result: Status): string[] {
     ...result.stalled.map(({ path, since }, index) => [index === 0 ? 'Stalled' : '', `${path}, since ${when(since)}`]),
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
-    ...(folders.length > 0 ? [['Watching', `${folders.join(', ')}, in each pass (${schedule})`]] : []),
+    ...(folders.length > 0
+      ? [['Watching', `${folders.join(', ')}, ${describeSchedule(schedule)}; "ersd renew" looks now`]]
+      : []),
     ...(backup.configured ? [['Last backup', when(backup.last, 'none yet')]] : []),
     ...(result.workers.configured ? [['Workers', describeWorkers(result.workers)]] : []),
     ['Policy', result.policy.name],
