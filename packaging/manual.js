@@ -49,7 +49,6 @@ export function manualPage([program, ...commands], version, day) {
     `${bold('ersd')} ${text(program.usage)}`,
     '.SH DESCRIPTION',
     text(program.description),
-    'An evidence record proves that a file existed, unchanged, at a certain time.',
     'ersd renews each record before a certificate in it expires or an algorithm in it weakens.',
     '.PP',
     'To set up the service, give the address and the root certificate of your timestamp authority, as root:',
