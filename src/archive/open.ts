@@ -11,8 +11,8 @@ import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
 import { checkNotLost, noteExistence } from './presence.js';
-import { stallObserver } from './stalls.js';
-import { WorkersLedger } from './workers.js';
+import { stallObserver } from './storage/stalls.js';
+import { WorkersLedger } from './storage/workers.js';
 
 export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & {
   salvage?: boolean;

@@ -14,7 +14,7 @@ import { protectWatched } from './add/watch.js';
 import { backUpIfDue } from './backup/schedule.js';
 import { policyInForce } from './open.js';
 import { followBlocked } from './places/settle.js';
-import { retryStalled } from './stalls.js';
+import { retryStalled } from './storage/stalls.js';
 
 export interface PassOptions {
   force?: RenewalKind;

@@ -7,7 +7,7 @@ import { namesIn, statOrNothing, syncToDisk, temporaryBeside } from '../../base/
 import { isInBucket } from '../../objects/location.js';
 import { type Buckets, type FoundFile, isFailure, type WalkOptions } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
-import { inBuckets } from '../buckets.js';
+import { inBuckets } from '../storage/buckets.js';
 import type { Shelf, Transfer } from './shelf.js';
 import { mismatchesAmong, transfer } from './uploads.js';
 

@@ -6,7 +6,7 @@ import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';
-import { inBuckets } from '../buckets.js';
+import { inBuckets } from '../storage/buckets.js';
 import { noteLossOfData } from './moves.js';
 
 /** Makes records without data of those whose version has gone too, as by a lifecycle rule. Returns their ids. */

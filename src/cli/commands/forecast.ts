@@ -1,6 +1,6 @@
 import { gapsUnder } from '../../archive/policy-fitness.js';
-import type { Thaw } from '../../archive/thaw.js';
-import { thawFor } from '../../archive/thaw.js';
+import type { Thaw } from '../../archive/storage/thaw.js';
+import { thawFor } from '../../archive/storage/thaw.js';
 import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
 import { YEAR } from '../../base/time.js';

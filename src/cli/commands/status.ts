@@ -1,6 +1,6 @@
 import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
-import { recountWorkers } from '../../archive/workers.js';
+import { recountWorkers } from '../../archive/storage/workers.js';
 import { count, grouped, someOf } from '../../base/text.js';
 import { describeSchedule } from '../../config/schedule.js';
 import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';

@@ -22,7 +22,7 @@ import type {
   WriteJob,
 } from '../storage.js';
 import { isFailure, isStall, stalledFor } from '../storage.js';
-import { Trouble } from '../trouble.js';
+import { Trouble, tellObserver } from '../trouble.js';
 import type { Answer, Item, Operation } from './operations.js';
 import { MAX_READERS, Readers } from './readers.js';
 import type { Answers } from './task.js';
@@ -93,7 +93,8 @@ export class LocalStorage implements Storage {
     const share = total / Math.min(MAX_READERS, Math.ceil(total / MIN_SHARE));
     const parts = [...inChunks(items, Infinity, (item) => costOf(item) / share)];
     const answers = (await Promise.all(parts.map((part) => this.runPart(operation, part)))).flat() as Answer<O>[];
-    this.tell(ACCESSES[operation], items.map(pathIn), answers);
+    const access = ACCESSES[operation];
+    if (access) tellObserver(this.options, access, items.map(pathIn), answers);
     return answers;
   }
 
@@ -133,20 +134,6 @@ export class LocalStorage implements Storage {
 
   private stall(): Failure {
     return stalledFor(this.options.stall());
-  }
-
-  private tell(access: Access | undefined, paths: string[], answers: Answer<Operation>[]): void {
-    const { observer } = this.options;
-    if (!observer || !access) return;
-    const stalls = answers.flatMap((answer, index) =>
-      isStall(answer) ? [{ ...answer, path: paths[index] ?? '' }] : [],
-    );
-    observer.answered(stalls.length === 0 ? paths : paths.filter((_, index) => !isStall(answers[index])), access);
-    observer.stalled(
-      stalls.flatMap(({ folder, path }) => (folder ? [] : path)),
-      access,
-    );
-    observer.stalled([...new Set(stalls.flatMap(({ folder }) => folder ?? []))], 'list');
   }
 }
 

@@ -3,6 +3,9 @@ import { runTask, type Task } from './task.js';
 
 const HEARTBEAT = 250;
 
+// Errors here become short answers, and a stack for each of a million missing files would cost more than the looks.
+Error.stackTraceLimit = 0;
+
 const send = (message: object): void => void process.send?.(message, undefined, undefined, () => {});
 
 process.on('message', async ({ id, ...task }: Task & { id: number }) => send({ id, answers: await runTask(task) }));

@@ -1,16 +1,16 @@
 // Finds out how much of what hash-tree renewals will read is in cold storage. Lifecycle rules move objects there
 // without a trace in their size, time or ETag, so the buckets are asked afresh.
 
-import { groupBy, inChunks, remember, zip } from '../base/collections.js';
-import { day } from '../base/time.js';
-import { foldersAbove, isAtOrUnder, isInBucket, pathOf } from '../objects/location.js';
-import { PAGE_SIZE } from '../objects/pipeline.js';
-import type { WalkOptions } from '../objects/storage.js';
-import { type Buckets, isFailure } from '../objects/storage.js';
-import type { Archive } from '../renewal/archive.js';
-import type { Reread } from '../renewal/deciding/forecast.js';
+import { groupBy, inChunks, remember, zip } from '../../base/collections.js';
+import { day } from '../../base/time.js';
+import { foldersAbove, isAtOrUnder, isInBucket, pathOf } from '../../objects/location.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import type { WalkOptions } from '../../objects/storage.js';
+import { type Buckets, isFailure } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Reread } from '../../renewal/deciding/forecast.js';
+import { objectsAt } from '../places/whereabouts.js';
 import { inBuckets } from './buckets.js';
-import { objectsAt } from './places/whereabouts.js';
 
 export interface Thaw {
   /** When the renewal first tries to read them. */

@@ -1,11 +1,11 @@
 // Keeps track of the files and folders that do not answer, for the log and for `status`.
 
-import type { Log } from '../base/log.js';
-import type { Clock, Time } from '../base/time.js';
-import type { Access, StorageOptions } from '../objects/storage.js';
-import type { Archive } from '../renewal/archive.js';
-import type { Stall } from '../store/state.js';
-import type { Store } from '../store/store.js';
+import type { Log } from '../../base/log.js';
+import type { Clock, Time } from '../../base/time.js';
+import type { Access, StorageOptions } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Stall } from '../../store/state.js';
+import type { Store } from '../../store/store.js';
 
 /** A hung mount is one entry, so more than this are rare. */
 const MAX_NOTED = 100;
