@@ -2,13 +2,16 @@ import { defineConfig } from 'vitest/config';
 
 // Generous: these limits only end a test that hangs. No test asserts on time.
 const limits = { testTimeout: 180_000, hookTimeout: 120_000 };
+// Every Node that a test starts would read the machine's extra certificates, and no test needs them.
+const env = { NODE_EXTRA_CA_CERTS: '' };
 
 export default defineConfig({
   test: {
-    maxWorkers: '100%',
+    // More than there are cores, since many tests wait for servers.
+    maxWorkers: '150%',
     projects: [
-      { test: { ...limits, name: 'main', include: ['test/**/*.test.ts'], exclude: ['test/interop/**'] } },
-      { test: { ...limits, name: 'interop', include: ['test/interop/**/*.test.ts'] } },
+      { test: { ...limits, env, name: 'main', include: ['test/**/*.test.ts'], exclude: ['test/interop/**'] } },
+      { test: { ...limits, env, name: 'interop', include: ['test/interop/**/*.test.ts'] } },
     ],
   },
 });
