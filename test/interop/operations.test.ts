@@ -7,6 +7,7 @@ import { parse } from 'yaml';
 import { packageFile } from '../../src/base/files.js';
 import { apiLab, startApi } from '../support/api.js';
 import { Lab } from '../support/lab.js';
+import { listSigner, listXml, signXml } from '../support/lists.js';
 import { startPki } from '../support/pki.js';
 import { ERSD, eventually, start, tool } from '../support/process.js';
 import { deadServer } from '../support/server.js';
@@ -16,6 +17,10 @@ const rules = parse(shipped('monitoring/alerts.yaml')).groups[0].rules;
 
 async function busyDaemon() {
   const lab = Lab.real();
+  // A list has series only while it is configured.
+  const signer = listSigner();
+  const file = lab.write('list.xml', signXml(listXml({ issued: Date.now() }), signer));
+  lab.configure({ trustedLists: [{ file, fingerprints: [signer.certificate.id] }] });
   await lab.add(lab.files(3));
   for (const kind of ['timestamp', 'hash-tree']) await lab.pass(kind);
   const daemon = await lab.daemon();
