@@ -34,18 +34,12 @@ export function leafOf(digest: Digest, firstList: Buffer[]): Buffer {
 export function buildTree(digest: Digest, leaves: Buffer): Buffer {
   const { size } = DIGESTS[digest];
   const nodes = Buffer.allocUnsafe(nodeCount(leaves.length / size) * size);
-  const swapped = Buffer.allocUnsafe(2 * size);
   let end = leaves.copy(nodes);
   for (let start = 0; end - start > size; ) {
     const levelEnd = end;
     for (; start + size < levelEnd; start += 2 * size) {
-      let pair: Buffer = nodes.subarray(start, start + 2 * size);
-      if (pair.compare(pair, size, 2 * size, 0, size) > 0) {
-        swapped.set(pair.subarray(size));
-        swapped.set(pair.subarray(0, size), size);
-        pair = swapped;
-      }
-      end += hash(digest, pair).copy(nodes, end);
+      const [first, second] = [nodes.subarray(start, start + size), nodes.subarray(start + size, start + 2 * size)];
+      end += hashPair(digest, first, second).copy(nodes, end);
     }
     if (start < levelEnd) end += nodes.copy(nodes, end, start, levelEnd);
     start = levelEnd;

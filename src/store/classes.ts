@@ -99,6 +99,7 @@ export class Classes {
 
   /** Leaves out those that are no longer in the class `from`. */
   move(cohortIds: number[], from: number, to: number): void {
+    if (from === to) return;
     const among = 'cohort_id IN (SELECT value FROM json_each(?)) AND +class_id = ?';
     const ids = JSON.stringify(cohortIds);
     const [[records, bytes] = [0, 0]] = this.sql.tuples<[number, number]>(
@@ -106,7 +107,6 @@ export class Classes {
       ids,
       from,
     );
-    if (from === to) return;
     this.sql.run(`UPDATE class_members SET class_id = ? WHERE ${among}`, to, ids, from);
     this.count(to, records, bytes);
     this.count(from, -records, -bytes);
