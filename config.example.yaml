@@ -67,6 +67,10 @@ reading: { stall: 5m }
 # A checked copy after each renewal, and daily while anything else changes (example; none by default).
 #backup: { to: /backup/ersd, keep: 7 }
 
+retention:
+  enforce: false # with true, a record can be ended before its keep-until day only with a reason
+  bin: 30d # how long a deleted record can be brought back; 0s for no bin
+
 renewal:
   schedule: "17 * * * *" # cron, in local time; a seconds field may lead
   lead: 180d # a stamp is due this long before its deadline

@@ -186,6 +186,20 @@ tests:
               summary: The last backup failed, or is out of date.
               runbook: docs/runbook.md#ersdbackupstale
 
+  - name: ErsdProofsNotImported
+    interval: 1m
+    input_series:
+      - { series: 'ersd_not_imported_records{job="ersd",instance="bad"}', values: 20x10 }
+      - { series: 'ersd_not_imported_records{job="ersd",instance="good"}', values: 20x2 0x8 }
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: ErsdProofsNotImported
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: A backup or an export has proofs that the archive lacks.
+              runbook: docs/runbook.md#ersdproofsnotimported
+
   - name: ErsdAuthorityFailing
     interval: 1m
     input_series:

@@ -104,6 +104,13 @@ groups:
           summary: The last backup failed, or is out of date.
           runbook: docs/runbook.md#ersdbackupstale
 
+      - alert: ErsdProofsNotImported
+        expr: ersd_not_imported_records > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A backup or an export has proofs that the archive lacks.
+          runbook: docs/runbook.md#ersdproofsnotimported
+
       - alert: ErsdAuthorityFailing
         expr: ersd_tsa_up == 0
         for: 2h

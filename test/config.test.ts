@@ -39,7 +39,7 @@ describe('the configuration', () => {
     expect(clean.tsa[0].policy).toBe('1.10');
     const retyped = text.replace('sha256, sha3-512', 'SHA-256, "SHA3_512"').replace('xml', 'XML').replace(' 3', ' "3"');
     for (const content of [...savedAs(text), retyped, text.replaceAll(' ', '\u00a0').replace(',\u00a0', ', ')]) {
-      expect(load(content, folder)).toEqual(clean);
+      expect(load(content, folder)).toEqual({ ...clean, written: expect.any(Object) });
     }
   });
 
@@ -51,6 +51,8 @@ describe('the configuration', () => {
     ['constructor: a', 'unknown key "constructor"'],
     ['renewal: { lead: 180 }', 'line 1: renewal.lead: "180" is not a duration'],
     ['renewal: { lead: 6M }', '"6M" is not a duration'],
+    ['retention: { bin: 3m }', 'line 1: retention.bin:'],
+    ['retention: { enforced: true }', 'did you mean "enforce"?'],
     ['renewal: { schedule: hourly }', 'not a cron schedule'],
     ['digests: [md5]', '"md5" is not one of sha1'],
     ['trust: { file: root.pem }', 'line 1: trust must be a list'],

@@ -2,6 +2,7 @@
 // With ERSD_WRITE_EXAMPLES=1 it writes the output into the pages instead.
 //
 // A "console" block is run. A "yaml" block whose first line is a comment with a path is merged into that file.
+// A command that the output before it has advised is run as it was advised, since it may have a random name in it.
 // A line such as <!-- $ rm FILE --> stands for something that happens between two examples.
 import { chmodSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -121,13 +122,18 @@ it.each(Object.entries(PAGES))('docs/%s.md shows what its commands print', async
   const { merge, shell } = host;
   await prepare(host);
 
-  let [actual, end] = ['', 0];
+  let [actual, end, output] = ['', 0, ''];
   for (const { 0: step, 1: session, 2: path, 3: yaml, 4: event, index } of page.matchAll(STEP)) {
     if (path) merge(path, yaml);
     if (event) expect(await shell(event)).toMatchObject({ status: 0 });
     if (!session) continue;
     actual += `${page.slice(end, index)}\`\`\`console\n`;
-    for (const [, line] of session.matchAll(/^\$ (.*)/gm)) actual += `$ ${line}\n${(await shell(line)).output}`;
+    for (const [, line] of session.matchAll(/^\$ (.*)/gm)) {
+      const advised = [...output.matchAll(/"(ersd [^"]+)"/g)].map(([, command]) => command);
+      const command = advised.find((each) => masked(each) === masked(line)) ?? line;
+      ({ output } = await shell(command));
+      actual += `$ ${command}\n${output}`;
+    }
     actual += '```';
     end = index + step.length;
   }

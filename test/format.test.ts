@@ -7,9 +7,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { digestObject, submitAll } from '../src/archive/add/submit.js';
 import { auditAll } from '../src/archive/audit/audit.js';
-import { backUp } from '../src/archive/backup/copy.js';
 import { evidenceInside } from '../src/archive/export/signature.js';
-import { deleteRecords, relocate } from '../src/archive/manage.js';
 import { SimulatedClock } from '../src/base/time.js';
 import { parse } from '../src/index.js';
 import { hash } from '../src/pki/digests.js';
@@ -18,6 +16,7 @@ import { signContent } from '../src/pki/signing.js';
 import { MIGRATIONS } from '../src/store/schema.js';
 import { Store } from '../src/store/store.js';
 import { loaded } from './support/containers.js';
+import { decideOn, deleteRecords, logOf, relocate } from './support/deciding.js';
 import { foreignXml } from './support/foreign-xml.js';
 import { development, Lab, shapeOf } from './support/lab.js';
 import { issue, startPki } from './support/pki.js';
@@ -32,7 +31,15 @@ if (process.env.ERSD_WRITE_FIXTURE && !existsSync(join(FIXTURES, current))) it(`
 else it('has a fixture for the current format', () => expect(readdirSync(FIXTURES)).toContain(current));
 
 describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
-  const { time, records, trust, files } = JSON.parse(readFileSync(join(FIXTURES, name, 'expected.json'), 'utf8'));
+  const {
+    time,
+    records,
+    trust,
+    files,
+    bin,
+    held = [],
+    log = [],
+  } = JSON.parse(readFileSync(join(FIXTURES, name, 'expected.json'), 'utf8'));
 
   async function restored() {
     // Earlier signers name a responder that is long gone, so all questions go to a proxy that knows no answer.
@@ -68,6 +75,18 @@ describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
     const store = new Store(lab.write('copy.db', bytes), { salvage: true });
     expect([store.recordCount(), lab.read('copy.db').equals(bytes)]).toEqual([records.length, true]);
     store.close();
+  });
+
+  it('has its log, its holds and its bin', async () => {
+    const lab = await restored();
+    expect(logOf(lab.archive).map(({ action }) => action)).toEqual([...log, 'relocate']);
+    // The record in the bin has a second one.
+    expect(lab.status()).toMatchObject({ held: held.length, deleted: bin ? 2 : 0 });
+    for (const id of held) expect((await decideOn(lab, [id], 'delete')).refused).toMatchObject([{ code: 'held' }]);
+    for (const { id, sha256: expected } of bin ? [bin] : []) {
+      await decideOn(lab, [id], 'undelete');
+      expect(sha256(lab.export(id))).toBe(expected);
+    }
   });
 
   it('can be renewed both ways', async () => {
@@ -125,7 +144,7 @@ async function writeFixture() {
   submitAll(lab.archive, [
     { client: '', key: 'content', objects: [digestObject({ sha256: hash('sha256', 'unseen') })] },
   ]);
-  deleteRecords(lab.archive, [lab.record(lab.path('data/asn1/0001.txt')).id]);
+  await deleteRecords(lab.archive, [lab.record(lab.path('data/asn1/0001.txt')).id], true);
   await lab.pass();
   for (const kind of ['timestamp', 'hash-tree']) {
     lab.advance(100);
@@ -144,8 +163,14 @@ async function writeFixture() {
   await maker.add([lab.write('data/unrenewed')]);
   await lab.import(lab.write('b.ers', maker.export(lab.path('data/unrenewed'))), [lab.path('data/unrenewed')]);
 
+  await lab.add([lab.write('data/deleted')]);
+  const deleted = lab.record(lab.path('data/deleted')).id;
+  const bin = { id: deleted, sha256: sha256(lab.export(deleted)) };
+  await deleteRecords(lab.archive, [deleted]);
+  await decideOn(lab, ['data/xml-group'], 'hold', { reason: 'a lawsuit' });
+
   const records = lab
-    .sql('SELECT id FROM records ORDER BY id')
+    .sql('SELECT id FROM records WHERE id NOT IN (SELECT record_id FROM bin) ORDER BY id')
     .map(({ id }) => ({ id, shape: shapeOf(lab.show(id)), sha256: sha256(lab.export(id)) }));
   const paths = new Set(records.flatMap(({ id }) => lab.show(id).paths));
   const files = Object.fromEntries(
@@ -156,9 +181,13 @@ async function writeFixture() {
     records,
     trust: lab.archive.trust.map(({ bytes }) => toPem(bytes)).join(''),
     files,
+    bin,
+    held: lab.sql('SELECT record_id id FROM holds').map(({ id }) => id),
+    log: logOf(lab.archive).map(({ action }) => action),
   };
   lab.sql('UPDATE folders SET path = replace(path, ?, ?)', lab.path('data'), DATA);
-  await backUp(lab.archive, lab.path('copy.db'));
+  lab.sql('UPDATE log_records SET path = replace(path, ?, ?)', lab.path('data'), DATA);
+  lab.sql('VACUUM INTO ?', lab.path('copy.db'));
   mkdirSync(join(FIXTURES, current));
   writeFileSync(join(FIXTURES, current, 'ersd.db.gz'), gzipSync(lab.read('copy.db'), { level: 9 }));
   writeFileSync(join(FIXTURES, current, 'expected.json'), `${JSON.stringify(expected, null, 1)}\n`);

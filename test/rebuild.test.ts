@@ -1,5 +1,6 @@
 // docs/storage.md must be enough to rebuild every record without ersd. support/rebuild/ follows that page, so if
 // these tests fail after a change to ersd, correct the page first.
+
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,6 +9,7 @@ import { describe, expect, it } from 'vitest';
 import { SimulatedClock } from '../src/base/time.js';
 import { MIGRATIONS } from '../src/store/schema.js';
 import { encodeRequest } from '../src/tsa/request.js';
+import { decideOn } from './support/deciding.js';
 import { foreignXml } from './support/foreign-xml.js';
 import { Lab } from './support/lab.js';
 import { startPki } from './support/pki.js';
@@ -21,12 +23,13 @@ describe('a rebuilder that follows docs/storage.md', () => {
     for (const name of readdirSync(folder)) expect(readFileSync(join(folder, name), 'utf8')).not.toMatch(/'\.\.\//);
   });
 
-  it('gives the exported bytes for the frozen fixture', () => {
+  it('gives the exported bytes for the frozen fixture, and for the records in its bin', async () => {
     const fixture = join(import.meta.dirname, 'fixtures', `format-${MIGRATIONS.length}`);
-    const { time, records } = JSON.parse(readFileSync(join(fixture, 'expected.json'), 'utf8'));
+    const { time, records, bin } = JSON.parse(readFileSync(join(fixture, 'expected.json'), 'utf8'));
     const lab = new Lab({}, new SimulatedClock(time));
     lab.write('ersd.db', gunzipSync(readFileSync(join(fixture, 'ersd.db.gz'))));
-    expectSameBytes(lab, records.length);
+    const { ids } = await decideOn(lab, [bin.id], 'undelete');
+    expectSameBytes(lab, records.length + ids.length);
   });
 
   it('reads a tree of several chunks', async () => {

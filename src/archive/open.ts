@@ -23,7 +23,7 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
   checkNotLost(config);
   const store = new Store(config.database, { salvage: options.salvage, mayLockOut: options.mayLockOut });
   try {
-    noteExistence(config);
+    if (!options.salvage) noteExistence(config, store.identity());
     return archiveAround(store, config, options);
   } catch (error) {
     store.close();

@@ -11,7 +11,10 @@ import { renewAll } from '../renewal/renew.js';
 import { endsWork, note, type Report, type ReportingArchive, withReport } from '../renewal/report.js';
 import type { RenewalKind } from '../store/stamps.js';
 import { protectWatched } from './add/watch.js';
+import { checkOtherBackups } from './backup/others.js';
 import { backUpIfDue } from './backup/schedule.js';
+import { emptyBin } from './decisions/bin.js';
+import { describeNotImported, forgetGoneExports } from './not-imported.js';
 import { policyInForce } from './open.js';
 import { followBlocked } from './places/settle.js';
 import { retryStalled } from './storage/stalls.js';
@@ -28,6 +31,8 @@ export interface PassResult extends Report {
   failed: Notice[];
   /** Files there that took their records along to a new path. */
   moved: number;
+  /** Deleted records whose time in the bin was over. */
+  erased: number;
   /** The backup that this pass made, if it made one. */
   backup: string | null;
   /** Why the policy file is not in force, if it is not. */
@@ -44,7 +49,7 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   if (stale) note(run, 'warnings', stale);
   if (dryRun) {
     planOnly(run, force);
-    return { ...report, dryRun, added: 0, moved: 0, backup: null, failed: [], policyRejected: rejected };
+    return { ...report, dryRun, added: 0, moved: 0, erased: 0, backup: null, failed: [], policyRejected: rejected };
   }
 
   adoptPolicy(run);
@@ -64,6 +69,9 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   if (listsCameLate) await renewAll(run, undefined, work);
   for (const trouble of [...troubleWithLists(run), ...withdrawnAuthorities(run)]) note(run, 'warnings', trouble);
   await keepGoing(run, () => retryStalled(run, start));
+  // After the walk, so that a new file with the bytes of a deleted record has had its date.
+  const erased = (await keepGoing(run, () => emptyBin(run))) ?? 0;
+  await keepGoing(run, () => warnOfProofsElsewhere(run));
   store.transaction(() => {
     store.state.set('lastPass', clock.now());
     store.state.set('watchFailures', watched?.failed.length ?? 0);
@@ -75,11 +83,18 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
     ...report,
     dryRun,
     backup,
+    erased,
     moved: watched?.moved ?? 0,
     added: watched?.added ?? 0,
     failed: watched?.failed ?? [],
     policyRejected: rejected,
   };
+}
+
+async function warnOfProofsElsewhere(run: ReportingArchive): Promise<void> {
+  await checkOtherBackups(run);
+  await forgetGoneExports(run);
+  for (const found of run.store.state.get('notImported') ?? []) note(run, 'warnings', describeNotImported(found));
 }
 
 /** Trouble with a trust file or a watch folder must not keep existing evidence from its renewal. */

@@ -1,11 +1,12 @@
 // A database that has vanished or been emptied must not pass for a new archive, in which all would be well.
 
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { ErsdError } from '../base/errors.js';
-import { createForOwnerOf, OWN_FILE_PREFIX, statOrNothing } from '../base/files.js';
+import { OWN_FILE_PREFIX, readStart, statOrNothing, writeAtomically } from '../base/files.js';
 import type { Config } from '../config/types.js';
 import { fingerprint } from '../pki/digests.js';
+import { isIdentity } from '../store/identity.js';
 
 /** One beside the database and, since its whole volume may be what is missing, one beside the configuration. */
 function markersOf({ database, file }: Config): string[] {
@@ -28,13 +29,26 @@ export function checkNotLost(config: Config): void {
   );
 }
 
-export function noteExistence(config: Config): void {
-  for (const marker of markersOf(config).filter((path) => !existsSync(path))) {
+/** The markers hold the archive's identity, so that a restore knows whose backups to take once the database is gone. */
+export function noteExistence(config: Config, identity: string): void {
+  for (const marker of markersOf(config).filter((path) => identityIn(path) !== identity)) {
     try {
-      createForOwnerOf(dirname(marker), marker);
-      writeFileSync(marker, '', { flag: 'wx', flush: true });
+      writeAtomically(marker, identity, { mode: 0o644, ownedLike: dirname(marker) });
     } catch {
-      // It is there by now, or the folder is read-only, as the configuration's is for the service.
+      // The folder is read-only, as the configuration's is for the service.
     }
+  }
+}
+
+export function identityNoted(config: Config): string | undefined {
+  return markersOf(config).map(identityIn).find(Boolean);
+}
+
+function identityIn(marker: string): string | undefined {
+  try {
+    const text = readStart(marker, 64).toString();
+    return isIdentity(text) ? text : undefined;
+  } catch {
+    return undefined;
   }
 }

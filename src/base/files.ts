@@ -138,6 +138,15 @@ function giveToOwnerOf(model: string, descriptor: number): void {
   if (owner && owner.uid !== 0) fs.fchownSync(descriptor, owner.uid, owner.gid);
 }
 
+export function isWritable(path: string): boolean {
+  try {
+    fs.accessSync(onDisk(path), fs.constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function isDirectory(path: string): boolean {
   return statOrNothing(path)?.isDirectory() ?? false;
 }

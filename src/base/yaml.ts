@@ -19,6 +19,8 @@ export class Mistakes extends ErsdError {
 
 export interface YamlFile<T> {
   value: T;
+  /** What the schema was given. */
+  written: unknown;
   lineOf(path: Path): number;
 }
 
@@ -45,8 +47,9 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
   // Most likely a save that failed. Defaults in its place would quietly open another database.
   if (document.contents === null) throw new Mistakes(['line 1: the file is empty']);
   const lineOf = (path: Path): number => lines.linePos(offsetOf(document, path)).line;
-  const result = schema.safeParse(plainValue(document), { reportInput: true, jitless: true });
-  if (result.success) return { value: result.data, lineOf };
+  const written = plainValue(document);
+  const result = schema.safeParse(written, { reportInput: true, jitless: true });
+  if (result.success) return { value: result.data, written, lineOf };
   const found = result.error.issues.flatMap((issue) => explain(issue, schema));
   // A misspelt key also leaves the right one missing; the spelling is the thing to report first.
   found.sort((a, b) => Number(a.missing ?? false) - Number(b.missing ?? false) || lineOf(a.path) - lineOf(b.path));

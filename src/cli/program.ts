@@ -24,6 +24,9 @@ const syntaxOption = (): Option =>
   new Option('--syntax <syntax>', 'the form of the record: RFC 4998 or RFC 6283').choices(['asn1', 'xml']);
 const keepOption = (): Option => new Option('--keep-until <date>', 'stop renewing after this day');
 const recursiveOption = (): Option => new Option('-r, --recursive', 'every record at or under the paths');
+const reasonOption = (): Option => new Option('--reason <text>', 'why, for the log');
+const skipOption = (): Option =>
+  new Option('--skip-refused', 'go on with the other records if some are held or under enforced retention');
 
 export function buildProgram(): Command {
   const program = new Command('ersd')
@@ -44,7 +47,7 @@ export function buildProgram(): Command {
         ),
     })
     .exitOverride();
-  for (const add of [starting, protecting, inspecting, maintaining, policies, services]) add(program);
+  for (const add of [starting, protecting, inspecting, retiring, maintaining, policies, services]) add(program);
   return program;
 }
 
@@ -83,13 +86,14 @@ function protecting(program: Command): void {
     .addOption(syntaxOption())
     .addOption(digestOption())
     .addOption(keepOption())
+    .addOption(reasonOption())
     .option('--encryption-type <oid>', 'the data is encrypted, as this type of information describes')
     .option('--encryption-value <file>', 'that information, to store in the record')
     .action(run(async () => (await import('./commands/add.js')).add));
   program
-    .command('import <record|dir> [data...]')
+    .command('import <record|dir|database> [data...]')
     .description(
-      'take over existing records, timestamps or containers; after a folder, [data] is the folder with their data',
+      'take over records, timestamps, containers, or the proofs in another database; after a folder, [data] is the folder with their data',
     )
     .addOption(digestOption())
     .addOption(keepOption())
@@ -137,6 +141,8 @@ function inspecting(program: Command): void {
     .option('--since <date>', 'only those whose proof dates from this day or later')
     .option('--until <date>', 'only those whose proof dates from this day or earlier')
     .option('--changed', 'only those whose file was overwritten or removed, and not accepted')
+    .option('--held', 'only those under a legal hold')
+    .option('--deleted', 'those in the bin, in place of the others')
     .addOption(
       new Option('--state <state>', 'only these').choices([
         'pending',
@@ -170,28 +176,59 @@ function inspecting(program: Command): void {
     .action(run(async () => (await import('./commands/audit.js')).audit));
 }
 
+/** A command that ends or changes proofs. It can be tried first, and the log keeps its reason. */
+function deciding(program: Command, usage: string, description: string): Command {
+  return program.command(usage).description(description).option('--dry-run', 'say what would be done');
+}
+
+function retiring(program: Command): void {
+  program.commandsGroup('Retention:');
+  deciding(program, 'keep <id|path|date...>', 'set the last day on which records are needed; their renewal then ends')
+    .usage('[options] <id|path...> <date|forever>')
+    .addOption(recursiveOption())
+    .addOption(reasonOption())
+    .addOption(skipOption())
+    .action(run(async () => (await import('./commands/keep.js')).keep));
+  deciding(program, 'delete <id|path...>', 'put records into the bin; the others stay provable')
+    .addOption(recursiveOption())
+    .addOption(reasonOption())
+    .addOption(skipOption())
+    .option('--now', 'erase them at once, even if they are in the bin already')
+    .action(run(async () => (await import('./commands/delete.js')).remove));
+  deciding(program, 'undelete <id|path...>', 'take records out of the bin, with their dates')
+    .addOption(recursiveOption())
+    .addOption(reasonOption())
+    .action(run(async () => (await import('./commands/undelete.js')).undelete));
+  deciding(
+    program,
+    'hold <id|path...>',
+    'place a legal hold: the records are renewed, and cannot be deleted or retired',
+  )
+    .addOption(recursiveOption())
+    .addOption(reasonOption().makeOptionMandatory())
+    .action(run(async () => (await import('./commands/hold.js')).hold));
+  deciding(program, 'release <id|path...>', 'lift the legal holds on records')
+    .addOption(recursiveOption())
+    .addOption(reasonOption())
+    .option('--hold <number>', 'lift only this one')
+    .action(run(async () => (await import('./commands/release.js')).release));
+  program
+    .command('log [id|path]')
+    .description('what was decided, by whom and why, oldest first')
+    .action(run(async () => (await import('./commands/log.js')).log));
+}
+
 function maintaining(program: Command): void {
   program.commandsGroup('Upkeep:');
-  program
-    .command('delete <id|path...>')
-    .description('forget records; the others stay provable')
-    .addOption(recursiveOption())
-    .option('--dry-run', 'say what would be done')
-    .action(run(async () => (await import('./commands/delete.js')).remove));
-  program
-    .command('keep <id|path|date...>')
-    .usage('[options] <id|path...> <date|forever>')
-    .description('set the last day on which records are needed; their renewal then ends')
-    .addOption(recursiveOption())
-    .option('--dry-run', 'say what would be done')
-    .action(run(async () => (await import('./commands/keep.js')).keep));
-  program
-    .command('accept <path...>')
-    .description('say that a change or removal was meant; the old record stays, without its data')
+  deciding(
+    program,
+    'accept <path...>',
+    'say that a change or removal was meant; the old record stays, without its data',
+  )
+    .addOption(reasonOption())
     .action(run(async () => (await import('./commands/accept.js')).acceptLosses));
-  program
-    .command('relocate <old> <new>')
-    .description('follow data that has moved, without reading it')
+  deciding(program, 'relocate <old> <new>', 'follow data that has moved, without reading it')
+    .addOption(reasonOption())
     .action(run(async () => (await import('./commands/relocate.js')).move));
   program
     .command('present <id> <file...>')
@@ -200,10 +237,12 @@ function maintaining(program: Command): void {
   program
     .command('backup [file]')
     .description('copy the database and check the copy, even while the daemon runs')
+    .option('--shared', "say that the other archives' backups in the configured folder are meant to be there")
     .action(run(async () => (await import('./commands/backup.js')).backup));
   program
     .command('restore [backup]')
     .description('put the newest sound backup, or this one, in the place of the database')
+    .option('--into <dir>', 'make a whole archive in this empty folder, with its settings; needs no configuration')
     .action(run(async () => (await import('./commands/restore.js')).restoreBackup));
 }
 
@@ -255,6 +294,7 @@ function services(program: Command): void {
     .addOption(keepOption())
     .option('--meta <name=value>', 'archive: metadata for the evidence to cover; may repeat', repeated)
     .option('--present <reference>', 'archive: show the data of that digest-only record')
+    .option('--reason <text>', 'delete: why, for the log')
     .option('--wait <duration>', 'how long to wait for a final response', '2m')
     .option('-o, --out <file>', 'export: where to write the evidence record')
     .option('--data-out <file>', 'export: where to write the data')

@@ -18,7 +18,11 @@ export function recordLines(record: RecordSummary, width: number): string[] {
     state === 'retired'
       ? []
       : problems.filter(({ code }) => code !== blocked?.code).map(({ message }) => `problem: ${message}`);
-  const notes = [...(blocked ? [`blocked: ${blocked.message}`] : []), ...gaps, ...reasons].map(
+  const decided = [
+    ...record.holds.map(({ entry, reason }) => `under hold ${entry}: ${reason}`),
+    ...(record.deletedAt ? [`deleted on ${record.deletedAt.slice(0, 10)}`] : []),
+  ];
+  const notes = [...(blocked ? [`blocked: ${blocked.message}`] : []), ...gaps, ...reasons, ...decided].map(
     (note) => `${' '.repeat(width + 4)}${note}`,
   );
   const [since = '-', until = '-'] = [existedAt, validUntil].map((time) => time?.slice(0, 10));

@@ -1,6 +1,7 @@
 // Command lines that a person can paste into a shell.
 import { delimiter, join } from 'node:path';
 import { packageFile, realPath } from '../base/files.js';
+import { shellWord } from '../base/text.js';
 
 /** `ersd` with these arguments, or its whole path where the name alone would not find this program, as in a clone. */
 export function commandLine(...args: string[]): string {
@@ -9,9 +10,5 @@ export function commandLine(...args: string[]): string {
   // npm puts folders under node_modules on the path only while it runs a script.
   const folders = (process.env.PATH ?? '').split(delimiter).filter((folder) => !folder.includes('node_modules'));
   const isOnPath = folders.some((folder) => own.includes(realPath(join(folder, 'ersd'))));
-  return [isOnPath ? 'ersd' : launcher, ...args].map(quoted).join(' ');
-}
-
-function quoted(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return [isOnPath ? 'ersd' : launcher, ...args].map(shellWord).join(' ');
 }

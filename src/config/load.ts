@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { ErsdError } from '../base/errors.js';
 import { isDirectory, loadFile, MIB } from '../base/files.js';
 import { parseYaml } from '../base/yaml.js';
 import { fingerprint } from '../pki/digests.js';
+import { objectFolder } from './own-files.js';
 import { configSchema } from './schema.js';
 import type { Config } from './types.js';
 
@@ -22,8 +23,9 @@ export function loadConfig(given: string | undefined): Config {
     );
   }
   const file = isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
-  const config = { ...loadFile(file, MIB, (bytes) => parseYaml(bytes, configSchema(dirname(file))).value), file };
-  if (config.api) config.api.objects ||= join(dirname(config.database), 'objects');
+  const { value, written } = loadFile(file, MIB, (bytes) => parseYaml(bytes, configSchema(dirname(file))));
+  const config = { ...value, file, written };
+  if (config.api) config.api.objects = objectFolder(config);
   if (config.workers) config.workers.name ||= nameFor(config.workers.roots);
   return config;
 }

@@ -5,6 +5,11 @@ export function developmentFolder({ database }: Config): string {
   return join(dirname(database), 'development-authority');
 }
 
+/** Where uploads are kept. They may have to be restored while the API is off. */
+export function objectFolder({ api, database }: Pick<Config, 'api' | 'database'>): string {
+  return api?.objects || join(dirname(database), 'objects');
+}
+
 /** The files and folders that ersd itself uses, which a walk must not protect. */
 export function ownFiles(config: Config): string[] {
   const { database, api, s3, tsa } = config;

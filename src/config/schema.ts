@@ -17,6 +17,7 @@ import {
 import {
   address,
   authorityAddress,
+  binPeriod,
   digest,
   duration,
   endpoint,
@@ -36,7 +37,7 @@ const digests = listOf(digest).refine((list) => list.length > 0, 'the list is em
 const patterns = listOf(z.string()).default([]);
 
 /** Paths are relative to `folder`. */
-export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
+export function configSchema(folder: string): z.ZodType<Omit<Config, 'file' | 'written'>> {
   const path = pathIn(folder);
   return z
     .strictObject({
@@ -55,6 +56,7 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file'>> {
       watch: z.preprocess((value) => [value].flat(), z.array(watchedFolder(folder))).default([]),
       exclude: patterns,
       backup: z.strictObject({ to: placeIn(folder), keep: positive.prefault('7') }).optional(),
+      retention: z.strictObject({ enforce: yesOrNo.default(false), bin: binPeriod.prefault('30d') }).prefault({}),
       watchSettle: duration.prefault('5s'),
       reading: z.strictObject({ stall: wait.prefault('5m') }).prefault({}),
       s3: s3(folder).prefault({}),
@@ -253,7 +255,7 @@ function* conflicts({
   digests: own,
   api: service,
   listen,
-}: Omit<Config, 'file'>): Generator<[key: string, message: string]> {
+}: Omit<Config, 'file' | 'written'>): Generator<[key: string, message: string]> {
   if (redundancy) {
     const unknown = redundancy.tsa.find((wanted) => !tsa.some(({ name }) => name === wanted));
     if (unknown) yield ['redundancy.tsa', `no authority is named "${unknown}"`];

@@ -5,6 +5,8 @@ import type { Canonicalization } from '../xml/methods.js';
 /** Paths are absolute, durations in milliseconds and sizes in bytes. config.example.yaml explains each key. */
 export interface Config {
   file: string;
+  /** The file's keys and values as they were written, for backups. */
+  written: unknown;
   database: string;
   policy: string;
   policySigners?: string[];
@@ -16,6 +18,7 @@ export interface Config {
   watch: WatchedFolder[];
   exclude: string[];
   backup?: BackupConfig;
+  retention: { enforce: boolean; bin: number };
   watchSettle: number;
   reading: { stall: number };
   s3: S3Config;

@@ -19,6 +19,12 @@ export const retention: Value<number> = scalar('a period of 1d to 1000y, such as
   return period >= DAY && period <= 1000 * YEAR ? period : undefined;
 });
 
+/** "1m" is a minute, and would be typed here only by someone who means a month. */
+export const binPeriod: Value<number> = scalar('a period of up to 10y, such as 30d, or 0s for no bin', (text) => {
+  const period = text === '0' ? 0 : parseDuration(text);
+  return period !== undefined && period <= 10 * YEAR && !/\d ?m$/.test(text) ? period : undefined;
+});
+
 export const objectIdentifier: Value<string> = scalar('an object identifier such as 1.2.3.4', (text) =>
   isOid(text) ? text : undefined,
 );

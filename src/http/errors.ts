@@ -11,6 +11,8 @@ const STATUSES: Record<string, number> = {
   'too-slow': 408,
   conflict: 409,
   pending: 409,
+  held: 409,
+  retention: 409,
   'too-large': 413,
   'media-type': 415,
   mismatch: 422,

@@ -203,13 +203,14 @@ export function jsonApi(app: FastifyInstance, service: ArchiveService): void {
     },
   );
 
-  app.delete<One>(
+  app.delete<One<Of<typeof schemas.deleteQuery>>>(
     '/v1/records/:id',
-    single('write', 'DELETE: the record, and the data that ersd stored for it', {
+    single('write', 'DELETE: the record goes to the bin, with the data that ersd stored for it', {
+      querystring: jsonSchema(schemas.deleteQuery),
       response: { 204: { description: 'Deleted', type: 'null' } },
     }),
-    async ({ params, client }, reply) => {
-      await service.delete(params.id, client.name);
+    async ({ params, query, client }, reply) => {
+      await service.delete(params.id, client.name, query.reason);
       return reply.code(204).send();
     },
   );

@@ -54,6 +54,12 @@ export const recordParameters = z.object({ id });
 export const evidenceQuery = z.strictObject({
   policy: z.enum(['true', 'false']).optional().describe('Store the policy in force in the record'),
 });
+export const deleteQuery = z.object({
+  reason: z
+    .string()
+    .optional()
+    .describe('For the log. Under enforced retention, a record that is still to be kept needs one'),
+});
 export const dataQuery = z.strictObject({
   object: z
     .string()
@@ -91,6 +97,10 @@ export const summary = z.object({
   addedAt: time,
   existedAt: time.nullable(),
   keepUntil: time.nullable(),
+  holds: z
+    .array(z.object({ entry: z.int(), since: time, by: z.string(), reason: z.string() }))
+    .describe('The legal holds that it is under'),
+  deletedAt: time.nullable().describe('Only for a record in the bin, which the API does not show'),
   secondOf: id.nullable(),
   blocked: z.object({ code: z.string(), message: z.string() }).nullable(),
   lapses: z.array(z.object({ from: time, until: time.nullable(), reason: z.string() })),

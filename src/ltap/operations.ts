@@ -111,7 +111,11 @@ function optionsOf(bindingInfo: MetaItem[]): RecordOptions {
 /** Section 6.3: deleting what is not there succeeds, so that a retry looks like the first try. */
 async function remove(call: Call): Promise<Outcome> {
   try {
-    await call.service.delete(await subjectOf(call, 'only'), call.client);
+    await call.service.delete(
+      await subjectOf(call, 'only'),
+      call.client,
+      textOf(call.information.bindingInfo, 'reason'),
+    );
   } catch (error) {
     if (codeOf(error) !== 'not-found') throw error;
   }

@@ -5,7 +5,7 @@ import { endSequenceThreads } from '../standing/sequences.js';
 import { sortCohorts } from '../standing/sorting.js';
 import type { RenewalKind } from '../store/stamps.js';
 import type { Force } from '../store/state.js';
-import { type ArchivePlan, type PlannedClass, planAfresh } from './deciding/archive-plan.js';
+import { type ArchivePlan, type PlannedClass, planAfresh, withDeleted } from './deciding/archive-plan.js';
 import { forceFor, isCarriedOut } from './deciding/force.js';
 import { reportRemainder } from './deciding/remainder.js';
 import { release } from './renewing/blocking.js';
@@ -55,10 +55,10 @@ async function renewLocked(
   await stampPending(archive);
   await takeBackMended(archive);
   const planned = await planWithNews(archive, force);
-  if (!planned.classes.some(({ traits, hashTree, timestamp }) => hashTree ?? timestamp ?? traits.blocked))
+  if (!withDeleted(planned).some(({ traits, hashTree, timestamp }) => hashTree ?? timestamp ?? traits.blocked))
     return planned;
-  await renewDueHashTrees(archive, planned.classes, force);
-  if (await work.search()) await renewDueHashTrees(archive, (await planAfresh(archive, force)).classes, force);
+  await renewDueHashTrees(archive, withDeleted(planned), force);
+  if (await work.search()) await renewDueHashTrees(archive, withDeleted(await planAfresh(archive, force)), force);
   await lane.close();
   await renewDueTimestamps(archive, force);
   return planAfresh(archive, force);
@@ -84,10 +84,10 @@ async function renewDueHashTrees(
     await sortCohorts(archive);
     if (clock.now() - lastLook < HOUR) return;
     lastLook = clock.now();
-    await ready((await planAfresh(archive, force)).classes);
+    await ready(withDeleted(await planAfresh(archive, force)));
   };
   let due = classes;
   while ((await renewHashTrees(archive, await ready(due), betweenBatches)) === 'overtaken') {
-    due = (await planAfresh(archive, force)).classes;
+    due = withDeleted(await planAfresh(archive, force));
   }
 }

@@ -7,7 +7,7 @@ import { HOUR, SECOND } from '../base/time.js';
 import type { Force } from '../store/state.js';
 import type { Archive } from './archive.js';
 import type { ArchivePlan } from './deciding/archive-plan.js';
-import { planAfresh } from './deciding/archive-plan.js';
+import { planAfresh, withDeleted } from './deciding/archive-plan.js';
 import { renewTimestamps } from './renewing/timestamp.js';
 import type { ReportingArchive } from './report.js';
 import { note } from './report.js';
@@ -42,7 +42,7 @@ export class TimestampLane {
 /** Asks after the signers, and renews the timestamps that are due. What goes wrong is in the report. */
 export async function catchUp(archive: ReportingArchive, force?: Force): Promise<void> {
   try {
-    const { classes } = await planWithNews(archive, force);
+    const classes = withDeleted(await planWithNews(archive, force));
     if (classes.some(({ timestamp }) => timestamp)) await renewDueTimestamps(archive, force);
   } catch (error) {
     if (!archive.signal?.aborted) note(archive, 'errors', causeOf(error));
@@ -51,7 +51,7 @@ export async function catchUp(archive: ReportingArchive, force?: Force): Promise
 
 export function renewDueTimestamps(archive: ReportingArchive, force: Force | undefined): Promise<void> {
   const renew = async (): Promise<void> => {
-    const due = (await planAfresh(archive, force)).classes.filter(({ timestamp }) => timestamp);
+    const due = withDeleted(await planAfresh(archive, force)).filter(({ timestamp }) => timestamp);
     await renewTimestamps(archive, await readyToCover(archive, due), force);
   };
   return archive.store.exclusively('timestamps', renew, { signal: archive.signal, onWait: () => logWaiting(archive) });
@@ -60,7 +60,7 @@ export function renewDueTimestamps(archive: ReportingArchive, force: Force | und
 export async function planWithNews(archive: ReportingArchive, force: Force | undefined): Promise<ArchivePlan> {
   const planned = await planAfresh(archive, force);
   const version = archive.store.version();
-  await watchSigners(archive, planned.classes);
+  await watchSigners(archive, withDeleted(planned));
   return archive.store.version() === version ? planned : planAfresh(archive, force);
 }
 

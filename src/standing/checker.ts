@@ -13,7 +13,7 @@ import { damaged, damageFoundBy, found } from '../store/damage.js';
 import type { StoredChain } from '../store/history.js';
 import { type Leaf, readLeaves } from '../store/leaves.js';
 import type { StoredRecord } from '../store/record.js';
-import { CHUNK_NODES, type Stamp } from '../store/stamps.js';
+import type { Stamp } from '../store/stamps.js';
 import type { Store } from '../store/store.js';
 import { checkEncoded, checkImported, knownHashes } from './encoded.js';
 import { Judge, type Judged, type Verdict } from './judge.js';
@@ -152,7 +152,7 @@ export class Checker {
     return (firstList?.length !== 1 || firstList[0]?.equals(value) === true) && leadsTo(digest, tree, imprint, false);
   }
 
-  private isWhole(stamp: Stamp): boolean {
+  isWhole(stamp: Stamp): boolean {
     return remember(this.wholeTrees, stamp.id, () => {
       const damage = damageFoundBy(() => this.checkTree(stamp));
       if (damage) this.brokenTrees.add(damage);
@@ -162,9 +162,7 @@ export class Checker {
 
   private checkTree(stamp: Stamp): void {
     const { id, digest, leafCount } = stamp;
-    const chunks: Buffer[] = [];
-    while (chunks.length * CHUNK_NODES < nodeCount(leafCount)) chunks.push(this.store.stamps.chunk(id, chunks.length));
-    const nodes = Buffer.concat(chunks);
+    const nodes = this.store.stamps.tree(stamp);
     const { size } = DIGESTS[digest];
     const isSound =
       nodes.length === nodeCount(leafCount) * size &&

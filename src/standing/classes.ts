@@ -169,7 +169,7 @@ class ClassJudge {
     members: Pick<JudgedClass, keyof Members | 'bytes' | 'damaged'>,
   ): void {
     if (!verdict) {
-      this.result.damaged.push({ ...members, message: damage });
+      if (!this.store.cohorts.isDeleted(sampleId)) this.result.damaged.push({ ...members, message: damage });
       return;
     }
     const { links, history } = verdict;

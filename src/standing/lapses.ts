@@ -9,14 +9,14 @@ export interface Lapse {
   reason: string;
 }
 
-/** The gaps that the verifier found. After `keepUntil` there are none. */
-export function lapsesIn({ links }: Verdict, keepUntil: Time | null, now: Time): Lapse[] {
+/** The gaps that the verifier found. After `neededUntil` there are none. */
+export function lapsesIn({ links }: Verdict, neededUntil: Time, now: Time): Lapse[] {
   const existing = links.filter(({ token }) => token.genTime <= now + CLOCK_TOLERANCE);
   const lapses: Lapse[] = [];
   existing.forEach(({ token: { genTime }, soundness }, index) => {
     const { time, reason } = soundness.deadline;
     const until = existing[index + 1]?.token.genTime ?? null;
-    if (time >= Math.max(until ?? Math.min(now, keepUntil ?? Infinity), genTime)) return;
+    if (time >= Math.max(until ?? Math.min(now, neededUntil), genTime)) return;
     const previous = lapses.at(-1);
     if (previous?.reason === reason && previous.until === genTime && time < genTime) previous.until = until;
     else lapses.push({ from: time + 1, until, reason });

@@ -149,8 +149,8 @@ export function isWithin(marks: number[], span: Span): boolean {
 }
 
 /** What the planner goes by, beside the verdict. */
-export function traitsKey({ track, digest, keepUntil, hasData, blocked }: CohortTraits): string {
-  return `${track} ${digest} ${keepUntil} ${hasData} ${blocked}`;
+export function traitsKey({ track, digest, keepUntil, hasData, blocked, held, deleted }: CohortTraits): string {
+  return `${track} ${digest} ${keepUntil} ${hasData} ${blocked}${held ? ' held' : ''}${deleted ? ' deleted' : ''}`;
 }
 
 /** Whether the verdict that gave this likeness also holds for all cohorts of that shape within `span`. */

@@ -18,7 +18,10 @@ export function placementOf(store: Store, judge: Judge, cohortId: number, force:
     found(store.records.oldestIn(cohortId), `every record of cohort ${cohortId}`);
     verdict = judge.verdictOn(cohortId);
   });
-  if (!verdict) return { key: String(damage), shape: String(damage), marks: [], damage: String(damage) };
+  if (!verdict) {
+    const key = `${damage}${store.cohorts.isDeleted(cohortId) ? ', in the bin' : ''}`;
+    return { key, shape: key, marks: [], damage: String(damage) };
+  }
   const likeness = likenessOf(verdict, judge.terms, force);
   return { ...likeness, key: keyOf(likeness, verdict.cohort), verdict, likeness };
 }

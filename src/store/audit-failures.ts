@@ -1,4 +1,5 @@
 import type { Time } from '../base/time.js';
+import { NOT_IN_BIN } from './bin.js';
 import type { Sql } from './sql.js';
 
 /** The records that failed their last audit, and why. */
@@ -30,6 +31,6 @@ export class AuditFailures {
   }
 
   count(): number {
-    return this.sql.value<number>('SELECT count(*) FROM audit_failures') ?? 0;
+    return this.sql.value<number>(`SELECT count(*) FROM audit_failures WHERE record_id ${NOT_IN_BIN}`) ?? 0;
   }
 }

@@ -1,4 +1,5 @@
 import type { Time } from '../base/time.js';
+import { NOT_IN_BIN } from './bin.js';
 import type { Sql } from './sql.js';
 
 /** Why a record missed its hash-tree renewal. */
@@ -31,7 +32,8 @@ export class Blocks {
 
   /** The records whose data was found to need thawing. */
   cold(): number[] {
-    return this.sql.tuples<[number]>("SELECT record_id FROM blocks WHERE code = 'cold'").flat();
+    const text = `SELECT record_id FROM blocks WHERE code = 'cold' AND record_id ${NOT_IN_BIN}`;
+    return this.sql.tuples<[number]>(text).flat();
   }
 
   clear(recordId: number): void {

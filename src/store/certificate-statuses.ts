@@ -4,7 +4,7 @@ import { frame, sequence } from '../der/writer.js';
 import type { CertificateStatus, Revocation } from '../pki/revocation.js';
 import { itemsIn, noValidationData, type ValidationData } from '../pki/validation-data.js';
 import { damageFoundBy } from './damage.js';
-import type { Sql } from './sql.js';
+import type { Sql, Value } from './sql.js';
 
 /** The outcome of the last question about a certificate. */
 export interface LastQuestion {
@@ -59,6 +59,19 @@ export class CertificateStatuses {
     const text =
       'INSERT INTO certificate_statuses (certificate, asked_at, error) VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET asked_at = excluded.asked_at, error = excluded.error';
     this.sql.transaction(() => this.sql.run(text, certificateId, now, error));
+  }
+
+  /** Takes over the answers of another database that say more than ours. An expired signer's cannot be fetched again. */
+  adopt(other: CertificateStatuses): void {
+    const columns = 'certificate, asked_at, kind, fresh_until, revocation, answer';
+    const text = `INSERT INTO certificate_statuses (${columns}) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+      SET (kind, fresh_until, revocation, answer) = (excluded.kind, excluded.fresh_until, excluded.revocation, excluded.answer)
+      WHERE answer IS NULL OR (revocation IS NULL AND (excluded.revocation IS NOT NULL OR excluded.fresh_until > fresh_until))`;
+    for (const row of other.sql.tuples<Value[]>(
+      `SELECT ${columns} FROM certificate_statuses WHERE answer IS NOT NULL`,
+    )) {
+      this.sql.run(text, ...row);
+    }
   }
 
   /** Only to count them. */

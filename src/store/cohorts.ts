@@ -30,6 +30,10 @@ export interface CohortTraits {
   previousValidationId: number | null;
   /** For records that began as imports: the validation data that they keep outside their tokens, if any. */
   importedDataId: number | null;
+  /** Under a legal hold, which outweighs `keepUntil`. */
+  held: 1 | null;
+  /** In the bin. */
+  deleted: 1 | null;
 }
 
 /** Records with the same timestamps and the same state. They have one verdict. */
@@ -39,8 +43,13 @@ export interface Cohort extends CohortTraits {
   bytes: number;
 }
 
-export function isRetired({ keepUntil }: CohortTraits, now: Time): boolean {
-  return keepUntil !== null && keepUntil < now;
+/** Until when the evidence must be kept valid. */
+export function neededUntil({ keepUntil, held }: Pick<CohortTraits, 'keepUntil' | 'held'>): Time {
+  return held || keepUntil === null ? Infinity : keepUntil;
+}
+
+export function isRetired(traits: CohortTraits, now: Time): boolean {
+  return neededUntil(traits) < now;
 }
 
 export function recordsIn(items: { records: number }[]): number {
@@ -72,16 +81,23 @@ const TRAITS = [
   'previousEndId',
   'previousValidationId',
   'importedDataId',
+  'held',
+  'deleted',
 ] as const satisfies (keyof CohortTraits)[];
 const columnOf = (trait: string): string => trait.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 const COHORT = `SELECT id, key, records, bytes, ${TRAITS.map((trait) => `${columnOf(trait)} ${trait}`).join()} FROM cohorts`;
 const INSERT = `INSERT INTO cohorts (key, ${TRAITS.map(columnOf).join()}) VALUES (?${', ?'.repeat(TRAITS.length)})`;
 
-/** Format 1 had no `importedDataId`, so the key leaves it out unless it is set. */
+const TRAITS_OF_FORMAT_1 = 12;
+
+/** The traits that later formats added are left off the end unless they are set, so that earlier keys still hold. */
 function keyOf(traits: CohortTraits): string {
   const values = TRAITS.map((trait) => traits[trait]);
-  return JSON.stringify(traits.importedDataId === null ? values.slice(0, -1) : values);
+  const used = values.findLastIndex((value) => value !== null) + 1;
+  return JSON.stringify(values.slice(0, Math.max(used, TRAITS_OF_FORMAT_1)));
 }
+
+const ENDING = 'cohorts WHERE records > 0 AND (keep_until IS NOT NULL OR deleted IS NOT NULL)';
 
 type Row = Cohort & { key: string };
 
@@ -131,7 +147,30 @@ export class Cohorts {
   }
 
   private unstamped(): Row[] {
-    return this.sql.all(`${COHORT} INDEXED BY pending_cohorts WHERE strand_id IS NULL AND records > 0 ORDER BY id`);
+    return this.sql.all(
+      `${COHORT} INDEXED BY pending_cohorts WHERE strand_id IS NULL AND records > 0 AND deleted IS NULL ORDER BY id`,
+    );
+  }
+
+  /** Whether any record has a keep-until day, or is in the bin. */
+  anyEnding(): boolean {
+    return this.sql.value(`SELECT 1 FROM ${ENDING} LIMIT 1`) !== undefined;
+  }
+
+  endingIds(): number[] {
+    return this.sql.tuples<[number]>(`SELECT id FROM ${ENDING}`).flat();
+  }
+
+  /** It holds for a cohort that cannot be read, too. */
+  isDeleted(id: number): boolean {
+    return this.sql.value('SELECT deleted FROM cohorts WHERE id = ?', id) === 1;
+  }
+
+  /** How many records are in the bin, and how many of those have a timestamp. */
+  inBin(): { records: number; stamped: number } {
+    const text = `SELECT total(records) records, total(records) FILTER (WHERE strand_id IS NOT NULL) stamped
+      FROM cohorts WHERE records > 0 AND deleted IS NOT NULL`;
+    return this.sql.get(text) ?? { records: 0, stamped: 0 };
   }
 
   adjust(id: number, records: number, bytes: number): void {

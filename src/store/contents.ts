@@ -6,15 +6,13 @@ import type { Location } from '../objects/location.js';
 import type { Hashing } from '../objects/storage.js';
 import { DIGEST_NAMES, DIGESTS, type Digest } from '../pki/digests.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
+import { NOT_IN_BIN } from './bin.js';
 import {
   PROTECTED,
   type ProtectedRow,
   type ProtectedVersion,
   protectedVersionOf,
-  VERSION,
-  type Version,
-  type VersionRow,
-  versionOf,
+  WITH_ANY_COHORT,
   WITH_COHORT,
 } from './files.js';
 import { appendLeaf } from './leaves.js';
@@ -23,6 +21,9 @@ import { CHUNK_NODES } from './stamps.js';
 
 /** An object that has, or last had, a file. */
 export type Placed = ProtectedVersion & Location;
+
+/** An object of any record, even of one in the bin. Without a file, it has no folder. */
+export type Proof = ProtectedVersion & { folder: string | null; isAlone: boolean; firstId: number | null };
 
 const HAS_HASH = 'substr(hash, 1, 5) = substr(unhex(wanted.value), 1, 5) AND hash = unhex(wanted.value)';
 /** Takes the parts, and then the hashes. */
@@ -68,6 +69,35 @@ export class Contents {
     return this.placed(MATCHING, 'record_id < ?', this.parts(before), listed(hashes), before);
   }
 
+  proofsOf(hashes: Buffer[]): Proof[] {
+    const isAlone = 'NOT EXISTS (SELECT 1 FROM objects other WHERE other.record_id = r.id AND other.position = 1)';
+    return this.sql
+      .bulk<[...ProtectedRow, folder: string | null, isAlone: number, firstId: number | null]>(
+        `${PROTECTED}, f.path, ${isAlone}, first_id`,
+        `${MATCHING} ${WITH_ANY_COHORT} LEFT JOIN folders f ON f.id = folder_id`,
+        this.parts(),
+        listed(hashes),
+      )
+      .map((row) =>
+        Object.assign(protectedVersionOf(row), { folder: row[14], isAlone: row[15] === 1, firstId: row[16] }),
+      );
+  }
+
+  /** Those of the hashes that a record before the id `before` has, which is in the bin or has a keep-until day. */
+  endingAmong(hashes: Buffer[], before: number): Buffer[] {
+    const source = `${MATCHING} ${WITH_ANY_COHORT} WHERE record_id < ? AND (keep_until IS NOT NULL OR deleted)`;
+    const found = this.sql.bulk<[string]>('wanted.value', source, this.parts(before), listed(hashes), before);
+    return [...new Set(found.flat())].map((hex) => Buffer.from(hex, 'hex'));
+  }
+
+  /** Whether the records of some track are hashed in several ways, so that equal files may have unequal hashes. */
+  isHashedVariously(): boolean {
+    const { digests, readings } = this.hashingInUse('all');
+    if (readings.length > 1) return true;
+    const text = 'SELECT 1 FROM cohorts WHERE records > 0 GROUP BY track HAVING min(digest) <> max(digest)';
+    return digests.length > 1 && this.sql.value(text) !== undefined;
+  }
+
   /** Files whose hashes cannot be compared with those of `unlike`. It reads the whole table. */
   filesSized(sizes: number[], unlike: { track: Track; digest: Digest; reading: Reading }): Placed[] {
     const condition = `size IN (SELECT value FROM json_each(?)) AND absence IS NULL AND track = ?
@@ -94,25 +124,12 @@ export class Contents {
 
   /** Whether the folder has a file whose content no record knows at a place outside `top`. */
   hasUniqueIn(folder: string, top: string): boolean {
-    const text = `SELECT 1 FROM folders f CROSS JOIN objects own ON own.folder_id = f.id WHERE f.path = ? AND own.absence IS NULL AND NOT EXISTS (
+    const text = `SELECT 1 FROM folders f CROSS JOIN objects own ON own.folder_id = f.id WHERE f.path = ? AND own.absence IS NULL
+      AND own.record_id ${NOT_IN_BIN} AND NOT EXISTS (
       SELECT 1 FROM json_each(?) part CROSS JOIN objects other INDEXED BY objects_by_hash CROSS JOIN folders g ON g.id = other.folder_id
       WHERE other.record_id >> 17 = part.value AND substr(other.hash, 1, 5) = substr(own.hash, 1, 5)
-      AND other.hash = own.hash AND other.absence IS NULL AND instr(g.path || '/', ?) <> 1) LIMIT 1`;
+      AND other.hash = own.hash AND other.absence IS NULL AND other.record_id ${NOT_IN_BIN} AND instr(g.path || '/', ?) <> 1) LIMIT 1`;
     return this.sql.value(text, folder, this.parts(), `${top}/`) !== undefined;
-  }
-
-  deletedDigests(): Digest[] {
-    return this.sql.tuples<[Digest]>('SELECT DISTINCT digest FROM deleted_objects').flat();
-  }
-
-  deletedWith(hashes: Buffer[]): (Version & Location)[] {
-    return this.sql
-      .bulk<[...VersionRow, folder: string]>(
-        `${VERSION}, f.path`,
-        `json_each(?) wanted CROSS JOIN deleted_objects ON ${HAS_HASH} ${WITH_FOLDER}`,
-        listed(hashes),
-      )
-      .map((row) => Object.assign(versionOf(row), { folder: row[7] }));
   }
 
   /** Records that began with this hash and have since been renewed to another digest. It reads their trees. */

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { codeOf, concerning, ErsdError } from '../base/errors.js';
+import { isWritable } from '../base/files.js';
 import { APPLICATION_ID, MIGRATIONS, type Migration } from './schema.js';
 import { BUSY_TIMEOUT, explainSqlError } from './sql.js';
 
@@ -14,6 +15,12 @@ export interface OpenOptions {
   /** On a disk with no room for SQLite's shared memory, does without that, which keeps other processes out meanwhile. */
   mayLockOut?: boolean;
 }
+
+/** How long a conversion waits for other processes to close the database. */
+const WAIT_TO_BE_ALONE = 5000;
+
+/** The folders of the scratch copies that are open. */
+const scratchFolders = new Map<Database.Database, string>();
 
 /** Creates or migrates the database as needed. One from a newer ersd, or from another program, is left untouched. */
 export function openDatabase(
@@ -30,34 +37,90 @@ export function openDatabase(
   }
 }
 
+export function closeDatabase(db: Database.Database): void {
+  db.close();
+  const folder = scratchFolders.get(db);
+  scratchFolders.delete(db);
+  if (folder) rmSync(folder, { recursive: true, force: true });
+}
+
 function open(
   path: string,
   migrations: readonly Migration[],
-  { salvage }: OpenOptions,
+  { salvage = false }: OpenOptions,
   lockingMode: string,
 ): Database.Database {
+  const deadline = performance.now() + WAIT_TO_BE_ALONE;
   let db: Database.Database | undefined;
   try {
-    db = new Database(path, { timeout: BUSY_TIMEOUT, readonly: salvage ?? false });
-    db.pragma(`locking_mode = ${lockingMode}`);
-    if (salvage) db.unsafeMode(true).pragma('writable_schema = ON');
-    const version = checkedVersion(db, migrations.length);
-    // In WAL mode the default is NORMAL, which can lose commits in a power cut.
-    db.pragma('synchronous = FULL');
-    db.pragma('foreign_keys = ON');
-    // Statement journals would otherwise go to a file, a write for each row.
-    db.pragma('temp_store = MEMORY');
-    db.pragma('journal_size_limit = 67108864');
-    if (version === 0) db.pragma('page_size = 8192');
-    if (!salvage) useWriteAheadLog(db);
-    return version < migrations.length ? upToDate(db, migrations) : db;
+    for (;;) {
+      db = new Database(path, { timeout: BUSY_TIMEOUT, readonly: salvage });
+      db.pragma(`locking_mode = ${lockingMode}`);
+      const version = prepare(db, migrations.length, salvage);
+      if (version === 0) migrate(db, migrations);
+      if ([0, migrations.length].includes(version)) return db;
+      db.close();
+      if (salvage || !tryToConvert(path, migrations, version, deadline)) return convertedCopyOf(path, migrations);
+    }
   } catch (error) {
     db?.close();
-    const explained = explainSqlError(path, error);
-    throw explained === error
-      ? concerning(path, error, 'config')
-      : new ErsdError('config', (explained as Error).message, { cause: error });
+    throw explainOpening(path, error);
   }
+}
+
+function explainOpening(path: string, error: unknown): ErsdError {
+  const explained = explainSqlError(path, error);
+  return explained === error
+    ? concerning(path, error, 'config')
+    : new ErsdError('config', (explained as Error).message, { cause: error });
+}
+
+/** Sets the connection up, and returns the format's version. */
+function prepare(db: Database.Database, known: number, salvage: boolean): number {
+  if (salvage) db.unsafeMode(true).pragma('writable_schema = ON');
+  const version = checkedVersion(db, known);
+  // In WAL mode the default is NORMAL, which can lose commits in a power cut.
+  db.pragma('synchronous = FULL');
+  db.pragma('foreign_keys = ON');
+  // Statement journals would otherwise go to a file, a write for each row.
+  db.pragma('temp_store = MEMORY');
+  db.pragma('journal_size_limit = 67108864');
+  if (version === 0) db.pragma('page_size = 8192');
+  if (!salvage) useWriteAheadLog(db);
+  return version;
+}
+
+/**
+ * An earlier ersd that has the file open would go on writing by its own format's rules, so nobody else may have it.
+ * False if the file cannot be written. Otherwise the caller opens it again, and sees whether it is converted by now.
+ */
+function tryToConvert(path: string, migrations: readonly Migration[], version: number, deadline: number): boolean {
+  if (!isWritable(path)) return false;
+  const db = new Database(path, { timeout: 0 });
+  try {
+    db.pragma('locking_mode = EXCLUSIVE');
+    db.pragma('synchronous = FULL');
+    migrate(db, migrations);
+    return true;
+  } catch (error) {
+    if (codeOf(error).startsWith('SQLITE_READONLY')) return false;
+    if (!codeOf(error).startsWith('SQLITE_BUSY')) throw error;
+  } finally {
+    db.close();
+  }
+  if (performance.now() > deadline) {
+    throw new ErsdError(
+      'store',
+      `it is in format ${version}, and cannot be converted while an earlier ersd or another program has it open; restart the daemon, or close that program`,
+    );
+  }
+  // Two commands that start together would keep each other out for ever, if they kept step.
+  pause(10 + 90 * Math.random());
+  return true;
+}
+
+function pause(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 }
 
 /** SQLite does not wait for the lock that this switch needs, and two first commands may start together. */
@@ -70,7 +133,7 @@ function useWriteAheadLog(db: Database.Database): void {
       // A backup on read-only media can still be read in the mode that it has.
       if (codeOf(error).startsWith('SQLITE_READONLY')) return;
       if (codeOf(error) !== 'SQLITE_BUSY' || Date.now() > deadline) throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+      pause(10);
     }
   }
 }
@@ -90,25 +153,25 @@ function checkedVersion(db: Database.Database, known: number): number {
 }
 
 /** An older database that cannot be written, such as a backup on read-only media, is migrated in a scratch copy. */
-function upToDate(db: Database.Database, migrations: readonly Migration[]): Database.Database {
-  try {
-    migrate(db, migrations);
-    return db;
-  } catch (error) {
-    if (!codeOf(error).startsWith('SQLITE_READONLY') || checkedVersion(db, migrations.length) === 0) throw error;
-  }
+function convertedCopyOf(path: string, migrations: readonly Migration[]): Database.Database {
   const folder = mkdtempSync(join(tmpdir(), 'ersd-'));
-  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
-  for (const suffix of ['', '-wal']) {
-    if (existsSync(db.name + suffix)) copyFileSync(db.name + suffix, join(folder, `copy${suffix}`));
-    if (existsSync(db.name + suffix)) chmodSync(join(folder, `copy${suffix}`), 0o600);
+  let copy: Database.Database | undefined;
+  try {
+    for (const suffix of ['', '-wal'].filter((each) => existsSync(path + each))) {
+      copyFileSync(path + suffix, join(folder, `copy${suffix}`));
+      chmodSync(join(folder, `copy${suffix}`), 0o600);
+    }
+    copy = new Database(join(folder, 'copy'));
+    copy.unsafeMode(true).pragma('writable_schema = ON');
+    migrate(copy, migrations);
+    copy.pragma('query_only = ON');
+    scratchFolders.set(copy, folder);
+    return copy;
+  } catch (error) {
+    copy?.close();
+    rmSync(folder, { recursive: true, force: true });
+    throw error;
   }
-  const copy = new Database(join(folder, 'copy'));
-  copy.unsafeMode(true).pragma('writable_schema = ON');
-  migrate(copy, migrations);
-  copy.pragma('query_only = ON');
-  db.close();
-  return copy;
 }
 
 /** All steps commit together, so a crash leaves the old version whole. */

@@ -6,6 +6,7 @@ import type { Syntax } from '../evidence/model.js';
 import { type Location, locate } from '../objects/location.js';
 import type { Stat } from '../objects/storage.js';
 import type { Digest } from '../pki/digests.js';
+import { IN_SCOPE, NOT_IN_BIN, type Scope } from './bin.js';
 import type { Absence } from './record.js';
 import type { Sql, Value } from './sql.js';
 
@@ -50,8 +51,10 @@ export type ProtectedRow = [
 
 export const VERSION = 'name, digest, reading, size, mtime, ctime, hex(hash)';
 export const PROTECTED: string = `${VERSION}, record_id, position, cohort_id, track, syntax, absence, origin`;
-export const WITH_COHORT = 'CROSS JOIN records r ON r.id = record_id CROSS JOIN cohorts c ON c.id = cohort_id';
-const NAMED = '(SELECT id FROM folders WHERE path = ?) f CROSS JOIN json_each(?)';
+export const WITH_ANY_COHORT = 'CROSS JOIN records r ON r.id = record_id CROSS JOIN cohorts c ON c.id = cohort_id';
+/** Leaves out the records in the bin. */
+export const WITH_COHORT: string = `${WITH_ANY_COHORT} AND c.deleted IS NULL`;
+export const NAMED = '(SELECT id FROM folders WHERE path = ?) f CROSS JOIN json_each(?)';
 
 export function versionOf([name, digest, reading, size, mtime, ctime, hash]: [...VersionRow, ...unknown[]]): Version {
   return { name, digest, reading: reading ?? 'bytes', size, mtime, ctime, hash: Buffer.from(hash, 'hex') };
@@ -72,12 +75,12 @@ export function protectedVersionOf(row: [...ProtectedRow, ...unknown[]]): Protec
 
 /** A range, which the index on paths serves: "0" comes right after "/". */
 const STEM = "iif(@top = '/', '', @top)";
-const UNDER = `(path = @top OR (path >= ${STEM} || '/' AND path < ${STEM} || '0'))`;
+export const UNDER: string = `(path = @top OR (path >= ${STEM} || '/' AND path < ${STEM} || '0'))`;
 
 const NAMES_AT_ONCE = 10_000;
 const STILL_THERE = 'record_id = ? AND position = ? AND folder_id = ? AND name = ?';
 const UNACCEPTED = `SELECT path, name, max(absence) absence FROM objects INDEXED BY absent_objects ${WITH_COHORT} CROSS JOIN folders f ON f.id = folder_id
-  WHERE absence IN ('changed', 'missing') AND (keep_until IS NULL OR keep_until >= ?) GROUP BY folder_id, name`;
+  WHERE absence IN ('changed', 'missing') AND (keep_until IS NULL OR keep_until >= ? OR held) GROUP BY folder_id, name`;
 
 /** Data objects by their path. Each folder's path is stored once. */
 export class Files {
@@ -139,7 +142,7 @@ export class Files {
   *namesIn(folder: string, after: string | null = null, last: string | null = null): Generator<string> {
     const source = (bound: string): string => `(SELECT name FROM folders f CROSS JOIN objects ON folder_id = f.id
       WHERE path = @folder AND name >= ifnull(@from, '') AND name IS NOT @from ${bound}
-        AND absence IS NULL AND origin IS NULL ORDER BY name LIMIT ${NAMES_AT_ONCE})`;
+        AND absence IS NULL AND origin IS NULL AND record_id ${NOT_IN_BIN} ORDER BY name LIMIT ${NAMES_AT_ONCE})`;
     for (let from: string | null | undefined = after; from !== undefined; ) {
       const rows: [string][] =
         last === null
@@ -151,44 +154,34 @@ export class Files {
   }
 
   /** The records that have, or last had, a file at or under this path, in the order of their ids. */
-  recordsUnder(top: string): number[] {
-    const source = `(SELECT DISTINCT record_id FROM folders f CROSS JOIN objects ON folder_id = f.id WHERE ${UNDER})`;
-    const ids = [
-      ...this.sql.bulk<[number]>('record_id', source, { top }).flat(),
-      ...this.versions(locate(top)).map(({ recordId }) => recordId),
-    ];
+  recordsUnder(top: string, scope: Scope = 'kept'): number[] {
+    const source = `(SELECT DISTINCT record_id FROM folders f CROSS JOIN objects ON folder_id = f.id
+      WHERE ${UNDER} AND record_id ${IN_SCOPE[scope]})`;
+    const ids = [...this.sql.bulk<[number]>('record_id', source, { top }).flat(), ...this.recordsAt(top, scope)];
     return [...new Set(ids)].sort((a, b) => a - b);
   }
 
-  /** The files that ersd stored itself, with a hash of each. */
+  /** The same for this very path. */
+  recordsAt(path: string, scope: Scope = 'kept'): number[] {
+    const text = `SELECT DISTINCT record_id FROM folders f CROSS JOIN objects ON folder_id = f.id
+      WHERE path = @folder AND name = @name AND record_id ${IN_SCOPE[scope]} ORDER BY record_id`;
+    return this.sql.tuples<[number]>(text, { ...locate(path) }).flat();
+  }
+
+  /** Some folders with this name, wherever they are. */
+  foldersNamed(name: string): string[] {
+    const text = "SELECT path FROM folders WHERE instr(path || '/', @part) LIMIT 10";
+    const part = `/${name}/`;
+    const paths = this.sql.tuples<[string]>(text, { part }).flat();
+    return [...new Set(paths.map((path) => path.slice(0, `${path}/`.indexOf(part) + part.length - 1)))];
+  }
+
+  /** The files that ersd stored itself, with a hash of each. Those of the records in the bin are among them. */
   uploads(): (Version & Location)[] {
-    const source = `objects ${WITH_COHORT} CROSS JOIN folders f ON f.id = folder_id WHERE origin IS NOT NULL AND first_id IS NULL`;
+    const source = `objects ${WITH_ANY_COHORT} CROSS JOIN folders f ON f.id = folder_id WHERE origin IS NOT NULL AND first_id IS NULL`;
     return this.sql
       .bulk<[...VersionRow, folder: string]>(`${VERSION}, path`, source)
       .map((row) => Object.assign(versionOf(row), { folder: row[7] }));
-  }
-
-  deletedAmong(folder: string, names: string[]): Version[] {
-    const source = `${NAMED} CROSS JOIN deleted_objects ON folder_id = f.id AND name = value`;
-    return this.sql.bulk<VersionRow>(VERSION, source, folder, JSON.stringify(names)).map(versionOf);
-  }
-
-  /** So that `watch` does not bring the records back. */
-  rememberDeleted(recordIds: number[]): void {
-    this.sql.run(
-      `INSERT INTO deleted_objects (folder_id, name, reading, size, mtime, ctime, digest, hash)
-       SELECT folder_id, name, reading, size, mtime, ctime, digest, hash FROM json_each(?) CROSS JOIN objects ON record_id = value ${WITH_COHORT}
-       WHERE folder_id IS NOT NULL AND origin IS NULL`,
-      JSON.stringify(recordIds),
-    );
-  }
-
-  /** Notes where the file of a deleted record is now, and how it looks, so that it is not read again. */
-  moveDeleted({ folder, name, hash }: Location & Version, to: Location, { size, mtime, ctime }: Stat): void {
-    this.sql.run(
-      'UPDATE deleted_objects SET folder_id = ?, name = ?, size = ?, mtime = ?, ctime = ? WHERE folder_id = ? AND name = ? AND hash = ?',
-      ...[this.folderId(to.folder), to.name, size, mtime, ctime, this.folderId(folder), name, hash],
-    );
   }
 
   /** False if another process has moved or deleted the object meanwhile. */
@@ -247,35 +240,35 @@ export class Files {
     return { changed: 0, missing: 0, ...Object.fromEntries(this.sql.tuples<[Absence, number]>(text, now)) };
   }
 
-  /** Follows a file or a folder, with all that is under it, to a new path. Returns how many objects that concerns. */
-  relocate(old: Location & { path: string }, target: Location & { path: string }): number {
-    return this.sql.transaction(() => {
-      let moved = this.moveObjects(
-        'folder_id = ?, name = ? WHERE folder_id = ? AND name = ?',
-        this.folderId(target.folder),
-        target.name,
-        this.folderId(old.folder),
-        old.name,
-      );
+  rename(recordId: number, position: number, { folder, name }: Location): void {
+    const text = 'UPDATE objects SET folder_id = ?, name = ? WHERE record_id = ? AND position = ?';
+    this.sql.run(text, this.folderId(folder), name, recordId, position);
+  }
+
+  /** Follows a file or a folder, with all that is under it, to a new path. */
+  relocate(old: string, target: string): void {
+    this.sql.transaction(() => {
+      const [from, to] = [locate(old), locate(target)];
+      const change = 'folder_id = ?, name = ? WHERE folder_id = ? AND name = ?';
+      this.moveObjects(change, this.folderId(to.folder), to.name, this.folderId(from.folder), from.name);
       const folders = this.sql.all<{ id: number; path: string }>(`SELECT id, path FROM folders WHERE ${UNDER}`, {
-        top: old.path,
+        top: old,
       });
       // Their paths are freed first, since a new path may be one of the old ones.
       for (const { id } of folders) this.sql.run('UPDATE folders SET path = id WHERE id = ?', id);
       for (const { id, path } of folders) {
-        const next = target.path + path.slice(old.path.length);
+        const next = target + path.slice(old.length);
         const existing = this.findFolder(next);
-        moved += this.sql.value<number>('SELECT count(*) FROM objects WHERE folder_id = ?', id) ?? 0;
         if (existing !== undefined) this.moveObjects('folder_id = ? WHERE folder_id = ?', existing, id);
         if (existing === undefined) this.sql.run('UPDATE folders SET path = ? WHERE id = ?', next, id);
         else this.sql.run('DELETE FROM folders WHERE id = ?', id);
       }
-      return moved;
+      this.folderIds.clear();
     });
   }
 
-  private moveObjects(change: string, ...values: (string | number)[]): number {
+  private moveObjects(change: string, ...values: (string | number)[]): void {
     this.sql.run(`UPDATE deleted_objects SET ${change}`, ...values);
-    return this.sql.run(`UPDATE objects SET ${change}`, ...values);
+    this.sql.run(`UPDATE objects SET ${change}`, ...values);
   }
 }

@@ -1,6 +1,7 @@
 import { type EvidenceRecord, timestampsOf } from '../evidence/model.js';
 import { fingerprint } from '../pki/digests.js';
 import { itemsIn, missingFrom, noValidationData, type ValidationData } from '../pki/validation-data.js';
+import { NOT_IN_BIN } from './bin.js';
 import type { Blobs } from './blobs.js';
 import { damaged, found } from './damage.js';
 import type { Sql } from './sql.js';
@@ -64,7 +65,10 @@ export class Imports {
   /** Returns the id of a blob that lists it, or null if the record has none. Call inside a transaction. */
   putData(record: EvidenceRecord): number | null {
     const data = importedDataOf(record);
-    if (!data) return null;
+    return data ? this.saveData(data) : null;
+  }
+
+  saveData(data: ImportedData): number {
     const put = (each: ValidationData): number => this.blobs.putValidation(each);
     return this.blobs.put(JSON.stringify({ shared: put(data.shared), beside: data.beside.map(put) }));
   }
@@ -79,6 +83,18 @@ export class Imports {
   }
 
   recordsWith(bytes: Buffer): { recordId: number; subject: string }[] {
-    return this.sql.all('SELECT record_id recordId, subject FROM imports WHERE sha256 = ?', fingerprint(bytes));
+    const text = `SELECT record_id recordId, subject FROM imports WHERE sha256 = ? AND record_id ${NOT_IN_BIN}`;
+    return this.sql.all(text, fingerprint(bytes));
+  }
+
+  /** What identifies the data that the record came with. Nothing if it was not imported. */
+  subjectOf(recordId: number): string | undefined {
+    return this.sql.value<string>('SELECT subject FROM imports WHERE record_id = ?', recordId);
+  }
+
+  /** Gives a second record the same imported bytes, if the first has any. */
+  copy(fromId: number, toId: number): void {
+    const text = 'INSERT INTO imports SELECT ?, sha256, subject, tokens, remainder FROM imports WHERE record_id = ?';
+    this.sql.run(text, toId, fromId);
   }
 }

@@ -137,6 +137,14 @@ export class Lists {
     });
   }
 
+  /** Takes over the issues that the proofs in another database have relied on. Call inside a transaction. */
+  adoptKept(other: Lists): void {
+    for (const { blobId, ...edition } of other.kept()) {
+      if (this.kept().some(({ id }) => id === edition.id)) continue;
+      this.write('listsKept', [...this.kept(), { ...edition, blobId: this.blobs.put(other.blobs.get(blobId)) }]);
+    }
+  }
+
   kept(): (Edition & { blobId: number })[] {
     return this.read('listsKept') ?? [];
   }

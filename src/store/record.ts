@@ -35,6 +35,10 @@ export interface NewRecord {
   /** On the second track: the record that this one doubles. `previous` is the one added just before it. */
   firstId?: number | 'previous';
   encryptionId?: number;
+  /** For a record that is copied with its evidence. It keeps its id only if no record has had that one yet. */
+  id?: number;
+  addedAt?: Time;
+  leaves?: Buffer | null;
 }
 
 export interface StoredRecord {
@@ -61,4 +65,10 @@ export function pathsOf({ objects }: StoredRecord): string[] {
   const paths = objects.flatMap(({ path }) => path ?? []);
   // The objects in a container share its path.
   return paths.length > 1 ? [...new Set(paths)] : paths;
+}
+
+/** Where the objects are or were. Those in a container share one place. */
+export function placesOf(objects: StoredObject[]): string[] {
+  const places = objects.flatMap(({ path, formerPath }) => path ?? formerPath ?? []);
+  return places.length > 1 ? [...new Set(places)] : places;
 }

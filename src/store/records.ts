@@ -1,5 +1,6 @@
 import type { Time } from '../base/time.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
+import { IN_SCOPE, NOT_IN_BIN, type Scope } from './bin.js';
 import { type Cohorts, Tally } from './cohorts.js';
 import { damageFoundBy } from './damage.js';
 import type { Files } from './files.js';
@@ -27,7 +28,7 @@ export interface Selection {
 
 const MANY_COHORTS = 2000;
 
-const RECORD_COLUMNS = ['id', 'cohort_id', 'added_at', 'first_id', 'encryption_id'];
+const RECORD_COLUMNS = ['id', 'cohort_id', 'added_at', 'first_id', 'encryption_id', 'leaves'];
 const OBJECT_COLUMNS = [
   'record_id',
   'position',
@@ -44,8 +45,10 @@ const OBJECT_COLUMNS = [
 ];
 
 const AMONG = 'IN (SELECT value FROM json_each(?))';
+const KEPT = `id ${NOT_IN_BIN}`;
 const MOVE = 'UPDATE records SET cohort_id = ?, leaves = ? WHERE id = ? AND cohort_id = ?';
 
+/** The records in the bin are left out, but where a cohort or a scope asks for them. */
 export class Records {
   constructor(
     private readonly sql: Sql,
@@ -59,7 +62,7 @@ export class Records {
     return this.highestId() + 1;
   }
 
-  /** Returns the new ids, which follow each other from `nextId()`. */
+  /** Returns the new ids, which follow each other from `nextId()` unless a record asks for a later one. */
   add(records: NewRecord[], now: Time): number[] {
     return this.adding(now, (add) => add(records));
   }
@@ -72,9 +75,11 @@ export class Records {
       const result = work((records) => {
         const [recordValues, objectValues]: [Value[], Value[]] = [[], []];
         const ids = records.map((record) => {
-          const id = next++;
+          const id = Math.max(next, record.id ?? 0);
+          next = id + 1;
           const firstId = record.firstId === 'previous' ? id - 1 : record.firstId;
-          recordValues.push(id, record.cohortId, now, firstId ?? null, record.encryptionId ?? null);
+          const { cohortId, addedAt = now, encryptionId = null, leaves = null } = record;
+          recordValues.push(id, cohortId, addedAt, firstId ?? null, encryptionId, leaves);
           this.listObjects(id, record.objects, objectValues);
           tally.count(record.cohortId, 1, sizeOf(record));
           return id;
@@ -145,18 +150,18 @@ export class Records {
     const ids = records.map(({ id }) => id);
     const tally = new Tally();
     for (const record of records) tally.count(record.cohortId, -1, sizeOf(record));
-    this.files.rememberDeleted(ids);
     this.sql.run(`DELETE FROM objects WHERE record_id ${AMONG}`, JSON.stringify(ids));
     this.sql.run(`DELETE FROM records WHERE id ${AMONG}`, JSON.stringify(ids));
     tally.write(this.cohorts);
   }
 
-  among(ids: number[]): StoredRecord[] {
-    return selectRecords(this.sql, `id ${AMONG}`, JSON.stringify(ids));
+  among(ids: number[], scope: Scope = 'kept'): StoredRecord[] {
+    return selectRecords(this.sql, `id ${AMONG} AND +id ${IN_SCOPE[scope]}`, JSON.stringify(ids));
   }
 
-  withSeconds(ids: number[]): StoredRecord[] {
-    return selectRecords(this.sql, `id ${AMONG} OR first_id ${AMONG}`, JSON.stringify(ids), JSON.stringify(ids));
+  withSeconds(ids: number[], scope: Scope = 'kept'): StoredRecord[] {
+    const condition = `(id ${AMONG} OR first_id ${AMONG}) AND +id ${IN_SCOPE[scope]}`;
+    return selectRecords(this.sql, condition, JSON.stringify(ids), JSON.stringify(ids));
   }
 
   /** When the first record after this id was added. */
@@ -164,20 +169,20 @@ export class Records {
     return this.sql.value<Time>('SELECT added_at FROM records WHERE id > ? ORDER BY id LIMIT 1', id);
   }
 
-  get(id: number): StoredRecord | undefined {
-    return selectRecords(this.sql, 'id = ?', id)[0];
+  get(id: number, scope: Scope = 'kept'): StoredRecord | undefined {
+    return selectRecords(this.sql, `id = ? AND +id ${IN_SCOPE[scope]}`, id)[0];
   }
 
   secondsOf(id: number): StoredRecord[] {
-    return selectRecords(this.sql, 'first_id = ?', id);
+    return selectRecords(this.sql, `first_id = ? AND ${KEPT}`, id);
   }
 
   /** One page in the order of ids, which is the order in which records were added. */
   after(id: number, limit: number, among?: Selection): StoredRecord[] {
-    if (!among) return selectRecords(this.sql, 'id > ? ORDER BY id LIMIT ?', id, limit);
+    if (!among) return selectRecords(this.sql, `id > ? AND ${KEPT} ORDER BY id LIMIT ?`, id, limit);
     const { cohortIds, damaged } = among;
     const page = (condition: string, ...values: Value[]): StoredRecord[] =>
-      selectRecords(this.sql, `${condition} AND id > ? ORDER BY id LIMIT ?`, ...values, id, limit);
+      selectRecords(this.sql, `${condition} AND id > ? AND ${KEPT} ORDER BY id LIMIT ?`, ...values, id, limit);
     // With many cohorts, walking the records is cheaper than merging theirs for each page.
     const inCohorts = `${cohortIds.length > MANY_COHORTS ? '+' : ''}cohort_id IN (SELECT value FROM json_each(?))`;
     const isDamaged = 'id IN (SELECT record_id FROM damaged_records)';
@@ -197,13 +202,28 @@ export class Records {
     }
   }
 
+  /** The records, even in the bin, whose first timestamp is this stamp. The index of the leaf is null for imports. */
+  beginningAt(stampId: number): [id: number, cohortId: number, leaf: number | null][] {
+    const source = `(WITH RECURSIVE line (id, is_imported) AS (
+        SELECT c.id, 0 FROM strands s CROSS JOIN cohorts c ON c.strand_id = s.id
+          WHERE stamp_id = @stampId AND imported IS NULL AND +previous_id IS NULL
+        UNION SELECT id, 1 FROM cohorts WHERE imported IS NOT NULL AND CAST(substr(imported, 3) AS INTEGER) = @stampId
+        UNION SELECT c.id, is_imported FROM line CROSS JOIN cohorts c ON c.previous_id = line.id)
+      SELECT r.*, is_imported FROM line CROSS JOIN records r ON r.cohort_id = line.id)`;
+    const columns = 'id, cohort_id, iif(is_imported, NULL, hex(substr(leaves, 1, 4)))';
+    return this.sql
+      .bulk<[number, number, string | null]>(columns, source, { stampId })
+      .map(([id, cohortId, hex]) => [id, cohortId, hex === null ? null : Number.parseInt(hex, 16)]);
+  }
+
   /** Those of a cohort for which a client has presented data. */
   presentedIn(cohortId: number): StoredRecord[] {
     return selectRecords(this.sql, 'id IN (SELECT record_id FROM presented) AND +cohort_id = ?', cohortId);
   }
 
   addedWithin(id: number, limit: number, from: Time, until: Time): StoredRecord[] {
-    return selectRecords(this.sql, 'id > ? AND added_at BETWEEN ? AND ? ORDER BY id LIMIT ?', id, from, until, limit);
+    const condition = `id > ? AND added_at BETWEEN ? AND ? AND ${KEPT} ORDER BY id LIMIT ?`;
+    return selectRecords(this.sql, condition, id, from, until, limit);
   }
 
   /** No statement stays open between pages, so the caller may write and wait. */
@@ -232,7 +252,7 @@ export class Records {
     const end = Math.min(after + PAGE_SIZE, this.highestId());
     for (let id = after + 1; id <= end; id++) {
       const found: StoredRecord[] = [];
-      const damage = damageFoundBy(() => found.push(...selectRecords(this.sql, 'id = ?', id)));
+      const damage = damageFoundBy(() => found.push(...this.among([id])));
       if (damage) onLost(id, damage);
       yield* found;
     }

@@ -1,6 +1,8 @@
 // docs/storage.md explains these tables well enough to rebuild records from them without ersd.
 
 import type Database from 'better-sqlite3';
+import { damageFoundBy } from './damage.js';
+import { identityOfEarlier, newIdentity } from './identity.js';
 import { splitImportedCohorts } from './migration-2.js';
 
 export type Migration = string | ((db: Database.Database) => void);
@@ -250,5 +252,64 @@ export const MIGRATIONS: readonly Migration[] = [
       SELECT 0, total(records), total(bytes) FROM cohorts WHERE records > 0 AND strand_id IS NOT NULL HAVING count(*) > 0;
     REPLACE INTO state SELECT 'stampedRecords', CAST(total(records) AS INTEGER) FROM classes;
     `);
+  },
+  (db): void => {
+    db.exec(`
+    ALTER TABLE cohorts ADD held INTEGER;
+    ALTER TABLE cohorts ADD deleted INTEGER;
+
+    CREATE TABLE log (
+      id INTEGER PRIMARY KEY,
+      key TEXT NOT NULL UNIQUE,
+      archive TEXT NOT NULL,
+      time INTEGER NOT NULL,
+      action TEXT NOT NULL,
+      actor TEXT NOT NULL,
+      reason TEXT,
+      details TEXT NOT NULL
+    ) STRICT;
+
+    CREATE TABLE log_records (
+      entry_id INTEGER NOT NULL REFERENCES log,
+      record_id INTEGER,
+      path TEXT
+    ) STRICT;
+    CREATE INDEX logged_by_entry ON log_records (entry_id);
+    CREATE INDEX logged_by_record ON log_records (record_id);
+
+    CREATE TABLE holds (
+      record_id INTEGER NOT NULL REFERENCES records,
+      entry_id INTEGER NOT NULL REFERENCES log,
+      PRIMARY KEY (record_id, entry_id)
+    ) STRICT, WITHOUT ROWID;
+
+    CREATE TABLE bin (
+      record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+      since INTEGER NOT NULL
+    ) STRICT;
+    CREATE INDEX bin_by_age ON bin (since);
+
+    CREATE TABLE backups (
+      name TEXT PRIMARY KEY,
+      number INTEGER NOT NULL
+    ) STRICT;
+
+    CREATE TABLE settings (
+      name TEXT PRIMARY KEY,
+      bytes BLOB NOT NULL
+    ) STRICT;
+    `);
+    // These read whole tables. They only save time, so damage there must not keep the archive from opening.
+    for (const index of [
+      'ending_cohorts ON cohorts (id) WHERE records > 0 AND (keep_until IS NOT NULL OR deleted IS NOT NULL)',
+      'deleted_cohorts ON cohorts (id) WHERE records > 0 AND deleted IS NOT NULL',
+      'cohorts_by_previous ON cohorts (previous_id) WHERE previous_id IS NOT NULL',
+      'cohorts_by_first_import ON cohorts (CAST(substr(imported, 3) AS INTEGER)) WHERE imported IS NOT NULL',
+      'stamps_by_time ON stamps (gen_time)',
+    ]) {
+      damageFoundBy(() => db.exec(`CREATE INDEX ${index}`));
+    }
+    db.prepare("REPLACE INTO state VALUES ('archive', json_quote(?))").run(identityOfEarlier(db) ?? newIdentity());
+    db.exec("REPLACE INTO state SELECT 'olderDatesUnchecked', 'true' FROM records LIMIT 1");
   },
 ];

@@ -1,6 +1,6 @@
 import { type Certificate, DEVELOPMENT_NOTICE, parseCertificate } from '../pki/certificate.js';
 import type { CertificatePath } from '../pki/path-defects.js';
-import { signerOf } from '../pki/signer.js';
+import { type Signer, signerOf } from '../pki/signer.js';
 import type { HoldingSignature } from '../pki/token.js';
 import type { Blobs } from './blobs.js';
 import { damageFoundBy, found } from './damage.js';
@@ -18,14 +18,7 @@ export class Signers {
   save({ certificate, use }: HoldingSignature, paths: [CertificatePath, ...CertificatePath[]]): number {
     return this.sql.transaction(() => {
       const key = JSON.stringify([certificate.id, { ...use, certifiedSince: undefined }]);
-      const id =
-        this.sql.value<number>('SELECT id FROM signers WHERE key = ?', key) ??
-        // `facts` is for people who look into the database. Nothing is decided by it.
-        this.sql.insert(
-          "INSERT INTO signers (key, facts, path) VALUES (?, ?, '[]')",
-          key,
-          JSON.stringify(signerOf(paths[0], use)),
-        );
+      const id = this.idFor(key, () => JSON.stringify(signerOf(paths[0], use)));
       this.learn(id, paths);
       return id;
     });
@@ -36,9 +29,41 @@ export class Signers {
     const known = this.certificates(id);
     // Anyone can make untrusted paths, so they cannot use up the room.
     const offered = paths.filter(({ trusted }) => trusted || known.length < MAX_CERTIFICATES / 4);
-    const all = new Map(
-      [...known, ...offered.flatMap(({ certificates }) => certificates)].map((each) => [each.id, each]),
+    this.extend(
+      id,
+      known,
+      offered.flatMap(({ certificates }) => certificates),
     );
+  }
+
+  /** Takes over a signer of another database. Returns its id here. Call inside a transaction. */
+  adopt(other: Signers, otherId: number): number {
+    const text = 'SELECT key, facts FROM signers WHERE id = ?';
+    const { key, facts } = found(other.sql.get<{ key: string; facts: string }>(text, otherId), `signer ${otherId}`);
+    const id = this.idFor(key, () => facts);
+    this.extend(id, this.certificates(id), other.certificates(otherId));
+    return id;
+  }
+
+  /** The roots that were trusted when this archive bought its timestamps. */
+  rootsOfOwnStamps(): Certificate[] {
+    const text = "SELECT id, facts FROM signers WHERE id IN (SELECT signer_id FROM stamps WHERE kind <> 'imported')";
+    return this.sql.tuples<[number, string]>(text).flatMap(([id, facts]) => {
+      const { trusted, certificates } = JSON.parse(facts) as Signer;
+      return this.certificates(id).filter((certificate) => trusted && certificate.id === certificates.at(-1)?.id);
+    });
+  }
+
+  /** `facts` is for people who look into the database. No verdict depends on it. */
+  private idFor(key: string, facts: () => string): number {
+    return (
+      this.sql.value<number>('SELECT id FROM signers WHERE key = ?', key) ??
+      this.sql.insert("INSERT INTO signers (key, facts, path) VALUES (?, ?, '[]')", key, facts())
+    );
+  }
+
+  private extend(id: number, known: Certificate[], offered: Certificate[]): void {
+    const all = new Map([...known, ...offered].map((each) => [each.id, each]));
     if (all.size === known.length || all.size > MAX_CERTIFICATES) return;
     this.sql.transaction(() => {
       const blobIds = [...all.values()].map(({ bytes }) => this.blobs.put(bytes));

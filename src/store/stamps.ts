@@ -1,6 +1,7 @@
 import type { Time } from '../base/time.js';
 import type { Track } from '../config/tracks.js';
-import { DIGESTS, type Digest } from '../pki/digests.js';
+import { nodeCount } from '../evidence/hash-tree.js';
+import { DIGESTS, type Digest, fingerprint } from '../pki/digests.js';
 import type { Blobs } from './blobs.js';
 import { damaged, found } from './damage.js';
 import type { Sql } from './sql.js';
@@ -65,8 +66,28 @@ export class Stamps {
        VALUES (@tokenId, @signerId, @digest, @genTime, @leafCount, @kind, @records, @authority, @reason, @policyId, ${DIALECT})`,
       { ...stamp, tokenId },
     );
-    const size = CHUNK_NODES * DIGESTS[stamp.digest].size;
-    for (let at = 0; nodes && at < nodes.length; at += size) {
+    if (nodes) this.addTree(id, stamp.digest, nodes);
+    return id;
+  }
+
+  /** For a stamp of another database. A token that is here already serves, and gains its tree if it came without. */
+  adopt(stamp: Omit<Stamp, 'id' | 'tokenId'>, token: Buffer, nodes: Buffer | undefined): number {
+    const isNew = !this.blobs.has(fingerprint(token));
+    const id = this.add(stamp, token);
+    const hasTree = this.sql.value('SELECT 1 FROM tree_chunks WHERE stamp_id = ? LIMIT 1', id) !== undefined;
+    if (hasTree || (!nodes && !isNew)) return id;
+    this.sql.run(
+      `UPDATE stamps SET leaf_count = @leafCount, kind = @kind, records = @records, authority = @authority, reason = @reason,
+       dialect = @dialect WHERE id = @id`,
+      { ...stamp, id },
+    );
+    if (nodes) this.addTree(id, stamp.digest, nodes);
+    return id;
+  }
+
+  private addTree(id: number, digest: Digest, nodes: Buffer): void {
+    const size = CHUNK_NODES * DIGESTS[digest].size;
+    for (let at = 0; at < nodes.length; at += size) {
       this.sql.run(
         'INSERT INTO tree_chunks (stamp_id, number, nodes) VALUES (?, ?, ?)',
         id,
@@ -74,7 +95,17 @@ export class Stamps {
         nodes.subarray(at, at + size),
       );
     }
-    return id;
+  }
+
+  /** All nodes of its tree. */
+  tree({ id, leafCount }: Stamp): Buffer {
+    const chunks: Buffer[] = [];
+    while (chunks.length * CHUNK_NODES < nodeCount(leafCount)) chunks.push(this.chunk(id, chunks.length));
+    return Buffer.concat(chunks);
+  }
+
+  madeAt(genTime: Time): Stamp[] {
+    return this.sql.all(`${STAMP} WHERE gen_time = ?`, genTime);
   }
 
   get(id: number): Stamp {

@@ -38,6 +38,8 @@ export interface BackupState {
   /** The newest sound copy, and what the archive had come to when it was begun. */
   last?: { file: string; at: Time; renewed: number; lastRecordId: number; lastStrandId: number; edits: number };
   failure?: { message: string; at: Time; isDamage: boolean };
+  /** When a restore or an import brought records that are older than their arrival here, and have no backup yet. */
+  takenOverAt?: Time;
 }
 
 /** A file or folder that made no progress, and was given up. */
@@ -48,7 +50,29 @@ export interface Stall {
   triedAt: Time;
 }
 
+/** A database or a folder of exports that holds proofs which this archive lacks. */
+export interface NotImported {
+  kind: 'backup' | 'other-archive' | 'export' | 'beside';
+  path: string;
+  records: number;
+}
+
+/** What is known of the copies in the backup folder that this database did not make. */
+export interface OtherBackups {
+  folder: string;
+  /** By file name: how many of its records this archive lacks. */
+  examined: Record<string, { archive?: string; lacking: number }>;
+  /** The archives that a person has said may share the folder. */
+  shared: string[];
+}
+
 interface Values {
+  /** The identity. */
+  archive: string;
+  notImported: NotImported[];
+  otherBackups: OtherBackups;
+  /** Set by the upgrade to format 3, before which a file could lose its older date with another path's record. */
+  olderDatesUnchecked: boolean;
   stalled: Stall[];
   /** As they were last counted. `at` is when the count last changed. */
   workers: Workforce & { at: Time };

@@ -4,18 +4,26 @@ import { concerning, ErsdError, usage } from '../base/errors.js';
 import { createForOwnerOf, statOrNothing, syncToDisk, temporaryBeside } from '../base/files.js';
 import { AuditFailures } from './audit-failures.js';
 import { Authorities } from './authorities.js';
+import { type Label, writeLabel } from './backup-file.js';
+import { Backups } from './backups.js';
+import { Bin } from './bin.js';
 import { Blobs } from './blobs.js';
 import { Blocks } from './blocks.js';
 import { CertificateStatuses } from './certificate-statuses.js';
 import { Classes } from './classes.js';
 import { Cohorts, recordsIn } from './cohorts.js';
 import { Contents } from './contents.js';
+import { unlessDamaged } from './damage.js';
 import { DamagedRecords } from './damaged-records.js';
-import { type OpenOptions, openDatabase } from './database.js';
+import { closeDatabase, type OpenOptions, openDatabase } from './database.js';
+import { DeletedFiles } from './deleted-files.js';
 import { Files } from './files.js';
+import { Holds } from './holds.js';
+import { isIdentity, newIdentity } from './identity.js';
 import { Imports } from './imports.js';
 import { Lists } from './lists.js';
 import { withLock } from './lock.js';
+import { Log } from './log.js';
 import { Policies } from './policies.js';
 import { Presented } from './presented.js';
 import { Records } from './records.js';
@@ -32,15 +40,20 @@ export class Store {
   private readonly sql: Sql;
   readonly auditFailures: AuditFailures;
   readonly authorities: Authorities;
+  readonly backups: Backups;
+  readonly bin: Bin;
   readonly blobs: Blobs;
   readonly blocks: Blocks;
   readonly classes: Classes;
   readonly cohorts: Cohorts;
   readonly contents: Contents;
   readonly damagedRecords: DamagedRecords;
+  readonly deletedFiles: DeletedFiles;
   readonly files: Files;
+  readonly holds: Holds;
   readonly imports: Imports;
   readonly lists: Lists;
+  readonly log: Log;
   readonly policies: Policies;
   readonly presented: Presented;
   readonly records: Records;
@@ -51,6 +64,7 @@ export class Store {
   readonly submissions: Submissions;
 
   private readonly inode: number | undefined;
+  private readonly isSalvaged: boolean;
 
   constructor(
     readonly path: string,
@@ -59,14 +73,20 @@ export class Store {
     createForOwnerOf(dirname(path), path);
     const sql = new Sql(openDatabase(path, MIGRATIONS, options));
     this.inode = statOrNothing(path)?.ino;
+    this.isSalvaged = options?.salvage ?? false;
     this.sql = sql;
     this.auditFailures = new AuditFailures(sql);
     this.authorities = new Authorities(sql);
+    this.backups = new Backups(sql);
+    this.bin = new Bin(sql);
     this.blobs = new Blobs(sql);
     this.blocks = new Blocks(sql);
     this.contents = new Contents(sql);
     this.damagedRecords = new DamagedRecords(sql);
+    this.deletedFiles = new DeletedFiles(sql);
     this.files = new Files(sql);
+    this.holds = new Holds(sql);
+    this.log = new Log(sql, () => this.identity());
     this.presented = new Presented(sql);
     this.state = new State(sql);
     this.statuses = new CertificateStatuses(sql);
@@ -81,6 +101,15 @@ export class Store {
     this.submissions = new Submissions(sql);
   }
 
+  /** One that has been damaged is replaced. The archive then takes its earlier backups for another's, and keeps them. */
+  identity(): string {
+    const stored = unlessDamaged(() => this.state.get('archive'));
+    if (typeof stored === 'string' && isIdentity(stored)) return stored;
+    const fresh = newIdentity();
+    if (!this.isSalvaged) unlessDamaged(() => this.state.set('archive', fresh));
+    return fresh;
+  }
+
   transaction<T>(work: () => T): T {
     return this.sql.transaction(work);
   }
@@ -92,6 +121,11 @@ export class Store {
 
   snapshot<T>(work: () => T): T {
     return this.sql.snapshot(work);
+  }
+
+  /** Until it is closed, a store that is only read sees nothing of what other processes commit. */
+  freeze(): void {
+    this.sql.db.exec('BEGIN');
   }
 
   /** Throws if the file has been removed, replaced or emptied. SQLite would go on with one that nobody can open again. */
@@ -118,7 +152,7 @@ export class Store {
   }
 
   recordCount(): number {
-    return this.classes.stampedRecords() + recordsIn(this.cohorts.pending());
+    return this.classes.stampedRecords() - this.cohorts.inBin().stamped + recordsIn(this.cohorts.pending());
   }
 
   /** Changes whenever this or another process commits. */
@@ -127,13 +161,19 @@ export class Store {
   }
 
   /** The copy appears, once `check` has passed it, whole or not at all. */
-  async backUp(target: string, signal: AbortSignal | undefined, check: (copy: string) => Promise<void>): Promise<void> {
+  async backUp(
+    target: string,
+    label: Label,
+    signal: AbortSignal | undefined,
+    check: (copy: string) => Promise<void>,
+  ): Promise<void> {
     if (existsSync(target)) throw usage(`${target}: it already exists, and a backup replaces nothing`);
     const temporary = temporaryBeside(target);
     try {
       const locksOut = this.sql.value<string>('PRAGMA locking_mode') === 'exclusive';
       if (locksOut) this.sql.run('VACUUM INTO ?', temporary);
       else await copyDatabase(this.sql.db.name, temporary, signal);
+      writeLabel(temporary, label);
       syncToDisk(temporary);
       await check(temporary);
       renameSync(temporary, target);
@@ -145,6 +185,6 @@ export class Store {
   }
 
   close(): void {
-    this.sql.db.close();
+    closeDatabase(this.sql.db);
   }
 }

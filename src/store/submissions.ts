@@ -1,3 +1,4 @@
+import { NOT_IN_BIN } from './bin.js';
 import type { Sql } from './sql.js';
 
 /** What lets a client's retry find the record that its first try made. */
@@ -17,19 +18,27 @@ const SUBMISSION = 'SELECT record_id recordId, client, key, content, imprint FRO
 export class Submissions {
   constructor(private readonly sql: Sql) {}
 
+  /** It takes the key over from a record in the bin. */
   add(row: SubmissionRow): void {
     this.sql.run(
-      'INSERT INTO submissions (record_id, client, key, content, imprint) VALUES (@recordId, @client, @key, @content, @imprint)',
+      'REPLACE INTO submissions (record_id, client, key, content, imprint) VALUES (@recordId, @client, @key, @content, @imprint)',
       { ...row },
     );
   }
 
   byKey(client: string, key: string): SubmissionRow | undefined {
-    return this.sql.get(`${SUBMISSION} WHERE client = ? AND key = ?`, client, key);
+    return this.sql.get(`${SUBMISSION} WHERE client = ? AND key = ? AND record_id ${NOT_IN_BIN}`, client, key);
+  }
+
+  of(recordId: number): SubmissionRow | undefined {
+    return this.sql.get(`${SUBMISSION} WHERE record_id = ?`, recordId);
   }
 
   /** Oldest first. */
   byImprint(imprint: string): SubmissionRow[] {
-    return this.sql.all(`${SUBMISSION} WHERE imprint = ? ORDER BY record_id LIMIT 1000`, imprint);
+    return this.sql.all(
+      `${SUBMISSION} WHERE imprint = ? AND record_id ${NOT_IN_BIN} ORDER BY record_id LIMIT 1000`,
+      imprint,
+    );
   }
 }

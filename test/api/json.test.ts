@@ -73,9 +73,11 @@ describe('the JSON API', () => {
     expect(await daemon.logged('record deleted')).toMatchObject({ records: [1], client: 'write-client' });
     expect([(await call('GET', '/v1/records/1')).status, storedFiles().length, await verdict(2)]).toEqual([
       404,
-      1,
+      2,
       'valid',
     ]);
+    await lab.cli('delete', '1', '--now');
+    expect([storedFiles().length, await verdict(2)]).toEqual([1, 'valid']);
     for (const token of Object.values(TOKENS)) expect(daemon.output.stderr).not.toContain(token);
   });
 

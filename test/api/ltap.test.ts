@@ -185,14 +185,14 @@ describe('LTAP', () => {
     lab.write(lab.show(2).paths[0].slice(lab.folder.length), 'rotten');
     expect(await client('verify', '2')).toMatchObject({ status: 1, json: { verdict: 'invalid' } });
     for (const _ of [1, 2]) expect((await client('delete', '2')).json.status).toBe('granted');
-    expect([(await daemon.logged('record deleted')).client, storedFiles().length]).toEqual(['write-client', 2]);
+    expect([(await daemon.logged('record deleted')).client, storedFiles().length]).toEqual(['write-client', 4]);
     expect(await client('status', '2')).toMatchObject({ status: 1, stderr: expect.stringContaining('not-found') });
 
     await lab.pass('hash-tree');
     expect((await client('status', '3')).json).toMatchObject({ blocked: 'needs-data' });
     await client('archive', lab.write('shown', 'unseen'), '--present', '3');
     await eventually(() => expect(lab.show(3).digest).toBe('sha512'));
-    expect(storedFiles()).toHaveLength(2);
+    expect(storedFiles()).toHaveLength(4);
   });
 
   it('pages LISTIDS with "more", and takes a range of time', async () => {

@@ -1,7 +1,7 @@
 import { chmodSync, mkdirSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { deleteRecords } from '../../src/archive/manage.js';
+import { deleteRecords } from '../support/deciding.js';
 import { Lab } from '../support/lab.js';
 import { ERSD, run, tool } from '../support/process.js';
 
@@ -131,7 +131,7 @@ describe('watch', () => {
     const lab = new Lab({ watch: ['data'], watchSettle: '0s' });
     const [deleted] = lab.files(2);
     expect(await lab.pass()).toMatchObject({ added: 2, stamped: 2 });
-    deleteRecords(lab.archive, [lab.record(deleted).id]);
+    await deleteRecords(lab.archive, [lab.record(deleted).id]);
     const read = spyOnReads(lab);
     const fresh = lab.write('data/deep/er/new');
     expect(await lab.pass()).toMatchObject({ added: 1 });

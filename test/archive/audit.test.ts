@@ -2,8 +2,8 @@ import { mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:
 import { describe, expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
 import { exportAll } from '../../src/archive/export/files.js';
-import { relocate } from '../../src/archive/manage.js';
 import { auditSlice } from '../../src/daemon/rolling-audit.js';
+import { relocate } from '../support/deciding.js';
 import { Lab } from '../support/lab.js';
 
 async function renewedArchive() {

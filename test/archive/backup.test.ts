@@ -3,13 +3,14 @@ import { describe, expect, it } from 'vitest';
 import { restore } from '../../src/archive/backup/restore.js';
 import { loadConfig } from '../../src/config/load.js';
 import { apiLab, startApi } from '../support/api.js';
+import { TESTER } from '../support/deciding.js';
 import { Lab } from '../support/lab.js';
 
 const backup = { to: 'copies', keep: 2 };
 const copiesIn = (lab) => readdirSync(lab.path('copies')).filter((name) => name.endsWith('.db'));
 const restoreIn = async (lab, given?) => {
   await lab.close();
-  return restore(loadConfig(lab.path('ersd.yaml')), given, { clock: lab.clock });
+  return restore(loadConfig(lab.path('ersd.yaml')), given, { clock: lab.clock, author: TESTER });
 };
 
 describe('a backup', () => {
@@ -83,7 +84,9 @@ describe('restore', () => {
   });
 
   it('waits for the daemon to stop, and brings uploads back', async () => {
-    const { lab, daemon, call, stamped } = await startApi(apiLab({}, { backup: { ...backup, keep: 1 } }));
+    const { lab, daemon, call, stamped } = await startApi(
+      apiLab({}, { backup: { ...backup, keep: 1 }, retention: { bin: '0s' } }),
+    );
     for (const body of ['kept', 'deleted']) await call('POST', '/v1/records', { body });
     await stamped(2);
     expect((await call('POST', '/v1/find', { as: 'read', body: 'kept' })).json.records).toMatchObject([{ id: '1' }]);

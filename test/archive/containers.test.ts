@@ -16,7 +16,9 @@ import { asicFor } from '../../src/archive/export/asic.js';
 import { exportAll } from '../../src/archive/export/files.js';
 import { emptyImportResult, importSources } from '../../src/archive/import/import.js';
 import { sourcesIn } from '../../src/archive/import/sources.js';
+import { findProof } from '../../src/archive/lookup/by-content.js';
 import { verifyStored } from '../../src/archive/service/verify.js';
+import { iso } from '../../src/base/time.js';
 import {
   containerCase,
   containerCases,
@@ -108,6 +110,39 @@ describe('an imported container', () => {
     expect(lab.show(1)).toMatchObject({ digest: 'sha256', blocked: { code: 'changed' } });
     await expect(exported(lab, 1, { into: file })).rejects.toThrow('would not verify in it');
     expect((await lab.import(lab.write('other', changed))).failed).toMatchObject([{ code: 'broken' }]);
+  });
+
+  it.each([
+    ['replaced', (entries) => entries.map(([name, content], at) => [name, at === 1 ? 'forged' : content])],
+    ['added', (entries) => [...entries, ['later.txt', 'a further entry']]],
+  ])('gets a record for its new content once an entry is %s', async (_, edit) => {
+    const maker = new Lab();
+    await maker.add([maker.write('contract.txt', 'pay 100'), maker.write('annex.txt', 'annex')], { group: true });
+    const { bytes } = await exported(maker, 1, { asic: true });
+    const lab = successorOf(maker, { watch: ['data'], watchSettle: '0s' });
+    const file = lab.write('data/case.asice', bytes);
+    await lab.import(file);
+    expect((await lab.pass()).added).toBe(0);
+    lab.advance(1);
+    lab.write('data/case.asice', zipOf(edit(entriesOf(bytes))));
+    expect([(await lab.pass()).added, (await lab.pass()).added]).toEqual([1, 0]);
+    const { record } = await findProof(lab.archive, file);
+    expect(lab.verifyBytes(lab.export(record.id), [file])).toMatchObject({
+      verdict: 'valid',
+      existedAt: iso(lab.clock.now()),
+    });
+    expect(lab.show(1).existedAt).toBe(iso(maker.clock.now()));
+  });
+
+  it('keeps its date when it is only written again', async () => {
+    const maker = new Lab();
+    const lab = successorOf(maker, { watch: ['data'], watchSettle: '0s' });
+    const bytes = await makeAsic(maker, 'asn1');
+    const file = lab.write('data/case.asice', bytes);
+    await lab.import(file);
+    lab.write('data/case.asice', bytes);
+    await lab.pass();
+    expect((await findProof(lab.archive, file)).record.id).toBe(1);
   });
 
   it('follows a move, and is not confused with a file that has the bytes of an entry', async () => {

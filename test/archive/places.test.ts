@@ -2,9 +2,9 @@
 import { copyFileSync, cpSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { describe, expect, it, vi } from 'vitest';
 import { findProof, idsWithDigest, idsWithFiles, summariesOf } from '../../src/archive/lookup/by-content.js';
-import { accept, deleteRecords } from '../../src/archive/manage.js';
 import { listRecords } from '../../src/archive/status/listing.js';
 import { hash } from '../../src/pki/digests.js';
+import { accept, deleteRecords } from '../support/deciding.js';
 import { development, Lab, shapeOf } from '../support/lab.js';
 import { ERSD, run } from '../support/process.js';
 import { SEED, seeded } from '../support/random.js';
@@ -117,13 +117,14 @@ describe('records follow', () => {
     expect([places()[0], lab.verify(1).verdict]).toEqual(['data2/0000.txt', 'valid']);
   });
 
-  it('no file whose record was deleted', async () => {
+  it('no file whose record was deleted: in another place it is a new file', async () => {
     const { lab, move, pass } = watching();
     lab.files(2, 'data/a');
     await pass();
-    deleteRecords(lab.archive, [1]);
-    move('data/a', 'data/b');
+    await deleteRecords(lab.archive, [1]);
     expect([(await pass()).added, lab.status().watch.deleted]).toEqual([0, 1]);
+    move('data/a', 'data/b');
+    expect([(await pass()).added, lab.status().watch.deleted]).toEqual([1, 0]);
   });
 
   it('one folder that two paths lead to', async () => {
@@ -183,6 +184,8 @@ describe('records follow', () => {
         }
         if (random.next() < 0.2) await accept(lab.archive, [lab.path('data')]);
       }
+      // An overwritten file's record goes on with a copy only once a person has said that the overwrite was meant.
+      await accept(lab.archive, [lab.path('data')]);
       await pass('hash-tree');
       for (const [path, content] of files) {
         const { record, older } = await findProof(lab.archive, lab.path(path));

@@ -5,16 +5,17 @@ import { describe, expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
 import { restore } from '../../src/archive/backup/restore.js';
 import { backUpAndRotate, backUpOnce } from '../../src/archive/backup/schedule.js';
+import { select } from '../../src/archive/decisions/select.js';
 import { exportAll } from '../../src/archive/export/files.js';
 import { exportRecord } from '../../src/archive/export/one.js';
 import { emptyImportResult, importSources } from '../../src/archive/import/import.js';
 import { sourcesIn } from '../../src/archive/import/sources.js';
 import { findProof, idsWithFiles } from '../../src/archive/lookup/by-content.js';
-import { accept, deleteRecords, relocate, selectRecords } from '../../src/archive/manage.js';
 import { loadConfig } from '../../src/config/load.js';
 import { verify } from '../../src/index.js';
 import { apiLab, startApi } from '../support/api.js';
 import { secretOf } from '../support/ceph.js';
+import { accept, deleteRecords, relocate, TESTER } from '../support/deciding.js';
 import { Lab, shapeOf } from '../support/lab.js';
 import { Bucket, describeWithCeph, refuse } from '../support/s3.js';
 
@@ -163,7 +164,7 @@ describeWithCeph('an archive in S3', () => {
       await Promise.all([put('data/a', 'two'), bucket.remove('data/b')]);
       await lab.pass();
       expect([(await lab.pass('hash-tree')).hashTreeRenewed, absent(lab)]).toEqual([3, [0, 0]]);
-      expect(await exportAll(lab.archive, undefined, {})).toEqual({ exported: 3, failed: [] });
+      expect(await exportAll(lab.archive, undefined, {})).toEqual({ exported: 3, failed: [], warnings: [] });
       const { next, result } = await successorOf(lab, bucket, bucket.path('data'));
       expect(result).toMatchObject({ imported: 3, failed: [], withoutData: [] });
       expect(await next.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 3, blocked: 0 });
@@ -183,22 +184,20 @@ describeWithCeph('an archive in S3', () => {
       added: 0,
       unchanged: 3,
     });
-    expect(
-      ['two', 'two//', 'dots'].map(
-        (name) => selectRecords(lab.archive, [bucket.path(`data/${name}`)], true).ids.length,
-      ),
-    ).toEqual([1, 1, 2]);
+    const under = async (name) =>
+      (await select(lab.archive, [bucket.path(`data/${name}`)], { recursive: true })).ids.length;
+    expect([await under('two'), await under('two//'), await under('dots')]).toEqual([1, 1, 2]);
 
     const before = readdirSync(lab.folder);
     for (const folder of [lab.path('out/inner'), bucket.path('out/'), undefined]) {
-      expect(await exportAll(lab.archive, folder, {})).toEqual({ exported: ids.length, failed: [] });
+      expect(await exportAll(lab.archive, folder, {})).toEqual({ exported: ids.length, failed: [], warnings: [] });
       const { next, result } = await successorOf(lab, bucket, folder ?? bucket.path('data'));
       expect(result).toMatchObject({ imported: ids.length, failed: [], withoutData: [] });
       expect([ids.map((id) => keyOf(id, next)).sort(), await audit(next)]).toEqual([ODD_KEYS.toSorted(), []]);
     }
     expect([readdirSync(lab.folder), readdirSync(lab.path('out'))]).toEqual([[...before, 'out'].sort(), ['inner']]);
     expect(await bucket.keys('out/')).toHaveLength(ids.length + 1);
-    expect(await exportAll(lab.archive, undefined, {})).toEqual({ exported: ids.length, failed: [] });
+    expect(await exportAll(lab.archive, undefined, {})).toEqual({ exported: ids.length, failed: [], warnings: [] });
     expect(await lab.add([bucket.path('data')])).toMatchObject({ added: 0, unchanged: ids.length });
   });
 
@@ -414,7 +413,7 @@ describeWithCeph('an archive in S3', () => {
   describe('as the place of backups', () => {
     const restoreIn = async (lab, given?) => {
       await lab.close();
-      return restore(loadConfig(lab.path('ersd.yaml')), given, { clock: lab.clock });
+      return restore(loadConfig(lab.path('ersd.yaml')), given, { clock: lab.clock, author: TESTER });
     };
 
     it('keeps the newest, and restores one that is sound, but none in place of one that it cannot fetch', async () => {
@@ -461,7 +460,7 @@ describeWithCeph('an archive in S3', () => {
       ]);
       bucket.meddle = undefined;
       await backUp();
-      deleteRecords(lab.archive, [2]);
+      await deleteRecords(lab.archive, [2], true);
       await backUp();
       expect(await bucket.keys('b/ersd-uploads/')).toHaveLength(1);
       await lab.close();

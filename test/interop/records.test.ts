@@ -1,12 +1,14 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
+import { parse as parseYaml } from 'yaml';
 import { DAY, day } from '../../src/base/time.js';
 import { parse } from '../../src/index.js';
 import { loadPolicy } from '../../src/policy/read.js';
 import { policyAsXml } from '../../src/policy/write.js';
 import { CANONICALIZATION_NAMES } from '../../src/xml/methods.js';
+import { asFormat2 } from '../support/earlier.js';
 import { foreignXml } from '../support/foreign-xml.js';
-import { development, Lab } from '../support/lab.js';
+import { development, Lab, policyWith } from '../support/lab.js';
 import { REASON, startPki } from '../support/pki.js';
 import { eventually, tool } from '../support/process.js';
 import { describeShared, recordCases, shared, sharedJson } from '../support/shared.js';
@@ -102,9 +104,9 @@ describeShared("other software's records", () => {
 
   it('pass Bouncy Castle after both renewals', () => stillAccepted('asn1', 'BouncyCastleCheck', 20).then(() => {}));
 
-  it('pass Bouncy Castle once the daemon has renewed them both ways, of its own accord', async () => {
-    const lab = Lab.real({ digests: ['sha3-512'] });
-    const before = javaCheck('BouncyCastleCheck', lab);
+  it('pass Bouncy Castle with their first dates after an upgrade, a lost host and both renewals by the daemon', async () => {
+    const old = Lab.real({ digests: ['sha3-512'], backup: { to: 'copies' } });
+    const before = javaCheck('BouncyCastleCheck', old);
     for (const { record, data } of withData('asn1')) before.add(readFileSync(record), data);
     const verdicts = await before.run();
     const accepted = withData('asn1').filter((_, index) => verdicts[index] === 'ok');
@@ -112,19 +114,33 @@ describeShared("other software's records", () => {
     const digests = ['sha1', 'sha224', 'sha256', 'sha384', 'sha512', 'ripemd160', 'sha3-224', 'sha3-256', 'sha3-384'];
     // The policy ends RSA, which the foreign tokens have, and then every digest that a tree of theirs has.
     const soon = day(Date.now() + 10 * DAY);
-    lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
-    lab.setPolicy({ ...ends(digests, null), rsa: soon, ecdsa: soon });
-    for (const { record, data } of accepted) expect((await lab.cli('import', record, ...data)).status).toBe(0);
-    const { records } = lab.status();
+    old.configure({ tsa: [development({ algorithm: 'ed25519' })] });
+    old.setPolicy({ ...ends(digests, null), rsa: soon, ecdsa: soon });
+    for (const { record, data } of accepted) expect((await old.cli('import', record, ...data)).status).toBe(0);
+    const firstDates = (lab) =>
+      lab.list().then((all) => all.map(({ id }) => lab.verifyBytes(lab.export(id), []).existedAt));
+    const dates = await firstDates(old);
+    await old.close();
+    renameSync(asFormat2(old.path('ersd.db'), old.path('format-2.db')), old.path('ersd.db'));
+
+    const { file } = await old.json('backup');
+    const lab = Lab.real();
+    const backup = lab.write('backup.db', readFileSync(file));
+    rmSync(old.folder, { recursive: true });
+    const { config, records, needs } = await lab.json('restore', backup, '--into', 'restored');
+    expect([records, needs]).toEqual([dates.length, []]);
+    const settings = parseYaml(readFileSync(config, 'utf8'));
+    lab.configure({ ...settings, backup: undefined, listen: lab.settings.listen });
+
     const daemon = await lab.daemon();
     expect(await daemon.logged('pass finished')).toMatchObject({ timestampRenewed: records });
     const others = (await lab.list()).filter(({ digest }) => digest !== 'sha3-512').length;
-    lab.setPolicy({ ...ends(digests, soon), rsa: soon, ecdsa: soon });
+    writeFileSync(settings.policy, policyWith({ ...ends(digests, soon), rsa: soon, ecdsa: soon }));
     await eventually(async () => expect(await daemon.metric('ersd_renewals_total{kind="hash-tree"}')).toBe(others));
     await daemon.stop();
     const after = javaCheck('BouncyCastleCheck', lab);
     for (let id = 1; id <= records; id++) after.add(lab.export(id), lab.show(id).paths);
-    expect([others >= 20, await after.run()]).toEqual([true, allOk(records)]);
+    expect([others >= 20, await after.run(), await firstDates(lab)]).toEqual([true, allOk(records), dates]);
   });
 
   it('pass Bouncy Castle as bare tokens that were imported and renewed, BER ones too', async () => {

@@ -2,11 +2,11 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
-import { deleteRecords } from '../../src/archive/manage.js';
 import { DAY, day, YEAR } from '../../src/base/time.js';
 import { parseEvidence } from '../../src/evidence/container.js';
 import { timestampsOf } from '../../src/evidence/model.js';
 import { checkToken } from '../../src/pki/token.js';
+import { deleteRecords } from '../support/deciding.js';
 import { development, Lab, START } from '../support/lab.js';
 import { LONG, SEED, seeded } from '../support/random.js';
 
@@ -71,7 +71,7 @@ it.each(LONG ? [0, 1, 2, 3, 4, 5] : [0])(
       if (roll > 0.99) await add();
       const victim = roll > 0.5 && roll < 0.506 && soundIds().length > 3 ? random.pick(soundIds()) : undefined;
       if (victim && roll < 0.502) {
-        deleteRecords(lab.archive, [lab.record(victim).id]);
+        await deleteRecords(lab.archive, [lab.record(victim).id]);
         records.delete(victim);
       } else if (victim) {
         const path = random.pick(records.get(victim));

@@ -1,10 +1,10 @@
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { deleteRecords, retain } from '../../src/archive/manage.js';
 import { packageFile } from '../../src/base/files.js';
 import { DAY } from '../../src/base/time.js';
 import { readLayout } from '../../src/evidence/asn1/read.js';
 import { forecast } from '../../src/renewal/deciding/forecast.js';
+import { deleteRecords, retain } from '../support/deciding.js';
 import { codesOf, development, Lab, shapeOf } from '../support/lab.js';
 import { startPki } from '../support/pki.js';
 
@@ -67,7 +67,7 @@ describe('timestamp renewal', () => {
     const lab = new Lab();
     await lab.add(lab.files(1, 'a'));
     await lab.add(lab.files(3, 'b'));
-    for (const id of [1, 3]) deleteRecords(lab.archive, [lab.record(id).id]);
+    for (const id of [1, 3]) await deleteRecords(lab.archive, [lab.record(id).id]);
     expect(await lab.pass('timestamp')).toMatchObject({ timestampRenewed: 2 });
     expect(lab.sql("SELECT leaf_count FROM stamps WHERE kind = 'timestamp'")).toEqual([{ leaf_count: 1 }]);
     expect([lab.verify(2).verdict, lab.verify(4).verdict]).toEqual(['valid', 'valid']);
@@ -264,7 +264,7 @@ describe('retention', () => {
     expect(await live(lab, 1000, 20)).toEqual([200]);
     expect(lab.status()).toMatchObject({ due: 0, lapsed: 0, earliestDeadline: null, states: { retired: 1 } });
     expect(lab.verify(1, { at: new Date('2031-03-01') }).verdict).toBe('valid');
-    retain(lab.archive, [lab.record(1).id], null);
+    await retain(lab.archive, [lab.record(1).id], null);
     expect(await lab.pass()).toMatchObject({ timestampRenewed: 1 });
   });
 });
@@ -296,7 +296,7 @@ describe('redundancy', () => {
       ['valid', 'sha256:1'],
       ['valid', 'sha3-256:1 sha3-512:1'],
     ]);
-    expect(deleteRecords(lab.archive, [lab.record(files[0]).id])).toEqual([1, 2]);
+    expect(await deleteRecords(lab.archive, [lab.record(files[0]).id])).toEqual([1, 2]);
   });
 
   it('is added to files that were protected without it', async () => {

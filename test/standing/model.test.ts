@@ -3,12 +3,12 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
-import { retain } from '../../src/archive/manage.js';
 import { Describer } from '../../src/archive/status/describe.js';
 import { STATES, selectState } from '../../src/archive/status/states.js';
 import { DAY, day, YEAR } from '../../src/base/time.js';
 import { ENCODINGS } from '../../src/evidence/encodings.js';
 import { noValidationData } from '../../src/pki/validation-data.js';
+import { retain } from '../support/deciding.js';
 import { flipRandomBit } from '../support/flips.js';
 import { Lab, policyWith } from '../support/lab.js';
 import { REASON } from '../support/pki.js';
@@ -106,9 +106,9 @@ async function startHistory(random) {
       const more = random.pick(['', '', '', `  - { name: secp256r1, issuedBy: ${end} }\n`, `nextUpdate: ${end}\n`]);
       lab.setPolicy(policyWith(ends) + more);
     },
-    keep: () => {
+    keep: async () => {
       const record = random.pick([...lab.archive.store.records.each()]);
-      retain(lab.archive, [record.id], lab.clock.now() + random.pick([DAY, YEAR]));
+      await retain(lab.archive, [record.id], lab.clock.now() + random.pick([DAY, YEAR]));
     },
     audit: async () => expect((await auditAll(lab.archive)).failed, played.join()).toEqual([]),
     // Whatever is done while a bit is wrong, nothing is lost once it is put right.

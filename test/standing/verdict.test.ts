@@ -1,5 +1,5 @@
 // "Protected" means that the export verifies: one case for each way in which the two used to differ.
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { DAY, HOUR, YEAR } from '../../src/base/time.js';
 import { readDer } from '../../src/der/reader.js';
@@ -11,6 +11,7 @@ import { Extension } from '../../src/pki/extensions.js';
 import { tokenOfResponse } from '../../src/pki/response.js';
 import { extension, TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
 import { encodeRequest } from '../../src/tsa/request.js';
+import { asFormat2 } from '../support/earlier.js';
 import { codesOf, development, Lab, policyWith } from '../support/lab.js';
 import { crlEntry, crlPoint, issue, issueCa, makeCrl, REASON, startPki } from '../support/pki.js';
 
@@ -191,6 +192,7 @@ describe('an import', () => {
 /** As the first release would have stored two imports with one token: in one cohort. */
 async function backToFormat1(lab) {
   await lab.close();
+  renameSync(asFormat2(lab.path('ersd.db'), lab.path('format-2.db')), lab.path('ersd.db'));
   const statements = `UPDATE records SET cohort_id = 1; DELETE FROM cohorts WHERE id > 1; UPDATE cohorts SET records = 2, bytes = 16;
     DROP TABLE classes; DROP TABLE class_members; DROP TABLE damaged_records; DROP INDEX cohorts_by_strand;
     ALTER TABLE cohorts DROP imported_data_id; ALTER TABLE presented DROP seal; ALTER TABLE authorities DROP token; ALTER TABLE stamps DROP dialect;

@@ -3,17 +3,19 @@
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, remember, zip } from '../../base/collections.js';
 import { type Track, tracksOf } from '../../config/tracks.js';
+import { isInner } from '../../evidence/data-object.js';
 import { asFarAs, evenPages, inPages, readAhead } from '../../objects/pipeline.js';
-import type { FoundFile } from '../../objects/storage.js';
-import { type Failure, type Hashed, isFailure, type Stat, sameStat } from '../../objects/storage.js';
+import type { Failure, FoundFile, Hashed, Stat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { ReportingArchive } from '../../renewal/report.js';
 import { stampPending } from '../../renewal/stamping/first-stamp.js';
+import type { ProtectedVersion } from '../../store/files.js';
 import type { NewRecord } from '../../store/record.js';
-import { retain } from '../manage.js';
-import type { Read } from '../places/follower.js';
+import type { Followed } from '../places/follower.js';
+import { keepOlderDates, type Read } from '../places/older-dates.js';
 import type { Reconciliation } from '../places/reconciliation.js';
-import { endOfRetention, watchedFolderOf } from '../places/rules.js';
+import { retentionAt } from '../places/rules.js';
+import { hashesOf, hashKey } from '../places/whereabouts.js';
 import { lookAt, lookAtLarge, sizeOfFound } from './find-files.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
@@ -31,7 +33,14 @@ export async function addFiles(
 ): Promise<void> {
   const { store, objects } = archive;
   const { follower, watching } = reconciliation;
-  const adding = { archive, reconciliation, options, result, intakeFor: intakesByFolder(archive, options) };
+  const adding = {
+    archive,
+    reconciliation,
+    options,
+    result,
+    intakeFor: intakesByFolder(archive, options),
+    weighed: new Set<string>(),
+  };
   let found = 0;
   let done = 0;
 
@@ -53,12 +62,12 @@ export async function addFiles(
   };
 
   for await (const [page, hashed] of readAhead(pagesOf(archive, files), read, asFarAs(objects))) {
-    const { moved, aliases } = await follower.follow(hashed);
+    const followed = await follower.follow(hashed);
+    const { aliases } = followed;
     const own = aliases.size > 0 ? hashed.filter(([file]) => !aliases.has(file)) : hashed;
     result.unchanged += aliases.size;
-    if (own.length > 0) store.transaction(() => commit(adding, own, moved));
-    if (options.keepUntil !== undefined)
-      result.retained += retain(archive, await currentRecords(archive, page), options.keepUntil);
+    if (own.length > 0) store.transaction(() => commit(adding, own, followed));
+    if (options.keepUntil !== undefined) for (const file of page) reconciliation.named.add(file.path);
     done += page.length;
     archive.progress('Protecting', done, found);
     if (archive.report.errors.length === 0) await stampPending(archive, { fullBatchesOnly: true });
@@ -80,6 +89,8 @@ interface Adding {
   options: RecordOptions;
   result: AddResult;
   intakeFor(file: FoundFile): Intake;
+  /** The contents, each with a keep-until day, whose older dates this walk has seen to. Thousands of files may be empty. */
+  weighed: Set<string>;
 }
 
 /** Unless a date is given, a new record has the retention of its watched folder. */
@@ -89,19 +100,10 @@ function intakesByFolder(archive: ReportingArchive, options: RecordOptions): Add
   if (options.keepUntil !== undefined || config.watch.every(({ keep }) => keep === undefined)) return () => plain;
   const intakes = new Map<number, Intake>();
   return ({ path }) => {
-    const period = watchedFolderOf(config, path)?.keep;
-    if (period === undefined) return plain;
-    const keepUntil = endOfRetention(clock.now(), period);
+    const keepUntil = retentionAt(config, path, clock.now());
+    if (keepUntil === null) return plain;
     return remember(intakes, keepUntil, () => new Intake(archive, { ...options, keepUntil }));
   };
-}
-
-/** The records of these files as they are now. */
-async function currentRecords({ store, objects }: ReportingArchive, files: FoundFile[]): Promise<number[]> {
-  const known = [...knownVersions(store, files, false)];
-  return zip(known, await objects.look(known.map(([{ path }]) => path))).flatMap(([[, { versions }], stat]) =>
-    versions.flatMap((version) => (!isFailure(stat) && sameStat(version, stat) ? [version.recordId] : [])),
-  );
 }
 
 /** Notes the others as failed. A watch does not mind a file that is being written. */
@@ -118,7 +120,7 @@ export function readable(results: [FoundFile, Hashed | Failure][], watching: boo
   });
 }
 
-function commit(adding: Adding, read: Read[], moved: Set<FoundFile>): void {
+function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): void {
   const { archive, reconciliation, result } = adding;
   const { store, clock } = archive;
   // Asked again, since records may have followed, or another process may have added the same files.
@@ -128,21 +130,39 @@ function commit(adding: Adding, read: Read[], moved: Set<FoundFile>): void {
     reconciliation.watching,
   );
   const records: NewRecord[] = [];
+  const added: Read[] = [];
   const seen = new Set<string>();
   for (const [file, hashed] of read) {
     const known = knownNow.get(file) ?? UNKNOWN;
-    const tracks = tracksToAdd(adding, file, known, hashed);
+    const tracks = tracksToAdd(adding, file, known, hashed, repacked.has(file));
     if (tracks.length === 0 || !isFirst(seen, file.path)) {
       result[moved.has(file) ? 'moved' : 'unchanged']++;
       continue;
     }
-    const same = known.versions.filter((version) => isVersion(version, hashed));
+    const same = fittingAmong(known.versions, hashed, repacked.has(file));
     const first = tracks[0] === 1 ? same.find(({ track }) => track === 0) : undefined;
     const intake = adding.intakeFor(file);
     records.push(...intake.records(membersOf([[file, hashed]], intake, result), tracks, first?.recordId));
     countAdded(archive, file, known.versions.length, same.length, result);
+    added.push([file, hashed]);
   }
   store.records.add(records, clock.now());
+  if (reconciliation.follower.before > 1 && store.cohorts.anyEnding()) keepOlderDatesFor(adding, added);
+}
+
+/** A new file may be needed for longer than an older record of its bytes, which may even be in the bin. */
+function keepOlderDatesFor({ archive, reconciliation, intakeFor, weighed }: Adding, added: Read[]): void {
+  const keysOf = ([file, hashed]: Read): string[] =>
+    hashesOf(hashed).map((hash) => `${intakeFor(file).keepUntil} ${hashKey({ hash })}`);
+  const fresh = added.filter((each) => !keysOf(each).some((key) => weighed.has(key)));
+  const hashes = archive.store.contents.endingAmong(
+    fresh.flatMap(([, hashed]) => hashesOf(hashed)),
+    reconciliation.follower.before,
+  );
+  const ending = new Set(hashes.map((hash) => hashKey({ hash })));
+  const read = fresh.filter(([, hashed]) => hashesOf(hashed).some((hash) => ending.has(hashKey({ hash }))));
+  for (const key of read.flatMap(keysOf)) weighed.add(key);
+  keepOlderDates(archive, { hashes, read });
 }
 
 function countAdded(
@@ -168,10 +188,11 @@ function tracksToAdd(
   file: FoundFile,
   { versions, deleted }: Known,
   seen: Stat | Hashed,
+  isRepacked = false,
 ): Track[] {
   const present = versions.filter(({ absence }) => !absence);
-  const fitting = present.filter((version) => isVersion(version, seen));
-  if (fitting.length < present.length) reconciliation.noteChange(file);
+  if (present.some((version) => !isVersion(version, seen))) reconciliation.noteChange(file);
+  const fitting = fittingAmong(versions, seen, isRepacked);
   if (deleted.some((version) => isVersion(version, seen))) {
     if (fitting.length === 0) result.deleted++;
     return [];
@@ -179,6 +200,14 @@ function tracksToAdd(
   const wanted = syntax && syntaxFor(syntax, 'readings' in seen ? [seen] : []);
   const current = fitting.filter((version) => !wanted || version.syntax === wanted);
   return tracksOf(archive.config).filter((track) => !current.some((version) => version.track === track));
+}
+
+/** A record of a container's parts fits the file only if each of those parts does. */
+function fittingAmong(versions: ProtectedVersion[], seen: Stat | Hashed, isRepacked: boolean): ProtectedVersion[] {
+  const fits = (version: ProtectedVersion): boolean =>
+    !version.absence && isVersion(version, seen) && !(isRepacked && isInner(version.reading));
+  const unfit = new Set(versions.filter((version) => !fits(version)).map(({ recordId }) => recordId));
+  return unfit.size === 0 ? versions : versions.filter(({ recordId }) => !unfit.has(recordId));
 }
 
 /** The objects of one record. Notes what there is to say of them. */

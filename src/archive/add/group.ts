@@ -4,9 +4,9 @@ import { zip } from '../../base/collections.js';
 import type { FoundFile } from '../../objects/storage.js';
 import type { Hashes } from '../../pki/digests.js';
 import type { ReportingArchive } from '../../renewal/report.js';
-import { retain } from '../manage.js';
-import type { Read } from '../places/follower.js';
+import { keepOlderDates, type Read } from '../places/older-dates.js';
 import type { Reconciliation } from '../places/reconciliation.js';
+import { hashesOf } from '../places/whereabouts.js';
 import { membersOf, readable } from './files.js';
 import { findFiles, lookAtLarge } from './find-files.js';
 import { Intake } from './intake.js';
@@ -16,13 +16,14 @@ import { addByContent, digestObject } from './submit.js';
 import { isVersion, jobFor, knownVersions, UNKNOWN } from './versions.js';
 import { syntaxFor } from './xml-data.js';
 
+/** Returns the id of the group's record, if it had one already. */
 export async function addGroup(
   archive: ReportingArchive,
   reconciliation: Reconciliation,
   digests: Hashes[],
   options: RecordOptions,
   result: AddResult,
-): Promise<void> {
+): Promise<number | undefined> {
   const { store, clock } = archive;
   const intake = new Intake(archive, options);
   const found = new Map<string, FoundFile>();
@@ -38,20 +39,23 @@ export async function addGroup(
     jobFor(file, own, reconciliation.follower.hashingFor(file), known.get(file) ?? UNKNOWN),
   );
   const read = readable(zip(files, await archive.objects.hash(jobs)), false, result);
-  if (result.failed.length > 0 || read.length + digests.length === 0) return;
+  if (result.failed.length > 0 || read.length + digests.length === 0) return undefined;
 
   const { moved } = await reconciliation.follower.follow(read);
   for (const file of known.keys()) reconciliation.noteChange(file);
   const objects = [...membersOf(read, intake, result), ...digests.map(digestObject)];
-  if (digests.length > 0) return addByContent(archive, [objects], options, result);
+  if (digests.length > 0) return void addByContent(archive, [objects], options, result);
   const id = recordFor(archive, read, options);
   if (id === undefined) {
-    store.transaction(() => store.records.add(intake.records(objects), clock.now()));
+    store.transaction(() => {
+      store.records.add(intake.records(objects), clock.now());
+      keepOlderDates(archive, { hashes: read.flatMap(([, hashed]) => hashesOf(hashed)), read });
+    });
     result.added++;
-    return;
+    return undefined;
   }
   result[moved.size > 0 ? 'moved' : 'unchanged']++;
-  if (options.keepUntil !== undefined) result.retained += retain(archive, [id], options.keepUntil);
+  return id;
 }
 
 /** The record that already covers just these files, as they are now. */

@@ -2,6 +2,7 @@
 
 import { remember } from '../../base/collections.js';
 import { ErsdError, required, usage } from '../../base/errors.js';
+import type { Time } from '../../base/time.js';
 import { digestsFor, type Track, tracksOf } from '../../config/tracks.js';
 import type { Reading } from '../../evidence/data-object.js';
 import type { Syntax } from '../../evidence/model.js';
@@ -30,6 +31,7 @@ export interface IncomingObject extends Stat {
 /** Short-lived: it chooses digests by the policy and the time at which it was made, and must not outlive a rollback. */
 export class Intake {
   readonly syntax: Syntax;
+  readonly keepUntil: Time | null;
   /** What a file must be hashed with: one digest for each track, from one pass over its bytes. */
   readonly digests: Digest[];
   /** To try in order. An object is XML if it has a canonical form now, and that is stored for life. */
@@ -43,6 +45,7 @@ export class Intake {
   ) {
     const { config, inForce } = archive;
     this.syntax = options.syntax ?? config.syntax;
+    this.keepUntil = options.keepUntil ?? null;
     this.readings = this.syntax === 'xml' ? [config.canonicalization, 'bytes'] : ['bytes'];
     this.digests = tracksOf(config).map((track) => {
       const digest = this.best(digestsFor(config, track));
@@ -71,7 +74,8 @@ export class Intake {
     firstId: NewRecord['firstId'] = 'previous',
   ): NewRecord[] {
     const { store, config } = this.archive;
-    const { keepUntil = null, encryption } = this.options;
+    const { keepUntil } = this;
+    const { encryption } = this.options;
     checkGroupSize(members.length);
     const syntax = syntaxFor(this.syntax, members);
     const objects = syntax === this.syntax ? members : members.map(asBytes);
@@ -94,6 +98,8 @@ export class Intake {
           digest,
           keepUntil,
           hasData,
+          held: null,
+          deleted: null,
           ...NO_HISTORY,
         }),
       );

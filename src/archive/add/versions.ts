@@ -16,7 +16,7 @@ export const UNKNOWN: Known = { versions: [], deleted: [] };
 
 /** Leaves out files of which nothing is known. */
 export function knownVersions(
-  { files: table }: Store,
+  { files: table, deletedFiles }: Store,
   files: FoundFile[],
   withDeleted: boolean,
 ): Map<FoundFile, Known> {
@@ -24,7 +24,7 @@ export function knownVersions(
   for (const [folder, group] of groupBy(files, (file) => file.folder)) {
     const names = [...new Set(group.map(({ name }) => name))];
     const protectedOnes = groupBy(table.versionsAmong(folder, names), ({ name }) => name);
-    const deletedOnes = groupBy(withDeleted ? table.deletedAmong(folder, names) : [], ({ name }) => name);
+    const deletedOnes = groupBy(withDeleted ? deletedFiles.among(folder, names) : [], ({ name }) => name);
     for (const file of group) {
       const [versions, deleted] = [protectedOnes.get(file.name), deletedOnes.get(file.name)];
       if (versions || deleted) known.set(file, { versions: versions ?? [], deleted: deleted ?? [] });

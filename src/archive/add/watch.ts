@@ -1,6 +1,7 @@
 // Protects new files in the watch folders, but not while they are still being written.
 
 import { inChunks, partition, zip } from '../../base/collections.js';
+import { count } from '../../base/text.js';
 import { systemClock } from '../../base/time.js';
 import { resolveTyped } from '../../objects/location.js';
 import { evenPages, PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
@@ -9,9 +10,11 @@ import { isFailure, sameStat } from '../../objects/storage.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
 import type { WatchCounts } from '../../store/state.js';
 import { Reconciliation } from '../places/reconciliation.js';
-import { settleAbandoned, sweep } from '../places/settle.js';
+import { settleAbandoned } from '../places/settle.js';
+import { finishUpgrade } from '../places/upgrade.js';
 import { addFiles } from './files.js';
 import { findFiles, lookAt } from './find-files.js';
+import { reviewPending } from './pending.js';
 import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
 import { isVersion, knownVersions } from './versions.js';
 
@@ -24,7 +27,8 @@ const EMPTY =
 export async function protectWatched(archive: ReportingArchive): Promise<AddResult & { counts: WatchCounts }> {
   const { watchSettle } = archive.config;
   const result = emptyAddResult();
-  await sweep(archive);
+  await finishUpgrade(archive);
+  await reviewPending(archive);
   const reconciliation = new Reconciliation(archive, await rootsOf(archive), true);
 
   const fresh: FoundFile[] = [];
@@ -66,16 +70,23 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
     ...empty.map((path) => ({ path, message: EMPTY })),
   ];
   warnOfOlderRecords(archive, result);
-  const { changed, missing } = archive.store.files.countUnaccepted(archive.clock.now());
-  if (changed > 0)
-    note(archive, 'warnings', `${changed} of the watched files changed; "ersd list --changed" names them`);
-  if (missing > 0)
-    note(archive, 'warnings', `${missing} of the protected files cannot be found; "ersd list --changed" names them`);
+  warnOfChanges(archive, reconciliation.follower.movedAndRetired);
   for (const { path, message } of result.warnings) archive.log.warn({ path }, message);
   return {
     ...result,
     counts: { empty: empty.length, links: result.skipped.length, deleted: result.deleted, excluded },
   };
+}
+
+function warnOfChanges(archive: ReportingArchive, movedAndRetired: number): void {
+  const { changed, missing } = archive.store.files.countUnaccepted(archive.clock.now());
+  const warn = (message: string): void => note(archive, 'warnings', message);
+  if (changed > 0) warn(`${changed} of the watched files changed; "ersd list --changed" names them`);
+  if (missing > 0) warn(`${missing} of the protected files cannot be found; "ersd list --changed" names them`);
+  if (movedAndRetired > 0) {
+    const remedy = 'if they are still needed, run "ersd keep PATH forever" before their evidence ends';
+    warn(`the records of ${count(movedAndRetired, 'moved file')} are retired, and stay so; ${remedy}`);
+  }
 }
 
 /** Another spelling is looked for only where the storage has just answered. */

@@ -1,11 +1,14 @@
 // A backup that nobody has checked may replace the last one that was good.
 
+import { hostname } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { ErsdError } from '../../base/errors.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Checker } from '../../standing/checker.js';
+import type { OwnBackup } from '../../store/backups.js';
 import { Store } from '../../store/store.js';
 import { checkStructure } from '../../store/structure.js';
+import { settingsOf } from './settings.js';
 
 export interface BackupResult {
   /** Records whose evidence was checked in the copy. */
@@ -15,9 +18,11 @@ export interface BackupResult {
 }
 
 /** A copy of damaged evidence is kept, since it still holds all the rest. No data is read. */
-export async function backUp(archive: Archive, target: string): Promise<BackupResult> {
+export async function backUp(archive: Archive, target: string, own?: OwnBackup): Promise<BackupResult> {
   const result: BackupResult = { checked: 0, damage: [] };
-  await archive.store.backUp(target, archive.signal, async (copy) => {
+  const { file, database } = archive.config;
+  const label = { madeBy: { host: hostname(), configuration: file, database }, settings: settingsOf(archive), own };
+  await archive.store.backUp(target, label, archive.signal, async (copy) => {
     const { damage, isReadable } = await checkStructure(copy, archive.signal);
     if (!isReadable) throw new ErsdError('store-damaged', `the copy is not sound, and was removed: ${damage[0]}`);
     Object.assign(result, await withStore(copy, (store) => checkEvidence({ ...archive, store }, damage)));

@@ -1,37 +1,46 @@
-// The layout of the backup folder: dated copies of the database, and one folder with the uploads of them all.
+// The layout of the backup folder: copies of databases, and one folder with the uploads of them all.
 
 import { basename, parse } from 'node:path';
 import { iso, type Time } from '../../base/time.js';
 import type { Config } from '../../config/types.js';
-import type { Location } from '../../objects/location.js';
-import { pathOf } from '../../objects/location.js';
+import { type Location, locate, pathOf } from '../../objects/location.js';
 
-const DATED = /^\d{8}T\d{9}Z\.db$/;
+/** What a copy's name says. Earlier releases wrote only the database's name and the time. */
+export interface BackupName {
+  stem: string;
+  archive?: string;
+  /** Absent for a damaged copy. */
+  number?: number;
+}
 
-function prefixOf({ database }: Config): string {
-  return `${parse(database).name}-`;
+const NAME = /^(.+)-(?:\d{8}T\d{9}Z|damaged)(?:-([0-9a-f]{12})(?:-(\d{1,9}))?)?\.db$/;
+
+export function stemOf({ database }: Config): string {
+  return parse(database).name;
 }
 
 export function compactTime(time: Time): string {
   return iso(time).replace(/[-:.]/g, '');
 }
 
-export function backupFile(config: Config, folder: string, time: Time | 'damaged'): string {
-  return pathOf({ folder, name: `${prefixOf(config)}${time === 'damaged' ? time : compactTime(time)}.db` });
+/** The time is for people. ersd goes by the number, since a clock may be wrong. */
+export function backupName(config: Config, archive: string, time: Time, number: number): string {
+  return `${stemOf(config)}-${compactTime(time)}-${archive}-${number}.db`;
 }
 
-/** The newest first. Nothing else in the folder is ever touched. */
-export function backupsAmong(config: Config, folder: string, names: string[]): string[] {
-  const prefix = prefixOf(config);
-  return names
-    .filter((name) => name.startsWith(prefix) && DATED.test(name.slice(prefix.length)))
-    .sort()
-    .reverse()
-    .map((name) => pathOf({ folder, name }));
+export function damagedName(config: Config, archive: string): string {
+  return `${stemOf(config)}-damaged-${archive}.db`;
 }
 
-export function uploadsFolder(config: Config, folder: string): string {
-  return pathOf({ folder, name: `${prefixOf(config)}uploads` });
+export function parseBackupName(name: string): BackupName | undefined {
+  const [, stem, archive, number] = NAME.exec(name) ?? [];
+  return stem === undefined ? undefined : { stem, archive, number: number === undefined ? undefined : Number(number) };
+}
+
+/** The folder with the uploads that a copy needs. */
+export function uploadsFolderOf(backup: string, config: Config): string {
+  const { folder, name } = locate(backup);
+  return pathOf({ folder, name: `${parseBackupName(name)?.stem ?? stemOf(config)}-uploads` });
 }
 
 /** Where an upload lies under an object folder, or under the copy of one. */

@@ -25,7 +25,7 @@ export function progressOf({ state, records, stamps }: Store): Progress {
 }
 
 export function backupStatus({ store, config, clock }: Archive): BackupStatus {
-  const { last, failure } = (config.backup && store.state.get('backup')) || {};
+  const { last, failure, takenOverAt = -Infinity } = (config.backup && store.state.get('backup')) || {};
   const renewedAt = (): Time | undefined =>
     last && last.renewed !== progressOf(store).renewed ? store.stamps.recentRenewals(1)[0]?.genTime : undefined;
   const owedSince = Math.min(
@@ -35,7 +35,9 @@ export function backupStatus({ store, config, clock }: Archive): BackupStatus {
   return {
     configured: config.backup !== undefined,
     last: isoOrNull(last?.at),
-    stale: config.backup !== undefined && (failure !== undefined || owedSince < clock.now() - 2 * DAY),
+    stale:
+      config.backup !== undefined &&
+      (failure !== undefined || Math.max(owedSince, takenOverAt) < clock.now() - 2 * DAY),
     error: failure?.message ?? null,
   };
 }

@@ -1,59 +1,62 @@
-// Puts a backup in the place of the database. Whatever was there is kept.
+// Puts a backup in the place of the database. Whatever was there is kept, and so is every sound proof in it.
 
 import { chmodSync, existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/errors.js';
-import {
-  createForOwnerOf,
-  isDirectory,
-  realPath,
-  statOrNothing,
-  syncToDisk,
-  temporaryBeside,
-} from '../../base/files.js';
+import { createForOwnerOf, realPath, statOrNothing, syncToDisk, temporaryBeside } from '../../base/files.js';
+import { shellWord } from '../../base/text.js';
 import type { Config } from '../../config/types.js';
-import { locate, resolveTyped } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
+import { resolveTyped } from '../../objects/location.js';
 import { isInUse } from '../../store/database.js';
+import type { Author } from '../../store/log.js';
 import { Store } from '../../store/store.js';
 import { checkStructure, copyDatabase } from '../../store/structure.js';
 import { archiveAround, closeArchive, type OpenOptions, openArchive } from '../open.js';
+import { type Aftermath, afterRestore } from './after-restore.js';
+import { type Candidates, candidatesIn } from './choosing.js';
 import { checkEvidence, withStore } from './copy.js';
-import { backupsAmong, compactTime, uploadIn, uploadsFolder } from './folder.js';
+import { compactTime } from './folder.js';
 import type { Shelf } from './shelf.js';
 import { withShelf } from './shelves.js';
-import { transfer } from './uploads.js';
 
-export interface Restored {
+export interface Restored extends Aftermath {
   restored: string;
   records: number;
   /** Where the database that was there is now. */
   setAside: string | null;
-  /** How many uploads were brought back, and those that could not be. */
-  uploads: number;
-  failed: Notice[];
   /** Newer backups that are not sound. */
   passedOver: Notice[];
+}
+
+export interface RestoreOptions extends OpenOptions {
+  author: Author;
 }
 
 const COMPANIONS = ['', '-wal', '-shm', '-journal'];
 
 /** `given` is a backup or a folder of them. */
-export async function restore(config: Config, given: string | undefined, options: OpenOptions): Promise<Restored> {
+export async function restore(config: Config, given: string | undefined, options: RestoreOptions): Promise<Restored> {
   const place = given === undefined ? config.backup?.to : resolveTyped(given);
   if (place === undefined) throw usage(`give a backup, or name its folder under "backup" in ${config.file}`);
-  return withShelf({ config, signal: options.signal }, place, (shelf) => restoreFrom(config, shelf, place, options));
+  return withShelf({ config, signal: options.signal }, place, async (shelf) =>
+    restoreFrom(config, shelf, await candidatesIn(shelf, place, config), options, 'in-place'),
+  );
 }
 
-async function restoreFrom(config: Config, shelf: Shelf, place: string, options: OpenOptions): Promise<Restored> {
+export async function restoreFrom(
+  config: Config,
+  shelf: Shelf,
+  { paths, unreadable }: Candidates,
+  options: RestoreOptions,
+  target: 'in-place' | 'new-folder',
+): Promise<Restored> {
   const database = realPath(config.database);
-  const candidates = await candidatesFor(config, shelf, place);
   if (isInUse(database)) throw new ErsdError('store', `${database}: it is in use; stop the daemon first`);
   naming(dirname(database), () => mkdirSync(dirname(database), { recursive: true }), 'unwritable');
   const draft = temporaryBeside(database);
-  const passedOver: Notice[] = [];
+  const passedOver = [...unreadable];
   try {
-    for (const path of candidates) {
+    for (const path of paths) {
       // One that cannot be fetched may well be sound, and is not passed over.
       const records = await shelf.withLocal(path, (local) =>
         prepare(config, local, draft, options).catch((error: unknown) => {
@@ -61,32 +64,20 @@ async function restoreFrom(config: Config, shelf: Shelf, place: string, options:
         }),
       );
       if (records === undefined) continue;
-      await checkNothingLost(config, database, draft, options);
+      await checkNothingLost(config, database, draft, path, options);
       const setAside = replace(database, draft);
-      return {
-        restored: path,
-        records,
-        setAside,
-        passedOver,
-        ...(await restoreUploads(config, shelf, locate(path).folder, options)),
-      };
+      const archive = openArchive(config, options);
+      const restoration = { restored: path, setAside, siblings: paths, target, author: options.author };
+      const aftermath = await afterRestore(archive, shelf, restoration).finally(() => closeArchive(archive));
+      return { restored: path, records, setAside, passedOver, ...aftermath };
     }
   } finally {
     discard(draft);
   }
   throw new ErsdError(
     'store-damaged',
-    `no backup is sound, and nothing was changed: ${passedOver[0]?.path}: ${passedOver[0]?.message}`,
+    `no backup is sound, and nothing was changed: ${passedOver[0]?.path}: ${passedOver[0]?.message}; "ersd import BACKUP" takes the sound records of a damaged one into any archive`,
   );
-}
-
-async function candidatesFor(config: Config, shelf: Shelf, place: string): Promise<string[]> {
-  const kind = await shelf.kindOf(place);
-  if (!kind) throw new ErsdError('unreadable', `${place}: no such file or folder`);
-  if (realPath(place) === realPath(config.database)) throw usage(`${place}: that is the database itself`);
-  const candidates = kind === 'folder' ? backupsAmong(config, place, await shelf.namesIn(place)) : [place];
-  if (candidates.length === 0) throw new ErsdError('not-found', `${place}: it holds no backup of ${config.database}`);
-  return candidates;
 }
 
 function discard(draft: string): void {
@@ -119,18 +110,26 @@ async function examine(
   return { records: checked, damage: damage[0] };
 }
 
-/** A database that holds more gives way only if it is damaged, and is kept even then. */
-async function checkNothingLost(config: Config, database: string, draft: string, options: OpenOptions): Promise<void> {
+/** A database that holds more gives way only if it is damaged. */
+async function checkNothingLost(
+  config: Config,
+  database: string,
+  draft: string,
+  backup: string,
+  options: OpenOptions,
+): Promise<void> {
   if (!statOrNothing(database)?.size) return;
   const isBetter = async (): Promise<boolean> => {
     new Store(database).close();
-    const holdsMore = await withStore(database, (current) => withStore(draft, (backup) => hasMore(current, backup)));
+    const holdsMore = await withStore(database, (current) =>
+      withStore(draft, (restored) => hasMore(current, restored)),
+    );
     return holdsMore && !(await examine(config, database, options)).damage;
   };
   if (await isBetter().catch(() => false)) {
     throw new ErsdError(
       'store',
-      `${database}: it is sound and holds records or timestamps that the backup lacks, so nothing was changed; move it away first if you mean to go back`,
+      `${database}: it is sound and holds records or timestamps that the backup lacks, so nothing was changed; "ersd import ${shellWord(backup)}" takes over whatever only the backup has`,
     );
   }
 }
@@ -149,34 +148,4 @@ function replace(database: string, draft: string): string | null {
   renameSync(draft, database);
   syncToDisk(dirname(database));
   return present.includes('') ? aside : null;
-}
-
-async function restoreUploads(
-  config: Config,
-  shelf: Shelf,
-  folder: string,
-  options: OpenOptions,
-): Promise<Pick<Restored, 'uploads' | 'failed'>> {
-  const archive = openArchive(config, options);
-  try {
-    followObjectFolder(archive);
-    const top = uploadsFolder(config, folder);
-    const transfers = archive.store.files
-      .uploads()
-      .map((upload) => ({ upload, from: uploadIn(top, upload), to: uploadIn(dirname(upload.folder), upload) }))
-      .filter(({ upload, to }) => statOrNothing(to)?.size !== upload.size);
-    const failed = await transfer(archive, shelf, transfers);
-    return { uploads: transfers.length - failed.length, failed };
-  } finally {
-    await closeArchive(archive);
-  }
-}
-
-/** On a new host the object folder may be elsewhere. */
-function followObjectFolder({ store, config }: Archive): void {
-  const target = config.api?.objects;
-  for (const old of new Set(store.files.uploads().map(({ folder }) => dirname(folder)))) {
-    if (target && old !== target && !isDirectory(old))
-      store.files.relocate({ ...locate(old), path: old }, { ...locate(target), path: target });
-  }
 }

@@ -8,16 +8,17 @@ import { count } from '../../base/text.js';
 import { DAY } from '../../base/time.js';
 import type { BackupConfig } from '../../config/types.js';
 import { isInBucket, locate, pathOf } from '../../objects/location.js';
-import { isFailure, isStall } from '../../objects/storage.js';
+import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
+import type { OwnBackup } from '../../store/backups.js';
 import type { BackupState } from '../../store/state.js';
 import { type BackupResult, backUp, withStore } from './copy.js';
-import { backupFile, backupsAmong, uploadIn, uploadsFolder } from './folder.js';
+import { backupName, damagedName, parseBackupName, uploadIn, uploadsFolderOf } from './folder.js';
 import { progressOf } from './freshness.js';
 import type { Shelf } from './shelf.js';
-import { withShelf } from './shelves.js';
-import { pruneUploads } from './uploads.js';
+import { checkAnswers, withShelf } from './shelves.js';
+import { spareUploads } from './uploads.js';
 
 export interface Rotated extends BackupResult {
   file: string;
@@ -42,7 +43,7 @@ export async function backUpIfDue(archive: ReportingArchive): Promise<string | u
 }
 
 async function isDue({ store, clock, objects }: Archive, { to }: BackupConfig): Promise<boolean> {
-  const { last, failure } = store.state.get('backup') ?? {};
+  const { last, failure, takenOverAt } = store.state.get('backup') ?? {};
   const isDayOld = (time: number): boolean => Math.abs(clock.now() - time) >= DAY;
   // Damage does not go away within the hour, and each try reads the whole database.
   if (failure) return !failure.isDamage || isDayOld(failure.at);
@@ -51,20 +52,13 @@ async function isDue({ store, clock, objects }: Archive, { to }: BackupConfig): 
     return now.lastRecordId > 0;
   const hasChanged =
     now.lastRecordId !== last.lastRecordId || now.lastStrandId !== last.lastStrandId || now.edits !== last.edits;
-  return now.renewed !== last.renewed || (hasChanged && isDayOld(last.at));
+  return takenOverAt !== undefined || now.renewed !== last.renewed || (hasChanged && isDayOld(last.at));
 }
 
-/** Only a sound copy pushes an older one out. */
+/** Only a sound copy pushes an older one out, and only one that this very database has made. */
 export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promise<Rotated> {
   const { store, clock, log, signal } = archive;
-  // A full disk under the database is a reason to make a backup, and none to call it failed.
-  const keepNote = (state: BackupState): void => {
-    try {
-      store.state.set('backup', state);
-    } catch (error) {
-      log.warn({ cause: causeOf(error) }, 'the outcome of the backup could not be noted');
-    }
-  };
+  const keepNote = (state: BackupState): void => ifWritable(archive, () => store.state.set('backup', state));
   const fail = (message: string, isDamage: boolean): void =>
     keepNote({ ...store.state.get('backup'), failure: { message, at: clock.now(), isDamage } });
   const attempt = async (): Promise<Rotated> => {
@@ -88,18 +82,12 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
   return store.exclusively('backup', attempt, { signal });
 }
 
-/** A call to a hung mount cannot be given up here, so a reader is sent ahead. */
-async function checkAnswers({ objects }: Archive, folder: string): Promise<void> {
-  const stall = isInBucket(folder) ? undefined : (await objects.folders([folder])).find(isStall);
-  if (stall) throw new ErsdError('stalled', `${folder}: ${stall.message}`);
-}
-
 /** `backup FILE`: one copy, without uploads. */
 export async function backUpOnce(archive: Archive, file: string): Promise<Rotated> {
   if (!isInBucket(file)) return { ...(await backUp(archive, file)), file, bytes: statSync(file).size, failed: [] };
   return withShelf(archive, file, async (shelf) => {
     if (await shelf.kindOf(file)) throw usage(`${file}: it already exists, and a backup replaces nothing`);
-    return withDraft(archive, shelf, file, async (draft, result) => {
+    return withDraft(archive, shelf, file, undefined, async (draft, result) => {
       await shelf.put(draft, file);
       return { ...result, file, failed: [] };
     });
@@ -110,13 +98,14 @@ async function withDraft<T>(
   archive: Archive,
   shelf: Shelf,
   file: string,
+  own: OwnBackup | undefined,
   work: (draft: string, result: BackupResult & { bytes: number }) => Promise<T>,
 ): Promise<T> {
   const drafts = shelf.draftsFor(locate(file).folder);
   removeAbandoned(drafts);
   const draft = temporaryBeside(join(drafts, 'draft'));
   try {
-    const result = await backUp(archive, draft).catch((error: unknown) => {
+    const result = await backUp(archive, draft, own).catch((error: unknown) => {
       archive.signal?.throwIfAborted();
       throw new ErsdError(codeOf(error), causeOf(error).replace(draft, isInBucket(file) ? drafts : file), {
         cause: error,
@@ -129,18 +118,22 @@ async function withDraft<T>(
 }
 
 async function makeCopy(archive: Archive, shelf: Shelf, { to, keep }: BackupConfig): Promise<Rotated> {
-  const { config, clock, log } = archive;
-  const older = backupsAmong(config, to, await shelf.namesIn(to));
-  let time = clock.now();
-  while (older.includes(backupFile(config, to, time))) time++;
-  const file = backupFile(config, to, time);
-  return withDraft(archive, shelf, file, async (draft, result) => {
+  const { store, config, clock, log } = archive;
+  const identity = store.identity();
+  const names = await shelf.namesIn(to);
+  const earlier = store.backups.all();
+  const seen = names.flatMap((name) => parseBackupName(name) ?? []).filter((each) => each.archive === identity);
+  const number = Math.max(0, ...[...earlier.slice(0, 1), ...seen].map((each) => each.number ?? 0)) + 1;
+  const own = { name: backupName(config, identity, clock.now(), number), number };
+  const inFolder = (name: string): string => pathOf({ folder: to, name });
+  const file = inFolder(own.name);
+  return withDraft(archive, shelf, file, own, async (draft, result) => {
     if (result.damage.length > 0) {
-      const aside = backupFile(config, to, 'damaged');
+      const aside = inFolder(damagedName(config, identity));
       await shelf.put(draft, aside);
       return { ...result, file: aside, failed: [] };
     }
-    const top = uploadsFolder(config, to);
+    const top = uploadsFolderOf(file, config);
     const uploads = await withStore(draft, ({ files }) => files.uploads());
     const transfers = uploads.map((upload) => ({ upload, from: pathOf(upload), to: uploadIn(top, upload) }));
     const copies = await shelf.copiesUnder(top);
@@ -149,14 +142,34 @@ async function makeCopy(archive: Archive, shelf: Shelf, { to, keep }: BackupConf
       archive,
       transfers.filter((each) => copies.get(each.to) !== each.upload.size),
     );
+    ifWritable(archive, () => store.backups.add(own));
     await shelf.put(draft, file);
-    await shelf.remove(older.slice(keep - 1));
+
+    const outdated = earlier
+      .map(({ name }) => name)
+      .filter((name) => names.includes(name))
+      .slice(keep - 1);
+    const staying = names.filter((name) => parseBackupName(name) && !outdated.includes(name));
     for (const each of transfers) copies.delete(each.to);
-    await pruneUploads(shelf, [...copies.keys()], older.slice(0, keep - 1)).catch((error: unknown) =>
-      log.warn({ cause: causeOf(error) }, 'copies of deleted uploads stay, since an older backup cannot be read'),
+    const spare = await spareUploads(shelf, [...copies.keys()], outdated.map(inFolder), staying.map(inFolder)).catch(
+      (error: unknown) => {
+        log.warn({ cause: causeOf(error) }, 'copies of deleted uploads stay, since an older backup cannot be read');
+        return [];
+      },
     );
+    await shelf.remove([...outdated.map(inFolder), ...spare]);
+    ifWritable(archive, () => store.backups.forget(outdated));
     return { ...result, file, failed };
   });
+}
+
+/** A full disk under the database is a reason to make a backup, and none to call it failed. */
+function ifWritable({ log }: Archive, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    log.warn({ cause: causeOf(error) }, 'the outcome of the backup could not be noted');
+  }
 }
 
 /** What a crash left half written. It may be as large as the database. */

@@ -5,7 +5,7 @@ import { inChunks, zip } from '../../base/collections.js';
 import { concerning, ErsdError, type Notice, naming } from '../../base/errors.js';
 import { namesIn, statOrNothing, syncToDisk, temporaryBeside } from '../../base/files.js';
 import { isInBucket } from '../../objects/location.js';
-import { type Buckets, type FoundFile, isFailure, type WalkOptions } from '../../objects/storage.js';
+import { type Buckets, type FoundFile, isFailure, isStall, type WalkOptions } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { inBuckets } from '../storage/buckets.js';
 import type { Shelf, Transfer } from './shelf.js';
@@ -18,6 +18,12 @@ export function withShelf<T>(
 ): Promise<T> {
   if (!isInBucket(place)) return work(new FolderShelf());
   return inBuckets(archive, (buckets) => work(new BucketShelf(buckets, archive.config.database)));
+}
+
+/** A call to a hung mount cannot be given up here, so a reader is sent ahead. */
+export async function checkAnswers({ objects }: Archive, folder: string): Promise<void> {
+  const stall = isInBucket(folder) ? undefined : (await objects.folders([folder])).find(isStall);
+  if (stall) throw new ErsdError('stalled', `${folder}: ${stall.message}`);
 }
 
 class FolderShelf implements Shelf {

@@ -1,15 +1,24 @@
 // Copies uploads, which nobody but ersd holds, into a backup and out of one.
 
-import { mkdir, rename, rm } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { rename, rm } from 'node:fs/promises';
+import { basename, dirname } from 'node:path';
 import { inChunks, zip } from '../../base/collections.js';
 import { causeOf, codeOf, concerning, type Notice } from '../../base/errors.js';
-import { statOrNothing, syncToDisk, temporaryBeside } from '../../base/files.js';
-import { locate } from '../../objects/location.js';
+import {
+  createFolderForOwnerOf,
+  createForOwnerOf,
+  statOrNothing,
+  syncToDisk,
+  temporaryBeside,
+} from '../../base/files.js';
+import { objectFolder } from '../../config/own-files.js';
+import type { Config } from '../../config/types.js';
+import { isInBucket, type Location, locate, pathOf } from '../../objects/location.js';
 import type { Archive } from '../../renewal/archive.js';
+import { uploadsIn } from '../../store/backup-file.js';
 import type { Version } from '../../store/files.js';
 import { hasContent, hashingFor } from '../places/whereabouts.js';
-import { withStore } from './copy.js';
+import { uploadIn, uploadsFolderOf } from './folder.js';
 import type { Shelf, Transfer } from './shelf.js';
 
 /** To local files. A copy appears only once it has been found to match its record. Returns those that failed. */
@@ -48,7 +57,8 @@ export async function mismatchesAmong(
 async function draftOf(source: Shelf, each: Transfer, failed: Notice[]): Promise<(Transfer & { path: string })[]> {
   const path = temporaryBeside(each.to);
   try {
-    await mkdir(dirname(path), { recursive: true });
+    for (const folder of [dirname(dirname(path)), dirname(path)]) createFolderForOwnerOf(dirname(folder), folder);
+    createForOwnerOf(dirname(path), path);
     await source.fetch(each.from, path);
     syncToDisk(path);
     return [{ ...each, path }];
@@ -61,14 +71,52 @@ async function draftOf(source: Shelf, each: Transfer, failed: Notice[]): Promise
   }
 }
 
-/** Removes the copies that none of the backups needs, so that deleted data does not live on. */
-export async function pruneUploads(shelf: Shelf, copies: string[], backups: string[]): Promise<void> {
-  let spare = copies;
-  for (const backup of backups) {
-    if (spare.length === 0) return;
-    const uploads = await shelf.withLocal(backup, (local) => withStore(local, ({ files }) => files.uploads()));
-    const needed = new Set(uploads.map(({ name }) => name));
+/** Those of the copies that only the `outdated` backups need. Once those go, deleted data is not to live on. */
+export async function spareUploads(
+  shelf: Shelf,
+  copies: string[],
+  outdated: string[],
+  staying: string[],
+): Promise<string[]> {
+  const neededBy = (backup: string): Promise<string[]> => shelf.withLocal(backup, async (local) => uploadsIn(local));
+  const ours = new Set<string>();
+  for (const backup of copies.length > 0 ? outdated : []) for (const name of await neededBy(backup)) ours.add(name);
+  let spare = copies.filter((copy) => ours.has(locate(copy).name));
+  for (const backup of staying) {
+    if (spare.length === 0) break;
+    const needed = new Set(await neededBy(backup));
     spare = spare.filter((copy) => !needed.has(locate(copy).name));
   }
-  await shelf.remove(spare);
+  return spare;
+}
+
+/** Where an upload of another database belongs here. No name can make ersd the owner of a file outside its folder. */
+export function placeForUpload(config: Config, upload: Location): string | undefined {
+  const isOwnName = [basename(upload.folder), upload.name].every((name) => /^[\w-]+$/.test(name));
+  return isOwnName ? uploadIn(objectFolder(config), upload) : undefined;
+}
+
+/**
+ * Fetches the uploads that the archive lacks: from the folder beside `backup` or else from where `former` has them,
+ * which are the uploads of the database that it came from.
+ */
+export async function bringUploads(
+  archive: Archive,
+  shelf: Shelf,
+  backup: string,
+  former: Location[],
+): Promise<{ uploads: number; failed: Notice[] }> {
+  const { store, config } = archive;
+  const formerPaths = new Map(former.map((upload) => [upload.name, pathOf(upload)]));
+  const missing = store.files
+    .uploads()
+    .filter((upload) => formerPaths.has(upload.name) && statOrNothing(pathOf(upload))?.size !== upload.size);
+  const transfers = missing.map((upload) => {
+    const [copy, earlier = ''] = [uploadIn(uploadsFolderOf(backup, config), upload), formerPaths.get(upload.name)];
+    const isOnlyThere =
+      !isInBucket(copy) && !statOrNothing(copy) && earlier !== pathOf(upload) && statOrNothing(earlier);
+    return { upload, from: isOnlyThere ? earlier : copy, to: pathOf(upload) };
+  });
+  const failed = await transfer(archive, shelf, transfers);
+  return { uploads: transfers.length - failed.length, failed };
 }

@@ -6,31 +6,34 @@ import { inChunks } from '../../base/collections.js';
 import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
 import { MIB } from '../../base/files.js';
-import { isoOrNull } from '../../base/time.js';
-import { isInBucket, locate, relativeTo, resolveTyped } from '../../objects/location.js';
+import { count, someOf } from '../../base/text.js';
+import { isInBucket, locate, resolveTyped } from '../../objects/location.js';
 import { PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
 import { isFailure } from '../../objects/storage.js';
-import { formatHash } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
+import { Ages } from '../../standing/ages.js';
 import { Checker } from '../../standing/checker.js';
-import type { Cohort } from '../../store/cohorts.js';
 import { unlessDamaged } from '../../store/damage.js';
 import { pathsOf, type StoredRecord } from '../../store/record.js';
+import { describeNotImported } from '../not-imported.js';
 import { assembleEvidence, type EvidenceOptions, readingEvidence } from './evidence.js';
-import { type IndexEntry, IndexWriter } from './index-file.js';
-import { checkReplaceable, Placer } from './placing.js';
+import { checkNotProtected, ExistingFiles } from './existing.js';
+import { IndexWriter, indexEntry } from './index-file.js';
+import { LeftBehind } from './left-behind.js';
+import { Placer } from './placing.js';
 
 export interface ExportResult {
   exported: number;
   /** Left out of an export beside the data, since their data is accepted as gone. */
   withoutData?: number;
   failed: Notice[];
+  warnings: string[];
 }
 
 /** What is handed to the storage at once, which then waits for the disk once. */
 const BATCH = { files: 10_000, bytes: 16 * MIB };
 
-/** Writes one file, unless that would replace a data object or one of ersd's own. */
+/** Writes one file, unless that would replace a data object, one of ersd's own, or a proof that the database lacks. */
 export async function writeExport(
   archive: Archive,
   typed: string,
@@ -39,7 +42,10 @@ export async function writeExport(
   const path = resolveTyped(typed);
   const [found] = await archive.objects.look([path]);
   if (found && isFailure(found) && found.instead) throw usage(`${typed}: it is not a regular file`);
-  if (found && !isFailure(found)) checkReplaceable(archive, typed);
+  if (found && !isFailure(found)) {
+    checkNotProtected(archive, typed);
+    await new ExistingFiles(archive).checkReplaceable(typed);
+  }
   const [failure] = await archive.objects.write([{ path, ...content }]);
   if (failure) throw new ErsdError('unwritable', `${typed}: ${failure.message}`);
 }
@@ -55,13 +61,19 @@ export async function exportAll(
 ): Promise<ExportResult> {
   const { store, objects } = archive;
   const folder = typed && resolveTyped(typed);
-  const result: ExportResult = { exported: 0, failed: [] };
+  const result: ExportResult = { exported: 0, failed: [], warnings: [] };
   const checker = new Checker(archive, 'many');
-  const { assembler } = checker.judge;
-  const index = new IndexWriter();
+  const { histories } = checker.judge.assembler;
+  const [ages, existing, index] = [new Ages(archive, 'handing-out'), new ExistingFiles(archive), new IndexWriter()];
+  const leftBehind = new LeftBehind(archive, existing, folder);
+  const source = { archive: store.identity(), holds: store.holds };
   const total = unlessDamaged(() => store.recordCount()) ?? 0;
   if (folder && !isInBucket(folder)) naming(typed, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
 
+  const ifWhole = (id: number | undefined): StoredRecord | undefined => {
+    const record = id === undefined ? undefined : store.records.get(id);
+    return record && !checker.damageIn(record) ? record : undefined;
+  };
   const fileFor = (record: StoredRecord, placer: Placer): File | undefined => {
     // Damage in the store must not replace an older export that is sound.
     const damage = checker.damageIn(record);
@@ -71,10 +83,11 @@ export async function exportAll(
       result.withoutData = (result.withoutData ?? 0) + 1;
       return undefined;
     }
-    const { bytes } = readingEvidence(() => assembleEvidence(checker.judge, record, options));
-    const { path, indexed } = placer.placeOf(record);
+    const { path, indexed, betterId } = placer.placeOf(record);
+    const { bytes } = readingEvidence(() => assembleEvidence(checker.judge, ifWhole(betterId) ?? record, options));
     if (indexed)
-      index.add(locate(path).folder, indexEntry(record, assembler.histories.cohort(record.cohortId), path, !folder));
+      index.add(locate(path).folder, indexEntry(source, record, histories.cohort(record.cohortId), path, !folder));
+    if (indexed || placer.existing.has(path)) leftBehind.noteWritten(path);
     return { path, bytes };
   };
   const fileOrFailure = (record: StoredRecord, placer: Placer): File | undefined => {
@@ -86,8 +99,9 @@ export async function exportAll(
     }
   };
   const prepared = async (page: StoredRecord[]): Promise<Placer> => {
-    const placer = new Placer(archive, assembler, folder);
+    const placer = new Placer(archive, ages, existing, folder);
     await placer.prepare(page);
+    leftBehind.noteInTheWay(placer.existing);
     return placer;
   };
   async function* batches(): AsyncGenerator<File[]> {
@@ -117,7 +131,8 @@ export async function exportAll(
       result.exported += batch.length - failed.length;
       result.failed.push(...failed);
     }
-    result.failed.push(...(await index.finish(objects)));
+    result.failed.push(...(await leftBehind.carryOver(index)), ...(await index.finish(objects)));
+    result.warnings = warningsOf(leftBehind);
   } finally {
     Buffer.poolSize = poolSize;
     index.discard();
@@ -125,26 +140,22 @@ export async function exportAll(
   return result;
 }
 
+function warningsOf(leftBehind: LeftBehind): string[] {
+  const path = leftBehind.report();
+  const { lacking, spared } = leftBehind;
+  return [
+    ...(path
+      ? [`${describeNotImported({ kind: 'export', path, records: lacking.size })}; nothing there was overwritten`]
+      : []),
+    ...(spared.size > 0
+      ? [
+          `${count(spared.size, 'file')} with a deleted record or with other renewals not overwritten: ${someOf([...spared], 3)}`,
+        ]
+      : []),
+  ];
+}
+
 interface File {
   path: string;
   bytes: Buffer;
-}
-
-function indexEntry(record: StoredRecord, cohort: Cohort, file: string, relativePaths: boolean): IndexEntry {
-  return {
-    file: locate(file).name,
-    keepUntil: isoOrNull(cohort.keepUntil) ?? undefined,
-    second: cohort.track === 1 || undefined,
-    objects: record.objects.map(
-      ({ formerPath, path = formerPath, size, reading, hash, origin, absence, revision }) => ({
-        path: path && relativePaths ? relativeTo(locate(file).folder, path) : path,
-        size,
-        reading,
-        origin,
-        absence,
-        revision,
-        hash: formatHash(cohort.digest, hash),
-      }),
-    ),
-  };
 }

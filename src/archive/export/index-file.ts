@@ -11,15 +11,27 @@ import type { Notice } from '../../base/errors.js';
 import { ErsdError, malformed, naming, required } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
 import { MIB, temporaryBeside } from '../../base/files.js';
+import { iso, isoOrNull } from '../../base/time.js';
 import type { Reading } from '../../evidence/data-object.js';
 import { isStoredReading } from '../../evidence/data-object.js';
-import { isInBucket, pathOf } from '../../objects/location.js';
+import { isInBucket, locate, pathOf, relativeTo } from '../../objects/location.js';
 import type { Storage } from '../../objects/storage.js';
 import { bytesOf } from '../../objects/storage.js';
+import { formatHash } from '../../pki/digests.js';
+import type { Cohort } from '../../store/cohorts.js';
+import type { Holds } from '../../store/holds.js';
+import type { StoredRecord } from '../../store/record.js';
 import { INDEX_FILE } from '../names.js';
+
+const holdSchema = z.object({ key: z.string(), since: z.iso.datetime(), by: z.string(), reason: z.string() });
+
+export type ExportedHold = z.infer<typeof holdSchema>;
 
 const entrySchema = z.object({
   file: z.string().regex(/^[^/]+$/),
+  /** The identity of the archive that wrote it. */
+  archive: z.string().optional(),
+  holds: z.array(holdSchema).optional(),
   keepUntil: z.iso.datetime().optional(),
   second: z.boolean().optional(),
   objects: z.array(
@@ -42,6 +54,36 @@ const entrySchema = z.object({
 });
 
 export type IndexEntry = z.infer<typeof entrySchema>;
+
+export function indexEntry(
+  { archive, holds }: { archive: string; holds: Holds },
+  record: StoredRecord,
+  cohort: Cohort,
+  file: string,
+  relativePaths = false,
+): IndexEntry {
+  const { folder, name } = locate(file);
+  return {
+    file: name,
+    archive,
+    keepUntil: isoOrNull(cohort.keepUntil) ?? undefined,
+    holds: cohort.held
+      ? holds.among([record.id]).map(({ key, since, by, reason }) => ({ key, since: iso(since), by, reason }))
+      : undefined,
+    second: cohort.track === 1 || undefined,
+    objects: record.objects.map(
+      ({ formerPath, path = formerPath, size, reading, hash, origin, absence, revision }) => ({
+        path: path && relativePaths ? relativeTo(folder, path) : path,
+        size,
+        reading,
+        origin,
+        absence,
+        revision,
+        hash: formatHash(cohort.digest, hash),
+      }),
+    ),
+  };
+}
 
 const MAX_LINE = 64 * MIB;
 
@@ -83,6 +125,11 @@ export class IndexWriter {
       temporaryBeside(isInBucket(path) ? join(tmpdir(), INDEX_FILE) : path),
     );
     naming(path, () => appendFileSync(onDisk(draft), `${JSON.stringify(entry)}\n`), 'unwritable');
+  }
+
+  /** Those that have entries. */
+  folders(): string[] {
+    return [...this.drafts.keys()];
   }
 
   finish(objects: Storage): Promise<Notice[]> {

@@ -8,8 +8,8 @@ import { onDisk } from '../../base/file-names.js';
 import { MIB, temporaryBeside } from '../../base/files.js';
 import { isInBucket, resolveTyped } from '../../objects/location.js';
 import type { Archive } from '../../renewal/archive.js';
+import { checkNotProtected } from './existing.js';
 import { writeExport } from './files.js';
-import { checkReplaceable } from './placing.js';
 
 /** As `writeExport`, for content of any size. Nothing appears at the path unless the stream ends well. */
 export async function writeStreamed(archive: Archive, typed: string, content: Buffer | Readable): Promise<void> {
@@ -17,7 +17,7 @@ export async function writeStreamed(archive: Archive, typed: string, content: Bu
   const path = resolveTyped(typed);
   const draft = temporaryBeside(isInBucket(path) ? join(tmpdir(), 'export') : path);
   try {
-    checkReplaceable(archive, typed);
+    checkNotProtected(archive, typed);
     const file = createWriteStream(onDisk(draft), { flags: 'wx', highWaterMark: MIB });
     await pipeline(content, file, { signal: archive.signal }).catch((error: unknown) => {
       archive.signal?.throwIfAborted();

@@ -22,7 +22,9 @@ import { Judge, trustOf, type Verdict } from '../../standing/judge.js';
 import { sortCohorts } from '../../standing/sorting.js';
 import { looksLikeZip } from '../../zip/reads.js';
 import { openEvidence, openPackage } from '../evidence-files.js';
+import type { IndexEntry } from '../export/index-file.js';
 import { givenFiles, hashGivenFiles, jobsFor } from '../given-data.js';
+import { keepOlderDatesOf } from '../places/lookalikes.js';
 import { type Accepted, acceptRecords } from './check.js';
 import type { Source } from './sources.js';
 import { ImportWriter } from './writer.js';
@@ -59,6 +61,7 @@ export async function importSources(
   await firstLists(withReport(archive));
   const importer = new Importer(archive, result, keepUntil);
   adoptPolicy(archive);
+  const firstNewId = archive.store.records.nextId();
   let found = 0;
   const pages = pagesOf(archive, sources);
   const check = (page: Source[]): Promise<Accepted[]> => {
@@ -71,6 +74,26 @@ export async function importSources(
     archive.progress('Importing', Math.min(result.imported + result.unchanged + result.failed.length, found), found);
     await setImmediate();
   }
+  const { records, cohorts } = archive.store;
+  const added = cohorts.anyEnding() ? records.each(undefined, firstNewId - 1) : [];
+  for (const page of inChunks(added, 25 * PAGE_SIZE)) await keepOlderDatesOf(archive, page);
+}
+
+/** For records that are at hand, each with the entry that an export's index would have. */
+export async function importEvidence(
+  archive: Archive,
+  file: string,
+  items: { bytes: Buffer; entry: IndexEntry }[],
+  result: ImportResult,
+): Promise<void> {
+  const accepted = items.flatMap(({ bytes, entry }) =>
+    acceptRecords(
+      archive,
+      { file, data: [], digests: [], entry },
+      { container: parseEvidence(bytes), holder: { path: file }, files: [] },
+    ),
+  );
+  await new Importer(archive, result, undefined).store(accepted);
 }
 
 async function* pagesOf({ objects }: Archive, sources: AsyncIterable<Source[]> | Source[][]): AsyncGenerator<Source[]> {

@@ -14,6 +14,7 @@ import { Judge } from '../../standing/judge.js';
 import { NO_HISTORY } from '../../store/cohorts.js';
 import type { Imports } from '../../store/imports.js';
 import type { NewRecord } from '../../store/record.js';
+import type { ExportedHold } from '../export/index-file.js';
 import { successorsOf } from '../lookup/successors.js';
 import type { Accepted } from './check.js';
 
@@ -94,24 +95,36 @@ export class ImportWriter {
         : 0;
     const keepUntil = this.keepUntil ?? (source.entry?.keepUntil ? Date.parse(source.entry.keepUntil) : null);
 
+    const holds = source.entry?.holds ?? [];
+
     const bare = twins.find(({ subject }) => subject === subjectOf([]));
     const waiting = bare && store.records.get(bare.recordId);
     const traits = { track, syntax: record.syntax, canonicalization, digest, keepUntil, strandId, imported } as const;
     const cohortId = store.cohorts.with({
       ...(waiting
         ? store.cohorts.get(waiting.cohortId)
-        : { ...NO_HISTORY, ...traits, importedDataId: store.imports.putData(record) }),
+        : {
+            ...NO_HISTORY,
+            ...traits,
+            held: holds.length > 0 ? 1 : null,
+            deleted: null,
+            importedDataId: store.imports.putData(record),
+          }),
       hasData,
     });
     if (waiting) store.records.attach(waiting, cohortId, objects);
-    const id = waiting?.id ?? addRecords([{ cohortId, objects }])[0];
-    store.imports.add(
-      required(id, 'the new id'),
-      bytes,
-      subjectOf(objects),
-      ENCODINGS[record.syntax].tokenRanges(bytes),
-    );
+    const id = required(waiting?.id ?? addRecords([{ cohortId, objects }])[0], 'the new id');
+    store.imports.add(id, bytes, subjectOf(objects), ENCODINGS[record.syntax].tokenRanges(bytes));
+    for (const hold of waiting ? [] : holds) this.addHold(id, item, hold);
     return cohortId;
+  }
+
+  /** The entry keeps its key, so that all records of one hold share it. */
+  private addHold(id: number, { objects }: Accepted, { key, since, by, reason }: ExportedHold): void {
+    const { log, holds } = this.archive.store;
+    const entryId = log.idOf(key) ?? log.add({ key, time: Date.parse(since), action: 'hold', by, reason });
+    log.addSubjects(entryId, [[id, objects[0]?.location ? pathOf(objects[0].location) : null]]);
+    holds.add([id], entryId);
   }
 
   private addStamp({ id, bytes, digest, genTime }: Token): number {

@@ -1,19 +1,20 @@
 // Finds records by what they cover, wherever that is now.
 
-import { inChunks } from '../../base/collections.js';
+import { inChunks, partition } from '../../base/collections.js';
 import { codeOf } from '../../base/errors.js';
-import type { DataObject } from '../../evidence/data-object.js';
+import { type DataObject, isInner } from '../../evidence/data-object.js';
 import { locate, resolveTyped } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { type Hashing, isFailure, sameStat } from '../../objects/storage.js';
 import type { Digest, Hashes } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
-import type { Version } from '../../store/files.js';
+import type { ProtectedVersion, Version } from '../../store/files.js';
 import type { StoredRecord } from '../../store/record.js';
+import { openEvidence } from '../evidence-files.js';
 import { hashGivenFiles } from '../given-data.js';
 import { isSignatureName } from '../names.js';
 import { Describer, type RecordSummary } from '../status/describe.js';
-import { findRecord, recordById, storedPath } from './find.js';
+import { findRecord, outdatedAmong, recordById, storedPath } from './find.js';
 
 /** How data must be hashed to be found. Only what may be a CMS signature is tried as one. */
 export function hashingToFind({ store }: Archive, mayBeSignature: boolean): Hashing {
@@ -74,7 +75,11 @@ export async function findProof(archive: Archive, reference: string): Promise<Pr
       if (versions.length > 0 && codeOf(error) === 'unreadable') return [];
       throw error;
     }));
-  const covering = summariesOf(archive, ids);
+  const outdated = await outdatedParts(archive, reference, versions);
+  const covering = summariesOf(
+    archive,
+    ids.filter((id) => !outdated.has(id)),
+  );
   const isOwn = ({ id }: RecordSummary): boolean => versions.some(({ recordId }) => recordId === Number(id));
   const latest = versions.length > 0 || covering.length === 0 ? findRecord(archive, reference) : undefined;
   if (latest && covering.length === 0) {
@@ -85,6 +90,16 @@ export async function findProof(archive: Archive, reference: string): Promise<Pr
     };
   }
   return choose(archive, reference, covering, latest, isOwn);
+}
+
+/** The records of a container's parts that no longer speak for all of it, since a part was replaced or added. */
+async function outdatedParts({ objects }: Archive, path: string, versions: ProtectedVersion[]): Promise<Set<number>> {
+  const [parts, wholes] = partition(versions, ({ reading }) => isInner(reading));
+  const followed = parts.filter((part) => wholes.some(({ absence, recordId }) => !absence && recordId > part.recordId));
+  const container =
+    followed.length > 0 ? await openEvidence(objects, resolveTyped(path)).catch(() => undefined) : undefined;
+  const outgrown = container?.uncovered?.length ? followed : [];
+  return new Set([...outdatedAmong(parts), ...outgrown.map(({ recordId }) => recordId)]);
 }
 
 /** A file that is as it was need not be read, unless some records are hashed in another way than its own. */

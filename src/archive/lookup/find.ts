@@ -6,12 +6,20 @@ import { isDirectory, realPath } from '../../base/files.js';
 import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../../objects/location.js';
 import { sameStat, writtenAt } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
+import { Ages } from '../../standing/ages.js';
+import type { Scope } from '../../store/bin.js';
 import type { ProtectedVersion } from '../../store/files.js';
 import type { StoredRecord } from '../../store/record.js';
-import type { Store } from '../../store/store.js';
 
-export function recordById({ store }: Archive, id: string): StoredRecord | undefined {
-  return /^[1-9]\d{0,14}$/.test(id) ? store.records.get(Number(id)) : undefined;
+/** `id:2015` can be nothing else, where `2015` might also be a folder. */
+export function idIn(word: string): number | undefined {
+  const [, digits] = /^(?:id:)?([1-9]\d{0,14})$/i.exec(word) ?? [];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+export function recordById({ store }: Archive, word: string): StoredRecord | undefined {
+  const id = idIn(word);
+  return id === undefined ? undefined : store.records.get(id);
 }
 
 export function notFound(reference: string): ErsdError {
@@ -19,10 +27,10 @@ export function notFound(reference: string): ErsdError {
 }
 
 /** The path under which the store knows what someone has typed: accents may be composed otherwise, and links differ. */
-export function storedPath({ store, config }: Archive, typed: string): string {
+export function storedPath({ store, config }: Archive, typed: string, scope: Scope = 'kept'): string {
   const path = resolveTyped(typed);
   const isKnown = (each: string): boolean =>
-    store.files.versions(locate(each)).length > 0 || store.files.foldersUnder(each).length > 0;
+    store.files.recordsAt(each, scope).length > 0 || store.files.foldersUnder(each).length > 0;
   if (isKnown(path)) return path;
   const { folder, name } = locate(path);
   const spellings = ['NFD', 'NFC'].flatMap((form) => [
@@ -39,45 +47,47 @@ export function storedPath({ store, config }: Archive, typed: string): string {
   return [real, ...watched, ...spellings].find(isKnown) ?? path;
 }
 
-/** By id, or else by path. Of a path's records, `latest` takes the one for its latest content and `only` refuses to choose. */
-export function findRecord(archive: Archive, reference: string, choice: 'latest' | 'only' = 'latest'): StoredRecord {
+/** By id, or else by path. Of a path's records it takes the best for its latest content. */
+export function findRecord(archive: Archive, reference: string): StoredRecord {
+  const { files, records } = archive.store;
   const byId = recordById(archive, reference);
   if (byId) return byId;
   const path = storedPath(archive, reference);
-  const versions = archive.store.files.versions(locate(path));
-  const ids = versions.filter(({ track }) => track === 0).map(({ recordId }) => recordId);
-  if (choice === 'only' && ids.length > 1) {
+  const latest = latestVersion(new Ages(archive), files.versions(locate(path)));
+  const record = latest && records.get(latest.recordId);
+  if (record) return record;
+  if (isDirectory(reference) || (isInBucket(path) && files.foldersUnder(path).length > 0)) {
     throw usage(
-      `${reference} has several records (${ids.join(', ')}); name one by its id, or give --recursive for all`,
+      `${reference}: it is a folder, and records go by file; "ersd list" shows them, and "ersd export --all" writes them all`,
     );
   }
-  const record = recordById(archive, String(latestVersion(archive.store, versions)?.recordId));
-  const isPrefix = (): boolean => isInBucket(path) && archive.store.files.foldersUnder(path).length > 0;
-  if (!record && (isDirectory(reference) || isPrefix())) {
-    const advice =
-      choice === 'only'
-        ? 'give --recursive for all below it'
-        : '"ersd list" shows them, and "ersd export --all" writes them all';
-    throw usage(`${reference}: it is a folder, and records go by file; ${advice}`);
-  }
-  if (!record) throw notFound(`${reference}; "ersd list" shows what is protected`);
-  return record;
+  const isInBin = records.get(idIn(reference) ?? 0, 'bin') !== undefined || files.recordsAt(path, 'bin').length > 0;
+  throw notFound(
+    `${reference}; ${isInBin ? 'it is in the bin, and "ersd undelete" brings it back' : '"ersd list" shows what is protected'}`,
+  );
 }
 
-/** The first-track record for the content that was seen last. Of several alike, the one with the oldest proof. */
-export function latestVersion({ imports }: Store, versions: ProtectedVersion[]): ProtectedVersion | undefined {
+/** The first-track record for the content that was seen last. Of several alike, the one with the oldest sound proof. */
+export function latestVersion(ages: Ages, versions: ProtectedVersion[]): ProtectedVersion | undefined {
   const preferring = (
     list: ProtectedVersion[],
     isBetter: (version: ProtectedVersion) => boolean,
   ): ProtectedVersion[] => (list.some(isBetter) ? list.filter(isBetter) : list);
+  const outdated = outdatedAmong(versions);
   const candidates = preferring(
-    preferring(versions, ({ absence }) => !absence),
+    preferring(versions, ({ recordId }) => !outdated.has(recordId)),
     ({ track }) => track === 0,
   );
   const latest = leastBy(candidates.toReversed(), (version) => -writtenAt(version));
   if (!latest || candidates.length === 1) return latest;
-  const alike = candidates.filter((version) => version.syntax === latest.syntax && sameStat(version, latest));
-  return alike.find(({ recordId }) => imports.has(recordId)) ?? alike[0];
+  // A record that came by an import may not have seen the file's present times yet.
+  const isAlike = (version: ProtectedVersion): boolean => sameStat(version, latest) || version.hash.equals(latest.hash);
+  return ages.best(candidates.filter((version) => version.syntax === latest.syntax && isAlike(version)));
+}
+
+/** The records that the file no longer fits. For a container, one replaced part is enough. */
+export function outdatedAmong(versions: ProtectedVersion[]): Set<number> {
+  return new Set(versions.filter(({ absence }) => absence).map(({ recordId }) => recordId));
 }
 
 /** A record as it is now, with its second record if it has one. Call inside a transaction. */

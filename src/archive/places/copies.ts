@@ -1,16 +1,15 @@
 // Finds other protected files that have the content of objects which have lost their own.
 
 import { groupBy, inChunks, zip } from '../../base/collections.js';
-import type { Time } from '../../base/time.js';
 import { isInner } from '../../evidence/data-object.js';
 import { pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Stat } from '../../objects/storage.js';
 import { hashStored } from '../../objects/stored.js';
 import type { Archive } from '../../renewal/archive.js';
+import type { Ages } from '../../standing/ages.js';
 import type { Placed } from '../../store/contents.js';
-import { unlessDamaged } from '../../store/damage.js';
-import { Histories } from '../../store/history.js';
+import type { Store } from '../../store/store.js';
 import { copyKey, hashingFor, whereabouts } from './whereabouts.js';
 
 export interface Copy {
@@ -64,13 +63,10 @@ async function readFor(archive: Archive, lost: Placed[], files: Placed[], copies
 }
 
 /** Tells whether a lost object's record proves something that the copy's own record does not. */
-export function outweighing({ store }: Archive): (lost: Placed, copy: Copy) => boolean {
-  const histories = new Histories(store);
-  const existedAt = ({ cohortId }: Placed): Time =>
-    unlessDamaged(() => histories.of(histories.cohort(cohortId))?.stamps[0]?.[0]?.genTime) ?? Infinity;
+export function outweighing({ records }: Store, ages: Ages): (lost: Placed, copy: Copy) => boolean {
   return (lost, { own }) => {
-    if (lost.syntax !== own.syntax || existedAt(lost) < existedAt(own)) return true;
-    const [ours, theirs] = [store.records.get(lost.recordId), store.records.get(own.recordId)];
+    if (lost.syntax !== own.syntax || ages.existedAt(lost.cohortId) < ages.existedAt(own.cohortId)) return true;
+    const [ours, theirs] = [records.get(lost.recordId), records.get(own.recordId)];
     return !ours || !theirs || ours.objects.length > 1 || ours.addedAt < theirs.addedAt;
   };
 }

@@ -1,16 +1,27 @@
 // When a walk meets content whose record has lost its path, the record follows.
 
 import { groupBy, zip } from '../../base/collections.js';
+import { isInner } from '../../evidence/data-object.js';
 import { isInBucket, type Location, pathOf } from '../../objects/location.js';
-import type { FoundFile, Hashed, Hashing } from '../../objects/storage.js';
+import type { FoundFile, Hashed, Hashing, Stat } from '../../objects/storage.js';
 import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
+import { Ages } from '../../standing/ages.js';
+import { isRetired } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
 import { isSignatureName } from '../names.js';
-import { applyMoves, type Move } from './moves.js';
-import { hasContent, hashesOf, hashKey, looksOf, objectsAt, whereabouts } from './whereabouts.js';
+import { applyMoves, isArrival, type Move } from './moves.js';
+import type { Read } from './older-dates.js';
+import { hasContent, hashesOf, hashKey, objectsAt, whereabouts } from './whereabouts.js';
 
-export type Read = [FoundFile, Hashed];
+export interface Followed {
+  /** The files that got a record from another path. */
+  moved: Set<FoundFile>;
+  /** Those that have one by another path to the same file. */
+  aliases: Set<FoundFile>;
+  /** Containers that were written anew, so that a record of their parts no longer speaks for all of them. */
+  repacked: Set<FoundFile>;
+}
 
 /** The objects that have one content. Those of one path stay together. */
 interface Twins {
@@ -22,21 +33,27 @@ interface Twins {
 
 /** Content that this many files have, as the empty one may, is looked up once in a walk and not for each page. */
 const CROWD = 16;
+const NAMES_COMPARED = 100;
 
 /** Serves one walk. */
 export class Follower {
   /** Lost places that no file has claimed, though it had their content. */
   readonly leftovers: Location[] = [];
-  private readonly before: number;
+  /** How many files have moved with a record that is retired, and stays so. */
+  movedAndRetired = 0;
+  /** The id of the first record that this walk may add. */
+  readonly before: number;
+  private readonly ages: Ages;
   private readonly crowds = new Map<string, Twins>();
   private readonly identities = new Map<string, string>();
-  private inUse?: Hashing & { ofSignatures: Hashing['readings']; anyDeleted: boolean };
+  private inUse?: Hashing & { ofSignatures: Hashing['readings'] };
 
   constructor(
     private readonly archive: Archive,
     private readonly watching: boolean,
   ) {
     this.before = archive.store.records.nextId();
+    this.ages = new Ages(archive);
   }
 
   /** How a file must be hashed to be recognized. */
@@ -46,22 +63,14 @@ export class Follower {
   }
 
   private whatIsInUse(): NonNullable<Follower['inUse']> {
-    if (this.inUse) return this.inUse;
     const { contents } = this.archive.store;
-    const { digests, readings } = contents.hashingInUse('files');
-    const deleted = this.watching ? contents.deletedDigests() : [];
-    this.inUse = {
-      digests: [...new Set([...digests, ...deleted])],
-      readings,
-      ofSignatures: contents.signatureReadings(),
-      anyDeleted: deleted.length > 0,
-    };
+    this.inUse ??= { ...contents.hashingInUse('files'), ofSignatures: contents.signatureReadings() };
     return this.inUse;
   }
 
-  /** Gives these files the records that are theirs. Says which got one from elsewhere, and which have one by another path. */
-  async follow(read: Read[]): Promise<{ moved: Set<FoundFile>; aliases: Set<FoundFile> }> {
-    const outcome = { moved: new Set<FoundFile>(), aliases: new Set<FoundFile>() };
+  /** Gives these files the records that are theirs. */
+  async follow(read: Read[]): Promise<Followed> {
+    const outcome: Followed = { moved: new Set(), aliases: new Set(), repacked: new Set() };
     if (this.before === 1 || read.length === 0) return outcome;
     const moves: Move[] = [];
     const own = groupBy(
@@ -72,26 +81,33 @@ export class Follower {
       pathOf,
     );
     const strangers = read.filter(([to, stat]) => {
-      const same = own.get(to.path)?.filter((object) => hasContent(stat, object)) ?? [];
+      const same = (own.get(to.path) ?? []).filter(
+        (object) => hasContent(stat, object) && this.mayTake({ object, to, stat }),
+      );
       for (const object of same) moves.push({ object, to, stat });
+      if (same.some((object) => isRepacked(object, stat))) outcome.repacked.add(to);
       return same.length === 0;
     });
     const twinsOf = await this.lookUp(strangers);
-    const unclaimed = strangers.filter(([to, stat]) => {
-      const twins = twinsOf.get(contentOf(stat));
-      const alias = twins?.present.get(this.entryOf(to));
-      const objects = alias ?? (twins && claim(twins, to));
-      if (!objects) return true;
-      // A record stays under the path that is watched.
-      const stays = alias && !this.watching;
-      outcome[stays ? 'aliases' : 'moved'].add(to);
-      for (const object of stays ? [] : objects) moves.push({ object, to, stat });
-      return false;
-    });
+    const arrivals = strangers.flatMap((file) => this.movesTo(file, twinsOf.get(contentOf(file[1])), outcome));
     for (const [content, { lost }] of twinsOf) if (!this.crowds.has(content)) this.leftovers.push(...lost.flat());
-    applyMoves(this.archive, moves);
-    if (this.whatIsInUse().anyDeleted) await this.followDeleted(unclaimed);
+    applyMoves(this.archive, moves.concat(arrivals));
     return outcome;
+  }
+
+  private movesTo([to, stat]: Read, twins: Twins | undefined, outcome: Followed): Move[] {
+    const alias = twins?.present.get(this.entryOf(to));
+    const objects = alias ?? (twins && this.claim(twins, [to, stat]));
+    if (!objects) return [];
+    // A record stays under the path that is watched.
+    if (alias && !this.watching) {
+      outcome.aliases.add(to);
+      return [];
+    }
+    outcome.moved.add(to);
+    const moves = objects.map((object) => ({ object, to, stat }));
+    if (moves.every((move) => this.hasRetired(move.object) && !isArrival(move))) this.movedAndRetired++;
+    return moves;
   }
 
   private async lookUp(read: Read[]): Promise<Map<string, Twins>> {
@@ -138,34 +154,37 @@ export class Follower {
     return `${this.identities.get(folder) ?? folder}/${name}`;
   }
 
-  /** A deleted record must not come back because its file was renamed. */
-  private async followDeleted(read: Read[]): Promise<void> {
-    const { store } = this.archive;
-    const byHash = groupBy(store.contents.deletedWith(read.flatMap(([, hashed]) => hashesOf(hashed))), hashKey);
-    if (byHash.size === 0) return;
-    const looks = await looksOf(this.archive, [...byHash.values()].flat().map(pathOf));
-    store.transaction(() => {
-      for (const [file, hashed] of read) {
-        const alike = hashesOf(hashed).map((hash) => byHash.get(hash.toString('latin1')) ?? []);
-        for (const list of alike) {
-          const at = list.findIndex(
-            (deleted) => pathOf(deleted) === file.path || looks.get(pathOf(deleted)) === 'missing',
-          );
-          for (const deleted of at < 0 ? [] : list.splice(at, 1)) store.files.moveDeleted(deleted, file, hashed);
-        }
-      }
-    });
+  /** A new file takes over neither a retired record that has run out, nor one whose overwrite still needs a person. */
+  private mayTake(move: Move): boolean {
+    const { object } = move;
+    if (!isArrival(move)) return true;
+    return object.absence !== 'changed' && (!this.hasRetired(object) || this.ages.isSound(object));
   }
+
+  private hasRetired({ cohortId }: Placed): boolean {
+    const cohort = this.ages.cohort(cohortId);
+    return cohort !== undefined && isRetired(cohort, this.archive.clock.now());
+  }
+
+  /** Of equal files that have moved together, each keeps its own record if it has kept its name. */
+  private claim({ lost }: Twins, [to, stat]: Read): Placed[] | undefined {
+    const free = (objects: Placed[]): Placed[] => objects.filter((object) => this.mayTake({ object, to, stat }));
+    const start = Math.max(lost.length - NAMES_COMPARED, 0);
+    const named = lost
+      .slice(start)
+      .findLastIndex((objects) => objects[0]?.name === to.name && free(objects).length > 0);
+    const at = named < 0 ? lost.findLastIndex((objects) => free(objects).length > 0) : start + named;
+    return at < 0 ? undefined : free(lost.splice(at, 1).flat());
+  }
+}
+
+/** A container that is written anew may have gained entries, even if those that a record covers are as they were. */
+function isRepacked(object: Placed, stat: Stat): boolean {
+  // An import from an export's index knows no times.
+  return isInner(object.reading) && (object.size !== stat.size || (object.mtime !== 0 && object.mtime !== stat.mtime));
 }
 
 function contentOf({ readings }: Hashed): string {
   const plain = readings.find(({ reading }) => reading === 'bytes')?.hashes ?? {};
   return Object.values(plain)[0]?.toString('latin1') ?? '';
-}
-
-/** Of equal files that have moved together, each keeps its own record if it has kept its name. */
-function claim({ lost }: Twins, { name }: Location): Placed[] | undefined {
-  const oldest = lost.slice(-100);
-  const at = oldest.findLastIndex(([object]) => object?.name === name);
-  return at < 0 ? lost.pop() : lost.splice(lost.length - oldest.length + at, 1)[0];
 }

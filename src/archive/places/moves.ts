@@ -1,8 +1,8 @@
 // Writes down where objects are now, or that they are gone, with all that follows from it.
 
 import { groupBy, inChunks, remember, sumOf } from '../../base/collections.js';
-import type { Time } from '../../base/time.js';
-import type { Config } from '../../config/types.js';
+import { required } from '../../base/errors.js';
+import { isoOrNull, type Time } from '../../base/time.js';
 import { type Location, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Stat } from '../../objects/storage.js';
@@ -10,9 +10,11 @@ import type { Archive } from '../../renewal/archive.js';
 import { regroup } from '../../renewal/renewing/blocking.js';
 import type { Cohort, CohortTraits } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
+import { BY_ERSD, subjectsOf } from '../../store/log.js';
 import type { Absence, StoredObject, StoredRecord } from '../../store/record.js';
 import { oneForEachFile } from '../../store/record.js';
-import { endOfRetention, watchedFolderOf } from './rules.js';
+import { hashesIn, keepOlderDates } from './older-dates.js';
+import { retentionAt, watchedFolderOf } from './rules.js';
 
 export interface Move {
   object: Placed;
@@ -22,7 +24,7 @@ export interface Move {
 }
 
 export function applyMoves(archive: Archive, moves: Move[]): void {
-  const { store, config } = archive;
+  const { store } = archive;
   for (const page of inChunks(moves, PAGE_SIZE)) {
     store.transaction(() => {
       const done = page.filter(({ object, to, stat }) => store.files.place(object, to, stat));
@@ -41,32 +43,59 @@ export function applyMoves(archive: Archive, moves: Move[]): void {
         archive,
         done.map(({ object }) => object),
       );
-      const special = done.filter((move) => move.object.absence === 'accepted' || changesRetention(config, move));
-      const byRecord = new Map(special.map((move) => [move.object.recordId, move]));
-      changeTraits(archive, store.records.among([...byRecord.keys()]), (record, { keepUntil }) => {
-        const move = byRecord.get(record.id);
-        return {
-          hasData: record.objects.every(({ path }) => path) ? 1 : 0,
-          keepUntil:
-            move && changesRetention(config, move) ? retentionAfter(config, move, record, keepUntil) : keepUntil,
-        };
-      });
+      const returned = done.filter(({ object }) => object.absence === 'accepted').map(({ object }) => object.recordId);
+      changeTraits(archive, store.records.among(returned), ({ objects }) => ({
+        hasData: objects.every(({ path }) => path) ? 1 : 0,
+      }));
+      lengthenRetention(archive, done);
     });
   }
 }
 
-function keepAt(config: Config, place: Location): number | undefined {
-  return watchedFolderOf(config, pathOf(place))?.keep;
+/**
+ * Whether the file is a new one that has the object's bytes, and not the object's own file in another place. A move
+ * keeps the time of the last write, and comes before anyone has accepted that the file is gone.
+ */
+export function isArrival({ object, to, stat }: Move): boolean {
+  const [wasGone, isRewritten] = [object.absence === 'accepted', object.mtime !== stat.mtime];
+  return pathOf(object) === pathOf(to) ? wasGone && isRewritten : wasGone || isRewritten;
 }
 
-function changesRetention(config: Config, { object, to }: Move): boolean {
-  return keepAt(config, object) !== keepAt(config, to);
+/** No move shortens a retention. It lengthens it to what the file would have got in its new place. */
+function lengthenRetention(archive: Archive, moves: Move[]): void {
+  const { store, config, clock } = archive;
+  const keepAt = (place: Location): number | undefined => watchedFolderOf(config, pathOf(place))?.keep;
+  const special = store.cohorts.anyEnding()
+    ? moves.filter((move) => isArrival(move) || keepAt(move.object) !== keepAt(move.to))
+    : [];
+  const byRecord = new Map(special.map((move) => [move.object.recordId, move]));
+  keepAtLeast(archive, store.records.among([...byRecord.keys()]), 'the file has come to this folder', (record) => {
+    const move = required(byRecord.get(record.id), 'the move');
+    return retentionAt(config, pathOf(move.to), isArrival(move) ? clock.now() : record.addedAt);
+  });
 }
 
-/** A move never shortens a retention. It lengthens it to what a new file would get there. */
-function retentionAfter(config: Config, { to }: Move, { addedAt }: StoredRecord, keepUntil: Time | null): Time | null {
-  const period = keepAt(config, to);
-  return keepUntil === null || period === undefined ? null : Math.max(keepUntil, endOfRetention(addedAt, period));
+/** For what a watched folder's `keep` calls for. The records must have been read in the transaction under way. */
+export function keepAtLeast(
+  archive: Archive,
+  records: StoredRecord[],
+  reason: string,
+  dayOf: (record: StoredRecord) => Time | null,
+): void {
+  const { store, clock } = archive;
+  const longer: { record: StoredRecord; keepUntil: Time | null }[] = [];
+  changeTraits(archive, records, (record, cohort) => {
+    const keepUntil = dayOf(record);
+    if ((keepUntil ?? Infinity) <= (cohort.keepUntil ?? Infinity)) return {};
+    longer.push({ record, keepUntil });
+    return { keepUntil };
+  });
+  for (const [keepUntil, alike] of groupBy(longer, (each) => each.keepUntil)) {
+    const details = { keepUntil: isoOrNull(keepUntil) };
+    const subjects = subjectsOf(alike.map(({ record }) => record));
+    store.log.add({ time: clock.now(), action: 'keep', by: BY_ERSD, reason, details }, subjects);
+  }
+  keepOlderDates(archive, { hashes: hashesIn(longer.map(({ record }) => record)) });
 }
 
 /** An accepted absence leaves the record without its data, unless a bucket keeps that version. */
@@ -102,7 +131,7 @@ function afterEdit({ store }: Archive, objects: Placed[]): void {
   for (const object of objects) store.auditFailures.clearFor(object.recordId, pathOf(object));
 }
 
-type Change = Partial<Pick<CohortTraits, 'hasData' | 'keepUntil' | 'blocked'>>;
+type Change = Partial<Pick<CohortTraits, 'hasData' | 'keepUntil' | 'blocked' | 'held' | 'deleted'>>;
 
 /** The records must have been read in the transaction under way. */
 export function changeTraits(
@@ -115,7 +144,8 @@ export function changeTraits(
     const cohort = remember(cohorts, record.cohortId, () => archive.store.cohorts.get(record.cohortId));
     return { record, cohort, change: changeOf(record, cohort) };
   });
-  for (const alike of groupBy(planned, ({ cohort, change }) => JSON.stringify([cohort.id, change])).values()) {
+  const changing = planned.filter(({ change }) => Object.keys(change).length > 0);
+  for (const alike of groupBy(changing, ({ cohort, change }) => JSON.stringify([cohort.id, change])).values()) {
     regroup(
       archive,
       alike.map(({ record }) => record),

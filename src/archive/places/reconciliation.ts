@@ -6,6 +6,7 @@ import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { isFailure, isStall } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
+import { forgetGoneFiles } from './deleted-files.js';
 import { Follower } from './follower.js';
 import { Exclusions } from './rules.js';
 import { placesIn, settle } from './settle.js';
@@ -23,6 +24,8 @@ export interface Findings {
 export class Reconciliation {
   readonly exclusions: Exclusions;
   readonly follower: Follower;
+  /** The files that the walk met, if the command is to give their records a keep-until day. */
+  readonly named = new Set<string>();
   /** By id, for the folders that the store had at the start. A bucket may have one for each of a million keys. */
   private readonly listed: Uint8Array;
   private readonly rootsWithoutFiles: Set<string>;
@@ -107,6 +110,7 @@ export class Reconciliation {
     for (const page of inChunks(excluded, PAGE_SIZE)) {
       findings.excluded += (await archive.objects.look(page)).filter((found) => !isFailure(found)).length;
     }
+    for (const root of this.watching ? roots : []) if (!empty.includes(root)) await forgetGoneFiles(archive, root);
     const elsewhere = [...this.twins, ...this.follower.leftovers];
     const walked = new Set(this.roots);
     const outside = elsewhere.filter(({ folder }) => !atAndAbove(folder).some((above) => walked.has(above)));

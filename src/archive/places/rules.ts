@@ -14,10 +14,16 @@ export function watchedFolderOf({ watch }: Config, path: string): WatchedFolder 
 }
 
 /** The end of the day on which the period is over. Years go by the calendar, so that leap days do not cut it short. */
-export function endOfRetention(start: Time, period: number): Time {
+function endOfRetention(start: Time, period: number): Time {
   const end = new Date(start);
   end.setUTCFullYear(end.getUTCFullYear() + Math.floor(period / YEAR));
   return Math.floor((end.getTime() + (period % YEAR)) / DAY) * DAY + DAY - 1;
+}
+
+/** The keep-until day of a file that arrives at this path at `start`. Null stands for ever. */
+export function retentionAt(config: Config, path: string, start: Time): Time | null {
+  const period = watchedFolderOf(config, path)?.keep;
+  return period === undefined ? null : endOfRetention(start, period);
 }
 
 /** The library remembers every path that it is asked about, so a matcher is replaced after this many. */

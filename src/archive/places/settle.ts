@@ -1,14 +1,14 @@
 // Decides what has become of files that may have been changed or removed.
 
 import { setImmediate } from 'node:timers/promises';
-import { groupBy, inChunks, remember, zip } from '../../base/collections.js';
+import { groupBy, inChunks, zip } from '../../base/collections.js';
 import { type Location, locate, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
 import { isFailure, sameStat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
+import { Ages } from '../../standing/ages.js';
 import { isRetired } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
-import { unlessDamaged } from '../../store/damage.js';
 import { type Absence, pathsOf } from '../../store/record.js';
 import { findCopies, outweighing } from './copies.js';
 import { releaseExpiredAmong } from './expired.js';
@@ -30,24 +30,45 @@ export interface Settled {
 
 type Loss = [Placed, 'changed' | 'missing'];
 
+/** What is to become of some lost objects. */
+export interface Fates {
+  moves: Move[];
+  absent: [Placed, Absence][];
+}
+
 /** A search for copies may read the whole table, so it is made for many at once. */
 const LOSSES_AT_ONCE = 50_000;
 const MAX_LOGGED = 20;
 
 export async function settle(archive: Archive, places: Iterable<Location>, manner: Manner): Promise<Settled> {
   const settled = { followed: 0, gone: 0 };
+  for await (const { moves, absent } of fatesAt(archive, places, manner)) {
+    applyMoves(archive, moves);
+    markAbsent(archive, absent);
+    settled.followed += new Set(moves.map(({ object }) => pathOf(object))).size;
+    settled.gone += new Set(absent.map(([object]) => pathOf(object))).size;
+    for (const [object, absence] of absent.filter(([, each]) => each !== 'accepted').slice(0, MAX_LOGGED)) {
+      archive.log.warn({ path: pathOf(object), record: object.recordId }, `protected file is ${absence}`);
+    }
+  }
+  return settled;
+}
+
+/** It decides, and leaves the doing to its caller. */
+export async function* fatesAt(archive: Archive, places: Iterable<Location>, manner: Manner): AsyncGenerator<Fates> {
+  const ages = new Ages(archive);
+  const isNews = (loss: Loss): boolean =>
+    manner !== 'notice' || verdictOn(archive, ages, loss, manner) !== loss[0].absence;
   let losses: Loss[] = [];
   for await (const [, found] of readAhead(inChunks(places, PAGE_SIZE), (page) => lossesAmong(archive, page), 1)) {
-    // One that has been noticed before is no news.
-    losses.push(...found.filter((loss) => manner !== 'notice' || verdictOn(archive, loss, manner) !== loss[0].absence));
+    losses.push(...found.filter(isNews));
     if (losses.length >= LOSSES_AT_ONCE) {
-      await dealWith(archive, losses, manner, settled);
+      yield await fatesOf(archive, ages, losses, manner);
       losses = [];
     }
     await setImmediate();
   }
-  if (losses.length > 0) await dealWith(archive, losses, manner, settled);
-  return settled;
+  if (losses.length > 0) yield await fatesOf(archive, ages, losses, manner);
 }
 
 /** On the way it notes the files that are back. */
@@ -63,59 +84,43 @@ async function lossesAmong(archive: Archive, places: Location[]): Promise<Loss[]
   return losses;
 }
 
-function verdictOn({ config }: Archive, [object, loss]: Loss, manner: Manner): Absence {
-  return manner === 'accept' || watchedFolderOf(config, pathOf(object))?.changes === 'expected' ? 'accepted' : loss;
+/** The data of a retired record may rightly go. That of a held one may not, whatever its folder expects. */
+function verdictOn(archive: Archive, ages: Ages, [object, loss]: Loss, manner: Manner): Absence {
+  if (manner === 'accept' || hasRetired(archive, ages, object)) return 'accepted';
+  const isExpected = watchedFolderOf(archive.config, pathOf(object))?.changes === 'expected';
+  return isExpected && !ages.cohort(object.cohortId)?.held ? 'accepted' : loss;
 }
 
-async function dealWith(archive: Archive, losses: Loss[], manner: Manner, settled: Settled): Promise<void> {
-  const copies = await findCopies(
-    archive,
-    losses.map(([object]) => object),
-  );
-  const outweighs = outweighing(archive);
-  const hasRetired = retirement(archive);
-  const moves: Move[] = [];
-  const absent: [Placed, Absence][] = [];
+function hasRetired({ clock }: Archive, ages: Ages, { cohortId }: Placed): boolean {
+  const cohort = ages.cohort(cohortId);
+  return cohort !== undefined && isRetired(cohort, clock.now());
+}
+
+async function fatesOf(archive: Archive, ages: Ages, losses: Loss[], manner: Manner): Promise<Fates> {
+  // A copy that needs a retired record's date has a record with that date already.
+  const wanted = new Set(losses.map(([object]) => object).filter((object) => !hasRetired(archive, ages, object)));
+  const copies = await findCopies(archive, [...wanted]);
+  const outweighs = outweighing(archive.store, ages);
+  const fates: Fates = { moves: [], absent: [] };
   for (const alike of groupBy(losses, ([object]) => pathOf(object)).values()) {
     const found = alike.map((loss) => {
-      const [object] = loss;
-      const verdict = hasRetired(object) ? 'accepted' : verdictOn(archive, loss, manner);
-      return { object, verdict, copy: copies.get(copyKey(object)) };
+      const [object, kind] = loss;
+      const copy = wanted.has(object) ? copies.get(copyKey(object)) : undefined;
+      return { object, kind, verdict: verdictOn(archive, ages, loss, manner), copy };
     });
-    // To remove a file after it was copied is to move it. To remove the copy is a removal like any other.
-    const wasCopied = found.some(({ object, copy }) => copy && outweighs(object, copy));
+    // To remove a file after it was copied is to move it. To remove the copy, or to overwrite either, is not.
+    const wasMoved = found.some(({ object, kind, copy }) => kind === 'missing' && copy && outweighs(object, copy));
     for (const { object, verdict, copy } of found) {
-      if (copy && (wasCopied || (verdict === 'accepted' && manner !== 'follow')))
-        moves.push({ object, to: copy.own, stat: copy.stat });
-      else if (manner !== 'follow') absent.push([object, verdict]);
+      if (copy && (wasMoved || (verdict === 'accepted' && manner !== 'follow')))
+        fates.moves.push({ object, to: copy.own, stat: copy.stat });
+      else if (manner !== 'follow') fates.absent.push([object, verdict]);
     }
   }
-  applyMoves(archive, moves);
-  markAbsent(archive, absent);
-  settled.followed += new Set(moves.map(({ object }) => pathOf(object))).size;
-  settled.gone += new Set(absent.map(([object]) => pathOf(object))).size;
-  for (const [object, absence] of absent.filter(([, each]) => each !== 'accepted').slice(0, MAX_LOGGED)) {
-    archive.log.warn({ path: pathOf(object), record: object.recordId }, `protected file is ${absence}`);
-  }
-}
-
-/** The data of a retired record may rightly go. */
-function retirement({ store, clock }: Archive): (object: Placed) => boolean {
-  const known = new Map<number, boolean>();
-  return ({ cohortId }) =>
-    remember(known, cohortId, () => unlessDamaged(() => isRetired(store.cohorts.get(cohortId), clock.now())) ?? false);
+  return fates;
 }
 
 export function* placesIn({ store }: Archive, folders: string[]): Generator<Location> {
   for (const folder of folders) for (const name of store.files.namesIn(folder)) yield { folder, name };
-}
-
-/** Once, after the upgrade from format 1, which gave a moved file a second record and let the first go without data. */
-export async function sweep(archive: Archive): Promise<void> {
-  const { state, files } = archive.store;
-  if (!state.get('unswept')) return;
-  await settle(archive, placesIn(archive, files.foldersUnder('/')), 'follow');
-  state.set('unswept', false);
 }
 
 /** For records whose data a hash-tree renewal has not found since `start`. True if any has a copy. */

@@ -15,12 +15,13 @@ import { type IncomingObject, Intake } from '../add/intake.js';
 import { checkGroupSize, type RecordOptions } from '../add/options.js';
 import { digestObject, type Submission, type Submitted } from '../add/submit.js';
 import { syntaxFor, warningOn } from '../add/xml-data.js';
+import { authorOf, decide, deletion } from '../decisions/gate.js';
+import { selectionOfIds } from '../decisions/select.js';
 import type { Asic } from '../export/asic.js';
 import { asicFor } from '../export/asic.js';
 import { type Evidence, type EvidenceOptions, evidenceFor } from '../export/evidence.js';
 import { hashingToFind, idsWithData, idsWithDigest, summariesOf } from '../lookup/by-content.js';
 import { notFound, recordById } from '../lookup/find.js';
-import { deleteRecords } from '../manage.js';
 import { hashingOf, presentData } from '../present.js';
 import { Describer, type RecordSummary } from '../status/describe.js';
 import { PATIENCE, type RecordState, selectState } from '../status/states.js';
@@ -136,7 +137,7 @@ export class ArchiveService {
 
   /** Ids only: no request can name a path. */
   record(id: string): StoredRecord {
-    const record = recordById(this.archive, id);
+    const record = /^\d+$/.test(id) ? recordById(this.archive, id) : undefined;
     if (!record) throw notFound('that id');
     return record;
   }
@@ -258,12 +259,21 @@ export class ArchiveService {
     return missing;
   }
 
-  /** DELETE */
-  async delete(id: string, client: string): Promise<void> {
-    // It removes uploads after its own commit, so it only waits here for a long one to end.
-    await this.archive.store.whenWritable(() => {});
-    const records = deleteRecords(this.archive, [this.record(id).id]);
-    this.archive.log.info({ records, client }, 'record deleted');
+  /** DELETE. It throws if a hold or enforced retention stands in the way. */
+  async delete(id: string, client: string, reason?: string): Promise<void> {
+    const { archive } = this;
+    const author = authorOf(`API client ${client}`, reason);
+    const { ids, refused, affected } = await decide(
+      archive,
+      selectionOfIds([this.record(id).id]),
+      deletion(archive),
+      author,
+    );
+    if (refused[0]) throw new ErsdError(refused[0].code, refused[0].message);
+    archive.log.info({ records: ids, client }, 'record deleted');
+    for (const { path } of affected.filter(({ keepsDate }) => !keepsDate)) {
+      archive.log.warn({ path, record: id }, 'file has lost its older date with a deleted record');
+    }
   }
 
   /** A number that no other request gets, across restarts too. They are reserved by the thousand, to spare a commit each. */

@@ -47,7 +47,13 @@ function records(amount: number): string {
   return count(amount, 'record');
 }
 
-function* aboutSettings({ policy, watch, backup }: Facts): Generator<string> {
+function* aboutSettings({ policy, watch, backup, notImported }: Facts): Generator<string> {
+  if (notImported.some(({ kind }) => kind === 'other-archive')) {
+    yield 'The backup folder has a copy of another archive, with proofs that this one lacks. If this host has replaced that archive\'s, take them over with "ersd import BACKUP", or their older dates are lost. If the two only share the folder, run "ersd backup --shared".';
+  }
+  if (notImported.some(({ kind }) => kind !== 'other-archive')) {
+    yield 'A backup or an earlier export has proofs that this archive lacks. Take them over with "ersd import", as "ersd status" shows.';
+  }
   if (policy.rejected) {
     yield 'The policy file was rejected, so the last good one stays in force. "ersd policy check" says why.';
   }
@@ -154,7 +160,9 @@ function* aboutWorkers({ workers: { since, alive, resting, refused, error } }: F
     yield `${count(refused.length, 'worker')} of another version refused. Install the daemon's version there.`;
 }
 
-function* hintsFor({ watch, backup, records: total, trustedLists }: Facts): Generator<string> {
+function* hintsFor({ watch, backup, records: total, trustedLists, deleted }: Facts): Generator<string> {
+  if (deleted > 0)
+    yield `${records(deleted)} in the bin, which "ersd list --deleted" shows and "ersd undelete" brings back.`;
   if (trustedLists.some(({ checkedAt }) => checkedAt === null))
     yield 'A trusted list has not been taken yet. The next pass, or "ersd tsa list", does that.';
   if (watch.links > 0)

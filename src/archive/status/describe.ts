@@ -16,8 +16,7 @@ import { Checker } from '../../standing/checker.js';
 import type { JudgedLink } from '../../standing/judge.js';
 import type { Cohort } from '../../store/cohorts.js';
 import { damageFoundBy } from '../../store/damage.js';
-import type { StoredObject } from '../../store/record.js';
-import { type Absence, pathsOf, type StoredRecord } from '../../store/record.js';
+import { type Absence, pathsOf, placesOf, type StoredRecord } from '../../store/record.js';
 import type { Stamp } from '../../store/stamps.js';
 import { type RecordState, statesOf } from './states.js';
 
@@ -37,6 +36,10 @@ export interface RecordSummary {
   addedAt: string;
   existedAt: string | null;
   keepUntil: string | null;
+  /** The legal holds that it is under. `entry` is the number of the log's entry that placed one. */
+  holds: { entry: number; since: string; by: string; reason: string }[];
+  /** Only for a record in the bin. */
+  deletedAt: string | null;
   /** On a second record: the id of the first. */
   secondOf: string | null;
   /** Why it cannot be renewed in full. The code `needs-data` asks the client to present the data. */
@@ -101,11 +104,21 @@ export class Describer {
       addedAt: iso(record.addedAt),
       existedAt: isoOrNull(sound?.verdict.links[0].token.genTime),
       keepUntil: isoOrNull(cohort?.keepUntil),
+      ...this.decisionsOn(record, cohort),
       secondOf: record.firstId === null ? null : String(record.firstId),
       blocked: block ? { code: block.code, message: block.message } : null,
       lapses:
         sound?.lapses.map(({ from, until, reason }) => ({ from: iso(from), until: isoOrNull(until), reason })) ?? [],
       problems: fault ? [fault] : (planned?.verdict.problems ?? []),
+    };
+  }
+
+  private decisionsOn({ id }: StoredRecord, cohort: Cohort | undefined): Pick<RecordSummary, 'holds' | 'deletedAt'> {
+    const { holds, bin } = this.archive.store;
+    const found = cohort?.held ? holds.among([id]) : [];
+    return {
+      holds: found.map(({ entryId, since, by, reason }) => ({ entry: entryId, since: iso(since), by, reason })),
+      deletedAt: isoOrNull(cohort?.deleted && bin.since(id)),
     };
   }
 
@@ -171,10 +184,4 @@ export class Describer {
       return known;
     });
   }
-}
-
-/** Where the objects are or were. Those in a container share one place. */
-function placesOf(objects: StoredObject[]): string[] {
-  const places = objects.flatMap(({ path, formerPath }) => path ?? formerPath ?? []);
-  return places.length > 1 ? [...new Set(places)] : places;
 }

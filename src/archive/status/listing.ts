@@ -1,5 +1,6 @@
 // The records that `list` is asked for.
 import { inChunks } from '../../base/collections.js';
+import { usage } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -16,6 +17,9 @@ export interface Filter {
   since?: Time;
   until?: Time;
   changed?: boolean;
+  held?: boolean;
+  /** The records in the bin, in place of the others. */
+  deleted?: boolean;
 }
 
 /** Page by page, so that ten million records take no more memory than ten. A page may be empty. */
@@ -33,21 +37,33 @@ export function* listRecords(archive: Archive, filter: Filter): Generator<Record
 function* pagesFor(archive: Archive, filter: Filter): Generator<StoredRecord[]> {
   const { records, damagedRecords } = archive.store;
   const selection = selectState(archive, filter.state);
+  if (selection && filter.deleted) throw usage('the records in the bin cannot be chosen by their state');
   const ids = idsFor(archive, filter);
   if (!ids) return yield* inChunks(records.each(selection), PAGE_SIZE);
   const cohortIds = new Set(selection?.cohortIds);
   const hasState = ({ id, cohortId }: StoredRecord): boolean =>
     !selection || (damagedRecords.get(id) === undefined ? cohortIds.has(cohortId) : selection.damaged === 'include');
-  for (const page of inChunks(ids, PAGE_SIZE)) yield records.among(page).filter(hasState);
+  for (const page of inChunks(ids, PAGE_SIZE))
+    yield records.among(page, filter.deleted ? 'bin' : 'kept').filter(hasState);
 }
 
-function idsFor(archive: Archive, { folder, changed }: Filter): number[] | undefined {
-  const { store, clock } = archive;
-  const below = folder === undefined ? undefined : store.files.recordsUnder(storedPath(archive, folder));
-  if (!changed) return below;
+/** Nothing stands for all records. */
+function idsFor(archive: Archive, { folder, changed, held, deleted }: Filter): number[] | undefined {
+  const { store } = archive;
+  const scope = deleted ? 'bin' : 'kept';
+  const [first, ...others] = [
+    folder !== undefined && store.files.recordsUnder(storedPath(archive, folder, scope), scope),
+    changed && changedIds(archive),
+    held && store.holds.recordIds(),
+    deleted && store.bin.recordIds(),
+  ].filter((ids) => Array.isArray(ids));
+  const sets = others.map((ids) => new Set(ids));
+  return first?.filter((id) => sets.every((set) => set.has(id)));
+}
+
+function changedIds({ store, clock }: Archive): number[] {
   const absent = objectsAt(store, store.files.unaccepted(clock.now())).filter(
     ({ absence }) => absence && absence !== 'accepted',
   );
-  const ids = new Set(absent.map(({ recordId }) => recordId));
-  return below?.filter((id) => ids.has(id)) ?? [...ids].sort((a, b) => a - b);
+  return [...new Set(absent.map(({ recordId }) => recordId))].sort((a, b) => a - b);
 }

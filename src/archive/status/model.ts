@@ -4,7 +4,7 @@ import type { FilesRead, Workforce } from '../../objects/workers/workforce.js';
 import type { ListStatus } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
 import type { RenewalKind } from '../../store/stamps.js';
-import type { WatchCounts } from '../../store/state.js';
+import type { NotImported, WatchCounts } from '../../store/state.js';
 import type { BackupStatus } from '../backup/freshness.js';
 import type { RecordState } from './states.js';
 
@@ -38,7 +38,15 @@ export interface RevokedCounts {
 }
 
 export interface Status {
+  /** The identity, which its backups carry. */
+  archive: string;
   records: number;
+  /** Under a legal hold. */
+  held: number;
+  /** In the bin. They are in no other count. */
+  deleted: number;
+  /** Backups and exports with proofs that the archive lacks, each with the command that takes them over. */
+  notImported: (NotImported & { remedy: string })[];
   /** A record counts under each of these that applies. */
   pending: number;
   due: number;

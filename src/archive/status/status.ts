@@ -15,9 +15,10 @@ import { describeUnwieldy } from '../../renewal/deciding/remainder.js';
 import { lapsingAmong, unrenewableAmong } from '../../renewal/deciding/unrenewable.js';
 import { listStatuses } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
-import { recordsIn } from '../../store/cohorts.js';
+import { neededUntil, recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
 import { backupStatus } from '../backup/freshness.js';
+import { remedyFor } from '../not-imported.js';
 import { adviceFor, type Facts } from './advice.js';
 import type { AuthorityStatus, RevokedCounts, Status } from './model.js';
 import { countStates } from './states.js';
@@ -31,14 +32,18 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
   const live = classes.filter(({ retired }) => !retired);
   const states = countStates(planned, 'first');
   const { due, blocked, lapsed, unproven } = countStates(planned, 'all');
-  const expiring = live.filter(({ deadline, traits }) => deadline.time < (traits.keepUntil ?? Infinity));
+  const expiring = live.filter(({ deadline, traits }) => deadline.time < neededUntil(traits));
   const earliest = leastBy(expiring, ({ deadline }) => deadline.time)?.deadline;
   const { policy, rejected = null } = inForce;
   const unrenewable = unrenewableAmong(live, inputs);
   const lapsing = lapsingAmong(live, inputs);
 
   const status: Facts = {
+    archive: store.identity(),
     records: sumOf(Object.values(states), (records) => records),
+    held: recordsIn([...pending.filter(({ held }) => held), ...classes.filter(({ traits }) => traits.held)]),
+    deleted: store.cohorts.inBin().records,
+    notImported: (store.state.get('notImported') ?? []).map((found) => ({ ...found, remedy: remedyFor(found) })),
     pending: states.pending,
     due,
     overdue: recordsIn(live.filter(({ overdue }) => overdue)),

@@ -1,6 +1,8 @@
 import { protect } from '../../archive/add/add.js';
 import { MAX_ENCRYPTION_VALUE, parseRecordOptions, type RecordOptions } from '../../archive/add/options.js';
 import type { AddResult } from '../../archive/add/result.js';
+import { checkBeforeFirstBackup } from '../../archive/backup/others.js';
+import { describeNotImported } from '../../archive/not-imported.js';
 import { leftoversOfTrial } from '../../archive/status/advice.js';
 import { usage } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
@@ -9,6 +11,7 @@ import type { Syntax } from '../../evidence/model.js';
 import { parseHashes } from '../../pki/digests.js';
 import { withReport } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
+import { requestOf } from '../deciding.js';
 import { caution, Exit, type GlobalOptions, nonZero, printResult, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
@@ -17,6 +20,7 @@ interface Options extends GlobalOptions {
   syntax?: Syntax;
   digest?: string[];
   keepUntil?: string;
+  reason?: string;
   encryptionType?: string;
   encryptionValue?: string;
 }
@@ -24,11 +28,14 @@ interface Options extends GlobalOptions {
 export async function add(options: Options, paths: string[]): Promise<number> {
   const digests = (options.digest ?? []).map(parseHashes);
   if (paths.length + digests.length === 0) throw usage('give files or folders to protect, or --digest');
-  const request = { ...recordOptionsOf(options), paths, digests, group: options.group };
+  const request = { ...recordOptionsOf(options), paths, digests, group: options.group, author: requestOf(options) };
   const { result, errors, warnings, pending, tsaRequests } = await withArchive(options, async (archive) => {
     const run = withReport(archive);
     const result = await protect(run, request);
-    run.report.warnings.push(...leftoversOfTrial(archive));
+    run.report.warnings.push(
+      ...leftoversOfTrial(archive),
+      ...(await checkBeforeFirstBackup(archive)).map(describeNotImported),
+    );
     return { ...run.report, result, pending: recordsIn(archive.store.cohorts.pending()) };
   });
 
@@ -43,7 +50,8 @@ export async function add(options: Options, paths: string[]): Promise<number> {
     () => summary(result, errors.length > 0 ? pending : 0, options),
     (message) => ({ path: '', message }),
   );
-  if (result.failed.length > 0) return result.added + result.unchanged === 0 ? Exit.BadInput : Exit.Failed;
+  if (result.failed.length > 0)
+    return result.added + result.unchanged + result.moved === 0 ? Exit.BadInput : Exit.Failed;
   return errors.length > 0 ? Exit.Failed : Exit.Done;
 }
 

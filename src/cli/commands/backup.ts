@@ -1,14 +1,22 @@
+import { checkOtherBackups, shareBackupFolder } from '../../archive/backup/others.js';
 import { backUpAndRotate, backUpOnce } from '../../archive/backup/schedule.js';
+import { describeNotImported } from '../../archive/not-imported.js';
 import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
 import { resolveTyped } from '../../objects/location.js';
-import { Exit, type GlobalOptions, printResult, warnAll, warnNotices } from '../output.js';
+import { currentUser } from '../deciding.js';
+import { caution, Exit, type GlobalOptions, printResult, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
-export async function backup(options: GlobalOptions, target: string | undefined): Promise<number> {
+export async function backup(
+  options: GlobalOptions & { shared?: boolean },
+  target: string | undefined,
+): Promise<number> {
+  if (options.shared) return share(options, target);
   const { file, bytes, checked, damage, failed } = await withArchive(options, async (archive) => {
     if (target !== undefined) return backUpOnce(archive, resolveTyped(target));
     if (!archive.config.backup) throw usage(`give a file, or set "backup" in ${archive.config.file}`);
+    caution((await checkOtherBackups(archive)).map(describeNotImported));
     return backUpAndRotate(archive, archive.config.backup);
   });
   warnNotices(failed, 'upload not copied: ');
@@ -21,4 +29,15 @@ export async function backup(options: GlobalOptions, target: string | undefined)
       : '"ersd restore" puts a backup in place.',
   ]);
   return damage.length + failed.length > 0 ? Exit.Failed : Exit.Done;
+}
+
+async function share(options: GlobalOptions, target: string | undefined): Promise<number> {
+  if (target !== undefined) throw usage('--shared is about the configured folder, and takes no file');
+  const shared = await withArchive(options, (archive) => shareBackupFolder(archive, { by: currentUser() }));
+  printResult(options, { shared }, () => [
+    shared.length > 0
+      ? `Noted that the backup folder is shared with ${count(shared.length, 'other archive')}, whose copies are left alone.`
+      : 'No other archive has proofs in the backup folder that need a decision.',
+  ]);
+  return Exit.Done;
 }

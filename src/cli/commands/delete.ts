@@ -1,19 +1,22 @@
-import { deleteRecords } from '../../archive/manage.js';
-import { count } from '../../base/text.js';
-import { Exit, printResult } from '../output.js';
-import { type SelectingOptions, select } from '../selection.js';
-import { withArchive } from '../with-archive.js';
+import { deletion } from '../../archive/decisions/gate.js';
+import type { Change } from '../../archive/decisions/weigh.js';
+import { day } from '../../base/time.js';
+import type { Archive } from '../../renewal/archive.js';
+import { type DecidingOptions, runDecision, someRecords } from '../deciding.js';
 
-export async function remove(options: SelectingOptions, references: string[]): Promise<number> {
-  const { dryRun = false } = options;
-  const ids = await withArchive(options, (archive) => {
-    const selected = select(archive, references, options);
-    return dryRun ? selected : deleteRecords(archive, selected);
+export function remove(options: DecidingOptions & { now?: boolean }, words: string[]): Promise<number> {
+  let wayBack = '';
+  const changeFor = (archive: Archive): Change => {
+    const change = deletion(archive, options.now);
+    const end = day(archive.clock.now() + archive.config.retention.bin);
+    wayBack = change.action === 'erase' ? 'That cannot be undone.' : `"ersd undelete" can undo that until ${end}.`;
+    return change;
+  };
+  return runDecision(options, words, changeFor, {
+    json: ({ ids }) => ({ deleted: ids.length }),
+    headline: ({ ids }) =>
+      options.dryRun
+        ? `This would delete ${someRecords(ids)}.`
+        : `Deleted ${someRecords(ids)}.${ids.length > 0 ? ` ${wayBack}` : ''}`,
   });
-  const noun = ids.length === 1 ? 'record' : 'records';
-  const what = ids.length > 0 && ids.length <= 10 ? `${noun} ${ids.join(', ')}` : count(ids.length, 'record');
-  printResult(options, { deleted: ids.length, ids: ids.map(String), ...(dryRun && { dryRun }) }, () => [
-    dryRun ? `This would delete ${what}. Nothing was changed.` : `Deleted ${what}. The others stay provable.`,
-  ]);
-  return Exit.Done;
 }

@@ -37,7 +37,8 @@ export async function exportRecords(options: Options, reference: string | undefi
     throw usage('give ID|PATH --out FILE, or --all --out DIR, or --all --beside');
   }
 
-  const result = await exporting((archive) => exportAll(archive, out, options));
+  const { warnings, ...result } = await exporting((archive) => exportAll(archive, out, options));
+  caution(warnings);
   warnNotices(result.failed);
   if (result.withoutData)
     caution([`left out ${count(result.withoutData, 'record')} whose data is gone; --all --out DIR writes those too`]);

@@ -1,13 +1,21 @@
+import { parseBackupName } from '../../archive/backup/folder.js';
+import { recheckOtherBackups } from '../../archive/backup/others.js';
+import { headOf } from '../../archive/evidence-files.js';
+import { importDatabase } from '../../archive/import/database.js';
 import { emptyImportResult, type ImportResult, importSources } from '../../archive/import/import.js';
-import { sourceFor, sourcesIn } from '../../archive/import/sources.js';
+import { type Source, sourceFor, sourcesIn } from '../../archive/import/sources.js';
 import { isRecordName } from '../../archive/names.js';
+import { describeNotImported, forgetImportedExports } from '../../archive/not-imported.js';
 import { usage } from '../../base/errors.js';
+import { namesIn } from '../../base/files.js';
 import { count } from '../../base/text.js';
 import { resolveTyped } from '../../objects/location.js';
-import { isFailure } from '../../objects/storage.js';
-import { parseHashes } from '../../pki/digests.js';
+import { isFailure, type Storage } from '../../objects/storage.js';
+import { type Hashes, parseHashes } from '../../pki/digests.js';
+import { looksLikeDatabase } from '../../store/backup-file.js';
 import { timeOption } from '../arguments.js';
-import { Exit, type GlobalOptions, nonZero, printResult, warn, warnAll, warnNotices } from '../output.js';
+import { currentUser } from '../deciding.js';
+import { caution, Exit, type GlobalOptions, nonZero, printResult, warn, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
@@ -20,19 +28,19 @@ export async function importRecords(options: Options, path: string, data: string
   const keepUntil = timeOption('--keep-until', options.keepUntil, 'end');
   const result = emptyImportResult();
   const isFolder = await withArchive(options, async (archive) => {
-    const { objects } = archive;
-    const [dataFolder = path, ...more] = data;
-    const [many, inOne] = (await objects.folders([path, dataFolder].map(resolveTyped))).map(
-      (found) => !isFailure(found),
-    );
-    if (many && (more.length + digests.length > 0 || !inOne)) {
-      throw usage('the records in a folder find their data by name; give at most the one folder that holds it');
+    const place = resolveTyped(path);
+    if (await headOf(archive.objects, place).then(looksLikeDatabase, () => false)) {
+      if (data.length + digests.length > 0 || keepUntil !== undefined) {
+        throw usage('a database knows its data and its keep-until days; give one database, and nothing else with it');
+      }
+      await importDatabase(archive, place, result, { by: currentUser() });
+      caution((await recheckOtherBackups(archive)).map(describeNotImported));
+      return true;
     }
-    const sources = many
-      ? sourcesIn(objects, path, result.failed, dataFolder)
-      : [[await sourceFor(objects, path, data, digests)]];
+    const { many, sources } = await sourcesFor(archive.objects, path, data, digests, result);
     await importSources(archive, sources, result, keepUntil);
-    return many === true;
+    if (many && result.failed.length === 0) forgetImportedExports(archive, place);
+    return many;
   });
   const { failed, warnings } = result;
   warnNotices(failed);
@@ -52,6 +60,24 @@ export async function importRecords(options: Options, path: string, data: string
   if (failed.length === 0) return Exit.Done;
   // One file that cannot be read is bad input. One that can, and is refused, is work that failed.
   return isFolder || failed[0]?.code === 'broken' || failed[0]?.code === 'signer-unknown' ? Exit.Failed : Exit.BadInput;
+}
+
+async function sourcesFor(
+  objects: Storage,
+  path: string,
+  data: string[],
+  digests: Hashes[],
+  { failed }: ImportResult,
+): Promise<{ many: boolean; sources: AsyncIterable<Source[]> | Source[][] }> {
+  const [dataFolder = path, ...more] = data;
+  const [many, inOne] = (await objects.folders([path, dataFolder].map(resolveTyped))).map((found) => !isFailure(found));
+  if (!many) return { many: false, sources: [[await sourceFor(objects, path, data, digests)]] };
+  if (more.length + digests.length > 0 || !inOne) {
+    throw usage('the records in a folder find their data by name; give at most the one folder that holds it');
+  }
+  if (namesIn(path).some(parseBackupName))
+    caution([`${path} holds backups, which are imported one by one; name the file`]);
+  return { many, sources: sourcesIn(objects, path, failed, dataFolder) };
 }
 
 function summary({ imported, unchanged, failed, withoutData }: ImportResult, isFolder: boolean): string[] {

@@ -12,12 +12,14 @@ interface Options extends GlobalOptions {
   since?: string;
   until?: string;
   changed?: boolean;
+  held?: boolean;
+  deleted?: boolean;
 }
 
 export function list(options: Options, folder: string | undefined): Promise<number> {
-  const { state, changed, json } = options;
+  const { state, changed, held, deleted, json } = options;
   const [since, until] = [timeOption('--since', options.since, 'start'), timeOption('--until', options.until, 'end')];
-  const filter = { state, changed, folder, since, until };
+  const filter = { state, changed, held, deleted, folder, since, until };
   return withSortedArchive(options, async (archive) => {
     const width = Math.max(String(archive.store.records.nextId() - 1).length, 2);
     const linesOf = (summary: RecordSummary): string[] =>

@@ -17,6 +17,7 @@ interface Options extends GlobalOptions {
   present?: string;
   out?: string;
   dataOut?: string;
+  reason?: string;
   ca?: string;
   tlsCertificate?: string;
   tlsKey?: string;
@@ -36,8 +37,8 @@ export async function ltap(options: Options, operation: Operation, subjects: str
   if (operation === 'export' && !options.out) throw usage('export needs --out FILE');
   const connection = connectionOf(options);
   const data = operation === 'archive' ? deposit(options, subjects) : identification(options, subjects, operation);
-  const { syntax, keepUntil, present } = options;
-  const bindingInfo = metaItems({ syntax, keepUntil, present });
+  const { syntax, keepUntil, present, reason } = options;
+  const bindingInfo = metaItems({ syntax, keepUntil, present, reason });
   const response =
     operation === 'listids'
       ? await listAll(connection, data)

@@ -14,6 +14,7 @@ export async function renew(options: GlobalOptions & { dryRun?: boolean; force?:
   printResult(options, result, () => [
     ...describe(result),
     ...(result.moved > 0 ? [`The records of ${count(result.moved, 'moved file')} followed.`] : []),
+    ...(result.erased > 0 ? [`Erased ${count(result.erased, 'record')} whose time in the bin was over.`] : []),
     ...(result.backup ? [`Wrote the backup ${result.backup}.`] : []),
   ]);
   const troubled =

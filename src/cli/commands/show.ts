@@ -39,6 +39,10 @@ function describe(record: RecordDetails & { olderProof: { id: string; existedAt:
     ],
     ['Valid until', record.validUntil && `${when(record.validUntil)}: ${record.deadline}`],
     ['Keep until', record.keepUntil && when(record.keepUntil)],
+    ...record.holds.map(({ entry, since, by, reason }): [string, string] => [
+      `Hold ${entry}`,
+      `${reason} (by ${by}, since ${when(since)})`,
+    ]),
     ['Blocked', blocked?.message],
     ...lapses.map(({ from, until, reason }): [string, string] => [
       'Lapsed',

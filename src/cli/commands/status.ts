@@ -9,6 +9,7 @@ import { withSortedArchive } from '../with-archive.js';
 export async function status(options: GlobalOptions & { check?: boolean }): Promise<number> {
   const result = await withSortedArchive(options, async (archive) => {
     await recountWorkers(archive);
+    if (archive.config.backup) await (await import('../../archive/backup/others.js')).checkBeforeFirstBackup(archive);
     return archiveStatus(archive);
   });
   printResult(options, result, () => describe(result));
@@ -18,7 +19,10 @@ export async function status(options: GlobalOptions & { check?: boolean }): Prom
 function describe(result: Status): string[] {
   const { records, states, earliestDeadline, earliestDeadlineReason, backup, warnings, hints } = result;
   const breakdown = states.protected === records ? 'all protected' : nonZero(states).join(', ');
-  const counts = [breakdown, ...nonZero({ 'of them without their data': result.withoutData })].join('; ');
+  const counts = [
+    breakdown,
+    ...nonZero({ 'of them without their data': result.withoutData, 'under a legal hold': result.held }),
+  ].join('; ');
   const { folders, schedule } = result.watch;
   const authorities = result.authorities.map(({ name, error, withdrawn, signer, offersUntil }, index) => [
     index === 0 ? 'Authorities' : '',
@@ -34,6 +38,10 @@ function describe(result: Status): string[] {
       `${count(amount, 'record')}: ${message}`,
     ]),
     ...result.stalled.map(({ path, since }, index) => [index === 0 ? 'Stalled' : '', `${path}, since ${when(since)}`]),
+    ...result.notImported.map(({ records: amount, remedy }, index) => [
+      index === 0 ? 'Not imported' : '',
+      `${count(amount, 'record')}: run "${remedy}"`,
+    ]),
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
     ...(folders.length > 0
@@ -46,7 +54,7 @@ function describe(result: Status): string[] {
     ...authorities,
   ];
   const advice =
-    records === 0 && folders.length === 0
+    records + result.deleted === 0 && folders.length === 0
       ? [...warnings, 'Protect files with "ersd add PATH", or take over records with "ersd import DIR".']
       : [...warnings, ...hints];
   return [...table(rows), ...(advice.length > 0 ? ['', ...advice] : [])];

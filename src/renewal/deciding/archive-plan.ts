@@ -1,6 +1,6 @@
 // The verdict on every record, and what is to be done about it. The cost goes by classes, never by stamps or records.
 
-import { lastOf } from '../../base/collections.js';
+import { lastOf, partition } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import {
@@ -12,7 +12,7 @@ import {
 } from '../../standing/classes.js';
 import type { Verdict } from '../../standing/judge.js';
 import { type Lapse, lapsesIn } from '../../standing/lapses.js';
-import { type Cohort, isRetired } from '../../store/cohorts.js';
+import { type Cohort, isRetired, neededUntil } from '../../store/cohorts.js';
 import { damaged } from '../../store/damage.js';
 import type { Force } from '../../store/state.js';
 import type { Archive, ArchiveView } from '../archive.js';
@@ -32,6 +32,8 @@ export interface ArchivePlan extends Pick<Classes, 'damaged' | 'unjudged'> {
   inputs: PlanInputs;
   pending: Cohort[];
   classes: PlannedClass[];
+  /** The classes in the bin. They count nowhere, but are renewed before they would lapse there. */
+  deleted: PlannedClass[];
   /** Whether every stored class held. */
   isSettled: boolean;
 }
@@ -46,18 +48,23 @@ export function planArchive(archive: ArchiveView, options: ClassOptions = {}): A
       cohortIds: (): number[] => [id],
       message: damaged(`cohort ${id} does not match its key`).message,
     }));
+    const all = judged.classes.map((each) => stated(each, inputs.now));
+    const [deleted, classes] = partition(plan(all, inputs), ({ traits }) => traits.deleted !== null);
     return {
       inputs,
       pending: store.cohorts.pending(),
-      classes: plan(
-        judged.classes.map((each) => stated(each, inputs.now)),
-        inputs,
-      ),
+      classes,
+      deleted,
       damaged: [...judged.damaged, ...damagedPending],
       unjudged: judged.unjudged,
       isSettled: judged.outdated.length === 0,
     };
   });
+}
+
+/** All that a renewal must look after. */
+export function withDeleted({ classes, deleted }: ArchivePlan): PlannedClass[] {
+  return [...classes, ...deleted];
 }
 
 /** As long as the stored classes hold, which is nearly always, this judges the archive once. */
@@ -94,7 +101,7 @@ export function planCohort({ config, inForce, clock }: ArchiveView, verdict: Ver
 
 function stated(judged: JudgedClass, now: Time): Stated {
   const { verdict, traits } = judged;
-  const lapses = lapsesIn(verdict, traits.keepUntil, now);
+  const lapses = lapsesIn(verdict, neededUntil(traits), now);
   return {
     ...judged,
     strandId: verdict.history.tip.strand.id,

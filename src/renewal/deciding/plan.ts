@@ -1,13 +1,13 @@
 // Decides what is due and what to do about it. A pure function of stamps, policy, authorities and the time:
 // passes, dry runs, status and the forecast all ask here.
 
-import { CLOCK_TOLERANCE, type Time } from '../../base/time.js';
+import { CLOCK_TOLERANCE, DAY, type Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
 import { type Deadline, earliest, hashDeadline, tokenDeadline } from '../../evidence/deadline.js';
 import type { Digest } from '../../pki/digests.js';
 import { type Signer, whyRevoked } from '../../pki/signer.js';
 import type { Policy } from '../../policy/model.js';
-import { type CohortTraits, isRetired } from '../../store/cohorts.js';
+import { type CohortTraits, isRetired, neededUntil } from '../../store/cohorts.js';
 import type { Force } from '../../store/state.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 
@@ -61,6 +61,9 @@ export interface Decision {
 
 const FORCED = 'forced by the operator';
 
+/** A record in the bin will most likely be erased, so it is renewed only when its deadline is this near. */
+const LEAD_IN_BIN = 30 * DAY;
+
 export function plan<P extends LastTimestamp>(ends: P[], inputs: PlanInputs): (P & Decision)[] {
   const reach = new Map<Signer, Time>();
   for (const { signer } of allOffers(inputs)) {
@@ -91,15 +94,16 @@ function decide(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time
   return decision;
 }
 
-export function isDue({ time }: Deadline, { keepUntil }: CohortTraits, { now, lead }: PlanInputs): boolean {
-  return time <= now + lead && time < (keepUntil ?? Infinity);
+export function isDue({ time }: Deadline, traits: CohortTraits, { now, lead }: PlanInputs): boolean {
+  return time <= now + (traits.deleted ? Math.min(lead, LEAD_IN_BIN) : lead) && time < neededUntil(traits);
 }
 
 function planHashTree({ traits, chainStart }: LastTimestamp, hash: Deadline, inputs: PlanInputs): Decision['hashTree'] {
   const { force, tracks } = inputs;
   const { digests } = tracks[traits.track];
   const due = isDue(hash, traits, inputs);
-  if (traits.blocked === 'forced' || (force?.kind === 'hash-tree' && (traits.strandId ?? 0) <= force.lastStrandId)) {
+  const isAskedFor = force?.kind === 'hash-tree' && (traits.strandId ?? 0) <= force.lastStrandId;
+  if (!traits.deleted && (traits.blocked === 'forced' || isAskedFor)) {
     const target = digestAfter(traits.digest, digests, inputs);
     return target && { target, reason: due ? hash.reason : FORCED, forced: true };
   }
@@ -151,8 +155,8 @@ export function lastThird(start: Time, deadline: Time): Time {
   return deadline - (deadline - start) / 3;
 }
 
-function isForced({ strandId }: LastTimestamp, { force }: PlanInputs): boolean {
-  return force?.kind === 'timestamp' && strandId <= force.lastStrandId;
+function isForced({ strandId, traits }: LastTimestamp, { force }: PlanInputs): boolean {
+  return !traits.deleted && force?.kind === 'timestamp' && strandId <= force.lastStrandId;
 }
 
 /** The deadline of a token that this signer would make now. */

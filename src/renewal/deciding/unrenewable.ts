@@ -7,7 +7,7 @@ import type { Track } from '../../config/tracks.js';
 import { algorithmsDeadline, type Deadline, hashDeadline } from '../../evidence/deadline.js';
 import type { Digest } from '../../pki/digests.js';
 import type { Policy } from '../../policy/model.js';
-import { recordsIn } from '../../store/cohorts.js';
+import { neededUntil, recordsIn } from '../../store/cohorts.js';
 import { summarize } from '../report.js';
 import type { PlannedClass } from './archive-plan.js';
 import { isDue, offeredDeadline, type PlanInputs } from './plan.js';
@@ -59,7 +59,7 @@ export function lapsingAmong(classes: PlannedClass[], inputs: PlanInputs): Unren
     };
     const kind = (['hash', 'token'] as const).find((each) => {
       const { time } = planned[each];
-      return time <= now + LAST_CALL && time < (traits.keepUntil ?? Infinity) && reach[each] <= Math.max(time, now);
+      return time <= now + LAST_CALL && time < neededUntil(traits) && reach[each] <= Math.max(time, now);
     });
     return kind && !retired ? [{ planned, records, deadline: planned[kind] }] : [];
   });

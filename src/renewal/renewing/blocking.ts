@@ -52,7 +52,7 @@ export function regroup(
   { store }: Archive,
   records: StoredRecord[],
   cohort: Cohort,
-  change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil' | 'hasData' | 'importedDataId'>>,
+  change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil' | 'hasData' | 'importedDataId' | 'held' | 'deleted'>>,
 ): number[] {
   return store.transaction(() => {
     const to = store.cohorts.with({ ...cohort, ...change });

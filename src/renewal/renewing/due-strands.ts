@@ -71,7 +71,7 @@ export class DueStrands {
     const due = this.strands.get(strand.id) ?? this.prepare(planned, verdict);
     if (!due) return false;
     const isShared = lastOf(verdict.history.chains).steps.length > 1 && strand.id === planned.strandId;
-    due.records += isShared ? planned.records : verdict.cohort.records;
+    if (!verdict.cohort.deleted) due.records += isShared ? planned.records : verdict.cohort.records;
     this.strands.set(strand.id, due);
     return isShared;
   }

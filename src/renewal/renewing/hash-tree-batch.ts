@@ -125,12 +125,15 @@ export class HashTreeBatch {
       if (this.isOvertaken()) return undefined;
       const strandFor = saveStamp(archive, stamped, { kind: 'hash-tree', records: entries.length, reason });
       const moved = store.records.move(this.moves(strandFor));
+      const inBin = new Set<number>();
       for (const { id, closing } of entries) {
+        if (closing.cohort.deleted) inBin.add(id);
         if (closing.cohort.blocked) store.blocks.clear(id);
         if (!closing.cohort.hasData) store.presented.clear(id);
       }
-      store.state.increase('renewed:hash-tree', moved.length);
-      return moved.length;
+      const { length: renewed } = moved.filter((id) => !inBin.has(id));
+      store.state.increase('renewed:hash-tree', renewed);
+      return renewed;
     });
     if (records === undefined) return 'overtaken';
     reportRenewal(

@@ -1,0 +1,40 @@
+// Only an authority confirms the clock. So what was worked out for a record that has had no timestamp since is worked
+// out again: under a wrong clock a file could be born retired, or an older proof of it could seem to have run out.
+
+import { inChunks } from '../../base/collections.js';
+import type { Time } from '../../base/time.js';
+import type { Archive } from '../../renewal/archive.js';
+import { pathsOf, type StoredRecord } from '../../store/record.js';
+import { keepOlderDatesOf } from '../places/lookalikes.js';
+import { keepAtLeast } from '../places/moves.js';
+import { retentionAt } from '../places/rules.js';
+
+const RECORDS_AT_ONCE = 50_000;
+
+export async function reviewPending(archive: Archive): Promise<void> {
+  const { store } = archive;
+  if (!store.cohorts.anyEnding()) return;
+  for (const { id, keepUntil, hasData } of store.cohorts.pending()) {
+    for (const page of inChunks(hasData ? store.records.in(id) : [], RECORDS_AT_ONCE)) {
+      if (keepUntil !== null) restartRetention(archive, page, keepUntil);
+      await keepOlderDatesOf(archive, page);
+    }
+  }
+}
+
+/** For the records whose keep-until day came from their folder's `keep`. */
+function restartRetention(archive: Archive, records: StoredRecord[], keepUntil: Time): void {
+  const { store, config, clock } = archive;
+  const dayFrom = (record: StoredRecord, start: Time): Time | null => {
+    const [path] = pathsOf(record);
+    return path === undefined ? null : retentionAt(config, path, start);
+  };
+  const ids = records
+    .filter((record) => dayFrom(record, record.addedAt) === keepUntil && dayFrom(record, clock.now()) !== keepUntil)
+    .map(({ id }) => id);
+  if (ids.length === 0) return;
+  const reason = 'the file has waited for its first timestamp';
+  store.transaction(() =>
+    keepAtLeast(archive, store.records.among(ids), reason, (record) => dayFrom(record, clock.now())),
+  );
+}

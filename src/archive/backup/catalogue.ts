@@ -1,0 +1,57 @@
+// Whose backups a folder holds, and which of them is the newest.
+
+import { causeOf, type Notice } from '../../base/errors.js';
+import { isInBucket, locate } from '../../objects/location.js';
+import { type Summary, summaryOf } from '../../store/backup-file.js';
+import { parseBackupName } from './folder.js';
+import type { Shelf } from './shelf.js';
+
+export interface Backup {
+  path: string;
+  archive?: string;
+  /** Its place among its archive's backups. It is 0 for those of earlier releases. */
+  number: number;
+  /** Absent where the name says enough, and reading the copy would mean fetching it. */
+  summary?: Summary;
+}
+
+/** The newest first, by what they hold. One that cannot be fetched throws, since it may well be sound. */
+export async function catalogue(shelf: Shelf, paths: string[]): Promise<{ backups: Backup[]; unreadable: Notice[] }> {
+  const backups: Backup[] = [];
+  const unreadable: Notice[] = [];
+  for (const path of paths) {
+    const { archive, number } = parseBackupName(locate(path).name) ?? {};
+    if (isInBucket(path) && number !== undefined) {
+      backups.push({ path, archive, number });
+      continue;
+    }
+    await shelf.withLocal(path, async (local) => {
+      try {
+        const summary = summaryOf(local);
+        backups.push({ path, archive: archive ?? summary.archive, number: number ?? summary.number, summary });
+      } catch (error) {
+        if (archive) backups.push({ path, archive, number: number ?? 0 });
+        else unreadable.push({ path, message: causeOf(error).replace(`${local}: `, '') });
+      }
+    });
+  }
+  return { backups: backups.sort(newestFirst), unreadable };
+}
+
+export async function summaryFor(shelf: Shelf, backup: Backup): Promise<Summary | undefined> {
+  backup.summary ??= await shelf.withLocal(backup.path, async (local) => {
+    try {
+      return summaryOf(local);
+    } catch {
+      // Whoever goes on to use the copy meets the same, and reports it.
+      return undefined;
+    }
+  });
+  return backup.summary;
+}
+
+function newestFirst(a: Backup, b: Backup): number {
+  const [ours, theirs] = [a, b].map(({ number, summary }) => [number, ...(summary?.progress ?? [])]);
+  const differences = (ours ?? []).map((counter, at) => (theirs?.[at] ?? counter) - counter);
+  return differences.find((difference) => difference !== 0) ?? (a.path < b.path ? 1 : -1);
+}

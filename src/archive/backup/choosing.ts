@@ -1,0 +1,106 @@
+// Which backups a restore tries, and in which order. A folder may hold those of several archives.
+
+import { hostname } from 'node:os';
+import { groupBy, leastBy } from '../../base/collections.js';
+import { ErsdError, type Notice, usage } from '../../base/errors.js';
+import { realPath, statOrNothing } from '../../base/files.js';
+import { count } from '../../base/text.js';
+import type { Config } from '../../config/types.js';
+import { locate, pathOf } from '../../objects/location.js';
+import { type Summary, summaryOf } from '../../store/backup-file.js';
+import { identityNoted } from '../presence.js';
+import { type Backup, catalogue, summaryFor } from './catalogue.js';
+import { parseBackupName, stemOf } from './folder.js';
+import type { Shelf } from './shelf.js';
+
+export interface Candidates {
+  /** The newest first. */
+  paths: string[];
+  /** Copies that may be this archive's, and cannot be read at all. */
+  unreadable: Notice[];
+}
+
+/** One archive's backups, the newest first, and what the newest readable one says. */
+interface Series {
+  backups: [Backup, ...Backup[]];
+  summary?: Summary;
+}
+
+/** `place` is a backup or a folder of them. `config` is that of the archive to restore, if it has one. */
+export async function candidatesIn(shelf: Shelf, place: string, config?: Config): Promise<Candidates> {
+  const kind = await shelf.kindOf(place);
+  if (!kind) throw new ErsdError('unreadable', `${place}: no such file or folder`);
+  const isDatabase = (path: string): boolean => config !== undefined && realPath(path) === realPath(config.database);
+  if (isDatabase(place)) throw usage(`${place}: that is the database itself`);
+  if (kind === 'file') return { paths: [place], unreadable: [] };
+
+  const files = (await shelf.namesIn(place))
+    .filter((name) => name.endsWith('.db'))
+    .map((name) => pathOf({ folder: place, name }));
+  const found = await catalogue(
+    shelf,
+    files.filter((path) => !isDatabase(path)),
+  );
+  const unreadable = found.unreadable.filter(({ path }) => hasStem(path, config));
+  const all: Series[] = [];
+  for (const backups of groupBy(found.backups, ({ archive }) => archive).values()) {
+    let summary: Summary | undefined;
+    for (const backup of backups) summary ??= await summaryFor(shelf, backup);
+    all.push({ backups, summary });
+  }
+  const series = theOneAmong(place, config ? fitting(all, config) : all, all);
+  if (!series && unreadable.length === 0) {
+    throw new ErsdError('not-found', `${place}: it holds no backup${config ? ` of ${config.database}` : ''}`);
+  }
+  return { paths: series?.backups.map(({ path }) => path) ?? [], unreadable };
+}
+
+function hasStem(path: string, config: Config | undefined): boolean {
+  const stem = parseBackupName(locate(path).name)?.stem;
+  return stem !== undefined && (!config || stem === stemOf(config));
+}
+
+/** By the archive's identity where that is known, and otherwise by the place in which the database was. */
+function fitting(all: Series[], config: Config): Series[] {
+  const { identity, hadRecords } = archiveInPlace(config);
+  const samePath = all.filter(({ summary }) => summary?.madeBy?.database === config.database);
+  const bestFirst = [
+    all.filter(({ backups }) => hadRecords && backups[0].archive === identity),
+    samePath.filter(({ summary }) => summary?.madeBy?.host === hostname()),
+    samePath,
+    all.filter(({ backups: [{ archive, path }] }) => (!hadRecords || archive === undefined) && hasStem(path, config)),
+    hadRecords ? [] : all,
+  ];
+  return bestFirst.find((some) => some.length > 0) ?? [];
+}
+
+function archiveInPlace(config: Config): { identity?: string; hadRecords: boolean } {
+  try {
+    if (statOrNothing(config.database)?.size) {
+      const { archive, lastRecordId } = summaryOf(config.database);
+      if (archive) return { identity: archive, hadRecords: lastRecordId > 0 };
+    }
+  } catch {
+    // It is damaged, which is why it is being restored.
+  }
+  const identity = identityNoted(config);
+  return { identity, hadRecords: identity !== undefined };
+}
+
+/** Of archives that followed each other in one place, the largest will do, since it is told of the others' proofs. */
+function theOneAmong(place: string, fit: Series[], all: Series[]): Series | undefined {
+  const named = fit.filter(({ backups }) => backups[0].archive !== undefined);
+  const rivals = named.length > 0 ? named : fit;
+  const homes = new Set(
+    rivals.map(({ backups, summary }) =>
+      summary?.madeBy ? `${summary.madeBy.host} ${summary.madeBy.database}` : backups[0].archive,
+    ),
+  );
+  if (homes.size === 1 || all.length === 0) return leastBy(rivals, ({ summary }) => -(summary?.lastRecordId ?? 0));
+  const choices = (rivals.length > 0 ? rivals : all).map(({ backups: [{ path }], summary }) => {
+    const home = summary?.madeBy ? `, of ${summary.madeBy.database} on ${summary.madeBy.host}` : '';
+    return `${path} (up to record ${summary?.lastRecordId ?? '?'}${home})`;
+  });
+  const what = rivals.length > 0 ? count(rivals.length, 'archive') : 'other archives only';
+  throw usage(`${place}: it holds backups of ${what}; name the file to restore: ${choices.join(', or ')}`);
+}

@@ -1,0 +1,59 @@
+// Says that changes and removals were meant. The old proofs stay, without their data.
+
+import { someOf } from '../../base/text.js';
+import { isAtOrUnder, isInBucket, locate, pathOf } from '../../objects/location.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Subject } from '../../store/log.js';
+import { notFound, storedPath } from '../lookup/find.js';
+import { releaseExpiredAmong } from '../places/expired.js';
+import { applyMoves, markAbsent } from '../places/moves.js';
+import { fatesAt, placesIn } from '../places/settle.js';
+import type { Request } from './gate.js';
+import { catchUp } from './look.js';
+
+export interface Acceptance {
+  /** How many files it concerns. */
+  accepted: number;
+  /** The records that go without their data from now on, and so without hash-tree renewals. */
+  withoutData: { id: number; path: string }[];
+  warnings: string[];
+}
+
+export async function accept(archive: Archive, words: string[], request: Request): Promise<Acceptance> {
+  const { store, clock } = archive;
+  const { files } = store;
+  const tops = words.map((word) => storedPath(archive, word));
+  const unknown = tops.find((top) => files.recordsUnder(top).length === 0);
+  if (unknown) throw notFound(`anything at or under ${unknown}`);
+  const { moved } = await catchUp(archive, tops);
+
+  const noticed = files.unaccepted(0).filter((place) => tops.some((top) => isAtOrUnder(pathOf(place), top)));
+  const others = placesIn(archive, [...new Set(tops.flatMap((top) => files.foldersUnder(top)))]);
+  const places = new Map([...noticed, ...others, ...tops.map(locate)].map((place) => [pathOf(place), place]));
+  const { by, reason } = request;
+  const paths = new Set<string>();
+  const withoutData = new Map<number, string>();
+  for await (const { moves, absent } of fatesAt(archive, places.values(), 'accept')) {
+    const objects = [...moves.map(({ object }) => object), ...absent.map(([object]) => object)];
+    for (const object of objects) paths.add(pathOf(object));
+    for (const [object] of absent) withoutData.set(object.recordId, pathOf(object));
+    if (request.dryRun) continue;
+    store.transaction(() => {
+      applyMoves(archive, moves);
+      markAbsent(archive, absent);
+      const subjects = objects.map((object): Subject => [object.recordId, pathOf(object)]);
+      store.log.add({ by, reason, time: clock.now(), action: 'accept' }, subjects);
+    });
+  }
+  const versions = tops.filter(isInBucket).flatMap((top) => files.withEarlierVersions(top));
+  if (!request.dryRun) await releaseExpiredAmong(archive, versions);
+
+  const held = new Set(
+    store.holds.among([...withoutData.keys()]).map(({ recordId }) => withoutData.get(recordId) ?? ''),
+  );
+  return {
+    accepted: paths.size,
+    withoutData: [...withoutData].map(([id, path]) => ({ id, path })),
+    warnings: [...moved, ...(held.size > 0 ? [`data under a legal hold is gone: ${someOf([...held])}`] : [])],
+  };
+}

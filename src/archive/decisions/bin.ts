@@ -1,0 +1,22 @@
+import { DAY } from '../../base/time.js';
+import type { Archive } from '../../renewal/archive.js';
+import { BY_ERSD } from '../../store/log.js';
+import { decide } from './gate.js';
+import { selectionOfIds } from './select.js';
+
+/** Passes empty the bin on time. A record that seems overdue by this much more likely shows a wrong clock. */
+const IMPLAUSIBLE = 60 * DAY;
+
+/** Erases the records whose time in the bin is over. Returns how many. */
+export async function emptyBin(archive: Archive): Promise<number> {
+  const { store, config, clock } = archive;
+  const now = clock.now();
+  const due = now - config.retention.bin;
+  store.bin.restartOutside(due - IMPLAUSIBLE, now + IMPLAUSIBLE, now);
+  const ids = store.bin.recordIds(due);
+  if (ids.length === 0) return 0;
+  const request = { by: BY_ERSD, reason: 'the time in the bin is over', skipRefused: true };
+  const { changed } = await decide(archive, selectionOfIds(ids), { action: 'erase', isDue: true }, request);
+  archive.log.info({ records: changed.length }, 'deleted records erased');
+  return changed.length;
+}

@@ -1,0 +1,123 @@
+// Turns the words of a command into records.
+
+import { partition } from '../../base/collections.js';
+import { usage } from '../../base/errors.js';
+import { isDirectory } from '../../base/files.js';
+import { foldersAbove, locate, resolveTyped } from '../../objects/location.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Scope } from '../../store/bin.js';
+import { idIn, notFound, storedPath } from '../lookup/find.js';
+import type { Read } from '../places/older-dates.js';
+import { objectsAt } from '../places/whereabouts.js';
+import { catchUp } from './look.js';
+
+export interface Selection {
+  /** In order. Their second records go with them. */
+  ids: number[];
+  /** Those that were named by their id, and so are meant with all that they cover. */
+  named: Set<number>;
+  /** Whether a path was named, by itself or by a folder above it. */
+  covers(path: string): boolean;
+  /** Files elsewhere that have no record yet, and may be copies. */
+  unprotected: Read[];
+  warnings: string[];
+}
+
+export interface Selecting {
+  recursive?: boolean;
+  scope?: Scope;
+  /** The records are to end, so a path does not stand for several contents or syntaxes unless `recursive` says so. */
+  ending?: boolean;
+  /** Looks for copies that no pass has seen, too. Otherwise the next pass gives those their date. */
+  thorough?: boolean;
+}
+
+const NOTHING = { covers: (): boolean => false, unprotected: [], warnings: [] };
+
+export function selectionOfIds(ids: number[]): Selection {
+  return { ...NOTHING, ids, named: new Set(ids) };
+}
+
+/** The records of these files as a walk has just left them. */
+export function selectionOfFiles({ store }: Archive, paths: Set<string>): Selection {
+  const present = objectsAt(store, [...paths].map(locate)).filter(({ absence }) => !absence);
+  const ids = inOrder(present.map(({ recordId }) => recordId));
+  return { ...NOTHING, ids, named: new Set(), covers: (path: string): boolean => paths.has(path) };
+}
+
+/** One word that names nothing refuses all. */
+export async function select(archive: Archive, words: string[], options: Selecting): Promise<Selection> {
+  const { recursive = false, scope = 'kept', thorough = false } = options;
+  const [idWords, pathWords] = partition(words, (word) => isId(archive, word, options));
+  const named = new Set(idWords.flatMap((word) => idIn(word) ?? []));
+  const tops = pathWords.map((word) => storedPath(archive, word, scope));
+  const roots = recursive ? tops : tops.filter((top) => !isDirectory(top));
+  const look = scope === 'bin' ? undefined : await catchUp(archive, roots, thorough ? [...named] : undefined);
+  const { unprotected = [], moved = [], doubts = [] } = look ?? {};
+  const byPath = pathWords.flatMap((word) => recordsAt(archive, word, options, moved[0]));
+  const topSet = new Set(tops);
+  const covers = (path: string): boolean =>
+    topSet.has(path) || (recursive && ['/', ...foldersAbove(path)].some((folder) => topSet.has(folder)));
+  return { ids: inOrder([...named, ...byPath]), named, covers, unprotected, warnings: [...moved, ...doubts] };
+}
+
+function inOrder(ids: number[]): number[] {
+  return [...new Set(ids)].sort((a, b) => a - b);
+}
+
+/** Folders are often named after years, and any archive of some size has a record 2015. */
+export function isId(archive: Archive, word: string, { recursive, scope = 'kept' }: Selecting): boolean {
+  const { records, files } = archive.store;
+  const id = idIn(word);
+  if (id === undefined) return false;
+  const isSpeltOut = word !== String(id);
+  if (!records.get(id, scope)) {
+    if (isSpeltOut || (scope !== 'any' && records.get(id, 'any') && !isPath(archive, word, scope)))
+      throw absent(archive, id, scope);
+    return false;
+  }
+  if (isSpeltOut) return true;
+  const isHere = isPath(archive, word, scope) || (recursive && isDirectory(word));
+  const path = isHere ? `./${word}` : recursive && files.foldersNamed(word)[0];
+  if (!path) return true;
+  throw usage(
+    `"${word}" could be a record's id or a path; write id:${word} for record ${word}, or ${path} for the path`,
+  );
+}
+
+function isPath(archive: Archive, word: string, scope: Scope): boolean {
+  return archive.store.files.recordsUnder(storedPath(archive, word, scope), scope).length > 0;
+}
+
+function absent({ store }: Archive, id: number, scope: Scope): Error {
+  if (!store.records.get(id, 'any')) return notFound(`id ${id}`);
+  return scope === 'bin'
+    ? usage(`record ${id} is not in the bin`)
+    : notFound(`id ${id}; it is in the bin, and "ersd undelete ${id}" brings it back`);
+}
+
+function recordsAt(archive: Archive, word: string, options: Selecting, moved: string | undefined): number[] {
+  const { recursive, scope = 'kept', ending } = options;
+  const { files } = archive.store;
+  const path = storedPath(archive, word, scope);
+  const ids = recursive ? files.recordsUnder(path, scope) : files.recordsAt(path, scope);
+  if (ids.length > 0 && ending && !recursive) checkOneContent(archive, word, path);
+  if (ids.length > 0) return ids;
+  if (!recursive && files.recordsUnder(path, scope).length + Number(isDirectory(resolveTyped(word))) > 0) {
+    throw usage(`${word}: it is a folder, and records go by file; give --recursive for all below it`);
+  }
+  const subject = recursive ? `anything at or under ${path}` : word;
+  if (scope === 'bin') throw notFound(`${subject} in the bin; "ersd list --deleted" shows what is there`);
+  const inBin = files.recordsUnder(path, 'bin').length > 0 && '"ersd list --deleted" shows what is in the bin';
+  throw notFound(`${subject}; ${moved ?? (inBin || '"ersd list" shows what is protected')}`);
+}
+
+/** A file may have several records for the content that it has now, since an older proof can come to it. */
+function checkOneContent({ store }: Archive, word: string, path: string): void {
+  const versions = store.files.versions(locate(path)).filter(({ track }) => track === 0);
+  const ids = inOrder(versions.map(({ recordId }) => recordId));
+  const isOneProof = versions.every(({ absence, syntax }) => !absence && syntax === versions[0]?.syntax);
+  if (ids.length > 1 && !isOneProof) {
+    throw usage(`${word} has several records (${ids.join(', ')}); name one by its id, or give --recursive for all`);
+  }
+}

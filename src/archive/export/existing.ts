@@ -1,0 +1,102 @@
+// What an export finds in its way. A file may be the only copy of a proof, as after a restore from an older backup.
+
+import { zip } from '../../base/collections.js';
+import { usage } from '../../base/errors.js';
+import { realPath } from '../../base/files.js';
+import { ownFiles } from '../../config/own-files.js';
+import { parseEvidence } from '../../evidence/container.js';
+import { checkIntegrity } from '../../evidence/integrity.js';
+import { type EvidenceRecord, MAX_RECORD_SIZE } from '../../evidence/model.js';
+import { resolveTyped } from '../../objects/location.js';
+import { inPages } from '../../objects/pipeline.js';
+import { type Failure, isFailure } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
+import { Ages } from '../../standing/ages.js';
+import { looksLikeZip } from '../../zip/reads.js';
+import { headOf, layoutOf, wholeFile } from '../evidence-files.js';
+import { Origins, originOf } from '../lookup/origins.js';
+
+/**
+ * What a file is to the archive:
+ * - `known`: a proof that the database has, with every one of its timestamps;
+ * - `lacking`: a proof that the archive should take over;
+ * - `kept`: a proof whose record was deleted, or was renewed otherwise;
+ * - `broken`: no evidence, or none that could ever verify.
+ */
+export type Existing = 'known' | 'lacking' | 'kept' | 'broken';
+
+export function checkNotProtected({ store, config }: Archive, path: string): void {
+  const names = [resolveTyped(path), realPath(path)];
+  if (names.some((name) => store.files.recordsAt(name, 'any').length > 0 || ownFiles(config).includes(name))) {
+    throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
+  }
+}
+
+export class ExistingFiles {
+  private readonly origins: Origins;
+  private readonly ages: Ages;
+
+  constructor(private readonly archive: Archive) {
+    this.origins = new Origins(archive.store);
+    this.ages = new Ages(archive);
+  }
+
+  /** For files that are named like records. It leaves out the paths at which there is nothing. */
+  async at(paths: string[]): Promise<Map<string, Existing | Failure>> {
+    const { objects } = this.archive;
+    const found = new Map<string, Existing | Failure>();
+    const files: { path: string; size: number }[] = [];
+    for (const [path, stat] of zip(paths, await objects.look(paths))) {
+      if (!isFailure(stat)) files.push({ path, size: stat.size });
+      else if (stat.failure !== 'missing' || stat.instead) found.set(path, stat);
+    }
+    for (const page of inPages(files, ({ size }) => 16 * size)) {
+      for (const [{ path }, bytes] of zip(
+        page,
+        await objects.read(page.map((file) => ({ path: file.path, limit: MAX_RECORD_SIZE }))),
+      )) {
+        found.set(path, isFailure(bytes) ? bytes : this.judge(recordsIn(bytes)));
+      }
+    }
+    return found;
+  }
+
+  /** Throws if the file, which may be of any kind, holds a proof that the database lacks. */
+  async checkReplaceable(typed: string): Promise<void> {
+    const { objects } = this.archive;
+    const path = resolveTyped(typed);
+    const read = async (): Promise<EvidenceRecord[]> =>
+      looksLikeZip(await headOf(objects, path))
+        ? (await layoutOf(objects, path)).records.map(({ record }) => record)
+        : recordsIn(await wholeFile(objects, path, MAX_RECORD_SIZE));
+    const existing = this.judge(await read().catch(() => []));
+    if (existing === 'known' || existing === 'broken') return;
+    throw usage(
+      `${typed}: it holds a proof that the database lacks, and is not overwritten; take it over with "ersd import", or write to another file`,
+    );
+  }
+
+  private judge(records: EvidenceRecord[]): Existing {
+    const each = records.map((record) => this.judgeOne(record));
+    return (['lacking', 'kept', 'known'] as const).find((worst) => each.includes(worst)) ?? 'broken';
+  }
+
+  private judgeOne(evidence: EvidenceRecord): Existing {
+    const { origins, ages, archive } = this;
+    const origin = originOf(evidence);
+    const namesakes = origins.find(origin);
+    const kept = namesakes.filter(({ cohortId }) => !ages.cohort(cohortId)?.deleted);
+    if (kept.some((namesake) => origins.compare(namesake, origin) === 'has-all')) return 'known';
+    if (checkIntegrity(evidence, [], archive.trust).breach) return 'broken';
+    const wasDeleted = kept.length === 0 && origin.tokens.every((token) => origins.knows(token));
+    return wasDeleted || kept.some((namesake) => ages.isSound(namesake)) ? 'kept' : 'lacking';
+  }
+}
+
+function recordsIn(bytes: Buffer): EvidenceRecord[] {
+  try {
+    return parseEvidence(bytes).records.map(({ record }) => record);
+  } catch {
+    return [];
+  }
+}

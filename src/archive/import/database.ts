@@ -1,0 +1,227 @@
+// Takes over what another ersd database proves and this archive does not. So two never have to be chosen between.
+
+import { setImmediate } from 'node:timers/promises';
+import { inChunks, remember, zip } from '../../base/collections.js';
+import { required, usage } from '../../base/errors.js';
+import { realPath } from '../../base/files.js';
+import { count } from '../../base/text.js';
+import { locate } from '../../objects/location.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import type { Archive } from '../../renewal/archive.js';
+import { Judge } from '../../standing/judge.js';
+import { sortCohorts } from '../../standing/sorting.js';
+import { summaryOf } from '../../store/backup-file.js';
+import { unlessDamaged } from '../../store/damage.js';
+import { EvidenceCopier } from '../../store/evidence-copier.js';
+import type { Author, Subject } from '../../store/log.js';
+import {
+  type NewObject,
+  type NewRecord,
+  placesOf,
+  type StoredObject,
+  type StoredRecord,
+  sizeOf,
+} from '../../store/record.js';
+import type { Store } from '../../store/store.js';
+import { withStore } from '../backup/copy.js';
+import { withShelf } from '../backup/shelves.js';
+import { bringUploads, placeForUpload } from '../backup/uploads.js';
+import { assembleEvidence } from '../export/evidence.js';
+import { indexEntry } from '../export/index-file.js';
+import { keepOlderDatesOf } from '../places/lookalikes.js';
+import { compare } from './comparison.js';
+import { adoptDecisions } from './decisions.js';
+import { type ImportResult, importEvidence } from './import.js';
+
+export interface DatabaseImport extends Author {
+  /** Leaves out the records that seem to have been erased here on purpose. */
+  withoutErased?: boolean;
+}
+
+const RECORDS_AT_ONCE = 10 * PAGE_SIZE;
+
+export async function importDatabase(
+  archive: Archive,
+  file: string,
+  result: ImportResult,
+  options: DatabaseImport,
+): Promise<void> {
+  if (realPath(file) === realPath(archive.config.database)) throw usage(`${file}: that is this archive's own database`);
+  await withShelf(archive, file, (shelf) =>
+    shelf.withLocal(file, async (local) => {
+      summaryOf(local);
+      await withStore(local, async (other) => {
+        other.freeze();
+        const added = await new Merge(archive, other, file, result, options).run();
+        const uploads = added.length > 0 ? (unlessDamaged(() => other.files.uploads()) ?? []) : [];
+        const { failed } = await bringUploads(archive, shelf, file, uploads);
+        result.failed.push(...failed);
+        for (const ids of inChunks(added, RECORDS_AT_ONCE))
+          await keepOlderDatesOf(archive, archive.store.records.among(ids));
+      });
+    }),
+  );
+  await sortCohorts(archive);
+}
+
+class Merge {
+  private readonly copier: EvidenceCopier;
+  /** By the id there, the id here. */
+  private ids: number[] = [];
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly other: Store,
+    private readonly file: string,
+    private readonly result: ImportResult,
+    private readonly options: DatabaseImport,
+  ) {
+    this.copier = new EvidenceCopier(other, archive.store);
+  }
+
+  /** Returns the ids of the new records. */
+  async run(): Promise<number[]> {
+    const { archive, other, result, options } = this;
+    const { unknown, erased, renewed, underDamage, matches, cohortIds, damaged } = await compare(archive, other);
+    const lacking = [...unknown, ...(options.withoutErased ? [] : erased)].sort((a, b) => a - b);
+    this.ids = matches;
+    result.unchanged += matches.filter(() => true).length - renewed.length;
+    for (const notice of damaged) result.failed.push({ ...notice, code: 'store-damaged' });
+    if (lacking.length + renewed.length > 0) this.copier.copyTimestamps(cohortIds);
+    await this.inPages(lacking, (records) => this.add(records));
+    await this.inPages(renewed, (records) => this.catchUp(records));
+    await this.importAsExports(underDamage);
+
+    const warn = (message: string, records: number): void =>
+      void (records > 0 && result.warnings.push({ path: this.file, message, records: 0 }));
+    const { length: back } = options.withoutErased ? [] : erased;
+    warn(
+      `${count(back, 'record')} that may have been deleted here on purpose came back; "ersd log" names what was imported`,
+      back,
+    );
+    for (const warning of await adoptDecisions(archive, other, this.ids, new Set(lacking), options)) warn(warning, 1);
+    return lacking.flatMap((id) => this.ids[id] ?? []);
+  }
+
+  private async inPages(ids: number[], work: (records: StoredRecord[]) => void): Promise<void> {
+    const { store, clock, progress, signal } = this.archive;
+    for (const [index, page] of [...inChunks(ids, RECORDS_AT_ONCE)].entries()) {
+      const records = this.other.records.among(page, 'any');
+      store.transaction(() => {
+        work(records);
+        const subjects = records.flatMap(({ id, objects }): Subject[] => {
+          const here = required(this.ids[id], 'the id');
+          return objects.some(({ origin }) => !origin) && placesOf(objects).length > 0
+            ? placesOf(objects).map((path) => [here, path])
+            : [[here, null]];
+        });
+        // The clients of an API know their records by the ids that they had.
+        const formerIds = Object.fromEntries(
+          page.flatMap((id) => (this.ids[id] === id ? [] : [[this.ids[id], String(id)]])),
+        );
+        const { by, reason } = this.options;
+        store.log.add(
+          { by, reason, time: clock.now(), action: 'import', details: { from: this.file, formerIds } },
+          subjects,
+        );
+        store.state.increase('edits', 1);
+        store.state.set('backup', { ...store.state.get('backup'), takenOverAt: clock.now() });
+      });
+      this.result.imported += records.length;
+      progress('Importing', index * RECORDS_AT_ONCE + page.length, ids.length);
+      await setImmediate(undefined, { signal });
+    }
+  }
+
+  private add(records: StoredRecord[]): void {
+    const { archive, other, copier } = this;
+    const { store, clock } = archive;
+    const cohortIds = new Map<number, number>();
+    const newRecord = ({ id, cohortId, addedAt, leaves, firstId, encryptionId, objects }: StoredRecord): NewRecord => ({
+      id,
+      addedAt,
+      leaves,
+      // The holds follow with the log, and a block is found again if its cause is still there.
+      cohortId: remember(cohortIds, cohortId, () =>
+        store.cohorts.with({ ...copier.traitsOf(cohortId), held: null, blocked: null }),
+      ),
+      firstId: firstId === null ? undefined : this.ids[firstId],
+      encryptionId: encryptionId === null ? undefined : store.blobs.put(other.blobs.get(encryptionId)),
+      objects: objects.map((object) => this.newObject(object)),
+    });
+    store.records.adding(clock.now(), (addRecords) => {
+      // A second record needs the id of its first.
+      for (const some of records.some(({ firstId }) => firstId !== null)
+        ? records.map((record) => [record])
+        : [records]) {
+        for (const [{ id }, here] of zip(some, addRecords(some.map(newRecord)))) this.ids[id] = here;
+      }
+    });
+    const hereOf = ({ id }: StoredRecord): number => required(this.ids[id], 'the id');
+    for (const record of records)
+      copier.copyParticulars(record.id, hereOf(record), record.cohortId, record.objects.length);
+    const deleted = records.filter(({ cohortId }) => copier.cohortThere(cohortId).deleted).map(hereOf);
+    store.bin.add(deleted, clock.now());
+    store.deletedFiles.note(deleted);
+  }
+
+  private newObject({ path, formerPath, ...object }: StoredObject): NewObject {
+    const place = path ?? formerPath;
+    if (place === undefined) return object;
+    const own = object.origin && placeForUpload(this.archive.config, locate(place));
+    return { ...object, origin: own ? object.origin : undefined, location: locate(own ?? place) };
+  }
+
+  /** Gives records the renewals that they have had there. What was decided about them here stays. */
+  private catchUp(records: StoredRecord[]): void {
+    const { store } = this.archive;
+    const own = new Map(
+      store.records
+        .among(
+          records.flatMap(({ id }) => this.ids[id] ?? []),
+          'any',
+        )
+        .map((record) => [record.id, record]),
+    );
+    const targets = new Map<string, number>();
+    const moves = records.flatMap(({ id, cohortId, leaves, objects }) => {
+      const record = own.get(this.ids[id] ?? 0);
+      if (!record) return [];
+      const to = remember(targets, `${record.cohortId} ${cohortId}`, () => {
+        const { keepUntil, hasData, held, deleted } = store.cohorts.get(record.cohortId);
+        return store.cohorts.with({
+          ...this.copier.traitsOf(cohortId),
+          keepUntil,
+          hasData,
+          held,
+          deleted,
+          blocked: null,
+        });
+      });
+      return [
+        {
+          id: record.id,
+          from: record.cohortId,
+          to,
+          size: sizeOf(record),
+          leaves,
+          hashes: objects.map(({ hash }) => hash),
+        },
+      ];
+    });
+    for (const id of store.records.move(moves)) store.blocks.clear(id);
+  }
+
+  private async importAsExports(ids: number[]): Promise<void> {
+    const { archive, other, file, result } = this;
+    const judge = new Judge({ ...archive, store: other });
+    const source = { archive: other.identity(), holds: other.holds };
+    for (const page of inChunks(ids, PAGE_SIZE)) {
+      const items = other.records.among(page).map((record) => ({
+        bytes: assembleEvidence(judge, record).bytes,
+        entry: indexEntry(source, record, this.copier.cohortThere(record.cohortId), file),
+      }));
+      await importEvidence(archive, file, items, result);
+    }
+  }
+}

@@ -1,0 +1,95 @@
+// What was decided in another database. Its log is copied whole, but only what keeps a proof takes effect here.
+
+import { groupBy } from '../../base/collections.js';
+import { count } from '../../base/text.js';
+import type { Archive } from '../../renewal/archive.js';
+import { unlessDamaged } from '../../store/damage.js';
+import type { Author, Entry, Subject } from '../../store/log.js';
+import type { Store } from '../../store/store.js';
+import { decide } from '../decisions/gate.js';
+import { selectionOfIds } from '../decisions/select.js';
+import { changeTraits, keepAtLeast } from '../places/moves.js';
+import { hashesIn, keepOlderDates } from '../places/older-dates.js';
+
+/** The other database's entries that this archive's log lacks. */
+export function unknownEntries({ log }: Store, other: Store): Entry[] {
+  return (unlessDamaged(() => other.log.entries()) ?? []).filter(({ key }) => log.idOf(key) === undefined);
+}
+
+/** `ids` has the id here for each id there, and `copied` the ids there of the records that are new here. Returns warnings. */
+export async function adoptDecisions(
+  archive: Archive,
+  other: Store,
+  ids: number[],
+  copied: Set<number>,
+  { by, reason }: Author,
+): Promise<string[]> {
+  const { store } = archive;
+  const entries = unknownEntries(store, other).map((entry) => ({
+    entry,
+    subjects: unlessDamaged(() => other.log.subjectsOf(entry.id)) ?? [],
+  }));
+  const namedBy = (...actions: Entry['action'][]): number[] => [
+    ...new Set(
+      entries
+        .filter(({ entry }) => actions.includes(entry.action))
+        .flatMap(({ subjects }) =>
+          subjects.flatMap(([id]) => (id !== null && ids[id] !== undefined && !copied.has(id) ? id : [])),
+        ),
+    ),
+  ];
+  const isKeptThere = (id: number): boolean => unlessDamaged(() => other.records.get(id)) !== undefined;
+  const here = (there: number[]): number[] => there.flatMap((id) => ids[id] ?? []);
+
+  const wantedBack = here(namedBy('undelete', 'hold', 'keep').filter(isKeptThere));
+  await decide(archive, selectionOfIds(wantedBack), { action: 'undelete' }, { by, reason, skipRefused: true });
+  store.transaction(() => {
+    for (const { entry, subjects } of entries) {
+      store.log.add(
+        entry,
+        subjects.map(([id, path]): Subject => [ids[id ?? 0] ?? null, path]),
+      );
+    }
+    adoptHolds(archive, other, ids, copied, new Set(entries.map(({ entry }) => entry.id)));
+    const days = new Map(
+      (unlessDamaged(() => other.records.among(namedBy('keep'))) ?? []).flatMap(({ id, cohortId }) => {
+        const cohort = unlessDamaged(() => other.cohorts.get(cohortId));
+        return cohort ? [[ids[id] ?? 0, cohort.keepUntil] as const] : [];
+      }),
+    );
+    const why = 'it is kept for longer in the database that was imported';
+    keepAtLeast(archive, store.records.among([...days.keys()]), why, ({ id }) => days.get(id) ?? null);
+    if (entries.length > 0) store.state.increase('edits', 1);
+  });
+
+  const inBin = new Set(store.bin.recordIds());
+  const onlyInBin = inBin.size === 0 ? [] : ids.filter((id, there) => inBin.has(id) && isKeptThere(there));
+  const { length: ended } = namedBy('release', 'keep', 'delete', 'erase');
+  return [
+    ...(onlyInBin.length > 0
+      ? [`the bin here holds ${count(onlyInBin.length, 'record')} of it, which "ersd undelete" brings back`]
+      : []),
+    ...(ended > 0
+      ? ['its deletions, releases and earlier keep-until days are not repeated here; "ersd log" shows them']
+      : []),
+  ];
+}
+
+/** A hold whose entry was known already has been released here since, unless its record is new. */
+function adoptHolds(archive: Archive, other: Store, ids: number[], copied: Set<number>, newEntries: Set<number>): void {
+  const { store } = archive;
+  const holds = (unlessDamaged(() => other.holds.among(other.holds.recordIds())) ?? []).filter(
+    ({ recordId, entryId }) => copied.has(recordId) || newEntries.has(entryId),
+  );
+  for (const [key, alike] of groupBy(holds, (hold) => hold.key)) {
+    const records = store.records.among(alike.flatMap(({ recordId }) => ids[recordId] ?? []));
+    const entryHere = store.log.idOf(key);
+    if (entryHere === undefined) continue;
+    store.holds.add(
+      records.map(({ id }) => id),
+      entryHere,
+    );
+    changeTraits(archive, records, () => ({ held: 1 }));
+    keepOlderDates(archive, { hashes: hashesIn(records) });
+  }
+}
