@@ -33,6 +33,8 @@ export interface Summary {
   progress: number[];
   /** That of the last backup in the rotation, which may be this one. */
   number: number;
+  /** The names of the copies in the rotation that its database had made. */
+  ancestors: string[];
   lastRecordId: number;
   /** The SHA-256 of the token that was stored last. */
   lastToken?: string;
@@ -79,6 +81,7 @@ export function summaryOf(file: string): Summary {
       madeBy: state('madeBy'),
       progress: counters.map((counter) => counter ?? 0),
       number: value<number>('SELECT max(number) FROM backups') ?? 0,
+      ancestors: JSON.parse(value<string>('SELECT json_group_array(name) FROM backups') ?? '[]') as string[],
       lastRecordId,
       lastToken: value('SELECT sha256 FROM stamps s JOIN blobs b ON b.id = token_id ORDER BY s.id DESC LIMIT 1'),
     };

@@ -284,6 +284,8 @@ async function startHistory(random) {
         const { refused, ids } = await decideOn(lab, [folder], change);
         expect([refused[0]?.code, ids], played.join('; ')).toEqual(['held', []]);
       }
+      // A file that no pass has seen has no record to hold.
+      if (isUnseen) return file.path;
       const records = lab.archive.store.holds.among(await idsWithFiles(lab.archive, [lab.path(file.path)]));
       expect(records.length, played.join('; ')).toBeGreaterThan(0);
       return file.path;

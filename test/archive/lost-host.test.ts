@@ -80,6 +80,21 @@ describe('a host that starts again without a restore', () => {
     expect((await lab.pass()).backup).not.toBeNull();
   });
 
+  it('finds a proof that only an earlier copy has, since the old archive was restored to before it', async () => {
+    const { lab } = await host({ backup: { to: 'copies', keep: 5 } });
+    const first = await backUp(lab);
+    lab.write('data/late');
+    await lab.pass();
+    const second = await backUp(lab);
+    await lose(lab);
+    await restoreIn(lab, first);
+    await lab.pass();
+    await backUp(lab);
+    await lose(lab);
+    await lab.pass();
+    expect(lab.status().notImported.map(({ path }) => path)).toContain(second);
+  });
+
   it('is told by a metric too', async () => {
     const lab = Lab.real(SETTINGS);
     lab.files(3);

@@ -93,7 +93,7 @@ async function examineAll(archive: Archive, shelf: Shelf, folder: string): Promi
   noteNotImported(archive, isBackup, findingsIn(known, identity));
 }
 
-/** Another archive's newest sound copy speaks for its earlier ones. This archive's own may each have gone another way. */
+/** Another archive's sound copy speaks for those that it descends from. After a restore, it does not descend from all. */
 async function examineArchive(
   archive: Archive,
   shelf: Shelf,
@@ -101,18 +101,20 @@ async function examineArchive(
   backups: Backup[],
   isOther: boolean,
 ): Promise<void> {
-  let isSettled = known.shared.includes(backups[0]?.archive ?? '');
+  const isShared = known.shared.includes(backups[0]?.archive ?? '');
+  const speakers: Summary[] = [];
+  const isSpokenFor = (name: string): boolean =>
+    speakers.some(({ ancestors }) => ancestors.includes(name) || parseBackupName(name)?.number === undefined);
+  const earlier = Object.entries(known.examined).filter(([, each]) => each.archive === backups[0]?.archive);
   for (const backup of backups) {
+    const { name } = locate(backup.path);
+    const isSettled = isShared || isSpokenFor(name);
     const lacking = isSettled ? 0 : await lackingIn(archive, shelf, backup);
     if (lacking === undefined) continue;
-    const { name } = locate(backup.path);
-    if (isOther && !isSettled && !name.includes('-damaged')) {
-      const superseded = Object.values(known.examined).filter((each) => each.archive === backup.archive);
-      for (const each of superseded) each.lacking = 0;
-      isSettled = true;
-    }
+    if (isOther && backup.summary && !name.includes('-damaged')) speakers.push(backup.summary);
     known.examined[name] = { archive: backup.archive, lacking };
   }
+  for (const [name, each] of earlier) if (speakers.some(({ ancestors }) => ancestors.includes(name))) each.lacking = 0;
 }
 
 /** Nothing if the copy cannot be read. */
