@@ -45,11 +45,14 @@ export function remedyFor({ path }: NotImported): string {
 }
 
 export function describeNotImported(found: NotImported): string {
-  const { kind, records } = found;
+  const { kind, records, path, detail } = found;
+  if (kind === 'unreadable') {
+    return `${path}: this archive did not make that backup, and cannot read it: ${detail}; it may have older dates, so let ersd read it, or else take it out of the folder`;
+  }
   const what = `${count(records, 'record')} that this archive lacks, perhaps with older dates`;
   const remedy = `take them over with "${remedyFor(found)}"`;
   if (kind === 'other-archive') {
-    return `the backup folder has a copy of another archive, with ${what}; if this host has replaced that archive's, ${remedy}, and if the two only share the folder, run "ersd backup --shared"`;
+    return `the backup folder has a copy of another archive${detail ? ` (${detail})` : ''}, with ${what}; if this host has replaced that archive's, ${remedy}, and if the two only share the folder, run "ersd backup --shared ${shellWord(path)}"`;
   }
   return `${kind === 'backup' ? 'a backup has' : 'earlier exports have'} ${what}; ${remedy}`;
 }

@@ -1,9 +1,15 @@
 // What the commands that decide about records share: who is deciding, and how the outcome is told.
 
 import { userInfo } from 'node:os';
-import { type AffectedFile, authorOf, decide, type Outcome, type Request } from '../archive/decisions/gate.js';
-import { select } from '../archive/decisions/select.js';
-import { type Change, scopeOf } from '../archive/decisions/weigh.js';
+import {
+  type AffectedFile,
+  authorOf,
+  decide,
+  type Outcome,
+  type Request,
+  selectFor,
+} from '../archive/decisions/gate.js';
+import type { Change } from '../archive/decisions/weigh.js';
 import { count } from '../base/text.js';
 import { iso } from '../base/time.js';
 import type { Archive } from '../renewal/archive.js';
@@ -54,14 +60,7 @@ export async function runDecision(
   const { recursive, dryRun = false } = options;
   const outcome = await withArchive(options, async (archive) => {
     const change = changeFor(archive);
-    const ending = ['delete', 'erase', 'keep'].includes(change.action);
-    const thorough = ending && (dryRun || change.action === 'erase');
-    return decide(
-      archive,
-      await select(archive, words, { recursive, scope: scopeOf(change), ending, thorough }),
-      change,
-      request,
-    );
+    return decide(archive, await selectFor(archive, words, change, { recursive, dryRun }), change, request);
   });
   const { ids, changed, refused, affected, leftAlone, warnings } = outcome;
   caution([...warnings, ...affected.filter(({ keepsDate }) => !keepsDate).map((file) => aboutFile(file, dryRun))]);

@@ -237,7 +237,10 @@ function maintaining(program: Command): void {
   program
     .command('backup [file]')
     .description('copy the database and check the copy, even while the daemon runs')
-    .option('--shared', "say that the other archives' backups in the configured folder are meant to be there")
+    .option(
+      '--shared',
+      'make no copy, but say that the other archives in the backup folder, or the one of [file], only share it',
+    )
     .action(run(async () => (await import('./commands/backup.js')).backup));
   program
     .command('restore [backup]')

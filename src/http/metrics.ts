@@ -136,8 +136,8 @@ export const METRICS: Record<string, Definition> = {
   ersd_held_records: { help: 'Records under a legal hold.', read: ({ held }) => held },
   ersd_deleted_records: { help: 'Records in the bin. They are in no other count.', read: ({ deleted }) => deleted },
   ersd_not_imported_records: {
-    help: 'Records in backups or earlier exports that this archive lacks, in the place that has the most.',
-    read: ({ notImported }) => Math.max(0, ...notImported.map(({ records }) => records)),
+    help: 'Records in backups or earlier exports that this archive lacks, in the place that has the most. A backup that cannot be read counts as 1.',
+    read: ({ notImported }) => Math.max(0, ...notImported.map(({ records }) => Math.max(records, 1))),
   },
   ersd_backup_stale: {
     help: '1 if the last backup failed, or something has been without one for two days. 0 also if none is configured.',

@@ -289,6 +289,8 @@ export const MIGRATIONS: readonly Migration[] = [
     ) STRICT;
     CREATE INDEX bin_by_age ON bin (since);
 
+    CREATE TABLE erased (proof BLOB PRIMARY KEY) STRICT, WITHOUT ROWID;
+
     CREATE TABLE backups (
       name TEXT PRIMARY KEY,
       number INTEGER NOT NULL
@@ -310,6 +312,7 @@ export const MIGRATIONS: readonly Migration[] = [
       damageFoundBy(() => db.exec(`CREATE INDEX ${index}`));
     }
     db.prepare("REPLACE INTO state VALUES ('archive', json_quote(?))").run(identityOfEarlier(db) ?? newIdentity());
+    damageFoundBy(() => db.exec("REPLACE INTO state SELECT 'lastStampBeforeLog', coalesce(max(id), 0) FROM stamps"));
     db.exec("REPLACE INTO state SELECT 'olderDatesUnchecked', 'true' FROM records LIMIT 1");
   },
 ];

@@ -157,6 +157,11 @@ export class Stamps {
     );
   }
 
+  /** The time that an authority has last told this archive. */
+  lastBought(): Time | undefined {
+    return this.sql.value<Time>("SELECT gen_time FROM stamps WHERE kind <> 'imported' ORDER BY id DESC LIMIT 1");
+  }
+
   lastStrandId(): number {
     return this.sql.value<number>('SELECT max(id) FROM strands') ?? 0;
   }

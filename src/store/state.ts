@@ -52,16 +52,31 @@ export interface Stall {
 
 /** A database or a folder of exports that holds proofs which this archive lacks. */
 export interface NotImported {
-  kind: 'backup' | 'other-archive' | 'export' | 'beside';
+  kind: 'backup' | 'other-archive' | 'unreadable' | 'export' | 'beside';
   path: string;
+  /** It is 0 for a copy that cannot be read. */
   records: number;
+  /** Whose copy it is, or why it cannot be read. */
+  detail?: string;
+}
+
+export interface OtherBackup {
+  archive?: string;
+  /** How many of its records this archive lacks. */
+  lacking: number;
+  /** Whether some of those are for this archive's files, as a predecessor's would be. */
+  isRelated?: boolean;
+  /** Where its database was. */
+  home?: string;
+  /** Why it cannot be read. It is then tried again. */
+  failure?: string;
 }
 
 /** What is known of the copies in the backup folder that this database did not make. */
 export interface OtherBackups {
   folder: string;
-  /** By file name: how many of its records this archive lacks. */
-  examined: Record<string, { archive?: string; lacking: number }>;
+  /** By file name. */
+  examined: Record<string, OtherBackup>;
   /** The archives that a person has said may share the folder. */
   shared: string[];
 }
@@ -73,6 +88,8 @@ interface Values {
   otherBackups: OtherBackups;
   /** Set by the upgrade to format 3, before which a file could lose its older date with another path's record. */
   olderDatesUnchecked: boolean;
+  /** Earlier formats kept no note of what was erased under the stamps up to this id. */
+  lastStampBeforeLog: number;
   stalled: Stall[];
   /** As they were last counted. `at` is when the count last changed. */
   workers: Workforce & { at: Time };

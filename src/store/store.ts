@@ -17,6 +17,7 @@ import { unlessDamaged } from './damage.js';
 import { DamagedRecords } from './damaged-records.js';
 import { closeDatabase, type OpenOptions, openDatabase } from './database.js';
 import { DeletedFiles } from './deleted-files.js';
+import { Erased } from './erased.js';
 import { Files } from './files.js';
 import { Holds } from './holds.js';
 import { isIdentity, newIdentity } from './identity.js';
@@ -49,6 +50,7 @@ export class Store {
   readonly contents: Contents;
   readonly damagedRecords: DamagedRecords;
   readonly deletedFiles: DeletedFiles;
+  readonly erased: Erased;
   readonly files: Files;
   readonly holds: Holds;
   readonly imports: Imports;
@@ -84,6 +86,7 @@ export class Store {
     this.contents = new Contents(sql);
     this.damagedRecords = new DamagedRecords(sql);
     this.deletedFiles = new DeletedFiles(sql);
+    this.erased = new Erased(sql);
     this.files = new Files(sql);
     this.holds = new Holds(sql);
     this.log = new Log(sql, () => this.identity());

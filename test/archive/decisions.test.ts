@@ -134,6 +134,29 @@ describe('a decision about a folder', () => {
     ]);
   });
 
+  it("looks for a copy of a group's member that no pass has seen, as its dry run does", async () => {
+    const { lab } = watching();
+    await lab.add([lab.write('data/2015/a', 'a'), lab.write('data/2015/b', 'bb')], { group: true });
+    lab.write('data/2026/copy', 'a');
+    for (const dryRun of [true, false]) {
+      expect(await decideOn(lab, ['data/2015'], 'delete', { dryRun })).toMatchObject({ ids: [], leftAlone: 1 });
+    }
+  });
+
+  it('erases no record at once whose file may have been moved out of sight, until that is accepted', async () => {
+    const { lab, pass, move, provedFrom } = watching();
+    for (const name of ['a', 'b', 'c']) lab.write(`data/2015/${name}`);
+    await pass(0);
+    lab.advance(1);
+    move('data/2015/a', 'elsewhere/a');
+    rmSync(lab.path('data/2015/b'));
+    expect(await decideOn(lab, ['data/2015'], 'erase')).toMatchObject({ leftAlone: 2, changed: { length: 1 } });
+    await lab.add([lab.path('elsewhere/a')]);
+    await accept(lab.archive, [lab.path('data/2015')]);
+    expect(await decideOn(lab, ['data/2015'], 'erase')).toMatchObject({ leftAlone: 0, changed: { length: 1 } });
+    expect(await provedFrom('elsewhere/a')).toBe(FIRST_DAY);
+  });
+
   it('is told in full by a dry run, which changes nothing', async () => {
     const lab = new Lab(WATCH, new SimulatedClock(Date.now() - 2 * DAY));
     await lab.add([lab.write('data/2015/deed', 'deed'), lab.write('data/2015/ledger')]);
@@ -167,6 +190,33 @@ describe('a new file', () => {
       expect(await provedFrom('data/2026/terms')).toBe(FIRST_DAY);
     },
   );
+
+  it('at the very path of a record in the bin is told how to get its date back', async () => {
+    const { lab, pass, provedFrom } = watching();
+    const file = lab.write('data/deed');
+    await pass(0);
+    const { ids } = await decideOn(lab, ['data/deed'], 'delete');
+    await pass();
+    expect(lab.status().hints.join()).toContain('"ersd undelete PATH"');
+    expect((await lab.add([file])).warnings).toEqual([expect.stringContaining(`"ersd undelete id:${ids[0]}"`)]);
+    await decideOn(lab, ids, 'undelete');
+    expect(await provedFrom('data/deed')).toBe(FIRST_DAY);
+  });
+
+  it.each([
+    ['delete', 'undelete', '"ersd undelete id:1"'],
+    [until(START), until(null), '"ersd keep id:1 forever"'],
+  ])('that equals a member of a group which ends is told of that: %o', async (change, back, remedy) => {
+    const { lab, pass, provedFrom } = watching();
+    await lab.add([lab.write('old/a', 'a'), lab.write('old/b', 'b')], { group: true });
+    await decideOn(lab, ['old'], change);
+    lab.write('data/copy', 'a');
+    expect((await pass()).warnings).toEqual([expect.stringContaining(remedy)]);
+    const { erased, warnings } = await pass(40);
+    expect([erased, warnings]).toEqual([0, change === 'delete' ? [expect.stringContaining('stays in the bin')] : []]);
+    await decideOn(lab, [1], back);
+    expect(await provedFrom('data/copy')).toBe(FIRST_DAY);
+  });
 
   it('does not take a retired record that has run out', async () => {
     const { lab, pass, years, list } = watching(shortLived);
@@ -292,6 +342,45 @@ describe('the bin', () => {
     await expect(decideOn(lab, ['data/0000.txt'], 'undelete')).rejects.toThrow('in the bin');
   });
 
+  it('does not count its days from a clock that is behind the last timestamp', async () => {
+    const { lab, pass } = watching();
+    await pass(0);
+    await pass(-40);
+    await decideOn(lab, ['data/anchor'], 'delete');
+    expect([(await pass(41)).erased, (await pass(30)).erased]).toEqual([0, 1]);
+  });
+
+  it('gives a second record back with its first, and holds both', async () => {
+    const tsa = [development(), development({ name: 'second' })];
+    const lab = new Lab({ tsa, redundancy: { digests: ['sha3-256'], tsa: ['second'] } });
+    await lab.add(lab.files(1));
+    await decideOn(lab, [1], 'delete');
+    expect((await decideOn(lab, [2], 'undelete')).ids).toEqual([1, 2]);
+    expect((await decideOn(lab, [2], 'hold', { reason: 'a lawsuit' })).ids).toEqual([1, 2]);
+    for (const id of [1, 2]) expect((await decideOn(lab, [id], 'erase', { skipRefused: true })).ids).toEqual([]);
+    expect((await decideOn(lab, [2], 'release')).ids).toEqual([1, 2]);
+  });
+
+  it('is named by a hold on its folder', async () => {
+    const lab = new Lab();
+    await lab.add(lab.files(2));
+    await decideOn(lab, [1], 'delete');
+    const { warnings } = await decideOn(lab, ['data'], 'hold', { reason: 'a lawsuit' });
+    expect(warnings).toEqual([expect.stringContaining(`"ersd undelete ${lab.path('data')} --recursive"`)]);
+  });
+
+  it('if there is none, has the API look for copies before it erases', async () => {
+    const lab = apiLab({}, { ...WATCH, retention: { bin: '0s' } });
+    lab.write('data/anchor');
+    const { call, daemon } = await startApi(lab);
+    await daemon.logged('pass finished');
+    await lab.add([lab.write('data/a', 'same')]);
+    const { id, existedAt } = lab.show(lab.path('data/a'));
+    lab.write('data/copy', 'same');
+    expect((await call('DELETE', `/v1/records/${id}`)).status).toBe(204);
+    expect(lab.show(lab.path('data/copy')).existedAt).toBe(existedAt);
+  });
+
   it('keeps an upload, which the API no longer shows, until it is emptied', async () => {
     const { lab, call, stamped, storedFiles } = await startApi();
     const submit = async () =>
@@ -396,6 +485,7 @@ describe('enforced retention', () => {
     const expected = [
       ['delete 1', 1],
       ['keep 1 2001-01-01', 1],
+      [`keep 1 ${day(Date.now() + DAY)}`, 1],
       ['keep 1 2090-01-01', 0],
       ['keep 1 2080-01-01', 1],
       ['add data/0000.txt --keep-until 2080-01-01', 1],

@@ -2,9 +2,11 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { copyFileSync, existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
+import Database from 'better-sqlite3';
 import { describe, expect, it } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { auditAll } from '../../src/archive/audit/audit.js';
+import { recheckOtherBackups } from '../../src/archive/backup/others.js';
 import { restore } from '../../src/archive/backup/restore.js';
 import { backUpAndRotate } from '../../src/archive/backup/schedule.js';
 import { settingsOf, unpackSettings } from '../../src/archive/backup/settings.js';
@@ -93,6 +95,53 @@ describe('a host that starts again without a restore', () => {
     await lose(lab);
     await lab.pass();
     expect(lab.status().notImported.map(({ path }) => path)).toContain(second);
+  });
+
+  it('goes on saying so when only some records of a batch have come back', async () => {
+    const { lab } = await host();
+    const old = await backUp(lab);
+    await exportAll(lab.archive, lab.path('records'), {});
+    copyFileSync(old, lab.path('rescued.db'));
+    const rescued = new Database(lab.path('rescued.db'));
+    rescued.exec('UPDATE objects SET hash = zeroblob(length(hash)) WHERE record_id = 2');
+    rescued.close();
+    await lose(lab);
+    await lab.pass();
+    expect(await importInto(lab, lab.path('rescued.db'))).toMatchObject({ imported: 1, failed: { length: 1 } });
+    await recheckOtherBackups(lab.archive);
+    await exportAll(lab.archive, lab.path('records'), {});
+    expect(lab.status().notImported).toMatchObject([
+      { path: old, records: 1 },
+      { path: lab.path('records'), records: 1 },
+    ]);
+  });
+
+  it('names a copy that it cannot read, until it can', async () => {
+    const { lab } = await host();
+    const old = await backUp(lab);
+    for (const name of copiesIn(lab).filter((each) => each !== basename(old))) rmSync(lab.path('copies', name));
+    const bytes = readFileSync(old);
+    await lose(lab);
+    for (const unreadable of [Buffer.from(bytes).fill(99, 63, 64), Buffer.alloc(100)]) {
+      writeFileSync(old, unreadable);
+      expect((await lab.pass()).warnings).toEqual([expect.stringContaining('cannot read it')]);
+      expect(lab.status()).toMatchObject({ needsPerson: true, notImported: [{ kind: 'unreadable', path: old }] });
+    }
+    writeFileSync(old, bytes);
+    await lab.pass();
+    expect(lab.status().notImported).toMatchObject([{ kind: 'other-archive', records: 2 }]);
+  });
+
+  it('finds its predecessor under another name, and takes it for a neighbour only if its copy is named', async () => {
+    const { lab } = await host();
+    const old = await backUp(lab);
+    await lose(lab);
+    lab.configure({ database: 'archive.db' });
+    await lab.pass();
+    expect((await lab.json('backup', '--shared')).shared).toEqual([]);
+    expect(lab.status().notImported).toMatchObject([{ path: old, detail: expect.stringContaining('ersd.db on ') }]);
+    expect((await lab.json('backup', '--shared', old)).shared).toHaveLength(1);
+    expect(lab.status().notImported).toEqual([]);
   });
 
   it('is told by a metric too', async () => {
@@ -266,7 +315,10 @@ describe('import of a database', () => {
     await daemon.stop();
     rmSync(lab.path('objects'), { recursive: true });
     const here = Lab.real();
-    expect(await here.json('import', file)).toMatchObject({ imported: 1, failed: [] });
+    renameSync(lab.path('copies/ersd-uploads'), lab.path('away'));
+    expect(await here.json('import', file)).toMatchObject({ imported: 1, failed: { length: 1 } });
+    renameSync(lab.path('away'), lab.path('copies/ersd-uploads'));
+    expect(await here.json('import', file)).toMatchObject({ imported: 0, failed: [] });
     expect(here.show(1).paths.map((path) => [path.startsWith(here.folder), readFileSync(path, 'utf8')])).toEqual([
       [true, 'text'],
     ]);
@@ -280,6 +332,35 @@ describe('import of a database', () => {
       status: 2,
       stderr: expect.stringContaining('own database'),
     });
+  });
+});
+
+describe('a later keep-until day', () => {
+  it('outlives a restore to before it, and a shorter one is not undone by an import', async () => {
+    const { lab } = await host({ backup: { to: 'copies', keep: 5 } });
+    const [near, far] = [2, 20].map((years) => LAST_MONTH + years * YEAR);
+    await decideOn(lab, [1], { action: 'keep', keepUntil: near });
+    const first = await backUp(lab);
+    await decideOn(lab, [1], { action: 'keep', keepUntil: far });
+    const second = await backUp(lab);
+    await lose(lab);
+    expect((await restoreIn(lab, first)).warnings).toEqual([expect.stringContaining(`ersd import ${second}`)]);
+    await importInto(lab, second);
+    expect([lab.show(1).keepUntil, await recheckOtherBackups(lab.archive)]).toEqual([iso(far), []]);
+    await decideOn(lab, [1], { action: 'keep', keepUntil: near });
+    await importInto(lab, second);
+    expect(lab.show(1).keepUntil).toBe(iso(near));
+  });
+
+  it('is taken from a database of an earlier release, which has no log', async () => {
+    const lab = new Lab();
+    await lab.add(lab.files(1), { keepUntil: START + YEAR });
+    const earlier = asFormat2(lab.path('ersd.db'), lab.path('earlier.db'));
+    await decideOn(lab, [1], { action: 'keep', keepUntil: null });
+    await lab.close();
+    renameSync(asFormat2(lab.path('ersd.db'), lab.path('later.db')), lab.path('ersd.db'));
+    await restoreIn(lab, earlier);
+    expect(lab.show(1).keepUntil).toBeNull();
   });
 });
 
@@ -470,6 +551,36 @@ describe('an export', () => {
       expect.stringContaining(`ersd import ${lab.path('data')}`),
     ]);
     expect(lab.read('data/b.ers').equals(before)).toBe(true);
+  });
+
+  it('beside the data needs a person while a file there has renewals that the archive lacks', async () => {
+    const { lab } = await host();
+    const earlier = await backUp(lab);
+    copyFileSync(earlier, lab.path('earlier.db'));
+    lab.advance(1);
+    await lab.pass('timestamp');
+    await exportAll(lab.archive, undefined, {});
+    await lose(lab);
+    rmSync(lab.path('copies'), { recursive: true });
+    await restoreIn(lab, lab.path('earlier.db'));
+    await lab.pass('hash-tree');
+    await exportAll(lab.archive, undefined, {});
+    expect(lab.status().notImported).toMatchObject([{ kind: 'beside', path: lab.path('data'), records: 2 }]);
+    await lab.cli('import', 'data');
+    expect(await lab.json('export', '--all', '--beside')).toMatchObject({ failed: [] });
+    expect(lab.status().notImported).toEqual([]);
+  });
+
+  it('takes the file of an erased record for no loss, also after an import of that database', async () => {
+    const { lab } = await host();
+    await exportAll(lab.archive, lab.path('records'), {});
+    await decideOn(lab, [1], 'erase');
+    const old = await backUp(lab);
+    for (const isNewHost of [false, true]) {
+      if (isNewHost) await lose(lab).then(() => importInto(lab, old));
+      await exportAll(lab.archive, lab.path('records'), {});
+      expect(lab.status().notImported).toEqual([]);
+    }
   });
 
   it('of one record replaces only what the database has, or what is no evidence', async () => {

@@ -1,10 +1,9 @@
 // Decisions as the commands make them, but in this process and so on the lab's clock.
 import { accept as acceptAs } from '../../src/archive/decisions/accept.js';
-import { decide, deletion } from '../../src/archive/decisions/gate.js';
+import { decide, deletion, selectFor } from '../../src/archive/decisions/gate.js';
 import { logLines } from '../../src/archive/decisions/log.js';
 import { relocate as relocateAs } from '../../src/archive/decisions/relocate.js';
-import { select, selectionOfIds } from '../../src/archive/decisions/select.js';
-import { scopeOf } from '../../src/archive/decisions/weigh.js';
+import { selectionOfIds } from '../../src/archive/decisions/select.js';
 
 export const TESTER = { by: 'tester' };
 
@@ -20,6 +19,6 @@ export const logOf = (archive, word?) => [...logLines(archive, word)];
 export async function decideOn(lab, words, change, { recursive = true, ...request } = {}) {
   const typed = words.map((word) => (typeof word === 'number' ? `id:${word}` : lab.path(word)));
   const wanted = typeof change === 'string' ? { action: change } : change;
-  const options = { recursive, scope: scopeOf(wanted), thorough: request.dryRun || wanted.action === 'erase' };
-  return decide(lab.archive, await select(lab.archive, typed, options), wanted, { ...TESTER, ...request });
+  const selection = await selectFor(lab.archive, typed, wanted, { recursive, dryRun: request.dryRun });
+  return decide(lab.archive, selection, wanted, { ...TESTER, ...request });
 }

@@ -12,7 +12,7 @@ import { stampPending } from '../../renewal/stamping/first-stamp.js';
 import type { ProtectedVersion } from '../../store/files.js';
 import type { NewRecord } from '../../store/record.js';
 import type { Followed } from '../places/follower.js';
-import { keepOlderDates, type Read } from '../places/older-dates.js';
+import { keepOlderDates, type OlderDate, type Read, warnOfOlderDates } from '../places/older-dates.js';
 import type { Reconciliation } from '../places/reconciliation.js';
 import { retentionAt } from '../places/rules.js';
 import { hashesOf, hashKey } from '../places/whereabouts.js';
@@ -33,13 +33,14 @@ export async function addFiles(
 ): Promise<void> {
   const { store, objects } = archive;
   const { follower, watching } = reconciliation;
-  const adding = {
+  const adding: Adding = {
     archive,
     reconciliation,
     options,
     result,
     intakeFor: intakesByFolder(archive, options),
     weighed: new Set<string>(),
+    notPassedOn: [],
   };
   let found = 0;
   let done = 0;
@@ -73,6 +74,7 @@ export async function addFiles(
     if (archive.report.errors.length === 0) await stampPending(archive, { fullBatchesOnly: true });
     await setImmediate();
   }
+  warnOfOlderDates(archive, adding.notPassedOn);
 }
 
 async function* pagesOf(
@@ -91,6 +93,8 @@ interface Adding {
   intakeFor(file: FoundFile): Intake;
   /** The contents, each with a keep-until day, whose older dates this walk has seen to. Thousands of files may be empty. */
   weighed: Set<string>;
+  /** The older dates that some new file could not be given. */
+  notPassedOn: OlderDate[];
 }
 
 /** Unless a date is given, a new record has the retention of its watched folder. */
@@ -151,7 +155,7 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
 }
 
 /** A new file may be needed for longer than an older record of its bytes, which may even be in the bin. */
-function keepOlderDatesFor({ archive, reconciliation, intakeFor, weighed }: Adding, added: Read[]): void {
+function keepOlderDatesFor({ archive, reconciliation, intakeFor, weighed, notPassedOn }: Adding, added: Read[]): void {
   const keysOf = ([file, hashed]: Read): string[] =>
     hashesOf(hashed).map((hash) => `${intakeFor(file).keepUntil} ${hashKey({ hash })}`);
   const fresh = added.filter((each) => !keysOf(each).some((key) => weighed.has(key)));
@@ -162,7 +166,9 @@ function keepOlderDatesFor({ archive, reconciliation, intakeFor, weighed }: Addi
   const ending = new Set(hashes.map((hash) => hashKey({ hash })));
   const read = fresh.filter(([, hashed]) => hashesOf(hashed).some((hash) => ending.has(hashKey({ hash }))));
   for (const key of read.flatMap(keysOf)) weighed.add(key);
-  keepOlderDates(archive, { hashes, read });
+  for (const date of keepOlderDates(archive, { hashes, read })) {
+    if (date.files.some(({ keepsIt }) => !keepsIt)) notPassedOn.push(date);
+  }
 }
 
 function countAdded(

@@ -4,7 +4,7 @@ import { zip } from '../../base/collections.js';
 import type { FoundFile } from '../../objects/storage.js';
 import type { Hashes } from '../../pki/digests.js';
 import type { ReportingArchive } from '../../renewal/report.js';
-import { keepOlderDates, type Read } from '../places/older-dates.js';
+import { keepOlderDates, type Read, warnOfOlderDates } from '../places/older-dates.js';
 import type { Reconciliation } from '../places/reconciliation.js';
 import { hashesOf } from '../places/whereabouts.js';
 import { membersOf, readable } from './files.js';
@@ -49,7 +49,8 @@ export async function addGroup(
   if (id === undefined) {
     store.transaction(() => {
       store.records.add(intake.records(objects), clock.now());
-      keepOlderDates(archive, { hashes: read.flatMap(([, hashed]) => hashesOf(hashed)), read });
+      const hashes = read.flatMap(([, hashed]) => hashesOf(hashed));
+      warnOfOlderDates(archive, keepOlderDates(archive, { hashes, read }));
     });
     result.added++;
     return undefined;

@@ -1,20 +1,16 @@
 // The copies in the backup folder that this database did not make. They are never removed, and one that has proofs
 // which the archive lacks needs a person: a host may have been set up again, and have started with an empty database.
 
-import { hostname } from 'node:os';
-import { groupBy } from '../../base/collections.js';
-import { causeOf, codeOf, usage } from '../../base/errors.js';
+import { groupBy, partition } from '../../base/collections.js';
+import { causeOf, usage } from '../../base/errors.js';
 import { locate, pathOf } from '../../objects/location.js';
 import type { Archive } from '../../renewal/archive.js';
-import { type Summary, summaryOf } from '../../store/backup-file.js';
-import { isDamage, unlessDamaged } from '../../store/damage.js';
+import type { Summary } from '../../store/backup-file.js';
 import type { Author } from '../../store/log.js';
-import type { NotImported, OtherBackups } from '../../store/state.js';
-import { compare } from '../import/comparison.js';
-import { unknownEntries } from '../import/decisions.js';
+import type { NotImported, OtherBackup, OtherBackups } from '../../store/state.js';
 import { isExport, noteNotImported } from '../not-imported.js';
-import { type Backup, catalogue, summaryFor } from './catalogue.js';
-import { withStore } from './copy.js';
+import { type Backup, catalogue } from './catalogue.js';
+import { examine } from './examination.js';
 import { parseBackupName, stemOf } from './folder.js';
 import type { Shelf } from './shelf.js';
 import { checkAnswers, withShelf } from './shelves.js';
@@ -52,45 +48,63 @@ export function recheckOtherBackups(archive: Archive): Promise<NotImported[]> {
   return checkOtherBackups(archive);
 }
 
-/** Notes that the other archives whose copies are in the folder now are meant to be there. Returns their identities. */
-export async function shareBackupFolder(archive: Archive, { by, reason }: Author): Promise<string[]> {
+/**
+ * Notes that the other archives whose copies are in the folder now are meant to be there, and returns their identities.
+ * One with proofs of this archive's files is more likely its predecessor, and is taken only if `named` is its copy.
+ */
+export async function shareBackupFolder(
+  archive: Archive,
+  named: string | undefined,
+  { by, reason }: Author,
+): Promise<string[]> {
   const { store, config, clock } = archive;
   if (!config.backup) throw usage(`no folder is named under "backup" in ${config.file}`);
-  const names = (await checkOtherBackups(archive))
-    .filter(({ kind }) => kind === 'other-archive')
-    .map(({ path }) => locate(path).name);
+  await checkOtherBackups(archive);
   const known = store.state.get('otherBackups');
-  const archives = names.map((name) => known?.examined[name]?.archive ?? name);
+  const others = Object.entries(known?.examined ?? {}).filter(([, each]) => each.archive !== store.identity());
+  const chosen = others.filter(([name, { lacking, isRelated }]) =>
+    named === undefined ? lacking > 0 && !isRelated : name === locate(named).name,
+  );
+  if (named !== undefined && chosen.length === 0)
+    throw usage(`${named}: it is no copy of another archive in ${config.backup.to}`);
+  const archives = [...new Set(chosen.map(([name, each]) => each.archive ?? name))].filter(
+    (id) => !known?.shared.includes(id),
+  );
   if (!known || archives.length === 0) return [];
   store.transaction(() => {
     store.state.set('otherBackups', { ...known, shared: [...known.shared, ...archives] });
     store.log.add({ by, reason, time: clock.now(), action: 'share-backups', details: { archives } });
   });
-  await checkOtherBackups(archive);
   return archives;
 }
 
 async function examineAll(archive: Archive, shelf: Shelf, folder: string): Promise<void> {
-  const { store, config } = archive;
+  const { store } = archive;
   const names = await shelf.namesIn(folder);
   const before = store.state.get('otherBackups');
   // An empty folder is more likely a disk that is not mounted than an answer.
   if (names.length === 0 && (before?.folder ?? folder) === folder) return;
-  const [own, identity] = [new Set(store.backups.all().map(({ name }) => name)), store.identity()];
-  const others = names.filter((name) => {
-    const parsed = parseBackupName(name);
-    return parsed && !own.has(name) && (parsed.stem === stemOf(config) || parsed.archive === identity);
-  });
+  const own = new Set(store.backups.all().map(({ name }) => name));
   const earlier = before?.folder === folder ? before.examined : {};
-  const known: OtherBackups = { folder, shared: before?.shared ?? [], examined: {} };
-  for (const name of others) if (earlier[name]) known.examined[name] = earlier[name];
+  const [settled, fresh] = partition(
+    names.filter((name) => parseBackupName(name) && !own.has(name)),
+    (name) => earlier[name] !== undefined && earlier[name].failure === undefined,
+  );
+  const known: OtherBackups = { folder, shared: [...(before?.shared ?? [])], examined: {} };
+  for (const name of settled) known.examined[name] = { lacking: 0, ...earlier[name] };
 
-  const fresh = others.filter((name) => !earlier[name]).map((name) => pathOf({ folder, name }));
-  for (const [whose, backups] of groupBy((await catalogue(shelf, fresh)).backups, (backup) => backup.archive)) {
-    await examineArchive(archive, shelf, known, backups, whose !== undefined && whose !== identity);
-  }
+  const { backups, unreadable } = await catalogue(
+    shelf,
+    fresh.map((name) => pathOf({ folder, name })),
+  );
+  for (const alike of groupBy(backups, (backup) => backup.archive).values())
+    await examineArchive(archive, shelf, known, alike);
+  // An archive that was upgraded has copies of its own under such names.
+  const wasUpgraded = (store.state.get('lastStampBeforeLog') ?? 0) > 0;
+  for (const { path, message } of wasUpgraded ? [] : unreadable)
+    known.examined[locate(path).name] = { lacking: 0, failure: message };
   if (JSON.stringify(known) !== JSON.stringify(before)) store.state.set('otherBackups', known);
-  noteNotImported(archive, isBackup, findingsIn(known, identity));
+  noteNotImported(archive, isBackup, findingsIn(known, store.identity()));
 }
 
 /** Another archive's sound copy speaks for those that it descends from. After a restore, it does not descend from all. */
@@ -98,77 +112,45 @@ async function examineArchive(
   archive: Archive,
   shelf: Shelf,
   known: OtherBackups,
-  backups: Backup[],
-  isOther: boolean,
+  backups: [Backup, ...Backup[]],
 ): Promise<void> {
-  const isShared = known.shared.includes(backups[0]?.archive ?? '');
+  const [{ archive: whose }] = backups;
+  const isOther = whose !== undefined && whose !== archive.store.identity();
   const speakers: Summary[] = [];
   const isSpokenFor = (name: string): boolean =>
     speakers.some(({ ancestors }) => ancestors.includes(name) || parseBackupName(name)?.number === undefined);
-  const earlier = Object.entries(known.examined).filter(([, each]) => each.archive === backups[0]?.archive);
+  const earlier = Object.entries(known.examined).filter(([, each]) => each.archive === whose);
   for (const backup of backups) {
     const { name } = locate(backup.path);
-    const isSettled = isShared || isSpokenFor(name);
-    const lacking = isSettled ? 0 : await lackingIn(archive, shelf, backup);
-    if (lacking === undefined) continue;
-    if (isOther && backup.summary && !name.includes('-damaged')) speakers.push(backup.summary);
-    known.examined[name] = { archive: backup.archive, lacking };
+    const isSettled = known.shared.includes(whose ?? name) || isSpokenFor(name);
+    const found = isSettled ? { archive: whose, lacking: 0 } : await examine(archive, shelf, backup);
+    known.examined[name] = found;
+    if (isSettled || !isOther || !backup.summary || found.failure) continue;
+    if (!isDamaged(name)) speakers.push(backup.summary);
+    if (isStranger(archive, name, found)) known.shared.push(whose);
   }
-  for (const [name, each] of earlier) if (speakers.some(({ ancestors }) => ancestors.includes(name))) each.lacking = 0;
+  const ancestors = speakers.flatMap((speaker) => speaker.ancestors);
+  for (const [, each] of earlier.filter(([name]) => ancestors.includes(name))) each.lacking = 0;
 }
 
-/** Nothing if the copy cannot be read. */
-async function lackingIn(archive: Archive, shelf: Shelf, backup: Backup): Promise<number | undefined> {
-  const { store } = archive;
-  const summary = await summaryFor(shelf, backup);
-  if (!summary) return undefined;
-  if (isNeighbour(archive, summary)) return 0;
-  // The archive of an earlier release has only gone on from where its backups stand.
-  const isEarlierSelf =
-    !summary.madeBy && summary.archive === store.identity() && store.blobs.has(summary.lastToken ?? '');
-  if (isEarlierSelf && summary.lastRecordId < store.records.nextId()) return 0;
-  return shelf.withLocal(backup.path, (local) =>
-    withStore(local, async (other) => {
-      const { unknown, needed, underDamage } = await compare(archive, other);
-      const entries = new Set(unknownEntries(store, other).map(({ id }) => id));
-      const holds = unlessDamaged(() => other.holds.among(other.holds.recordIds())) ?? [];
-      const deleted = new Set(unlessDamaged(() => other.bin.recordIds()));
-      const held = holds.filter(({ entryId }) => entries.has(entryId)).map(({ recordId }) => recordId);
-      return new Set([...unknown, ...needed, ...underDamage, ...held].filter((id) => !deleted.has(id))).size;
-    }).catch((error: unknown) => {
-      if (codeOf(error) === 'store' || !isDamage(error)) throw error;
-      return undefined;
-    }),
-  );
+/** Archives whose databases have different names have always been able to share a folder. A new one is told all the same. */
+function isStranger({ store, config }: Archive, name: string, { lacking, isRelated }: OtherBackup): boolean {
+  const isEstablished = store.state.get('backup')?.last !== undefined;
+  return lacking > 0 && !isRelated && isEstablished && parseBackupName(name)?.stem !== stemOf(config);
 }
 
-/** Another archive that runs on this host, by a configuration of its own, is no predecessor of this one. */
-function isNeighbour({ config }: Archive, summary: Summary): boolean {
-  return (
-    summary.madeBy?.configuration !== config.file &&
-    summary.madeBy?.database !== config.database &&
-    isStillThere(summary)
-  );
-}
-
-/** Whether the database that a backup was made of is in its place on this host. */
-export function isStillThere({ archive, madeBy }: Summary): boolean {
-  try {
-    return madeBy?.host === hostname() && summaryOf(madeBy.database).archive === archive;
-  } catch {
-    return false;
-  }
+function isDamaged(name: string): boolean {
+  return /-damaged(-\w+)?\.db$/.test(name);
 }
 
 function findingsIn({ folder, examined, shared }: OtherBackups, identity: string): NotImported[] {
   return Object.entries(examined)
-    .filter(([name, { archive, lacking }]) => lacking > 0 && !shared.includes(archive ?? name))
-    .map(
-      ([name, { archive, lacking }]): NotImported => ({
-        kind: archive === identity ? 'backup' : 'other-archive',
-        path: pathOf({ folder, name }),
-        records: lacking,
-      }),
-    )
-    .sort((a, b) => b.records - a.records);
+    .filter(([name, { lacking, failure }]) => lacking > 0 || (failure && !isDamaged(name)))
+    .filter(([name, { archive }]) => !shared.includes(archive ?? name))
+    .sort(([, a], [, b]) => Number(b.isRelated ?? false) - Number(a.isRelated ?? false) || b.lacking - a.lacking)
+    .map(([name, { archive, lacking, failure, home }]): NotImported => {
+      const place = { path: pathOf({ folder, name }), records: lacking };
+      if (failure) return { kind: 'unreadable', ...place, detail: failure };
+      return archive === identity ? { kind: 'backup', ...place } : { kind: 'other-archive', ...place, detail: home };
+    });
 }

@@ -1,5 +1,5 @@
 import { DAY } from '../../base/time.js';
-import type { Archive } from '../../renewal/archive.js';
+import { note, type ReportingArchive } from '../../renewal/report.js';
 import { BY_ERSD } from '../../store/log.js';
 import { decide } from './gate.js';
 import { selectionOfIds } from './select.js';
@@ -8,7 +8,7 @@ import { selectionOfIds } from './select.js';
 const IMPLAUSIBLE = 60 * DAY;
 
 /** Erases the records whose time in the bin is over. Returns how many. */
-export async function emptyBin(archive: Archive): Promise<number> {
+export async function emptyBin(archive: ReportingArchive): Promise<number> {
   const { store, config, clock } = archive;
   const now = clock.now();
   const due = now - config.retention.bin;
@@ -16,7 +16,8 @@ export async function emptyBin(archive: Archive): Promise<number> {
   const ids = store.bin.recordIds(due);
   if (ids.length === 0) return 0;
   const request = { by: BY_ERSD, reason: 'the time in the bin is over', skipRefused: true };
-  const { changed } = await decide(archive, selectionOfIds(ids), { action: 'erase', isDue: true }, request);
-  archive.log.info({ records: changed.length }, 'deleted records erased');
+  const { changed, warnings } = await decide(archive, selectionOfIds(ids), { action: 'erase', isDue: true }, request);
+  for (const warning of warnings) note(archive, 'warnings', warning);
+  if (changed.length > 0) archive.log.info({ records: changed.length }, 'deleted records erased');
   return changed.length;
 }

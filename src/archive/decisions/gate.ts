@@ -10,11 +10,12 @@ import { sortCohorts } from '../../standing/sorting.js';
 import type { Hold } from '../../store/holds.js';
 import { type Author, subjectsOf } from '../../store/log.js';
 import { placesOf, type StoredRecord } from '../../store/record.js';
+import { Origins } from '../lookup/origins.js';
 import { readLookalikes } from '../places/lookalikes.js';
 import { changeTraits } from '../places/moves.js';
 import { passOn, type Read } from '../places/older-dates.js';
-import type { Selection } from './select.js';
-import { type Change, type Refusal, type Weight, weigh } from './weigh.js';
+import { type Selection, select } from './select.js';
+import { type Change, type Refusal, scopeOf, type Weight, weigh } from './weigh.js';
 
 export interface Request extends Author {
   dryRun?: boolean;
@@ -58,6 +59,19 @@ export function authorOf(by: string, given: string | undefined): Author {
 /** A deletion as the configuration has it: into the bin, unless there is none. */
 export function deletion({ config }: Archive, skipsBin = false): Change {
   return { action: skipsBin || config.retention.bin === 0 ? 'erase' : 'delete' };
+}
+
+/** Finds the records that these words name for this change. */
+export function selectFor(
+  archive: Archive,
+  words: string[],
+  change: Change,
+  { recursive, dryRun }: { recursive?: boolean; dryRun?: boolean } = {},
+): Promise<Selection> {
+  const { action } = change;
+  const ending = ['delete', 'erase', 'keep'].includes(action);
+  const thorough = dryRun || action === 'erase';
+  return select(archive, words, { recursive, scope: scopeOf(change), ending, thorough, mindsBin: action === 'hold' });
 }
 
 export async function decide(
@@ -145,7 +159,7 @@ function carryOut(archive: Archive, { changed, olderDates, lifted }: Weight, cha
     case 'delete':
       store.deletedFiles.note(ids);
       // A clock that is behind must not use up the time in the bin.
-      store.bin.add(ids, Math.max(clock.now(), store.state.get('lastPass') ?? 0));
+      store.bin.add(ids, Math.max(clock.now(), store.state.get('lastPass') ?? 0, store.stamps.lastBought() ?? 0));
       changeTraits(archive, changed, () => ({ deleted: 1 }));
       break;
     case 'undelete':
@@ -168,6 +182,7 @@ function carryOut(archive: Archive, { changed, olderDates, lifted }: Weight, cha
     }
     case 'erase':
       store.deletedFiles.note(fresh());
+      new Origins(store).noteErased(changed);
   }
   passOn(archive, olderDates, { by, reason });
   if (change.action === 'erase') store.records.remove(changed);

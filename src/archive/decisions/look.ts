@@ -18,23 +18,33 @@ import { hasContent, looksOf } from '../places/whereabouts.js';
 export interface Look {
   /** Files elsewhere that have no record yet, and may be copies. */
   unprotected: Read[];
+  /** The paths at which a record's file is not, or not as it was. It may be anywhere. */
+  lost: string[];
   /** Warnings of the records that have left with their files, and of what else is not as the records have it. */
   moved: string[];
   doubts: string[];
 }
 
+/** For copies of the files under the paths, and of those of the records `ids`. */
+export interface Search {
+  ids: number[];
+  /** A later pass can give a copy the date of a record for one file, but not that of a group. */
+  forGroupsOnly: boolean;
+}
+
 /**
  * Lets the records at and under `tops` follow their files, as a pass would, and adds none. The watched folders are
- * searched if a file has strayed or, with `copiesOf`, for copies of those files and of these records' too.
+ * searched if a file has strayed, and as `search` says.
  */
-export async function catchUp(archive: Archive, tops: string[], copiesOf?: number[]): Promise<Look> {
+export async function catchUp(archive: Archive, tops: string[], search?: Search): Promise<Look> {
   const { store } = archive;
   const under = (): StoredRecord[] => store.records.among(tops.flatMap((top) => store.files.recordsUnder(top)));
   const sighting = await lookInto(archive, tops);
   const before = under();
   const strayed = await strayedAmong(archive, before, sighting);
-  const wanted = [...before, ...store.records.among(copiesOf ?? [])];
-  const unprotected = copiesOf || strayed.length > 0 ? await searchFor(archive, wanted, tops) : [];
+  const wanted = [...before, ...store.records.among(search?.ids ?? [])];
+  const isSought = search && (!search.forGroupsOnly || wanted.some(({ objects }) => objects.length > 1));
+  const unprotected = isSought || strayed.length > 0 ? await searchFor(archive, wanted, tops) : [];
 
   const after = strayed.length > 0 ? under() : before;
   const stayed = new Set(after.map(({ id }) => id));
@@ -45,6 +55,7 @@ export async function catchUp(archive: Archive, tops: string[], copiesOf?: numbe
     paths.length > 0 ? [`${count(paths.length, 'file')} ${what}: ${someOf(paths)}`] : [];
   return {
     unprotected,
+    lost,
     moved: left.map(
       (record) => `record ${record.id} is left alone, since its file has moved to ${someOf(pathsOf(record))}`,
     ),

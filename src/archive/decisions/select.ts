@@ -3,6 +3,7 @@
 import { partition } from '../../base/collections.js';
 import { usage } from '../../base/errors.js';
 import { isDirectory } from '../../base/files.js';
+import { count, shellWord } from '../../base/text.js';
 import { foldersAbove, locate, resolveTyped } from '../../objects/location.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Scope } from '../../store/bin.js';
@@ -20,6 +21,8 @@ export interface Selection {
   covers(path: string): boolean;
   /** Files elsewhere that have no record yet, and may be copies. */
   unprotected: Read[];
+  /** The paths whose files are gone or changed, with nobody having accepted that. */
+  lost: Set<string>;
   warnings: string[];
 }
 
@@ -30,9 +33,11 @@ export interface Selecting {
   ending?: boolean;
   /** Looks for copies that no pass has seen, too. Otherwise the next pass gives those their date. */
   thorough?: boolean;
+  /** Warns of the records in the bin that the paths would have taken. */
+  mindsBin?: boolean;
 }
 
-const NOTHING = { covers: (): boolean => false, unprotected: [], warnings: [] };
+const NOTHING = { covers: (): boolean => false, unprotected: [], lost: new Set<string>(), warnings: [] };
 
 export function selectionOfIds(ids: number[]): Selection {
   return { ...NOTHING, ids, named: new Set(ids) };
@@ -47,18 +52,28 @@ export function selectionOfFiles({ store }: Archive, paths: Set<string>): Select
 
 /** One word that names nothing refuses all. */
 export async function select(archive: Archive, words: string[], options: Selecting): Promise<Selection> {
-  const { recursive = false, scope = 'kept', thorough = false } = options;
+  const { recursive = false, scope = 'kept', thorough = false, ending, mindsBin } = options;
   const [idWords, pathWords] = partition(words, (word) => isId(archive, word, options));
   const named = new Set(idWords.flatMap((word) => idIn(word) ?? []));
   const tops = pathWords.map((word) => storedPath(archive, word, scope));
   const roots = recursive ? tops : tops.filter((top) => !isDirectory(top));
-  const look = scope === 'bin' ? undefined : await catchUp(archive, roots, thorough ? [...named] : undefined);
-  const { unprotected = [], moved = [], doubts = [] } = look ?? {};
+  const search = ending ? { ids: [...named], forGroupsOnly: !thorough } : undefined;
+  const look = scope === 'bin' ? undefined : await catchUp(archive, roots, search);
+  const { unprotected = [], lost = [], moved = [], doubts = [] } = look ?? {};
   const byPath = pathWords.flatMap((word) => recordsAt(archive, word, options, moved[0]));
   const topSet = new Set(tops);
   const covers = (path: string): boolean =>
     topSet.has(path) || (recursive && ['/', ...foldersAbove(path)].some((folder) => topSet.has(folder)));
-  return { ids: inOrder([...named, ...byPath]), named, covers, unprotected, warnings: [...moved, ...doubts] };
+  const warnings = [...moved, ...doubts, ...(mindsBin ? aboutBin(archive, tops) : [])];
+  return { ids: inOrder([...named, ...byPath]), named, covers, unprotected, lost: new Set(lost), warnings };
+}
+
+function aboutBin({ store }: Archive, tops: string[]): string[] {
+  return tops.flatMap((top) => {
+    const { length } = store.files.recordsUnder(top, 'bin');
+    const advice = `bring them back first, with "ersd undelete ${shellWord(top)} --recursive"`;
+    return length > 0 ? `the bin has ${count(length, 'more record')} from there, which will be erased; ${advice}` : [];
+  });
 }
 
 function inOrder(ids: number[]): number[] {

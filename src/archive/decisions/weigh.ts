@@ -1,8 +1,8 @@
 // What a change would cost, and what stands in its way. Nothing is changed here.
 
-import { groupBy, partition } from '../../base/collections.js';
+import { groupBy } from '../../base/collections.js';
 import { someOf } from '../../base/text.js';
-import { day, type Time } from '../../base/time.js';
+import { DAY, day, type Time } from '../../base/time.js';
 import { isInner } from '../../evidence/data-object.js';
 import type { Archive } from '../../renewal/archive.js';
 import { Ages } from '../../standing/ages.js';
@@ -41,6 +41,9 @@ export interface Weight {
   lifted: Hold[];
 }
 
+/** Under enforced retention, a nearer first keep-until day would be a deletion without a reason. */
+const FIRST_DAY_AHEAD = 30 * DAY;
+
 /** A record as it is now. Its cohort is missing if that cannot be read. */
 interface Candidate {
   record: StoredRecord;
@@ -52,14 +55,8 @@ interface Candidate {
 export function weigh(archive: Archive, selection: Selection, change: Change, author: Author, read: Read[]): Weight {
   const { store } = archive;
   const all = candidatesFor(archive, selection.ids, change);
-  const [straddling, inside] = partition(
-    all,
-    (each) => shortens(each, change) && outsideOf(each.record, selection).length > 0,
-  );
-  const leftAlone = straddling.map(
-    ({ record }) =>
-      `record ${record.id} also covers data elsewhere, at ${someOf(outsideOf(record, selection))}, and is left alone; name it by its id`,
-  );
+  const leftAlone = all.flatMap((each) => whyLeftAlone(each, selection, change) ?? []);
+  const inside = leftAlone.length === 0 ? all : all.filter((each) => !whyLeftAlone(each, selection, change));
   const changing = inside.filter((each) => differs(each, change));
   const isDecided = change.action === 'keep' ? store.log.recordsNamedBy('keep', idsOf(changing)) : new Set<number>();
   const refused = changing.flatMap((each) => refusalOf(archive, each, change, author, isDecided) ?? []);
@@ -105,10 +102,20 @@ export function scopeOf(change: Change): Scope {
 
 function candidatesFor(archive: Archive, ids: number[], change: Change): Candidate[] {
   const { records, holds } = archive.store;
-  const found = records.withSeconds(ids, scopeOf(change));
-  const holdsOf = groupBy(holds.among(found.map(({ id }) => id)), ({ recordId }) => recordId);
+  const scope = scopeOf(change);
+  const named = records.withSeconds(ids, scope);
+  const firsts = [...new Set(named.flatMap(({ firstId }) => firstId ?? []))];
+  // A second record can be ended by itself, but is held, released and brought back with its first.
+  const isJoint = firsts.length > 0 && ['hold', 'release', 'undelete'].includes(change.action);
+  const found = isJoint ? records.withSeconds([...ids, ...firsts], scope) : named;
+  const holdsOf = groupBy(
+    holds.among([...new Set([...found.map(({ id }) => id), ...firsts])]),
+    ({ recordId }) => recordId,
+  );
+  const holdsOn = ({ id, firstId }: StoredRecord): Hold[] =>
+    holdsOf.get(id) ?? (firstId === null || isJoint ? undefined : holdsOf.get(firstId)) ?? [];
   const ages = new Ages(archive);
-  return found.map((record) => ({ record, cohort: ages.cohort(record.cohortId), holds: holdsOf.get(record.id) ?? [] }));
+  return found.map((record) => ({ record, cohort: ages.cohort(record.cohortId), holds: holdsOn(record) }));
 }
 
 function idsOf(candidates: Candidate[]): number[] {
@@ -118,6 +125,20 @@ function idsOf(candidates: Candidate[]): number[] {
 /** A second record goes or stays with its first. */
 function isAmong({ id, firstId }: StoredRecord, ids: Set<number>): boolean {
   return ids.has(id) || (firstId !== null && ids.has(firstId));
+}
+
+function whyLeftAlone(candidate: Candidate, selection: Selection, change: Change): string | undefined {
+  const { record } = candidate;
+  const outside = shortens(candidate, change) ? outsideOf(record, selection) : [];
+  if (outside.length > 0)
+    return `record ${record.id} also covers data elsewhere, at ${someOf(outside)}, and is left alone; name it by its id`;
+  // The file may have been moved to a place that ersd does not know, and there is no bin to wait in.
+  const isFinal = change.action === 'erase' && !candidate.cohort?.deleted && !isAmong(record, selection.named);
+  const lost = isFinal ? pathsOf(record).find((path) => selection.lost.has(path)) : undefined;
+  return (
+    lost &&
+    `record ${record.id} is left alone, since ${lost} is changed or gone; "ersd accept" that first, or name it by its id`
+  );
 }
 
 /** The files of a group that nobody has named. */
@@ -169,7 +190,10 @@ function refusalOf(
   const now = clock.now();
   const keepUntil = cohort?.keepUntil ?? null;
   const isFirstDay =
-    change.action === 'keep' && keepUntil === null && !isDecided.has(record.id) && (change.keepUntil ?? now) >= now;
+    change.action === 'keep' &&
+    keepUntil === null &&
+    !isDecided.has(record.id) &&
+    (change.keepUntil ?? Infinity) >= now + FIRST_DAY_AHEAD;
   const isOver = (keepUntil ?? Infinity) < now || (change.action === 'erase' && change.isDue);
   if (!config.retention.enforce || reason || isFirstDay || isOver) return undefined;
   const term = keepUntil === null ? 'for ever' : `until ${day(keepUntil)}`;
@@ -189,7 +213,13 @@ function objectionTo(
   change: Change,
 ): Refusal | string | undefined {
   const losers = files.filter(({ keepsIt }) => !keepsIt);
-  if (losers.length === 0 || (change.action === 'erase' && change.isDue)) return undefined;
+  if (losers.length === 0) return undefined;
+  const isCopyable = proof.isAlone && !isInner(proof.reading);
+  if (change.action === 'erase' && change.isDue) {
+    const strangers = losers.map(({ path }) => path).filter((path) => !placesOf(record.objects).includes(path));
+    if (isCopyable || strangers.length === 0) return undefined;
+    return `record ${record.id} stays in the bin, as the oldest proof of ${someOf(strangers)}; "ersd undelete id:${record.id}" keeps it, and "ersd delete id:${record.id} --now" ends it`;
+  }
   const [hold] = store.holds.among(losers.flatMap(({ own }) => own?.recordId ?? []));
   if (hold)
     return refusalFor(
@@ -198,7 +228,6 @@ function objectionTo(
       `has the oldest proof of record ${hold.recordId}'s data, which is under a legal hold (${hold.reason})`,
     );
   const others = losers.map(({ path }) => path).filter((path) => !selection.covers(path));
-  if (others.length === 0 || isAmong(record, selection.named) || (proof.isAlone && !isInner(proof.reading)))
-    return undefined;
+  if (others.length === 0 || isAmong(record, selection.named) || isCopyable) return undefined;
   return `record ${record.id} is a group's, and also the oldest proof of ${someOf(others)}, so it is left alone; name it by its id`;
 }

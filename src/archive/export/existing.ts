@@ -20,10 +20,11 @@ import { Origins, originOf } from '../lookup/origins.js';
  * What a file is to the archive:
  * - `known`: a proof that the database has, with every one of its timestamps;
  * - `lacking`: a proof that the archive should take over;
- * - `kept`: a proof whose record was deleted, or was renewed otherwise;
+ * - `diverged`: a proof that is sound in the database, and has other renewals there;
+ * - `deleted`: a proof whose record was deleted;
  * - `broken`: no evidence, or none that could ever verify.
  */
-export type Existing = 'known' | 'lacking' | 'kept' | 'broken';
+export type Existing = 'known' | 'lacking' | 'diverged' | 'deleted' | 'broken';
 
 export function checkNotProtected({ store, config }: Archive, path: string): void {
   const names = [resolveTyped(path), realPath(path)];
@@ -78,7 +79,7 @@ export class ExistingFiles {
 
   private judge(records: EvidenceRecord[]): Existing {
     const each = records.map((record) => this.judgeOne(record));
-    return (['lacking', 'kept', 'known'] as const).find((worst) => each.includes(worst)) ?? 'broken';
+    return (['lacking', 'diverged', 'deleted', 'known'] as const).find((worst) => each.includes(worst)) ?? 'broken';
   }
 
   private judgeOne(evidence: EvidenceRecord): Existing {
@@ -88,8 +89,8 @@ export class ExistingFiles {
     const kept = namesakes.filter(({ cohortId }) => !ages.cohort(cohortId)?.deleted);
     if (kept.some((namesake) => origins.compare(namesake, origin) === 'has-all')) return 'known';
     if (checkIntegrity(evidence, [], archive.trust).breach) return 'broken';
-    const wasDeleted = kept.length === 0 && origin.tokens.every((token) => origins.knows(token));
-    return wasDeleted || kept.some((namesake) => ages.isSound(namesake)) ? 'kept' : 'lacking';
+    if (kept.length === 0) return namesakes.length > 0 || origins.wasErased(origin) ? 'deleted' : 'lacking';
+    return kept.some((namesake) => ages.isSound(namesake)) ? 'diverged' : 'lacking';
   }
 }
 

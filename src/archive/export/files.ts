@@ -141,15 +141,12 @@ export async function exportAll(
 }
 
 function warningsOf(leftBehind: LeftBehind): string[] {
-  const path = leftBehind.report();
-  const { lacking, spared } = leftBehind;
+  const { spared } = leftBehind;
   return [
-    ...(path
-      ? [`${describeNotImported({ kind: 'export', path, records: lacking.size })}; nothing there was overwritten`]
-      : []),
+    ...leftBehind.report().map((found) => `${describeNotImported(found)}; nothing there was overwritten`),
     ...(spared.size > 0
       ? [
-          `${count(spared.size, 'file')} with a deleted record or with other renewals not overwritten: ${someOf([...spared], 3)}`,
+          `${count(spared.size, 'file')} with a deleted record or with other renewals not overwritten: ${someOf([...spared], 3)}; once you remove one, the next export takes its name`,
         ]
       : []),
   ];

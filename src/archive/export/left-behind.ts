@@ -1,14 +1,16 @@
 // The files of earlier exports that this one does not write again. They keep their entries in the index, and those
 // with proofs that the database lacks need a person.
 
-import { inChunks, remember } from '../../base/collections.js';
+import { groupBy, inChunks, remember } from '../../base/collections.js';
 import { causeOf, type Notice } from '../../base/errors.js';
 import { foldersAbove, isAtOrUnder, locate, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import { type Failure, isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
+import type { NotImported } from '../../store/state.js';
 import { INDEX_FILE } from '../names.js';
 import { noteNotImported } from '../not-imported.js';
+import { watchedFolderOf } from '../places/rules.js';
 import type { Existing, ExistingFiles } from './existing.js';
 import { type IndexEntry, type IndexWriter, readIndex } from './index-file.js';
 
@@ -29,8 +31,9 @@ export class LeftBehind {
 
   noteInTheWay(existing: Map<string, Existing | Failure>): void {
     for (const [path, found] of existing) {
-      if (found === 'lacking') this.lacking.add(path);
-      if (found === 'kept') this.spared.add(path);
+      // Beside the data, a file that stays behind its record is the one that people pick up.
+      if (found === 'lacking' || (found === 'diverged' && !this.folder)) this.lacking.add(path);
+      else if (found === 'diverged' || found === 'deleted') this.spared.add(path);
     }
   }
 
@@ -59,15 +62,20 @@ export class LeftBehind {
     return failed;
   }
 
-  /** So that `status` goes on saying it until the proofs are imported. Returns the folder to import. */
-  report(): string | undefined {
-    const paths = [...this.lacking];
-    const above = foldersAbove(paths[0] ?? '/').findLast((top) => paths.every((path) => isAtOrUnder(path, top)));
-    const path = this.folder ?? above ?? '/';
-    const kind = this.folder ? 'export' : 'beside';
-    const found = paths.length > 0 ? [{ kind, path, records: paths.length } as const] : [];
-    noteNotImported(this.archive, (known) => known.kind === kind && (kind === 'beside' || known.path === path), found);
-    return found[0]?.path;
+  /** So that `status` goes on saying it until the proofs are imported. */
+  report(): NotImported[] {
+    const { archive, folder } = this;
+    const kind = folder ? 'export' : 'beside';
+    const tops = groupBy(
+      [...this.lacking],
+      (path) => folder ?? watchedFolderOf(archive.config, path)?.path ?? foldersAbove(path).slice(0, 2).at(-1),
+    );
+    const found = [...tops.values()].map((paths): NotImported => {
+      const above = foldersAbove(paths[0]).findLast((top) => paths.every((path) => isAtOrUnder(path, top)));
+      return { kind, path: folder ?? above ?? '/', records: paths.length };
+    });
+    noteNotImported(archive, (known) => known.kind === kind && (!folder || known.path === folder), found);
+    return found;
   }
 
   private async keep(index: IndexWriter, folder: string, entries: IndexEntry[]): Promise<void> {

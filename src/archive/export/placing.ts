@@ -74,7 +74,8 @@ export class Placer {
   /** In a folder of exports, a broken file is a damaged export. Beside the data it may be anybody's. */
   private mustStay(path: string): boolean {
     const found = this.existing.get(path);
-    return found === 'lacking' || found === 'kept' || (!this.folder && found !== undefined && found !== 'known');
+    if (found === undefined || found === 'known') return false;
+    return !this.folder || (typeof found === 'string' && found !== 'broken');
   }
 
   private lookUp(records: StoredRecord[]): void {

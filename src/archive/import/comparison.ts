@@ -14,9 +14,9 @@ import { type Namesake, type Origin, Origins } from '../lookup/origins.js';
 
 /** The lists have the other database's ids. */
 export interface Comparison {
-  /** Records whose first timestamp, if they have one, is news to this archive. */
+  /** Records that this archive has never had, or has lost. */
   unknown: number[];
-  /** Records that are not here though their timestamp is, so most likely someone has erased them. */
+  /** Records that someone has erased here. */
   erased: number[];
   /** Records that are here, and have been renewed further there. */
   renewed: number[];
@@ -115,14 +115,14 @@ class Comparer {
     return canGoOn ? 'renewed' : undefined;
   }
 
-  private listForUnmatched(record: StoredRecord, { tokens: [first] }: Origin): List {
+  private listForUnmatched(record: StoredRecord, origin: Origin): List {
     const own = this.sameRecordHere(record);
     if (own && this.here.ages.cohort(own.cohortId)?.strandId === null) {
       this.take(record, own.id);
       this.result.needed.push(record.id);
       return 'renewed';
     }
-    return first && this.here.origins.knows(first) ? 'erased' : 'unknown';
+    return this.here.origins.wasErased(origin) ? 'erased' : 'unknown';
   }
 
   /** It proves nothing yet, but its submission or its upload may be nowhere else. */

@@ -34,7 +34,7 @@ import { adoptDecisions } from './decisions.js';
 import { type ImportResult, importEvidence } from './import.js';
 
 export interface DatabaseImport extends Author {
-  /** Leaves out the records that seem to have been erased here on purpose. */
+  /** Leaves out the records that were erased here on purpose. */
   withoutErased?: boolean;
 }
 
@@ -53,7 +53,7 @@ export async function importDatabase(
       await withStore(local, async (other) => {
         other.freeze();
         const added = await new Merge(archive, other, file, result, options).run();
-        const uploads = added.length > 0 ? (unlessDamaged(() => other.files.uploads()) ?? []) : [];
+        const uploads = unlessDamaged(() => other.files.uploads()) ?? [];
         const { failed } = await bringUploads(archive, shelf, file, uploads);
         result.failed.push(...failed);
         for (const ids of inChunks(added, RECORDS_AT_ONCE))
@@ -95,10 +95,7 @@ class Merge {
     const warn = (message: string, records: number): void =>
       void (records > 0 && result.warnings.push({ path: this.file, message, records: 0 }));
     const { length: back } = options.withoutErased ? [] : erased;
-    warn(
-      `${count(back, 'record')} that may have been deleted here on purpose came back; "ersd log" names what was imported`,
-      back,
-    );
+    warn(`${count(back, 'record')} that had been erased here came back; "ersd log" names what was imported`, back);
     for (const warning of await adoptDecisions(archive, other, this.ids, new Set(lacking), options)) warn(warning, 1);
     return lacking.flatMap((id) => this.ids[id] ?? []);
   }

@@ -1,8 +1,11 @@
 // What was decided in another database. Its log is copied whole, but only what keeps a proof takes effect here.
 
-import { groupBy } from '../../base/collections.js';
+import { groupBy, inChunks, remember } from '../../base/collections.js';
 import { count } from '../../base/text.js';
+import type { Time } from '../../base/time.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { Archive } from '../../renewal/archive.js';
+import type { Cohort } from '../../store/cohorts.js';
 import { unlessDamaged } from '../../store/damage.js';
 import type { Author, Entry, Subject } from '../../store/log.js';
 import type { Store } from '../../store/store.js';
@@ -13,7 +16,46 @@ import { hashesIn, keepOlderDates } from '../places/older-dates.js';
 
 /** The other database's entries that this archive's log lacks. */
 export function unknownEntries({ log }: Store, other: Store): Entry[] {
-  return (unlessDamaged(() => other.log.entries()) ?? []).filter(({ key }) => log.idOf(key) === undefined);
+  return (unlessDamaged(() => other.log.entries()) ?? []).filter(
+    ({ key }) => unlessDamaged(() => log.idOf(key)) === undefined,
+  );
+}
+
+/**
+ * By the id there, the later keep-until days that the other database has. One that it has only since it missed a
+ * decision which was taken here does not count.
+ */
+export function keptLongerIn(other: Store, store: Store, ids: number[]): Map<number, Time | null> {
+  const days = new Map<number, Time | null>();
+  if (!store.cohorts.anyEnding()) return days;
+  const [decidedHere, decidedThere] = [namedByKeep(store, other), namedByKeep(other, store)];
+  const matched = ids.flatMap((here, there) => (decidedHere.has(here) && !decidedThere.has(there) ? [] : there));
+  for (const page of inChunks(matched, 10 * PAGE_SIZE)) {
+    const own = daysOf(
+      store,
+      page.flatMap((id) => ids[id] ?? []),
+    );
+    for (const [id, day] of daysOf(other, page)) {
+      if ((day ?? Infinity) > (own.get(ids[id] ?? 0) ?? Infinity)) days.set(id, day);
+    }
+  }
+  return days;
+}
+
+/** The records whose keep-until day was changed in `store`, unknown to `other`. */
+function namedByKeep(store: Store, other: Store): Set<number | null> {
+  const entries = unknownEntries(other, store).filter(({ action }) => action === 'keep');
+  return new Set(entries.flatMap(({ id }) => unlessDamaged(() => store.log.subjectsOf(id)) ?? []).map(([id]) => id));
+}
+
+function daysOf({ records, cohorts }: Store, ids: number[]): Map<number, Time | null> {
+  const known = new Map<number, Cohort | undefined>();
+  return new Map(
+    (unlessDamaged(() => records.among(ids)) ?? []).flatMap(({ id, cohortId }) => {
+      const cohort = remember(known, cohortId, () => unlessDamaged(() => cohorts.get(cohortId)));
+      return cohort ? [[id, cohort.keepUntil] as const] : [];
+    }),
+  );
 }
 
 /** `ids` has the id here for each id there, and `copied` the ids there of the records that are new here. Returns warnings. */
@@ -43,6 +85,7 @@ export async function adoptDecisions(
 
   const wantedBack = here(namedBy('undelete', 'hold', 'keep').filter(isKeptThere));
   await decide(archive, selectionOfIds(wantedBack), { action: 'undelete' }, { by, reason, skipRefused: true });
+  const days = new Map([...keptLongerIn(other, store, ids)].map(([id, day]) => [ids[id] ?? 0, day]));
   store.transaction(() => {
     for (const { entry, subjects } of entries) {
       store.log.add(
@@ -51,14 +94,9 @@ export async function adoptDecisions(
       );
     }
     adoptHolds(archive, other, ids, copied, new Set(entries.map(({ entry }) => entry.id)));
-    const days = new Map(
-      (unlessDamaged(() => other.records.among(namedBy('keep'))) ?? []).flatMap(({ id, cohortId }) => {
-        const cohort = unlessDamaged(() => other.cohorts.get(cohortId));
-        return cohort ? [[ids[id] ?? 0, cohort.keepUntil] as const] : [];
-      }),
-    );
     const why = 'it is kept for longer in the database that was imported';
     keepAtLeast(archive, store.records.among([...days.keys()]), why, ({ id }) => days.get(id) ?? null);
+    store.erased.add(unlessDamaged(() => other.erased.all()) ?? []);
     if (entries.length > 0) store.state.increase('edits', 1);
   });
 

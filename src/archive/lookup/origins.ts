@@ -1,6 +1,7 @@
 // Finds a record by its evidence alone. Two records are the same proof if they have the same first timestamp and the
 // same leaf under it, whatever their ids, their paths and their later renewals.
 
+import { createHash } from 'node:crypto';
 import { boundedCache } from '../../base/cache.js';
 import { groupBy, remember } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
@@ -56,9 +57,14 @@ function leafKey(syntax: Syntax, leaf: Buffer): string {
   return syntax + leaf.toString('latin1');
 }
 
+function keyOf({ tokens: [first], leaf }: Origin): Buffer {
+  return createHash('sha256').update(`${first?.signature}${leaf}`, 'latin1').digest().subarray(0, 16);
+}
+
 /** It remembers what it has read, so it serves one piece of work. */
 export class Origins {
   private readonly assembler: Assembler;
+  private readonly lastStampBeforeLog: number;
   private readonly names = boundedCache<number, TokenName>(10_000);
   private readonly stamps = boundedCache<string, Stamp[]>(10_000);
   private readonly leaves = boundedCache<number, Map<string, Namesake[]>>(RECORDS_REMEMBERED, ({ size }) =>
@@ -67,6 +73,7 @@ export class Origins {
 
   constructor(private readonly store: Store) {
     this.assembler = new Assembler(store);
+    this.lastStampBeforeLog = unlessDamaged(() => store.state.get('lastStampBeforeLog')) ?? 0;
   }
 
   /** The records here, even in the bin, that are this proof. */
@@ -74,8 +81,18 @@ export class Origins {
     return (first ? this.stampsFor(first) : []).flatMap((stamp) => this.leavesOf(stamp).get(leaf) ?? []);
   }
 
-  knows(token: TokenName): boolean {
-    return this.stampsFor(token).length > 0;
+  /** For a proof that is not here. That its timestamp is here says nothing, since a whole batch shares that. */
+  wasErased(origin: Origin): boolean {
+    const [first] = origin.tokens;
+    const isEarly = ({ id, kind }: Stamp): boolean => kind !== 'imported' && id <= this.lastStampBeforeLog;
+    const isNoted = unlessDamaged(() => this.store.erased.has(keyOf(origin))) ?? false;
+    return isNoted || (first !== undefined && this.stampsFor(first).some(isEarly));
+  }
+
+  /** Call before the records are removed. */
+  noteErased(records: StoredRecord[]): void {
+    const stamped = records.filter(({ id, leaves }) => leaves?.length || this.store.imports.has(id));
+    this.store.erased.add(stamped.flatMap((record) => unlessDamaged(() => [keyOf(this.of(record))]) ?? []));
   }
 
   compare({ cohortId }: Namesake, { tokens }: Origin): Renewals {

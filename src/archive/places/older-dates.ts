@@ -3,6 +3,7 @@
 
 import { groupBy, inChunks, leastBy, remember, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
+import { count } from '../../base/text.js';
 import type { Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
 import { isInner } from '../../evidence/data-object.js';
@@ -10,6 +11,7 @@ import { locate, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
 import type { FoundFile, Hashed, Stat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
+import { note, type ReportingArchive } from '../../renewal/report.js';
 import { Ages } from '../../standing/ages.js';
 import { neededUntil } from '../../store/cohorts.js';
 import type { Proof } from '../../store/contents.js';
@@ -202,10 +204,31 @@ function copyFor(
 }
 
 /** For changes that nobody decides: new files, moves and imports. Call inside a transaction. */
-export function keepOlderDates(archive: Archive, scene: Scene): void {
-  if (scene.hashes.length === 0 || !archive.store.cohorts.anyEnding()) return;
+export function keepOlderDates(archive: Archive, scene: Scene): OlderDate[] {
+  if (scene.hashes.length === 0 || !archive.store.cohorts.anyEnding()) return [];
   const reason = 'the file is kept for longer than the record that has its oldest proof';
-  passOn(archive, olderDatesAtRisk(archive, scene), { by: BY_ERSD, reason });
+  const dates = olderDatesAtRisk(archive, scene);
+  passOn(archive, dates, { by: BY_ERSD, reason });
+  return dates;
+}
+
+/** Of the files that could not be given their older date, while a person can still do something about it. */
+export function warnOfOlderDates(archive: ReportingArchive, dates: OlderDate[]): void {
+  const losers = dates.flatMap(({ record, files }) =>
+    files.flatMap(({ path, keepsIt }) => (keepsIt || record.track !== 0 ? [] : { path, id: record.recordId })),
+  );
+  const [first] = losers;
+  if (!first) return;
+  const isInBin = archive.store.bin.since(first.id) !== undefined;
+  const remedy = isInBin
+    ? `is in the bin; "ersd undelete id:${first.id}"`
+    : `ends sooner; "ersd keep id:${first.id} forever"`;
+  const more = losers.length > 1 ? `. It is so for ${count(losers.length, 'file')}` : '';
+  note(
+    archive,
+    'warnings',
+    `${first.path} has an older proof in record ${first.id}, which ${remedy} keeps that date${more}`,
+  );
 }
 
 export function hashesIn(records: StoredRecord[]): Buffer[] {

@@ -15,7 +15,7 @@ import { type IncomingObject, Intake } from '../add/intake.js';
 import { checkGroupSize, type RecordOptions } from '../add/options.js';
 import { digestObject, type Submission, type Submitted } from '../add/submit.js';
 import { syntaxFor, warningOn } from '../add/xml-data.js';
-import { authorOf, decide, deletion } from '../decisions/gate.js';
+import { authorOf, decide, deletion, selectFor } from '../decisions/gate.js';
 import { selectionOfIds } from '../decisions/select.js';
 import type { Asic } from '../export/asic.js';
 import { asicFor } from '../export/asic.js';
@@ -263,12 +263,11 @@ export class ArchiveService {
   async delete(id: string, client: string, reason?: string): Promise<void> {
     const { archive } = this;
     const author = authorOf(`API client ${client}`, reason);
-    const { ids, refused, affected } = await decide(
-      archive,
-      selectionOfIds([this.record(id).id]),
-      deletion(archive),
-      author,
-    );
+    const [record, change] = [this.record(id), deletion(archive)];
+    // The bin leaves time for a pass to find copies, so a request need not wait for a walk.
+    const selection =
+      change.action === 'erase' ? await selectFor(archive, [`id:${record.id}`], change) : selectionOfIds([record.id]);
+    const { ids, refused, affected } = await decide(archive, selection, change, author);
     if (refused[0]) throw new ErsdError(refused[0].code, refused[0].message);
     archive.log.info({ records: ids, client }, 'record deleted');
     for (const { path } of affected.filter(({ keepsDate }) => !keepsDate)) {

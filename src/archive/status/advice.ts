@@ -51,7 +51,10 @@ function* aboutSettings({ policy, watch, backup, notImported }: Facts): Generato
   if (notImported.some(({ kind }) => kind === 'other-archive')) {
     yield 'The backup folder has a copy of another archive, with proofs that this one lacks. If this host has replaced that archive\'s, take them over with "ersd import BACKUP", or their older dates are lost. If the two only share the folder, run "ersd backup --shared".';
   }
-  if (notImported.some(({ kind }) => kind !== 'other-archive')) {
+  if (notImported.some(({ kind }) => kind === 'unreadable')) {
+    yield 'The backup folder has a copy that this archive did not make and cannot read. It may have older dates. Let ersd read it, or else take it out of the folder.';
+  }
+  if (notImported.some(({ kind }) => kind !== 'other-archive' && kind !== 'unreadable')) {
     yield 'A backup or an earlier export has proofs that this archive lacks. Take them over with "ersd import", as "ersd status" shows.';
   }
   if (policy.rejected) {
@@ -168,7 +171,7 @@ function* hintsFor({ watch, backup, records: total, trustedLists, deleted }: Fac
   if (watch.links > 0)
     yield `Links and special files are not protected, and the watched folders have ${grouped(watch.links)}.`;
   if (watch.deleted > 0)
-    yield `${count(watch.deleted, 'watched file')} whose record was deleted. "ersd add PATH" protects one again.`;
+    yield `${count(watch.deleted, 'watched file')} whose record was deleted. ${deleted > 0 ? '"ersd undelete PATH" brings back one that is in the bin, with its date, and ' : ''}"ersd add PATH" protects one again, from today.`;
   if (watch.excluded > 0)
     yield `${count(watch.excluded, 'excluded file')} with a record from before, which is still renewed. "ersd delete PATH" ends one.`;
   if (!backup.configured && total > 0)

@@ -32,12 +32,15 @@ export async function backup(
 }
 
 async function share(options: GlobalOptions, target: string | undefined): Promise<number> {
-  if (target !== undefined) throw usage('--shared is about the configured folder, and takes no file');
-  const shared = await withArchive(options, (archive) => shareBackupFolder(archive, { by: currentUser() }));
+  const shared = await withArchive(options, async (archive) => {
+    const archives = await shareBackupFolder(archive, target && resolveTyped(target), { by: currentUser() });
+    caution((await checkOtherBackups(archive)).map(describeNotImported));
+    return archives;
+  });
   printResult(options, { shared }, () => [
     shared.length > 0
       ? `Noted that the backup folder is shared with ${count(shared.length, 'other archive')}, whose copies are left alone.`
-      : 'No other archive has proofs in the backup folder that need a decision.',
+      : "Nothing was noted. An archive that has proofs of this one's files is taken only if you name its copy.",
   ]);
   return Exit.Done;
 }

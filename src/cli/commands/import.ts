@@ -39,7 +39,7 @@ export async function importRecords(options: Options, path: string, data: string
     }
     const { many, sources } = await sourcesFor(archive.objects, path, data, digests, result);
     await importSources(archive, sources, result, keepUntil);
-    if (many && result.failed.length === 0) forgetImportedExports(archive, place);
+    if (many) forgetImportedExports(archive, place);
     return many;
   });
   const { failed, warnings } = result;

@@ -1,0 +1,89 @@
+// What one copy that this database did not make has to offer.
+
+import { hostname } from 'node:os';
+import { zip } from '../../base/collections.js';
+import { causeOf } from '../../base/errors.js';
+import { isFailure } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
+import { type Summary, summaryOf } from '../../store/backup-file.js';
+import { unlessDamaged } from '../../store/damage.js';
+import type { OtherBackup } from '../../store/state.js';
+import type { Store } from '../../store/store.js';
+import { compare } from '../import/comparison.js';
+import { keptLongerIn, unknownEntries } from '../import/decisions.js';
+import { watchedFolderOf } from '../places/rules.js';
+import type { Backup } from './catalogue.js';
+import { withStore } from './copy.js';
+import type { Shelf } from './shelf.js';
+
+/** How many of the lacking records are looked at, to tell a predecessor from a neighbour. */
+const SAMPLE = 200;
+
+/** It gives `backup` its summary. A copy that cannot be fetched throws. */
+export function examine(archive: Archive, shelf: Shelf, backup: Backup): Promise<OtherBackup> {
+  const whose = { archive: backup.archive };
+  if (backup.summary && hasNoNews(archive, backup.summary)) return Promise.resolve({ ...whose, lacking: 0 });
+  return shelf.withLocal(backup.path, async (local) => {
+    try {
+      const summary = summaryOf(local);
+      const found = hasNoNews(archive, summary)
+        ? { lacking: 0 }
+        : await withStore(local, (other) => lackingIn(archive, other));
+      backup.summary = summary;
+      const { madeBy } = summary;
+      return { ...whose, ...found, home: madeBy && `${madeBy.database} on ${madeBy.host}` };
+    } catch (error) {
+      archive.signal?.throwIfAborted();
+      return { ...whose, lacking: 0, failure: causeOf(error).replace(`${local}: `, '') };
+    }
+  });
+}
+
+function hasNoNews(archive: Archive, summary: Summary): boolean {
+  const { store } = archive;
+  // The archive of an earlier release has only gone on from where its backups stand.
+  const isEarlierSelf =
+    !summary.madeBy && summary.archive === store.identity() && store.blobs.has(summary.lastToken ?? '');
+  return isNeighbour(archive, summary) || (isEarlierSelf && summary.lastRecordId < store.records.nextId());
+}
+
+async function lackingIn(archive: Archive, other: Store): Promise<Pick<OtherBackup, 'lacking' | 'isRelated'>> {
+  const { store } = archive;
+  const { unknown, needed, underDamage, matches } = await compare(archive, other);
+  const entries = new Set(unknownEntries(store, other).map(({ id }) => id));
+  const holds = unlessDamaged(() => other.holds.among(other.holds.recordIds())) ?? [];
+  const deleted = new Set(unlessDamaged(() => other.bin.recordIds()));
+  const held = holds.filter(({ entryId }) => entries.has(entryId)).map(({ recordId }) => recordId);
+  const all = new Set([...unknown, ...needed, ...underDamage, ...held, ...keptLongerIn(other, store, matches).keys()]);
+  const ids = [...all].filter((id) => !deleted.has(id));
+  const sample = ids.filter((_, at) => at % Math.ceil(ids.length / SAMPLE) === 0);
+  return { lacking: ids.length, isRelated: matches.length > 0 || (await coversOwnFiles(archive, other, sample)) };
+}
+
+async function coversOwnFiles({ store, config, objects }: Archive, other: Store, ids: number[]): Promise<boolean> {
+  const files = (unlessDamaged(() => other.records.among(ids)) ?? [])
+    .flatMap((record) => record.objects.slice(0, 1))
+    .flatMap(({ path, size }) =>
+      path && (watchedFolderOf(config, path) || store.files.recordsAt(path).length > 0) ? { path, size } : [],
+    );
+  const looks = files.length > 0 ? await objects.look(files.map(({ path }) => path)) : [];
+  return zip(files, looks).some(([{ size }, stat]) => !isFailure(stat) && stat.size === size);
+}
+
+/** Another archive that runs on this host, by a configuration of its own, is no predecessor of this one. */
+function isNeighbour({ config }: Archive, summary: Summary): boolean {
+  return (
+    summary.madeBy?.configuration !== config.file &&
+    summary.madeBy?.database !== config.database &&
+    isStillThere(summary)
+  );
+}
+
+/** Whether the database that a backup was made of is in its place on this host. */
+export function isStillThere({ archive, madeBy }: Summary): boolean {
+  try {
+    return madeBy?.host === hostname() && summaryOf(madeBy.database).archive === archive;
+  } catch {
+    return false;
+  }
+}
