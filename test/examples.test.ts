@@ -5,6 +5,7 @@
 // A command that the output before it has advised is run as it was advised, since it may have a random name in it.
 // A line such as <!-- $ rm FILE --> stands for something that happens between two examples.
 import { chmodSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { parse, stringify } from 'yaml';
@@ -84,7 +85,10 @@ async function startHost() {
       .replaceAll('https://tsa.example.org/', pki.tsa.url)
       .replaceAll('https://s3.example.org', bucket.url);
   const toPage = (text) =>
-    moved(text, -DAYS_SINCE_WRITTEN).replaceAll(lab.folder, '').replaceAll(pki.tsa.url, 'https://tsa.example.org/');
+    moved(text, -DAYS_SINCE_WRITTEN)
+      .replaceAll(lab.folder, '')
+      .replaceAll(pki.tsa.url, 'https://tsa.example.org/')
+      .replaceAll(` on ${hostname()}`, ' on archive1');
   const merge = (path, text) => {
     const earlier = existsSync(lab.path(path)) ? parse(lab.read(path).toString()) : {};
     lab.write(path, stringify({ ...earlier, ...parse(toHost(text)) }));

@@ -113,6 +113,21 @@ describe('a decision about a folder', () => {
     expect((await auditAll(lab.archive)).failed).toEqual([]);
   });
 
+  it.each(['delete', until(START + 300 * DAY)])(
+    'leaves its date to a copy though a third record, which ends first, has that date too: %o',
+    async (change) => {
+      const { lab, pass, provedFrom, years } = watching(shortLived);
+      for (const year of [2014, 2015]) lab.write(`data/${year}/deed`, 'deed');
+      await pass(0);
+      await decideOn(lab, ['data/2014'], change);
+      lab.write('data/2026/exhibit', 'deed');
+      await pass();
+      await decideOn(lab, ['data/2015'], 'delete');
+      await years(2);
+      expect(await provedFrom('data/2026/exhibit')).toBe(FIRST_DAY);
+    },
+  );
+
   it("leaves a group alone that reaches outside it, or has another file's oldest proof, until its id is named", async () => {
     const { lab, pass, provedFrom } = watching();
     await lab.add([lab.write('data/2015/offer'), lab.write('data/forever/deed')], { group: true });

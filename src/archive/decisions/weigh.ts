@@ -134,7 +134,8 @@ function whyLeftAlone(candidate: Candidate, selection: Selection, change: Change
     return `record ${record.id} also covers data elsewhere, at ${someOf(outside)}, and is left alone; name it by its id`;
   // The file may have been moved to a place that ersd does not know, and there is no bin to wait in.
   const isFinal = change.action === 'erase' && !candidate.cohort?.deleted && !isAmong(record, selection.named);
-  const lost = isFinal ? pathsOf(record).find((path) => selection.lost.has(path)) : undefined;
+  const lost =
+    isFinal && candidate.holds.length === 0 ? pathsOf(record).find((path) => selection.lost.has(path)) : undefined;
   return (
     lost &&
     `record ${record.id} is left alone, since ${lost} is changed or gone; "ersd accept" that first, or name it by its id`

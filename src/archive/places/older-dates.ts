@@ -67,7 +67,7 @@ export function olderDatesAtRisk(archive: Archive, { hashes, read = [], planned 
   return [...groupBy(files, ({ track, keys }) => `${track} ${keys.join()}`).values()].flatMap((alike) => {
     const [{ track, keys }] = alike;
     const candidates = keys.flatMap((key) => byHash.get(key) ?? []).filter((proof) => proof.track === track);
-    return atRisk(ages, alike, candidates, endOf) ?? [];
+    return atRisk(ages, alike, candidates, endOf, planned) ?? [];
   });
 }
 
@@ -107,6 +107,7 @@ function atRisk(
   files: StayingFile[],
   proofs: Proof[],
   endOf: (proof: Proof) => Time,
+  planned: Scene['planned'],
 ): OlderDate | undefined {
   const longest = files.reduce((latest, file) => Math.max(latest, file.neededUntil), -Infinity);
   if (proofs.every((proof) => endOf(proof) >= longest)) return undefined;
@@ -117,9 +118,11 @@ function atRisk(
 
   const existedAt = dateOf(oldest(() => true));
   const asOld = oldestFirst.filter((proof) => dateOf(proof) === existedAt && ages.isSound(proof));
-  const record = leastBy(asOld, (proof) => -endOf(proof));
-  const exposed = record ? files.filter((file) => file.neededUntil > endOf(record)) : [];
-  if (!record || exposed.length === 0) return undefined;
+  const last = leastBy(asOld, (proof) => -endOf(proof));
+  const exposed = last ? files.filter((file) => file.neededUntil > endOf(last)) : [];
+  if (!last || exposed.length === 0) return undefined;
+  // Several records may have that date. The one that is being changed answers for it, whichever of them ends last.
+  const record = asOld.find(({ recordId }) => planned?.has(recordId)) ?? last;
 
   const of = oldest(({ isAlone, reading }) => isAlone && !isInner(reading));
   // Whoever ends one of the records at a path has decided about that path's own file.
