@@ -23,10 +23,11 @@ export function moves() {
   );
   const backup = archive.run('backup', 'backup', 'copy.db');
   report('`backup`, 100,000 records', seconds(backup.seconds), '', '');
-  for (const [name, ...rest] of [['keep', '2090-01-01'], ['delete']]) {
+  for (const [name, ...rest] of [['keep', '2090-01-01'], ['delete'], ['undelete'], ['delete', '--now']]) {
     const result = archive.run(name, name, top, ...rest, '--recursive');
     check(result.json.ids.length === FILES, 'all records are taken');
-    report(`\`${name} --recursive\`, 100,000 records`, seconds(result.seconds), '', 'seconds', result.seconds < 10);
+    const command = [name, ...rest.filter((word) => word.startsWith('--'))].join(' ');
+    report(`\`${command} --recursive\`, 100,000 records`, seconds(result.seconds), '', 'seconds', result.seconds < 10);
   }
   rmSync(top, { recursive: true });
 }

@@ -13,6 +13,7 @@ import type { Change } from '../archive/decisions/weigh.js';
 import { count } from '../base/text.js';
 import { iso } from '../base/time.js';
 import type { Archive } from '../renewal/archive.js';
+import { keepHeapSmall } from './heap.js';
 import { caution, Exit, type GlobalOptions, printResult, warn, warnAll, when } from './output.js';
 import { withArchive } from './with-archive.js';
 
@@ -60,6 +61,7 @@ export async function runDecision(
   const { recursive, dryRun = false } = options;
   const outcome = await withArchive(options, async (archive) => {
     const change = changeFor(archive);
+    keepHeapSmall();
     return decide(archive, await selectFor(archive, words, change, { recursive, dryRun }), change, request);
   });
   const { ids, changed, refused, affected, leftAlone, warnings } = outcome;

@@ -83,6 +83,14 @@ export class Contents {
       );
   }
 
+  /** Those of the hashes that more than one object has. */
+  sharedAmong(hashes: Buffer[]): Buffer[] {
+    const source = `(SELECT wanted.value FROM ${MATCHING} GROUP BY 1 HAVING count(*) > 1)`;
+    return this.sql
+      .bulk<[string]>('value', source, this.parts(), listed(hashes))
+      .map(([hex]) => Buffer.from(hex, 'hex'));
+  }
+
   /** Those of the hashes that a record before the id `before` has, which is in the bin or has a keep-until day. */
   endingAmong(hashes: Buffer[], before: number): Buffer[] {
     const source = `${MATCHING} ${WITH_ANY_COHORT} WHERE record_id < ? AND (keep_until IS NOT NULL OR deleted)`;

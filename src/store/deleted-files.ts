@@ -2,6 +2,7 @@
 
 import type { Location } from '../objects/location.js';
 import type { Stat } from '../objects/storage.js';
+import { NOT_IN_BIN } from './bin.js';
 import { NAMED, UNDER, VERSION, type Version, type VersionRow, versionOf } from './files.js';
 import type { Sql } from './sql.js';
 
@@ -28,13 +29,13 @@ export class DeletedFiles {
       .map((row) => Object.assign(versionOf(row), { folder: row[7], rowId: row[8] }));
   }
 
-  /** For the files that these records have now. */
+  /** For the files that these records have now. Those in the bin were noted when they went there. */
   note(recordIds: number[]): void {
     this.sql.run(
       `INSERT INTO deleted_objects (folder_id, name, reading, size, mtime, ctime, digest, hash)
        SELECT folder_id, name, reading, size, mtime, ctime, digest, hash FROM json_each(?) CROSS JOIN objects ON record_id = value
        CROSS JOIN records r ON r.id = record_id CROSS JOIN cohorts c ON c.id = cohort_id
-       WHERE folder_id IS NOT NULL AND origin IS NULL AND absence IS NULL`,
+       WHERE folder_id IS NOT NULL AND origin IS NULL AND absence IS NULL AND +record_id ${NOT_IN_BIN}`,
       JSON.stringify(recordIds),
     );
   }

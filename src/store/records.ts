@@ -1,3 +1,4 @@
+import { inChunks } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import { PAGE_SIZE } from '../objects/pipeline.js';
 import { IN_SCOPE, NOT_IN_BIN, type Scope } from './bin.js';
@@ -27,6 +28,8 @@ export interface Selection {
 }
 
 const MANY_COHORTS = 2000;
+/** Rows take several times the memory of the records that are made of them. */
+const READ_AT_ONCE = 5000;
 
 const RECORD_COLUMNS = ['id', 'cohort_id', 'added_at', 'first_id', 'encryption_id', 'leaves'];
 const OBJECT_COLUMNS = [
@@ -156,12 +159,16 @@ export class Records {
   }
 
   among(ids: number[], scope: Scope = 'kept'): StoredRecord[] {
-    return selectRecords(this.sql, `id ${AMONG} AND +id ${IN_SCOPE[scope]}`, JSON.stringify(ids));
+    const condition = `id ${AMONG} AND +id ${IN_SCOPE[scope]}`;
+    const inOrder = [...new Set(ids)].sort((a, b) => a - b);
+    return [...inChunks(inOrder, READ_AT_ONCE)].flatMap((some) =>
+      selectRecords(this.sql, condition, JSON.stringify(some)),
+    );
   }
 
   withSeconds(ids: number[], scope: Scope = 'kept'): StoredRecord[] {
-    const condition = `(id ${AMONG} OR first_id ${AMONG}) AND +id ${IN_SCOPE[scope]}`;
-    return selectRecords(this.sql, condition, JSON.stringify(ids), JSON.stringify(ids));
+    const seconds = this.sql.bulk<[number]>('id', `records WHERE first_id ${AMONG}`, JSON.stringify(ids));
+    return this.among([...ids, ...seconds.flat()], scope);
   }
 
   /** When the first record after this id was added. */

@@ -118,11 +118,12 @@ interface Page {
 
 /** Files are read before the transaction, so that no disk or bucket holds up the database. */
 async function pagesOf(archive: Archive, selection: Selection, { action }: Change): Promise<Page[]> {
-  const { records, cohorts } = archive.store;
+  const { records, cohorts, contents } = archive.store;
   const mayAffectOthers = ['delete', 'erase', 'keep'].includes(action) || cohorts.anyEnding();
+  const needsReading = mayAffectOthers && contents.isHashedVariously();
   const pages: Page[] = [];
   for (const ids of inChunks(selection.ids, AT_ONCE)) {
-    const read = mayAffectOthers ? await readLookalikes(archive, records.among(ids, 'any')) : [];
+    const read = needsReading ? await readLookalikes(archive, records.among(ids, 'any')) : [];
     pages.push({ part: { ...selection, ids }, read: [...read, ...selection.unprotected] });
   }
   return pages;
@@ -154,7 +155,6 @@ function carryOut(archive: Archive, { changed, olderDates, lifted }: Weight, cha
   const ids = changed.map(({ id }) => id);
   const entry = { time: clock.now(), action: change.action, by, reason, details: detailsOf(change, lifted) };
   const entryId = store.log.add(entry, subjectsOf(changed));
-  const fresh = (): number[] => store.records.among(ids).map(({ id }) => id);
   switch (change.action) {
     case 'delete':
       store.deletedFiles.note(ids);
@@ -181,7 +181,7 @@ function carryOut(archive: Archive, { changed, olderDates, lifted }: Weight, cha
       break;
     }
     case 'erase':
-      store.deletedFiles.note(fresh());
+      store.deletedFiles.note(ids);
       new Origins(store).noteErased(changed);
   }
   passOn(archive, olderDates, { by, reason });

@@ -71,7 +71,7 @@ export async function select(archive: Archive, words: string[], options: Selecti
 function aboutBin({ store }: Archive, tops: string[]): string[] {
   return tops.flatMap((top) => {
     const { length } = store.files.recordsUnder(top, 'bin');
-    const advice = `bring them back first, with "ersd undelete ${shellWord(top)} --recursive"`;
+    const advice = `run "ersd undelete ${shellWord(top)} --recursive" first`;
     return length > 0 ? `the bin has ${count(length, 'more record')} from there, which will be erased; ${advice}` : [];
   });
 }

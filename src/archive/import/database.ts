@@ -158,8 +158,8 @@ class Merge {
     for (const record of records)
       copier.copyParticulars(record.id, hereOf(record), record.cohortId, record.objects.length);
     const deleted = records.filter(({ cohortId }) => copier.cohortThere(cohortId).deleted).map(hereOf);
-    store.bin.add(deleted, clock.now());
     store.deletedFiles.note(deleted);
+    store.bin.add(deleted, clock.now());
   }
 
   private newObject({ path, formerPath, ...object }: StoredObject): NewObject {

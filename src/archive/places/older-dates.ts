@@ -61,7 +61,11 @@ export function olderDatesAtRisk(archive: Archive, { hashes, read = [], planned 
       const cohort = ages.cohort(cohortId);
       return !cohort || cohort.deleted ? -Infinity : neededUntil(cohort);
     });
-  const proofs = archive.store.contents.proofsOf([...hashes, ...read.flatMap(([, hashed]) => hashesOf(hashed))]);
+  const { contents } = archive.store;
+  const proofs = contents.proofsOf([
+    ...contents.sharedAmong(hashes),
+    ...read.flatMap(([, hashed]) => hashesOf(hashed)),
+  ]);
   const byHash = groupBy(proofs, hashKey);
   const files = stayingFiles(archive, proofs, read, endOf);
   return [...groupBy(files, ({ track, keys }) => `${track} ${keys.join()}`).values()].flatMap((alike) => {
