@@ -1,18 +1,28 @@
 import type { Sql } from './sql.js';
 
-/** The proofs that were erased on purpose. Any other that is found in a backup or an export, and not here, was lost. */
+/**
+ * The proofs that were erased on purpose. Any other that is found in a backup or an export, and not here, was lost.
+ * An erased proof can be imported again, so each has a count, by which two databases tell whose word is the later.
+ */
 export class Erased {
   constructor(private readonly sql: Sql) {}
 
   add(proofs: Buffer[]): void {
-    for (const proof of proofs) this.sql.run('INSERT OR IGNORE INTO erased VALUES (?)', proof);
+    const text = 'INSERT INTO erased VALUES (?, 1) ON CONFLICT DO UPDATE SET times = times + 1';
+    for (const proof of proofs) this.sql.run(text, proof);
   }
 
-  has(proof: Buffer): boolean {
-    return this.sql.value('SELECT 1 FROM erased WHERE proof = ?', proof) !== undefined;
+  times(proof: Buffer): number {
+    return this.sql.value<number>('SELECT times FROM erased WHERE proof = ?', proof) ?? 0;
   }
 
-  all(): Buffer[] {
-    return this.sql.tuples<[Buffer]>('SELECT proof FROM erased').flat();
+  all(): [proof: Buffer, times: number][] {
+    return this.sql.tuples('SELECT proof, times FROM erased');
+  }
+
+  /** Takes over what another database has noted. */
+  merge(notes: [proof: Buffer, times: number][]): void {
+    const text = 'INSERT INTO erased VALUES (?, ?) ON CONFLICT DO UPDATE SET times = max(times, excluded.times)';
+    for (const [proof, times] of notes) this.sql.run(text, proof, times);
   }
 }

@@ -289,7 +289,7 @@ export const MIGRATIONS: readonly Migration[] = [
     ) STRICT;
     CREATE INDEX bin_by_age ON bin (since);
 
-    CREATE TABLE erased (proof BLOB PRIMARY KEY) STRICT, WITHOUT ROWID;
+    CREATE TABLE erased (proof BLOB PRIMARY KEY, times INTEGER NOT NULL) STRICT, WITHOUT ROWID;
 
     CREATE TABLE backups (
       name TEXT PRIMARY KEY,

@@ -72,6 +72,9 @@ export interface OtherBackup {
   failure?: string;
 }
 
+/** Some of the files that a backup proves. */
+export type FileSample = { path: string; size: number }[];
+
 /** What is known of the copies in the backup folder that this database did not make. */
 export interface OtherBackups {
   folder: string;
@@ -79,6 +82,8 @@ export interface OtherBackups {
   examined: Record<string, OtherBackup>;
   /** The archives that a person has said may share the folder. */
   shared: string[];
+  /** Those that are taken to share it for as long as none of their files turns up here. */
+  strangers: Record<string, FileSample>;
 }
 
 interface Values {

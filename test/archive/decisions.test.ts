@@ -158,6 +158,23 @@ describe('a decision about a folder', () => {
     }
   });
 
+  it.each([['data/2015'], [2, 3]])(
+    'gives its date to unseen copies when it is erased from the bin: %s',
+    async (...words) => {
+      const { lab, pass, move, provedFrom } = watching();
+      await pass(0);
+      for (const name of ['copied', 'moved']) lab.write(`data/2015/${name}`, name);
+      await pass(0);
+      await decideOn(lab, ['data/2015'], 'delete');
+      lab.advance(1);
+      lab.write('data/2026/copied', 'copied');
+      move('data/2015/moved', 'data/2026/moved');
+      await decideOn(lab, words, 'erase');
+      await pass();
+      for (const name of ['copied', 'moved']) expect(await provedFrom(`data/2026/${name}`)).toMatch(day(START));
+    },
+  );
+
   it('erases no record at once whose file may have been moved out of sight, until that is accepted', async () => {
     const { lab, pass, move, provedFrom } = watching();
     for (const name of ['a', 'b', 'c']) lab.write(`data/2015/${name}`);

@@ -1,6 +1,15 @@
 // A host is lost, set up again, or restored to an earlier day. No older date may go with it.
 import { generateKeyPairSync } from 'node:crypto';
-import { copyFileSync, existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename } from 'node:path';
 import Database from 'better-sqlite3';
 import { describe, expect, it } from 'vitest';
@@ -144,6 +153,37 @@ describe('a host that starts again without a restore', () => {
     expect(lab.status().notImported).toEqual([]);
   });
 
+  it('names an earlier copy for a record that is damaged in the newest', async () => {
+    const { lab } = await host();
+    const [sound, newest] = [await backUp(lab), await backUp(lab)];
+    new Database(newest).exec('UPDATE objects SET hash = zeroblob(32) WHERE record_id = 1').close();
+    await lose(lab);
+    await lab.pass();
+    expect((await importInto(lab, newest)).failed).toHaveLength(1);
+    expect(await recheckOtherBackups(lab.archive)).toMatchObject([{ path: sound, records: 1 }]);
+  });
+
+  it.each(['before', 'after'])(
+    'knows its predecessor by files that come back late, the backups %s its own first',
+    async (when) => {
+      const { lab } = await host();
+      const old = await backUp(lab);
+      await lose(lab);
+      lab.configure({ database: 'archive.db' });
+      renameSync(lab.path('data'), lab.path('tape'));
+      if (when === 'after') renameSync(lab.path('copies'), lab.path('old-copies'));
+      lab.write('data/new');
+      await lab.pass();
+      if (when === 'after') cpSync(lab.path('old-copies'), lab.path('copies'), { recursive: true });
+      await lab.pass();
+      expect(lab.status().notImported).toHaveLength(when === 'after' ? 0 : 1);
+      cpSync(lab.path('tape'), lab.path('data'), { recursive: true });
+      await lab.pass();
+      expect((await lab.json('backup', '--shared')).shared).toEqual([]);
+      expect(lab.status().notImported).toMatchObject([{ path: old, records: 2 }]);
+    },
+  );
+
   it('is told by a metric too', async () => {
     const lab = Lab.real(SETTINGS);
     lab.files(3);
@@ -193,6 +233,21 @@ describe('rotation and restore', () => {
     expect(await restoreIn(lab)).toMatchObject({ restored: newest, records: 3 });
     await backUp(lab);
     expect([existsSync(ahead), existsSync(newest), copiesIn(lab).length]).toEqual([false, true, 2]);
+  });
+
+  it('have a proof to offer that was erased and then brought back, but not one that was erased again', async () => {
+    const { lab } = await host({ backup: { to: 'copies', keep: 9 } });
+    const whole = await backUp(lab);
+    await decideOn(lab, [1], 'erase');
+    const without = await backUp(lab);
+    await importInto(lab, whole);
+    const mended = await backUp(lab);
+    await lose(lab);
+    await restoreIn(lab, without);
+    expect(lab.status().notImported).toMatchObject([{ path: mended, records: 1 }]);
+    await importInto(lab, mended);
+    await decideOn(lab, ['data/0000.txt'], 'erase');
+    expect(await recheckOtherBackups(lab.archive)).toEqual([]);
   });
 
   it('never rotate a later copy away after an older one was restored, and ask for its proofs', async () => {
@@ -551,6 +606,21 @@ describe('an export', () => {
       expect.stringContaining(`ersd import ${lab.path('data')}`),
     ]);
     expect(lab.read('data/b.ers').equals(before)).toBe(true);
+  });
+
+  it('needs a person until the import of each such file has worked, whatever else fails', async () => {
+    const lab = await restoredToEarlier(undefined);
+    await exportAll(lab.archive, undefined, {});
+    const content = lab.read('data/b');
+    lab.write('data/junk.ers');
+    for (const [bytes, left] of [
+      ['something else', 1],
+      [content, 0],
+    ]) {
+      lab.write('data/b', bytes);
+      expect((await lab.cli('import', 'data')).status).toBe(1);
+      expect(lab.status().notImported).toHaveLength(left);
+    }
   });
 
   it('beside the data needs a person while a file there has renewals that the archive lacks', async () => {

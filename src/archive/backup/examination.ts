@@ -7,7 +7,7 @@ import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { type Summary, summaryOf } from '../../store/backup-file.js';
 import { unlessDamaged } from '../../store/damage.js';
-import type { OtherBackup } from '../../store/state.js';
+import type { FileSample, OtherBackup } from '../../store/state.js';
 import type { Store } from '../../store/store.js';
 import { compare } from '../import/comparison.js';
 import { keptLongerIn, unknownEntries } from '../import/decisions.js';
@@ -19,8 +19,14 @@ import type { Shelf } from './shelf.js';
 /** How many of the lacking records are looked at, to tell a predecessor from a neighbour. */
 const SAMPLE = 200;
 
+export interface Examination extends OtherBackup {
+  /** Whether some records that this archive lacks are damaged in it. */
+  isPartial?: boolean;
+  sample?: FileSample;
+}
+
 /** It gives `backup` its summary. A copy that cannot be fetched throws. */
-export function examine(archive: Archive, shelf: Shelf, backup: Backup): Promise<OtherBackup> {
+export function examine(archive: Archive, shelf: Shelf, backup: Backup): Promise<Examination> {
   const whose = { archive: backup.archive };
   if (backup.summary && hasNoNews(archive, backup.summary)) return Promise.resolve({ ...whose, lacking: 0 });
   return shelf.withLocal(backup.path, async (local) => {
@@ -47,25 +53,25 @@ function hasNoNews(archive: Archive, summary: Summary): boolean {
   return isNeighbour(archive, summary) || (isEarlierSelf && summary.lastRecordId < store.records.nextId());
 }
 
-async function lackingIn(archive: Archive, other: Store): Promise<Pick<OtherBackup, 'lacking' | 'isRelated'>> {
+async function lackingIn(archive: Archive, other: Store): Promise<Examination> {
   const { store } = archive;
-  const { unknown, needed, underDamage, matches } = await compare(archive, other);
+  const { unknown, needed, underDamage, matches, damaged } = await compare(archive, other);
   const entries = new Set(unknownEntries(store, other).map(({ id }) => id));
   const holds = unlessDamaged(() => other.holds.among(other.holds.recordIds())) ?? [];
   const deleted = new Set(unlessDamaged(() => other.bin.recordIds()));
   const held = holds.filter(({ entryId }) => entries.has(entryId)).map(({ recordId }) => recordId);
   const all = new Set([...unknown, ...needed, ...underDamage, ...held, ...keptLongerIn(other, store, matches).keys()]);
   const ids = [...all].filter((id) => !deleted.has(id));
-  const sample = ids.filter((_, at) => at % Math.ceil(ids.length / SAMPLE) === 0);
-  return { lacking: ids.length, isRelated: matches.length > 0 || (await coversOwnFiles(archive, other, sample)) };
+  const some = ids.filter((_, at) => at % Math.ceil(ids.length / SAMPLE) === 0);
+  const sample = (unlessDamaged(() => other.records.among(some)) ?? [])
+    .flatMap((record) => record.objects.slice(0, 1))
+    .flatMap(({ path, size }) => (path ? { path, size } : []));
+  const isRelated = matches.length > 0 || (await hasOwnFiles(archive, sample));
+  return { lacking: ids.length, isRelated, isPartial: damaged.length > 0, sample };
 }
 
-async function coversOwnFiles({ store, config, objects }: Archive, other: Store, ids: number[]): Promise<boolean> {
-  const files = (unlessDamaged(() => other.records.among(ids)) ?? [])
-    .flatMap((record) => record.objects.slice(0, 1))
-    .flatMap(({ path, size }) =>
-      path && (watchedFolderOf(config, path) || store.files.recordsAt(path).length > 0) ? { path, size } : [],
-    );
+export async function hasOwnFiles({ store, config, objects }: Archive, sample: FileSample): Promise<boolean> {
+  const files = sample.filter(({ path }) => watchedFolderOf(config, path) || store.files.recordsAt(path).length > 0);
   const looks = files.length > 0 ? await objects.look(files.map(({ path }) => path)) : [];
   return zip(files, looks).some(([{ size }, stat]) => !isFailure(stat) && stat.size === size);
 }

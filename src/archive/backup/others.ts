@@ -10,7 +10,7 @@ import type { Author } from '../../store/log.js';
 import type { NotImported, OtherBackup, OtherBackups } from '../../store/state.js';
 import { isExport, noteNotImported } from '../not-imported.js';
 import { type Backup, catalogue } from './catalogue.js';
-import { examine } from './examination.js';
+import { type Examination, examine, hasOwnFiles } from './examination.js';
 import { parseBackupName, stemOf } from './folder.js';
 import type { Shelf } from './shelf.js';
 import { checkAnswers, withShelf } from './shelves.js';
@@ -39,11 +39,13 @@ export async function checkBeforeFirstBackup(archive: Archive): Promise<NotImpor
   return archive.config.backup && !archive.store.state.get('backup')?.last ? checkOtherBackups(archive) : [];
 }
 
-/** After an import, the copies that had something to offer may have nothing more. */
+/** After an import, the archives whose copies had something to offer may have nothing more, or have it in another copy. */
 export function recheckOtherBackups(archive: Archive): Promise<NotImported[]> {
   const { state } = archive.store;
   const known = state.get('otherBackups');
-  const settled = Object.entries(known?.examined ?? {}).filter(([, { lacking }]) => lacking === 0);
+  const all = Object.entries(known?.examined ?? {});
+  const open = new Set(all.flatMap(([name, each]) => (each.lacking > 0 ? (each.archive ?? name) : [])));
+  const settled = all.filter(([name, each]) => !open.has(each.archive ?? name));
   if (known) state.set('otherBackups', { ...known, examined: Object.fromEntries(settled) });
   return checkOtherBackups(archive);
 }
@@ -59,7 +61,7 @@ export async function shareBackupFolder(
 ): Promise<string[]> {
   const { store, config, clock } = archive;
   if (!config.backup) throw usage(`no folder is named under "backup" in ${config.file}`);
-  await checkOtherBackups(archive);
+  await recheckOtherBackups(archive);
   const known = store.state.get('otherBackups');
   const others = Object.entries(known?.examined ?? {}).filter(([, each]) => each.archive !== store.identity());
   const chosen = others.filter(([name, { lacking, isRelated }]) =>
@@ -85,12 +87,13 @@ async function examineAll(archive: Archive, shelf: Shelf, folder: string): Promi
   // An empty folder is more likely a disk that is not mounted than an answer.
   if (names.length === 0 && (before?.folder ?? folder) === folder) return;
   const own = new Set(store.backups.all().map(({ name }) => name));
-  const earlier = before?.folder === folder ? before.examined : {};
+  const { examined, strangers } = await stillTrue(archive, before);
+  const earlier = before?.folder === folder ? examined : {};
   const [settled, fresh] = partition(
     names.filter((name) => parseBackupName(name) && !own.has(name)),
     (name) => earlier[name] !== undefined && earlier[name].failure === undefined,
   );
-  const known: OtherBackups = { folder, shared: [...(before?.shared ?? [])], examined: {} };
+  const known: OtherBackups = { folder, shared: before?.shared ?? [], strangers, examined: {} };
   for (const name of settled) known.examined[name] = { lacking: 0, ...earlier[name] };
 
   const { backups, unreadable } = await catalogue(
@@ -105,6 +108,21 @@ async function examineAll(archive: Archive, shelf: Shelf, folder: string): Promi
     known.examined[locate(path).name] = { lacking: 0, failure: message };
   if (JSON.stringify(known) !== JSON.stringify(before)) store.state.set('otherBackups', known);
   noteNotImported(archive, isBackup, findingsIn(known, store.identity()));
+}
+
+/** Without what was known of a stranger whose files have turned up here since. */
+async function stillTrue(
+  archive: Archive,
+  known?: OtherBackups,
+): Promise<Pick<OtherBackups, 'examined' | 'strangers'>> {
+  const strangers = { ...known?.strangers };
+  let examined = Object.entries(known?.examined ?? {});
+  for (const [whose, sample] of Object.entries(strangers)) {
+    if (!(await hasOwnFiles(archive, sample))) continue;
+    delete strangers[whose];
+    examined = examined.filter(([, each]) => each.archive !== whose);
+  }
+  return { examined: Object.fromEntries(examined), strangers };
 }
 
 /** Another archive's sound copy speaks for those that it descends from. After a restore, it does not descend from all. */
@@ -122,12 +140,16 @@ async function examineArchive(
   const earlier = Object.entries(known.examined).filter(([, each]) => each.archive === whose);
   for (const backup of backups) {
     const { name } = locate(backup.path);
-    const isSettled = known.shared.includes(whose ?? name) || isSpokenFor(name);
-    const found = isSettled ? { archive: whose, lacking: 0 } : await examine(archive, shelf, backup);
+    const isSettled = sharesFolder(known, whose ?? name) || isSpokenFor(name);
+    const {
+      isPartial,
+      sample = [],
+      ...found
+    }: Examination = isSettled ? { archive: whose, lacking: 0 } : await examine(archive, shelf, backup);
     known.examined[name] = found;
     if (isSettled || !isOther || !backup.summary || found.failure) continue;
-    if (!isDamaged(name)) speakers.push(backup.summary);
-    if (isStranger(archive, name, found)) known.shared.push(whose);
+    if (!isDamaged(name) && !isPartial) speakers.push(backup.summary);
+    if (isStranger(archive, name, found)) known.strangers[whose] = sample;
   }
   const ancestors = speakers.flatMap((speaker) => speaker.ancestors);
   for (const [, each] of earlier.filter(([name]) => ancestors.includes(name))) each.lacking = 0;
@@ -139,14 +161,19 @@ function isStranger({ store, config }: Archive, name: string, { lacking, isRelat
   return lacking > 0 && !isRelated && isEstablished && parseBackupName(name)?.stem !== stemOf(config);
 }
 
+function sharesFolder({ shared, strangers }: OtherBackups, archive: string): boolean {
+  return shared.includes(archive) || archive in strangers;
+}
+
 function isDamaged(name: string): boolean {
   return /-damaged(-\w+)?\.db$/.test(name);
 }
 
-function findingsIn({ folder, examined, shared }: OtherBackups, identity: string): NotImported[] {
+function findingsIn(known: OtherBackups, identity: string): NotImported[] {
+  const { folder, examined } = known;
   return Object.entries(examined)
     .filter(([name, { lacking, failure }]) => lacking > 0 || (failure && !isDamaged(name)))
-    .filter(([name, { archive }]) => !shared.includes(archive ?? name))
+    .filter(([name, { archive }]) => !sharesFolder(known, archive ?? name))
     .sort(([, a], [, b]) => Number(b.isRelated ?? false) - Number(a.isRelated ?? false) || b.lacking - a.lacking)
     .map(([name, { archive, lacking, failure, home }]): NotImported => {
       const place = { path: pathOf({ folder, name }), records: lacking };

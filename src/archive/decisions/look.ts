@@ -30,6 +30,8 @@ export interface Search {
   ids: number[];
   /** A later pass can give a copy the date of a record for one file, but not that of a group. */
   forGroupsOnly: boolean;
+  /** Also for those of the records in the bin that had their files under the paths. */
+  inBin: boolean;
 }
 
 /**
@@ -42,7 +44,8 @@ export async function catchUp(archive: Archive, tops: string[], search?: Search)
   const sighting = await lookInto(archive, tops);
   const before = under();
   const strayed = await strayedAmong(archive, before, sighting);
-  const wanted = [...before, ...store.records.among(search?.ids ?? [])];
+  const inBin = search?.inBin ? tops.flatMap((top) => store.files.recordsUnder(top, 'bin')) : [];
+  const wanted = [...before, ...store.records.among([...(search?.ids ?? []), ...inBin], 'any')];
   const isSought = search && (!search.forGroupsOnly || wanted.some(({ objects }) => objects.length > 1));
   const unprotected = isSought || strayed.length > 0 ? await searchFor(archive, wanted, tops) : [];
 

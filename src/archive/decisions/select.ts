@@ -57,7 +57,7 @@ export async function select(archive: Archive, words: string[], options: Selecti
   const named = new Set(idWords.flatMap((word) => idIn(word) ?? []));
   const tops = pathWords.map((word) => storedPath(archive, word, scope));
   const roots = recursive ? tops : tops.filter((top) => !isDirectory(top));
-  const search = ending ? { ids: [...named], forGroupsOnly: !thorough } : undefined;
+  const search = ending ? { ids: [...named], forGroupsOnly: !thorough, inBin: scope === 'any' } : undefined;
   const look = scope === 'bin' ? undefined : await catchUp(archive, roots, search);
   const { unprotected = [], lost = [], moved = [], doubts = [] } = look ?? {};
   const byPath = pathWords.flatMap((word) => recordsAt(archive, word, options, moved[0]));

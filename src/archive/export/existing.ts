@@ -1,7 +1,7 @@
 // What an export finds in its way. A file may be the only copy of a proof, as after a restore from an older backup.
 
 import { zip } from '../../base/collections.js';
-import { usage } from '../../base/errors.js';
+import { type Notice, usage } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
 import { ownFiles } from '../../config/own-files.js';
 import { parseEvidence } from '../../evidence/container.js';
@@ -92,6 +92,14 @@ export class ExistingFiles {
     if (kept.length === 0) return namesakes.length > 0 || origins.wasErased(origin) ? 'deleted' : 'lacking';
     return kept.some((namesake) => ages.isSound(namesake)) ? 'diverged' : 'lacking';
   }
+}
+
+/** Whether one of the files that an import has failed on may hold a proof that the archive needs. */
+export async function anyStillLacking(archive: Archive, failed: Notice[]): Promise<boolean> {
+  const existing = await new ExistingFiles(archive).at(failed.map(({ path }) => path));
+  return [...existing.values()].some(
+    (found) => typeof found !== 'string' || found === 'lacking' || found === 'diverged',
+  );
 }
 
 function recordsIn(bytes: Buffer): EvidenceRecord[] {

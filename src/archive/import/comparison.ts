@@ -122,7 +122,7 @@ class Comparer {
       this.result.needed.push(record.id);
       return 'renewed';
     }
-    return this.here.origins.wasErased(origin) ? 'erased' : 'unknown';
+    return this.here.origins.wasErased(origin, this.there.origins) ? 'erased' : 'unknown';
   }
 
   /** It proves nothing yet, but its submission or its upload may be nowhere else. */

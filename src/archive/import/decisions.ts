@@ -96,7 +96,7 @@ export async function adoptDecisions(
     adoptHolds(archive, other, ids, copied, new Set(entries.map(({ entry }) => entry.id)));
     const why = 'it is kept for longer in the database that was imported';
     keepAtLeast(archive, store.records.among([...days.keys()]), why, ({ id }) => days.get(id) ?? null);
-    store.erased.add(unlessDamaged(() => other.erased.all()) ?? []);
+    store.erased.merge(unlessDamaged(() => other.erased.all()) ?? []);
     if (entries.length > 0) store.state.increase('edits', 1);
   });
 

@@ -81,12 +81,20 @@ export class Origins {
     return (first ? this.stampsFor(first) : []).flatMap((stamp) => this.leavesOf(stamp).get(leaf) ?? []);
   }
 
-  /** For a proof that is not here. That its timestamp is here says nothing, since a whole batch shares that. */
-  wasErased(origin: Origin): boolean {
+  /**
+   * For a proof that is not here. That its timestamp is here says nothing, since a whole batch shares that. If it is in
+   * a database that knows of the erasure, someone has brought it back since.
+   */
+  wasErased(origin: Origin, foundIn?: Origins): boolean {
     const [first] = origin.tokens;
     const isEarly = ({ id, kind }: Stamp): boolean => kind !== 'imported' && id <= this.lastStampBeforeLog;
-    const isNoted = unlessDamaged(() => this.store.erased.has(keyOf(origin))) ?? false;
-    return isNoted || (first !== undefined && this.stampsFor(first).some(isEarly));
+    const times = this.timesErased(origin);
+    if (times > 0) return times > (foundIn?.timesErased(origin) ?? 0);
+    return first !== undefined && this.stampsFor(first).some(isEarly);
+  }
+
+  private timesErased(origin: Origin): number {
+    return unlessDamaged(() => this.store.erased.times(keyOf(origin))) ?? 0;
   }
 
   /** Call before the records are removed. */

@@ -3,7 +3,7 @@
 
 import { groupBy, inChunks, leastBy, remember, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
-import { count } from '../../base/text.js';
+import { someOf } from '../../base/text.js';
 import type { Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
 import { isInner } from '../../evidence/data-object.js';
@@ -224,18 +224,16 @@ export function warnOfOlderDates(archive: ReportingArchive, dates: OlderDate[]):
   const losers = dates.flatMap(({ record, files }) =>
     files.flatMap(({ path, keepsIt }) => (keepsIt || record.track !== 0 ? [] : { path, id: record.recordId })),
   );
-  const [first] = losers;
-  if (!first) return;
-  const isInBin = archive.store.bin.since(first.id) !== undefined;
-  const remedy = isInBin
-    ? `is in the bin; "ersd undelete id:${first.id}"`
-    : `ends sooner; "ersd keep id:${first.id} forever"`;
-  const more = losers.length > 1 ? `. It is so for ${count(losers.length, 'file')}` : '';
-  note(
-    archive,
-    'warnings',
-    `${first.path} has an older proof in record ${first.id}, which ${remedy} keeps that date${more}`,
-  );
+  for (const [id, files] of groupBy(losers, (loser) => loser.id)) {
+    const isInBin = archive.store.bin.since(id) !== undefined;
+    const remedy = isInBin ? `is in the bin; "ersd undelete id:${id}"` : `ends sooner; "ersd keep id:${id} forever"`;
+    const paths = someOf(files.map(({ path }) => path));
+    note(
+      archive,
+      'warnings',
+      `${paths} ${files.length > 1 ? 'have' : 'has'} an older proof in record ${id}, which ${remedy} keeps that date`,
+    );
+  }
 }
 
 export function hashesIn(records: StoredRecord[]): Buffer[] {

@@ -1,6 +1,7 @@
 import { parseBackupName } from '../../archive/backup/folder.js';
 import { recheckOtherBackups } from '../../archive/backup/others.js';
 import { headOf } from '../../archive/evidence-files.js';
+import { anyStillLacking } from '../../archive/export/existing.js';
 import { importDatabase } from '../../archive/import/database.js';
 import { emptyImportResult, type ImportResult, importSources } from '../../archive/import/import.js';
 import { type Source, sourceFor, sourcesIn } from '../../archive/import/sources.js';
@@ -39,7 +40,7 @@ export async function importRecords(options: Options, path: string, data: string
     }
     const { many, sources } = await sourcesFor(archive.objects, path, data, digests, result);
     await importSources(archive, sources, result, keepUntil);
-    if (many) forgetImportedExports(archive, place);
+    if (many && !(await anyStillLacking(archive, result.failed))) forgetImportedExports(archive, place);
     return many;
   });
   const { failed, warnings } = result;

@@ -38,9 +38,11 @@ function describe(result: Status): string[] {
       `${count(amount, 'record')}: ${message}`,
     ]),
     ...result.stalled.map(({ path, since }, index) => [index === 0 ? 'Stalled' : '', `${path}, since ${when(since)}`]),
-    ...result.notImported.map(({ kind, records: amount, remedy, detail }, index) => [
+    ...result.notImported.map(({ kind, path, records: amount, remedy, detail }, index) => [
       index === 0 ? 'Not imported' : '',
-      `${kind === 'unreadable' ? 'a backup that cannot be read' : count(amount, 'record')}${detail ? ` (${detail})` : ''}: run "${remedy}"`,
+      kind === 'unreadable'
+        ? `${path}, which cannot be read`
+        : `${count(amount, 'record')}${detail ? ` (${detail})` : ''}: run "${remedy}"`,
     ]),
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
