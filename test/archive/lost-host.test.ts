@@ -22,6 +22,7 @@ import { settingsOf, unpackSettings } from '../../src/archive/backup/settings.js
 import { exportAll } from '../../src/archive/export/files.js';
 import { importDatabase } from '../../src/archive/import/database.js';
 import { emptyImportResult } from '../../src/archive/import/import.js';
+import { findProof } from '../../src/archive/lookup/by-content.js';
 import { DAY, iso, SimulatedClock, YEAR } from '../../src/base/time.js';
 import { loadConfig } from '../../src/config/load.js';
 import { ownFiles } from '../../src/config/own-files.js';
@@ -693,5 +694,8 @@ describe('an export', () => {
     expect(['lapsed', 'sound', 'copy'].map(beside)).toMatchObject(
       [401, 401, 400].map((days) => ({ verdict: 'valid', existedAt: iso(START + days * DAY) })),
     );
+    expect(await findProof(lab.archive, lab.path('data/lapsed'))).toMatchObject({
+      older: { existedAt: iso(START + 401 * DAY), replacesFlawed: true },
+    });
   });
 });

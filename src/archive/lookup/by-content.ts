@@ -57,8 +57,8 @@ export function summariesOf(archive: Archive, ids: number[]): RecordSummary[] {
 export interface Proof {
   /** The path's own record or, for a file that has none, the oldest sound one for its content. */
   record: StoredRecord;
-  /** A sound record that has proved the same bytes for longer. */
-  older?: { record: StoredRecord; existedAt: string };
+  /** A sound record that has proved the same bytes for longer, or that stands in for an own one which would not verify. */
+  older?: { record: StoredRecord; existedAt: string; replacesFlawed: boolean };
   notes: string[];
 }
 
@@ -128,11 +128,15 @@ function choose(
       record,
       notes: [`${reference} has no record of its own, but record ${record.id} covers the same content`],
     };
-  const isOlder = oldest?.existedAt && oldest.problems.length === 0 && oldest.existedAt < (own.existedAt ?? '9999');
+  const replacesFlawed = own.problems.length > 0;
+  const ownDate = (!replacesFlawed && own.existedAt) || '9999';
+  const isOlder = oldest?.existedAt && oldest.problems.length === 0 && oldest.existedAt < ownDate;
   return {
     record,
     notes: [],
-    older: isOlder ? { record: findRecord(archive, oldest.id), existedAt: oldest.existedAt ?? '' } : undefined,
+    older: isOlder
+      ? { record: findRecord(archive, oldest.id), existedAt: oldest.existedAt ?? '', replacesFlawed }
+      : undefined,
   };
 }
 

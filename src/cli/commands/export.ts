@@ -56,7 +56,8 @@ async function recordToExport(archive: Archive, reference: string, { asic, into 
   const [own, other] = [record, older.record].map(({ cohortId }) => archive.store.cohorts.get(cohortId).syntax);
   const serves = !asic && !into && own === other && record.objects.length === 1 && older.record.objects.length === 1;
   const advice = serves ? `that is written, and not record ${record.id}` : `"ersd export ${older.record.id}" writes it`;
-  caution([`the same bytes have an older proof, of ${when(older.existedAt)}, in record ${older.record.id}; ${advice}`]);
+  const better = older.replacesFlawed ? 'a sound proof' : 'an older proof';
+  caution([`the same bytes have ${better}, of ${when(older.existedAt)}, in record ${older.record.id}; ${advice}`]);
   return serves ? older.record : record;
 }
 
