@@ -89,10 +89,13 @@ function addProgram() {
 function addUnits() {
   for (const unit of filesUnder('systemd').filter((file) => /\.(service|timer)$/.test(file))) {
     const text = read(unit)
-      .replace('/usr/bin/env ersd', '/usr/bin/ersd')
+      .replaceAll('/usr/bin/env ersd', '/usr/bin/ersd')
       .replace('[Unit]\n', '[Unit]\nDocumentation=man:ersd(1)\n');
     write(`usr/lib/systemd/system/${basename(unit)}`, text);
   }
+  // A password or a folder that "systemctl edit ersd" gives to the daemon then holds for the timer and the doctor too.
+  for (const unit of ['ersd-renew', 'ersd-doctor'])
+    fs.symlinkSync('/etc/systemd/system/ersd.service.d', place(`usr/lib/systemd/system/${unit}.service.d`));
 }
 
 function addDocuments(licences) {

@@ -11,6 +11,7 @@ import { type Digest, hash } from '../pki/digests.js';
 import type { Archive } from '../renewal/archive.js';
 import { endsWork, withReport } from '../renewal/report.js';
 import { askAuthority } from '../renewal/stamping/authority.js';
+import { ClocksDiffer } from '../tsa/request.js';
 import { Intake } from './add/intake.js';
 
 export interface AuthorityTest {
@@ -18,6 +19,8 @@ export interface AuthorityTest {
   ok: boolean;
   digest: Digest;
   error?: string;
+  /** In seconds, if its token was refused for its time. */
+  clockOffset?: number;
   token?: {
     time: string;
     /** Its clock minus ours, in seconds. */
@@ -47,6 +50,7 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
     });
     const deadline = tokenDeadline(signer, token.genTime, inForce.policy);
     if (signer.development) warnings.push('this is the development authority, whose stamps prove nothing');
+    if (signer.withdrawal) warnings.push(`it will have to be replaced, since ${signer.withdrawal.reason}`);
     if (deadline.code === 'expired' && deadline.time <= clock.now() + config.renewal.lead) {
       warnings.push(
         'its timestamps are due as soon as they are made, and will be renewed in the last third of their life',
@@ -65,6 +69,7 @@ export async function testAuthority(archive: Archive, authority: AuthorityConfig
     return { name, ok: true, digest, token: details, warnings };
   } catch (error) {
     if (endsWork(run, error)) throw error;
-    return { name, ok: false, digest, error: causeOf(error), warnings };
+    const clockOffset = error instanceof ClocksDiffer ? Math.round(error.offset / 1000) : undefined;
+    return { name, ok: false, digest, error: causeOf(error), clockOffset, warnings };
   }
 }

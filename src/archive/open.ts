@@ -14,7 +14,7 @@ import { checkNotLost, noteExistence } from './presence.js';
 import { stallObserver } from './storage/stalls.js';
 import { WorkersLedger } from './storage/workers.js';
 
-export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal'>> & {
+export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal' | 'isService'>> & {
   salvage?: boolean;
   mayLockOut?: boolean;
 };
@@ -32,7 +32,7 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
 }
 
 export function archiveAround(store: Store, config: Config, options: OpenOptions): Archive {
-  const { clock = systemClock, log = silentLog, progress = (): void => {}, signal } = options;
+  const { clock = systemClock, log = silentLog, progress = (): void => {}, signal, isService } = options;
   const observer = stallObserver(store, log, clock);
   const stall = (): number => archive.config.reading.stall;
   const own = openStorage({ stall, s3: (): S3Config => archive.config.s3, signal, observer });
@@ -42,7 +42,7 @@ export function archiveAround(store: Store, config: Config, options: OpenOptions
     signal,
     observer: new WorkersLedger(store, log, clock),
   });
-  const archive: Archive = { ...loadSettings(config, store), store, objects, clock, log, progress, signal };
+  const archive: Archive = { ...loadSettings(config, store), store, objects, clock, log, progress, signal, isService };
   return archive;
 }
 

@@ -1,6 +1,7 @@
 // One pass: read the policy, protect what is new, renew what is due. The daemon and `renew` both run this.
 
 import { causeOf, type Notice } from '../base/errors.js';
+import { whyLeadIsTooShort } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
 import { staleness } from '../policy/model.js';
 import { type Archive, adoptPolicy } from '../renewal/archive.js';
@@ -10,13 +11,16 @@ import { troubleWithLists, withdrawnAuthorities } from '../renewal/lists/standin
 import { renewAll } from '../renewal/renew.js';
 import { endsWork, note, type Report, type ReportingArchive, withReport } from '../renewal/report.js';
 import type { RenewalKind } from '../store/stamps.js';
-import { protectWatched } from './add/watch.js';
+import { protectWatched, type Watched } from './add/watch.js';
+import { forgetRefusals } from './audit/audit.js';
 import { checkOtherBackups } from './backup/others.js';
 import { backUpIfDue } from './backup/schedule.js';
 import { emptyBin } from './decisions/bin.js';
 import { describeNotImported, forgetGoneExports } from './not-imported.js';
 import { policyInForce } from './open.js';
 import { followBlocked } from './places/settle.js';
+import { closedToService, notePass, withSignsOfLife } from './service-state.js';
+import { speaksForService } from './service-user.js';
 import { retryStalled } from './storage/stalls.js';
 
 export interface PassOptions {
@@ -43,22 +47,47 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   archive.store.checkPresent();
   archive.inForce = policyInForce(archive.config, archive.store, archive.inForce);
   const run = withReport(archive);
-  const { store, clock, inForce, report } = run;
-  const { policy, rejected = null } = inForce;
-  const stale = staleness(policy, clock.now());
-  if (stale) note(run, 'warnings', stale);
+  const { store, config, clock, inForce, report } = run;
+  const { policy, rejected: policyRejected = null } = inForce;
+  const doubts = [staleness(policy, clock.now()), whyLeadIsTooShort(config.renewal)];
+  report.warnings.push(...doubts.filter((doubt) => doubt !== undefined));
   if (dryRun) {
     planOnly(run, force);
-    return { ...report, dryRun, added: 0, moved: 0, erased: 0, backup: null, failed: [], policyRejected: rejected };
+    return { ...report, dryRun, added: 0, moved: 0, erased: 0, backup: null, failed: [], policyRejected };
   }
 
+  const isOwn = speaksForService(archive);
+  if (isOwn) run.progress = withSignsOfLife(archive);
+  try {
+    if (isOwn) store.state.set('passBegun', true);
+    const { watched, erased } = await protectAndRenew(archive, run, force);
+    if (isOwn) await keepGoing(run, () => forgetRefusals(run));
+    else for (const warning of closedToService(run)) note(run, 'warnings', warning);
+    store.transaction(() => {
+      noteEnd(run);
+      if (isOwn) notePass(run, report.errors, watched);
+    });
+    const backup = (await keepGoing(run, () => backUpIfDue(run))) ?? null;
+    const { moved = 0, added = 0, failed = [] } = watched ?? {};
+    return { ...report, dryRun, backup, erased, moved, added, failed, policyRejected };
+  } catch (error) {
+    if (isOwn && !run.signal?.aborted) store.tryToWrite(() => notePass(run, [causeOf(error)]));
+    throw error;
+  }
+}
+
+async function protectAndRenew(
+  archive: Archive,
+  run: ReportingArchive,
+  force: RenewalKind | undefined,
+): Promise<{ watched?: Watched; erased: number }> {
   adoptPolicy(run);
   await keepGoing(run, async () => {
     archive.trust = loadTrust(run.config);
     run.trust = archive.trust;
   });
-  const start = clock.now();
-  let watched: Awaited<ReturnType<typeof protectWatched>> | undefined;
+  const start = run.clock.now();
+  let watched: Watched | undefined;
   const work = {
     async takeIn(): Promise<void> {
       watched ??= await keepGoing(run, () => protectWatched(run));
@@ -72,23 +101,15 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   // After the walk, so that a new file with the bytes of a deleted record has had its date.
   const erased = (await keepGoing(run, () => emptyBin(run))) ?? 0;
   await keepGoing(run, () => warnOfProofsElsewhere(run));
-  store.transaction(() => {
-    store.state.set('lastPass', clock.now());
-    store.state.set('watchFailures', watched?.failed.length ?? 0);
-    if (watched) store.state.set('watchCounts', watched.counts);
-    if (report.errors.length === 0) store.state.set('lastSuccess', clock.now());
-  });
-  const backup = (await keepGoing(run, () => backUpIfDue(run))) ?? null;
-  return {
-    ...report,
-    dryRun,
-    backup,
-    erased,
-    moved: watched?.moved ?? 0,
-    added: watched?.added ?? 0,
-    failed: watched?.failed ?? [],
-    policyRejected: rejected,
-  };
+  return { watched, erased };
+}
+
+function noteEnd({ store: { state }, clock, report }: ReportingArchive): void {
+  const now = clock.now();
+  state.set('lastPass', now);
+  if (report.errors.length === 0) state.set('lastSuccess', now);
+  // A success under a clock that ran ahead would hide failures until that day came.
+  else if ((state.get('lastSuccess') ?? 0) > now) state.remove('lastSuccess');
 }
 
 async function warnOfProofsElsewhere(run: ReportingArchive): Promise<void> {

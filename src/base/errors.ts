@@ -28,8 +28,10 @@ export function malformed(message: string, cause?: unknown): ErsdError {
   return new ErsdError('malformed', message, { cause });
 }
 
+export const REFUSED = 'permission denied';
+
 const SYSTEM_CAUSES: Record<string, string> = {
-  EACCES: 'permission denied',
+  EACCES: REFUSED,
   EADDRINUSE: 'the address is in use',
   ECONNREFUSED: 'connection refused',
   ECONNRESET: 'the connection was reset',
@@ -42,7 +44,7 @@ const SYSTEM_CAUSES: Record<string, string> = {
   ENOSPC: 'the disk is full',
   ENOTDIR: 'part of the path is not a folder',
   ENOTFOUND: 'the host name does not resolve',
-  EPERM: 'permission denied',
+  EPERM: REFUSED,
   EROFS: 'the file system is read-only',
 };
 

@@ -56,11 +56,11 @@ export function loadFile<T>(path: string, limit: number, parse: (bytes: Buffer) 
   return naming(path, () => parse(readLimited(path, limit)));
 }
 
-/** Replaces a file in one step, so that a crash or a full disk never leaves half of it. */
+/** Replaces a file in one step, so that a crash or a full disk never leaves half of it. `like` gives its mode and owner. */
 export function writeAtomically(
   path: string,
   content: Uint8Array | string,
-  { mode, ownedLike }: { mode?: number; ownedLike?: string } = {},
+  { mode, ownedLike, like }: { mode?: number; ownedLike?: string; like?: fs.Stats } = {},
 ): void {
   const temporary = onDisk(temporaryBeside(path));
   const write = (): void => {
@@ -68,6 +68,8 @@ export function writeAtomically(
       const descriptor = fs.openSync(temporary, 'wx', mode);
       try {
         if (ownedLike) giveToOwnerOf(ownedLike, descriptor);
+        if (like) fs.fchmodSync(descriptor, like.mode);
+        if (like && process.getuid?.() === 0) fs.fchownSync(descriptor, like.uid, like.gid);
         fs.writeFileSync(descriptor, content);
         fs.fsyncSync(descriptor);
       } finally {
@@ -108,24 +110,10 @@ export function statOrNothing(path: string): fs.Stats | undefined {
   }
 }
 
-/** For root, whose commands must not leave a file that the daemon's user cannot write: makes it empty, owned like `model`. */
-export function createForOwnerOf(model: string, path: string): void {
-  const owner = process.getuid?.() === 0 ? statOrNothing(model) : undefined;
-  if (!owner || owner.uid === 0) return;
-  try {
-    // Exclusive, so that no link in that user's folder is followed.
-    const descriptor = fs.openSync(path, 'wx', 0o640);
-    fs.fchownSync(descriptor, owner.uid, owner.gid);
-    fs.closeSync(descriptor);
-  } catch {
-    // It is there already, or whoever opens it next meets the same cause and reports it.
-  }
-}
-
-/** The same for a folder. */
-export function createFolderForOwnerOf(model: string, path: string): void {
-  if (fs.mkdirSync(path, { recursive: true }) === undefined || process.getuid?.() !== 0) return;
-  const descriptor = fs.openSync(path, fs.constants.O_DIRECTORY | fs.constants.O_NOFOLLOW);
+/** Makes an empty file that is closed to other users. One that root makes is owned like `model`. */
+export function createPrivate(model: string, path: string): void {
+  // Exclusive, so that no link in another user's folder is followed.
+  const descriptor = fs.openSync(onDisk(path), 'wx', 0o640);
   try {
     giveToOwnerOf(model, descriptor);
   } finally {
@@ -133,9 +121,37 @@ export function createFolderForOwnerOf(model: string, path: string): void {
   }
 }
 
+/** For root, whose commands must not leave a file that the daemon's user cannot write. */
+export function createForOwnerOf(model: string, path: string): void {
+  if (process.getuid?.() !== 0 || !statOrNothing(model)?.uid) return;
+  try {
+    createPrivate(model, path);
+  } catch {
+    // It is there already, or whoever opens it next meets the same cause and reports it.
+  }
+}
+
+/** The same for a private folder, and for those above it that are missing. */
+export function createFolderForOwnerOf(model: string, path: string): void {
+  const top = fs.mkdirSync(path, { recursive: true, mode: 0o750 });
+  if (top === undefined || process.getuid?.() !== 0) return;
+  for (let folder = path; folder.length >= top.length; folder = dirname(folder)) {
+    const descriptor = fs.openSync(folder, fs.constants.O_DIRECTORY | fs.constants.O_NOFOLLOW);
+    try {
+      giveToOwnerOf(model, descriptor);
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  }
+}
+
 function giveToOwnerOf(model: string, descriptor: number): void {
   const owner = process.getuid?.() === 0 ? statOrNothing(model) : undefined;
-  if (owner && owner.uid !== 0) fs.fchownSync(descriptor, owner.uid, owner.gid);
+  try {
+    if (owner && owner.uid !== 0) fs.fchownSync(descriptor, owner.uid, owner.gid);
+  } catch {
+    // A USB stick has no owners, and a share may not let root give files away.
+  }
 }
 
 export function isWritable(path: string): boolean {
@@ -144,6 +160,16 @@ export function isWritable(path: string): boolean {
     return true;
   } catch {
     return false;
+  }
+}
+
+/** In bytes. Nothing if the file system does not say. */
+export function freeSpaceIn(folder: string): number | undefined {
+  try {
+    const { blocks, bavail, bsize } = fs.statfsSync(onDisk(folder));
+    return blocks > 0 ? bavail * bsize : undefined;
+  } catch {
+    return undefined;
   }
 }
 

@@ -58,6 +58,19 @@ export function parseDuration(text: string): number | undefined {
   return typeof length === 'number' ? Math.round(Number(amount) * length) : undefined;
 }
 
+const UNIT_NAMES: [length: number, name: string][] = [
+  [DAY, 'day'],
+  [HOUR, 'hour'],
+  [MINUTE, 'minute'],
+];
+
+/** Roughly, in the largest unit that fits. */
+export function describeDuration(duration: number): string {
+  const [length, name] = UNIT_NAMES.find(([each]) => duration >= each) ?? [SECOND, 'second'];
+  const amount = Math.round(duration / length);
+  return `${amount} ${name}${amount === 1 ? '' : 's'}`;
+}
+
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))? ?(Z|[+-]\d\d:?\d\d)?$/;
 
 /** Reads an ISO 8601 date or time, in UTC unless it has an offset. A bare date stands for one edge of that day. */

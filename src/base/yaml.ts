@@ -1,4 +1,4 @@
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
 import * as z from 'zod';
 import { causeOf, ErsdError, malformed } from './errors.js';
 import { nearest } from './nearest.js';
@@ -39,6 +39,7 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
     prettyErrors: false,
     logLevel: 'error',
   });
+  checkAliases(document, lines);
   const [error] = document.errors;
   if (error) {
     const cause = error.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : error.message;
@@ -54,6 +55,21 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
   // A misspelt key also leaves the right one missing; the spelling is the thing to report first.
   found.sort((a, b) => Number(a.missing ?? false) - Number(b.missing ?? false) || lineOf(a.path) - lineOf(b.path));
   throw new Mistakes(found.map(({ path, message }) => `line ${lineOf(path)}: ${message}`));
+}
+
+/** A star makes an alias in YAML, but whoever writes one here nearly always means a pattern or a schedule. */
+function checkAliases(document: Document, lines: LineCounter): void {
+  const anchors = new Set<string | undefined>();
+  visit(document, {
+    Node(_, node): void {
+      anchors.add(node.anchor);
+    },
+    Alias(_, { source, range }): void {
+      if (anchors.has(source)) return;
+      const { line } = lines.linePos(range?.[0] ?? 0);
+      throw new Mistakes([`line ${line}: a value that starts with * must be in quotes, as in "*.tmp"`]);
+    },
+  });
 }
 
 /** The parser has no limit of its own. Only brackets and compact lists can nest deeply in a file of this size. */

@@ -1,6 +1,5 @@
 // What the commands that decide about records share: who is deciding, and how the outcome is told.
 
-import { userInfo } from 'node:os';
 import {
   type AffectedFile,
   authorOf,
@@ -10,6 +9,7 @@ import {
   selectFor,
 } from '../archive/decisions/gate.js';
 import type { Change } from '../archive/decisions/weigh.js';
+import { accountName } from '../archive/service-user.js';
 import { count } from '../base/text.js';
 import { iso } from '../base/time.js';
 import type { Archive } from '../renewal/archive.js';
@@ -33,15 +33,6 @@ export function currentUser(): string {
   const account = accountName();
   const caller = process.env.SUDO_USER;
   return caller && caller !== account ? `${caller} (as ${account})` : account;
-}
-
-function accountName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    // In a container, a user may have no name.
-    return `user ${process.getuid?.()}`;
-  }
 }
 
 export interface Telling {

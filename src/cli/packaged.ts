@@ -1,7 +1,17 @@
-// What `ersd init` must know of the service that the Debian package installs.
+// What `ersd init` and `ersd doctor` must know of the service that the Debian package installs.
 import { spawnSync } from 'node:child_process';
-import { join, resolve } from 'node:path';
-import { isDirectory, packageFile, realPath } from '../base/files.js';
+import { chmodSync, chownSync, mkdirSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { ErsdError, naming, usage } from '../base/errors.js';
+import {
+  createFolderForOwnerOf,
+  isDirectory,
+  namesIn,
+  packageFile,
+  realPath,
+  statOrNothing,
+  writeAtomically,
+} from '../base/files.js';
 
 const USER = 'ersd';
 const STATE = '/var/lib/ersd';
@@ -21,8 +31,8 @@ export function obstaclesToService(watched: string[], database: string): string[
   const folders = watched.filter(isDirectory).map((folder) => realPath(resolve(folder)));
   const obstacles = folders.flatMap((folder) => {
     if (/^(\/var)?\/tmp(\/|$)/.test(folder)) return `${folder}: the service cannot see it, since it has its own /tmp`;
-    if (mayRead(folder)) return [];
-    return `${folder}: the user ${USER} cannot read it; add that user to a group that can, with "usermod -aG GROUP ${USER}"`;
+    if (may('-r', folder)) return [];
+    return `${folder}: the user ${USER} cannot read it; add that user to a group that can, with "usermod -aG GROUP ${USER}", and restart the service if it runs`;
   });
   if (!resolve(database).startsWith(`${STATE}/`)) {
     obstacles.push(
@@ -33,7 +43,64 @@ export function obstaclesToService(watched: string[], database: string): string[
 }
 
 /** Only a process of that user can tell, since groups and access lists count on the whole way there. */
-function mayRead(folder: string): boolean {
+function may(right: '-r' | '-w', folder: string): boolean {
   const asUser = ['--reuid', USER, '--regid', USER, '--init-groups'];
-  return spawnSync('setpriv', [...asUser, 'test', '-r', folder, '-a', '-x', folder]).status !== 1;
+  return spawnSync('setpriv', [...asUser, 'test', right, folder, '-a', '-x', folder]).status !== 1;
+}
+
+/** Makes the folder the service's, and opens the sandbox for it. Returns what is still in the way. */
+export function allowBackupsIn(folder: string): string[] {
+  if (process.getuid?.() !== 0) throw usage('--backup: only root can change the service; use sudo');
+  if (/^(\/var)?\/tmp(\/|$)/.test(folder))
+    throw usage(`${folder}: the service has a /tmp of its own, which does not last`);
+  if (/\p{Cc}/u.test(folder)) throw usage('--backup: a unit cannot name a folder with a control character');
+  naming(folder, () => giveToService(folder), 'unwritable');
+  // The dash lets the service start while the disk is away. Renewal must not depend on it.
+  const path = `"-${folder.replace(/["\\]/g, '\\$&').replaceAll('%', '%%')}"`;
+  const text = `# Written by "ersd init --backup".\n[Service]\nReadWritePaths=${path}\n`;
+  for (const unit of ['ersd', 'ersd-renew', 'ersd-doctor']) {
+    const file = `/etc/systemd/system/${unit}.service.d/backup.conf`;
+    naming(dirname(file), () => mkdirSync(dirname(file), { recursive: true }), 'unwritable');
+    writeAtomically(file, text);
+  }
+  if (isSystemdRunning()) systemctl('daemon-reload');
+  return may('-w', folder)
+    ? []
+    : [`${folder}: the user ${USER} cannot write there; give it the folder, and the way to it`];
+}
+
+/** A folder that has other things in it is somebody else's too, and stays so. */
+function giveToService(folder: string): void {
+  mkdirSync(dirname(folder), { recursive: true });
+  createFolderForOwnerOf(STATE, folder);
+  const { uid = 0, gid = 0 } = statOrNothing(STATE) ?? {};
+  const names = namesIn(folder).filter((name) => name !== 'lost+found');
+  if (statOrNothing(folder)?.uid !== 0 || !names.every((name) => /\.db$|-uploads$|^\.ersd-/.test(name))) return;
+  chownSync(folder, uid, gid);
+  chmodSync(folder, 0o750);
+  const paths = names.map((name) => join(folder, name));
+  if (paths.length > 0) spawnSync('chown', ['-R', '--no-dereference', '--from=0', `${uid}:${gid}`, '--', ...paths]);
+}
+
+/** A sandbox is made at the start, so a reload would not do. */
+export function restartService(): void {
+  if (isSystemdRunning()) systemctl('try-restart', 'ersd.service');
+}
+
+export function hasDoctorUnit(configFile: string): boolean {
+  if (configFile !== SERVICE.config || process.getuid?.() !== 0 || !isSystemdRunning()) return false;
+  return spawnSync('systemctl', ['cat', 'ersd-doctor.service']).status === 0;
+}
+
+export function startDoctorUnit(): void {
+  systemctl('start', 'ersd-doctor.service');
+}
+
+function isSystemdRunning(): boolean {
+  return isDirectory('/run/systemd/system');
+}
+
+function systemctl(...words: string[]): void {
+  const { status, stderr } = spawnSync('systemctl', words, { encoding: 'utf8' });
+  if (status !== 0) throw new ErsdError('internal', `"systemctl ${words.join(' ')}" failed: ${stderr?.split('\n')[0]}`);
 }

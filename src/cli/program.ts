@@ -66,7 +66,14 @@ function starting(program: Command): void {
     .option('--eu', "trust the timestamp services in the EU's trusted lists, so that no root file is needed")
     .option('--watch <dir>', 'a folder whose new files to protect; may repeat', repeated)
     .option('--database <file>', 'where to keep the database')
+    .option('--backup <dir>', 'where to keep backups; this one also works on a configuration that exists')
     .action(run(async () => (await import('./commands/init.js')).init));
+  program
+    .command('doctor')
+    .description("try all that the service needs, with the service's own rights; buys a timestamp from each authority")
+    .option('--no-timestamps', 'buy none, and only see whether the authorities answer')
+    .option('--answer', "answer another doctor's question; this is what ersd-doctor.service runs")
+    .action(run(async () => (await import('./commands/doctor.js')).doctor));
   program
     .command('run')
     .description('run the daemon, which protects new files and renews records, by default once an hour')
@@ -227,6 +234,11 @@ function maintaining(program: Command): void {
   )
     .addOption(reasonOption())
     .action(run(async () => (await import('./commands/accept.js')).acceptLosses));
+  program
+    .command('acknowledge <code>')
+    .description('end a finding whose cause cannot be mended, until it comes to concern more')
+    .addOption(reasonOption().makeOptionMandatory())
+    .action(run(async () => (await import('./commands/acknowledge.js')).acknowledgeFinding));
   deciding(program, 'relocate <old> <new>', 'follow data that has moved, without reading it')
     .addOption(reasonOption())
     .action(run(async () => (await import('./commands/relocate.js')).move));
@@ -272,6 +284,18 @@ function policies(program: Command): void {
 }
 
 function services(program: Command): void {
+  program
+    .command('config')
+    .description('check the configuration')
+    .command('check')
+    .description('say whether the daemon could start with the configuration; asks nobody and changes nothing')
+    .action(run(async () => (await import('./commands/config-check.js')).check));
+  program
+    .command('notify')
+    .description('try the notifications')
+    .command('test')
+    .description('send a message by each configured way')
+    .action(run(async () => (await import('./commands/notify-test.js')).test));
   const tsa = program.command('tsa').description('try the timestamp authorities, or look for one');
   tsa
     .command('list [territory...]')

@@ -1,4 +1,5 @@
 import { closeArchive, type OpenOptions, openArchive } from '../archive/open.js';
+import { isStartedAsService } from '../archive/service-user.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { type Progress, silentLog } from '../base/log.js';
 import { loadConfig } from '../config/load.js';
@@ -24,7 +25,11 @@ export async function withArchive<T>(
     warn: (fields: { workers?: unknown; cause?: string }, message: string): void =>
       void ('workers' in fields && warn(fields.cause ? `${message} (${fields.cause})` : message)),
   };
-  const archive = open(loadConfig(options.config), { progress, log, mayLockOut: true }, salvage);
+  const archive = open(
+    loadConfig(options.config),
+    { progress, log, mayLockOut: true, isService: isStartedAsService() },
+    salvage,
+  );
   if (archive.inForce.rejected) caution([`${archive.inForce.rejected}; the last good policy stays in force`]);
   try {
     return await work(archive);

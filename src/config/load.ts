@@ -1,12 +1,15 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import * as z from 'zod';
 import { ErsdError } from '../base/errors.js';
 import { isDirectory, loadFile, MIB } from '../base/files.js';
 import { parseYaml } from '../base/yaml.js';
 import { fingerprint } from '../pki/digests.js';
+import { notifySchema } from './notify-schema.js';
 import { objectFolder } from './own-files.js';
 import { configSchema } from './schema.js';
-import type { Config } from './types.js';
+import type { Config, NotifySettings } from './types.js';
+import { pathIn } from './values.js';
 
 const USUAL_PLACES = ['ersd.yaml', '/etc/ersd/ersd.yaml'];
 
@@ -14,7 +17,7 @@ export function findConfig(given: string | undefined): string | undefined {
   return given ?? (process.env.ERSD_CONFIG || USUAL_PLACES.find((path) => existsSync(path)));
 }
 
-export function loadConfig(given: string | undefined): Config {
+function fileOf(given: string | undefined): string {
   const found = findConfig(given);
   if (found === undefined) {
     throw new ErsdError(
@@ -22,7 +25,19 @@ export function loadConfig(given: string | undefined): Config {
       `no configuration in ${USUAL_PLACES.join(' or ')}; run "ersd init", or give --config FILE`,
     );
   }
-  const file = isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
+  return isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
+}
+
+/** It passes over the other keys, so that a mistake in one of them can still be told. */
+export function loadNotifySettings(given: string | undefined): NotifySettings {
+  const file = fileOf(given);
+  const folder = dirname(file);
+  const schema = z.object({ database: pathIn(folder).prefault('ersd.db'), notify: notifySchema(folder).optional() });
+  return { ...loadFile(file, MIB, (bytes) => parseYaml(bytes, schema)).value, file };
+}
+
+export function loadConfig(given: string | undefined): Config {
+  const file = fileOf(given);
   const { value, written } = loadFile(file, MIB, (bytes) => parseYaml(bytes, configSchema(dirname(file))));
   const config = { ...value, file, written };
   if (config.api) config.api.objects = objectFolder(config);

@@ -12,30 +12,44 @@ export function objectFolder({ api, database }: Pick<Config, 'api' | 'database'>
 
 /** The files and folders that ersd itself uses, which a walk must not protect. */
 export function ownFiles(config: Config): string[] {
-  const { database, api, s3, tsa } = config;
-  const { workers } = config;
-  const keyPairs = [
-    workers?.clientCertificate,
-    api?.tls,
-    api?.ltap.signing,
-    ...tsa.map(({ clientCertificate }) => clientCertificate),
+  const { database, backup, api } = config;
+  const companions = [
+    '',
+    '-wal',
+    '-shm',
+    '-journal',
+    '-renewal.lock',
+    '-timestamps.lock',
+    '-stamping.lock',
+    '-backup.lock',
   ];
   return [
-    ...['', '-wal', '-shm', '-journal', '-renewal.lock', '-timestamps.lock', '-stamping.lock', '-backup.lock'].map(
-      (suffix) => database + suffix,
-    ),
-    ...[config.file, config.policy, ...config.trust, developmentFolder(config), config.backup?.to],
-    ...(config.policySigners ?? []),
+    ...companions.map((suffix) => database + suffix),
+    ...[developmentFolder(config), backup?.to, api?.objects].filter((path) => path !== undefined),
+    ...filesForPasses(config),
+    ...filesForApis(config),
+  ];
+}
+
+/** The settings, certificates and secrets that a pass may have to read. */
+export function filesForPasses(config: Config): string[] {
+  const { s3, tsa, workers, notify } = config;
+  const keyPairs = [workers?.clientCertificate, ...tsa.map(({ clientCertificate }) => clientCertificate)];
+  return [
+    ...[config.file, config.policy, ...config.trust, ...(config.policySigners ?? [])],
     ...config.trustedLists.flatMap(({ file, signers, ca }) => [file, ...signers, ca]),
-    ...[s3.accessKeyFile, s3.secretKeyFile, s3.ca],
-    ...tsa.flatMap(({ basic, bearer, ca, clientCertificate }) => [
-      basic?.passwordFile,
-      bearer?.tokenFile,
-      ca,
-      clientCertificate?.passphraseFile,
-    ]),
-    ...[workers?.passwordFile, workers?.ca, workers?.clientCertificate?.passphraseFile],
-    ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key]),
-    ...[api?.objects, api?.tls?.clientCa, api?.ltap.clientCa, ...(api?.tokens.map(({ file }) => file) ?? [])],
+    ...[s3.accessKeyFile, s3.secretKeyFile, s3.ca, workers?.passwordFile, workers?.ca],
+    ...tsa.flatMap(({ basic, bearer, ca }) => [basic?.passwordFile, bearer?.tokenFile, ca]),
+    ...keyPairs.flatMap((pair) => [pair?.certificate, pair?.key, pair?.passphraseFile]),
+    ...[notify?.webhook, notify?.heartbeat].flatMap((receiver) => [receiver?.urlFile, receiver?.ca]),
+    ...[notify?.email?.passwordFile, notify?.email?.ca],
+  ].filter((path) => path !== undefined);
+}
+
+/** Those that only the daemon reads, when it starts. */
+export function filesForApis({ api }: Config): string[] {
+  return [
+    ...[api?.tls, api?.ltap.signing].flatMap((pair) => [pair?.certificate, pair?.key]),
+    ...[api?.tls?.clientCa, api?.ltap.clientCa, ...(api?.tokens.map(({ file }) => file) ?? [])],
   ].filter((path) => path !== undefined);
 }

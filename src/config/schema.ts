@@ -5,6 +5,7 @@ import { EU_LIST_OF_LISTS } from '../pki/lists/journal.js';
 import { territoryCode } from '../pki/lists/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
 import { CANONICALIZATION_NAMES } from '../xml/methods.js';
+import { notifySchema } from './notify-schema.js';
 import { cronPatterns } from './schedule.js';
 import type { ListSource, S3Config, WorkersConfig } from './types.js';
 import {
@@ -21,6 +22,7 @@ import {
   digest,
   duration,
   endpoint,
+  isLoopback,
   objectIdentifier,
   pathIn,
   placeIn,
@@ -28,11 +30,10 @@ import {
   retention,
   secretIn,
   size,
+  wait,
 } from './values.js';
 
 const positive = wholeNumber.refine((value) => value > 0, 'it must be above 0');
-/** Timers cannot run longer than 24 days, and nothing here needs more than one. */
-const wait = duration.refine((value) => value > 0 && value <= 86_400_000, 'it must be above 0 and at most 1d');
 const digests = listOf(digest).refine((list) => list.length > 0, 'the list is empty');
 const patterns = listOf(z.string()).default([]);
 
@@ -83,6 +84,7 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file' | 'w
         })
         .prefault({}),
       audit: z.strictObject({ interval: duration.prefault('30d'), rate: size.prefault('10MiB') }).prefault({}),
+      notify: notifySchema(folder).optional(),
       listen: endpoint.prefault('127.0.0.1:9498'),
       api: api(folder).optional(),
     })
@@ -276,8 +278,4 @@ function* conflicts({
       'the APIs are not served in clear text beyond loopback; set api.tls, or api.behindProxy if a proxy ends TLS',
     ];
   }
-}
-
-function isLoopback(host: string): boolean {
-  return /^(localhost|::1|127(\.\d{1,3}){3})$/i.test(host);
 }

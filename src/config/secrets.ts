@@ -38,7 +38,7 @@ export function readKey(source: string, passphraseFile: string | undefined): str
   }
 }
 
-function secretPath(source: string): string {
+export function secretPath(source: string): string {
   if (!source.startsWith(CREDENTIAL)) return source;
   const folder = process.env.CREDENTIALS_DIRECTORY;
   if (!folder) {

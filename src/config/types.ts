@@ -28,6 +28,7 @@ export interface Config {
   redundancy?: { digests: Digest[]; tsa: string[] };
   revocation: RevocationConfig;
   audit: { interval: number; rate: number };
+  notify?: NotifyConfig;
   listen: Endpoint | false;
   api?: ApiConfig;
 }
@@ -78,6 +79,34 @@ export interface BackupConfig {
   to: string;
   keep: number;
 }
+
+export interface NotifyConfig {
+  webhook?: WebReceiver;
+  email?: MailReceiver;
+  heartbeat?: WebReceiver;
+  remind: number;
+  timeout: number;
+}
+
+/** It has either `url` or `urlFile`. */
+export interface WebReceiver {
+  url?: string;
+  urlFile?: string;
+  ca?: string;
+  proxy?: string;
+}
+
+export interface MailReceiver {
+  smtp: string;
+  from: string;
+  to: string[];
+  username?: string;
+  passwordFile?: string;
+  ca?: string;
+}
+
+/** All that it takes to notify, which is still there when the rest of a configuration has a mistake. */
+export type NotifySettings = Pick<Config, 'file' | 'database' | 'notify'>;
 
 export const DEVELOPMENT_ALGORITHMS = [
   'ecdsa-p256',

@@ -13,6 +13,12 @@ type Value<T> = z.ZodType<T, string>;
 
 export const duration: Value<number> = scalar('a duration such as 30s, 12h or 180d', parseDuration);
 
+/** Timers cannot run longer than 24 days, and nothing here needs more than one. */
+export const wait: Value<number> = duration.refine(
+  (value) => value > 0 && value <= DAY,
+  'it must be above 0 and at most 1d',
+);
+
 /** "10m" is ten minutes, which nobody means here. */
 export const retention: Value<number> = scalar('a period of 1d to 1000y, such as 90d or 10y', (text) => {
   const period = parseDuration(text) ?? 0;
@@ -67,6 +73,10 @@ export const endpoint: Value<Endpoint | false> = scalar('"off", or a host and po
   const host = ipv6 ?? name;
   return host !== undefined && Number(port) <= 65_535 ? { host, port: Number(port) } : undefined;
 });
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|::1|127(\.\d{1,3}){3})$/i.test(host);
+}
 
 export function pathIn(folder: string): Value<string> {
   return z.string().transform((text) => resolve(folder, text));

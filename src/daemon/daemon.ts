@@ -1,16 +1,16 @@
 // Ties the daemon's parts together. This thread keeps the schedule and answers requests, and the engine's does the rest.
 
-import { type ScheduledTask, schedule } from 'node-cron';
 import { closeArchive, loadSettings, openArchive, policyInForce } from '../archive/open.js';
 import { ArchiveService } from '../archive/service/service.js';
+import { noteDaemon, noteDaemonStart } from '../archive/service-state.js';
 import type { Status } from '../archive/status/model.js';
-import { leastBy } from '../base/collections.js';
 import { causeOf, concerning } from '../base/errors.js';
 import { packageVersion } from '../base/files.js';
 import type { Log } from '../base/log.js';
-import { MINUTE } from '../base/time.js';
+import { isoOrNull, SECOND } from '../base/time.js';
+import { checkConfig } from '../config/check.js';
 import { loadConfig } from '../config/load.js';
-import { cronPatterns, describeSchedule } from '../config/schedule.js';
+import { describeSchedule } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import { Access } from '../http/access.js';
@@ -19,28 +19,34 @@ import { type Served, type Server, startServer } from '../http/server.js';
 import type { Archive } from '../renewal/archive.js';
 import type { EngineCommands, PassNews } from './engine-link.js';
 import { EngineLink } from './engine-link.js';
+import { Lookout } from './lookout.js';
 import { watchPolicy } from './policy-watch.js';
 import { PublishedStatus } from './published-status.js';
 import { Notifier } from './systemd.js';
+import { Timetable } from './timetable.js';
 
 export class Daemon {
   private readonly archive: Archive;
   private readonly activity: Activity = { passRunning: true, passes: { success: 0, failure: 0 }, configLoaded: true };
   private readonly stopping = new AbortController();
   private readonly status: PublishedStatus;
+  private readonly lookout: Lookout;
   private readonly notifier: Notifier;
   private api: Served['api'];
   private server?: Server;
-  private tasks: ScheduledTask[] = [];
+  private timetable?: Timetable;
   private unwatch?: () => void;
   private engine?: EngineLink;
+  private rejection?: string;
+  private notes: Promise<void> = Promise.resolve();
 
   constructor(
     config: Config,
     private readonly log: Log,
   ) {
-    this.archive = openArchive(config, { log, signal: this.stopping.signal });
+    this.archive = openArchive(config, { log, signal: this.stopping.signal, isService: true });
     this.status = new PublishedStatus(this.archive);
+    this.lookout = new Lookout(this.archive, this.status);
     this.notifier = new Notifier(log);
   }
 
@@ -67,14 +73,16 @@ export class Daemon {
       api: this.api,
     };
     this.server = listen ? await startServer(listen, served) : undefined;
+    await this.keepNote(() => noteDaemonStart(archive));
     this.arm();
+    this.lookout.start();
     log.info(
       {
         version: packageVersion(),
         url: this.server?.url,
         database,
         policy: archive.inForce.policy.name,
-        nextPass: leastBy(this.tasks, (task) => task.getNextRun()?.getTime() ?? Infinity)?.getNextRun(),
+        nextPass: isoOrNull(this.timetable?.next),
       },
       'started',
     );
@@ -118,12 +126,12 @@ export class Daemon {
       );
       this.api?.access.load(api?.tokens ?? []);
       Object.assign(archive, settings);
-      if (this.tasks.length > 0) this.arm();
+      if (this.timetable) this.arm();
       this.tell('reload', archive.config);
-      this.activity.configLoaded = true;
+      this.noteConfig(undefined);
       log.info({ file: old.file }, 'configuration reloaded');
     } catch (error) {
-      this.activity.configLoaded = false;
+      this.noteConfig(causeOf(error));
       log.error({ cause: causeOf(error) }, 'configuration rejected; the old one stays in force');
       this.tell('requestPass');
     }
@@ -132,31 +140,35 @@ export class Daemon {
   }
 
   /** Work in hand is dropped, never half committed: the next start goes on from the last batch. */
-  async stop(): Promise<void> {
+  async stop(isIntended: boolean): Promise<void> {
     const notified = this.notifier.notify('STOPPING=1');
     this.notifier.stopWatchdog();
     this.disarm();
     this.stopping.abort();
     const closed = this.api?.service.close();
     this.tell('stop');
-    await Promise.all([this.server?.close(), this.engine?.ended, closed, notified]);
+    await Promise.all([this.server?.close(), this.engine?.ended, this.lookout.stop(), closed, notified]);
+    const { archive } = this;
+    if (isIntended)
+      archive.store.tryToWrite(() => noteDaemon(archive, { isRunning: false, crashes: [], configRejected: undefined }));
     await closeArchive(this.archive);
   }
 
   private arm(): void {
     const { renewal, policy } = this.archive.config;
     this.disarm();
-    // node-cron drops a run that finds the event loop busy. Late is better than never.
-    const tick = (): void => this.tell('tick');
-    this.tasks = cronPatterns(renewal.schedule).map((pattern) =>
-      schedule(pattern, tick, { missedExecutionTolerance: MINUTE, suppressMissedWarning: true }),
-    );
-    for (const task of this.tasks) task.on('execution:missed', tick);
+    this.timetable = new Timetable(renewal.schedule, {
+      due: (): void => this.tell('tick'),
+      setBack: (by): void => {
+        this.log.warn({ seconds: Math.round(by / SECOND) }, 'the clock was set back');
+        this.tell('requestPass');
+      },
+    });
     this.unwatch = watchPolicy(policy, () => this.reloadPolicy());
   }
 
   private disarm(): void {
-    for (const task of this.tasks) void task.destroy();
+    this.timetable?.stop();
     this.unwatch?.();
   }
 
@@ -190,6 +202,7 @@ export class Daemon {
     } else {
       activity.lastPassSeconds = news.passEnded.seconds;
       activity.passes[news.passEnded.succeeded ? 'success' : 'failure']++;
+      this.status.passFailure = news.passEnded.failure;
     }
     try {
       archive.inForce = policyInForce(archive.config, archive.store, archive.inForce);
@@ -198,6 +211,42 @@ export class Daemon {
       // The pass meets the same, and reports it.
     }
     this.status.expire();
+    if (!('passEnded' in news)) return;
+    this.checkConfigFile();
+    void this.notes.then(() => this.lookout.look('after-pass'));
+  }
+
+  /** A mistake that nobody has reloaded would show only at the next restart, perhaps months later. */
+  private checkConfigFile(): void {
+    try {
+      checkConfig(this.archive.config.file);
+      if (this.activity.configLoaded) this.noteRejection(undefined);
+    } catch (error) {
+      this.noteRejection(causeOf(error));
+    }
+  }
+
+  private noteConfig(rejection: string | undefined): void {
+    this.activity.configLoaded = rejection === undefined;
+    this.noteRejection(rejection);
+  }
+
+  private noteRejection(configRejected: string | undefined): void {
+    if (configRejected === this.rejection) return;
+    this.rejection = configRejected;
+    void this.keepNote(() => noteDaemon(this.archive, { configRejected }));
+  }
+
+  /** In order, and without holding up a request. The daemon goes on even if the database cannot be written. */
+  private keepNote(write: () => void): Promise<void> {
+    const { store } = this.archive;
+    this.notes = this.notes
+      .then(() => store.whenWritable(write))
+      .then(
+        () => this.status.expire(),
+        (error: unknown) => this.log.warn({ cause: causeOf(error) }, "the daemon's state could not be noted"),
+      );
+    return this.notes;
   }
 
   private isReady(): boolean {

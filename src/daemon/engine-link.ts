@@ -4,6 +4,7 @@ import { Worker } from 'node:worker_threads';
 import { packageFile } from '../base/files.js';
 import type { Log } from '../base/log.js';
 import type { Config } from '../config/types.js';
+import type { PassEnd } from './passes.js';
 
 export interface EngineCommands {
   tick(): Promise<void>;
@@ -23,7 +24,7 @@ export interface EngineCall {
   argument?: unknown;
 }
 
-export type PassNews = { passRunning: boolean } | { passEnded: { seconds: number; succeeded: boolean } };
+export type PassNews = { passRunning: boolean } | { passEnded: PassEnd };
 
 export type EngineMessage =
   | PassNews

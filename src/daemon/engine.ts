@@ -2,6 +2,7 @@
 // seconds, and here they keep no request waiting.
 
 import { parentPort, workerData } from 'node:worker_threads';
+import { answerConsultations } from '../archive/doctor/consultation.js';
 import { closeArchive, loadSettings, openArchive, policyInForce } from '../archive/open.js';
 import { causeOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
@@ -24,14 +25,16 @@ const log: Log = { info: logAt('info'), warn: logAt('warn'), error: logAt('error
 
 await loadXml();
 const stopping = new AbortController();
-const archive = openArchive(workerData as Config, { log, signal: stopping.signal });
+const archive = openArchive(workerData as Config, { log, signal: stopping.signal, isService: true });
 const passes = new Passes(archive, {
   running: (passRunning): void => send({ passRunning }),
-  ended: (seconds, succeeded): void => send({ passEnded: { seconds, succeeded } }),
+  ended: (passEnded): void => send({ passEnded }),
 });
 void passes.request();
 void archive.objects.watchWorkers?.();
 const audit = rollingAudit(archive, () => passes.idle());
+
+const consultations = answerConsultations(archive);
 
 const commands: EngineCommands = {
   tick: async (): Promise<void> => void passes.tick(),
@@ -64,7 +67,7 @@ const commands: EngineCommands = {
 
   async stop(): Promise<void> {
     stopping.abort();
-    await Promise.all([passes.idle(), audit]);
+    await Promise.all([passes.idle(), audit, consultations]);
   },
 };
 

@@ -10,10 +10,17 @@ import { catchUp } from '../renewal/timestamp-lane.js';
 
 const MAX_LOGGED_FILES = 20;
 
+export interface PassEnd {
+  seconds: number;
+  succeeded: boolean;
+  /** Why it broke off, if it did. */
+  failure?: string;
+}
+
 export interface PassListener {
   /** Told before the first of a series, and after the last. */
   running(isRunning: boolean): void;
-  ended(seconds: number, succeeded: boolean): void;
+  ended(end: PassEnd): void;
 }
 
 export class Passes {
@@ -68,13 +75,15 @@ export class Passes {
   private async once(): Promise<void> {
     const { log, signal } = this.archive;
     const start = performance.now();
+    let failure: string | undefined;
     const result = await runPass(this.archive).catch((error: unknown) => {
-      if (!signal?.aborted) log.error({ cause: causeOf(error) }, 'pass failed');
+      failure = causeOf(error);
+      if (!signal?.aborted) log.error({ cause: failure }, 'pass failed');
       return undefined;
     });
     if (signal?.aborted) return;
     const seconds = Math.round(performance.now() - start) / 1000;
-    this.listener.ended(seconds, result?.errors.length === 0);
+    this.listener.ended({ seconds, succeeded: result?.errors.length === 0, failure });
     if (result) this.report(result, seconds);
   }
 

@@ -14,6 +14,9 @@ const NEGLIGIBLE = 50;
 export class PublishedStatus {
   private last?: { status: Status; version: string; inForce: PolicyInForce; at: number; took: number };
 
+  /** Why the last pass broke off, if it did. */
+  passFailure?: string;
+
   constructor(private readonly archive: Archive) {}
 
   get(): Status {
@@ -26,7 +29,7 @@ export class PublishedStatus {
       const unchanged = last.version === version && last.inForce === inForce && start - last.at < MAX_AGE;
       if (unchanged || (last.took > NEGLIGIBLE && start - last.at < last.took * TIME_SHARE)) return last.status;
     }
-    const status = archiveStatus(this.archive, PATIENCE);
+    const status = archiveStatus(this.archive, PATIENCE, this.passFailure);
     this.last = { status, version, inForce, at: performance.now(), took: performance.now() - start };
     return status;
   }

@@ -50,7 +50,7 @@ export async function auditSlice(archive: Archive): Promise<number> {
     log.error({ path, cause: message, records }, 'audit failed');
   }
   await sortCohorts(archive);
-  const pause = Math.max((sumOf(slice, costOf) / rate) * SECOND - (clock.now() - now), SECOND / 10);
+  const pause = Math.max((sumOf(slice, costOf) / rate) * SECOND - Math.max(clock.now() - now, 0), SECOND / 10);
   const last = slice.at(-1)?.id;
   if (last === undefined || store.records.after(last, 1).length === 0) {
     store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });

@@ -14,12 +14,14 @@ export async function runUntilStopped(
   const stopped = new Promise<string>((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   let reloads = true;
   let hasStarted = false;
+  let signal: unknown;
   process.on('SIGHUP', () => reloads && daemon.reload());
   try {
     const url = await daemon.start();
     hasStarted = true;
     onStarted?.(url);
-    log.info({ signal: await Promise.race([stopped, daemon.failure()]) }, 'stopping');
+    signal = await Promise.race([stopped, daemon.failure()]);
+    log.info({ signal }, 'stopping');
   } finally {
     reloads = false;
     // A thread that hangs in a system call would keep even `process.exit` waiting. No commit is ever half done.
@@ -28,7 +30,7 @@ export async function runUntilStopped(
         log.error({}, 'stopping by force, since something does not answer');
         process.kill(process.pid, 'SIGKILL');
       }, LONGEST_STOP).unref();
-    await daemon.stop();
+    await daemon.stop(signal !== undefined);
   }
   log.info({}, 'stopped');
 }

@@ -4,7 +4,7 @@ import { leastBy, nonEmpty } from '../base/collections.js';
 import { day, iso, type Time } from '../base/time.js';
 import { type Certificate, isRevocable, Purpose } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
-import { type Listing, listingAt, listingsOf, type Trust, whyWithdrawn } from '../pki/lists/listing.js';
+import { type Listing, listingAt, listingsOf, nextWithdrawal, type Trust, whyWithdrawn } from '../pki/lists/listing.js';
 import { isQualified } from '../pki/lists/model.js';
 import type { ListedService } from '../pki/lists/services.js';
 import { allPaths, bestPaths, type Issuance, issuances, type Paths } from '../pki/path.js';
@@ -99,7 +99,7 @@ export function checkSoundness(timestamp: SignedTime, circumstances: Circumstanc
   );
   if (same) return same.soundness;
   const chosen = choose(timestamp, paths, { ...circumstances, trust });
-  const soundness = listings ? withListings(chosen, listings) : chosen;
+  const soundness = listings ? withListings(chosen, listings, nextWithdrawal(ways, today)) : chosen;
   recent.set(timestamp.signature, [{ inputs, soundness }, ...known.slice(0, 1)]);
   return soundness;
 }
@@ -117,7 +117,11 @@ function choose(timestamp: SignedTime, paths: Paths, given: Circumstances): Soun
   return { ...best, rivals, paths };
 }
 
-function withListings(soundness: Soundness, listings: Omit<Listed, 'qualified'>): Soundness {
+function withListings(
+  soundness: Soundness,
+  listings: Omit<Listed, 'qualified'>,
+  withdrawal: Signer['withdrawal'],
+): Soundness {
   const { path, signer, findings } = soundness;
   const { atGenTime, today } = listings;
   const [before, withdrawn] = [whyWithdrawn(atGenTime), whyWithdrawn(today)];
@@ -125,9 +129,10 @@ function withListings(soundness: Soundness, listings: Omit<Listed, 'qualified'>)
   if (before)
     notes.push((path.trusted ? warning : indeterminate)('service-withdrawn', `${before}, before this timestamp`));
   else if (withdrawn) notes.push(warning('service-withdrawn-since', `${withdrawn}, after this timestamp`));
+  const comes = withdrawal && !withdrawn && withdrawal.time < path.certificates[0].notAfter;
   return {
     ...soundness,
-    signer: withdrawn ? { ...signer, withdrawn } : signer,
+    signer: { ...signer, ...(withdrawn && { withdrawn }), ...(comes && { withdrawal }) },
     findings: [...findings, ...notes],
     listed: { ...listings, qualified: path.trusted && atGenTime !== undefined && isQualified(atGenTime.period) },
   };

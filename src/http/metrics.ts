@@ -1,5 +1,6 @@
 // Prometheus metrics. None has a label per record, and none costs more than the status that it is read from.
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import { CODES, type Finding, LASTING } from '../archive/attention/finding.js';
 import type { Status } from '../archive/status/model.js';
 import { packageVersion } from '../base/files.js';
 
@@ -36,8 +37,26 @@ const byList = (read: (list: Status['trustedLists'][number]) => Value): Pick<Def
     Object.fromEntries(trustedLists.map((list) => [[list.source, list.territory ?? []].flat().join('/'), read(list)])),
 });
 
+const byCode = (read: (status: Status) => Finding[], codes = CODES): Pick<Definition, 'label' | 'read'> => ({
+  label: 'code',
+  read: (status): Record<string, Value> =>
+    Object.fromEntries(codes.map((code) => [code, read(status).some((finding) => finding.code === code)])),
+});
+
 /** A name that ends in `_total` is a counter. */
 export const METRICS: Record<string, Definition> = {
+  ersd_attention: {
+    help: '1 while a finding with this code needs a person.',
+    ...byCode(({ attention }) => attention),
+  },
+  ersd_attention_waived: {
+    help: '1 while a finding with this code needs nobody yet, or has been acknowledged.',
+    ...byCode(({ upcoming, acknowledged }) => [...upcoming, ...acknowledged], [...LASTING, 'pending', 'overdue']),
+  },
+  ersd_pass_tolerance_seconds: {
+    help: 'How long there may be no pass before that needs a person, by the schedule.',
+    read: ({ passTolerance }) => passTolerance,
+  },
   ersd_records: { help: 'Records by state. Each counts once.', label: 'state', read: ({ states }) => states },
   ersd_lapsed_records: {
     help: 'Records with a gap in their evidence, whatever their state.',
@@ -140,7 +159,7 @@ export const METRICS: Record<string, Definition> = {
     read: ({ notImported }) => Math.max(0, ...notImported.map(({ records }) => Math.max(records, 1))),
   },
   ersd_backup_stale: {
-    help: '1 if the last backup failed, or something has been without one for two days. 0 also if none is configured.',
+    help: '1 if the last backup failed, or something has been without one for too long. 0 also if none is configured.',
     read: ({ backup }) => backup.stale,
   },
   ersd_backup_last_success_timestamp_seconds: {

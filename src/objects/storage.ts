@@ -15,6 +15,8 @@ export interface Stat {
   ctime: number;
   /** Only in a bucket: `version:ID` for content that outlasts an overwrite, or else `etag:TAG`. It is never a hash. */
   revision?: string;
+  /** Set by a look at a local file that this process may not read. */
+  isClosed?: boolean;
 }
 
 export function writtenAt({ mtime, ctime }: Stat): number {
@@ -67,7 +69,10 @@ export interface Failure {
 }
 
 export interface Folder {
-  /** The same for two paths that lead to one folder now. It is never stored, since a restore changes it. */
+  /**
+   * The same for two paths that lead to one folder now, and on some mounts for different folders too. It is never
+   * stored, since a restore changes it.
+   */
   identity: string;
   /** Also if it may not be read. */
   isEmpty: boolean;
@@ -105,6 +110,8 @@ export interface WalkOptions {
   failed(notice: Notice, failure?: Failure): void;
   /** Links, sockets, FIFOs and devices. */
   passedOver(notice: Notice): void;
+  /** For a folder whose files the walk has met by another path, as under a bind mount. */
+  metBefore?(files: number): void;
 }
 
 /** Each method gives one result for each item, in order. A bad item fails alone, and no call waits for ever. */

@@ -14,6 +14,8 @@ export interface Signer {
   certificates: { id: string; name: string; notBefore: Time; notAfter: Time; revocation?: Revocation }[];
   /** Set if a trusted list has withdrawn its service. That spares earlier tokens, but calls for renewal. */
   withdrawn?: string;
+  /** Set if a trusted list says that it will, before the signer's certificate ends. */
+  withdrawal?: { time: Time; reason: string };
   tokenSignature: SignatureUse;
   /** The signature on each certificate below the top. A root's own signature protects nothing. */
   pathSignatures: SignatureUse[];

@@ -25,6 +25,8 @@ export interface Archive extends Settings {
   clock: Clock;
   log: Log;
   progress: Progress;
+  /** This process is the daemon, or a pass of the timer. */
+  isService?: boolean;
   /** Stops long work at the next point where nothing is half done. */
   signal?: AbortSignal;
 }

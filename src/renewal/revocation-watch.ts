@@ -73,6 +73,16 @@ export async function freshen(
   return lacking.every(Boolean) ? lacking[0] : undefined;
 }
 
+/** Asks now, however fresh the stored data is. Returns the certificates that it asked after. */
+export async function askAfter(
+  archive: ReportingArchive,
+  path: CertificatePath,
+  enclosed: ValidationData,
+): Promise<Certificate[]> {
+  await refreshPath(archive, path, enclosed, () => true);
+  return worthAsking(path, archive.clock.now()).map(({ certificate }) => certificate);
+}
+
 async function refreshPath(
   archive: ReportingArchive,
   path: CertificatePath,

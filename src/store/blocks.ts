@@ -36,6 +36,10 @@ export class Blocks {
     return this.sql.tuples<[number]>(text).flat();
   }
 
+  first(limit: number): { recordId: number; message: string }[] {
+    return this.sql.all(`SELECT record_id recordId, message FROM blocks WHERE record_id ${NOT_IN_BIN} LIMIT ?`, limit);
+  }
+
   clear(recordId: number): void {
     this.sql.run('DELETE FROM blocks WHERE record_id = ?', recordId);
   }

@@ -235,6 +235,10 @@ export class Files {
     return rows.map(([folder, name, absence]) => ({ folder, name, absence }));
   }
 
+  firstUnaccepted(now: Time, absence: Absence, limit: number): Location[] {
+    return this.sql.all(`SELECT path folder, name FROM (${UNACCEPTED}) WHERE absence = ? LIMIT ?`, now, absence, limit);
+  }
+
   countUnaccepted(now: Time): Record<'changed' | 'missing', number> {
     const text = `SELECT absence, count(*) FROM (${UNACCEPTED}) GROUP BY absence`;
     return { changed: 0, missing: 0, ...Object.fromEntries(this.sql.tuples<[Absence, number]>(text, now)) };

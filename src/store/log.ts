@@ -17,7 +17,8 @@ export type Action =
   | 'pass-on'
   | 'import'
   | 'restore'
-  | 'share-backups';
+  | 'share-backups'
+  | 'acknowledge';
 
 /** Who decides, and why. */
 export interface Author {

@@ -86,15 +86,22 @@ export class Sql {
   /** The same, but it waits for the write lock without blocking. */
   async whenWritable<T>(work: () => T): Promise<T> {
     for (const deadline = performance.now() + BUSY_TIMEOUT; ; await setTimeout(2)) {
-      this.db.exec('PRAGMA busy_timeout = 0');
       try {
-        return this.transaction(work);
+        return this.withoutWaiting(work);
       } catch (error) {
         const isBusy = error instanceof Error && codeOf(error.cause).startsWith('SQLITE_BUSY');
         if (!isBusy || performance.now() > deadline) throw error;
-      } finally {
-        this.db.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT}`);
       }
+    }
+  }
+
+  /** The same, but it fails at once if another connection is writing. */
+  withoutWaiting<T>(work: () => T): T {
+    this.db.exec('PRAGMA busy_timeout = 0');
+    try {
+      return this.transaction(work);
+    } finally {
+      this.db.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT}`);
     }
   }
 

@@ -1,3 +1,4 @@
+import type { Notice } from '../base/errors.js';
 import type { Time } from '../base/time.js';
 import type { Access } from '../objects/storage.js';
 import type { FilesRead, Workforce } from '../objects/workers/workforce.js';
@@ -32,6 +33,88 @@ export interface WatchCounts {
   deleted: number;
   /** Files that have a record, and that `exclude` now matches. */
   excluded: number;
+}
+
+/** What became of the entries that a walk's listings gave. All but `listed` add up to it. */
+export interface Balance {
+  /** A folder counts only if it was not walked. */
+  listed: number;
+  protected: number;
+  excluded: number;
+  /** ersd's own files, and exported records. */
+  own: number;
+  /** Links, special files, and folders that lead back into themselves. */
+  links: number;
+  /** Files that the walk had met by another path. */
+  metBefore: number;
+  /** Files whose record was deleted. */
+  deleted: number;
+  /** Files that were gone or were being written. */
+  waiting: number;
+  unreadable: number;
+}
+
+/** A listed file that a pass had to leave for the next. */
+export interface WaitingFile {
+  path: string;
+  reason: 'gone' | 'changing' | 'writing';
+  /** Its size and times, and since when by the system's clock it has had them. */
+  look: string;
+  stillSince: Time;
+  since: Time;
+  /** How many passes in a row have found it in a state that waiting should have ended. */
+  strikes: number;
+}
+
+/** A long list: how long it is, and how it begins. */
+export interface Sample {
+  count: number;
+  first: Notice[];
+}
+
+/** What the service met in its last pass. No other user's pass changes it. */
+export interface ServiceState {
+  user: string;
+  uid: number;
+  /** A fingerprint of all that decides what a process may read and write. */
+  rights: string;
+  /** It was the daemon or the timer, and not just a command of the database's owner. */
+  isDeclared: boolean;
+  /** When its last pass ended or, in a very long one, last made progress. */
+  aliveAt: Time;
+  errors: string[];
+  balance?: Balance;
+  unreadable: Sample;
+  empty: Sample;
+  stuck: Sample;
+  /** Those of ersd's own files and secrets that it cannot read. */
+  closed: Notice[];
+}
+
+export interface DaemonState {
+  pid: number;
+  configFile: string;
+  /** It stays set after a crash. */
+  isRunning: boolean;
+  /** The latest starts that followed a crash. */
+  crashes: Time[];
+  configRejected?: string;
+}
+
+export interface Check {
+  name: string;
+  ok: boolean;
+  message: string;
+}
+
+/** A question of `doctor` to the service, and the answer. */
+export interface Consultation {
+  id: string;
+  askedAt: Time;
+  timestamps: boolean;
+  /** The process that has taken it up. */
+  pid?: number;
+  checks?: Check[];
 }
 
 export interface BackupState {
@@ -108,6 +191,19 @@ interface Values {
   watchFailures: number;
   /** What else the last pass left unprotected there. */
   watchCounts: WatchCounts;
+  waiting: WaitingFile[];
+  service: ServiceState;
+  /** Set while a pass of the service is under way, and so after one that was killed. */
+  passBegun: boolean;
+  daemon: DaemonState;
+  consultation: Consultation;
+  /** When somebody first looked at an archive that has had no pass. */
+  firstLook: Time;
+  /** By code: when each finding was first seen, and for how many records of each subject a person has acknowledged it. */
+  findingsSince: Record<string, Time>;
+  acknowledged: Record<string, Record<string, number>>;
+  /** Files whose oldest proof is in a record that cannot be copied for them, and ends before they do. */
+  olderDatesEnding: { path: string; recordId: number }[];
   /** The folders that the last pass watched. */
   watched: string[];
   /** Set by the upgrade from format 1, whose records did not follow their files. */
@@ -141,6 +237,10 @@ export class State {
     this.sql.transaction(() =>
       this.sql.run('REPLACE INTO state (key, value) VALUES (?, ?)', key, JSON.stringify(value)),
     );
+  }
+
+  remove(key: keyof Values): void {
+    this.sql.transaction(() => this.sql.run('DELETE FROM state WHERE key = ?', key));
   }
 
   /** Returns the new value. */

@@ -1,7 +1,7 @@
-import { existsSync, realpathSync, renameSync, rmSync } from 'node:fs';
+import { accessSync, constants, existsSync, realpathSync, renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { concerning, ErsdError, usage } from '../base/errors.js';
-import { createForOwnerOf, statOrNothing, syncToDisk, temporaryBeside } from '../base/files.js';
+import { concerning, ErsdError, naming, usage } from '../base/errors.js';
+import { createForOwnerOf, createPrivate, statOrNothing, syncToDisk, temporaryBeside } from '../base/files.js';
 import { AuditFailures } from './audit-failures.js';
 import { Authorities } from './authorities.js';
 import { type Label, writeLabel } from './backup-file.js';
@@ -35,6 +35,8 @@ import { Stamps } from './stamps.js';
 import { State } from './state.js';
 import { copyDatabase } from './structure.js';
 import { Submissions } from './submissions.js';
+
+const LOCKED_JOBS = ['renewal', 'timestamps', 'stamping', 'backup'] as const;
 
 /** The database. It keeps trees and links, not records: a record is assembled when someone asks for it. */
 export class Store {
@@ -122,6 +124,16 @@ export class Store {
     return this.sql.whenWritable(work);
   }
 
+  /** For notes that can as well be made next time. False if the database is busy, full or read-only. */
+  tryToWrite(work: () => void): boolean {
+    try {
+      this.sql.withoutWaiting(work);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
   snapshot<T>(work: () => T): T {
     return this.sql.snapshot(work);
   }
@@ -144,7 +156,7 @@ export class Store {
 
   /** First stamps and timestamp renewal have locks of their own, so that neither waits for a hash-tree renewal. */
   exclusively<T>(
-    job: 'renewal' | 'timestamps' | 'stamping' | 'backup',
+    job: (typeof LOCKED_JOBS)[number],
     work: () => Promise<T>,
     options?: Parameters<typeof withLock>[2],
   ): Promise<T> {
@@ -152,6 +164,13 @@ export class Store {
     const file = `${database}-${job}.lock`;
     createForOwnerOf(database, file);
     return withLock(file, work, options);
+  }
+
+  /** Throws if this process could not take the locks. It takes none, since a pass may hold one for weeks. */
+  checkLocks(): void {
+    const database = realpathSync(this.path);
+    for (const path of [dirname(database), ...LOCKED_JOBS.map((job) => `${database}-${job}.lock`).filter(existsSync)])
+      naming(path, () => accessSync(path, constants.R_OK | constants.W_OK), 'unwritable');
   }
 
   recordCount(): number {
@@ -173,6 +192,7 @@ export class Store {
     if (existsSync(target)) throw usage(`${target}: it already exists, and a backup replaces nothing`);
     const temporary = temporaryBeside(target);
     try {
+      createPrivate(this.path, temporary);
       const locksOut = this.sql.value<string>('PRAGMA locking_mode') === 'exclusive';
       if (locksOut) this.sql.run('VACUUM INTO ?', temporary);
       else await copyDatabase(this.sql.db.name, temporary, signal);

@@ -49,6 +49,12 @@ export function httpTransport(url: string, authority: AuthorityConfig, clock: Cl
   };
 }
 
+/** Throws if this process cannot read what it would have to show to the authority. */
+export function checkSecrets(authority: AuthorityConfig): void {
+  authorization(authority);
+  tlsOf(authority);
+}
+
 /** Secrets are read for each request, so a new one needs no restart. */
 function authorization({ basic, bearer }: AuthorityConfig): Record<string, string> {
   if (basic) {
@@ -80,7 +86,7 @@ function secretsOf(url: string, { basic, proxy }: AuthorityConfig, header: strin
   return secrets.filter((secret): secret is string => Boolean(secret));
 }
 
-function tlsOf({ ca, clientCertificate: client }: AuthorityConfig): Exchange['tls'] {
+export function tlsOf({ ca, clientCertificate: client }: AuthorityConfig): Exchange['tls'] {
   return {
     ca: ca && loadPem(ca),
     cert: client && readSecret(client.certificate),

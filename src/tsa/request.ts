@@ -2,7 +2,7 @@
 
 import { randomBytes } from 'node:crypto';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
-import { CLOCK_TOLERANCE, type Clock, iso } from '../base/time.js';
+import { CLOCK_TOLERANCE, type Clock, iso, type Time } from '../base/time.js';
 import { readDer } from '../der/reader.js';
 import { integer, NULL, octetString, oid, sequence, TRUE } from '../der/writer.js';
 import { DIGESTS, type Digest } from '../pki/digests.js';
@@ -18,6 +18,16 @@ export interface TokenRequest {
   digest: Digest;
   imprint: Buffer;
   policy?: string;
+}
+
+export class ClocksDiffer extends ErsdError {
+  /** The authority's clock minus ours. */
+  readonly offset: number;
+
+  constructor(genTime: Time, now: Time) {
+    super('token-refused', `its token has the time ${iso(genTime)}, but the clock here says ${iso(now)}`);
+    this.offset = genTime - now;
+  }
 }
 
 /** A token that answers this very request, made just now. Its signature and signer are still to be checked. */
@@ -41,7 +51,7 @@ export async function requestToken(
     throw refused(`has the policy ${token.policy}, not the ${request.policy} that was asked for`);
   }
   if (token.genTime < asked - CLOCK_TOLERANCE || token.genTime > clock.now() + CLOCK_TOLERANCE) {
-    throw refused(`has the time ${iso(token.genTime)}, but the clock here says ${iso(clock.now())}`);
+    throw new ClocksDiffer(token.genTime, clock.now());
   }
   return token;
 }

@@ -1,7 +1,8 @@
 // Protects files: each one alone, with a further record when its content has changed.
 
 import { setImmediate } from 'node:timers/promises';
-import { isFirst, remember, zip } from '../../base/collections.js';
+import { isFirst, partition, remember, zip } from '../../base/collections.js';
+import { REFUSED } from '../../base/errors.js';
 import { type Track, tracksOf } from '../../config/tracks.js';
 import { isInner } from '../../evidence/data-object.js';
 import { asFarAs, evenPages, inPages, readAhead } from '../../objects/pipeline.js';
@@ -22,6 +23,8 @@ import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
 import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
 import { syntaxFor, warningOn } from './xml-data.js';
+
+const CLOSED: Failure = { failure: 'unreadable', message: REFUSED };
 
 /** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest, and finishes the reconciliation. */
 export async function addFiles(
@@ -49,17 +52,20 @@ export async function addFiles(
     found += page.length;
     const known = knownVersions(store, page, watching);
     await lookAt(archive, [...known.keys()]);
-    const unsure = page.filter((file) => {
+    const [unsure, same] = partition(page, (file) => {
       const stat = known.has(file) && file.stat;
       return !stat || tracksToAdd(adding, file, known.get(file) ?? UNKNOWN, stat).length > 0;
     });
     const jobs = unsure.map((file) =>
       jobFor(file, adding.intakeFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
     );
-    result.unchanged += page.length - unsure.length;
-    if (!watching && unsure.length < page.length)
+    // Such a file has its record, but this process could neither audit it nor give it a hash-tree renewal.
+    const closed = watching ? same.filter((file) => file.stat?.isClosed && known.get(file)?.versions.length) : [];
+    result.unchanged += same.length - closed.length;
+    if (!watching && same.length > 0)
       reconciliation.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
-    return readable(zip(unsure, await objects.hash(jobs)), watching, result);
+    const outcomes = [...(await objects.hash(jobs)), ...closed.map(() => CLOSED)];
+    return readable(zip([...unsure, ...closed], outcomes), reconciliation, result);
   };
 
   for await (const [page, hashed] of readAhead(pagesOf(archive, files), read, asFarAs(objects))) {
@@ -110,16 +116,24 @@ function intakesByFolder(archive: ReportingArchive, options: RecordOptions): Add
   };
 }
 
-/** Notes the others as failed. A watch does not mind a file that is being written. */
-export function readable(results: [FoundFile, Hashed | Failure][], watching: boolean, result: AddResult): Read[] {
+/** Notes the others as failed. A watch leaves a file that has gone, or is being written, for its next pass. */
+export function readable(
+  results: [FoundFile, Hashed | Failure][],
+  { watching, postponed, balance }: Reconciliation,
+  result: AddResult,
+): Read[] {
   return results.filter((pair): pair is Read => {
-    const [{ path }, hashed] = pair;
+    const [file, hashed] = pair;
     if (!('failure' in hashed)) return true;
-    if (watching && ['missing', 'changing'].includes(hashed.failure)) return false;
-    const { folder, message } = hashed;
+    const { failure, folder, message } = hashed;
+    if (watching && (failure === 'missing' || failure === 'changing')) {
+      postponed.push([file, failure === 'missing' ? 'gone' : failure]);
+      return false;
+    }
+    balance.unreadable++;
     // An outage is one problem, however many files it hides.
     const isKnown = folder && result.failed.findLast((other) => other.path === folder && other.message === message);
-    if (!isKnown) result.failed.push({ path: folder ?? path, message });
+    if (!isKnown) result.failed.push({ path: folder ?? file.path, message });
     return false;
   });
 }

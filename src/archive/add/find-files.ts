@@ -4,6 +4,7 @@ import { ownFiles } from '../../config/own-files.js';
 import type { FoundFile, WalkOptions } from '../../objects/storage.js';
 import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
+import type { Balance } from '../../store/state.js';
 import { dataPathFor, isOwnName, isRecordName } from '../names.js';
 import type { Reconciliation } from '../places/reconciliation.js';
 import type { AddResult } from './result.js';
@@ -16,12 +17,18 @@ export async function* findFiles(
 ): AsyncGenerator<FoundFile[]> {
   const own = new Set(ownFiles(config));
   const withRecord = new Set<string | undefined>();
+  const { balance } = reconciliation;
+  const leaveOut = (reason: keyof Balance, entries = 1): void => {
+    balance.listed += entries;
+    balance[reason] += entries;
+  };
   const skip: WalkOptions['skip'] = ({ path, name, isFolder }, root) => {
     if (isRecordName(name)) withRecord.add(dataPathFor(path));
-    if (isOwnName(name) || own.has(path)) return true;
-    const isExcluded = reconciliation.exclusions.has(path, isFolder, root);
-    if (isExcluded) result.excluded++;
-    return isExcluded;
+    const isOwn = isOwnName(name) || own.has(path);
+    if (!isOwn && !reconciliation.exclusions.has(path, isFolder, root)) return false;
+    if (!isOwn) result.excluded++;
+    leaveOut(isOwn ? 'own' : 'excluded');
+    return true;
   };
   const listed: WalkOptions['listed'] = (folder, names, isLast) => reconciliation.noteListing(folder, names, isLast);
   const failed: WalkOptions['failed'] = (notice, failure) => {
@@ -29,9 +36,15 @@ export async function* findFiles(
     if (failure && !isEmptyPrefix) reconciliation.noteUnlisted(notice.path);
     // A prefix comes to be with its first object, so a watch may well find none.
     result[isEmptyPrefix && reconciliation.watching ? 'warnings' : 'failed'].push(notice);
+    if (!isEmptyPrefix) leaveOut('unreadable');
   };
-  const passedOver = (notice: Notice): unknown => result.skipped.push(notice);
-  for await (const files of objects.walk(reconciliation.roots, { skip, listed, failed, passedOver })) {
+  const passedOver = (notice: Notice): void => {
+    result.skipped.push(notice);
+    leaveOut('links');
+  };
+  const metBefore = (files: number): void => leaveOut('metBefore', files);
+  for await (const files of objects.walk(reconciliation.roots, { skip, listed, failed, passedOver, metBefore })) {
+    balance.listed += files.length;
     for (const file of withRecord.size > 0 ? files : []) if (withRecord.has(file.path)) file.hasRecordBeside = true;
     withRecord.clear();
     yield files;

@@ -38,7 +38,7 @@ export async function addGroup(
   const jobs = files.map((file) =>
     jobFor(file, own, reconciliation.follower.hashingFor(file), known.get(file) ?? UNKNOWN),
   );
-  const read = readable(zip(files, await archive.objects.hash(jobs)), false, result);
+  const read = readable(zip(files, await archive.objects.hash(jobs)), reconciliation, result);
   if (result.failed.length > 0 || read.length + digests.length === 0) return undefined;
 
   const { moved } = await reconciliation.follower.follow(read);

@@ -1,14 +1,16 @@
 // Protects new files in the watch folders, but not while they are still being written.
 
 import { inChunks, partition, zip } from '../../base/collections.js';
-import { count } from '../../base/text.js';
+import type { Notice } from '../../base/errors.js';
+import { count, someOf } from '../../base/text.js';
 import { systemClock } from '../../base/time.js';
 import { resolveTyped } from '../../objects/location.js';
 import { evenPages, PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
 import type { FoundFile } from '../../objects/storage.js';
 import { isFailure, sameStat } from '../../objects/storage.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
-import type { WatchCounts } from '../../store/state.js';
+import type { Balance, WatchCounts } from '../../store/state.js';
+import { unaccountedIn } from '../places/balance.js';
 import { Reconciliation } from '../places/reconciliation.js';
 import { settleAbandoned } from '../places/settle.js';
 import { finishUpgrade } from '../places/upgrade.js';
@@ -16,7 +18,8 @@ import { addFiles } from './files.js';
 import { findFiles, lookAt } from './find-files.js';
 import { reviewPending } from './pending.js';
 import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
-import { isVersion, knownVersions } from './versions.js';
+import { isVersion, type Known, knownVersions, UNKNOWN } from './versions.js';
+import { WaitingFiles } from './waiting.js';
 
 /** A pass waits this long at most for fresh files to settle. With a longer setting they are left for a later pass. */
 const LONGEST_WAIT = 60_000;
@@ -24,45 +27,25 @@ const LONGEST_WAIT = 60_000;
 const EMPTY =
   'it is missing, empty or unreadable, but records have their data there; mount its volume, or run "ersd accept" on it if the files are meant to be gone';
 
-export async function protectWatched(archive: ReportingArchive): Promise<AddResult & { counts: WatchCounts }> {
-  const { watchSettle } = archive.config;
+export interface Watched extends AddResult {
+  counts: WatchCounts;
+  balance: Balance;
+  /** The watched folders that have records but no files. They are among the `failed` too. */
+  empty: string[];
+  /** The files that have been left for the next pass again and again. */
+  stuck: Notice[];
+}
+
+export async function protectWatched(archive: ReportingArchive): Promise<Watched> {
   const result = emptyAddResult();
   await finishUpgrade(archive);
   await reviewPending(archive);
   const reconciliation = new Reconciliation(archive, await rootsOf(archive), true);
+  const waiting = new WaitingFiles(archive);
+  await addWhenSettled(archive, reconciliation, waiting, result);
+  const balance = balanceOf(archive, reconciliation, result);
+  const stuck = waiting.remember(reconciliation.postponed);
 
-  const fresh: FoundFile[] = [];
-  // Files carry the system's time, whatever the archive's clock says. An object in a bucket is whole at once.
-  const timeToSettle = (file: FoundFile): number =>
-    Math.min((file.stat?.ctime ?? 0) / 1000 + watchSettle - systemClock.now(), watchSettle);
-  async function* settled(): AsyncGenerator<FoundFile[]> {
-    for await (const [page] of readAhead(evenPages(findFiles(archive, reconciliation, result)), (some) =>
-      lookAt(archive, some),
-    )) {
-      const [ready, rest] = partition(page, (file) => timeToSettle(file) <= 0);
-      fresh.push(...rest);
-      yield ready;
-    }
-  }
-  await addFiles(archive, settled(), reconciliation, {}, result);
-
-  const known = knownVersions(archive.store, fresh, false);
-  const unseen = fresh.filter(
-    (file) =>
-      !known.get(file)?.versions.some((version) => !version.absence && file.stat && isVersion(version, file.stat)),
-  );
-  if (unseen.length > 0 && watchSettle <= LONGEST_WAIT) {
-    await systemClock.sleep(
-      unseen.reduce((longest, file) => Math.max(longest, timeToSettle(file)), 0),
-      archive.signal,
-    );
-    const quiet: FoundFile[] = [];
-    for (const page of inChunks(unseen, PAGE_SIZE)) {
-      const now = zip(page, await archive.objects.look(page.map(({ path }) => path)));
-      for (const [file, stat] of now) if (!isFailure(stat) && file.stat && sameStat(file.stat, stat)) quiet.push(file);
-    }
-    await addFiles(archive, [quiet], reconciliation, {}, result);
-  }
   const { followed, empty, excluded } = await reconciliation.finish();
   result.moved += followed + (await settleAbandoned(archive, reconciliation.roots));
   result.failed = [
@@ -71,11 +54,82 @@ export async function protectWatched(archive: ReportingArchive): Promise<AddResu
   ];
   warnOfOlderRecords(archive, result);
   warnOfChanges(archive, reconciliation.follower.movedAndRetired);
+  warnOfStuck(archive, stuck);
   for (const { path, message } of result.warnings) archive.log.warn({ path }, message);
-  return {
-    ...result,
-    counts: { empty: empty.length, links: result.skipped.length, deleted: result.deleted, excluded },
+  const counts = { empty: empty.length, links: result.skipped.length, deleted: result.deleted, excluded };
+  return { ...result, counts, balance, empty, stuck };
+}
+
+async function addWhenSettled(
+  archive: ReportingArchive,
+  reconciliation: Reconciliation,
+  waiting: WaitingFiles,
+  result: AddResult,
+): Promise<void> {
+  const fresh: FoundFile[] = [];
+  async function* settled(): AsyncGenerator<FoundFile[]> {
+    const pages = evenPages(findFiles(archive, reconciliation, result));
+    for await (const [page] of readAhead(pages, (some) => lookAt(archive, some))) {
+      const known = knownVersions(
+        archive.store,
+        page.filter((file) => waiting.timeToSettle(file) > 0),
+        true,
+      );
+      const [ready, rest] = partition(page, (file) => isAsItWas(file, known) || waiting.timeToSettle(file) <= 0);
+      fresh.push(...rest);
+      yield ready;
+    }
+  }
+  await addFiles(archive, settled(), reconciliation, {}, result);
+  if (fresh.length === 0) return;
+
+  const quiet = await quietAmong(archive, fresh, waiting);
+  for (const file of fresh) if (!quiet.has(file)) reconciliation.postponed.push([file, 'writing']);
+  await addFiles(archive, [[...quiet]], reconciliation, {}, result);
+}
+
+function isAsItWas(file: FoundFile, known: Map<FoundFile, Known>): boolean {
+  const { versions, deleted } = known.get(file) ?? UNKNOWN;
+  const { stat } = file;
+  return [...versions.filter(({ absence }) => !absence), ...deleted].some((each) => stat && isVersion(each, stat));
+}
+
+/** Those of the fresh files that stay as they are while the pass waits for them. */
+async function quietAmong(
+  { config, objects, signal }: ReportingArchive,
+  fresh: FoundFile[],
+  waiting: WaitingFiles,
+): Promise<Set<FoundFile>> {
+  const quiet = new Set<FoundFile>();
+  if (config.watchSettle > LONGEST_WAIT) return quiet;
+  await systemClock.sleep(
+    fresh.reduce((longest, file) => Math.max(longest, waiting.timeToSettle(file)), 0),
+    signal,
+  );
+  for (const page of inChunks(fresh, PAGE_SIZE)) {
+    const now = zip(page, await objects.look(page.map(({ path }) => path)));
+    for (const [file, stat] of now) if (!isFailure(stat) && file.stat && sameStat(file.stat, stat)) quiet.add(file);
+  }
+  return quiet;
+}
+
+function balanceOf(archive: ReportingArchive, reconciliation: Reconciliation, result: AddResult): Balance {
+  const { added, unchanged, moved, deleted } = result;
+  const balance = {
+    ...reconciliation.balance,
+    protected: added + unchanged + moved - deleted,
+    deleted,
+    waiting: reconciliation.postponed.length,
   };
+  const lost = unaccountedIn(balance);
+  if (lost !== 0) note(archive, 'errors', `the walk cannot account for ${lost} of its files, which is a fault in ersd`);
+  return balance;
+}
+
+function warnOfStuck(archive: ReportingArchive, stuck: Notice[]): void {
+  if (stuck.length === 0) return;
+  const names = someOf(stuck.map(({ path, message }) => `${path} (${message})`));
+  note(archive, 'warnings', `${count(stuck.length, 'watched file')} left unprotected pass after pass: ${names}`);
 }
 
 function warnOfChanges(archive: ReportingArchive, movedAndRetired: number): void {

@@ -1,8 +1,9 @@
 // Finds changed or missing data and damaged store contents, years before a renewal needs them.
 
 import { setImmediate } from 'node:timers/promises';
-import { zip } from '../../base/collections.js';
-import { asFarAs, inPages, readAhead } from '../../objects/pipeline.js';
+import { inChunks, zip } from '../../base/collections.js';
+import { asFarAs, inPages, PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
+import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { noteDamage } from '../../renewal/renewing/damage.js';
 import { type ReadResult, readForEveryChain } from '../../renewal/renewing/rehash.js';
@@ -13,6 +14,7 @@ import { damageFoundBy, isDamage, unlessDamaged } from '../../store/damage.js';
 import { type StoredRecord, sizeOf } from '../../store/record.js';
 import { checkStructure } from '../../store/structure.js';
 import { releaseExpired } from '../places/expired.js';
+import { speaksForService } from '../service-user.js';
 import { type AuditProblem, Problems } from './problems.js';
 import { SecondOpinion } from './second-opinion.js';
 
@@ -64,6 +66,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   const secondOpinion = new SecondOpinion(archive, checker.judge);
   const problems = new Problems(archive.objects);
   const total = store.recordCount();
+  const isGuest = !speaksForService(archive);
   const read = async (listed: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
     const released = new Set(await releaseExpired(archive, listed));
     const page = listed.map((record) => (released.has(record.id) && store.records.get(record.id)) || record);
@@ -91,7 +94,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
       outcomes.map(({ record, damage }) => [record, damage]),
     );
     const failures = outcomes.flatMap(({ record, message }) => (message ? [{ recordId: record.id, message }] : []));
-    store.auditFailures.replace(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now());
+    store.auditFailures.replace(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now(), isGuest);
     checked += page.filter((record) => !hasRetired(checker, record)).length;
     archive.progress('Auditing', checked, total);
     await setImmediate();
@@ -107,6 +110,18 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
     checked,
     failed: [...problems.list(), ...damage.map((message) => ({ path: store.path, message, records: 0 }))],
   };
+}
+
+/** For a pass of the service. A file that it may read by now has its turn in the next round. */
+export async function forgetRefusals({ store, objects }: Archive): Promise<void> {
+  for (const page of inChunks(store.auditFailures.refused(), PAGE_SIZE)) {
+    const looks = zip(page, await objects.look(page.map(({ path }) => path)));
+    const open = looks.filter(([, stat]) => !isFailure(stat) && !stat.isClosed);
+    if (open.length === 0) continue;
+    store.transaction(() => {
+      for (const [{ recordId, path }] of open) store.auditFailures.clearFor(recordId, path);
+    });
+  }
 }
 
 function hasRetired({ judge }: Checker, { cohortId }: StoredRecord): boolean {

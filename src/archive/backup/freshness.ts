@@ -1,5 +1,6 @@
 // Whether the newest backup has all that the archive has.
 import { DAY, isoOrNull, type Time } from '../../base/time.js';
+import { passTolerance } from '../../config/schedule.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { BackupState } from '../../store/state.js';
 import type { Store } from '../../store/store.js';
@@ -8,7 +9,7 @@ export interface BackupStatus {
   configured: boolean;
   /** When the newest sound one was made. */
   last: string | null;
-  /** The last try failed, or something has been without a copy for two days. */
+  /** The last try failed, or something has been without a copy for two days, or longer if passes are rare. */
   stale: boolean;
   error: string | null;
 }
@@ -32,12 +33,13 @@ export function backupStatus({ store, config, clock }: Archive): BackupStatus {
     store.records.firstAddedAfter(last?.lastRecordId ?? 0) ?? Infinity,
     renewedAt() ?? Infinity,
   );
+  const patience = config.backup ? Math.max(2 * DAY, passTolerance(config.renewal.schedule)) : 0;
   return {
     configured: config.backup !== undefined,
     last: isoOrNull(last?.at),
     stale:
       config.backup !== undefined &&
-      (failure !== undefined || Math.max(owedSince, takenOverAt) < clock.now() - 2 * DAY),
+      (failure !== undefined || Math.max(owedSince, takenOverAt) < clock.now() - patience),
     error: failure?.message ?? null,
   };
 }

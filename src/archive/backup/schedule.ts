@@ -13,6 +13,7 @@ import type { Archive } from '../../renewal/archive.js';
 import { note, type ReportingArchive } from '../../renewal/report.js';
 import type { OwnBackup } from '../../store/backups.js';
 import type { BackupState } from '../../store/state.js';
+import { speaksForService } from '../service-user.js';
 import { type BackupResult, backUp, withStore } from './copy.js';
 import { backupName, damagedName, parseBackupName, uploadIn, uploadsFolderOf } from './folder.js';
 import { progressOf } from './freshness.js';
@@ -59,8 +60,12 @@ async function isDue({ store, clock, objects }: Archive, { to }: BackupConfig): 
 export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promise<Rotated> {
   const { store, clock, log, signal } = archive;
   const keepNote = (state: BackupState): void => ifWritable(archive, () => store.state.set('backup', state));
-  const fail = (message: string, isDamage: boolean): void =>
-    keepNote({ ...store.state.get('backup'), failure: { message, at: clock.now(), isDamage } });
+  // Damage is the same for everyone, but whether the folder can be written is not.
+  const isGuest = !speaksForService(archive);
+  const fail = (message: string, isDamage: boolean): void => {
+    if (isDamage || !isGuest)
+      keepNote({ ...store.state.get('backup'), failure: { message, at: clock.now(), isDamage } });
+  };
   const attempt = async (): Promise<Rotated> => {
     const reached = { ...progressOf(store), at: clock.now() };
     try {
@@ -71,7 +76,11 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
         return result;
       }
 
-      keepNote({ last: { ...reached, file: result.file } });
+      const { failure } = store.state.get('backup') ?? {};
+      keepNote({
+        last: { ...reached, file: result.file },
+        failure: isGuest && !failure?.isDamage ? failure : undefined,
+      });
       log.info({ file: result.file, records: result.checked }, 'backup made');
       return result;
     } catch (error) {

@@ -22,7 +22,8 @@ export interface Need {
   message: string;
 }
 
-type Kind = 'database' | 'objects' | 'policy' | 'certificates' | 'list' | 'secret' | 'address' | 'place';
+type Kind =
+  'database' | 'objects' | 'policy' | 'certificates' | 'list' | 'secret' | 'secret-address' | 'address' | 'place';
 
 /** What the value of a key is, by the key without its lists' numbers. The first that matches counts. */
 const KINDS: [RegExp, Kind][] = [
@@ -32,7 +33,8 @@ const KINDS: [RegExp, Kind][] = [
   [/(^|\.)(trust|policySigners|signers|ca|clientCa)$/, 'certificates'],
   [/^trustedLists\.file$/, 'list'],
   [/(File|\.file|\.key|\.certificate)$/, 'secret'],
-  [/\.(url|proxy)$/, 'address'],
+  [/^notify\.\w+\.url$/, 'secret-address'],
+  [/\.(url|proxy|smtp)$/, 'address'],
   [/^(watch|watch\.path|backup\.to|workers\.roots)$/, 'place'],
 ];
 
@@ -79,11 +81,12 @@ export function settingsOf({ config, inForce }: Archive): Map<string, Buffer> {
     // Certificates are written anew, since a private key may share their file.
     if (kind === 'certificates') save(key, () => pemOf(loadCertificates([resolve(folder, text)])));
     if (kind === 'list') save(key, () => loadListFiles([resolve(folder, text)])[0]?.bytes);
+    if (kind === 'secret-address') return '';
     if (kind !== 'address') return text;
-    const { username, password, search, hash, origin, pathname } = new URL(text);
+    const { username, password, search, hash, protocol, host, pathname } = new URL(text);
     if (!username && !password && !search && !hash) return text;
     shortened.push(key);
-    return origin + pathname;
+    return `${protocol}//${host}${pathname}`;
   }) as Saved['written'];
   if (config.tsa.some(({ development }) => development)) {
     save(DEVELOPMENT_ROOTS, () => pemOf(loadCertificates([developmentFolder(config)])));
@@ -141,7 +144,7 @@ export function unpackSettings(settings: Map<string, Buffer>, target: string): U
     return kind === 'place' && !isInBucket(text.toLowerCase()) ? resolve(folder, text) : text;
   };
 
-  const { database: _, policy: __, ...rest } = rewritten(written, placed) as Saved['written'];
+  const { database: _, policy: __, ...rest } = rewritten(withUrlFiles(written, target), placed) as Saved['written'];
   const [policy, development] = [settings.get('policy'), settings.get(DEVELOPMENT_ROOTS)];
   const values = {
     database: join(target, 'ersd.db'),
@@ -151,6 +154,16 @@ export function unpackSettings(settings: Map<string, Buffer>, target: string): U
   };
   put('ersd.yaml', Buffer.from(stringify(values, { schema: 'failsafe', lineWidth: 0 })));
   return { files, needs };
+}
+
+/** Whoever knows a webhook's address can use it, so that is a secret, and comes back as a file that is needed. */
+function withUrlFiles(written: Saved['written'], target: string): Saved['written'] {
+  const receivers = Object.entries(written.notify ?? {}).map(([name, settings]) => {
+    if (typeof settings !== 'object' || !('url' in settings)) return [name, settings];
+    const { url: _, ...rest } = settings;
+    return [name, { urlFile: join(target, `${name}-url`), ...rest }];
+  });
+  return receivers.length > 0 ? { ...written, notify: Object.fromEntries(receivers) } : written;
 }
 
 function placeOfSecret(text: string, folder: string, target: string): string {

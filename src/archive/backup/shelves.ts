@@ -1,9 +1,9 @@
-import { mkdirSync, renameSync, rmSync } from 'node:fs';
+import { renameSync, rmSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { inChunks, zip } from '../../base/collections.js';
 import { concerning, ErsdError, type Notice, naming } from '../../base/errors.js';
-import { namesIn, statOrNothing, syncToDisk, temporaryBeside } from '../../base/files.js';
+import { createFolderForOwnerOf, namesIn, statOrNothing, syncToDisk, temporaryBeside } from '../../base/files.js';
 import { isInBucket } from '../../objects/location.js';
 import { type Buckets, type FoundFile, isFailure, isStall, type WalkOptions } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
@@ -16,7 +16,7 @@ export function withShelf<T>(
   place: string,
   work: (shelf: Shelf) => Promise<T>,
 ): Promise<T> {
-  if (!isInBucket(place)) return work(new FolderShelf());
+  if (!isInBucket(place)) return work(new FolderShelf(archive.config.database));
   return inBuckets(archive, (buckets) => work(new BucketShelf(buckets, archive.config.database)));
 }
 
@@ -27,6 +27,8 @@ export async function checkAnswers({ objects }: Archive, folder: string): Promis
 }
 
 class FolderShelf implements Shelf {
+  constructor(private readonly database: string) {}
+
   async kindOf(path: string): Promise<'file' | 'folder' | null> {
     const stats = statOrNothing(path);
     if (!stats) return null;
@@ -43,7 +45,7 @@ class FolderShelf implements Shelf {
   }
 
   draftsFor(folder: string): string {
-    naming(folder, () => mkdirSync(folder, { recursive: true, mode: 0o750 }), 'unwritable');
+    naming(folder, () => createFolderForOwnerOf(this.database, folder), 'unwritable');
     return folder;
   }
 

@@ -100,7 +100,7 @@ async function lookInto(
       const jobs = some.map((file) =>
         jobFor(file, follower.hashingFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
       );
-      const read = readable(zip(some, await objects.hash(jobs)), true, emptyAddResult());
+      const read = readable(zip(some, await objects.hash(jobs)), reconciliation, emptyAddResult());
       const { aliases } = await follower.follow(read);
       const knownNow = knownVersions(store, some, true);
       for (const [file, hashed] of read) {

@@ -96,7 +96,7 @@ export class Follower {
   }
 
   private movesTo([to, stat]: Read, twins: Twins | undefined, outcome: Followed): Move[] {
-    const alias = twins?.present.get(this.entryOf(to));
+    const alias = twins?.present.get(this.entryOf(to, stat));
     const objects = alias ?? (twins && this.claim(twins, [to, stat]));
     if (!objects) return [];
     // A record stays under the path that is watched.
@@ -132,7 +132,7 @@ export class Follower {
         lost: [...groupBy(same.filter(isLost), pathOf).values()].sort((a, b) => b[0].recordId - a[0].recordId),
         present: groupBy(
           same.filter((object) => !isLost(object)),
-          (object) => this.entryOf(object),
+          (object) => this.entryOf(object, (findings.get(object) as Stat | undefined) ?? object),
         ),
       };
       if (same.length > 0) twinsOf.set(content, twins);
@@ -150,8 +150,9 @@ export class Follower {
     }
   }
 
-  private entryOf({ folder, name }: Location): string {
-    return `${this.identities.get(folder) ?? folder}/${name}`;
+  /** The same for one file under two paths. Its times count too, since different folders may share an identity. */
+  private entryOf({ folder, name }: Location, { mtime, ctime }: Stat): string {
+    return `${this.identities.get(folder) ?? folder}/${name} ${mtime} ${ctime}`;
   }
 
   /** A new file takes over neither a retired record that has run out, nor one whose overwrite still needs a person. */

@@ -15,10 +15,14 @@ import { note, type ReportingArchive } from '../../renewal/report.js';
 import { Ages } from '../../standing/ages.js';
 import { neededUntil } from '../../store/cohorts.js';
 import type { Proof } from '../../store/contents.js';
+import { unlessDamaged } from '../../store/damage.js';
 import { type Author, BY_ERSD } from '../../store/log.js';
 import type { NewRecord, StoredRecord } from '../../store/record.js';
 import { retentionAt } from './rules.js';
 import { hasContent, hashesOf, hashKey } from './whereabouts.js';
+
+/** `status` looks at each of them. */
+const MAX_ENDING = 100;
 
 export type Read = [FoundFile, Hashed];
 
@@ -224,6 +228,10 @@ export function warnOfOlderDates(archive: ReportingArchive, dates: OlderDate[]):
   const losers = dates.flatMap(({ record, files }) =>
     files.flatMap(({ path, keepsIt }) => (keepsIt || record.track !== 0 ? [] : { path, id: record.recordId })),
   );
+  if (losers.length > 0) {
+    const all = [...olderDatesEnding(archive), ...losers.map(({ path, id }) => ({ path, recordId: id }))];
+    archive.store.state.set('olderDatesEnding', all.slice(-MAX_ENDING));
+  }
   for (const [id, files] of groupBy(losers, (loser) => loser.id)) {
     const isInBin = archive.store.bin.since(id) !== undefined;
     const remedy = isInBin ? `is in the bin; "ersd undelete id:${id}"` : `ends sooner; "ersd keep id:${id} forever"`;
@@ -234,6 +242,19 @@ export function warnOfOlderDates(archive: ReportingArchive, dates: OlderDate[]):
       `${paths} ${files.length > 1 ? 'have' : 'has'} an older proof in record ${id}, which ${remedy} keeps that date`,
     );
   }
+}
+
+/** Those of the files that were warned of whose older record is still there, and still ends first. */
+export function olderDatesEnding({ store }: Archive): { path: string; recordId: number }[] {
+  const endOf = ({ cohortId }: StoredRecord): Time => {
+    const cohort = store.cohorts.get(cohortId);
+    return cohort.deleted ? -Infinity : neededUntil(cohort);
+  };
+  const stillEnds = ({ path, recordId }: { path: string; recordId: number }): boolean => {
+    const [older] = store.records.among([recordId], 'any');
+    return !!older && store.records.among(store.files.recordsUnder(path)).some((own) => endOf(own) > endOf(older));
+  };
+  return (store.state.get('olderDatesEnding') ?? []).filter((each) => unlessDamaged(() => stillEnds(each)));
 }
 
 export function hashesIn(records: StoredRecord[]): Buffer[] {

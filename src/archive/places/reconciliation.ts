@@ -3,9 +3,11 @@
 import { inChunks, isFirst } from '../../base/collections.js';
 import { foldersAbove, isAtOrUnder, isInBucket, type Location, locate, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
-import { isFailure, isStall } from '../../objects/storage.js';
+import { type FoundFile, isFailure, isStall } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
+import type { Balance, WaitingFile } from '../../store/state.js';
+import { emptyBalance } from './balance.js';
 import { forgetGoneFiles } from './deleted-files.js';
 import { Follower } from './follower.js';
 import { Exclusions } from './rules.js';
@@ -26,6 +28,9 @@ export class Reconciliation {
   readonly follower: Follower;
   /** The files that the walk met, if the command is to give their records a keep-until day. */
   readonly named = new Set<string>();
+  readonly balance: Balance = emptyBalance();
+  /** The files that a watch leaves for its next pass. */
+  readonly postponed: [FoundFile, WaitingFile['reason']][] = [];
   /** By id, for the folders that the store had at the start. A bucket may have one for each of a million keys. */
   private readonly listed: Uint8Array;
   private readonly rootsWithoutFiles: Set<string>;

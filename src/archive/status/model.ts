@@ -4,7 +4,8 @@ import type { FilesRead, Workforce } from '../../objects/workers/workforce.js';
 import type { ListStatus } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
 import type { RenewalKind } from '../../store/stamps.js';
-import type { NotImported, WatchCounts } from '../../store/state.js';
+import type { Balance, NotImported, WatchCounts } from '../../store/state.js';
+import type { Finding } from '../attention/finding.js';
 import type { BackupStatus } from '../backup/freshness.js';
 import type { RecordState } from './states.js';
 
@@ -37,7 +38,7 @@ export interface RevokedCounts {
   retired: number;
 }
 
-export interface Status {
+export interface Facts {
   /** The identity, which its backups carry. */
   archive: string;
   records: number;
@@ -75,6 +76,8 @@ export interface Status {
   earliestDeadline: string | null;
   earliestDeadlineReason: string | null;
   oldestPending: string | null;
+  /** How many seconds may go by without a pass, by the schedule. */
+  passTolerance: number;
   lastPass: string | null;
   lastSuccess: string | null;
   renewed: Record<RenewalKind, number>;
@@ -82,7 +85,13 @@ export interface Status {
   development: boolean;
   policy: { name: string; nextUpdate: string | null; stale: boolean; rejected: string | null; warnings: string[] };
   /** `failures` counts what the last pass could not read: the `unreadable` files and folders, and the `empty` ones. */
-  watch: { folders: string[]; schedule: string; failures: number; unreadable: number } & WatchCounts;
+  watch: {
+    folders: string[];
+    schedule: string;
+    failures: number;
+    unreadable: number;
+    balance: Balance | null;
+  } & WatchCounts;
   /** Files and folders that made no progress for `reading.stall`, and have not answered since. At most 100. */
   stalled: { path: string; since: string }[];
   workers: WorkersStatus;
@@ -98,10 +107,22 @@ export interface Status {
   algorithms: { name: string; records: number; until: string | null; accepted: boolean }[];
   deadlines: { year: number; records: number }[];
   recentRenewals: Renewal[];
-  /** What is amiss, each with what to do. */
+}
+
+export interface Attention {
+  /** What needs a person. */
+  attention: Finding[];
+  /** What needs nobody yet, such as records that have just arrived. */
+  upcoming: Finding[];
+  /** What a person has said to know of. */
+  acknowledged: Finding[];
+  /** The messages of `attention` and `upcoming`. */
   warnings: string[];
+  /** Whether there is anything under `attention`. */
+  needsPerson: boolean;
+}
+
+export interface Status extends Facts, Attention {
   /** Worth knowing, but nothing that needs a person. */
   hints: string[];
-  /** False if there is no warning, or only of records that have just arrived. */
-  needsPerson: boolean;
 }

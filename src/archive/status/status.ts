@@ -1,7 +1,8 @@
 // The archive at a glance, for `status`, the metrics and the status page. It reads no record rows.
 
 import { groupBy, leastBy, sumOf } from '../../base/collections.js';
-import { DAY, iso, isoOrNull, type Time } from '../../base/time.js';
+import { DAY, iso, isoOrNull, SECOND, type Time } from '../../base/time.js';
+import { passTolerance } from '../../config/schedule.js';
 import type { AuthorityConfig } from '../../config/types.js';
 import { nobody } from '../../objects/workers/workforce.js';
 import { describeSignature } from '../../pki/algorithms.js';
@@ -11,20 +12,26 @@ import { staleness } from '../../policy/model.js';
 import type { Archive } from '../../renewal/archive.js';
 import { type ArchivePlan, type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
 import { allOffers, offeredDeadline, type PlanInputs } from '../../renewal/deciding/plan.js';
-import { describeUnwieldy } from '../../renewal/deciding/remainder.js';
 import { lapsingAmong, unrenewableAmong } from '../../renewal/deciding/unrenewable.js';
 import { listStatuses } from '../../renewal/lists/standing.js';
 import type { Renewal } from '../../renewal/report.js';
 import { neededUntil, recordsIn } from '../../store/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/stamps.js';
+import { attentionIn } from '../attention/findings.js';
+import type { Outlook } from '../attention/outlook.js';
 import { backupStatus } from '../backup/freshness.js';
 import { remedyFor } from '../not-imported.js';
-import { adviceFor, type Facts } from './advice.js';
-import type { AuthorityStatus, RevokedCounts, Status } from './model.js';
+import { hintsFor } from './hints.js';
+import type { AuthorityStatus, Facts, RevokedCounts, Status } from './model.js';
 import { countStates } from './states.js';
 
 /** `patience` bounds the work for an archive whose classes have not been sorted yet. */
-export function archiveStatus(archive: Archive, patience?: number): Status {
+export function archiveStatus(archive: Archive, patience?: number, passFailure?: string): Status {
+  const outlook = { ...outlookOf(archive, patience), passFailure };
+  return { ...outlook.facts, ...attentionIn(outlook), hints: [...hintsFor(outlook.facts)] };
+}
+
+export function outlookOf(archive: Archive, patience?: number): Outlook {
   const { store, config, inForce } = archive;
   store.checkPresent();
   const planned = planArchive(archive, { patience });
@@ -38,7 +45,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
   const unrenewable = unrenewableAmong(live, inputs);
   const lapsing = lapsingAmong(live, inputs);
 
-  const status: Facts = {
+  const facts: Facts = {
     archive: store.identity(),
     records: sumOf(Object.values(states), (records) => records),
     held: recordsIn([...pending.filter(({ held }) => held), ...classes.filter(({ traits }) => traits.held)]),
@@ -64,6 +71,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
     earliestDeadline: isoOrNull(earliest?.time),
     earliestDeadlineReason: earliest?.reason ?? null,
     oldestPending: isoOrNull(Math.min(...pending.map(({ id }) => store.records.oldestIn(id) ?? Infinity))),
+    passTolerance: passTolerance(config.renewal.schedule) / SECOND,
     lastPass: isoOrNull(store.state.get('lastPass')),
     lastSuccess: isoOrNull(store.state.get('lastSuccess')),
     renewed: {
@@ -93,10 +101,7 @@ export function archiveStatus(archive: Archive, patience?: number): Status {
       .sort((a, b) => a.year - b.year),
     recentRenewals: store.stamps.recentRenewals(10).map(renewalOf),
   };
-  return {
-    ...status,
-    ...adviceFor(status, { live, unrenewable, lapsing, unwieldy: describeUnwieldy(classes), now: inputs.now }),
-  };
+  return { archive, facts, now: inputs.now, inputs, classes, live, unrenewable, lapsing };
 }
 
 function problemsIn({ classes, damaged, unjudged }: ArchivePlan): Status['problems'] {
@@ -118,7 +123,15 @@ function watchStatus({ store, config }: Archive): Status['watch'] {
   const failures = store.state.get('watchFailures') ?? 0;
   const counts = { empty: 0, links: 0, deleted: 0, excluded: 0, ...store.state.get('watchCounts') };
   const folders = config.watch.map(({ path }) => path);
-  return { folders, schedule: config.renewal.schedule, failures, unreadable: failures - counts.empty, ...counts };
+  const balance = store.state.get('service')?.balance ?? null;
+  return {
+    folders,
+    schedule: config.renewal.schedule,
+    failures,
+    unreadable: failures - counts.empty,
+    ...counts,
+    balance,
+  };
 }
 
 function workersStatus({ store, config: { workers } }: Archive): Status['workers'] {

@@ -50,8 +50,8 @@ export function ifPossible<T>(work: () => T): T | undefined {
 }
 
 /** Tries what no other work has tried since `start`. */
-export async function retryStalled({ store, objects }: Archive, start: Time): Promise<void> {
-  const due = (store.state.get('stalled') ?? []).filter(({ triedAt }) => triedAt < start);
+export async function retryStalled({ store, objects, clock }: Archive, start: Time): Promise<void> {
+  const due = (store.state.get('stalled') ?? []).filter(({ triedAt }) => triedAt < start || triedAt > clock.now());
   const paths = (wanted: Access): string[] => due.filter(({ access }) => access === wanted).map(({ path }) => path);
   await Promise.all([
     objects.look(paths('look')),

@@ -3,7 +3,7 @@ import { MAX_ENCRYPTION_VALUE, parseRecordOptions, type RecordOptions } from '..
 import type { AddResult } from '../../archive/add/result.js';
 import { checkBeforeFirstBackup } from '../../archive/backup/others.js';
 import { describeNotImported } from '../../archive/not-imported.js';
-import { leftoversOfTrial } from '../../archive/status/advice.js';
+import { leftoversOfTrial } from '../../archive/status/hints.js';
 import { usage } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
 import { count } from '../../base/text.js';

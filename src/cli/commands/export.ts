@@ -1,7 +1,7 @@
 import { exportAll } from '../../archive/export/files.js';
 import { exportRecord } from '../../archive/export/one.js';
 import { findProof } from '../../archive/lookup/by-content.js';
-import { leftoversOfTrial } from '../../archive/status/advice.js';
+import { leftoversOfTrial } from '../../archive/status/hints.js';
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
 import type { Archive } from '../../renewal/archive.js';

@@ -4,6 +4,7 @@ import { thawFor } from '../../archive/storage/thaw.js';
 import { usage } from '../../base/errors.js';
 import { byteSize, count } from '../../base/text.js';
 import { YEAR } from '../../base/time.js';
+import { whyLeadIsTooShort } from '../../config/schedule.js';
 import { loadPolicyFile } from '../../policy/read.js';
 import type { Reread } from '../../renewal/deciding/forecast.js';
 import { type Forecast, forecast } from '../../renewal/deciding/forecast.js';
@@ -23,7 +24,8 @@ export async function showForecast(options: GlobalOptions & { policy?: string; u
     const rereads: Reread[] = [];
     const planned = forecast(archive, inForce.policy, until, (reread) => rereads.push(reread));
     const { thaw, warnings } = await thawFor(archive, rereads);
-    return { ...planned, thaw, warnings: [...gapsUnder({ ...archive, inForce }), ...warnings] };
+    const lead = whyLeadIsTooShort(archive.config.renewal) ?? [];
+    return { ...planned, thaw, warnings: [...gapsUnder({ ...archive, inForce }), ...warnings].concat(lead) };
   });
   printResult(options, result, () => [...describe(result), ...result.warnings.map((warning) => `Warning: ${warning}`)]);
   return Exit.Done;
@@ -34,6 +36,7 @@ function describe({
   until,
   events,
   unrenewable,
+  withdrawals,
   totals,
   assumptions,
   thaw,
@@ -69,6 +72,7 @@ function describe({
       ({ date, deadline, objects, bytes }) =>
         `Thaw ${byteSize(bytes)} in ${count(objects, 'object')} by ${date}${deadline ? `, and before ${deadline} at the latest` : ''}.`,
     ),
+    ...withdrawals.map(({ authority, reason }) => `The authority "${authority}" will have to be replaced: ${reason}.`),
     ...(lost.length > 0 ? ['Cannot be renewed in time:', ...lost] : ['Everything can be renewed in time.']),
     ...assumptions.map((assumption) => `Assumed: ${assumption}`),
   ];

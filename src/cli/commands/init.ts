@@ -2,16 +2,17 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { naming, usage } from '../../base/errors.js';
 import { packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
-import { findConfig } from '../../config/load.js';
+import { BACKUP_EXAMPLE, backupLine, setBackupFolder } from '../../config/edit.js';
+import { findConfig, loadConfig } from '../../config/load.js';
 import { describeSchedule } from '../../config/schedule.js';
 import { loadCertificates } from '../../config/trust.js';
-import { authorityAddress } from '../../config/values.js';
+import { authorityAddress, placeIn } from '../../config/values.js';
 import { isInBucket, resolveTyped } from '../../objects/location.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { toPem } from '../../pki/pem.js';
 import { DEFAULT_POLICY } from '../../policy/read.js';
 import { caution, Exit, type GlobalOptions, printResult } from '../output.js';
-import { isPackaged, obstaclesToService, SERVICE } from '../packaged.js';
+import { allowBackupsIn, isPackaged, obstaclesToService, restartService, SERVICE } from '../packaged.js';
 import { commandLine } from '../shell.js';
 
 interface Options extends GlobalOptions {
@@ -20,6 +21,7 @@ interface Options extends GlobalOptions {
   eu?: boolean;
   watch?: string[];
   database?: string;
+  backup?: string;
 }
 
 const USUAL_EXCLUSIONS: [maker: string, patterns: string[]][] = [
@@ -46,14 +48,16 @@ const SCHEDULE = '17 * * * *';
 export function init(options: Options, folder: string | undefined): number {
   const config = placeFor(options, folder);
   const policy = join(dirname(config), 'policy.yaml');
-  if (existsSync(config)) throw usage(`${config}: it already exists; edit it, or remove it to start again`);
+  const isService = isPackaged() && config === SERVICE.config;
+  const backup = backupPlace(options);
+  if (existsSync(config)) return addBackup(options, config, backup, isService);
   const problem = options.tsa === undefined ? undefined : authorityAddress.safeParse(options.tsa).error?.issues[0];
   if (problem) throw usage(`--tsa: ${problem.message}`);
   if (options.eu && !options.tsa) throw usage('--eu: give the address of a qualified authority with --tsa URL');
   const roots = loadCertificates(options.trust ?? []);
 
-  const isService = isPackaged() && config === SERVICE.config;
-  const settings = isService ? prepareService(options, roots) : options;
+  const settings = { ...(isService ? prepareService(options, roots) : options), backup };
+  if (isService && backup && !isInBucket(backup)) caution(allowBackupsIn(backup));
   naming(dirname(config), () => mkdirSync(dirname(config), { recursive: true }), 'unwritable');
   const keptPolicy = existsSync(policy);
   if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
@@ -64,6 +68,29 @@ export function init(options: Options, folder: string | undefined): number {
     `Wrote ${config}${keptPolicy ? `, and kept ${policy}` : ` and ${policy}`}.`,
     ...aboutAuthority(options, isService),
     ...nextSteps(options, config, isService),
+  ]);
+  return Exit.Done;
+}
+
+function backupPlace({ backup }: Options): string | undefined {
+  const parsed = backup === undefined ? undefined : placeIn(resolve()).safeParse(backup);
+  if (backup === '' || parsed?.error) throw usage('--backup: give a folder, or an address such as s3://bucket/prefix/');
+  return parsed?.data;
+}
+
+/** Backups are often thought of later, so this is the one setting that `init` makes in a configuration that exists. */
+function addBackup(options: Options, config: string, backup: string | undefined, isService: boolean): number {
+  const { tsa, trust, eu, watch, database } = options;
+  if (backup === undefined || [tsa, trust, eu, watch, database].some((given) => given !== undefined))
+    throw usage(`${config}: it already exists; edit it, or remove it to start again`);
+  const { policy, backup: before } = loadConfig(config);
+  if (isService) process.umask(0o022);
+  if (isService && !isInBucket(backup)) caution(allowBackupsIn(backup));
+  if (before?.to !== backup) setBackupFolder(config, backup);
+  if (isService) restartService();
+  printResult(options, { config, policy }, () => [
+    `${config} now has backups go to ${backup}.${before && before.to !== backup ? ` Those in ${before.to} stay there.` : ''}`,
+    `${isService ? 'The' : 'Reload the daemon if it runs. The'} next pass makes one, and "ersd doctor" tries the place now.`,
   ]);
   return Exit.Done;
 }
@@ -105,11 +132,11 @@ function nextSteps({ watch }: Options, config: string, isService: boolean): stri
     watch
       ? `The daemon looks for new files in the watched folders when it starts, and then ${describeSchedule(SCHEDULE)}.`
       : 'No folder is watched, so name one under "watch", or protect files with "ersd add PATH".',
-    `Next: ${ersd('tsa', 'test')} tries the authority, and ${start} starts the daemon, which renews the evidence.`,
+    `Next: ${ersd('doctor')} tries the authority and all else that the service needs, and ${start} starts the daemon, which renews the evidence.`,
   ];
 }
 
-function configText({ tsa, eu, trust = [], watch = [], database }: Options): string {
+function configText({ tsa, eu, trust = [], watch = [], database, backup }: Options): string {
   const paths = (list: string[]): string =>
     `[${list.map((path) => JSON.stringify(/^s3:\/\//i.test(path) ? path : resolve(path))).join(', ')}]`;
   const authority = tsa
@@ -133,7 +160,11 @@ exclude:
 ${USUAL_EXCLUSIONS.map(([maker, patterns]) => `  # ${maker}\n${patterns.map((pattern) => `  - ${JSON.stringify(pattern)}`).join('\n')}`).join('\n')}
 
 # The database is the only copy of every proof. Name a folder on another disk.
-#backup: { to: /backup/ersd, keep: 7 }
+${backup ? backupLine(backup) : BACKUP_EXAMPLE}
+
+# How you hear that something needs a person. "ersd notify test" tries it.
+#notify:
+#  email: { smtp: "smtp://localhost", from: ersd@example.org, to: [archive@example.org] }
 
 renewal:
   schedule: "${SCHEDULE}" # when a pass runs, as cron would write it

@@ -23,6 +23,7 @@ function describe(line: LogLine): string[] {
       `${ids.length > 5 ? count(ids.length, 'record') : `record ${ids.join(', ')}`}${paths.length > 0 ? `: ${someOf(paths, 3)}` : ''}`,
     ids.length === 0 && paths.length > 0 && someOf(paths, 3),
     keepUntil !== undefined && `kept ${keepUntil === null ? 'for ever' : `until ${when(String(keepUntil))}`}`,
+    line.code !== undefined && `the finding "${line.code}"`,
     from !== undefined && `from ${from}${to === undefined ? '' : ` to ${to}`}`,
   ];
   return [

@@ -1,13 +1,16 @@
-import { type PassResult, runPass } from '../../archive/pass.js';
+import { withNotifications } from '../../archive/notify/around-pass.js';
+import { tellOfFailure } from '../../archive/notify/failure.js';
+import { type PassOptions, type PassResult, runPass } from '../../archive/pass.js';
 import { count } from '../../base/text.js';
-import type { RenewalKind } from '../../store/stamps.js';
 import { keepHeapSmall } from '../heap.js';
 import { Exit, type GlobalOptions, printResult, table, warnAll, warnNotices } from '../output.js';
 import { withArchive } from '../with-archive.js';
 
-export async function renew(options: GlobalOptions & { dryRun?: boolean; force?: RenewalKind }): Promise<number> {
+export async function renew(options: GlobalOptions & PassOptions): Promise<number> {
   keepHeapSmall();
-  const result = await withArchive(options, (archive) => runPass(archive, options));
+  const result = await (options.dryRun
+    ? withArchive(options, (archive) => runPass(archive, options))
+    : passAndTell(options));
   warnAll(result.errors);
   warnNotices(result.failed);
   warnAll(result.warnings, 'warning: ');
@@ -20,6 +23,18 @@ export async function renew(options: GlobalOptions & { dryRun?: boolean; force?:
   const troubled =
     result.errors.length + result.failed.length + result.blocked + result.lapsing > 0 || result.policyRejected !== null;
   return troubled ? Exit.Failed : Exit.Done;
+}
+
+async function passAndTell(options: GlobalOptions & PassOptions): Promise<PassResult> {
+  try {
+    const [result, warnings] = await withArchive(options, (archive) =>
+      withNotifications(archive, () => runPass(archive, options)),
+    );
+    return { ...result, warnings: [...result.warnings, ...warnings] };
+  } catch (error) {
+    await tellOfFailure(options.config, error, 'pass');
+    throw error;
+  }
 }
 
 function describe({

@@ -1,3 +1,4 @@
+import { describeSubject, type Finding } from '../../archive/attention/finding.js';
 import type { Status } from '../../archive/status/model.js';
 import { archiveStatus } from '../../archive/status/status.js';
 import { recountWorkers } from '../../archive/storage/workers.js';
@@ -5,6 +6,8 @@ import { count, grouped, someOf } from '../../base/text.js';
 import { describeSchedule } from '../../config/schedule.js';
 import { Exit, type GlobalOptions, nonZero, printResult, table, when } from '../output.js';
 import { withSortedArchive } from '../with-archive.js';
+
+const SUBJECTS_SHOWN = 10;
 
 export async function status(options: GlobalOptions & { check?: boolean }): Promise<number> {
   const result = await withSortedArchive(options, async (archive) => {
@@ -17,8 +20,12 @@ export async function status(options: GlobalOptions & { check?: boolean }): Prom
 }
 
 function describe(result: Status): string[] {
-  const { records, states, earliestDeadline, earliestDeadlineReason, backup, warnings, hints } = result;
-  const breakdown = states.protected === records ? 'all protected' : nonZero(states).join(', ');
+  const { records, states, earliestDeadline, earliestDeadlineReason, backup, hints } = result;
+  // Records say nothing of the files that have none.
+  const mayLackFiles = result.attention.some(({ code }) =>
+    ['pass-late', 'files-unreadable', 'files-waiting'].includes(code),
+  );
+  const breakdown = states.protected === records && !mayLackFiles ? 'all protected' : nonZero(states).join(', ');
   const counts = [
     breakdown,
     ...nonZero({ 'of them without their data': result.withoutData, 'under a legal hold': result.held }),
@@ -37,13 +44,6 @@ function describe(result: Status): string[] {
       index === 0 ? 'Problems' : '',
       `${count(amount, 'record')}: ${message}`,
     ]),
-    ...result.stalled.map(({ path, since }, index) => [index === 0 ? 'Stalled' : '', `${path}, since ${when(since)}`]),
-    ...result.notImported.map(({ kind, path, records: amount, remedy, detail }, index) => [
-      index === 0 ? 'Not imported' : '',
-      kind === 'unreadable'
-        ? `${path}, which cannot be read`
-        : `${count(amount, 'record')}${detail ? ` (${detail})` : ''}: run "${remedy}"`,
-    ]),
     ['Next deadline', earliestDeadline ? `${earliestDeadline.slice(0, 10)}: ${earliestDeadlineReason}` : 'none'],
     ['Last good pass', when(result.lastSuccess, 'none yet')],
     ...(folders.length > 0
@@ -55,11 +55,25 @@ function describe(result: Status): string[] {
     ...(lists.length > 0 ? [['Trusted lists', someOf(lists, 8)]] : []),
     ...authorities,
   ];
-  const advice =
-    records + result.deleted === 0 && folders.length === 0
-      ? [...warnings, 'Protect files with "ersd add PATH", or take over records with "ersd import DIR".']
-      : [...warnings, ...hints];
+  const isNew = records + result.deleted === 0 && folders.length === 0;
+  const advice = [
+    ...result.attention.flatMap(describeFinding),
+    ...result.upcoming.map(({ message }) => message),
+    ...result.acknowledged.map(
+      ({ code, subjects }) => `Acknowledged: ${code}, for ${someOf(subjects.map(describeSubject), 3)}.`,
+    ),
+    ...(isNew ? ['Protect files with "ersd add PATH", or take over records with "ersd import DIR".'] : hints),
+  ];
   return [...table(rows), ...(advice.length > 0 ? ['', ...advice] : [])];
+}
+
+function describeFinding({ code, since, message, subjects }: Finding): string[] {
+  const more = subjects.length > SUBJECTS_SHOWN ? ['and more, which --json names'] : [];
+  return [
+    `${code}, since ${when(since)}`,
+    `  ${message}`,
+    ...[...subjects.slice(0, SUBJECTS_SHOWN).map(describeSubject), ...more].map((line) => `  - ${line}`),
+  ];
 }
 
 function describeWorkers({ since, alive, resting, refused, waiting, active, error }: Status['workers']): string {

@@ -1,4 +1,5 @@
 // The read-only status page. It needs no token, so it shows no file names and no error texts, which may hold some.
+import type { Finding } from '../../archive/attention/finding.js';
 import type { Status } from '../../archive/status/model.js';
 import { type Content, type Html, html } from '../../base/html.js';
 import { iso, type Time } from '../../base/time.js';
@@ -7,7 +8,12 @@ import { STYLE } from './style.js';
 
 export function statusPage(status: Status, now: Time): string {
   const { tone, text } = healthOf(status);
-  const { warnings, policy, lastSuccess } = status;
+  const { attention, policy, lastSuccess } = status;
+  const hints = [
+    ...status.upcoming.map(({ message }) => message),
+    ...status.acknowledged.map(({ code }) => `The finding "${code}" has been acknowledged.`),
+    ...status.hints,
+  ];
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -22,8 +28,8 @@ ${STYLE}
 <header><h1>ersd</h1><p class="health ${tone}">● ${text}</p><p class="soft">Last successful pass: ${lastSuccess ? minuteOf(lastSuccess) : 'none yet'}</p></header>
 <main>
 ${tiles(status)}
-${warnings.length > 0 ? section('What to do', html`<ul>${warnings.map((warning) => html`<li>${warning}</li>`)}</ul>`) : ''}
-${status.hints.length > 0 ? section('Worth knowing', html`<ul>${status.hints.map((hint) => html`<li>${hint}</li>`)}</ul>`) : ''}
+${attention.length > 0 ? section('What to do', html`<ul>${attention.map(finding)}</ul>`) : ''}
+${hints.length > 0 ? section('Worth knowing', html`<ul>${hints.map((hint) => html`<li>${hint}</li>`)}</ul>`) : ''}
 ${status.problems.length > 0 ? section('Why records would not verify', problems(status)) : ''}
 ${section('Deadlines: records by the year in which they must be renewed', deadlineChart(status.deadlines, new Date(now).getUTCFullYear()))}
 <div class="pair">
@@ -38,26 +44,15 @@ ${section('Recent renewals', renewals(status))}
 `.text;
 }
 
-function healthOf({
-  lapsed,
-  unproven,
-  lapsing,
-  blocked,
-  overdue,
-  unrenewable,
-  audit,
-  revocation,
-  warnings,
-  development,
-}: Status): {
-  tone: string;
-  text: string;
-} {
-  if (lapsed + unproven + lapsing + blocked + overdue + unrenewable + audit.failures + revocation.compromised > 0) {
-    return { tone: 'bad', text: 'Evidence is at risk' };
-  }
-  if (development && warnings.length === 1) return { tone: 'warn', text: 'Development only' };
-  return warnings.length > 0 ? { tone: 'warn', text: 'Needs attention' } : { tone: 'good', text: 'All is well' };
+function healthOf({ attention }: Status): { tone: string; text: string } {
+  if (attention.some(({ severity }) => severity === 'critical')) return { tone: 'bad', text: 'Evidence is at risk' };
+  if (attention.length === 0) return { tone: 'good', text: 'All is well' };
+  const isTrial = attention.every(({ code }) => code === 'development-authority');
+  return { tone: 'warn', text: isTrial ? 'Development only' : 'Needs attention' };
+}
+
+function finding({ code, message, since }: Finding): Html {
+  return html`<li>${message} <span class="soft">(${code}, since ${minuteOf(since)})</span></li>`;
 }
 
 function tiles({ records, states, changed, missing, earliestDeadline }: Status): Html {

@@ -10,6 +10,8 @@ type Outcome<T> = T | Promise<T>;
 export interface Calls {
   stat(path: Path): Outcome<fs.Stats>;
   exactStat(path: Path): Outcome<fs.BigIntStats>;
+  /** Throws unless the file may be read. */
+  checkReadable(path: Path): Outcome<void>;
   realPath(path: Path): Outcome<Buffer>;
   readLink(path: Path): Outcome<Buffer>;
   open(path: Path, flags: number): Outcome<number>;
@@ -39,6 +41,7 @@ export function waitingCalls(onProgress: () => void): Calls {
   return {
     stat: (path) => noted(stat(path)),
     exactStat: (path) => noted(stat(path, { bigint: true })),
+    checkReadable: (path) => noted(fs.promises.access(path, fs.constants.R_OK)),
     realPath: (path) => noted(fs.promises.realpath(path, 'buffer')),
     readLink: (path) => noted(fs.promises.readlink(path, 'buffer')),
     open: (path, flags) => noted(open(path, flags)),
@@ -58,6 +61,7 @@ export function blockingCalls(readOn: Calls['readOn']): Calls {
   return {
     stat: (path) => fs.statSync(path),
     exactStat: (path) => fs.statSync(path, { bigint: true }),
+    checkReadable: (path) => fs.accessSync(path, fs.constants.R_OK),
     realPath: (path) => fs.realpathSync.native(path, 'buffer'),
     readLink: (path) => fs.readlinkSync(path, 'buffer'),
     open: (path, flags) => fs.openSync(path, flags),

@@ -26,7 +26,7 @@ import { Trouble, tellObserver } from '../trouble.js';
 import type { Answer, Item, Operation } from './operations.js';
 import { MAX_READERS, Readers } from './readers.js';
 import type { Answers } from './task.js';
-import { walk } from './walk.js';
+import { type Lister, walk } from './walk.js';
 import { writeDurably } from './write.js';
 
 /** Less work than this is not worth a further reader. */
@@ -57,7 +57,12 @@ export class LocalStorage implements Storage {
   }
 
   walk(roots: string[], options: WalkOptions): AsyncIterable<FoundFile[]> {
-    return walk({ look: (paths) => this.look(paths), list: (paths) => this.run('list', paths) }, roots, options);
+    const lister: Lister = {
+      look: (paths) => this.look(paths),
+      list: (paths) => this.run('list', paths),
+      fingerprint: (paths) => this.run('fingerprint', paths),
+    };
+    return walk(lister, roots, options);
   }
 
   look(paths: string[]): Promise<(Stat | Failure)[]> {

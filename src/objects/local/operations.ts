@@ -1,5 +1,6 @@
 // What a reader process does with one file or folder.
 
+import { createHash } from 'node:crypto';
 import { constants, type Dirent, type Stats } from 'node:fs';
 import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
 import { nameFromBytes, onDisk } from '../../base/file-names.js';
@@ -21,7 +22,7 @@ export interface FolderContent {
   special: string[];
 }
 
-export const OPERATIONS = { look, folder, list, hash, read, write, rename };
+export const OPERATIONS = { look, folder, list, fingerprint, hash, read, write, rename };
 
 export type Operation = keyof typeof OPERATIONS;
 export type Item<O extends Operation> = Parameters<(typeof OPERATIONS)[O]>[1];
@@ -40,9 +41,23 @@ export function failureOf(error: unknown): Failure {
 
 async function look(calls: Calls, path: string): Promise<Stat | Failure> {
   const stats = await calls.stat(onDisk(path));
-  return stats.isFile()
-    ? statOf(stats)
-    : { failure: 'missing', message: whyNoFile(stats), instead: stats.isDirectory() ? 'folder' : 'special' };
+  if (!stats.isFile())
+    return { failure: 'missing', message: whyNoFile(stats), instead: stats.isDirectory() ? 'folder' : 'special' };
+  if (isOpenByMode(stats)) return statOf(stats);
+  try {
+    // An access list may allow what the mode does not.
+    await calls.checkReadable(onDisk(path));
+    return statOf(stats);
+  } catch {
+    return { ...statOf(stats), isClosed: true };
+  }
+}
+
+const [USER, GROUPS] = [process.getuid?.(), new Set(process.getgroups?.())];
+
+function isOpenByMode({ mode, uid, gid }: Stats): boolean {
+  if (uid === USER) return (mode & constants.S_IRUSR) !== 0;
+  return (mode & (GROUPS.has(gid) ? constants.S_IRGRP : constants.S_IROTH)) !== 0;
 }
 
 function whyNoFile(stats: Stats): string {
@@ -85,6 +100,18 @@ async function list(calls: Calls, path: string): Promise<FolderContent | Failure
   }
   for (const names of [content.files, content.folders, content.links, content.special]) names.sort();
   return content;
+}
+
+/** Tells folders apart that share an identity, by their names and by each of their files. */
+async function fingerprint(calls: Calls, path: string): Promise<{ fingerprint: string } | Failure> {
+  const content = await list(calls, path);
+  if ('failure' in content) return content;
+  const all = createHash('sha256').update(JSON.stringify(content));
+  for (const name of content.files) {
+    const { dev, ino, size, mtimeNs, ctimeNs } = await calls.exactStat(onDisk(`${path}/${name}`));
+    all.update([dev, ino, size, mtimeNs, ctimeNs, ''].join());
+  }
+  return { fingerprint: all.digest('hex') };
 }
 
 function kindOf(entry: Dirent): Exclude<keyof FolderContent, 'identity'> {

@@ -1,6 +1,7 @@
 // One page of a bucket's keys, which come in the order of their bytes.
 
 import { ListObjectsV2Command, type ListObjectsV2CommandInput } from '@aws-sdk/client-s3';
+import { partition } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
 import type { Stat } from '../storage.js';
 import type { Refused } from './faults.js';
@@ -9,6 +10,8 @@ import type { Requests } from './requests.js';
 
 export interface Page {
   objects: { path: string; stat: Stat; isCold: boolean }[];
+  /** The keys that do not start as was asked, as when a store escapes them without saying so. */
+  strays: string[];
   /** Set if there is more. */
   next?: string;
 }
@@ -37,7 +40,8 @@ export function list(requests: Requests, start: string, query: Query = {}): Prom
         stat: statFrom({ ETag: ETag || '-', LastModified }, Size),
         isCold: isColdClass(StorageClass),
       }));
-      return { objects: objects.filter(({ path }) => path.startsWith(start)), next: IsTruncated ? next : undefined };
+      const [wanted, strays] = partition(objects, ({ path }) => path.startsWith(start));
+      return { objects: wanted, strays: strays.map(({ path }) => path), next: IsTruncated ? next : undefined };
     },
     0,
   );

@@ -28,6 +28,8 @@ export async function* walkUnder(
     const page = await coming;
     if (isFailure(page)) return page;
     any ||= page.objects.length > 0;
+    for (const path of page.strays)
+      options.failed({ path, message: `the store lists it under ${root}/, which is not how its key starts` });
     const files = folders.take(page);
     if (page.next) {
       coming = list(requests, `${root}/`, folders.onward(page));

@@ -88,6 +88,19 @@ export function whyWithdrawn(listing: Listing | undefined): string | undefined {
   return `the trusted list of ${list.territory} gives the service "${service.name}" as ${period.status} from ${day(period.since)}`;
 }
 
+/** The first time after `today` from which the lists no longer approve of the service. */
+export function nextWithdrawal(ways: Way[], today: Time): { time: Time; reason: string } | undefined {
+  const changes = ways
+    .flatMap(({ services }) => services.flatMap(({ service }) => service.history))
+    .map(({ since }) => since)
+    .filter((since) => since > today);
+  for (const time of changes.sort((a, b) => a - b)) {
+    const reason = whyWithdrawn(listingAt(ways, time));
+    if (reason) return { time, reason };
+  }
+  return undefined;
+}
+
 /** The same for those who go on to build a path: the certificates to build it from, and where it may end. */
 export function groundsFor(
   signer: Certificate,

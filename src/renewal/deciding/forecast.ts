@@ -24,6 +24,8 @@ export interface Forecast {
   events: (Renewal & { date: string; bytes: number; timestamps: number })[];
   /** Evidence that will be, or already is, past its deadline before it can be renewed. */
   unrenewable: { date: string; records: number; reason: string; obstacle: string }[];
+  /** The authorities whose service a trusted list is going to withdraw. They are not counted on from that day. */
+  withdrawals: { date: string; authority: string; reason: string }[];
   totals: { timestampRenewed: number; hashTreeRenewed: number; bytes: number; timestamps: number };
   assumptions: string[];
 }
@@ -49,9 +51,13 @@ export function forecast(archive: Archive, policy: Policy, until: Time, onReread
   for (let { now } = start.inputs; now <= until; ) {
     const track = (number: Track): PlanInputs['tracks'][Track] => ({
       digests: start.inputs.tracks[number].digests,
-      offers: signers[number].map(({ authority, signer }) => ({ authority, signer: renewedAt(signer, now) })),
+      offers: signers[number].map(({ authority, signer }) => ({
+        authority,
+        signer: renewedAt(listedAt(signer, now), now),
+      })),
     });
     const inputs = { ...start.inputs, now, policy, tracks: { 0: track(0), 1: track(1) } };
+    positions = positions.map((each) => ({ ...each, signer: listedAt(each.signer, now) }));
     const planned = plan(positions, inputs).filter(({ retired }) => !retired);
     for (const item of planned) {
       const { id, records, deadline } = item;
@@ -79,6 +85,11 @@ export function forecast(archive: Archive, policy: Policy, until: Time, onReread
     until: day(until),
     events,
     unrenewable: merged([...lost.values()]),
+    withdrawals: allOffers(start.inputs).flatMap(({ authority, lastSigner: { withdrawal } = {} }) =>
+      withdrawal && withdrawal.time <= until
+        ? { date: day(withdrawal.time), authority, reason: withdrawal.reason }
+        : [],
+    ),
     totals: totalsOf(events),
     assumptions: assumptionsOf(start),
   };
@@ -92,6 +103,11 @@ function lastSigners({ classes, inputs }: ArchivePlan, track: Track): { authorit
   return inputs.tracks[track].offers.flatMap(({ authority, lastSigner: signer = newest }) =>
     signer ? [{ authority, signer }] : [],
   );
+}
+
+function listedAt(signer: Signer, time: Time): Signer {
+  const { withdrawal } = signer;
+  return withdrawal && withdrawal.time <= time ? { ...signer, withdrawn: withdrawal.reason } : signer;
 }
 
 /** The signer as it will be at `time`, if each certificate is replaced by a like one at half its life. */
@@ -116,7 +132,8 @@ function afterRenewal(item: Planned, { now, tracks }: PlanInputs): Tracked {
   const before = { id, traits, records, bytes, strandId, genTime, chainStart, signer: item.signer };
   const { offers } = tracks[traits.track];
   const kind = expectedRenewal(item);
-  const signer = (offers.find(({ authority }) => authority === timestamp?.authorities[0]) ?? offers[0])?.signer;
+  const usable = offers.filter((offer) => !offer.signer?.withdrawn);
+  const signer = (usable.find(({ authority }) => authority === timestamp?.authorities[0]) ?? usable[0])?.signer;
   if (!kind || !signer) return before;
   if (kind === 'timestamp' || !hashTree) return { ...before, genTime: now, signer };
   return { ...before, traits: { ...traits, digest: hashTree.target }, genTime: now, chainStart: now, signer };
@@ -125,13 +142,14 @@ function afterRenewal(item: Planned, { now, tracks }: PlanInputs): Tracked {
 /** The next time at which a decision could change. While something waits for a better offer, that is tomorrow. */
 function nextMoment(planned: Planned[], { now, lead }: PlanInputs): Time {
   let next = Infinity;
-  for (const { token, hash, chainStart, due } of planned) {
+  for (const { token, hash, chainStart, due, signer } of planned) {
     const moments = [
       token.time - lead,
       hash.time - lead,
       lastThird(chainStart, hash.time),
       token.time + 1,
       hash.time + 1,
+      signer.withdrawal?.time ?? Infinity,
     ];
     if (due && token.time >= now && token.time <= now + lead) moments.push(now + DAY);
     for (const moment of moments) if (moment > now && moment < next) next = moment;

@@ -1,11 +1,18 @@
-import { sumOf } from '../../base/collections.js';
+import { partition, sumOf } from '../../base/collections.js';
 import { byteSize, count } from '../../base/text.js';
 import type { Deadline } from '../../evidence/deadline.js';
 import { MAX_RECORD_SIZES } from '../../evidence/model.js';
 import { recordsIn } from '../../store/cohorts.js';
 import { note, type ReportingArchive, summarize } from '../report.js';
 import type { ArchivePlan, PlannedClass } from './archive-plan.js';
-import { describeLapsing, describeUnrenewable, lapsingAmong, unrenewableAmong } from './unrenewable.js';
+import {
+  describeLapsing,
+  describeUnrenewable,
+  describeWithoutData,
+  lacksData,
+  lapsingAmong,
+  unrenewableAmong,
+} from './unrenewable.js';
 
 /** What is still not as it should be. */
 export function reportRemainder(archive: ReportingArchive, planned: ArchivePlan): void {
@@ -29,7 +36,9 @@ export function reportRemainder(archive: ReportingArchive, planned: ArchivePlan)
   const lapsing = lapsingAmong(classes, inputs);
   report.lapsing = recordsIn(lapsing);
   const untold = lapsing.filter((stuck) => !reported.has(stuck.planned) && !late.includes(stuck.planned));
-  if (untold.length > 0) note(archive, 'warnings', describeLapsing(untold));
+  const [withoutData, others] = partition(untold, lacksData);
+  if (withoutData.length > 0) note(archive, 'warnings', describeWithoutData(withoutData));
+  if (others.length > 0) note(archive, 'warnings', describeLapsing(others));
   report.unproven = recordsIn(classes.filter(({ unproven }) => unproven));
   const unwieldy = describeUnwieldy(classes);
   if (unwieldy) note(archive, 'warnings', unwieldy);
@@ -39,11 +48,13 @@ export function blockedIn({ classes, damaged }: ArchivePlan): number {
   return sumOf(classes, (each) => (each.traits.blocked ? each.records : each.damaged)) + recordsIn(damaged);
 }
 
-/** A warning, long before records reach the limit of their size. */
+/** Long before records reach the limit of their size. */
+export function isUnwieldy({ retired, verdict, traits }: PlannedClass): boolean {
+  return !retired && verdict.size > MAX_RECORD_SIZES[traits.syntax] / 8;
+}
+
 export function describeUnwieldy(classes: PlannedClass[]): string | undefined {
-  const large = classes.filter(
-    ({ retired, verdict, traits }) => !retired && verdict.size > MAX_RECORD_SIZES[traits.syntax] / 8,
-  );
+  const large = classes.filter(isUnwieldy);
   const size = large.reduce((largest, { verdict }) => Math.max(largest, verdict.size), 0);
   return large.length > 0
     ? `revocation lists have made ${count(recordsIn(large), 'record')} as large as ${byteSize(size)}; renew with an authority that has OCSP or shorter lists`

@@ -65,6 +65,19 @@ export function lapsingAmong(classes: PlannedClass[], inputs: PlanInputs): Unren
   });
 }
 
+/** No authority or digest can help these, since a hash-tree renewal needs the data. */
+export function lacksData({ planned: { traits, hash }, deadline }: Unrenewable): boolean {
+  return deadline === hash && !traits.hasData && traits.blocked !== null;
+}
+
+export const WITHOUT_DATA =
+  'supply the data with "ersd present ID FILE" or, if it is no longer needed, end the record with "ersd keep ID DATE" or "ersd delete ID"';
+
+export function describeWithoutData(list: Unrenewable[]): string {
+  const reason = summarize(list.map(({ deadline }) => deadline.reason));
+  return `the evidence of ${count(recordsIn(list), 'record')} ends within 30 days, and cannot be renewed without the data: ${reason}; for each that "ersd list --state blocked" names, ${WITHOUT_DATA}`;
+}
+
 export function describeLapsing(list: Unrenewable[]): string {
   const reason = summarize(list.map(({ deadline }) => deadline.reason));
   return `the evidence of ${count(recordsIn(list), 'record')} ends within 30 days, and no renewal can help: ${reason}; add an authority or a digest that lasts longer`;

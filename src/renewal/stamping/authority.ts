@@ -22,7 +22,7 @@ import type { HoldingSignature } from '../../pki/token.js';
 import { checkToken, type Token } from '../../pki/token.js';
 import { Judge, trustOf } from '../../standing/judge.js';
 import { developmentTransport } from '../../tsa/development/authority.js';
-import { httpTransport } from '../../tsa/http.js';
+import { checkSecrets, httpTransport } from '../../tsa/http.js';
 import { refused, requestToken, type Transport } from '../../tsa/request.js';
 import { preferredDigest } from '../deciding/digest-choice.js';
 import { whyUnfit } from '../deciding/plan.js';
@@ -54,6 +54,8 @@ export async function askAuthority(
   authority: AuthorityConfig,
   wanted: Wanted,
 ): Promise<Obtained> {
+  // A secret that a command lacks says nothing of the authority, or of how the service fares with it.
+  if (!archive.isService) checkSecrets(authority);
   try {
     const obtained = await checkSigner(archive, authority, await laterToken(archive, authority, wanted));
     archive.store.authorities.update(authority.name, () => ({ error: null }));

@@ -1,0 +1,134 @@
+// What needs a person. `status`, the page, the metrics, the alerts and the notifications are all views of one list of these.
+
+import type { Notice } from '../../base/errors.js';
+import { iso, type Time } from '../../base/time.js';
+
+/** `critical` means that evidence is lost or about to be. Codes are never renamed, and the runbook has an entry for each. */
+export const SEVERITIES = {
+  'cannot-run': 'critical',
+  'pass-late': 'critical',
+  'pass-failed': 'warning',
+  'daemon-crashing': 'critical',
+  'clock-wrong': 'warning',
+  'disk-full': 'warning',
+  'own-files-unreadable': 'warning',
+  'config-rejected': 'warning',
+  'notification-failed': 'warning',
+  'other-archive': 'critical',
+  'backup-unreadable': 'critical',
+  'not-imported': 'critical',
+  'backup-failed': 'warning',
+  'backup-stale': 'warning',
+  'policy-rejected': 'warning',
+  'policy-doubtful': 'warning',
+  'policy-stale': 'warning',
+  'lead-too-short': 'warning',
+  'list-rejected': 'warning',
+  'list-stale': 'warning',
+  'service-withdrawn': 'critical',
+  'withdrawal-announced': 'warning',
+  'development-authority': 'warning',
+  'no-authority': 'warning',
+  'authority-failing': 'warning',
+  'authority-expiring': 'warning',
+  'signer-revoked': 'critical',
+  'revocation-unknown': 'warning',
+  pending: 'warning',
+  unrenewable: 'critical',
+  lapsing: 'critical',
+  'data-needed': 'critical',
+  overdue: 'critical',
+  'no-better-certificate': 'critical',
+  'deadline-near': 'critical',
+  'records-too-large': 'warning',
+  blocked: 'critical',
+  lapsed: 'critical',
+  unproven: 'critical',
+  untrusted: 'warning',
+  'older-date-ending': 'warning',
+  'audit-failures': 'critical',
+  'audit-stopped': 'warning',
+  'audit-stalled': 'warning',
+  'folder-empty': 'warning',
+  'files-unreadable': 'warning',
+  'files-waiting': 'warning',
+  'storage-stalled': 'warning',
+  'files-changed': 'warning',
+  'files-missing': 'warning',
+  'workers-down': 'warning',
+  'workers-resting': 'warning',
+  'workers-refused': 'warning',
+} as const;
+
+export type Code = keyof typeof SEVERITIES;
+
+export const CODES = Object.keys(SEVERITIES) as Code[];
+
+/** Their cause may be past mending, so a person can end them by saying that it is known. */
+export const LASTING: Code[] = [
+  'withdrawal-announced',
+  'revocation-unknown',
+  'records-too-large',
+  'lapsed',
+  'unproven',
+  'untrusted',
+  'older-date-ending',
+];
+
+export const MAX_SUBJECTS = 20;
+
+/** A file, an authority, a list, or the reason that some records have in common. */
+export interface Subject {
+  name: string;
+  detail?: string;
+  records?: number;
+}
+
+export interface Finding {
+  code: Code;
+  severity: (typeof SEVERITIES)[Code];
+  /** What is amiss, and then the remedy. It names no file, since the status page shows it to anyone. */
+  message: string;
+  remedy: string;
+  /** The first 20. */
+  subjects: Subject[];
+  since: string;
+}
+
+/** A finding as it is first met. */
+export interface Observation {
+  code: Code;
+  problem: string;
+  remedy: string;
+  subjects: Subject[];
+  /** Without it, a finding dates from when it was first seen. */
+  since?: Time;
+  /** The next pass is likely to mend it, and has had no chance yet. */
+  isEarly?: boolean;
+}
+
+export function findingOf({ code, problem, remedy: cure, subjects }: Observation, since: Time): Finding {
+  const lastResort = ` If nothing can be done, say so with "ersd acknowledge ${code} --reason TEXT".`;
+  const remedy = cure + (LASTING.includes(code) ? lastResort : '');
+  return {
+    code,
+    severity: SEVERITIES[code],
+    message: `${problem} ${remedy}`,
+    remedy,
+    subjects: subjects.slice(0, MAX_SUBJECTS),
+    since: iso(since),
+  };
+}
+
+export function subjectOf({ path, message }: Notice): Subject {
+  return { name: path, detail: message };
+}
+
+export function describeSubject({ name, detail, records }: Subject): string {
+  const amount = records === undefined ? '' : ` (${records === 1 ? '1 record' : `${records} records`})`;
+  return `${name}${detail ? `: ${detail}` : ''}${amount}`;
+}
+
+export function sentence(text: string): string {
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+}

@@ -1,0 +1,105 @@
+// Puts the list together, with since when each finding has stood, and without those that a person has acknowledged.
+
+import { isDeepStrictEqual } from 'node:util';
+import { partition } from '../../base/collections.js';
+import { usage } from '../../base/errors.js';
+import type { Time } from '../../base/time.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Author } from '../../store/log.js';
+import type { Attention, Facts } from '../status/model.js';
+import { aboutAuthorities, aboutLists, aboutRevocation, aboutWithdrawals } from './authorities.js';
+import { aboutFiles, aboutWatch, aboutWorkers } from './data.js';
+import { aboutDeadlines, aboutPending } from './deadlines.js';
+import { type Finding, findingOf, LASTING, type Observation } from './finding.js';
+import type { Outlook } from './outlook.js';
+import { aboutAudits, aboutOlderDates, aboutRecords } from './records.js';
+import { aboutService, lastSignOfLife } from './service.js';
+import { aboutBackups, aboutSettings } from './settings.js';
+
+/** Causes come before their effects. */
+const OBSERVERS: ((outlook: Outlook) => Iterable<Observation>)[] = [
+  aboutService,
+  aboutBackups,
+  aboutSettings,
+  aboutWatch,
+  aboutLists,
+  aboutWithdrawals,
+  aboutAuthorities,
+  aboutRevocation,
+  aboutPending,
+  aboutDeadlines,
+  aboutRecords,
+  aboutOlderDates,
+  aboutAudits,
+  aboutFiles,
+  aboutWorkers,
+];
+
+function observe(outlook: Outlook): Observation[] {
+  return OBSERVERS.flatMap((observer) => [...observer(outlook)]);
+}
+
+export function attentionIn(outlook: Outlook): Attention {
+  const { archive, now } = outlook;
+  const { state } = archive.store;
+  const observed = observe(outlook);
+  const known = state.get('acknowledged') ?? {};
+  const firstSeen = state.get('findingsSince') ?? {};
+  const [acknowledged, open] = partition(observed, (each) => isCoveredBy(known[each.code], each));
+  const [early, due] = partition(open, ({ isEarly = false }) => isEarly);
+  const sinceOf = ({ code, since }: Observation): Time => Math.min(since ?? firstSeen[code] ?? now, now);
+  const asFinding = (each: Observation): Finding => findingOf(each, sinceOf(each));
+  const since = Object.fromEntries([...due, ...acknowledged].map((each) => [each.code, sinceOf(each)]));
+  const ended = Object.keys(known).filter((code) => !observed.some((each) => each.code === code));
+  if (isIncomplete(outlook.facts)) keepNotes(archive, { ...firstSeen, ...since }, []);
+  else keepNotes(archive, since, ended);
+  return {
+    attention: due.map(asFinding),
+    upcoming: early.map(asFinding),
+    acknowledged: acknowledged.map(asFinding),
+    warnings: open.map((each) => asFinding(each).message),
+    needsPerson: due.length > 0,
+  };
+}
+
+/** While records are being judged again, a finding about them may only seem to have ended. */
+export function isIncomplete({ problems }: Facts): boolean {
+  return problems.some(({ code }) => code === 'unjudged');
+}
+
+/** A further subject, or more records for one, is news. */
+function isCoveredBy(known: Record<string, number> | undefined, { subjects }: Observation): boolean {
+  return known !== undefined && subjects.every(({ name, records = 0 }) => records <= (known[name] ?? -1));
+}
+
+/** What has ended is forgotten, so that it is news if it comes again. */
+function keepNotes(archive: Archive, since: Record<string, Time>, ended: string[]): void {
+  const { store, config, clock } = archive;
+  const { state } = store;
+  const hasNoStart = config.watch.length > 0 && lastSignOfLife(archive) === undefined;
+  if (hasNoStart || (state.get('firstLook') ?? 0) > clock.now())
+    store.tryToWrite(() => state.set('firstLook', clock.now()));
+  if (ended.length === 0 && isDeepStrictEqual(since, state.get('findingsSince') ?? {})) return;
+  store.tryToWrite(() => {
+    const staying = Object.entries(state.get('acknowledged') ?? {}).filter(([code]) => !ended.includes(code));
+    state.set('findingsSince', since);
+    state.set('acknowledged', Object.fromEntries(staying));
+  });
+}
+
+/** Returns the finding that it has ended. */
+export function acknowledge(outlook: Outlook, word: string, author: Author): Finding {
+  const { archive, now } = outlook;
+  const { store } = archive;
+  const code = LASTING.find((each) => each === word.toLowerCase());
+  if (!code) throw usage(`"${word}" ends only when its cause does; these can be acknowledged: ${LASTING.join(', ')}`);
+  const found = observe(outlook).find((each) => each.code === code);
+  if (!found) throw usage(`there is no finding "${code}" now; "ersd status" shows those that there are`);
+  const subjects = Object.fromEntries(found.subjects.map(({ name, records = 0 }) => [name, records]));
+  store.transaction(() => {
+    store.state.set('acknowledged', { ...store.state.get('acknowledged'), [code]: subjects });
+    store.state.increase('edits', 1);
+    store.log.add({ ...author, time: now, action: 'acknowledge', details: { code, subjects } });
+  });
+  return findingOf(found, store.state.get('findingsSince')?.[code] ?? now);
+}

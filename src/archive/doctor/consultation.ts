@@ -1,0 +1,103 @@
+// Only the service knows what its groups, its credentials and its sandbox allow, so `doctor` asks it. The question and
+// the answer pass through the database, which both have open and nobody else may write.
+
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
+import { MINUTE, SECOND, systemClock } from '../../base/time.js';
+import { loadConfig } from '../../config/load.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Check } from '../../store/state.js';
+import { accountName } from '../service-user.js';
+import { failed, passed } from './check.js';
+import { examine } from './examine.js';
+
+/** How long the service has to take a question up. An older one is left alone, since answering buys timestamps. */
+const PATIENCE = MINUTE;
+
+export function isDaemonRunning({ store, config }: Archive): boolean {
+  const daemon = store.state.get('daemon');
+  return daemon?.isRunning === true && daemon.configFile === config.file && isAlive(daemon.pid);
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+/** `wake` starts whoever is to answer, unless that runs already. Throws if no answer comes. */
+export async function consult({ store }: Archive, timestamps: boolean, wake?: () => void): Promise<Check[]> {
+  const id = randomUUID();
+  store.state.set('consultation', { id, askedAt: systemClock.now(), timestamps });
+  try {
+    wake?.();
+    for (const start = performance.now(); ; await systemClock.sleep(SECOND / 10)) {
+      const isGone = (pid: number | undefined): boolean => (pid ? !isAlive(pid) : performance.now() - start > PATIENCE);
+      const hasLeft = isGone(store.state.get('consultation')?.pid);
+      const question = store.state.get('consultation');
+      if (question?.id !== id) throw new ErsdError('doctor', 'another "ersd doctor" has asked it meanwhile');
+      if (question.checks) return question.checks;
+      if (hasLeft) throw new ErsdError('doctor', 'it gave no answer');
+    }
+  } finally {
+    if (store.state.get('consultation')?.id === id) store.tryToWrite(() => store.state.remove('consultation'));
+  }
+}
+
+/** For the daemon. Ends when the archive's signal is aborted. */
+export async function answerConsultations(archive: Archive): Promise<void> {
+  const { signal, log } = archive;
+  while (!signal?.aborted) {
+    await answer(archive, 'daemon').catch((error: unknown) => {
+      // A database that cannot be read fails every pass too, and is logged there.
+      if (!signal?.aborted && error instanceof ErsdError)
+        log.warn({ cause: causeOf(error) }, 'doctor was not answered');
+    });
+    await systemClock.sleep(SECOND, signal).catch(() => {});
+  }
+}
+
+/** False if no question is waiting. */
+export async function answer(archive: Archive, as: 'daemon' | 'unit'): Promise<boolean> {
+  const { store, config, signal } = archive;
+  const question = store.state.get('consultation');
+  if (!question || question.pid || Math.abs(systemClock.now() - question.askedAt) > PATIENCE) return false;
+  const reply = (checks?: Check[]): void =>
+    store.transaction(() => {
+      const isWaiting = store.state.get('consultation')?.id === question.id;
+      if (isWaiting) store.state.set('consultation', { ...question, pid: process.pid, checks });
+    });
+  reply();
+  const checks = await examine(config.file, { timestamps: question.timestamps, signal, isService: true }).catch(
+    (error: unknown) => [failed('doctor', causeOf(error), 'Mend that, and run "ersd doctor" again.')],
+  );
+  reply([
+    as === 'daemon' ? aboutDaemon(archive) : passed('service', `${triedBy('ersd-doctor.service')} ${START}`),
+    ...checks,
+  ]);
+  return true;
+}
+
+export const START = 'The daemon is not running: start it, unless the timer or cron makes the passes.';
+
+function triedBy(who: string): string {
+  return `This was tried by ${who}, as the user ${accountName()}.`;
+}
+
+/** The checks go by the file, since that is what a person has just mended. */
+function aboutDaemon({ config }: Archive): Check {
+  try {
+    if (!isDeepStrictEqual(loadConfig(config.file).written, config.written))
+      return failed(
+        'service',
+        'the daemon still runs on older settings than its file has',
+        'Run "systemctl reload ersd".',
+      );
+  } catch {
+    // The check of the configuration tells.
+  }
+  return passed('service', triedBy('the running daemon'));
+}

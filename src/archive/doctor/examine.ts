@@ -1,0 +1,112 @@
+// Tries all that the service needs, with the rights of this process.
+
+import { dirname } from 'node:path';
+import { causeOf, ErsdError } from '../../base/errors.js';
+import { freeSpaceIn } from '../../base/files.js';
+import { byteSize, count } from '../../base/text.js';
+import { closedAmong } from '../../config/access.js';
+import { checkConfig } from '../../config/check.js';
+import { filesForApis, filesForPasses } from '../../config/own-files.js';
+import { describeSchedule, whyLeadIsTooShort } from '../../config/schedule.js';
+import type { Config } from '../../config/types.js';
+import { staleness } from '../../policy/model.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Check } from '../../store/state.js';
+import { LITTLE_ROOM } from '../attention/service.js';
+import { sendTest } from '../notify/notify.js';
+import { closeArchive, type OpenOptions, openArchive } from '../open.js';
+import { speaksForService } from '../service-user.js';
+import { PATIENCE } from '../status/states.js';
+import { archiveStatus } from '../status/status.js';
+import { checkAuthorities } from './authorities.js';
+import { attempt, failed, passed } from './check.js';
+import { checkBackup, checkWatched, checkWorkers } from './storage.js';
+
+export interface Examination extends Pick<OpenOptions, 'signal' | 'isService'> {
+  /** Whether to buy one from each authority. */
+  timestamps: boolean;
+}
+
+const FOR_DATABASE = 'The service must be able to write the database and its folder, on a local disk with room.';
+
+export async function examine(given: string | undefined, { timestamps, ...options }: Examination): Promise<Check[]> {
+  let config: Config;
+  let archive: Archive;
+  try {
+    config = checkConfig(given);
+  } catch (error) {
+    return [failed('configuration', causeOf(error), 'Mend that, and run "ersd doctor" again.')];
+  }
+  const settings = checkSettings(config);
+  try {
+    archive = openArchive(config, options);
+  } catch (error) {
+    const isPolicy = causeOf(error).startsWith(config.policy);
+    return [settings, failed(isPolicy ? 'policy' : 'database', causeOf(error), isPolicy ? FOR_POLICY : FOR_DATABASE)];
+  }
+  try {
+    const database = await attempt('database', FOR_DATABASE, () => tryDatabase(archive));
+    return [
+      settings,
+      checkPolicy(archive),
+      database,
+      // What an authority answers is stored, so asking would only fail for the same reason.
+      ...(database.ok ? await checkAuthorities(archive, timestamps) : []),
+      ...(await checkWatched(archive)),
+      await checkBackup(archive),
+      ...(await checkWorkers(archive)),
+      ...(await checkReceivers(archive)),
+    ];
+  } finally {
+    await closeArchive(archive);
+  }
+}
+
+function checkSettings(config: Config): Check {
+  const name = 'configuration';
+  const closed = closedAmong([...filesForPasses(config), ...filesForApis(config)]);
+  const causes = closed.map(({ path, message }) => `${path}: ${message}`).join('; ');
+  if (causes) return failed(name, causes, 'Put each in its place, or correct the configuration.');
+  const lead = whyLeadIsTooShort(config.renewal);
+  if (lead) return failed(name, lead, 'Set a longer lead, such as 180d.');
+  return passed(
+    name,
+    `${config.file} can be used. The daemon makes a pass ${describeSchedule(config.renewal.schedule)}.`,
+  );
+}
+
+const FOR_POLICY = 'Mend or replace the policy; "ersd policy check" says more.';
+
+function checkPolicy({ inForce: { policy, rejected }, clock }: Archive): Check {
+  const fault = rejected ?? staleness(policy, clock.now());
+  return fault ? failed('policy', fault, FOR_POLICY) : passed('policy', `"${policy.name}" is in force.`);
+}
+
+function tryDatabase({ store }: Archive): string {
+  store.state.increase('edits', 0);
+  store.checkLocks();
+  const room = freeSpaceIn(dirname(store.path)) ?? Infinity;
+  if (room < LITTLE_ROOM) throw new ErsdError('store', `${store.path}: its disk has only ${byteSize(room)} left`);
+  const left = Number.isFinite(room) ? `, and its disk has ${byteSize(room)} left` : '';
+  return `${store.path} can be written. It has ${count(store.recordCount(), 'record')}${left}.`;
+}
+
+async function checkReceivers(archive: Archive): Promise<Check[]> {
+  if (!archive.config.notify)
+    return [
+      passed(
+        'notifications',
+        'None is set up. Unless Prometheus watches ersd, set "notify", or nobody hears of trouble.',
+      ),
+    ];
+  const deliveries = await sendTest(archive, archiveStatus(archive, PATIENCE).attention, speaksForService(archive));
+  return deliveries.map(({ receiver, error }) =>
+    error
+      ? failed(
+          `notification by ${receiver}`,
+          error,
+          `Check the receiver, and "notify.${receiver}" in the configuration.`,
+        )
+      : passed(`notification by ${receiver}`, 'A test was sent.'),
+  );
+}

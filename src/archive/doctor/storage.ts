@@ -1,0 +1,101 @@
+// Tries the watched folders and buckets, the backup's place and the workers.
+
+import { rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { zip } from '../../base/collections.js';
+import { causeOf, ErsdError, type Notice, REFUSED } from '../../base/errors.js';
+import { temporaryBeside, writeAtomically } from '../../base/files.js';
+import { count, someOf } from '../../base/text.js';
+import { pathOf } from '../../objects/location.js';
+import { evenPages } from '../../objects/pipeline.js';
+import { type FoundFile, isFailure } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
+import type { Check } from '../../store/state.js';
+import { findFiles } from '../add/find-files.js';
+import { emptyAddResult } from '../add/result.js';
+import { checkAnswers, withShelf } from '../backup/shelves.js';
+import { Reconciliation } from '../places/reconciliation.js';
+import { attempt, passed } from './check.js';
+
+/** A pass looks at the rest. */
+const MOST_FILES = 100_000;
+
+export async function checkWatched(archive: Archive): Promise<Check[]> {
+  const checks: Check[] = [];
+  for (const { path } of archive.config.watch) {
+    const remedy = 'Mount it or mend its settings, or leave out with "exclude" what cannot be read.';
+    checks.push(await attempt(`watch ${path}`, remedy, () => tryWatched(archive, path)));
+  }
+  return checks;
+}
+
+async function tryWatched(archive: Archive, root: string): Promise<string> {
+  const result = emptyAddResult();
+  let files = 0;
+  for await (const page of evenPages(findFiles(archive, new Reconciliation(archive, [root], true), result))) {
+    result.failed.push(...(await unreadableAmong(archive, page)));
+    files += page.length;
+    if (files >= MOST_FILES) break;
+  }
+  const causes = result.failed.map(({ path, message }) => `${path}: ${message}`);
+  if (causes.length > 0) throw new ErsdError('unreadable', someOf(causes, 3));
+  if (files > 0) return `${files >= MOST_FILES ? 'The first ' : ''}${count(files, 'file')} can be read.`;
+  const expected = archive.store.files.recordsUnder(root).length;
+  if (expected > 0) throw new ErsdError('unreadable', `${root}: it has no files, but ${count(expected, 'record')}`);
+  return 'It can be listed, and has no files yet.';
+}
+
+/** A look shows a file's rights. Whether a share or a bucket gives out any data shows only in a read. */
+async function unreadableAmong({ objects }: Archive, page: FoundFile[]): Promise<Notice[]> {
+  const unseen = page.filter(({ stat }) => !stat).map(({ path }) => path);
+  const closed = zip(unseen, await objects.look(unseen)).flatMap(([path, stat]) =>
+    isFailure(stat) || stat.isClosed ? { path, message: isFailure(stat) ? stat.message : REFUSED } : [],
+  );
+  const sample = page.find(({ path, isCold }) => !isCold && !closed.some((each) => each.path === path));
+  const [read] = sample ? await objects.read([{ path: sample.path, from: 0, limit: 1 }]) : [];
+  return sample && read && isFailure(read) ? [...closed, { path: sample.path, message: read.message }] : closed;
+}
+
+export async function checkBackup(archive: Archive): Promise<Check> {
+  const folder = archive.config.backup?.to;
+  if (folder === undefined)
+    return passed(
+      'backup',
+      'None is set up, and the database is the only copy of every proof. Run "ersd init --backup DIR".',
+    );
+  const remedy = `Mount its disk, or mend the bucket's settings. Under systemd, "ersd init --backup DIR" lets the service write there.`;
+  return attempt('backup', remedy, async () => {
+    await checkAnswers(archive, folder);
+    await withShelf(archive, folder, async (shelf) => {
+      const draft = temporaryBeside(join(shelf.draftsFor(folder), 'probe'));
+      const probe = pathOf({ folder, name: basename(temporaryBeside(draft)) });
+      try {
+        writeAtomically(draft, 'a test');
+        await shelf.put(draft, probe);
+      } catch (error) {
+        throw new ErsdError('unwritable', causeOf(error).replace(draft, folder).replace(probe, folder));
+      } finally {
+        rmSync(draft, { force: true });
+      }
+      await shelf.namesIn(folder);
+      await shelf.remove([probe]);
+    });
+    return `A file was written to ${folder}, and removed.`;
+  });
+}
+
+export async function checkWorkers({ config: { workers } }: Archive): Promise<Check[]> {
+  if (!workers) return [];
+  const remedy = 'Check "workers" in the configuration, and "journalctl -u ersd-worker" on their hosts.';
+  const check = await attempt('workers', remedy, async () => {
+    const { countWorkers } = await import('../../objects/workers/census.js');
+    const { alive, resting, refused, error } = await countWorkers(workers);
+    if (error) throw new ErsdError('workers', error);
+    if (refused.length > 0)
+      throw new ErsdError('workers', `${count(refused.length, 'worker')} of another version refused`);
+    if (resting > 0) throw new ErsdError('workers', `${count(resting, 'worker')} could read nothing of a job`);
+    if (alive === 0) throw new ErsdError('workers', 'no worker is alive');
+    return `${count(alive, 'worker')} alive.`;
+  });
+  return [check];
+}

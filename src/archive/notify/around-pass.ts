@@ -1,0 +1,26 @@
+// For a pass that has no daemon around it, as the timer's has not.
+
+import type { Archive } from '../../renewal/archive.js';
+import { speaksForService } from '../service-user.js';
+import { archiveStatus } from '../status/status.js';
+import { type Delivery, notify } from './notify.js';
+
+/** Returns what `pass` does, and a warning for each receiver that has failed. */
+export async function withNotifications<T>(archive: Archive, pass: () => Promise<T>): Promise<[T, string[]]> {
+  if (!speaksForService(archive)) return [await pass(), []];
+  // Whatever keeps this from telling, the pass meets it too.
+  const early = tellOfKilledPasses(archive).catch(() => []);
+  const result = await pass().finally(() => early);
+  // Even with nobody to tell, this notes since when each finding has stood.
+  const deliveries = await notify(archive, archiveStatus(archive), 'after-pass');
+  const failed = deliveries.filter(({ error }) => error);
+  return [result, failed.map(({ receiver, error }) => `a notification could not be sent by ${receiver}: ${error}`)];
+}
+
+/** If every pass is killed, as for lack of memory, none comes to its end to say so. */
+async function tellOfKilledPasses(archive: Archive): Promise<Delivery[]> {
+  if (!archive.config.notify || !archive.store.state.get('passBegun')) return [];
+  const attention = archiveStatus(archive, 0).attention;
+  if (!attention.some(({ code }) => code === 'pass-late')) return [];
+  return notify(archive, { attention, isIncomplete: true }, 'between');
+}

@@ -1,0 +1,101 @@
+// What each receiver has been told. It is a file of its own, since the database may be the very thing that is amiss.
+
+import { basename, dirname, join } from 'node:path';
+import * as z from 'zod';
+import { MIB, OWN_FILE_PREFIX, readLimited, writeAtomically } from '../../base/files.js';
+import type { Time } from '../../base/time.js';
+import type { NotifySettings } from '../../config/types.js';
+import { fingerprint } from '../../pki/digests.js';
+import type { Observation } from '../attention/finding.js';
+
+export const RECEIVERS = ['webhook', 'email', 'heartbeat'] as const;
+
+export type Receiver = (typeof RECEIVERS)[number];
+
+export interface Account {
+  /** A fingerprint. A receiver with other settings starts afresh. */
+  settings: string;
+  /** The codes that it takes to be standing, and when it was last told anything. */
+  told: string[];
+  toldAt: Time;
+  /** The codes that stood while it could not be reached. */
+  missed: string[];
+  /** By code: when it was told of a beginning within the last day, and since when an end is being held back. */
+  begun: Record<string, Time[]>;
+  quietSince: Record<string, Time>;
+  failure?: { message: string; since: Time; at: Time; attempts: number };
+}
+
+export type Ledger = Map<Receiver, Account>;
+
+const ACCOUNTS: z.ZodType<Record<string, Account>> = z.record(
+  z.string(),
+  z.object({
+    settings: z.string(),
+    told: z.array(z.string()),
+    toldAt: z.number(),
+    missed: z.array(z.string()),
+    begun: z.record(z.string(), z.array(z.number())),
+    quietSince: z.record(z.string(), z.number()),
+    failure: z.object({ message: z.string(), since: z.number(), at: z.number(), attempts: z.number() }).optional(),
+  }),
+);
+
+/** On a full disk, a daemon goes by what it remembers. */
+const unsaved = new Map<string, string>();
+
+export function ledgerFile({ database }: NotifySettings): string {
+  return join(dirname(database), `${OWN_FILE_PREFIX}${basename(database)}.notified`);
+}
+
+/** An account for each configured receiver. */
+export function readLedger(config: NotifySettings): Ledger {
+  const { notify } = config;
+  const stored = notify ? storedIn(ledgerFile(config)) : {};
+  return new Map(
+    RECEIVERS.filter((name) => notify?.[name]).map((name) => {
+      const settings = fingerprint(JSON.stringify(notify?.[name]));
+      const fresh = { settings, told: [], toldAt: 0, missed: [], begun: {}, quietSince: {} };
+      return [name, stored[name]?.settings === settings ? stored[name] : fresh];
+    }),
+  );
+}
+
+/** A file that is lost or damaged costs one message too many. */
+function storedIn(file: string): Record<string, Account> {
+  try {
+    return ACCOUNTS.parse(JSON.parse(unsaved.get(file) ?? readLimited(file, MIB).toString()));
+  } catch {
+    return {};
+  }
+}
+
+/** False if it lasts only as long as this process. */
+export function saveLedger(config: NotifySettings, ledger: Ledger): boolean {
+  const [file, text] = [ledgerFile(config), JSON.stringify(Object.fromEntries(ledger))];
+  try {
+    writeAtomically(file, text, { mode: 0o640, ownedLike: dirname(file) });
+    unsaved.delete(file);
+    return true;
+  } catch {
+    unsaved.set(file, text);
+    return false;
+  }
+}
+
+export function aboutReceivers(ledger: Ledger, except?: Receiver): Observation[] {
+  const failing = [...ledger].flatMap(([name, { failure }]) =>
+    failure && name !== except ? { name, ...failure } : [],
+  );
+  if (failing.length === 0) return [];
+  return [
+    {
+      code: 'notification-failed',
+      problem: `A notification could not be sent by ${failing.map(({ name }) => name).join(' or ')}.`,
+      remedy:
+        'Mend the receiver or its settings under "notify", and try them with "ersd notify test". The service tries again by itself.',
+      subjects: failing.map(({ name, message }) => ({ name, detail: message })),
+      since: Math.min(...failing.map(({ since }) => since)),
+    },
+  ];
+}

@@ -1,0 +1,54 @@
+// Decides what a receiver is to be told: when something begins, now and then while it lasts, and when it has ended.
+
+import { DAY, HOUR, type Time } from '../../base/time.js';
+import type { Finding } from '../attention/finding.js';
+import type { Account } from './ledger.js';
+
+/** A finding that has begun this often within a day is told to have ended only once it has stayed away for a while. */
+const RESTLESS = 3;
+const STAYED_AWAY = 6 * HOUR;
+
+export interface Situation {
+  attention: Finding[];
+  /** Set if more may be standing than could be seen. Nothing is then said to have ended. */
+  isIncomplete?: boolean;
+}
+
+export interface News {
+  attention: Finding[];
+  /** Codes. With neither, it is a reminder. */
+  begun: string[];
+  ended: string[];
+}
+
+/** Also notes in the account since when each finding that it knows of has been away. */
+export function newsFor(account: Account, situation: Situation, now: Time, remind: number): News | undefined {
+  const { attention, isIncomplete } = situation;
+  const { told, missed, toldAt, quietSince } = account;
+  const codes: string[] = attention.map(({ code }) => code);
+  const begun = codes.filter((code) => !told.includes(code));
+  const ended = isIncomplete ? [] : [...new Set([...told, ...missed])].filter((code) => !codes.includes(code));
+  account.quietSince = Object.fromEntries(ended.map((code) => [code, Math.min(quietSince[code] ?? now, now)]));
+  const isOver = (code: string): boolean =>
+    beginnings(account, code, now).length < RESTLESS || now - (account.quietSince[code] ?? now) >= STAYED_AWAY;
+  const isReminder = codes.length > 0 && (Math.abs(now - toldAt) >= remind || missed.length > 0);
+  return begun.length > 0 || ended.some(isOver) || isReminder ? { attention, begun, ended } : undefined;
+}
+
+export function noteTold(account: Account, { begun, ended }: News, now: Time): void {
+  const told = [...account.told.filter((code) => !ended.includes(code)), ...begun];
+  const times = [...new Set([...Object.keys(account.begun), ...begun])].map((code): [string, Time[]] => [
+    code,
+    [...beginnings(account, code, now), ...(begun.includes(code) ? [now] : [])],
+  ]);
+  const recent = Object.fromEntries(times.filter(([, { length }]) => length > 0));
+  Object.assign(account, { told, toldAt: now, missed: [], begun: recent, quietSince: {} });
+}
+
+export function noteMissed(account: Account, { attention }: News): void {
+  account.missed = [...new Set([...account.missed, ...attention.map(({ code }) => code)])];
+}
+
+function beginnings({ begun }: Account, code: string, now: Time): Time[] {
+  return begun[code]?.filter((time) => time <= now && time > now - DAY) ?? [];
+}

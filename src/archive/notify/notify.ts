@@ -1,0 +1,147 @@
+// Brings the receivers up to date. Only the service does this, and always beside or after its work, never in its way.
+
+import { dirname } from 'node:path';
+import { causeOf, codeOf } from '../../base/errors.js';
+import { createForOwnerOf } from '../../base/files.js';
+import { HOUR, MINUTE } from '../../base/time.js';
+import type { NotifyConfig, NotifySettings } from '../../config/types.js';
+import type { Archive } from '../../renewal/archive.js';
+import { withLock } from '../../store/lock.js';
+import { type Finding, findingOf } from '../attention/finding.js';
+import {
+  type Account,
+  aboutReceivers,
+  type Ledger,
+  ledgerFile,
+  type Receiver,
+  readLedger,
+  saveLedger,
+} from './ledger.js';
+import { type Message, messageFor, testMessage } from './message.js';
+import { newsFor, noteMissed, noteTold, type Situation } from './news.js';
+import { PARTLY_SENT, send } from './send.js';
+
+export type Sender = Pick<Archive, 'clock' | 'signal'> & { config: NotifySettings };
+
+export interface Delivery {
+  receiver: Receiver;
+  /** Null if it has arrived. */
+  error: string | null;
+}
+
+/** Between passes, a receiver that has failed is left alone for a time that doubles up to this. */
+const LONGEST_PAUSE = HOUR;
+
+export function notify(sender: Sender, situation: Situation, when: 'after-pass' | 'between'): Promise<Delivery[]> {
+  return withLedger(sender, async (ledger, settings) => {
+    const round = new Round(sender, settings, ledger, situation, when === 'after-pass');
+    await round.tellAll();
+    await round.beat();
+    // Each is to hear at once that another has failed, or works again.
+    await round.tellAll();
+    return round.deliveries;
+  });
+}
+
+class Round {
+  readonly deliveries: Delivery[] = [];
+
+  constructor(
+    private readonly sender: Sender,
+    private readonly settings: NotifyConfig,
+    private readonly ledger: Ledger,
+    private readonly situation: Situation,
+    private readonly isAfterPass: boolean,
+  ) {}
+
+  async tellAll(): Promise<void> {
+    await Promise.all([this.tell('webhook'), this.tell('email')]);
+  }
+
+  async beat(): Promise<void> {
+    const account = this.readyAccountOf('heartbeat');
+    if (!account || this.situation.isIncomplete || this.attentionFor('heartbeat').length > 0) return;
+    if (this.isAfterPass || account.failure) await this.deliver('heartbeat', account, testMessage([], ''));
+  }
+
+  private async tell(receiver: Receiver): Promise<void> {
+    const { config, clock } = this.sender;
+    const account = this.readyAccountOf(receiver);
+    const situation = { ...this.situation, attention: this.attentionFor(receiver) };
+    const news = account && newsFor(account, situation, clock.now(), this.settings.remind);
+    if (!news) return;
+    if (await this.deliver(receiver, account, messageFor(news, config.file))) noteTold(account, news, clock.now());
+    else noteMissed(account, news);
+  }
+
+  private readyAccountOf(receiver: Receiver): Account | undefined {
+    const account = this.ledger.get(receiver);
+    if (!account?.failure) return account;
+    if (this.deliveries.some((each) => each.receiver === receiver)) return undefined;
+    const { at, attempts } = account.failure;
+    const pause = Math.min(MINUTE * 2 ** (attempts - 1), LONGEST_PAUSE) - MINUTE / 2;
+    return this.isAfterPass || Math.abs(this.sender.clock.now() - at) >= pause ? account : undefined;
+  }
+
+  /** A message that arrives shows that its own way works. */
+  private attentionFor(receiver: Receiver): Finding[] {
+    return [
+      ...this.situation.attention.filter(({ code }) => code !== 'notification-failed'),
+      ...aboutReceivers(this.ledger, receiver).map((each) => findingOf(each, each.since ?? 0)),
+    ];
+  }
+
+  /** True if anyone has had it. */
+  private async deliver(receiver: Receiver, account: Account, message: Message): Promise<boolean> {
+    const { clock, signal } = this.sender;
+    try {
+      await send(this.settings, receiver, message, signal);
+      account.failure = undefined;
+      this.deliveries.push({ receiver, error: null });
+      return true;
+    } catch (error) {
+      if (signal?.aborted) return false;
+      const { since = clock.now(), attempts = 0 } = account.failure ?? {};
+      account.failure = { message: causeOf(error), since, at: clock.now(), attempts: attempts + 1 };
+      this.deliveries.push({ receiver, error: causeOf(error) });
+      return codeOf(error) === PARTLY_SENT;
+    }
+  }
+}
+
+/** Only the service's own success ends a receiver's failure, since another user may have other secrets. */
+export async function sendTest(sender: Sender, attention: Finding[], isService: boolean): Promise<Delivery[]> {
+  const { config, signal } = sender;
+  const { notify: settings } = config;
+  if (!settings) return [];
+  const attempt = async (receiver: Receiver): Promise<Delivery> => ({
+    receiver,
+    error: await send(settings, receiver, testMessage(attention, config.file), signal).then(() => null, causeOf),
+  });
+  const deliveries = await Promise.all([...readLedger(config).keys()].map(attempt));
+  if (!isService) return deliveries;
+  return withLedger(sender, async (ledger) => {
+    for (const [receiver, account] of ledger)
+      if (deliveries.some((each) => each.receiver === receiver && !each.error)) account.failure = undefined;
+    return deliveries;
+  });
+}
+
+/** The daemon and the timer may both run, and must not both tell. Where no lock can be made, it goes without. */
+async function withLedger(
+  { config, signal }: Sender,
+  work: (ledger: Ledger, settings: NotifyConfig) => Promise<Delivery[]>,
+): Promise<Delivery[]> {
+  const { notify: settings } = config;
+  if (!settings) return [];
+  const update = async (): Promise<Delivery[]> => {
+    const ledger = readLedger(config);
+    const before = JSON.stringify([...ledger]);
+    const deliveries = await work(ledger, settings);
+    if (JSON.stringify([...ledger]) !== before) saveLedger(config, ledger);
+    return deliveries;
+  };
+  const lock = `${ledgerFile(config)}.lock`;
+  createForOwnerOf(dirname(lock), lock);
+  return withLock(lock, update, { signal }).catch(() => (signal?.aborted ? [] : update()));
+}
