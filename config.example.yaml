@@ -111,6 +111,24 @@ audit:
   interval: 30d # from the start of one round to the next
   rate: 10MiB # to read each second; 0 turns it off
 
+# How you hear that something needs a person (example; none by default). Any one of the three will do.
+#notify:
+#  webhook:
+#    url: https://chat.example.org/hook # gets a POST with JSON
+#    ca: tls-root.pem # for TLS, in place of Node's roots
+#    proxy: http://proxy.example.org:3128/
+#  email:
+#    smtp: smtps://mail.example.org # or smtp://, each perhaps with a port
+#    from: ersd@example.org
+#    to: [archive@example.org]
+#    username: ersd
+#    passwordFile: "credential:mail-password"
+#    ca: tls-root.pem
+#  heartbeat: # called after each pass that leaves nothing for a person; it takes the same keys as the webhook
+#    urlFile: "credential:heartbeat-url" # in place of url, since whoever knows the address can use it
+#  remind: 1d # how often you are told again of what still stands
+#  timeout: 10s # for one message
+
 # Metrics, health checks, the status page and the APIs; or "off".
 listen: 127.0.0.1:9498
 

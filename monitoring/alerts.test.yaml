@@ -1,5 +1,5 @@
 # promtool test rules alerts.test.yaml
-# In each test, the instance "bad" must fire and the instance "good" must not.
+# In each test, the instance "bad" must fire and those that are "good" must not.
 rule_files: [alerts.yaml]
 evaluation_interval: 1m
 tests:
@@ -17,11 +17,42 @@ tests:
               summary: "ersd is not running, or cannot be scraped."
               runbook: docs/runbook.md#ersddown
 
+  - name: ErsdCrashLooping
+    interval: 8m
+    input_series:
+      - { series: 'process_start_time_seconds{job="ersd",instance="bad"}', values: 0+480x30 }
+      - { series: 'process_start_time_seconds{job="ersd",instance="good"}', values: 0 1 2 3x30 }
+    alert_rule_test:
+      - eval_time: 1h
+        alertname: ErsdCrashLooping
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, severity: critical }
+            exp_annotations:
+              summary: The daemon keeps being restarted.
+              runbook: docs/runbook.md#ersdcrashlooping
+
+  - name: ErsdNeedsAttention
+    interval: 1m
+    input_series:
+      - { series: 'ersd_attention{job="ersd",instance="bad",code="files-waiting"}', values: 1x30 stale _x20 1x150 }
+      - { series: 'ersd_attention{job="ersd",instance="good",code="pass-failed"}', values: 1x60 0x140 }
+      - { series: 'ersd_attention{job="ersd",instance="good",code="files-missing"}', values: 1x200 }
+    alert_rule_test:
+      - eval_time: 80m
+        alertname: ErsdNeedsAttention
+        exp_alerts:
+          - exp_labels: { job: ersd, instance: bad, code: files-waiting, severity: warning }
+            exp_annotations:
+              summary: The finding "files-waiting" needs a person.
+              runbook: docs/runbook.md#ersdneedsattention
+
   - name: ErsdNoSuccessfulPass
     interval: 1m
     input_series:
       - { series: 'ersd_last_success_timestamp_seconds{job="ersd",instance="bad"}', values: -90000x200 }
       - { series: 'ersd_last_success_timestamp_seconds{job="ersd",instance="good"}', values: 0+60x200 }
+      - { series: 'ersd_last_success_timestamp_seconds{job="ersd",instance="good-weekly"}', values: -600000x200 }
+      - { series: 'ersd_pass_tolerance_seconds{job="ersd",instance="good-weekly"}', values: 907200x200 }
     alert_rule_test:
       - eval_time: 70m
         alertname: ErsdNoSuccessfulPass
@@ -36,6 +67,8 @@ tests:
     input_series:
       - { series: 'ersd_overdue_records{job="ersd",instance="bad"}', values: 3x1600 }
       - { series: 'ersd_overdue_records{job="ersd",instance="good"}', values: 3x120 0x1500 }
+      - { series: 'ersd_overdue_records{job="ersd",instance="good-weekly"}', values: 3x1600 }
+      - { series: 'ersd_attention_waived{job="ersd",instance="good-weekly",code="overdue"}', values: 1x1600 }
     alert_rule_test:
       - eval_time: 25h
         alertname: ErsdRenewalOverdue

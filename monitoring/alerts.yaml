@@ -1,5 +1,6 @@
 # Prometheus rules for ersd, scraped under the job name "ersd".
 # Each runbook annotation names a section of the manual that ships with ersd.
+# The rules read the last value within an hour, since one failed scrape would otherwise restart every "for".
 groups:
   - name: ersd
     rules:
@@ -11,8 +12,35 @@ groups:
           summary: "ersd is not running, or cannot be scraped."
           runbook: docs/runbook.md#ersddown
 
+      - alert: ErsdCrashLooping
+        expr: >-
+          changes(process_start_time_seconds{job="ersd"}[3h]) >= 5
+          and changes(process_start_time_seconds{job="ersd"}[1h]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: The daemon keeps being restarted.
+          runbook: docs/runbook.md#ersdcrashlooping
+
+      # For every finding that has no rule of its own below. It waits for more than an hourly pass.
+      - alert: ErsdNeedsAttention
+        expr: >-
+          last_over_time(ersd_attention{
+            code!~"other-archive|backup-(unreadable|failed|stale)|not-imported|config-rejected|policy-(rejected|stale)",
+            code!~"list-(rejected|stale)|service-withdrawn|authority-(failing|expiring)|signer-revoked|revocation-unknown",
+            code!~"pending|unrenewable|lapsing|data-needed|overdue|no-better-certificate|deadline-near",
+            code!~"blocked|lapsed|unproven|audit-(failures|stopped|stalled)|workers-(down|refused)",
+            code!~"folder-empty|files-(unreadable|changed|missing)|storage-stalled"
+          }[1h]) == 1
+        for: 75m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The finding "{{ $labels.code }}" needs a person.'
+          runbook: docs/runbook.md#ersdneedsattention
+
       - alert: ErsdNoSuccessfulPass
-        expr: time() - ersd_last_success_timestamp_seconds > 86400
+        expr: >-
+          time() - last_over_time(ersd_last_success_timestamp_seconds[1h])
+          > (last_over_time(ersd_pass_tolerance_seconds[1h]) or last_over_time(ersd_last_success_timestamp_seconds[1h]) * 0 + 86400)
         for: 1h
         labels: { severity: warning }
         annotations:
@@ -20,7 +48,9 @@ groups:
           runbook: docs/runbook.md#ersdnosuccessfulpass
 
       - alert: ErsdRenewalOverdue
-        expr: ersd_overdue_records > 0
+        expr: >-
+          last_over_time(ersd_overdue_records[1h]) > 0
+          unless ignoring (code) last_over_time(ersd_attention_waived{code="overdue"}[1h]) == 1
         for: 1d
         labels: { severity: warning }
         annotations:
@@ -28,7 +58,7 @@ groups:
           runbook: docs/runbook.md#ersdrenewaloverdue
 
       - alert: ErsdRecordsUnrenewable
-        expr: ersd_unrenewable_records > 0
+        expr: last_over_time(ersd_unrenewable_records[1h]) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -36,7 +66,7 @@ groups:
           runbook: docs/runbook.md#ersdrecordsunrenewable
 
       - alert: ErsdDeadlineNear
-        expr: ersd_earliest_deadline_timestamp_seconds - time() < 7 * 86400
+        expr: last_over_time(ersd_earliest_deadline_timestamp_seconds[1h]) - time() < 7 * 86400
         for: 15m
         labels: { severity: critical }
         annotations:
@@ -44,14 +74,16 @@ groups:
           runbook: docs/runbook.md#ersddeadlinenear
 
       - alert: ErsdEvidenceLapsed
-        expr: ersd_lapsed_records > 0
+        expr: >-
+          last_over_time(ersd_lapsed_records[1h]) > 0
+          unless ignoring (code) last_over_time(ersd_attention_waived{code="lapsed"}[1h]) == 1
         labels: { severity: critical }
         annotations:
           summary: Records have a gap in their evidence.
           runbook: docs/runbook.md#ersdevidencelapsed
 
       - alert: ErsdRecordsBlocked
-        expr: ersd_records{state="blocked"} > 0
+        expr: last_over_time(ersd_records{state="blocked"}[1h]) > 0
         for: 1h
         labels: { severity: warning }
         annotations:
@@ -59,7 +91,7 @@ groups:
           runbook: docs/runbook.md#ersdrecordsblocked
 
       - alert: ErsdRecordsPending
-        expr: time() - ersd_oldest_pending_timestamp_seconds > 3 * 3600
+        expr: time() - last_over_time(ersd_oldest_pending_timestamp_seconds[1h]) > 3 * 3600
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -67,7 +99,7 @@ groups:
           runbook: docs/runbook.md#ersdrecordspending
 
       - alert: ErsdWatchFailing
-        expr: ersd_watch_failures > 0
+        expr: last_over_time(ersd_watch_failures[1h]) > 0
         for: 3h
         labels: { severity: warning }
         annotations:
@@ -75,21 +107,21 @@ groups:
           runbook: docs/runbook.md#ersdwatchfailing
 
       - alert: ErsdFilesChanged
-        expr: ersd_changed_files > 0
+        expr: last_over_time(ersd_changed_files[1h]) > 0
         labels: { severity: warning }
         annotations:
           summary: Protected files have been overwritten.
           runbook: docs/runbook.md#ersdfileschanged
 
       - alert: ErsdFilesMissing
-        expr: ersd_missing_files > 0
+        expr: last_over_time(ersd_missing_files[1h]) > 0
         labels: { severity: warning }
         annotations:
           summary: Protected files have been removed.
           runbook: docs/runbook.md#ersdfilesmissing
 
       - alert: ErsdStorageStalled
-        expr: ersd_stalled_paths > 0
+        expr: last_over_time(ersd_stalled_paths[1h]) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -97,7 +129,7 @@ groups:
           runbook: docs/runbook.md#ersdstoragestalled
 
       - alert: ErsdBackupStale
-        expr: ersd_backup_stale > 0
+        expr: last_over_time(ersd_backup_stale[1h]) > 0
         for: 3h
         labels: { severity: warning }
         annotations:
@@ -105,14 +137,14 @@ groups:
           runbook: docs/runbook.md#ersdbackupstale
 
       - alert: ErsdProofsNotImported
-        expr: ersd_not_imported_records > 0
+        expr: last_over_time(ersd_not_imported_records[1h]) > 0
         labels: { severity: critical }
         annotations:
           summary: A backup or an export has proofs that the archive lacks.
           runbook: docs/runbook.md#ersdproofsnotimported
 
       - alert: ErsdAuthorityFailing
-        expr: ersd_tsa_up == 0
+        expr: last_over_time(ersd_tsa_up[1h]) == 0
         for: 2h
         labels: { severity: warning }
         annotations:
@@ -120,7 +152,7 @@ groups:
           runbook: docs/runbook.md#ersdauthorityfailing
 
       - alert: ErsdAuthorityNearExpiry
-        expr: ersd_tsa_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        expr: last_over_time(ersd_tsa_certificate_expiry_timestamp_seconds[1h]) - time() < 14 * 86400
         for: 1h
         labels: { severity: warning }
         annotations:
@@ -128,14 +160,16 @@ groups:
           runbook: docs/runbook.md#ersdauthoritynearexpiry
 
       - alert: ErsdSignerRevoked
-        expr: ersd_revoked_signers > 0 or increase(ersd_revocations_total[1d]) > 0
+        expr: last_over_time(ersd_revoked_signers[1h]) > 0 or increase(ersd_revocations_total[1d]) > 0
         labels: { severity: critical }
         annotations:
           summary: The signer of live timestamps has been revoked.
           runbook: docs/runbook.md#ersdsignerrevoked
 
       - alert: ErsdRevocationDataMissing
-        expr: ersd_revocation_unknown_certificates > 0
+        expr: >-
+          last_over_time(ersd_revocation_unknown_certificates[1h]) > 0
+          unless ignoring (code) last_over_time(ersd_attention_waived{code="revocation-unknown"}[1h]) == 1
         for: 1d
         labels: { severity: warning }
         annotations:
@@ -143,14 +177,14 @@ groups:
           runbook: docs/runbook.md#ersdrevocationdatamissing
 
       - alert: ErsdServiceWithdrawn
-        expr: ersd_tsa_withdrawn == 1 or ersd_withdrawn_records > 0
+        expr: last_over_time(ersd_tsa_withdrawn[1h]) == 1 or last_over_time(ersd_withdrawn_records[1h]) > 0
         labels: { severity: critical }
         annotations:
           summary: "A trusted list has withdrawn a timestamp service that is in use."
           runbook: docs/runbook.md#ersdservicewithdrawn
 
       - alert: ErsdTrustedListRejected
-        expr: ersd_trusted_list_up == 0
+        expr: last_over_time(ersd_trusted_list_up[1h]) == 0
         for: 2h
         labels: { severity: warning }
         annotations:
@@ -158,7 +192,7 @@ groups:
           runbook: docs/runbook.md#ersdtrustedlistrejected
 
       - alert: ErsdTrustedListStale
-        expr: ersd_trusted_list_next_update_timestamp_seconds < time()
+        expr: last_over_time(ersd_trusted_list_next_update_timestamp_seconds[1h]) < time()
         for: 1h
         labels: { severity: warning }
         annotations:
@@ -166,14 +200,14 @@ groups:
           runbook: docs/runbook.md#ersdtrustedliststale
 
       - alert: ErsdPolicyRejected
-        expr: ersd_policy_last_reload_successful == 0
+        expr: last_over_time(ersd_policy_last_reload_successful[1h]) == 0
         labels: { severity: warning }
         annotations:
           summary: "The policy file was rejected, and the last good one stays in force."
           runbook: docs/runbook.md#ersdpolicyrejected
 
       - alert: ErsdPolicyStale
-        expr: ersd_policy_next_update_timestamp_seconds - time() < 14 * 86400
+        expr: last_over_time(ersd_policy_next_update_timestamp_seconds[1h]) - time() < 14 * 86400
         for: 1h
         labels: { severity: warning }
         annotations:
@@ -181,14 +215,16 @@ groups:
           runbook: docs/runbook.md#ersdpolicystale
 
       - alert: ErsdConfigRejected
-        expr: ersd_config_last_reload_successful == 0
+        expr: >-
+          last_over_time(ersd_config_last_reload_successful[1h]) == 0
+          or max without (code) (last_over_time(ersd_attention{code="config-rejected"}[1h])) == 1
         labels: { severity: warning }
         annotations:
           summary: "The configuration was rejected, so the next restart will fail."
           runbook: docs/runbook.md#ersdconfigrejected
 
       - alert: ErsdAuditFailures
-        expr: ersd_audit_failures > 0
+        expr: last_over_time(ersd_audit_failures[1h]) > 0
         for: 15m
         labels: { severity: critical }
         annotations:
@@ -196,7 +232,7 @@ groups:
           runbook: docs/runbook.md#ersdauditfailures
 
       - alert: ErsdAuditFailing
-        expr: ersd_audit_up == 0
+        expr: last_over_time(ersd_audit_up[1h]) == 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -204,7 +240,7 @@ groups:
           runbook: docs/runbook.md#ersdauditfailing
 
       - alert: ErsdAuditStalled
-        expr: time() - ersd_audit_next_step_timestamp_seconds > 86400
+        expr: time() - last_over_time(ersd_audit_next_step_timestamp_seconds[1h]) > 86400
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -212,7 +248,9 @@ groups:
           runbook: docs/runbook.md#ersdauditstalled
 
       - alert: ErsdEvidenceUnproven
-        expr: ersd_unproven_records > 0
+        expr: >-
+          last_over_time(ersd_unproven_records[1h]) > 0
+          unless ignoring (code) last_over_time(ersd_attention_waived{code="unproven"}[1h]) == 1
         for: 15m
         labels: { severity: critical }
         annotations:
@@ -220,7 +258,7 @@ groups:
           runbook: docs/runbook.md#ersdevidenceunproven
 
       - alert: ErsdEvidenceLapsing
-        expr: ersd_lapsing_records > 0
+        expr: last_over_time(ersd_lapsing_records[1h]) > 0
         for: 1h
         labels: { severity: warning }
         annotations:
@@ -228,7 +266,9 @@ groups:
           runbook: docs/runbook.md#ersdevidencelapsing
 
       - alert: ErsdWorkersDown
-        expr: ersd_workers_configured == 1 and ignoring (state) ersd_workers{state="alive"} == 0
+        expr: >-
+          last_over_time(ersd_workers_configured[1h]) == 1
+          and ignoring (state) last_over_time(ersd_workers{state="alive"}[1h]) == 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -236,7 +276,7 @@ groups:
           runbook: docs/runbook.md#ersdworkersdown
 
       - alert: ErsdWorkerRefused
-        expr: ersd_workers{state="refused"} > 0
+        expr: last_over_time(ersd_workers{state="refused"}[1h]) > 0
         for: 1h
         labels: { severity: warning }
         annotations:

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { z } from 'zod';
+import { CODES } from '../src/archive/attention/finding.js';
 import { STATES } from '../src/archive/status/states.js';
 import { parseYaml } from '../src/base/yaml.js';
 import { buildProgram } from '../src/cli/program.js';
@@ -62,8 +63,10 @@ describe('config.example.yaml', () => {
         ? Object.entries(value).flatMap(([key, child]) => [path + key, ...shown(child, `${path}${key}.`)])
         : [];
     };
-    expect(new Set(shown(parse(uncommented)))).toEqual(
-      new Set(known(z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }))),
+    // The webhook and the heartbeat take the same keys, so the example shows each of those once.
+    const distinct = (keys) => new Set(keys.map((key) => key.replace('heartbeat.', 'webhook.')));
+    expect(distinct(shown(parse(uncommented)))).toEqual(
+      distinct(known(z.toJSONSchema(schema, { io: 'input', unrepresentable: 'any' }))),
     );
   });
 
@@ -134,6 +137,17 @@ describe('monitoring', () => {
     expect(rules.map(({ annotations }) => annotations.runbook)).toEqual(
       entries.map((anchor) => `docs/runbook.md#${anchor}`),
     );
+  });
+
+  it('has a runbook entry for every finding, under the alert that it raises', () => {
+    const { rules } = parse(read('monitoring/alerts.yaml')).groups[0];
+    const general = rules.find(({ alert }) => alert === 'ErsdNeedsAttention').expr;
+    const leftOut = [...general.matchAll(/code!~"(.*?)"/g)].map(([, pattern]) => new RegExp(`^(${pattern})$`));
+    const sections = read('docs/runbook.md').split(/^## /m);
+    const entries = sections.flatMap((text) =>
+      [...text.matchAll(/^### (.*)/gm)].map(([, code]) => [code, text.startsWith('ErsdNeedsAttention')]),
+    );
+    expect(entries.sort()).toEqual(CODES.map((code) => [code, !leftOut.some((pattern) => pattern.test(code))]).sort());
   });
 });
 

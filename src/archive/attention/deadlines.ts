@@ -2,7 +2,7 @@
 
 import { groupBy, partition } from '../../base/collections.js';
 import { count } from '../../base/text.js';
-import { CLOCK_TOLERANCE, DAY, HOUR } from '../../base/time.js';
+import { DAY, HOUR } from '../../base/time.js';
 import { passTolerance } from '../../config/schedule.js';
 import type { PlannedClass } from '../../renewal/deciding/archive-plan.js';
 import { lastThird } from '../../renewal/deciding/plan.js';
@@ -46,15 +46,13 @@ export function* aboutPending({
   now,
 }: Outlook): Generator<Observation> {
   if (pending === 0) return;
-  const oldest = Date.parse(oldestPending ?? '');
   const canAsk = authorities.some(({ error }) => !error);
   yield {
     code: 'pending',
     problem: `${count(pending, 'record')} without a timestamp yet.`,
     remedy: canAsk ? 'The next pass, or "ersd renew", asks for one.' : 'They get one once an authority works.',
     subjects: [{ name: `added from ${oldestPending} on`, records: pending }],
-    // One that was added in the future would never grow old.
-    isEarly: !(oldest < now - LONG_PENDING || oldest > now + CLOCK_TOLERANCE),
+    isEarly: !(Date.parse(oldestPending ?? '') < now - LONG_PENDING),
   };
 }
 

@@ -77,11 +77,12 @@ function* aboutDaemon({ archive: { store, config }, now }: Outlook): Generator<O
   }
 }
 
-function* aboutClock({ archive, now }: Outlook): Generator<Observation> {
+function* aboutClock({ archive, facts: { oldestPending }, now }: Outlook): Generator<Observation> {
   const { state, stamps } = archive.store;
   const times = {
     'the last pass': state.get('service')?.aliveAt ?? state.get('lastPass'),
     'the newest timestamp': stamps.lastBought(),
+    'the arrival of a record': oldestPending ? Date.parse(oldestPending) : undefined,
   };
   const ahead = Object.entries(times).filter(([, time = now]) => time > now + CLOCK_TOLERANCE);
   if (ahead.length === 0) return;

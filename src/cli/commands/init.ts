@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { naming, usage } from '../../base/errors.js';
-import { packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
+import { isDirectory, packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
 import { BACKUP_EXAMPLE, backupLine, setBackupFolder } from '../../config/edit.js';
 import { findConfig, loadConfig } from '../../config/load.js';
 import { describeSchedule } from '../../config/schedule.js';
@@ -80,8 +80,7 @@ function backupPlace({ backup }: Options): string | undefined {
 
 /** Backups are often thought of later, so this is the one setting that `init` makes in a configuration that exists. */
 function addBackup(options: Options, config: string, backup: string | undefined, isService: boolean): number {
-  const { tsa, trust, eu, watch, database } = options;
-  if (backup === undefined || [tsa, trust, eu, watch, database].some((given) => given !== undefined))
+  if (backup === undefined || !isOnlyBackup(options))
     throw usage(`${config}: it already exists; edit it, or remove it to start again`);
   const { policy, backup: before } = loadConfig(config);
   if (isService) process.umask(0o022);
@@ -95,8 +94,15 @@ function addBackup(options: Options, config: string, backup: string | undefined,
   return Exit.Done;
 }
 
-function placeFor({ config }: Options, folder: string | undefined): string {
+function isOnlyBackup({ backup, tsa, trust, eu, watch, database }: Options): boolean {
+  return backup !== undefined && [tsa, trust, eu, watch, database].every((given) => given === undefined);
+}
+
+function placeFor(options: Options, folder: string | undefined): string {
+  const { config } = options;
   if (folder !== undefined) return resolve(folder, 'ersd.yaml');
+  const found = isOnlyBackup(options) ? findConfig(config) : undefined;
+  if (found) return isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
   return resolve(config || (isPackaged() && process.getuid?.() === 0 ? SERVICE.config : 'ersd.yaml'));
 }
 
