@@ -1,29 +1,17 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, readFileSync, renameSync } from 'node:fs';
-import { join } from 'node:path';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
 import { day, YEAR } from '../../src/base/time.js';
 import { withReport } from '../../src/renewal/report.js';
 import { catchUp } from '../../src/renewal/timestamp-lane.js';
 import { Lab, shapeOf } from '../support/lab.js';
 import { startPki } from '../support/pki.js';
-import { ERSD, eventually, run, start, tool } from '../support/process.js';
-import { ROOT } from '../support/shared.js';
+import { ERSD, eventually, run, start } from '../support/process.js';
+import { canCompile, withShim } from '../support/shim.js';
 
-const canCompile = process.platform === 'linux' && spawnSync('cc', ['--version']).status === 0;
 const STALL = { reading: { stall: '500ms' } };
 const soon = () => day(Date.now() + YEAR / 4);
-
-/** From here on, the processes that the test starts have the shim. Returns a way to say what hangs. */
-async function withShim(lab, under = 'data') {
-  await tool('cc', ['-shared', '-fPIC', '-o', lab.path('shim.so'), join(ROOT, 'test/support/storage-shim.c'), '-ldl']);
-  await lab.close();
-  const env = { LD_PRELOAD: lab.path('shim.so'), SHIM_DIR: lab.path(under), SHIM_HANG: lab.write('hangs', '') };
-  for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
-  onTestFinished(() => void vi.unstubAllEnvs());
-  return (...rules) => lab.write('hangs', rules.join('\n'));
-}
 
 describe.runIf(canCompile)('storage that hangs', () => {
   it('costs only the files that hang, however many, which are named and tried again', async () => {

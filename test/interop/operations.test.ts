@@ -135,19 +135,23 @@ function contrast(...colours) {
 
 describe('systemd', () => {
   it('finds the units clean and well confined', async () => {
-    const units = ['ersd.service', 'ersd-renew.service', 'ersd-worker.service', 'ersd-renew.timer'].map((name) =>
-      packageFile(`systemd/${name}`),
-    );
+    const units = [
+      'ersd.service',
+      'ersd-renew.service',
+      'ersd-doctor.service',
+      'ersd-worker.service',
+      'ersd-renew.timer',
+    ].map((name) => packageFile(`systemd/${name}`));
     expect(await start('systemd-analyze', ['verify', ...units]).ended).toMatchObject({
       status: 0,
       stdout: '',
       stderr: '',
     });
-    for (const unit of units.slice(0, 3)) {
+    for (const unit of units.slice(0, 4)) {
       await tool('systemd-analyze', ['security', '--offline=true', '--threshold=20', unit]);
     }
     const confinement = (name) => /^User=.*^IOSchedulingPriority.*?$/ms.exec(shipped(`systemd/${name}.service`))[0];
-    expect(confinement('ersd-renew')).toBe(confinement('ersd'));
+    for (const name of ['ersd-renew', 'ersd-doctor']) expect(confinement(name)).toBe(confinement('ersd'));
     expect(confinement('ersd')).toContain(
       /^ProtectSystem.*^IOSchedulingPriority.*?$/ms.exec(shipped('systemd/ersd-worker.service'))[0],
     );
@@ -163,6 +167,7 @@ describe('systemd', () => {
     const { call, stamped } = await startApi(Object.assign(lab, { daemon: async () => traced }));
     await stamped((await call('POST', '/v1/records', { body: 'data' })).json.id);
     await traced.metric('ersd_pass_running');
+    expect((await lab.cli('doctor')).stdout).toContain('the running daemon');
     traced.child.kill('SIGHUP');
     await traced.logged('pass finished', 2);
     expect((await traced.stop()).status).toBe(0);

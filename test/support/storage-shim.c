@@ -1,14 +1,17 @@
-// Preloaded into ersd, it makes the paths under $SHIM_DIR slow, or makes them hang.
+// Preloaded into ersd, it makes the paths under $SHIM_DIR slow or odd, or makes them hang.
 //   SHIM_DELAY  microseconds for each open, stat and opendir
 //   SHIM_HANG   a file with lines such as "read PART", "stat PART" or "list PART". While a line is there, that call
-//               hangs on the paths that contain PART
+//               hangs on the paths that contain PART. With "absent" such a file is listed but not found, with
+//               "nosize" its size is 0, with "future" its ctime is years ahead, and with "twin" its inode is 7
 #define _GNU_SOURCE
 #include <dirent.h>
 #include <dlfcn.h>
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -42,6 +45,7 @@ int open64(const char *path, int flags, ...) {
   va_list rest;
   va_start(rest, flags);
   hold("open", path);
+  if (concerns(path) && is_listed("absent", path)) return errno = ENOENT, -1;
   int descriptor = next(path, flags, va_arg(rest, int));
   va_end(rest);
   if (descriptor < 0 || descriptor >= DESCRIPTORS) return descriptor;
@@ -67,6 +71,17 @@ DIR *opendir(const char *path) {
   return next(path);
 }
 
+static long distort(const char *path, struct statx *found) {
+  if (is_listed("absent", path)) return errno = ENOENT, -1;
+  if (is_listed("nosize", path)) found->stx_size = 0;
+  if (is_listed("future", path)) found->stx_ctime.tv_sec += 100000000;
+  if (is_listed("twin", path) && S_ISDIR(found->stx_mode)) {
+    found->stx_ino = 7;
+    found->stx_btime = (struct statx_timestamp){0};
+  }
+  return 0;
+}
+
 // libuv calls statx by its number.
 long syscall(long number, ...) {
   NEXT(syscall);
@@ -76,5 +91,8 @@ long syscall(long number, ...) {
   for (int index = 0; index < 6; index++) value[index] = va_arg(rest, long);
   va_end(rest);
   if (number == SYS_statx) hold("stat", (const char *)value[1]);
-  return next(number, value[0], value[1], value[2], value[3], value[4], value[5]);
+  long result = next(number, value[0], value[1], value[2], value[3], value[4], value[5]);
+  if (number != SYS_statx || result != 0) return result;
+  const char *path = value[0] >= 0 && value[0] < DESCRIPTORS ? opened[value[0]] : (const char *)value[1];
+  return concerns(path) ? distort(path, (struct statx *)value[4]) : 0;
 }
