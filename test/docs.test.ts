@@ -101,7 +101,7 @@ describe('the commands', () => {
       .filter((file) => file.endsWith('.ts'))
       .map((file) => `src/${file}`);
     const inText = [...PAGES, ...sources].flatMap((page) => [
-      ...read(page).matchAll(/[`"]ersd (?!development|cannot|does|holds|knows)([a-z][^`"$\n]*)[`"$]/g),
+      ...read(page).matchAll(/[`"]ersd (?!on |development|cannot|does|holds|knows)([a-z][^`"$\n]*)[`"$]/g),
     ]);
     const inBlocks = PAGES.flatMap((page) => blocksIn(page, 'sh')).flatMap((code) => [
       ...code.matchAll(/^(?:sudo (?:-u ersd )?)?ersd ([^#|\n]*)/gm),

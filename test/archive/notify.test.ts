@@ -1,7 +1,8 @@
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { settingsOf, unpackSettings } from '../../src/archive/backup/settings.js';
 import { withNotifications } from '../../src/archive/notify/around-pass.js';
+import { ledgerFile } from '../../src/archive/notify/ledger.js';
 import { notify } from '../../src/archive/notify/notify.js';
 import { HOUR, MINUTE, systemClock } from '../../src/base/time.js';
 import { healthyArchive } from '../support/healthy.js';
@@ -97,7 +98,7 @@ describe('a receiver', () => {
     await pass();
     lab.configure({ notify: { webhook: { urlFile: lab.write('hook', `\ufeff${receivers.webhook.url}-new\r\n`) } } });
     await pass();
-    lab.write('.ersd-ersd.db.notified', '{"webhook":');
+    writeFileSync(ledgerFile(lab.archive.config), '{"webhook":');
     await pass();
     await pass();
     expect(receivers.told()).toEqual(Array(3).fill('policy-rejected'));
@@ -156,7 +157,7 @@ describe('the timer', () => {
     for (const command of [['status', '--check'], ['notify', 'test'], ['doctor']])
       outputs.push(await lab.cli(...command));
     expect(outputs.map(({ status }) => status)).toEqual([0, 1, 1, 1]);
-    expect(JSON.stringify(outputs) + lab.read('.ersd-ersd.db.notified')).not.toContain('secret-path');
+    expect(JSON.stringify(outputs) + readFileSync(ledgerFile(lab.archive.config))).not.toContain('secret-path');
   });
 });
 

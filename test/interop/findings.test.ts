@@ -225,12 +225,14 @@ const CASES = {
     return ['main TSA', () => replace() ?? lab.pass()];
   },
   async 'data-needed'({ lab, files, cli, advised }) {
+    lab.configure({ digests: ['sha384', 'sha512'] });
+    await lab.pass('hash-tree');
     renameSync(files[0], lab.path('kept'));
     await lab.pass();
     await cli('accept', 'data');
-    lab.setPolicy({ sha256: inDays(lab, 20) });
+    lab.setPolicy({ sha384: inDays(lab, 20) });
     expect((await lab.pass()).warnings).toEqual([expect.stringContaining('ersd present')]);
-    return ['sha256', async () => (await advised('present', '1', 'kept')) && lab.pass()];
+    return ['sha384', async () => (await advised('present', '1', 'kept')) && lab.pass()];
   },
   async overdue({ lab, rotate, advised }) {
     lab.advance(600);

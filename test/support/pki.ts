@@ -147,9 +147,10 @@ export async function startPki(lab, { via, name = 'main', tsa = {}, configure = 
       certificates: [pki.signer.certificate, ...pki.extra],
     });
   pki.rotate();
-  pki.tsa = await serve((body, request, response) =>
-    pki.answer ? pki.answer(body, request, response) : pki.grant(body),
-  );
+  pki.tsa = await serve((body, request, response) => {
+    if (request.method !== 'POST') return void response.writeHead(405).end();
+    return pki.answer ? pki.answer(body, request, response) : pki.grant(body);
+  });
   pki.config = { name, url: pki.tsa.url, ...tsa };
   pki.trust = lab.write(`trust/${name}.pem`, root.pem);
   if (configure) lab.configure({ tsa: [pki.config], trust: ['trust'] });

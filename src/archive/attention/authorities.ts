@@ -3,7 +3,7 @@
 import { count } from '../../base/text.js';
 import { DAY, day } from '../../base/time.js';
 import { whyRevoked } from '../../pki/signer.js';
-import { allOffers } from '../../renewal/deciding/plan.js';
+import { announcedWithdrawals } from '../../renewal/deciding/plan.js';
 import { nameOfList } from '../../renewal/lists/standing.js';
 import { TRIAL_STAMPS } from '../status/hints.js';
 import { byReason, isRenewable } from './deadlines.js';
@@ -69,9 +69,7 @@ export function* aboutWithdrawals({ facts, inputs, live, now }: Outlook): Genera
       subjects: [...unused.map(({ name }) => ({ name })), ...byReason(live, ({ signer }) => signer.withdrawn)],
     };
   }
-  const announced = allOffers(inputs).flatMap(({ authority: name, lastSigner: { withdrawal } = {} }) =>
-    withdrawal ? { name, ...withdrawal } : [],
-  );
+  const announced = announcedWithdrawals(inputs).map(({ authority: name, ...rest }) => ({ name, ...rest }));
   const near = announced.filter(({ time }) => time <= now + Math.max(inputs.lead, WITHDRAWAL_NOTICE));
   if (announced.length === 0) return;
   const told = near.length > 0 ? near : announced;

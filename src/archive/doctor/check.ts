@@ -1,6 +1,5 @@
 import { causeOf, REFUSED } from '../../base/errors.js';
 import type { Check } from '../../store/state.js';
-import { sentence } from '../attention/finding.js';
 import { NEW_GROUP } from '../attention/service.js';
 import { accountName } from '../service-user.js';
 
@@ -11,7 +10,7 @@ export function passed(name: string, message: string): Check {
 /** A cause that is about rights has the same remedy wherever it is met. */
 export function failed(name: string, cause: string, remedy: string): Check {
   const rights = cause.includes(REFUSED) && `Give the user ${accountName()} the right to it. ${NEW_GROUP}`;
-  return { name, ok: false, message: `${/^\S*[/:]/.test(cause) ? `${cause}.` : sentence(cause)} ${rights || remedy}` };
+  return { name, ok: false, message: `${cause}. ${rights || remedy}` };
 }
 
 /** `work` says what it found, or throws why the check fails. */

@@ -1,8 +1,8 @@
 // What each receiver has been told. It is a file of its own, since the database may be the very thing that is amiss.
 
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import * as z from 'zod';
-import { MIB, OWN_FILE_PREFIX, readLimited, writeAtomically } from '../../base/files.js';
+import { MIB, OWN_FILE_PREFIX, readLimited, realPath, writeAtomically } from '../../base/files.js';
 import type { Time } from '../../base/time.js';
 import type { NotifySettings } from '../../config/types.js';
 import { fingerprint } from '../../pki/digests.js';
@@ -44,8 +44,9 @@ const ACCOUNTS: z.ZodType<Record<string, Account>> = z.record(
 /** On a full disk, a daemon goes by what it remembers. */
 const unsaved = new Map<string, string>();
 
-export function ledgerFile({ database }: NotifySettings): string {
-  return join(dirname(database), `${OWN_FILE_PREFIX}${basename(database)}.notified`);
+/** It goes by the configuration, so that the end of a finding is still told if the remedy was a new database. */
+export function ledgerFile({ database, file }: NotifySettings): string {
+  return join(dirname(database), `${OWN_FILE_PREFIX}${fingerprint(realPath(file)).slice(0, 12)}.notified`);
 }
 
 /** An account for each configured receiver. */

@@ -10,6 +10,7 @@ import { type ArchivePlan, planArchive } from './archive-plan.js';
 import { expectedWork } from './dry-run.js';
 import {
   allOffers,
+  announcedWithdrawals,
   type Decision,
   expectedRenewal,
   type LastTimestamp,
@@ -85,11 +86,9 @@ export function forecast(archive: Archive, policy: Policy, until: Time, onReread
     until: day(until),
     events,
     unrenewable: merged([...lost.values()]),
-    withdrawals: allOffers(start.inputs).flatMap(({ authority, lastSigner: { withdrawal } = {} }) =>
-      withdrawal && withdrawal.time <= until
-        ? { date: day(withdrawal.time), authority, reason: withdrawal.reason }
-        : [],
-    ),
+    withdrawals: announcedWithdrawals(start.inputs)
+      .filter(({ time }) => time <= until)
+      .map(({ time, ...rest }) => ({ date: day(time), ...rest })),
     totals: totalsOf(events),
     assumptions: assumptionsOf(start),
   };

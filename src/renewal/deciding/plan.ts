@@ -76,6 +76,12 @@ export function allOffers({ tracks }: PlanInputs): Offer[] {
   return [...tracks[0].offers, ...tracks[1].offers];
 }
 
+/** The authorities whose service a trusted list is going to withdraw. */
+export function announcedWithdrawals(inputs: PlanInputs): { authority: string; time: Time; reason: string }[] {
+  const signers = new Map(allOffers(inputs).map(({ authority, lastSigner }) => [authority, lastSigner]));
+  return [...signers].flatMap(([authority, signer]) => (signer?.withdrawal ? { authority, ...signer.withdrawal } : []));
+}
+
 function decide(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>): Decision {
   const { traits, signer, genTime } = last;
   const { now, policy } = inputs;
