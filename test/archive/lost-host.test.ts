@@ -85,7 +85,8 @@ describe('a host that starts again without a restore', () => {
     await expect(restoreIn(lab, old)).rejects.toThrow(`ersd import ${old}`);
 
     expect(await lab.json('import', old)).toMatchObject({ imported: 2, failed: [], warnings: [] });
-    expect(await lab.cli('status', '--check')).toMatchObject({ status: 0 });
+    // By the commands' clock, the last pass was a month ago.
+    expect([lab.status().attention, (await lab.json('status')).attention]).toMatchObject([[], [{ code: 'pass-late' }]]);
     expect(dateOf(lab, 'data/0000.txt')).toBe(iso(LAST_MONTH));
     expect((await lab.cli('delete', 'data', '-r')).stderr).toContain('case 17');
     expect(await lab.json('import', old)).toMatchObject({ imported: 0, unchanged: 2 });

@@ -60,6 +60,8 @@ export async function afterRestore(archive: Archive, shelf: Shelf, restoration: 
       details: { from: restored },
     });
     store.state.set('backup', { ...store.state.get('backup'), failure: undefined, takenOverAt: clock.now() });
+    // The daemon that made the backup has not crashed here.
+    store.state.remove('daemon');
   });
   warnings.push(...(await checkOtherBackups(archive)).map(describeNotImported));
   return { archive: store.identity(), recovered, uploads, failed, warnings };

@@ -7,7 +7,7 @@ import type { Facts } from './model.js';
 
 export const TRIAL_STAMPS = {
   problem: 'this database holds stamps of the development authority, which prove nothing',
-  remedy: 'name a new file as "database", and add or import the files again',
+  remedy: 'for real evidence, name a new file as "database", and add or import the files again',
 };
 
 export function* hintsFor({ watch, backup, records: total, trustedLists, deleted }: Facts): Generator<string> {
