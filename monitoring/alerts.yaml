@@ -51,6 +51,7 @@ groups:
         expr: >-
           last_over_time(ersd_overdue_records[1h]) > 0
           unless ignoring (code) last_over_time(ersd_attention_waived{code="overdue"}[1h]) == 1
+          or max without (code) (last_over_time(ersd_attention{code="no-better-certificate"}[1h])) == 1
         for: 1d
         labels: { severity: warning }
         annotations:
@@ -152,7 +153,9 @@ groups:
           runbook: docs/runbook.md#ersdauthorityfailing
 
       - alert: ErsdAuthorityNearExpiry
-        expr: last_over_time(ersd_tsa_certificate_expiry_timestamp_seconds[1h]) - time() < 14 * 86400
+        expr: >-
+          last_over_time(ersd_tsa_certificate_expiry_timestamp_seconds[1h]) - time() < 14 * 86400
+          unless ignoring (code, tsa) last_over_time(ersd_attention_waived{code="authority-expiring"}[1h]) == 1
         for: 1h
         labels: { severity: warning }
         annotations:

@@ -45,7 +45,11 @@ describe('the timetable', () => {
   function watch() {
     vi.useFakeTimers({ now: Date.UTC(2030, 0, 1) });
     const calls = [];
-    const timetable = new Timetable('17 * * * *', { due: () => calls.push('due'), setBack: () => calls.push('back') });
+    const timetable = new Timetable('17 * * * *', {
+      due: () => calls.push('due'),
+      leapt: () => calls.push('leapt'),
+      setBack: () => calls.push('back'),
+    });
     onTestFinished(() => void vi.useRealTimers());
     const step = (by) => vi.setSystemTime(Date.now() + by) && vi.advanceTimersByTime(2 * SECOND);
     return { calls, timetable, step };
@@ -54,7 +58,7 @@ describe('the timetable', () => {
   it('makes one pass for all that a leap ahead has missed', () => {
     const { calls, timetable, step } = watch();
     step(3 * YEAR);
-    expect([calls, iso(timetable.next)]).toEqual([['due'], iso(nextPassAfter('17 * * * *', Date.now()))]);
+    expect([calls, iso(timetable.next)]).toEqual([['leapt', 'due'], iso(nextPassAfter('17 * * * *', Date.now()))]);
   });
 
   it('goes on by the new time when the clock is set back, and minds no small correction', () => {

@@ -8,8 +8,8 @@ const RECORD = /\.(ers|er\.xml)$/i;
 const TOKEN = /\.(tst|tsr)$/i;
 const SIGNATURE = /\.(p7m|p7s)$/i;
 
-export function isOwnName(name: string): boolean {
-  return name.startsWith(OWN_FILE_PREFIX) || isRecordName(name);
+export function isOwnName(name: string, isFolder = false): boolean {
+  return name.startsWith(OWN_FILE_PREFIX) || (!isFolder && isRecordName(name));
 }
 
 export function isRecordName(name: string): boolean {

@@ -11,6 +11,7 @@ import type { Archive, PolicyInForce, Settings } from '../renewal/archive.js';
 import { Store } from '../store/store.js';
 import { setUpDevelopmentAuthority } from '../tsa/development/authority.js';
 import { checkNotLost, noteExistence } from './presence.js';
+import { isOutsider, isStartedAsService } from './service-user.js';
 import { stallObserver } from './storage/stalls.js';
 import { WorkersLedger } from './storage/workers.js';
 
@@ -29,6 +30,13 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
     store.close();
     throw error;
   }
+}
+
+/** A daemon is the service, unless somebody has started it by hand on an archive that another user's service looks after. */
+export function openForDaemon(config: Config, options: OpenOptions): Archive {
+  const archive = openArchive(config, options);
+  archive.isService = isStartedAsService() || !isOutsider(archive);
+  return archive;
 }
 
 export function archiveAround(store: Store, config: Config, options: OpenOptions): Archive {

@@ -12,7 +12,7 @@ import { renewAll } from '../renewal/renew.js';
 import { endsWork, note, type Report, type ReportingArchive, withReport } from '../renewal/report.js';
 import type { RenewalKind } from '../store/stamps.js';
 import { protectWatched, type Watched } from './add/watch.js';
-import { forgetRefusals } from './audit/audit.js';
+import { reviewRefusals } from './audit/refusals.js';
 import { checkOtherBackups } from './backup/others.js';
 import { backUpIfDue } from './backup/schedule.js';
 import { emptyBin } from './decisions/bin.js';
@@ -61,7 +61,7 @@ export async function runPass(archive: Archive, { force, dryRun = false }: PassO
   try {
     if (isOwn) store.state.set('passBegun', true);
     const { watched, erased } = await protectAndRenew(archive, run, force);
-    if (isOwn) await keepGoing(run, () => forgetRefusals(run));
+    if (isOwn) await keepGoing(run, () => reviewRefusals(run));
     else for (const warning of closedToService(run)) note(run, 'warnings', warning);
     store.transaction(() => {
       noteEnd(run);

@@ -10,7 +10,7 @@ import type { Archive } from '../renewal/archive.js';
 import type { DaemonState, Sample, ServiceState } from '../store/state.js';
 import type { Watched } from './add/watch.js';
 import { MAX_SUBJECTS } from './attention/finding.js';
-import { thisProcess } from './service-user.js';
+import { isAlive, thisProcess } from './service-user.js';
 
 const NONE: Sample = { count: 0, first: [] };
 
@@ -67,16 +67,24 @@ export function closedToService({ store }: Archive): string[] {
   return [`the service, which runs as ${user}, could not read ${amount} in its own last pass: ${someOf(paths)}`];
 }
 
+/** A container gives each start the same process id. */
+export function isAnotherDaemonAlive({ store }: Archive): boolean {
+  const daemon = store.state.get('daemon');
+  return isAlive(daemon) && daemon?.pid !== process.pid;
+}
+
 /** A start that finds the last run not ended has followed a crash. */
-export function noteDaemonStart({ store, config, clock }: Archive): void {
+export function noteDaemonStart(archive: Archive): void {
+  const { store, config, clock } = archive;
   const last = store.state.get('daemon');
-  const crashes = last?.isRunning ? [...recentCrashes(last, clock.now()), clock.now()].slice(-100) : [];
+  const hasCrashed = last?.isRunning && !isAnotherDaemonAlive(archive);
+  const crashes = hasCrashed ? [...recentCrashes(last, clock.now()), clock.now()].slice(-100) : [];
   store.state.set('daemon', { pid: process.pid, configFile: config.file, isRunning: true, crashes });
 }
 
 export function noteDaemon({ store }: Archive, change: Partial<DaemonState>): void {
   const last = store.state.get('daemon');
-  if (last) store.state.set('daemon', { ...last, ...change });
+  if (last?.pid === process.pid) store.state.set('daemon', { ...last, ...change });
 }
 
 /** One crash may be a power cut. */

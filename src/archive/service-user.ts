@@ -3,11 +3,12 @@
 
 import { readlinkSync } from 'node:fs';
 import { userInfo } from 'node:os';
+import { codeOf } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
-import { passTolerance } from '../config/schedule.js';
+import { longestGap } from '../config/schedule.js';
 import { fingerprint } from '../pki/digests.js';
 import type { Archive } from '../renewal/archive.js';
-import type { ServiceState } from '../store/state.js';
+import type { DaemonState, ServiceState } from '../store/state.js';
 
 /** The units set this for the commands that they run. */
 export function isStartedAsService(): boolean {
@@ -15,13 +16,31 @@ export function isStartedAsService(): boolean {
 }
 
 /** Where neither the daemon nor the timer makes passes, as under cron, the database's owner is the service. */
-export function speaksForService({ isService, store, config, clock }: Archive): boolean {
+export function speaksForService(archive: Archive): boolean {
+  const { isService, store, config, clock } = archive;
   const last = store.state.get('service');
-  const { uid, rights } = thisProcess();
-  if (isService || !last || last.rights === rights) return true;
-  if (last.isDeclared && clock.now() - last.aliveAt < passTolerance(config.renewal.schedule)) return false;
+  if (isService || !last || last.rights === thisProcess().rights) return true;
+  const age = clock.now() - last.aliveAt;
+  const isAtWork = isAlive(store.state.get('daemon')) || (age >= 0 && age < longestGap(config.renewal.schedule));
+  return !(last.isDeclared && isAtWork) && !isOutsider(archive);
+}
+
+/** The database's owner has been making the passes, and this is somebody else: most likely root. */
+export function isOutsider({ store }: Archive): boolean {
   const owner = statOrNothing(store.path)?.uid;
-  return uid === owner || last.uid !== owner;
+  return process.getuid?.() !== owner && store.state.get('service')?.uid === owner;
+}
+
+export function isAlive(daemon: DaemonState | undefined): boolean {
+  return daemon?.isRunning === true && isProcess(daemon.pid);
+}
+
+export function isProcess(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
 }
 
 export function thisProcess(): Pick<ServiceState, 'user' | 'uid' | 'rights'> {

@@ -111,7 +111,10 @@ function explain(issue: z.core.$ZodIssue, schema: z.ZodType): { path: Path; mess
   if (issue.code === 'unrecognized_keys') {
     return issue.keys.map((key) => ({
       path: [...path, key],
-      message: `unknown key "${key}"; did you mean "${nearest(key, keysAt(schema, path))}"?`,
+      // What follows a colon was meant as the value, and may be a secret.
+      message: key.includes(':')
+        ? `there must be a space after the colon of "${key.split(':')[0]}:"`
+        : `unknown key "${key}"; did you mean "${nearest(key, keysAt(schema, path))}"?`,
     }));
   }
   if (issue.code !== 'invalid_type') return [{ path, message: `${name}: ${issue.message}` }];

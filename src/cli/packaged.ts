@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, chownSync, mkdirSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { isPartOfBackups, parseBackupName } from '../archive/backup/folder.js';
 import { ErsdError, naming, usage } from '../base/errors.js';
 import {
   createFolderForOwnerOf,
@@ -75,7 +76,8 @@ function giveToService(folder: string): void {
   createFolderForOwnerOf(STATE, folder);
   const { uid = 0, gid = 0 } = statOrNothing(STATE) ?? {};
   const names = namesIn(folder).filter((name) => name !== 'lost+found');
-  if (statOrNothing(folder)?.uid !== 0 || !names.every((name) => /\.db$|-uploads$|^\.ersd-/.test(name))) return;
+  const isOurs = names.every(isPartOfBackups) && (names.length === 0 || names.some(parseBackupName));
+  if (statOrNothing(folder)?.uid !== 0 || !isOurs) return;
   chownSync(folder, uid, gid);
   chmodSync(folder, 0o750);
   const paths = names.map((name) => join(folder, name));
@@ -93,7 +95,7 @@ export function hasDoctorUnit(configFile: string): boolean {
 }
 
 export function startDoctorUnit(): void {
-  systemctl('start', 'ersd-doctor.service');
+  systemctl('start', '--no-block', 'ersd-doctor.service');
 }
 
 function isSystemdRunning(): boolean {

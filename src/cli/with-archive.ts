@@ -1,6 +1,9 @@
+import { noteAddedByOther } from '../archive/audit/refusals.js';
 import { closeArchive, type OpenOptions, openArchive } from '../archive/open.js';
 import { isStartedAsService } from '../archive/service-user.js';
+import { ifPossible } from '../archive/storage/stalls.js';
 import { causeOf, codeOf } from '../base/errors.js';
+import { statOrNothing } from '../base/files.js';
 import { type Progress, silentLog } from '../base/log.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/types.js';
@@ -39,6 +42,16 @@ export async function withArchive<T>(
     bar.stop();
     await closeArchive(archive);
   }
+}
+
+/** For commands that add records. The service is to see whether it can read what another user has added. */
+export function withArchiveForAdding<T>(options: GlobalOptions, work: (archive: Archive) => Promise<T>): Promise<T> {
+  return withArchive(options, async (archive) => {
+    const { store } = archive;
+    if (statOrNothing(store.path)?.uid === process.getuid?.()) return work(archive);
+    const firstId = store.records.nextId();
+    return work(archive).finally(() => ifPossible(() => noteAddedByOther(archive, firstId)));
+  });
 }
 
 /** For commands that look at all records. Sorting only saves time, so a store that cannot be written does without. */

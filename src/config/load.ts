@@ -3,6 +3,7 @@ import { dirname, resolve } from 'node:path';
 import * as z from 'zod';
 import { ErsdError } from '../base/errors.js';
 import { isDirectory, loadFile, MIB } from '../base/files.js';
+import { decodeText } from '../base/text.js';
 import { parseYaml } from '../base/yaml.js';
 import { fingerprint } from '../pki/digests.js';
 import { notifySchema } from './notify-schema.js';
@@ -33,7 +34,12 @@ export function loadNotifySettings(given: string | undefined): NotifySettings {
   const file = fileOf(given);
   const folder = dirname(file);
   const schema = z.object({ database: pathIn(folder).prefault('ersd.db'), notify: notifySchema(folder).optional() });
-  return { ...loadFile(file, MIB, (bytes) => parseYaml(bytes, schema)).value, file };
+  const parse = (bytes: Buffer): Omit<NotifySettings, 'file'> => {
+    const blocks = decodeText(bytes).split(/^(?=[^\s#])/m);
+    const wanted = blocks.filter((block) => /^(database|notify):/.test(block));
+    return parseYaml(wanted.length > 0 ? Buffer.from(wanted.join('')) : bytes, schema).value;
+  };
+  return { ...loadFile(file, MIB, parse), file };
 }
 
 export function loadConfig(given: string | undefined): Config {

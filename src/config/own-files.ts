@@ -12,7 +12,7 @@ export function objectFolder({ api, database }: Pick<Config, 'api' | 'database'>
 
 /** The files and folders that ersd itself uses, which a walk must not protect. */
 export function ownFiles(config: Config): string[] {
-  const { database, backup, api } = config;
+  const { database, api } = config;
   const companions = [
     '',
     '-wal',
@@ -25,7 +25,7 @@ export function ownFiles(config: Config): string[] {
   ];
   return [
     ...companions.map((suffix) => database + suffix),
-    ...[developmentFolder(config), backup?.to, api?.objects].filter((path) => path !== undefined),
+    ...[developmentFolder(config), api?.objects].filter((path) => path !== undefined),
     ...filesForPasses(config),
     ...filesForApis(config),
   ];

@@ -95,5 +95,8 @@ export function placeIn(folder: string): Value<string> {
 
 /** A file, or `credential:NAME`. It is read only when it is needed. */
 export function secretIn(folder: string): Value<string> {
-  return z.string().transform((text) => (text.startsWith(CREDENTIAL) ? text : resolve(folder, text)));
+  return z
+    .string()
+    .refine((text) => !text.includes('://'), 'it must name a file, and not be the secret itself')
+    .transform((text) => (text.startsWith(CREDENTIAL) ? text : resolve(folder, text)));
 }

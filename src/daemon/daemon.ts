@@ -1,8 +1,8 @@
 // Ties the daemon's parts together. This thread keeps the schedule and answers requests, and the engine's does the rest.
 
-import { closeArchive, loadSettings, openArchive, policyInForce } from '../archive/open.js';
+import { closeArchive, loadSettings, openForDaemon, policyInForce } from '../archive/open.js';
 import { ArchiveService } from '../archive/service/service.js';
-import { noteDaemon, noteDaemonStart } from '../archive/service-state.js';
+import { isAnotherDaemonAlive, noteDaemon, noteDaemonStart } from '../archive/service-state.js';
 import type { Status } from '../archive/status/model.js';
 import { causeOf, concerning } from '../base/errors.js';
 import { packageVersion } from '../base/files.js';
@@ -26,6 +26,8 @@ import { Notifier } from './systemd.js';
 import { Timetable } from './timetable.js';
 
 export class Daemon {
+  /** The service is another process, so whether this one runs says nothing of it. */
+  readonly isSpare: boolean;
   private readonly archive: Archive;
   private readonly activity: Activity = { passRunning: true, passes: { success: 0, failure: 0 }, configLoaded: true };
   private readonly stopping = new AbortController();
@@ -44,7 +46,8 @@ export class Daemon {
     config: Config,
     private readonly log: Log,
   ) {
-    this.archive = openArchive(config, { log, signal: this.stopping.signal, isService: true });
+    this.archive = openForDaemon(config, { log, signal: this.stopping.signal });
+    this.isSpare = !this.archive.isService || isAnotherDaemonAlive(this.archive);
     this.status = new PublishedStatus(this.archive);
     this.lookout = new Lookout(this.archive, this.status);
     this.notifier = new Notifier(log);
@@ -73,7 +76,8 @@ export class Daemon {
       api: this.api,
     };
     this.server = listen ? await startServer(listen, served) : undefined;
-    await this.keepNote(() => noteDaemonStart(archive));
+    if (archive.isService) await this.keepNote(() => noteDaemonStart(archive));
+    else log.warn({}, "this is not the user who owns the database, so these passes do not count as the service's");
     this.arm();
     this.lookout.start();
     log.info(
@@ -159,6 +163,10 @@ export class Daemon {
     this.disarm();
     this.timetable = new Timetable(renewal.schedule, {
       due: (): void => this.tell('tick'),
+      leapt: (by): void => {
+        this.log.warn({ seconds: Math.round(by / SECOND) }, 'the clock leapt ahead');
+        this.tell('doubtClock');
+      },
       setBack: (by): void => {
         this.log.warn({ seconds: Math.round(by / SECOND) }, 'the clock was set back');
         this.tell('requestPass');

@@ -8,6 +8,7 @@ import type { PassEnd } from './passes.js';
 
 export interface EngineCommands {
   tick(): Promise<void>;
+  doubtClock(): Promise<void>;
   requestPass(): Promise<void>;
   reload(config: Config): Promise<void>;
   reloadPolicy(): Promise<void>;

@@ -3,7 +3,7 @@
 
 import { parentPort, workerData } from 'node:worker_threads';
 import { answerConsultations } from '../archive/doctor/consultation.js';
-import { closeArchive, loadSettings, openArchive, policyInForce } from '../archive/open.js';
+import { closeArchive, loadSettings, openForDaemon, policyInForce } from '../archive/open.js';
 import { causeOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Config } from '../config/types.js';
@@ -25,7 +25,7 @@ const log: Log = { info: logAt('info'), warn: logAt('warn'), error: logAt('error
 
 await loadXml();
 const stopping = new AbortController();
-const archive = openArchive(workerData as Config, { log, signal: stopping.signal, isService: true });
+const archive = openForDaemon(workerData as Config, { log, signal: stopping.signal });
 const passes = new Passes(archive, {
   running: (passRunning): void => send({ passRunning }),
   ended: (passEnded): void => send({ passEnded }),
@@ -34,10 +34,11 @@ void passes.request();
 void archive.objects.watchWorkers?.();
 const audit = rollingAudit(archive, () => passes.idle());
 
-const consultations = answerConsultations(archive);
+const consultations = archive.isService ? answerConsultations(archive) : undefined;
 
 const commands: EngineCommands = {
   tick: async (): Promise<void> => void passes.tick(),
+  doubtClock: async (): Promise<void> => archive.store.state.set('clockDoubtedAt', archive.clock.now()),
   requestPass: async (): Promise<void> => void passes.request(),
 
   async reload(config: Config): Promise<void> {

@@ -4,7 +4,7 @@
 import { isIncomplete } from '../archive/attention/findings.js';
 import { cannotRun } from '../archive/notify/failure.js';
 import type { Situation } from '../archive/notify/news.js';
-import { notify } from '../archive/notify/notify.js';
+import { mayTell, notify } from '../archive/notify/notify.js';
 import { isCrashLoop } from '../archive/service-state.js';
 import { causeOf } from '../base/errors.js';
 import { MINUTE } from '../base/time.js';
@@ -51,7 +51,8 @@ export class Lookout {
 
   private async tell(occasion: Occasion): Promise<void> {
     const { archive } = this;
-    const deliveries = await notify(archive, this.situation(), occasion);
+    const situation = this.situation();
+    const deliveries = mayTell(archive.isService ?? false, situation) ? await notify(archive, situation, occasion) : [];
     for (const { receiver, error } of deliveries) {
       if (error) archive.log.warn({ receiver, cause: error }, 'notification failed');
       else if (receiver !== 'heartbeat') archive.log.info({ receiver }, 'notification sent');

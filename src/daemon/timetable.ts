@@ -1,11 +1,13 @@
 // Says when a pass is wanted. It looks at the clock every second, so no step of the clock can go unnoticed.
 
-import { MINUTE, SECOND, type Time } from '../base/time.js';
+import { DAY, MINUTE, SECOND, type Time } from '../base/time.js';
 import { nextPassAfter } from '../config/schedule.js';
 
 export interface TimetableListener {
   /** One call stands for all the times that have passed since the last. */
   due(): void;
+  /** The clock has gone on by over a day between two looks. It is told before the pass that this makes due. */
+  leapt(by: number): void;
   /** The clock has been set back, so the times that the last pass has stored are wrong. */
   setBack(by: number): void;
 }
@@ -38,6 +40,7 @@ export class Timetable {
     this.last = now;
     if (isDue || back > SECOND) this.next = nextPassAfter(this.schedule, now);
     this.wait();
+    if (-back > DAY) this.listener.leapt(-back);
     if (isDue) this.listener.due();
     if (back > MINUTE) this.listener.setBack(back);
   }

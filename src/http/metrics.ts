@@ -51,7 +51,10 @@ export const METRICS: Record<string, Definition> = {
   },
   ersd_attention_waived: {
     help: '1 while a finding with this code needs nobody yet, or has been acknowledged.',
-    ...byCode(({ upcoming, acknowledged }) => [...upcoming, ...acknowledged], [...LASTING, 'pending', 'overdue']),
+    ...byCode(
+      ({ upcoming, acknowledged }) => [...upcoming, ...acknowledged],
+      [...LASTING, 'pending', 'overdue', 'authority-expiring'],
+    ),
   },
   ersd_pass_tolerance_seconds: {
     help: 'How long there may be no pass before that needs a person, by the schedule.',

@@ -27,6 +27,12 @@ export class AuditFailures {
     this.sql.transaction(() => {
       const text = `DELETE FROM audit_failures WHERE record_id BETWEEN ? AND ? AND NOT (? AND ${IS_REFUSED})`;
       this.sql.run(text, firstId, lastId, Number(keepRefused));
+      this.add(failures, now);
+    });
+  }
+
+  add(failures: AuditFailure[], now: Time): void {
+    this.sql.transaction(() => {
       for (const { recordId, message } of failures) {
         this.sql.run(
           'REPLACE INTO audit_failures (record_id, message, found_at) SELECT id, ?, ? FROM records WHERE id = ?',

@@ -119,7 +119,15 @@ export interface Consultation {
 
 export interface BackupState {
   /** The newest sound copy, and what the archive had come to when it was begun. */
-  last?: { file: string; at: Time; renewed: number; lastRecordId: number; lastStrandId: number; edits: number };
+  last?: {
+    file: string;
+    mountPoint?: string;
+    at: Time;
+    renewed: number;
+    lastRecordId: number;
+    lastStrandId: number;
+    edits: number;
+  };
   failure?: { message: string; at: Time; isDamage: boolean };
   /** When a restore or an import brought records that are older than their arrival here, and have no backup yet. */
   takenOverAt?: Time;
@@ -197,6 +205,10 @@ interface Values {
   passBegun: boolean;
   daemon: DaemonState;
   consultation: Consultation;
+  /** When the clock was last seen to leap, or to differ from an authority's. An accepted timestamp ends that. */
+  clockDoubtedAt: Time;
+  /** The id from which on records were added by another user, and the service has not yet looked at their files. */
+  addedByOthers: number;
   /** When somebody first looked at an archive that has had no pass. */
   firstLook: Time;
   /** By code: when each finding was first seen, and for how many records of each subject a person has acknowledged it. */

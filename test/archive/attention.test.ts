@@ -1,13 +1,29 @@
 // test/interop/findings.test.ts takes each code through every view. These are the rules that hold across codes.
-import { chmodSync, chownSync, readdirSync, statSync } from 'node:fs';
-import { describe, expect, it } from 'vitest';
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from 'node:fs';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { acknowledge } from '../../src/archive/attention/findings.js';
+import { testAuthority } from '../../src/archive/authority-test.js';
+import { importDatabase } from '../../src/archive/import/database.js';
+import { emptyImportResult } from '../../src/archive/import/import.js';
+import { speaksForService } from '../../src/archive/service-user.js';
 import { outlookOf } from '../../src/archive/status/status.js';
 import { DAY, HOUR, iso, systemClock } from '../../src/base/time.js';
-import { logOf, TESTER } from '../support/deciding.js';
+import { decideOn, logOf, TESTER } from '../support/deciding.js';
 import { healthyArchive } from '../support/healthy.js';
-import { Lab, START } from '../support/lab.js';
-import { ersd } from '../support/process.js';
+import { Lab, policyWith, START } from '../support/lab.js';
+import { startPki } from '../support/pki.js';
+import { ersd, eventually } from '../support/process.js';
+import { startReceivers } from '../support/receivers.js';
 import { asService, canBeService, SERVICE } from '../support/service-user.js';
 
 describe('a pass is late', () => {
@@ -95,6 +111,81 @@ it('an acknowledgement is logged, and holds only for what was known', async () =
   expect(codes()).toEqual(['lapsed']);
 });
 
+it('an acknowledgement for two records does not pass from one that was deleted to a new one', async () => {
+  const { lab, codes } = await healthyArchive();
+  lab.setPolicy(`nextUpdate: 2029-01-01\n${policyWith()}`);
+  acknowledge(outlookOf(lab.archive), 'unproven', TESTER);
+  await decideOn(lab, [1], 'delete');
+  expect(codes()).toEqual(['policy-stale']);
+  await lab.add([lab.write('other')]);
+  expect(codes()).toEqual(['policy-stale', 'unproven']);
+});
+
+it('the bin is not emptied by a clock that an authority contradicts', async () => {
+  const { lab, pki } = await healthyArchive();
+  await decideOn(lab, [1], 'delete');
+  lab.advance(45);
+  pki.answer = (body) => pki.grant(body, {}, START + HOUR);
+  lab.write('data/new');
+  expect((await lab.pass()).erased).toBe(0);
+  pki.answer = undefined;
+  expect((await lab.pass()).erased).toBe(1);
+});
+
+it('a spare authority that was tried years ago is no finding', async () => {
+  const { lab, pki, rotate } = await healthyArchive();
+  const spare = await startPki(lab, { name: 'spare', configure: false });
+  lab.configure({ tsa: [pki.config, spare.config] });
+  await testAuthority(lab.archive, lab.archive.config.tsa[1]);
+  for (const days of [600, 200]) await (lab.advance(days) ?? (rotate() && lab.pass()));
+  expect(lab.status()).toMatchObject({ attention: [], upcoming: [{ code: 'authority-expiring' }] });
+});
+
+it('an import of old records into a new archive makes no pass late', async () => {
+  const { lab: old } = await healthyArchive();
+  const lab = new Lab();
+  lab.advance(500);
+  await importDatabase(lab.archive, old.path('ersd.db'), emptyImportResult(), TESTER);
+  expect(lab.status().attention.map(({ code }) => code)).not.toContain('pass-late');
+});
+
+it("a dead daemon's complaint of its configuration is no finding", async () => {
+  const { lab, codes } = await healthyArchive({}, systemClock);
+  const daemon = await lab.daemon();
+  lab.write('ersd.yaml', 'wacth: data');
+  daemon.child.kill('SIGHUP');
+  await eventually(() => expect(codes()).toEqual(['config-rejected']));
+  await daemon.stop('SIGKILL');
+  expect(codes()).toEqual([]);
+});
+
+it.each([1, -24 * 365])("the owner's passes count once the timer's last is %i hours old", async (hours) => {
+  const { lab } = await healthyArchive();
+  const { state } = lab.archive.store;
+  state.set('service', { ...state.get('service'), isDeclared: true, rights: 'a sandbox' });
+  expect(speaksForService(lab.archive)).toBe(false);
+  lab.clock.time += hours * HOUR;
+  expect(speaksForService(lab.archive)).toBe(true);
+});
+
+it.runIf(existsSync('/dev/shm'))('no backup is made under the bare mount point of its disk', async () => {
+  const disk = mkdtempSync('/dev/shm/ersd-test-');
+  onTestFinished(() => rmSync(disk, { recursive: true, force: true }));
+  const { lab, codes } = await healthyArchive();
+  // A link to another file system stands in for the mount.
+  symlinkSync(disk, lab.path('disk'));
+  lab.configure({ backup: { to: 'disk/copies' } });
+  await lab.pass();
+  rmSync(lab.path('disk'));
+  mkdirSync(lab.path('disk'));
+  const { state } = lab.archive.store;
+  const { last } = state.get('backup');
+  expect(last.mountPoint).toBe('/dev/shm');
+  state.set('backup', { last: { ...last, mountPoint: lab.path('disk') } });
+  expect((await lab.pass()).errors).toEqual([expect.stringContaining('no longer mounted')]);
+  expect([codes(), readdirSync(lab.path('disk'))]).toEqual([['backup-failed'], []]);
+});
+
 it("a command that lacks the service's credential does not show the authority as down", async () => {
   const { lab, pki, codes } = await healthyArchive({}, systemClock);
   lab.configure({ tsa: [{ ...pki.config, bearer: { tokenFile: 'credential:token' } }] });
@@ -143,6 +234,29 @@ describe.runIf(canBeService)('what root can do and the service cannot', () => {
     expect(codes()).toEqual([]);
   });
 
+  it('is found for a file that root has added outside the watched folders', async () => {
+    const { lab, service, codes } = await setUp();
+    chmodSync(lab.write('other'), 0o600);
+    await lab.cli('add', 'other');
+    await service('renew');
+    expect(codes()).toEqual(['audit-failures']);
+  });
+
+  it('is not cleared by a daemon that root starts by hand', async () => {
+    const { lab, service, codes } = await setUp();
+    chmodSync(lab.write('data/closed'), 0o600);
+    await service('renew');
+    await (await lab.daemon()).logged('pass finished');
+    expect(codes()).toEqual(['files-unreadable']);
+  });
+
+  it('does not include making anew a backup folder that has gone', async () => {
+    const { lab, service } = await setUp({ backup: { to: 'disk/copies' } });
+    await service('backup');
+    rmSync(lab.path('disk'), { recursive: true });
+    expect(await lab.cli('backup')).toMatchObject({ status: 1, stderr: expect.stringContaining('mount its disk') });
+  });
+
   it('stays a finding for the policy and for the backup', async () => {
     const { lab, service, codes } = await setUp();
     lab.write('copies/.keep');
@@ -155,11 +269,12 @@ describe.runIf(canBeService)('what root can do and the service cannot', () => {
   });
 
   it("is not shown by root's pass, which is no sign of the service's life either", async () => {
-    const { lab, codes } = await setUp();
+    const receivers = await startReceivers();
+    const { lab, codes } = await setUp({ notify: { webhook: receivers.webhook } });
     const { state } = lab.archive.store;
     state.set('service', { ...state.get('service'), aliveAt: Date.now() - 3 * DAY });
     await lab.cli('renew');
-    expect(codes()).toEqual(['pass-late']);
+    expect([codes(), receivers.told()]).toEqual([['pass-late'], ['pass-late']]);
   });
 
   it("does not include making backups: root's are the service's, and private", async () => {

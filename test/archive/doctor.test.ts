@@ -28,7 +28,7 @@ describe('doctor', () => {
     const { status, stderr, json } = await lab.cli('doctor', '--json');
     expect([status, stderr]).toEqual([0, expect.stringContaining('this buys 1 timestamp')]);
     expect(json.checks.map(({ name }) => name.split(' ')[0]).join(' ')).toBe(
-      'service configuration policy database authority revocation clock watch backup notification',
+      'service configuration policy database listen authority revocation clock watch backup notification',
     );
     expect(await failures('--no-timestamps')).toEqual({});
     expect([bought(), pki.status.requests.length, readdirSync(lab.path('copies')), receivers.told(), codes()]).toEqual([
@@ -43,6 +43,7 @@ describe('doctor', () => {
   it.each([
     ['configuration', 'wacth', ({ lab }) => lab.write('ersd.yaml', 'wacth: data')],
     ['configuration', 'six months are 180d', ({ lab }) => lab.configure({ renewal: { lead: '6m' } })],
+    ['listen', 'the address is in use', ({ lab, pki }) => lab.configure({ listen: pki.tsa.host })],
     ['policy', 'policy check', ({ lab }) => lab.write('policy.yaml', '[')],
     ['database', 'ersd restore', async ({ lab }) => (await lab.close()) ?? lab.write('ersd.db', '')],
     ['authority main', 'connection refused', ({ pki }) => pki.tsa.stop()],

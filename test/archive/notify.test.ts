@@ -1,4 +1,5 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { settingsOf, unpackSettings } from '../../src/archive/backup/settings.js';
 import { withNotifications } from '../../src/archive/notify/around-pass.js';
@@ -7,7 +8,7 @@ import { notify } from '../../src/archive/notify/notify.js';
 import { HOUR, MINUTE, systemClock } from '../../src/base/time.js';
 import { healthyArchive } from '../support/healthy.js';
 import { Lab } from '../support/lab.js';
-import { eventually } from '../support/process.js';
+import { ersd, eventually } from '../support/process.js';
 import { startReceivers } from '../support/receivers.js';
 
 async function setUp(settings = {}, clock?) {
@@ -53,6 +54,15 @@ describe('a receiver', () => {
     expect(receivers.messages).toHaveLength(5);
     await pass(6);
     expect(receivers.told().slice(5)).toEqual(['']);
+  });
+
+  it('hears of a further file within hours, however rare the reminders are', async () => {
+    const { lab, receivers, pass, files } = await setUp({ remind: '30d' });
+    lab.write('data/stays');
+    for (const file of files) await (rmSync(file) ?? pass());
+    expect(receivers.messages).toHaveLength(1);
+    for (const hours of [6, 48]) await pass(hours);
+    expect(receivers.messages.map(({ attention }) => attention[0].subjects.length)).toEqual([1, 2]);
   });
 
   it('is reminded after a clock that ran ahead has been set back', async () => {
@@ -122,12 +132,12 @@ describe('a receiver', () => {
 describe('the timer', () => {
   it('tells once that it cannot run, even with a mistake elsewhere in the configuration, and then that it can', async () => {
     const { lab, receivers } = await setUp({}, systemClock);
-    lab.write('ersd.yaml', `${lab.read('ersd.yaml')}wacth: data\n`);
+    lab.write('ersd.yaml', `${lab.read('ersd.yaml')}exclude: [*.tmp]\n`);
     for (const command of ['renew', 'run', 'run']) expect((await lab.cli(command)).status).toBe(2);
     lab.configure({});
     expect((await lab.cli('renew')).status).toBe(0);
     expect([receivers.told(), receivers.beats]).toEqual([['cannot-run', ''], 1]);
-    expect(receivers.messages[0].text).toContain('wacth');
+    expect(receivers.messages[0].text).toContain('must be in quotes');
   });
 
   it('tells of a lost database, and takes nothing else for ended', async () => {
@@ -139,6 +149,17 @@ describe('the timer', () => {
     await lab.cli('renew');
     expect(receivers.told()).toEqual(['policy-rejected', 'cannot-run']);
     expect(receivers.messages[1].text).not.toContain('Ended');
+  });
+
+  it("tells only once, and then of the end, while the database's volume is away", async () => {
+    const { lab, receivers } = await setUp({}, systemClock);
+    await lab.close();
+    lab.configure({ database: 'volume/ersd.db' });
+    const renew = () => ersd(['renew'], { cwd: lab.folder, env: { RUNTIME_DIRECTORY: dirname(lab.write('run/x')) } });
+    for (let passes = 0; passes < 3; passes++) await renew();
+    lab.write('volume/mounted');
+    await renew();
+    expect([receivers.told(), readdirSync(lab.path('run'))]).toEqual([['cannot-run', ''], ['x']]);
   });
 
   it('tells of passes that are all killed before their end', async () => {
@@ -188,6 +209,12 @@ describe('the daemon', () => {
     await eventually(() => expect(receivers.told()).toEqual(['config-rejected', '', 'cannot-run']));
   });
 
+  it('is not said to be down because a second one cannot have its port', async () => {
+    const { lab, receivers } = await setUp({}, systemClock);
+    lab.configure({ listen: new URL((await lab.daemon()).url).host });
+    expect([(await lab.cli('run')).status, receivers.told()]).toEqual([2, []]);
+  });
+
   it('tells of a crash loop before its first pass can crash again', async () => {
     const { lab, pki, receivers } = await setUp({}, systemClock);
     pki.answer = () => undefined;
@@ -211,7 +238,15 @@ it('a backup holds no address of a webhook and no password of a mail server', ()
   expect(files.get(lab.path('new/ersd.yaml')).toString()).toContain('smtp: smtps://mail.example.org\n');
 });
 
+it('shows no address whose key lacks the space after its colon', () => {
+  const lab = new Lab();
+  lab.write('ersd.yaml', 'notify: { webhook: {url:"https://chat.example.org/sesame"} }');
+  expect(() => lab.archive).toThrow('a space after the colon of "url:"');
+  expect(() => lab.archive).not.toThrow('sesame');
+});
+
 it.each([
+  [{ webhook: { urlFile: 'https://chat.example.org/sesame' } }, 'must name a file'],
   [{}, 'give a webhook, an email or a heartbeat'],
   [{ webhook: { url: 'chat.example.org/sesame' } }, 'http or https'],
   [{ email: { smtp: 'user:sesame@example.org', from: 'a@b', to: 'a@b' } }, 'smtps://'],

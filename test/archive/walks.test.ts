@@ -1,5 +1,5 @@
 // Every entry that a listing gives is protected, or is counted with its reason.
-import { symlinkSync } from 'node:fs';
+import { renameSync, symlinkSync } from 'node:fs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { unaccountedIn } from '../../src/archive/places/balance.js';
 import { decideOn } from '../support/deciding.js';
@@ -39,6 +39,25 @@ it('a file that is only waiting out a long settling time is no finding', async (
   lab.write('data/fresh');
   for (let passes = 0; passes < 5; passes++) await (lab.advance(0.1) ?? lab.pass());
   expect(codes()).toEqual([]);
+});
+
+it('passes over exports and backups, but not over a folder that is named like one or holds some', async () => {
+  const { lab } = await healthyArchive({ backup: { to: 'data/shared' } });
+  for (const name of ['Project.ERS/contract', 'shared/letter', '0000.txt.ers']) lab.write(`data/${name}`);
+  expect([(await lab.pass()).added, (await lab.pass()).added]).toEqual([2, 0]);
+});
+
+it('a folder that was moved and linked back is a finding until the link is watched', async () => {
+  const { lab, codes } = await healthyArchive();
+  lab.write('data/2020/old');
+  await lab.pass();
+  renameSync(lab.path('data/2020'), lab.path('other-disk'));
+  symlinkSync(lab.path('other-disk'), lab.path('data/2020'));
+  lab.write('data/2020/new');
+  await lab.pass();
+  expect(stuckIn(lab)).toMatchObject([{ name: lab.path('data/2020') }]);
+  lab.configure({ watch: ['data', 'data/2020'] });
+  expect([(await lab.pass()).added, codes()]).toEqual([1, []]);
 });
 
 describe.runIf(canCompile)('on an odd share', () => {

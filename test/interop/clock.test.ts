@@ -4,8 +4,8 @@ import { systemClock } from '../../src/base/time.js';
 import { healthyArchive } from '../support/healthy.js';
 import { eventually, tool } from '../support/process.js';
 
-it('a daemon makes one pass for each step of its clock, and leaves no time in the future', async () => {
-  const { lab, codes } = await healthyArchive({ renewal: { schedule: '0 0 1 1,4,7,10 *' } }, systemClock);
+it('a daemon makes one pass for each step of its clock, and leaves no time in the future and no record erased', async () => {
+  const { lab, codes } = await healthyArchive({ renewal: { schedule: '0 0 1 * *' } }, systemClock);
   const setOffset = (text) => renameSync(lab.write('next', text), lab.path('offset'));
   setOffset('+0');
   const env = {
@@ -14,9 +14,10 @@ it('a daemon makes one pass for each step of its clock, and leaves no time in th
     FAKETIME_CACHE_DURATION: '1',
     FAKETIME_DONT_FAKE_MONOTONIC: '1',
   };
+  await lab.cli('delete', 'data/0000.txt');
   const daemon = await lab.daemon({ env });
   await daemon.logged('pass finished');
-  setOffset('+400d');
+  setOffset('+45d');
   await daemon.logged('pass finished', 2);
   expect(codes()).toContain('clock-wrong');
   setOffset('+0');
@@ -24,4 +25,5 @@ it('a daemon makes one pass for each step of its clock, and leaves no time in th
   await daemon.logged('pass finished', 3);
   await eventually(() => expect(codes()).toEqual([]));
   expect(daemon.logs().filter(({ msg }) => msg === 'pass finished')).toHaveLength(3);
+  expect(lab.status().deleted).toBe(1);
 });

@@ -18,7 +18,7 @@ async function setUp(mode, settings = {}) {
     'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=mail -addext subjectAltName=IP:127.0.0.1';
   await tool('openssl', [...request.split(' '), '-out', pair[0], '-keyout', pair[1]]);
   lab.write('password', 'sesame\n');
-  const server = start('/usr/bin/python3', [join(import.meta.dirname, 'smtp.py'), mode, ...pair]);
+  const server = start('/usr/bin/python3', [join(import.meta.dirname, 'smtp.py'), mode, ...pair], { cwd: lab.folder });
   onTestFinished(() => void server.child.kill());
   const lines = () => server.output.stdout.split('\n').slice(0, -1);
   await eventually(() => expect(lines(), server.output.stderr).not.toEqual([]));
@@ -32,7 +32,7 @@ async function setUp(mode, settings = {}) {
         .slice(1)
         .map((line) => JSON.parse(line));
     });
-  return { ...world, smtp, configure, mails };
+  return { ...world, smtp, configure, mails, admit: () => lab.write('admit') };
 }
 
 it("tells of a beginning and an end, and a file's name reaches no header", async () => {
@@ -76,13 +76,19 @@ it.each([
   await mails(0);
 });
 
-it('makes a finding of one wrong recipient, and does not flood the others', async () => {
-  const { lab, mails, codes } = await setUp('plain', { to: ['a@example.org', 'nobody@example.org'] });
+it('makes a finding of one refused recipient, and tries that one again without flooding the others', async () => {
+  const { lab, admit, mails, codes } = await setUp('plain', { to: ['a@example.org', 'nobody@example.org'] });
   lab.setPolicy('broken: [');
   for (let passes = 0; passes < 3; passes++) await lab.cli('renew');
-  expect([await mails(1), codes()]).toMatchObject([
-    [{ to: ['a@example.org'] }],
+  expect([await mails(2), codes()]).toMatchObject([
+    [{ to: ['a@example.org'] }, { text: expect.stringContaining('refuses mail for nobody@example.org') }],
     ['notification-failed', 'policy-rejected'],
+  ]);
+  admit();
+  await lab.cli('renew');
+  expect([(await mails(4))[2], codes()]).toMatchObject([
+    { to: ['nobody@example.org'], text: expect.stringContaining('policy-rejected') },
+    ['policy-rejected'],
   ]);
 });
 

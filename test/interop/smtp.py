@@ -1,12 +1,13 @@
 """aiosmtpd on loopback. It prints its port, and then each mail as Python's own parser reads it.
 
 smtp.py plain|starttls|tls [CERTIFICATE KEY]
-With TLS it wants the login ersd:sesame. It refuses mail for nobody@example.org.
+With TLS it wants the login ersd:sesame. It refuses mail for nobody@example.org, until a file named admit is there.
 """
 import asyncio
 import email
 import email.policy
 import json
+import os
 import ssl
 import sys
 
@@ -21,7 +22,7 @@ if mode != 'plain':
 
 class Handler:
     async def handle_RCPT(self, server, session, envelope, address, options):
-        if address == 'nobody@example.org':
+        if address == 'nobody@example.org' and not os.path.exists('admit'):
             return '550 no such user'
         envelope.rcpt_tos.append(address)
         return '250 OK'

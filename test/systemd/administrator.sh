@@ -71,22 +71,24 @@ findings_are ''
 soon told ''
 
 step 'Backups take one command, and are private whoever makes them'
+mkdir /disk /backup
+mount -t tmpfs -o mode=755 none /disk
+mount --bind /disk /backup
 then_pass ersd init --backup /backup/ersd
 ersd backup >/opt/out
 [[ $(copies) == 2 && -z $(find /backup/ersd ! -user ersd -o -perm /o+rwx) ]]
 failed_checks_are ''
 
 step "The service starts without its backup disk, and root's backup does not hide that"
-mv /backup /away
+umount /backup
 echo two >/srv/archive/two
 then_pass systemctl restart ersd
 records_are 2
-ersd backup >/opt/out
+fails ersd backup
+said 'no longer mounted'
 findings_are backup-failed
-[[ -z $(find /backup ! -user ersd -o -perm /o+rwx) ]]
-rm -r /backup
-mv /away /backup
-then_pass ersd init --backup /backup/ersd
+mount --bind /disk /backup
+then_pass systemctl reload ersd
 findings_are ''
 
 step 'A reload fails if the configuration has a mistake, and the service goes on'

@@ -11,9 +11,9 @@ import type { WaitingFile } from '../../store/state.js';
 const MAX_REMEMBERED = 100_000;
 
 const REASONS: Record<WaitingFile['reason'], { strikes: number; message: string }> = {
-  gone: { strikes: 2, message: 'it is in the listing, but is not found by that name' },
-  changing: { strikes: 2, message: 'what can be read of it is not of the size that it claims' },
-  writing: { strikes: 3, message: 'it has been written to again in every pass' },
+  gone: { strikes: 2, message: 'it is in the listing, but is not found by that name; rename it' },
+  changing: { strikes: 2, message: 'what can be read of it is not of the size that it claims; copy it anew' },
+  writing: { strikes: 3, message: 'it has been written to again in every pass; let it rest, or lower "watchSettle"' },
 };
 
 export class WaitingFiles {

@@ -44,9 +44,8 @@ export async function protectWatched(archive: ReportingArchive): Promise<Watched
   const waiting = new WaitingFiles(archive);
   await addWhenSettled(archive, reconciliation, waiting, result);
   const balance = balanceOf(archive, reconciliation, result);
-  const stuck = waiting.remember(reconciliation.postponed);
-
   const { followed, empty, excluded } = await reconciliation.finish();
+  const stuck = [...waiting.remember(reconciliation.postponed), ...formerFolders(archive, result.skipped)];
   result.moved += followed + (await settleAbandoned(archive, reconciliation.roots));
   result.failed = [
     ...result.failed.filter(({ path }) => !empty.includes(path)),
@@ -124,6 +123,15 @@ function balanceOf(archive: ReportingArchive, reconciliation: Reconciliation, re
   const lost = unaccountedIn(balance);
   if (lost !== 0) note(archive, 'errors', `the walk cannot account for ${lost} of its files, which is a fault in ersd`);
   return balance;
+}
+
+/** A folder that was moved to another disk and linked back looks as it did, but what is new in it gets no proof. */
+function formerFolders({ store: { files }, config }: ReportingArchive, links: Notice[]): Notice[] {
+  const message = 'a link stands in the place of this folder, and is not followed; name it under "watch"';
+  return links
+    .filter(({ path }) => !config.watch.some((folder) => folder.path === path))
+    .filter(({ path }) => files.foldersUnder(path).length > 0 && files.recordsUnder(path).length > 0)
+    .map(({ path }) => ({ path, message }));
 }
 
 function warnOfStuck(archive: ReportingArchive, stuck: Notice[]): void {

@@ -14,6 +14,8 @@ const EXPIRY_NOTICE = 14 * DAY;
 /** A withdrawal is told a lead ahead, and at least this long. */
 const WITHDRAWAL_NOTICE = 30 * DAY;
 
+const REPLACE = 'Put another authority in its place under "tsa". The next pass then renews its records.';
+
 function quoted(items: { name: string }[]): string {
   return items.map(({ name }) => `"${name}"`).join(' and ');
 }
@@ -65,7 +67,7 @@ export function* aboutWithdrawals({ facts, inputs, live, now }: Outlook): Genera
     yield {
       code: 'service-withdrawn',
       problem: problems.join(' '),
-      remedy: 'Put another authority in its place under "tsa". The next pass then renews its records.',
+      remedy: unused.length > 0 || !live.some(isRenewable) ? REPLACE : 'The next pass, or "ersd renew", renews them.',
       subjects: [...unused.map(({ name }) => ({ name })), ...byReason(live, ({ signer }) => signer.withdrawn)],
     };
   }
@@ -84,7 +86,7 @@ export function* aboutWithdrawals({ facts, inputs, live, now }: Outlook): Genera
   };
 }
 
-export function* aboutAuthorities({ archive: { config }, facts, now }: Outlook): Generator<Observation> {
+export function* aboutAuthorities({ archive: { config, store }, facts, now }: Outlook): Generator<Observation> {
   const { authorities, development } = facts;
   const trial = authorities.filter((authority) => authority.development);
   if (development) {
@@ -121,6 +123,8 @@ export function* aboutAuthorities({ archive: { config }, facts, now }: Outlook):
       problem: `The last certificate that was seen of the authority ${quoted(expiring)} has under two weeks left.`,
       remedy: 'Run "ersd tsa test" to see whether it has a new one, and otherwise put another authority in its place.',
       subjects: expiring.map(({ name, certificateExpiry }) => ({ name, detail: `until ${certificateExpiry}` })),
+      // A spare is not asked for years, and has most likely had new certificates meanwhile.
+      isEarly: expiring.every(({ name }) => (store.authorities.get(name).learnedAt ?? 0) < now - 2 * EXPIRY_NOTICE),
     };
   }
 }

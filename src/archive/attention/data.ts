@@ -20,7 +20,7 @@ export function* aboutWatch({ archive: { store }, facts: { watch } }: Outlook): 
     yield {
       code: 'files-unreadable',
       problem: `The last pass could not read ${grouped(watch.unreadable)} of the watched files and folders.`,
-      remedy: `Let the user ${user} read those that "ersd status" names, or leave them out with "exclude". The next pass looks again. ${NEW_GROUP}`,
+      remedy: `Let the user ${user} read those that "ersd status" names, or leave them out with "exclude". Take a folder that has gone for good out of "watch". The next pass looks again. ${NEW_GROUP}`,
       subjects: unreadable?.first.map(subjectOf) ?? [],
     };
   }
@@ -29,7 +29,7 @@ export function* aboutWatch({ archive: { store }, facts: { watch } }: Outlook): 
       code: 'files-waiting',
       problem: `${count(stuck.count, 'watched file')} left unprotected pass after pass.`,
       remedy:
-        'Rename or copy anew those that "ersd status" names, stop what keeps writing to them, or leave them out with "exclude". The next pass looks again.',
+        'Mend the cause that "ersd status" gives for each, or leave it out with "exclude". The next pass looks again.',
       subjects: stuck.first.map(subjectOf),
     };
   }

@@ -66,6 +66,7 @@ export const CODES = Object.keys(SEVERITIES) as Code[];
 
 /** Their cause may be past mending, so a person can end them by saying that it is known. */
 export const LASTING: Code[] = [
+  'clock-wrong',
   'withdrawal-announced',
   'revocation-unknown',
   'records-too-large',

@@ -50,9 +50,8 @@ export function attentionIn(outlook: Outlook): Attention {
   const sinceOf = ({ code, since }: Observation): Time => Math.min(since ?? firstSeen[code] ?? now, now);
   const asFinding = (each: Observation): Finding => findingOf(each, sinceOf(each));
   const since = Object.fromEntries([...due, ...acknowledged].map((each) => [each.code, sinceOf(each)]));
-  const ended = Object.keys(known).filter((code) => !observed.some((each) => each.code === code));
-  if (isIncomplete(outlook.facts)) keepNotes(archive, { ...firstSeen, ...since }, []);
-  else keepNotes(archive, since, ended);
+  if (isIncomplete(outlook.facts)) keepNotes(archive, { ...firstSeen, ...since }, (all) => all);
+  else keepNotes(archive, since, (all) => stillStanding(all, observed));
   return {
     attention: due.map(asFinding),
     upcoming: early.map(asFinding),
@@ -72,18 +71,31 @@ function isCoveredBy(known: Record<string, number> | undefined, { subjects }: Ob
   return known !== undefined && subjects.every(({ name, records = 0 }) => records <= (known[name] ?? -1));
 }
 
-/** What has ended is forgotten, so that it is news if it comes again. */
-function keepNotes(archive: Archive, since: Record<string, Time>, ended: string[]): void {
+type Acknowledged = Record<string, Record<string, number>>;
+
+/** What has ended or shrunk is forgotten, so that it is news if it comes again. */
+function stillStanding(acknowledged: Acknowledged, observed: Observation[]): Acknowledged {
+  const entries = observed.flatMap(({ code, subjects }) => {
+    const counts = subjects.flatMap(({ name, records = 0 }) => {
+      const known = acknowledged[code]?.[name];
+      return known === undefined ? [] : [[name, Math.min(known, records)]];
+    });
+    return counts.length > 0 ? [[code, Object.fromEntries(counts)]] : [];
+  });
+  return Object.fromEntries(entries);
+}
+
+function keepNotes(archive: Archive, since: Record<string, Time>, prune: (all: Acknowledged) => Acknowledged): void {
   const { store, config, clock } = archive;
   const { state } = store;
   const hasNoStart = config.watch.length > 0 && lastSignOfLife(archive) === undefined;
   if (hasNoStart || (state.get('firstLook') ?? 0) > clock.now())
     store.tryToWrite(() => state.set('firstLook', clock.now()));
-  if (ended.length === 0 && isDeepStrictEqual(since, state.get('findingsSince') ?? {})) return;
+  const known = (): Acknowledged => state.get('acknowledged') ?? {};
+  if (isDeepStrictEqual([since, prune(known())], [state.get('findingsSince') ?? {}, known()])) return;
   store.tryToWrite(() => {
-    const staying = Object.entries(state.get('acknowledged') ?? {}).filter(([code]) => !ended.includes(code));
     state.set('findingsSince', since);
-    state.set('acknowledged', Object.fromEntries(staying));
+    state.set('acknowledged', prune(known()));
   });
 }
 

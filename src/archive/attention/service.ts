@@ -10,6 +10,7 @@ import { passTolerance } from '../../config/schedule.js';
 import type { Archive } from '../../renewal/archive.js';
 import { aboutReceivers, readLedger } from '../notify/ledger.js';
 import { isCrashLoop, recentCrashes } from '../service-state.js';
+import { isAlive } from '../service-user.js';
 import { type Observation, subjectOf } from './finding.js';
 import type { Outlook } from './outlook.js';
 
@@ -35,10 +36,11 @@ function* aboutPasses({ archive, facts, now, passFailure }: Outlook): Generator<
   const service = store.state.get('service');
   const last = lastSignOfLife(archive) ?? now;
   const due = last + passTolerance(config.renewal.schedule);
+  const isHelped = service !== undefined && Date.parse(facts.lastPass ?? '') > due;
   if (now > due && facts.records + facts.deleted + config.watch.length > 0) {
     yield {
       code: 'pass-late',
-      problem: `The service has made no pass for ${describeDuration(now - last)}, so nothing is being protected or renewed.`,
+      problem: `The service has made no pass for ${describeDuration(now - last)}${isHelped ? '. The later ones were made by another user' : ', so nothing is being protected or renewed'}.`,
       remedy: `Start it with "systemctl enable --now ersd", or else run "ersd renew" regularly${service ? ` as the user ${service.user}` : ''}.`,
       subjects: [{ name: 'the last pass', detail: service || facts.lastPass ? iso(last) : 'there has been none' }],
       since: due,
@@ -62,11 +64,12 @@ function* aboutDaemon({ archive: { store, config }, now }: Outlook): Generator<O
     yield {
       code: 'daemon-crashing',
       problem: `The daemon has crashed or been killed ${count(crashes.length, 'time')} within a day.`,
-      remedy: 'Mend the cause, which "journalctl -u ersd" gives, and then run "systemctl restart ersd".',
+      remedy:
+        'Mend the cause, which "journalctl -u ersd" gives. Once the daemon stays up, "systemctl restart ersd" ends this.',
       subjects: [{ name: 'the last start', detail: iso(Math.max(...crashes)) }],
     };
   }
-  if (daemon?.configRejected) {
+  if (daemon?.configRejected && isAlive(daemon)) {
     yield {
       code: 'config-rejected',
       problem:
@@ -89,8 +92,9 @@ function* aboutClock({ archive, facts: { oldestPending }, now }: Outlook): Gener
   yield {
     code: 'clock-wrong',
     problem: `The clock is or was wrong, since ${ahead.map(([name]) => name).join(' and ')} ${ahead.length > 1 ? 'lie' : 'lies'} in the future.`,
-    remedy: 'Set the clock if it is behind. If it is right by now, the next pass puts the times in order.',
-    subjects: ahead.map(([name, time = now]) => ({ name, detail: iso(time) })),
+    remedy:
+      'Set the clock if it is behind. If it is right by now, the next pass mends all but a timestamp, which stays ahead until its time has come.',
+    subjects: ahead.map(([name, time = now]) => ({ name: `${name}, of ${iso(time)}` })),
   };
 }
 

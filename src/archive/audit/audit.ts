@@ -1,9 +1,8 @@
 // Finds changed or missing data and damaged store contents, years before a renewal needs them.
 
 import { setImmediate } from 'node:timers/promises';
-import { inChunks, zip } from '../../base/collections.js';
-import { asFarAs, inPages, PAGE_SIZE, readAhead } from '../../objects/pipeline.js';
-import { isFailure } from '../../objects/storage.js';
+import { zip } from '../../base/collections.js';
+import { asFarAs, inPages, readAhead } from '../../objects/pipeline.js';
 import type { Archive } from '../../renewal/archive.js';
 import { noteDamage } from '../../renewal/renewing/damage.js';
 import { type ReadResult, readForEveryChain } from '../../renewal/renewing/rehash.js';
@@ -110,18 +109,6 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
     checked,
     failed: [...problems.list(), ...damage.map((message) => ({ path: store.path, message, records: 0 }))],
   };
-}
-
-/** For a pass of the service. A file that it may read by now has its turn in the next round. */
-export async function forgetRefusals({ store, objects }: Archive): Promise<void> {
-  for (const page of inChunks(store.auditFailures.refused(), PAGE_SIZE)) {
-    const looks = zip(page, await objects.look(page.map(({ path }) => path)));
-    const open = looks.filter(([, stat]) => !isFailure(stat) && !stat.isClosed);
-    if (open.length === 0) continue;
-    store.transaction(() => {
-      for (const [{ recordId, path }] of open) store.auditFailures.clearFor(recordId, path);
-    });
-  }
 }
 
 function hasRetired({ judge }: Checker, { cohortId }: StoredRecord): boolean {

@@ -59,7 +59,9 @@ export async function afterRestore(archive: Archive, shelf: Shelf, restoration: 
       action: 'restore',
       details: { from: restored },
     });
-    store.state.set('backup', { ...store.state.get('backup'), failure: undefined, takenOverAt: clock.now() });
+    // On a new host, the backups may well lie on another disk.
+    const { last } = store.state.get('backup') ?? {};
+    store.state.set('backup', { last: last && { ...last, mountPoint: undefined }, takenOverAt: clock.now() });
     // The daemon that made the backup has not crashed here.
     store.state.remove('daemon');
   });

@@ -37,6 +37,11 @@ export function parseBackupName(name: string): BackupName | undefined {
   return stem === undefined ? undefined : { stem, archive, number: number === undefined ? undefined : Number(number) };
 }
 
+/** Whether ersd has made this entry of a backup folder. Other things may lie there too. */
+export function isPartOfBackups(name: string): boolean {
+  return name.endsWith('-uploads') || parseBackupName(name.replace(/-(wal|shm|journal)$/, '')) !== undefined;
+}
+
 /** The folder with the uploads that a copy needs. */
 export function uploadsFolderOf(backup: string, config: Config): string {
   const { folder, name } = locate(backup);

@@ -14,7 +14,7 @@ export interface BackupStatus {
   error: string | null;
 }
 
-type Progress = Omit<NonNullable<BackupState['last']>, 'file' | 'at'>;
+type Progress = Omit<NonNullable<BackupState['last']>, 'file' | 'mountPoint' | 'at'>;
 
 export function progressOf({ state, records, stamps }: Store): Progress {
   return {

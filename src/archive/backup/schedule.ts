@@ -15,6 +15,7 @@ import type { OwnBackup } from '../../store/backups.js';
 import type { BackupState } from '../../store/state.js';
 import { speaksForService } from '../service-user.js';
 import { type BackupResult, backUp, withStore } from './copy.js';
+import { checkDiskIsThere, mountPointOf } from './disk.js';
 import { backupName, damagedName, parseBackupName, uploadIn, uploadsFolderOf } from './folder.js';
 import { progressOf } from './freshness.js';
 import type { Shelf } from './shelf.js';
@@ -70,6 +71,7 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
     const reached = { ...progressOf(store), at: clock.now() };
     try {
       await checkAnswers(archive, settings.to);
+      checkDiskIsThere(archive, settings.to, !isGuest);
       const result = await withShelf(archive, settings.to, (shelf) => makeCopy(archive, shelf, settings));
       if (result.damage[0]) {
         fail(result.damage[0], true);
@@ -78,7 +80,7 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
 
       const { failure } = store.state.get('backup') ?? {};
       keepNote({
-        last: { ...reached, file: result.file },
+        last: { ...reached, file: result.file, mountPoint: mountPointOf(settings.to) },
         failure: isGuest && !failure?.isDamage ? failure : undefined,
       });
       log.info({ file: result.file, records: result.checked }, 'backup made');

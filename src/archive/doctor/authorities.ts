@@ -57,8 +57,9 @@ function checkOf(name: string, { token, error = '', warnings }: AuthorityTest): 
 async function knock({ signal }: Archive, authority: AuthorityConfig): Promise<string> {
   const { url, timeout, proxy } = authority;
   checkSecrets(authority);
-  if (url) await exchange({ url, timeout, proxy, tls: tlsOf(authority), limit: MIB, signal });
-  return 'It answers. No timestamp was bought, so its credentials and its certificate were not tried.';
+  if (!url) return 'It is built in.';
+  const { status } = await exchange({ url, timeout, proxy, tls: tlsOf(authority), limit: MIB, signal });
+  return `Its server answers an empty request with HTTP status ${status}. No timestamp was bought, so its path, its credentials and its certificate were not tried.`;
 }
 
 function checkRevocation(archive: Archive, { name }: AuthorityConfig): Promise<Check> {

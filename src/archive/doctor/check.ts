@@ -10,7 +10,7 @@ export function passed(name: string, message: string): Check {
 /** A cause that is about rights has the same remedy wherever it is met. */
 export function failed(name: string, cause: string, remedy: string): Check {
   const rights = cause.includes(REFUSED) && `Give the user ${accountName()} the right to it. ${NEW_GROUP}`;
-  return { name, ok: false, message: `${cause}. ${rights || remedy}` };
+  return { name, ok: false, message: `${cause}. ${rights ? `${rights} Otherwise: ${remedy}` : remedy}` };
 }
 
 /** `work` says what it found, or throws why the check fails. */

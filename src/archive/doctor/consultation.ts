@@ -3,12 +3,13 @@
 
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
+import { causeOf, ErsdError } from '../../base/errors.js';
+import { realPath } from '../../base/files.js';
 import { MINUTE, SECOND, systemClock } from '../../base/time.js';
 import { loadConfig } from '../../config/load.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Check } from '../../store/state.js';
-import { accountName } from '../service-user.js';
+import { accountName, isAlive, isProcess } from '../service-user.js';
 import { failed, passed } from './check.js';
 import { examine } from './examine.js';
 
@@ -17,15 +18,7 @@ const PATIENCE = MINUTE;
 
 export function isDaemonRunning({ store, config }: Archive): boolean {
   const daemon = store.state.get('daemon');
-  return daemon?.isRunning === true && daemon.configFile === config.file && isAlive(daemon.pid);
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return codeOf(error) === 'EPERM';
-  }
+  return isAlive(daemon) && realPath(daemon?.configFile ?? '') === realPath(config.file);
 }
 
 /** `wake` starts whoever is to answer, unless that runs already. Throws if no answer comes. */
@@ -35,7 +28,8 @@ export async function consult({ store }: Archive, timestamps: boolean, wake?: ()
   try {
     wake?.();
     for (const start = performance.now(); ; await systemClock.sleep(SECOND / 10)) {
-      const isGone = (pid: number | undefined): boolean => (pid ? !isAlive(pid) : performance.now() - start > PATIENCE);
+      const isGone = (pid: number | undefined): boolean =>
+        pid ? !isProcess(pid) : performance.now() - start > PATIENCE;
       const hasLeft = isGone(store.state.get('consultation')?.pid);
       const question = store.state.get('consultation');
       if (question?.id !== id) throw new ErsdError('doctor', 'another "ersd doctor" has asked it meanwhile');

@@ -1,5 +1,7 @@
 // Tries all that the service needs, with the rights of this process.
 
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { dirname } from 'node:path';
 import { causeOf, ErsdError } from '../../base/errors.js';
 import { freeSpaceIn } from '../../base/files.js';
@@ -15,7 +17,7 @@ import type { Check } from '../../store/state.js';
 import { LITTLE_ROOM } from '../attention/service.js';
 import { sendTest } from '../notify/notify.js';
 import { closeArchive, type OpenOptions, openArchive } from '../open.js';
-import { speaksForService } from '../service-user.js';
+import { isAlive, speaksForService } from '../service-user.js';
 import { PATIENCE } from '../status/states.js';
 import { archiveStatus } from '../status/status.js';
 import { checkAuthorities } from './authorities.js';
@@ -50,6 +52,7 @@ export async function examine(given: string | undefined, { timestamps, ...option
       settings,
       checkPolicy(archive),
       database,
+      ...(await checkPort(archive)),
       // What an authority answers is stored, so asking would only fail for the same reason.
       ...(database.ok ? await checkAuthorities(archive, timestamps) : []),
       ...(await checkWatched(archive)),
@@ -89,6 +92,18 @@ function tryDatabase({ store }: Archive): string {
   if (room < LITTLE_ROOM) throw new ErsdError('store', `${store.path}: its disk has only ${byteSize(room)} left`);
   const left = Number.isFinite(room) ? `, and its disk has ${byteSize(room)} left` : '';
   return `${store.path} can be written. It has ${count(store.recordCount(), 'record')}${left}.`;
+}
+
+/** A host with the timer needs no port, and has most likely left the key out. */
+async function checkPort({ config: { listen, written }, store }: Archive): Promise<Check[]> {
+  if (!listen || !Object.hasOwn(written ?? {}, 'listen') || isAlive(store.state.get('daemon'))) return [];
+  const check = await attempt('listen', 'Give another address under "listen", or "off".', async () => {
+    const server = createServer().listen(listen);
+    await once(server, 'listening');
+    server.close();
+    return `The daemon can listen on ${listen.host}:${listen.port}.`;
+  });
+  return [check];
 }
 
 async function checkReceivers(archive: Archive): Promise<Check[]> {

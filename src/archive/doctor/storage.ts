@@ -13,6 +13,7 @@ import type { Archive } from '../../renewal/archive.js';
 import type { Check } from '../../store/state.js';
 import { findFiles } from '../add/find-files.js';
 import { emptyAddResult } from '../add/result.js';
+import { checkDiskIsThere } from '../backup/disk.js';
 import { checkAnswers, withShelf } from '../backup/shelves.js';
 import { Reconciliation } from '../places/reconciliation.js';
 import { attempt, passed } from './check.js';
@@ -66,6 +67,7 @@ export async function checkBackup(archive: Archive): Promise<Check> {
   const remedy = `Mount its disk, or mend the bucket's settings. Under systemd, "ersd init --backup DIR" lets the service write there.`;
   return attempt('backup', remedy, async () => {
     await checkAnswers(archive, folder);
+    checkDiskIsThere(archive, folder, false);
     await withShelf(archive, folder, async (shelf) => {
       const draft = temporaryBeside(join(shelf.draftsFor(folder), 'probe'));
       const probe = pathOf({ folder, name: basename(temporaryBeside(draft)) });

@@ -123,6 +123,8 @@ class Merge {
         );
         store.state.increase('edits', 1);
         store.state.set('backup', { ...store.state.get('backup'), takenOverAt: clock.now() });
+        // These records are older than their need of this service.
+        if (!store.state.get('lastPass') && !store.state.get('firstLook')) store.state.set('firstLook', clock.now());
       });
       this.result.imported += records.length;
       progress('Importing', index * RECORDS_AT_ONCE + page.length, ids.length);

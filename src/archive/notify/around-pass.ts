@@ -3,16 +3,17 @@
 import type { Archive } from '../../renewal/archive.js';
 import { speaksForService } from '../service-user.js';
 import { archiveStatus } from '../status/status.js';
-import { type Delivery, notify } from './notify.js';
+import { type Delivery, mayTell, notify } from './notify.js';
 
 /** Returns what `pass` does, and a warning for each receiver that has failed. */
 export async function withNotifications<T>(archive: Archive, pass: () => Promise<T>): Promise<[T, string[]]> {
-  if (!speaksForService(archive)) return [await pass(), []];
+  const isService = speaksForService(archive);
   // Whatever keeps this from telling, the pass meets it too.
-  const early = tellOfKilledPasses(archive).catch(() => []);
+  const early = isService ? tellOfKilledPasses(archive).catch(() => []) : undefined;
   const result = await pass().finally(() => early);
   // Even with nobody to tell, this notes since when each finding has stood.
-  const deliveries = await notify(archive, archiveStatus(archive), 'after-pass');
+  const status = archiveStatus(archive);
+  const deliveries = mayTell(isService, status) ? await notify(archive, status, 'after-pass') : [];
   const failed = deliveries.filter(({ error }) => error);
   return [result, failed.map(({ receiver, error }) => `a notification could not be sent by ${receiver}: ${error}`)];
 }

@@ -1,12 +1,18 @@
 // Decides what a receiver is to be told: when something begins, now and then while it lasts, and when it has ended.
 
 import { DAY, HOUR, type Time } from '../../base/time.js';
-import type { Finding } from '../attention/finding.js';
+import { fingerprint } from '../../pki/digests.js';
+import type { Code, Finding } from '../attention/finding.js';
 import type { Account } from './ledger.js';
 
 /** A finding that has begun this often within a day is told to have ended only once it has stayed away for a while. */
 const RESTLESS = 3;
 const STAYED_AWAY = 6 * HOUR;
+
+/** A further subject of a standing finding is told, but no sooner than this after the last message. */
+const BETWEEN_UPDATES = 6 * HOUR;
+/** Their subjects are causes or times, whose words change by themselves. */
+const UNSTEADY: Code[] = ['cannot-run', 'pass-failed', 'audit-stopped', 'pending', 'clock-wrong'];
 
 export interface Situation {
   attention: Finding[];
@@ -31,22 +37,37 @@ export function newsFor(account: Account, situation: Situation, now: Time, remin
   account.quietSince = Object.fromEntries(ended.map((code) => [code, Math.min(quietSince[code] ?? now, now)]));
   const isOver = (code: string): boolean =>
     beginnings(account, code, now).length < RESTLESS || now - (account.quietSince[code] ?? now) >= STAYED_AWAY;
-  const isReminder = codes.length > 0 && (Math.abs(now - toldAt) >= remind || missed.length > 0);
+  const hasGrown = subjectsIn(attention).some((subject) => !account.subjects.includes(subject));
+  const pause = hasGrown ? Math.min(remind, BETWEEN_UPDATES) : remind;
+  const isReminder = codes.length > 0 && (Math.abs(now - toldAt) >= pause || missed.length > 0);
   return begun.length > 0 || ended.some(isOver) || isReminder ? { attention, begun, ended } : undefined;
 }
 
-export function noteTold(account: Account, { begun, ended }: News, now: Time): void {
+export function noteTold(account: Account, { attention, begun, ended }: News, now: Time): void {
   const told = [...account.told.filter((code) => !ended.includes(code)), ...begun];
   const times = [...new Set([...Object.keys(account.begun), ...begun])].map((code): [string, Time[]] => [
     code,
     [...beginnings(account, code, now), ...(begun.includes(code) ? [now] : [])],
   ]);
   const recent = Object.fromEntries(times.filter(([, { length }]) => length > 0));
-  Object.assign(account, { told, toldAt: now, missed: [], begun: recent, quietSince: {} });
+  Object.assign(account, {
+    told,
+    toldAt: now,
+    subjects: subjectsIn(attention),
+    missed: [],
+    begun: recent,
+    quietSince: {},
+  });
 }
 
 export function noteMissed(account: Account, { attention }: News): void {
   account.missed = [...new Set([...account.missed, ...attention.map(({ code }) => code)])];
+}
+
+function subjectsIn(attention: Finding[]): string[] {
+  return attention
+    .filter(({ code }) => !UNSTEADY.includes(code))
+    .flatMap(({ code, subjects }) => subjects.map(({ name }) => fingerprint(`${code} ${name}`).slice(0, 12)));
 }
 
 function beginnings({ begun }: Account, code: string, now: Time): Time[] {

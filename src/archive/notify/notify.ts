@@ -1,7 +1,7 @@
-// Brings the receivers up to date. Only the service does this, and always beside or after its work, never in its way.
+// Brings the receivers up to date. The service does this beside or after its work, never in its way.
 
 import { dirname } from 'node:path';
-import { causeOf, codeOf } from '../../base/errors.js';
+import { causeOf } from '../../base/errors.js';
 import { createForOwnerOf } from '../../base/files.js';
 import { HOUR, MINUTE } from '../../base/time.js';
 import type { NotifyConfig, NotifySettings } from '../../config/types.js';
@@ -19,7 +19,7 @@ import {
 } from './ledger.js';
 import { type Message, messageFor, testMessage } from './message.js';
 import { newsFor, noteMissed, noteTold, type Situation } from './news.js';
-import { PARTLY_SENT, send } from './send.js';
+import { PartlySent, send } from './send.js';
 
 export type Sender = Pick<Archive, 'clock' | 'signal'> & { config: NotifySettings };
 
@@ -31,6 +31,11 @@ export interface Delivery {
 
 /** Between passes, a receiver that has failed is left alone for a time that doubles up to this. */
 const LONGEST_PAUSE = HOUR;
+
+/** Another user may lack the service's secrets, and so tells only if the service no longer can. */
+export function mayTell(isService: boolean, { attention }: Situation): boolean {
+  return isService || attention.some(({ code }) => code === 'pass-late');
+}
 
 export function notify(sender: Sender, situation: Situation, when: 'after-pass' | 'between'): Promise<Delivery[]> {
   return withLedger(sender, async (ledger, settings) => {
@@ -67,11 +72,16 @@ class Round {
   private async tell(receiver: Receiver): Promise<void> {
     const { config, clock } = this.sender;
     const account = this.readyAccountOf(receiver);
-    const situation = { ...this.situation, attention: this.attentionFor(receiver) };
-    const news = account && newsFor(account, situation, clock.now(), this.settings.remind);
-    if (!news) return;
-    if (await this.deliver(receiver, account, messageFor(news, config.file))) noteTold(account, news, clock.now());
-    else noteMissed(account, news);
+    if (!account) return;
+    const attention = this.attentionFor(receiver);
+    const news = newsFor(account, { ...this.situation, attention }, clock.now(), this.settings.remind);
+    const refused = account.failure?.refused;
+    if (news) {
+      if (await this.deliver(receiver, account, messageFor(news, config.file))) noteTold(account, news, clock.now());
+      else noteMissed(account, news);
+    } else if (refused && !this.situation.isIncomplete) {
+      await this.deliver(receiver, account, messageFor({ attention, begun: [], ended: [] }, config.file), refused);
+    }
   }
 
   private readyAccountOf(receiver: Receiver): Account | undefined {
@@ -91,20 +101,22 @@ class Round {
     ];
   }
 
-  /** True if anyone has had it. */
-  private async deliver(receiver: Receiver, account: Account, message: Message): Promise<boolean> {
+  /** True if anyone has had it. `only` is for some of a mail's recipients. */
+  private async deliver(receiver: Receiver, account: Account, message: Message, only?: string[]): Promise<boolean> {
     const { clock, signal } = this.sender;
     try {
-      await send(this.settings, receiver, message, signal);
+      const { email } = this.settings;
+      await send({ ...this.settings, email: email && { ...email, to: only ?? email.to } }, receiver, message, signal);
       account.failure = undefined;
       this.deliveries.push({ receiver, error: null });
       return true;
     } catch (error) {
       if (signal?.aborted) return false;
       const { since = clock.now(), attempts = 0 } = account.failure ?? {};
-      account.failure = { message: causeOf(error), since, at: clock.now(), attempts: attempts + 1 };
+      const refused = error instanceof PartlySent ? error.refused : only;
+      account.failure = { message: causeOf(error), since, at: clock.now(), attempts: attempts + 1, refused };
       this.deliveries.push({ receiver, error: causeOf(error) });
-      return codeOf(error) === PARTLY_SENT;
+      return error instanceof PartlySent;
     }
   }
 }

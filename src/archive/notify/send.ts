@@ -13,8 +13,12 @@ import { reasonIn } from '../../tsa/reason.js';
 import type { Receiver } from './ledger.js';
 import { asChatText, asPlainText, type Message } from './message.js';
 
-/** The code of a failure in which the other recipients have had the mail. */
-export const PARTLY_SENT = 'partly-sent';
+/** The other recipients have had the mail. */
+export class PartlySent extends ErsdError {
+  constructor(readonly refused: string[]) {
+    super('notify', `the server refuses mail for ${refused.join(', ')}`);
+  }
+}
 
 interface Limits {
   timeout: number;
@@ -82,7 +86,7 @@ async function mail(receiver: MailReceiver, message: Message, { timeout, signal 
       if (deadline.aborted) throw new ErsdError('timeout', `the mail was not taken within ${timeout / 1000} s`);
       throw new ErsdError('notify', withoutSecrets(error, auth));
     });
-  if (rejected.length > 0) throw new ErsdError(PARTLY_SENT, `the server refuses mail for ${rejected.join(', ')}`);
+  if (rejected.length > 0) throw new PartlySent(rejected.map(String));
 }
 
 interface Login {

@@ -13,7 +13,7 @@ import { withReport } from '../../renewal/report.js';
 import { recordsIn } from '../../store/cohorts.js';
 import { requestOf } from '../deciding.js';
 import { caution, Exit, type GlobalOptions, nonZero, printResult, warnAll, warnNotices } from '../output.js';
-import { withArchive } from '../with-archive.js';
+import { withArchiveForAdding } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
   group?: boolean;
@@ -29,7 +29,7 @@ export async function add(options: Options, paths: string[]): Promise<number> {
   const digests = (options.digest ?? []).map(parseHashes);
   if (paths.length + digests.length === 0) throw usage('give files or folders to protect, or --digest');
   const request = { ...recordOptionsOf(options), paths, digests, group: options.group, author: requestOf(options) };
-  const { result, errors, warnings, pending, tsaRequests } = await withArchive(options, async (archive) => {
+  const { result, errors, warnings, pending, tsaRequests } = await withArchiveForAdding(options, async (archive) => {
     const run = withReport(archive);
     const result = await protect(run, request);
     run.report.warnings.push(

@@ -17,7 +17,7 @@ import { looksLikeDatabase } from '../../store/backup-file.js';
 import { timeOption } from '../arguments.js';
 import { currentUser } from '../deciding.js';
 import { caution, Exit, type GlobalOptions, nonZero, printResult, warn, warnAll, warnNotices } from '../output.js';
-import { withArchive } from '../with-archive.js';
+import { withArchiveForAdding } from '../with-archive.js';
 
 interface Options extends GlobalOptions {
   digest?: string[];
@@ -28,7 +28,7 @@ export async function importRecords(options: Options, path: string, data: string
   const digests = (options.digest ?? []).map(parseHashes);
   const keepUntil = timeOption('--keep-until', options.keepUntil, 'end');
   const result = emptyImportResult();
-  const isFolder = await withArchive(options, async (archive) => {
+  const isFolder = await withArchiveForAdding(options, async (archive) => {
     const place = resolveTyped(path);
     if (await headOf(archive.objects, place).then(looksLikeDatabase, () => false)) {
       if (data.length + digests.length > 0 || keepUntil !== undefined) {

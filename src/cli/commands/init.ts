@@ -75,6 +75,8 @@ export function init(options: Options, folder: string | undefined): number {
 function backupPlace({ backup }: Options): string | undefined {
   const parsed = backup === undefined ? undefined : placeIn(resolve()).safeParse(backup);
   if (backup === '' || parsed?.error) throw usage('--backup: give a folder, or an address such as s3://bucket/prefix/');
+  if (parsed && statOrNothing(parsed.data)?.isFile())
+    throw usage(`${parsed.data}: it is a file, and backups need a folder`);
   return parsed?.data;
 }
 
@@ -83,6 +85,8 @@ function addBackup(options: Options, config: string, backup: string | undefined,
   if (backup === undefined || !isOnlyBackup(options))
     throw usage(`${config}: it already exists; edit it, or remove it to start again`);
   const { policy, backup: before } = loadConfig(config);
+  if (before?.to === backup && !isInBucket(backup) && !statOrNothing(backup))
+    caution([`${backup}: it is not there; if it has held backups, its disk may not be mounted`]);
   if (isService) process.umask(0o022);
   if (isService && !isInBucket(backup)) caution(allowBackupsIn(backup));
   if (before?.to !== backup) setBackupFolder(config, backup);

@@ -9,10 +9,12 @@ import { Exit, type GlobalOptions } from '../output.js';
 export async function run(options: GlobalOptions): Promise<number> {
   keepHeapSmall();
   const log = createLog();
+  let daemon: Daemon | undefined;
   try {
-    await runUntilStopped(new Daemon(loadConfig(options.config), log), log);
+    daemon = new Daemon(loadConfig(options.config), log);
+    await runUntilStopped(daemon, log);
   } catch (error) {
-    await tellOfFailure(options.config, error, 'daemon');
+    if (!daemon?.isSpare) await tellOfFailure(options.config, error, 'daemon');
     throw error;
   }
   return Exit.Done;

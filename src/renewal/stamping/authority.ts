@@ -23,7 +23,7 @@ import { checkToken, type Token } from '../../pki/token.js';
 import { Judge, trustOf } from '../../standing/judge.js';
 import { developmentTransport } from '../../tsa/development/authority.js';
 import { checkSecrets, httpTransport } from '../../tsa/http.js';
-import { refused, requestToken, type Transport } from '../../tsa/request.js';
+import { ClocksDiffer, refused, requestToken, type Transport } from '../../tsa/request.js';
 import { preferredDigest } from '../deciding/digest-choice.js';
 import { whyUnfit } from '../deciding/plan.js';
 import { planInputsOf, settingsOf } from '../deciding/plan-inputs.js';
@@ -59,9 +59,12 @@ export async function askAuthority(
   try {
     const obtained = await checkSigner(archive, authority, await laterToken(archive, authority, wanted));
     archive.store.authorities.update(authority.name, () => ({ error: null }));
+    if (!authority.development && archive.store.state.get('clockDoubtedAt'))
+      archive.store.state.remove('clockDoubtedAt');
     return obtained;
   } catch (error) {
     archive.signal?.throwIfAborted();
+    if (error instanceof ClocksDiffer) archive.store.state.set('clockDoubtedAt', archive.clock.now());
     if (codeOf(error) !== 'store') {
       archive.store.authorities.update(authority.name, ({ failures }) => ({
         failures: failures + 1,

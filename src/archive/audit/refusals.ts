@@ -1,0 +1,50 @@
+// Protected files outside the watched folders that the service may not read. Only it can tell, so its passes look.
+
+import { inChunks, zip } from '../../base/collections.js';
+import { REFUSED } from '../../base/errors.js';
+import { isInBucket } from '../../objects/location.js';
+import { PAGE_SIZE } from '../../objects/pipeline.js';
+import { isFailure } from '../../objects/storage.js';
+import type { Archive } from '../../renewal/archive.js';
+import { pathsOf } from '../../store/record.js';
+import { watchedFolderOf } from '../places/rules.js';
+
+/** For a command that may have added records from `firstId` on. */
+export function noteAddedByOther({ store: { state, records } }: Archive, firstId: number): void {
+  if (records.nextId() > firstId) state.set('addedByOthers', Math.min(state.get('addedByOthers') ?? firstId, firstId));
+}
+
+export async function reviewRefusals(archive: Archive): Promise<void> {
+  await forgetMended(archive);
+  await lookAtAddedByOthers(archive);
+}
+
+/** A file that may be read by now has its turn in the audit's next round. */
+async function forgetMended({ store, objects }: Archive): Promise<void> {
+  for (const page of inChunks(store.auditFailures.refused(), PAGE_SIZE)) {
+    const looks = zip(page, await objects.look(page.map(({ path }) => path)));
+    const open = looks.filter(([, stat]) => !isFailure(stat) && !stat.isClosed);
+    if (open.length === 0) continue;
+    store.transaction(() => {
+      for (const [{ recordId, path }] of open) store.auditFailures.clearFor(recordId, path);
+    });
+  }
+}
+
+/** Without this, a host with the timer would first hear of them at their hash-tree renewal. */
+async function lookAtAddedByOthers({ store, objects, config, clock }: Archive): Promise<void> {
+  const firstId = store.state.get('addedByOthers');
+  if (firstId === undefined) return;
+  const end = store.records.nextId();
+  for (const page of inChunks(store.records.each(undefined, firstId - 1), PAGE_SIZE)) {
+    const files = page
+      .flatMap((record) => pathsOf(record).map((path) => ({ recordId: record.id, path })))
+      .filter(({ path }) => !isInBucket(path) && !watchedFolderOf(config, path));
+    const closed = zip(files, await objects.look(files.map(({ path }) => path)))
+      .filter(([, stat]) => (isFailure(stat) ? stat.message === REFUSED : stat.isClosed))
+      .map(([{ recordId, path }]) => ({ recordId, message: `${path}: ${REFUSED}` }));
+    if (closed.length > 0) store.auditFailures.add(closed, clock.now());
+  }
+  if (store.records.nextId() === end) store.state.remove('addedByOthers');
+  else store.state.set('addedByOthers', end);
+}
