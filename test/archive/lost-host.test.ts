@@ -504,7 +504,7 @@ describe('restore --into', () => {
     const left = ownFiles(loadConfig(lab.path('new'))).filter(
       (path) => !path.startsWith(lab.path('new')) && !needed.includes(path),
     );
-    expect(left).toEqual([config.backup.to]);
+    expect(left).toEqual([]);
     expect(needed).toEqual(expect.arrayContaining(named.filter((path) => /\.(key|pass|token)$/.test(path))));
   });
 });

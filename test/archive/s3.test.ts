@@ -433,7 +433,8 @@ describeWithCeph('an archive in S3', () => {
       await expect(restoreIn(lab)).rejects.toThrow('must be thawed');
       bucket.meddle = undefined;
       await bucket.put(newer.slice(bucket.path().length), 'junk');
-      expect(await restoreIn(lab)).toMatchObject({ restored: older, records: 1, passedOver: [{ path: newer }] });
+      // What else lies among the backups is data like any other.
+      expect(await restoreIn(lab)).toMatchObject({ restored: older, records: 2, passedOver: [{ path: newer }] });
       expect([
         verdictOn(lab, 1, 'content of data/x'),
         readdirSync(lab.folder).filter((name) => name.includes('.tmp')),
