@@ -2,7 +2,8 @@
 
 import { concerning, ErsdError, required } from '../base/errors.js';
 import { mayBeApartFrom, packageFor, parseEvidence, sizeLimitFor } from '../evidence/container.js';
-import { type AsicLayout, asicContainer, readAsicLayout } from '../evidence/containers/asic.js';
+import { asicContainer, hashingOfEntries } from '../evidence/containers/asic.js';
+import { type AsicLayout, type LayoutOptions, readAsicLayout } from '../evidence/containers/asic-layout.js';
 import type { Container, HeldRecord } from '../evidence/containers/model.js';
 import { MAX_RECORD_SIZES } from '../evidence/model.js';
 import { resolveTyped } from '../objects/location.js';
@@ -27,15 +28,19 @@ export async function wholeFile(objects: Storage, path: string, limit: number): 
 export async function openEvidence(objects: Storage, path: string, apart?: HeldRecord): Promise<Container> {
   const head = await headOf(objects, path);
   if (!looksLikeZip(head)) return parseEvidence(await wholeFile(objects, path, sizeLimitFor(head)), apart);
-  const { size } = await statOfFile(objects, path);
-  const layout = await layoutOf(objects, path, apart);
-  const hashed = succeeded(only(await objects.hash([{ path, size, ...layout.hashing }])));
-  return asicContainer(layout, hashed.readings);
+  return openAsic(objects, path, await layoutOf(objects, path, { apart }));
 }
 
-export async function layoutOf(objects: Storage, path: string, apart?: HeldRecord): Promise<AsicLayout> {
+export async function openAsic(objects: Storage, path: string, layout: AsicLayout): Promise<Container> {
+  const hashing = hashingOfEntries(layout);
+  if (hashing.readings.length === 0) return asicContainer(layout, []);
   const { size } = await statOfFile(objects, path);
-  return readThrough(buffered(rangesOf(objects, path)), readAsicLayout(size, apart));
+  return asicContainer(layout, succeeded(only(await objects.hash([{ path, size, ...hashing }]))).readings);
+}
+
+export async function layoutOf(objects: Storage, path: string, options?: LayoutOptions): Promise<AsicLayout> {
+  const { size } = await statOfFile(objects, path);
+  return readThrough(buffered(rangesOf(objects, path)), readAsicLayout(size, options));
 }
 
 export async function statOfFile(objects: Storage, path: string): Promise<Stat> {

@@ -78,3 +78,8 @@ export function required<T>(value: T | undefined | null, what: string): T {
   if (value === undefined || value === null) throw new ErsdError('internal', `${what} is missing`);
   return value;
 }
+
+/** Whether the input itself is at fault, so that another try would fail alike. */
+export function isContentFault(error: unknown): error is ErsdError {
+  return error instanceof ErsdError && ['malformed', 'unsupported', 'too-large'].includes(error.code);
+}

@@ -88,6 +88,23 @@ export function withRecord(bytes: Buffer, record: Buffer, external: boolean): { 
   return { bytes: withSigners(cms, signers), reading: `cms:${recordAttributes(cms).length}` };
 }
 
+/** With another record in place of the numbered one of `embeddedRecords`. */
+export function withRecordReplaced(bytes: Buffer, index: number, record: Buffer): Buffer {
+  const cms = readSignedData(readDer(bytes));
+  const old = required(embeddedRecords(cms)[index], 'the record').bytes;
+  const within = (element: Element): Buffer => {
+    const at = old.byteOffset - element.bytes.byteOffset;
+    if (at === 0) return record;
+    return at > 0 && at < element.bytes.length ? reframe(element, childrenOf(element).map(within)) : element.bytes;
+  };
+  return withSigners(cms, childrenOf(cms.signerInfos).map(within));
+}
+
+/** Without parsing it. */
+export function mayHaveRecord(signature: Buffer): boolean {
+  return [ER_INTERNAL, ER_EXTERNAL].some((type) => signature.includes(oid(type)));
+}
+
 /** An emptied `unsignedAttrs` goes, since the field may not be empty. */
 function withUnsignedAttributes(signer: Element, attributes: Buffer[]): Buffer {
   const { unsignedAttrs } = readSignerInfo(signer);

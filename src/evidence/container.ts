@@ -11,12 +11,13 @@ import { parseToken, TST_INFO } from '../pki/token.js';
 import { normalizeToken, noValidationData } from '../pki/validation-data.js';
 import { looksLikeXml } from '../xml/methods.js';
 import { looksLikeZip, readFromBytes } from '../zip/reads.js';
-import { embeddedRecords, readingsFor, withoutRecords } from './cms.js';
-import { asicContainer, readAsicLayout } from './containers/asic.js';
+import { embeddedRecords } from './cms.js';
+import { asicContainer } from './containers/asic.js';
 import { hashInMemory } from './containers/asic-in-memory.js';
-import { hashAll } from './containers/embedded.js';
+import { readAsicLayout } from './containers/asic-layout.js';
+import { readCades } from './containers/cades.js';
 import type { Container, Cover, HeldRecord } from './containers/model.js';
-import { digestsOf, someRecords } from './containers/model.js';
+import { digestsOf } from './containers/model.js';
 import { parseXmlEvidence, rootNameIn } from './containers/xml.js';
 import type { DataObject, Reading } from './data-object.js';
 import { ENCODINGS } from './encodings.js';
@@ -52,7 +53,7 @@ export function sizeLimitFor(head: Buffer): number {
 }
 
 function parseAsic(bytes: Buffer, apart: HeldRecord | undefined): Container {
-  const layout = readFromBytes(bytes, readAsicLayout(bytes.length, apart));
+  const layout = readFromBytes(bytes, readAsicLayout(bytes.length, { apart }));
   return asicContainer(layout, hashInMemory(bytes, layout));
 }
 
@@ -67,24 +68,8 @@ function fromBase64(text: Buffer): Container {
 
 function parseContentInfo(outer: Element): Container {
   const cms = readSignedData(outer);
-  const embedded = embeddedRecords(cms);
-  if (embedded.length === 0 && cms.contentType === TST_INFO) return fromToken(outer.bytes);
-  const records = embedded.map(({ bytes, record, attribute, external }): HeldRecord => {
-    const readings = readingsFor(cms, attribute).map((reading) => ({
-      reading,
-      hashes: hashAll(withoutRecords(outer.bytes, reading), digestsOf([{ record }])),
-    }));
-    const inside = [{ label: 'the signature that carries it', readings }];
-    // RFC 4998 Appendix A: only the external attribute also covers data, which a signature that holds its content needs not.
-    const cover = <T extends DataObject>(data: T[]): Cover<T> => ({
-      objects: external ? [...inside, ...data] : inside,
-      used: external ? data : [],
-      lacksData: external && cms.content === undefined && data.length === 0,
-      findings: [],
-    });
-    return { bytes, record, enclosure: { inside, cover } };
-  });
-  return { kind: 'cms', records: someRecords(records, 'a CMS signature') };
+  const isToken = cms.contentType === TST_INFO && embeddedRecords(cms).length === 0;
+  return isToken ? fromToken(outer.bytes) : readCades(outer.bytes);
 }
 
 /** RFC 4998 section 3.2: a timestamp is an archive timestamp without a tree. */
@@ -106,6 +91,15 @@ export function hashingFor({ records, references = [] }: Container): { digests: 
 
 export function coverOf<T extends DataObject>({ enclosure }: HeldRecord, data: T[]): Cover<T> {
   return enclosure?.cover(data) ?? { objects: data, used: data, lacksData: data.length === 0, findings: [] };
+}
+
+/** A record that came apart is from those of its possible places that it covers. If there is none, the first shows why. */
+export function recordsOf({ records, isApart }: Container, data: DataObject[]): Container['records'] {
+  if (!isApart) return records;
+  const [first = records[0], ...others] = records.filter((held) =>
+    coverOf(held, data).objects.every(coverageTest(held.record)),
+  );
+  return [first, ...others];
 }
 
 /** A container may also be protected as a whole, like any other file, and that comes first. */

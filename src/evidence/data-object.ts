@@ -9,7 +9,8 @@ export type Method = 'bytes' | Canonicalization;
  *
  * - a method: all of the file, or its canonical XML;
  * - `cms:N`: a CMS object without its evidence record attributes from the numbered one on;
- * - `zip:METHOD:NAME`: an entry of a ZIP file;
+ * - `zip:METHOD:NAME`: an entry of a ZIP file. For a signature that carries records, its `cms` or `xades` reading stands
+ *   in place of the method, with slashes for its colons. The files that it signs are entries too;
  * - `xaip:ID`: an object of an XAIP;
  * - `xades:S:P`: what the records in sealing property P of signature S cover. Detached files follow after a colon,
  *   in a record as their paths and in a hash job as their hashes.
@@ -18,13 +19,14 @@ export type Reading =
   | Method
   | `cms:${number}`
   | `cms:${number}:sorted`
-  | `zip:${Method}:${string}`
+  | `zip:${string}:${string}`
   | `xaip:${string}`
   | `xades:${number}:${number}${'' | `:${string}`}`;
 
 const METHOD = `(?:bytes|${CANONICALIZATION_NAMES.join('|')})`;
+const SIGNATURE = '(?:cms/\\d+(?:/sorted)?|xades/\\d+/\\d+)';
 const STORED = new RegExp(
-  `^(?:${METHOD}|cms:\\d+(?::sorted)?|zip:${METHOD}:.+|xaip:.*|xades:\\d+:\\d+(?::\\[.*\\])?)$`,
+  `^(?:${METHOD}|cms:\\d+(?::sorted)?|zip:(?:${METHOD}|${SIGNATURE}):.+|xaip:.*|xades:\\d+:\\d+(?::\\[.*\\])?)$`,
   's',
 );
 
@@ -51,16 +53,27 @@ export function isXmlPartReading(reading: Reading): boolean {
 
 /** Whether the record's own canonicalization applies. Other containers than ASiC have rules of their own. */
 export function methodOf(reading: Reading): Method {
-  if (!isInner(reading)) return reading as Method;
-  return isEntryReading(reading) ? (reading.split(':', 2)[1] as Method) : 'bytes';
+  const own = isEntryReading(reading) ? readingOfEntry(reading) : reading;
+  return isInner(own) ? 'bytes' : (own as Method);
 }
 
-export function entryReading(name: string, method: Method): Reading {
-  return `zip:${method}:${name}`;
+/** `own` is the reading that the entry would have as a file by itself. */
+export function entryReading(name: string, own: Reading): Reading {
+  return `zip:${own.replaceAll(':', '/')}:${name}`;
+}
+
+export function readingOfEntry(reading: Reading): Reading {
+  return (reading.split(':', 2)[1] ?? '').replaceAll('/', ':') as Reading;
 }
 
 export function entryIn(reading: Reading): string {
-  return reading.slice(entryReading('', methodOf(reading)).length);
+  return reading.slice(entryReading('', readingOfEntry(reading)).length);
+}
+
+/** The same for all readings of one part of a container, whichever method a chain hashes it by. */
+export function partOf(reading: Reading): Reading {
+  if (methodOf(reading) === 'bytes') return signatureIn(reading).own;
+  return isEntryReading(reading) ? entryReading(entryIn(reading), 'bytes') : 'bytes';
 }
 
 export function objectReading(id: string): Reading {

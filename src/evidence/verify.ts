@@ -8,8 +8,8 @@ import { readableCertificates } from '../pki/certificate.js';
 import type { Digest } from '../pki/digests.js';
 import { whyStale } from '../pki/lists/model.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/validation-data.js';
-import { coverOf } from './container.js';
-import type { Container, Cover, HeldRecord } from './containers/model.js';
+import { coverOf, recordsOf } from './container.js';
+import type { Container, Cover, HeldRecord, InnerObject } from './containers/model.js';
 import { digestsOf } from './containers/model.js';
 import type { DataObject } from './data-object.js';
 import type { VerifiedFile, VerifiedTimestamp } from './description.js';
@@ -58,21 +58,21 @@ export interface Verification {
 }
 
 export function verifyContainer(container: Container, options: VerifyOptions): Verification {
-  const covers = container.records.map((held) => coverOf(held, options.data));
+  const all = recordsOf(container, options.data);
+  const covers = all.map((held) => coverOf(held, options.data));
   const used = new Set(covers.flatMap((cover) => cover.used));
   const unused = options.data.filter((object) => !used.has(object));
-  const records = zip(container.records, covers).map(([held, cover]) =>
-    verifyRecord(container.kind, held, cover, unused, options),
-  );
+  const records = zip(all, covers).map(([held, cover]) => verifyRecord(container.kind, held, cover, unused, options));
   // A record that covers a signature alone says nothing of the data beside it.
   const aboutData = records.filter((_, index) => covers[index]?.used.length);
   const result = required(leastBy(aboutData, ({ existedAt }) => Date.parse(existedAt)) ?? records[0], 'a record');
   const whole = records.length === 1 ? result : combine(result, records);
-  const { uncovered } = container;
+  const { uncovered, unread = [] } = container;
   if (!uncovered) return whole;
   const warnings =
     uncovered.length > 0 ? [{ code: 'uncovered', message: `no record covers ${someOf(uncovered)}` }] : [];
-  return { ...whole, uncovered, warnings: [...whole.warnings, ...warnings] };
+  const missed = unread.map((message) => ({ code: 'unread', message }));
+  return { ...whole, uncovered, warnings: [...whole.warnings, ...warnings, ...missed] };
 }
 
 function combine(result: Verification, records: Verification[]): Verification {
@@ -159,8 +159,8 @@ function filesOf(record: EvidenceRecord, { objects }: Cover<DataObject>, unused:
   const isCovered = coverageTest(record);
   const files = new Map<DataObject, boolean>();
   for (const object of objects) {
-    const detached = 'detached' in object ? (object.detached ?? []) : [];
-    for (const file of [object, ...detached]) files.set(file, isCovered(object));
+    const { detached = [], signs = [] }: InnerObject<DataObject> = object;
+    for (const file of [object, ...detached, ...signs]) files.set(file, isCovered(object));
   }
   for (const object of unused) files.set(object, false);
   const digests = digestsOf([{ record }]);

@@ -6,7 +6,7 @@ import type { z } from 'zod';
 import type { ArchiveService } from '../archive/service/service.js';
 import { ErsdError } from '../base/errors.js';
 import type { Role } from '../config/types.js';
-import { ASIC_MEDIA_TYPES } from '../evidence/containers/asic.js';
+import { ASIC_MEDIA_TYPES } from '../evidence/containers/asic-layout.js';
 import { ENCODINGS } from '../evidence/encodings.js';
 import { REPORT_POLICY, reportPage } from '../report/report.js';
 import { requireRole } from './access.js';

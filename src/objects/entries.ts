@@ -1,13 +1,27 @@
 // Hashes entries of a ZIP file as they stream by, so that one may be larger than memory.
 
-import { groupBy } from '../base/collections.js';
-import { ErsdError } from '../base/errors.js';
-import { type DataObject, entryIn, entryReading, methodOf, type Reading } from '../evidence/data-object.js';
-import { startHash } from '../pki/digests.js';
+import { groupBy, partition } from '../base/collections.js';
+import { isContentFault, malformed } from '../base/errors.js';
+import { AsicEntries } from '../evidence/containers/asic-entries.js';
+import { MAX_EVIDENCE_SIZE } from '../evidence/containers/asic-layout.js';
+import { referencesFor } from '../evidence/containers/xades.js';
+import {
+  type DataObject,
+  entryIn,
+  entryReading,
+  isInner,
+  plainHashesOf,
+  type Reading,
+  readingOfEntry,
+  signatureIn,
+  withDetachedHashes,
+} from '../evidence/data-object.js';
+import { type Digest, type Hashes, startHash } from '../pki/digests.js';
+import { withXml } from '../xml/document.js';
 import { looksLikeXml } from '../xml/methods.js';
 import { type Entry, openZip, type Zip } from '../zip/directory.js';
 import { buffered, type ReadRange, readThrough } from '../zip/reads.js';
-import { unpackInChunks } from '../zip/unpack.js';
+import { unpack, unpackInChunks } from '../zip/unpack.js';
 import { MAX_SIZES } from './reading-limits.js';
 import { hashReadings } from './readings.js';
 import type { Hashing } from './storage.js';
@@ -22,33 +36,72 @@ export async function hashEntries(
 ): Promise<Readings> {
   const read = buffered(unbuffered);
   const zip = await readThrough(read, openZip(size)).catch(unlessContent);
+  if (!zip) return [];
+  const hasher = new EntryHasher(zip, read, digests);
   const wanted = groupBy(readings, entryIn);
   const found: Readings = [];
-  for (const entry of zip?.entries.values() ?? []) {
-    const methods = wanted.get(entry.name)?.map(methodOf);
-    if (!zip || !methods) continue;
-    found.push(...((await hashEntry(zip, entry, read, { digests, readings: methods }).catch(unlessContent)) ?? []));
+  for (const entry of zip.entries.values()) {
+    const [sealed, methods] = partition(wanted.get(entry.name)?.map(readingOfEntry) ?? [], isInner);
+    const own = [
+      methods.length > 0 ? await hasher.hash(entry, methods).catch(unlessContent) : undefined,
+      sealed.length > 0 ? await hasher.hashSignature(entry, sealed).catch(unlessContent) : undefined,
+    ].flatMap((some) => some ?? []);
+    found.push(...own.map(({ reading, hashes }) => ({ reading: entryReading(entry.name, reading), hashes })));
   }
   return found;
 }
 
-async function hashEntry(zip: Zip, entry: Entry, read: ReadRange, { digests, readings }: Hashing): Promise<Readings> {
-  const methods = readings.filter((reading): reading is Reading => reading !== 'bytes');
-  const running = digests.map((digest) => [digest, startHash(digest)] as const);
-  const kept: Buffer[] | undefined = methods.length > 0 && entry.size <= MAX_SIZES.xml.bytes ? [] : undefined;
-  for await (const chunk of unpackInChunks(zip, entry, read)) {
-    for (const [, state] of running) state.update(chunk);
-    kept?.push(chunk);
+class EntryHasher {
+  /** Several signatures may sign one entry. */
+  private readonly plain = new Map<string, Hashes>();
+
+  constructor(
+    private readonly zip: Zip,
+    private readonly read: ReadRange,
+    private readonly digests: Digest[],
+  ) {}
+
+  async hash(entry: Entry, readings: Reading[]): Promise<Readings> {
+    const { digests } = this;
+    const methods = readings.filter((reading): reading is Reading => reading !== 'bytes');
+    const running = digests.map((digest) => [digest, startHash(digest)] as const);
+    const kept: Buffer[] | undefined = methods.length > 0 && entry.size <= MAX_SIZES.xml.bytes ? [] : undefined;
+    for await (const chunk of unpackInChunks(this.zip, entry, this.read)) {
+      for (const [, state] of running) state.update(chunk);
+      kept?.push(chunk);
+    }
+    const content = Buffer.concat(kept ?? []);
+    const hashes = Object.fromEntries(running.map(([digest, state]) => [digest, state.digest()]));
+    this.plain.set(entry.name, hashes);
+    return [
+      { reading: 'bytes', hashes },
+      ...(looksLikeXml(content) ? hashReadings(content, { digests, readings: methods }).readings : []),
+    ];
   }
-  const content = Buffer.concat(kept ?? []);
-  const found: Readings = [
-    { reading: 'bytes', hashes: Object.fromEntries(running.map(([digest, state]) => [digest, state.digest()])) },
-    ...(looksLikeXml(content) ? hashReadings(content, { digests, readings: methods }).readings : []),
-  ];
-  return found.map(({ reading, hashes }) => ({ reading: entryReading(entry.name, methodOf(reading)), hashes }));
+
+  async hashSignature(entry: Entry, readings: Reading[]): Promise<Readings> {
+    const { digests } = this;
+    const content = await readThrough(this.read, unpack(this.zip, entry, MAX_EVIDENCE_SIZE));
+    if (!looksLikeXml(content)) return hashReadings(content, { digests, readings }).readings;
+    const entries = new AsicEntries(this.zip);
+    const whole: Reading[] = [];
+    for (const [own, references] of withXml(content, (document) => referencesFor(content, document, readings))) {
+      const signed: Hashes[] = [];
+      for (const { uri } of references) signed.push(await this.plainHashesOf(entries.nameFor(uri)));
+      whole.push(signed.length > 0 ? withDetachedHashes(own, signed) : own);
+    }
+    const found = hashReadings(content, { digests, readings: whole }).readings;
+    return found.map(({ reading, hashes }) => ({ reading: signatureIn(reading).own, hashes }));
+  }
+
+  private async plainHashesOf(name: string): Promise<Hashes> {
+    const entry = this.zip.entries.get(name);
+    if (!entry) throw malformed(`${name} is missing`);
+    return this.plain.get(name) ?? plainHashesOf({ readings: await this.hash(entry, []) });
+  }
 }
 
 function unlessContent(error: unknown): undefined {
-  if (error instanceof ErsdError && ['malformed', 'unsupported', 'too-large'].includes(error.code)) return undefined;
+  if (isContentFault(error)) return undefined;
   throw error;
 }

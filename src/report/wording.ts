@@ -65,7 +65,8 @@ export function standingOf(result: Verification): Standing {
   const [what, since] = [namesOf(files), moment(existedAt)];
   if (verdict === 'valid') {
     const until = validUntil ? `until ${date(validUntil)}` : 'until further notice';
-    const sentence = `${capital(what)} ${claimAbout(files)} ${since}, on the word of ${witnessesOf(result)}, and this proof is good ${until}.`;
+    const claim = `${capital(claimAbout(result))} ${since}, on the word of ${witnessesOf(result)}`;
+    const sentence = `${claim}, and this proof is good ${until}.${caveatOn(result)}`;
     return { tone, title, sentence };
   }
   if (verdict === 'invalid') return { tone, title, sentence: whyInvalid(result) };
@@ -76,10 +77,27 @@ export function standingOf(result: Verification): Standing {
   return { tone, title, sentence };
 }
 
-/** Of a file that was not seen, it cannot be said that it is still the same. */
-function claimAbout(files: VerifiedFile[]): string {
-  if (files.some(({ byDigest }) => byDigest)) return 'existed on';
-  return `${files.length > 1 ? 'have' : 'has'} not changed since`;
+/**
+ * Of a file that was not seen, it cannot be said that it is still the same. Nor can it if the record lists several
+ * contents, since it knows no names: one file may have been overwritten with another of them.
+ */
+function claimAbout(result: Verification): string {
+  const what = namesOf(result.files);
+  if (result.files.some(({ byDigest }) => byDigest)) return `${what} existed on`;
+  if (result.files.length > 1) return `the present contents of ${what} existed on`;
+  return listsOthers(result) ? `the present content of ${what} existed on` : `${what} has not changed since`;
+}
+
+function caveatOn(result: Verification): string {
+  if (result.files.every(({ byDigest }) => byDigest)) return '';
+  if (listsOthers(result)) {
+    return ' The record also lists content that was not at hand, and does not say which content had which name.';
+  }
+  return result.files.length > 1 ? ' The record does not say which content had which name.' : '';
+}
+
+function listsOthers({ warnings }: Verification): boolean {
+  return warnings.some(({ code }) => code === 'other-values');
 }
 
 /** Data that the first chain holds and a later one does not is the record's fault. */

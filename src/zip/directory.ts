@@ -14,6 +14,7 @@ const MAX_ENTRIES = 20_000;
 const MAX_DIRECTORY_SIZE = 16 * MIB;
 const EXPANSION = { free: 64 * MIB, factor: 500 };
 
+const END = { signature: 'PK\x05\x06', size: 22, locator: 'PK\x06\x07' };
 const UTF8_FLAG = 0x800;
 const [STORED, DEFLATED] = [0, 8];
 
@@ -37,13 +38,14 @@ export function* openZip(size: number): Reads<Zip> {
   const yauzl = createRequire(import.meta.url)('yauzl') as typeof Yauzl;
   const bridge = new Bridge(new (class extends yauzl.RandomAccessReader {})(), size);
   const options = { lazyEntries: true, autoClose: false, decodeStrings: false };
+  const end = yield* endOf(size);
   const file = yield* bridge.call<Yauzl.ZipFile>((done) =>
-    yauzl.fromRandomAccessReader(bridge.reader, size, options, done),
+    yauzl.fromRandomAccessReader(bridge.reader, end, options, done),
   );
   if (file.entryCount > MAX_ENTRIES) throw tooLarge(`it has more than ${MAX_ENTRIES} entries`);
 
   const listed: Entry[] = [];
-  for (let directorySize = 0; listed.length < file.entryCount; ) {
+  for (let number = 0, directorySize = 0; number < file.entryCount; number++) {
     const header = yield* bridge.call<Yauzl.Entry>((done) => {
       file.removeAllListeners();
       file.on('error', done).on('entry', (found: Yauzl.Entry) => done(null, found));
@@ -53,7 +55,7 @@ export function* openZip(size: number): Reads<Zip> {
     if (directorySize > MAX_DIRECTORY_SIZE) {
       throw tooLarge(`its list of entries is larger than ${byteSize(MAX_DIRECTORY_SIZE)}`);
     }
-    listed.push(entryOf(yauzl, header));
+    listed.push(...entryOf(yauzl, header));
   }
   if (sumOf(listed, (entry) => entry.size) > EXPANSION.free + EXPANSION.factor * size) {
     throw tooLarge(`it unpacks to more than ${EXPANSION.factor} times its size`);
@@ -73,25 +75,49 @@ export function* openZip(size: number): Reads<Zip> {
   };
 }
 
-function entryOf(yauzl: typeof Yauzl, header: Yauzl.Entry): Entry {
+/** Transfers and tapes add bytes behind the last record, and yauzl accepts none. unzip and Java look this far back. */
+function* endOf(size: number): Reads<number> {
+  const from = Math.max(size - END.size - 0xffff, 0);
+  const tail = yield { from, length: size - from };
+  for (let at = tail.length - END.size; at >= 0; at--) {
+    at = tail.lastIndexOf(END.signature, at, 'latin1');
+    if (at < 0) break;
+    const [length, start] = [tail.readUInt32LE(at + 12), tail.readUInt32LE(at + 16)];
+    const isZip64 = at >= 20 && tail.toString('latin1', at - 20, at - 16) === END.locator;
+    const end = from + at + END.size + tail.readUInt16LE(at + 20);
+    if (end === size || (end < size && (isZip64 || start + length === from + at))) return end;
+  }
+  return size;
+}
+
+/** Nothing for an empty folder that could not be unpacked, such as the "/" that some archivers list. */
+function entryOf(yauzl: typeof Yauzl, header: Yauzl.Entry): Entry[] {
   const { fileNameRaw, generalPurposeBitFlag, extraFields, compressionMethod } = header;
   // Info-ZIP and macOS write UTF-8 without saying so.
   const flags = generalPurposeBitFlag | (isUtf8(fileNameRaw) ? UTF8_FLAG : 0);
   const name = yauzl.getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
+  const size = header.uncompressedSize;
   if (name === '' || name.includes('\0') || yauzl.validateFileName(name) !== null) {
+    if (isFolder({ name, size })) return [];
     throw malformed(`the name "${name}" is not that of a file inside the container`);
   }
   if (header.isEncrypted()) throw new ErsdError('unsupported', `${name} is encrypted`);
   if (compressionMethod !== STORED && compressionMethod !== DEFLATED) {
     throw new ErsdError('unsupported', `${name} is packed by method ${compressionMethod}, and only deflate is read`);
   }
-  return { name, size: header.uncompressedSize, isDeflated: compressionMethod === DEFLATED, header };
+  // Some writers call an empty entry deflated, and give it no bytes at all.
+  return [{ name, size, isDeflated: compressionMethod === DEFLATED && header.compressedSize > 0, header }];
+}
+
+export function isFolder({ name, size }: Pick<Entry, 'name' | 'size'>): boolean {
+  return name.endsWith('/') && size === 0;
 }
 
 function byName(listed: Entry[]): Map<string, Entry> {
   const entries = new Map<string, Entry>();
   let end = 0;
   for (const entry of listed.sort((a, b) => offsetOf(a) - offsetOf(b))) {
+    if (entries.has(entry.name) && isFolder(entry)) continue;
     if (entries.has(entry.name)) throw malformed(`it has two entries named ${entry.name}`);
     if (offsetOf(entry) < end) throw malformed(`${entry.name} overlaps another entry`);
     end = offsetOf(entry) + entry.header.fileNameLength + entry.header.compressedSize;

@@ -36,6 +36,8 @@ export function buffered(read: ReadRange): ReadRange {
   };
 }
 
+/** An archiver that was ready to split the file puts a mark before the first entry. */
 export function looksLikeZip(bytes: Buffer): boolean {
-  return bytes.toString('latin1', 0, 4) === 'PK\x03\x04';
+  const start = bytes.toString('latin1', 0, 8);
+  return ['', 'PK\x07\x08', 'PK00'].some((mark) => start.startsWith(`${mark}PK\x03\x04`));
 }

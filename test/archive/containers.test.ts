@@ -25,6 +25,7 @@ import {
   entriesOf,
   exported,
   makeAsic,
+  makeSealedAsic,
   makeXades,
   makeXaip,
   zipOf,
@@ -32,7 +33,12 @@ import {
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
 import { describeShared } from '../support/shared.js';
 
-const MAKERS = { asic: makeAsic, xades: makeXades, xaip: makeXaip };
+const MAKERS = {
+  asic: makeAsic,
+  sealedAsic: makeSealedAsic,
+  xades: makeXades,
+  xaip: makeXaip,
+};
 const KINDS = Object.keys(MAKERS).flatMap((kind) => ['asn1', 'xml'].map((syntax) => [kind, syntax]));
 
 /** A second archive that trusts the first one's authority, an hour later. */
@@ -101,10 +107,9 @@ describe('an imported container', () => {
     const lab = successorOf(maker);
     const file = lab.write('container', original);
     await lab.import(file);
-    const changed =
-      kind === 'asic'
-        ? zipOf(entriesOf(original).map(([name, content]) => [name, name.endsWith('.txt') ? 'forged' : content]))
-        : original.replace(/contract|paid/, 'forgery');
+    const changed = /asic/i.test(kind)
+      ? zipOf(entriesOf(original).map(([name, content]) => [name, name.endsWith('.txt') ? 'forged' : content]))
+      : original.replace(/contract|paid/, 'forgery');
     lab.write('container', changed);
     await lab.pass('hash-tree');
     expect(lab.show(1)).toMatchObject({ digest: 'sha256', blocked: { code: 'changed' } });
@@ -278,13 +283,13 @@ describe('an ASiC export', () => {
     });
   });
 
-  it('streams a large file, and reads it back however well it packs', async () => {
+  it('streams a large file, and packs it no further than EU DSS allows', async () => {
     const lab = new Lab();
     const file = lab.write('zeros', '');
     truncateSync(file, 80 * 2 ** 20);
     await lab.add([file]);
     const { bytes } = await exported(lab, 1, { asic: true });
-    expect((80 * 2 ** 20) / bytes.length).toBeLessThan(400);
+    expect((80 * 2 ** 20) / bytes.length).toBeLessThan(100);
     expect(await lab.import(lab.path('out.bin'))).toMatchObject({ imported: 1, failed: [] });
   });
 });

@@ -86,14 +86,18 @@ export async function makeXades(lab, syntax) {
     `<ds:Object ${DS} Id="text">the contract</ds:Object>`,
   ];
   const record = await recordFor(lab, [Buffer.concat([...parts, parts[2]].map(sha256).sort(Buffer.compare))], syntax);
+  return `<ds:Signature ${DS}>${parts.join('').replaceAll(` ${DS}`, '')}${sealWith(record, syntax)}</ds:Signature>`;
+}
+
+function sealWith(record, syntax) {
   const held =
     syntax === 'xml'
       ? withoutDeclaration(record)
       : `<s:ASN1EvidenceRecord>${record.toString('base64')}</s:ASN1EvidenceRecord>`;
-  return `<ds:Signature ${DS}>${parts.join('').replaceAll(` ${DS}`, '')}<ds:Object>
+  return `<ds:Object>
 <x:QualifyingProperties xmlns:x="http://uri.etsi.org/01903/v1.3.2#"><x:UnsignedProperties><x:UnsignedSignatureProperties>
 <s:SealingEvidenceRecords xmlns:s="http://uri.etsi.org/19132/v1.1.1#">${held}</s:SealingEvidenceRecords>
-</x:UnsignedSignatureProperties></x:UnsignedProperties></x:QualifyingProperties></ds:Object></ds:Signature>`;
+</x:UnsignedSignatureProperties></x:UnsignedProperties></x:QualifyingProperties></ds:Object>`;
 }
 
 /** With binary data, XML data, and an object that is not protected. */
@@ -117,6 +121,31 @@ export async function makeAsic(lab, syntax) {
   const files = [lab.write(`${syntax}/a b+c.txt`), lab.write(`${syntax}/more/ü.xml`, "<a  b='c'/>")];
   await lab.add(files, { group: true, syntax });
   return (await exported(lab, files[0], { asic: true })).bytes;
+}
+
+const ASIC = 'xmlns:a="http://uri.etsi.org/02918/v1.2.1#"';
+export const mimetype = (form) => ['mimetype', `application/vnd.etsi.asic-${form}+zip`, { method: 0 }];
+
+const referenceTo = (element, [name, content]) =>
+  `<${element} URI="${encodeURI(name)}"><ds:DigestMethod Algorithm="http://www.w3.org/2001/04/xmlenc#sha256"></ds:DigestMethod><ds:DigestValue>${sha256(content).toString('base64')}</ds:DigestValue></${element}>`;
+
+export const manifestFor = (subject, files) =>
+  `<a:ASiCManifest ${ASIC} ${DS}><a:SigReference URI="${subject}"/>${files.map((file) => referenceTo('a:DataObjectReference', file)).join('')}</a:ASiCManifest>`;
+
+/** An ASiC-E whose record is inside its XAdES signature, which signs two entries. */
+export async function makeSealedAsic(lab, syntax) {
+  const files = [
+    ['a b.txt', 'the contract'],
+    ['more/annex', 'the annex'],
+  ];
+  const parts = [
+    `<ds:SignedInfo ${DS}><ds:CanonicalizationMethod Algorithm="http://www.w3.org/2001/10/xml-exc-c14n#"></ds:CanonicalizationMethod>${files.map((file) => referenceTo('ds:Reference', file)).join('')}</ds:SignedInfo>`,
+    `<ds:SignatureValue ${DS}>AAAA</ds:SignatureValue>`,
+  ];
+  const hashes = [...parts, ...files.map(([, content]) => content)].map(sha256);
+  const record = await recordFor(lab, [Buffer.concat(hashes.sort(Buffer.compare))], syntax);
+  const signature = `<a:XAdESSignatures ${ASIC}><ds:Signature ${DS}>${parts.join('')}${sealWith(record, syntax)}</ds:Signature></a:XAdESSignatures>`;
+  return zipOf([mimetype('e'), ...files, ['META-INF/signatures001.xml', signature]]);
 }
 
 /** As `evidenceInside` takes a signature. */

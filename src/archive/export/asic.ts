@@ -1,11 +1,10 @@
 // A record with its data in one ASiC: ASiC-S for a file, and ASiC-E for a group.
 
-import type { Readable } from 'node:stream';
 import { zip } from '../../base/collections.js';
 import { concerning, ErsdError, naming, required, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import { escapeMarkup } from '../../base/text.js';
-import { ASIC_MEDIA_TYPES, type AsicForm, MAX_EVIDENCE_SIZE } from '../../evidence/containers/asic.js';
+import { ASIC_MEDIA_TYPES, type AsicForm, MAX_EVIDENCE_SIZE } from '../../evidence/containers/asic-layout.js';
 import { ASIC, DS } from '../../evidence/containers/references.js';
 import { isInner, plainHashesOf } from '../../evidence/data-object.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
@@ -15,14 +14,13 @@ import { DIGESTS, type Digest, startHash } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { StoredObject, StoredRecord } from '../../store/record.js';
 import { chunksOf } from '../../zip/unpack.js';
-import { type NewEntry, zipStream } from '../../zip/write.js';
+import { type NewEntry, type NewZip, writeZip } from '../../zip/write.js';
 import { rangesOf } from '../evidence-files.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';
 
-export interface Asic {
+export interface Asic extends NewZip {
   mediaType: string;
   extension: string;
-  stream: Readable;
 }
 
 type Filed = StoredObject & { path: string };
@@ -50,12 +48,12 @@ export async function asicFor(archive: Archive, record: StoredRecord, options?: 
   naming(`record ${record.id}`, () => checkSize(Buffer.concat([...evidence.values()]).length, MAX_EVIDENCE_SIZE));
 
   const mtime = new Date(archive.clock.now());
-  const stream = await zipStream([
+  const written = await writeZip([
     { name: 'mimetype', mtime, content: Buffer.from(ASIC_MEDIA_TYPES[form]) },
     ...members.map((member) => entryFor(archive.objects, member, last)),
     ...[...evidence].map(([entry, content]) => ({ name: entry, mtime, content })),
   ]);
-  return { mediaType: ASIC_MEDIA_TYPES[form], extension: form === 'asic-s' ? '.asics' : '.asice', stream };
+  return { mediaType: ASIC_MEDIA_TYPES[form], extension: form === 'asic-s' ? '.asics' : '.asice', ...written };
 }
 
 function filesOf({ id, objects }: StoredRecord): Filed[] {

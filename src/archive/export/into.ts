@@ -1,32 +1,41 @@
-// A copy of an ASiC, a XAdES signature or an XAIP in which renewed records take the place of their old selves.
+// A copy of an ASiC, a signature or an XAIP in which renewed records take the place of their old selves.
 
 import type { Readable } from 'node:stream';
-import { zip } from '../../base/collections.js';
-import { codeOf, ErsdError, required, usage } from '../../base/errors.js';
+import { nonEmpty, zip } from '../../base/collections.js';
+import { codeOf, ErsdError, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import { coverOf, hashingFor, parseEvidence } from '../../evidence/container.js';
-import { type AsicLayout, MAX_EVIDENCE_SIZE, namedInOtherManifests } from '../../evidence/containers/asic.js';
+import { withRecordReplaced } from '../../evidence/cms.js';
+import { coverOf, hashingFor, parseEvidence, sizeLimitFor } from '../../evidence/container.js';
+import { MAX_EVIDENCE_SIZE, type PlacedRecord, signedEntries } from '../../evidence/containers/asic-layout.js';
 import { beginAlike, type Container, type HeldRecord } from '../../evidence/containers/model.js';
 import { withRecordAt } from '../../evidence/containers/xml.js';
-import { type DataObject, isInner, signatureIn } from '../../evidence/data-object.js';
+import {
+  type DataObject,
+  entryReading,
+  isInner,
+  partOf,
+  type Reading,
+  signatureIn,
+} from '../../evidence/data-object.js';
 import { checkIntegrity } from '../../evidence/integrity.js';
-import { MAX_RECORD_SIZES, timestampsOf } from '../../evidence/model.js';
+import { timestampsOf } from '../../evidence/model.js';
 import { locate, resolveFrom } from '../../objects/location.js';
 import { isFailure } from '../../objects/storage.js';
 import type { Digest } from '../../pki/digests.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';
+import { looksLikeXml } from '../../xml/methods.js';
 import { buffered, readThrough } from '../../zip/reads.js';
 import { unpack, unpackInChunks } from '../../zip/unpack.js';
-import { type NewEntry, zipStream } from '../../zip/write.js';
-import { layoutOf, openEvidence, rangesOf, wholeFile } from '../evidence-files.js';
+import { type NewEntry, writeZip } from '../../zip/write.js';
+import { headOf, layoutOf, openAsic, rangesOf, wholeFile } from '../evidence-files.js';
 import { jobsFor } from '../given-data.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';
 
 export interface RenewedCopy {
   content: Buffer | Readable;
   renewed: StoredRecord[];
-  /** Why the other records that were asked for are left as they were. */
+  /** Why the other records that were asked for are left as they were, and what else is worth saying. */
   notes: string[];
 }
 
@@ -37,7 +46,7 @@ interface Renewal extends HeldRecord {
 /** One kind of container, while its records are being replaced. */
 interface Draft {
   replace(renewal: Renewal): Promise<void>;
-  finish(): Promise<RenewedCopy['content']>;
+  finish(): Promise<Omit<RenewedCopy, 'renewed'>>;
 }
 
 /** Throws unless at least one of the records could be put in. */
@@ -47,7 +56,7 @@ export async function renewedCopy(
   records: StoredRecord[],
   options?: EvidenceOptions,
 ): Promise<RenewedCopy> {
-  const draft = await (isZip ? asicDraft(archive, path) : xmlDraft(archive, path));
+  const draft = await (isZip ? asicDraft(archive, path) : wholeDraft(archive, path));
   const [renewed, refusals]: [StoredRecord[], unknown[]] = [[], []];
   for (const stored of records) {
     try {
@@ -59,69 +68,118 @@ export async function renewedCopy(
     }
   }
   if (renewed.length === 0) throw refusals[0];
-  return { content: await draft.finish(), renewed, notes: refusals.map((error) => (error as Error).message) };
+  const { content, notes } = await draft.finish();
+  return { content, renewed, notes: [...refusals.map((error) => (error as Error).message), ...notes] };
 }
 
 async function asicDraft(archive: Archive, path: string): Promise<Draft> {
   const { objects } = archive;
   const read = buffered(rangesOf(objects, path));
-  const layout = await layoutOf(objects, path);
+  let layout = await layoutOf(objects, path);
+  let replaced = new Map<string, Buffer>();
+  const { entries, unread } = layout;
   const covered = new Set([
     ...layout.records.flatMap(({ members }) => members.map(({ name }) => name)),
-    ...(await readThrough(read, namedInOtherManifests(layout.zip))),
+    ...(await readThrough(read, signedEntries(entries))),
   ]);
-  const replaced = new Map<string, Buffer>();
   return {
     async replace(renewal: Renewal): Promise<void> {
-      const { name } = required(layout.records[placeOf(layout, renewal)], 'the record');
-      if (covered.has(name)) throw mustStay(renewal);
-      checkSize(renewal.bytes.length, MAX_EVIDENCE_SIZE);
-      await checkFits(archive, await openEvidence(objects, path, renewal), 0, renewal);
-      replaced.set(name, renewal.bytes);
+      const places = placesOf(layout.records, renewal, partsInAsic);
+      const changed = new Map(replaced);
+      for (const { name, signature } of places.values()) {
+        const content = signature
+          ? withRecordIn(changed.get(name) ?? signature.bytes, signature.index, renewal.bytes)
+          : renewal.bytes;
+        if (!content || covered.has(name)) throw mustStay(renewal);
+        checkSize(content.length, MAX_EVIDENCE_SIZE);
+        changed.set(name, content);
+      }
+      const after = await layoutOf(objects, path, { replaced: changed });
+      const records = nonEmpty(
+        after.records.filter((_, index) => places.has(index)),
+        'the places of a record',
+      );
+      const copy = await openAsic(objects, path, { ...after, records });
+      await checkFits(archive, copy, copy.records, renewal);
+      [layout, replaced] = [after, changed];
     },
-    async finish(): Promise<Readable> {
-      const { zip: original } = layout;
-      const mimetype = original.entries.get('mimetype');
-      if (mimetype) replaced.set('mimetype', await readThrough(read, unpack(original, mimetype, 1024)));
-      const entries = [...original.entries.values()].map(
-        (entry): NewEntry => ({
-          name: entry.name,
-          mtime: entry.header.getLastModDate(),
-          content: replaced.get(entry.name) ?? {
-            size: entry.size,
-            chunks: (): AsyncIterable<Buffer> => unpackInChunks(original, entry, read),
-          },
+    async finish(): ReturnType<Draft['finish']> {
+      const { zip: original } = entries;
+      const [mimetype] = entries.with('mimetype');
+      if (mimetype) replaced.set(mimetype.name, await readThrough(read, unpack(original, mimetype, 1024)));
+      const all = [...original.entries.values()].sort((a, b) => Number(b === mimetype) - Number(a === mimetype));
+      const { stream, warnings } = await writeZip(
+        all.flatMap((entry): NewEntry[] => {
+          const { size } = entry;
+          const chunks = (): AsyncIterable<Buffer> => unpackInChunks(original, entry, read);
+          // Other programs look for META-INF at the top.
+          const name = entries.fromRoot(entry.name);
+          const content = replaced.get(entry.name) ?? { size, chunks };
+          return name ? [{ name, mtime: entry.header.getLastModDate(), content }] : [];
         }),
       );
-      return zipStream(entries.sort((a, b) => Number(b.name === 'mimetype') - Number(a.name === 'mimetype')));
+      return { content: stream, notes: [...unread, ...warnings] };
     },
   };
 }
 
-async function xmlDraft(archive: Archive, path: string): Promise<Draft> {
-  let bytes = await wholeFile(archive.objects, path, MAX_RECORD_SIZES.xml);
+/** For a container that is read in one piece. */
+async function wholeDraft(archive: Archive, path: string): Promise<Draft> {
+  let bytes = await wholeFile(archive.objects, path, sizeLimitFor(await headOf(archive.objects, path)));
   let container = parseEvidence(bytes);
   if (!container.records[0].enclosure) throw usage('it is a record by itself, not a container');
   return {
     async replace(renewal: Renewal): Promise<void> {
-      const index = placeOf(container, renewal);
-      const copy = withRecordAt(bytes, index, renewal.bytes);
-      const after = copy && parseEvidence(copy);
-      if (!after || !zip(container.records, after.records).every(restsOnTheSame)) throw mustStay(renewal);
-      await checkFits(archive, after, index, renewal);
+      const places = placesOf(container.records, renewal, partsIn);
+      let copy: Buffer | undefined = bytes;
+      for (const index of places.keys()) copy &&= withRecordIn(copy, index, renewal.bytes);
+      if (!copy) throw mustStay(renewal);
+      const after = parseEvidence(copy);
+      const own = after.records.filter((_, index) => places.has(index));
+      await checkFits(archive, after, own, renewal);
       [bytes, container] = [copy, after];
     },
-    finish: async (): Promise<Buffer> => bytes,
+    finish: async (): ReturnType<Draft['finish']> => ({ content: bytes, notes: [] }),
   };
 }
 
-function placeOf({ records }: Container | AsicLayout, { record, stored }: Renewal): number {
-  const index = records.findIndex((held) => beginAlike(held.record, record));
-  const own = records[index];
-  if (!own) throw usage(`it holds no earlier form of record ${stored.id}; export that record by itself`);
+/** A signature or an XAIP with another record in place of the numbered one. Nothing if other evidence covers that. */
+function withRecordIn(bytes: Buffer, index: number, record: Buffer): Buffer | undefined {
+  const copy = (looksLikeXml(bytes) ? withRecordAt : withRecordReplaced)(bytes, index, record);
+  return copy && zip(parseEvidence(bytes).records, parseEvidence(copy).records).every(restsOnTheSame)
+    ? copy
+    : undefined;
+}
+
+/** By their numbers. Neighbours in another program's tree can have the same record, so what they cover decides. */
+function placesOf<T extends HeldRecord>(
+  records: T[],
+  { record, stored }: Renewal,
+  partsAt: (held: T) => Reading[],
+): Map<number, T> {
+  const alike = [...records.entries()].filter(([, held]) => beginAlike(held.record, record));
+  const parts = stored.objects.flatMap(({ reading }) => (isInner(reading) ? partOf(reading) : []));
+  const exact = alike.filter(([, held]) => {
+    const own = new Set(partsAt(held));
+    return parts.every((part) => own.has(part));
+  });
+  const places = exact.length > 0 ? exact : alike;
+  if (places.length === 0) throw usage(`it holds no earlier form of record ${stored.id}; export that record by itself`);
   const ours = timestampsOf(record).map(({ token }) => token.signerInfo.signature);
-  if (timestampsOf(own.record).every(({ token }, at) => ours[at]?.equals(token.signerInfo.signature))) return index;
+  const earlier = places.filter(([, held]) =>
+    timestampsOf(held.record).every(({ token }, at) => ours[at]?.equals(token.signerInfo.signature)),
+  );
+  if (earlier.length > 0) return new Map(earlier);
   throw usage(`its record has timestamps that record ${stored.id} lacks; import it first`);
+}
+
+function partsIn({ enclosure }: HeldRecord): Reading[] {
+  return enclosure?.inside.flatMap(({ readings }) => readings.map(({ reading }) => reading)) ?? [];
+}
+
+function partsInAsic(held: PlacedRecord): Reading[] {
+  const inSignature = partsIn(held).map((reading) => entryReading(held.name, reading));
+  return [...inSignature, ...held.members.map(({ name }) => entryReading(name, 'bytes'))];
 }
 
 function mustStay({ stored }: Renewal): ErsdError {
@@ -140,17 +198,18 @@ function restsOnTheSame([before, after]: [HeldRecord, HeldRecord]): boolean {
 }
 
 /** The copy is checked as a verifier would check it, with those files outside it that can still be read. */
-async function checkFits(archive: Archive, copy: Container, index: number, { stored }: Renewal): Promise<void> {
+async function checkFits(archive: Archive, copy: Container, places: HeldRecord[], { stored }: Renewal): Promise<void> {
   const paths = filesOutside(stored);
   const results = await archive.objects.hash(jobsFor(paths, hashingFor(copy)));
   const data = zip(paths, results).flatMap(([label, result]): DataObject[] =>
     isFailure(result) ? [] : [{ label, readings: result.readings }],
   );
-  const held = required(copy.records[index], 'the record');
-  const cover = coverOf(held, data);
-  const { findings } = checkIntegrity(held.record, cover.objects, archive.trust);
-  const breach = [...cover.findings, ...findings].find(({ severity }) => severity === 'broken');
-  if (breach) throw new ErsdError('mismatch', `record ${stored.id} would not verify in it: ${breach.message}`);
+  for (const held of places) {
+    const cover = coverOf(held, data);
+    const { findings } = checkIntegrity(held.record, cover.objects, archive.trust);
+    const breach = [...cover.findings, ...findings].find(({ severity }) => severity === 'broken');
+    if (breach) throw new ErsdError('mismatch', `record ${stored.id} would not verify in it: ${breach.message}`);
+  }
 }
 
 export function filesOutside({ objects }: StoredRecord): string[] {

@@ -16,7 +16,7 @@ import { isRecordName } from '../names.js';
 import { asicFor } from './asic.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';
 import { filesOutside, type RenewedCopy, renewedCopy } from './into.js';
-import { evidenceInside } from './signature.js';
+import { evidenceInside, isRenewable } from './signature.js';
 import { writeStreamed } from './streamed.js';
 
 export interface ExportRequest extends EvidenceOptions {
@@ -58,12 +58,12 @@ async function alone(archive: Archive, record: StoredRecord, request: ExportRequ
 
 async function withData(archive: Archive, record: StoredRecord, request: ExportRequest): Promise<RenewedCopy> {
   const { out } = request;
-  const { stream, extension } = await asicFor(archive, record, request);
+  const { stream, extension, warnings } = await asicFor(archive, record, request);
   const isMisnamed = /\.asic[es]$/i.test(out) && !out.toLowerCase().endsWith(extension);
   return {
     content: stream,
     renewed: [record],
-    notes: isMisnamed ? [`${out}: such a container usually ends in ${extension}`] : [],
+    notes: [...warnings, ...(isMisnamed ? [`${out}: such a container usually ends in ${extension}`] : [])],
   };
 }
 
@@ -80,6 +80,9 @@ async function inside(archive: Archive, record: StoredRecord, request: ExportReq
     return renewedCopy(archive, { path, isZip }, recordsMeant(archive, record, reference), request).catch(named);
   }
   const given = await wholeFile(archive.objects, path, MAX_RECORD_SIZE).catch(named);
+  if (isRenewable(archive, record, given, request)) {
+    return renewedCopy(archive, { path, isZip }, recordsMeant(archive, record, reference), request).catch(named);
+  }
   const { bytes, leftOut } = evidenceInside(archive, record, { path: into, given }, request);
   const note = `the copy leaves out ${count(leftOut, 'other record')} that the signature carries; keep the original too`;
   return { content: bytes, renewed: [record], notes: leftOut > 0 ? [note] : [] };

@@ -1,13 +1,25 @@
 import { ErsdError, naming, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import { withoutRecords, withRecord } from '../../evidence/cms.js';
+import { readDer } from '../../der/reader.js';
+import { embeddedRecords, mayHaveRecord, withoutRecords, withRecord } from '../../evidence/cms.js';
 import { parseEvidence } from '../../evidence/container.js';
+import { beginAlike } from '../../evidence/containers/model.js';
 import { isCmsReading } from '../../evidence/data-object.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { hash } from '../../pki/digests.js';
+import { readSignedData } from '../../pki/signed-data.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { StoredRecord } from '../../store/record.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';
+
+/** Whether the signature's last attribute has an earlier form of the record, which can be replaced where it is. */
+export function isRenewable(archive: Archive, record: StoredRecord, given: Buffer, options?: EvidenceOptions): boolean {
+  if (!record.objects.some(({ reading }) => isCmsReading(reading)) || !mayHaveRecord(given)) return false;
+  const [{ record: own }] = parseEvidence(evidenceFor(archive, record, options).bytes).records;
+  const embedded = embeddedRecords(readSignedData(readDer(given)));
+  const last = Math.max(...embedded.map(({ attribute }) => attribute));
+  return embedded.some((held) => held.attribute === last && beginAlike(held.record, own));
+}
 
 /** A copy of the CMS signature at `path`, with the record in it (RFC 4998 Appendix A). */
 export function evidenceInside(

@@ -3,7 +3,7 @@
 import { zip } from '../../base/collections.js';
 import { ErsdError, required, usage } from '../../base/errors.js';
 import { someOf } from '../../base/text.js';
-import { coverOf } from '../../evidence/container.js';
+import { coverOf, recordsOf } from '../../evidence/container.js';
 import type { Container, HeldRecord, InnerObject } from '../../evidence/containers/model.js';
 import type { DataObject } from '../../evidence/data-object.js';
 import { withDetachedPaths } from '../../evidence/data-object.js';
@@ -46,7 +46,8 @@ export interface Opened {
 /** All records of the file, or an error. */
 export function acceptRecords(archive: Archive, source: Source, opened: Opened): Accepted[] {
   const data = dataOf(archive, source, opened.files);
-  const { records, uncovered = [] } = opened.container;
+  const { uncovered = [], unread = [] } = opened.container;
+  const records = recordsOf(opened.container, data);
   if (opened.container.uncovered) checkAllUsed(records, data);
   return records.map((held, index) => {
     const cover = coverOf(held, data);
@@ -64,6 +65,7 @@ export function acceptRecords(archive: Archive, source: Source, opened: Opened):
     const incomplete = cover.lacksData || complete.length < objects.length;
     const warnings = warningsOf(incomplete, findings);
     if (index === 0 && uncovered.length > 0) warnings.push(`no record in it covers ${someOf(uncovered)}`);
+    if (index === 0) warnings.push(...unread);
     const form = ENCODINGS[held.record.syntax].importedForm(held.bytes);
     const signatures = integrity.signatures.map(holding);
     return { source, held, form, objects: incomplete ? [] : complete, signatures, warnings };

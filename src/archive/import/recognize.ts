@@ -2,7 +2,8 @@
 
 import { zip } from '../../base/collections.js';
 import { encodingOf } from '../../base/text.js';
-import { isRecordEntry } from '../../evidence/containers/asic.js';
+import { AsicEntries } from '../../evidence/containers/asic-entries.js';
+import { mayHaveSeal } from '../../evidence/containers/xades.js';
 import { rootNameIn } from '../../evidence/containers/xml.js';
 import { MAX_RECORD_SIZES } from '../../evidence/model.js';
 import type { FoundFile, Storage } from '../../objects/storage.js';
@@ -21,7 +22,6 @@ const HEAD = 4096;
 const PROLOG = /<\?.*?\?>|<!--.*?-->/gs;
 
 const ASIC_NAME = /\.(asic[es]?|sc[es])$/i;
-const SEAL = 'SealingEvidenceRecords';
 
 /** A container need not carry a record. */
 export type Likeness = 'record' | 'container';
@@ -42,14 +42,13 @@ async function isContainer(objects: Storage, { path, name }: FoundFile, head: Bu
   if (looksLikeZip(head)) {
     if (ASIC_NAME.test(name) || head.includes('mimetypeapplication/vnd.etsi.asic')) return true;
     const { size } = await statOfFile(objects, path);
-    const { entries } = await readThrough(buffered(rangesOf(objects, path)), openZip(size));
-    return [...entries.keys()].some(isRecordEntry);
+    const entries = new AsicEntries(await readThrough(buffered(rangesOf(objects, path)), openZip(size)));
+    return entries.with('record', 'signature').length > 0;
   }
   if (!looksLikeXml(head)) return false;
   if (rootNameIn(head) === 'XAIP') return true;
   // A signature can be anywhere in a document of any kind.
-  const bytes = head.length < HEAD ? head : await wholeFile(objects, path, MAX_RECORD_SIZES.xml);
-  return bytes.includes(SEAL, 0, 'utf8') || bytes.includes(Buffer.from(SEAL, 'utf16le').subarray(0, -1));
+  return mayHaveSeal(head.length < HEAD ? head : await wholeFile(objects, path, MAX_RECORD_SIZES.xml));
 }
 
 function startsLikeRecord(head: Buffer): boolean {

@@ -1,7 +1,14 @@
 import { required } from '../../base/errors.js';
 import { hashingFor, parseEvidence } from '../../evidence/container.js';
 import type { DataObject, Reading } from '../../evidence/data-object.js';
-import { entryIn, entryReading, isEntryReading, isInner, methodOf, objectIdIn } from '../../evidence/data-object.js';
+import {
+  entryIn,
+  entryReading,
+  isEntryReading,
+  isInner,
+  objectIdIn,
+  readingOfEntry,
+} from '../../evidence/data-object.js';
 import type { Problem } from '../../evidence/finding.js';
 import { type Verification, verifyContainer } from '../../evidence/verify.js';
 import { hashStored } from '../../objects/stored.js';
@@ -50,7 +57,9 @@ export async function verifyStored(
 
 /** Each chain may have hashed it by a method of its own. */
 function readingsFor(stored: Reading, methods: Reading[]): Reading[] {
-  if (isEntryReading(stored)) return methods.map((method) => entryReading(entryIn(stored), methodOf(method)));
+  if (isEntryReading(stored)) {
+    return readingsFor(readingOfEntry(stored), methods).map((own) => entryReading(entryIn(stored), own));
+  }
   return isInner(stored) ? [stored, 'bytes'] : [...new Set([stored, ...methods])];
 }
 

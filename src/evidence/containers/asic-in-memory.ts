@@ -10,13 +10,15 @@ import type { Entry, Zip } from '../../zip/directory.js';
 import { readFromBytes } from '../../zip/reads.js';
 import { unpack } from '../../zip/unpack.js';
 import { type DataObject, entryIn, type Method, methodOf } from '../data-object.js';
-import type { AsicLayout } from './asic.js';
+import { hashingOfEntries } from './asic.js';
+import type { AsicLayout } from './asic-layout.js';
 import { hashAll } from './embedded.js';
 
 /** zlib can inflate without waiting only in one piece. */
 const MAX_INFLATED_SIZE = 512 * MIB;
 
-export function hashInMemory(bytes: Buffer, { zip, hashing }: AsicLayout): DataObject['readings'] {
+export function hashInMemory(bytes: Buffer, layout: AsicLayout): DataObject['readings'] {
+  const [{ zip }, hashing] = [layout.entries, hashingOfEntries(layout)];
   return [...groupBy(hashing.readings, entryIn)].flatMap(([name, readings]) => {
     const entry = zip.entries.get(name);
     const content = entry && contentOf(bytes, zip, entry);

@@ -1,7 +1,7 @@
 // What XAdES and XAIP share: records inside an XML document, and parts of it that are hashed.
 
 import { randomUUID } from 'node:crypto';
-import type { XmlElement } from 'libxml2-wasm';
+import type { XmlAttribute, XmlElement } from 'libxml2-wasm';
 import { ErsdError, naming } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import { type Digest, type Hashes, hash } from '../../pki/digests.js';
@@ -49,13 +49,26 @@ export function withEmbedded({ element, syntax }: Slot, record: Buffer): Buffer 
     while (element.firstChild) element.firstChild.remove();
     element.addText(marker);
   } else {
-    const text = withXml(record, ({ root }) => canonicalElement(root, optionsFor('c14n-comments'))).toString();
+    const text = withXml(record, ({ root }) => {
+      // The record took these along from its ancestors. RFC 6283's schema forbids them, and here it inherits them again.
+      for (const attribute of root.attrs) if (isInherited(attribute, element)) attribute.remove();
+      return canonicalElement(root, optionsFor('c14n-comments'));
+    }).toString();
     replacement = element.namespaceUri === ERS ? text : renamed(text, qualified(prefix, name));
     element.prependText(marker);
     element.remove();
   }
   const [before, after] = canonicalDocument(doc, optionsFor('c14n-comments')).toString().split(marker);
   return Buffer.from(`<?xml version="1.0" encoding="UTF-8"?>\n${before}${replacement}${after}`);
+}
+
+function isInherited({ prefix, name, value }: XmlAttribute, element: XmlElement): boolean {
+  if (prefix !== 'xml') return false;
+  for (let holder: XmlElement | null = element; holder; holder = holder.parent) {
+    const found = holder.attrs.find((attribute) => attribute.prefix === prefix && attribute.name === name);
+    if (found) return holder !== element && found.value === value;
+  }
+  return false;
 }
 
 function qualified(prefix: string, name: string): string {

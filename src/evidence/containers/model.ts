@@ -16,6 +16,10 @@ export interface Container {
   uncovered?: string[];
   /** The files outside that it refers to. */
   references?: Reference[];
+  /** Why some of its parts, which may hold records, were not read. */
+  unread?: string[];
+  /** The records are one that came apart, in each place that it may be from. */
+  isApart?: boolean;
 }
 
 export interface HeldRecord {
@@ -33,6 +37,8 @@ export interface Enclosure {
   place?: string;
   /** The parts of the container that the record rests on. */
   inside: DataObject[];
+  /** The files outside that the record rests on. */
+  references?: Reference[];
   cover<T extends DataObject>(data: T[]): Cover<T>;
 }
 
@@ -52,6 +58,8 @@ export interface Cover<T extends DataObject> {
 export interface InnerObject<T> extends DataObject {
   /** The files that went into its hash. */
   detached?: T[];
+  /** The other entries of its container that went into its hash. */
+  signs?: DataObject[];
 }
 
 /** ersd never follows one. It only picks from the data that was given. */
@@ -77,16 +85,16 @@ export function digestsOf(records: Pick<HeldRecord, 'record'>[]): Digest[] {
   return [...new Set(records.flatMap(({ record }) => record.chains.map(({ digest }) => digest)))];
 }
 
-/** Whether the two are one record, however often either has been renewed. */
+/** True of one record, however often it has been renewed, and of neighbours in another program's hash tree. */
 export function beginAlike(a: EvidenceRecord, b: EvidenceRecord): boolean {
   const start = ({ chains: [{ timestamps }] }: EvidenceRecord): Buffer =>
     Buffer.concat([timestamps[0].token.signerInfo.signature, ...timestamps[0].tree.flat()]);
   return a.syntax === b.syntax && start(a).equals(start(b));
 }
 
-/** With a record that came apart, only that one, in the place of its earlier or later self. */
+/** With a record that came apart, only that one, in the place of each record that begins like it. */
 export function substituting<T extends HeldRecord>(records: T[], apart: HeldRecord | undefined): T[] {
   if (!apart) return records;
-  const own = records.find(({ record }) => beginAlike(record, apart.record));
-  return own ? [{ ...own, bytes: apart.bytes, record: apart.record }] : [];
+  const places = records.filter(({ record }) => beginAlike(record, apart.record));
+  return places.map((place) => ({ ...place, bytes: apart.bytes, record: apart.record }));
 }

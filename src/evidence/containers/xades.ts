@@ -29,11 +29,12 @@ import {
   someRecords,
   substituting,
 } from './model.js';
-import { copiesAmong, DS, notGiven, pairing, readReference } from './references.js';
+import { ASIC, copiesAmong, DS, notGiven, pairing, readReference } from './references.js';
 import { Dereferencer, transformsOf, unsupportedTransform } from './xades-references.js';
 
 const NAMESPACES = { ds: DS, xades: 'http://uri.etsi.org/01903/v1.3.2#' };
 const SEALING = 'http://uri.etsi.org/19132/v1.1.1#';
+const SEAL = 'SealingEvidenceRecords';
 const PROPERTIES = 'ds:Object/xades:QualifyingProperties/xades:UnsignedProperties/xades:UnsignedSignatureProperties/*';
 const MAX_SIGNATURES = 256;
 
@@ -80,7 +81,7 @@ function sealsIn(document: XmlDocument): Seal[] {
 }
 
 function isSeal({ name, namespaceUri }: XmlElement): boolean {
-  return name === 'SealingEvidenceRecords' && namespaceUri === SEALING;
+  return name === SEAL && namespaceUri === SEALING;
 }
 
 function labelOf(signature: XmlElement, number: number): string {
@@ -118,18 +119,19 @@ export function readXades(source: Buffer, document: XmlDocument, apart?: HeldRec
       const covered = sealCover(seal, record, parts, pair(data));
       return { ...covered, used: [...covered.used, ...copiesAmong(data, inside)] };
     };
-    return { bytes, record, enclosure: { place: seal.label, inside, cover } };
+    return { bytes, record, enclosure: { place: seal.label, inside, references: parts.outside, cover } };
   });
   const uncovered = uncoveredIn(
     document,
     found.map(({ seal }) => seal),
   );
   const { root } = document;
-  const isSignature = root.name === 'Signature' && root.namespaceUri === DS;
+  const isSignature = [`${DS} Signature`, `${ASIC} XAdESSignatures`].includes(`${root.namespaceUri} ${root.name}`);
   if (!isSignature && !found.some(({ seal }) => reader.partsOf(seal).hasDocument)) {
     uncovered.push(`what <${root.name}> holds beside the signed parts`);
   }
-  return { kind: 'xades', records: someRecords(records, 'an XML signature'), references, uncovered };
+  const isApart = apart !== undefined;
+  return { kind: 'xades', records: someRecords(records, 'an XML signature'), references, uncovered, isApart };
 }
 
 function sealCover<T extends DataObject>(
@@ -173,6 +175,23 @@ export function hashSignatures(
     if (!parts || parts.outside.length !== detached.length) return [];
     return [{ reading, hashes: groupHashes([...parts.inside, ...detached], digests) }];
   });
+}
+
+/** The files outside that the records under each reading rest on. */
+export function referencesFor(source: Buffer, document: XmlDocument, readings: Reading[]): Map<Reading, Reference[]> {
+  const reader = new PartReader(source, document, new Budget(source.length), []);
+  const seals = sealsIn(document).filter(({ reading }) => readings.includes(reading));
+  return new Map(seals.map((seal) => [seal.reading, reader.partsOf(seal).outside]));
+}
+
+/** What any of the document's signatures refers to. */
+export function referredTo({ root }: XmlDocument): string[] {
+  return elementsAt(root, '//ds:Reference', NAMESPACES).flatMap((reference) => attributeOf(reference, 'URI') ?? []);
+}
+
+/** Without parsing the document. */
+export function mayHaveSeal(bytes: Buffer): boolean {
+  return bytes.includes(SEAL, 0, 'utf8') || bytes.includes(Buffer.from(SEAL, 'utf16le').subarray(0, -1));
 }
 
 function uncoveredIn(document: XmlDocument, seals: Seal[]): string[] {
