@@ -20,7 +20,7 @@ trust: [tsa-root.pem]
 #  - url: https://tl.example.org/tl.xml
 #    signers: [tl-signer.pem] # who may sign it; beside "eu" or "file", in place of the Official Journal's signers
 #    fingerprints: [] # the same by SHA-256 fingerprint
-#    ca: tls-root.pem # for TLS, in place of Node's roots
+#    ca: tls-root.pem # for TLS, beside Node's roots
 #  - file: tl.xml
 
 # New trees use the first of these that is not itself due.
@@ -87,7 +87,7 @@ tsa:
     #requireQualified: true # refuse every token that trustedLists does not show to be qualified
     #policy: 1.2.3.4 # the TSA policy to ask for
     #basic: { username: archive, passwordFile: "credential:tsa-password" }
-    #clientCertificate: { certificate: client.pem, key: client.key, passphraseFile: client.pass } # the last if the key needs it
+    #clientCertificate: { certificate: client.pem, key: client.key, passphraseFile: client.pass } # a .p12 file needs no key
     #ca: tls-root.pem # for TLS, in place of Node's roots
     #proxy: http://proxy.example.org:3128/
   #- name: second

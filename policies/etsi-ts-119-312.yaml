@@ -38,3 +38,4 @@ algorithms:
       - { minKeySize: 256 }
   - name: eddsa
   - name: ml-dsa
+  - name: slh-dsa

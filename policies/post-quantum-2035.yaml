@@ -1,5 +1,5 @@
 # A planning scenario, not a published policy: ETSI TS 119 312 V2.1.1, except that
-# every RSA and elliptic-curve signature ends with 2035 and only ML-DSA goes on.
+# every RSA and elliptic-curve signature ends with 2035 and only ML-DSA and SLH-DSA go on.
 #
 # See what that would mean for your archive:
 #   ersd forecast --policy post-quantum-2035.yaml --until 2040-12-31
@@ -34,3 +34,4 @@ algorithms:
   - name: eddsa
     until: 2035-12-31
   - name: ml-dsa
+  - name: slh-dsa

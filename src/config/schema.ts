@@ -187,7 +187,7 @@ function workers(folder: string): z.ZodType<WorkersConfig> {
       passwordFile: secret.optional(),
       ca: pathIn(folder).optional(),
       clientCertificate: z
-        .strictObject({ certificate: secret, key: secret, passphraseFile: secret.optional() })
+        .strictObject({ certificate: secret, key: secret.optional(), passphraseFile: secret.optional() })
         .optional(),
       concurrency: positive.refine((value) => value <= 256, 'it must be at most 256').prefault('8'),
       timeout: wait.refine((value) => value >= 1000, 'it must be at least 1s').prefault('10s'),
@@ -216,7 +216,7 @@ function authority(folder: string): z.ZodType<AuthorityConfig> {
       basic: z.strictObject({ username: z.string(), passwordFile: secret }).optional(),
       bearer: z.strictObject({ tokenFile: secret }).optional(),
       clientCertificate: z
-        .strictObject({ certificate: secret, key: secret, passphraseFile: secret.optional() })
+        .strictObject({ certificate: secret, key: secret.optional(), passphraseFile: secret.optional() })
         .optional(),
       ca: pathIn(folder).optional(),
       proxy: address.optional(),

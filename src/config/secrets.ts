@@ -9,6 +9,12 @@ export const CREDENTIAL = 'credential:';
 /** The text of a secret's file or systemd credential, without the line end that editors add. */
 export function readSecret(source: string): string {
   return loadFile(secretPath(source), MIB, (bytes) => {
+    // Advice to save it as UTF-8 would destroy a key.
+    if (bytes[0] === 0x30 && (bytes[1] ?? 0) >= 0x80)
+      throw new ErsdError(
+        'config',
+        'it is in a binary form such as DER or PKCS#12, and PEM is needed here; convert a copy with openssl',
+      );
     const secret = decodeText(bytes).trim();
     if (secret === '') throw new ErsdError('config', 'it is empty');
     return secret;

@@ -70,7 +70,7 @@ export interface WorkersConfig {
   name: string;
   passwordFile?: string;
   ca?: string;
-  clientCertificate?: KeyPairFiles & { passphraseFile?: string };
+  clientCertificate?: ClientCertificate;
   concurrency: number;
   timeout: number;
 }
@@ -134,6 +134,13 @@ export interface KeyPairFiles {
   key: string;
 }
 
+export interface ClientCertificate {
+  certificate: string;
+  /** Without it, the certificate's file has the key too. */
+  key?: string;
+  passphraseFile?: string;
+}
+
 export interface AuthorityConfig {
   name: string;
   /** Absent for the development authority. */
@@ -149,7 +156,7 @@ export interface AuthorityConfig {
   requireQualified?: boolean;
   basic?: { username: string; passwordFile: string };
   bearer?: { tokenFile: string };
-  clientCertificate?: KeyPairFiles & { passphraseFile?: string };
+  clientCertificate?: ClientCertificate;
   ca?: string;
   proxy?: string;
 }

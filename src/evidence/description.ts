@@ -39,12 +39,14 @@ export interface RevocationStatus {
 
 /** What the trusted lists say of a timestamp. All of it is absent unless lists are in use. */
 export interface Qualification {
-  /** Whether its service was granted as a qualified one at its time. */
+  /** Whether its service was granted as a qualified one at its time, and still when it is first known to have existed. */
   qualified?: boolean;
   /** The name of the service, if one matched. */
   service?: string;
   /** That service's entry at the timestamp's time, and the issue of the list that has it. */
   listing?: { provider: string; type: string; status: string; since: string; territory: string; sequence: number };
+  /** The later status that keeps it from being qualified, since no other timestamp shows that it is older. */
+  laterListing?: { status: string; since: string };
 }
 
 export interface VerifiedTimestamp extends Qualification {
@@ -93,6 +95,7 @@ export function qualificationOf(listed: Listed | undefined): Qualification {
   if (!listed?.atGenTime) return listed ? { qualified: false } : {};
   const { service, period, list } = listed.atGenTime;
   const { territory, sequence } = list;
+  const later = listed.whenProven?.period;
   return {
     qualified: listed.qualified,
     service: service.name,
@@ -104,15 +107,23 @@ export function qualificationOf(listed: Listed | undefined): Qualification {
       territory,
       sequence,
     },
+    ...(later && { laterListing: { status: later.status, since: iso(later.since) } }),
   };
 }
 
 /** Nothing unless lists are in use. */
-export function describeQualification({ qualified, service, listing }: Qualification): string | undefined {
+export function describeQualification({
+  qualified,
+  service,
+  listing,
+  laterListing,
+}: Qualification): string | undefined {
   if (qualified === undefined) return undefined;
   if (!listing) return 'not qualified: in no trusted list';
   const { provider, territory, sequence, status } = listing;
   const entry = `"${service}" of ${provider}, in list ${sequence} of ${territory}`;
+  if (laterListing)
+    return `not qualified: ${entry} (${laterListing.status} from ${laterListing.since.slice(0, 10)}, and nothing else shows that this timestamp is older)`;
   return qualified ? `qualified: ${entry}` : `not qualified: ${entry} (${status})`;
 }
 

@@ -9,6 +9,7 @@ import { mergeValidationData, type ValidationData } from '../pki/validation-data
 import { type Policy, staleness } from '../policy/model.js';
 import type { Deadline } from './deadline.js';
 import { at, type Finding, indeterminate, invalid, warning } from './finding.js';
+import { withProvenQualification } from './qualification.js';
 import { checkSoundness, type Soundness } from './soundness.js';
 
 /** What a verdict is reached under. */
@@ -75,7 +76,9 @@ export function checkOverTime(timestamps: PlacedToken[], shared: ValidationData,
   });
   const stale = staleness(policy, now);
   if (stale) result.findings.push(indeterminate('policy-stale', stale));
-  return result;
+  if (!lists) return result;
+  const genTimes = timestamps.map(({ token }) => token.genTime);
+  return { ...result, soundness: withProvenQualification(genTimes, result.soundness, now) };
 }
 
 function checkOrder({ token }: PlacedToken, next: PlacedToken | undefined): Finding[] {

@@ -64,6 +64,9 @@ export interface Listed {
   /** The service that decides at the token's time, and the one that does today. */
   atGenTime?: Listing;
   today?: Listing;
+  /** Set if it was qualified then, but no longer when the token is first known to have existed. */
+  whenProven?: Listing;
+  listingAt(time: Time): Listing | undefined;
   /** All whose status could decide at some time. */
   services: ListedService[];
 }
@@ -82,6 +85,7 @@ export function checkSoundness(timestamp: SignedTime, circumstances: Circumstanc
   const listings = lists && {
     atGenTime: listingAt(ways, genTime),
     today: listingAt(ways, Math.max(genTime, today)),
+    listingAt: (time: Time): Listing | undefined => listingAt(ways, time),
     services: ways.flatMap(({ services }) => services),
   };
   const paths = allPaths(timestamp.signature.certificate, spare, trust);
@@ -128,7 +132,8 @@ function withListings(
   const notes: Finding[] = [];
   if (before)
     notes.push((path.trusted ? warning : indeterminate)('service-withdrawn', `${before}, before this timestamp`));
-  else if (withdrawn) notes.push(warning('service-withdrawn-since', `${withdrawn}, after this timestamp`));
+  else if (withdrawn)
+    notes.push(warning('service-withdrawn-since', `${withdrawn}, after the time that this timestamp gives`));
   const comes = withdrawal && !withdrawn && withdrawal.time < path.certificates[0].notAfter;
   return {
     ...soundness,

@@ -3,6 +3,7 @@
 
 import { once } from 'node:events';
 import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { ConnectionOptions } from 'node:tls';
 import { promisify } from 'node:util';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { byteSize } from '../base/text.js';
@@ -19,7 +20,7 @@ export interface Exchange {
   /** Where a redirect may lead. Without this, none is followed. */
   mayFollow?: (url: URL) => boolean;
   proxy?: string;
-  tls?: { ca?: string; cert?: string; key?: string };
+  tls?: Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'pfx' | 'passphrase' | 'rejectUnauthorized'>;
   signal?: AbortSignal;
 }
 
@@ -100,6 +101,15 @@ async function send({ body, headers, proxy, tls }: Exchange, url: URL, signal: A
 async function proxyAgent(proxy: string, { protocol }: URL, signal: AbortSignal): Promise<Agent> {
   if (protocol === 'https:') return new (await import('https-proxy-agent')).HttpsProxyAgent(proxy, { signal });
   return new (await import('http-proxy-agent')).HttpProxyAgent(proxy, { signal });
+}
+
+/** For what `exchange` has thrown. */
+export function isUntrustedServer(error: unknown): boolean {
+  return error instanceof ErsdError && UNTRUSTED_SERVER.test(codeOf(error.cause));
+}
+
+export function lacksIntermediate(error: unknown): boolean {
+  return error instanceof ErsdError && codeOf(error.cause) === 'UNABLE_TO_VERIFY_LEAF_SIGNATURE';
 }
 
 /** The kernel gave up on a peer that may have had the request. */

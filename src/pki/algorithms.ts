@@ -19,6 +19,18 @@ export const SCHEMES = {
   'ml-dsa-44': `${NIST}.17`,
   'ml-dsa-65': `${NIST}.18`,
   'ml-dsa-87': `${NIST}.19`,
+  'slh-dsa-sha2-128s': `${NIST}.20`,
+  'slh-dsa-sha2-128f': `${NIST}.21`,
+  'slh-dsa-sha2-192s': `${NIST}.22`,
+  'slh-dsa-sha2-192f': `${NIST}.23`,
+  'slh-dsa-sha2-256s': `${NIST}.24`,
+  'slh-dsa-sha2-256f': `${NIST}.25`,
+  'slh-dsa-shake-128s': `${NIST}.26`,
+  'slh-dsa-shake-128f': `${NIST}.27`,
+  'slh-dsa-shake-192s': `${NIST}.28`,
+  'slh-dsa-shake-192f': `${NIST}.29`,
+  'slh-dsa-shake-256s': `${NIST}.30`,
+  'slh-dsa-shake-256f': `${NIST}.31`,
 } as const;
 
 export type Scheme = keyof typeof SCHEMES;

@@ -2,6 +2,7 @@
 // for some reasons each into one for all.
 
 import { leastBy } from '../base/collections.js';
+import type { Time } from '../base/time.js';
 import type { Crl } from './crl.js';
 import { ALL_REASONS, HOLD_REASON } from './distribution-points.js';
 import type { CertificateStatus, Revocation } from './revocation.js';
@@ -15,6 +16,8 @@ export interface Listing extends Authorization {
   crl: Crl;
   /** Its key. */
   signer: Buffer;
+  /** A signer of its own speaks for no time after its certificate's end, whatever the list's next update. */
+  signerEnds: Time;
   reasons: number;
   entry?: Revocation;
 }
@@ -48,7 +51,7 @@ function partOf(base: Listing, delta?: Listing): Part {
     ...together(delta ? [base, delta] : [base]),
     reasons: base.reasons,
     thisUpdate: (delta ?? base).crl.thisUpdate,
-    freshUntil: Math.max(base.crl.freshUntil, delta?.crl.freshUntil ?? -Infinity),
+    freshUntil: Math.min(Math.max(base.crl.freshUntil, delta?.crl.freshUntil ?? -Infinity), base.signerEnds),
     revocation: entry?.reason === 'removeFromCRL' ? undefined : entry,
   };
 }

@@ -89,11 +89,16 @@ export function ocspAnswer(
   const named = [issuer, ...enclosed, ...spare]
     .filter((candidate) => isNamedBy(responderId, candidate))
     .slice(0, MAX_RESPONDERS);
-  const authorized = named.filter((candidate) => candidate === issuer || isDelegate(candidate, issuer, producedAt));
+  const authorized = named.filter(
+    (candidate) =>
+      candidate === issuer || (isDelegate(candidate, issuer, producedAt) && answer.thisUpdate <= candidate.notAfter),
+  );
   const [responder, signature] = firstSigner(signed, authorized) ?? [];
   if (!responder || !signature)
     throw unusable("is not signed by the certificate's issuer or by a responder that it authorized");
-  return { ...answer, signature, responder, isEnclosed: enclosed.includes(responder) };
+  // Whoever holds an expired responder's key can date an answer back, and let it last for years.
+  const until = Math.min(answer.freshUntil, responder === issuer ? Infinity : responder.notAfter);
+  return { ...answer, freshUntil: until, signature, responder, isEnclosed: enclosed.includes(responder) };
 }
 
 function readSingle(fields: Fields): Pick<OcspAnswer, 'thisUpdate' | 'freshUntil' | 'revocation'> {

@@ -76,5 +76,12 @@ export function revocationIn(statuses: CertificateStatus[]): Revocation | undefi
   const revoked = statuses.flatMap(({ revocation }, index) =>
     revocation && (index === 0 || isFinal(revocation)) ? [revocation] : [],
   );
-  return revoked.find(isCompromise) ?? revoked[0];
+  return revoked.reduce<Revocation | undefined>((worst, each) => (isGraver(each, worst) ? each : worst), undefined);
+}
+
+/** A CA may learn later that a key was stolen, or that this happened earlier. */
+export function isGraver(revocation: Revocation, than: Revocation | undefined): boolean {
+  if (!than || isCompromise(revocation) !== isCompromise(than)) return !than || isCompromise(revocation);
+  const startOf = ({ time, invalidSince = Infinity }: Revocation): Time => Math.min(time, invalidSince);
+  return startOf(revocation) < startOf(than);
 }

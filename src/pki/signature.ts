@@ -1,6 +1,7 @@
 import { constants, createPublicKey, type KeyObject, type SigningOptions, verify } from 'node:crypto';
 import { createRequire } from 'node:module';
 import type * as MlDsa from '@noble/post-quantum/ml-dsa.js';
+import type * as SlhDsa from '@noble/post-quantum/slh-dsa.js';
 import { remember } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import { algorithmOf, childrenOf, context, type Element, Fields, integerOf, readDer, Tag } from '../der/reader.js';
@@ -14,6 +15,16 @@ export function mlDsaFor(scheme: string): typeof MlDsa.ml_dsa65 | undefined {
   if (!Object.hasOwn(ML_DSA, scheme)) return undefined;
   const library = createRequire(import.meta.url)('@noble/post-quantum/ml-dsa.js') as typeof MlDsa;
   return library[ML_DSA[scheme as keyof typeof ML_DSA]];
+}
+
+/** The same for SLH-DSA, in its pure form and with an empty context (RFC 9909, RFC 9814). */
+function slhDsaFor(scheme: string): typeof SlhDsa.slh_dsa_sha2_128s | undefined {
+  if (!scheme.startsWith('slh-dsa-')) return undefined;
+  const library = createRequire(import.meta.url)('@noble/post-quantum/slh-dsa.js') as Record<
+    string,
+    typeof SlhDsa.slh_dsa_sha2_128s
+  >;
+  return library[scheme.replaceAll('-', '_')];
 }
 
 /** Bytes and a signature over them, as certificates, CRLs, OCSP responses and CMS all have. */
@@ -79,11 +90,14 @@ function verifySigned(signed: Signed, publicKey: Buffer): SignatureUse | undefin
   const { bytes, signature } = signed;
   const scheme = schemeOf(signed.algorithm);
   if (!scheme || !statesItsAlgorithm(signed)) return undefined;
-  const mlDsa = mlDsaFor(scheme);
-  if (mlDsa) {
-    const key = splitPublicKey(publicKey);
-    return key.oid === SCHEMES[scheme] && mlDsa.verify(signature, bytes, key.bits) ? { scheme } : undefined;
-  }
+  const postQuantum = mlDsaFor(scheme) ?? slhDsaFor(scheme);
+  if (!postQuantum) return verifyByNode(signed, scheme, publicKey);
+  const key = splitPublicKey(publicKey);
+  return key.oid === SCHEMES[scheme] && postQuantum.verify(signature, bytes, key.bits) ? { scheme } : undefined;
+}
+
+function verifyByNode(signed: Signed, scheme: Scheme, publicKey: Buffer): SignatureUse | undefined {
+  const { bytes, signature } = signed;
   const key = remember(keys, publicKey, () => createPublicKey({ key: publicKey, format: 'der', type: 'spki' }));
   if (!(KEY_TYPES[scheme] ?? [scheme]).includes(key.asymmetricKeyType ?? '')) return undefined;
   if (scheme === 'ed25519' || scheme === 'ed448') return verify(null, bytes, key, signature) ? { scheme } : undefined;
@@ -115,7 +129,7 @@ function hashingOf({ algorithm, digest }: Signed, scheme: Scheme): { digest?: Di
   };
 }
 
-function strengthOf(key: KeyObject): Pick<SignatureUse, 'keySize' | 'subgroupSize' | 'curve'> {
+export function strengthOf(key: KeyObject): Pick<SignatureUse, 'keySize' | 'subgroupSize' | 'curve'> {
   const { modulusLength, divisorLength, namedCurve = 'unknown' } = key.asymmetricKeyDetails ?? {};
   if (key.asymmetricKeyType !== 'ec') return { keySize: modulusLength, subgroupSize: divisorLength };
   const curve = CURVES.find(({ name, aliases }) => name === namedCurve || aliases?.includes(namedCurve));

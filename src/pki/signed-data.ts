@@ -32,6 +32,9 @@ export const Attribute = {
 /** Ed448 and ML-DSA may hash the content with 512 bits of SHAKE256 (RFC 8419, RFC 9882). */
 export const SHAKE256: readonly string[] = ['2.16.840.1.101.3.4.2.12', '2.16.840.1.101.3.4.2.18'];
 
+/** The smallest SLH-DSA with SHAKE goes with 256 bits of it (RFC 9814). */
+const SHAKE128 = '2.16.840.1.101.3.4.2.11';
+
 export interface SignedData {
   /** The ContentInfo, its `[0]` and the SignedData inside that. */
   envelope: [Element, Element, Element];
@@ -126,6 +129,7 @@ export function identifies({ sid }: SignerInfo, certificate: Certificate): boole
 
 export function contentHash(digestOid: string, content: Buffer): Buffer | undefined {
   if (SHAKE256.includes(digestOid)) return createHash('shake256', { outputLength: 64 }).update(content).digest();
+  if (digestOid === SHAKE128) return createHash('shake128', { outputLength: 32 }).update(content).digest();
   const digest = findDigest(digestOid);
   return digest && hash(digest, content);
 }

@@ -123,6 +123,7 @@ class Search {
         {
           crl,
           signer: signer.publicKey,
+          signerEnds: isOnPath ? Infinity : signer.notAfter,
           reasons,
           entry: crl.entryFor(issuance.certificate),
           ...together([own, entitlement]),

@@ -7,8 +7,10 @@ import { ErsdError } from '../base/errors.js';
 import { canonicalElement, optionsFor, writeCanonical } from '../xml/canonical.js';
 import { attributeOf, childrenNamed, elementsAt, optionalChild, requiredChild, withXml } from '../xml/document.js';
 import { base64Of, methodIn } from '../xml/values.js';
+import type { SignatureUse } from './algorithms.js';
 import { type Certificate, readableCertificates } from './certificate.js';
 import { DIGESTS, type Digest, hash, startHash } from './digests.js';
+import { strengthOf } from './signature.js';
 
 const DS = 'http://www.w3.org/2000/09/xmldsig#';
 const ENVELOPED = `${DS}enveloped-signature`;
@@ -40,6 +42,13 @@ const METHODS = new Map<string, Method>([
   ]),
 ]);
 
+export interface HoldingXmlSignature {
+  signers: [Certificate, ...Certificate[]];
+  use: SignatureUse;
+  /** Those of its references. */
+  digests: Digest[];
+}
+
 /**
  * Checks the signature, and gives `read` the document without it, so that nothing unsigned can be read. `signers` are
  * those under whose key it holds, among `known` and the certificates that it carries. Whether any of them may sign is
@@ -48,22 +57,23 @@ const METHODS = new Map<string, Method>([
 export function withSignedXml<T>(
   bytes: Buffer,
   known: Certificate[],
-  read: (root: XmlElement, signers: [Certificate, ...Certificate[]]) => T,
+  read: (root: XmlElement, signature: HoldingXmlSignature) => T,
 ): T {
   return withXml(bytes, (document) => {
     const { root } = document;
     const [signature, another] = childrenNamed(root, DS, 'Signature');
     if (!signature || another) throw refused(signature ? 'it has more than one signature' : 'it is not signed');
     const signedInfo = requiredChild(signature, DS, 'SignedInfo');
-    const signers = signersOf(signature, signedInfo, known);
+    const { signers, use } = signersOf(signature, signedInfo, known);
 
     const references = childrenNamed(signedInfo, DS, 'Reference');
     if (references.length > MAX_REFERENCES) throw refused(`its signature has more than ${MAX_REFERENCES} references`);
     const [whole, parts] = partition(references, (reference) => isToRoot(reference, root));
     if (!whole[0] || whole[1]) throw refused('its signature must refer to the whole document once');
     for (const reference of parts) checkPart(reference, signature);
+    const digests = references.map((reference) => digestOf(reference).digest);
     checkWhole(whole[0], signature, document);
-    return read(root, signers);
+    return read(root, { signers, use, digests });
   });
 }
 
@@ -71,7 +81,7 @@ function signersOf(
   signature: XmlElement,
   signedInfo: XmlElement,
   known: Certificate[],
-): [Certificate, ...Certificate[]] {
+): Omit<HoldingXmlSignature, 'digests'> {
   const { options } = methodIn(requiredChild(signedInfo, DS, 'CanonicalizationMethod'));
   const method = signatureMethodIn(requiredChild(signedInfo, DS, 'SignatureMethod'));
   const signed = canonicalElement(signedInfo, options);
@@ -81,7 +91,13 @@ function signersOf(
   const [first, ...others] = candidates.filter((certificate) => holds(method, signed, value, certificate));
   if (!first) throw refused('its signature does not hold under any certificate that it carries or that was given');
   checkStrength(first, value);
-  return [first, ...others];
+  const use = {
+    scheme: method.scheme,
+    digest: method.digest,
+    ...strengthOf(keyOf(first.publicKey)),
+    certifiedSince: first.notBefore,
+  };
+  return { signers: [first, ...others], use };
 }
 
 function signatureMethodIn(element: XmlElement): Method {

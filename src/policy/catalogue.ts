@@ -7,6 +7,7 @@ export const FAMILIES: Record<string, Scheme[]> = {
   rsa: ['rsa-pkcs1', 'rsa-pss'],
   eddsa: ['ed25519', 'ed448'],
   'ml-dsa': ['ml-dsa-44', 'ml-dsa-65', 'ml-dsa-87'],
+  'slh-dsa': SCHEME_NAMES.filter((name) => name.startsWith('slh-dsa-')),
 };
 
 export interface CatalogueEntry {
@@ -20,6 +21,7 @@ export const CATALOGUE: CatalogueEntry[] = [
   { name: 'rsa', oid: RSA_OID, aliases: ['rsaEncryption'] },
   { name: 'eddsa' },
   { name: 'ml-dsa' },
+  { name: 'slh-dsa' },
   { name: 'rsa-pkcs1' },
   { name: 'rsa-pss', oid: SCHEMES['rsa-pss'], aliases: ['rsassa-pss'] },
   ...SCHEME_NAMES.filter((name) => !name.startsWith('rsa')).map((name) => ({ name, oid: SCHEMES[name] })),

@@ -1,11 +1,10 @@
-import { ErsdError } from '../base/errors.js';
 import { loadFile, MIB, packageFile } from '../base/files.js';
 import { encodingOf } from '../base/text.js';
 import type { Certificate } from '../pki/certificate.js';
-import { withSignedXml } from '../pki/xml-signature.js';
 import { looksLikeXml } from '../xml/methods.js';
 import type { Policy } from './model.js';
 import { parsePublishedPolicy } from './published.js';
+import { checkSignedPolicy, signatureOf } from './signed.js';
 import { parseYamlPolicy } from './yaml.js';
 
 const MAX_POLICY_SIZE = MIB;
@@ -30,21 +29,12 @@ export interface PolicyFile {
  */
 export function loadPolicyFile(path: string, before?: PolicyFile, signers?: Certificate[]): PolicyFile {
   return loadFile(path, MAX_POLICY_SIZE, (bytes) => {
-    if (signers) checkSigned(bytes, signers);
-    if (before?.bytes.equals(bytes)) return { bytes, policy: before.policy };
-    return { bytes, policy: signers ? parsePublishedPolicy(bytes, 'xml', true) : parsePolicy(bytes) };
+    const signature = signers && signatureOf(bytes, signers);
+    const parse = (): Policy => (signers ? parsePublishedPolicy(bytes, 'xml', true) : parsePolicy(bytes));
+    const policy = before?.bytes.equals(bytes) ? before.policy : parse();
+    if (signature) checkSignedPolicy(policy, signature, Date.now());
+    return { bytes, policy };
   });
-}
-
-/** The signature covers all but itself, and the reader of policies looks at nothing inside it. */
-function checkSigned(bytes: Buffer, permitted: Certificate[]): void {
-  if (!looksLikeXml(bytes)) {
-    throw new ErsdError('signature', 'it is not a signed XML policy, and with "policySigners" no other is taken');
-  }
-  const signers = withSignedXml(bytes, permitted, (_root, found) => found);
-  if (signers.some((signer) => permitted.some(({ id }) => id === signer.id))) return;
-  const [{ name, id }] = signers;
-  throw new ErsdError('signature', `its signer "${name}" (SHA-256 fingerprint ${id}) is not under "policySigners"`);
 }
 
 export function loadPolicy(path: string = DEFAULT_POLICY): Policy {

@@ -13,7 +13,7 @@ import { canFetchStatus, fetchStatus, worthAsking } from '../net/revocation.js';
 import type { Certificate } from '../pki/certificate.js';
 import type { Issuance } from '../pki/path.js';
 import type { CertificatePath } from '../pki/path-defects.js';
-import { type CertificateStatus, describeRevocation, isCompromise, isFinal } from '../pki/revocation.js';
+import { type CertificateStatus, describeRevocation, isCompromise, isFinal, isGraver } from '../pki/revocation.js';
 import { statusesOf } from '../pki/status.js';
 import { bytesIn, type ValidationData } from '../pki/validation-data.js';
 import type { JudgedLink } from '../standing/judge.js';
@@ -94,9 +94,8 @@ async function refreshPath(
   for (const issuance of worthAsking(path, clock.now())) {
     const { certificate } = issuance;
     let status = storedStatus(archive, issuance);
-    if (isFinal(status?.revocation)) continue;
     if (needsAsking(archive, certificate, status, isOutdated))
-      status = (await ask(archive, issuance, enclosed)) ?? status;
+      status = (await ask(archive, issuance, enclosed, status)) ?? status;
     const error = store.statuses.get(certificate.id)?.error;
     if (!error) continue;
     const message = `no revocation data for "${certificate.name}": ${error}`;
@@ -122,24 +121,32 @@ function needsAsking(
 ): boolean {
   const last = store.statuses.get(id);
   const age = clock.now() - (last?.askedAt ?? -Infinity);
-  const isSpent = last?.error === null && (status?.freshUntil ?? 0) < clock.now();
+  const isSpent = last?.error === null && !isFinal(status?.revocation) && (status?.freshUntil ?? 0) < clock.now();
   return isOutdated(id, age, status ? bytesIn(status.evidence) : 0) || isSpent || age < 0;
 }
 
+/** Word of a revocation that is `known` gives way only to graver word, and is enough if no answer comes. */
 async function ask(
   archive: ReportingArchive,
   issuance: Issuance,
   enclosed: ValidationData,
+  known: CertificateStatus | undefined,
 ): Promise<CertificateStatus | undefined> {
   const { store, clock, trust, inForce, log } = archive;
   const { id, name } = issuance.certificate;
+  const final = isFinal(known?.revocation) ? known : undefined;
+  const keep = (): CertificateStatus | undefined => {
+    if (final) store.statuses.saveAnswer(id, final, clock.now());
+    return final;
+  };
   try {
     const terms = { trust, policy: inForce.policy, at: clock.now() };
     // After a CA has changed its key, its lists are signed by one that only newer tokens bring.
     const spare = certificatesIn([enclosed, store.statuses.answer(id)], [...store.signers.allCertificates(), ...trust]);
     const status = await fetchStatus(issuance, spare, terms, fetching(archive));
-    store.statuses.saveAnswer(id, status, clock.now());
     const { revocation } = status;
+    if (final && !(revocation && isFinal(revocation) && isGraver(revocation, final.revocation))) return keep();
+    store.statuses.saveAnswer(id, status, clock.now());
     if (!revocation) return status;
     // The authority has most likely moved to another certificate.
     store.authorities.forgetOffers();
@@ -148,8 +155,8 @@ async function ask(
     return status;
   } catch (error) {
     if (codeOf(error) !== 'revocation-unavailable') throw error;
-    store.statuses.saveFailure(id, causeOf(error), clock.now());
-    return undefined;
+    if (!final) store.statuses.saveFailure(id, causeOf(error), clock.now());
+    return keep();
   }
 }
 

@@ -136,15 +136,21 @@ function authority(timestamps: [VerifiedTimestamp, ...VerifiedTimestamp[]]): Htm
 }
 
 /** They are alike in this. Nothing unless trusted lists were in use. */
-function qualification([{ qualified, service = '', listing }]: [VerifiedTimestamp, ...VerifiedTimestamp[]]): Content {
+function qualification([{ qualified, service = '', listing, laterListing }]: [
+  VerifiedTimestamp,
+  ...VerifiedTimestamp[],
+]): Content {
   if (qualified === undefined) return '';
   const answer = qualified ? html`<b class="good">Yes.</b>` : html`<b>No.</b>`;
   if (!listing)
     return row('Qualified', html`${answer} None of the trusted lists in this check names it for that time.`);
   const { provider, territory, sequence, status } = listing;
+  const later = laterListing
+    ? ` Its status is "${printable(laterListing.status)}" from ${laterListing.since.slice(0, 10)}, and no other timestamp shows that this one was made before then.`
+    : '';
   return row(
     'Qualified',
-    html`${answer} The trusted list of ${printable(territory)}, issue ${String(sequence)}, names it as the service "<bdi>${printable(service)}</bdi>" of <bdi>${printable(provider)}</bdi>, whose status at that time was "${printable(status)}".`,
+    html`${answer} The trusted list of ${printable(territory)}, issue ${String(sequence)}, names it as the service "<bdi>${printable(service)}</bdi>" of <bdi>${printable(provider)}</bdi>, whose status at that time was "${printable(status)}".${later}`,
   );
 }
 

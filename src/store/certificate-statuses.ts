@@ -1,7 +1,7 @@
 import type { Time } from '../base/time.js';
 import { childrenOf, context, readDer } from '../der/reader.js';
 import { frame, sequence } from '../der/writer.js';
-import type { CertificateStatus, Revocation } from '../pki/revocation.js';
+import { type CertificateStatus, isFinal, isGraver, type Revocation } from '../pki/revocation.js';
 import { itemsIn, noValidationData, type ValidationData } from '../pki/validation-data.js';
 import { damageFoundBy } from './damage.js';
 import type { Sql, Value } from './sql.js';
@@ -66,12 +66,19 @@ export class CertificateStatuses {
     const columns = 'certificate, asked_at, kind, fresh_until, revocation, answer';
     const text = `INSERT INTO certificate_statuses (${columns}) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
       SET (kind, fresh_until, revocation, answer) = (excluded.kind, excluded.fresh_until, excluded.revocation, excluded.answer)
-      WHERE answer IS NULL OR (revocation IS NULL AND (excluded.revocation IS NOT NULL OR excluded.fresh_until > fresh_until))`;
+      WHERE answer IS NULL OR (revocation IS NULL AND (excluded.revocation IS NOT NULL OR excluded.fresh_until > fresh_until)) OR ?`;
     for (const row of other.sql.tuples<Value[]>(
       `SELECT ${columns} FROM certificate_statuses WHERE answer IS NOT NULL`,
     )) {
-      this.sql.run(text, ...row);
+      const [theirs, ours] = [other, this].map((statuses) => statuses.revocationOf(String(row[0])));
+      this.sql.run(text, ...row, Number(theirs !== undefined && isFinal(theirs) && isGraver(theirs, ours)));
     }
+  }
+
+  private revocationOf(certificateId: string): Revocation | undefined {
+    const text = 'SELECT revocation FROM certificate_statuses WHERE certificate = ? AND json_valid(revocation)';
+    const found = this.sql.value<string>(text, certificateId);
+    return found === undefined ? undefined : (JSON.parse(found) as Revocation);
   }
 
   /** Only to count them. */

@@ -3,7 +3,8 @@ import { unescape as percentDecoded } from 'node:querystring';
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { type Clock, SECOND } from '../base/time.js';
-import { readKey, readSecret, readToken } from '../config/secrets.js';
+import { readClientCertificate } from '../config/client-certificate.js';
+import { readSecret, readToken } from '../config/secrets.js';
 import { loadPem } from '../config/trust.js';
 import type { AuthorityConfig } from '../config/types.js';
 import { type Exchange, exchange, type Reply } from '../net/http.js';
@@ -89,8 +90,7 @@ function secretsOf(url: string, { basic, proxy }: AuthorityConfig, header: strin
 export function tlsOf({ ca, clientCertificate: client }: AuthorityConfig): Exchange['tls'] {
   return {
     ca: ca && loadPem(ca),
-    cert: client && readSecret(client.certificate),
-    key: client && readKey(client.key, client.passphraseFile),
+    ...(client && readClientCertificate(client)),
   };
 }
 

@@ -26,7 +26,7 @@ describeShared('real trusted lists', () => {
   it.each(manifest.filter(({ signature }) => signature).map((entry) => [entry.id, entry]))('reads %s', (id, entry) => {
     if (entry.signature === 'broken') return expect(() => listOf(id)).toThrow('changed after it was signed');
     if (entry.version < 5) {
-      expect(withSignedXml(bytesOf(id), [], (_root, [signer]) => signer.id)).toBe(entry.signerSha256);
+      expect(withSignedXml(bytesOf(id), [], (_root, { signers }) => signers[0].id)).toBe(entry.signerSha256);
       return expect(() => listOf(id)).toThrow('it has version 4');
     }
     const list = listOf(id);

@@ -35,7 +35,8 @@ describe('a listed service', () => {
     ['granted', [since(-9, 'granted')], 'valid', true],
     ['granted at that instant', [since(0, 'granted')], 'valid', true],
     ['granted later', [since(1, 'granted')], 'indeterminate', false],
-    ['withdrawn later', [since(1, 'withdrawn'), since(-9, 'granted')], 'valid', true],
+    ['withdrawn before anyone else has seen it', [since(1, 'withdrawn'), since(-9, 'granted')], 'valid', false],
+    ['withdrawn after the verification', [since(40, 'withdrawn'), since(-9, 'granted')], 'valid', true],
     [
       'withdrawn for two days',
       [since(1, 'granted'), since(-1, 'withdrawn'), since(-9, 'granted')],
@@ -93,6 +94,70 @@ describe('a listed service', () => {
     const old = listOf([{ holder: unit, history }], { nextUpdate: START + DAY });
     expect(check([old])).toMatchObject({ verdict: 'valid', notes: expect.arrayContaining(['list-stale']) });
     expect(check([old, listOf([{ holder: unit, history: withdrawn }], { sequence: 2 })]).qualified).toBe(false);
+  });
+
+  it.each([
+    ['operator', { operator: 'A new name' }, false],
+    ['signer', {}, true],
+    ['operator and signer', { operator: 'A new name' }, true],
+  ])('goes by the newest issue after a change of %s', (_name, more, hasNewSigner) => {
+    const next = hasNewSigner ? listSigner('next') : signer;
+    const newer = listOf([{ holder: unit, history: withdrawn }], { sequence: 2, issued: START + DAY, ...more }, next);
+    for (const lists of [
+      [listOf([{ holder: unit, history }]), newer],
+      [newer, listOf([{ holder: unit, history }])],
+    ])
+      expect(check(lists, { listSigners: [signer.pem, next.pem] })).toMatchObject({
+        verdict: 'indeterminate',
+        qualified: false,
+      });
+  });
+
+  it("stays in its list beside another operator's for the same country", () => {
+    const other = listSigner('other');
+    const unrelated = listOf([], { operator: 'Another', sequence: 9, issued: START + DAY }, other);
+    expect(
+      check([listOf([{ holder: unit, history }]), unrelated], { listSigners: [signer.pem, other.pem] }).qualified,
+    ).toBe(true);
+  });
+
+  it.each([
+    ['had expired', START - 2 * YEAR],
+    ['was not yet valid', START + 10 * DAY],
+  ])('is not taken from a list whose signer %s when it was issued', (_name, from) => {
+    const by = listSigner('by', from, undefined, YEAR);
+    expect(check([listOf([{ holder: unit, history }], {}, by)], { listSigners: [by.pem] })).toMatchObject({
+      verdict: 'indeterminate',
+      warnings: expect.arrayContaining([
+        { code: 'list-refused', message: expect.stringContaining('is valid only from') },
+      ]),
+    });
+  });
+
+  describe('after a change of signers', () => {
+    const [old, next, commission] = ['old', 'next', 'commission'].map((name) => listSigner(name));
+    const eu = (sequence, pointers, by = signer) =>
+      listOf([], { territory: 'EU', sequence, issued: START + sequence * DAY, pointers }, by);
+    const naming = (territory, by) => [{ territory, signers: [by] }];
+    const de = (by, sequence, days, states = history) =>
+      listOf([{ holder: unit, history: states }], { sequence, issued: START + days * DAY }, by);
+    const both = [eu(1, naming('DE', old)), eu(5, naming('DE', next))];
+
+    it.each([
+      ['what the old one had signed counts', [...both, de(old, 1, 2)], true],
+      ['what it signs later does not', [...both, de(old, 1, 6)], false],
+      ['nor does what it dates back and numbers higher', [...both, de(old, 99, 2), de(next, 2, 6, withdrawn)], false],
+      [
+        "a pivot's signer is dropped",
+        [eu(1, naming('EU', commission)), eu(2, naming('DE', old)), de(old, 1, 3)],
+        false,
+      ],
+      [
+        'its successor counts',
+        [de(old, 1, 3), eu(2, naming('DE', old), commission), eu(1, naming('EU', commission))],
+        true,
+      ],
+    ])('%s', (_name, lists, qualified) => expect(check(lists).qualified).toBe(qualified));
   });
 
   it('needs a signer that a list of lists names for its territory', () => {

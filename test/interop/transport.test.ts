@@ -8,6 +8,7 @@ import { LTAP_CONTENT } from '../../src/ltap/envelope.js';
 import { apiLab, startApi, TOKENS } from '../support/api.js';
 import '../support/ceph.js';
 import { Lab } from '../support/lab.js';
+import { listSigner, startLists } from '../support/lists.js';
 import { ERSD, eventually, run, tool } from '../support/process.js';
 import { serve } from '../support/server.js';
 import { startOpenssl } from './openssl.js';
@@ -74,6 +75,68 @@ describe('an authority over TLS', () => {
     ]);
     expect(stdout).not.toContain('sesame');
   });
+
+  it.each([
+    ["today's ciphers", ''],
+    ["Windows' ciphers", '-certpbe PBE-SHA1-3DES -keypbe PBE-SHA1-3DES -macalg sha1 '],
+    ['RC2', '-legacy '],
+  ])('is reached with a PKCS#12 file under %s', async (_name, ciphers) => {
+    const lab = Lab.real();
+    const pki = await withTlsFiles(lab);
+    const [cert, key, ca] = ['server.pem', 'server.key', 'root.pem'].map((name) => readFileSync(pki.file(name)));
+    const server = await serve(pki.handler, { cert, key, ca, requestCert: true });
+    await pki.openssl(
+      'req -new -newkey rsa:2048 -nodes -subj /CN=rsa -keyout rsa.key -x509 -CA root.pem -CAkey root.key -out rsa.pem',
+    );
+    for (const name of ['client', 'rsa'])
+      await pki.openssl(
+        `pkcs12 -export ${ciphers}-in ${name}.pem -inkey ${name}.key -certfile ca.pem -passout pass:open-sesame -out ${name}.p12`,
+      );
+    await pki.openssl('pkey -in rsa.key -outform DER -out rsa.der');
+    const [right, wrong] = [lab.write('right', 'open-sesame\n'), lab.write('wrong', 'shut-sesame')];
+    const given = [
+      { certificate: 'pki/client.p12', passphraseFile: right },
+      { certificate: 'pki/rsa.p12', key: 'pki/rsa.p12', passphraseFile: right },
+      { certificate: 'pki/client.p12', passphraseFile: wrong },
+      { certificate: 'pki/client.p12' },
+      { certificate: 'pki/rsa.pem', key: 'pki/rsa.der' },
+    ];
+    lab.configure({
+      tsa: given.map((clientCertificate, index) => ({
+        name: `tsa${index}`,
+        url: `${server.url}/tsa`,
+        ca: 'pki/root.pem',
+        clientCertificate,
+      })),
+    });
+    const { json, stdout } = await lab.cli('tsa', 'test', '--json');
+    expect(json.authorities.map(({ error }) => error)).toEqual([
+      undefined,
+      undefined,
+      expect.stringContaining('does not open it'),
+      expect.stringContaining('give it as "passphraseFile"'),
+      expect.stringContaining('PEM is needed'),
+    ]);
+    expect(stdout).not.toContain('sesame');
+  });
+});
+
+it('a national list is taken from a server without its intermediate certificate, but a configured one is not', async () => {
+  const lab = Lab.real();
+  const pki = await withTlsFiles(lab);
+  const lists = await startLists(lab, listSigner());
+  const [cert, key] = ['server.pem', 'server.key'].map((name) => readFileSync(pki.file(name)));
+  const server = await serve((_body, { url }) => lists.files.get(url), { cert, key });
+  lists.publishEu({ pointers: [{ ...lists.pointer(), location: `${server.url}/de.xml` }] });
+  const errorsWith = async (settings) => {
+    lab.configure({ trustedLists: [{ ...lists.source, ...settings }] });
+    await lab.cli('tsa', 'list', '--refresh');
+    return lab.status().trustedLists.map(({ error }) => error);
+  };
+  const url = `${server.url}/eu.xml`;
+  expect(await errorsWith({})).toEqual([null, null]);
+  expect(await errorsWith({ url })).toEqual([expect.stringContaining('is not trusted')]);
+  expect(await errorsWith({ url, ca: 'pki/root.pem' })).toEqual([null, null]);
 });
 
 describe("OpenSSL's files", () => {

@@ -1,9 +1,10 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { describe, expect, it, vi } from 'vitest';
 import { testAuthority } from '../../src/archive/authority-test.js';
-import { HOUR } from '../../src/base/time.js';
+import { HOUR, YEAR } from '../../src/base/time.js';
 import { loadConfig } from '../../src/config/load.js';
 import { METRICS } from '../../src/http/metrics.js';
+import { fingerprint } from '../../src/pki/digests.js';
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
 import { listSigner, signXml, startLists } from '../support/lists.js';
 import { REASON, startPki } from '../support/pki.js';
@@ -154,6 +155,23 @@ describe('trust from lists', () => {
     expect(lab.show(1).state).toBe('protected');
   });
 
+  it('drops a stored copy whose signer had expired, as an earlier release may have taken it', async () => {
+    const { lab, lists } = await withRecord();
+    const expired = listSigner('expired', lab.clock.now() - 2 * YEAR, undefined, YEAR);
+    lists.publishEu({ pointers: [lists.pointer(expired)] });
+    const id = fingerprint(lists.publishDe(undefined, {}, expired));
+    const { lists: stored } = lab.archive.store;
+    const slot = stored.slots().find(({ territory }) => territory === 'DE');
+    const list = { ...stored.list(slot.copy.id), id };
+    stored.save({ ...slot, copy: { ...slot.copy, id, settings: 'of old' } }, [
+      { list, bytes: Buffer.from(lists.files.get('/de.xml')) },
+    ]);
+    expect(lab.show(1).state).toBe('protected');
+    lab.advance(1);
+    expect((await lab.pass()).warnings).toContainEqual(expect.stringContaining('is valid only from'));
+    expect(lab.show(1).state).toBe('unproven');
+  });
+
   it('takes lists from files, which vouch for one another, and fetches nothing', async () => {
     const { lab, lists } = await setUp();
     const [eu, de] = ['eu.xml', 'de.xml'].map((name) => lab.write(name, lists.files.get(`/${name}`)));
@@ -190,8 +208,22 @@ describe('a withdrawal', () => {
     expect(lab.show(2).chains[0].timestamps).toMatchObject([{ authority: 'other', qualified: false }]);
     expect(verified(1)).toMatchObject({
       verdict: 'valid',
-      chains: [{ timestamps: [{ qualified: true }, { qualified: false }] }],
+      chains: [{ timestamps: [{ qualified: false, laterListing: { status: 'withdrawn' } }, { qualified: false }] }],
     });
+  });
+
+  it.each([
+    ['another authority', true],
+    ['the same service, which could have dated both back', false],
+  ])('leaves a timestamp qualified or not that was renewed before it by %s', async (_name, isOther) => {
+    const { lab, lists, verified, nextDay } = await withRecord();
+    const other = await startPki(lab, { name: 'other', configure: false });
+    if (isOther) lab.configure({ tsa: [other.config], trust: [other.trust] });
+    await lab.pass('timestamp');
+    lists.publishDe([[lab.clock.now() + HOUR, 'withdrawn'], lists.granted]);
+    await nextDay();
+    const firsts = [verified(1), lab.show(1)].map(({ chains }) => chains[0].timestamps[0].qualified);
+    expect(firsts).toEqual([isOther, isOther]);
   });
 
   it('divides a class of like records at each change of status, as the verifier does', async () => {
@@ -294,10 +326,12 @@ it('takes only a policy that one of policySigners has signed', async () => {
   const publisher = listSigner('publisher');
   const algorithm = (name, id) =>
     `<Algorithm><AlgorithmIdentifier><Name>${name}</Name><ObjectIdentifier>${id}</ObjectIdentifier></AlgorithmIdentifier><Evaluation><Validity></Validity></Evaluation></Algorithm>`;
-  const policy = (name) =>
-    `<SecuritySuitabilityPolicy xmlns="urn:ietf:params:xml:ns:dssc"><PolicyName><Name>${name}</Name></PolicyName>${algorithm('SHA-256', '2.16.840.1.101.3.4.2.1')}</SecuritySuitabilityPolicy>`;
+  const ecdsa = algorithm('ECDSA', '1.2.840.10045.2.1');
+  const expired = listSigner('expired', Date.now() - 2 * YEAR, undefined, YEAR);
+  const policy = (name, more = ecdsa) =>
+    `<SecuritySuitabilityPolicy xmlns="urn:ietf:params:xml:ns:dssc"><PolicyName><Name>${name}</Name></PolicyName>${more}${algorithm('SHA-256', '2.16.840.1.101.3.4.2.1')}</SecuritySuitabilityPolicy>`;
   const yaml = lab.read('policy.yaml');
-  lab.configure({ policySigners: [lab.write('publisher.pem', publisher.pem)] });
+  lab.configure({ policySigners: [lab.write('publisher.pem', publisher.pem + expired.pem)] });
   expect(() => lab.archive).toThrow('not a signed XML policy');
   lab.write('policy.yaml', signXml(policy('Good'), publisher, { keyInfo: false }));
   expect((await lab.pass()).policyRejected).toBeNull();
@@ -305,6 +339,10 @@ it('takes only a policy that one of policySigners has signed', async () => {
   for (const [text, cause] of [
     [yaml, 'not a signed XML policy'],
     [policy('Bad'), 'it is not signed'],
+    [signXml(policy('Bad', ''), publisher), 'rests on ecdsa secp256r1 with sha256'],
+    [signXml(policy('Bad').replaceAll('<Validity>', '$&<End>2020-12-31</End>'), publisher), 'itself does not accept'],
+    [signXml(policy('Bad', `<NextUpdate>2020-01-01T00:00:00Z</NextUpdate>${ecdsa}`), publisher), 'due for an update'],
+    [signXml(policy('Bad'), expired), 'its signer "expired" expired'],
     [signXml(policy('Bad'), listSigner('publisher')), 'is not under "policySigners"'],
     [signXml(policy('Good'), publisher).replace('Good', 'Bad'), 'changed after it was signed'],
   ]) {

@@ -50,6 +50,30 @@ describe.each([
     expect(lab.verify(1).verdict).toBe('valid');
   });
 
+  it('hears that the reason for a revocation has been raised, and not that it was taken back', async () => {
+    const { lab, pki } = await protectedUnder(via, { syntax });
+    const old = pki.signer;
+    lab.advance(0.01);
+    pki.revoke(REASON.cessationOfOperation);
+    lab.advance(1);
+    const successor = await startPki(lab, { name: 'successor' });
+    const stateAfter = async (change) => {
+      change();
+      expect((await lab.pass()).errors).toEqual([]);
+      return [lab.show(1).state, lab.verify(1).verdict];
+    };
+    const raise = () => {
+      lab.advance(-0.5);
+      pki.revoke(REASON.keyCompromise, old);
+      lab.advance(1);
+    };
+    expect(await stateAfter(() => {})).toEqual(['protected', 'valid']);
+    expect(await stateAfter(() => Object.assign(pki, { responderUp: false }))).toEqual(['protected', 'valid']);
+    pki.responderUp = true;
+    for (const change of [raise, pki.reinstate]) expect(await stateAfter(change)).toEqual(['lapsed', 'indeterminate']);
+    expect(successor.tsa.requests).toHaveLength(1);
+  });
+
   it('is renewed but lapsed after a key compromise', async () => {
     const { lab, pki } = await protectedUnder(via, { syntax });
     lab.advance(0.01);

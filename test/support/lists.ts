@@ -1,7 +1,7 @@
 // Trusted lists of our own, and a server for them. The XML is written in its canonical form, so that signing it needs
 // none of the code under test.
 import { constants, createHash, generateKeyPairSync, sign } from 'node:crypto';
-import { DAY, iso } from '../../src/base/time.js';
+import { DAY, iso, YEAR } from '../../src/base/time.js';
 import { issue } from './pki.js';
 import { serve } from './server.js';
 
@@ -16,11 +16,12 @@ export const METHOD = {
 const tag = (name, ...content) => `<${name}>${content.flat().join('')}</${name.split(' ')[0]}>`;
 const base64 = ({ certificate }) => certificate.bytes.toString('base64');
 
-export function listSigner(name = 'list signer', now = Date.now(), rsaBits?) {
-  const root = issue(name, undefined, now, { extensions: [] });
+export function listSigner(name = 'list signer', now = Date.now(), rsaBits?, lifetime = 30 * YEAR) {
+  const options = { extensions: [], lifetime };
+  const root = issue(name, undefined, now, options);
   if (!rsaBits) return root;
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: rsaBits });
-  return issue(name, undefined, now, { extensions: [], like: { privateKey, certificate: root.certificate } });
+  return issue(name, undefined, now, { ...options, like: { privateKey, certificate: root.certificate } });
 }
 
 /** `change` alters the SignedInfo before it is signed. */
@@ -98,6 +99,7 @@ export function listXml({
   pointers = [],
   information = [],
   version = 6,
+  operator = `Operator of ${territory}`,
 } = {}) {
   return tag(
     'TrustServiceStatusList xmlns="http://uri.etsi.org/02231/v2#"',
@@ -109,7 +111,7 @@ export function listXml({
         'TSLType',
         `http://uri.etsi.org/TrstSvc/TrustedList/TSLType/${territory === 'EU' ? 'EUlistofthelists' : 'EUgeneric'}`,
       ),
-      named('SchemeOperatorName', `Operator of ${territory}`),
+      named('SchemeOperatorName', operator),
       tag(
         'SchemeInformationURI',
         information.map((uri) => tag('URI', uri)),

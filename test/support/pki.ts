@@ -102,13 +102,13 @@ export function crlEntry(serial, { time, reason, invalidSince, extensions = [] }
   return sequence(serial, wholeSecond(time), all.length > 0 ? sequence(...all) : undefined);
 }
 
-export function makeOcsp(request, responder, now, revokedBy) {
+export function makeOcsp(request, responder, now, revokedBy, producedAt = now) {
   const certId = childrenOf(childrenOf(childrenOf(childrenOf(readDer(request))[0])[0])[0])[0];
   const revoked = revokedBy(childrenOf(certId)[3].bytes.toString('hex'));
   const reason = revoked?.reason === undefined ? undefined : frame(context(0), [integer(revoked.reason, 0x0a)]);
   const status = revoked ? frame(context(1), [wholeSecond(revoked.time), reason]) : frame(0x80, []);
   const single = sequence(certId.bytes, status, wholeSecond(now), frame(context(0), [wholeSecond(now + DAY)]));
-  const data = sequence(frame(context(1), [responder.certificate.subject]), wholeSecond(now), sequence(single));
+  const data = sequence(frame(context(1), [responder.certificate.subject]), wholeSecond(producedAt), sequence(single));
   const basic = signed(data, responder.key, frame(context(0), [sequence(responder.certificate.bytes)]));
   return sequence(integer(0, 0x0a), frame(context(0), [sequence(oid(OCSP_BASIC), octetString(basic))]));
 }

@@ -80,7 +80,8 @@ export function* aboutWithdrawals({ facts, inputs, live, now }: Outlook): Genera
     problem: told
       .map(({ name, reason }) => `The authority "${name}" cannot be used for long, since ${reason}.`)
       .join(' '),
-    remedy: 'If "ersd tsa test" shows no other service behind its address by now, put another authority in its place.',
+    remedy:
+      'If "ersd tsa test" shows no other service behind its address by now, put another authority in its place. Its timestamps stay qualified only if "ersd renew --force timestamp" then renews them before that day.',
     subjects: told.map(({ name, time }) => ({ name: `${name}, from ${day(time)}` })),
     isEarly: near.length === 0,
   };

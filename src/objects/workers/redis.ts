@@ -4,7 +4,8 @@ import { isIP } from 'node:net';
 import type { RedisOptions } from 'ioredis';
 import { causeOf } from '../../base/errors.js';
 import { packageVersion } from '../../base/files.js';
-import { readKey, readSecret } from '../../config/secrets.js';
+import { readClientCertificate } from '../../config/client-certificate.js';
+import { readSecret } from '../../config/secrets.js';
 import { loadPem } from '../../config/trust.js';
 import type { WorkersConfig } from '../../config/types.js';
 import { connectorFor } from './connector.js';
@@ -19,8 +20,7 @@ export function redisOptions(
   const tls = (): RedisOptions['tls'] => ({
     servername: isIP(host) ? undefined : host,
     ca: ca && loadPem(ca),
-    cert: client && readSecret(client.certificate),
-    key: client && readKey(client.key, client.passphraseFile),
+    ...(client && readClientCertificate(client)),
   });
   return {
     host,

@@ -3,7 +3,7 @@
 import type { XmlElement } from 'libxml2-wasm';
 import { ErsdError, malformed } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import { parseTime, type Time } from '../../base/time.js';
+import { DAY, day, parseTime, type Time } from '../../base/time.js';
 import { elementsAt, optionalChild, requiredChild } from '../../xml/document.js';
 import { looksLikeXml } from '../../xml/methods.js';
 import { mistakeAt } from '../../xml/values.js';
@@ -24,11 +24,21 @@ const TSL = 'http://uri.etsi.org/02231/v2#';
 const NAMESPACES = { t: TSL, a: 'http://uri.etsi.org/02231/v2/additionaltypes#' };
 const VERSIONS = [5, 6];
 
+/** This very issue does not count, even if an earlier release has taken it. */
+export class NeverSound extends ErsdError {
+  constructor(
+    readonly listId: string,
+    message: string,
+  ) {
+    super('signature', message);
+  }
+}
+
 /** `known` may have signed it, if it does not carry its signer's certificate. */
 export function parseTrustedList(bytes: Buffer, known: Certificate[] = []): TrustedList {
   checkSize(bytes.length, MAX_LIST_SIZE);
   if (!looksLikeXml(bytes)) throw malformed('it is not XML, and so no trusted list');
-  return withSignedXml(bytes, known, (root, signers) => {
+  return withSignedXml(bytes, known, (root, { signers: holding }) => {
     if (root.name !== 'TrustServiceStatusList' || root.namespaceUri !== TSL) {
       throw malformed(`its root <${root.name}> is not that of a trusted list`);
     }
@@ -41,12 +51,15 @@ export function parseTrustedList(bytes: Buffer, known: Certificate[] = []): Trus
       );
     }
     const [nextUpdate] = all(scheme, 't:NextUpdate/t:dateTime');
+    const id = fingerprint(bytes);
+    const issued = timeIn(child(scheme, 'ListIssueDateTime'));
+    const signers = validAmong(holding, { id, issued });
     return {
-      id: fingerprint(bytes),
+      id,
       version,
       territory: territoryCode(child(scheme, 'SchemeTerritory').content),
       sequence: numberIn(child(scheme, 'TSLSequenceNumber')),
-      issued: timeIn(child(scheme, 'ListIssueDateTime')),
+      issued,
       nextUpdate: nextUpdate ? timeIn(nextUpdate) : null,
       operator: nameIn(scheme, 't:SchemeOperatorName'),
       isListOfLists: /listofthelists$/i.test(texts(scheme, 't:TSLType')[0] ?? ''),
@@ -57,6 +70,22 @@ export function parseTrustedList(bytes: Buffer, known: Certificate[] = []): Trus
       signerName: signers[0].name,
     };
   });
+}
+
+/** A list may be dated at the start of the day on which its signer's certificate began. */
+function validAmong(
+  signers: [Certificate, ...Certificate[]],
+  { id, issued }: Pick<TrustedList, 'id' | 'issued'>,
+): [Certificate, ...Certificate[]] {
+  const [first, ...others] = signers.filter(
+    ({ notBefore, notAfter }) => notBefore - DAY <= issued && issued <= notAfter,
+  );
+  if (first) return [first, ...others];
+  const [{ name, notBefore, notAfter }] = signers;
+  throw new NeverSound(
+    id,
+    `it was issued on ${day(issued)}, but the certificate of its signer "${name}" is valid only from ${day(notBefore)} to ${day(notAfter)}`,
+  );
 }
 
 /** Nothing for a pointer to the PDF form of a list. */

@@ -1,7 +1,9 @@
 // Which lists count: those whose signer is trusted from the start, or named for their territory by a list of lists.
+// The daemon and the verifier both ask here.
 
 import { groupBy, leastBy } from '../../base/collections.js';
-import type { Edition, TrustedList } from './model.js';
+import { JOURNAL } from './journal.js';
+import type { Edition, Service, TrustedList } from './model.js';
 
 export interface Candidate {
   list: TrustedList;
@@ -11,18 +13,55 @@ export interface Candidate {
 
 /** For each list that counts, the lists through which it does. */
 export function vouchersAmong(candidates: Candidate[]): Map<TrustedList, TrustedList[]> {
-  const direct = candidates.filter(({ list, trusted }) => isSignedBy(list, trusted)).map(({ list }) => list);
-  const vouchers = new Map(direct.map((list): [TrustedList, TrustedList[]] => [list, []]));
-  // It grows by pivots. A national list does not join it, or one state could name the signers of another's.
-  const naming = [...direct];
-  for (const voucher of naming) {
-    for (const { list } of candidates) {
-      if (vouchers.has(list) || !isSignedBy(list, signersNamedBy(voucher, list.territory))) continue;
-      vouchers.set(list, [...(vouchers.get(voucher) ?? []), voucher]);
-      if (list.territory === voucher.territory || list.territory === 'EU') naming.push(list);
+  const vouchers = new Map<TrustedList, TrustedList[]>();
+  // A list of lists names the signers of its own later issues, so those are taken in order, and before the others.
+  const rank = ({ list }: Candidate): number => Number(list.territory !== 'EU') + Number(!list.isListOfLists);
+  const inOrder = candidates.toSorted((a, b) => rank(a) - rank(b) || byAge(a.list, b.list));
+  for (let before = -1; vouchers.size > before; ) {
+    before = vouchers.size;
+    for (const candidate of inOrder.filter(({ list }) => !vouchers.has(list))) {
+      const through = vouchedThrough(candidate, vouchers);
+      if (through) vouchers.set(candidate.list, through);
     }
   }
   return vouchers;
+}
+
+function vouchedThrough(
+  { list, trusted }: Candidate,
+  counting: Map<TrustedList, TrustedList[]>,
+): TrustedList[] | undefined {
+  const { territory } = list;
+  const naming = [...counting]
+    // A national list that another has vouched for names nobody, or one state could name the signers of another's.
+    .filter(([other, through]) => other.isListOfLists || through.length === 0)
+    .map(([other]) => other)
+    .filter((other) => signersNamedBy(other, territory).length > 0)
+    .filter((other) => other.territory !== territory || isOlder(other, list))
+    .sort(byAge);
+  const own = naming.filter((other) => other.territory === territory);
+  const direct = trusted.filter((id) => territory === 'EU' || !JOURNAL.fingerprints.includes(id));
+  if (
+    isSignedBy(
+      list,
+      direct.filter((id) => !isDropped(id, own)),
+    )
+  )
+    return [];
+
+  const voucher = naming.findLast((other) => isSignedBy(list, signersNamedBy(other, territory)));
+  const later = naming.filter((other) => other.territory === voucher?.territory && isOlder(voucher, other));
+  // A signer that a later issue no longer names keeps only what it had signed by then.
+  if (!voucher || later.some((other) => other.territory === territory || other.issued <= list.issued)) return undefined;
+  return [...(counting.get(voucher) ?? []), voucher];
+}
+
+/** `issues` are the earlier ones of a list of lists. The Journal's notice supersedes the pivots before it. */
+function isDropped(signer: string, issues: TrustedList[]): boolean {
+  const last = issues.at(-1);
+  if (!last || (JOURNAL.fingerprints.includes(signer) && last.sequence <= JOURNAL.lastPivot)) return false;
+  const names = (issue: TrustedList): boolean => signersNamedBy(issue, issue.territory).includes(signer);
+  return !names(last) && issues.some((issue) => issue.signers.includes(signer) || names(issue));
 }
 
 export function signersNamedBy({ pointers }: Pick<TrustedList, 'pointers'>, territory: string): string[] {
@@ -37,18 +76,47 @@ export function describeSigner({ signerName, signers }: TrustedList): string {
   return `its signer "${signerName}" (SHA-256 fingerprint ${signers[0]})`;
 }
 
-export function isOlder(edition: Edition, other: Edition): boolean {
-  return (edition.sequence - other.sequence || edition.issued - other.issued) < 0;
+function byAge(edition: Edition, other: Edition): number {
+  return edition.sequence - other.sequence || edition.issued - other.issued;
 }
 
-/** An older issue would go on granting what a newer one has withdrawn. */
-export function newestOf<L extends Edition & Pick<TrustedList, 'operator'>>(lists: L[]): L[] {
-  const schemes = groupBy(lists, ({ territory, operator }) => `${territory} ${operator}`);
-  return [...schemes.values()].flatMap(
-    (issues) =>
-      leastBy(
-        issues.toSorted((a, b) => b.issued - a.issued),
-        ({ sequence }) => -sequence,
-      ) ?? [],
+export function isOlder(edition: Edition, other: Edition): boolean {
+  return byAge(edition, other) < 0;
+}
+
+/** Without the issues that a later one has replaced, since those would go on granting what it has withdrawn. */
+export function newestOf(lists: TrustedList[]): TrustedList[] {
+  const distinct = [...new Map(lists.map((list) => [list.id, list])).values()];
+  return [...groupBy(distinct, ({ territory }) => territory)].flatMap(([territory, issues]) => {
+    const latest = leastBy(
+      distinct.filter((list) => list.isListOfLists && list.territory !== territory),
+      ({ issued }) => -issued,
+    );
+    const named = latest ? signersNamedBy(latest, territory) : [];
+    // Whoever holds a key that has been dropped can give an issue any number.
+    const isBehind = (list: TrustedList, other: TrustedList): boolean =>
+      (Number(isSignedBy(list, named)) - Number(isSignedBy(other, named)) || byAge(list, other)) < 0;
+    const newest = issues.filter((list) => !issues.some((other) => isSameScheme(list, other) && isBehind(list, other)));
+    return newest.map((list) =>
+      withoutServicesOf(
+        newest.filter(({ issued }) => issued > list.issued),
+        list,
+      ),
+    );
+  });
+}
+
+/** An operator may be renamed, and a signer replaced. */
+function isSameScheme(list: TrustedList, other: TrustedList): boolean {
+  return (
+    list.isListOfLists === other.isListOfLists && (list.operator === other.operator || isSignedBy(list, other.signers))
   );
+}
+
+/** If both have changed, only their services show that two lists are one. A later issue leaves none of them out. */
+function withoutServicesOf(later: TrustedList[], list: TrustedList): TrustedList {
+  const keysOf = ({ certificates }: Service): string[] => certificates.map(({ key }) => key);
+  const keys = new Set(later.flatMap(({ services }) => services.flatMap(keysOf)));
+  const services = list.services.filter((service) => !keysOf(service).some((key) => keys.has(key)));
+  return services.length === list.services.length ? list : { ...list, services };
 }

@@ -4,17 +4,16 @@ import { ErsdError } from '../../base/errors.js';
 import { loadListSigners, loadPem } from '../../config/trust.js';
 import type { ListSource } from '../../config/types.js';
 import { webAddresses } from '../../net/download.js';
-import type { Reply } from '../../net/http.js';
-import { exchange } from '../../net/http.js';
+import { type Exchange, exchange, isUntrustedServer, lacksIntermediate, type Reply } from '../../net/http.js';
 import type { Certificate } from '../../pki/certificate.js';
 import { fingerprint } from '../../pki/digests.js';
 import { editionOf, MAX_LIST_SIZE, type TrustedList } from '../../pki/lists/model.js';
 import { parseTrustedList } from '../../pki/lists/read.js';
-import { describeSigner, isSignedBy, signersNamedBy } from '../../pki/lists/vouching.js';
+import { describeSigner, isSignedBy, signersNamedBy, vouchersAmong } from '../../pki/lists/vouching.js';
 import { type Copy, type ListFile, type Slot, sourceKey } from '../../store/lists.js';
 import type { ReportingArchive } from '../report.js';
 import { firstPivots, followPivots } from './pivots.js';
-import { allOf, checkNotOlder, fill, type Taken } from './slots.js';
+import { allOf, checkNotOlder, fill, settingsFrom, type Taken } from './slots.js';
 
 const MAX_TERRITORIES = 64;
 
@@ -68,7 +67,7 @@ export class ListFetcher {
     take: (stored: Copy | undefined, settings: string) => Promise<Taken>,
   ): Promise<void> {
     const slot = this.slotOf(territory);
-    const settings = fingerprint(JSON.stringify(given));
+    const settings = settingsFrom(given);
     const isLost = slot?.copy && slot.error === null && !this.archive.store.lists.list(slot.copy.id);
     // A national list that failed may have moved, or have a new signer, which only the list of lists can say.
     const slots = territory === null ? this.archive.store.lists.slotsOf(this.source).filter(({ error }) => error) : [];
@@ -86,7 +85,7 @@ export class ListFetcher {
     const { list, headers } = fetched;
     const start = current?.pivots ?? firstPivots(trusted);
     const { pivots, files } = await followPivots(list, url, start, (address) => this.fetch(address, known));
-    if (!isSignedBy(list, pivots.signers)) {
+    if (!vouchersAmong([{ list, trusted: pivots.signers }]).has(list)) {
       throw new ErsdError('signature', `${describeSigner(list)} is not among those who may sign it`);
     }
     // After a change of signers, an issue by one who is no longer trusted must not block all others.
@@ -114,7 +113,12 @@ export class ListFetcher {
     const signers = signersNamedBy(voucher, territory);
     if (list.territory !== territory)
       throw new ErsdError('list-missing', `its address has the list of ${list.territory}`);
-    if (!isSignedBy(list, signers)) {
+    if (
+      !vouchersAmong([
+        { list: voucher, trusted: voucher.signers },
+        { list, trusted: [] },
+      ]).has(list)
+    ) {
       throw new ErsdError('signature', `${describeSigner(list)} is not named for ${territory} by the list of lists`);
     }
     if (this.isStillVouchedFor(stored, signers)) checkNotOlder(list, stored);
@@ -142,21 +146,23 @@ export class ListFetcher {
     return listIn(await this.ask(url), known);
   }
 
-  private ask(url: string, headers?: Record<string, string>): Promise<Reply> {
+  /** The signature vouches for a list, not the way that it came. */
+  private async ask(url: string, headers?: Record<string, string>): Promise<Reply> {
     const { config, signal } = this.archive;
     const { timeout, proxy = config.revocation.proxy, ca } = this.source;
-    const tls = ca === undefined ? undefined : { ca: loadPem(ca) };
-    // The signature vouches for a list, not the way that it came.
-    return exchange({
-      url,
-      headers,
-      timeout,
-      limit: MAX_LIST_SIZE,
-      mayFollow: (): boolean => true,
-      proxy,
-      tls,
-      signal,
-    });
+    const attempt = (tls?: Exchange['tls']): Promise<Reply> =>
+      exchange({ url, headers, timeout, limit: MAX_LIST_SIZE, mayFollow: (): boolean => true, proxy, tls, signal });
+    try {
+      if (ca === undefined) return await attempt();
+      // One entry leads to many servers, so "ca" adds to Node's roots.
+      return await attempt({ ca: loadPem(ca) }).catch((error: unknown) =>
+        isUntrustedServer(error) ? attempt() : Promise.reject(error),
+      );
+    } catch (error) {
+      // Some states' servers leave out their intermediate certificate. Only a configured address may hold a secret.
+      if (!lacksIntermediate(error) || url === this.source.url) throw error;
+      return attempt({ rejectUnauthorized: false });
+    }
   }
 }
 

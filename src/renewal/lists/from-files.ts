@@ -10,7 +10,7 @@ import { parseTrustedList } from '../../pki/lists/read.js';
 import { type Candidate, describeSigner, isSignedBy, vouchersAmong } from '../../pki/lists/vouching.js';
 import { type Copy, type ListFile, sourceKey } from '../../store/lists.js';
 import type { ReportingArchive } from '../report.js';
-import { checkNotOlder, fill } from './slots.js';
+import { checkNotOlder, fill, settingsFrom } from './slots.js';
 
 interface Reading {
   source: ListSource;
@@ -60,7 +60,7 @@ function read({ store }: ReportingArchive, source: ListSource): Reading {
   const reading: Reading = { source, stored, trusted: [], settings: '' };
   try {
     const { trusted, known } = loadListSigners(source);
-    Object.assign(reading, { trusted, settings: fingerprint(trusted.join()) });
+    Object.assign(reading, { trusted, settings: settingsFrom(trusted) });
     reading.file = loadFile(required(source.file, 'the file'), MAX_LIST_SIZE, (bytes) => {
       const before = stored && store.lists.list(stored.id);
       const isSame = stored?.settings === reading.settings;

@@ -2,7 +2,9 @@
 
 import { causeOf, ErsdError } from '../../base/errors.js';
 import { day } from '../../base/time.js';
+import { fingerprint } from '../../pki/digests.js';
 import type { Edition } from '../../pki/lists/model.js';
+import { NeverSound } from '../../pki/lists/read.js';
 import { isOlder } from '../../pki/lists/vouching.js';
 import type { Copy, ListFile, Slot } from '../../store/lists.js';
 import { endsWork, type ReportingArchive } from '../report.js';
@@ -10,6 +12,14 @@ import { endsWork, type ReportingArchive } from '../report.js';
 export interface Taken {
   copy: Copy;
   files: ListFile[];
+}
+
+/** It is raised when the rules for lists become stricter, so that the stored copies are checked again. */
+const RULES = 2;
+
+/** A fingerprint of what a list is taken under. */
+export function settingsFrom(given: unknown): string {
+  return fingerprint(JSON.stringify([RULES, given]));
 }
 
 /** Stores what `take` gives. If that fails, the last good copy stays, and the slot says why. */
@@ -28,7 +38,9 @@ export async function fill(
     store.lists.save({ ...place, triedAt: clock.now(), error: null, copy }, files);
   } catch (error) {
     if (endsWork(archive, error)) throw error;
-    store.lists.save({ ...place, triedAt: clock.now(), error: causeOf(error), copy: stored() });
+    const cause = [error, (error as Error).cause].find((each) => each instanceof NeverSound);
+    const copy = cause?.listId === stored()?.id ? undefined : stored();
+    store.lists.save({ ...place, triedAt: clock.now(), error: causeOf(error), copy });
   }
 }
 
