@@ -52,6 +52,7 @@ reading: { stall: 5m }
 #  accessKeyFile: s3-access.key
 #  secretKeyFile: "credential:s3-secret"
 #  ca: tls-root.pem # for TLS, in place of Node's roots
+#  proxy: http://proxy.example.org:3128 # or off; without it, that of revocation
 
 # Other hosts that run "ersd worker" do the hashing under these roots (example; none by default).
 #workers:

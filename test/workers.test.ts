@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { cpSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { Queue } from 'bullmq';
 import { Redis } from 'ioredis';
@@ -270,6 +272,51 @@ describeRedis('workers', () => {
     redis.signal(signal);
     expect((await ended).status).toBe(0);
     expect(worker.logs().at(-1).msg).toBe('stopped');
+  });
+
+  it('find the new primary after a failover', async () => {
+    const [old, promoted] = [await startRedis(), await startRedis()];
+    const portOf = ({ url }) => Number(new URL(url).port);
+    let primary = old;
+    // As with a name or a virtual address, the connections that are open stay where they are.
+    const address = createServer((client) => {
+      const server = connect(portOf(primary), '127.0.0.1').on('error', () => client.destroy());
+      client
+        .on('error', () => server.destroy())
+        .pipe(server)
+        .pipe(client);
+    });
+    await once(address.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void address.close());
+    const lab = new Lab({
+      workers: { redis: `redis://127.0.0.1:${address.address().port}`, roots: ['data'], timeout: '2s' },
+    });
+    const { asked } = await startWorker(lab);
+    await lab.add(lab.files(2));
+    primary = promoted;
+    await old.call('replicaof', '127.0.0.1', portOf(promoted));
+    asked.length = 0;
+    await eventually(async () => {
+      await auditAll(lab.archive);
+      expect(asked.length).toBeGreaterThan(0);
+    });
+  });
+
+  it('work under the access list that the manual gives, and say which right they lack', async () => {
+    const redis = await startRedis();
+    const [, rights] = /`(~ersd:.*?)`/.exec(readFileSync(new URL('../docs/workers.md', import.meta.url), 'utf8'));
+    await redis.call('acl', 'setuser', 'ersd', 'on', '>made-up', ...rights.split(' '));
+    const lab = new Lab({
+      workers: { redis: redis.url.replace('//', '//ersd@'), passwordFile: 'password', roots: ['data'] },
+    });
+    lab.write('password', 'made-up');
+    const { asked, logs, stop } = await startWorker(lab);
+    expect([(await lab.add(lab.files(3))).added, asked.length, logs]).toEqual([3, 3, []]);
+    await stop();
+    for (const lacking of ['-@scripting', '-@blocking']) {
+      await redis.call('acl', 'setuser', 'ersd', '+@all', lacking);
+      await expect(startWorker(lab)).rejects.toThrow(/NOPERM .*; give its user the rights/);
+    }
   });
 
   it('are heard only on the job that they were given', async () => {

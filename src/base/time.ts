@@ -1,5 +1,4 @@
 import { setTimeout } from 'node:timers/promises';
-import { usage } from './errors.js';
 
 /** Milliseconds since 1970. A deadline of `Infinity` means that no end is known. */
 export type Time = number;
@@ -80,13 +79,4 @@ export function parseTime(text: string, edge: 'start' | 'end' = 'start'): Time |
   const time = Date.parse(`${date}T${clock ?? (edge === 'start' ? '00:00:00' : '23:59:59.999')}${zone}`);
   // Date.parse turns 30 February into a day in March.
   return Number.isNaN(time) || day(Date.parse(date)) !== date ? undefined : time;
-}
-
-/** The same, for a value that someone typed as `name`. */
-export function requireTime(name: string, text: string, edge: 'start' | 'end'): Time {
-  const time = parseTime(text, edge);
-  if (time === undefined) {
-    throw usage(`${name}: "${text.slice(0, 40)}" is not a date such as 2040-12-31, or an ISO 8601 time`);
-  }
-  return time;
 }

@@ -1,5 +1,6 @@
 // Schemas for single values, which `parseYaml` hands over as text.
 import * as z from 'zod';
+import { readTypedTime, type TypedTime } from './typed-time.js';
 
 /** A scalar that `parse` understands. `expected` completes the sentence `"x" is not ...`. */
 export function scalar<T>(expected: string, parse: (text: string) => T | undefined): z.ZodType<T, string> {
@@ -7,6 +8,15 @@ export function scalar<T>(expected: string, parse: (text: string) => T | undefin
     const value = parse(text.trim());
     if (value === undefined) context.addIssue({ code: 'custom', message: `"${text}" is not ${expected}` });
     return value ?? z.NEVER;
+  });
+}
+
+export function date(edge: 'start' | 'end'): z.ZodType<TypedTime, string> {
+  return z.string().transform((text, context) => {
+    const found = readTypedTime(text, edge);
+    if (typeof found !== 'string') return found;
+    context.addIssue({ code: 'custom', message: `"${text}" ${found}` });
+    return z.NEVER;
   });
 }
 

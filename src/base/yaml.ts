@@ -1,8 +1,9 @@
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import * as z from 'zod';
 import { causeOf, ErsdError, malformed } from './errors.js';
 import { nearest } from './nearest.js';
 import { decodeText } from './text.js';
+import { causeOfSyntaxError, doubtfulMarks, lostMark, type Remark } from './yaml-marks.js';
 
 type Path = readonly PropertyKey[];
 
@@ -22,6 +23,8 @@ export interface YamlFile<T> {
   /** What the schema was given. */
   written: unknown;
   lineOf(path: Path): number;
+  /** Of what may not say what was meant, each starting with its line. */
+  warnings: string[];
 }
 
 /**
@@ -39,37 +42,21 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
     prettyErrors: false,
     logLevel: 'error',
   });
-  checkAliases(document, lines);
+  const located = ({ offset, message }: Remark): string => `line ${lines.linePos(offset).line}: ${message}`;
   const [error] = document.errors;
-  if (error) {
-    const cause = error.code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : error.message;
-    throw new Mistakes([`line ${lines.linePos(error.pos[0]).line}: ${cause}`]);
-  }
+  const fault = lostMark(document) ?? (error && { offset: error.pos[0], message: causeOfSyntaxError(error) });
+  if (fault) throw new Mistakes([located(fault)]);
+  const warnings = doubtfulMarks(document, text).map(located);
   // Most likely a save that failed. Defaults in its place would quietly open another database.
   if (document.contents === null) throw new Mistakes(['line 1: the file is empty']);
   const lineOf = (path: Path): number => lines.linePos(offsetOf(document, path)).line;
   const written = plainValue(document);
   const result = schema.safeParse(written, { reportInput: true, jitless: true });
-  if (result.success) return { value: result.data, written, lineOf };
+  if (result.success) return { value: result.data, written, lineOf, warnings };
   const found = result.error.issues.flatMap((issue) => explain(issue, schema));
   // A misspelt key also leaves the right one missing; the spelling is the thing to report first.
   found.sort((a, b) => Number(a.missing ?? false) - Number(b.missing ?? false) || lineOf(a.path) - lineOf(b.path));
-  throw new Mistakes(found.map(({ path, message }) => `line ${lineOf(path)}: ${message}`));
-}
-
-/** A star makes an alias in YAML, but whoever writes one here nearly always means a pattern or a schedule. */
-function checkAliases(document: Document, lines: LineCounter): void {
-  const anchors = new Set<string | undefined>();
-  visit(document, {
-    Node(_, node): void {
-      anchors.add(node.anchor);
-    },
-    Alias(_, { source, range }): void {
-      if (anchors.has(source)) return;
-      const { line } = lines.linePos(range?.[0] ?? 0);
-      throw new Mistakes([`line ${line}: a value that starts with * must be in quotes, as in "*.tmp"`]);
-    },
-  });
+  throw new Mistakes([...found.map(({ path, message }) => `line ${lineOf(path)}: ${message}`), ...warnings]);
 }
 
 /** The parser has no limit of its own. Only brackets and compact lists can nest deeply in a file of this size. */
@@ -82,8 +69,11 @@ function checkNesting(text: string): void {
 }
 
 function plainValue(document: Document): unknown {
-  const blank = (key: unknown, value: unknown): unknown =>
-    key !== '' && typeof value === 'string' && /^(|~|null)$/i.test(value) ? undefined : value;
+  function blank(this: unknown, key: unknown, value: unknown): unknown {
+    // In a list such a word is an entry like any other, and may be the name of a file.
+    const words = Array.isArray(this) ? /^$/ : /^(|~|null)$/i;
+    return key !== '' && typeof value === 'string' && words.test(value) ? undefined : value;
+  }
   try {
     return document.toJS({ maxAliasCount: 100, reviver: blank }) || {};
   } catch (error) {

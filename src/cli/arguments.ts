@@ -1,7 +1,8 @@
 // Reads the values of options.
 
 import { usage } from '../base/errors.js';
-import { requireTime, type Time } from '../base/time.js';
+import type { Time } from '../base/time.js';
+import { requireTime } from '../base/typed-time.js';
 
 /** A bare date stands for the given edge of that day. */
 export function timeOption(name: string, text: string | undefined, edge: 'start' | 'end'): Time | undefined {

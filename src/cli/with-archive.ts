@@ -33,6 +33,7 @@ export async function withArchive<T>(
     { progress, log, mayLockOut: true, isService: isStartedAsService() },
     salvage,
   );
+  caution(archive.config.warnings, `${archive.config.file}: `);
   if (archive.inForce.rejected) caution([`${archive.inForce.rejected}; the last good policy stays in force`]);
   try {
     return await work(archive);

@@ -8,6 +8,7 @@ import { parseYaml } from '../base/yaml.js';
 import { fingerprint } from '../pki/digests.js';
 import { notifySchema } from './notify-schema.js';
 import { objectFolder } from './own-files.js';
+import { doubtfulPatterns } from './patterns.js';
 import { configSchema } from './schema.js';
 import type { Config, NotifySettings } from './types.js';
 import { pathIn } from './values.js';
@@ -44,8 +45,12 @@ export function loadNotifySettings(given: string | undefined): NotifySettings {
 
 export function loadConfig(given: string | undefined): Config {
   const file = fileOf(given);
-  const { value, written } = loadFile(file, MIB, (bytes) => parseYaml(bytes, configSchema(dirname(file))));
-  const config = { ...value, file, written };
+  const { value, written, warnings, lineOf } = loadFile(file, MIB, (bytes) =>
+    parseYaml(bytes, configSchema(dirname(file))),
+  );
+  const config = { ...value, file, written, warnings };
+  for (const { keys, message } of doubtfulPatterns(config)) warnings.push(`line ${lineOf(keys)}: ${message}`);
+  config.s3.proxy ??= config.revocation.proxy;
   if (config.api) config.api.objects = objectFolder(config);
   if (config.workers) config.workers.name ||= nameFor(config.workers.roots);
   return config;

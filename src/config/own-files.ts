@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import { realPath } from '../base/files.js';
 import type { Config } from './types.js';
 
 export function developmentFolder({ database }: Config): string {
@@ -10,7 +11,7 @@ export function objectFolder({ api, database }: Pick<Config, 'api' | 'database'>
   return api?.objects || join(dirname(database), 'objects');
 }
 
-/** The files and folders that ersd itself uses, which a walk must not protect. */
+/** The files and folders that ersd itself uses, as they are spelt and where their links lead. */
 export function ownFiles(config: Config): string[] {
   const { database, api } = config;
   const companions = [
@@ -23,12 +24,13 @@ export function ownFiles(config: Config): string[] {
     '-stamping.lock',
     '-backup.lock',
   ];
-  return [
-    ...companions.map((suffix) => database + suffix),
+  const paths = [
+    ...companions.flatMap((suffix) => [database + suffix, realPath(database) + suffix]),
     ...[developmentFolder(config), api?.objects].filter((path) => path !== undefined),
     ...filesForPasses(config),
     ...filesForApis(config),
   ];
+  return [...new Set([...paths, ...paths.map(realPath)])];
 }
 
 /** The settings, certificates and secrets that a pass may have to read. */

@@ -17,6 +17,7 @@ import {
 } from './types.js';
 import {
   address,
+  addressOrOff,
   authorityAddress,
   binPeriod,
   digest,
@@ -38,7 +39,7 @@ const digests = listOf(digest).refine((list) => list.length > 0, 'the list is em
 const patterns = listOf(z.string()).default([]);
 
 /** Paths are relative to `folder`. */
-export function configSchema(folder: string): z.ZodType<Omit<Config, 'file' | 'written'>> {
+export function configSchema(folder: string): z.ZodType<Omit<Config, 'file' | 'written' | 'warnings'>> {
   const path = pathIn(folder);
   return z
     .strictObject({
@@ -166,6 +167,7 @@ function s3(folder: string): z.ZodType<S3Config> {
       accessKeyFile: secretIn(folder).optional(),
       secretKeyFile: secretIn(folder).optional(),
       ca: pathIn(folder).optional(),
+      proxy: addressOrOff.optional(),
     })
     .refine(
       ({ accessKeyFile, secretKeyFile }) => !accessKeyFile === !secretKeyFile,
@@ -257,7 +259,7 @@ function* conflicts({
   digests: own,
   api: service,
   listen,
-}: Omit<Config, 'file' | 'written'>): Generator<[key: string, message: string]> {
+}: Omit<Config, 'file' | 'written' | 'warnings'>): Generator<[key: string, message: string]> {
   if (redundancy) {
     const unknown = redundancy.tsa.find((wanted) => !tsa.some(({ name }) => name === wanted));
     if (unknown) yield ['redundancy.tsa', `no authority is named "${unknown}"`];

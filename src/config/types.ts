@@ -7,6 +7,8 @@ export interface Config {
   file: string;
   /** The file's keys and values as they were written, for backups. */
   written: unknown;
+  /** Of what may not say what was meant, each starting with its line. */
+  warnings: string[];
   database: string;
   policy: string;
   policySigners?: string[];
@@ -62,6 +64,8 @@ export interface S3Config {
   accessKeyFile?: string;
   secretKeyFile?: string;
   ca?: string;
+  /** That of `revocation`, unless it is given or off. */
+  proxy?: string;
 }
 
 export interface WorkersConfig {

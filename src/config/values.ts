@@ -54,6 +54,12 @@ export const address: Value<string> = z.string().refine((text) => URL.canParse(t
   abort: true,
 });
 
+/** Empty for "off". */
+export const addressOrOff: Value<string> = z
+  .string()
+  .transform((text) => (/^(off|false|no|none)$/i.test(text) ? '' : text))
+  .refine((text) => text === '' || address.safeParse(text).success, 'it must be an http or https address, or "off"');
+
 export const authorityAddress: Value<string> = address.refine(
   (url) => !new URL(url).username && !new URL(url).password,
   'it must hold no password; use "basic" for that',

@@ -23,6 +23,9 @@ export function writtenAt({ mtime, ctime }: Stat): number {
   return ctime < 0 ? mtime : ctime;
 }
 
+/** What was in a bucket before that had versions. Unlike the others, it is overwritten while versions are suspended. */
+export const NULL_VERSION = 'version:null';
+
 export function isVersioned({ revision }: Pick<Stat, 'revision'>): boolean {
   return revision?.startsWith('version:') ?? false;
 }
@@ -91,12 +94,21 @@ export interface ReadJob {
 /** It makes the file, or replaces it. */
 export type WriteJob = { path: string } & ({ bytes: Buffer } | { /** A local file, of any size. */ copyOf: string });
 
+/** Of an object whose storage class must be thawed before a read. */
+export interface Cold {
+  /** When its thawed copy ends, if it has one. */
+  thawedUntil?: number;
+}
+
+export interface KeptVersion extends Stat {
+  cold?: Cold;
+}
+
 export interface FoundFile extends Location {
   path: string;
   /** Set once someone has looked. */
   stat?: Stat;
-  /** Its storage class is one that must be thawed before a read. */
-  isCold?: boolean;
+  cold?: Cold;
   /** Set by whoever saw an evidence record named after it. */
   hasRecordBeside?: boolean;
 }
@@ -104,7 +116,7 @@ export interface FoundFile extends Location {
 export interface WalkOptions {
   /** Asked about what a folder holds, not about the paths that were given. */
   skip(entry: { path: string; name: string; isFolder: boolean }, root: string): boolean;
-  /** Told the names of a folder's files before they are yielded: in order, and in parts if there are many. */
+  /** Told the names of a folder's files in order, and in parts if there are many. The last part may be in any order. */
   listed?(folder: string, names: string[], isLast: boolean): void;
   /** `failure` is given for a root in a bucket, whose listing may also break off half way. */
   failed(notice: Notice, failure?: Failure): void;
@@ -112,6 +124,8 @@ export interface WalkOptions {
   passedOver(notice: Notice): void;
   /** For a folder whose files the walk has met by another path, as under a bind mount. */
   metBefore?(files: number): void;
+  /** Otherwise a cold object may lack its `thawedUntil`. */
+  asksForThaws?: boolean;
 }
 
 /** Each method gives one result for each item, in order. A bad item fails alone, and no call waits for ever. */
@@ -140,8 +154,8 @@ export interface Revision {
 
 /** What buckets can do besides. */
 export interface Buckets extends Storage {
-  /** Looks at just these versions, also behind an overwrite or a delete marker. One that must be thawed is `cold`. */
-  lookBack(revisions: Revision[]): Promise<(Stat | Failure)[]>;
+  /** Looks at just these versions, also behind an overwrite or a delete marker. */
+  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]>;
   /** To a local file, which it replaces. */
   download(path: string, target: string): Promise<Stat | Failure>;
   /** Only for ersd's own backups. Returns those that could not be removed. */
@@ -184,10 +198,18 @@ export function isFailure(result: object): result is Failure {
 }
 
 export function statOf({ size, mtimeMs, ctimeMs }: { size: number; mtimeMs: number; ctimeMs: number }): Stat {
-  return { size, mtime: Math.round(mtimeMs * 1000), ctime: Math.round(ctimeMs * 1000) };
+  return { size, mtime: microseconds(mtimeMs), ctime: microseconds(ctimeMs) };
 }
 
-/** ctime counts, because tools that copy or restore a file put its mtime back. */
+/** A faulty device may give a file any date, and the database holds whole numbers only up to the year 2255. */
+export function microseconds(milliseconds: number): number {
+  return Math.min(Math.max(Math.round(milliseconds * 1000) || 0, Number.MIN_SAFE_INTEGER), Number.MAX_SAFE_INTEGER);
+}
+
+/**
+ * ctime counts, because tools that copy or restore a file put its mtime back. An object store may round the time in one
+ * way for a listing, and in another for a read.
+ */
 export function sameStat(a: Stat, b: Stat): boolean {
-  return a.size === b.size && a.mtime === b.mtime && a.ctime === b.ctime;
+  return a.size === b.size && a.ctime === b.ctime && Math.abs(a.mtime - b.mtime) <= (a.ctime < 0 ? 1_000_000 : 0);
 }

@@ -1,11 +1,10 @@
 // RFC 5698 XML and ETSI TS 119 322 XML and JSON. The official files break their own schemas, so what is
 // unambiguous is read with a warning, and what could lengthen an algorithm's life is a mistake.
 
-import { parseTime } from '../base/time.js';
+import { readTypedTime, type TypedTime } from '../base/typed-time.js';
 import { Mistakes } from '../base/yaml.js';
 import { isOid } from '../der/writer.js';
 import { findAlgorithm } from './catalogue.js';
-import { DATE, parseEnd } from './dates.js';
 import { type Evaluation, findUsage, type Parameter, type Policy, type Usage } from './model.js';
 import { type Outline, outlineOfJson, outlineOfXml } from './outline.js';
 
@@ -50,8 +49,8 @@ class Reader {
     return {
       name: this.all(root, 'PolicyName').flatMap((name) => this.all(name, 'Name'))[0]?.text || 'Unnamed policy',
       form,
-      issued: this.value(root, 'PolicyIssueDate', DATE, parseTime),
-      nextUpdate: this.value(root, 'NextUpdate', DATE, parseEnd)?.time,
+      issued: this.date(root, 'PolicyIssueDate', 'start')?.time,
+      nextUpdate: this.date(root, 'NextUpdate', 'end')?.time,
       algorithms,
       warnings: [...this.warnings].map(
         ([message, [line, ...more]]) => `line ${line}${more.length > 0 ? ` and ${more.length} more` : ''}: ${message}`,
@@ -99,8 +98,8 @@ class Reader {
     for (const { text, line } of this.all(validity, 'End')) {
       if (text.includes('T')) this.warn(line, 'End is a time, not a date; read as the last good instant');
     }
-    const start = this.value(validity, 'Start', DATE, parseTime);
-    const end = this.value(validity, 'End', DATE, parseEnd);
+    const start = this.date(validity, 'Start', 'start')?.time;
+    const end = this.date(validity, 'End', 'end');
     const nodes = this.all(node, 'Parameter');
     const parameters = nodes.map((parameter) => this.parameter(parameter));
     const understood = nodes.every((parameter) => this.allow(parameter, ['name', 'Min', 'Max'], 'lenient'));
@@ -133,14 +132,27 @@ class Reader {
     return found;
   }
 
+  private date(parent: Outline, name: string, edge: 'start' | 'end'): TypedTime | undefined {
+    const node = this.single(parent, name);
+    const found = node && readTypedTime(node.text, edge);
+    if (typeof found !== 'string') return found;
+    this.mistake(node ?? parent, `${name} "${node?.text}" ${found}`);
+    return undefined;
+  }
+
+  private single(parent: Outline, name: string): Outline | undefined {
+    const [node, second] = this.all(parent, name);
+    if (second) this.mistake(second, `${name} is given twice`);
+    return node;
+  }
+
   private value<T>(
     parent: Outline,
     name: string,
     expected: string,
     parse: (text: string) => T | undefined,
   ): T | undefined {
-    const [node, second] = this.all(parent, name);
-    if (second) this.mistake(second, `${name} is given twice`);
+    const node = this.single(parent, name);
     const value = node && parse(node.text);
     if (node && value === undefined) this.mistake(node, `${name} "${node.text}" is not ${expected}`);
     return value;

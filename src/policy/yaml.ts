@@ -2,12 +2,10 @@
 
 import * as z from 'zod';
 import { nearest } from '../base/nearest.js';
-import { parseTime } from '../base/time.js';
 import { parseYaml } from '../base/yaml.js';
-import { listOf, scalar, wholeNumber } from '../base/yaml-values.js';
+import { date, listOf, scalar, wholeNumber } from '../base/yaml-values.js';
 import { isOid } from '../der/writer.js';
 import { CATALOGUE, findAlgorithm } from './catalogue.js';
-import { DATE, parseEnd } from './dates.js';
 import {
   dayNumber,
   type Evaluation,
@@ -19,8 +17,9 @@ import {
   USAGES,
 } from './model.js';
 
-const start = scalar(DATE, (text) => parseTime(text));
-const end = scalar(DATE, parseEnd);
+const start = date('start').transform(({ time }) => time);
+/** A bare date is the last good day. */
+const end = date('end');
 
 const algorithmName = z.string().transform((text, context) => {
   const name = findAlgorithm(text.trim()) ?? (isOid(text) ? text : undefined);
@@ -69,7 +68,7 @@ const schema = z.strictObject({
 });
 
 export function parseYamlPolicy(bytes: Buffer): Policy {
-  const { value, lineOf } = parseYaml(bytes, schema);
+  const { value, lineOf, warnings } = parseYaml(bytes, schema);
   const { name, issued, nextUpdate } = value;
   const policy: Policy = {
     name,
@@ -77,7 +76,7 @@ export function parseYamlPolicy(bytes: Buffer): Policy {
     issued,
     nextUpdate: nextUpdate?.time,
     algorithms: new Map(),
-    warnings: [],
+    warnings,
   };
   value.algorithms.forEach((entry, index) => {
     const earlier = policy.algorithms.get(entry.name) ?? [];

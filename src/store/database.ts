@@ -7,6 +7,7 @@ import Database from 'better-sqlite3';
 import { codeOf, concerning, ErsdError } from '../base/errors.js';
 import { isWritable } from '../base/files.js';
 import { APPLICATION_ID, MIGRATIONS, type Migration } from './schema.js';
+import { removeForeignSideFiles } from './side-files.js';
 import { BUSY_TIMEOUT, explainSqlError } from './sql.js';
 
 export interface OpenOptions {
@@ -28,6 +29,7 @@ export function openDatabase(
   migrations: readonly Migration[] = MIGRATIONS,
   options: OpenOptions = {},
 ): Database.Database {
+  if (!options.salvage) removeForeignSideFiles(path);
   try {
     return open(path, migrations, options, 'NORMAL');
   } catch (error) {

@@ -206,6 +206,10 @@ export class Files {
     return this.sql.run(`UPDATE objects SET absence = ? WHERE ${STILL_THERE}`, absence, ...this.keyOf(object)) === 1;
   }
 
+  setRevision(object: Location & ProtectedVersion, revision: string): void {
+    this.sql.run(`UPDATE objects SET revision = ? WHERE ${STILL_THERE}`, revision, ...this.keyOf(object));
+  }
+
   /** For a version that is no longer in its bucket. False if the object has changed meanwhile. */
   dropRevision(recordId: number, position: number, revision: string): boolean {
     const text =

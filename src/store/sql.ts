@@ -3,6 +3,7 @@ import { setTimeout } from 'node:timers/promises';
 import type Database from 'better-sqlite3';
 import { remember } from '../base/collections.js';
 import { codeOf, ErsdError } from '../base/errors.js';
+import { foreignSideFiles } from './side-files.js';
 
 /** How long a writer waits for another. A batch commits in about a second. */
 export const BUSY_TIMEOUT = 15_000;
@@ -139,6 +140,10 @@ const SQL_CAUSES: [prefix: string, cause: string][] = [
 
 /** Puts SQLite's errors into words that name the file. Other errors pass as they are. */
 export function explainSqlError(path: string, error: unknown): unknown {
-  const [, cause] = SQL_CAUSES.find(([prefix]) => codeOf(error).startsWith(prefix)) ?? [];
+  const foreign = /^SQLITE_(READONLY|CANTOPEN)/.test(codeOf(error)) ? foreignSideFiles(path) : [];
+  const cause =
+    foreign.length > 0
+      ? `this user may not write ${foreign.join(' and ')}; stop what else has the database open, and give them the database's owner`
+      : SQL_CAUSES.find(([prefix]) => codeOf(error).startsWith(prefix))?.[1];
   return cause ? new ErsdError('store', `${path}: ${cause}`, { cause: error }) : error;
 }

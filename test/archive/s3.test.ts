@@ -17,7 +17,7 @@ import { apiLab, startApi } from '../support/api.js';
 import { secretOf } from '../support/ceph.js';
 import { accept, deleteRecords, relocate, TESTER } from '../support/deciding.js';
 import { Lab, shapeOf } from '../support/lab.js';
-import { Bucket, describeWithCeph, refuse } from '../support/s3.js';
+import { Bucket, describeWithEachStore, refuse } from '../support/s3.js';
 
 const numbered = (count, prefix = 'data/') => Array.from({ length: count }, (_, index) => `${prefix}${index}.txt`);
 const labFor = (bucket, settings = {}) => new Lab({ s3: bucket.s3, ...settings });
@@ -64,7 +64,7 @@ const ODD_KEYS = [
   ],
 ].map((key) => `data/${key}`);
 
-describeWithCeph('an archive in S3', () => {
+describeWithEachStore('an archive in S3', (isCeph) => {
   describe('that is watched', () => {
     it('is protected, renewed both ways and audited, and costs only its listing while unchanged', async () => {
       const bucket = await Bucket.make([...numbered(5), 'data/sub/deep/x', 'data/tmp/y', 'data.txt', 'database/z']);
@@ -107,12 +107,12 @@ describeWithCeph('an archive in S3', () => {
       ]);
     });
 
-    it('is listed page by page, without the rest of an excluded folder', async () => {
+    it.runIf(isCeph)('is listed page by page', async () => {
       const bucket = await Bucket.make([...ODD_KEYS, ...numbered(30, 'data/skip/'), ...numbered(12, 'data/z/')]);
       const lab = watching(bucket, { exclude: ['skip/'] });
       expect(await lab.pass()).toMatchObject({ added: ODD_KEYS.length + 12, failed: [] });
       const requests = await bucket.during(lab.pass);
-      expect([onObjects(requests), requests.length > 12, requests.length < 19]).toEqual([[], true, true]);
+      expect([onObjects(requests), requests.length > 12]).toEqual([[], true]);
       await bucket.remove('data/z/5.txt');
       expect([onObjects(await bucket.during(lab.pass)).map(({ key }) => key), absent(lab)]).toEqual([
         ['data/z/5.txt'],
@@ -149,6 +149,23 @@ describeWithCeph('an archive in S3', () => {
       expect(lab.show(3)).toMatchObject({ paths: [], formerPaths: [bucket.path('data/1.txt')] });
     });
 
+    it('keeps the version of an object from before there were any, once its overwrite is accepted', async () => {
+      const bucket = await Bucket.make(numbered(2));
+      const lab = watching(bucket);
+      await lab.pass();
+      await bucket.put('data/1.txt', 'lost');
+      await bucket.keepVersions();
+      await bucket.put('data/0.txt', 'other');
+      await lab.pass();
+      await accept(lab.archive, [bucket.path('data/')]);
+      expect([1, 2].map((id) => lab.show(id).paths.length)).toEqual([1, 0]);
+      expect([(await lab.pass('hash-tree')).hashTreeRenewed, lab.show(1).digest]).toEqual([3, 'sha512']);
+      await exportRecord(lab.archive, lab.record(1), { reference: '1', out: lab.path('old.asics'), asic: true });
+      expect(lab.verifyBytes(lab.read('old.asics'), []).verdict).toBe('valid');
+      await bucket.remove('data/0.txt', 'null');
+      expect([await audit(lab), lab.show(1).paths]).toEqual([[], []]);
+    });
+
     it('under Object Lock takes expected changes, exports, and hands the versions on', async () => {
       const bucket = await Bucket.make({}, { ObjectLockEnabledForBucket: true });
       const ObjectLockConfiguration = {
@@ -171,7 +188,8 @@ describeWithCeph('an archive in S3', () => {
     });
   });
 
-  it('takes any key, and no key leads an export out of its folder', async () => {
+  // SeaweedFS keeps objects as files in folders, and cannot hold all these keys.
+  it.runIf(isCeph)('takes any key, and no key leads an export out of its folder', async () => {
     const bucket = await Bucket.make(ODD_KEYS);
     const lab = labFor(bucket);
     expect(await lab.add([bucket.path('data')])).toMatchObject({ added: ODD_KEYS.length, failed: [] });
@@ -201,6 +219,15 @@ describeWithCeph('an archive in S3', () => {
     expect(await lab.add([bucket.path('data')])).toMatchObject({ added: 0, unchanged: ids.length });
   });
 
+  it('takes keys that have to be escaped, and a folder beside a key that starts like it', async () => {
+    const keys = ['a b+c', '100% %20', 'q?x=1&y#z', '<&>', 'ü', 'x/1', 'x.y', 'x-y/1'].map((name) => `data/${name}`);
+    const bucket = await Bucket.make(keys);
+    const lab = watching(bucket);
+    expect(await lab.pass()).toMatchObject({ added: keys.length, failed: [] });
+    expect(keys.map((key) => verdictOn(lab, bucket.path(key), `content of ${key}`))).toEqual(keys.map(() => 'valid'));
+    expect(onObjects(await bucket.during(lab.pass)).filter(({ key }) => key !== 'data')).toEqual([]);
+  });
+
   it('goes by content: into a bucket, to another ETag, in groups with files, and as canonical XML', async () => {
     const bucket = await Bucket.make({
       'moved/0000.txt': 'content of data/0000.txt',
@@ -221,7 +248,7 @@ describeWithCeph('an archive in S3', () => {
     expect([lab.show(2).paths.length, verdictOn(lab, 3, '<a b="1" />')]).toEqual([2, 'valid']);
   });
 
-  it('needs only the policy that the manual gives, and secret files', async () => {
+  it.runIf(isCeph)('needs only the policy that the manual gives, and secret files', async () => {
     const bucket = await Bucket.make([...numbered(2, 'records/'), 'private/x']);
     await bucket.keepVersions();
     await bucket.put('records/2.txt');
@@ -436,7 +463,7 @@ describeWithCeph('an archive in S3', () => {
       // What else lies among the backups is data like any other.
       expect(await restoreIn(lab)).toMatchObject({ restored: older, records: 2, passedOver: [{ path: newer }] });
       expect([
-        verdictOn(lab, 1, 'content of data/x'),
+        verdictOn(lab, bucket.path('data/x'), 'content of data/x'),
         readdirSync(lab.folder).filter((name) => name.includes('.tmp')),
       ]).toEqual(['valid', []]);
     });

@@ -137,6 +137,10 @@ const CASES = {
     lab.setPolicy(policyDueOn(inDays(lab, 10)));
     return ['policy.yaml', () => lab.setPolicy(policyDueOn(inDays(lab, 400)))];
   },
+  async 'config-doubtful'({ lab }) {
+    lab.configure({ exclude: ['./tmp/'] });
+    return ['ersd.yaml', () => lab.configure({ exclude: ['/tmp/'] })];
+  },
   async 'lead-too-short'({ lab }) {
     lab.configure({ renewal: { lead: '6m' } });
     return ['ersd.yaml', () => lab.configure({ renewal: { lead: '180d' } })];

@@ -23,9 +23,10 @@ Object.assign(process.env, {
 
 export const secretOf = (user) => `made-up-secret-of-${user}`;
 
-export const hasCeph = ['ceph', 'ceph-mon', 'ceph-osd', 'radosgw'].every((program) =>
-  process.env.PATH.split(delimiter).some((folder) => existsSync(join(folder, program))),
-);
+export const isInstalled = (program) =>
+  process.env.PATH.split(delimiter).some((folder) => existsSync(join(folder, program)));
+
+export const hasCeph = ['ceph', 'ceph-mon', 'ceph-osd', 'radosgw'].every(isInstalled);
 
 export function clientAt(endpoint) {
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
@@ -39,7 +40,7 @@ export function clientAt(endpoint) {
   return client;
 }
 
-async function freePorts(count) {
+export async function freePorts(count) {
   const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
   await Promise.all(servers.map((server) => once(server, 'listening')));
   const ports = servers.map((server) => server.address().port);

@@ -1,26 +1,38 @@
-// Buckets in a real Ceph gateway, and a proxy in front of it that can be made to misbehave.
+// Buckets in a real object store, and a proxy in front of it that can be made to misbehave.
 import { once } from 'node:events';
 import { createServer, request as forward } from 'node:http';
 import * as sdk from '@aws-sdk/client-s3';
 import { afterAll, beforeAll, describe, it, onTestFinished } from 'vitest';
 import { clientAt, hasCeph, startCeph } from './ceph.js';
+import { hasSeaweedFs, startSeaweedFs } from './seaweedfs.js';
 
-let ceph: Awaited<ReturnType<typeof startCeph>>;
+let store: { endpoint: string; port: number; stop(): Promise<void> };
 let client: sdk.S3Client;
 let buckets = 0;
+
+function describeWith(start, name, body) {
+  return describe(name, () => {
+    beforeAll(async () => {
+      store = await start();
+      client = clientAt(store.endpoint);
+    });
+    afterAll(() => store?.stop());
+    body();
+  });
+}
 
 export function describeWithCeph(name, body) {
   if (!hasCeph && process.env.CI) throw new Error('Ceph is missing; install radosgw, ceph-mon and ceph-osd');
   if (!hasCeph) return it.skip(`${name} (skipped: radosgw, ceph-mon and ceph-osd are not installed)`);
-  return describe(name, () => {
-    beforeAll(async () => {
-      // Short pages, so that few keys make several.
-      ceph = await startCeph({ users: ['owner', 'reader'], pageSize: 3 });
-      client = clientAt(ceph.endpoint);
-    });
-    afterAll(() => ceph?.stop());
-    body();
-  });
+  // Short pages, so that few keys make several.
+  return describeWith(() => startCeph({ users: ['owner', 'reader'], pageSize: 3 }), name, body);
+}
+
+/** `body` is told whether the store is Ceph. */
+export function describeWithEachStore(name, body) {
+  describeWithCeph(`${name}, in Ceph`, () => body(true));
+  if (hasSeaweedFs) describeWith(startSeaweedFs, `${name}, in SeaweedFS`, () => body(false));
+  else it.skip(`${name}, in SeaweedFS (skipped: weed is not installed)`);
 }
 
 export const refuse = (response, status, code) =>
@@ -85,7 +97,7 @@ export class Bucket {
     this.requests.push(seen);
     const pass = (relay = (reply) => reply.pipe(response.writeHead(reply.statusCode, reply.headers))) =>
       request.pipe(
-        forward({ host: '127.0.0.1', port: ceph.port, method, path: url, headers }, relay).on('error', () =>
+        forward({ host: '127.0.0.1', port: store.port, method, path: url, headers }, relay).on('error', () =>
           response.destroy(),
         ),
       );

@@ -65,7 +65,7 @@ export async function addFiles(
     if (!watching && same.length > 0)
       reconciliation.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
     const outcomes = [...(await objects.hash(jobs)), ...closed.map(() => CLOSED)];
-    return readable(zip([...unsure, ...closed], outcomes), reconciliation, result);
+    return readable(zip([...unsure, ...closed], outcomes), reconciliation, result).map(asListed);
   };
 
   for await (const [page, hashed] of readAhead(pagesOf(archive, files), read, asFarAs(objects))) {
@@ -81,6 +81,17 @@ export async function addFiles(
     await setImmediate();
   }
   warnOfOlderDates(archive, adding.notPassedOn);
+}
+
+/**
+ * The next pass compares with the listing, and some stores give a read another time or ETag. The listing came first,
+ * so an overwrite since then still shows.
+ */
+function asListed([file, hashed]: Read): Read {
+  const { stat } = file;
+  return stat?.revision && stat.size === hashed.size
+    ? [file, { ...hashed, mtime: stat.mtime, ctime: stat.ctime }]
+    : [file, hashed];
 }
 
 async function* pagesOf(

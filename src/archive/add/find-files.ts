@@ -1,14 +1,12 @@
 import { zip } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
-import { ownFiles } from '../../config/own-files.js';
-import { pathOf } from '../../objects/location.js';
 import type { FoundFile, WalkOptions } from '../../objects/storage.js';
 import { isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Balance } from '../../store/state.js';
-import { isPartOfBackups } from '../backup/folder.js';
-import { dataPathFor, isOwnName, isRecordName } from '../names.js';
+import { dataPathFor, isRecordName } from '../names.js';
 import type { Reconciliation } from '../places/reconciliation.js';
+import { ownFileTest } from './own-files.js';
 import type { AddResult } from './result.js';
 
 /** The files at and under the reconciliation's roots, without excluded ones, ersd's own and exported records. */
@@ -17,8 +15,7 @@ export async function* findFiles(
   reconciliation: Reconciliation,
   result: AddResult,
 ): AsyncGenerator<FoundFile[]> {
-  const own = new Set(ownFiles(config));
-  const backups = config.backup ? pathOf({ folder: config.backup.to, name: '' }) : '';
+  const isOwnFile = ownFileTest(config);
   const withRecord = new Set<string | undefined>();
   const { balance } = reconciliation;
   const leaveOut = (reason: keyof Balance, entries = 1): void => {
@@ -27,7 +24,7 @@ export async function* findFiles(
   };
   const skip: WalkOptions['skip'] = ({ path, name, isFolder }, root) => {
     if (isRecordName(name)) withRecord.add(dataPathFor(path));
-    const isOwn = isOwnName(name, isFolder) || own.has(path) || (path === backups + name && isPartOfBackups(name));
+    const isOwn = isOwnFile({ path, name, isFolder });
     if (!isOwn && !reconciliation.exclusions.has(path, isFolder, root)) return false;
     if (!isOwn) result.excluded++;
     leaveOut(isOwn ? 'own' : 'excluded');

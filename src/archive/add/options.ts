@@ -2,7 +2,8 @@
 
 import { ErsdError, naming, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import { requireTime, type Time } from '../../base/time.js';
+import type { Time } from '../../base/time.js';
+import { requireTime } from '../../base/typed-time.js';
 import { isOid } from '../../der/writer.js';
 import { type Encryption, SYNTAXES, type Syntax } from '../../evidence/model.js';
 

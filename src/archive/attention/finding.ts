@@ -13,6 +13,7 @@ export const SEVERITIES = {
   'disk-full': 'warning',
   'own-files-unreadable': 'warning',
   'config-rejected': 'warning',
+  'config-doubtful': 'warning',
   'notification-failed': 'warning',
   'other-archive': 'critical',
   'backup-unreadable': 'critical',

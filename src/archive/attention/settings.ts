@@ -89,6 +89,14 @@ export function* aboutSettings({ archive: { config }, facts: { policy }, now }: 
       subjects: [{ name }],
     };
   }
+  if (config.warnings.length > 0) {
+    yield {
+      code: 'config-doubtful',
+      problem: 'The configuration may not say what was meant.',
+      remedy: 'Mend the lines that "ersd config check" points at, and reload.',
+      subjects: config.warnings.map((detail) => ({ name: config.file, detail })),
+    };
+  }
   const lead = whyLeadIsTooShort(config.renewal);
   if (lead) {
     yield {

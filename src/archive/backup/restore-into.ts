@@ -36,7 +36,7 @@ export async function restoreInto(
   naming(target, () => mkdirSync(target, { recursive: true, mode: 0o750 }), 'unwritable');
   const file = join(target, 'ersd.yaml');
   const defaults = parseYaml(Buffer.from('database: ersd.db'), configSchema(target));
-  const provisional: Config = { ...defaults.value, file, written: defaults.written, ...(s3 && { s3 }) };
+  const provisional: Config = { ...defaults.value, file, written: defaults.written, warnings: [], ...(s3 && { s3 }) };
   let isInPlace = false;
   try {
     return await withShelf({ config: provisional, signal: options.signal }, place, async (shelf) => {

@@ -27,14 +27,16 @@ export interface Rotated extends BackupResult {
   bytes: number;
   /** Uploads that could not be copied. */
   failed: Notice[];
+  warnings?: string[];
 }
 
 /** After each renewal, and once a day while anything else changes. Returns the file, if it made one. */
 export async function backUpIfDue(archive: ReportingArchive): Promise<string | undefined> {
   const { backup } = archive.config;
   if (!backup || !(await isDue(archive, backup))) return undefined;
-  const { file, damage, failed } = await backUpAndRotate(archive, backup);
+  const { file, damage, failed, warnings = [] } = await backUpAndRotate(archive, backup);
   if (damage.length > 0) throw new ErsdError('store-damaged', `no sound backup could be made: ${damage[0]}`);
+  for (const warning of warnings) note(archive, 'warnings', warning);
   if (failed[0])
     note(
       archive,
@@ -168,14 +170,17 @@ async function makeCopy(archive: Archive, shelf: Shelf, { to, keep }: BackupConf
         return [];
       },
     );
-    await shelf.remove([...outdated.map(inFolder), ...spare]);
-    ifWritable(archive, () => store.backups.forget(outdated));
-    return { ...result, file, failed };
+    const notRemoved = await shelf.remove([...outdated.map(inFolder), ...spare]).then(
+      () => ifWritable(archive, () => store.backups.forget(outdated)),
+      // As a failure it would bring a further backup in every pass, none of which could be removed either.
+      (error: unknown) => `the backup is made, but an older one stays: ${causeOf(error)}`,
+    );
+    return { ...result, file, failed, ...(notRemoved && { warnings: [notRemoved] }) };
   });
 }
 
 /** A full disk under the database is a reason to make a backup, and none to call it failed. */
-function ifWritable({ log }: Archive, write: () => void): void {
+function ifWritable({ log }: Archive, write: () => void): undefined {
   try {
     write();
   } catch (error) {

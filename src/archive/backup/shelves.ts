@@ -150,7 +150,8 @@ class BucketShelf implements Shelf {
   }
 
   async remove(files: string[]): Promise<void> {
-    failOn(await this.buckets.remove(files));
+    const failed = await this.buckets.remove(files);
+    failOn(failed.map(({ path, message }) => ({ path, message: `it cannot be removed: ${message}` })));
   }
 }
 

@@ -5,7 +5,7 @@ import { isAtOrUnder, isInBucket, locate, pathOf } from '../../objects/location.
 import type { Archive } from '../../renewal/archive.js';
 import type { Subject } from '../../store/log.js';
 import { notFound, storedPath } from '../lookup/find.js';
-import { releaseExpiredAmong } from '../places/expired.js';
+import { keepsVersion, releaseExpiredAmong } from '../places/expired.js';
 import { applyMoves, markAbsent } from '../places/moves.js';
 import { fatesAt, placesIn } from '../places/settle.js';
 import type { Request } from './gate.js';
@@ -36,7 +36,8 @@ export async function accept(archive: Archive, words: string[], request: Request
   for await (const { moves, absent } of fatesAt(archive, places.values(), 'accept')) {
     const objects = [...moves.map(({ object }) => object), ...absent.map(([object]) => object)];
     for (const object of objects) paths.add(pathOf(object));
-    for (const [object] of absent) withoutData.set(object.recordId, pathOf(object));
+    const lost = absent.filter(([object]) => !isInBucket(pathOf(object)) || !keepsVersion(archive, object));
+    for (const [object] of lost) withoutData.set(object.recordId, pathOf(object));
     if (request.dryRun) continue;
     store.transaction(() => {
       applyMoves(archive, moves);

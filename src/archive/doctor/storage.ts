@@ -52,7 +52,7 @@ async function unreadableAmong({ objects }: Archive, page: FoundFile[]): Promise
   const closed = zip(unseen, await objects.look(unseen)).flatMap(([path, stat]) =>
     isFailure(stat) || stat.isClosed ? { path, message: isFailure(stat) ? stat.message : REFUSED } : [],
   );
-  const sample = page.find(({ path, isCold }) => !isCold && !closed.some((each) => each.path === path));
+  const sample = page.find(({ path, cold }) => !cold && !closed.some((each) => each.path === path));
   const [read] = sample ? await objects.read([{ path: sample.path, from: 0, limit: 1 }]) : [];
   return sample && read && isFailure(read) ? [...closed, { path: sample.path, message: read.message }] : closed;
 }

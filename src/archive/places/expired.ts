@@ -1,28 +1,59 @@
 // A record whose overwrite or removal was accepted is renewed from its version, for as long as the bucket keeps that.
 
 import { inChunks, partition, zip } from '../../base/collections.js';
-import { isInBucket } from '../../objects/location.js';
+import { isInBucket, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
-import { isFailure } from '../../objects/storage.js';
+import { isFailure, isVersioned, NULL_VERSION, type Stat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
+import type { Placed } from '../../store/contents.js';
 import type { StoredRecord } from '../../store/record.js';
 import { inBuckets } from '../storage/buckets.js';
 import { noteLossOfData } from './moves.js';
+
+/**
+ * Call before their absence is accepted. An object from before its bucket had versions is known only by its ETag, and may
+ * live on as the version "null". While the store does not answer, it is taken to, until `releaseExpired` knows better.
+ */
+export async function keepNullVersions(archive: Archive, objects: Placed[]): Promise<void> {
+  const { store } = archive;
+  const inBucket = objects.filter((object) => isInBucket(pathOf(object)));
+  for (const page of inChunks(inBucket, PAGE_SIZE)) {
+    const plain = page.filter((object) => !keepsVersion(archive, object));
+    const asked = plain.map((object) => ({ path: pathOf(object), revision: NULL_VERSION }));
+    const looks = asked.length > 0 ? await inBuckets(archive, (buckets) => buckets.lookBack(asked)) : [];
+    store.transaction(() => {
+      for (const [object, found] of zip(plain, looks)) {
+        const isKept = isFailure(found) ? found.folder !== undefined : isSameObject(object, found);
+        if (isKept) store.files.setRevision(object, NULL_VERSION);
+      }
+    });
+  }
+}
+
+export function keepsVersion({ store }: Archive, { recordId, position }: Placed): boolean {
+  return isVersioned(store.records.get(recordId)?.objects[position] ?? {});
+}
+
+/** By its size and its ETag. */
+function isSameObject(protectedOne: Stat, found: Stat): boolean {
+  return protectedOne.size === found.size && protectedOne.ctime === found.ctime;
+}
 
 /** Makes records without data of those whose version has gone too, as by a lifecycle rule. Returns their ids. */
 export async function releaseExpired(archive: Archive, records: StoredRecord[]): Promise<number[]> {
   const { store } = archive;
   const kept = records.flatMap(({ id, objects }) =>
-    objects.flatMap(({ path, revision, absence }, position) =>
-      absence === 'accepted' && path && revision ? [{ id, position, path, revision }] : [],
+    objects.flatMap(({ path, revision, absence, ...stat }, position) =>
+      absence === 'accepted' && path && revision ? [{ id, position, path, revision, stat }] : [],
     ),
   );
   if (kept.length === 0) return [];
   const [remote, relocated] = partition(kept, ({ path }) => isInBucket(path));
   const looks = remote.length > 0 ? await inBuckets(archive, (buckets) => buckets.lookBack(remote)) : [];
-  const gone = zip(remote, looks).flatMap(([version, found]) =>
-    isFailure(found) && found.failure === 'missing' ? [version] : [],
-  );
+  const gone = zip(remote, looks).flatMap(([version, found]) => {
+    if (isFailure(found)) return found.failure === 'missing' ? [version] : [];
+    return version.revision === NULL_VERSION && !isSameObject(version.stat, found) ? [version] : [];
+  });
   if (gone.length + relocated.length === 0) return [];
   return store.transaction(() => {
     const done = [...gone, ...relocated].filter(({ id, position, revision }) =>

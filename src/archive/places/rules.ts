@@ -1,7 +1,8 @@
 // What the configuration says of a path: whether it is excluded, and how long its record is kept.
-import ignore, { type Ignore } from 'ignore';
+import type { Ignore } from 'ignore';
 import { leastBy } from '../../base/collections.js';
 import { DAY, type Time, YEAR } from '../../base/time.js';
+import { matcherFor } from '../../config/patterns.js';
 import type { Config, WatchedFolder } from '../../config/types.js';
 import { isAtOrUnder } from '../../objects/location.js';
 
@@ -42,9 +43,7 @@ export class Exclusions {
     const folder = watchedFolderOf(this.config, path);
     const below = path.slice((folder?.path ?? root).length).replace(/^\//, '');
     if (++this.uses % MAX_USES === 0) this.matchers.clear();
-    const matcher =
-      this.matchers.get(folder) ??
-      ignore({ ignorecase: false, allowRelativePaths: true }).add([...exclude, ...(folder?.exclude ?? [])]);
+    const matcher = this.matchers.get(folder) ?? matcherFor([...exclude, ...(folder?.exclude ?? [])]);
     this.matchers.set(folder, matcher);
     return below !== '' && matcher.ignores(isFolder ? `${below}/` : below);
   }

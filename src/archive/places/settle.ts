@@ -11,7 +11,7 @@ import { isRetired } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
 import { type Absence, pathsOf } from '../../store/record.js';
 import { findCopies, outweighing } from './copies.js';
-import { releaseExpiredAmong } from './expired.js';
+import { keepNullVersions, releaseExpiredAmong } from './expired.js';
 import { applyMoves, type Move, markAbsent } from './moves.js';
 import { watchedFolderOf } from './rules.js';
 import { copyKey, objectsAt, whereabouts } from './whereabouts.js';
@@ -116,6 +116,10 @@ async function fatesOf(archive: Archive, ages: Ages, losses: Loss[], manner: Man
       else if (manner !== 'follow') fates.absent.push([object, verdict]);
     }
   }
+  await keepNullVersions(
+    archive,
+    fates.absent.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : [])),
+  );
   return fates;
 }
 

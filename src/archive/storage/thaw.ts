@@ -2,10 +2,10 @@
 // without a trace in their size, time or ETag, so the buckets are asked afresh.
 
 import { groupBy, inChunks, remember, zip } from '../../base/collections.js';
-import { day } from '../../base/time.js';
+import { DAY, day } from '../../base/time.js';
 import { foldersAbove, isAtOrUnder, isInBucket, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { WalkOptions } from '../../objects/storage.js';
+import type { Cold, WalkOptions } from '../../objects/storage.js';
 import { type Buckets, isFailure } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Reread } from '../../renewal/deciding/forecast.js';
@@ -22,7 +22,8 @@ export interface Thaw {
 }
 
 /** Protected content that is cold, with the cohorts of its records. */
-type Tell = (size: number, cohortIds: number[]) => void;
+type Tell = (cold: Cold, objects: [Sized, ...Sized[]]) => void;
+type Sized = { size: number; cohortId: number };
 
 export async function thawFor(archive: Archive, rereads: Reread[]): Promise<{ thaw: Thaw[]; warnings: string[] }> {
   const folders = rereads.length > 0 ? archive.store.files.foldersInBuckets() : [];
@@ -34,10 +35,11 @@ export async function thawFor(archive: Archive, rereads: Reread[]): Promise<{ th
     const row = remember(rows, `${date} ${deadline}`, () => ({ date, deadline, objects: 0, bytes: 0 }));
     for (const id of cohortIds()) remember(rowsOf, id, (): Thaw[] => []).push(row);
   }
-  const tell: Tell = (size, cohortIds) => {
-    for (const row of new Set(cohortIds.flatMap((id) => rowsOf.get(id) ?? []))) {
+  const tell: Tell = ({ thawedUntil = 0 }, objects) => {
+    for (const row of new Set(objects.flatMap(({ cohortId }) => rowsOf.get(cohortId) ?? []))) {
+      if (thawedUntil >= Date.parse(row.date) + DAY) continue;
       row.objects++;
-      row.bytes += size;
+      row.bytes += objects[0].size;
     }
   };
   const causes = new Set<string>();
@@ -70,13 +72,8 @@ async function findUnlisted(
       );
     const alike = [...groupBy(objects, ({ path, revision }) => `${revision} ${path}`).values()];
     for (const [group, found] of zip(alike, await buckets.lookBack(alike.map(([first]) => first)))) {
-      if (!isFailure(found) || found.failure === 'missing') continue;
-      if (found.failure === 'cold')
-        tell(
-          group[0].size,
-          group.map(({ cohortId }) => cohortId),
-        );
-      else fail(`${foldersAbove(group[0].path)[0]}: ${found.message}`);
+      if (!isFailure(found) && found.cold) tell(found.cold, group);
+      if (isFailure(found) && found.failure !== 'missing') fail(`${foldersAbove(group[0].path)[0]}: ${found.message}`);
     }
   }
   return ids;
@@ -93,16 +90,19 @@ async function findListed(
   const failed: WalkOptions['failed'] = ({ path, message }, failure) => {
     if (failure?.failure !== 'missing') fail(`${failure?.folder ?? path}: ${message}`);
   };
-  for await (const files of buckets.walk(roots, { skip: () => false, failed, passedOver: failed })) {
-    const objects = objectsAt(
-      store,
-      files.filter(({ isCold }) => isCold),
-    ).filter(({ absence, recordId }) => !absence && !told.has(recordId));
-    for (const group of groupBy(objects, pathOf).values())
-      tell(
-        group[0].size,
-        group.map(({ cohortId }) => cohortId),
-      );
+  for await (const files of buckets.walk(roots, {
+    skip: () => false,
+    failed,
+    passedOver: failed,
+    asksForThaws: true,
+  })) {
+    const cold = files.filter((file) => file.cold);
+    const objects = objectsAt(store, cold).filter(({ absence, recordId }) => !absence && !told.has(recordId));
+    const byPath = groupBy(objects, pathOf);
+    for (const file of cold) {
+      const group = byPath.get(file.path);
+      if (file.cold && group) tell(file.cold, group);
+    }
   }
 }
 

@@ -13,14 +13,21 @@ export async function backup(
   target: string | undefined,
 ): Promise<number> {
   if (options.shared) return share(options, target);
-  const { file, bytes, checked, damage, failed } = await withArchive(options, async (archive) => {
+  const {
+    file,
+    bytes,
+    checked,
+    damage,
+    failed,
+    warnings = [],
+  } = await withArchive(options, async (archive) => {
     if (target !== undefined) return backUpOnce(archive, resolveTyped(target));
     if (!archive.config.backup) throw usage(`give a file, or set "backup" in ${archive.config.file}`);
     caution((await checkOtherBackups(archive)).map(describeNotImported));
     return backUpAndRotate(archive, archive.config.backup);
   });
   warnNotices(failed, 'upload not copied: ');
-
+  caution(warnings);
   warnAll(damage, `${file}: `);
   printResult(options, { file, bytes, checked, damage, failed }, () => [
     `Wrote ${byteSize(bytes)} to ${file}, and checked ${count(checked, 'record')} in it.`,

@@ -1,6 +1,7 @@
 import { usage } from '../../base/errors.js';
 import { count } from '../../base/text.js';
-import { isoOrNull, requireTime } from '../../base/time.js';
+import { isoOrNull } from '../../base/time.js';
+import { requireTime } from '../../base/typed-time.js';
 import { type DecidingOptions, runDecision } from '../deciding.js';
 import { when } from '../output.js';
 

@@ -12,6 +12,7 @@ import type { Failure, Folder, HashJob, ReadJob, Stat, WriteJob } from '../stora
 import { sameStat, statOf } from '../storage.js';
 import type { Calls } from './calls.js';
 import { openWithin } from './confinement.js';
+import { statToKeep } from './ticks.js';
 
 export interface FolderContent {
   identity: string;
@@ -142,7 +143,9 @@ const CHANGING: Failure = { failure: 'changing', message: 'it changed while it w
 
 function hash(calls: Calls, job: HashJob): Promise<RawHashed | Failure> {
   return withFile(calls, job, async (descriptor, stat) => {
+    const { ctime } = await statToKeep(stat);
     const hashed = needsAllBytes(job) ? await hashBytes(calls, descriptor, stat, job) : { ...stat, hashes: [] };
+    if (!('failure' in hashed)) hashed.ctime = ctime;
     if ('failure' in hashed || !job.readings.some(isEntryReading)) return hashed;
     const all = await withEntries(hashed, job, (range) => readRange(calls, descriptor, stat, range));
     return sameStat(stat, statOf(await calls.fstat(descriptor))) ? all : CHANGING;

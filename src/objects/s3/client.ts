@@ -1,17 +1,19 @@
 import { setFlagsFromString } from 'node:v8';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { causeOf, ErsdError } from '../../base/errors.js';
-import { loadFile, MIB } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { readToken } from '../../config/secrets.js';
+import { loadPem } from '../../config/trust.js';
 import type { S3Config } from '../../config/types.js';
+import { agentsFor } from './agents.js';
+import { withExtras } from './extras.js';
 
-export function clientFor({ endpoint, region, pathStyle, accessKeyFile, secretKeyFile, ca }: S3Config): S3Client {
+export function clientFor(settings: S3Config): S3Client {
+  const { endpoint, region, pathStyle, accessKeyFile, secretKeyFile, ca, proxy } = settings;
   // That notice is for whoever picks the SDK's version, and would break the log's JSON.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   // Much of each request outlives the young generation, and V8 would let that pile up to four times what is in use.
   setFlagsFromString('--heap-growing-percent=150');
-  const agent = { maxSockets: Infinity };
   const client = new S3Client({
     endpoint,
     region: region ?? usualRegion(endpoint),
@@ -22,13 +24,15 @@ export function clientFor({ endpoint, region, pathStyle, accessKeyFile, secretKe
     // Many stores refuse the checksums that the SDK would add. Writes carry Content-MD5, and reads are hashed anyway.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
+    // With it, the SDK would send a large write through an agent of its own, which knows neither the root nor the proxy.
+    expectContinueHeader: false,
     requestHandler: {
       connectionTimeout: 10 * SECOND,
       socketTimeout: 0,
-      httpAgent: agent,
-      httpsAgent: { ...agent, ca: ca && asSetting(() => loadFile(ca, 16 * MIB, (bytes) => bytes)) },
+      ...agentsFor(proxy, ca ? asSetting(() => loadPem(ca)) : undefined),
     },
   });
+  client.middlewareStack.add(withExtras, { name: 'extras', step: 'deserialize', priority: 'low' });
   // The SDK cannot resume a read, and its budget of retries runs out just when a store throttles.
   // The step stays, empty, since signing is placed after it.
   client.middlewareStack.add((next) => next, {

@@ -5,7 +5,8 @@ import type { GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { ErsdError } from '../../base/errors.js';
 import type { Stat } from '../storage.js';
 import { sameStat } from '../storage.js';
-import { addressOf, type Condition, conditionFor, statFrom } from './object.js';
+import { CHANGED, faultOf } from './faults.js';
+import { addressOf, asStored, type Condition, conditionFor, statFrom, tagOf } from './object.js';
 import type { Call } from './requests.js';
 
 export interface Sink<T> {
@@ -28,6 +29,7 @@ interface Begun<T> {
 export class Download<T> {
   private begun?: Begun<T>;
   private at: number;
+  private isMatchedHere = false;
 
   constructor(
     private readonly path: string,
@@ -44,9 +46,11 @@ export class Download<T> {
     if (this.begun && this.at >= this.begun.end) return this.begun.sink.end();
     const last = this.part ? this.part.from + this.part.length - 1 : '';
     const Range = this.part || this.at > 0 ? `bytes=${this.at}-${last}` : undefined;
-    const reply = await get({ ...addressOf(this.path), ...this.condition, Range });
+    const reply = await this.ask(get, Range);
     const body = reply.Body as IncomingMessage;
     try {
+      const { IfMatch } = this.condition;
+      if (this.isMatchedHere && tagOf(reply.ETag) !== tagOf(IfMatch)) throw new ErsdError('outdated', CHANGED);
       const { start, size } = rangeOf(reply);
       const begun = this.begin(statFrom(reply, size));
       if (start > this.at) throw new ErsdError('not-s3', 'it sends another range than was asked for');
@@ -57,11 +61,24 @@ export class Download<T> {
     }
   }
 
+  /** Some stores refuse their own ETag in If-Match, so a refusal is checked against the ETag of the reply. */
+  private async ask(get: Call['get'], Range: string | undefined): Promise<GetObjectCommandOutput> {
+    const { VersionId, IfMatch } = this.condition;
+    const input = { ...addressOf(this.path), VersionId, IfMatch: this.isMatchedHere ? undefined : IfMatch, Range };
+    try {
+      return await asStored((extras) => get({ ...input, ...extras }));
+    } catch (error) {
+      if (!input.IfMatch || faultOf(error).kind !== 'outdated') throw error;
+      this.isMatchedHere = true;
+      return this.ask(get, Range);
+    }
+  }
+
   private begin(stat: Stat): Begun<T> {
     const end = Math.min(this.part ? this.part.from + this.part.length : Infinity, stat.size);
     this.begun ??= { stat, sink: this.open(stat), end };
     // Not every store heeds a condition.
-    if (!sameStat(stat, this.begun.stat)) throw new ErsdError('outdated', 'it changed while it was read');
+    if (!sameStat(stat, this.begun.stat)) throw new ErsdError('outdated', CHANGED);
     this.condition = { ...this.condition, ...conditionFor(stat.revision) };
     return this.begun;
   }

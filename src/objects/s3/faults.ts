@@ -31,15 +31,19 @@ export interface Fault {
 interface Refusal extends Error {
   $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
   $response?: { headers?: Record<string, string> };
+  Region?: string;
 }
 
 const WRONG_CREDENTIALS =
   /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|TokenRefreshRequired|UserSuspended|AccountProblem)$/;
-const WRONG_REGION = /^(PermanentRedirect|AuthorizationHeaderMalformed|IllegalLocationConstraintException)$/;
+const WRONG_REGION =
+  /^(PermanentRedirect|AuthorizationHeaderMalformed|IllegalLocationConstraintException|InvalidRegion)$/;
+const MAX_REASON = 300;
 
 const WRONG_CLOCK = "this host's clock is too far from that of the object store";
 
 export const ABSENT = 'no such object';
+export const CHANGED = 'it changed while it was read';
 export const COLD = 'it is in a cold storage class, and must be thawed before it can be read';
 
 export function faultOf(thrown: unknown): Fault {
@@ -70,8 +74,9 @@ export function faultOf(thrown: unknown): Fault {
     : { kind: 'other', message: causeOf(error) };
 }
 
-function regionIn({ $response }: Refusal, status: number): string | undefined {
-  const region = [301, 307, 400].includes(status) ? $response?.headers?.['x-amz-bucket-region'] : undefined;
+function regionIn({ $response, Region, name }: Refusal, status: number): string | undefined {
+  const named = $response?.headers?.['x-amz-bucket-region'] ?? (WRONG_REGION.test(name) ? Region : undefined);
+  const region = [301, 307, 400].includes(status) ? named : undefined;
   return region && /^[\w-]+$/.test(region) ? region : undefined;
 }
 
@@ -91,12 +96,22 @@ const NAMED: [RegExp, Fault['kind'], string][] = [
   [/^RequestTimeTooSkewed$/, 'shut-out', WRONG_CLOCK],
 ];
 
-function refusal({ name, $response }: Refusal, status: number): Fault {
+/** The store's name for the error, and its own words. Those about credentials may repeat them. */
+function reasonIn({ name, message }: Refusal, status: number): string {
+  if (!/^(?!Unknown|(Type|Syntax)?Error$|NotFound$)[a-z][\w.]{1,64}$/i.test(name)) return `HTTP ${status}`;
+  const words = message.replace(/\s+/g, ' ').trim().slice(0, MAX_REASON).replace(/\.$/, '');
+  const saysMore = !['', 'UnknownError', name].includes(words) && !WRONG_CREDENTIALS.test(name);
+  return saysMore ? `${name}: ${words}` : name;
+}
+
+function refusal(error: Refusal, status: number): Fault {
+  const { name, $response } = error;
+  const said = reasonIn(error, status);
   const [, kind, message] = NAMED.find(([pattern]) => pattern.test(name)) ?? [];
-  if (kind && message) return { kind, message: message.replace('%', name) };
-  const said = /^(?!Unknown|Error$|NotFound$)[a-z][\w.]{1,64}$/i.test(name) ? name : `HTTP ${status}`;
+  if (kind && message) return { kind, message: message.replace('%', () => said) };
+  if (status === 407) return { kind: 'shut-out', message: 'the proxy asks for another password; check s3.proxy' };
   if (status === 416) return { kind: 'past-the-end', message: 'it is shorter than it was' };
-  if (status === 412) return { kind: 'outdated', message: 'it changed while it was read' };
+  if (status === 412) return { kind: 'outdated', message: CHANGED };
   if (status === 401 || status === 403) return { kind: 'denied', message: `access is denied (${said})` };
   const pause = Number($response?.headers?.['retry-after']) * SECOND || undefined;
   if (status === 429 || /SlowDown|Throttl|LimitExceeded/.test(name)) {

@@ -1,67 +1,150 @@
-// One page of a bucket's keys, which come in the order of their bytes.
+// The pages of a bucket's keys. Stores differ in their order and in how they escape them, and some never come to an end.
 
-import { ListObjectsV2Command, type ListObjectsV2CommandInput } from '@aws-sdk/client-s3';
-import { partition } from '../../base/collections.js';
+import { type _Object, ListObjectsV2Command, type ListObjectsV2CommandInput } from '@aws-sdk/client-s3';
+import { isFirst, partition } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
-import type { Stat } from '../storage.js';
-import type { Refused } from './faults.js';
+import { type Cold, isFailure, type Stat } from '../storage.js';
+import { type Refused, refused } from './faults.js';
 import { addressOf, bucketOf, isColdClass, statFrom } from './object.js';
 import type { Requests } from './requests.js';
 
 export interface Page {
-  objects: { path: string; stat: Stat; isCold: boolean }[];
-  /** The keys that do not start as was asked, as when a store escapes them without saying so. */
+  /** Without `stat` if the listing says too little. */
+  objects: { path: string; stat?: Stat; cold?: Cold }[];
+  /** The keys that do not start as was asked. */
   strays: string[];
-  /** Set if there is more. */
+  isLast: boolean;
+}
+
+type Query = Pick<ListObjectsV2CommandInput, 'ContinuationToken' | 'MaxKeys' | 'OptionalObjectAttributes'>;
+
+interface Reply {
+  entries: _Object[];
+  saysEscaped: boolean;
   next?: string;
 }
 
-export type Query = Pick<ListObjectsV2CommandInput, 'ContinuationToken' | 'StartAfter' | 'MaxKeys'>;
+/** A page may be empty where a store passes over many delete markers. */
+const MAX_EMPTY_PAGES = 1000;
+const KEYS_TRIED = 3;
+const ENDLESS = refused({ kind: 'other', message: 'the listing of the object store does not go on' });
 
-/** The objects whose paths start with `start`. It does not wait its turn behind reads, which it is to keep coming. */
-export function list(requests: Requests, start: string, query: Query = {}): Promise<Page | Refused> {
-  const bucket = bucketOf(start);
+/** The objects whose paths start with `start`. `query` is for the first page, and but for its size for the others too. */
+export async function* pagesOf(requests: Requests, start: string, query: Query = {}): AsyncGenerator<Page | Refused> {
+  const { OptionalObjectAttributes } = query;
+  const goesOn = progressTest();
+  let isEscaped: boolean | undefined;
+  for (let coming = ask(requests, start, query); ; ) {
+    const reply = await coming;
+    if (isFailure(reply)) return yield reply;
+    const { entries, next } = reply;
+    if (next && !goesOn(reply)) return yield ENDLESS;
+    const askOn = (): Promise<Reply | Refused> =>
+      ask(requests, start, { OptionalObjectAttributes, ContinuationToken: next });
+    // Whoever sets a page's size may want no more than that page.
+    const ahead = next && !query.MaxKeys ? askOn() : undefined;
+    // Its failure surfaces when its turn comes.
+    ahead?.catch(() => {});
+    isEscaped = reply.saysEscaped || (isEscaped ?? (await escapesSilently(requests, start, entries)));
+    yield pageOf(start, reply, isEscaped);
+    if (!next) return;
+    coming = ahead ?? askOn();
+  }
+}
+
+/** Serves one listing. A token may be new each time, so the keys are compared too. */
+function progressTest(): (reply: Reply) => boolean {
+  const [tokens, pages] = [new Set<string>(), new Set<string>()];
+  let emptyPages = 0;
+  return ({ entries, next }): boolean => {
+    if (!isFirst(tokens, JSON.stringify(next))) return false;
+    emptyPages = entries.length > 0 ? 0 : emptyPages + 1;
+    if (emptyPages > 0) return emptyPages <= MAX_EMPTY_PAGES;
+    return isFirst(pages, JSON.stringify([entries[0]?.Key, entries.at(-1)?.Key]));
+  };
+}
+
+/** It does not wait its turn behind reads, which it is to keep coming. */
+function ask(requests: Requests, start: string, query: Query): Promise<Reply | Refused> {
   return requests.run(
     start,
-    async ({ client, options }): Promise<Page> => {
+    async ({ client, options }): Promise<Reply> => {
       const { Bucket, Key: Prefix } = addressOf(start);
       // XML cannot carry every character that a key may have.
-      const reply = await client.send(
+      const {
+        IsTruncated,
+        NextContinuationToken,
+        Contents = [],
+        EncodingType,
+      } = await client.send(
         new ListObjectsV2Command({ Bucket, Prefix, EncodingType: 'url', MaxKeys: 1000, ...query }),
         options,
       );
-      const { IsTruncated, NextContinuationToken: next, Contents = [], EncodingType } = reply;
       // Any web page would pass for an empty listing.
       if (IsTruncated === undefined) throw new ErsdError('not-s3', 'the reply is no listing');
-      if (IsTruncated && (!next || next === query.ContinuationToken))
-        throw new ErsdError('not-s3', 'its listing does not go on');
-      const objects = Contents.map(({ Key = '', Size, StorageClass, ETag, LastModified }) => ({
-        path: `${bucket}/${EncodingType === 'url' ? decoded(Key) : Key}`,
-        stat: statFrom({ ETag: ETag || '-', LastModified }, Size),
-        isCold: isColdClass(StorageClass),
-      }));
-      const [wanted, strays] = partition(objects, ({ path }) => path.startsWith(start));
-      return { objects: wanted, strays: strays.map(({ path }) => path), next: IsTruncated ? next : undefined };
+      if (IsTruncated && !NextContinuationToken) throw new ErsdError('not-s3', 'its listing does not go on');
+      const next = IsTruncated ? NextContinuationToken : undefined;
+      return { entries: Contents, saysEscaped: EncodingType?.toLowerCase() === 'url', next };
     },
     0,
   );
 }
 
-/** Amazon writes a space as a plus sign. A key that is not UTF-8 stays as it came, and fails alone when it is read. */
-function decoded(key: string): string {
-  try {
-    return decodeURIComponent(key.replaceAll('+', ' '));
-  } catch {
-    return key;
+/** Asks for a key in both its possible spellings. Nothing if these keys do not show it. */
+async function escapesSilently(requests: Requests, start: string, entries: _Object[]): Promise<boolean | undefined> {
+  const decode = decoderFor(entries);
+  const exists = async (key: string): Promise<boolean> => {
+    const reply = await ask(requests, `${bucketOf(start)}/${key}`, { MaxKeys: 1 });
+    return !isFailure(reply) && reply.entries.length > 0;
+  };
+  for (const { Key = '' } of entries.filter(({ Key: key = '' }) => decode(key) !== key).slice(0, KEYS_TRIED)) {
+    const [asItCame, decoded] = await Promise.all([exists(Key), exists(decode(Key))]);
+    if (asItCame !== decoded) return decoded;
   }
+  return undefined;
 }
 
-/** Whether there is an object whose path starts like this, and the first if so. A page may be empty, with more to come. */
+/**
+ * Amazon writes a space as a plus sign. A store that writes it as %20 may leave a plus sign as it is. A key that is not
+ * UTF-8 stays as it came, and fails alone when it is read.
+ */
+function decoderFor(entries: _Object[]): (key: string) => string {
+  const isPlusItself = entries.some(({ Key }) => Key?.includes('%20'));
+  return (key: string): string => {
+    try {
+      return decodeURIComponent(isPlusItself ? key : key.replaceAll('+', ' '));
+    } catch {
+      return key;
+    }
+  };
+}
+
+function pageOf(start: string, { entries, next }: Reply, isEscaped: boolean | undefined): Page {
+  const [bucket, decode] = [bucketOf(start), isEscaped ? decoderFor(entries) : String];
+  const objects = entries.map(({ Key = '', Size, StorageClass, ETag, LastModified, RestoreStatus }) => ({
+    path: `${bucket}/${decode(Key)}`,
+    stat: ETag && Size !== undefined ? statFrom({ ETag, LastModified }, Size) : undefined,
+    cold: isColdClass(StorageClass) ? { thawedUntil: RestoreStatus?.RestoreExpiryDate?.getTime() } : undefined,
+  }));
+  const [wanted, strays] = partition(objects, ({ path }) => path.startsWith(start));
+  return { objects: wanted, strays: strays.map(({ path }) => path), isLast: !next };
+}
+
+/** Whether there is an object whose path starts like this, and the first if so. */
 export async function firstFrom(requests: Requests, start: string): Promise<{ path?: string } | Refused> {
-  for (let query: Query = { MaxKeys: 1 }; ; ) {
-    const page = await list(requests, start, query);
-    if ('failure' in page) return page;
-    if (page.objects[0] || !page.next) return { path: page.objects[0]?.path };
-    query = { ContinuationToken: page.next };
+  for await (const page of pagesOf(requests, start, { MaxKeys: 1 })) {
+    if (isFailure(page)) return page;
+    if (page.objects[0]) return { path: page.objects[0].path };
   }
+  return {};
+}
+
+/** By the listing alone. Where the keys come in no order, one among very many that start alike may be missed. */
+export async function isListed(requests: Requests, path: string): Promise<{ isAbsent: boolean } | Refused> {
+  for await (const page of pagesOf(requests, path, { MaxKeys: 1000 })) {
+    if (isFailure(page)) return page;
+    if (page.objects.some((object) => object.path === path)) return { isAbsent: false };
+    if (page.objects.length > 0) break;
+  }
+  return { isAbsent: true };
 }

@@ -20,6 +20,8 @@ import { addressOf, bucketOf } from './object.js';
 export interface Call extends Pick<Line, 'client' | 'options' | 'get'> {
   /** To be called whenever more of the data has arrived. */
   progress(): void;
+  /** The same for data that has been sent. It shows that the request has not stalled, but a new try starts afresh. */
+  onSent(): void;
 }
 
 /** It is called anew for each try, and may go on where the last one ended. */
@@ -126,7 +128,7 @@ export class Requests {
   private async attempt<T>(path: string, work: Work<T>, stall: number, onProgress?: () => void): Promise<T> {
     const { client, idle } = this.connection(path);
     const line = idle.pop() ?? new Line(client);
-    let steps = 0;
+    let [steps, hasEnded] = [0, false];
     return new Promise<T>((resolve, reject) => {
       const giveUp = (seen: number): void => {
         if (steps !== seen) return;
@@ -135,19 +137,23 @@ export class Requests {
       };
       // After a long computation the timer is due, though the reply may be waiting too.
       const timer = setTimeout(() => setImmediate(giveUp, steps), stall);
+      const onSent = (): void => {
+        steps++;
+        if (!hasEnded) timer.refresh();
+      };
       const progress = (): void => {
         line.options.abortSignal.throwIfAborted();
-        steps++;
-        timer.refresh();
+        onSent();
         onProgress?.();
       };
       const end = (): void => {
         steps++;
+        hasEnded = true;
         clearTimeout(timer);
         this.underWay.delete(line);
       };
       this.underWay.add(line);
-      work({ client, options: line.options, get: (input) => line.get(input), progress }).then(
+      work({ client, options: line.options, get: (input) => line.get(input), progress, onSent }).then(
         (result) => {
           end();
           if (!line.options.abortSignal.aborted) idle.push(line);
@@ -194,7 +200,7 @@ export class Requests {
     };
     return remember(this.probes, bucket, () =>
       this.attempt(path, probe, Math.min(this.options.stall(), LONGEST_PROBE))
-        .catch((error: unknown) => faultOf(error).kind === 'denied')
+        .catch((error: unknown) => ['denied', 'other'].includes(faultOf(error).kind))
         .finally(() => this.probes.delete(bucket)),
     );
   }

@@ -18,19 +18,30 @@ import type {
   FoundFile,
   Hashed,
   HashJob,
+  KeptVersion,
   ReadJob,
   Revision,
   Stat,
   WalkOptions,
   WriteJob,
 } from '../storage.js';
-import { bytesOf, isFailure } from '../storage.js';
+import { bytesOf, isFailure, NULL_VERSION } from '../storage.js';
 import { tellObserver } from '../trouble.js';
 import { Download, type Part, type Sink } from './download.js';
-import { ABSENT, COLD, type Refused, refused } from './faults.js';
+import { ABSENT, type Refused, refused } from './faults.js';
 import { Lanes } from './lanes.js';
-import { firstFrom } from './listing.js';
-import { addressOf, bucketOf, type Condition, conditionFor, hasNoKey, isColdClass, statFrom } from './object.js';
+import { firstFrom, isListed } from './listing.js';
+import {
+  addressOf,
+  asStored,
+  bucketOf,
+  type Condition,
+  conditionFor,
+  hasNoKey,
+  isColdClass,
+  statFrom,
+  thawedUntil,
+} from './object.js';
 import { Requests } from './requests.js';
 import { collecting, hashing } from './sinks.js';
 import { upload } from './upload.js';
@@ -45,8 +56,8 @@ const LANE_BYTES = 2 * MIB;
 const UPLOAD_WEIGHT = 6;
 
 interface RootKind {
-  /** Of the object that has it as its key. */
-  stat: Stat | Failure;
+  /** Of the object that has it as its key. Nothing if only the order of the listing says that there is none. */
+  stat?: Stat | Failure;
   mayBePrefix: boolean;
 }
 
@@ -79,18 +90,23 @@ export class S3Storage implements Buckets {
     { stat, mayBePrefix }: RootKind,
     options: WalkOptions,
   ): AsyncGenerator<FoundFile[], Failure | undefined> {
-    if (!isFailure(stat)) yield [{ path, ...locate(path), stat }];
-    const under = mayBePrefix ? yield* walkUnder(this.requests, path, options) : { any: false };
+    if (stat && !isFailure(stat)) yield [{ path, ...locate(path), stat }];
+    const under = mayBePrefix ? yield* walkUnder(this.requests, path, options) : { any: false, isInOrder: true };
     if (isFailure(under)) return under;
-    return isFailure(stat) && !under.any && !hasNoKey(path) ? stat : undefined;
+    if (stat) return isFailure(stat) && !under.any && !hasNoKey(path) ? stat : undefined;
+    if (under.any && under.isInOrder) return undefined;
+    const own = await this.head({ path });
+    if (!isFailure(own)) yield [{ path, ...locate(path), stat: own }];
+    return isFailure(own) && !under.any ? NOTHING : undefined;
   }
 
   private async kindOf(root: string): Promise<RootKind> {
     if (hasNoKey(root)) return { stat: NOTHING, mayBePrefix: true };
     const first = await firstFrom(this.requests, root);
-    if (!isFailure(first) && first.path !== root) return { stat: NOTHING, mayBePrefix: first.path !== undefined };
-    // A policy may allow listing only under "prefix/", or only reading.
-    if (isFailure(first) && first.kind !== 'denied') return { stat: first, mayBePrefix: false };
+    if (!isFailure(first) && !first.path) return { stat: NOTHING, mayBePrefix: false };
+    if (!isFailure(first) && first.path !== root) return { mayBePrefix: true };
+    // A policy may allow only reading, or listing only under "prefix/". A directory bucket lists nothing else.
+    if (isFailure(first) && !isRefusal(first)) return { stat: first, mayBePrefix: false };
     const [stat, under] = await Promise.all([this.head({ path: root }), firstFrom(this.requests, `${root}/`)]);
     if (!isFailure(under))
       return { stat: isFailure(stat) && isFailure(first) ? NOTHING : stat, mayBePrefix: under.path !== undefined };
@@ -109,7 +125,7 @@ export class S3Storage implements Buckets {
     });
   }
 
-  lookBack(revisions: Revision[]): Promise<(Stat | Failure)[]> {
+  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
     const confirmed = this.confirmation();
     return Promise.all(
       revisions.map(async (revision) => {
@@ -132,16 +148,17 @@ export class S3Storage implements Buckets {
   }
 
   /** That it is missing needs confirmation. */
-  private async head({ path, revision }: Revision, mindsCold = false): Promise<Stat | Refused> {
+  private async head({ path, revision }: Revision, mindsCold = false): Promise<KeptVersion | Refused> {
     if (hasNoKey(path)) return MISSING;
     return this.requests.run(path, async ({ client, options }) => {
       const { VersionId } = conditionFor(revision);
-      const reply = await client
-        .send(new HeadObjectCommand({ ...addressOf(path), VersionId }), options)
-        .catch((error: Error) => (error.name === 'NotFound' ? undefined : Promise.reject(error)));
+      const reply = await asStored((extras) =>
+        client.send(new HeadObjectCommand({ ...addressOf(path), VersionId, ...extras }), options),
+      ).catch((error: Error) => (error.name === 'NotFound' ? undefined : Promise.reject(error)));
       if (!reply) return MISSING;
+      const stat = statFrom(reply, reply.ContentLength);
       const isCold = mindsCold && (isColdClass(reply.StorageClass) || reply.ArchiveStatus !== undefined);
-      return isCold ? refused({ kind: 'cold', message: COLD }) : statFrom(reply, reply.ContentLength);
+      return isCold ? { ...stat, cold: { thawedUntil: thawedUntil(reply.Restore) } } : stat;
     });
   }
 
@@ -164,7 +181,7 @@ export class S3Storage implements Buckets {
       const result = await this.explained(path, await read(exact), !exact.VersionId);
       if (!revision || !isElsewhere(result)) return result;
       // An object from before its bucket had versions lives on as the version "null".
-      const kept = exact.IfMatch ? await read({ ...exact, VersionId: 'null' }) : result;
+      const kept = exact.IfMatch ? await read({ ...exact, ...conditionFor(NULL_VERSION) }) : result;
       if (!isElsewhere(kept) && (kept as Refused).kind !== 'denied') return kept;
       // A copy with another ETag or version may have the same bytes, which the hash will show.
       return this.explained(path, await read({}));
@@ -189,7 +206,8 @@ export class S3Storage implements Buckets {
       return bytesOf(result);
     };
     try {
-      return decodeHashed(await withEntries(hashed, job, read), job);
+      const result = decodeHashed(await withEntries(hashed, job, read), job);
+      return condition.VersionId === 'null' ? { ...result, revision: NULL_VERSION } : result;
     } catch (error) {
       if (refusal) return refusal;
       throw error;
@@ -258,11 +276,16 @@ export class S3Storage implements Buckets {
    * denied too, the cause is the same for many.
    */
   private async explained<T extends object>(path: string, result: T | Refused, isCurrent = true): Promise<T | Refused> {
-    if (!isFailure(result) || !['denied', 'other'].includes((result as Refused).kind) || hasNoKey(path)) return result;
-    const first = await this.errands.hold(1, () => firstFrom(this.requests, path));
-    if ((result as Refused).kind === 'other') return isFailure(first) && first.folder ? first : result;
-    if (isFailure(first)) return first.folder ? first : { ...(result as Refused), folder: bucketOf(path) };
-    return first.path !== path && isCurrent ? MISSING : result;
+    if (!isFailure(result) || !isRefusal(result as Refused) || hasNoKey(path)) return result;
+    const listing = await this.errands.hold(1, () => isListed(this.requests, path));
+    const { kind, message } = result as Refused;
+    if (isFailure(listing) && listing.folder) return listing;
+    if (kind === 'other') return result;
+    if (!isFailure(listing)) return listing.isAbsent && isCurrent ? MISSING : result;
+    // The store's reason may name the object.
+    const { Bucket, Key } = addressOf(path);
+    const shared = message.replaceAll(`${Bucket}/${Key}`, `${Bucket}/*`);
+    return listing.kind === 'denied' ? { ...(result as Refused), message: shared, folder: bucketOf(path) } : result;
   }
 
   private async observed<I extends string | Revision, R extends object>(
@@ -279,6 +302,10 @@ export class S3Storage implements Buckets {
     );
     return results;
   }
+}
+
+function isRefusal({ kind }: Refused): boolean {
+  return kind === 'denied' || kind === 'other';
 }
 
 /** A store refuses a version that another store has named as an invalid argument, which is of the kind `other`. */

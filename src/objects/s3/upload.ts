@@ -14,8 +14,9 @@ import { causeOf, ErsdError } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
 import { MIB } from '../../base/files.js';
 import { type Failure, isFailure, type WriteJob } from '../storage.js';
+import type { Extras } from './extras.js';
 import { addressOf } from './object.js';
-import type { Requests, Work } from './requests.js';
+import type { Call, Requests, Work } from './requests.js';
 
 const PART_SIZE = 8 * MIB;
 const MAX_PARTS = 10_000;
@@ -48,13 +49,14 @@ function unreadable(file: string, error: unknown): Failure {
 }
 
 /** The store checks it, and demands it under Object Lock. */
-function checked(Body: Buffer): { Body: Buffer; ContentMD5: string } {
-  return { Body, ContentMD5: hash('md5', Body, 'base64') };
+function checked(Body: Buffer, { onSent }: Call): Extras & { Body: Buffer; ContentMD5: string } {
+  return { Body, ContentMD5: hash('md5', Body, 'base64'), onSent };
 }
 
 function put(requests: Requests, path: string, bytes: Buffer): Promise<object | Failure> {
-  return requests.run(path, async ({ client, options }) => {
-    const { ETag } = await client.send(new PutObjectCommand({ ...addressOf(path), ...checked(bytes) }), options);
+  return requests.run(path, async (call) => {
+    const command = new PutObjectCommand({ ...addressOf(path), ...checked(bytes, call) });
+    const { ETag } = await call.client.send(command, call.options);
     if (!ETag) throw new ErsdError('not-s3', 'the reply has no ETag');
     return {};
   });
@@ -76,8 +78,10 @@ async function putInParts(
   try {
     const Parts: CompletedPart[] = [];
     for (let PartNumber = 1; PartNumber <= count; PartNumber++) {
-      const part = { ...target, PartNumber, ...checked(await read(PartNumber - 1)) };
-      const sent = await ask(({ client, options }) => client.send(new UploadPartCommand(part), options));
+      const part = await read(PartNumber - 1);
+      const sent = await ask((call) =>
+        call.client.send(new UploadPartCommand({ ...target, PartNumber, ...checked(part, call) }), call.options),
+      );
       if (isFailure(sent)) return sent;
       Parts.push({ PartNumber, ETag: sent.ETag });
     }

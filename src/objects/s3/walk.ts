@@ -1,10 +1,10 @@
 // Walks a prefix as if it were a folder, from one listing without a delimiter: a request for each thousand keys,
 // however they are nested.
 
+import { remember } from '../../base/collections.js';
 import { locate } from '../location.js';
 import { type Failure, type FoundFile, isFailure, type WalkOptions } from '../storage.js';
-import { list, type Page, type Query } from './listing.js';
-import { prefixOf } from './object.js';
+import { type Page, pagesOf } from './listing.js';
 import type { Requests } from './requests.js';
 
 interface OpenFolder {
@@ -16,35 +16,41 @@ interface OpenFolder {
   names: string[];
 }
 
-/** Returns whether there is anything under `root`, or why the listing broke off. */
+export interface Walked {
+  /** Whether there is anything under the root. */
+  any: boolean;
+  isInOrder: boolean;
+}
+
+/**
+ * Returns why, if the listing breaks off. It lists skipped folders too: a jump past one would lose keys in silence on a
+ * store that orders them in its own way.
+ */
 export async function* walkUnder(
   requests: Requests,
   root: string,
   options: WalkOptions,
-): AsyncGenerator<FoundFile[], { any: boolean } | Failure> {
+): AsyncGenerator<FoundFile[], Walked | Failure> {
   const folders = new Folders(root, options);
   let any = false;
-  for (let coming = list(requests, `${root}/`); ; ) {
-    const page = await coming;
+  const query = options.asksForThaws ? { OptionalObjectAttributes: ['RestoreStatus' as const] } : {};
+  for await (const page of pagesOf(requests, `${root}/`, query)) {
     if (isFailure(page)) return page;
     any ||= page.objects.length > 0;
     for (const path of page.strays)
       options.failed({ path, message: `the store lists it under ${root}/, which is not how its key starts` });
-    const files = folders.take(page);
-    if (page.next) {
-      coming = list(requests, `${root}/`, folders.onward(page));
-      // It surfaces when its turn comes.
-      coming.catch(() => {});
-    }
-    yield files;
-    if (!page.next) return { any };
+    yield folders.take(page);
   }
+  return { any, isInOrder: folders.isInOrder() };
 }
 
-/** The folders that the latest key is in. All keys of a folder come together, so one that is left is complete. */
+/** The folders that the latest key is in. While the keys come in order, a folder that is left is complete. */
 class Folders {
   private readonly top: OpenFolder;
   private readonly below: OpenFolder[] = [];
+  private latest = '';
+  /** Once keys have come out of order, every folder stays open, with its names, until the listing ends. */
+  private all?: Map<string, OpenFolder>;
 
   constructor(
     root: string,
@@ -53,34 +59,41 @@ class Folders {
     this.top = { path: root, start: `${root}/`, isSkipped: false, names: [] };
   }
 
-  take({ objects, next }: Page): FoundFile[] {
-    const files: FoundFile[] = [];
-    for (const { path, stat, isCold } of objects) {
-      const { path: folder, start, isSkipped, names } = this.enter(path);
-      const name = path.slice(start.length);
-      // Consoles make an empty object to show a folder.
-      if (isSkipped || (name === '' && stat.size === 0)) continue;
-      if (this.options.skip({ path, name, isFolder: false }, this.top.path)) continue;
-      names.push(name);
-      files.push({ path, folder, name, stat, isCold });
+  isInOrder(): boolean {
+    return !this.all;
+  }
+
+  take({ objects, isLast }: Page): FoundFile[] {
+    if (!this.all && !objects.every(({ path }) => this.comesNext(path))) {
+      this.all = new Map([this.top, ...this.below].map((folder) => [folder.path, folder]));
     }
-    for (const folder of [this.top, ...this.below]) this.tell(folder, !next);
+    const files = objects.flatMap((object) => this.fileFor(object) ?? []);
+    const open = this.all?.values() ?? [this.top, ...this.below];
+    if (isLast || !this.all) for (const folder of open) this.tell(folder, isLast);
     return files;
   }
 
-  /** The rest of a folder that is skipped need not be listed. */
-  onward({ objects, next }: Page): Query {
-    const folder = this.below.at(-1);
-    const isWorthIt =
-      folder?.isSkipped && objects.length > 0 && !objects.at(-1)?.path.startsWith(`${folder.start}\u{10ffff}`);
-    return isWorthIt ? { StartAfter: `${prefixOf(folder.path)}\u{10ffff}` } : { ContinuationToken: next };
+  private fileFor({ path, stat, cold }: Page['objects'][number]): FoundFile | undefined {
+    const { path: folder, start, isSkipped, names } = this.enter(path);
+    const name = path.slice(start.length);
+    // Consoles make an empty object to show a folder.
+    if (isSkipped || (name === '' && !stat?.size)) return undefined;
+    if (this.options.skip({ path, name, isFolder: false }, this.top.path)) return undefined;
+    names.push(this.all ? ownCopy(name) : name);
+    return { path, folder, name, stat, cold };
+  }
+
+  private comesNext(path: string): boolean {
+    const { latest } = this;
+    this.latest = path;
+    return latest < path || Buffer.compare(Buffer.from(latest), Buffer.from(path)) < 0;
   }
 
   /** The folder that `path` is in, or a skipped one above that. */
   private enter(path: string): OpenFolder {
     let folder = this.below.at(-1) ?? this.top;
     for (; !path.startsWith(folder.start); folder = this.below.at(-1) ?? this.top) {
-      this.tell(folder, true);
+      if (!this.all) this.tell(folder, true);
       this.below.pop();
     }
     for (
@@ -89,11 +102,15 @@ class Folders {
       end = path.indexOf('/', end + 1)
     ) {
       const inner = ownCopy(path.slice(0, end));
-      const isSkipped = this.options.skip({ path: inner, name: locate(inner).name, isFolder: true }, this.top.path);
-      folder = { path: inner, start: `${inner}/`, isSkipped, names: [] };
+      folder = this.all ? remember(this.all, inner, () => this.open(inner)) : this.open(inner);
       this.below.push(folder);
     }
     return folder;
+  }
+
+  private open(path: string): OpenFolder {
+    const isSkipped = this.options.skip({ path, name: locate(path).name, isFolder: true }, this.top.path);
+    return { path, start: `${path}/`, isSkipped, names: [] };
   }
 
   private tell(folder: OpenFolder, isLast: boolean): void {
@@ -102,7 +119,7 @@ class Folders {
   }
 }
 
-/** A folder's path outlives the walk, and as a slice it would keep the whole reply in memory. */
+/** For text that outlives its page. As a slice it would keep the whole reply in memory. */
 function ownCopy(text: string): string {
   return Buffer.from(text).toString();
 }

@@ -31,17 +31,30 @@ export function redisOptions(
     tls: protocol === 'rediss:' ? tls() : undefined,
     // BullMQ demands it.
     maxRetriesPerRequest: null,
+    // The check needs INFO, which most access lists take away, and then prints to the console.
+    enableReadyCheck: false,
+    // After a failover, only a new connection finds the new primary.
+    reconnectOnError: (error: Error): boolean => /\b(READONLY|MASTERDOWN|UNBLOCKED)\b/.test(error.message),
     Connector: connectorFor(closed),
   };
 }
 
+const WRONG_PASSWORD = /^(WRONGPASS|NOAUTH)/;
+const NO_RIGHT = /\bNOPERM\b|^ERR (ACL|The user executing the script)/;
+
+/** Whether waiting will not help. */
 export function isRefusal(error: unknown): boolean {
-  return /^(WRONGPASS|NOAUTH)/.test(causeOf(error));
+  return [WRONG_PASSWORD, NO_RIGHT].some((pattern) => pattern.test(causeOf(error)));
 }
 
 /** Only the words of an error are used: the object holds its command, which may be the one with the password. */
-export function troubleWith({ redis }: WorkersConfig, error: unknown): string {
-  return `${redis}: ${isRefusal(error) ? 'it did not accept the password; check workers.passwordFile' : causeOf(error)}`;
+export function troubleWith(config: WorkersConfig, error: unknown): string {
+  const cause = causeOf(error);
+  if (WRONG_PASSWORD.test(cause)) return `${config.redis}: it did not accept the password; check workers.passwordFile`;
+  const advice = NO_RIGHT.test(cause)
+    ? `; give its user the rights "~${new Keys(config).prefix}:* +@all -@dangerous"`
+    : '';
+  return `${config.redis}: ${cause}${advice}`;
 }
 
 export function millisecondsOf([seconds, microseconds]: (string | number)[]): number {

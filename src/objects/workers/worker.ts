@@ -53,15 +53,19 @@ export class HashWorker {
     });
   }
 
-  /** A Redis that is away is waited for. One that refuses the password is a mistake to be told at once. */
+  /** A Redis that is away is waited for. One that refuses the password, or a right, is a mistake to be told at once. */
   async start(): Promise<void> {
     const { redis, config, keys } = this;
     let refusal: unknown;
-    redis.on('error', (error) => {
+    const noteRefusal = (error: unknown): void => {
       if (isRefusal(error)) refusal = error;
-      else if (!this.worker) this.complain(error);
+    };
+    redis.on('error', (error) => {
+      noteRefusal(error);
+      if (!refusal && !this.worker) this.complain(error);
     });
-    await Promise.race([redis.connect().catch(() => {}), this.pause(config.timeout)]);
+    const tried = redis.connect().then(() => this.tryRights());
+    await Promise.race([tried.catch(noteRefusal), this.pause(config.timeout)]);
     if (refusal) throw new ErsdError('config', troubleWith(config, refusal));
     this.worker = new Worker<unknown>(keys.queue, ({ data }) => this.answer(data), {
       connection: redis,
@@ -77,6 +81,13 @@ export class HashWorker {
     this.heartbeat = setInterval(() => void this.beat(), config.timeout / BEATS_PER_TIMEOUT);
     redis.on('ready', () => void this.beat());
     if (redis.status === 'ready') await Promise.race([this.beat(), this.pause(config.timeout)]);
+  }
+
+  /** BullMQ needs scripts and blocking commands. Without them this worker would count as alive, and take no job. */
+  private async tryRights(): Promise<void> {
+    const key = this.keys.asker(this.id);
+    await this.redis.eval('return redis.call("exists", KEYS[1])', 1, key);
+    await this.redis.bzpopmin(key, 0.01);
   }
 
   /** Jobs in hand are dropped, and the daemon hands them out again. */

@@ -1,0 +1,27 @@
+// Tells ersd's own files among those that a walk meets. Links and mounts give a file many paths, so its identity decides.
+
+import { groupBy } from '../../base/collections.js';
+import { statOrNothing } from '../../base/files.js';
+import { ownFiles } from '../../config/own-files.js';
+import type { Config } from '../../config/types.js';
+import { isInBucket, locate, pathOf } from '../../objects/location.js';
+import { isPartOfBackups } from '../backup/folder.js';
+import { isOwnName } from '../names.js';
+
+/** Only an entry that has the name of one of them is looked at. */
+export function ownFileTest(config: Config): (entry: { path: string; name: string; isFolder: boolean }) => boolean {
+  const byName = groupBy(ownFiles(config), (path) => locate(path).name);
+  return ({ path, name, isFolder }): boolean => {
+    if (isOwnName(name, isFolder) || byName.get(name)?.some((own) => isSame(own, path))) return true;
+    return (
+      config.backup !== undefined && isPartOfBackups(name) && isSame(pathOf({ folder: config.backup.to, name }), path)
+    );
+  };
+}
+
+function isSame(own: string, path: string): boolean {
+  if (own === path || isInBucket(own) || isInBucket(path)) return own === path;
+  const [a, b] = [own, path].map((each) => statOrNothing(each));
+  // Some network file systems have no inode numbers.
+  return a !== undefined && a.ino !== 0 && a.dev === b?.dev && a.ino === b.ino;
+}

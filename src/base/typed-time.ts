@@ -1,0 +1,83 @@
+// Dates as people write them in policies and on the command line. None is guessed.
+
+import { usage } from './errors.js';
+import { parseTime, type Time } from './time.js';
+
+export interface TypedTime {
+  time: Time;
+  /** As it was written, in the form 2030-12-31. */
+  day: string;
+}
+
+type Parts = [year: string, month: string, day: string];
+
+const CLOCK = /(?:t|,? )(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?(z|utc|gmt|[+-]\d\d:?\d\d)?$/;
+const YEAR_FIRST = /^(\d{4}) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d\d?)[.日]?$|^(\d{4})(\d\d)(\d\d)$/;
+const YEAR_LAST = /^(\d\d?) ?[-/. ] ?(\d\d?) ?[-/. ] ?(\d{4})$/;
+const LANGUAGES = ['en', 'de', 'de-AT', 'fr', 'es', 'it', 'nl', 'pt'];
+
+/** The time, or the rest of a sentence that begins with the text and says what is wrong with it. */
+export function readTypedTime(typed: string, edge: 'start' | 'end'): TypedTime | string {
+  const exact = parseTime(typed, edge);
+  if (exact !== undefined) return { time: exact, day: typed.trim().slice(0, 10) };
+  const text = typed
+    .slice(0, 100)
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/\p{Pd}/gu, '-')
+    .replace(/\s+/g, ' ')
+    .trim();
+  const [whole = '', hour, rest, zone = ''] = CLOCK.exec(text) ?? [];
+  const clock = hour ? `T${hour.padStart(2, '0')}${rest}${zone.replace(/utc|gmt/, 'Z')}` : '';
+  const days = readingsOf(text.slice(0, text.length - whole.length)).map(
+    ([year, month, day]) => `${year}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`,
+  );
+  const [first, second] = [...new Set(days)].flatMap((day): TypedTime[] => {
+    const time = parseTime(day + clock, edge);
+    return time === undefined ? [] : [{ time, day }];
+  });
+  if (!first) return 'is not a date of the form 2030-12-31';
+  return second ? `can mean two days; write ${spelt(first)} or ${spelt(second)}` : first;
+}
+
+/** For a value that someone typed as `name`. A bare date stands for one edge of that day. */
+export function requireTime(name: string, text: string, edge: 'start' | 'end'): Time {
+  const found = readTypedTime(text, edge);
+  if (typeof found === 'string') throw usage(`${name}: "${text.slice(0, 40)}" ${found}`);
+  return found.time;
+}
+
+function spelt({ day }: TypedTime): string {
+  return `${day} for ${new Date(day).toLocaleDateString('en-GB', { dateStyle: 'long', timeZone: 'UTC' })}`;
+}
+
+/** A year of two digits has no reading, since an archive thinks in more than one century. */
+function readingsOf(text: string): Parts[] {
+  const numbers = YEAR_FIRST.exec(text)?.slice(1).filter(Boolean);
+  if (numbers) return [numbers as Parts];
+  const [, one, other, year] = YEAR_LAST.exec(text) ?? [];
+  if (one && other && year)
+    return [
+      [year, other, one],
+      [year, one, other],
+    ];
+  return withMonthName(text);
+}
+
+function withMonthName(text: string): Parts[] {
+  const words = text.replace(/(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b/g, '').match(/\p{L}+|\d+/gu) ?? [];
+  const [year, day, name] = [/^\d{4}$/, /^\d\d?$/, /^\p{L}{3,}$/u].map((form) => words.find((word) => form.test(word)));
+  if (words.length !== 3 || !year || !day || !name) return [];
+  const months = Array.from({ length: 12 }, (_, index) => index + 1);
+  return LANGUAGES.flatMap((language) => {
+    const names = new Intl.DateTimeFormat(language, { month: 'long', timeZone: 'UTC' });
+    return months
+      .filter((month) =>
+        names
+          .format(Date.UTC(2000, month - 1))
+          .toLowerCase()
+          .startsWith(name),
+      )
+      .map((month): Parts => [year, String(month), day]);
+  });
+}

@@ -1,0 +1,61 @@
+// Characters that YAML takes for marks of its own, where whoever edits ersd's files nearly always means text.
+
+import { type Document, isScalar, type Node, visit, type YAMLError } from 'yaml';
+
+export interface Remark {
+  offset: number;
+  message: string;
+}
+
+const QUOTE = 'must be in quotes, as in';
+const ADVICE = '; put a pattern or other text in quotes';
+const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|timestamp|seq|map)$/;
+
+/** The first place at which a part of a value would be lost. */
+export function lostMark(document: Document): Remark | undefined {
+  const anchors = new Set<string | undefined>();
+  const remarks: Remark[] = [];
+  const note = (node: Node, message: string): unknown => remarks.push({ offset: node.range?.[0] ?? 0, message });
+  visit(document, {
+    Alias(_, node): void {
+      if (!anchors.has(node.source)) note(node, `a value that starts with * ${QUOTE} "*.tmp"`);
+    },
+    Value(_, node): void {
+      anchors.add(node.anchor);
+      if (node.tag && !STANDARD_TAG.test(node.tag)) note(node, `a value that starts with ! ${QUOTE} "!keep.log"`);
+    },
+  });
+  return remarks[0];
+}
+
+/** The places at which a part of a value may have been lost, and what the parser itself warns of. */
+export function doubtfulMarks(document: Document, text: string): Remark[] {
+  const aliases = new Set<string | undefined>();
+  visit(document, { Alias: (_, { source }) => void aliases.add(source) });
+  const remarks = document.warnings
+    .filter(({ code }) => code !== 'TAG_RESOLVE_FAILED')
+    .map(({ pos: [offset], message }) => ({ offset, message }));
+  visit(document, {
+    Value(key, node, path): void {
+      const [offset = 0, end = 0] = node.range ?? [];
+      if (!isScalar(node) || key === 'key') return;
+      if (node.anchor && !aliases.has(node.anchor)) {
+        remarks.push({ offset, message: `YAML drops "&${node.anchor}"; a value that starts with & ${QUOTE} "&more"` });
+      }
+      const isPattern = path.some((step) => 'key' in step && isScalar(step.key) && step.key.value === 'exclude');
+      const [, comment] = /^[ \t]*(#\S+)[ \t]*$/.exec(text.slice(end, end + 300).split(/\r?\n/)[0] ?? '') ?? [];
+      if (isPattern && node.type === 'PLAIN' && comment) {
+        remarks.push({
+          offset,
+          message: `YAML drops "${comment}" as a comment; a pattern with # ${QUOTE} "#recycle/"`,
+        });
+      }
+    },
+  });
+  return remarks;
+}
+
+export function causeOfSyntaxError({ code, message }: YAMLError): string {
+  if (code === 'MULTIPLE_DOCS') return 'the file holds more than one YAML document';
+  return ['BAD_SCALAR_START', 'UNEXPECTED_TOKEN', 'TAG_RESOLVE_FAILED'].includes(code) ? message + ADVICE : message;
+}

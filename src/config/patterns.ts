@@ -1,0 +1,67 @@
+// The patterns under "exclude". They are those of .gitignore, which passes over some in silence.
+
+import ignore, { type Ignore } from 'ignore';
+import type { Config } from './types.js';
+
+export function matcherFor(patterns: string[]): Ignore {
+  // An entry of a list is never meant as a comment.
+  const escaped = patterns.flatMap(linesOf).map((line) => line.replace(/^#/, '\\#'));
+  return ignore({ ignorecase: false, allowRelativePaths: true }).add(escaped);
+}
+
+/** A block of text may hold several, as a .gitignore does. */
+function linesOf(pattern: string): string[] {
+  const lines = pattern.split('\n');
+  return lines.length > 1 ? lines.filter((line) => !/^(#\s.*)?\s*$/.test(line)) : lines;
+}
+
+const DOUBTS: [RegExp, string][] = [
+  [/^!?\s*$|^!?\/+$/, 'it matches nothing'],
+  [
+    /(^|[!/])\.\.?(\/|$)|\/\//,
+    'no path has ".", ".." or "//" in it; a "/" at the start stands for the top of the folder',
+  ],
+  [/(?<!\\)\\(?![\\ #!*?[\]])|\w\\\*$/, 'a backslash is no separator here; use "/"'],
+  [/\{.*,.*\}/, 'braces stand for themselves; give each pattern as an entry of its own'],
+  [/[*/].*[,;|] ?\*|\*\.\w+ +\*/, 'it is read as one pattern; give each as an entry of its own'],
+  [/(?<!\\)\[[^\]]*$/, 'its bracket is not closed; write \\[ for the character itself'],
+  [/^\s/, 'the space at its start is a part of the name'],
+];
+
+/** The patterns that will hardly do what was meant, each with its keys in the configuration. */
+export function doubtfulPatterns({ exclude, watch }: Config): { keys: (string | number)[]; message: string }[] {
+  const lists = [
+    { keys: ['exclude'], own: exclude, before: [] },
+    ...watch.map((folder, index) => ({ keys: ['watch', index, 'exclude'], own: folder.exclude, before: exclude })),
+  ];
+  const tops = watch.map(({ path }) => path).filter((path) => path !== '/');
+  return lists.flatMap(({ keys, own, before }) =>
+    own.flatMap((entry, index) =>
+      linesOf(entry).flatMap((pattern) => {
+        const all = [...before, ...own].flatMap(linesOf);
+        const doubt = doubtAbout(pattern, tops) ?? (pattern.startsWith('!') ? whyInVain(pattern, all) : undefined);
+        return doubt ? [{ keys: [...keys, index], message: `the pattern "${pattern}": ${doubt}` }] : [];
+      }),
+    ),
+  );
+}
+
+function doubtAbout(pattern: string, tops: string[]): string | undefined {
+  const top = tops.find((path) => `${pattern.replace(/^!/, '')}/`.startsWith(`${path}/`));
+  return top
+    ? `patterns go from the top of the watched folder, so leave out ${top}`
+    : DOUBTS.find(([form]) => form.test(pattern))?.[1];
+}
+
+/** Tries an exception on a path that fits it. */
+function whyInVain(exception: string, patterns: string[]): string | undefined {
+  const sample = exception
+    .slice(1)
+    .replace(/^\/|\*\*\//g, '')
+    .replace(/\[.*?\]|\*+|\?/g, 'x')
+    .replaceAll('\\', '');
+  const fits = matcherFor([exception.slice(1)]).ignores(sample);
+  return fits && matcherFor(patterns).ignores(sample)
+    ? 'such files stay excluded, by a later pattern or with their folder; put it last, and exclude "folder/*" in place of "folder/"'
+    : undefined;
+}
