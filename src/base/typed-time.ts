@@ -11,9 +11,9 @@ export interface TypedTime {
 
 type Parts = [year: string, month: string, day: string];
 
-const CLOCK = /(?:t|,? )(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?(z|utc|gmt|[+-]\d\d:?\d\d)?$/;
-const YEAR_FIRST = /^(\d{4}) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d\d?)[.日]?$|^(\d{4})(\d\d)(\d\d)$/;
-const YEAR_LAST = /^(\d\d?) ?[-/. ] ?(\d\d?) ?[-/. ] ?(\d{4})$/;
+const CLOCK = /(?:t|,? )(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$/;
+const YEAR_FIRST = /^(\d{4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d\d?)[.日]?$|^(\d{4})(\d\d)(\d\d)$/;
+const YEAR_LAST = /^(\d\d?) ?[-/. ] ?(\d\d?) ?[-/. ] ?(\d{4})\.?$/;
 const LANGUAGES = ['en', 'de', 'de-AT', 'fr', 'es', 'it', 'nl', 'pt'];
 
 /** The time, or the rest of a sentence that begins with the text and says what is wrong with it. */
@@ -28,13 +28,15 @@ export function readTypedTime(typed: string, edge: 'start' | 'end'): TypedTime |
     .replace(/\s+/g, ' ')
     .trim();
   const [whole = '', hour, rest, zone = ''] = CLOCK.exec(text) ?? [];
-  const clock = hour ? `T${hour.padStart(2, '0')}${rest}${zone.replace(/utc|gmt/, 'Z')}` : '';
+  const clock = hour
+    ? `T${hour.padStart(2, '0')}${rest}${zone.replace(/utc|gmt/, 'Z').replace(/^[+-]\d\d$/, '$&:00')}`
+    : '';
   const days = readingsOf(text.slice(0, text.length - whole.length)).map(
     ([year, month, day]) => `${year}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`,
   );
   const [first, second] = [...new Set(days)].flatMap((day): TypedTime[] => {
     const time = parseTime(day + clock, edge);
-    return time === undefined ? [] : [{ time, day }];
+    return time === undefined || day.startsWith('0') ? [] : [{ time, day }];
   });
   if (!first) return 'is not a date of the form 2030-12-31';
   return second ? `can mean two days; write ${spelt(first)} or ${spelt(second)}` : first;
@@ -65,7 +67,11 @@ function readingsOf(text: string): Parts[] {
 }
 
 function withMonthName(text: string): Parts[] {
-  const words = text.replace(/(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b/g, '').match(/\p{L}+|\d+/gu) ?? [];
+  const words =
+    text
+      .replace(/(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b/g, '')
+      .replace('mrz', 'märz')
+      .match(/\p{L}+|\d+/gu) ?? [];
   const [year, day, name] = [/^\d{4}$/, /^\d\d?$/, /^\p{L}{3,}$/u].map((form) => words.find((word) => form.test(word)));
   if (words.length !== 3 || !year || !day || !name) return [];
   const months = Array.from({ length: 12 }, (_, index) => index + 1);

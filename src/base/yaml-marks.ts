@@ -1,6 +1,6 @@
 // Characters that YAML takes for marks of its own, where whoever edits ersd's files nearly always means text.
 
-import { type Document, isScalar, type Node, visit, type YAMLError } from 'yaml';
+import { type Document, isScalar, type Node, type Scalar, visit, type YAMLError } from 'yaml';
 
 export interface Remark {
   offset: number;
@@ -43,16 +43,25 @@ export function doubtfulMarks(document: Document, text: string): Remark[] {
         remarks.push({ offset, message: `YAML drops "&${node.anchor}"; a value that starts with & ${QUOTE} "&more"` });
       }
       const isPattern = path.some((step) => 'key' in step && isScalar(step.key) && step.key.value === 'exclude');
-      const [, comment] = /^[ \t]*(#\S+)[ \t]*$/.exec(text.slice(end, end + 300).split(/\r?\n/)[0] ?? '') ?? [];
-      if (isPattern && node.type === 'PLAIN' && comment) {
-        remarks.push({
-          offset,
-          message: `YAML drops "${comment}" as a comment; a pattern with # ${QUOTE} "#recycle/"`,
-        });
-      }
+      const message = isPattern && changeToPattern(node, text.slice(offset, end), text.slice(end, end + 300));
+      if (message) remarks.push({ offset, message });
     },
   });
   return remarks;
+}
+
+function changeToPattern({ type }: Scalar, source: string, after: string): string | undefined {
+  const [, comment] = /^[ \t]*(#\S+)[ \t]*(\r?\n|$)/.exec(after) ?? [];
+  if (type === 'PLAIN' && comment) {
+    return `YAML drops "${comment}" as a comment; a pattern with # ${QUOTE} "#recycle/"`;
+  }
+  if (type === 'QUOTE_DOUBLE' && /(?<!\\)\\[0abtnvfreNLP_]/.test(source)) {
+    return 'in double quotes a backslash starts a special character; folders are separated by "/"';
+  }
+  const lines = source.trim().split('\n').length - Number(type === 'BLOCK_FOLDED');
+  return type !== 'BLOCK_LITERAL' && lines > 1
+    ? 'YAML joins these lines to one pattern; give each its own dash, all at the same depth'
+    : undefined;
 }
 
 export function causeOfSyntaxError({ code, message }: YAMLError): string {

@@ -47,7 +47,9 @@ function opened(pfx: Buffer, passphrase: string): Identity {
 
 function asPem(pfx: Buffer, passphrase: string): Identity {
   const { asn1, pem, pkcs12, pki } = load('node-forge') as typeof Forge;
-  const { safeContents } = pkcs12.pkcs12FromAsn1(asn1.fromDer(pfx.toString('binary')), passphrase);
+  const { safeContents } = explained(passphrase, () =>
+    pkcs12.pkcs12FromAsn1(asn1.fromDer(pfx.toString('binary')), passphrase),
+  );
   const bags = safeContents.flatMap(({ safeBags }) => safeBags);
   const armored = (type: string, value: Forge.asn1.Asn1): string =>
     pem.encode({ type, body: asn1.toDer(value).getBytes() });
@@ -61,4 +63,15 @@ function asPem(pfx: Buffer, passphrase: string): Identity {
     .sort((a, b) => isOwn(b) - isOwn(a))
     .map((bag) => (bag.cert ? pki.certificateToPem(bag.cert) : armored('CERTIFICATE', bag.asn1)));
   return { key: keys[0], cert: certificates.join('') };
+}
+
+/** The library encodes a passphrase in one way for the whole file, and the old and the new ciphers each have their own. */
+function explained<T>(passphrase: string, open: () => T): T {
+  try {
+    return open();
+  } catch (error) {
+    if (/^\p{ASCII}*$/u.test(passphrase) || /mac could not/i.test(causeOf(error))) throw error;
+    const message = 'it mixes RC2 with a newer cipher under a passphrase that is not ASCII; convert it to PEM';
+    throw new ErsdError('unsupported', message, { cause: error });
+  }
 }

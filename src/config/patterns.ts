@@ -25,6 +25,7 @@ const DOUBTS: [RegExp, string][] = [
   [/\{.*,.*\}/, 'braces stand for themselves; give each pattern as an entry of its own'],
   [/[*/].*[,;|] ?\*|\*\.\w+ +\*/, 'it is read as one pattern; give each as an entry of its own'],
   [/(?<!\\)\[[^\]]*$/, 'its bracket is not closed; write \\[ for the character itself'],
+  [/[^\s,], +[^\s,]*[./*][^\s,]*(,|$)/, 'it is read as one pattern; give each as an entry of its own'],
   [/^\s/, 'the space at its start is a part of the name'],
 ];
 
@@ -58,10 +59,12 @@ function whyInVain(exception: string, patterns: string[]): string | undefined {
   const sample = exception
     .slice(1)
     .replace(/^\/|\*\*\//g, '')
-    .replace(/\[.*?\]|\*+|\?/g, 'x')
+    .replace(/\[([^\]!^]).*?\]/g, '$1')
+    .replace(/\*+|\?/g, 'x')
     .replaceAll('\\', '');
-  const fits = matcherFor([exception.slice(1)]).ignores(sample);
-  return fits && matcherFor(patterns).ignores(sample)
-    ? 'such files stay excluded, by a later pattern or with their folder; put it last, and exclude "folder/*" in place of "folder/"'
+  const [own, all] = [matcherFor([exception.slice(1)]), matcherFor(patterns)];
+  // One without a slash is meant for every folder.
+  return [sample, `folder/${sample}`].some((path) => own.ignores(path) && all.ignores(path))
+    ? 'such files stay excluded, by a later pattern or with their folder; put it last, and keep the folders, as with "tmp/*" for "tmp/", or "!*/" after "*"'
     : undefined;
 }

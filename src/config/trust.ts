@@ -9,6 +9,7 @@ import { MAX_LIST_SIZE } from '../pki/lists/model.js';
 import { parseCertificateFile, toPem } from '../pki/pem.js';
 import type { PolicyFile } from '../policy/read.js';
 import { loadPolicyFile } from '../policy/read.js';
+import { checkNotStale } from '../policy/signed.js';
 import { developmentFolder } from './own-files.js';
 import type { Config, ListSource } from './types.js';
 
@@ -36,7 +37,14 @@ export function loadTrust(config: Config): Certificate[] {
 }
 
 /** The configuration's own policy file, which must be signed if it names signers. */
-export function loadConfiguredPolicy({ policy, policySigners }: Config, before?: PolicyFile): PolicyFile {
+export function loadConfiguredPolicy(config: Config, before?: PolicyFile): PolicyFile {
+  const file = loadPolicyToVerify(config, before);
+  if (config.policySigners) naming(config.policy, () => checkNotStale(file.policy, Date.now()));
+  return file;
+}
+
+/** It may be past its next update, of which the verdict tells. */
+export function loadPolicyToVerify({ policy, policySigners }: Config, before?: PolicyFile): PolicyFile {
   return loadPolicyFile(policy, before, policySigners && loadCertificates(policySigners));
 }
 

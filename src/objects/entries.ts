@@ -35,8 +35,9 @@ export async function hashEntries(
   { digests, readings }: Hashing,
 ): Promise<Readings> {
   const read = buffered(unbuffered);
-  const zip = await readThrough(read, openZip(size)).catch(unlessContent);
-  if (!zip) return [];
+  const opened = await readThrough(read, openZip(size)).catch(unlessContent);
+  if (!opened) return [];
+  const { zip } = new AsicEntries(opened);
   const hasher = new EntryHasher(zip, read, digests);
   const wanted = groupBy(readings, entryIn);
   const found: Readings = [];

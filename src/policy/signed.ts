@@ -28,6 +28,9 @@ export function checkSignedPolicy(policy: Policy, { signers, use, digests }: Hol
   ].find(({ until }) => until < now);
   if (unsuitable)
     throw rejected(`its signature rests on ${unsuitable.subject}, which the policy itself does not accept`);
+}
+
+export function checkNotStale(policy: Policy, now: Time): void {
   const stale = staleness(policy, now);
   if (stale) throw rejected(`${stale}, and a signed policy is not taken after that`);
 }

@@ -84,6 +84,18 @@ describe('a record inside the signature of an ASiC', () => {
   });
 });
 
+it.each(['META-INF/timestamp.tst', 'one/META-INF/evidencerecord.ers'])(
+  'an import names a container that has only %s',
+  async (name) => {
+    const lab = new Lab();
+    const path = lab.write('in/old.asics', zipOf([mimetype('s'), ['data', 'data'], [name, 'evidence']]));
+    const { stderr } = await lab.cli('import', 'in');
+    expect(stderr).toContain(
+      `${path}: it is a ZIP file that carries no evidence record in META-INF; unpack it, and take ${name}`,
+    );
+  },
+);
+
 describe('a renewed copy', () => {
   it('has each of two equal records in its own place', async () => {
     const maker = new Lab();
@@ -148,7 +160,10 @@ describe('an ASiC-S keeps its proof', () => {
     ['with an empty entry that has no packed bytes', adding(['.directory', '', { packed: Buffer.alloc(0) }])],
     ['with a line end behind it', (entries) => Buffer.concat([zipOf(entries), Buffer.from('\r\n')])],
     ['with padding behind it', (entries) => Buffer.concat([zipOf(entries), Buffer.alloc(10_000)])],
-    ['packed again with its folder', under('doc/')],
+    [
+      'packed again with its folders',
+      (entries) => zipOf([['.DS_Store', ''], ...entriesOf(under('home/doc/')([...entries, ['.DS_Store', '']]))]),
+    ],
     ['packed again as "./"', under('./')],
   ])('%s', async (_, change) => {
     const maker = new Lab();
@@ -158,6 +173,8 @@ describe('an ASiC-S keeps its proof', () => {
     expect(await lab.import(file)).toMatchObject({ imported: 1, failed: [] });
     const { verdict, bytes } = await renewed(lab, file);
     expect([verdict, bytes.toString('latin1', 30, 38)]).toEqual(['valid', 'mimetype']);
+    lab.write('container', bytes);
+    expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 1, blocked: 0 });
   });
 
   it('if its data has the name of a leftover', async () => {

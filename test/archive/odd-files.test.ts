@@ -101,6 +101,11 @@ describe('a pattern under exclude', () => {
     ['exclude: #recycle', 'drops "#recycle"'],
     ['exclude:\n  - Invoice #1.pdf', 'drops "#1.pdf"'],
     ['exclude:\n  - &old files', 'drops "&old"'],
+    ['exclude: ["*", "!*.pdf"]', 'stay excluded'],
+    ['exclude: ["tmp/", "!tmp/*.[pP]df"]', 'stay excluded'],
+    ['exclude: ["Scans\\new"]', 'special character'],
+    ['exclude:\n  - tmp/\n   - cache/', 'joins these lines'],
+    ['exclude: Thumbs.db, desktop.ini', 'one pattern'],
     ['exclude: ["./tmp"]', 'no path has'],
     ['exclude: ["/srv/archive/tmp"]\nwatch: /srv/archive', 'leave out /srv/archive'],
     ["exclude: ['tmp\\old']", 'backslash'],
@@ -139,6 +144,9 @@ describe('a date that someone writes', () => {
     ...['31.12.2030', '31. 12. 2030', '2030/12/31', '2030.12.31', '20301231', '31/12/2030', '12/31/2030', '31-12-2030'],
     ...[
       '31 Dec 2030',
+      'Tue, 31 Dec 2030',
+      '31.12.2030.',
+      '2030 12 31',
       'December 31st, 2030',
       '31-DEC-2030',
       '31. Dezember 2030',
@@ -162,7 +170,7 @@ describe('a date that someone writes', () => {
   it('is refused with both readings if it has two, and if it has none', async () => {
     const both = /write 2030-02-01 for 1 February 2030 or 2030-01-02 for 2 January 2030/;
     for (const date of ['01/02/2030', '1.2.2030']) expect(() => policyUntil(date)).toThrow(both);
-    for (const date of ['31.12.30', '30.02.2030', '2030', 'Dec 2030', '2030-31-12'])
+    for (const date of ['31.12.30', '31.12.0030', '30.02.2030', '2030', 'Dec 2030', '2030-31-12'])
       expect(() => policyUntil(date)).toThrow('is not a date');
     expect(await Lab.real().cli('forecast', '--until', '01/02/2030')).toMatchObject({
       status: 2,

@@ -92,6 +92,7 @@ describe('a bucket is protected whole, and not read again while it is unchanged,
       },
     ],
     ['escapes its keys without saying so', { page: () => ({ EncodingType: undefined }) }],
+    ['leaves a plus sign as it is', { order: byHash, entry: (key) => ({ Key: encodeURI(key) }) }],
     ['does not escape its keys', { page: () => ({ EncodingType: undefined }), entry: (Key) => ({ Key }) }],
     [
       'lists a folder marker without a size',

@@ -157,7 +157,11 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       await bucket.keepVersions();
       await bucket.put('data/0.txt', 'other');
       await lab.pass();
+      // The look at the version may be refused for a while.
+      bucket.meddle = ({ key, query, response }) =>
+        key === 'data/0.txt' && query.has('versionId') && refuse(response, 403, 'AccessDenied');
       await accept(lab.archive, [bucket.path('data/')]);
+      bucket.meddle = undefined;
       expect([1, 2].map((id) => lab.show(id).paths.length)).toEqual([1, 0]);
       expect([(await lab.pass('hash-tree')).hashTreeRenewed, lab.show(1).digest]).toEqual([3, 'sha512']);
       await exportRecord(lab.archive, lab.record(1), { reference: '1', out: lab.path('old.asics'), asic: true });

@@ -148,6 +148,11 @@ describe('a listed service', () => {
       ['what it signs later does not', [...both, de(old, 1, 6)], false],
       ['nor does what it dates back and numbers higher', [...both, de(old, 99, 2), de(next, 2, 6, withdrawn)], false],
       [
+        'its withdrawal outlasts an older issue of the other',
+        [...both, de(next, 1, 2), de(old, 2, 3, withdrawn)],
+        false,
+      ],
+      [
         "a pivot's signer is dropped",
         [eu(1, naming('EU', commission)), eu(2, naming('DE', old)), de(old, 1, 3)],
         false,

@@ -33,15 +33,17 @@ export async function accept(archive: Archive, words: string[], request: Request
   const { by, reason } = request;
   const paths = new Set<string>();
   const withoutData = new Map<number, string>();
-  for await (const { moves, absent } of fatesAt(archive, places.values(), 'accept')) {
+  for await (const { moves, absent, nullVersions } of fatesAt(archive, places.values(), 'accept')) {
     const objects = [...moves.map(({ object }) => object), ...absent.map(([object]) => object)];
     for (const object of objects) paths.add(pathOf(object));
-    const lost = absent.filter(([object]) => !isInBucket(pathOf(object)) || !keepsVersion(archive, object));
+    const lost = absent.filter(
+      ([object]) => !isInBucket(pathOf(object)) || !(nullVersions.has(object) || keepsVersion(archive, object)),
+    );
     for (const [object] of lost) withoutData.set(object.recordId, pathOf(object));
     if (request.dryRun) continue;
     store.transaction(() => {
       applyMoves(archive, moves);
-      markAbsent(archive, absent);
+      markAbsent(archive, absent, nullVersions);
       const subjects = objects.map((object): Subject => [object.recordId, pathOf(object)]);
       store.log.add({ by, reason, time: clock.now(), action: 'accept' }, subjects);
     });

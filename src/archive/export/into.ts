@@ -109,13 +109,10 @@ async function asicDraft(archive: Archive, path: string): Promise<Draft> {
       if (mimetype) replaced.set(mimetype.name, await readThrough(read, unpack(original, mimetype, 1024)));
       const all = [...original.entries.values()].sort((a, b) => Number(b === mimetype) - Number(a === mimetype));
       const { stream, warnings } = await writeZip(
-        all.flatMap((entry): NewEntry[] => {
-          const { size } = entry;
+        all.map((entry): NewEntry => {
+          const { name, size, header } = entry;
           const chunks = (): AsyncIterable<Buffer> => unpackInChunks(original, entry, read);
-          // Other programs look for META-INF at the top.
-          const name = entries.fromRoot(entry.name);
-          const content = replaced.get(entry.name) ?? { size, chunks };
-          return name ? [{ name, mtime: entry.header.getLastModDate(), content }] : [];
+          return { name, mtime: header.getLastModDate(), content: replaced.get(name) ?? { size, chunks } };
         }),
       );
       return { content: stream, notes: [...unread, ...warnings] };

@@ -6,6 +6,7 @@ import { inChunks, remember, zip } from '../../base/collections.js';
 import { causeOf, codeOf, ErsdError, type Notice, required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import { hashingFor, parseEvidence } from '../../evidence/container.js';
+import { OtherEvidence } from '../../evidence/containers/asic-layout.js';
 import type { Container } from '../../evidence/containers/model.js';
 import { problemsIn } from '../../evidence/finding.js';
 import { spareCertificates } from '../../evidence/integrity.js';
@@ -188,7 +189,9 @@ class Importer {
     } catch (error) {
       this.archive.signal?.throwIfAborted();
       const holdsNone = source.optional && codeOf(error) === 'no-record';
-      if (!holdsNone) {
+      if (holdsNone && error instanceof OtherEvidence) {
+        this.result.warnings.push({ path: source.file, message: error.message, records: 1 });
+      } else if (!holdsNone) {
         this.result.failed.push({
           path: source.file,
           message: causeOf(error),

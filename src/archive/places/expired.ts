@@ -3,7 +3,7 @@
 import { inChunks, partition, zip } from '../../base/collections.js';
 import { isInBucket, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
-import { isFailure, isVersioned, NULL_VERSION, type Stat } from '../../objects/storage.js';
+import { type Buckets, isFailure, isVersioned, NULL_VERSION, type Stat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import type { Placed } from '../../store/contents.js';
 import type { StoredRecord } from '../../store/record.js';
@@ -11,23 +11,26 @@ import { inBuckets } from '../storage/buckets.js';
 import { noteLossOfData } from './moves.js';
 
 /**
- * Call before their absence is accepted. An object from before its bucket had versions is known only by its ETag, and may
- * live on as the version "null". While the store does not answer, it is taken to, until `releaseExpired` knows better.
+ * An object from before its bucket had versions is known only by its ETag, and may live on as the version "null". It is
+ * taken to while the store does not answer, or refuses the look though it has versions. `releaseExpired` learns the rest.
  */
-export async function keepNullVersions(archive: Archive, objects: Placed[]): Promise<void> {
-  const { store } = archive;
-  const inBucket = objects.filter((object) => isInBucket(pathOf(object)));
-  for (const page of inChunks(inBucket, PAGE_SIZE)) {
-    const plain = page.filter((object) => !keepsVersion(archive, object));
-    const asked = plain.map((object) => ({ path: pathOf(object), revision: NULL_VERSION }));
-    const looks = asked.length > 0 ? await inBuckets(archive, (buckets) => buckets.lookBack(asked)) : [];
-    store.transaction(() => {
-      for (const [object, found] of zip(plain, looks)) {
-        const isKept = isFailure(found) ? found.folder !== undefined : isSameObject(object, found);
-        if (isKept) store.files.setRevision(object, NULL_VERSION);
-      }
-    });
+export async function nullVersionsAmong(archive: Archive, objects: Placed[]): Promise<Set<Placed>> {
+  const plain = objects.filter((object) => isInBucket(pathOf(object)) && !keepsVersion(archive, object));
+  const kept: Placed[][] = [];
+  for (const page of inChunks(plain, PAGE_SIZE))
+    kept.push(await inBuckets(archive, (buckets) => keptIn(buckets, page)));
+  return new Set(kept.flat());
+}
+
+async function keptIn(buckets: Buckets, objects: Placed[]): Promise<Placed[]> {
+  const asked = objects.map((object) => ({ path: pathOf(object), revision: NULL_VERSION }));
+  const [kept, refused]: [Placed[], Placed[]] = [[], []];
+  for (const [object, found] of zip(objects, await buckets.lookBack(asked))) {
+    if (isFailure(found) ? found.folder : isSameObject(object, found)) kept.push(object);
+    else if (isFailure(found) && found.failure !== 'missing') refused.push(object);
   }
+  const now = zip(refused, await buckets.look(refused.map(pathOf)));
+  return [...kept, ...now.flatMap(([object, found]) => (!isFailure(found) && isVersioned(found) ? [object] : []))];
 }
 
 export function keepsVersion({ store }: Archive, { recordId, position }: Placed): boolean {

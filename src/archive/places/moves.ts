@@ -5,7 +5,7 @@ import { required } from '../../base/errors.js';
 import { isoOrNull, type Time } from '../../base/time.js';
 import { type Location, pathOf } from '../../objects/location.js';
 import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Stat } from '../../objects/storage.js';
+import { NULL_VERSION, type Stat } from '../../objects/storage.js';
 import type { Archive } from '../../renewal/archive.js';
 import { regroup } from '../../renewal/renewing/blocking.js';
 import type { Cohort, CohortTraits } from '../../store/cohorts.js';
@@ -99,12 +99,13 @@ export function keepAtLeast(
 }
 
 /** An accepted absence leaves the record without its data, unless a bucket keeps that version. */
-export function markAbsent(archive: Archive, absent: [Placed, Absence][]): void {
+export function markAbsent(archive: Archive, absent: [Placed, Absence][], nullVersions?: Set<Placed>): void {
   const { store } = archive;
   for (const page of inChunks(absent, PAGE_SIZE)) {
     store.transaction(() => {
       const done = page.filter(([object, absence]) => store.files.markAbsent(object, absence));
       const accepted = done.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : []));
+      for (const object of accepted) if (nullVersions?.has(object)) store.files.setRevision(object, NULL_VERSION);
       afterEdit(archive, accepted);
       noteLossOfData(
         archive,

@@ -11,7 +11,7 @@ import { isRetired } from '../../store/cohorts.js';
 import type { Placed } from '../../store/contents.js';
 import { type Absence, pathsOf } from '../../store/record.js';
 import { findCopies, outweighing } from './copies.js';
-import { keepNullVersions, releaseExpiredAmong } from './expired.js';
+import { nullVersionsAmong, releaseExpiredAmong } from './expired.js';
 import { applyMoves, type Move, markAbsent } from './moves.js';
 import { watchedFolderOf } from './rules.js';
 import { copyKey, objectsAt, whereabouts } from './whereabouts.js';
@@ -34,6 +34,8 @@ type Loss = [Placed, 'changed' | 'missing'];
 export interface Fates {
   moves: Move[];
   absent: [Placed, Absence][];
+  /** Those of the absent ones that a bucket keeps from before it had versions. */
+  nullVersions: Set<Placed>;
 }
 
 /** A search for copies may read the whole table, so it is made for many at once. */
@@ -42,9 +44,9 @@ const MAX_LOGGED = 20;
 
 export async function settle(archive: Archive, places: Iterable<Location>, manner: Manner): Promise<Settled> {
   const settled = { followed: 0, gone: 0 };
-  for await (const { moves, absent } of fatesAt(archive, places, manner)) {
+  for await (const { moves, absent, nullVersions } of fatesAt(archive, places, manner)) {
     applyMoves(archive, moves);
-    markAbsent(archive, absent);
+    markAbsent(archive, absent, nullVersions);
     settled.followed += new Set(moves.map(({ object }) => pathOf(object))).size;
     settled.gone += new Set(absent.map(([object]) => pathOf(object))).size;
     for (const [object, absence] of absent.filter(([, each]) => each !== 'accepted').slice(0, MAX_LOGGED)) {
@@ -101,7 +103,7 @@ async function fatesOf(archive: Archive, ages: Ages, losses: Loss[], manner: Man
   const wanted = new Set(losses.map(([object]) => object).filter((object) => !hasRetired(archive, ages, object)));
   const copies = await findCopies(archive, [...wanted]);
   const outweighs = outweighing(archive.store, ages);
-  const fates: Fates = { moves: [], absent: [] };
+  const fates: Omit<Fates, 'nullVersions'> = { moves: [], absent: [] };
   for (const alike of groupBy(losses, ([object]) => pathOf(object)).values()) {
     const found = alike.map((loss) => {
       const [object, kind] = loss;
@@ -116,11 +118,8 @@ async function fatesOf(archive: Archive, ages: Ages, losses: Loss[], manner: Man
       else if (manner !== 'follow') fates.absent.push([object, verdict]);
     }
   }
-  await keepNullVersions(
-    archive,
-    fates.absent.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : [])),
-  );
-  return fates;
+  const accepted = fates.absent.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : []));
+  return { ...fates, nullVersions: await nullVersionsAmong(archive, accepted) };
 }
 
 export function* placesIn({ store }: Archive, folders: string[]): Generator<Location> {

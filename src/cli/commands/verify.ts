@@ -6,7 +6,7 @@ import { causeOf, codeOf, concerning, ErsdError, naming, usage } from '../../bas
 import { loadFile, readStart, realPath, statOrNothing, writeAtomically } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { findConfig, loadConfig } from '../../config/load.js';
-import { loadCertificates, loadConfiguredPolicy, loadListFiles, loadTrust } from '../../config/trust.js';
+import { loadCertificates, loadListFiles, loadPolicyToVerify, loadTrust } from '../../config/trust.js';
 import type { Config, S3Config } from '../../config/types.js';
 import { hashingFor, parseEvidence, sizeLimitFor } from '../../evidence/container.js';
 import type { Container } from '../../evidence/containers/model.js';
@@ -48,7 +48,7 @@ export async function verify(options: Options, file: string, paths: string[]): P
   const lists = await listsFor(options, configured?.config);
   const policy =
     configured && options.policy === undefined
-      ? loadConfiguredPolicy(configured.config).policy
+      ? loadPolicyToVerify(configured.config).policy
       : loadPolicy(options.policy);
 
   const { reading, s3 } = configured?.config ?? { reading: { stall: 5 * MINUTE }, s3: {} };

@@ -1,5 +1,6 @@
 // What the entries of an ASiC are, by their names (ETSI EN 319 162-1, annex A).
 
+import { leastBy } from '../../base/collections.js';
 import { type Entry, isFolder, type Zip } from '../../zip/directory.js';
 import { unescaped } from './references.js';
 
@@ -13,6 +14,7 @@ const ROLES = {
   record: /^META-INF\/[^/]*evidencerecord[^/]*\.(ers|xml)$/i,
   manifest: /^META-INF\/[^/]*ASiC(Archive)?Manifest[^/]*\.xml$/i,
   signature: /^META-INF\/[^/]*signature[^/]*\.(p7s|xml)$/i,
+  timestamp: /^META-INF\/[^/]*timestamp[^/]*\.tst$/i,
   other: /^META-INF\//i,
   data: /^/,
 } as const;
@@ -22,21 +24,32 @@ function roleOf(name: string): Role {
   return (Object.keys(ROLES) as Role[]).find((role) => ROLES[role].test(name)) ?? 'data';
 }
 
+/** A container that was unpacked may have been packed again with the folders around it, or as "./". */
+function withoutFoldersAround(zip: Zip): Zip {
+  const all = [...zip.entries.values()];
+  const names = all.filter((entry) => !isFolder(entry) && !ROLES.leftover.test(entry.name)).map(({ name }) => name);
+  const roots = names.flatMap((name) => /^(|.*?\/)META-INF\//i.exec(name)?.[1] ?? []);
+  const root = leastBy(roots, ({ length }) => length);
+  if (!root || !names.every((name) => name.startsWith(root))) return zip;
+  const inside = all.filter(({ name }) => name.startsWith(root) && name !== root);
+  const entries = inside.map((entry) => ({ ...entry, name: entry.name.slice(root.length) }));
+  return { ...zip, entries: new Map(entries.map((entry) => [entry.name, entry])) };
+}
+
 export class AsicEntries {
-  /** What all names begin with if the container was unpacked and packed again with its folder, or as "./". */
-  private readonly root: string;
+  /** With the names that the entries have in the container. */
+  readonly zip: Zip;
   private readonly files: { entry: Entry; role: Role }[];
 
-  constructor(readonly zip: Zip) {
-    const files = [...zip.entries.values()].filter((entry) => !isFolder(entry));
-    const names = files.map(({ name }) => name).filter((name) => !ROLES.leftover.test(name));
-    const [folder = ''] = /^[^/]+\//.exec(names[0] ?? '') ?? [];
-    this.root = !ROLES.other.test(folder) && names.every((name) => name.startsWith(folder)) ? folder : '';
-    this.files = files.map((entry) => ({ entry, role: roleOf(this.fromRoot(entry.name)) }));
+  constructor(zip: Zip) {
+    this.zip = withoutFoldersAround(zip);
+    const files = [...this.zip.entries.values()].filter((entry) => !isFolder(entry));
+    this.files = files.map((entry) => ({ entry, role: roleOf(entry.name) }));
   }
 
-  fromRoot(name: string): string {
-    return name.startsWith(this.root) ? name.slice(this.root.length) : name;
+  /** Records that are in a folder of their own, as when several unpacked containers were packed together. */
+  misplaced(): Entry[] {
+    return this.with('data').filter(({ name }) => roleOf(name.replace(/^.*\/(?=META-INF\/)/i, '')) === 'record');
   }
 
   /** In the order of the file. */
@@ -59,6 +72,6 @@ export class AsicEntries {
     const path = uri.replace(/^\.?\//, '');
     const name = unescaped(path);
     const spellings = [name, path, unescaped(path.replaceAll('+', ' ')), name.normalize('NFC'), name.normalize('NFD')];
-    return this.root + (spellings.find((spelling) => this.zip.entries.has(this.root + spelling)) ?? name);
+    return spellings.find((spelling) => this.zip.entries.has(spelling)) ?? name;
   }
 }

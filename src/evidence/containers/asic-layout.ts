@@ -69,8 +69,24 @@ export function* readAsicLayout(size: number, options: LayoutOptions = {}): Read
   const records = [...own, ...sealed];
   checkAmounts(records);
   if (records.length === 0 && faults[0]) throw faults[0];
+  if (records.length === 0) checkNothingIsLeft(entries);
   const unread = faults.map((fault) => `a record may have been missed in ${fault.message}`);
   return { form, entries, records: someRecords(records, 'a ZIP file'), unread, isApart: options.apart !== undefined };
+}
+
+/** A container that has no record where one belongs, but other evidence that nobody would renew. */
+export class OtherEvidence extends ErsdError {
+  constructor({ name }: Entry) {
+    super(
+      'no-record',
+      `it is a ZIP file that carries no evidence record in META-INF; unpack it, and take ${name} by itself`,
+    );
+  }
+}
+
+function checkNothingIsLeft(entries: AsicEntries): void {
+  const [other] = [...entries.misplaced(), ...entries.with('timestamp')];
+  if (other) throw new OtherEvidence(other);
 }
 
 function checkAmounts(records: PlacedRecord[]): void {

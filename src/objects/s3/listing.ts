@@ -5,6 +5,7 @@ import { isFirst, partition } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
 import { type Cold, isFailure, type Stat } from '../storage.js';
 import { type Refused, refused } from './faults.js';
+import { KeySpelling } from './key-spelling.js';
 import { addressOf, bucketOf, isColdClass, statFrom } from './object.js';
 import type { Requests } from './requests.js';
 
@@ -26,14 +27,16 @@ interface Reply {
 
 /** A page may be empty where a store passes over many delete markers. */
 const MAX_EMPTY_PAGES = 1000;
-const KEYS_TRIED = 3;
 const ENDLESS = refused({ kind: 'other', message: 'the listing of the object store does not go on' });
 
 /** The objects whose paths start with `start`. `query` is for the first page, and but for its size for the others too. */
 export async function* pagesOf(requests: Requests, start: string, query: Query = {}): AsyncGenerator<Page | Refused> {
   const { OptionalObjectAttributes } = query;
   const goesOn = progressTest();
-  let isEscaped: boolean | undefined;
+  const spelling = new KeySpelling(async (key) => {
+    const reply = await ask(requests, `${bucketOf(start)}/${key}`, { MaxKeys: 1 });
+    return !isFailure(reply) && reply.entries.length > 0;
+  });
   for (let coming = ask(requests, start, query); ; ) {
     const reply = await coming;
     if (isFailure(reply)) return yield reply;
@@ -45,8 +48,8 @@ export async function* pagesOf(requests: Requests, start: string, query: Query =
     const ahead = next && !query.MaxKeys ? askOn() : undefined;
     // Its failure surfaces when its turn comes.
     ahead?.catch(() => {});
-    isEscaped = reply.saysEscaped || (isEscaped ?? (await escapesSilently(requests, start, entries)));
-    yield pageOf(start, reply, isEscaped);
+    const keys = entries.map(({ Key = '' }) => Key);
+    yield pageOf(start, reply, await spelling.decoderFor(keys, reply.saysEscaped));
     if (!next) return;
     coming = ahead ?? askOn();
   }
@@ -90,37 +93,8 @@ function ask(requests: Requests, start: string, query: Query): Promise<Reply | R
   );
 }
 
-/** Asks for a key in both its possible spellings. Nothing if these keys do not show it. */
-async function escapesSilently(requests: Requests, start: string, entries: _Object[]): Promise<boolean | undefined> {
-  const decode = decoderFor(entries);
-  const exists = async (key: string): Promise<boolean> => {
-    const reply = await ask(requests, `${bucketOf(start)}/${key}`, { MaxKeys: 1 });
-    return !isFailure(reply) && reply.entries.length > 0;
-  };
-  for (const { Key = '' } of entries.filter(({ Key: key = '' }) => decode(key) !== key).slice(0, KEYS_TRIED)) {
-    const [asItCame, decoded] = await Promise.all([exists(Key), exists(decode(Key))]);
-    if (asItCame !== decoded) return decoded;
-  }
-  return undefined;
-}
-
-/**
- * Amazon writes a space as a plus sign. A store that writes it as %20 may leave a plus sign as it is. A key that is not
- * UTF-8 stays as it came, and fails alone when it is read.
- */
-function decoderFor(entries: _Object[]): (key: string) => string {
-  const isPlusItself = entries.some(({ Key }) => Key?.includes('%20'));
-  return (key: string): string => {
-    try {
-      return decodeURIComponent(isPlusItself ? key : key.replaceAll('+', ' '));
-    } catch {
-      return key;
-    }
-  };
-}
-
-function pageOf(start: string, { entries, next }: Reply, isEscaped: boolean | undefined): Page {
-  const [bucket, decode] = [bucketOf(start), isEscaped ? decoderFor(entries) : String];
+function pageOf(start: string, { entries, next }: Reply, decode: (key: string) => string): Page {
+  const bucket = bucketOf(start);
   const objects = entries.map(({ Key = '', Size, StorageClass, ETag, LastModified, RestoreStatus }) => ({
     path: `${bucket}/${decode(Key)}`,
     stat: ETag && Size !== undefined ? statFrom({ ETag, LastModified }, Size) : undefined,

@@ -182,7 +182,16 @@ export class Requests {
     const isSilence = fault.kind === 'stalled' || fault.kind in PATIENCE;
     if (fault.kind !== 'shut-out' && (!isSilence || (await this.answers(path)))) return refused(fault);
     const folder = bucketOf(path);
-    const failure = (this.trouble.at(path) as Refused | undefined) ?? { ...refused(fault), folder };
+    const { proxy } = this.options.s3();
+    const way =
+      proxy && isSilence
+        ? `; it is asked through the proxy ${new URL(proxy).host}, and "s3.proxy" sets another or "off"`
+        : '';
+    const failure = (this.trouble.at(path) as Refused | undefined) ?? {
+      ...refused(fault),
+      message: fault.message + way,
+      folder,
+    };
     this.trouble.note(folder, failure, Math.min(this.options.stall(), fault.kind === 'stalled' ? MINUTE : REST));
     return failure;
   }

@@ -32,6 +32,8 @@ export class HashWorker {
   private worker?: Worker<unknown>;
   private heartbeat?: NodeJS.Timeout;
   private isBeating = false;
+  /** On this connection. After a failover the access list may be another. */
+  private hasRights = false;
   private rest?: NodeJS.Timeout;
   /** What was last logged, so that each is said once. */
   private trouble?: string;
@@ -80,6 +82,9 @@ export class HashWorker {
     this.worker.on('error', (error) => this.complain(error));
     this.heartbeat = setInterval(() => void this.beat(), config.timeout / BEATS_PER_TIMEOUT);
     redis.on('ready', () => void this.beat());
+    redis.on('close', () => {
+      this.hasRights = false;
+    });
     if (redis.status === 'ready') await Promise.race([this.beat(), this.pause(config.timeout)]);
   }
 
@@ -88,6 +93,7 @@ export class HashWorker {
     const key = this.keys.asker(this.id);
     await this.redis.eval('return redis.call("exists", KEYS[1])', 1, key);
     await this.redis.bzpopmin(key, 0.01);
+    this.hasRights = true;
   }
 
   /** Jobs in hand are dropped, and the daemon hands them out again. */
@@ -160,6 +166,7 @@ export class HashWorker {
     if (this.isBeating) return;
     this.isBeating = true;
     try {
+      if (!this.hasRights) await this.tryRights();
       const [time, release] = await Promise.all([redis.time(), redis.get(keys.version)]);
       if (this.stopping.signal.aborted) return;
       const now = millisecondsOf(time);

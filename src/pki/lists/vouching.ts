@@ -93,9 +93,11 @@ export function newestOf(lists: TrustedList[]): TrustedList[] {
       ({ issued }) => -issued,
     );
     const named = latest ? signersNamedBy(latest, territory) : [];
-    // Whoever holds a key that has been dropped can give an issue any number.
+    // Whoever holds a key that has been dropped can give an issue any number, but none counts that is dated after that.
     const isBehind = (list: TrustedList, other: TrustedList): boolean =>
-      (Number(isSignedBy(list, named)) - Number(isSignedBy(other, named)) || byAge(list, other)) < 0;
+      isSignedBy(list, named) === isSignedBy(other, named) || list.issued === other.issued
+        ? isOlder(list, other)
+        : list.issued < other.issued;
     const newest = issues.filter((list) => !issues.some((other) => isSameScheme(list, other) && isBehind(list, other)));
     return newest.map((list) =>
       withoutServicesOf(
