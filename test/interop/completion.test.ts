@@ -54,7 +54,7 @@ const shells = {
 
 describe.each(Object.entries(shells))('%s', (_, complete) => {
   it.each([
-    ['ersd rel', ['relocate']],
+    ['ersd rel', ['release', 'relocate']],
     ['ersd --config list tsa ', ['list', 'test']],
     ['ersd tsa list --s', ['--save']],
     ['ersd list --st', ['--state']],

@@ -86,6 +86,10 @@ const CASES = {
     lab.configure({});
     return ['wacth', () => reload(3)];
   },
+  async 'config-doubtful'({ lab }) {
+    lab.configure({ exclude: ['./tmp/'] });
+    return ['ersd.yaml', () => lab.configure({ exclude: ['/tmp/'] })];
+  },
   async 'notification-failed'({ lab, receivers, advised }) {
     lab.configure({ notify: { ...lab.settings.notify, heartbeat: receivers.heartbeat } });
     receivers.failing.add('beat');
@@ -136,10 +140,6 @@ const CASES = {
   async 'policy-stale'({ lab }) {
     lab.setPolicy(policyDueOn(inDays(lab, 10)));
     return ['policy.yaml', () => lab.setPolicy(policyDueOn(inDays(lab, 400)))];
-  },
-  async 'config-doubtful'({ lab }) {
-    lab.configure({ exclude: ['./tmp/'] });
-    return ['ersd.yaml', () => lab.configure({ exclude: ['/tmp/'] })];
   },
   async 'lead-too-short'({ lab }) {
     lab.configure({ renewal: { lead: '6m' } });

@@ -12,7 +12,11 @@ const onCurve = (curve) => issue(curve, undefined, Date.now(), { curve, extensio
 
 function weAccept(xml, { certificate }) {
   try {
-    return withSignedXml(Buffer.from(xml), [certificate], (_root, [signer]) => signer.id === certificate.id);
+    return withSignedXml(
+      Buffer.from(xml),
+      [certificate],
+      (_root, { signers: [signer] }) => signer.id === certificate.id,
+    );
   } catch {
     return false;
   }
