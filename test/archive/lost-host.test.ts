@@ -491,6 +491,13 @@ describe('restore --into', () => {
     expect(readdirSync(lab.path('new'))).toEqual([]);
   });
 
+  it('keeps a proxy that is off', () => {
+    const lab = new Lab({ s3: { proxy: 'off' }, revocation: { proxy: 'http://127.0.0.1:1' } });
+    for (const [path, bytes] of unpackSettings(settingsOf(lab.archive), lab.path('new')).files)
+      lab.write(path.slice(lab.folder.length), bytes);
+    expect(loadConfig(lab.path('new')).s3.proxy).toBe('');
+  });
+
   it('knows every file that the configuration can name as public or as secret', () => {
     const lab = new Lab();
     const example = parse(readFileSync(`${ROOT}/config.example.yaml`, 'utf8').replace(/^( *)#(?=[^ ]| {2})/gm, '$1'));

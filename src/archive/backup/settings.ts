@@ -82,7 +82,8 @@ export function settingsOf({ config, inForce }: Archive): Map<string, Buffer> {
     if (kind === 'certificates') save(key, () => pemOf(loadCertificates([resolve(folder, text)])));
     if (kind === 'list') save(key, () => loadListFiles([resolve(folder, text)])[0]?.bytes);
     if (kind === 'secret-address') return '';
-    if (kind !== 'address') return text;
+    // A proxy may be "off".
+    if (kind !== 'address' || !URL.canParse(text)) return text;
     const { username, password, search, hash, protocol, host, pathname } = new URL(text);
     if (!username && !password && !search && !hash) return text;
     shortened.push(key);
