@@ -83,3 +83,8 @@ export function required<T>(value: T | undefined | null, what: string): T {
 export function isContentFault(error: unknown): error is ErsdError {
   return error instanceof ErsdError && ['malformed', 'unsupported', 'too-large'].includes(error.code);
 }
+
+/** OpenSSL's words for a server that has answered in clear text. */
+export function saysNoTls(message: string): boolean {
+  return /wrong version number|packet length too long/.test(message);
+}

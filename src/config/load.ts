@@ -19,7 +19,7 @@ export function findConfig(given: string | undefined): string | undefined {
   return given ?? (process.env.ERSD_CONFIG || USUAL_PLACES.find((path) => existsSync(path)));
 }
 
-function fileOf(given: string | undefined): string {
+export function fileOf(given: string | undefined): string {
   const found = findConfig(given);
   if (found === undefined) {
     throw new ErsdError(

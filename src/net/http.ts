@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { ConnectionOptions } from 'node:tls';
 import { promisify } from 'node:util';
-import { causeOf, codeOf, ErsdError } from '../base/errors.js';
+import { causeOf, codeOf, ErsdError, saysNoTls } from '../base/errors.js';
 import { byteSize } from '../base/text.js';
 
 export interface Exchange {
@@ -120,7 +120,7 @@ function isTimeoutAfterSending(error: unknown): boolean {
 /** OpenSSL's own words for the two usual mistakes in an address help nobody. */
 function networkError(cause: unknown): ErsdError {
   const failure = (message: string): ErsdError => new ErsdError('network', message, { cause });
-  if (/wrong version number|packet length too long/.test(causeOf(cause))) {
+  if (saysNoTls(causeOf(cause))) {
     return failure('the server does not speak TLS; try the address with http://');
   }
   if (UNTRUSTED_SERVER.test(codeOf(cause))) {

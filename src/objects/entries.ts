@@ -19,7 +19,7 @@ import {
 import { type Digest, type Hashes, startHash } from '../pki/digests.js';
 import { withXml } from '../xml/document.js';
 import { looksLikeXml } from '../xml/methods.js';
-import { type Entry, openZip, type Zip } from '../zip/directory.js';
+import { type Entry, openZip } from '../zip/directory.js';
 import { buffered, type ReadRange, readThrough } from '../zip/reads.js';
 import { unpack, unpackInChunks } from '../zip/unpack.js';
 import { MAX_SIZES } from './reading-limits.js';
@@ -37,11 +37,11 @@ export async function hashEntries(
   const read = buffered(unbuffered);
   const opened = await readThrough(read, openZip(size)).catch(unlessContent);
   if (!opened) return [];
-  const { zip } = new AsicEntries(opened);
-  const hasher = new EntryHasher(zip, read, digests);
+  const entries = new AsicEntries(opened);
+  const hasher = new EntryHasher(entries, read, digests);
   const wanted = groupBy(readings, entryIn);
   const found: Readings = [];
-  for (const entry of zip.entries.values()) {
+  for (const entry of entries.zip.entries.values()) {
     const [sealed, methods] = partition(wanted.get(entry.name)?.map(readingOfEntry) ?? [], isInner);
     const own = [
       methods.length > 0 ? await hasher.hash(entry, methods).catch(unlessContent) : undefined,
@@ -57,7 +57,7 @@ class EntryHasher {
   private readonly plain = new Map<string, Hashes>();
 
   constructor(
-    private readonly zip: Zip,
+    private readonly entries: AsicEntries,
     private readonly read: ReadRange,
     private readonly digests: Digest[],
   ) {}
@@ -67,7 +67,7 @@ class EntryHasher {
     const methods = readings.filter((reading): reading is Reading => reading !== 'bytes');
     const running = digests.map((digest) => [digest, startHash(digest)] as const);
     const kept: Buffer[] | undefined = methods.length > 0 && entry.size <= MAX_SIZES.xml.bytes ? [] : undefined;
-    for await (const chunk of unpackInChunks(this.zip, entry, this.read)) {
+    for await (const chunk of unpackInChunks(this.entries.zip, entry, this.read)) {
       for (const [, state] of running) state.update(chunk);
       kept?.push(chunk);
     }
@@ -82,13 +82,12 @@ class EntryHasher {
 
   async hashSignature(entry: Entry, readings: Reading[]): Promise<Readings> {
     const { digests } = this;
-    const content = await readThrough(this.read, unpack(this.zip, entry, MAX_EVIDENCE_SIZE));
+    const content = await readThrough(this.read, unpack(this.entries.zip, entry, MAX_EVIDENCE_SIZE));
     if (!looksLikeXml(content)) return hashReadings(content, { digests, readings }).readings;
-    const entries = new AsicEntries(this.zip);
     const whole: Reading[] = [];
     for (const [own, references] of withXml(content, (document) => referencesFor(content, document, readings))) {
       const signed: Hashes[] = [];
-      for (const { uri } of references) signed.push(await this.plainHashesOf(entries.nameFor(uri)));
+      for (const { uri } of references) signed.push(await this.plainHashesOf(this.entries.nameFor(uri)));
       whole.push(signed.length > 0 ? withDetachedHashes(own, signed) : own);
     }
     const found = hashReadings(content, { digests, readings: whole }).readings;
@@ -96,7 +95,7 @@ class EntryHasher {
   }
 
   private async plainHashesOf(name: string): Promise<Hashes> {
-    const entry = this.zip.entries.get(name);
+    const entry = this.entries.zip.entries.get(name);
     if (!entry) throw malformed(`${name} is missing`);
     return this.plain.get(name) ?? plainHashesOf({ readings: await this.hash(entry, []) });
   }

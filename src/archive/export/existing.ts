@@ -1,9 +1,10 @@
 // What an export finds in its way. A file may be the only copy of a proof, as after a restore from an older backup.
 
-import { zip } from '../../base/collections.js';
+import { remember, zip } from '../../base/collections.js';
 import { type Notice, usage } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
 import { ownFiles } from '../../config/own-files.js';
+import type { Config } from '../../config/types.js';
 import { parseEvidence } from '../../evidence/container.js';
 import { checkIntegrity } from '../../evidence/integrity.js';
 import { type EvidenceRecord, MAX_RECORD_SIZE } from '../../evidence/model.js';
@@ -26,9 +27,13 @@ import { Origins, originOf } from '../lookup/origins.js';
  */
 export type Existing = 'known' | 'lacking' | 'diverged' | 'deleted' | 'broken';
 
+/** Finding them follows their links, and an export asks for each record. */
+const OWN_FILES = new WeakMap<Config, string[]>();
+
 export function checkNotProtected({ store, config }: Archive, path: string): void {
+  const own = remember(OWN_FILES, config, () => ownFiles(config));
   const names = [resolveTyped(path), realPath(path)];
-  if (names.some((name) => store.files.recordsAt(name, 'any').length > 0 || ownFiles(config).includes(name))) {
+  if (names.some((name) => store.files.recordsAt(name, 'any').length > 0 || own.includes(name))) {
     throw usage(`${path}: it is a protected file or one of ersd's own, and is never overwritten`);
   }
 }

@@ -1,7 +1,7 @@
 // Delivers one message to one receiver, within the time limit. No error repeats an address or a password.
 
 import { unescape as percentDecoded } from 'node:querystring';
-import { causeOf, ErsdError, required } from '../../base/errors.js';
+import { causeOf, ErsdError, required, saysNoTls } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import { printable } from '../../base/text.js';
 import { readSecret } from '../../config/secrets.js';
@@ -104,7 +104,6 @@ function loginOf({ smtp, username: user, passwordFile }: MailReceiver): Login | 
 function withoutSecrets(error: unknown, login: Login | undefined): string {
   const encoded = (text: string): string => Buffer.from(text).toString('base64');
   const secrets = login?.pass ? [login.pass, encoded(login.pass), encoded(`\0${login.user}\0${login.pass}`)] : [];
-  if (/wrong version number|packet length too long/.test(causeOf(error)))
-    return 'the server does not speak TLS on that port; try the address with smtp://';
+  if (saysNoTls(causeOf(error))) return 'the server does not speak TLS on that port; try the address with smtp://';
   return reasonIn(Buffer.from(causeOf(error)), secrets) ?? 'the server refuses the login or the mail';
 }

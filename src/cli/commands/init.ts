@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { naming, usage } from '../../base/errors.js';
-import { isDirectory, packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
+import { packageFile, statOrNothing, writeAtomically } from '../../base/files.js';
 import { BACKUP_EXAMPLE, backupLine, setBackupFolder } from '../../config/edit.js';
-import { findConfig, loadConfig } from '../../config/load.js';
+import { fileOf, findConfig, loadConfig } from '../../config/load.js';
 import { describeSchedule } from '../../config/schedule.js';
 import { loadCertificates } from '../../config/trust.js';
 import { authorityAddress, placeIn } from '../../config/values.js';
@@ -106,7 +106,7 @@ function placeFor(options: Options, folder: string | undefined): string {
   const { config } = options;
   if (folder !== undefined) return resolve(folder, 'ersd.yaml');
   const found = isOnlyBackup(options) ? findConfig(config) : undefined;
-  if (found) return isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
+  if (found) return fileOf(found);
   return resolve(config || (isPackaged() && process.getuid?.() === 0 ? SERVICE.config : 'ersd.yaml'));
 }
 

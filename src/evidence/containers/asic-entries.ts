@@ -1,8 +1,8 @@
 // What the entries of an ASiC are, by their names (ETSI EN 319 162-1, annex A).
 
 import { leastBy } from '../../base/collections.js';
+import { unescaped } from '../../base/text.js';
 import { type Entry, isFolder, type Zip } from '../../zip/directory.js';
-import { unescaped } from './references.js';
 
 /** The first that fits counts. */
 const ROLES = {

@@ -2,6 +2,7 @@
 
 import type { XmlElement } from 'libxml2-wasm';
 import { groupBy, remember, zip } from '../../base/collections.js';
+import { unescaped } from '../../base/text.js';
 import { requireDigest } from '../../pki/digests.js';
 import { attributeOf, requiredChild } from '../../xml/document.js';
 import type { DataObject } from '../data-object.js';
@@ -18,15 +19,6 @@ export function readReference(element: XmlElement): Reference {
     digest: requireDigest(attributeOf(requiredChild(element, DS, 'DigestMethod'), 'Algorithm') ?? '(none)'),
     value: Buffer.from(requiredChild(element, DS, 'DigestValue').content, 'base64'),
   };
-}
-
-/** A URI that is not properly escaped stands for itself. */
-export function unescaped(uri: string): string {
-  try {
-    return decodeURIComponent(uri);
-  } catch {
-    return uri;
-  }
 }
 
 /** Each record of a container asks with the same data, which is paired once. */

@@ -3,12 +3,13 @@
 import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
 import { groupBy } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
+import { unescaped } from '../../base/text.js';
 import { canonicalDocument, optionsFor } from '../../xml/canonical.js';
 import { attributeOf, childElements, childrenNamed, elementsAt, optionalChild, withXml } from '../../xml/document.js';
 import { CANONICALIZATIONS } from '../../xml/methods.js';
 import { base64Of, methodIn } from '../../xml/values.js';
 import type { Budget } from './embedded.js';
-import { DS, unescaped } from './references.js';
+import { DS } from './references.js';
 
 const BASE64 = `${DS}base64`;
 const FILTER = 'http://www.w3.org/2002/06/xmldsig-filter2';

@@ -1,6 +1,6 @@
 // Tells what an error of the SDK means. Only the store's own word makes an object missing.
 
-import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
+import { causeOf, codeOf, ErsdError, saysNoTls } from '../../base/errors.js';
 import { SECOND } from '../../base/time.js';
 import type { Failure } from '../storage.js';
 
@@ -64,7 +64,7 @@ export function faultOf(thrown: unknown): Fault {
       message: `the TLS certificate of the object store is not accepted (${causeOf(error)}); give its root as s3.ca`,
     };
   }
-  if (/wrong version number|packet length too long/.test(error.message)) {
+  if (saysNoTls(error.message)) {
     return { kind: 'shut-out', message: 'the object store does not speak TLS; try s3.endpoint with http://' };
   }
   const isNetwork =

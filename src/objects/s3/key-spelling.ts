@@ -1,27 +1,20 @@
 // How a store writes keys in a listing. Some escape them without saying so, and some leave a plus sign as it is.
 
+import { unescaped } from '../../base/text.js';
+
 type Decoder = (key: string) => string;
 
 const asItCame: Decoder = (key: string): string => key;
 
-/** A key that is not UTF-8 stays as it came, and fails alone when it is read. */
-function percent(key: string): string {
-  try {
-    return decodeURIComponent(key);
-  } catch {
-    return key;
-  }
-}
-
 /** Amazon's way. */
-const plusAsSpace: Decoder = (key: string): string => percent(key.replaceAll('+', ' '));
+const plusAsSpace: Decoder = (key: string): string => unescaped(key.replaceAll('+', ' '));
 
 const KEYS_TRIED = 3;
 
 /** Serves one listing. */
 export class KeySpelling {
   /** The likeliest first. */
-  private possible: Decoder[] = [asItCame, plusAsSpace, percent];
+  private possible: Decoder[] = [asItCame, plusAsSpace, unescaped];
 
   /** `exists` asks the store whether some key starts like this. */
   constructor(private readonly exists: (key: string) => Promise<boolean>) {}
@@ -29,9 +22,9 @@ export class KeySpelling {
   async decoderFor(keys: string[], saysEscaped: boolean): Promise<Decoder> {
     if (saysEscaped) this.keep((decode) => decode !== asItCame);
     if (keys.some((key) => key.includes('%20'))) this.keep((decode) => decode !== plusAsSpace);
-    if (keys.some((key) => key.includes('%2B'))) this.keep((decode) => decode !== percent || !this.has(plusAsSpace));
+    if (keys.some((key) => key.includes('%2B'))) this.keep((decode) => decode !== unescaped || !this.has(plusAsSpace));
     let tried = 0;
-    for (const key of keys) {
+    for (const key of keys.filter((each) => /[%+]/.test(each))) {
       if (this.possible.length === 1 || tried === KEYS_TRIED) break;
       const spellings = [...new Set(this.possible.map((decode) => decode(key)))];
       if (spellings.length === 1) continue;

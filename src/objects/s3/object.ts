@@ -26,11 +26,6 @@ export function hasNoKey(path: string): boolean {
   return path.length <= bucketOf(path).length + 1;
 }
 
-/** What the keys in a folder start with. */
-export function prefixOf(folder: string): string {
-  return `${folder}/`.slice(bucketOf(folder).length + 1);
-}
-
 export interface Description {
   ETag?: string;
   LastModified?: Date;
