@@ -119,6 +119,14 @@ describe('published forms', () => {
     expect(policy.algorithms.get('rsa')[0].end.time).toBe(Date.UTC(2030, 11, 31, 11));
   });
 
+  it('warn of a parameter that no key has, and of a null', () => {
+    const misspelt = parse(xml('<Parameter name="moduluslenght"><Min>2048</Min></Parameter><Validity/>'));
+    expect(query(misspelt, 'rsa', 4096)).toBe('unlisted');
+    expect(misspelt.warnings).toEqual([expect.stringContaining('the Parameter moduluslenght is unknown')]);
+    const { warnings } = parse(json('{"Parameter": [{"name": "moduluslength", "Min": null}], "Validity": {}}'));
+    expect(warnings).toContainEqual(expect.stringContaining('Min is null; read as if it were left out'));
+  });
+
   it('drop an evaluation whose constraint is not understood', () => {
     const policy = parse(xml('<Parameter name="moduluslength"><Odd xmlns="urn:x"/></Parameter><Validity/>'));
     expect([query(policy, 'rsa', 4096), policy.warnings]).toEqual([

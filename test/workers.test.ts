@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { cpSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue } from 'bullmq';
 import { Redis } from 'ioredis';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -317,6 +318,30 @@ describeRedis('workers', () => {
       await redis.call('acl', 'setuser', 'ersd', '+@all', lacking);
       await expect(startWorker(lab)).rejects.toThrow(/NOPERM .*; give its user the rights/);
     }
+  });
+
+  it('try their rights again on a new connection, and take no jobs while one is lacking', async () => {
+    const redis = await startRedis();
+    await redis.call('acl', 'setuser', 'ersd', 'on', '>made-up', '~*', '&*', '+@all');
+    const lab = new Lab({
+      workers: { redis: redis.url.replace('//', '//ersd@'), passwordFile: 'password', roots: ['data'], timeout: '2s' },
+    });
+    lab.write('password', 'made-up');
+    const { asked, logs } = await startWorker(lab);
+    await redis.call('acl', 'setuser', 'ersd', '-@scripting');
+    await redis.call('client', 'kill', 'user', 'ersd');
+    await eventually(() => expect(JSON.stringify(logs)).toMatch(/NOPERM .*; give its user the rights/));
+    const [key] = await redis.call('keys', '*workers');
+    await redis.call('del', key);
+    await sleep(1500);
+    expect(await redis.call('hlen', key), 'workers that offer to take jobs').toBe(0);
+
+    await redis.call('acl', 'setuser', 'ersd', '+@all');
+    await lab.add(lab.files(2));
+    await eventually(async () => {
+      await auditAll(lab.archive);
+      expect(asked.length).toBeGreaterThan(0);
+    });
   });
 
   it('are heard only on the job that they were given', async () => {

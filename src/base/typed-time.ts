@@ -11,7 +11,8 @@ export interface TypedTime {
 
 type Parts = [year: string, month: string, day: string];
 
-const CLOCK = /(?:t|,? )(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$/;
+const CLOCK =
+  /(?:t|,? (?:at )?)(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?|(?= ?[ap]\.?m)) ?(?:([ap])\.?m\.? ?)?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$/;
 const YEAR_FIRST = /^(\d{4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d\d?)[.日]?$|^(\d{4})(\d\d)(\d\d)$/;
 const YEAR_LAST = /^(\d\d?) ?[-/. ] ?(\d\d?) ?[-/. ] ?(\d{4})\.?$/;
 const LANGUAGES = ['en', 'de', 'de-AT', 'fr', 'es', 'it', 'nl', 'pt'];
@@ -27,11 +28,8 @@ export function readTypedTime(typed: string, edge: 'start' | 'end'): TypedTime |
     .replace(/\p{Pd}/gu, '-')
     .replace(/\s+/g, ' ')
     .trim();
-  const [whole = '', hour, rest, zone = ''] = CLOCK.exec(text) ?? [];
-  const clock = hour
-    ? `T${hour.padStart(2, '0')}${rest}${zone.replace(/utc|gmt/, 'Z').replace(/^[+-]\d\d$/, '$&:00')}`
-    : '';
-  const days = readingsOf(text.slice(0, text.length - whole.length)).map(
+  const { date, clock } = splitOffClock(text);
+  const days = readingsOf(date).map(
     ([year, month, day]) => `${year}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`,
   );
   const [first, second] = [...new Set(days)].flatMap((day): TypedTime[] => {
@@ -47,6 +45,16 @@ export function requireTime(name: string, text: string, edge: 'start' | 'end'): 
   const found = readTypedTime(text, edge);
   if (typeof found === 'string') throw usage(`${name}: "${text.slice(0, 40)}" ${found}`);
   return found.time;
+}
+
+/** The time of day comes out as ISO 8601 writes it. "13:00 pm" is none, and so leaves the date unreadable. */
+function splitOffClock(text: string): { date: string; clock: string } {
+  const [whole, digits, rest, half, zone = ''] = CLOCK.exec(text) ?? [];
+  const written = Number(digits);
+  if (!whole || (half && (written < 1 || written > 12))) return { date: text, clock: '' };
+  const hour = half ? (written % 12) + (half === 'p' ? 12 : 0) : written;
+  const offset = zone.replace(/utc|gmt/, 'Z').replace(/^[+-]\d\d$/, '$&:00');
+  return { date: text.slice(0, -whole.length), clock: `T${String(hour).padStart(2, '0')}${rest || ':00'}${offset}` };
 }
 
 function spelt({ day }: TypedTime): string {

@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import { filesOfDatabase } from '../base/database-files.js';
 import { realPath } from '../base/files.js';
 import type { Config } from './types.js';
 
@@ -14,18 +15,8 @@ export function objectFolder({ api, database }: Pick<Config, 'api' | 'database'>
 /** The files and folders that ersd itself uses, as they are spelt and where their links lead. */
 export function ownFiles(config: Config): string[] {
   const { database, api } = config;
-  const companions = [
-    '',
-    '-wal',
-    '-shm',
-    '-journal',
-    '-renewal.lock',
-    '-timestamps.lock',
-    '-stamping.lock',
-    '-backup.lock',
-  ];
   const paths = [
-    ...companions.flatMap((suffix) => [database + suffix, realPath(database) + suffix]),
+    ...[database, realPath(database)].flatMap(filesOfDatabase),
     ...[developmentFolder(config), api?.objects].filter((path) => path !== undefined),
     ...filesForPasses(config),
     ...filesForApis(config),

@@ -12,6 +12,9 @@ export const KEY_SIZE = 'keysize';
 /** The day on which a key's certificate began, as a number such as 20261231. Other verifiers match no such evaluation. */
 export const ISSUED = 'issued';
 
+/** The parameters for which ersd knows a key's value. */
+export const PARAMETERS: string[] = ['moduluslength', 'plength', 'qlength', KEY_SIZE, ISSUED];
+
 export function dayNumber(time: Time): number {
   return Number(day(time).replaceAll('-', ''));
 }

@@ -54,8 +54,11 @@ export function outlineOfJson(bytes: Buffer, warn: Warn): Outline {
   const convert = (name: string, node: JsonNode, depth: number): Outline[] => {
     if (depth > MAX_JSON_DEPTH) throw tooDeep();
     if (node.type === 'array') return (node.children ?? []).flatMap((item) => convert(name, item, depth + 1));
-    if (node.type === 'null') return [];
     const line = lineOf(node.offset);
+    if (node.type === 'null') {
+      warn(line, `${name} is null; read as if it were left out`);
+      return [];
+    }
     if (LISTS.includes(name) && node.parent?.type !== 'array') {
       warn(line, `${name} is not an array; read as a list of one`);
     }

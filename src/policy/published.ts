@@ -5,7 +5,7 @@ import { readTypedTime, type TypedTime } from '../base/typed-time.js';
 import { Mistakes } from '../base/yaml.js';
 import { isOid } from '../der/writer.js';
 import { findAlgorithm } from './catalogue.js';
-import { type Evaluation, findUsage, type Parameter, type Policy, type Usage } from './model.js';
+import { type Evaluation, findUsage, PARAMETERS, type Parameter, type Policy, type Usage } from './model.js';
 import { type Outline, outlineOfJson, outlineOfXml } from './outline.js';
 
 export function parsePublishedPolicy(bytes: Buffer, form: 'xml' | 'json', isSignatureChecked = false): Policy {
@@ -111,6 +111,11 @@ class Reader {
       this.value(node, name, 'a whole number', (text) => (/^\d{1,15}$/.test(text) ? Number(text) : undefined));
     const name = this.all(node, 'name')[0]?.text.toLowerCase() ?? '';
     if (!name) this.mistake(node, 'the Parameter has no name');
+    else if (!PARAMETERS.includes(name))
+      this.warn(
+        node.line,
+        `the Parameter ${name} is unknown, so no key meets its Evaluation; ersd knows ${PARAMETERS.join(', ')}`,
+      );
     return { name, min: bound('Min'), max: bound('Max') };
   }
 

@@ -1,5 +1,6 @@
 import { accessSync, constants, existsSync, realpathSync, renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { LOCKED_JOBS, type LockedJob, lockFileOf } from '../base/database-files.js';
 import { concerning, ErsdError, naming, usage } from '../base/errors.js';
 import { createForOwnerOf, createPrivate, statOrNothing, syncToDisk, temporaryBeside } from '../base/files.js';
 import { AuditFailures } from './audit-failures.js';
@@ -35,8 +36,6 @@ import { Stamps } from './stamps.js';
 import { State } from './state.js';
 import { copyDatabase } from './structure.js';
 import { Submissions } from './submissions.js';
-
-const LOCKED_JOBS = ['renewal', 'timestamps', 'stamping', 'backup'] as const;
 
 /** The database. It keeps trees and links, not records: a record is assembled when someone asks for it. */
 export class Store {
@@ -155,13 +154,9 @@ export class Store {
   }
 
   /** First stamps and timestamp renewal have locks of their own, so that neither waits for a hash-tree renewal. */
-  exclusively<T>(
-    job: (typeof LOCKED_JOBS)[number],
-    work: () => Promise<T>,
-    options?: Parameters<typeof withLock>[2],
-  ): Promise<T> {
+  exclusively<T>(job: LockedJob, work: () => Promise<T>, options?: Parameters<typeof withLock>[2]): Promise<T> {
     const database = realpathSync(this.path);
-    const file = `${database}-${job}.lock`;
+    const file = lockFileOf(database, job);
     createForOwnerOf(database, file);
     return withLock(file, work, options);
   }
@@ -169,7 +164,7 @@ export class Store {
   /** Throws if this process could not take the locks. It takes none, since a pass may hold one for weeks. */
   checkLocks(): void {
     const database = realpathSync(this.path);
-    for (const path of [dirname(database), ...LOCKED_JOBS.map((job) => `${database}-${job}.lock`).filter(existsSync)])
+    for (const path of [dirname(database), ...LOCKED_JOBS.map((job) => lockFileOf(database, job)).filter(existsSync)])
       naming(path, () => accessSync(path, constants.R_OK | constants.W_OK), 'unwritable');
   }
 

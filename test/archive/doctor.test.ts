@@ -43,6 +43,7 @@ describe('doctor', () => {
   it.each([
     ['configuration', 'wacth', ({ lab }) => lab.write('ersd.yaml', 'wacth: data')],
     ['configuration', 'six months are 180d', ({ lab }) => lab.configure({ renewal: { lead: '6m' } })],
+    ['configuration', 'stay excluded', ({ lab }) => lab.configure({ exclude: ['!keep.log', '*.log'] })],
     ['listen', 'the address is in use', ({ lab, pki }) => lab.configure({ listen: pki.tsa.host })],
     ['policy', 'policy check', ({ lab }) => lab.write('policy.yaml', '[')],
     ['database', 'ersd restore', async ({ lab }) => (await lab.close()) ?? lab.write('ersd.db', '')],

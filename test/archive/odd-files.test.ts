@@ -167,6 +167,19 @@ describe('a date that someone writes', () => {
     ]);
   });
 
+  it.each([
+    ['12/31/2030 11:59 PM', '2030-12-31T23:59'],
+    ['Dec 31, 2030 at 9am', '2030-12-31T09:00'],
+    ['31 Dec 2030, 12:05 a.m. UTC', '2030-12-31T00:05'],
+    ['2030-12-31 12:05\u202fPM -05', '2030-12-31T17:05'],
+    ['2030-12-31 13:00 pm', 'is not a date'],
+    ['2030-12-31 0:30 am', 'is not a date'],
+    ['2030-12-31 9', 'is not a date'],
+  ])('may have a time on a clock of twelve hours: %s', (text, expected) => {
+    const found = readTypedTime(text, 'start');
+    expect(typeof found === 'string' ? found : new Date(found.time).toISOString()).toContain(expected);
+  });
+
   it('is refused with both readings if it has two, and if it has none', async () => {
     const both = /write 2030-02-01 for 1 February 2030 or 2030-01-02 for 2 January 2030/;
     for (const date of ['01/02/2030', '1.2.2030']) expect(() => policyUntil(date)).toThrow(both);

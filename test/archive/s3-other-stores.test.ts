@@ -185,6 +185,14 @@ describe('a store', () => {
     expect((await lab.pass()).backup).toBeNull();
   });
 
+  it('that lists in no order does not have a denied object called missing', async () => {
+    const alike = Object.fromEntries([1, 2, 3, 4, 5, 6, 7, 8, 9].map((n) => [`data/a${n}`, `${n}`]));
+    const habits = { order: (a, b) => b.localeCompare(a) };
+    const lab = (await bucketWith({ ...alike, 'data/a': 'a' }, habits)).labWith();
+    habits.before = ({ key, response }) => key === 'data/a' && refuse(response, 403, { Code: 'AccessDenied' });
+    expect(await lab.archive.objects.look(['s3://bucket/data/a'])).toMatchObject([{ failure: 'unreadable' }]);
+  });
+
   it('is followed to the region that its refusal names', async () => {
     const before = ({ headers, response }) =>
       !headers.authorization.includes('/garage/') &&
@@ -254,5 +262,13 @@ describe('every request to a store', () => {
     const bytes = randomBytes(3 * 2 ** 20);
     expect(await lab.archive.objects.write([{ path: 's3://bucket/large', bytes }])).toEqual([]);
     expect(objects.get('large').equals(bytes)).toBe(true);
+  });
+
+  it('names the proxy, and not its password, when the store does not answer through it', async () => {
+    const proxy = await listening(http.createServer((_, response) => response.writeHead(502).end()));
+    const { labWith } = await bucketWith({ 'data/a': 'a' });
+    const { failed } = await labWith({ revocation: { proxy: `http://me:made-up@${proxy}` } }).pass();
+    expect(failed[0].message).toContain(`through the proxy ${proxy}, and "s3.proxy" sets another or "off"`);
+    expect(failed[0].message).not.toContain('made-up');
   });
 });

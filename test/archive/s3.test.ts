@@ -157,6 +157,9 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       await bucket.keepVersions();
       await bucket.put('data/0.txt', 'other');
       await lab.pass();
+      const before = lab.sql('SELECT * FROM objects');
+      await accept(lab.archive, [bucket.path('data/')], { dryRun: true });
+      expect(lab.sql('SELECT * FROM objects'), 'after a dry run').toEqual(before);
       // The look at the version may be refused for a while.
       bucket.meddle = ({ key, query, response }) =>
         key === 'data/0.txt' && query.has('versionId') && refuse(response, 403, 'AccessDenied');

@@ -119,6 +119,19 @@ describe('an authority over TLS', () => {
     ]);
     expect(stdout).not.toContain('sesame');
   });
+
+  it('is told what to do with a PKCS#12 file that mixes ciphers under a passphrase that is not ASCII', async () => {
+    const lab = Lab.real();
+    const pki = await withTlsFiles(lab);
+    await pki.openssl(
+      'pkcs12 -export -legacy -keypbe AES-256-CBC -in client.pem -inkey client.key -passout pass:öffne-dich -out mixed.p12',
+    );
+    const clientCertificate = { certificate: 'pki/mixed.p12', passphraseFile: lab.write('passphrase', 'öffne-dich') };
+    lab.configure({ tsa: [{ name: 'main', url: 'https://127.0.0.1:1/tsa', clientCertificate }] });
+    const { stdout, stderr } = await lab.cli('tsa', 'test');
+    expect(stdout + stderr).toMatch(/mixed\.p12: .*mixes RC2 with a newer cipher.*convert it to PEM/);
+    expect(stdout + stderr).not.toContain('öffne');
+  });
 });
 
 it('a national list is taken from a server without its intermediate certificate, but a configured one is not', async () => {

@@ -351,4 +351,14 @@ it('takes only a policy that one of policySigners has signed', async () => {
     expect(lab.status().policy).toMatchObject({ name: 'Good', rejected: expect.stringContaining(cause) });
   }
   expect((await lab.cli('policy', 'check')).stderr).toContain('changed after it was signed');
+
+  // `verify` takes a signed policy that is past its next update, and tells of that in the verdict.
+  lab.write('policy.yaml', signXml(policy('Old', `<NextUpdate>2020-01-01T00:00:00Z</NextUpdate>${ecdsa}`), publisher));
+  const other = Lab.real({ digests: ['sha256'] });
+  const [data] = other.files(1);
+  await other.add([data]);
+  lab.configure({ trust: [lab.write('root.der', other.archive.trust[0].bytes)] });
+  const report = await lab.json('verify', lab.write('a.ers', other.export(1)), data, '--config', 'ersd.yaml');
+  expect(report.verdict).toBe('indeterminate');
+  expect(codesOf(report)).toEqual(['policy-stale']);
 });

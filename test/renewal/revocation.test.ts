@@ -40,6 +40,10 @@ describe.each([
     pki.revoke(REASON.cessationOfOperation);
     expect((await lab.pass()).errors.join()).toContain('was revoked');
     expect(lab.status()).toMatchObject({ due: 1, lapsed: 0, revocation: { retired: 1, compromised: 0 } });
+    expect(lab.show(1)).toMatchObject({
+      deadline: expect.stringContaining('expires'),
+      revoked: expect.stringContaining('was revoked'),
+    });
     pki.rotate();
     lab.advance(1);
     expect(await lab.pass()).toMatchObject({

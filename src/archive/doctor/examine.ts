@@ -72,6 +72,12 @@ function checkSettings(config: Config): Check {
   if (causes) return failed(name, causes, 'Put each in its place, or correct the configuration.');
   const lead = whyLeadIsTooShort(config.renewal);
   if (lead) return failed(name, lead, 'Set a longer lead, such as 180d.');
+  if (config.warnings.length > 0)
+    return failed(
+      name,
+      `${config.file}: ${config.warnings.join('; ')}`,
+      'Mend those lines, so that they say what was meant.',
+    );
   return passed(
     name,
     `${config.file} can be used. The daemon makes a pass ${describeSchedule(config.renewal.schedule)}.`,

@@ -88,7 +88,7 @@ async function asicDraft(archive: Archive, path: string): Promise<Draft> {
       const changed = new Map(replaced);
       for (const { name, signature } of places.values()) {
         const content = signature
-          ? withRecordIn(changed.get(name) ?? signature.bytes, signature.index, renewal.bytes)
+          ? withRecordIn(parsed(changed.get(name) ?? signature.bytes), signature.index, renewal.bytes)?.bytes
           : renewal.bytes;
         if (!content || covered.has(name)) throw mustStay(renewal);
         checkSize(content.length, MAX_EVIDENCE_SIZE);
@@ -122,30 +122,36 @@ async function asicDraft(archive: Archive, path: string): Promise<Draft> {
 
 /** For a container that is read in one piece. */
 async function wholeDraft(archive: Archive, path: string): Promise<Draft> {
-  let bytes = await wholeFile(archive.objects, path, sizeLimitFor(await headOf(archive.objects, path)));
-  let container = parseEvidence(bytes);
-  if (!container.records[0].enclosure) throw usage('it is a record by itself, not a container');
+  let current = parsed(await wholeFile(archive.objects, path, sizeLimitFor(await headOf(archive.objects, path))));
+  if (!current.container.records[0].enclosure) throw usage('it is a record by itself, not a container');
   return {
     async replace(renewal: Renewal): Promise<void> {
-      const places = placesOf(container.records, renewal, partsIn);
-      let copy: Buffer | undefined = bytes;
+      const places = placesOf(current.container.records, renewal, partsIn);
+      let copy: Parsed | undefined = current;
       for (const index of places.keys()) copy &&= withRecordIn(copy, index, renewal.bytes);
       if (!copy) throw mustStay(renewal);
-      const after = parseEvidence(copy);
-      const own = after.records.filter((_, index) => places.has(index));
-      await checkFits(archive, after, own, renewal);
-      [bytes, container] = [copy, after];
+      const own = copy.container.records.filter((_, index) => places.has(index));
+      await checkFits(archive, copy.container, own, renewal);
+      current = copy;
     },
-    finish: async (): ReturnType<Draft['finish']> => ({ content: bytes, notes: [] }),
+    finish: async (): ReturnType<Draft['finish']> => ({ content: current.bytes, notes: [] }),
   };
 }
 
+interface Parsed {
+  bytes: Buffer;
+  container: Container;
+}
+
+function parsed(bytes: Buffer): Parsed {
+  return { bytes, container: parseEvidence(bytes) };
+}
+
 /** A signature or an XAIP with another record in place of the numbered one. Nothing if other evidence covers that. */
-function withRecordIn(bytes: Buffer, index: number, record: Buffer): Buffer | undefined {
-  const copy = (looksLikeXml(bytes) ? withRecordAt : withRecordReplaced)(bytes, index, record);
-  return copy && zip(parseEvidence(bytes).records, parseEvidence(copy).records).every(restsOnTheSame)
-    ? copy
-    : undefined;
+function withRecordIn({ bytes, container }: Parsed, index: number, record: Buffer): Parsed | undefined {
+  const replaced = (looksLikeXml(bytes) ? withRecordAt : withRecordReplaced)(bytes, index, record);
+  const copy = replaced && parsed(replaced);
+  return copy && zip(container.records, copy.container.records).every(restsOnTheSame) ? copy : undefined;
 }
 
 /** By their numbers. Neighbours in another program's tree can have the same record, so what they cover decides. */

@@ -52,6 +52,8 @@ export interface RecordSummary {
 export interface RecordDetails extends RecordSummary {
   /** What sets `validUntil`. */
   deadline: string | null;
+  /** Why the record is due ahead of its deadline: a certificate is revoked, or the authority's service is withdrawn. */
+  revoked: string | null;
   objects: { path: string | null; size: number | null; reading: Reading; hash: string }[];
   chains: { digest: Digest; timestamps: TimestampDetails[] }[];
   /** Other records for the same files. */
@@ -157,7 +159,8 @@ export class Describer {
     ];
     return {
       ...this.summary(record, true),
-      deadline: planned?.revoked ?? planned?.deadline.reason ?? null,
+      deadline: planned?.deadline.reason ?? null,
+      revoked: planned?.revoked ?? null,
       objects: record.objects.map(({ path = null, size, reading, hash }) => ({
         path,
         size: path ? size : null,

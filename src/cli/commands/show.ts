@@ -38,6 +38,7 @@ function describe(record: RecordDetails & { olderProof: { id: string; existedAt:
       olderProof && `record ${olderProof.id} proves that the same bytes existed at ${when(olderProof.existedAt)}`,
     ],
     ['Valid until', record.validUntil && `${when(record.validUntil)}: ${record.deadline}`],
+    [state === 'retired' ? 'Revoked' : 'Due now', record.revoked],
     ['Keep until', record.keepUntil && when(record.keepUntil)],
     ...record.holds.map(({ entry, since, by, reason }): [string, string] => [
       `Hold ${entry}`,

@@ -113,12 +113,20 @@ export async function firstFrom(requests: Requests, start: string): Promise<{ pa
   return {};
 }
 
-/** By the listing alone. Where the keys come in no order, one among very many that start alike may be missed. */
+/** So many keys in rising order show that the store sorts them, and then `path` itself would have come first. */
+const KEYS_THAT_SHOW_ORDER = 100;
+
+/** By the listing alone. */
 export async function isListed(requests: Requests, path: string): Promise<{ isAbsent: boolean } | Refused> {
+  let [last, inOrder] = ['', 0];
   for await (const page of pagesOf(requests, path, { MaxKeys: 1000 })) {
     if (isFailure(page)) return page;
-    if (page.objects.some((object) => object.path === path)) return { isAbsent: false };
-    if (page.objects.length > 0) break;
+    for (const object of page.objects) {
+      if (object.path === path) return { isAbsent: false };
+      inOrder = object.path > last ? inOrder + 1 : -Infinity;
+      last = object.path;
+    }
+    if (inOrder >= KEYS_THAT_SHOW_ORDER) break;
   }
   return { isAbsent: true };
 }
