@@ -320,7 +320,7 @@ describeRedis('workers', () => {
     }
   });
 
-  it('try their rights again on a new connection, and take no jobs while one is lacking', async () => {
+  it.each(['a new', 'the same'])('take no jobs while they lack a right on %s connection', async (connection) => {
     const redis = await startRedis();
     await redis.call('acl', 'setuser', 'ersd', 'on', '>made-up', '~*', '&*', '+@all');
     const lab = new Lab({
@@ -329,7 +329,7 @@ describeRedis('workers', () => {
     lab.write('password', 'made-up');
     const { asked, logs } = await startWorker(lab);
     await redis.call('acl', 'setuser', 'ersd', '-@scripting');
-    await redis.call('client', 'kill', 'user', 'ersd');
+    if (connection === 'a new') await redis.call('client', 'kill', 'user', 'ersd');
     await eventually(() => expect(JSON.stringify(logs)).toMatch(/NOPERM .*; give its user the rights/));
     const [key] = await redis.call('keys', '*workers');
     await redis.call('del', key);

@@ -15,6 +15,7 @@ const CLOCK =
   /(?:t|,? (?:at )?)(\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?|(?= ?[ap]\.?m)) ?(?:([ap])\.?m\.? ?)?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$/;
 const YEAR_FIRST = /^(\d{4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d\d?)[.日]?$|^(\d{4})(\d\d)(\d\d)$/;
 const YEAR_LAST = /^(\d\d?) ?[-/. ] ?(\d\d?) ?[-/. ] ?(\d{4})\.?$/;
+const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b/;
 const LANGUAGES = ['en', 'de', 'de-AT', 'fr', 'es', 'it', 'nl', 'pt'];
 
 /** The time, or the rest of a sentence that begins with the text and says what is wrong with it. */
@@ -37,7 +38,16 @@ export function readTypedTime(typed: string, edge: 'start' | 'end'): TypedTime |
     return time === undefined || day.startsWith('0') ? [] : [{ time, day }];
   });
   if (!first) return 'is not a date of the form 2030-12-31';
-  return second ? `can mean two days; write ${spelt(first)} or ${spelt(second)}` : first;
+  if (second) return `can mean two days; write ${spelt(first)} or ${spelt(second)}`;
+  return whyOtherWeekday(text, first.day) ?? first;
+}
+
+function whyOtherWeekday(text: string, day: string): string | undefined {
+  const written = WEEKDAY.exec(text)?.[1];
+  const weekday = written && new Date(day).toLocaleDateString('en-GB', { weekday: 'long', timeZone: 'UTC' });
+  return weekday && !weekday.toLowerCase().startsWith(written)
+    ? `has the wrong weekday; ${day} is a ${weekday}`
+    : undefined;
 }
 
 /** For a value that someone typed as `name`. A bare date stands for one edge of that day. */
@@ -77,7 +87,8 @@ function readingsOf(text: string): Parts[] {
 function withMonthName(text: string): Parts[] {
   const words =
     text
-      .replace(/(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b/g, '')
+      .replace(/(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b/g, '')
+      .replace(WEEKDAY, '')
       .replace('mrz', 'märz')
       .match(/\p{L}+|\d+/gu) ?? [];
   const [year, day, name] = [/^\d{4}$/, /^\d\d?$/, /^\p{L}{3,}$/u].map((form) => words.find((word) => form.test(word)));

@@ -50,12 +50,15 @@ export function doubtfulMarks(document: Document, text: string): Remark[] {
   return remarks;
 }
 
+/** macOS really has a file whose name ends in a carriage return. */
+const MAC_ICON = /Icon\\r"$/;
+
 function changeToPattern({ type }: Scalar, source: string, after: string): string | undefined {
   const [, comment] = /^[ \t]*(#\S+)[ \t]*(\r?\n|$)/.exec(after) ?? [];
   if (type === 'PLAIN' && comment) {
     return `YAML drops "${comment}" as a comment; a pattern with # ${QUOTE} "#recycle/"`;
   }
-  if (type === 'QUOTE_DOUBLE' && /(?<!\\)\\[0abtnvfreNLP_]/.test(source)) {
+  if (type === 'QUOTE_DOUBLE' && /(?<!\\)\\[0abtnvfreNLP_]/.test(source.replace(MAC_ICON, ''))) {
     return 'in double quotes a backslash starts a special character; folders are separated by "/"';
   }
   const lines = source.trim().split('\n').length - Number(type === 'BLOCK_FOLDED');

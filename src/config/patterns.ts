@@ -25,7 +25,12 @@ const DOUBTS: [RegExp, string][] = [
   [/\{.*,.*\}/, 'braces stand for themselves; give each pattern as an entry of its own'],
   [/[*/].*[,;|] ?\*|\*\.\w+ +\*/, 'it is read as one pattern; give each as an entry of its own'],
   [/(?<!\\)\[[^\]]*$/, 'its bracket is not closed; write \\[ for the character itself'],
-  [/[^\s,], +[^\s,]*[./*][^\s,]*(,|$)/, 'it is read as one pattern; give each as an entry of its own'],
+  // A name may well have a comma, as in "Acme, Inc./". So what stands before it must look like a whole pattern.
+  [
+    /(\.\w+|\/)[,;] *[^\s,]*[./*]|\w\/ +\S+\/$/,
+    'it is read as one pattern; give each as an entry of its own, or write a comma that is part of a name as [,]',
+  ],
+  [/^- /, 'the dash is a part of the name; a list has no "|" before it'],
   [/^\s/, 'the space at its start is a part of the name'],
 ];
 
@@ -63,8 +68,9 @@ function whyInVain(exception: string, patterns: string[]): string | undefined {
     .replace(/\*+|\?/g, 'x')
     .replaceAll('\\', '');
   const [own, all] = [matcherFor([exception.slice(1)]), matcherFor(patterns)];
-  // One without a slash is meant for every folder.
-  return [sample, `folder/${sample}`].some((path) => own.ignores(path) && all.ignores(path))
+  // A wildcard without a slash is meant for every folder.
+  const paths = /[*?]/.test(exception) ? [sample, `folder/${sample}`] : [sample];
+  return paths.some((path) => own.ignores(path) && all.ignores(path))
     ? 'such files stay excluded, by a later pattern or with their folder; put it last, and keep the folders, as with "tmp/*" for "tmp/", or "!*/" after "*"'
     : undefined;
 }

@@ -67,6 +67,8 @@ export interface Failure {
   message: string;
   /** With `missing`: something else is there, and this is its kind. */
   instead?: 'folder' | 'special';
+  /** With `missing`: it was removed from a bucket that keeps versions. */
+  hasVersions?: boolean;
   /** Set if the cause lies with this folder, and so is the same for all that is under it. */
   folder?: string;
 }

@@ -84,17 +84,27 @@ describe('a record inside the signature of an ASiC', () => {
   });
 });
 
-it.each(['META-INF/timestamp.tst', 'one/META-INF/evidencerecord.ers'])(
-  'an import names a container that has only %s',
-  async (name) => {
-    const lab = new Lab();
-    const path = lab.write('in/old.asics', zipOf([mimetype('s'), ['data', 'data'], [name, 'evidence']]));
-    const { stderr } = await lab.cli('import', 'in');
-    expect(stderr).toContain(
-      `${path}: it is a ZIP file that carries no evidence record in META-INF; unpack it, and take ${name}`,
-    );
-  },
-);
+it.each([
+  'META-INF/timestamp.tst',
+  'one/META-INF/evidencerecord.ers',
+  't/META-INF/timestamp.tst',
+  's/META-INF/signatures001.xml',
+])('an import names a container that has only %s', async (name) => {
+  const lab = new Lab();
+  const path = lab.write('in/old.asics', zipOf([mimetype('s'), ['data', 'data'], [name, 'evidence']]));
+  const { stderr } = await lab.cli('import', 'in');
+  expect(stderr).toContain(
+    `${path}: it is a ZIP file that carries no evidence record in META-INF; unpack it, and take ${name}`,
+  );
+});
+
+it('an import names every record in a plain ZIP file of unpacked containers', async () => {
+  const lab = new Lab();
+  const names = ['a/META-INF/evidencerecord.ers', 'b/META-INF/evidencerecord.ers'];
+  lab.write('in/two.zip', zipOf(names.map((name) => [name, 'evidence'])));
+  const { stderr } = await lab.cli('import', 'in');
+  for (const name of names) expect(stderr).toContain(name);
+});
 
 describe('a renewed copy', () => {
   it('has each of two equal records in its own place', async () => {

@@ -106,6 +106,9 @@ describe('a pattern under exclude', () => {
     ['exclude: ["Scans\\new"]', 'special character'],
     ['exclude:\n  - tmp/\n   - cache/', 'joins these lines'],
     ['exclude: Thumbs.db, desktop.ini', 'one pattern'],
+    ['exclude: Thumbs.db,desktop.ini', 'one pattern'],
+    ['exclude: tmp/ cache/', 'one pattern'],
+    ['exclude: |\n  - tmp/\n', 'the dash'],
     ['exclude: ["./tmp"]', 'no path has'],
     ['exclude: ["/srv/archive/tmp"]\nwatch: /srv/archive', 'leave out /srv/archive'],
     ["exclude: ['tmp\\old']", 'backslash'],
@@ -132,8 +135,14 @@ describe('a pattern under exclude', () => {
       '\\!x',
       '/top',
       '..*',
+      'Müller, Hans/',
+      'Acme, Inc./',
+      '/Smith, John/drafts/',
+      'Report, final.pdf',
+      'Icon\r',
     ];
     expect(configWith(`exclude: ${JSON.stringify(patterns)} # all\nwatchSettle: !!str 5s #short`).warnings).toEqual([]);
+    expect(configWith('exclude: ["/*", "!invoices/"]').warnings).toEqual([]);
   });
 });
 
@@ -178,6 +187,11 @@ describe('a date that someone writes', () => {
   ])('may have a time on a clock of twelve hours: %s', (text, expected) => {
     const found = readTypedTime(text, 'start');
     expect(typeof found === 'string' ? found : new Date(found.time).toISOString()).toContain(expected);
+  });
+
+  it('is refused if its weekday is another, which most often means a wrong year', () => {
+    expect(readTypedTime('Tue, 31 Dec 2030', 'start').day).toBe('2030-12-31');
+    expect(readTypedTime('Mon, 31 Dec 2030', 'start')).toBe('has the wrong weekday; 2030-12-31 is a Tuesday');
   });
 
   it('is refused with both readings if it has two, and if it has none', async () => {

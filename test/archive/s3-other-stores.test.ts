@@ -9,6 +9,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { backUpAndRotate } from '../../src/archive/backup/schedule.js';
 import '../support/ceph.js';
+import { accept } from '../support/deciding.js';
 import { Lab } from '../support/lab.js';
 import { tool } from '../support/process.js';
 
@@ -93,6 +94,7 @@ describe('a bucket is protected whole, and not read again while it is unchanged,
     ],
     ['escapes its keys without saying so', { page: () => ({ EncodingType: undefined }) }],
     ['leaves a plus sign as it is', { order: byHash, entry: (key) => ({ Key: encodeURI(key) }) }],
+    ['says that it escapes its keys, and does not', { entry: (Key) => ({ Key }) }],
     ['does not escape its keys', { page: () => ({ EncodingType: undefined }), entry: (Key) => ({ Key }) }],
     [
       'lists a folder marker without a size',
@@ -191,6 +193,23 @@ describe('a store', () => {
     const lab = (await bucketWith({ ...alike, 'data/a': 'a' }, habits)).labWith();
     habits.before = ({ key, response }) => key === 'data/a' && refuse(response, 403, { Code: 'AccessDenied' });
     expect(await lab.archive.objects.look(['s3://bucket/data/a'])).toMatchObject([{ failure: 'unreadable' }]);
+  });
+
+  it.each([
+    ['a delete marker', { 'x-amz-delete-marker': 'true' }, 1],
+    ['no versions', {}, 0],
+  ])('that shows %s, and refuses a look at the version "null", has that kept or not', async (_, headers, paths) => {
+    const habits = {};
+    const { labWith, objects } = await bucketWith({ 'data/a': 'a', 'data/b': 'b' }, habits);
+    const lab = labWith();
+    await lab.pass();
+    objects.delete('data/a');
+    habits.before = ({ key, query, response }) =>
+      key === 'data/a' && (query.has('versionId') ? response.writeHead(403) : response.writeHead(404, headers)).end();
+    await lab.pass();
+    await accept(lab.archive, ['s3://bucket/data/']);
+    expect(lab.show(1).absence).toBe('accepted');
+    expect(lab.show(1).paths).toHaveLength(paths);
   });
 
   it('is followed to the region that its refusal names', async () => {

@@ -152,6 +152,13 @@ describe('a listed service', () => {
         [...both, de(next, 1, 2), de(old, 2, 3, withdrawn)],
         false,
       ],
+      ['it lifts no withdrawal by a later date', [...both, de(next, 2, 3, withdrawn), de(old, 99, 4)], false],
+      ['nor by the same date', [...both, de(next, 2, 3, withdrawn), de(old, 99, 3)], false],
+      [
+        'its issues around one of the other leave that standing',
+        [...both, de(old, 99, 2), de(next, 2, 3), de(old, 3, 4)],
+        true,
+      ],
       [
         "a pivot's signer is dropped",
         [eu(1, naming('EU', commission)), eu(2, naming('DE', old)), de(old, 1, 3)],

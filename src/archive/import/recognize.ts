@@ -43,7 +43,7 @@ async function isContainer(objects: Storage, { path, name }: FoundFile, head: Bu
     if (ASIC_NAME.test(name) || head.includes('mimetypeapplication/vnd.etsi.asic')) return true;
     const { size } = await statOfFile(objects, path);
     const entries = new AsicEntries(await readThrough(buffered(rangesOf(objects, path)), openZip(size)));
-    return entries.with('record', 'signature', 'timestamp').length > 0;
+    return entries.hasEvidence();
   }
   if (!looksLikeXml(head)) return false;
   if (rootNameIn(head) === 'XAIP') return true;

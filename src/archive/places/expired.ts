@@ -30,7 +30,10 @@ async function keptIn(buckets: Buckets, objects: Placed[]): Promise<Placed[]> {
     else if (isFailure(found) && found.failure !== 'missing') refused.push(object);
   }
   const now = zip(refused, await buckets.look(refused.map(pathOf)));
-  return [...kept, ...now.flatMap(([object, found]) => (!isFailure(found) && isVersioned(found) ? [object] : []))];
+  return [
+    ...kept,
+    ...now.flatMap(([object, found]) => ((isFailure(found) ? found.hasVersions : isVersioned(found)) ? [object] : [])),
+  ];
 }
 
 export function keepsVersion({ store }: Archive, { recordId, position }: Placed): boolean {

@@ -20,6 +20,9 @@ const ROLES = {
 } as const;
 type Role = keyof typeof ROLES;
 
+/** The entries that are evidence, or may hold a record. */
+const EVIDENCE: Role[] = ['record', 'signature', 'timestamp'];
+
 function roleOf(name: string): Role {
   return (Object.keys(ROLES) as Role[]).find((role) => ROLES[role].test(name)) ?? 'data';
 }
@@ -47,9 +50,13 @@ export class AsicEntries {
     this.files = files.map((entry) => ({ entry, role: roleOf(entry.name) }));
   }
 
-  /** Records that are in a folder of their own, as when several unpacked containers were packed together. */
+  /** Evidence that is in a folder of its own, as when several unpacked containers were packed together. */
   misplaced(): Entry[] {
-    return this.with('data').filter(({ name }) => roleOf(name.replace(/^.*\/(?=META-INF\/)/i, '')) === 'record');
+    return this.with('data').filter(({ name }) => EVIDENCE.includes(roleOf(name.replace(/^.*\/(?=META-INF\/)/i, ''))));
+  }
+
+  hasEvidence(): boolean {
+    return this.with(...EVIDENCE).length + this.misplaced().length > 0;
   }
 
   /** In the order of the file. */

@@ -3,7 +3,7 @@
 import { sumOf } from '../../base/collections.js';
 import { codeOf, ErsdError, isContentFault, malformed, naming } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
-import { byteSize } from '../../base/text.js';
+import { byteSize, someOf } from '../../base/text.js';
 import { attributeOf, childrenNamed, requiredChild, withXml } from '../../xml/document.js';
 import { looksLikeXml } from '../../xml/methods.js';
 import { type Entry, openZip } from '../../zip/directory.js';
@@ -76,17 +76,18 @@ export function* readAsicLayout(size: number, options: LayoutOptions = {}): Read
 
 /** A container that has no record where one belongs, but other evidence that nobody would renew. */
 export class OtherEvidence extends ErsdError {
-  constructor({ name }: Entry) {
+  constructor(entries: Entry[]) {
+    const names = someOf(entries.map(({ name }) => name));
     super(
       'no-record',
-      `it is a ZIP file that carries no evidence record in META-INF; unpack it, and take ${name} by itself`,
+      `it is a ZIP file that carries no evidence record in META-INF; unpack it, and take ${names} by ${entries.length > 1 ? 'themselves' : 'itself'}`,
     );
   }
 }
 
 function checkNothingIsLeft(entries: AsicEntries): void {
-  const [other] = [...entries.misplaced(), ...entries.with('timestamp')];
-  if (other) throw new OtherEvidence(other);
+  const others = [...entries.misplaced(), ...entries.with('timestamp')];
+  if (others.length > 0) throw new OtherEvidence(others);
 }
 
 function checkAmounts(records: PlacedRecord[]): void {

@@ -74,8 +74,13 @@ export function faultOf(thrown: unknown): Fault {
     : { kind: 'other', message: causeOf(error) };
 }
 
-function regionIn({ $response, Region, name }: Refusal, status: number): string | undefined {
-  const named = $response?.headers?.['x-amz-bucket-region'] ?? (WRONG_REGION.test(name) ? Region : undefined);
+/** Of the reply behind an error of the SDK. */
+export function headerOf({ $response }: Refusal, name: string): string | undefined {
+  return $response?.headers?.[name];
+}
+
+function regionIn(error: Refusal, status: number): string | undefined {
+  const named = headerOf(error, 'x-amz-bucket-region') ?? (WRONG_REGION.test(error.name) ? error.Region : undefined);
   const region = [301, 307, 400].includes(status) ? named : undefined;
   return region && /^[\w-]+$/.test(region) ? region : undefined;
 }
@@ -105,7 +110,7 @@ function reasonIn({ name, message }: Refusal, status: number): string {
 }
 
 function refusal(error: Refusal, status: number): Fault {
-  const { name, $response } = error;
+  const { name } = error;
   const said = reasonIn(error, status);
   const [, kind, message] = NAMED.find(([pattern]) => pattern.test(name)) ?? [];
   if (kind && message) return { kind, message: message.replace('%', () => said) };
@@ -113,7 +118,7 @@ function refusal(error: Refusal, status: number): Fault {
   if (status === 416) return { kind: 'past-the-end', message: 'it is shorter than it was' };
   if (status === 412) return { kind: 'outdated', message: CHANGED };
   if (status === 401 || status === 403) return { kind: 'denied', message: `access is denied (${said})` };
-  const pause = Number($response?.headers?.['retry-after']) * SECOND || undefined;
+  const pause = Number(headerOf(error, 'retry-after')) * SECOND || undefined;
   if (status === 429 || /SlowDown|Throttl|LimitExceeded/.test(name)) {
     return { kind: 'throttled', message: `the object store keeps asking to slow down (${said})`, pause };
   }

@@ -20,6 +20,8 @@ export class KeySpelling {
   constructor(private readonly exists: (key: string) => Promise<boolean>) {}
 
   async decoderFor(keys: string[], saysEscaped: boolean): Promise<Decoder> {
+    // No escaping leaves a space, whatever the store says.
+    if (keys.some((key) => key.includes(' '))) this.possible = [asItCame];
     if (saysEscaped) this.keep((decode) => decode !== asItCame);
     if (keys.some((key) => key.includes('%20'))) this.keep((decode) => decode !== plusAsSpace);
     if (keys.some((key) => key.includes('%2B'))) this.keep((decode) => decode !== unescaped || !this.has(plusAsSpace));

@@ -28,7 +28,7 @@ import type {
 import { bytesOf, isFailure, NULL_VERSION } from '../storage.js';
 import { tellObserver } from '../trouble.js';
 import { Download, type Part, type Sink } from './download.js';
-import { ABSENT, type Refused, refused } from './faults.js';
+import { ABSENT, headerOf, type Refused, refused } from './faults.js';
 import { Lanes } from './lanes.js';
 import { firstFrom, isListed } from './listing.js';
 import {
@@ -154,8 +154,8 @@ export class S3Storage implements Buckets {
       const { VersionId } = conditionFor(revision);
       const reply = await asStored((extras) =>
         client.send(new HeadObjectCommand({ ...addressOf(path), VersionId, ...extras }), options),
-      ).catch((error: Error) => (error.name === 'NotFound' ? undefined : Promise.reject(error)));
-      if (!reply) return MISSING;
+      ).catch((error: Error) => (error.name === 'NotFound' ? missingBy(error) : Promise.reject(error)));
+      if (isFailure(reply)) return reply;
       const stat = statFrom(reply, reply.ContentLength);
       const isCold = mindsCold && (isColdClass(reply.StorageClass) || reply.ArchiveStatus !== undefined);
       return isCold ? { ...stat, cold: { thawedUntil: thawedUntil(reply.Restore) } } : stat;
@@ -302,6 +302,10 @@ export class S3Storage implements Buckets {
     );
     return results;
   }
+}
+
+function missingBy(notFound: Error): Refused {
+  return headerOf(notFound, 'x-amz-delete-marker') === 'true' ? { ...MISSING, hasVersions: true } : MISSING;
 }
 
 function isRefusal({ kind }: Refused): boolean {

@@ -200,6 +200,8 @@ export class HashWorker {
     if (this.stopping.signal.aborted) return;
     // The job has gone to another worker, or Redis has been emptied.
     if (/lock|Missing key/i.test(causeOf(error))) return;
+    // Redis applies a change of the access list to open connections too.
+    if (/NOPERM/.test(causeOf(error))) this.hasRights = false;
     const cause = troubleWith(this.config, error);
     if (cause !== this.trouble) this.log.error({ cause }, 'Redis cannot be used');
     this.trouble = cause;

@@ -3,7 +3,7 @@
 
 import { groupBy, leastBy } from '../../base/collections.js';
 import { JOURNAL } from './journal.js';
-import type { Edition, Service, TrustedList } from './model.js';
+import { type Edition, isApproved, type Service, type TrustedList } from './model.js';
 
 export interface Candidate {
   list: TrustedList;
@@ -93,12 +93,19 @@ export function newestOf(lists: TrustedList[]): TrustedList[] {
       ({ issued }) => -issued,
     );
     const named = latest ? signersNamedBy(latest, territory) : [];
-    // Whoever holds a key that has been dropped can give an issue any number, but none counts that is dated after that.
+    const isByDropped = (list: TrustedList): boolean =>
+      named.length > 0 && !isSignedBy(list, named) && list.issued < (latest?.issued ?? 0);
+    // Whoever holds a key that has been dropped can give an issue any number, and any date before the drop.
     const isBehind = (list: TrustedList, other: TrustedList): boolean =>
-      isSignedBy(list, named) === isSignedBy(other, named) || list.issued === other.issued
-        ? isOlder(list, other)
-        : list.issued < other.issued;
-    const newest = issues.filter((list) => !issues.some((other) => isSameScheme(list, other) && isBehind(list, other)));
+      isByDropped(list) === isByDropped(other) ? isOlder(list, other) : isByDropped(list);
+    const newest = issues
+      .filter((list) => !issues.some((other) => isSameScheme(list, other) && isBehind(list, other)))
+      .map((list) =>
+        withWithdrawalsOf(
+          issues.filter((other) => isSameScheme(list, other) && isByDropped(other) && other.issued >= list.issued),
+          list,
+        ),
+      );
     return newest.map((list) =>
       withoutServicesOf(
         newest.filter(({ issued }) => issued > list.issued),
@@ -106,6 +113,24 @@ export function newestOf(lists: TrustedList[]): TrustedList[] {
       ),
     );
   });
+}
+
+/** A later issue by a signer who has since been dropped may be genuine, so its withdrawals count. Its grants do not. */
+function withWithdrawalsOf(later: TrustedList[], list: TrustedList): TrustedList {
+  const others = later.filter((other) => other !== list).flatMap(({ services }) => services);
+  if (others.length === 0) return list;
+  const services = list.services.map((service) => {
+    const withdrawals = others
+      .filter((other) => keysOf(other).some((key) => keysOf(service).includes(key)))
+      .flatMap(({ history }) => history)
+      .filter((period) => !isApproved(period) && period.since > (service.history[0]?.since ?? -Infinity));
+    return { ...service, history: [...withdrawals.sort((a, b) => b.since - a.since), ...service.history] };
+  });
+  return { ...list, services };
+}
+
+function keysOf({ certificates }: Service): string[] {
+  return certificates.map(({ key }) => key);
 }
 
 /** An operator may be renamed, and a signer replaced. */
@@ -117,7 +142,6 @@ function isSameScheme(list: TrustedList, other: TrustedList): boolean {
 
 /** If both have changed, only their services show that two lists are one. A later issue leaves none of them out. */
 function withoutServicesOf(later: TrustedList[], list: TrustedList): TrustedList {
-  const keysOf = ({ certificates }: Service): string[] => certificates.map(({ key }) => key);
   const keys = new Set(later.flatMap(({ services }) => services.flatMap(keysOf)));
   const services = list.services.filter((service) => !keysOf(service).some((key) => keys.has(key)));
   return services.length === list.services.length ? list : { ...list, services };
