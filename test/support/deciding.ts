@@ -11,7 +11,8 @@ export const deleteRecords = async (archive, ids, skipsBin = false) =>
   (await decide(archive, selectionOfIds(ids), deletion(archive, skipsBin), TESTER)).ids;
 export const retain = (archive, ids, keepUntil) =>
   decide(archive, selectionOfIds(ids), { action: 'keep', keepUntil }, TESTER);
-export const accept = async (archive, paths) => (await acceptAs(archive, paths, TESTER)).accepted;
+export const accept = async (archive, paths, request = {}) =>
+  (await acceptAs(archive, paths, { ...TESTER, ...request })).accepted;
 export const relocate = async (archive, from, to) => (await relocateAs(archive, from, to, TESTER)).relocated;
 export const logOf = (archive, word?) => [...logLines(archive, word)];
 
