@@ -36,7 +36,7 @@ const common = {
 rmSync('dist/chunks', { recursive: true, force: true });
 await build({
   ...common,
-  entryPoints: ['src/daemon/engine.ts', 'src/objects/local/reader-process.ts'],
+  entryPoints: ['src/daemon/engine.ts', 'src/storage/local/reader-process.ts'],
   outbase: 'src',
   outdir: 'dist',
   // As deep as src/base/files.ts, which finds the package's own files from where it is.

@@ -4,8 +4,8 @@ import { Intake } from '../dist/archive/add/intake.js';
 import { digestObject } from '../dist/archive/add/submit.js';
 import { closeArchive, openArchive } from '../dist/archive/open.js';
 import { loadConfig } from '../dist/config/load.js';
-import { withReport } from '../dist/renewal/report.js';
-import { stampPending } from '../dist/renewal/stamping/first-stamp.js';
+import { withReport } from '../dist/context/run.js';
+import { stampPending } from '../dist/renewal/stamp/first-stamp.js';
 
 const archive = openArchive(loadConfig(process.argv[2]));
 const { store, config } = archive;

@@ -1,7 +1,7 @@
 // The yardstick: 32 readers fetch objects with the SDK, and take the two hashes that a renewal needs.
 import { createHash } from 'node:crypto';
 import { GetObjectCommand } from '@aws-sdk/client-s3';
-import { clientAt } from '../test/support/ceph.js';
+import { clientAt } from '../test/support/servers/ceph.js';
 
 const [endpoint, Bucket, count] = process.argv.slice(2);
 const client = clientAt(endpoint);

@@ -44,9 +44,9 @@ async function fill() {
   const { protect } = await import('../dist/archive/add/add.js');
   const { closeArchive, openArchive } = await import('../dist/archive/open.js');
   const { loadConfig } = await import('../dist/config/load.js');
-  const { locate } = await import('../dist/objects/location.js');
-  const { statFrom } = await import('../dist/objects/s3/object.js');
-  const { withReport } = await import('../dist/renewal/report.js');
+  const { locate } = await import('../dist/storage/location.js');
+  const { statFrom } = await import('../dist/storage/s3/object.js');
+  const { withReport } = await import('../dist/context/run.js');
   const top = 's3://synthetic/';
   const statOf = (key) => statFrom({ ETag: tagOf(key), LastModified: WRITTEN }, key.length);
   const archive = openArchive(loadConfig('ersd.yaml'));

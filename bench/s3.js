@@ -9,7 +9,7 @@ import { Archive, check, here, median, peaks, report, SCRATCH, seconds, timed, w
 const scaled = (count) => Math.ceil(count * Number(process.env.ERSD_BENCH_SCALE ?? 1));
 
 export async function s3() {
-  const { clientAt, secretOf, startCeph } = await import('../test/support/ceph.js');
+  const { clientAt, secretOf, startCeph } = await import('../test/support/servers/ceph.js');
   const keys = { accessKeyFile: join(SCRATCH, 'access.key'), secretKeyFile: join(SCRATCH, 'secret.key') };
   writeFileSync(keys.accessKeyFile, 'owner');
   writeFileSync(keys.secretKeyFile, secretOf('owner'));

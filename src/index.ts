@@ -5,20 +5,20 @@
 
 import { naming } from './base/errors.js';
 import { iso } from './base/time.js';
-import { hashingFor, mayBeApartFrom, packageFor, parseEvidence } from './evidence/container.js';
+import { hashingFor, mayBeApartFrom, packageFor, parseEvidence } from './evidence/containers/container.js';
 import type { Container } from './evidence/containers/model.js';
 import { type DataObject, givenByDigest } from './evidence/data-object.js';
 import type { Syntax } from './evidence/model.js';
-import { type Verification, verifyContainer } from './evidence/verify.js';
-import { hashReadings } from './objects/readings.js';
+import { type Verification, verifyContainer } from './evidence/verifier/verify.js';
 import { type Digest, parseHashes } from './pki/digests.js';
 import { servicesIn } from './pki/lists/given.js';
 import { parseCertificateFile } from './pki/pem.js';
 import { loadPolicy, parsePolicy } from './policy/read.js';
+import { hashReadings } from './storage/readings.js';
 
 export { ErsdError } from './base/errors.js';
-export type { Problem } from './evidence/finding.js';
-export type { Verification } from './evidence/verify.js';
+export type { Problem } from './evidence/verifier/remark.js';
+export type { Verification } from './evidence/verifier/verify.js';
 export type { Digest } from './pki/digests.js';
 
 /** Bytes, or text that stands for its UTF-8 bytes. */

@@ -1,15 +1,15 @@
 // Opens stored files that hold evidence. An ASiC is read by ranges, and its entries are hashed where the storage hashes.
 
 import { concerning, ErsdError, required } from '../base/errors.js';
-import { mayBeApartFrom, packageFor, parseEvidence, sizeLimitFor } from '../evidence/container.js';
+import { looksLikeXml } from '../codec/xml/methods.js';
+import { buffered, looksLikeZip, type ReadRange, readThrough } from '../codec/zip/reads.js';
 import { asicContainer, hashingOfEntries } from '../evidence/containers/asic.js';
 import { type AsicLayout, type LayoutOptions, readAsicLayout } from '../evidence/containers/asic-layout.js';
+import { mayBeApartFrom, packageFor, parseEvidence, sizeLimitFor } from '../evidence/containers/container.js';
 import type { Container, HeldRecord } from '../evidence/containers/model.js';
 import { MAX_RECORD_SIZES } from '../evidence/model.js';
-import { resolveTyped } from '../objects/location.js';
-import { bytesOf, type Failure, isFailure, type Stat, type Storage } from '../objects/storage.js';
-import { looksLikeXml } from '../xml/methods.js';
-import { buffered, looksLikeZip, type ReadRange, readThrough } from '../zip/reads.js';
+import { resolveTyped } from '../storage/location.js';
+import { bytesOf, type Failure, isFailure, type Stat, type Storage } from '../storage/storage.js';
 import type { GivenFile } from './given-data.js';
 
 export function rangesOf(objects: Storage, path: string, revision?: string): ReadRange {

@@ -3,9 +3,9 @@
 import { zip } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
 import { type DataObject, givenByDigest } from '../evidence/data-object.js';
-import { resolveTyped } from '../objects/location.js';
-import type { Failure, Hashed, Hashing, HashJob, Stat, Storage } from '../objects/storage.js';
 import type { Hashes } from '../pki/digests.js';
+import { resolveTyped } from '../storage/location.js';
+import type { Failure, Hashed, Hashing, HashJob, Stat, Storage } from '../storage/storage.js';
 
 export interface GivenFile extends DataObject {
   path: string;

@@ -3,25 +3,26 @@
 import { causeOf, type Notice } from '../base/errors.js';
 import { whyLeadIsTooShort } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
+import { type Archive, adoptPolicy } from '../context/archive.js';
+import { endsWork, note, type Report, type ReportingArchive, withReport } from '../context/run.js';
 import { staleness } from '../policy/model.js';
-import { type Archive, adoptPolicy } from '../renewal/archive.js';
-import { planOnly } from '../renewal/deciding/dry-run.js';
-import { whileRefreshing } from '../renewal/lists/refresh.js';
-import { troubleWithLists, withdrawnAuthorities } from '../renewal/lists/standing.js';
+import { planOnly } from '../renewal/plan/dry-run.js';
+import { withdrawnAuthorities } from '../renewal/plan/plan-inputs.js';
 import { renewAll } from '../renewal/renew.js';
-import { endsWork, note, type Report, type ReportingArchive, withReport } from '../renewal/report.js';
-import type { RenewalKind } from '../store/stamps.js';
+import type { RenewalKind } from '../store/evidence/stamps.js';
+import { whileRefreshing } from '../trust/lists/refresh.js';
+import { troubleWithLists } from '../trust/lists/status.js';
 import { protectWatched, type Watched } from './add/watch.js';
 import { reviewRefusals } from './audit/refusals.js';
 import { checkOtherBackups } from './backup/others.js';
 import { backUpIfDue } from './backup/schedule.js';
 import { emptyBin } from './decisions/bin.js';
-import { describeNotImported, forgetGoneExports } from './not-imported.js';
+import { describeNotImported, forgetGoneExports } from './import/not-imported.js';
 import { policyInForce } from './open.js';
-import { followBlocked } from './places/settle.js';
-import { closedToService, notePass, withSignsOfLife } from './service-state.js';
-import { speaksForService } from './service-user.js';
+import { closedToService, notePass, withSignsOfLife } from './service/state.js';
+import { speaksForService } from './service/user.js';
 import { retryStalled } from './storage/stalls.js';
+import { followBlocked } from './tracking/losses.js';
 
 export interface PassOptions {
   force?: RenewalKind;

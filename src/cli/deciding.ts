@@ -9,10 +9,10 @@ import {
   selectFor,
 } from '../archive/decisions/gate.js';
 import type { Change } from '../archive/decisions/weigh.js';
-import { accountName } from '../archive/service-user.js';
+import { accountName } from '../archive/service/user.js';
 import { count } from '../base/text.js';
 import { iso } from '../base/time.js';
-import type { Archive } from '../renewal/archive.js';
+import type { Archive } from '../context/archive.js';
 import { keepHeapSmall } from './heap.js';
 import { caution, Exit, type GlobalOptions, printResult, warn, warnAll, when } from './output.js';
 import { withArchive } from './with-archive.js';

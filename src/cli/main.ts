@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
-import { loadXml, withXmlOnDemand } from '../xml/libxml.js';
+import { loadXml, withXmlOnDemand } from '../codec/xml/libxml.js';
 import { exactArguments } from './argv.js';
 import { Exit, warn } from './output.js';
 import { buildProgram } from './program.js';

@@ -1,7 +1,7 @@
 // Results go to standard output, and everything else to standard error.
 
 import { grouped, printable } from '../base/text.js';
-import { checkXmlWasNotMissed } from '../xml/libxml.js';
+import { checkXmlWasNotMissed } from '../codec/xml/libxml.js';
 
 export const Exit = { Done: 0, Failed: 1, BadInput: 2, Indeterminate: 3 } as const;
 

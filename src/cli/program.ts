@@ -57,7 +57,7 @@ function starting(program: Command): void {
     .command('demo')
     .description('show an archive from 2008 to today, in a scratch folder')
     .option('--once', 'exit at the end, and do not go on as the daemon')
-    .action(run(async () => (await import('./commands/demo.js')).demo));
+    .action(run(async () => (await import('./commands/setup/demo.js')).demo));
   program
     .command('init [dir]')
     .description('write a configuration and a policy to edit')
@@ -67,21 +67,21 @@ function starting(program: Command): void {
     .option('--watch <dir>', 'a folder whose new files to protect; may repeat', repeated)
     .option('--database <file>', 'where to keep the database')
     .option('--backup <dir>', 'where to keep backups; this one also works on a configuration that exists')
-    .action(run(async () => (await import('./commands/init.js')).init));
+    .action(run(async () => (await import('./commands/setup/init.js')).init));
   program
     .command('doctor')
     .description("try all that the service needs, with the service's own rights; buys a timestamp from each authority")
     .option('--no-timestamps', 'buy none, and only see whether the authorities answer')
     .option('--answer', "answer another doctor's question; this is what ersd-doctor.service runs")
-    .action(run(async () => (await import('./commands/doctor.js')).doctor));
+    .action(run(async () => (await import('./commands/setup/doctor.js')).doctor));
   program
     .command('run')
     .description('run the daemon, which protects new files and renews records, by default once an hour')
-    .action(run(async () => (await import('./commands/run.js')).run));
+    .action(run(async () => (await import('./commands/setup/run.js')).run));
   program
     .command('worker')
     .description('hash data for a daemon on another host; needs no database')
-    .action(run(async () => (await import('./commands/worker.js')).worker));
+    .action(run(async () => (await import('./commands/setup/worker.js')).worker));
 }
 
 function protecting(program: Command): void {
@@ -96,7 +96,7 @@ function protecting(program: Command): void {
     .addOption(reasonOption())
     .option('--encryption-type <oid>', 'the data is encrypted, as this type of information describes')
     .option('--encryption-value <file>', 'that information, to store in the record')
-    .action(run(async () => (await import('./commands/add.js')).add));
+    .action(run(async () => (await import('./commands/evidence/add.js')).add));
   program
     .command('import <record|dir|database> [data...]')
     .description(
@@ -104,13 +104,13 @@ function protecting(program: Command): void {
     )
     .addOption(digestOption())
     .addOption(keepOption())
-    .action(run(async () => (await import('./commands/import.js')).importRecords));
+    .action(run(async () => (await import('./commands/evidence/import.js')).importRecords));
   program
     .command('renew')
     .description('make one pass now: protect new files in watched folders, and renew what is due')
     .option('--dry-run', 'say what would be done')
     .addOption(new Option('--force <kind>', 'renew every record, due or not').choices(['timestamp', 'hash-tree']))
-    .action(run(async () => (await import('./commands/renew.js')).renew));
+    .action(run(async () => (await import('./commands/evidence/renew.js')).renew));
   program
     .command('export [id|path]')
     .description('write evidence records to files that others can verify')
@@ -120,7 +120,7 @@ function protecting(program: Command): void {
     .option('--asic', 'put data and record into one ZIP file (ASiC)')
     .option('--into <container>', 'write a copy of this CMS, ASiC, XAdES or XAIP file with the record inside')
     .option('--with-policy', 'store the policy in force in the record')
-    .action(run(async () => (await import('./commands/export.js')).exportRecords));
+    .action(run(async () => (await import('./commands/evidence/export.js')).exportRecords));
   program
     .command('verify <record> [data...]')
     .description('check a record, a timestamp or a container; needs no configuration')
@@ -132,7 +132,7 @@ function protecting(program: Command): void {
     .option('--at <time>', 'verify as of this time')
     .option('--online', 'ask online whether certificates have been revoked')
     .option('--report <file>', 'also write the result as one HTML page')
-    .action(run(async () => (await import('./commands/verify.js')).verify));
+    .action(run(async () => (await import('./commands/evidence/verify.js')).verify));
 }
 
 function inspecting(program: Command): void {
@@ -141,7 +141,7 @@ function inspecting(program: Command): void {
     .command('status')
     .description('the archive at a glance')
     .option('--check', 'exit with 1 if anything needs a person')
-    .action(run(async () => (await import('./commands/status.js')).status));
+    .action(run(async () => (await import('./commands/looking/status.js')).status));
   program
     .command('list [folder]')
     .description('list records: all, or those at or under a path')
@@ -161,26 +161,26 @@ function inspecting(program: Command): void {
         'protected',
       ]),
     )
-    .action(run(async () => (await import('./commands/list.js')).list));
+    .action(run(async () => (await import('./commands/looking/list.js')).list));
   program
     .command('find [file...]')
     .description('the records that cover this content, wherever it was protected')
     .addOption(digestOption())
-    .action(run(async () => (await import('./commands/find.js')).find));
+    .action(run(async () => (await import('./commands/looking/find.js')).find));
   program
     .command('show <id|path>')
     .description("one record's history")
-    .action(run(async () => (await import('./commands/show.js')).show));
+    .action(run(async () => (await import('./commands/looking/show.js')).show));
   program
     .command('forecast')
     .description('what falls due when, and what it will cost')
     .option('--policy <file>', 'under this policy, not the one in force')
     .option('--until <date>', 'how far to look (default: ten years)')
-    .action(run(async () => (await import('./commands/forecast.js')).showForecast));
+    .action(run(async () => (await import('./commands/looking/forecast.js')).showForecast));
   program
     .command('audit')
     .description('read all the data, and check it against its records')
-    .action(run(async () => (await import('./commands/audit.js')).audit));
+    .action(run(async () => (await import('./commands/looking/audit.js')).audit));
 }
 
 /** A command that ends or changes proofs. It can be tried first, and the log keeps its reason. */
@@ -195,17 +195,17 @@ function retiring(program: Command): void {
     .addOption(recursiveOption())
     .addOption(reasonOption())
     .addOption(skipOption())
-    .action(run(async () => (await import('./commands/keep.js')).keep));
+    .action(run(async () => (await import('./commands/retention/keep.js')).keep));
   deciding(program, 'delete <id|path...>', 'put records into the bin; the others stay provable')
     .addOption(recursiveOption())
     .addOption(reasonOption())
     .addOption(skipOption())
     .option('--now', 'erase them at once, even if they are in the bin already')
-    .action(run(async () => (await import('./commands/delete.js')).remove));
+    .action(run(async () => (await import('./commands/retention/delete.js')).remove));
   deciding(program, 'undelete <id|path...>', 'take records out of the bin, with their dates')
     .addOption(recursiveOption())
     .addOption(reasonOption())
-    .action(run(async () => (await import('./commands/undelete.js')).undelete));
+    .action(run(async () => (await import('./commands/retention/undelete.js')).undelete));
   deciding(
     program,
     'hold <id|path...>',
@@ -213,16 +213,16 @@ function retiring(program: Command): void {
   )
     .addOption(recursiveOption())
     .addOption(reasonOption().makeOptionMandatory())
-    .action(run(async () => (await import('./commands/hold.js')).hold));
+    .action(run(async () => (await import('./commands/retention/hold.js')).hold));
   deciding(program, 'release <id|path...>', 'lift the legal holds on records')
     .addOption(recursiveOption())
     .addOption(reasonOption())
     .option('--hold <number>', 'lift only this one')
-    .action(run(async () => (await import('./commands/release.js')).release));
+    .action(run(async () => (await import('./commands/retention/release.js')).release));
   program
     .command('log [id|path]')
     .description('what was decided, by whom and why, oldest first')
-    .action(run(async () => (await import('./commands/log.js')).log));
+    .action(run(async () => (await import('./commands/retention/log.js')).log));
 }
 
 function maintaining(program: Command): void {
@@ -233,19 +233,19 @@ function maintaining(program: Command): void {
     'say that a change or removal was meant; the old record stays, without its data',
   )
     .addOption(reasonOption())
-    .action(run(async () => (await import('./commands/accept.js')).acceptLosses));
+    .action(run(async () => (await import('./commands/upkeep/accept.js')).acceptLosses));
   program
     .command('acknowledge <code>')
     .description('end a finding whose cause cannot be mended, until it comes to concern more')
     .addOption(reasonOption().makeOptionMandatory())
-    .action(run(async () => (await import('./commands/acknowledge.js')).acknowledgeFinding));
+    .action(run(async () => (await import('./commands/upkeep/acknowledge.js')).acknowledgeFinding));
   deciding(program, 'relocate <old> <new>', 'follow data that has moved, without reading it')
     .addOption(reasonOption())
-    .action(run(async () => (await import('./commands/relocate.js')).move));
+    .action(run(async () => (await import('./commands/upkeep/relocate.js')).move));
   program
     .command('present <id> <file...>')
     .description('supply the data of a record that has no file, so that it can be hashed anew')
-    .action(run(async () => (await import('./commands/present.js')).presentFiles));
+    .action(run(async () => (await import('./commands/upkeep/present.js')).presentFiles));
   program
     .command('backup [file]')
     .description('copy the database and check the copy, even while the daemon runs')
@@ -253,12 +253,12 @@ function maintaining(program: Command): void {
       '--shared',
       'make no copy, but say that the other archives in the backup folder, or the one of [file], only share it',
     )
-    .action(run(async () => (await import('./commands/backup.js')).backup));
+    .action(run(async () => (await import('./commands/upkeep/backup.js')).backup));
   program
     .command('restore [backup]')
     .description('put the newest sound backup, or this one, in the place of the database')
     .option('--into <dir>', 'make a whole archive in this empty folder, with its settings; needs no configuration')
-    .action(run(async () => (await import('./commands/restore.js')).restoreBackup));
+    .action(run(async () => (await import('./commands/upkeep/restore.js')).restoreBackup));
 }
 
 function policies(program: Command): void {
@@ -267,7 +267,7 @@ function policies(program: Command): void {
   policy
     .command('check [file]')
     .description('point out mistakes, and what the policy would mean; the configured one if none is given')
-    .action(run(async () => (await import('./commands/policy-check.js')).check));
+    .action(run(async () => (await import('./commands/services/policy-check.js')).check));
   policy
     .command('query <file> <algorithm>')
     .description('until when an algorithm is suitable, by name or OID')
@@ -275,12 +275,12 @@ function policies(program: Command): void {
     .option('--issued <date>', "the day on which the key's certificate began")
     .option('--parameter <name=value>', 'another parameter, such as qlength=224; may repeat', repeated)
     .option('--usage <usage>', 'data, certificates, ocsp, timestamps, or an AlgorithmUsage URI')
-    .action(run(async () => (await import('./commands/policy-query.js')).query));
+    .action(run(async () => (await import('./commands/services/policy-query.js')).query));
   policy
     .command('history')
     .description('every policy that was in force')
     .option('--show <number>', 'print that one as it was written')
-    .action(run(async () => (await import('./commands/policy-history.js')).history));
+    .action(run(async () => (await import('./commands/services/policy-history.js')).history));
 }
 
 function services(program: Command): void {
@@ -289,24 +289,24 @@ function services(program: Command): void {
     .description('check the configuration')
     .command('check')
     .description('say whether the daemon could start with the configuration; asks nobody and changes nothing')
-    .action(run(async () => (await import('./commands/config-check.js')).check));
+    .action(run(async () => (await import('./commands/services/config-check.js')).check));
   program
     .command('notify')
     .description('try the notifications')
     .command('test')
     .description('send a message by each configured way')
-    .action(run(async () => (await import('./commands/notify-test.js')).test));
+    .action(run(async () => (await import('./commands/services/notify-test.js')).test));
   const tsa = program.command('tsa').description('try the timestamp authorities, or look for one');
   tsa
     .command('list [territory...]')
     .description('show the qualified timestamp services in the trusted lists, by country')
     .option('--refresh', 'ask for the lists now, even if they are less than a day old')
     .option('--save <dir>', 'write the lists there, with the earlier issues that proofs have relied on')
-    .action(run(async () => (await import('./commands/tsa-list.js')).list));
+    .action(run(async () => (await import('./commands/services/tsa-list.js')).list));
   tsa
     .command('test [name...]')
     .description('ask each authority for one timestamp and explain the answer')
-    .action(run(async () => (await import('./commands/tsa-test.js')).test));
+    .action(run(async () => (await import('./commands/services/tsa-test.js')).test));
   program
     .command('ltap')
     .description('call another archive by the Long-term Archive Protocol (LTAP)')
@@ -331,5 +331,5 @@ function services(program: Command): void {
     .option('--sign-certificate <pem>', 'sign requests with this certificate')
     .option('--sign-key <pem>', 'its key')
     .option('--trust <pem>', 'demand responses signed under this root; may repeat', repeated)
-    .action(run(async () => (await import('./commands/ltap.js')).ltap));
+    .action(run(async () => (await import('./commands/services/ltap.js')).ltap));
 }

@@ -1,8 +1,14 @@
 // A verdict as people read it.
 
 import { groupBy } from '../base/collections.js';
-import { authorityOf, describeQualification, type Root, rootsIn, type VerifiedFile } from '../evidence/description.js';
-import type { Verification } from '../evidence/verify.js';
+import {
+  authorityOf,
+  describeQualification,
+  type Root,
+  rootsIn,
+  type VerifiedFile,
+} from '../evidence/verifier/description.js';
+import type { Verification } from '../evidence/verifier/verify.js';
 import { table, when } from './output.js';
 
 const ADVICE: Record<string, string> = {

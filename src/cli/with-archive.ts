@@ -1,15 +1,15 @@
 import { noteAddedByOther } from '../archive/audit/refusals.js';
 import { closeArchive, type OpenOptions, openArchive } from '../archive/open.js';
-import { isStartedAsService } from '../archive/service-user.js';
+import { isStartedAsService } from '../archive/service/user.js';
 import { ifPossible } from '../archive/storage/stalls.js';
 import { causeOf, codeOf } from '../base/errors.js';
 import { statOrNothing } from '../base/files.js';
 import { type Progress, silentLog } from '../base/log.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/types.js';
-import type { Archive } from '../renewal/archive.js';
-import { settleClasses } from '../standing/classes.js';
-import { explainSqlError } from '../store/sql.js';
+import type { Archive } from '../context/archive.js';
+import { explainSqlError } from '../store/sqlite/sql.js';
+import { settleClasses } from '../verdict/classes/classes.js';
 import { caution, type GlobalOptions, warn } from './output.js';
 import { ProgressBar } from './progress.js';
 

@@ -1,10 +1,10 @@
 import * as z from 'zod';
 import { listOf, oneOf, scalar, wholeNumber, yesOrNo } from '../base/yaml-values.js';
+import { CANONICALIZATION_NAMES } from '../codec/xml/methods.js';
 import { SYNTAXES } from '../evidence/model.js';
 import { EU_LIST_OF_LISTS } from '../pki/lists/journal.js';
 import { territoryCode } from '../pki/lists/model.js';
 import { DEFAULT_POLICY } from '../policy/read.js';
-import { CANONICALIZATION_NAMES } from '../xml/methods.js';
 import { notifySchema } from './notify-schema.js';
 import { cronPatterns } from './schedule.js';
 import type { ListSource, S3Config, WorkersConfig } from './types.js';

@@ -1,6 +1,6 @@
+import type { Canonicalization } from '../codec/xml/methods.js';
 import type { Syntax } from '../evidence/model.js';
 import type { Digest } from '../pki/digests.js';
-import type { Canonicalization } from '../xml/methods.js';
 
 /** Paths are absolute, durations in milliseconds and sizes in bytes. config.example.yaml explains each key. */
 export interface Config {

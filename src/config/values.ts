@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import * as z from 'zod';
 import { DAY, parseDuration, YEAR } from '../base/time.js';
 import { scalar } from '../base/yaml-values.js';
-import { isOid } from '../der/writer.js';
+import { isOid } from '../codec/der/writer.js';
 import { DIGEST_NAMES, type Digest, findDigest } from '../pki/digests.js';
 import { CREDENTIAL } from './secrets.js';
 import type { Endpoint } from './types.js';

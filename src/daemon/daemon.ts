@@ -1,8 +1,11 @@
 // Ties the daemon's parts together. This thread keeps the schedule and answers requests, and the engine's does the rest.
 
+import { Access } from '../api/http/access.js';
+import { type Activity, Metrics } from '../api/http/metrics.js';
+import { type Served, type Server, startServer } from '../api/http/server.js';
+import { ArchiveService } from '../api/service/service.js';
 import { closeArchive, loadSettings, openForDaemon, policyInForce } from '../archive/open.js';
-import { ArchiveService } from '../archive/service/service.js';
-import { isAnotherDaemonAlive, noteDaemon, noteDaemonStart } from '../archive/service-state.js';
+import { isAnotherDaemonAlive, noteDaemon, noteDaemonStart } from '../archive/service/state.js';
 import type { Status } from '../archive/status/model.js';
 import { causeOf, concerning } from '../base/errors.js';
 import { packageVersion } from '../base/files.js';
@@ -13,13 +16,10 @@ import { loadConfig } from '../config/load.js';
 import { describeSchedule } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
-import { Access } from '../http/access.js';
-import { type Activity, Metrics } from '../http/metrics.js';
-import { type Served, type Server, startServer } from '../http/server.js';
-import type { Archive } from '../renewal/archive.js';
+import type { Archive } from '../context/archive.js';
 import type { EngineCommands, PassNews } from './engine-link.js';
 import { EngineLink } from './engine-link.js';
-import { Lookout } from './lookout.js';
+import { Lookout } from './notifying.js';
 import { watchPolicy } from './policy-watch.js';
 import { PublishedStatus } from './published-status.js';
 import { Notifier } from './systemd.js';

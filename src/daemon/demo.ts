@@ -13,10 +13,10 @@ import { day, MINUTE, SimulatedClock } from '../base/time.js';
 import { loadConfig } from '../config/load.js';
 import { developmentFolder } from '../config/own-files.js';
 import type { DevelopmentAlgorithm } from '../config/types.js';
-import { hashingFor, parseEvidence } from '../evidence/container.js';
-import { type Verification, verifyContainer } from '../evidence/verify.js';
-import type { Archive } from '../renewal/archive.js';
-import { type Renewal, withReport } from '../renewal/report.js';
+import type { Archive } from '../context/archive.js';
+import { type Renewal, withReport } from '../context/run.js';
+import { hashingFor, parseEvidence } from '../evidence/containers/container.js';
+import { type Verification, verifyContainer } from '../evidence/verifier/verify.js';
 
 const FIRST_YEAR = 2008;
 

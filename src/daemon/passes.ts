@@ -4,9 +4,9 @@ import { setTimeout } from 'node:timers/promises';
 import { type PassResult, runPass } from '../archive/pass.js';
 import { causeOf } from '../base/errors.js';
 import { SECOND } from '../base/time.js';
-import type { Archive } from '../renewal/archive.js';
-import { withReport } from '../renewal/report.js';
-import { catchUp } from '../renewal/timestamp-lane.js';
+import type { Archive } from '../context/archive.js';
+import { withReport } from '../context/run.js';
+import { catchUp } from '../renewal/timestamp/overtaking.js';
 
 const MAX_LOGGED_FILES = 20;
 

@@ -2,7 +2,7 @@ import type { Status } from '../archive/status/model.js';
 import { PATIENCE } from '../archive/status/states.js';
 import { archiveStatus } from '../archive/status/status.js';
 import { SECOND } from '../base/time.js';
-import type { Archive, PolicyInForce } from '../renewal/archive.js';
+import type { Archive, PolicyInForce } from '../context/archive.js';
 
 /** Deadlines pass with time alone, so even an unchanged store is looked at again after this. */
 const MAX_AGE = 30 * SECOND;

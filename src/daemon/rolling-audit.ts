@@ -3,10 +3,10 @@ import { auditRecords, auditStructure } from '../archive/audit/audit.js';
 import { inChunks, sumOf } from '../base/collections.js';
 import { causeOf } from '../base/errors.js';
 import { MINUTE, SECOND } from '../base/time.js';
-import type { Archive } from '../renewal/archive.js';
-import { sortCohorts } from '../standing/sorting.js';
-import { type StoredRecord, sizeOf } from '../store/record.js';
-import type { AuditState } from '../store/state.js';
+import type { Archive } from '../context/archive.js';
+import { type StoredRecord, sizeOf } from '../store/evidence/record.js';
+import type { AuditState } from '../store/operations/state.js';
+import { sortCohorts } from '../verdict/classes/sorting.js';
 
 /** A slice is as much as the rate allows in this many seconds. */
 const SLICE_SECONDS = 5;

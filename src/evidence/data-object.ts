@@ -1,6 +1,6 @@
 import { malformed } from '../base/errors.js';
+import { CANONICALIZATION_NAMES, type Canonicalization } from '../codec/xml/methods.js';
 import { type Digest, formatHash, type Hashes, parseHashes } from '../pki/digests.js';
-import { CANONICALIZATION_NAMES, type Canonicalization } from '../xml/methods.js';
 
 export type Method = 'bytes' | Canonicalization;
 

@@ -1,10 +1,10 @@
 // An evidence record as both encodings read and write it.
 import { ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
+import type { Canonicalization } from '../codec/xml/methods.js';
+import type { Token } from '../pki/cms/token.js';
+import type { ValidationData } from '../pki/cms/validation-data.js';
 import type { Digest } from '../pki/digests.js';
-import type { Token } from '../pki/token.js';
-import type { ValidationData } from '../pki/validation-data.js';
-import type { Canonicalization } from '../xml/methods.js';
 
 export const SYNTAXES = ['asn1', 'xml'] as const;
 export type Syntax = (typeof SYNTAXES)[number];

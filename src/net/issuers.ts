@@ -2,11 +2,11 @@
 
 import { lastOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
-import type { Certificate } from '../pki/certificate.js';
 import type { Trust } from '../pki/lists/listing.js';
 import { groundsFor } from '../pki/lists/listing.js';
-import { allPaths, bestPaths, type Paths } from '../pki/path.js';
 import { parseCertificateFile } from '../pki/pem.js';
+import type { Certificate } from '../pki/x509/certificate.js';
+import { allPaths, bestPaths, type Paths } from '../pki/x509/path.js';
 import { download, type Fetching, MAX_REPLY_SIZE, webAddresses } from './download.js';
 
 const MAX_ISSUERS = 4;

@@ -2,9 +2,9 @@
 
 import { malformed } from '../base/errors.js';
 import { encodingOf } from '../base/text.js';
-import { childrenOf, readDer, readElement, Tag } from '../der/reader.js';
-import { type Certificate, parseCertificate } from './certificate.js';
-import { readSignedData, type SignedData } from './signed-data.js';
+import { childrenOf, readDer, readElement, Tag } from '../codec/der/reader.js';
+import { readSignedData, type SignedData } from './cms/signed-data.js';
+import { type Certificate, parseCertificate } from './x509/certificate.js';
 
 /** The ASN.1 values in `bytes`. Of PEM blocks, those whose label matches. Empty if it is none of these forms. */
 export function unarmored(bytes: Buffer, labels = /./): Buffer[] {

@@ -4,7 +4,16 @@ import type * as MlDsa from '@noble/post-quantum/ml-dsa.js';
 import type * as SlhDsa from '@noble/post-quantum/slh-dsa.js';
 import { remember } from '../base/collections.js';
 import type { Time } from '../base/time.js';
-import { algorithmOf, childrenOf, context, type Element, Fields, integerOf, readDer, Tag } from '../der/reader.js';
+import {
+  algorithmOf,
+  childrenOf,
+  context,
+  type Element,
+  Fields,
+  integerOf,
+  readDer,
+  Tag,
+} from '../codec/der/reader.js';
 import { CURVES, PLAIN_ECDSA, SCHEME_NAMES, SCHEMES, type Scheme, type SignatureUse, SUITES } from './algorithms.js';
 import { type Digest, findDigest } from './digests.js';
 

@@ -2,13 +2,13 @@
 
 import { constants, createPublicKey, type KeyObject, sign } from 'node:crypto';
 import { ErsdError, required } from '../base/errors.js';
-import { context, Tag } from '../der/reader.js';
-import { bitString, frame, integer, NULL, octetString, oid, sequence, setOf } from '../der/writer.js';
+import { context, Tag } from '../codec/der/reader.js';
+import { bitString, frame, integer, NULL, octetString, oid, sequence, setOf } from '../codec/der/writer.js';
 import { SCHEMES, type Scheme, suiteOf } from './algorithms.js';
-import type { Certificate } from './certificate.js';
+import { Attribute, contentHash, SHAKE256, SIGNED_DATA } from './cms/signed-data.js';
 import { DIGESTS, type Digest, hash } from './digests.js';
 import { mlDsaFor } from './signature.js';
-import { Attribute, contentHash, SHAKE256, SIGNED_DATA } from './signed-data.js';
+import type { Certificate } from './x509/certificate.js';
 
 export interface SigningKey {
   /** SubjectPublicKeyInfo */

@@ -4,13 +4,20 @@ import { constants, createPublicKey, verify } from 'node:crypto';
 import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
 import { partition } from '../base/collections.js';
 import { ErsdError } from '../base/errors.js';
-import { canonicalElement, optionsFor, writeCanonical } from '../xml/canonical.js';
-import { attributeOf, childrenNamed, elementsAt, optionalChild, requiredChild, withXml } from '../xml/document.js';
-import { base64Of, methodIn } from '../xml/values.js';
+import { canonicalElement, optionsFor, writeCanonical } from '../codec/xml/canonical.js';
+import {
+  attributeOf,
+  childrenNamed,
+  elementsAt,
+  optionalChild,
+  requiredChild,
+  withXml,
+} from '../codec/xml/document.js';
+import { base64Of, methodIn } from '../codec/xml/values.js';
 import type { SignatureUse } from './algorithms.js';
-import { type Certificate, readableCertificates } from './certificate.js';
 import { DIGESTS, type Digest, hash, startHash } from './digests.js';
 import { strengthOf } from './signature.js';
+import { type Certificate, readableCertificates } from './x509/certificate.js';
 
 const DS = 'http://www.w3.org/2000/09/xmldsig#';
 const ENVELOPED = `${DS}enveloped-signature`;

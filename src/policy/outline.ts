@@ -4,7 +4,7 @@ import type { XmlElement } from 'libxml2-wasm';
 import { ErsdError } from '../base/errors.js';
 import { decodeText } from '../base/text.js';
 import { Mistakes } from '../base/yaml.js';
-import { childElements, withXml } from '../xml/document.js';
+import { childElements, withXml } from '../codec/xml/document.js';
 
 /** An element, an attribute or a JSON property. A JSON array gives one entry for each of its items. */
 export interface Outline {

@@ -3,7 +3,7 @@
 
 import { readTypedTime, type TypedTime } from '../base/typed-time.js';
 import { Mistakes } from '../base/yaml.js';
-import { isOid } from '../der/writer.js';
+import { isOid } from '../codec/der/writer.js';
 import { findAlgorithm } from './catalogue.js';
 import { type Evaluation, findUsage, PARAMETERS, type Parameter, type Policy, type Usage } from './model.js';
 import { type Outline, outlineOfJson, outlineOfXml } from './outline.js';

@@ -1,7 +1,7 @@
 import { loadFile, MIB, packageFile } from '../base/files.js';
 import { encodingOf } from '../base/text.js';
-import type { Certificate } from '../pki/certificate.js';
-import { looksLikeXml } from '../xml/methods.js';
+import { looksLikeXml } from '../codec/xml/methods.js';
+import type { Certificate } from '../pki/x509/certificate.js';
 import type { Policy } from './model.js';
 import { parsePublishedPolicy } from './published.js';
 import { checkSignedPolicy, signatureOf } from './signed.js';

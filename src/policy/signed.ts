@@ -2,9 +2,9 @@
 
 import { ErsdError } from '../base/errors.js';
 import { day, type Time } from '../base/time.js';
-import type { Certificate } from '../pki/certificate.js';
+import { looksLikeXml } from '../codec/xml/methods.js';
+import type { Certificate } from '../pki/x509/certificate.js';
 import { type HoldingXmlSignature, withSignedXml } from '../pki/xml-signature.js';
-import { looksLikeXml } from '../xml/methods.js';
 import { digestSuitability, signatureSuitability } from './evaluate.js';
 import { type Policy, staleness } from './model.js';
 

@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { nearest } from '../base/nearest.js';
 import { parseYaml } from '../base/yaml.js';
 import { date, listOf, scalar, wholeNumber } from '../base/yaml-values.js';
-import { isOid } from '../der/writer.js';
+import { isOid } from '../codec/der/writer.js';
 import { CATALOGUE, findAlgorithm } from './catalogue.js';
 import {
   dayNumber,

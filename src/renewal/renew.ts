@@ -1,20 +1,20 @@
 // Plans and carries out all that is due.
 
 import { HOUR } from '../base/time.js';
-import { endSequenceThreads } from '../standing/sequences.js';
-import { sortCohorts } from '../standing/sorting.js';
-import type { RenewalKind } from '../store/stamps.js';
-import type { Force } from '../store/state.js';
-import { type ArchivePlan, type PlannedClass, planAfresh, withDeleted } from './deciding/archive-plan.js';
-import { forceFor, isCarriedOut } from './deciding/force.js';
-import { reportRemainder } from './deciding/remainder.js';
-import { release } from './renewing/blocking.js';
-import { readableCohorts, takeBackMended } from './renewing/damage.js';
-import { renewHashTrees } from './renewing/hash-tree.js';
-import type { ReportingArchive } from './report.js';
-import { readyToCover } from './revocation-watch.js';
-import { stampPending } from './stamping/first-stamp.js';
-import { logWaiting, planWithNews, renewDueTimestamps, TimestampLane } from './timestamp-lane.js';
+import type { ReportingArchive } from '../context/run.js';
+import type { RenewalKind } from '../store/evidence/stamps.js';
+import type { Force } from '../store/operations/state.js';
+import { sortCohorts } from '../verdict/classes/sorting.js';
+import { endSequenceThreads } from '../verdict/damage/earlier-chains.js';
+import { readableCohorts, takeBackMended } from './damage.js';
+import { release } from './hash-tree/blocking.js';
+import { renewHashTrees } from './hash-tree/hash-tree.js';
+import { type ArchivePlan, type PlannedClass, planAfresh, withDeleted } from './plan/archive-plan.js';
+import { forceFor, isCarriedOut } from './plan/force.js';
+import { reportRemainder } from './plan/remainder.js';
+import { planAfterAskingIssuers, readyToCover } from './revocation-data.js';
+import { stampPending } from './stamp/first-stamp.js';
+import { logWaiting, renewDueTimestamps, TimestampLane } from './timestamp/overtaking.js';
 
 /** The parts of a pass that belong to the layer above. Both read data. */
 export interface DataWork {
@@ -54,7 +54,7 @@ async function renewLocked(
 ): Promise<ArchivePlan> {
   await stampPending(archive);
   await takeBackMended(archive);
-  const planned = await planWithNews(archive, force);
+  const planned = await planAfterAskingIssuers(archive, force);
   if (!withDeleted(planned).some(({ traits, hashTree, timestamp }) => hashTree ?? timestamp ?? traits.blocked))
     return planned;
   await renewDueHashTrees(archive, withDeleted(planned), force);

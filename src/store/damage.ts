@@ -1,7 +1,7 @@
 // What is said when the store contradicts itself.
 
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
-import { checkXmlWasNotMissed } from '../xml/libxml.js';
+import { checkXmlWasNotMissed } from '../codec/xml/libxml.js';
 
 export function damaged(what: string): ErsdError {
   return new ErsdError('store-damaged', `the store is damaged: ${what}`);

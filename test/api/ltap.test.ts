@@ -1,14 +1,14 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { REQUEST_TYPE, RESPONSE_TYPE, unwrap, wrap } from '../../src/api/ltap/envelope.js';
+import { OPERATIONS, readResponse, writeRequest } from '../../src/api/ltap/messages.js';
+import { metaItems, textOf, valuesOf } from '../../src/api/ltap/metadata.js';
 import { digestObject, submitAll } from '../../src/archive/add/submit.js';
-import { oid, sequence, text } from '../../src/der/writer.js';
-import { REQUEST_TYPE, RESPONSE_TYPE, unwrap, wrap } from '../../src/ltap/envelope.js';
-import { OPERATIONS, readResponse, writeRequest } from '../../src/ltap/messages.js';
-import { metaItems, textOf, valuesOf } from '../../src/ltap/metadata.js';
+import { oid, sequence, text } from '../../src/codec/der/writer.js';
+import { TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
 import { hash } from '../../src/pki/digests.js';
-import { TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
 import { apiLab, startApi, TOKENS } from '../support/api.js';
-import { issue, issueCa } from '../support/pki.js';
+import { issue, issueCa } from '../support/pki/pki.js';
 import { eventually } from '../support/process.js';
 
 const names = sequence(text('test', 0x82));

@@ -12,18 +12,18 @@ import {
 } from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { acknowledge } from '../../src/archive/attention/findings.js';
-import { testAuthority } from '../../src/archive/authority-test.js';
+import { testAuthority } from '../../src/archive/doctor/authority-test.js';
 import { importDatabase } from '../../src/archive/import/database.js';
 import { emptyImportResult } from '../../src/archive/import/import.js';
-import { speaksForService } from '../../src/archive/service-user.js';
+import { speaksForService } from '../../src/archive/service/user.js';
 import { outlookOf } from '../../src/archive/status/status.js';
 import { DAY, HOUR, iso, systemClock } from '../../src/base/time.js';
 import { decideOn, logOf, TESTER } from '../support/deciding.js';
 import { healthyArchive } from '../support/healthy.js';
 import { Lab, policyWith, START } from '../support/lab.js';
-import { startPki } from '../support/pki.js';
+import { startPki } from '../support/pki/pki.js';
 import { ersd, eventually } from '../support/process.js';
-import { startReceivers } from '../support/receivers.js';
+import { startReceivers } from '../support/servers/receivers.js';
 import { asService, canBeService, SERVICE } from '../support/service-user.js';
 
 describe('a pass is late', () => {

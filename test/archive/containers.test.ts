@@ -12,12 +12,12 @@ import {
 import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
+import { verifyStored } from '../../src/api/service/verify.js';
 import { asicFor } from '../../src/archive/export/asic.js';
 import { exportAll } from '../../src/archive/export/files.js';
 import { emptyImportResult, importSources } from '../../src/archive/import/import.js';
 import { sourcesIn } from '../../src/archive/import/sources.js';
 import { findProof } from '../../src/archive/lookup/by-content.js';
-import { verifyStored } from '../../src/archive/service/verify.js';
 import { iso } from '../../src/base/time.js';
 import {
   containerCase,

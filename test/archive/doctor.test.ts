@@ -4,8 +4,8 @@ import { MINUTE, systemClock } from '../../src/base/time.js';
 import { loadConfig } from '../../src/config/load.js';
 import { healthyArchive } from '../support/healthy.js';
 import { Lab } from '../support/lab.js';
-import { startReceivers } from '../support/receivers.js';
-import { deadServer } from '../support/server.js';
+import { startReceivers } from '../support/servers/receivers.js';
+import { deadServer } from '../support/servers/server.js';
 import { asService, canBeService } from '../support/service-user.js';
 
 async function setUp() {

@@ -2,9 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, utimesSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { withRecord } from '../../src/evidence/cms.js';
-import { reportPage } from '../../src/report/report.js';
-import { writeZip } from '../../src/zip/write.js';
+import { writeZip } from '../../src/codec/zip/write.js';
+import { withRecord } from '../../src/evidence/containers/cms.js';
+import { reportPage } from '../../src/evidence/report/report.js';
 import {
   entriesOf,
   exported,

@@ -9,7 +9,7 @@ import { HOUR, MINUTE, systemClock } from '../../src/base/time.js';
 import { healthyArchive } from '../support/healthy.js';
 import { Lab } from '../support/lab.js';
 import { ersd, eventually } from '../support/process.js';
-import { startReceivers } from '../support/receivers.js';
+import { startReceivers } from '../support/servers/receivers.js';
 
 async function setUp(settings = {}, clock?) {
   const receivers = await startReceivers();

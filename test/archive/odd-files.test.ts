@@ -4,9 +4,9 @@ import { chownSync, existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, syml
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { readTypedTime } from '../../src/base/typed-time.js';
 import { loadConfig } from '../../src/config/load.js';
-import { statToKeep } from '../../src/objects/local/ticks.js';
-import { sameStat } from '../../src/objects/storage.js';
 import { parsePolicy } from '../../src/policy/read.js';
+import { statToKeep } from '../../src/storage/local/ticks.js';
+import { sameStat } from '../../src/storage/storage.js';
 import { Lab } from '../support/lab.js';
 import { ROOT } from '../support/shared.js';
 

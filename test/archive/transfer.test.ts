@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { codesOf, development, Lab, shapeOf } from '../support/lab.js';
-import { startPki } from '../support/pki.js';
+import { startPki } from '../support/pki/pki.js';
 
 const digestOf = (digest, text) => `${digest}:${createHash(digest).update(text).digest('hex')}`;
 const sameTrust = (lab) => ({ trust: [lab.path('development-authority')] });

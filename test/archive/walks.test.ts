@@ -1,10 +1,10 @@
 // Every entry that a listing gives is protected, or is counted with its reason.
 import { renameSync, symlinkSync } from 'node:fs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { unaccountedIn } from '../../src/archive/places/balance.js';
+import { unaccountedIn } from '../../src/archive/tracking/balance.js';
 import { decideOn } from '../support/deciding.js';
 import { healthyArchive } from '../support/healthy.js';
-import { serve } from '../support/server.js';
+import { serve } from '../support/servers/server.js';
 import { canCompile, withShim } from '../support/shim.js';
 
 const stuckIn = (lab) => lab.status().attention.find(({ code }) => code === 'files-waiting')?.subjects;

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
+import { childrenOf, context, readDer } from '../../src/codec/der/reader.js';
+import { frame, oid, sequence, setOf, text } from '../../src/codec/der/writer.js';
 import { DEVELOPMENT_ALGORITHMS } from '../../src/config/types.js';
-import { childrenOf, context, readDer } from '../../src/der/reader.js';
-import { frame, oid, sequence, setOf, text } from '../../src/der/writer.js';
 import { readLayout } from '../../src/evidence/asn1/read.js';
 import { parse } from '../../src/index.js';
 import { codesOf, development, Lab, policyWith, shapeOf } from '../support/lab.js';

@@ -3,7 +3,7 @@ import { evidenceInside } from '../../src/archive/export/signature.js';
 import { signContent } from '../../src/pki/signing.js';
 import { loaded } from '../support/containers.js';
 import { codesOf, Lab, START, shapeOf } from '../support/lab.js';
-import { issue } from '../support/pki.js';
+import { issue } from '../support/pki/pki.js';
 
 function signature(lab, name) {
   const { key, certificate } = issue('author', undefined, START);

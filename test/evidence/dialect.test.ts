@@ -1,10 +1,10 @@
 // The forms that DSS, BSI's verifier and Bouncy Castle all accept, and the older ones that stay as they were.
 import { describe, expect, it } from 'vitest';
-import { oid } from '../../src/der/writer.js';
+import { oid } from '../../src/codec/der/writer.js';
 import { ENCODINGS } from '../../src/evidence/encodings.js';
 import { timestampsOf } from '../../src/evidence/model.js';
 import { Lab } from '../support/lab.js';
-import { startPki } from '../support/pki.js';
+import { startPki } from '../support/pki/pki.js';
 import { rebuildAll } from '../support/rebuild/index.js';
 
 const RFC_5940 = oid('1.3.6.1.5.5.7.16.2');

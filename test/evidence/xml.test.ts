@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
+import { CANONICALIZATION_NAMES } from '../../src/codec/xml/methods.js';
 import { parse, verify } from '../../src/index.js';
 import { parsePolicy } from '../../src/policy/read.js';
-import { CANONICALIZATION_NAMES } from '../../src/xml/methods.js';
 import { foreignXml, XML_DIALECTS } from '../support/foreign-xml.js';
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
-import { startPki } from '../support/pki.js';
-import { serve } from '../support/server.js';
+import { startPki } from '../support/pki/pki.js';
+import { serve } from '../support/servers/server.js';
 
 const utf16 = (text) => Buffer.from(`\uFEFF${text}`, 'utf16le');
 

@@ -2,13 +2,13 @@
 import { truncateSync } from 'node:fs';
 import { constants, deflateRawSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { childrenOf, context, readDer } from '../../src/der/reader.js';
-import { frame, octetString, oid, sequence, setOf } from '../../src/der/writer.js';
-import { withRecord } from '../../src/evidence/cms.js';
+import { childrenOf, context, readDer } from '../../src/codec/der/reader.js';
+import { frame, octetString, oid, sequence, setOf } from '../../src/codec/der/writer.js';
+import { withRecord } from '../../src/evidence/containers/cms.js';
 import { signContent } from '../../src/pki/signing.js';
 import { recordFor, zipOf } from '../support/containers.js';
 import { Lab, START } from '../support/lab.js';
-import { issue, startPki } from '../support/pki.js';
+import { issue, startPki } from '../support/pki/pki.js';
 import { ERSD, run } from '../support/process.js';
 
 const repeat = (bytes, times) => Buffer.alloc(bytes.length * times, bytes);

@@ -4,7 +4,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
 import { DAY, YEAR } from '../../src/base/time.js';
 import { Lab, shapeOf } from '../support/lab.js';
-import { startPki } from '../support/pki.js';
+import { startPki } from '../support/pki/pki.js';
 import { ERSD, run } from '../support/process.js';
 
 describe('a full disk', () => {

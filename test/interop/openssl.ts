@@ -1,7 +1,7 @@
 // OpenSSL as root CA, intermediate CA, timestamp authority and OCSP responder, behind HTTP on loopback.
 import { readFileSync } from 'node:fs';
 import { tool } from '../support/process.js';
-import { serve } from '../support/server.js';
+import { serve } from '../support/servers/server.js';
 
 export const KEYS = {
   rsa: ['-newkey', 'rsa:3072'],

@@ -7,10 +7,10 @@ import { parse } from 'yaml';
 import { packageFile } from '../../src/base/files.js';
 import { apiLab, startApi } from '../support/api.js';
 import { Lab } from '../support/lab.js';
-import { listSigner, listXml, signXml } from '../support/lists.js';
-import { startPki } from '../support/pki.js';
+import { listSigner, listXml, signXml } from '../support/pki/lists.js';
+import { startPki } from '../support/pki/pki.js';
 import { ERSD, eventually, start, tool } from '../support/process.js';
-import { deadServer } from '../support/server.js';
+import { deadServer } from '../support/servers/server.js';
 
 const shipped = (path) => readFileSync(packageFile(path), 'utf8');
 const rules = parse(shipped('monitoring/alerts.yaml')).groups[0].rules;

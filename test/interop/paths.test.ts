@@ -1,16 +1,16 @@
 // Paths and OCSP answers, judged by ersd and by OpenSSL.
 import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/base/time.js';
-import { context } from '../../src/der/reader.js';
-import { frame, integer, oid, sequence, setOf, TRUE, text } from '../../src/der/writer.js';
-import { Extension } from '../../src/pki/extensions.js';
-import { ocspRequest } from '../../src/pki/ocsp.js';
-import { CA_EXTENSIONS, extension, TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
+import { context } from '../../src/codec/der/reader.js';
+import { frame, integer, oid, sequence, setOf, TRUE, text } from '../../src/codec/der/writer.js';
+import { CA_EXTENSIONS, extension, TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
+import { ocspRequest } from '../../src/pki/revocation/ocsp.js';
+import { Extension } from '../../src/pki/x509/extensions.js';
 import { Lab, START } from '../support/lab.js';
-import { access, issue, issueCa, makeOcsp, nameOf } from '../support/pki.js';
+import { access, issue, issueCa, makeOcsp, nameOf } from '../support/pki/pki.js';
+import { check, recordOf, root, tokenBy } from '../support/pki/tokens.js';
 import { run } from '../support/process.js';
 import { seeded } from '../support/random.js';
-import { check, recordOf, root, tokenBy } from '../support/tokens.js';
 
 const AT = ['-attime', String((START + DAY / 2) / 1000)];
 const texts = (tag, ...values) => values.map((value) => text(value, tag));

@@ -3,14 +3,14 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { LTAP_CONTENT } from '../../src/api/ltap/envelope.js';
 import { packageFile } from '../../src/base/files.js';
-import { LTAP_CONTENT } from '../../src/ltap/envelope.js';
 import { apiLab, startApi, TOKENS } from '../support/api.js';
-import '../support/ceph.js';
+import '../support/servers/ceph.js';
 import { Lab } from '../support/lab.js';
-import { listSigner, startLists } from '../support/lists.js';
+import { listSigner, startLists } from '../support/pki/lists.js';
 import { ERSD, eventually, run, tool } from '../support/process.js';
-import { serve } from '../support/server.js';
+import { serve } from '../support/servers/server.js';
 import { startOpenssl } from './openssl.js';
 
 async function withTlsFiles(lab) {

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { CANONICALIZATIONS } from '../../src/codec/xml/methods.js';
 import { withSignedXml } from '../../src/pki/xml-signature.js';
-import { CANONICALIZATIONS } from '../../src/xml/methods.js';
 import { Lab } from '../support/lab.js';
-import { DS, listSigner, listXml, signXml } from '../support/lists.js';
-import { issue } from '../support/pki.js';
+import { DS, listSigner, listXml, signXml } from '../support/pki/lists.js';
+import { issue } from '../support/pki/pki.js';
 import { run, tool } from '../support/process.js';
 
 const rsa = listSigner('RSA', Date.now(), 2048);

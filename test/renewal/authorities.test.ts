@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import { testAuthority } from '../../src/archive/authority-test.js';
+import { testAuthority } from '../../src/archive/doctor/authority-test.js';
 import { DAY, HOUR, SECOND } from '../../src/base/time.js';
-import { childrenOf, readDer } from '../../src/der/reader.js';
-import { bitString, integer, octetString, oid, sequence, text } from '../../src/der/writer.js';
-import { TSA_EXTENSIONS } from '../../src/tsa/development/certificates.js';
+import { childrenOf, readDer } from '../../src/codec/der/reader.js';
+import { bitString, integer, octetString, oid, sequence, text } from '../../src/codec/der/writer.js';
+import { TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
 import { development, Lab } from '../support/lab.js';
-import { issueCa, startPki } from '../support/pki.js';
-import { deadServer, serve } from '../support/server.js';
+import { issueCa, startPki } from '../support/pki/pki.js';
+import { deadServer, serve } from '../support/servers/server.js';
 
 const imprint = (id, length) =>
   sequence(sequence(oid(`2.16.840.1.101.3.4.2.${id}`)), octetString(Buffer.alloc(length)));

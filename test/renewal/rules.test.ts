@@ -3,10 +3,10 @@ import { describe, expect, it } from 'vitest';
 import { packageFile } from '../../src/base/files.js';
 import { DAY } from '../../src/base/time.js';
 import { readLayout } from '../../src/evidence/asn1/read.js';
-import { forecast } from '../../src/renewal/deciding/forecast.js';
+import { forecast } from '../../src/renewal/plan/forecast.js';
 import { deleteRecords, retain } from '../support/deciding.js';
 import { codesOf, development, Lab, shapeOf } from '../support/lab.js';
-import { startPki } from '../support/pki.js';
+import { startPki } from '../support/pki/pki.js';
 
 const NOTHING = { timestampRenewed: 0, hashTreeRenewed: 0, tsaRequests: 0 };
 

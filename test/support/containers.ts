@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { crc32, deflateRawSync } from 'node:zlib';
 import { exportRecord } from '../../src/archive/export/one.js';
-import { openZip } from '../../src/zip/directory.js';
-import { readFromBytes } from '../../src/zip/reads.js';
-import { unpack } from '../../src/zip/unpack.js';
+import { openZip } from '../../src/codec/zip/directory.js';
+import { readFromBytes } from '../../src/codec/zip/reads.js';
+import { unpack } from '../../src/codec/zip/unpack.js';
 import { shared, sharedJson } from './shared.js';
 
 /** Each with the arguments of `ersd verify`: its evidence, and then its data. */

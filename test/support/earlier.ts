@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import Database from 'better-sqlite3';
-import { openDatabase } from '../../src/store/database.js';
-import { MIGRATIONS } from '../../src/store/schema.js';
+import { openDatabase } from '../../src/store/sqlite/database.js';
+import { MIGRATIONS } from '../../src/store/sqlite/schema.js';
 
 /** Writes an archive's rows into a database that only the first two migrations have made, as their release had it. */
 export function asFormat2(database, target) {

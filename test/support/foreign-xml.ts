@@ -1,10 +1,10 @@
 // Records as other software might write them: one token, in contexts that canonicalize differently.
 import { readFileSync } from 'node:fs';
-import { readDer } from '../../src/der/reader.js';
+import { readDer } from '../../src/codec/der/reader.js';
+import { CANONICALIZATIONS } from '../../src/codec/xml/methods.js';
+import { encodeRequest } from '../../src/net/tsa/request.js';
+import { tokenOfResponse } from '../../src/pki/cms/response.js';
 import { hash } from '../../src/pki/digests.js';
-import { tokenOfResponse } from '../../src/pki/response.js';
-import { encodeRequest } from '../../src/tsa/request.js';
-import { CANONICALIZATIONS } from '../../src/xml/methods.js';
 
 const SPARE = ' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"';
 

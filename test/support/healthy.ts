@@ -1,5 +1,5 @@
 import { Lab } from './lab.js';
-import { startPki } from './pki.js';
+import { startPki } from './pki/pki.js';
 
 export const ORGANIZATION = 'Example Trust';
 

@@ -17,9 +17,9 @@ import { Describer } from '../../src/archive/status/describe.js';
 import { archiveStatus } from '../../src/archive/status/status.js';
 import { DAY, SimulatedClock, systemClock } from '../../src/base/time.js';
 import { loadConfig } from '../../src/config/load.js';
+import { withReport } from '../../src/context/run.js';
 import { verify } from '../../src/index.js';
 import { parseHashes } from '../../src/pki/digests.js';
-import { withReport } from '../../src/renewal/report.js';
 import { ersd, startDaemon } from './process.js';
 
 export function scratch() {

@@ -1,9 +1,9 @@
 // A history of sixteen years, and the reports on it.
 import { readFileSync } from 'node:fs';
 import { DAY, SimulatedClock, YEAR } from '../../src/base/time.js';
-import { reportPage } from '../../src/report/report.js';
+import { reportPage } from '../../src/evidence/report/report.js';
 import { Lab } from './lab.js';
-import { issueCa, nameOf, startPki } from './pki.js';
+import { issueCa, nameOf, startPki } from './pki/pki.js';
 
 export async function history(organization = 'Example Trust Services') {
   const lab = new Lab({}, new SimulatedClock(Date.UTC(2012, 2, 14, 9, 30)));

@@ -1,18 +1,18 @@
 // Where a record begins: files and digests become pending records, which then get their first timestamp.
 
 import type { Time } from '../../base/time.js';
-import { resolveTyped } from '../../objects/location.js';
+import { adoptPolicy } from '../../context/archive.js';
+import type { ReportingArchive } from '../../context/run.js';
+import { note } from '../../context/run.js';
 import type { Hashes } from '../../pki/digests.js';
-import { adoptPolicy } from '../../renewal/archive.js';
-import type { ReportingArchive } from '../../renewal/report.js';
-import { note } from '../../renewal/report.js';
-import { stampPending } from '../../renewal/stamping/first-stamp.js';
-import type { Author } from '../../store/log.js';
-import { BY_ERSD } from '../../store/log.js';
+import { stampPending } from '../../renewal/stamp/first-stamp.js';
+import { resolveTyped } from '../../storage/location.js';
+import type { Author } from '../../store/operations/log.js';
+import { BY_ERSD } from '../../store/operations/log.js';
 import { decide } from '../decisions/gate.js';
 import { type Selection, selectionOfFiles, selectionOfIds } from '../decisions/select.js';
-import { Reconciliation } from '../places/reconciliation.js';
-import { finishUpgrade } from '../places/upgrade.js';
+import { Reconciliation } from '../tracking/reconciliation.js';
+import { finishUpgrade } from '../tracking/upgrade.js';
 import { addFiles } from './files.js';
 import { findFiles } from './find-files.js';
 import { addGroup } from './group.js';

@@ -1,11 +1,11 @@
 import { zip } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
-import type { FoundFile, WalkOptions } from '../../objects/storage.js';
-import { isFailure } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Balance } from '../../store/state.js';
+import type { Archive } from '../../context/archive.js';
+import type { FoundFile, WalkOptions } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
+import type { Balance } from '../../store/operations/state.js';
 import { dataPathFor, isRecordName } from '../names.js';
-import type { Reconciliation } from '../places/reconciliation.js';
+import type { Reconciliation } from '../tracking/reconciliation.js';
 import { ownFileTest } from './own-files.js';
 import type { AddResult } from './result.js';
 

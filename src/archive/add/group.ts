@@ -1,12 +1,12 @@
 // Protects several objects under one record: all of them or none.
 
 import { zip } from '../../base/collections.js';
-import type { FoundFile } from '../../objects/storage.js';
+import type { ReportingArchive } from '../../context/run.js';
 import type { Hashes } from '../../pki/digests.js';
-import type { ReportingArchive } from '../../renewal/report.js';
-import { keepOlderDates, type Read, warnOfOlderDates } from '../places/older-dates.js';
-import type { Reconciliation } from '../places/reconciliation.js';
-import { hashesOf } from '../places/whereabouts.js';
+import type { FoundFile } from '../../storage/storage.js';
+import { keepOlderDates, type Read, warnOfOlderDates } from '../tracking/older-dates.js';
+import { hashesOf } from '../tracking/presence.js';
+import type { Reconciliation } from '../tracking/reconciliation.js';
 import { membersOf, readable } from './files.js';
 import { findFiles, lookAtLarge } from './find-files.js';
 import { Intake } from './intake.js';

@@ -4,7 +4,7 @@ import { ErsdError, naming, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import type { Time } from '../../base/time.js';
 import { requireTime } from '../../base/typed-time.js';
-import { isOid } from '../../der/writer.js';
+import { isOid } from '../../codec/der/writer.js';
 import { type Encryption, SYNTAXES, type Syntax } from '../../evidence/model.js';
 
 export const MAX_GROUP_SIZE = 10_000;

@@ -4,7 +4,7 @@ import { groupBy } from '../../base/collections.js';
 import { statOrNothing } from '../../base/files.js';
 import { ownFiles } from '../../config/own-files.js';
 import type { Config } from '../../config/types.js';
-import { isInBucket, locate, pathOf } from '../../objects/location.js';
+import { isInBucket, locate, pathOf } from '../../storage/location.js';
 import { isPartOfBackups } from '../backup/folder.js';
 import { isOwnName } from '../names.js';
 

@@ -3,11 +3,11 @@
 
 import { inChunks } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
-import type { Archive } from '../../renewal/archive.js';
-import { pathsOf, type StoredRecord } from '../../store/record.js';
-import { keepOlderDatesOf } from '../places/lookalikes.js';
-import { keepAtLeast } from '../places/moves.js';
-import { retentionAt } from '../places/rules.js';
+import type { Archive } from '../../context/archive.js';
+import { pathsOf, type StoredRecord } from '../../store/evidence/record.js';
+import { keepAtLeast } from '../tracking/moves.js';
+import { retentionAt } from '../tracking/rules.js';
+import { keepOlderDatesOf } from '../tracking/same-size.js';
 
 const RECORDS_AT_ONCE = 50_000;
 

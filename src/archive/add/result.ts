@@ -1,5 +1,5 @@
 import type { Notice } from '../../base/errors.js';
-import { note, type ReportingArchive } from '../../renewal/report.js';
+import { note, type ReportingArchive } from '../../context/run.js';
 
 export interface AddResult {
   /** Files, groups or digests that got a record. With redundancy each has two. */

@@ -2,10 +2,10 @@
 
 import { remember } from '../../base/collections.js';
 import { ErsdError, required } from '../../base/errors.js';
+import type { Archive } from '../../context/archive.js';
 import { type Digest, fingerprint, formatHash, type Hashes } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { NewRecord } from '../../store/record.js';
-import type { SubmissionRow } from '../../store/submissions.js';
+import type { NewRecord } from '../../store/evidence/record.js';
+import type { SubmissionRow } from '../../store/operations/submissions.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';

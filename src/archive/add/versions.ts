@@ -1,11 +1,11 @@
 // Tells whether a file, as it is now, is one that the store already knows.
 
 import { groupBy } from '../../base/collections.js';
-import type { FoundFile } from '../../objects/storage.js';
-import { type Hashed, type Hashing, type HashJob, type Stat, sameStat } from '../../objects/storage.js';
-import type { ProtectedVersion, Version } from '../../store/files.js';
+import type { FoundFile } from '../../storage/storage.js';
+import { type Hashed, type Hashing, type HashJob, type Stat, sameStat } from '../../storage/storage.js';
+import type { ProtectedVersion, Version } from '../../store/files/files.js';
 import type { Store } from '../../store/store.js';
-import { hashingFor } from '../places/whereabouts.js';
+import { hashingFor } from '../tracking/presence.js';
 
 export interface Known {
   versions: ProtectedVersion[];

@@ -3,9 +3,9 @@
 
 import type { Notice } from '../../base/errors.js';
 import { systemClock, type Time } from '../../base/time.js';
-import type { FoundFile } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { WaitingFile } from '../../store/state.js';
+import type { Archive } from '../../context/archive.js';
+import type { FoundFile } from '../../storage/storage.js';
+import type { WaitingFile } from '../../store/operations/state.js';
 
 /** Those beyond this many get their turn when others have left. */
 const MAX_REMEMBERED = 100_000;

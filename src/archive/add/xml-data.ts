@@ -1,6 +1,6 @@
 // Data that an XML record would not serve well.
 import type { Syntax } from '../../evidence/model.js';
-import type { Note } from '../../objects/storage.js';
+import type { Note } from '../../storage/storage.js';
 
 /** RFC 6283 section 4.1.2 has XML data canonicalized. What ersd cannot canonicalize needs the syntax that takes bytes. */
 export function syntaxFor(wanted: Syntax, members: { note?: Note }[]): Syntax {

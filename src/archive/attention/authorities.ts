@@ -2,9 +2,9 @@
 
 import { count } from '../../base/text.js';
 import { DAY, day } from '../../base/time.js';
-import { whyRevoked } from '../../pki/signer.js';
-import { announcedWithdrawals } from '../../renewal/deciding/plan.js';
-import { nameOfList } from '../../renewal/lists/standing.js';
+import { whyRevoked } from '../../pki/cms/signer.js';
+import { announcedWithdrawals } from '../../renewal/plan/plan.js';
+import { nameOfList } from '../../trust/lists/status.js';
 import { TRIAL_STAMPS } from '../status/hints.js';
 import { byReason, isRenewable } from './deadlines.js';
 import { type Observation, sentence } from './finding.js';

@@ -1,7 +1,7 @@
 // Findings about the data, and about those who read it.
 
 import { count, grouped } from '../../base/text.js';
-import { pathOf } from '../../objects/location.js';
+import { pathOf } from '../../storage/location.js';
 import { MAX_SUBJECTS, type Observation, subjectOf } from './finding.js';
 import type { Outlook } from './outlook.js';
 import { NEW_GROUP } from './service.js';

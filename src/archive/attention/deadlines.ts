@@ -4,16 +4,16 @@ import { groupBy, partition } from '../../base/collections.js';
 import { count } from '../../base/text.js';
 import { DAY, HOUR } from '../../base/time.js';
 import { passTolerance } from '../../config/schedule.js';
-import type { PlannedClass } from '../../renewal/deciding/archive-plan.js';
-import { lastThird } from '../../renewal/deciding/plan.js';
+import type { PlannedClass } from '../../renewal/plan/archive-plan.js';
+import { lastThird } from '../../renewal/plan/plan.js';
 import {
   describeLapsing,
   describeUnrenewable,
   describeWithoutData,
   lacksData,
   type Unrenewable,
-} from '../../renewal/deciding/unrenewable.js';
-import { recordsIn } from '../../store/cohorts.js';
+} from '../../renewal/plan/unrenewable.js';
+import { recordsIn } from '../../store/evidence/cohorts.js';
 import { type Code, type Observation, type Subject, sentence } from './finding.js';
 import type { Outlook } from './outlook.js';
 import { lastSignOfLife } from './service.js';

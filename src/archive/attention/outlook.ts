@@ -1,8 +1,8 @@
 import type { Time } from '../../base/time.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { PlannedClass } from '../../renewal/deciding/archive-plan.js';
-import type { PlanInputs } from '../../renewal/deciding/plan.js';
-import type { Unrenewable } from '../../renewal/deciding/unrenewable.js';
+import type { Archive } from '../../context/archive.js';
+import type { PlannedClass } from '../../renewal/plan/archive-plan.js';
+import type { PlanInputs } from '../../renewal/plan/plan.js';
+import type { Unrenewable } from '../../renewal/plan/unrenewable.js';
 import type { Facts } from '../status/model.js';
 
 /** All that the findings are drawn from. */

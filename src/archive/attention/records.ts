@@ -2,9 +2,9 @@
 
 import { count } from '../../base/text.js';
 import { day } from '../../base/time.js';
-import { describeUnwieldy, isUnwieldy } from '../../renewal/deciding/remainder.js';
-import { WITHOUT_DATA } from '../../renewal/deciding/unrenewable.js';
-import { olderDatesEnding } from '../places/older-dates.js';
+import { describeUnwieldy, isUnwieldy } from '../../renewal/plan/remainder.js';
+import { WITHOUT_DATA } from '../../renewal/plan/unrenewable.js';
+import { olderDatesEnding } from '../tracking/older-dates.js';
 import { byReason, fromWarning } from './deadlines.js';
 import { MAX_SUBJECTS, type Observation, type Subject } from './finding.js';
 import type { Outlook } from './outlook.js';

@@ -7,10 +7,10 @@ import { CLOCK_TOLERANCE, describeDuration, iso, type Time } from '../../base/ti
 import { closedAmong } from '../../config/access.js';
 import { filesForPasses } from '../../config/own-files.js';
 import { passTolerance } from '../../config/schedule.js';
-import type { Archive } from '../../renewal/archive.js';
+import type { Archive } from '../../context/archive.js';
 import { aboutReceivers, readLedger } from '../notify/ledger.js';
-import { isCrashLoop, recentCrashes } from '../service-state.js';
-import { isAlive } from '../service-user.js';
+import { isCrashLoop, recentCrashes } from '../service/state.js';
+import { isAlive } from '../service/user.js';
 import { type Observation, subjectOf } from './finding.js';
 import type { Outlook } from './outlook.js';
 

@@ -3,7 +3,7 @@
 import { groupBy } from '../../base/collections.js';
 import { DAY } from '../../base/time.js';
 import { whyLeadIsTooShort } from '../../config/schedule.js';
-import type { NotImported } from '../../store/state.js';
+import type { NotImported } from '../../store/operations/state.js';
 import { type Observation, sentence } from './finding.js';
 import type { Outlook } from './outlook.js';
 

@@ -2,18 +2,18 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { zip } from '../../base/collections.js';
-import { asFarAs, inPages, readAhead } from '../../objects/pipeline.js';
-import type { Archive } from '../../renewal/archive.js';
-import { noteDamage } from '../../renewal/renewing/damage.js';
-import { type ReadResult, readForEveryChain } from '../../renewal/renewing/rehash.js';
-import { Checker } from '../../standing/checker.js';
-import { settleClasses } from '../../standing/classes.js';
-import { isRetired } from '../../store/cohorts.js';
+import type { Archive } from '../../context/archive.js';
+import { noteDamage } from '../../renewal/damage.js';
+import { type ReadResult, readForEveryChain } from '../../renewal/hash-tree/rehash.js';
+import { asFarAs, inPages, readAhead } from '../../storage/pipeline.js';
 import { damageFoundBy, isDamage, unlessDamaged } from '../../store/damage.js';
-import { type StoredRecord, sizeOf } from '../../store/record.js';
-import { checkStructure } from '../../store/structure.js';
-import { releaseExpired } from '../places/expired.js';
-import { speaksForService } from '../service-user.js';
+import { isRetired } from '../../store/evidence/cohorts.js';
+import { type StoredRecord, sizeOf } from '../../store/evidence/record.js';
+import { checkStructure } from '../../store/sqlite/structure.js';
+import { settleClasses } from '../../verdict/classes/classes.js';
+import { Checker } from '../../verdict/damage/checker.js';
+import { speaksForService } from '../service/user.js';
+import { releaseExpired } from '../tracking/expired.js';
 import { type AuditProblem, Problems } from './problems.js';
 import { SecondOpinion } from './second-opinion.js';
 

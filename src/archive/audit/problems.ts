@@ -1,10 +1,10 @@
 import { remember } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
 import { count } from '../../base/text.js';
-import { locate } from '../../objects/location.js';
-import type { Storage } from '../../objects/storage.js';
-import { isFailure } from '../../objects/storage.js';
-import type { StoredRecord } from '../../store/record.js';
+import { locate } from '../../storage/location.js';
+import type { Storage } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
 
 /** It may concern many records. `id` is the first of them. */
 export type AuditProblem = Notice & { id?: string; records: number };

@@ -2,12 +2,12 @@
 
 import { inChunks, zip } from '../../base/collections.js';
 import { REFUSED } from '../../base/errors.js';
-import { isInBucket } from '../../objects/location.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import { isFailure } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import { pathsOf } from '../../store/record.js';
-import { watchedFolderOf } from '../places/rules.js';
+import type { Archive } from '../../context/archive.js';
+import { isInBucket } from '../../storage/location.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
+import { isFailure } from '../../storage/storage.js';
+import { pathsOf } from '../../store/evidence/record.js';
+import { watchedFolderOf } from '../tracking/rules.js';
 
 /** For a command that may have added records from `firstId` on. */
 export function noteAddedByOther({ store: { state, records } }: Archive, firstId: number): void {

@@ -3,15 +3,15 @@
 
 import { isFirst } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
-import { parseEvidence } from '../../evidence/container.js';
-import { verifyContainer } from '../../evidence/verify.js';
-import type { Archive } from '../../renewal/archive.js';
-import { Judge, type Verdict } from '../../standing/judge.js';
-import { isWithin, parseSpan, traitsKey } from '../../standing/likeness.js';
-import type { Placement } from '../../standing/placement.js';
-import { placementOf } from '../../standing/placement.js';
+import type { Archive } from '../../context/archive.js';
+import { parseEvidence } from '../../evidence/containers/container.js';
+import { verifyContainer } from '../../evidence/verifier/verify.js';
 import { damaged, damageFoundBy } from '../../store/damage.js';
-import type { StoredRecord } from '../../store/record.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
+import type { Placement } from '../../verdict/classes/judged-cohort.js';
+import { placementOf } from '../../verdict/classes/judged-cohort.js';
+import { isWithin, parseSpan, traitsKey } from '../../verdict/classes/shape.js';
+import { Judge, type Verdict } from '../../verdict/judge.js';
 import { assembleEvidence } from '../export/evidence.js';
 
 export class SecondOpinion {

@@ -1,8 +1,8 @@
 // Whose backups a folder holds, and which of them is the newest.
 
 import { causeOf, type Notice } from '../../base/errors.js';
-import { isInBucket, locate } from '../../objects/location.js';
-import { type Summary, summaryOf } from '../../store/backup-file.js';
+import { isInBucket, locate } from '../../storage/location.js';
+import { type Summary, summaryOf } from '../../store/sqlite/backup-file.js';
 import { parseBackupName } from './folder.js';
 import type { Shelf } from './shelf.js';
 

@@ -3,11 +3,11 @@
 import { hostname } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { ErsdError } from '../../base/errors.js';
-import type { Archive } from '../../renewal/archive.js';
-import { Checker } from '../../standing/checker.js';
-import type { OwnBackup } from '../../store/backups.js';
+import type { Archive } from '../../context/archive.js';
+import type { OwnBackup } from '../../store/operations/backups.js';
+import { checkStructure } from '../../store/sqlite/structure.js';
 import { Store } from '../../store/store.js';
-import { checkStructure } from '../../store/structure.js';
+import { Checker } from '../../verdict/damage/checker.js';
 import { settingsOf } from './settings.js';
 
 export interface BackupResult {

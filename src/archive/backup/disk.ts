@@ -4,8 +4,8 @@
 import { dirname } from 'node:path';
 import { ErsdError } from '../../base/errors.js';
 import { realPath, statOrNothing } from '../../base/files.js';
-import { isAtOrUnder, isInBucket, locate } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
+import type { Archive } from '../../context/archive.js';
+import { isAtOrUnder, isInBucket, locate } from '../../storage/location.js';
 
 /** Where the file system is mounted on which `path` lies, or would lie. */
 export function mountPointOf(path: string): string | undefined {

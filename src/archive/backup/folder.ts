@@ -3,7 +3,7 @@
 import { basename, parse } from 'node:path';
 import { iso, type Time } from '../../base/time.js';
 import type { Config } from '../../config/types.js';
-import { type Location, locate, pathOf } from '../../objects/location.js';
+import { type Location, locate, pathOf } from '../../storage/location.js';
 
 /** What a copy's name says. Earlier releases wrote only the database's name and the time. */
 export interface BackupName {

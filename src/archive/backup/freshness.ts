@@ -1,8 +1,8 @@
 // Whether the newest backup has all that the archive has.
 import { DAY, isoOrNull, type Time } from '../../base/time.js';
 import { passTolerance } from '../../config/schedule.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { BackupState } from '../../store/state.js';
+import type { Archive } from '../../context/archive.js';
+import type { BackupState } from '../../store/operations/state.js';
 import type { Store } from '../../store/store.js';
 
 export interface BackupStatus {

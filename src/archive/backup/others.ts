@@ -3,12 +3,12 @@
 
 import { groupBy, partition } from '../../base/collections.js';
 import { causeOf, usage } from '../../base/errors.js';
-import { locate, pathOf } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Summary } from '../../store/backup-file.js';
-import type { Author } from '../../store/log.js';
-import type { NotImported, OtherBackup, OtherBackups } from '../../store/state.js';
-import { isExport, noteNotImported } from '../not-imported.js';
+import type { Archive } from '../../context/archive.js';
+import { locate, pathOf } from '../../storage/location.js';
+import type { Author } from '../../store/operations/log.js';
+import type { NotImported, OtherBackup, OtherBackups } from '../../store/operations/state.js';
+import type { Summary } from '../../store/sqlite/backup-file.js';
+import { isExport, noteNotImported } from '../import/not-imported.js';
 import { type Backup, catalogue } from './catalogue.js';
 import { type Examination, examine, hasOwnFiles } from './examination.js';
 import { parseBackupName, stemOf } from './folder.js';

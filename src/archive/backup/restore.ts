@@ -6,11 +6,11 @@ import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/error
 import { createForOwnerOf, realPath, statOrNothing, syncToDisk, temporaryBeside } from '../../base/files.js';
 import { shellWord } from '../../base/text.js';
 import type { Config } from '../../config/types.js';
-import { resolveTyped } from '../../objects/location.js';
-import { isInUse } from '../../store/database.js';
-import type { Author } from '../../store/log.js';
+import { resolveTyped } from '../../storage/location.js';
+import type { Author } from '../../store/operations/log.js';
+import { isInUse } from '../../store/sqlite/database.js';
+import { checkStructure, copyDatabase } from '../../store/sqlite/structure.js';
 import { Store } from '../../store/store.js';
-import { checkStructure, copyDatabase } from '../../store/structure.js';
 import { archiveAround, closeArchive, type OpenOptions, openArchive } from '../open.js';
 import { type Aftermath, afterRestore } from './after-restore.js';
 import { type Candidates, candidatesIn } from './choosing.js';

@@ -4,14 +4,14 @@ import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { statOrNothing } from '../../base/files.js';
 import { yesOrNo } from '../../base/yaml-values.js';
+import { looksLikeXml } from '../../codec/xml/methods.js';
 import { developmentFolder } from '../../config/own-files.js';
 import { CREDENTIAL } from '../../config/secrets.js';
 import { loadCertificates, loadListFiles } from '../../config/trust.js';
-import { isInBucket } from '../../objects/location.js';
-import type { Certificate } from '../../pki/certificate.js';
+import type { Archive } from '../../context/archive.js';
 import { parseCertificateFile, toPem } from '../../pki/pem.js';
-import type { Archive } from '../../renewal/archive.js';
-import { looksLikeXml } from '../../xml/methods.js';
+import type { Certificate } from '../../pki/x509/certificate.js';
+import { isInBucket } from '../../storage/location.js';
 
 /** Something that a restored archive needs, and that no backup holds. */
 export interface Need {

@@ -1,8 +1,8 @@
 // What backups need of the place that they are kept in, which is a folder or a prefix in a bucket.
 
 import type { Notice } from '../../base/errors.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Version } from '../../store/files.js';
+import type { Archive } from '../../context/archive.js';
+import type { Version } from '../../store/files/files.js';
 
 export interface Transfer {
   upload: Version;

@@ -13,11 +13,11 @@ import {
 } from '../../base/files.js';
 import { objectFolder } from '../../config/own-files.js';
 import type { Config } from '../../config/types.js';
-import { isInBucket, type Location, locate, pathOf } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
-import { uploadsIn } from '../../store/backup-file.js';
-import type { Version } from '../../store/files.js';
-import { hasContent, hashingFor } from '../places/whereabouts.js';
+import type { Archive } from '../../context/archive.js';
+import { isInBucket, type Location, locate, pathOf } from '../../storage/location.js';
+import type { Version } from '../../store/files/files.js';
+import { uploadsIn } from '../../store/sqlite/backup-file.js';
+import { hasContent, hashingFor } from '../tracking/presence.js';
 import { uploadIn, uploadsFolderOf } from './folder.js';
 import type { Shelf, Transfer } from './shelf.js';
 

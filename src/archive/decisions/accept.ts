@@ -1,15 +1,15 @@
 // Says that changes and removals were meant. The old proofs stay, without their data.
 
 import { someOf } from '../../base/text.js';
-import { isAtOrUnder, isInBucket, locate, pathOf } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Subject } from '../../store/log.js';
+import type { Archive } from '../../context/archive.js';
+import { isAtOrUnder, isInBucket, locate, pathOf } from '../../storage/location.js';
+import type { Subject } from '../../store/operations/log.js';
 import { notFound, storedPath } from '../lookup/find.js';
-import { keepsVersion, releaseExpiredAmong } from '../places/expired.js';
-import { applyMoves, markAbsent } from '../places/moves.js';
-import { fatesAt, placesIn } from '../places/settle.js';
+import { keepsVersion, releaseExpiredAmong } from '../tracking/expired.js';
+import { fatesAt, placesIn } from '../tracking/losses.js';
+import { applyMoves, markAbsent } from '../tracking/moves.js';
+import { catchUp } from './current-paths.js';
 import type { Request } from './gate.js';
-import { catchUp } from './look.js';
 
 export interface Acceptance {
   /** How many files it concerns. */

@@ -1,6 +1,6 @@
 import { DAY } from '../../base/time.js';
-import { note, type ReportingArchive } from '../../renewal/report.js';
-import { BY_ERSD } from '../../store/log.js';
+import { note, type ReportingArchive } from '../../context/run.js';
+import { BY_ERSD } from '../../store/operations/log.js';
 import { decide } from './gate.js';
 import { selectionOfIds } from './select.js';
 

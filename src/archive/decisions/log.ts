@@ -1,9 +1,9 @@
 // The log as `ersd log` gives it.
 
 import { iso } from '../../base/time.js';
-import { isAtOrUnder } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Action } from '../../store/log.js';
+import type { Archive } from '../../context/archive.js';
+import { isAtOrUnder } from '../../storage/location.js';
+import type { Action } from '../../store/operations/log.js';
 import { idIn, notFound, storedPath } from '../lookup/find.js';
 import { isId } from './select.js';
 

@@ -3,17 +3,17 @@
 import { groupBy } from '../../base/collections.js';
 import { ErsdError, usage } from '../../base/errors.js';
 import { count, someOf } from '../../base/text.js';
-import { isAtOrUnder, locate, pathOf, resolveTyped } from '../../objects/location.js';
-import { evenPages } from '../../objects/pipeline.js';
-import { isFailure, type Stat } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Subject } from '../../store/log.js';
-import type { StoredObject, StoredRecord } from '../../store/record.js';
+import type { Archive } from '../../context/archive.js';
+import { isAtOrUnder, locate, pathOf, resolveTyped } from '../../storage/location.js';
+import { evenPages } from '../../storage/pipeline.js';
+import { isFailure, type Stat } from '../../storage/storage.js';
+import type { StoredObject, StoredRecord } from '../../store/evidence/record.js';
+import type { Subject } from '../../store/operations/log.js';
 import { lookAt } from '../add/find-files.js';
 import { storedPath } from '../lookup/find.js';
-import { keepAtLeast } from '../places/moves.js';
-import { retentionAt, watchedFolderOf } from '../places/rules.js';
-import { objectsAt } from '../places/whereabouts.js';
+import { keepAtLeast } from '../tracking/moves.js';
+import { objectsAt } from '../tracking/presence.js';
+import { retentionAt, watchedFolderOf } from '../tracking/rules.js';
 import type { Request } from './gate.js';
 
 export interface Relocation {

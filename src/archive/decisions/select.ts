@@ -4,13 +4,13 @@ import { partition } from '../../base/collections.js';
 import { usage } from '../../base/errors.js';
 import { isDirectory } from '../../base/files.js';
 import { count, shellWord } from '../../base/text.js';
-import { foldersAbove, locate, resolveTyped } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Scope } from '../../store/bin.js';
+import type { Archive } from '../../context/archive.js';
+import { foldersAbove, locate, resolveTyped } from '../../storage/location.js';
+import type { Scope } from '../../store/operations/bin.js';
 import { idIn, notFound, storedPath } from '../lookup/find.js';
-import type { Read } from '../places/older-dates.js';
-import { objectsAt } from '../places/whereabouts.js';
-import { catchUp } from './look.js';
+import type { Read } from '../tracking/older-dates.js';
+import { objectsAt } from '../tracking/presence.js';
+import { catchUp } from './current-paths.js';
 
 export interface Selection {
   /** In order. Their second records go with them. */

@@ -3,15 +3,15 @@
 import { groupBy } from '../../base/collections.js';
 import { someOf } from '../../base/text.js';
 import { DAY, day, type Time } from '../../base/time.js';
+import type { Archive } from '../../context/archive.js';
 import { isInner } from '../../evidence/data-object.js';
-import type { Archive } from '../../renewal/archive.js';
-import { Ages } from '../../standing/ages.js';
-import type { Scope } from '../../store/bin.js';
-import { type Cohort, neededUntil } from '../../store/cohorts.js';
-import type { Hold } from '../../store/holds.js';
-import type { Author } from '../../store/log.js';
-import { pathsOf, placesOf, type StoredRecord } from '../../store/record.js';
-import { hashesIn, type OlderDate, olderDatesAtRisk, type Read } from '../places/older-dates.js';
+import { type Cohort, neededUntil } from '../../store/evidence/cohorts.js';
+import { pathsOf, placesOf, type StoredRecord } from '../../store/evidence/record.js';
+import type { Scope } from '../../store/operations/bin.js';
+import type { Hold } from '../../store/operations/holds.js';
+import type { Author } from '../../store/operations/log.js';
+import { Ages } from '../../verdict/ages.js';
+import { hashesIn, type OlderDate, olderDatesAtRisk, type Read } from '../tracking/older-dates.js';
 import type { Selection } from './select.js';
 
 export type Change =

@@ -1,7 +1,7 @@
 import { causeOf, REFUSED } from '../../base/errors.js';
-import type { Check } from '../../store/state.js';
+import type { Check } from '../../store/operations/state.js';
 import { NEW_GROUP } from '../attention/service.js';
-import { accountName } from '../service-user.js';
+import { accountName } from '../service/user.js';
 
 export function passed(name: string, message: string): Check {
   return { name, ok: true, message };

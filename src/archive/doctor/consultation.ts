@@ -7,9 +7,9 @@ import { causeOf, ErsdError } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
 import { MINUTE, SECOND, systemClock } from '../../base/time.js';
 import { loadConfig } from '../../config/load.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Check } from '../../store/state.js';
-import { accountName, isAlive, isProcess } from '../service-user.js';
+import type { Archive } from '../../context/archive.js';
+import type { Check } from '../../store/operations/state.js';
+import { accountName, isAlive, isProcess } from '../service/user.js';
 import { failed, passed } from './check.js';
 import { examine } from './examine.js';
 

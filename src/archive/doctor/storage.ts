@@ -6,16 +6,16 @@ import { zip } from '../../base/collections.js';
 import { causeOf, ErsdError, type Notice, REFUSED } from '../../base/errors.js';
 import { temporaryBeside, writeAtomically } from '../../base/files.js';
 import { count, someOf } from '../../base/text.js';
-import { pathOf } from '../../objects/location.js';
-import { evenPages } from '../../objects/pipeline.js';
-import { type FoundFile, isFailure } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Check } from '../../store/state.js';
+import type { Archive } from '../../context/archive.js';
+import { pathOf } from '../../storage/location.js';
+import { evenPages } from '../../storage/pipeline.js';
+import { type FoundFile, isFailure } from '../../storage/storage.js';
+import type { Check } from '../../store/operations/state.js';
 import { findFiles } from '../add/find-files.js';
 import { emptyAddResult } from '../add/result.js';
 import { checkDiskIsThere } from '../backup/disk.js';
 import { checkAnswers, withShelf } from '../backup/shelves.js';
-import { Reconciliation } from '../places/reconciliation.js';
+import { Reconciliation } from '../tracking/reconciliation.js';
 import { attempt, passed } from './check.js';
 
 /** A pass looks at the rest. */
@@ -90,7 +90,7 @@ export async function checkWorkers({ config: { workers } }: Archive): Promise<Ch
   if (!workers) return [];
   const remedy = 'Check "workers" in the configuration, and "journalctl -u ersd-worker" on their hosts.';
   const check = await attempt('workers', remedy, async () => {
-    const { countWorkers } = await import('../../objects/workers/census.js');
+    const { countWorkers } = await import('../../storage/workers/count.js');
     const { alive, resting, refused, error } = await countWorkers(workers);
     if (error) throw new ErsdError('workers', error);
     if (refused.length > 0)

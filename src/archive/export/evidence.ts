@@ -2,16 +2,16 @@
 
 import { ErsdError, naming } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
+import type { Archive } from '../../context/archive.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
+import { checkRoom, NO_GROWTH } from '../../evidence/limits.js';
 import { MAX_RECORD_SIZES, type Syntax } from '../../evidence/model.js';
-import { checkRoom, NO_GROWTH } from '../../evidence/room.js';
-import { itemsIn } from '../../pki/validation-data.js';
+import { itemsIn } from '../../pki/cms/validation-data.js';
 import { policyAsXml } from '../../policy/write.js';
-import type { Archive } from '../../renewal/archive.js';
-import { checkEncoded } from '../../standing/encoded.js';
-import { Judge } from '../../standing/judge.js';
 import { asDamage, isDamage } from '../../store/damage.js';
-import type { StoredRecord } from '../../store/record.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
+import { checkEncoded } from '../../verdict/damage/encoded.js';
+import { Judge } from '../../verdict/judge.js';
 
 export interface EvidenceOptions {
   /** Store the policy in force in the record. */

@@ -3,17 +3,17 @@
 import { remember, zip } from '../../base/collections.js';
 import { type Notice, usage } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
+import { looksLikeZip } from '../../codec/zip/reads.js';
 import { ownFiles } from '../../config/own-files.js';
 import type { Config } from '../../config/types.js';
-import { parseEvidence } from '../../evidence/container.js';
-import { checkIntegrity } from '../../evidence/integrity.js';
+import type { Archive } from '../../context/archive.js';
+import { parseEvidence } from '../../evidence/containers/container.js';
 import { type EvidenceRecord, MAX_RECORD_SIZE } from '../../evidence/model.js';
-import { resolveTyped } from '../../objects/location.js';
-import { inPages } from '../../objects/pipeline.js';
-import { type Failure, isFailure } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import { Ages } from '../../standing/ages.js';
-import { looksLikeZip } from '../../zip/reads.js';
+import { checkIntegrity } from '../../evidence/verifier/integrity.js';
+import { resolveTyped } from '../../storage/location.js';
+import { inPages } from '../../storage/pipeline.js';
+import { type Failure, isFailure } from '../../storage/storage.js';
+import { Ages } from '../../verdict/ages.js';
 import { headOf, layoutOf, wholeFile } from '../evidence-files.js';
 import { Origins, originOf } from '../lookup/origins.js';
 

@@ -4,9 +4,14 @@ import type { Readable } from 'node:stream';
 import { nonEmpty, zip } from '../../base/collections.js';
 import { codeOf, ErsdError, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import { withRecordReplaced } from '../../evidence/cms.js';
-import { coverOf, hashingFor, parseEvidence, sizeLimitFor } from '../../evidence/container.js';
+import { looksLikeXml } from '../../codec/xml/methods.js';
+import { buffered, readThrough } from '../../codec/zip/reads.js';
+import { unpack, unpackInChunks } from '../../codec/zip/unpack.js';
+import { type NewEntry, writeZip } from '../../codec/zip/write.js';
+import type { Archive } from '../../context/archive.js';
 import { MAX_EVIDENCE_SIZE, type PlacedRecord, signedEntries } from '../../evidence/containers/asic-layout.js';
+import { withRecordReplaced } from '../../evidence/containers/cms.js';
+import { coverOf, hashingFor, parseEvidence, sizeLimitFor } from '../../evidence/containers/container.js';
 import { beginAlike, type Container, type HeldRecord } from '../../evidence/containers/model.js';
 import { withRecordAt } from '../../evidence/containers/xml.js';
 import {
@@ -17,17 +22,12 @@ import {
   type Reading,
   signatureIn,
 } from '../../evidence/data-object.js';
-import { checkIntegrity } from '../../evidence/integrity.js';
 import { timestampsOf } from '../../evidence/model.js';
-import { locate, resolveFrom } from '../../objects/location.js';
-import { isFailure } from '../../objects/storage.js';
+import { checkIntegrity } from '../../evidence/verifier/integrity.js';
 import type { Digest } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { StoredRecord } from '../../store/record.js';
-import { looksLikeXml } from '../../xml/methods.js';
-import { buffered, readThrough } from '../../zip/reads.js';
-import { unpack, unpackInChunks } from '../../zip/unpack.js';
-import { type NewEntry, writeZip } from '../../zip/write.js';
+import { locate, resolveFrom } from '../../storage/location.js';
+import { isFailure } from '../../storage/storage.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
 import { headOf, layoutOf, openAsic, rangesOf, wholeFile } from '../evidence-files.js';
 import { jobsFor } from '../given-data.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';

@@ -3,14 +3,14 @@
 
 import { groupBy, inChunks, remember } from '../../base/collections.js';
 import { causeOf, type Notice } from '../../base/errors.js';
-import { foldersAbove, isAtOrUnder, locate, pathOf } from '../../objects/location.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import { type Failure, isFailure } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { NotImported } from '../../store/state.js';
+import type { Archive } from '../../context/archive.js';
+import { foldersAbove, isAtOrUnder, locate, pathOf } from '../../storage/location.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
+import { type Failure, isFailure } from '../../storage/storage.js';
+import type { NotImported } from '../../store/operations/state.js';
+import { noteNotImported } from '../import/not-imported.js';
 import { INDEX_FILE } from '../names.js';
-import { noteNotImported } from '../not-imported.js';
-import { watchedFolderOf } from '../places/rules.js';
+import { watchedFolderOf } from '../tracking/rules.js';
 import type { Existing, ExistingFiles } from './existing.js';
 import { type IndexEntry, type IndexWriter, readIndex } from './index-file.js';
 

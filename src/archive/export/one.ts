@@ -3,13 +3,13 @@
 import { concerning, usage } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
 import { count } from '../../base/text.js';
+import { looksLikeXml } from '../../codec/xml/methods.js';
+import { looksLikeZip } from '../../codec/zip/reads.js';
+import type { Archive } from '../../context/archive.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
-import { locate, resolveTyped } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { StoredRecord } from '../../store/record.js';
-import { looksLikeXml } from '../../xml/methods.js';
-import { looksLikeZip } from '../../zip/reads.js';
+import { locate, resolveTyped } from '../../storage/location.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
 import { headOf, wholeFile } from '../evidence-files.js';
 import { recordById, storedPath } from '../lookup/find.js';
 import { isRecordName } from '../names.js';

@@ -2,19 +2,19 @@
 
 import { groupBy } from '../../base/collections.js';
 import { usage } from '../../base/errors.js';
+import type { Archive } from '../../context/archive.js';
 import { isInner } from '../../evidence/data-object.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
-import { locate, pathOf } from '../../objects/location.js';
-import { type Failure, isVersioned } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Ages } from '../../standing/ages.js';
-import type { Cohort } from '../../store/cohorts.js';
-import type { Proof } from '../../store/contents.js';
+import { locate, pathOf } from '../../storage/location.js';
+import { type Failure, isVersioned } from '../../storage/storage.js';
 import { damageFoundBy } from '../../store/damage.js';
-import type { ProtectedVersion } from '../../store/files.js';
-import { pathsOf, type StoredRecord } from '../../store/record.js';
+import type { Cohort } from '../../store/evidence/cohorts.js';
+import { pathsOf, type StoredRecord } from '../../store/evidence/record.js';
+import type { Proof } from '../../store/files/contents.js';
+import type { ProtectedVersion } from '../../store/files/files.js';
+import type { Ages } from '../../verdict/ages.js';
 import { latestVersion } from '../lookup/find.js';
-import { hashKey } from '../places/whereabouts.js';
+import { hashKey } from '../tracking/presence.js';
 import { checkNotProtected, type Existing, type ExistingFiles } from './existing.js';
 
 export interface Place {

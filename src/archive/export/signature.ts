@@ -1,15 +1,15 @@
 import { ErsdError, naming, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import { readDer } from '../../der/reader.js';
-import { embeddedRecords, mayHaveRecord, withoutRecords, withRecord } from '../../evidence/cms.js';
-import { parseEvidence } from '../../evidence/container.js';
+import { readDer } from '../../codec/der/reader.js';
+import type { Archive } from '../../context/archive.js';
+import { embeddedRecords, mayHaveRecord, withoutRecords, withRecord } from '../../evidence/containers/cms.js';
+import { parseEvidence } from '../../evidence/containers/container.js';
 import { beginAlike } from '../../evidence/containers/model.js';
 import { isCmsReading } from '../../evidence/data-object.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
+import { readSignedData } from '../../pki/cms/signed-data.js';
 import { hash } from '../../pki/digests.js';
-import { readSignedData } from '../../pki/signed-data.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { StoredRecord } from '../../store/record.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';
 
 /** Whether the signature's last attribute has an earlier form of the record, which can be replaced where it is. */

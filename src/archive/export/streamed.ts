@@ -6,8 +6,8 @@ import { pipeline } from 'node:stream/promises';
 import { concerning, ErsdError } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
 import { MIB, temporaryBeside } from '../../base/files.js';
-import { isInBucket, resolveTyped } from '../../objects/location.js';
-import type { Archive } from '../../renewal/archive.js';
+import type { Archive } from '../../context/archive.js';
+import { isInBucket, resolveTyped } from '../../storage/location.js';
 import { checkNotProtected } from './existing.js';
 import { writeExport } from './files.js';
 

@@ -3,13 +3,13 @@
 import { setImmediate } from 'node:timers/promises';
 import { inChunks } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Archive } from '../../renewal/archive.js';
-import { Ages } from '../../standing/ages.js';
-import { Checker } from '../../standing/checker.js';
+import type { Archive } from '../../context/archive.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { damageFoundBy, unlessDamaged } from '../../store/damage.js';
-import { placesOf, type StoredRecord } from '../../store/record.js';
+import { placesOf, type StoredRecord } from '../../store/evidence/record.js';
 import type { Store } from '../../store/store.js';
+import { Ages } from '../../verdict/ages.js';
+import { Checker } from '../../verdict/damage/checker.js';
 import { type Namesake, type Origin, Origins } from '../lookup/origins.js';
 
 /** The lists have the other database's ids. */

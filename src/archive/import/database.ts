@@ -5,15 +5,11 @@ import { inChunks, remember, zip } from '../../base/collections.js';
 import { required, usage } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
 import { count } from '../../base/text.js';
-import { locate } from '../../objects/location.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Archive } from '../../renewal/archive.js';
-import { Judge } from '../../standing/judge.js';
-import { sortCohorts } from '../../standing/sorting.js';
-import { summaryOf } from '../../store/backup-file.js';
+import type { Archive } from '../../context/archive.js';
+import { locate } from '../../storage/location.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { unlessDamaged } from '../../store/damage.js';
-import { EvidenceCopier } from '../../store/evidence-copier.js';
-import type { Author, Subject } from '../../store/log.js';
+import { EvidenceCopier } from '../../store/evidence/evidence-copier.js';
 import {
   type NewObject,
   type NewRecord,
@@ -21,14 +17,18 @@ import {
   type StoredObject,
   type StoredRecord,
   sizeOf,
-} from '../../store/record.js';
+} from '../../store/evidence/record.js';
+import type { Author, Subject } from '../../store/operations/log.js';
+import { summaryOf } from '../../store/sqlite/backup-file.js';
 import type { Store } from '../../store/store.js';
+import { sortCohorts } from '../../verdict/classes/sorting.js';
+import { Judge } from '../../verdict/judge.js';
 import { withStore } from '../backup/copy.js';
 import { withShelf } from '../backup/shelves.js';
 import { bringUploads, placeForUpload } from '../backup/uploads.js';
 import { assembleEvidence } from '../export/evidence.js';
 import { indexEntry } from '../export/index-file.js';
-import { keepOlderDatesOf } from '../places/lookalikes.js';
+import { keepOlderDatesOf } from '../tracking/same-size.js';
 import { compare } from './comparison.js';
 import { adoptDecisions } from './decisions.js';
 import { type ImportResult, importEvidence } from './import.js';

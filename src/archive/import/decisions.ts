@@ -3,16 +3,16 @@
 import { groupBy, inChunks, remember } from '../../base/collections.js';
 import { count } from '../../base/text.js';
 import type { Time } from '../../base/time.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Cohort } from '../../store/cohorts.js';
+import type { Archive } from '../../context/archive.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { unlessDamaged } from '../../store/damage.js';
-import type { Author, Entry, Subject } from '../../store/log.js';
+import type { Cohort } from '../../store/evidence/cohorts.js';
+import type { Author, Entry, Subject } from '../../store/operations/log.js';
 import type { Store } from '../../store/store.js';
 import { decide } from '../decisions/gate.js';
 import { selectionOfIds } from '../decisions/select.js';
-import { changeTraits, keepAtLeast } from '../places/moves.js';
-import { hashesIn, keepOlderDates } from '../places/older-dates.js';
+import { changeTraits, keepAtLeast } from '../tracking/moves.js';
+import { hashesIn, keepOlderDates } from '../tracking/older-dates.js';
 
 /** The other database's entries that this archive's log lacks. */
 export function unknownEntries({ log }: Store, other: Store): Entry[] {

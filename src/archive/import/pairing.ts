@@ -3,10 +3,10 @@
 import { parse } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { groupBy, zip } from '../../base/collections.js';
-import type { Location } from '../../objects/location.js';
-import { pathOf } from '../../objects/location.js';
-import type { FoundFile, Storage, WalkOptions } from '../../objects/storage.js';
-import { isFailure } from '../../objects/storage.js';
+import type { Location } from '../../storage/location.js';
+import { pathOf } from '../../storage/location.js';
+import type { FoundFile, Storage, WalkOptions } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
 import { dataPathFor } from '../names.js';
 
 export interface Paired {

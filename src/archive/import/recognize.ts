@@ -2,15 +2,15 @@
 
 import { zip } from '../../base/collections.js';
 import { encodingOf } from '../../base/text.js';
+import { looksLikeXml } from '../../codec/xml/methods.js';
+import { openZip } from '../../codec/zip/directory.js';
+import { buffered, looksLikeZip, readThrough } from '../../codec/zip/reads.js';
 import { AsicEntries } from '../../evidence/containers/asic-entries.js';
 import { mayHaveSeal } from '../../evidence/containers/xades.js';
 import { rootNameIn } from '../../evidence/containers/xml.js';
 import { MAX_RECORD_SIZES } from '../../evidence/model.js';
-import type { FoundFile, Storage } from '../../objects/storage.js';
-import { isFailure } from '../../objects/storage.js';
-import { looksLikeXml } from '../../xml/methods.js';
-import { openZip } from '../../zip/directory.js';
-import { buffered, looksLikeZip, readThrough } from '../../zip/reads.js';
+import type { FoundFile, Storage } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
 import { rangesOf, statOfFile, wholeFile } from '../evidence-files.js';
 
 /** SEQUENCE { version 1, SEQUENCE { SEQUENCE { OID, with lengths of any form. */

@@ -3,11 +3,11 @@
 import { partition, zip } from '../../base/collections.js';
 import { causeOf, type Notice } from '../../base/errors.js';
 import { OWN_FILE_PREFIX } from '../../base/files.js';
-import { pathOf, resolveFrom, resolveTyped } from '../../objects/location.js';
-import { evenPages } from '../../objects/pipeline.js';
-import type { FoundFile, Stat, Storage } from '../../objects/storage.js';
-import { isFailure } from '../../objects/storage.js';
 import type { Hashes } from '../../pki/digests.js';
+import { pathOf, resolveFrom, resolveTyped } from '../../storage/location.js';
+import { evenPages } from '../../storage/pipeline.js';
+import type { FoundFile, Stat, Storage } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
 import { type IndexEntry, readIndex } from '../export/index-file.js';
 import { dataPathFor, INDEX_FILE, isRecordName, isSignatureName } from '../names.js';
 import { Pairing } from './pairing.js';

@@ -2,14 +2,14 @@
 
 import { inChunks, partition } from '../../base/collections.js';
 import { codeOf } from '../../base/errors.js';
+import type { Archive } from '../../context/archive.js';
 import { type DataObject, isInner } from '../../evidence/data-object.js';
-import { locate, resolveTyped } from '../../objects/location.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import { type Hashing, isFailure, sameStat } from '../../objects/storage.js';
 import type { Digest, Hashes } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { ProtectedVersion, Version } from '../../store/files.js';
-import type { StoredRecord } from '../../store/record.js';
+import { locate, resolveTyped } from '../../storage/location.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
+import { type Hashing, isFailure, sameStat } from '../../storage/storage.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
+import type { ProtectedVersion, Version } from '../../store/files/files.js';
 import { openEvidence } from '../evidence-files.js';
 import { hashGivenFiles } from '../given-data.js';
 import { isSignatureName } from '../names.js';

@@ -3,13 +3,13 @@
 import { leastBy } from '../../base/collections.js';
 import { ErsdError, usage } from '../../base/errors.js';
 import { isDirectory, realPath } from '../../base/files.js';
-import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../../objects/location.js';
-import { sameStat, writtenAt } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import { Ages } from '../../standing/ages.js';
-import type { Scope } from '../../store/bin.js';
-import type { ProtectedVersion } from '../../store/files.js';
-import type { StoredRecord } from '../../store/record.js';
+import type { Archive } from '../../context/archive.js';
+import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../../storage/location.js';
+import { sameStat, writtenAt } from '../../storage/storage.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
+import type { ProtectedVersion } from '../../store/files/files.js';
+import type { Scope } from '../../store/operations/bin.js';
+import { Ages } from '../../verdict/ages.js';
 
 /** `id:2015` can be nothing else, where `2015` might also be a folder. */
 export function idIn(word: string): number | undefined {

@@ -8,12 +8,12 @@ import type { Time } from '../../base/time.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { leafOf } from '../../evidence/hash-tree.js';
 import { type EvidenceRecord, type Syntax, timestampsOf } from '../../evidence/model.js';
-import { parseToken, type Token } from '../../pki/token.js';
-import { Assembler } from '../../store/assemble.js';
+import { parseToken, type Token } from '../../pki/cms/token.js';
 import { found, unlessDamaged } from '../../store/damage.js';
-import { readLeaves } from '../../store/leaves.js';
-import type { StoredRecord } from '../../store/record.js';
-import type { Stamp } from '../../store/stamps.js';
+import { Assembler } from '../../store/evidence/assemble.js';
+import { readLeaves } from '../../store/evidence/leaves.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
+import type { Stamp } from '../../store/evidence/stamps.js';
 import type { Store } from '../../store/store.js';
 
 /** A token, whatever validation data has joined it. */

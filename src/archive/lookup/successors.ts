@@ -1,10 +1,10 @@
 import { required } from '../../base/errors.js';
+import type { Archive } from '../../context/archive.js';
 import { type EvidenceRecord, timestampsOf } from '../../evidence/model.js';
-import { locate } from '../../objects/location.js';
-import { parseToken } from '../../pki/token.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Assembler } from '../../store/assemble.js';
-import type { StoredRecord } from '../../store/record.js';
+import { parseToken } from '../../pki/cms/token.js';
+import { locate } from '../../storage/location.js';
+import type { Assembler } from '../../store/evidence/assemble.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
 
 /** The stored records for `path` that begin as `evidence` does and include its last timestamp: its equals or its renewals. */
 export function successorsOf(

@@ -1,7 +1,7 @@
 // For a pass that has no daemon around it, as the timer's has not.
 
-import type { Archive } from '../../renewal/archive.js';
-import { speaksForService } from '../service-user.js';
+import type { Archive } from '../../context/archive.js';
+import { speaksForService } from '../service/user.js';
 import { archiveStatus } from '../status/status.js';
 import { type Delivery, mayTell, notify } from './notify.js';
 

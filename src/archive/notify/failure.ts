@@ -7,9 +7,9 @@ import { systemClock, type Time } from '../../base/time.js';
 import { loadNotifySettings } from '../../config/load.js';
 import type { NotifySettings } from '../../config/types.js';
 import { findingOf } from '../attention/finding.js';
-import { isStartedAsService } from '../service-user.js';
+import { isStartedAsService } from '../service/user.js';
+import type { Situation } from './changes.js';
 import { readLedger, saveLedger } from './ledger.js';
-import type { Situation } from './news.js';
 import { notify } from './notify.js';
 
 export function cannotRun(error: unknown, now: Time): Situation {

@@ -3,7 +3,7 @@
 import { hostname } from 'node:os';
 import { printable } from '../../base/text.js';
 import { describeSubject, type Finding } from '../attention/finding.js';
-import type { News } from './news.js';
+import type { News } from './changes.js';
 
 const SUBJECTS_SHOWN = 5;
 const LONGEST_SUBJECT = 400;

@@ -5,9 +5,10 @@ import { causeOf } from '../../base/errors.js';
 import { createForOwnerOf } from '../../base/files.js';
 import { HOUR, MINUTE } from '../../base/time.js';
 import type { NotifyConfig, NotifySettings } from '../../config/types.js';
-import type { Archive } from '../../renewal/archive.js';
-import { withLock } from '../../store/lock.js';
+import type { Archive } from '../../context/archive.js';
+import { withLock } from '../../store/sqlite/lock.js';
 import { type Finding, findingOf } from '../attention/finding.js';
+import { newsFor, noteMissed, noteTold, type Situation } from './changes.js';
 import {
   type Account,
   aboutReceivers,
@@ -18,7 +19,6 @@ import {
   saveLedger,
 } from './ledger.js';
 import { type Message, messageFor, testMessage } from './message.js';
-import { newsFor, noteMissed, noteTold, type Situation } from './news.js';
 import { PartlySent, send } from './send.js';
 
 export type Sender = Pick<Archive, 'clock' | 'signal'> & { config: NotifySettings };

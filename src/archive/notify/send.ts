@@ -9,7 +9,7 @@ import { loadPem } from '../../config/trust.js';
 import type { MailReceiver, NotifyConfig, WebReceiver } from '../../config/types.js';
 import { address, isLoopback } from '../../config/values.js';
 import { exchange } from '../../net/http.js';
-import { reasonIn } from '../../tsa/reason.js';
+import { reasonIn } from '../../net/tsa/reason.js';
 import type { Receiver } from './ledger.js';
 import { asChatText, asPlainText, type Message } from './message.js';
 

@@ -3,21 +3,21 @@
 import { boundedCache } from '../../base/cache.js';
 import { groupBy, remember } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
+import type { Archive } from '../../context/archive.js';
 import type { Reading } from '../../evidence/data-object.js';
-import type { Qualification } from '../../evidence/description.js';
-import { qualificationOf } from '../../evidence/description.js';
-import type { Problem } from '../../evidence/finding.js';
 import type { Syntax } from '../../evidence/model.js';
-import { locate } from '../../objects/location.js';
+import type { Qualification } from '../../evidence/verifier/description.js';
+import { qualificationOf } from '../../evidence/verifier/description.js';
+import type { Problem } from '../../evidence/verifier/remark.js';
 import type { Digest } from '../../pki/digests.js';
-import type { Archive } from '../../renewal/archive.js';
-import { type PlannedClass, planCohort } from '../../renewal/deciding/archive-plan.js';
-import { Checker } from '../../standing/checker.js';
-import type { JudgedLink } from '../../standing/judge.js';
-import type { Cohort } from '../../store/cohorts.js';
+import { type PlannedClass, planCohort } from '../../renewal/plan/archive-plan.js';
+import { locate } from '../../storage/location.js';
 import { damageFoundBy } from '../../store/damage.js';
-import { type Absence, pathsOf, placesOf, type StoredRecord } from '../../store/record.js';
-import type { Stamp } from '../../store/stamps.js';
+import type { Cohort } from '../../store/evidence/cohorts.js';
+import { type Absence, pathsOf, placesOf, type StoredRecord } from '../../store/evidence/record.js';
+import type { Stamp } from '../../store/evidence/stamps.js';
+import { Checker } from '../../verdict/damage/checker.js';
+import type { JudgedLink } from '../../verdict/judge.js';
 import { type RecordState, statesOf } from './states.js';
 
 export interface RecordSummary {

@@ -1,7 +1,7 @@
 // What is worth knowing, but needs nobody.
 
 import { count, grouped } from '../../base/text.js';
-import type { Archive } from '../../renewal/archive.js';
+import type { Archive } from '../../context/archive.js';
 import { damageFoundBy } from '../../store/damage.js';
 import type { Facts } from './model.js';
 

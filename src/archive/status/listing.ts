@@ -2,11 +2,11 @@
 import { inChunks } from '../../base/collections.js';
 import { usage } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { StoredRecord } from '../../store/record.js';
+import type { Archive } from '../../context/archive.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
 import { storedPath } from '../lookup/find.js';
-import { objectsAt } from '../places/whereabouts.js';
+import { objectsAt } from '../tracking/presence.js';
 import { Describer, type RecordSummary } from './describe.js';
 import { type RecordState, selectState } from './states.js';
 

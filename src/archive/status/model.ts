@@ -1,10 +1,10 @@
 // What `status --json` prints. The metrics and the status page are made from the same.
 
-import type { FilesRead, Workforce } from '../../objects/workers/workforce.js';
-import type { ListStatus } from '../../renewal/lists/standing.js';
-import type { Renewal } from '../../renewal/report.js';
-import type { RenewalKind } from '../../store/stamps.js';
-import type { Balance, NotImported, WatchCounts } from '../../store/state.js';
+import type { Renewal } from '../../context/run.js';
+import type { FilesRead, Workforce } from '../../storage/workers/worker-status.js';
+import type { RenewalKind } from '../../store/evidence/stamps.js';
+import type { Balance, NotImported, WatchCounts } from '../../store/operations/state.js';
+import type { ListStatus } from '../../trust/lists/status.js';
 import type { Finding } from '../attention/finding.js';
 import type { BackupStatus } from '../backup/freshness.js';
 import type { RecordState } from './states.js';

@@ -1,9 +1,9 @@
 import { sumOf } from '../../base/collections.js';
-import type { Archive } from '../../renewal/archive.js';
-import { type ArchivePlan, type PlannedClass, planArchive } from '../../renewal/deciding/archive-plan.js';
-import type { Members } from '../../standing/classes.js';
-import { recordsIn } from '../../store/cohorts.js';
-import type { Selection } from '../../store/records.js';
+import type { Archive } from '../../context/archive.js';
+import { type ArchivePlan, type PlannedClass, planArchive } from '../../renewal/plan/archive-plan.js';
+import { recordsIn } from '../../store/evidence/cohorts.js';
+import type { Selection } from '../../store/evidence/records.js';
+import type { Members } from '../../verdict/classes/classes.js';
 
 /** A record's state is the first of these that applies. */
 export const STATES = ['pending', 'retired', 'blocked', 'lapsed', 'unproven', 'due', 'protected'] as const;

@@ -1,7 +1,7 @@
 import type { S3Config } from '../../config/types.js';
-import { withBuckets } from '../../objects/open-storage.js';
-import type { Buckets } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
+import type { Archive } from '../../context/archive.js';
+import { withBuckets } from '../../storage/open-storage.js';
+import type { Buckets } from '../../storage/storage.js';
 
 /** For the work that `archive.objects` does not do. */
 export function inBuckets<T>(

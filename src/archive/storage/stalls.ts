@@ -2,9 +2,9 @@
 
 import type { Log } from '../../base/log.js';
 import type { Clock, Time } from '../../base/time.js';
-import type { Access, StorageOptions } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Stall } from '../../store/state.js';
+import type { Archive } from '../../context/archive.js';
+import type { Access, StorageOptions } from '../../storage/storage.js';
+import type { Stall } from '../../store/operations/state.js';
 import type { Store } from '../../store/store.js';
 
 /** A hung mount is one entry, so more than this are rare. */

@@ -3,13 +3,13 @@
 
 import { groupBy, inChunks, remember, zip } from '../../base/collections.js';
 import { DAY, day } from '../../base/time.js';
-import { foldersAbove, isAtOrUnder, isInBucket, pathOf } from '../../objects/location.js';
-import { PAGE_SIZE } from '../../objects/pipeline.js';
-import type { Cold, WalkOptions } from '../../objects/storage.js';
-import { type Buckets, isFailure } from '../../objects/storage.js';
-import type { Archive } from '../../renewal/archive.js';
-import type { Reread } from '../../renewal/deciding/forecast.js';
-import { objectsAt } from '../places/whereabouts.js';
+import type { Archive } from '../../context/archive.js';
+import type { Reread } from '../../renewal/plan/forecast.js';
+import { foldersAbove, isAtOrUnder, isInBucket, pathOf } from '../../storage/location.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
+import type { Cold, WalkOptions } from '../../storage/storage.js';
+import { type Buckets, isFailure } from '../../storage/storage.js';
+import { objectsAt } from '../tracking/presence.js';
 import { inBuckets } from './buckets.js';
 
 export interface Thaw {

@@ -5,8 +5,8 @@ import { packageVersion } from '../../base/files.js';
 import type { Log } from '../../base/log.js';
 import { silentLog } from '../../base/log.js';
 import { type Clock, MINUTE, SECOND } from '../../base/time.js';
-import type { FilesRead, WorkersObserver, Workforce } from '../../objects/workers/workforce.js';
-import type { Archive } from '../../renewal/archive.js';
+import type { Archive } from '../../context/archive.js';
+import type { FilesRead, WorkersObserver, Workforce } from '../../storage/workers/worker-status.js';
 import type { Store } from '../../store/store.js';
 import { ifPossible } from './stalls.js';
 
@@ -71,7 +71,7 @@ export class WorkersLedger implements WorkersObserver {
 /** For a command that hands out no jobs. Whoever may not read the password is left with the daemon's last count. */
 export async function recountWorkers({ config, store, clock }: Archive): Promise<void> {
   if (!config.workers) return;
-  const { countWorkers } = await import('../../objects/workers/census.js');
+  const { countWorkers } = await import('../../storage/workers/count.js');
   const workforce = await countWorkers(config.workers).catch(() => undefined);
   if (workforce) new WorkersLedger(store, silentLog, clock).counted(workforce);
 }

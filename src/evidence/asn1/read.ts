@@ -13,11 +13,11 @@ import {
   oidOf,
   readDer,
   Tag,
-} from '../../der/reader.js';
-import { frame } from '../../der/writer.js';
+} from '../../codec/der/reader.js';
+import { frame } from '../../codec/der/writer.js';
+import { parseToken } from '../../pki/cms/token.js';
+import { validationDataInAttributes } from '../../pki/cms/validation-data.js';
 import { hash, requireDigest } from '../../pki/digests.js';
-import { parseToken } from '../../pki/token.js';
-import { validationDataInAttributes } from '../../pki/validation-data.js';
 import { type ArchiveTimeStamp, checkLimit, type Encryption, type EvidenceRecord } from '../model.js';
 
 export interface TimestampLayout {

@@ -3,7 +3,7 @@
 
 import { lastOf, remember } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
-import { algorithmOf, childrenOf, context, readDer, Tag } from '../../der/reader.js';
+import { algorithmOf, childrenOf, context, readDer, Tag } from '../../codec/der/reader.js';
 import {
   frame,
   integer,
@@ -15,10 +15,10 @@ import {
   sequence,
   setOf,
   text,
-} from '../../der/writer.js';
+} from '../../codec/der/writer.js';
+import { parseToken } from '../../pki/cms/token.js';
+import { embedValidationData, validationAttributes } from '../../pki/cms/validation-data.js';
 import { DIGESTS } from '../../pki/digests.js';
-import { parseToken } from '../../pki/token.js';
-import { embedValidationData, validationAttributes } from '../../pki/validation-data.js';
 import { DSSC_XML } from '../../policy/write.js';
 import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed } from '../model.js';
 import { type Layout, readLayout } from './read.js';

@@ -2,7 +2,7 @@
 
 import { leastBy } from '../../base/collections.js';
 import { unescaped } from '../../base/text.js';
-import { type Entry, isFolder, type Zip } from '../../zip/directory.js';
+import { type Entry, isFolder, type Zip } from '../../codec/zip/directory.js';
 
 /** The first that fits counts. */
 const ROLES = {

@@ -3,12 +3,12 @@
 import { groupBy } from '../../base/collections.js';
 import { codeOf, ErsdError } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
-import { canonicalDocument, optionsFor } from '../../xml/canonical.js';
-import { withXml } from '../../xml/document.js';
-import { looksLikeXml, MAX_XML_DATA_SIZE } from '../../xml/methods.js';
-import type { Entry, Zip } from '../../zip/directory.js';
-import { readFromBytes } from '../../zip/reads.js';
-import { unpack } from '../../zip/unpack.js';
+import { canonicalDocument, optionsFor } from '../../codec/xml/canonical.js';
+import { withXml } from '../../codec/xml/document.js';
+import { looksLikeXml, MAX_XML_DATA_SIZE } from '../../codec/xml/methods.js';
+import type { Entry, Zip } from '../../codec/zip/directory.js';
+import { readFromBytes } from '../../codec/zip/reads.js';
+import { unpack } from '../../codec/zip/unpack.js';
 import { type DataObject, entryIn, type Method, methodOf } from '../data-object.js';
 import { hashingOfEntries } from './asic.js';
 import type { AsicLayout } from './asic-layout.js';

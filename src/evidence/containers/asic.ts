@@ -4,7 +4,7 @@
 import { groupBy } from '../../base/collections.js';
 import type { Digest } from '../../pki/digests.js';
 import { type DataObject, entryReading, type Reading, readingOfEntry } from '../data-object.js';
-import { broken, type Finding, warning } from '../finding.js';
+import { broken, type Finding, warning } from '../verifier/remark.js';
 import type { AsicLayout, PlacedRecord } from './asic-layout.js';
 import { type Container, digestsOf, type Enclosure, type HeldRecord, type InnerObject, someRecords } from './model.js';
 import { checkReference, copiesAmong } from './references.js';

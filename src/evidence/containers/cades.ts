@@ -1,9 +1,9 @@
 // A CMS signature as a container of the records in its attributes.
 
-import { readDer } from '../../der/reader.js';
-import { readSignedData } from '../../pki/signed-data.js';
-import { embeddedRecords, readingsFor, withoutRecords } from '../cms.js';
+import { readDer } from '../../codec/der/reader.js';
+import { readSignedData } from '../../pki/cms/signed-data.js';
 import type { DataObject } from '../data-object.js';
+import { embeddedRecords, readingsFor, withoutRecords } from './cms.js';
 import { hashAll } from './embedded.js';
 import { type Container, type Cover, digestsOf, type HeldRecord, someRecords, substituting } from './model.js';
 

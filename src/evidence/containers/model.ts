@@ -4,8 +4,8 @@ import { nonEmpty } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
 import type { Digest } from '../../pki/digests.js';
 import type { DataObject } from '../data-object.js';
-import type { Finding } from '../finding.js';
 import { type EvidenceRecord, SYNTAXES } from '../model.js';
+import type { Finding } from '../verifier/remark.js';
 
 export const CONTAINER_KINDS = [...SYNTAXES, 'cms', 'token', 'asic-s', 'asic-e', 'xades', 'xaip'] as const;
 

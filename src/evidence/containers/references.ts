@@ -3,10 +3,10 @@
 import type { XmlElement } from 'libxml2-wasm';
 import { groupBy, remember, zip } from '../../base/collections.js';
 import { unescaped } from '../../base/text.js';
+import { attributeOf, requiredChild } from '../../codec/xml/document.js';
 import { requireDigest } from '../../pki/digests.js';
-import { attributeOf, requiredChild } from '../../xml/document.js';
 import type { DataObject } from '../data-object.js';
-import { broken, type Finding, indeterminate } from '../finding.js';
+import { broken, type Finding, indeterminate } from '../verifier/remark.js';
 import type { Reference } from './model.js';
 
 export const DS = 'http://www.w3.org/2000/09/xmldsig#';

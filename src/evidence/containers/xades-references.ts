@@ -4,10 +4,17 @@ import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
 import { groupBy } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
 import { unescaped } from '../../base/text.js';
-import { canonicalDocument, optionsFor } from '../../xml/canonical.js';
-import { attributeOf, childElements, childrenNamed, elementsAt, optionalChild, withXml } from '../../xml/document.js';
-import { CANONICALIZATIONS } from '../../xml/methods.js';
-import { base64Of, methodIn } from '../../xml/values.js';
+import { canonicalDocument, optionsFor } from '../../codec/xml/canonical.js';
+import {
+  attributeOf,
+  childElements,
+  childrenNamed,
+  elementsAt,
+  optionalChild,
+  withXml,
+} from '../../codec/xml/document.js';
+import { CANONICALIZATIONS } from '../../codec/xml/methods.js';
+import { base64Of, methodIn } from '../../codec/xml/values.js';
 import type { Budget } from './embedded.js';
 import { DS } from './references.js';
 

@@ -4,7 +4,6 @@
 import type { XmlDocument, XmlElement } from 'libxml2-wasm';
 import { remember } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
-import { type Digest, type Hashes, hash } from '../../pki/digests.js';
 import {
   attributeOf,
   childElements,
@@ -12,11 +11,12 @@ import {
   elementsAt,
   optionalChild,
   requiredChild,
-} from '../../xml/document.js';
-import { methodIn } from '../../xml/values.js';
+} from '../../codec/xml/document.js';
+import { methodIn } from '../../codec/xml/values.js';
+import { type Digest, type Hashes, hash } from '../../pki/digests.js';
 import { type DataObject, plainHashesOf, type Reading, signatureIn, signatureReading } from '../data-object.js';
-import { coverageTest } from '../integrity.js';
 import type { EvidenceRecord } from '../model.js';
+import { coverageTest } from '../verifier/integrity.js';
 import { ERS } from '../xml/elements.js';
 import { Budget, hashAll, readEmbedded, type Slot } from './embedded.js';
 import {

@@ -3,10 +3,10 @@
 import type { C14NOptions, XmlElement } from 'libxml2-wasm';
 import { remember } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
+import { optionsFor } from '../../codec/xml/canonical.js';
+import { attributeOf, childElements, elementsAt, optionalChild, requiredChild } from '../../codec/xml/document.js';
+import { base64Of, methodIn } from '../../codec/xml/values.js';
 import type { Digest, Hashes } from '../../pki/digests.js';
-import { optionsFor } from '../../xml/canonical.js';
-import { attributeOf, childElements, elementsAt, optionalChild, requiredChild } from '../../xml/document.js';
-import { base64Of, methodIn } from '../../xml/values.js';
 import { type Budget, hashAll } from './embedded.js';
 import { checkAmount, type Reference } from './model.js';
 import { ASIC, DS, readReference } from './references.js';

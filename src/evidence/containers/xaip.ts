@@ -3,11 +3,11 @@
 import type { XmlElement } from 'libxml2-wasm';
 import { leastBy, nonEmpty, sumOf } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
+import { attributeOf, childElements, optionalChild } from '../../codec/xml/document.js';
 import type { Digest } from '../../pki/digests.js';
-import { attributeOf, childElements, optionalChild } from '../../xml/document.js';
 import { type DataObject, objectIdIn, objectReading, plainHashesOf, type Reading } from '../data-object.js';
-import { broken, type Finding } from '../finding.js';
-import { coverageTest } from '../integrity.js';
+import { coverageTest } from '../verifier/integrity.js';
+import { broken, type Finding } from '../verifier/remark.js';
 import { ERS } from '../xml/elements.js';
 import { Budget, readEmbedded, type Slot } from './embedded.js';
 import {

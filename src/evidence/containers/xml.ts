@@ -3,7 +3,7 @@
 import { malformed, required } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import { encodingOf } from '../../base/text.js';
-import { withXml } from '../../xml/document.js';
+import { withXml } from '../../codec/xml/document.js';
 import { ENCODINGS } from '../encodings.js';
 import { MAX_RECORD_SIZES } from '../model.js';
 import { Budget, withEmbedded } from './embedded.js';

@@ -3,10 +3,10 @@
 import type { C14NOptions, XmlDocument, XmlElement } from 'libxml2-wasm';
 import { nonEmpty } from '../../base/collections.js';
 import { ErsdError, malformed } from '../../base/errors.js';
-import { attributeOf, childrenNamed, optionalChild, requiredChild } from '../../xml/document.js';
-import type { Canonicalization } from '../../xml/methods.js';
+import { attributeOf, childrenNamed, optionalChild, requiredChild } from '../../codec/xml/document.js';
+import type { Canonicalization } from '../../codec/xml/methods.js';
 
-import { methodIn, mistakeAt } from '../../xml/values.js';
+import { methodIn, mistakeAt } from '../../codec/xml/values.js';
 
 export const ERS = 'urn:ietf:params:xml:ns:ers';
 

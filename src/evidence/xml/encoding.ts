@@ -1,6 +1,6 @@
 import { required } from '../../base/errors.js';
+import type { Canonicalization } from '../../codec/xml/methods.js';
 import type { Digest } from '../../pki/digests.js';
-import type { Canonicalization } from '../../xml/methods.js';
 import type { Encoding, Form, RecordParts, Sealed } from '../model.js';
 import { ERS } from './elements.js';
 import {

@@ -4,13 +4,18 @@
 import { randomUUID } from 'node:crypto';
 import type { C14NOptions, XmlElement } from 'libxml2-wasm';
 import { lastOf } from '../../base/collections.js';
+import { canonicalDocument, canonicalElement, optionsFor } from '../../codec/xml/canonical.js';
+import { withXml } from '../../codec/xml/document.js';
+import type { Canonicalization } from '../../codec/xml/methods.js';
+import { base64Of } from '../../codec/xml/values.js';
+import { parseToken } from '../../pki/cms/token.js';
+import {
+  mergeValidationData,
+  missingFrom,
+  noValidationData,
+  type ValidationData,
+} from '../../pki/cms/validation-data.js';
 import { fingerprint } from '../../pki/digests.js';
-import { parseToken } from '../../pki/token.js';
-import { mergeValidationData, missingFrom, noValidationData, type ValidationData } from '../../pki/validation-data.js';
-import { canonicalDocument, canonicalElement, optionsFor } from '../../xml/canonical.js';
-import { withXml } from '../../xml/document.js';
-import type { Canonicalization } from '../../xml/methods.js';
-import { base64Of } from '../../xml/values.js';
 import type { RecordParts } from '../model.js';
 import { all, canonicalizationOf, one, optional, ordered, orderOf, recordElement } from './elements.js';
 import * as markup from './markup.js';

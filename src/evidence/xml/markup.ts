@@ -1,11 +1,11 @@
 // The elements that ersd writes. They have no white space, comments or empty tags, so they are already
 // canonical under all six methods. Later timestamps cover them: the output for given parts must never change.
 import { remember } from '../../base/collections.js';
+import { CANONICALIZATIONS, type Canonicalization } from '../../codec/xml/methods.js';
+import { parseToken } from '../../pki/cms/token.js';
+import { type ItemKind, missingFrom, type ValidationData } from '../../pki/cms/validation-data.js';
 import { DIGESTS } from '../../pki/digests.js';
-import { parseToken } from '../../pki/token.js';
-import { type ItemKind, missingFrom, type ValidationData } from '../../pki/validation-data.js';
 import { DSSC_XML } from '../../policy/write.js';
-import { CANONICALIZATIONS, type Canonicalization } from '../../xml/methods.js';
 import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed, TimestampParts } from '../model.js';
 import { INFORMATION_TYPES } from './read.js';
 

@@ -4,18 +4,18 @@ import type { XmlElement } from 'libxml2-wasm';
 import { nonEmpty, sumOf } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import { type Digest, hash, requireDigest } from '../../pki/digests.js';
-import { parseToken } from '../../pki/token.js';
+import { canonicalElement } from '../../codec/xml/canonical.js';
+import { attributeOf, withXml } from '../../codec/xml/document.js';
+import { base64Of } from '../../codec/xml/values.js';
+import { parseToken } from '../../pki/cms/token.js';
 import {
   checkItemCount,
   type ItemKind,
   mergeValidationData,
   noValidationData,
   type ValidationData,
-} from '../../pki/validation-data.js';
-import { canonicalElement } from '../../xml/canonical.js';
-import { attributeOf, withXml } from '../../xml/document.js';
-import { base64Of } from '../../xml/values.js';
+} from '../../pki/cms/validation-data.js';
+import { type Digest, hash, requireDigest } from '../../pki/digests.js';
 import {
   type ArchiveTimeStamp,
   type Chain,

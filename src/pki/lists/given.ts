@@ -1,7 +1,7 @@
 // Lists that are handed to the verifier. They vouch for one another, and nothing is fetched.
 
 import { causeOf, codeOf, concerning } from '../../base/errors.js';
-import type { Certificate } from '../certificate.js';
+import type { Certificate } from '../x509/certificate.js';
 import { JOURNAL } from './journal.js';
 import { parseTrustedList } from './read.js';
 import { ListedServices } from './services.js';

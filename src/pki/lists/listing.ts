@@ -2,9 +2,9 @@
 
 import { lastOf, leastBy } from '../../base/collections.js';
 import { day, type Time } from '../../base/time.js';
-import type { Certificate } from '../certificate.js';
-import { allPaths } from '../path.js';
-import { type CertificatePath, lastingDefects } from '../path-defects.js';
+import type { Certificate } from '../x509/certificate.js';
+import { allPaths } from '../x509/path.js';
+import { type CertificatePath, lastingDefects } from '../x509/path-defects.js';
 import { isApproved, isQualified, type Period, periodAt } from './model.js';
 import type { ListedService, ListedServices } from './services.js';
 

@@ -4,11 +4,11 @@ import type { XmlElement } from 'libxml2-wasm';
 import { ErsdError, malformed } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import { DAY, day, parseTime, type Time } from '../../base/time.js';
-import { elementsAt, optionalChild, requiredChild } from '../../xml/document.js';
-import { looksLikeXml } from '../../xml/methods.js';
-import { mistakeAt } from '../../xml/values.js';
-import { type Certificate, readableCertificates } from '../certificate.js';
+import { elementsAt, optionalChild, requiredChild } from '../../codec/xml/document.js';
+import { looksLikeXml } from '../../codec/xml/methods.js';
+import { mistakeAt } from '../../codec/xml/values.js';
 import { fingerprint } from '../digests.js';
+import { type Certificate, readableCertificates } from '../x509/certificate.js';
 import { withSignedXml } from '../xml-signature.js';
 import {
   isForTimestamps,

@@ -1,9 +1,9 @@
 // The timestamp services of some lists, found by key and by name. Of thousands, only those that matter are parsed.
 
 import { groupBy, remember } from '../../base/collections.js';
-import { type Certificate, readableCertificates } from '../certificate.js';
+import { checkToken, type Token } from '../cms/token.js';
 import { fingerprint } from '../digests.js';
-import { checkToken, type Token } from '../token.js';
+import { type Certificate, readableCertificates } from '../x509/certificate.js';
 import type { Edition, ListedCertificate, Service, TrustedList } from './model.js';
 
 export interface ListedService {

@@ -1,0 +1,139 @@
+// Files may have moved since the last pass. A decision about a path must meet the records that are there today.
+
+import { zip } from '../../base/collections.js';
+import { count, someOf } from '../../base/text.js';
+import type { Archive } from '../../context/archive.js';
+import { isAtOrUnder } from '../../storage/location.js';
+import { evenPages, inPages } from '../../storage/pipeline.js';
+import { type FoundFile, sameStat } from '../../storage/storage.js';
+import { pathsOf, type StoredRecord } from '../../store/evidence/record.js';
+import { readable } from '../add/files.js';
+import { findFiles, lookAt, sizeOfFound } from '../add/find-files.js';
+import { emptyAddResult } from '../add/result.js';
+import { jobFor, knownVersions, UNKNOWN } from '../add/versions.js';
+import type { Read } from '../tracking/older-dates.js';
+import { hasContent, looksOf } from '../tracking/presence.js';
+import { Reconciliation } from '../tracking/reconciliation.js';
+
+export interface Look {
+  /** Files elsewhere that have no record yet, and may be copies. */
+  unprotected: Read[];
+  /** The paths at which a record's file is not, or not as it was. It may be anywhere. */
+  lost: string[];
+  /** Warnings of the records that have left with their files, and of what else is not as the records have it. */
+  moved: string[];
+  doubts: string[];
+}
+
+/** For copies of the files under the paths, and of those of the records `ids`. */
+export interface Search {
+  ids: number[];
+  /** A later pass can give a copy the date of a record for one file, but not that of a group. */
+  forGroupsOnly: boolean;
+  /** Also for those of the records in the bin that had their files under the paths. */
+  inBin: boolean;
+}
+
+/**
+ * Lets the records at and under `tops` follow their files, as a pass would, and adds none. The watched folders are
+ * searched if a file has strayed, and as `search` says.
+ */
+export async function catchUp(archive: Archive, tops: string[], search?: Search): Promise<Look> {
+  const { store } = archive;
+  const under = (): StoredRecord[] => store.records.among(tops.flatMap((top) => store.files.recordsUnder(top)));
+  const sighting = await lookInto(archive, tops);
+  const before = under();
+  const strayed = await strayedAmong(archive, before, sighting);
+  const inBin = search?.inBin ? tops.flatMap((top) => store.files.recordsUnder(top, 'bin')) : [];
+  const wanted = [...before, ...store.records.among([...(search?.ids ?? []), ...inBin], 'any')];
+  const isSought = search && (!search.forGroupsOnly || wanted.some(({ objects }) => objects.length > 1));
+  const unprotected = isSought || strayed.length > 0 ? await searchFor(archive, wanted, tops) : [];
+
+  const after = strayed.length > 0 ? under() : before;
+  const stayed = new Set(after.map(({ id }) => id));
+  const left = store.records.among(before.map(({ id }) => id).filter((id) => !stayed.has(id)));
+  const lost = strayed.length > 0 ? await strayedAmong(archive, after, sighting) : [];
+  const fresh = sighting.unprotected.map(([{ path }]) => path);
+  const tell = (paths: string[], what: string): string[] =>
+    paths.length > 0 ? [`${count(paths.length, 'file')} ${what}: ${someOf(paths)}`] : [];
+  return {
+    unprotected,
+    lost,
+    moved: left.map(
+      (record) => `record ${record.id} is left alone, since its file has moved to ${someOf(pathsOf(record))}`,
+    ),
+    doubts: [
+      ...tell(lost, 'changed or gone; if one was moved out of the watched folders, "ersd add" its new place'),
+      ...tell(fresh, 'with no record yet, and so left out'),
+    ],
+  };
+}
+
+interface Sighting {
+  /** The files that are as their records have them. */
+  found: Set<string>;
+  /** The files that have no record yet. */
+  unprotected: Read[];
+}
+
+async function lookInto(
+  archive: Archive,
+  roots: string[],
+  isWorthReading: (file: FoundFile) => boolean = (): boolean => true,
+): Promise<Sighting> {
+  const { store, objects } = archive;
+  if (roots.length === 0 || store.records.nextId() === 1) return { found: new Set(), unprotected: [] };
+  const reconciliation = new Reconciliation(archive, roots, false);
+  const { follower } = reconciliation;
+  const sighting: Sighting = { found: new Set(), unprotected: [] };
+  for await (const page of evenPages(findFiles(archive, reconciliation, emptyAddResult()))) {
+    await lookAt(archive, page);
+    const known = knownVersions(store, page, true);
+    const unsure = page.filter((file) => {
+      const { versions, deleted } = known.get(file) ?? UNKNOWN;
+      const same = [...versions.filter(({ absence }) => !absence), ...deleted];
+      const isAsItWas = same.some((version) => file.stat && sameStat(version, file.stat));
+      if (isAsItWas) sighting.found.add(file.path);
+      return !isAsItWas && isWorthReading(file);
+    });
+    for (const some of inPages(unsure, sizeOfFound)) {
+      const jobs = some.map((file) =>
+        jobFor(file, follower.hashingFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
+      );
+      const read = readable(zip(some, await objects.hash(jobs)), reconciliation, emptyAddResult());
+      const { aliases } = await follower.follow(read);
+      const knownNow = knownVersions(store, some, true);
+      for (const [file, hashed] of read) {
+        const { versions, deleted } = knownNow.get(file) ?? UNKNOWN;
+        if (aliases.has(file) || [...versions, ...deleted].some((version) => hasContent(hashed, version)))
+          sighting.found.add(file.path);
+        else sighting.unprotected.push([file, hashed]);
+      }
+    }
+    archive.progress('Looking at the files', sighting.found.size, sighting.found.size);
+  }
+  return sighting;
+}
+
+/** The paths at which these records' files are not, or not as they were. */
+async function strayedAmong(archive: Archive, records: StoredRecord[], { found }: Sighting): Promise<string[]> {
+  const unseen = records
+    .flatMap(({ objects }) => objects)
+    .flatMap(({ path, origin, ...object }) =>
+      path && !origin && (object.absence || !found.has(path)) ? [{ path, object }] : [],
+    );
+  const looks = await looksOf(archive, [...new Set(unseen.map(({ path }) => path))]);
+  const strayed = unseen.filter(({ path, object }) => {
+    const stat = looks.get(path);
+    return stat === 'missing' || (stat !== undefined && !sameStat(object, stat));
+  });
+  return [...new Set(strayed.map(({ path }) => path))];
+}
+
+/** Looks through the watched folders for files that may be these records' own, or copies of them. */
+async function searchFor(archive: Archive, records: StoredRecord[], except: string[]): Promise<Read[]> {
+  const sizes = new Set(records.flatMap(({ objects }) => objects.map(({ size }) => size)));
+  const isElsewhere = (path: string): boolean => !except.some((top) => isAtOrUnder(path, top));
+  const roots = archive.config.watch.map(({ path }) => path).filter(isElsewhere);
+  return (await lookInto(archive, roots, (file) => sizes.has(sizeOfFound(file)) && isElsewhere(file.path))).unprotected;
+}

@@ -1,0 +1,191 @@
+// When a walk meets content whose record has lost its path, the record follows.
+
+import { groupBy, zip } from '../../base/collections.js';
+import type { Archive } from '../../context/archive.js';
+import { isInner } from '../../evidence/data-object.js';
+import { isInBucket, type Location, pathOf } from '../../storage/location.js';
+import type { FoundFile, Hashed, Hashing, Stat } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
+import { isRetired } from '../../store/evidence/cohorts.js';
+import type { Placed } from '../../store/files/contents.js';
+import { Ages } from '../../verdict/ages.js';
+import { isSignatureName } from '../names.js';
+import { applyMoves, isArrival, type Move } from './moves.js';
+import type { Read } from './older-dates.js';
+import { hasContent, hashesOf, hashKey, objectsAt, whereabouts } from './presence.js';
+
+export interface Followed {
+  /** The files that got a record from another path. */
+  moved: Set<FoundFile>;
+  /** Those that have one by another path to the same file. */
+  aliases: Set<FoundFile>;
+  /** Containers that were written anew, so that a record of their parts no longer speaks for all of them. */
+  repacked: Set<FoundFile>;
+}
+
+/** The objects that have one content. Those of one path stay together. */
+interface Twins {
+  /** The oldest last. */
+  lost: Placed[][];
+  /** By the directory entry that they are at. */
+  present: Map<string, Placed[]>;
+}
+
+/** Content that this many files have, as the empty one may, is looked up once in a walk and not for each page. */
+const CROWD = 16;
+const NAMES_COMPARED = 100;
+
+/** Serves one walk. */
+export class Follower {
+  /** Lost places that no file has claimed, though it had their content. */
+  readonly leftovers: Location[] = [];
+  /** How many files have moved with a record that is retired, and stays so. */
+  movedAndRetired = 0;
+  /** The id of the first record that this walk may add. */
+  readonly before: number;
+  private readonly ages: Ages;
+  private readonly crowds = new Map<string, Twins>();
+  private readonly identities = new Map<string, string>();
+  private inUse?: Hashing & { ofSignatures: Hashing['readings'] };
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly watching: boolean,
+  ) {
+    this.before = archive.store.records.nextId();
+    this.ages = new Ages(archive);
+  }
+
+  /** How a file must be hashed to be recognized. */
+  hashingFor({ name }: Location): Hashing {
+    const inUse = this.whatIsInUse();
+    return isSignatureName(name) ? { ...inUse, readings: [...inUse.readings, ...inUse.ofSignatures] } : inUse;
+  }
+
+  private whatIsInUse(): NonNullable<Follower['inUse']> {
+    const { contents } = this.archive.store;
+    this.inUse ??= { ...contents.hashingInUse('files'), ofSignatures: contents.signatureReadings() };
+    return this.inUse;
+  }
+
+  /** Gives these files the records that are theirs. */
+  async follow(read: Read[]): Promise<Followed> {
+    const outcome: Followed = { moved: new Set(), aliases: new Set(), repacked: new Set() };
+    if (this.before === 1 || read.length === 0) return outcome;
+    const moves: Move[] = [];
+    const own = groupBy(
+      objectsAt(
+        this.archive.store,
+        read.map(([file]) => file),
+      ),
+      pathOf,
+    );
+    const strangers = read.filter(([to, stat]) => {
+      const same = (own.get(to.path) ?? []).filter(
+        (object) => hasContent(stat, object) && this.mayTake({ object, to, stat }),
+      );
+      for (const object of same) moves.push({ object, to, stat });
+      if (same.some((object) => isRepacked(object, stat))) outcome.repacked.add(to);
+      return same.length === 0;
+    });
+    const twinsOf = await this.lookUp(strangers);
+    const arrivals = strangers.flatMap((file) => this.movesTo(file, twinsOf.get(contentOf(file[1])), outcome));
+    for (const [content, { lost }] of twinsOf) if (!this.crowds.has(content)) this.leftovers.push(...lost.flat());
+    applyMoves(this.archive, moves.concat(arrivals));
+    return outcome;
+  }
+
+  private movesTo([to, stat]: Read, twins: Twins | undefined, outcome: Followed): Move[] {
+    const alias = twins?.present.get(this.entryOf(to, stat));
+    const objects = alias ?? (twins && this.claim(twins, [to, stat]));
+    if (!objects) return [];
+    // A record stays under the path that is watched.
+    if (alias && !this.watching) {
+      outcome.aliases.add(to);
+      return [];
+    }
+    outcome.moved.add(to);
+    const moves = objects.map((object) => ({ object, to, stat }));
+    if (moves.every((move) => this.hasRetired(move.object) && !isArrival(move))) this.movedAndRetired++;
+    return moves;
+  }
+
+  private async lookUp(read: Read[]): Promise<Map<string, Twins>> {
+    const files = new Map(read.map(([, hashed]) => [contentOf(hashed), hashed]));
+    const unknown = [...files].filter(([content]) => !this.crowds.has(content));
+    const found = this.archive.store.contents.filesWith(
+      unknown.flatMap(([, hashed]) => hashesOf(hashed)),
+      this.before,
+    );
+    const findings = await whereabouts(
+      this.archive,
+      found.filter(({ absence }) => !absence),
+    );
+    await this.identify(found.length > 0 || this.crowds.size > 0 ? [...found, ...read.map(([file]) => file)] : []);
+    const isLost = (object: Placed): boolean => object.absence !== null || typeof findings.get(object) === 'string';
+    const byHash = groupBy(found, hashKey);
+    const twinsOf = new Map(this.crowds);
+    for (const [content, hashed] of found.length > 0 ? unknown : []) {
+      const keys = new Set(hashesOf(hashed).map((hash) => hash.toString('latin1')));
+      const same = [...keys].flatMap((key) => byHash.get(key) ?? []).filter((object) => hasContent(hashed, object));
+      const twins = {
+        lost: [...groupBy(same.filter(isLost), pathOf).values()].sort((a, b) => b[0].recordId - a[0].recordId),
+        present: groupBy(
+          same.filter((object) => !isLost(object)),
+          (object) => this.entryOf(object, (findings.get(object) as Stat | undefined) ?? object),
+        ),
+      };
+      if (same.length > 0) twinsOf.set(content, twins);
+      if (same.length >= CROWD) this.crowds.set(content, twins);
+    }
+    return twinsOf;
+  }
+
+  private async identify(places: Location[]): Promise<void> {
+    const paths = [...new Set(places.map(({ folder }) => folder))].filter(
+      (folder) => !isInBucket(folder) && !this.identities.has(folder),
+    );
+    for (const [path, folder] of zip(paths, await this.archive.objects.folders(paths))) {
+      this.identities.set(path, isFailure(folder) ? path : folder.identity);
+    }
+  }
+
+  /** The same for one file under two paths. Its times count too, since different folders may share an identity. */
+  private entryOf({ folder, name }: Location, { mtime, ctime }: Stat): string {
+    return `${this.identities.get(folder) ?? folder}/${name} ${mtime} ${ctime}`;
+  }
+
+  /** A new file takes over neither a retired record that has run out, nor one whose overwrite still needs a person. */
+  private mayTake(move: Move): boolean {
+    const { object } = move;
+    if (!isArrival(move)) return true;
+    return object.absence !== 'changed' && (!this.hasRetired(object) || this.ages.isSound(object));
+  }
+
+  private hasRetired({ cohortId }: Placed): boolean {
+    const cohort = this.ages.cohort(cohortId);
+    return cohort !== undefined && isRetired(cohort, this.archive.clock.now());
+  }
+
+  /** Of equal files that have moved together, each keeps its own record if it has kept its name. */
+  private claim({ lost }: Twins, [to, stat]: Read): Placed[] | undefined {
+    const free = (objects: Placed[]): Placed[] => objects.filter((object) => this.mayTake({ object, to, stat }));
+    const start = Math.max(lost.length - NAMES_COMPARED, 0);
+    const named = lost
+      .slice(start)
+      .findLastIndex((objects) => objects[0]?.name === to.name && free(objects).length > 0);
+    const at = named < 0 ? lost.findLastIndex((objects) => free(objects).length > 0) : start + named;
+    return at < 0 ? undefined : free(lost.splice(at, 1).flat());
+  }
+}
+
+/** A container that is written anew may have gained entries, even if those that a record covers are as they were. */
+function isRepacked(object: Placed, stat: Stat): boolean {
+  // An import from an export's index knows no times.
+  return isInner(object.reading) && (object.size !== stat.size || (object.mtime !== 0 && object.mtime !== stat.mtime));
+}
+
+function contentOf({ readings }: Hashed): string {
+  const plain = readings.find(({ reading }) => reading === 'bytes')?.hashes ?? {};
+  return Object.values(plain)[0]?.toString('latin1') ?? '';
+}

@@ -1,0 +1,93 @@
+// Tells whether objects are still at their paths, reading a file only if nothing else can tell.
+
+import { groupBy, zip } from '../../base/collections.js';
+import type { Archive } from '../../context/archive.js';
+import { isInner } from '../../evidence/data-object.js';
+import { type Location, pathOf } from '../../storage/location.js';
+import { type Hashed, type Hashing, isFailure, type Stat, sameStat } from '../../storage/storage.js';
+import { hashStored } from '../../storage/stored.js';
+import type { Placed } from '../../store/files/contents.js';
+import type { Version } from '../../store/files/files.js';
+import type { Store } from '../../store/store.js';
+
+/** How its file looks, if it is there. */
+export type Finding = Stat | 'changed' | 'missing';
+
+/** The objects that records have at these places, but for uploads. */
+export function objectsAt({ files }: Store, places: Location[]): Placed[] {
+  return [...groupBy(places, ({ folder }) => folder)].flatMap(([folder, group]) =>
+    files
+      .versionsAmong(folder, [...new Set(group.map(({ name }) => name))])
+      .flatMap((version) => (version.isUpload ? [] : [Object.assign(version, { folder })])),
+  );
+}
+
+/** Leaves out the paths of which it cannot be told, as under a folder that may not be read. */
+export async function looksOf({ objects }: Archive, paths: string[]): Promise<Map<string, Stat | 'missing'>> {
+  const looks = new Map<string, Stat | 'missing'>();
+  for (const [path, found] of zip(paths, await objects.look(paths))) {
+    if (!isFailure(found)) looks.set(path, found);
+    else if (found.failure === 'missing') looks.set(path, 'missing');
+  }
+  return looks;
+}
+
+/** Leaves out the objects of which it cannot be told. Those that share a path should come together. */
+export async function whereabouts(archive: Archive, objects: Placed[]): Promise<Map<Placed, Finding>> {
+  const findings = new Map<Placed, Finding>();
+  const byPath = groupBy(objects, pathOf);
+  const looks = await looksOf(archive, [...byPath.keys()]);
+  const toRead = [...byPath].flatMap(([path, group]) => {
+    const stat = looks.get(path);
+    if (!stat) return [];
+    for (const object of group) {
+      const finding = stat === 'missing' ? stat : fromOutside(object, group, stat);
+      if (finding) findings.set(object, finding);
+    }
+    const unsure = group.filter((object) => !findings.has(object));
+    return unsure.length > 0 ? [{ unsure, job: { path, size: group[0].size, ...hashingFor(unsure) } }] : [];
+  });
+  const results = await hashStored(
+    archive.objects,
+    toRead.map(({ job }) => job),
+  );
+  for (const [{ unsure }, hashed] of zip(toRead, results)) {
+    if ('failure' in hashed) continue;
+    for (const object of unsure) findings.set(object, hasContent(hashed, object) ? hashed : 'changed');
+  }
+  return findings;
+}
+
+function fromOutside(object: Placed, neighbours: Placed[], stat: Stat): Finding | undefined {
+  if (sameStat(object, stat)) return stat;
+  if (object.reading === 'bytes' && object.size !== stat.size) return 'changed';
+  const current = neighbours.filter((other) => sameStat(other, stat));
+  const comparable = current.find(({ digest, reading }) => digest === object.digest && reading === object.reading);
+  if (comparable) return comparable.hash.equals(object.hash) ? stat : 'changed';
+  // Whoever recorded the present content compared it with this.
+  return object.absence && current.length > 0 ? 'changed' : undefined;
+}
+
+export function hashingFor(versions: Version[]): Hashing {
+  return {
+    digests: [...new Set(versions.map(({ digest }) => digest))],
+    readings: [...new Set(versions.map(({ reading }) => reading))],
+  };
+}
+
+export function hasContent({ readings }: Hashed, { digest, reading, hash }: Version): boolean {
+  return readings.find((each) => each.reading === reading)?.hashes[digest]?.equals(hash) ?? false;
+}
+
+export function hashesOf({ readings }: Pick<Hashed, 'readings'>): Buffer[] {
+  return readings.flatMap(({ hashes }) => Object.values(hashes));
+}
+
+/** An entry of a container may have the bytes of a file, but neither can take the other's place. */
+export function copyKey(version: Pick<Version, 'hash' | 'reading'>): string {
+  return hashKey(version) + (isInner(version.reading) ? version.reading : '');
+}
+
+export function hashKey({ hash }: Pick<Version, 'hash'>): string {
+  return hash.toString('latin1');
+}

@@ -1,0 +1,159 @@
+// Compares what a walk finds with what the store expects there.
+
+import { inChunks, isFirst } from '../../base/collections.js';
+import type { Archive } from '../../context/archive.js';
+import { foldersAbove, isAtOrUnder, isInBucket, type Location, locate, pathOf } from '../../storage/location.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
+import { type FoundFile, isFailure, isStall } from '../../storage/storage.js';
+import type { Placed } from '../../store/files/contents.js';
+import type { Balance, WaitingFile } from '../../store/operations/state.js';
+import { emptyBalance } from './balance.js';
+import { forgetGoneFiles } from './deleted-files.js';
+import { Follower } from './follower.js';
+import { placesIn, settle } from './losses.js';
+import { hashKey } from './presence.js';
+import { Exclusions } from './rules.js';
+
+export interface Findings {
+  /** Files whose record has gone on to a copy. */
+  followed: number;
+  /** Roots that have records but no file at all, as the mount point of an absent volume has. */
+  empty: string[];
+  /** Files that have a record, and that the walk leaves out by `exclude`. */
+  excluded: number;
+}
+
+export class Reconciliation {
+  readonly exclusions: Exclusions;
+  readonly follower: Follower;
+  /** The files that the walk met, if the command is to give their records a keep-until day. */
+  readonly named = new Set<string>();
+  readonly balance: Balance = emptyBalance();
+  /** The files that a watch leaves for its next pass. */
+  readonly postponed: [FoundFile, WaitingFile['reason']][] = [];
+  /** By id, for the folders that the store had at the start. A bucket may have one for each of a million keys. */
+  private readonly listed: Uint8Array;
+  private readonly rootsWithoutFiles: Set<string>;
+  /** The last name so far in each folder that is being listed. */
+  private readonly reached = new Map<string, string>();
+  private readonly suspects: Location[] = [];
+  private readonly twins: Location[] = [];
+  private readonly crowds = new Set<string>();
+  private readonly unanswered: string[] = [];
+
+  constructor(
+    private readonly archive: Archive,
+    readonly roots: string[],
+    readonly watching: boolean,
+  ) {
+    this.exclusions = new Exclusions(archive.config);
+    this.follower = new Follower(archive, watching);
+    this.listed = new Uint8Array(archive.store.files.lastFolderId() + 1);
+    this.rootsWithoutFiles = new Set(roots);
+  }
+
+  noteListing(folder: string, names: string[], isLast: boolean): void {
+    if (names.length > 0 && this.rootsWithoutFiles.size > 0) {
+      for (const above of atAndAbove(folder)) this.rootsWithoutFiles.delete(above);
+    }
+    const id = this.archive.store.files.findFolder(folder);
+    if (id === undefined || id >= this.listed.length) return;
+    this.listed[id] = 1;
+    const last = isLast ? null : names.at(-1);
+    if (last === undefined) return;
+    let found: Set<string> | undefined;
+    for (const name of this.archive.store.files.namesIn(folder, this.reached.get(folder), last)) {
+      found ??= new Set(names);
+      if (!found.has(name)) this.suspects.push({ folder, name });
+    }
+    if (last === null) this.reached.delete(folder);
+    else this.reached.set(folder, last);
+  }
+
+  /** For a root whose storage does not answer. Nothing is concluded about what is under it. */
+  noteUnlisted(root: string): void {
+    this.unanswered.push(root);
+  }
+
+  /** For a file that is no longer what one of its records has. */
+  noteChange({ folder, name }: Location): void {
+    this.suspects.push({ folder, name });
+  }
+
+  /** For files that are as they were. Outside the watched folders, nobody else notices that an original has gone. */
+  noteUnchanged(versions: Omit<Placed, 'folder'>[]): void {
+    const fresh = versions.filter((version) => !this.crowds.has(hashKey(version)));
+    if (this.watching || fresh.length === 0) return;
+    const own = new Set(fresh.map(({ recordId }) => recordId));
+    for (const twin of this.archive.store.contents.filesWith(fresh.map(({ hash }) => hash))) {
+      if (own.has(twin.recordId)) continue;
+      this.crowds.add(hashKey(twin));
+      this.twins.push({ folder: twin.folder, name: twin.name });
+    }
+  }
+
+  /** After the walk, when every moved file has taken its record along. */
+  async finish(): Promise<Findings> {
+    const { archive, unanswered } = this;
+    const roots = this.roots.filter((root) => !unanswered.includes(root));
+    const { store, clock } = archive;
+    const empty: string[] = [];
+    for (const root of roots) if (await this.hasVanished(root)) empty.push(root);
+    const excluded: string[] = [];
+    const findings = { followed: 0, empty, excluded: 0 };
+    const unlisted = roots.flatMap((root) =>
+      empty.includes(root) ? [] : store.files.folderIdsUnder(root).filter((id) => this.listed[id] === 0),
+    );
+    const sources = [
+      this.suspects,
+      placesIn(archive, store.files.pathsOf([...new Set(unlisted)])),
+      this.watching ? [...roots.map(locate), ...store.files.unaccepted(clock.now())] : [],
+    ];
+    findings.followed += (
+      await settle(archive, this.distinct(sources, [...empty, ...unanswered], excluded), 'notice')
+    ).followed;
+    for (const page of inChunks(excluded, PAGE_SIZE)) {
+      findings.excluded += (await archive.objects.look(page)).filter((found) => !isFailure(found)).length;
+    }
+    for (const root of this.watching ? roots : []) if (!empty.includes(root)) await forgetGoneFiles(archive, root);
+    const elsewhere = [...this.twins, ...this.follower.leftovers];
+    const walked = new Set(this.roots);
+    const outside = elsewhere.filter(({ folder }) => !atAndAbove(folder).some((above) => walked.has(above)));
+    findings.followed += (await settle(archive, outside, 'follow')).followed;
+    return findings;
+  }
+
+  private *distinct(sources: Iterable<Location>[], spared: string[], excluded: string[]): Generator<Location> {
+    const seen = new Set<string>();
+    for (const source of sources) {
+      for (const place of source) {
+        const path = pathOf(place);
+        if (!isFirst(seen, path) || spared.some((root) => isAtOrUnder(path, root))) continue;
+        if (this.watching && this.isExcluded(path)) excluded.push(path);
+        yield place;
+      }
+    }
+  }
+
+  private isExcluded(path: string): boolean {
+    const root = this.roots.find((each) => isAtOrUnder(path, each));
+    return root !== undefined && this.exclusions.has(path, false, root);
+  }
+
+  private async hasVanished(root: string): Promise<boolean> {
+    const { store, objects } = this.archive;
+    const { files, contents } = store;
+    const folders = this.rootsWithoutFiles.has(root) ? files.foldersUnder(root) : [];
+    if (folders.length === 0) return false;
+    const [first, second] = placesIn(this.archive, folders);
+    // One file that has gone is just that.
+    if (!first || (!second && (isInBucket(root) || !(await objects.folders([root])).some(isFailure)))) return false;
+    if ((await objects.look([pathOf(first)])).some((found) => !isFailure(found) || isStall(found))) return false;
+    // If all of it has been copied elsewhere, it has moved.
+    return folders.some((folder) => contents.hasUniqueIn(folder, root));
+  }
+}
+
+function atAndAbove(folder: string): string[] {
+  return [...(isInBucket(folder) ? [] : ['/']), ...foldersAbove(folder), folder];
+}

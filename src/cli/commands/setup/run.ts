@@ -1,0 +1,21 @@
+import { tellOfFailure } from '../../../archive/notify/failure.js';
+import { loadConfig } from '../../../config/load.js';
+import { Daemon } from '../../../daemon/daemon.js';
+import { createLog } from '../../../daemon/log.js';
+import { runUntilStopped } from '../../../daemon/signals.js';
+import { keepHeapSmall } from '../../heap.js';
+import { Exit, type GlobalOptions } from '../../output.js';
+
+export async function run(options: GlobalOptions): Promise<number> {
+  keepHeapSmall();
+  const log = createLog();
+  let daemon: Daemon | undefined;
+  try {
+    daemon = new Daemon(loadConfig(options.config), log);
+    await runUntilStopped(daemon, log);
+  } catch (error) {
+    if (!daemon?.isSpare) await tellOfFailure(options.config, error, 'daemon');
+    throw error;
+  }
+  return Exit.Done;
+}

@@ -1,0 +1,39 @@
+import type { Log, Progress } from '../base/log.js';
+import type { Clock } from '../base/time.js';
+import type { Config } from '../config/types.js';
+import type { Certificate } from '../pki/x509/certificate.js';
+import type { PolicyFile } from '../policy/read.js';
+import type { Storage } from '../storage/storage.js';
+import type { Store } from '../store/store.js';
+
+export interface PolicyInForce extends PolicyFile {
+  /** Why the policy file was rejected, if this is the last good one instead. */
+  rejected?: string;
+}
+
+/** All that a reload replaces. */
+export interface Settings {
+  config: Config;
+  inForce: PolicyInForce;
+  trust: Certificate[];
+}
+
+/** An open archive: what every operation is given. */
+export interface Archive extends Settings {
+  store: Store;
+  objects: Storage;
+  clock: Clock;
+  log: Log;
+  progress: Progress;
+  /** This process is the daemon, or a pass of the timer. */
+  isService?: boolean;
+  /** Stops long work at the next point where nothing is half done. */
+  signal?: AbortSignal;
+}
+
+/** Enough to look at an archive, under any policy. */
+export type ArchiveView = Pick<Archive, 'config' | 'inForce' | 'trust' | 'store' | 'clock'>;
+
+export function adoptPolicy({ store, inForce, clock }: Archive): number {
+  return store.policies.adopt(inForce.bytes, inForce.policy.name, clock.now());
+}

@@ -1,0 +1,98 @@
+// Each timestamp must be sound until the next one, and the last one until the time of verification. A record is
+// judged here whether it comes from a file or from the store.
+
+import { CLOCK_TOLERANCE, iso, type Time } from '../../base/time.js';
+import { checkToken, type Token } from '../../pki/cms/token.js';
+import { mergeValidationData, type ValidationData } from '../../pki/cms/validation-data.js';
+import type { Trust } from '../../pki/lists/listing.js';
+import { type Certificate, readableCertificates } from '../../pki/x509/certificate.js';
+import { type Policy, staleness } from '../../policy/model.js';
+import type { Deadline } from './deadline.js';
+import { withProvenQualification } from './qualification.js';
+import { at, type Finding, indeterminate, invalid, warning } from './remark.js';
+import { checkSoundness, type Soundness } from './soundness.js';
+
+/** What a verdict is reached under. */
+export interface Terms extends Trust {
+  policy: Policy;
+  at: Time;
+  /** Up to when withdrawals are heard of, if that is later than `at`. */
+  today?: Time;
+}
+
+export interface PlacedToken {
+  chain: number;
+  position: number;
+  token: Token;
+  /** The token's own validation data, and what the record keeps beside it. */
+  validation: ValidationData;
+}
+
+export interface OverTime {
+  findings: Finding[];
+  /** That of the last timestamp that exists at the time of verification. */
+  deadline?: Deadline;
+  /** For each timestamp. Nothing where its signature cannot be shown to hold. */
+  soundness: (Soundness | undefined)[];
+}
+
+/** `shared` is the validation data that belongs to no one timestamp. */
+export function checkOverTime(timestamps: PlacedToken[], shared: ValidationData, terms: Terms): OverTime {
+  const { policy, trust, lists, at: now, today = now } = terms;
+  const known = certificatesIn([shared, ...timestamps.map(({ validation }) => validation)], trust);
+  const spare =
+    lists?.completing(
+      known,
+      timestamps.map(({ token }) => token),
+    ) ?? known;
+  const exists = ({ token }: PlacedToken): boolean => token.genTime <= now + CLOCK_TOLERANCE;
+  const result: OverTime = { findings: [], soundness: [] };
+  timestamps.forEach((timestamp, index) => {
+    const { genTime, digest } = timestamp.token;
+    const next = timestamps[index + 1];
+    const signature = checkToken(timestamp.token, spare);
+    const isLast = !next || !exists(next);
+    const until = isLast ? now : next.token.genTime;
+    const validation = mergeValidationData([timestamp.validation, ...(next ? [next.validation] : []), shared]);
+    const soundness =
+      signature.state === 'holds'
+        ? checkSoundness(
+            { genTime, digest, signature },
+            { policy, trust, lists, today, spare, validation, until, isLast },
+          )
+        : undefined;
+    result.soundness.push(soundness);
+
+    const findings = checkOrder(timestamp, next);
+    if (exists(timestamp)) {
+      // A signature that fails is a matter of integrity, and is reported there.
+      if (signature.state === 'signer-unknown') findings.push(indeterminate('signer-unknown', signature.message));
+      findings.push(...(soundness?.findings ?? []));
+      result.deadline = soundness?.deadline;
+    } else {
+      findings.push(inTheFuture(genTime, index === 0));
+    }
+    result.findings.push(...findings.map(at(timestamp.chain, timestamp.position)));
+  });
+  const stale = staleness(policy, now);
+  if (stale) result.findings.push(indeterminate('policy-stale', stale));
+  if (!lists) return result;
+  const genTimes = timestamps.map(({ token }) => token.genTime);
+  return { ...result, soundness: withProvenQualification(genTimes, result.soundness, now) };
+}
+
+function checkOrder({ token }: PlacedToken, next: PlacedToken | undefined): Finding[] {
+  const inOrder = !next || token.genTime <= next.token.genTime;
+  return inOrder ? [] : [invalid('time-order', 'it is later than the timestamp that follows it')];
+}
+
+function inTheFuture(genTime: Time, isFirst: boolean): Finding {
+  const finding = isFirst ? indeterminate : warning;
+  return finding('in-the-future', `it was made on ${iso(genTime)}, after the time of verification`);
+}
+
+/** Any certificate in a record may be the one that a token or a path lacks. */
+export function certificatesIn(sets: ValidationData[], known: Certificate[]): Certificate[] {
+  const found = readableCertificates([...new Set(sets.flatMap(({ certificates }) => certificates))]);
+  return [...new Map([...found, ...known].map((certificate) => [certificate.id, certificate])).values()];
+}

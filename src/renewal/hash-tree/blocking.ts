@@ -1,0 +1,63 @@
+// Records that miss a hash-tree renewal move to a blocked cohort, where they still get timestamp renewals.
+
+import { inChunks, zip } from '../../base/collections.js';
+import type { Archive } from '../../context/archive.js';
+import { PAGE_SIZE } from '../../storage/pipeline.js';
+import type { Cohort, CohortTraits } from '../../store/evidence/cohorts.js';
+import { type StoredRecord, sizeOf } from '../../store/evidence/record.js';
+import { appearances, type Obstacle } from './rehash.js';
+
+export interface Blocked extends Obstacle {
+  record: StoredRecord;
+  cohort: Cohort;
+  forced: boolean;
+}
+
+export async function block(archive: Archive, blocked: Blocked[]): Promise<void> {
+  const { store, clock, log } = archive;
+  // A million files on a volume that is still away are not written down again in each pass.
+  const news = blocked.filter(
+    ({ record, cohort, code, message }) =>
+      !cohort.blocked || code === 'changed' || store.blocks.get(record.id)?.message !== message,
+  );
+  if (!news[0]) return;
+  const changed = news.filter(({ code }) => code === 'changed').map(({ record }) => record);
+  const seen = new Map(zip(changed, await appearances(archive, changed)));
+  store.transaction(() => {
+    for (const { record, cohort, forced, code, message } of news) {
+      store.blocks.set(record.id, {
+        code,
+        message,
+        seen: seen.get(record) ?? null,
+        triedAt: clock.now(),
+      });
+      if (!cohort.blocked) regroup(archive, [record], cohort, { blocked: forced ? 'forced' : 'due' });
+    }
+  });
+  log.warn({ records: news.length, first: news[0].record.id, cause: news[0].message }, 'hash-tree renewal blocked');
+}
+
+/** For a cohort whose hash-tree renewal the policy no longer asks for. */
+export function release(archive: Archive, cohort: Cohort): void {
+  const { store } = archive;
+  for (const page of inChunks(store.records.in(cohort.id), PAGE_SIZE)) {
+    store.transaction(() => {
+      for (const id of regroup(archive, page, cohort, { blocked: null })) store.blocks.clear(id);
+    });
+  }
+}
+
+/** Moves records to the cohort that has the same timestamps but for `change`. Returns the ids of those that moved. */
+export function regroup(
+  { store }: Archive,
+  records: StoredRecord[],
+  cohort: Cohort,
+  change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil' | 'hasData' | 'importedDataId' | 'held' | 'deleted'>>,
+): number[] {
+  return store.transaction(() => {
+    const to = store.cohorts.with({ ...cohort, ...change });
+    return store.records.move(
+      records.map((record) => ({ id: record.id, from: cohort.id, to, size: sizeOf(record), leaves: record.leaves })),
+    );
+  });
+}

@@ -1,0 +1,139 @@
+// Reads data objects for a hash-tree renewal. Each is read once, and its new hash counts only if the old hash
+// of the same bytes is the one on record: changed data is never vouched for.
+
+import { remember, zip } from '../../base/collections.js';
+import { required } from '../../base/errors.js';
+import { DAY } from '../../base/time.js';
+import type { Archive } from '../../context/archive.js';
+import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
+import type { Failure, Hashed, HashJob } from '../../storage/storage.js';
+import { hashStored } from '../../storage/stored.js';
+import { unlessDamaged } from '../../store/damage.js';
+import type { StoredObject, StoredRecord } from '../../store/evidence/record.js';
+import { pathsOf } from '../../store/evidence/record.js';
+import type { Judge } from '../../verdict/judge.js';
+
+export interface Obstacle {
+  /** `changed`, `missing`, `unreadable`, `changing`, `stalled`, `cold`, `needs-data`, `too-large`, `store-damaged` or `postponed` */
+  code: string;
+  message: string;
+}
+
+export interface ReadRequest {
+  record: StoredRecord;
+  /** The first is the one that the record's hashes are stored under. */
+  digests: [Digest, ...Digest[]];
+}
+
+/** The hashes of all a record's objects, or why they cannot be trusted. Objects without a path give none. */
+export type ReadResult = Hashes[] | Unread;
+
+interface Unread extends Obstacle {
+  path: string;
+  /** Set if the cause lies with this folder. */
+  folder?: string;
+}
+
+/** A worker's word is not enough to call a file changed. */
+export async function readObjects(archive: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
+  const results = await readOnce(archive, wanted);
+  const isChanged = (result: ReadResult | undefined): boolean =>
+    !!result && 'code' in result && result.code === 'changed';
+  if (!archive.config.workers || !results.some(isChanged)) return results;
+  const again = (
+    await readOnce(
+      archive,
+      wanted.filter((_, index) => isChanged(results[index])),
+      true,
+    )
+  ).values();
+  return results.map((result) => (isChanged(result) ? required(again.next().value, 'a hash') : result));
+}
+
+async function readOnce({ objects }: Archive, wanted: ReadRequest[], firstHand?: boolean): Promise<ReadResult[]> {
+  const jobs: HashJob[] = [];
+  for (const { record, digests } of wanted) {
+    for (const { path, size, revision, reading } of record.objects) {
+      if (path) jobs.push({ path, size, revision, digests, readings: [reading], firstHand });
+    }
+  }
+  const results = (await hashStored(objects, jobs)).values();
+  return wanted.map(({ record, digests }) => {
+    const checked = record.objects.map((object) =>
+      object.path ? check(object, object.path, digests[0], required(results.next().value, 'a hash')) : {},
+    );
+    return checked.find((result) => 'code' in result) ?? (checked as Hashes[]);
+  });
+}
+
+/** For checking each chain against the data itself. A record whose cohort cannot be read gives no hashes. */
+export async function readForEveryChain(
+  archive: Archive,
+  judge: Judge,
+  records: StoredRecord[],
+): Promise<ReadResult[]> {
+  const { histories } = judge.assembler;
+  const byCohort = new Map<number, ReadRequest['digests'] | null>();
+  const digestsOf = (cohortId: number): ReadRequest['digests'] | null =>
+    unlessDamaged((): ReadRequest['digests'] => {
+      const cohort = histories.cohort(cohortId);
+      const past = histories.of(cohort)?.stamps.flat() ?? [];
+      return [
+        cohort.digest,
+        ...DIGEST_NAMES.filter((name) => name !== cohort.digest && past.some(({ digest }) => digest === name)),
+      ];
+    }) ?? null;
+  const wanted = records.flatMap((record) => {
+    const digests = remember(byCohort, record.cohortId, () => digestsOf(record.cohortId));
+    return digests ? [{ record, digests }] : [];
+  });
+  const results = (await readObjects(archive, wanted)).values();
+  return records.map(({ cohortId }) => (byCohort.get(cohortId) ? results.next().value : undefined) ?? []);
+}
+
+function check(object: StoredObject, path: string, digest: Digest, result: Hashed | Failure): Hashes | Unread {
+  if ('failure' in result)
+    return { code: result.failure, path, folder: result.folder, message: `${path}: ${result.message}` };
+  const hashes = result.readings[0]?.hashes;
+  if (hashes?.[digest]?.equals(object.hash)) return hashes;
+  return { code: 'changed', path, message: `${path}: its content has changed since it was protected` };
+}
+
+/** The objects' hashes under `target`: from the files or, where ersd holds none, from what a client presented. */
+export function renewedHashes(
+  { store }: Archive,
+  record: StoredRecord,
+  read: Hashes[],
+  target: Digest,
+): Buffer[] | Obstacle {
+  const hashes = record.objects.flatMap(
+    ({ path }, position) => (path ? read[position] : store.presented.get(record.id, position))?.[target] ?? [],
+  );
+  if (hashes.length > 0 && hashes.length === record.objects.length) return hashes;
+  const remedy =
+    record.objects.length > 0
+      ? `present it with "ersd present ${record.id} FILE"`
+      : 'import the record again together with it';
+  return { code: 'needs-data', message: `ersd does not hold the data; ${remedy}` };
+}
+
+/** How each record's files look from outside. */
+export async function appearances({ objects }: Archive, records: StoredRecord[]): Promise<string[]> {
+  const looks = (await objects.look(records.flatMap(pathsOf))).values();
+  return records.map((record) => JSON.stringify(pathsOf(record).map(() => looks.next().value)));
+}
+
+/** A changed file may be huge, so it is read again only when it looks different, or after a day. */
+export async function worthRetrying(archive: Archive, records: StoredRecord[]): Promise<StoredRecord[]> {
+  const { store, clock } = archive;
+  const recent = records.flatMap((record) => {
+    const block = store.blocks.get(record.id);
+    return block?.seen && Math.abs(clock.now() - block.triedAt) < DAY ? [{ record, seen: block.seen }] : [];
+  });
+  const looks = await appearances(
+    archive,
+    recent.map(({ record }) => record),
+  );
+  const same = new Set(zip(recent, looks).flatMap(([{ record, seen }, now]) => (seen === now ? [record] : [])));
+  return records.filter((record) => !same.has(record));
+}

@@ -1,0 +1,141 @@
+// Gathers the leaves of a timestamp renewal. A link is made once and for good, so each token is checked first, and
+// so is that a record really ends in it.
+
+import { lastOf } from '../../base/collections.js';
+import { causeOf, codeOf } from '../../base/errors.js';
+import type { Time } from '../../base/time.js';
+import { note, type ReportingArchive } from '../../context/run.js';
+import { ENCODINGS } from '../../evidence/encodings.js';
+import { checkRoom, TIMESTAMP_RENEWAL } from '../../evidence/limits.js';
+import type { Form } from '../../evidence/model.js';
+import { itemsIn, type ValidationData } from '../../pki/cms/validation-data.js';
+import { hash } from '../../pki/digests.js';
+import { damageFoundBy } from '../../store/damage.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
+import { Checker } from '../../verdict/damage/checker.js';
+import type { Verdict } from '../../verdict/judge.js';
+import { noteDamage } from '../damage.js';
+import type { PlannedClass } from '../plan/archive-plan.js';
+
+/** A strand to be covered, for all the cohorts that end in it. */
+export interface DueStrand {
+  id: number;
+  planned: PlannedClass;
+  records: number;
+  genTime: Time;
+  /** In latin1: a buffer that is kept holds on to a whole slab of Node's pool. */
+  leaf: string;
+  validation: ValidationData;
+  nextForm: Form;
+}
+
+export class DueStrands {
+  private strands = new Map<number, DueStrand>();
+  private checker: Checker;
+  private previous?: DueStrand;
+  /** Notes of damage, which wait for the reading to end. */
+  private readonly writes: (() => void)[] = [];
+  /** Later strands are this pass's own work. */
+  private readonly lastStrandId: number;
+
+  constructor(private readonly archive: ReportingArchive) {
+    this.checker = new Checker(archive, 'few');
+    this.lastStrandId = archive.store.stamps.lastStrandId();
+  }
+
+  get size(): number {
+    return this.strands.size;
+  }
+
+  /** Hands over the batch, and starts another. */
+  take(): DueStrand[] {
+    const strands = [...this.strands.values()];
+    this.strands = new Map();
+    this.checker = new Checker(this.archive, 'few');
+    return strands;
+  }
+
+  /** True if that takes care of the whole class, since all its cohorts end in one strand. */
+  add(planned: PlannedClass, cohortIds: number[]): boolean {
+    // One read transaction spares each query the locking.
+    const isClassDone = this.archive.store.snapshot(() => cohortIds.some((id) => this.addOne(planned, id)));
+    for (const write of this.writes.splice(0)) write();
+    return isClassDone;
+  }
+
+  private addOne(planned: PlannedClass, cohortId: number): boolean {
+    const verdict = this.verdictOn(cohortId, planned);
+    if (!verdict) return false;
+    const { strand } = verdict.history.tip;
+    if (strand.id > this.lastStrandId) return false;
+    const due = this.strands.get(strand.id) ?? this.prepare(planned, verdict);
+    if (!due) return false;
+    const isShared = lastOf(verdict.history.chains).steps.length > 1 && strand.id === planned.strandId;
+    if (!verdict.cohort.deleted) due.records += isShared ? planned.records : verdict.cohort.records;
+    this.strands.set(strand.id, due);
+    return isShared;
+  }
+
+  /** A cohort that cannot be read, or is not what its class says, leaves the class. */
+  private verdictOn(cohortId: number, { traits }: PlannedClass): Verdict | undefined {
+    const { judge } = this.checker;
+    const verdict = damageFoundBy(() => judge.verdictOn(cohortId)) ? undefined : judge.verdictOn(cohortId);
+    if (verdict?.cohort.digest === traits.digest && verdict.cohort.track === traits.track) return verdict;
+    this.writes.push(() => this.archive.store.classes.unsort(cohortId));
+    return undefined;
+  }
+
+  private prepare(planned: PlannedClass, verdict: Verdict): DueStrand | undefined {
+    const { checker, previous } = this;
+    const { cohort, history, toCover } = verdict;
+    const { strand, stamp } = history.tip;
+    const record = this.soundRecordIn(cohort.id);
+    if (!record || !this.hasRoom(record, verdict)) return undefined;
+    const sealed = checker.judge.assembler.sealed(lastOf(history.chains), history.tip, toCover);
+    const { covered, nextForm } = ENCODINGS[cohort.syntax].renewTimestamp(checker.formOf(strand), sealed);
+    this.previous = {
+      id: strand.id,
+      planned,
+      records: 0,
+      genTime: stamp.genTime,
+      leaf: hash(stamp.digest, covered).toString('latin1'),
+      // Neighbours mostly have the same, and then share it.
+      validation: previous && isSame(previous.validation, toCover) ? previous.validation : toCover,
+      nextForm,
+    };
+    return this.previous;
+  }
+
+  /** Those that it meets on the way are set aside. */
+  private soundRecordIn(cohortId: number): StoredRecord | undefined {
+    const { archive, checker } = this;
+    const findings: [StoredRecord, string][] = [];
+    let sound: StoredRecord | undefined;
+    for (const record of archive.store.records.in(cohortId)) {
+      const damage = checker.damageIn(record);
+      if (!damage) {
+        sound = record;
+        break;
+      }
+      findings.push([record, damage]);
+    }
+    if (findings.length > 0) this.writes.push(() => noteDamage(archive, checker, findings));
+    return sound;
+  }
+
+  private hasRoom(record: StoredRecord, { cohort, history }: Verdict): boolean {
+    try {
+      checkRoom(cohort.syntax, this.checker.judge.partsToCover(record), history.stamps, TIMESTAMP_RENEWAL);
+      return true;
+    } catch (error) {
+      if (codeOf(error) !== 'too-large') throw error;
+      note(this.archive, 'errors', `record ${record.id} cannot be renewed again: then ${causeOf(error)}`);
+      return false;
+    }
+  }
+}
+
+function isSame(a: ValidationData, b: ValidationData): boolean {
+  const [first, second] = [itemsIn(a), itemsIn(b)];
+  return first.length === second.length && first.every((item, index) => item === second[index]);
+}

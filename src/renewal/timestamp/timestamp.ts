@@ -1,0 +1,96 @@
+// Timestamp renewal (RFC 4998 section 5.2): one tree over the due stamps and one token for each digest.
+// It reads no data and writes no row for a record.
+
+import { setImmediate } from 'node:timers/promises';
+import { groupBy, remember, sumOf } from '../../base/collections.js';
+import { ErsdError } from '../../base/errors.js';
+import { type ReportingArchive, summarize } from '../../context/run.js';
+import type { Signer } from '../../pki/cms/signer.js';
+import type { Force } from '../../store/operations/state.js';
+import { sortCohorts } from '../../verdict/classes/sorting.js';
+import type { PlannedClass } from '../plan/archive-plan.js';
+import { improves, offeredDeadline } from '../plan/plan.js';
+import { planInputsOf } from '../plan/plan-inputs.js';
+import { reportRenewal, saveStamp, stampTree } from '../stamp/stamp.js';
+import { type DueStrand, DueStrands } from './due-strands.js';
+
+/** Strands under one timestamp. It bounds the memory, however many are due. */
+const BATCH = 50_000;
+const AT_ONCE = 100;
+
+export async function renewTimestamps(archive: ReportingArchive, due: PlannedClass[], force?: Force): Promise<void> {
+  const listed = due.map((planned) => ({ planned, members: planned.cohortIds() }));
+  for (const classes of groupBy(listed, ({ planned: { traits } }) => `${traits.track} ${traits.digest}`).values()) {
+    await renewGroup(archive, classes, force);
+  }
+}
+
+async function renewGroup(
+  archive: ReportingArchive,
+  classes: { planned: PlannedClass; members: number[] }[],
+  force: Force | undefined,
+): Promise<void> {
+  const strands = new DueStrands(archive);
+  const total = sumOf(classes, ({ members }) => members.length);
+  let done = 0;
+  for (const { planned, members } of classes) {
+    for (let next = 0; next < members.length; ) {
+      const some = members.slice(next, next + Math.min(AT_ONCE, BATCH - strands.size));
+      const isClassDone = strands.add(planned, some);
+      next += some.length;
+      done += some.length;
+      archive.progress('Renewing timestamps', done, total);
+      await setImmediate(undefined, { signal: archive.signal });
+      if (strands.size >= BATCH && !(await renewBatch(archive, strands.take(), force))) return;
+      if (isClassDone) break;
+    }
+  }
+  await renewBatch(archive, strands.take(), force);
+}
+
+/** False if no authority gave a useful token. */
+async function renewBatch(archive: ReportingArchive, strands: DueStrand[], force: Force | undefined): Promise<boolean> {
+  const { store } = archive;
+  if (!strands[0]) return true;
+  const { track, digest } = strands[0].planned.traits;
+  const classes = [...new Set(strands.map(({ planned }) => planned))];
+
+  // The plan went by what the authorities last offered. The token in hand decides.
+  const gaining = (signer: Signer): PlannedClass[] => {
+    const inputs = { ...planInputsOf(archive), force };
+    const offered = offeredDeadline(signer, inputs);
+    return classes.filter((planned) => improves(planned, offered, inputs));
+  };
+  const after = strands.reduce((latest, { genTime }) => Math.max(latest, genTime), 0);
+  const authorities = [...new Set(classes.flatMap(({ timestamp }) => timestamp?.authorities ?? []))];
+  const tree = { track, digest, after, leaves: Buffer.from(strands.map(({ leaf }) => leaf).join(''), 'latin1') };
+  const stamped = await stampTree(archive, tree, { authorities, isUseful: (signer) => gaining(signer).length > 0 });
+  if (!stamped) return false;
+
+  const renewed = new Set(gaining(stamped.signer));
+  const records = sumOf(strands, (strand) => (renewed.has(strand.planned) ? strand.records : 0));
+  const reason = summarize([...renewed].map(({ timestamp }) => timestamp?.reason ?? ''));
+  store.transaction(() => {
+    const strandFor = saveStamp(archive, stamped, { kind: 'timestamp', records, reason });
+    const alike = new Map<string, number[]>();
+    const validationIds = new Map<DueStrand['validation'], number>();
+    strands.forEach(({ id, planned, validation, nextForm }, leaf) => {
+      if (!renewed.has(planned)) return;
+      const validationId = remember(validationIds, validation, () => store.blobs.putValidation(validation));
+      if (!store.stamps.link(id, strandFor(nextForm), leaf, validationId)) {
+        throw new ErsdError('store', 'another process renewed the same stamps; this renewal was dropped');
+      }
+      remember(alike, `${strandFor(nextForm)} ${validationId}`, (): number[] => []).push(id);
+    });
+    for (const ids of alike.values()) store.classes.noteRenewal(ids);
+    store.state.increase('renewed:timestamp', records);
+  });
+  reportRenewal(
+    archive,
+    stamped,
+    { kind: 'timestamp', records, reason },
+    [...renewed].map(({ signer }) => signer),
+  );
+  await sortCohorts(archive);
+  return true;
+}

@@ -1,0 +1,216 @@
+// Every request goes through here, to be repeated with back-off, given up when it stalls, and spared when the whole
+// bucket is known not to answer.
+
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3';
+import { remember } from '../../base/collections.js';
+import { ErsdError } from '../../base/errors.js';
+import { MINUTE, SECOND } from '../../base/time.js';
+import type { S3Config } from '../../config/types.js';
+import { Trouble } from '../outages.js';
+import { type BucketOptions, stalledFor } from '../storage.js';
+import { clientFor } from './client.js';
+import { type Fault, faultOf, type Refused, refused } from './faults.js';
+import { addressOf, bucketOf } from './object.js';
+import { Line } from './request-slot.js';
+import { Lanes } from './throttle.js';
+
+/** What one try has to work with. */
+export interface Call extends Pick<Line, 'client' | 'options' | 'get'> {
+  /** To be called whenever more of the data has arrived. */
+  progress(): void;
+  /** The same for data that has been sent. It shows that the request has not stalled, but a new try starts afresh. */
+  onSent(): void;
+}
+
+/** It is called anew for each try, and may go on where the last one ended. */
+export type Work<T> = (call: Call) => Promise<T>;
+
+/** For how long the store may answer no request at all before a request is given up. */
+const PATIENCE: Partial<Record<Fault['kind'], number>> = { transient: 5 * SECOND, throttled: MINUTE };
+const MIN_TRIES = 4;
+const FIRST_PAUSE = 50;
+const LONGEST_PAUSE = 5 * SECOND;
+const LONGEST_PROBE = 10 * SECOND;
+/** How long a bucket that has failed as a whole is left alone. */
+const REST = 10 * SECOND;
+
+/** What one piece of work has tried since its last progress. */
+interface Effort {
+  tries: number;
+  since: number;
+  isRedirected: boolean;
+}
+
+/** To one bucket. */
+interface Connection {
+  settings: S3Config;
+  /** Set if the store has named it. */
+  region?: string;
+  client: S3Client;
+  idle: Line[];
+}
+
+export class Requests {
+  private readonly lanes = new Lanes();
+  private readonly trouble = new Trouble();
+  private readonly probes = new Map<string, Promise<boolean>>();
+  private readonly closing = new AbortController();
+  private readonly underWay = new Set<Line>();
+  private readonly connections = new Map<string, Connection>();
+  private answeredAt = 0;
+
+  constructor(private readonly options: BucketOptions) {
+    setMaxListeners(0, this.closing.signal);
+  }
+
+  /** `weight` is how many lanes it takes. */
+  run<T>(path: string, work: Work<T>, weight = 1): Promise<T | Refused> {
+    return this.lanes.hold(weight, () => this.persist(path, work));
+  }
+
+  close(): void {
+    this.closing.abort();
+    for (const line of this.underWay) line.abort();
+    for (const { client } of this.connections.values()) client.destroy();
+  }
+
+  private async persist<T>(path: string, work: Work<T>): Promise<T | Refused> {
+    const effort = { tries: 0, since: performance.now(), isRedirected: false };
+    const progress = (): void => {
+      this.answeredAt = performance.now();
+      effort.since = this.answeredAt;
+      effort.tries = 0;
+    };
+    for (;;) {
+      this.checkOpen();
+      const known = this.trouble.at(path);
+      if (known) return known as Refused;
+      try {
+        const result = await this.attempt(path, work, this.options.stall(), progress);
+        progress();
+        this.lanes.widen();
+        return result;
+      } catch (error) {
+        this.checkOpen();
+        const fault = faultOf(error);
+        if (!(await this.prepareRetry(path, fault, effort))) return this.verdictOn(path, fault);
+      }
+    }
+  }
+
+  /** False if there is to be no further try. */
+  private async prepareRetry(path: string, { kind, region, pause = 0 }: Fault, effort: Effort): Promise<boolean> {
+    if (region && !effort.isRedirected) {
+      this.connection(path, region);
+      effort.isRedirected = true;
+      return true;
+    }
+    const patience = PATIENCE[kind];
+    if (patience === undefined) return false;
+    const [now, stall] = [performance.now(), this.options.stall()];
+    const isHopeless = now - effort.since > stall || now - Math.max(effort.since, this.answeredAt) > patience;
+    if (++effort.tries >= MIN_TRIES && isHopeless) return false;
+    this.lanes.narrow();
+    const backOff = Math.min(FIRST_PAUSE * 2 ** effort.tries, LONGEST_PAUSE, patience / 4) * (0.5 + Math.random() / 2);
+    await sleep(Math.max(backOff, Math.min(pause, patience, stall)), undefined, { signal: this.closing.signal }).catch(
+      () => {},
+    );
+    return true;
+  }
+
+  private checkOpen(): void {
+    this.options.signal?.throwIfAborted();
+    this.closing.signal.throwIfAborted();
+  }
+
+  private async attempt<T>(path: string, work: Work<T>, stall: number, onProgress?: () => void): Promise<T> {
+    const { client, idle } = this.connection(path);
+    const line = idle.pop() ?? new Line(client);
+    let [steps, hasEnded] = [0, false];
+    return new Promise<T>((resolve, reject) => {
+      const giveUp = (seen: number): void => {
+        if (steps !== seen) return;
+        reject(new ErsdError('stalled', stalledFor(stall).message));
+        line.abort();
+      };
+      // After a long computation the timer is due, though the reply may be waiting too.
+      const timer = setTimeout(() => setImmediate(giveUp, steps), stall);
+      const onSent = (): void => {
+        steps++;
+        if (!hasEnded) timer.refresh();
+      };
+      const progress = (): void => {
+        line.options.abortSignal.throwIfAborted();
+        onSent();
+        onProgress?.();
+      };
+      const end = (): void => {
+        steps++;
+        hasEnded = true;
+        clearTimeout(timer);
+        this.underWay.delete(line);
+      };
+      this.underWay.add(line);
+      work({ client, options: line.options, get: (input) => line.get(input), progress, onSent }).then(
+        (result) => {
+          end();
+          if (!line.options.abortSignal.aborted) idle.push(line);
+          resolve(result);
+        },
+        (error: unknown) => {
+          end();
+          reject(error);
+        },
+      );
+    });
+  }
+
+  /** The SDK can follow a bucket to its region too, but not with several requests under way. */
+  private connection(path: string, region?: string): Connection {
+    const [bucket, settings] = [bucketOf(path), this.options.s3()];
+    const known = this.connections.get(bucket);
+    if (known?.settings === settings && (region === undefined || region === known.region)) return known;
+    const made = { settings, region, client: clientFor({ ...settings, region: region ?? settings.region }), idle: [] };
+    this.connections.set(bucket, made);
+    return made;
+  }
+
+  /** Finds out whether it is this object that fails, or all of its bucket. */
+  private async verdictOn(path: string, fault: Fault): Promise<Refused> {
+    const isSilence = fault.kind === 'stalled' || fault.kind in PATIENCE;
+    if (fault.kind !== 'shut-out' && (!isSilence || (await this.answers(path)))) return refused(fault);
+    const folder = bucketOf(path);
+    const { proxy } = this.options.s3();
+    const way =
+      proxy && isSilence
+        ? `; it is asked through the proxy ${new URL(proxy).host}, and "s3.proxy" sets another or "off"`
+        : '';
+    const failure = (this.trouble.at(path) as Refused | undefined) ?? {
+      ...refused(fault),
+      message: fault.message + way,
+      folder,
+    };
+    this.trouble.note(folder, failure, Math.min(this.options.stall(), fault.kind === 'stalled' ? MINUTE : REST));
+    return failure;
+  }
+
+  /** A refusal is an answer too. Requests that fail together share one probe. */
+  private answers(path: string): Promise<boolean> {
+    const bucket = bucketOf(path);
+    const probe: Work<boolean> = async ({ client, options }) => {
+      const { Bucket, Key: Prefix } = addressOf(path);
+      const { IsTruncated } = await client.send(
+        new ListObjectsV2Command({ Bucket, Prefix, MaxKeys: 1, EncodingType: 'url' }),
+        options,
+      );
+      return IsTruncated !== undefined;
+    };
+    return remember(this.probes, bucket, () =>
+      this.attempt(path, probe, Math.min(this.options.stall(), LONGEST_PROBE))
+        .catch((error: unknown) => ['denied', 'other'].includes(faultOf(error).kind))
+        .finally(() => this.probes.delete(bucket)),
+    );
+  }
+}

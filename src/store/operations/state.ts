@@ -1,0 +1,266 @@
+import type { Notice } from '../../base/errors.js';
+import type { Time } from '../../base/time.js';
+import type { Digest } from '../../pki/digests.js';
+import type { Access } from '../../storage/storage.js';
+import type { FilesRead, Workforce } from '../../storage/workers/worker-status.js';
+import type { RenewalKind } from '../evidence/stamps.js';
+import type { Sql } from '../sqlite/sql.js';
+
+/** A forced renewal concerns the strands that existed when it was asked for. */
+export interface Force {
+  kind: RenewalKind;
+  lastStrandId: number;
+}
+
+export interface AuditState {
+  /** The last record that the round under way has checked. */
+  after: number;
+  startedAt: Time;
+  /** When the last round ended. */
+  finishedAt?: Time;
+  /** In the middle of a round: when the rolling audit is to take its next step. */
+  nextAt?: Time;
+  /** Why its last step failed. */
+  error?: string;
+}
+
+export interface WatchCounts {
+  /** Watched folders that have records, but no file at all. */
+  empty: number;
+  /** Links, sockets, FIFOs and devices. */
+  links: number;
+  /** Files whose record was deleted. */
+  deleted: number;
+  /** Files that have a record, and that `exclude` now matches. */
+  excluded: number;
+}
+
+/** What became of the entries that a walk's listings gave. All but `listed` add up to it. */
+export interface Balance {
+  /** A folder counts only if it was not walked. */
+  listed: number;
+  protected: number;
+  excluded: number;
+  /** ersd's own files, and exported records. */
+  own: number;
+  /** Links, special files, and folders that lead back into themselves. */
+  links: number;
+  /** Files that the walk had met by another path. */
+  metBefore: number;
+  /** Files whose record was deleted. */
+  deleted: number;
+  /** Files that were gone or were being written. */
+  waiting: number;
+  unreadable: number;
+}
+
+/** A listed file that a pass had to leave for the next. */
+export interface WaitingFile {
+  path: string;
+  reason: 'gone' | 'changing' | 'writing';
+  /** Its size and times, and since when by the system's clock it has had them. */
+  look: string;
+  stillSince: Time;
+  since: Time;
+  /** How many passes in a row have found it in a state that waiting should have ended. */
+  strikes: number;
+}
+
+/** A long list: how long it is, and how it begins. */
+export interface Sample {
+  count: number;
+  first: Notice[];
+}
+
+/** What the service met in its last pass. No other user's pass changes it. */
+export interface ServiceState {
+  user: string;
+  uid: number;
+  /** A fingerprint of all that decides what a process may read and write. */
+  rights: string;
+  /** It was the daemon or the timer, and not just a command of the database's owner. */
+  isDeclared: boolean;
+  /** When its last pass ended or, in a very long one, last made progress. */
+  aliveAt: Time;
+  errors: string[];
+  balance?: Balance;
+  unreadable: Sample;
+  empty: Sample;
+  stuck: Sample;
+  /** Those of ersd's own files and secrets that it cannot read. */
+  closed: Notice[];
+}
+
+export interface DaemonState {
+  pid: number;
+  configFile: string;
+  /** It stays set after a crash. */
+  isRunning: boolean;
+  /** The latest starts that followed a crash. */
+  crashes: Time[];
+  configRejected?: string;
+}
+
+export interface Check {
+  name: string;
+  ok: boolean;
+  message: string;
+}
+
+/** A question of `doctor` to the service, and the answer. */
+export interface Consultation {
+  id: string;
+  askedAt: Time;
+  timestamps: boolean;
+  /** The process that has taken it up. */
+  pid?: number;
+  checks?: Check[];
+}
+
+export interface BackupState {
+  /** The newest sound copy, and what the archive had come to when it was begun. */
+  last?: {
+    file: string;
+    mountPoint?: string;
+    at: Time;
+    renewed: number;
+    lastRecordId: number;
+    lastStrandId: number;
+    edits: number;
+  };
+  failure?: { message: string; at: Time; isDamage: boolean };
+  /** When a restore or an import brought records that are older than their arrival here, and have no backup yet. */
+  takenOverAt?: Time;
+}
+
+/** A file or folder that made no progress, and was given up. */
+export interface Stall {
+  path: string;
+  access: Access;
+  since: Time;
+  triedAt: Time;
+}
+
+/** A database or a folder of exports that holds proofs which this archive lacks. */
+export interface NotImported {
+  kind: 'backup' | 'other-archive' | 'unreadable' | 'export' | 'beside';
+  path: string;
+  /** It is 0 for a copy that cannot be read. */
+  records: number;
+  /** Whose copy it is, or why it cannot be read. */
+  detail?: string;
+}
+
+export interface OtherBackup {
+  archive?: string;
+  /** How many of its records this archive lacks. */
+  lacking: number;
+  /** Whether some of those are for this archive's files, as a predecessor's would be. */
+  isRelated?: boolean;
+  /** Where its database was. */
+  home?: string;
+  /** Why it cannot be read. It is then tried again. */
+  failure?: string;
+}
+
+/** Some of the files that a backup proves. */
+export type FileSample = { path: string; size: number }[];
+
+/** What is known of the copies in the backup folder that this database did not make. */
+export interface OtherBackups {
+  folder: string;
+  /** By file name. */
+  examined: Record<string, OtherBackup>;
+  /** The archives that a person has said may share the folder. */
+  shared: string[];
+  /** Those that are taken to share it for as long as none of their files turns up here. */
+  strangers: Record<string, FileSample>;
+}
+
+interface Values {
+  /** The identity. */
+  archive: string;
+  notImported: NotImported[];
+  otherBackups: OtherBackups;
+  /** Set by the upgrade to format 3, before which a file could lose its older date with another path's record. */
+  olderDatesUnchecked: boolean;
+  /** Earlier formats kept no note of what was erased under the stamps up to this id. */
+  lastStampBeforeLog: number;
+  stalled: Stall[];
+  /** As they were last counted. `at` is when the count last changed. */
+  workers: Workforce & { at: Time };
+  filesRead: FilesRead;
+  lastRecordId: number;
+  /** A check on the classes' counts. */
+  stampedRecords: number;
+  lastPass: Time;
+  lastSuccess: Time;
+  /** Watched files and folders that the last pass could not read. */
+  watchFailures: number;
+  /** What else the last pass left unprotected there. */
+  watchCounts: WatchCounts;
+  waiting: WaitingFile[];
+  service: ServiceState;
+  /** Set while a pass of the service is under way, and so after one that was killed. */
+  passBegun: boolean;
+  daemon: DaemonState;
+  consultation: Consultation;
+  /** When the clock was last seen to leap, or to differ from an authority's. An accepted timestamp ends that. */
+  clockDoubtedAt: Time;
+  /** The id from which on records were added by another user, and the service has not yet looked at their files. */
+  addedByOthers: number;
+  /** When somebody first looked at an archive that has had no pass. */
+  firstLook: Time;
+  /** By code: when each finding was first seen, and for how many records of each subject a person has acknowledged it. */
+  findingsSince: Record<string, Time>;
+  acknowledged: Record<string, Record<string, number>>;
+  /** Files whose oldest proof is in a record that cannot be copied for them, and ends before they do. */
+  olderDatesEnding: { path: string; recordId: number }[];
+  /** The folders that the last pass watched. */
+  watched: string[];
+  /** Set by the upgrade from format 1, whose records did not follow their files. */
+  unswept: boolean;
+  /** Counts deletions, moves and changes of retention, which a backup must follow too. */
+  edits: number;
+  backup: BackupState;
+  /** Records renewed, ever. */
+  'renewed:timestamp': number;
+  'renewed:hash-tree': number;
+  /** A forced renewal that has begun and not ended. */
+  force: Force | null;
+  audit: AuditState;
+  /** What the last check of the whole database found. */
+  storeDamage: string[];
+  ltapSerial: number;
+  /** Which digest an authority took, after it had refused the one in `asked`. */
+  [key: `digestTaken:${string}`]: { asked: string; at: Time; taken?: Digest };
+}
+
+/** Single values, as JSON. One that has been damaged reads as absent. */
+export class State {
+  constructor(private readonly sql: Sql) {}
+
+  get<K extends keyof Values>(key: K): Values[K] | undefined {
+    const value = this.sql.value<string>('SELECT value FROM state WHERE key = ? AND json_valid(value)', key);
+    return value === undefined ? undefined : (JSON.parse(value) as Values[K]);
+  }
+
+  set<K extends keyof Values>(key: K, value: Values[K]): void {
+    this.sql.transaction(() =>
+      this.sql.run('REPLACE INTO state (key, value) VALUES (?, ?)', key, JSON.stringify(value)),
+    );
+  }
+
+  remove(key: keyof Values): void {
+    this.sql.transaction(() => this.sql.run('DELETE FROM state WHERE key = ?', key));
+  }
+
+  /** Returns the new value. */
+  increase(key: `renewed:${RenewalKind}` | 'ltapSerial' | 'stampedRecords' | 'edits', amount: number): number {
+    return this.sql.transaction(() => {
+      const value = (this.get(key) ?? 0) + amount;
+      this.set(key, value);
+      return value;
+    });
+  }
+}

@@ -1,0 +1,58 @@
+// What taking a list from an address and from a file have in common.
+
+import { causeOf, ErsdError } from '../../base/errors.js';
+import { day } from '../../base/time.js';
+import { endsWork, type ReportingArchive } from '../../context/run.js';
+import { fingerprint } from '../../pki/digests.js';
+import type { Edition } from '../../pki/lists/model.js';
+import { NeverSound } from '../../pki/lists/read.js';
+import { isOlder } from '../../pki/lists/vouching.js';
+import type { Copy, ListFile, Slot } from '../../store/trust/lists.js';
+
+export interface Taken {
+  copy: Copy;
+  files: ListFile[];
+}
+
+/** It is raised when the rules for lists become stricter, so that the stored copies are checked again. */
+const RULES = 2;
+
+/** A fingerprint of what a list is taken under. */
+export function settingsFrom(given: unknown): string {
+  return fingerprint(JSON.stringify([RULES, given]));
+}
+
+/** Stores what `take` gives. If that fails, the last good copy stays, and the slot says why. */
+export async function fill(
+  archive: ReportingArchive,
+  place: Pick<Slot, 'source' | 'territory' | 'settings'>,
+  take: () => Taken | Promise<Taken>,
+): Promise<void> {
+  const { store, clock, log } = archive;
+  const stored = (): Copy | undefined =>
+    store.lists.slots().find(({ source, territory }) => source === place.source && territory === place.territory)?.copy;
+  try {
+    const { copy, files } = await take();
+    const { id, territory, sequence } = copy;
+    if (id !== stored()?.id) log.info({ territory, sequence }, 'trusted list taken');
+    store.lists.save({ ...place, triedAt: clock.now(), error: null, copy }, files);
+  } catch (error) {
+    if (endsWork(archive, error)) throw error;
+    const cause = [error, (error as Error).cause].find((each) => each instanceof NeverSound);
+    const copy = cause?.listId === stored()?.id ? undefined : stored();
+    store.lists.save({ ...place, triedAt: clock.now(), error: causeOf(error), copy });
+  }
+}
+
+/** An old issue has a good signature too, and would undo a withdrawal. */
+export function checkNotOlder(list: Edition, stored: Edition | undefined): void {
+  if (!stored || !isOlder(list, stored)) return;
+  const issue = ({ sequence, issued }: Edition): string => `issue ${sequence} of ${day(issued)}`;
+  throw new ErsdError('list-older', `it is ${issue(list)}, which is older than the stored ${issue(stored)}`);
+}
+
+/** Fails only once all have ended, so that none goes on to write into a store that has been closed. */
+export async function allOf(work: Promise<void>[]): Promise<void> {
+  await Promise.allSettled(work);
+  await Promise.all(work);
+}

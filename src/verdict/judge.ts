@@ -1,0 +1,185 @@
+// The verifier's verdict on a cohort, from the bytes that an export would hold. The archive has no opinion of its own.
+
+import { boundedCache } from '../base/cache.js';
+import { lastOf, nonEmpty, remember, zip } from '../base/collections.js';
+import { ErsdError } from '../base/errors.js';
+import type { Clock } from '../base/time.js';
+import type { Config } from '../config/types.js';
+import type { RecordParts } from '../evidence/model.js';
+import type { Deadline } from '../evidence/verifier/deadline.js';
+import { checkOverTime, type OverTime, type PlacedToken, type Terms } from '../evidence/verifier/over-time.js';
+import { type Problem, problemsIn } from '../evidence/verifier/remark.js';
+import type { Soundness } from '../evidence/verifier/soundness.js';
+import type { Token } from '../pki/cms/token.js';
+import {
+  inBasicForm,
+  itemsIn,
+  mergeValidationData,
+  missingFrom,
+  noValidationData,
+  type ValidationData,
+} from '../pki/cms/validation-data.js';
+import type { Trust } from '../pki/lists/listing.js';
+import type { Certificate } from '../pki/x509/certificate.js';
+import type { Policy } from '../policy/model.js';
+import { damaged } from '../store/damage.js';
+import { Assembler } from '../store/evidence/assemble.js';
+import type { Cohort } from '../store/evidence/cohorts.js';
+import type { History } from '../store/evidence/history.js';
+import type { StoredRecord } from '../store/evidence/record.js';
+import type { Store } from '../store/store.js';
+import { certificatesLacking, changesVerdict, Room, standsAlike } from './additions.js';
+import { certificatesOf, groundsOf, News } from './known-data.js';
+import { type Link, LinkReader } from './links.js';
+
+/** All that a verdict on stored evidence depends on. */
+export interface Judged {
+  store: Store;
+  config: Pick<Config, 'trustedLists'>;
+  trust: Certificate[];
+  inForce: { policy: Policy };
+  clock: Clock;
+}
+
+/** The lists come from the store, so every thread and process goes by the same ones. */
+export function trustOf({ store, config, trust }: Pick<Judged, 'store' | 'config' | 'trust'>): Trust {
+  return { trust, lists: store.lists.services(config.trustedLists) };
+}
+
+export interface JudgedLink extends Link {
+  /** As the export has it. */
+  soundness: Soundness;
+  /** With all that the archive knows, which the export carries only where it matters. */
+  informed: Soundness;
+}
+
+export interface Verdict {
+  cohort: Cohort;
+  history: History;
+  links: [JudgedLink, ...JudgedLink[]];
+  shared: ValidationData;
+  /** Why the export is not `valid`. */
+  problems: Problem[];
+  /** The verifier's `validUntil`. Nothing if every timestamp lies in the future. */
+  deadline?: Deadline;
+  /** What joins the last token when a renewal covers it. */
+  toCover: ValidationData;
+  /** What joins it in an export, and what is said there of the tokens before it. */
+  exported: { last: ValidationData; supplement: ValidationData };
+  /** Roughly that of an export, in bytes. */
+  size: number;
+}
+
+const TOO_LARGE: Problem = { code: 'too-large', message: 'the record has no room for more revocation data' };
+
+/** It keeps the time and the news that it first saw, so later work needs a new one. */
+export class Judge {
+  readonly terms: Terms;
+  readonly assembler: Assembler;
+  readonly reader: LinkReader;
+  private readonly news: News;
+  private readonly verdicts = boundedCache<number, Verdict>(100);
+
+  constructor(archive: Judged) {
+    const { store, trust, inForce, clock } = archive;
+    this.terms = { ...trustOf(archive), policy: inForce.policy, at: clock.now() };
+    this.assembler = new Assembler(store);
+    this.reader = new LinkReader(store, this.assembler);
+    this.news = new News(store, trust);
+  }
+
+  /** Throws if the cohort is pending, or its timestamps cannot be read. */
+  verdictOn(cohortId: number): Verdict {
+    return remember(this.verdicts, cohortId, () => {
+      const cohort = this.assembler.histories.cohort(cohortId);
+      const history = this.assembler.histories.of(cohort);
+      if (!history) throw new ErsdError('pending', `cohort ${cohortId} has no timestamp`);
+      return this.judge(cohort, history);
+    });
+  }
+
+  /** The record as a renewal covers it. */
+  partsToCover(record: StoredRecord): RecordParts {
+    return this.assembler.partsOf(record, this.verdictOn(record.cohortId).toCover);
+  }
+
+  /** A token by itself, from its genTime on. Nothing unless its signature holds. */
+  soundnessOf(token: Token, signerId: number): Soundness | undefined {
+    const alone = { chain: 0, position: 0, token, validation: token.validation };
+    const news = mergeValidationData(
+      this.news.about([{ token, signerId }], certificatesOf([alone], noValidationData())),
+    );
+    return checkOverTime([alone], news, { ...this.terms, at: token.genTime, today: this.terms.at }).soundness[0];
+  }
+
+  private judge(cohort: Cohort, history: History): Verdict {
+    const { terms } = this;
+    const read = this.reader.linksOf(cohort, history);
+    const { shared } = read;
+    const links = nonEmpty(read.links, 'a history');
+    const tip = lastOf(links);
+    const inRecord = certificatesOf(links, shared);
+    const held = mergeValidationData([shared, ...links.map(({ validation }) => validation)]);
+    const news = this.news.about(
+      links.map(({ token, stamp }) => ({ token, signerId: stamp.signerId })),
+      inRecord,
+    );
+    const withNews = zip(links, news).map(([link, data]) => joined(link, data));
+    const informed = nonEmpty(holding(links, checkOverTime(withNews, shared, terms)), 'a history');
+
+    const room = new Room(cohort.syntax, links, shared);
+    const grounds = room.admit(groundsOf(lastOf(informed), held), tip.validation);
+    const toCover = inBasicForm(grounds);
+    // An import goes out as it came for as long as there is nothing of weight to add.
+    const isUntouched = history.chains.length === 1 && cohort.imported !== null && history.chains[0].steps.length === 1;
+    const asItCame = isUntouched ? checkOverTime(links, shared, terms).soundness.at(-1) : undefined;
+    const isEnough =
+      asItCame &&
+      standsAlike(asItCame, lastOf(informed)) &&
+      certificatesLacking(asItCame, inRecord, terms.trust).length === 0;
+    const inOwnDialect = tip.stamp.dialect === 1 ? grounds : toCover;
+    const last = isEnough ? noValidationData() : inOwnDialect;
+    const exported = [...links.slice(0, -1), joined(tip, last)];
+
+    let result = checkOverTime(exported, shared, terms);
+    const inExport = certificatesOf(exported, shared);
+    const wanted = informed.slice(0, -1).map((known, index) => {
+      const without = result.soundness[index];
+      if (!without || changesVerdict(without, known)) return groundsOf(known, held);
+      return { ...noValidationData(), certificates: certificatesLacking(without, inExport, terms.trust) };
+    });
+    const supplement = room.admit(missingFrom(shared, mergeValidationData(wanted)), shared);
+    if (itemsIn(supplement).length > 0)
+      result = checkOverTime(exported, mergeValidationData([shared, supplement]), terms);
+
+    const judged = zip(links, informed).map(([link, known], index) => ({
+      ...link,
+      informed: known,
+      soundness: result.soundness[index] ?? known,
+    }));
+    return {
+      cohort,
+      history,
+      links: nonEmpty(judged, 'a history'),
+      shared,
+      problems: [...problemsIn(result.findings), ...(room.isExceeded ? [TOO_LARGE] : [])],
+      deadline: result.deadline,
+      toCover,
+      exported: { last, supplement },
+      size: room.size,
+    };
+  }
+}
+
+function joined({ chain, position, token, validation }: Link, data: ValidationData): PlacedToken {
+  return { chain, position, token, validation: mergeValidationData([validation, data]) };
+}
+
+/** Every token held when it was stored. */
+function holding(links: Link[], { soundness }: OverTime): Soundness[] {
+  return links.map(({ stamp }, index) => {
+    const found = soundness[index];
+    if (!found) throw damaged(`the token of stamp ${stamp.id} does not hold`);
+    return found;
+  });
+}

@@ -1,0 +1,63 @@
+// A cohort's timestamps as its export would hold them, read from the tokens' own bytes.
+
+import { boundedCache } from '../base/cache.js';
+import { remember } from '../base/collections.js';
+import type { PlacedToken } from '../evidence/verifier/over-time.js';
+import { parseToken, type Token } from '../pki/cms/token.js';
+import { mergeValidationData, noValidationData, type ValidationData } from '../pki/cms/validation-data.js';
+import { damaged } from '../store/damage.js';
+import { type Assembler, frozenId } from '../store/evidence/assemble.js';
+import type { Cohort } from '../store/evidence/cohorts.js';
+import type { History } from '../store/evidence/history.js';
+import type { Stamp } from '../store/evidence/stamps.js';
+import type { Store } from '../store/store.js';
+
+export interface Link extends PlacedToken {
+  stamp: Stamp;
+  /** The part of `validation` that came with the token. */
+  own: ValidationData;
+  /** The blob with the rest, which ersd added before the token was covered. */
+  frozenId: number | null;
+}
+
+export class LinkReader {
+  private readonly tokens = boundedCache<Stamp, Token>(200);
+
+  constructor(
+    private readonly store: Store,
+    private readonly assembler: Assembler,
+  ) {}
+
+  /** `shared` is the validation data that an imported record has for no one timestamp. */
+  linksOf({ importedDataId }: Cohort, { stamps, chains }: History): { links: Link[]; shared: ValidationData } {
+    const validation = (id: number): ValidationData => this.assembler.validation(id);
+    const imported = importedDataId === null ? undefined : this.store.imports.getData(importedDataId, validation);
+    const placed = stamps.flatMap((list, chain) => list.map((stamp, position) => ({ stamp, chain, position })));
+    const frozenIds = chains.flatMap((chain) => chain.steps.map((step) => frozenId(chain, step)));
+    // Imported timestamps before the last have no strand.
+    const unlinked = placed.length - frozenIds.length;
+    const links = placed.map((place, index): Link => {
+      const token = this.tokenOf(place.stamp);
+      const beside = imported?.beside[index];
+      const own = beside ? mergeValidationData([token.validation, beside]) : token.validation;
+      const id = frozenIds[index - unlinked] ?? null;
+      return {
+        ...place,
+        token,
+        own,
+        frozenId: id,
+        validation: id === null ? own : mergeValidationData([own, validation(id)]),
+      };
+    });
+    return { links, shared: imported?.shared ?? noValidationData() };
+  }
+
+  tokenOf(stamp: Stamp): Token {
+    return remember(this.tokens, stamp, () => {
+      const token = parseToken(this.store.blobs.get(stamp.tokenId));
+      if (token.digest !== stamp.digest || token.genTime !== stamp.genTime)
+        throw damaged(`stamp ${stamp.id} does not match its token`);
+      return token;
+    });
+  }
+}

@@ -1,0 +1,111 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, it } from 'vitest';
+import { ROOT } from '../support/shared.js';
+
+/** From the top down. A folder may import only from those after it. */
+const LAYERS = [
+  'index.ts',
+  'cli',
+  'daemon',
+  'api',
+  'archive',
+  'renewal',
+  'trust',
+  'verdict',
+  'context',
+  'store',
+  'storage',
+  'net',
+  'config',
+  'evidence',
+  'policy',
+  'pki',
+  'codec',
+  'base',
+];
+
+const sources = new Map(
+  readdirSync(join(ROOT, 'src'), { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => [file, readFileSync(join(ROOT, 'src', file), 'utf8')]),
+);
+const layerOf = (file) => file.split('/')[0];
+
+function importsOf(file) {
+  const specifiers = [...sources.get(file).matchAll(/(?:from |import\()'([^']+)'/g)].map(([, specifier]) => specifier);
+  return specifiers.map((specifier) =>
+    specifier.startsWith('.') ? join(dirname(file), specifier).replace(/js$/, 'ts') : specifier,
+  );
+}
+
+function reachedFrom(files, reached = new Set()) {
+  for (const file of files) {
+    if (reached.has(file)) continue;
+    reached.add(file);
+    if (sources.has(file)) reachedFrom(importsOf(file), reached);
+  }
+  return reached;
+}
+
+it('has imports that point one way', () => {
+  expect(new Set([...sources.keys()].map(layerOf))).toEqual(new Set(LAYERS));
+  const upward = [...sources.keys()].flatMap((file) =>
+    importsOf(file)
+      .filter((target) => sources.has(target) && LAYERS.indexOf(layerOf(target)) < LAYERS.indexOf(layerOf(file)))
+      .map((target) => `${file} imports ${target}`),
+  );
+  expect(upward).toEqual([]);
+});
+
+it('has no file that imports itself by way of others, not even for a type', () => {
+  expect([...sources.keys()].filter((file) => reachedFrom(importsOf(file)).has(file))).toEqual([]);
+});
+
+it('documents the layers in that order', () => {
+  const documented = [...readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8').matchAll(/^\| `(\w+)\/` /gm)].map(
+    ([, name]) => name,
+  );
+  expect(documented).toEqual(LAYERS.slice(1));
+});
+
+it('opens each folder with a line on its job, which names only files that are there', () => {
+  for (const folder of new Set([...sources.keys()].map(dirname))) {
+    const line = readFileSync(join(ROOT, 'src', folder, 'README.md'), 'utf8');
+    expect(line).toMatch(/^.{20,}\.\n$/);
+    const named = [...line.matchAll(/`([\w-]+\.ts)`/g)].map(([, name]) => join(folder, name));
+    expect(named.filter((file) => !sources.has(file))).toEqual([]);
+  }
+});
+
+it('keeps SQL in the store, and the network and the database out of the library', () => {
+  const withSql = [...sources].filter(([, text]) =>
+    /\b(SELECT|INSERT INTO|UPDATE|DELETE FROM) .*\b(FROM|SET|VALUES|WHERE)\b/.test(text),
+  );
+  expect(new Set(withSql.map(([file]) => layerOf(file)))).toEqual(new Set(['store']));
+  for (const name of ['better-sqlite3', 'node:http', 'fastify', 'tinypool']) {
+    expect(reachedFrom(['index.ts'])).not.toContain(name);
+  }
+});
+
+it('has no file, export or dependency that nothing uses', () => {
+  const reached = reachedFrom([
+    'index.ts',
+    'cli/main.ts',
+    'cli/launch.ts',
+    'daemon/engine.ts',
+    'storage/local/reader-process.ts',
+  ]);
+  expect([...sources.keys()].filter((file) => !reached.has(file))).toEqual([]);
+  const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  expect(
+    Object.keys(dependencies).filter(
+      (name) => ![...reached].some((used) => used === name || used.startsWith(`${name}/`)),
+    ),
+  ).toEqual([]);
+  const everything = [...sources.values()].join('\n');
+  const exported = [
+    ...everything.matchAll(/^export (?:async )?(?:function\*?|const|class|interface|type) (\w+)/gm),
+  ].map(([, name]) => name);
+  expect(exported.filter((name) => everything.match(new RegExp(`\\b${name}\\b`, 'g')).length < 2)).toEqual([]);
+});
