@@ -5,12 +5,13 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { Script } from 'node:vm';
 import { build } from 'esbuild';
 
 /** Every other library is loaded from node_modules, when it is needed. */
 const JOINED = [
   'asn1js',
+  'async-mutex',
+  'birpc',
   'cli-progress',
   'commander',
   'fastest-levenshtein',
@@ -36,7 +37,12 @@ const common = {
 rmSync('dist/chunks', { recursive: true, force: true });
 await build({
   ...common,
-  entryPoints: ['src/daemon/engine.ts', 'src/storage/local/reader-process.ts'],
+  entryPoints: [
+    'src/daemon/engine.ts',
+    'src/storage/local/reader-process.ts',
+    'src/store/sqlite/structure-process.ts',
+    'src/verdict/damage/hashing-thread.ts',
+  ],
   outbase: 'src',
   outdir: 'dist',
   // As deep as src/base/files.ts, which finds the package's own files from where it is.
@@ -65,7 +71,7 @@ const body = outputFiles[0].text.replace(/\bimport\(/g, 'importModule(');
 const escaped = body.replace(/[\u00a0-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 const source = `(function (require, importModule, moduleUrl) { 'use strict'; ${escaped}\n})`;
 writeFileSync('dist/cli/bundle.cjs', source);
-writeFileSync('dist/cli/bundle.cjs.cache', new Script(source).createCachedData());
+rmSync('dist/cli/bundle.cjs.cache', { force: true });
 renameSync('dist/cli/launch.js', 'dist/cli/main.js');
 
 // The cache takes in the functions that these runs use. One of all functions would be as slow to read as the source.

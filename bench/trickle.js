@@ -2,12 +2,13 @@
 // The tokens are real, five seconds apart. To save an hour, they are stored in bulk, and only the first is judged.
 
 import { randomBytes } from 'node:crypto';
+import { OctetString } from 'asn1js';
+import { AlgorithmIdentifier, MessageImprint } from 'pkijs';
 import { Intake } from '../dist/archive/add/intake.js';
 import { digestObject } from '../dist/archive/add/submit.js';
 import { closeArchive, openArchive } from '../dist/archive/open.js';
 import { SimulatedClock } from '../dist/base/time.js';
 import { readDer } from '../dist/codec/der/reader.js';
-import { octetString, oid, sequence } from '../dist/codec/der/writer.js';
 import { loadConfig } from '../dist/config/load.js';
 import { developmentFolder } from '../dist/config/own-files.js';
 import { withReport } from '../dist/context/run.js';
@@ -21,6 +22,7 @@ import { parseCertificate } from '../dist/pki/x509/certificate.js';
 import { stampPending } from '../dist/renewal/stamp/first-stamp.js';
 import { appendLeaf } from '../dist/store/evidence/leaves.js';
 
+const hashAlgorithm = new AlgorithmIdentifier({ algorithmId: DIGESTS.sha256.oid });
 const STEP = 5000;
 const count = Number(process.argv[3]);
 const clock = new SimulatedClock(Date.now() - (count + 1) * STEP);
@@ -48,7 +50,7 @@ identity.certificates.sort((a, b) => a.isCa - b.isCa);
 
 function stampAlone(recordId, hash) {
   clock.time += STEP;
-  const messageImprint = sequence(sequence(oid(DIGESTS.sha256.oid)), octetString(hash));
+  const messageImprint = new MessageImprint({ hashAlgorithm, hashedMessage: new OctetString({ valueHex: hash }) });
   const token = tokenOfResponse(readDer(grant({ messageImprint }, clock.now(), identity)));
   const strandId = store.stamps.addStrand(store.stamps.add({ ...stamp, genTime: clock.now() }, token, hash), formId, 0);
   const to = store.cohorts.with({ ...pending, strandId });

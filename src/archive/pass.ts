@@ -1,16 +1,30 @@
 // One pass: read the policy, protect what is new, renew what is due. The daemon and `renew` both run this.
+// `carryOut` lists the steps.
 
+import type { EventEmitter } from 'node:events';
 import { causeOf, type Notice } from '../base/errors.js';
+import type { Time } from '../base/time.js';
 import { whyLeadIsTooShort } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
-import { type Archive, adoptPolicy } from '../context/archive.js';
+import { type Archive, adoptPolicy, underRenewalLock } from '../context/archive.js';
 import { endsWork, note, type Report, type ReportingArchive, withReport } from '../context/run.js';
 import { staleness } from '../policy/model.js';
+import { takeBackMended } from '../renewal/damage.js';
+import { renewDueHashTrees } from '../renewal/hash-tree/due.js';
+import type { ArchivePlan } from '../renewal/plan/archive-plan.js';
+import { hasWork, planAfresh } from '../renewal/plan/archive-plan.js';
 import { planOnly } from '../renewal/plan/dry-run.js';
+import type { Forcing } from '../renewal/plan/force.js';
+import { beginForcing, endForcing } from '../renewal/plan/force.js';
 import { withdrawnAuthorities } from '../renewal/plan/plan-inputs.js';
-import { renewAll } from '../renewal/renew.js';
+import { reportRemainder } from '../renewal/plan/remainder.js';
+import { planAfterAskingIssuers } from '../renewal/revocation-data.js';
+import { stampPending } from '../renewal/stamp/first-stamp.js';
+import { Overtaking } from '../renewal/timestamp/overtaking.js';
+import { renewDueTimestamps } from '../renewal/timestamp/timestamp.js';
 import type { RenewalKind } from '../store/evidence/stamps.js';
-import { whileRefreshing } from '../trust/lists/refresh.js';
+import type { Force } from '../store/operations/state.js';
+import { beginRefreshingLists, endOfRefresh } from '../trust/lists/refresh.js';
 import { troubleWithLists } from '../trust/lists/status.js';
 import { protectWatched, type Watched } from './add/watch.js';
 import { reviewRefusals } from './audit/refusals.js';
@@ -27,6 +41,8 @@ import { followBlocked } from './tracking/losses.js';
 export interface PassOptions {
   force?: RenewalKind;
   dryRun?: boolean;
+  /** Says when a further pass is wanted while this one is still at work. The due timestamps then go ahead. */
+  schedule?: EventEmitter<{ due: [] }>;
 }
 
 export interface PassResult extends Report {
@@ -44,73 +60,132 @@ export interface PassResult extends Report {
   policyRejected: string | null;
 }
 
-export async function runPass(archive: Archive, { force, dryRun = false }: PassOptions = {}): Promise<PassResult> {
+type Outcome = Pick<PassResult, 'added' | 'failed' | 'moved' | 'erased' | 'backup'>;
+
+/** One pass at work. */
+interface Pass {
+  run: ReportingArchive;
+  start: Time;
+  overtaking: Overtaking;
+  /** Only the service's own passes say how the service fares. */
+  isTheServices: boolean;
+}
+
+export async function runPass(archive: Archive, options: PassOptions = {}): Promise<PassResult> {
+  const { force, dryRun = false } = options;
   archive.store.checkPresent();
   archive.inForce = policyInForce(archive.config, archive.store, archive.inForce);
   const run = withReport(archive);
-  const { store, config, clock, inForce, report } = run;
-  const { policy, rejected: policyRejected = null } = inForce;
-  const doubts = [staleness(policy, clock.now()), whyLeadIsTooShort(config.renewal)];
-  report.warnings.push(...doubts.filter((doubt) => doubt !== undefined));
-  if (dryRun) {
-    planOnly(run, force);
-    return { ...report, dryRun, added: 0, moved: 0, erased: 0, backup: null, failed: [], policyRejected };
-  }
-
-  const isOwn = speaksForService(archive);
-  if (isOwn) run.progress = withSignsOfLife(archive);
-  try {
-    if (isOwn) store.state.set('passBegun', true);
-    const { watched, erased } = await protectAndRenew(archive, run, force);
-    if (isOwn) await keepGoing(run, () => reviewRefusals(run));
-    else for (const warning of closedToService(run)) note(run, 'warnings', warning);
-    store.transaction(() => {
-      noteEnd(run);
-      if (isOwn) notePass(run, report.errors, watched);
-    });
-    const backup = (await keepGoing(run, () => backUpIfDue(run))) ?? null;
-    const { moved = 0, added = 0, failed = [] } = watched ?? {};
-    return { ...report, dryRun, backup, erased, moved, added, failed, policyRejected };
-  } catch (error) {
-    if (isOwn && !run.signal?.aborted) store.tryToWrite(() => notePass(run, [causeOf(error)]));
-    throw error;
-  }
+  warnOfSettings(run);
+  if (dryRun) planOnly(run, force);
+  const nothing = { added: 0, moved: 0, erased: 0, backup: null, failed: [] };
+  const outcome = dryRun ? nothing : await supervised(archive, run, options);
+  return { ...run.report, dryRun, ...outcome, policyRejected: run.inForce.rejected ?? null };
 }
 
-async function protectAndRenew(
-  archive: Archive,
-  run: ReportingArchive,
-  force: RenewalKind | undefined,
-): Promise<{ watched?: Watched; erased: number }> {
+/** The steps of a pass, in order. */
+async function carryOut(archive: Archive, pass: Pass, force: RenewalKind | undefined): Promise<Outcome> {
+  const { run, start } = pass;
   adoptPolicy(run);
-  await keepGoing(run, async () => {
-    archive.trust = loadTrust(run.config);
-    run.trust = archive.trust;
-  });
-  const start = run.clock.now();
-  let watched: Watched | undefined;
-  const work = {
-    async takeIn(): Promise<void> {
-      watched ??= await keepGoing(run, () => protectWatched(run));
-    },
-    search: (): Promise<boolean> => followBlocked(run, start),
-  };
-  const listsCameLate = await whileRefreshing(run, () => renewAll(run, force, work));
-  if (listsCameLate) await renewAll(run, undefined, work);
-  for (const trouble of [...troubleWithLists(run), ...withdrawnAuthorities(run)]) note(run, 'warnings', trouble);
-  await keepGoing(run, () => retryStalled(run, start));
+  await attempt(run, () => reloadTrust(archive, run));
+  const listsChangedLate = await beginRefreshingLists(run);
+  const forcing = beginForcing(run.store, force);
+
+  pass.overtaking.arm();
+  const watched = await attempt(run, () => protectWatched(run));
+  await renewAll(pass, forcing);
+  if (await listsChangedLate()) await renewAll(pass, beginForcing(run.store, undefined));
+  warnOfLists(run);
+
+  await attempt(run, () => retryStalled(run, start));
   // After the walk, so that a new file with the bytes of a deleted record has had its date.
-  const erased = (await keepGoing(run, () => emptyBin(run))) ?? 0;
-  await keepGoing(run, () => warnOfProofsElsewhere(run));
-  return { watched, erased };
+  const erased = (await attempt(run, () => emptyBin(run))) ?? 0;
+  await attempt(run, () => warnOfProofsElsewhere(run));
+  await checkAccess(pass);
+  noteEnd(pass, watched);
+  const backup = (await attempt(run, () => backUpIfDue(run))) ?? null;
+
+  const { moved = 0, added = 0, failed = [] } = watched ?? {};
+  return { backup, erased, moved, added, failed };
 }
 
-function noteEnd({ store: { state }, clock, report }: ReportingArchive): void {
+async function renewAll(pass: Pass, forcing: Forcing): Promise<void> {
+  const { run, overtaking } = pass;
+  overtaking.arm();
+  const left = await underRenewalLock(run, 'renewal', () => renewWhatIsDue(pass, forcing.force));
+  await overtaking.disarm();
+  endForcing(run, forcing, left);
+  reportRemainder(run, left);
+}
+
+/** The steps of renewing, in order. renewal/plan/plan.ts decides what is due. Returns the plan for what is left. */
+async function renewWhatIsDue({ run, start, overtaking }: Pass, force: Force | undefined): Promise<ArchivePlan> {
+  await stampPending(run);
+  await takeBackMended(run);
+  const planned = await planAfterAskingIssuers(run, force);
+  if (!hasWork(planned)) return planned;
+
+  // Hash-tree renewals come first, since they serve both deadlines.
+  await renewDueHashTrees(run, planned, force);
+  // Data that they have just missed may be at another path.
+  if (await followBlocked(run, start)) await renewDueHashTrees(run, await planAfresh(run, force), force);
+  await overtaking.disarm();
+  await renewDueTimestamps(run, force);
+  return planAfresh(run, force);
+}
+
+/** Whatever comes of the steps, nothing that they started is left running, and a failure of the service's is noted. */
+async function supervised(archive: Archive, run: ReportingArchive, { force, schedule }: PassOptions): Promise<Outcome> {
+  const { store } = run;
+  const isTheServices = speaksForService(archive);
+  if (isTheServices) run.progress = withSignsOfLife(archive);
+  const overtaking = new Overtaking(archive, run);
+  const hurry = (): void => overtaking.hurry();
+  schedule?.on('due', hurry);
+  try {
+    if (isTheServices) store.state.set('passBegun', true);
+    return await carryOut(archive, { run, start: run.clock.now(), overtaking, isTheServices }, force);
+  } catch (error) {
+    if (isTheServices && !run.signal?.aborted) store.tryToWrite(() => notePass(run, [causeOf(error)]));
+    throw error;
+  } finally {
+    schedule?.off('due', hurry);
+    await Promise.all([overtaking.disarm(), endOfRefresh(store)]);
+  }
+}
+
+function warnOfSettings(run: ReportingArchive): void {
+  const { inForce, config, clock } = run;
+  for (const doubt of [staleness(inForce.policy, clock.now()), whyLeadIsTooShort(config.renewal)]) {
+    if (doubt) note(run, 'warnings', doubt);
+  }
+}
+
+async function reloadTrust(archive: Archive, run: ReportingArchive): Promise<void> {
+  archive.trust = loadTrust(run.config);
+  run.trust = archive.trust;
+}
+
+function warnOfLists(run: ReportingArchive): void {
+  for (const warning of [...troubleWithLists(run), ...withdrawnAuthorities(run)]) note(run, 'warnings', warning);
+}
+
+/** Only the service can tell what it may read. Another user's pass repeats what the service last found. */
+async function checkAccess({ run, isTheServices }: Pass): Promise<void> {
+  if (isTheServices) await attempt(run, () => reviewRefusals(run));
+  else for (const warning of closedToService(run)) note(run, 'warnings', warning);
+}
+
+function noteEnd({ run, isTheServices }: Pass, watched: Watched | undefined): void {
+  const { store, clock, report } = run;
   const now = clock.now();
-  state.set('lastPass', now);
-  if (report.errors.length === 0) state.set('lastSuccess', now);
-  // A success under a clock that ran ahead would hide failures until that day came.
-  else if ((state.get('lastSuccess') ?? 0) > now) state.remove('lastSuccess');
+  store.transaction(() => {
+    store.state.set('lastPass', now);
+    if (report.errors.length === 0) store.state.set('lastSuccess', now);
+    // A success under a clock that ran ahead would hide failures until that day came.
+    else if ((store.state.get('lastSuccess') ?? 0) > now) store.state.remove('lastSuccess');
+    if (isTheServices) notePass(run, report.errors, watched);
+  });
 }
 
 async function warnOfProofsElsewhere(run: ReportingArchive): Promise<void> {
@@ -119,8 +194,8 @@ async function warnOfProofsElsewhere(run: ReportingArchive): Promise<void> {
   for (const found of run.store.state.get('notImported') ?? []) note(run, 'warnings', describeNotImported(found));
 }
 
-/** Trouble with a trust file or a watch folder must not keep existing evidence from its renewal. */
-async function keepGoing<T>(run: ReportingArchive, step: () => Promise<T>): Promise<T | undefined> {
+/** Notes a step's failure and goes on: a bad trust file or watched folder must not keep evidence from its renewal. */
+async function attempt<T>(run: ReportingArchive, step: () => Promise<T>): Promise<T | undefined> {
   try {
     return await step();
   } catch (error) {

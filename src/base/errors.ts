@@ -46,6 +46,7 @@ const SYSTEM_CAUSES: Record<string, string> = {
   ENOTFOUND: 'the host name does not resolve',
   EPERM: REFUSED,
   EROFS: 'the file system is read-only',
+  UND_ERR_SOCKET: 'the connection was reset',
 };
 
 export function codeOf(error: unknown): string {

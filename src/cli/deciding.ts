@@ -10,10 +10,10 @@ import {
 } from '../archive/decisions/gate.js';
 import type { Change } from '../archive/decisions/weigh.js';
 import { accountName } from '../archive/service/user.js';
+import { limitHeapGrowth } from '../base/heap.js';
 import { count } from '../base/text.js';
 import { iso } from '../base/time.js';
 import type { Archive } from '../context/archive.js';
-import { keepHeapSmall } from './heap.js';
 import { caution, Exit, type GlobalOptions, printResult, warn, warnAll, when } from './output.js';
 import { withArchive } from './with-archive.js';
 
@@ -52,7 +52,7 @@ export async function runDecision(
   const { recursive, dryRun = false } = options;
   const outcome = await withArchive(options, async (archive) => {
     const change = changeFor(archive);
-    keepHeapSmall();
+    limitHeapGrowth('long-work');
     return decide(archive, await selectFor(archive, words, change, { recursive, dryRun }), change, request);
   });
   const { ids, changed, refused, affected, leftAlone, warnings } = outcome;

@@ -8,8 +8,9 @@ import { type Progress, silentLog } from '../base/log.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/types.js';
 import type { Archive } from '../context/archive.js';
+import type { ArchivePlan } from '../renewal/plan/archive-plan.js';
+import { planAfresh } from '../renewal/plan/archive-plan.js';
 import { explainSqlError } from '../store/sqlite/sql.js';
-import { settleClasses } from '../verdict/classes/classes.js';
 import { caution, type GlobalOptions, warn } from './output.js';
 import { ProgressBar } from './progress.js';
 
@@ -56,10 +57,15 @@ export function withArchiveForAdding<T>(options: GlobalOptions, work: (archive: 
 }
 
 /** For commands that look at all records. Sorting only saves time, so a store that cannot be written does without. */
-export function withSortedArchive<T>(options: GlobalOptions, work: (archive: Archive) => T | Promise<T>): Promise<T> {
+export function withSortedArchive<T>(
+  options: GlobalOptions,
+  work: (archive: Archive, planned: ArchivePlan | undefined) => T | Promise<T>,
+): Promise<T> {
   return withArchive(options, async (archive) => {
-    await settleClasses(archive).catch((error: unknown) => codeOf(error) === 'store' || Promise.reject(error));
-    return work(archive);
+    const planned = await planAfresh(archive).catch((error: unknown) =>
+      codeOf(error) === 'store' ? undefined : Promise.reject(error),
+    );
+    return work(archive, planned);
   });
 }
 

@@ -2,6 +2,7 @@
 
 import { resolve } from 'node:path';
 import * as z from 'zod';
+import { resolvePlace } from '../base/addresses.js';
 import { DAY, parseDuration, YEAR } from '../base/time.js';
 import { scalar } from '../base/yaml-values.js';
 import { isOid } from '../codec/der/writer.js';
@@ -96,7 +97,7 @@ export function placeIn(folder: string): Value<string> {
       (text) => !/^\w+:\/\//.test(text) || /^s3:\/\/\w[\w.-]*(\/|$)/i.test(text),
       'it must be a folder, or an address such as s3://bucket/prefix/',
     )
-    .transform((text) => (/^s3:\/\//i.test(text) ? `s3${text.slice(2).replace(/\/$/, '')}` : resolve(folder, text)));
+    .transform((text) => resolvePlace(folder, text));
 }
 
 /** A file, or `credential:NAME`. It is read only when it is needed. */

@@ -37,3 +37,13 @@ export type ArchiveView = Pick<Archive, 'config' | 'inForce' | 'trust' | 'store'
 export function adoptPolicy({ store, inForce, clock }: Archive): number {
   return store.policies.adopt(inForce.bytes, inForce.policy.name, clock.now());
 }
+
+/** Runs `work` once no other process or task holds the lock, and says in the log if that takes waiting. */
+export function underRenewalLock<T>(
+  { store, log, signal }: Archive,
+  lock: 'renewal' | 'timestamps',
+  work: () => Promise<T>,
+): Promise<T> {
+  const onWait = (): void => log.info({ lock: 'renewal' }, 'waiting for another process that is renewing');
+  return store.exclusively(lock, work, { signal, onWait });
+}

@@ -9,7 +9,10 @@ import { isAnotherDaemonAlive, noteDaemon, noteDaemonStart } from '../archive/se
 import type { Status } from '../archive/status/model.js';
 import { causeOf, concerning } from '../base/errors.js';
 import { packageVersion } from '../base/files.js';
+import { YOUNG_GENERATION } from '../base/heap.js';
 import type { Log } from '../base/log.js';
+import type { Remote } from '../base/remote.js';
+import { startThread } from '../base/remote.js';
 import { isoOrNull, SECOND } from '../base/time.js';
 import { checkConfig } from '../config/check.js';
 import { loadConfig } from '../config/load.js';
@@ -17,9 +20,9 @@ import { describeSchedule } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import type { Archive } from '../context/archive.js';
-import type { EngineCommands, PassNews } from './engine-link.js';
-import { EngineLink } from './engine-link.js';
+import type { EngineCommands, EngineEvents } from './engine-calls.js';
 import { Lookout } from './notifying.js';
+import type { PassEnd } from './passes.js';
 import { watchPolicy } from './policy-watch.js';
 import { PublishedStatus } from './published-status.js';
 import { Notifier } from './systemd.js';
@@ -38,7 +41,7 @@ export class Daemon {
   private server?: Server;
   private timetable?: Timetable;
   private unwatch?: () => void;
-  private engine?: EngineLink;
+  private engine?: Remote<EngineCommands>;
   private rejection?: string;
   private notes: Promise<void> = Promise.resolve();
 
@@ -63,7 +66,7 @@ export class Daemon {
         service: new ArchiveService(archive, api, {
           requestPass: (): void => this.tell('requestPass'),
           stampPending: async (): Promise<string[]> =>
-            (await this.engine?.call('stampPending')) ?? ['the daemon is starting'],
+            (await this.engine?.call.stampPending()) ?? ['the daemon is starting'],
         }),
       };
       await this.api.service.open();
@@ -100,9 +103,9 @@ export class Daemon {
       log.warn({}, 'the development authority is configured; its stamps prove nothing');
     }
     void this.notifier.notify('READY=1');
-    const engine = new EngineLink(archive.config, log, (news) => this.hear(news));
+    const engine = this.startEngine();
     this.engine = engine;
-    this.notifier.startWatchdog(() => engine.call('canRenew'));
+    this.notifier.startWatchdog(() => engine.call.canRenew());
     return this.server?.url;
   }
 
@@ -195,33 +198,44 @@ export class Daemon {
   }
 
   private tell<N extends keyof EngineCommands>(name: N, ...argument: Parameters<EngineCommands[N]>): void {
-    this.engine?.call(name, ...argument).catch((error: unknown) => {
+    this.engine?.call.$call(name, ...argument).catch((error: unknown) => {
       if (!this.stopping.signal.aborted)
         this.log.error({ cause: causeOf(error), step: name }, 'work could not be done');
     });
   }
 
-  /** A pass reads the policy and the trust again, and what is shown here must go by the same. */
-  private hear(news: PassNews): void {
-    const { archive, activity } = this;
-    if ('passRunning' in news) {
-      activity.passRunning = news.passRunning;
-      if (!news.passRunning) return;
-    } else {
-      activity.lastPassSeconds = news.passEnded.seconds;
-      activity.passes[news.passEnded.succeeded ? 'success' : 'failure']++;
-      this.status.passFailure = news.passEnded.failure;
-    }
+  private startEngine(): Remote<EngineCommands> {
+    const offered: EngineEvents = {
+      log: (level, fields, message): void => this.log[level](fields, message),
+      passRunning: (isRunning): void => {
+        this.activity.passRunning = isRunning;
+        if (isRunning) this.followSettings();
+      },
+      passEnded: (end): void => this.afterPass(end),
+    };
+    const thread = { file: 'dist/daemon/engine.js', youngGeneration: YOUNG_GENERATION.engine };
+    return startThread({ ...thread, offered, whenEnded: 'the daemon is stopping' }, this.archive.config);
+  }
+
+  private afterPass({ seconds, succeeded, failure }: PassEnd): void {
+    this.activity.lastPassSeconds = seconds;
+    this.activity.passes[succeeded ? 'success' : 'failure']++;
+    this.status.passFailure = failure;
+    this.followSettings();
+    this.checkConfigFile();
+    void this.notes.then(() => this.lookout.look('after-pass'));
+  }
+
+  /** A pass reads the policy and the trust again, and the status that this thread serves must go by the same. */
+  private followSettings(): void {
+    const { archive } = this;
     try {
       archive.inForce = policyInForce(archive.config, archive.store, archive.inForce);
       archive.trust = loadTrust(archive.config);
     } catch {
-      // The pass meets the same, and reports it.
+      // The pass meets the same failure, and reports it.
     }
     this.status.expire();
-    if (!('passEnded' in news)) return;
-    this.checkConfigFile();
-    void this.notes.then(() => this.lookout.look('after-pass'));
   }
 
   /** A mistake that nobody has reloaded would show only at the next restart, perhaps months later. */

@@ -1,12 +1,9 @@
 // Runs passes one after another, and logs what each did.
 
-import { setTimeout } from 'node:timers/promises';
+import { EventEmitter } from 'node:events';
 import { type PassResult, runPass } from '../archive/pass.js';
 import { causeOf } from '../base/errors.js';
-import { SECOND } from '../base/time.js';
 import type { Archive } from '../context/archive.js';
-import { withReport } from '../context/run.js';
-import { catchUp } from '../renewal/timestamp/overtaking.js';
 
 const MAX_LOGGED_FILES = 20;
 
@@ -25,7 +22,7 @@ export interface PassListener {
 
 export class Passes {
   private running?: Promise<void>;
-  private catchingUp?: Promise<void>;
+  private readonly schedule = new EventEmitter<{ due: [] }>();
   private again = false;
 
   constructor(
@@ -35,7 +32,7 @@ export class Passes {
 
   /** For the schedule. A pass that is already under way serves, but timestamps do not wait for it. */
   tick(): Promise<void> {
-    if (this.running) this.catchingUp ??= this.catchUp();
+    this.schedule.emit('due');
     this.running ??= this.loop();
     return this.running;
   }
@@ -48,7 +45,7 @@ export class Passes {
 
   /** Resolves when no pass is running. */
   async idle(): Promise<void> {
-    await Promise.all([this.running, this.catchingUp]);
+    await this.running;
   }
 
   private async loop(): Promise<void> {
@@ -61,22 +58,12 @@ export class Passes {
     this.running = undefined;
   }
 
-  private async catchUp(): Promise<void> {
-    // A short pass is left to finish, since its hash-tree renewals may make that needless.
-    const pass = this.running?.then(() => false);
-    const isLong = await Promise.race([pass, setTimeout(2 * SECOND, true, { ref: false })]);
-    const run = withReport(this.archive);
-    if (isLong) await catchUp(run);
-    for (const cause of run.report.errors) run.log.error({ cause }, 'work could not be done');
-    this.catchingUp = undefined;
-  }
-
   /** Never throws: whatever went wrong, the next pass tries again. */
   private async once(): Promise<void> {
     const { log, signal } = this.archive;
     const start = performance.now();
     let failure: string | undefined;
-    const result = await runPass(this.archive).catch((error: unknown) => {
+    const result = await runPass(this.archive, { schedule: this.schedule }).catch((error: unknown) => {
       failure = causeOf(error);
       if (!signal?.aborted) log.error({ cause: failure }, 'pass failed');
       return undefined;

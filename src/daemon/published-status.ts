@@ -29,7 +29,7 @@ export class PublishedStatus {
       const unchanged = last.version === version && last.inForce === inForce && start - last.at < MAX_AGE;
       if (unchanged || (last.took > NEGLIGIBLE && start - last.at < last.took * TIME_SHARE)) return last.status;
     }
-    const status = archiveStatus(this.archive, PATIENCE, this.passFailure);
+    const status = archiveStatus(this.archive, { patience: PATIENCE, passFailure: this.passFailure });
     this.last = { status, version, inForce, at: performance.now(), took: performance.now() - start };
     return status;
   }

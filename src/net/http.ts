@@ -1,32 +1,24 @@
-// The one way out to the network: every exchange has a deadline and a limit on the reply's size. It is Node's own
-// client, since undici, and so fetch, drop the connection at an interim "100 Continue".
+// The one way out to the network: every exchange has a deadline and a limit on the reply's size.
 
-import { once } from 'node:events';
-import type { Agent, IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import type { ConnectionOptions } from 'node:tls';
 import { promisify } from 'node:util';
 import { causeOf, codeOf, ErsdError, saysNoTls } from '../base/errors.js';
 import { byteSize } from '../base/text.js';
+import type { OneRequest, Response } from './request.js';
 
-export interface Exchange {
+export interface Exchange extends Omit<OneRequest, 'url' | 'signal'> {
   url: string;
-  /** With a body it is a POST. */
-  body?: Buffer;
-  headers?: Record<string, string>;
   /** For the whole exchange with its redirects, so that a reply that trickles cannot hold it open. */
   timeout: number;
   /** Before and after decompression. */
   limit: number;
   /** Where a redirect may lead. Without this, none is followed. */
   mayFollow?: (url: URL) => boolean;
-  proxy?: string;
-  tls?: Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'pfx' | 'passphrase' | 'rejectUnauthorized'>;
   signal?: AbortSignal;
 }
 
 export interface Reply {
   status: number;
-  headers: IncomingHttpHeaders;
+  headers: Record<string, string | undefined>;
   body: Buffer;
 }
 
@@ -43,11 +35,7 @@ export async function exchange(request: Exchange): Promise<Reply> {
   const signal = AbortSignal.any([deadline, done.signal, ...(request.signal ? [request.signal] : [])]);
   try {
     const response = await follow(request, signal);
-    return {
-      status: response.statusCode ?? 0,
-      headers: response.headers,
-      body: await readBody(response, request.limit),
-    };
+    return { status: response.statusCode, headers: response.headers, body: await readBody(response, request.limit) };
   } catch (error) {
     request.signal?.throwIfAborted();
     if (error instanceof ErsdError) throw error;
@@ -60,16 +48,15 @@ export async function exchange(request: Exchange): Promise<Reply> {
   }
 }
 
-async function follow(request: Exchange, signal: AbortSignal): Promise<IncomingMessage> {
+async function follow(request: Exchange, signal: AbortSignal): Promise<Response> {
+  // Loaded on first use: most commands never go out, and undici is slow to load.
+  const { send } = await import('./request.js');
   let { body } = request;
   for (let url = new URL(request.url), redirects = 0; ; redirects++) {
-    const response = await send({ ...request, body }, url, signal);
-    const {
-      statusCode = 0,
-      headers: { location },
-    } = response;
+    const response = await send({ ...request, url, body, signal });
+    const { statusCode } = response;
+    const location = response.headers.location;
     if (!request.mayFollow || !REDIRECTS.includes(statusCode) || !location) return response;
-    response.destroy();
     url = new URL(location, url);
     if (redirects === MAX_REDIRECTS) throw new ErsdError('network', `more than ${MAX_REDIRECTS} redirects`);
     if (!/^https?:$/.test(url.protocol) || !request.mayFollow(url))
@@ -77,30 +64,6 @@ async function follow(request: Exchange, signal: AbortSignal): Promise<IncomingM
     // A browser would drop the body after 301 and 302 too, but a responder that has moved still needs the question.
     if (statusCode === 303) body = undefined;
   }
-}
-
-async function send({ body, headers, proxy, tls }: Exchange, url: URL, signal: AbortSignal): Promise<IncomingMessage> {
-  // Loaded on first use: most commands never go out.
-  const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
-  const { checkServerIdentity } = await import('node:tls');
-  const outgoing = request(url, {
-    ...tls,
-    // Inside a proxy's tunnel, a server that is named by its IP address would be taken for localhost.
-    checkServerIdentity: (_, certificate) => checkServerIdentity(url.hostname.replace(/^\[|]$/g, ''), certificate),
-    method: body ? 'POST' : 'GET',
-    headers: { 'user-agent': 'ersd', 'accept-encoding': 'gzip', ...headers },
-    agent: proxy ? await proxyAgent(proxy, url, signal) : false,
-    signal,
-  });
-  // Later errors reach whoever reads the body.
-  outgoing.on('error', () => {}).end(body);
-  const [response] = await once(outgoing, 'response', { signal });
-  return response as IncomingMessage;
-}
-
-async function proxyAgent(proxy: string, { protocol }: URL, signal: AbortSignal): Promise<Agent> {
-  if (protocol === 'https:') return new (await import('https-proxy-agent')).HttpsProxyAgent(proxy, { signal });
-  return new (await import('http-proxy-agent')).HttpProxyAgent(proxy, { signal });
 }
 
 /** For what `exchange` has thrown. */
@@ -129,11 +92,11 @@ function networkError(cause: unknown): ErsdError {
   return failure(causeOf(cause));
 }
 
-async function readBody(response: IncomingMessage, limit: number): Promise<Buffer> {
+async function readBody(response: Response, limit: number): Promise<Buffer> {
   const announced = Number(response.headers['content-length'] ?? 0);
   const chunks: Buffer[] = [];
   let size = 0;
-  for await (const chunk of response as AsyncIterable<Buffer>) {
+  for await (const chunk of response.body) {
     size += chunk.length;
     if (Math.max(size, announced) > limit) throw tooLarge(limit);
     chunks.push(chunk);

@@ -104,3 +104,8 @@ function suitableUntil(evaluations: Evaluation[], from: Time): Time {
   }
   return until;
 }
+
+/** The times from which some algorithm is suitable, or no longer so. */
+export function suitabilityChanges({ algorithms }: Policy): Time[] {
+  return [...algorithms.values()].flat().flatMap(({ start, end }) => [start ?? [], end ? end.time + 1 : []].flat());
+}

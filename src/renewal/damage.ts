@@ -43,9 +43,7 @@ export async function takeBackMended(archive: Archive): Promise<void> {
       .flatMap((id) => withItsOwnData(archive, id) ?? [])
       .filter((record) => !checker.damageIn(record));
     const reads = await readForEveryChain(archive, checker.judge, records);
-    const mended = zip(records, reads).filter(
-      ([record, read]) => !Array.isArray(read) || !checker.damageIn(record, read),
-    );
+    const mended = zip(records, reads).filter(([record, read]) => !read.ok || !checker.damageIn(record, read.hashes));
     await setImmediate(undefined, { signal: archive.signal });
     if (mended.length === 0) continue;
     store.transaction(() => {

@@ -1,35 +1,36 @@
-import { basename, dirname, relative, resolve } from 'node:path';
-import { namesIn, statOrNothing } from '../base/files.js';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { resolvePlace } from '../base/addresses.js';
+import { namesIn, statOrNothing, temporaryBeside } from '../base/files.js';
+import { abilitiesAt, schemeOf } from './kinds.js';
 
 export interface Location {
   folder: string;
   name: string;
 }
 
-const BUCKET = 's3://';
-
-/** `s3://bucket/key`. A key is taken as it stands: it has no `..`, and may have empty parts. */
-export function isInBucket(path: string): boolean {
-  return path.startsWith(BUCKET);
+/** An address such as `s3://bucket/key`. Its key is taken as it stands: it has no `..`, and may have empty parts. */
+function hasScheme(path: string): boolean {
+  return schemeOf(path) !== '';
 }
 
 /** The root, and a bucket, is its own folder. */
 export function locate(path: string): Location {
   const at = path.lastIndexOf('/');
-  if (isInBucket(path) && at < BUCKET.length) return { folder: path, name: '' };
+  if (at < schemeOf(path).length && hasScheme(path)) return { folder: path, name: '' };
   return { folder: at === 0 ? '/' : path.slice(0, at), name: path.slice(at + 1) };
 }
 
 /** For an export's index. A key is relative only to its own folder, so that none can lead out of it. */
 export function relativeTo(folder: string, path: string): string {
-  if (!isInBucket(folder) && !isInBucket(path)) return relative(folder, path);
+  if (!hasScheme(folder) && !hasScheme(path)) return relative(folder, path);
   const place = locate(path);
   return place.folder === folder && !/^\.{0,2}$/.test(place.name) ? place.name : path;
 }
 
 export function resolveFrom(folder: string, path: string): string {
-  if (isInBucket(path)) return path;
-  return isInBucket(folder) && !path.startsWith('/') ? pathOf({ folder, name: path }) : resolve(folder, path);
+  if (hasScheme(path)) return path;
+  return hasScheme(folder) && !path.startsWith('/') ? pathOf({ folder, name: path }) : resolve(folder, path);
 }
 
 export function pathOf({ folder, name }: Location): string {
@@ -42,14 +43,37 @@ export function foldersAbove(path: string): string[] {
   return folder === '/' || folder === path ? [] : [...foldersAbove(folder), folder];
 }
 
+/** From the top down, with the root if its storage has one. */
+export function foldersAtAndAbove(folder: string): string[] {
+  return [...(hasScheme(folder) ? [] : ['/']), ...foldersAbove(folder), folder];
+}
+
+/** Whether two paths lead to one file or folder now. */
+export function isSameFile(path: string, other: string): boolean {
+  if (path === other || ![path, other].every((each) => abilitiesAt(each).hasLinks)) return path === other;
+  const [a, b] = [path, other].map((each) => statOrNothing(each));
+  // Some network file systems have no inode numbers.
+  return a !== undefined && a.ino !== 0 && a.dev === b?.dev && a.ino === b.ino;
+}
+
+/** A new local file, in which to put together what is then written to `path`. */
+export function draftFor(path: string): string {
+  return temporaryBeside(abilitiesAt(path).opensInPlace ? path : join(tmpdir(), 'draft'));
+}
+
+/** Whether `path` needs a folder that is not there. */
+export function isMissingFolder(path: string): boolean {
+  return abilitiesAt(path).hasFolders && !statOrNothing(path);
+}
+
 export function isAtOrUnder(path: string, folder: string): boolean {
   return path === folder || path.startsWith(folder === '/' ? folder : `${folder}/`);
 }
 
 /** An absolute path, spelt as on the disk: a keyboard composes accents, and macOS stores them decomposed. */
 export function resolveTyped(typed: string): string {
-  if (/^s3:\/\//i.test(typed)) return BUCKET + typed.slice(BUCKET.length).replace(/\/$/, '');
-  const path = resolve(typed);
+  const path = resolvePlace('.', typed);
+  if (hasScheme(path)) return path;
   if (path.normalize('NFD') === path.normalize('NFC') || statOrNothing(path)) return path;
   const folder = resolveTyped(dirname(path));
   const wanted = basename(path);

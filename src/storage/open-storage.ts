@@ -1,61 +1,80 @@
-// Sends each path to its kind of storage. The AWS SDK is loaded only when a bucket is first named.
+// Sends each path to its kind of storage. A kind's libraries are loaded only when a path first names it.
 
-import { partition } from '../base/collections.js';
-import { type Notice, required } from '../base/errors.js';
+import { groupBy, remember } from '../base/collections.js';
+import type { Notice } from '../base/errors.js';
+import { required } from '../base/errors.js';
+import type { BackupFolder } from './backup-folder.js';
+import type { Scheme } from './kinds.js';
+import { schemeOf } from './kinds.js';
+import { LocalBackupFolder } from './local/backup-folder.js';
 import { LocalStorage } from './local/local-storage.js';
-import { isInBucket } from './location.js';
 import type {
-  BucketOptions,
-  Buckets,
   Failure,
   Folder,
   FoundFile,
   Hashed,
   HashJob,
+  KeptVersion,
   ReadJob,
+  Revision,
   Stat,
   Storage,
+  StorageSettings,
   WalkOptions,
   WriteJob,
 } from './storage.js';
 
-export function openStorage(options: BucketOptions): Storage {
-  return new Router(options);
+interface Opener {
+  storage(settings: StorageSettings): Promise<Storage>;
+  backupFolder(settings: StorageSettings, database: string): Promise<BackupFolder>;
 }
 
-/** For work that only buckets have, on connections of its own. */
-export async function withBuckets<T>(options: BucketOptions, work: (buckets: Buckets) => Promise<T>): Promise<T> {
-  const buckets = await openBuckets(options);
-  return work(buckets).finally(() => buckets.close());
+const OPENERS: Record<Scheme, Opener> = {
+  '': {
+    storage: async (settings): Promise<Storage> => new LocalStorage(settings),
+    backupFolder: async (_, database): Promise<BackupFolder> => new LocalBackupFolder(database),
+  },
+  's3://': {
+    storage: async (settings): Promise<Storage> => new (await import('./s3/s3-storage.js')).S3Storage(settings),
+    backupFolder: async (settings, database): Promise<BackupFolder> =>
+      new (await import('./s3/backup-folder.js')).S3BackupFolder(settings, database),
+  },
+};
+
+export function openStorage(settings: StorageSettings): Storage {
+  return new Router(settings);
 }
 
-async function openBuckets(options: BucketOptions): Promise<Buckets> {
-  const { S3Storage } = await import('./s3/s3-storage.js');
-  return new S3Storage(options);
+/** For the kind of storage that `place` is in, on connections of its own. `database` is the archive's. */
+export function openBackupFolder(settings: StorageSettings, database: string, place: string): Promise<BackupFolder> {
+  return OPENERS[schemeOf(place)].backupFolder(settings, database);
 }
 
 type Item = string | { path: string };
 
-function isForBucket(item: Item): boolean {
-  return isInBucket(typeof item === 'string' ? item : item.path);
+function schemeOfItem(item: Item): Scheme {
+  return schemeOf(typeof item === 'string' ? item : item.path);
 }
 
 class Router implements Storage {
-  private readonly local: Storage;
-  private loaded?: Promise<Storage>;
+  private readonly opened = new Map<Scheme, Promise<Storage>>();
 
-  constructor(private readonly options: BucketOptions) {
-    this.local = new LocalStorage(options);
-  }
+  constructor(private readonly settings: StorageSettings) {}
 
   async *walk(roots: string[], options: WalkOptions): AsyncGenerator<FoundFile[]> {
-    const [remote, local] = partition(roots, isInBucket);
-    yield* this.local.walk(local, options);
-    if (remote.length > 0) yield* (await this.buckets()).walk(remote, options);
+    const byScheme = groupBy(roots, schemeOf);
+    for (const scheme of Object.keys(OPENERS) as Scheme[]) {
+      const some = byScheme.get(scheme);
+      if (some) yield* (await this.storageFor(scheme)).walk(some, options);
+    }
   }
 
   look(paths: string[]): Promise<(Stat | Failure)[]> {
     return this.inOrder(paths, (storage, some) => storage.look(some));
+  }
+
+  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
+    return this.inOrder(revisions, (storage, some) => storage.lookBack(some));
   }
 
   folders(paths: string[]): Promise<(Folder | Failure)[]> {
@@ -71,31 +90,35 @@ class Router implements Storage {
   }
 
   async write(jobs: WriteJob[]): Promise<Notice[]> {
-    if (!jobs.some(isForBucket)) return this.local.write(jobs);
-    return (await this.split(jobs, (storage, some) => storage.write(some))).flat();
+    return [...(await this.byScheme(jobs, (storage, some) => storage.write(some))).values()].flat();
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.local.close(), this.loaded?.then((buckets) => buckets.close())]);
+    await Promise.all([...this.opened.values()].map(async (storage) => (await storage).close()));
   }
 
-  private buckets(): Promise<Storage> {
-    this.loaded ??= openBuckets(this.options);
-    return this.loaded;
+  private storageFor(scheme: Scheme): Promise<Storage> {
+    return remember(this.opened, scheme, () => OPENERS[scheme].storage(this.settings));
   }
 
   private async inOrder<I extends Item, R>(
     items: I[],
     ask: (storage: Storage, some: I[]) => Promise<R[]>,
   ): Promise<R[]> {
-    if (!items.some(isForBucket)) return ask(this.local, items);
-    const [remote, local] = await this.split(items, ask);
-    const answers = { remote: remote.values(), local: local.values() };
-    return items.map((item) => required(answers[isForBucket(item) ? 'remote' : 'local'].next().value, 'a result'));
+    const results = await this.byScheme(items, ask);
+    if (results.size < 2) return [...results.values()][0] ?? [];
+    const remaining = new Map([...results].map(([scheme, some]) => [scheme, some.values()]));
+    return items.map((item) => required(remaining.get(schemeOfItem(item))?.next().value, 'a result'));
   }
 
-  private split<I extends Item, R>(items: I[], ask: (storage: Storage, some: I[]) => Promise<R>): Promise<[R, R]> {
-    const [remote, local] = partition(items, isForBucket);
-    return Promise.all([this.buckets().then((buckets) => ask(buckets, remote)), ask(this.local, local)]);
+  private async byScheme<I extends Item, R>(
+    items: I[],
+    ask: (storage: Storage, some: I[]) => Promise<R>,
+  ): Promise<Map<Scheme, R>> {
+    this.settings.signal?.throwIfAborted();
+    const asked = [...groupBy(items, schemeOfItem)].map(
+      async ([scheme, some]): Promise<[Scheme, R]> => [scheme, await ask(await this.storageFor(scheme), some)],
+    );
+    return new Map(await Promise.all(asked));
   }
 }

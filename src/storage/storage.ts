@@ -136,6 +136,8 @@ export interface Storage {
   walk(roots: string[], options: WalkOptions): AsyncIterable<FoundFile[]>;
   /** What is not a regular file is `missing`. */
   look(paths: string[]): Promise<(Stat | Failure)[]>;
+  /** Looks at just these versions, also behind an overwrite or a removal. Where none are kept, each is `missing`. */
+  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]>;
   /** What is not a folder is `missing`. */
   folders(paths: string[]): Promise<(Folder | Failure)[]>;
   hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]>;
@@ -154,16 +156,6 @@ export interface Revision {
   revision?: string;
 }
 
-/** What buckets can do besides. */
-export interface Buckets extends Storage {
-  /** Looks at just these versions, also behind an overwrite or a delete marker. */
-  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]>;
-  /** To a local file, which it replaces. */
-  download(path: string, target: string): Promise<Stat | Failure>;
-  /** Only for ersd's own backups. Returns those that could not be removed. */
-  remove(paths: string[]): Promise<Notice[]>;
-}
-
 export type Access = 'look' | 'list' | 'read';
 
 export interface StorageOptions {
@@ -176,8 +168,9 @@ export interface StorageOptions {
   observer?: { stalled(paths: string[], access: Access): void; answered(paths: string[], access: Access): void };
 }
 
-export interface BucketOptions extends StorageOptions {
-  /** It is asked each time too. */
+/** Enough to open any kind of storage. */
+export interface StorageSettings extends StorageOptions {
+  /** It is asked each time, since a reload may change it. */
   s3(): S3Config;
 }
 

@@ -1,30 +1,90 @@
 // What an export carries beyond the stored bytes, so that it tells a stranger what the archive knows.
 
-import { sumOf } from '../base/collections.js';
-import { MIB } from '../base/files.js';
-import { MAX_RECORD_SIZES, type Syntax } from '../evidence/model.js';
+import { lastOf } from '../base/collections.js';
+import type { OverTime, PlacedToken, Terms } from '../evidence/verifier/over-time.js';
+import { checkOverTime } from '../evidence/verifier/over-time.js';
 import { problemsIn } from '../evidence/verifier/remark.js';
 import type { Soundness } from '../evidence/verifier/soundness.js';
 import { whyRevoked } from '../pki/cms/signer.js';
 import {
-  bytesIn,
+  inBasicForm,
   itemsIn,
-  MAX_ITEMS,
+  mergeValidationData,
   missingFrom,
   noValidationData,
   type ValidationData,
 } from '../pki/cms/validation-data.js';
 import type { Certificate } from '../pki/x509/certificate.js';
-import type { Link } from './links.js';
+import type { Cohort } from '../store/evidence/cohorts.js';
+import type { History } from '../store/evidence/history.js';
+import { ExportSize } from './export-size.js';
+import { certificatesOf } from './known-data.js';
+import type { StoredTimestamps } from './links.js';
 
-/** Whether the news alters what the verifier says of a covered token. A deadline after its renewal is of no account. */
-export function changesVerdict(without: Soundness, informed: Soundness): boolean {
+/** Serves one verdict. Ask for the last token's data first, since that has the first claim on the room that is left. */
+export class Additions {
+  readonly size: ExportSize;
+  /** All validation data that the stored record has. */
+  private readonly held: ValidationData;
+
+  /** `informed` is how each timestamp stands with all that the archive knows. */
+  constructor(
+    private readonly cohort: Cohort,
+    private readonly history: History,
+    private readonly stored: StoredTimestamps,
+    private readonly informed: [Soundness, ...Soundness[]],
+    private readonly terms: Terms,
+  ) {
+    this.size = new ExportSize(cohort.syntax, stored.links, stored.shared);
+    this.held = mergeValidationData([stored.shared, ...stored.links.map(({ validation }) => validation)]);
+  }
+
+  /** The last token's path and revocation data: as a renewal covers them, and as an export has them until then. */
+  forLastToken(): { toCover: ValidationData; last: ValidationData } {
+    const { validation, stamp } = lastOf(this.stored.links);
+    const asFetched = this.size.admit(dataBehind(lastOf(this.informed), this.held), validation);
+    const toCover = inBasicForm(asFetched);
+    if (this.isImportThatNeedsNothing()) return { toCover, last: noValidationData() };
+    return { toCover, last: stamp.dialect === 1 ? asFetched : toCover };
+  }
+
+  /**
+   * The supplement: what alters the verdict on a token that is covered already, such as a late compromise. `without` is
+   * the verifier's result for the export's `timestamps` with no supplement.
+   */
+  forCoveredTokens(timestamps: PlacedToken[], without: OverTime): ValidationData {
+    const { shared } = this.stored;
+    const inExport = certificatesOf(timestamps, shared);
+    const wanted = this.informed.slice(0, -1).map((informed, index) => {
+      const alone = without.soundness[index];
+      if (!alone || changesVerdict(alone, informed)) return dataBehind(informed, this.held);
+      return { ...noValidationData(), certificates: certificatesLacking(alone, inExport, this.terms.trust) };
+    });
+    return this.size.admit(missingFrom(shared, mergeValidationData(wanted)), shared);
+  }
+
+  /** An import that ersd has not renewed goes out as it came, for as long as there is nothing of weight to add. */
+  private isImportThatNeedsNothing(): boolean {
+    const { chains } = this.history;
+    const { links, shared } = this.stored;
+    if (this.cohort.imported === null || chains.length > 1 || chains[0].steps.length > 1) return false;
+    const asItCame = checkOverTime(links, shared, this.terms).soundness.at(-1);
+    return (
+      asItCame !== undefined &&
+      standsAlike(asItCame, lastOf(this.informed)) &&
+      certificatesLacking(asItCame, certificatesOf(links, shared), this.terms.trust).length === 0
+    );
+  }
+}
+
+/** Whether the archive's knowledge alters what the verifier says of a covered token. A deadline after its renewal is of no account. */
+function changesVerdict(without: Soundness, informed: Soundness): boolean {
   const outcome = ({ findings }: Soundness): string => JSON.stringify(problemsIn(findings));
   return without !== informed && outcome(without) !== outcome(informed);
 }
 
 /** For the last token, the deadline counts too, and so does a revocation that only calls for renewal. */
-export function standsAlike(without: Soundness, informed: Soundness): boolean {
+function standsAlike(without: Soundness, informed: Soundness): boolean {
   return (
     !changesVerdict(without, informed) &&
     without.deadline.time === informed.deadline.time &&
@@ -33,45 +93,22 @@ export function standsAlike(without: Soundness, informed: Soundness): boolean {
 }
 
 /** The certificates that a stranger would miss, since the record leaves them to the archive's own trust or memory. */
-export function certificatesLacking({ path }: Soundness, inRecord: Certificate[], trust: Certificate[]): Buffer[] {
+function certificatesLacking({ path }: Soundness, inRecord: Certificate[], trust: Certificate[]): Buffer[] {
   const [signer] = path.certificates;
   const isAnchor = trust.some(({ id }) => id === signer.id);
   const needed = path.trusted && (path.certificates.length > 1 || isAnchor) ? path.certificates.slice(0, -1) : [signer];
   return needed.filter(({ id }) => !inRecord.some((other) => other.id === id)).map(({ bytes }) => bytes);
 }
 
-/** For the trees, and for tokens to come. */
-const RESERVE = 32 * MIB;
-
-/** Keeps additions within what ersd can read back. */
-export class Room {
-  /** Roughly that of the export, with what has been admitted. */
-  size: number;
-  isExceeded = false;
-  private readonly inflation: number;
-
-  constructor(
-    private readonly syntax: Syntax,
-    links: [Link, ...Link[]],
-    shared: ValidationData,
-  ) {
-    this.inflation = syntax === 'xml' ? 4 / 3 : 1;
-    const beside = ({ token, validation }: Link): number => bytesIn(validation) - bytesIn(token.validation);
-    this.size = this.inflation * (bytesIn(shared) + sumOf(links, (link) => link.token.bytes.length + beside(link)));
-  }
-
-  /** `data` as far as it fits into a place that has `held` already. Lists go first, since they are what is large. */
-  admit(data: ValidationData, held: ValidationData): ValidationData {
-    for (const offered of [data, { ...data, crls: [] }]) {
-      const added = missingFrom(held, offered);
-      const size = this.size + this.inflation * bytesIn(added);
-      const fits = added.crls.length === 0 || size <= MAX_RECORD_SIZES[this.syntax] - RESERVE;
-      if (fits && itemsIn(held).length + itemsIn(added).length <= MAX_ITEMS) {
-        this.size = size;
-        return offered;
-      }
-      this.isExceeded = true;
-    }
-    return noValidationData();
-  }
+/** All that a stranger with the roots alone needs to reach the same verdict, but for revocation data in `held`. */
+function dataBehind({ rivals }: Soundness, held: ValidationData): ValidationData {
+  const isHeld = new Set(itemsIn(held));
+  const isNew = (item: Buffer): boolean => !isHeld.has(item);
+  const all = mergeValidationData(
+    rivals.flatMap(({ path, statuses }) => [
+      { ...noValidationData(), certificates: path.certificates.map(({ bytes }) => bytes) },
+      ...statuses.flatMap(({ counted }) => counted.map(({ evidence }) => evidence)),
+    ]),
+  );
+  return missingFrom(noValidationData(), { ...all, crls: all.crls.filter(isNew), ocsp: all.ocsp.filter(isNew) });
 }

@@ -7,18 +7,11 @@ import type { Clock } from '../base/time.js';
 import type { Config } from '../config/types.js';
 import type { RecordParts } from '../evidence/model.js';
 import type { Deadline } from '../evidence/verifier/deadline.js';
-import { checkOverTime, type OverTime, type PlacedToken, type Terms } from '../evidence/verifier/over-time.js';
+import { checkOverTime, type PlacedToken, type Terms } from '../evidence/verifier/over-time.js';
 import { type Problem, problemsIn } from '../evidence/verifier/remark.js';
 import type { Soundness } from '../evidence/verifier/soundness.js';
 import type { Token } from '../pki/cms/token.js';
-import {
-  inBasicForm,
-  itemsIn,
-  mergeValidationData,
-  missingFrom,
-  noValidationData,
-  type ValidationData,
-} from '../pki/cms/validation-data.js';
+import { itemsIn, mergeValidationData, noValidationData, type ValidationData } from '../pki/cms/validation-data.js';
 import type { Trust } from '../pki/lists/listing.js';
 import type { Certificate } from '../pki/x509/certificate.js';
 import type { Policy } from '../policy/model.js';
@@ -28,8 +21,9 @@ import type { Cohort } from '../store/evidence/cohorts.js';
 import type { History } from '../store/evidence/history.js';
 import type { StoredRecord } from '../store/evidence/record.js';
 import type { Store } from '../store/store.js';
-import { certificatesLacking, changesVerdict, Room, standsAlike } from './additions.js';
-import { certificatesOf, groundsOf, News } from './known-data.js';
+import { Additions } from './additions.js';
+import { certificatesOf, News } from './known-data.js';
+import type { StoredTimestamps } from './links.js';
 import { type Link, LinkReader } from './links.js';
 
 /** All that a verdict on stored evidence depends on. */
@@ -112,74 +106,60 @@ export class Judge {
     return checkOverTime([alone], news, { ...this.terms, at: token.genTime, today: this.terms.at }).soundness[0];
   }
 
+  /** The steps of a verdict, in order. */
   private judge(cohort: Cohort, history: History): Verdict {
     const { terms } = this;
-    const read = this.reader.linksOf(cohort, history);
-    const { shared } = read;
-    const links = nonEmpty(read.links, 'a history');
-    const tip = lastOf(links);
-    const inRecord = certificatesOf(links, shared);
-    const held = mergeValidationData([shared, ...links.map(({ validation }) => validation)]);
-    const news = this.news.about(
-      links.map(({ token, stamp }) => ({ token, signerId: stamp.signerId })),
-      inRecord,
-    );
-    const withNews = zip(links, news).map(([link, data]) => joined(link, data));
-    const informed = nonEmpty(holding(links, checkOverTime(withNews, shared, terms)), 'a history');
+    const stored = this.reader.linksOf(cohort, history);
+    const informed = this.judgeWithAllThatIsKnown(stored);
 
-    const room = new Room(cohort.syntax, links, shared);
-    const grounds = room.admit(groundsOf(lastOf(informed), held), tip.validation);
-    const toCover = inBasicForm(grounds);
-    // An import goes out as it came for as long as there is nothing of weight to add.
-    const isUntouched = history.chains.length === 1 && cohort.imported !== null && history.chains[0].steps.length === 1;
-    const asItCame = isUntouched ? checkOverTime(links, shared, terms).soundness.at(-1) : undefined;
-    const isEnough =
-      asItCame &&
-      standsAlike(asItCame, lastOf(informed)) &&
-      certificatesLacking(asItCame, inRecord, terms.trust).length === 0;
-    const inOwnDialect = tip.stamp.dialect === 1 ? grounds : toCover;
-    const last = isEnough ? noValidationData() : inOwnDialect;
-    const exported = [...links.slice(0, -1), joined(tip, last)];
+    // An export must lead a stranger to the same verdict, so it carries as much of that knowledge as matters.
+    const additions = new Additions(cohort, history, stored, informed, terms);
+    const { toCover, last } = additions.forLastToken();
+    const timestamps = [...stored.links.slice(0, -1), withData(lastOf(stored.links), last)];
+    const withoutSupplement = checkOverTime(timestamps, stored.shared, terms);
+    const supplement = additions.forCoveredTokens(timestamps, withoutSupplement);
+    const asExported =
+      itemsIn(supplement).length === 0
+        ? withoutSupplement
+        : checkOverTime(timestamps, mergeValidationData([stored.shared, supplement]), terms);
 
-    let result = checkOverTime(exported, shared, terms);
-    const inExport = certificatesOf(exported, shared);
-    const wanted = informed.slice(0, -1).map((known, index) => {
-      const without = result.soundness[index];
-      if (!without || changesVerdict(without, known)) return groundsOf(known, held);
-      return { ...noValidationData(), certificates: certificatesLacking(without, inExport, terms.trust) };
-    });
-    const supplement = room.admit(missingFrom(shared, mergeValidationData(wanted)), shared);
-    if (itemsIn(supplement).length > 0)
-      result = checkOverTime(exported, mergeValidationData([shared, supplement]), terms);
-
-    const judged = zip(links, informed).map(([link, known], index) => ({
+    const links = zip(stored.links, informed).map(([link, known], index) => ({
       ...link,
       informed: known,
-      soundness: result.soundness[index] ?? known,
+      soundness: asExported.soundness[index] ?? known,
     }));
     return {
       cohort,
       history,
-      links: nonEmpty(judged, 'a history'),
-      shared,
-      problems: [...problemsIn(result.findings), ...(room.isExceeded ? [TOO_LARGE] : [])],
-      deadline: result.deadline,
+      links: nonEmpty(links, 'a history'),
+      shared: stored.shared,
+      problems: [...problemsIn(asExported.findings), ...(additions.size.isExceeded ? [TOO_LARGE] : [])],
+      deadline: asExported.deadline,
       toCover,
       exported: { last, supplement },
-      size: room.size,
+      size: additions.size.bytes,
     };
+  }
+
+  /** Each timestamp, judged with the certificates and the latest revocation data that the archive has besides. */
+  private judgeWithAllThatIsKnown({ links, shared }: StoredTimestamps): [Soundness, ...Soundness[]] {
+    const tokens = links.map(({ token, stamp }) => ({ token, signerId: stamp.signerId }));
+    const known = this.news.about(tokens, certificatesOf(links, shared));
+    const { soundness } = checkOverTime(
+      zip(links, known).map(([link, data]) => withData(link, data)),
+      shared,
+      this.terms,
+    );
+    const all = links.map(({ stamp }, index) => {
+      const found = soundness[index];
+      // Every token's signature held when it was stored.
+      if (!found) throw damaged(`the token of stamp ${stamp.id} does not hold`);
+      return found;
+    });
+    return nonEmpty(all, 'a history');
   }
 }
 
-function joined({ chain, position, token, validation }: Link, data: ValidationData): PlacedToken {
+function withData({ chain, position, token, validation }: Link, data: ValidationData): PlacedToken {
   return { chain, position, token, validation: mergeValidationData([validation, data]) };
-}
-
-/** Every token held when it was stored. */
-function holding(links: Link[], { soundness }: OverTime): Soundness[] {
-  return links.map(({ stamp }, index) => {
-    const found = soundness[index];
-    if (!found) throw damaged(`the token of stamp ${stamp.id} does not hold`);
-    return found;
-  });
 }

@@ -2,15 +2,8 @@
 
 import { remember } from '../base/collections.js';
 import { certificatesIn } from '../evidence/verifier/over-time.js';
-import type { Soundness } from '../evidence/verifier/soundness.js';
 import { checkToken, type Token } from '../pki/cms/token.js';
-import {
-  itemsIn,
-  mergeValidationData,
-  missingFrom,
-  noValidationData,
-  type ValidationData,
-} from '../pki/cms/validation-data.js';
+import { mergeValidationData, noValidationData, type ValidationData } from '../pki/cms/validation-data.js';
 import type { Certificate } from '../pki/x509/certificate.js';
 import { allPaths } from '../pki/x509/path.js';
 import type { Store } from '../store/store.js';
@@ -50,17 +43,4 @@ export class News {
 
 export function certificatesOf(links: { validation: ValidationData }[], shared: ValidationData): Certificate[] {
   return certificatesIn([shared, ...links.map(({ validation }) => validation)], []);
-}
-
-/** All that a stranger with the roots alone needs to reach the same verdict, but for revocation data in `held`. */
-export function groundsOf({ rivals }: Soundness, held: ValidationData): ValidationData {
-  const isHeld = new Set(itemsIn(held));
-  const isNew = (item: Buffer): boolean => !isHeld.has(item);
-  const all = mergeValidationData(
-    rivals.flatMap(({ path, statuses }) => [
-      { ...noValidationData(), certificates: path.certificates.map(({ bytes }) => bytes) },
-      ...statuses.flatMap(({ counted }) => counted.map(({ evidence }) => evidence)),
-    ]),
-  );
-  return missingFrom(noValidationData(), { ...all, crls: all.crls.filter(isNew), ocsp: all.ocsp.filter(isNew) });
 }

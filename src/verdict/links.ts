@@ -1,7 +1,7 @@
 // A cohort's timestamps as its export would hold them, read from the tokens' own bytes.
 
 import { boundedCache } from '../base/cache.js';
-import { remember } from '../base/collections.js';
+import { nonEmpty, remember } from '../base/collections.js';
 import type { PlacedToken } from '../evidence/verifier/over-time.js';
 import { parseToken, type Token } from '../pki/cms/token.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/cms/validation-data.js';
@@ -20,6 +20,12 @@ export interface Link extends PlacedToken {
   frozenId: number | null;
 }
 
+export interface StoredTimestamps {
+  links: [Link, ...Link[]];
+  /** The validation data that an imported record has for no one timestamp. */
+  shared: ValidationData;
+}
+
 export class LinkReader {
   private readonly tokens = boundedCache<Stamp, Token>(200);
 
@@ -28,8 +34,7 @@ export class LinkReader {
     private readonly assembler: Assembler,
   ) {}
 
-  /** `shared` is the validation data that an imported record has for no one timestamp. */
-  linksOf({ importedDataId }: Cohort, { stamps, chains }: History): { links: Link[]; shared: ValidationData } {
+  linksOf({ importedDataId }: Cohort, { stamps, chains }: History): StoredTimestamps {
     const validation = (id: number): ValidationData => this.assembler.validation(id);
     const imported = importedDataId === null ? undefined : this.store.imports.getData(importedDataId, validation);
     const placed = stamps.flatMap((list, chain) => list.map((stamp, position) => ({ stamp, chain, position })));
@@ -49,7 +54,7 @@ export class LinkReader {
         validation: id === null ? own : mergeValidationData([own, validation(id)]),
       };
     });
-    return { links, shared: imported?.shared ?? noValidationData() };
+    return { links: nonEmpty(links, 'a history'), shared: imported?.shared ?? noValidationData() };
   }
 
   tokenOf(stamp: Stamp): Token {

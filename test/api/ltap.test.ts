@@ -5,9 +5,9 @@ import { OPERATIONS, readResponse, writeRequest } from '../../src/api/ltap/messa
 import { metaItems, textOf, valuesOf } from '../../src/api/ltap/metadata.js';
 import { digestObject, submitAll } from '../../src/archive/add/submit.js';
 import { oid, sequence, text } from '../../src/codec/der/writer.js';
-import { TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
 import { hash } from '../../src/pki/digests.js';
 import { apiLab, startApi, TOKENS } from '../support/api.js';
+import { TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { issue, issueCa } from '../support/pki/pki.js';
 import { eventually } from '../support/process.js';
 

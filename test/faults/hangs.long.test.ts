@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
 import { day, YEAR } from '../../src/base/time.js';
 import { withReport } from '../../src/context/run.js';
-import { catchUp } from '../../src/renewal/timestamp/overtaking.js';
+import { renewTimestampsNow } from '../../src/renewal/timestamp/overtaking.js';
 import { Lab, shapeOf } from '../support/lab.js';
 import { startPki } from '../support/pki/pki.js';
 import { ERSD, eventually, run, start } from '../support/process.js';
@@ -136,7 +136,7 @@ it('closes no chain at a token that a timestamp renewal has covered while the da
   pki.answer = async (body) => {
     pki.answer = undefined;
     lab.advance(1);
-    await catchUp(withReport(lab.archive));
+    await renewTimestampsNow(withReport(lab.archive));
     lab.advance(200);
     return pki.grant(body);
   };

@@ -11,7 +11,7 @@ import { ERSD, start } from '../support/process.js';
 import { LONG, SEED, seeded } from '../support/random.js';
 import { ROOT } from '../support/shared.js';
 
-const KILLS = LONG ? 40 : 2;
+const KILLS = LONG ? 40 : 4;
 const timeout = LONG ? 1_800_000 : 300_000;
 const FILES = 300;
 

@@ -1,12 +1,13 @@
 // Paths and OCSP answers, judged by ersd and by OpenSSL.
+
 import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/base/time.js';
 import { context } from '../../src/codec/der/reader.js';
-import { frame, integer, oid, sequence, setOf, TRUE, text } from '../../src/codec/der/writer.js';
-import { CA_EXTENSIONS, extension, TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
+import { frame, integer, oid, sequence, setOf, text } from '../../src/codec/der/writer.js';
 import { ocspRequest } from '../../src/pki/revocation/ocsp.js';
 import { Extension } from '../../src/pki/x509/extensions.js';
 import { Lab, START } from '../support/lab.js';
+import { CA_EXTENSIONS, extension, TRUE, TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { access, issue, issueCa, makeOcsp, nameOf } from '../support/pki/pki.js';
 import { check, recordOf, root, tokenBy } from '../support/pki/tokens.js';
 import { run } from '../support/process.js';

@@ -1,4 +1,5 @@
 // Authorities, responders and CAs as they behave in the field.
+
 import { sign } from 'node:crypto';
 import { deflateRawSync, gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
@@ -6,10 +7,10 @@ import { MIB } from '../../src/base/files.js';
 import { context } from '../../src/codec/der/reader.js';
 import { frame, integer, oid, sequence, text } from '../../src/codec/der/writer.js';
 import { cronPatterns } from '../../src/config/schedule.js';
-import { extension, TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
 import { DIGESTS } from '../../src/pki/digests.js';
 import { Extension } from '../../src/pki/x509/extensions.js';
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
+import { extension, TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { access, crlEntry, crlPoint, issue, issueCa, makeCrl, REASON, startPki } from '../support/pki/pki.js';
 import { serve } from '../support/servers/server.js';
 

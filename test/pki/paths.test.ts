@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/base/time.js';
 import { childrenOf, context, readDer } from '../../src/codec/der/reader.js';
-import { bitString, frame, integer, NULL, oid, sequence, setOf, TRUE } from '../../src/codec/der/writer.js';
-import { CA_EXTENSIONS, extension, TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
+import { bitString, frame, integer, NULL, oid, sequence, setOf } from '../../src/codec/der/writer.js';
 import { ocspRequest } from '../../src/pki/revocation/ocsp.js';
 import { parseCertificate } from '../../src/pki/x509/certificate.js';
 import { Extension } from '../../src/pki/x509/extensions.js';
 import { policyWith, START } from '../support/lab.js';
+import { CA_EXTENSIONS, extension, TRUE, TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { access, crlEntry, crlPoint, issue, issueCa, makeCrl, makeOcsp, REASON } from '../support/pki/pki.js';
 import { check, outcome, recordOf, root, tokenBy } from '../support/pki/tokens.js';
 

@@ -1,13 +1,14 @@
 // Whoever signs revocation data in an issuer's place speaks only while its own certificate is valid.
+
 import { expect, it } from 'vitest';
 import { DAY, YEAR } from '../../src/base/time.js';
 import { bitString, oid, sequence } from '../../src/codec/der/writer.js';
-import { extension } from '../../src/net/tsa/development/certificates.js';
 import { ocspRequest } from '../../src/pki/revocation/ocsp.js';
 import { statusesOf } from '../../src/pki/revocation/status.js';
 import { Purpose } from '../../src/pki/x509/certificate.js';
 import { Extension } from '../../src/pki/x509/extensions.js';
 import { START } from '../support/lab.js';
+import { extension } from '../support/pki/parts.js';
 import { issue, issueCa, makeCrl, makeOcsp } from '../support/pki/pki.js';
 
 const root = issueCa('root', undefined, START - 5 * YEAR);

@@ -83,9 +83,15 @@ it('keeps SQL in the store, and the network and the database out of the library'
     /\b(SELECT|INSERT INTO|UPDATE|DELETE FROM) .*\b(FROM|SET|VALUES|WHERE)\b/.test(text),
   );
   expect(new Set(withSql.map(([file]) => layerOf(file)))).toEqual(new Set(['store']));
-  for (const name of ['better-sqlite3', 'node:http', 'fastify', 'tinypool']) {
+  for (const name of ['better-sqlite3', 'node:http', 'fastify', 'undici', 'birpc']) {
     expect(reachedFrom(['index.ts'])).not.toContain(name);
   }
+});
+
+it('keeps the kinds of storage behind the seam', () => {
+  const above = [...sources].filter(([file]) => LAYERS.indexOf(layerOf(file)) < LAYERS.indexOf('storage'));
+  const asking = above.filter(([, text]) => /schemeOf|'s3:|\^s3:|storage\/s3\//.test(text));
+  expect(asking.map(([file]) => file)).toEqual([]);
 });
 
 it('has no file, export or dependency that nothing uses', () => {
@@ -95,6 +101,8 @@ it('has no file, export or dependency that nothing uses', () => {
     'cli/launch.ts',
     'daemon/engine.ts',
     'storage/local/reader-process.ts',
+    'store/sqlite/structure-process.ts',
+    'verdict/damage/hashing-thread.ts',
   ]);
   expect([...sources.keys()].filter((file) => !reached.has(file))).toEqual([]);
   const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));

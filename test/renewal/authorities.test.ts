@@ -1,20 +1,21 @@
 import { describe, expect, it } from 'vitest';
 import { testAuthority } from '../../src/archive/doctor/authority-test.js';
 import { DAY, HOUR, SECOND } from '../../src/base/time.js';
-import { childrenOf, readDer } from '../../src/codec/der/reader.js';
-import { bitString, integer, octetString, oid, sequence, text } from '../../src/codec/der/writer.js';
-import { TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
+import { bitString, integer, sequence, text } from '../../src/codec/der/writer.js';
+import { readRequest } from '../../src/net/tsa/development/responder.js';
+import { encodeRequest } from '../../src/net/tsa/request.js';
 import { development, Lab } from '../support/lab.js';
+import { TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { issueCa, startPki } from '../support/pki/pki.js';
 import { deadServer, serve } from '../support/servers/server.js';
 
-const imprint = (id, length) =>
-  sequence(sequence(oid(`2.16.840.1.101.3.4.2.${id}`)), octetString(Buffer.alloc(length)));
+const imprint = (digest, size) =>
+  readRequest(encodeRequest({ digest, imprint: Buffer.alloc(size) }, 1n)).messageImprint;
 
 /** Each sets the authority up to misbehave, and gives what ersd must then say. */
 const FAULTS = {
   'a replayed reply': (pki) => {
-    pki.answer = (request) => pki.grant(request, { nonce: childrenOf(readDer(pki.tsa.requests[0].body)).at(-2).bytes });
+    pki.answer = (request) => pki.grant(request, { nonce: readRequest(pki.tsa.requests[0].body).nonce });
     return 'wrong nonce';
   },
   'no nonce': (pki) => {
@@ -22,15 +23,15 @@ const FAULTS = {
     return 'has no nonce';
   },
   'a wrong imprint': (pki) => {
-    pki.answer = (request) => pki.grant(request, { messageImprint: imprint(1, 32) });
+    pki.answer = (request) => pki.grant(request, { messageImprint: imprint('sha256', 32) });
     return 'another imprint';
   },
   'a wrong algorithm': (pki) => {
-    pki.answer = (request) => pki.grant(request, { messageImprint: imprint(3, 64) });
+    pki.answer = (request) => pki.grant(request, { messageImprint: imprint('sha512', 64) });
     return 'uses sha512';
   },
   'a wrong policy': (pki) => {
-    pki.answer = (request) => pki.grant(request, { policy: oid('2.999.2') });
+    pki.answer = (request) => pki.grant(request, { reqPolicy: '2.999.2' });
     return 'has the policy 2.999.2, not the 2.999.1';
   },
   'a bad signature': (pki) => {

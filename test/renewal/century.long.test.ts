@@ -79,8 +79,8 @@ it.each(LONG ? [0, 1, 2, 3, 4, 5] : [0])(
         if (roll < 0.504) rmSync(path);
         else writeFileSync(path, '<tampered/>');
       }
-      // Once a quarter is enough, but while certificates last only 60 days.
-      if (!LONG && pass % 9 !== 0 && (pass % 900 < 200 || pass % 900 > 260)) continue;
+      // Once a month is enough, but while certificates last only 60 days.
+      if (!LONG && pass % 3 !== 0 && (pass % 900 < 200 || pass % 900 > 260)) continue;
       expect((await lab.pass()).errors).toEqual([]);
     }
 

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/base/time.js';
 import { frame, integer } from '../../src/codec/der/writer.js';
-import { CA_EXTENSIONS, TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
+import { CA_EXTENSIONS, TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { access, crlEntry, issueCa, REASON, startPki } from '../support/pki/pki.js';
 import { serve } from '../support/servers/server.js';
 

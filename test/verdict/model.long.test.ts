@@ -15,7 +15,7 @@ import { REASON } from '../support/pki/pki.js';
 import { startWorld } from '../support/pki/world.js';
 import { LONG, SEED, seeded } from '../support/random.js';
 
-const HISTORIES = Number(process.env.ERSD_HISTORIES ?? (LONG ? 100 : 8));
+const HISTORIES = Number(process.env.ERSD_HISTORIES ?? (LONG ? 100 : 12));
 /** A flip under a retired record; paths that tie; imports that prove unlike once their root is trusted. */
 const HARD = [10_102, 10_360, 10_359];
 const STEPS = 25;

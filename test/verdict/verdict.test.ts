@@ -1,11 +1,11 @@
 // "Protected" means that the export verifies: one case for each way in which the two used to differ.
+
 import { readFileSync, renameSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { DAY, HOUR, YEAR } from '../../src/base/time.js';
 import { readDer } from '../../src/codec/der/reader.js';
 import { integer, oid, sequence } from '../../src/codec/der/writer.js';
 import { ENCODINGS } from '../../src/evidence/encodings.js';
-import { extension, TSA_EXTENSIONS } from '../../src/net/tsa/development/certificates.js';
 import { encodeRequest } from '../../src/net/tsa/request.js';
 import { tokenOfResponse } from '../../src/pki/cms/response.js';
 import { hash } from '../../src/pki/digests.js';
@@ -13,6 +13,7 @@ import { Purpose } from '../../src/pki/x509/certificate.js';
 import { Extension } from '../../src/pki/x509/extensions.js';
 import { asFormat2 } from '../support/earlier.js';
 import { codesOf, development, Lab, policyWith } from '../support/lab.js';
+import { extension, TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { crlEntry, crlPoint, issue, issueCa, makeCrl, REASON, startPki } from '../support/pki/pki.js';
 
 const tokenFor = (pki, file, time?) =>

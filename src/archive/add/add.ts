@@ -30,36 +30,45 @@ export interface AddRequest extends RecordOptions {
   author?: Author;
 }
 
-/** If no authority answers, the records stay pending and the run's report says why. */
-export async function protect(
-  archive: ReportingArchive,
-  { paths, digests = [], group, author = { by: BY_ERSD }, ...options }: AddRequest,
-): Promise<AddResult> {
+/** The steps of adding, in order. If no authority answers, the records stay pending and the run's report says why. */
+export async function protect(archive: ReportingArchive, request: AddRequest): Promise<AddResult> {
+  const { paths, author = { by: BY_ERSD }, keepUntil } = request;
   const result = emptyAddResult();
   adoptPolicy(archive);
   await finishUpgrade(archive);
-  const reconciliation = new Reconciliation(archive, [...new Set(paths.map(resolveTyped))], false);
-  let groupId: number | undefined;
-  if (group) {
-    groupId = await addGroup(archive, reconciliation, digests, options, result);
-  } else {
-    addByContent(
-      archive,
-      digests.map((hashes) => [digestObject(hashes)]),
-      options,
-      result,
-    );
-    await addFiles(archive, findFiles(archive, reconciliation, result), reconciliation, options, result);
-  }
+
+  const roots = [...new Set(paths.map(resolveTyped))];
+  const reconciliation = new Reconciliation(archive, { roots, watching: false });
+  const knownGroupId = await makePendingRecords(archive, reconciliation, request, result);
+  // Files that the walk expected and did not meet may have moved.
   result.moved += (await reconciliation.finish()).followed;
-  if (options.keepUntil !== undefined) {
-    const selection =
-      groupId === undefined ? selectionOfFiles(archive, reconciliation.named) : selectionOfIds([groupId]);
-    await giveKeepUntil(archive, selection, options.keepUntil, author, result);
+  if (keepUntil !== undefined) {
+    const met =
+      knownGroupId === undefined ? selectionOfFiles(archive, reconciliation.named) : selectionOfIds([knownGroupId]);
+    await giveKeepUntil(archive, met, keepUntil, author, result);
   }
   warnOfOlderRecords(archive, result);
   if (archive.report.errors.length === 0) await stampPending(archive);
   return result;
+}
+
+/** Walks and hashes the files. For a group that had a record already, it returns that record's id. */
+async function makePendingRecords(
+  archive: ReportingArchive,
+  reconciliation: Reconciliation,
+  { digests = [], group, syntax, keepUntil, encryption }: AddRequest,
+  result: AddResult,
+): Promise<number | undefined> {
+  const options = { syntax, keepUntil, encryption };
+  if (group) return addGroup(archive, reconciliation, digests, options, result);
+  addByContent(
+    archive,
+    digests.map((hashes) => [digestObject(hashes)]),
+    options,
+    result,
+  );
+  await addFiles(archive, findFiles(archive, reconciliation, result), reconciliation, options, result);
+  return undefined;
 }
 
 /** A record that is held, or under enforced retention, fails alone. */

@@ -3,15 +3,12 @@
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, partition, remember, zip } from '../../base/collections.js';
 import { REFUSED } from '../../base/errors.js';
-import { type Track, tracksOf } from '../../config/tracks.js';
 import type { Archive } from '../../context/archive.js';
 import type { ReportingArchive } from '../../context/run.js';
-import { isInner } from '../../evidence/data-object.js';
 import { stampPending } from '../../renewal/stamp/first-stamp.js';
 import { asFarAs, evenPages, inPages, readAhead } from '../../storage/pipeline.js';
-import type { Failure, FoundFile, Hashed, Stat } from '../../storage/storage.js';
+import type { Failure, FoundFile, Hashed } from '../../storage/storage.js';
 import type { NewRecord } from '../../store/evidence/record.js';
-import type { ProtectedVersion } from '../../store/files/files.js';
 import type { Followed } from '../tracking/follower.js';
 import { keepOlderDates, type OlderDate, type Read, warnOfOlderDates } from '../tracking/older-dates.js';
 import { hashesOf, hashKey } from '../tracking/presence.js';
@@ -21,8 +18,9 @@ import { lookAt, lookAtLarge, sizeOfFound } from './find-files.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
-import { isVersion, jobFor, type Known, knownVersions, UNKNOWN } from './versions.js';
-import { syntaxFor, warningOn } from './xml-data.js';
+import type { Comparison } from './versions.js';
+import { compare, jobFor, knownVersions, UNKNOWN } from './versions.js';
+import { warningOn } from './xml-data.js';
 
 const CLOSED: Failure = { failure: 'unreadable', message: REFUSED };
 
@@ -35,7 +33,6 @@ export async function addFiles(
   result: AddResult,
 ): Promise<void> {
   const { store, objects } = archive;
-  const { follower, watching } = reconciliation;
   const adding: Adding = {
     archive,
     reconciliation,
@@ -45,31 +42,13 @@ export async function addFiles(
     weighed: new Set<string>(),
     notPassedOn: [],
   };
-  let found = 0;
-  let done = 0;
-
-  const read = async (page: FoundFile[]): Promise<Read[]> => {
+  let [found, done] = [0, 0];
+  const read = (page: FoundFile[]): Promise<Read[]> => {
     found += page.length;
-    const known = knownVersions(store, page, watching);
-    await lookAt(archive, [...known.keys()]);
-    const [unsure, same] = partition(page, (file) => {
-      const stat = known.has(file) && file.stat;
-      return !stat || tracksToAdd(adding, file, known.get(file) ?? UNKNOWN, stat).length > 0;
-    });
-    const jobs = unsure.map((file) =>
-      jobFor(file, adding.intakeFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
-    );
-    // Such a file has its record, but this process could neither audit it nor give it a hash-tree renewal.
-    const closed = watching ? same.filter((file) => file.stat?.isClosed && known.get(file)?.versions.length) : [];
-    result.unchanged += same.length - closed.length;
-    if (!watching && same.length > 0)
-      reconciliation.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
-    const outcomes = [...(await objects.hash(jobs)), ...closed.map(() => CLOSED)];
-    return readable(zip([...unsure, ...closed], outcomes), reconciliation, result).map(asListed);
+    return hashNewAndChanged(adding, page);
   };
-
   for await (const [page, hashed] of readAhead(pagesOf(archive, files), read, asFarAs(objects))) {
-    const followed = await follower.follow(hashed);
+    const followed = await reconciliation.follower.follow(hashed);
     const { aliases } = followed;
     const own = aliases.size > 0 ? hashed.filter(([file]) => !aliases.has(file)) : hashed;
     result.unchanged += aliases.size;
@@ -81,6 +60,36 @@ export async function addFiles(
     await setImmediate();
   }
   warnOfOlderDates(archive, adding.notPassedOn);
+}
+
+/** A file whose size and times are those of its record is counted as unchanged, and is not opened. */
+async function hashNewAndChanged(adding: Adding, page: FoundFile[]): Promise<Read[]> {
+  const { archive, reconciliation, result } = adding;
+  const { follower, watching } = reconciliation;
+  const known = knownVersions(archive.store, page, watching);
+  await lookAt(archive, [...known.keys()]);
+  const [unsure, same] = partition(page, (file) => {
+    const versions = known.get(file);
+    if (!versions || !file.stat) return true;
+    const comparison = compare(archive.config, adding.options, versions, file.stat);
+    noteComparison(adding, file, comparison);
+    return comparison.tracksToAdd.length > 0;
+  });
+  const jobs = unsure.map((file) =>
+    jobFor(file, adding.intakeFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
+  );
+  // A file that this process may not read has its record, but could be neither audited nor given a hash-tree renewal.
+  const closed = watching ? same.filter((file) => file.stat?.isClosed && known.get(file)?.versions.length) : [];
+  result.unchanged += same.length - closed.length;
+  if (!watching && same.length > 0)
+    reconciliation.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
+  const outcomes = [...(await archive.objects.hash(jobs)), ...closed.map(() => CLOSED)];
+  return readable(zip([...unsure, ...closed], outcomes), reconciliation, result).map(asListed);
+}
+
+function noteComparison({ reconciliation, result }: Adding, file: FoundFile, comparison: Comparison): void {
+  if (comparison.hasChanged) reconciliation.noteChange(file);
+  if (comparison.isDeleted) result.deleted++;
 }
 
 /**
@@ -163,12 +172,13 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
   const seen = new Set<string>();
   for (const [file, hashed] of read) {
     const known = knownNow.get(file) ?? UNKNOWN;
-    const tracks = tracksToAdd(adding, file, known, hashed, repacked.has(file));
+    const comparison = compare(archive.config, adding.options, known, hashed, repacked.has(file));
+    noteComparison(adding, file, comparison);
+    const { tracksToAdd: tracks, fitting: same } = comparison;
     if (tracks.length === 0 || !isFirst(seen, file.path)) {
       result[moved.has(file) ? 'moved' : 'unchanged']++;
       continue;
     }
-    const same = fittingAmong(known.versions, hashed, repacked.has(file));
     const first = tracks[0] === 1 ? same.find(({ track }) => track === 0) : undefined;
     const intake = adding.intakeFor(file);
     records.push(...intake.records(membersOf([[file, hashed]], intake, result), tracks, first?.recordId));
@@ -208,37 +218,6 @@ function countAdded(
   if (versions === 0 || alike > 0) return;
   result.changed++;
   log.warn({ path: file.path }, 'file changed, and gets a further record');
-}
-
-/**
- * The tracks on which this content has no record yet. Asking for a syntax asks for a record in that syntax.
- * On the way it tells the reconciliation of records that the file no longer fits.
- */
-function tracksToAdd(
-  { archive, reconciliation, options: { syntax }, result }: Adding,
-  file: FoundFile,
-  { versions, deleted }: Known,
-  seen: Stat | Hashed,
-  isRepacked = false,
-): Track[] {
-  const present = versions.filter(({ absence }) => !absence);
-  if (present.some((version) => !isVersion(version, seen))) reconciliation.noteChange(file);
-  const fitting = fittingAmong(versions, seen, isRepacked);
-  if (deleted.some((version) => isVersion(version, seen))) {
-    if (fitting.length === 0) result.deleted++;
-    return [];
-  }
-  const wanted = syntax && syntaxFor(syntax, 'readings' in seen ? [seen] : []);
-  const current = fitting.filter((version) => !wanted || version.syntax === wanted);
-  return tracksOf(archive.config).filter((track) => !current.some((version) => version.track === track));
-}
-
-/** A record of a container's parts fits the file only if each of those parts does. */
-function fittingAmong(versions: ProtectedVersion[], seen: Stat | Hashed, isRepacked: boolean): ProtectedVersion[] {
-  const fits = (version: ProtectedVersion): boolean =>
-    !version.absence && isVersion(version, seen) && !(isRepacked && isInner(version.reading));
-  const unfit = new Set(versions.filter((version) => !fits(version)).map(({ recordId }) => recordId));
-  return unfit.size === 0 ? versions : versions.filter(({ recordId }) => !unfit.has(recordId));
 }
 
 /** The objects of one record. Notes what there is to say of them. */

@@ -1,10 +1,9 @@
 // Tells ersd's own files among those that a walk meets. Links and mounts give a file many paths, so its identity decides.
 
 import { groupBy } from '../../base/collections.js';
-import { statOrNothing } from '../../base/files.js';
 import { ownFiles } from '../../config/own-files.js';
 import type { Config } from '../../config/types.js';
-import { isInBucket, locate, pathOf } from '../../storage/location.js';
+import { isSameFile, locate, pathOf } from '../../storage/location.js';
 import { isPartOfBackups } from '../backup/folder.js';
 import { isOwnName } from '../names.js';
 
@@ -12,16 +11,11 @@ import { isOwnName } from '../names.js';
 export function ownFileTest(config: Config): (entry: { path: string; name: string; isFolder: boolean }) => boolean {
   const byName = groupBy(ownFiles(config), (path) => locate(path).name);
   return ({ path, name, isFolder }): boolean => {
-    if (isOwnName(name, isFolder) || byName.get(name)?.some((own) => isSame(own, path))) return true;
+    if (isOwnName(name, isFolder) || byName.get(name)?.some((own) => isSameFile(own, path))) return true;
     return (
-      config.backup !== undefined && isPartOfBackups(name) && isSame(pathOf({ folder: config.backup.to, name }), path)
+      config.backup !== undefined &&
+      isPartOfBackups(name) &&
+      isSameFile(pathOf({ folder: config.backup.to, name }), path)
     );
   };
-}
-
-function isSame(own: string, path: string): boolean {
-  if (own === path || isInBucket(own) || isInBucket(path)) return own === path;
-  const [a, b] = [own, path].map((each) => statOrNothing(each));
-  // Some network file systems have no inode numbers.
-  return a !== undefined && a.ino !== 0 && a.dev === b?.dev && a.ino === b.ino;
 }

@@ -1,11 +1,17 @@
 // Tells whether a file, as it is now, is one that the store already knows.
 
 import { groupBy } from '../../base/collections.js';
+import type { Track } from '../../config/tracks.js';
+import { tracksOf } from '../../config/tracks.js';
+import type { Config } from '../../config/types.js';
+import { isInner } from '../../evidence/data-object.js';
 import type { FoundFile } from '../../storage/storage.js';
 import { type Hashed, type Hashing, type HashJob, type Stat, sameStat } from '../../storage/storage.js';
 import type { ProtectedVersion, Version } from '../../store/files/files.js';
 import type { Store } from '../../store/store.js';
 import { hashingFor } from '../tracking/presence.js';
+import type { RecordOptions } from './options.js';
+import { syntaxFor } from './xml-data.js';
 
 export interface Known {
   versions: ProtectedVersion[];
@@ -57,4 +63,42 @@ export function isVersion(version: Version, file: Stat | Hashed): boolean {
   const hashes =
     'readings' in file ? file.readings.find(({ reading }) => reading === version.reading)?.hashes : undefined;
   return hashes?.[version.digest]?.equals(version.hash) ?? sameStat(version, file);
+}
+
+/** How a file, as it is now, stands to the records at its path. */
+export interface Comparison {
+  /** The records that have its content. */
+  fitting: ProtectedVersion[];
+  /** The tracks on which that content needs a record. */
+  tracksToAdd: Track[];
+  /** One of the records no longer fits the file. */
+  hasChanged: boolean;
+  /** A person has deleted its record, so it gets no other. */
+  isDeleted: boolean;
+}
+
+/** It changes nothing. Asking for a syntax asks for a record in that syntax. */
+export function compare(
+  config: Config,
+  { syntax }: RecordOptions,
+  { versions, deleted }: Known,
+  seen: Stat | Hashed,
+  isRepacked = false,
+): Comparison {
+  const hasChanged = versions.some((version) => !version.absence && !isVersion(version, seen));
+  const fitting = fittingAmong(versions, seen, isRepacked);
+  if (deleted.some((version) => isVersion(version, seen)))
+    return { fitting, tracksToAdd: [], hasChanged, isDeleted: fitting.length === 0 };
+  const wanted = syntax && syntaxFor(syntax, 'readings' in seen ? [seen] : []);
+  const current = fitting.filter((version) => !wanted || version.syntax === wanted);
+  const tracksToAdd = tracksOf(config).filter((track) => !current.some((version) => version.track === track));
+  return { fitting, tracksToAdd, hasChanged, isDeleted: false };
+}
+
+/** A record of a container's parts fits the file only if each of those parts does. */
+function fittingAmong(versions: ProtectedVersion[], seen: Stat | Hashed, isRepacked: boolean): ProtectedVersion[] {
+  const fits = (version: ProtectedVersion): boolean =>
+    !version.absence && isVersion(version, seen) && !(isRepacked && isInner(version.reading));
+  const unfit = new Set(versions.filter((version) => !fits(version)).map(({ recordId }) => recordId));
+  return unfit.size === 0 ? versions : versions.filter(({ recordId }) => !unfit.has(recordId));
 }

@@ -40,7 +40,7 @@ export async function protectWatched(archive: ReportingArchive): Promise<Watched
   const result = emptyAddResult();
   await finishUpgrade(archive);
   await reviewPending(archive);
-  const reconciliation = new Reconciliation(archive, await rootsOf(archive), true);
+  const reconciliation = new Reconciliation(archive, { roots: await rootsOf(archive), watching: true });
   const waiting = new WaitingFiles(archive);
   await addWhenSettled(archive, reconciliation, waiting, result);
   const balance = balanceOf(archive, reconciliation, result);

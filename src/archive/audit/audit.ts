@@ -4,7 +4,7 @@ import { setImmediate } from 'node:timers/promises';
 import { zip } from '../../base/collections.js';
 import type { Archive } from '../../context/archive.js';
 import { noteDamage } from '../../renewal/damage.js';
-import { type ReadResult, readForEveryChain } from '../../renewal/hash-tree/rehash.js';
+import { hashesRead, type ReadResult, readForEveryChain } from '../../renewal/hash-tree/rehash.js';
 import { asFarAs, inPages, readAhead } from '../../storage/pipeline.js';
 import { damageFoundBy, isDamage, unlessDamaged } from '../../store/damage.js';
 import { isRetired } from '../../store/evidence/cohorts.js';
@@ -74,11 +74,11 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
     return zip(page, await readForEveryChain(archive, checker.judge, wanted));
   };
   const examine = (record: StoredRecord, result: ReadResult): Outcome | Promise<Outcome> => {
-    const damage = checker.damageIn(record, Array.isArray(result) ? result : []);
+    const damage = checker.damageIn(record, hashesRead(result));
     const fault = damage ?? secondOpinion.on(record);
     if (fault) problems.add(record, store.path, fault);
-    if (fault || Array.isArray(result)) return { record, damage, message: fault };
-    return problems.addFile(record, result).then(() => ({ record, message: result.message }));
+    if (fault || result.ok) return { record, damage, message: fault };
+    return problems.addFile(record, result.obstacle).then(() => ({ record, message: result.obstacle.message }));
   };
 
   let checked = 0;

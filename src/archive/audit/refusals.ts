@@ -3,7 +3,7 @@
 import { inChunks, zip } from '../../base/collections.js';
 import { REFUSED } from '../../base/errors.js';
 import type { Archive } from '../../context/archive.js';
-import { isInBucket } from '../../storage/location.js';
+import { abilitiesAt } from '../../storage/kinds.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { isFailure } from '../../storage/storage.js';
 import { pathsOf } from '../../store/evidence/record.js';
@@ -39,7 +39,7 @@ async function lookAtAddedByOthers({ store, objects, config, clock }: Archive): 
   for (const page of inChunks(store.records.each(undefined, firstId - 1), PAGE_SIZE)) {
     const files = page
       .flatMap((record) => pathsOf(record).map((path) => ({ recordId: record.id, path })))
-      .filter(({ path }) => !isInBucket(path) && !watchedFolderOf(config, path));
+      .filter(({ path }) => abilitiesAt(path).hasOwners && !watchedFolderOf(config, path));
     const closed = zip(files, await objects.look(files.map(({ path }) => path)))
       .filter(([, stat]) => (isFailure(stat) ? stat.message === REFUSED : stat.isClosed))
       .map(([{ recordId, path }]) => ({ recordId, message: `${path}: ${REFUSED}` }));

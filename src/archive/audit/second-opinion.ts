@@ -8,9 +8,9 @@ import { parseEvidence } from '../../evidence/containers/container.js';
 import { verifyContainer } from '../../evidence/verifier/verify.js';
 import { damaged, damageFoundBy } from '../../store/damage.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
-import type { Placement } from '../../verdict/classes/judged-cohort.js';
-import { placementOf } from '../../verdict/classes/judged-cohort.js';
-import { isWithin, parseSpan, traitsKey } from '../../verdict/classes/shape.js';
+import type { JudgedCohort } from '../../verdict/classes/judged-cohort.js';
+import { judgeCohort, traitsKey } from '../../verdict/classes/judged-cohort.js';
+import { isWithin, parseMarks, parseSpan, sameMarks } from '../../verdict/classes/marks.js';
 import { Judge, type Verdict } from '../../verdict/judge.js';
 import { assembleEvidence } from '../export/evidence.js';
 
@@ -20,7 +20,7 @@ export class SecondOpinion {
   private readonly cohorts = new Set<number>();
   private readonly shapes = new Set<string>();
   private readonly signers = new Set<number>();
-  private readonly samples = new Map<number, Placement>();
+  private readonly samples = new Map<number, JudgedCohort>();
 
   constructor(
     private readonly archive: Archive,
@@ -32,35 +32,35 @@ export class SecondOpinion {
     const { store } = this.archive;
     const { cohortId } = record;
     if (!isFirst(this.cohorts, cohortId) || store.classes.idOf(cohortId) === undefined) return undefined;
-    const placement = placementOf(store, this.judge, cohortId, undefined);
-    if (!placement.verdict) return undefined;
-    for (const { stamp } of placement.verdict.links) {
+    const judged = judgeCohort(store, this.judge, cohortId, undefined);
+    if (!judged.verdict) return undefined;
+    for (const { stamp } of judged.verdict.links) {
       if (isFirst(this.signers, stamp.signerId))
         store.signers.certificates(stamp.signerId, (fault) => this.faults.add(fault));
     }
     // A renewal may have come in between, so a difference counts only if it is still there at one moment.
     if (
-      !this.isInItsClass(cohortId, placement, this.judge, this.samples) &&
+      !this.isInItsClass(cohortId, judged, this.judge, this.samples) &&
       !store.snapshot(() => this.isInItsClassNow(cohortId))
     ) {
       this.faults.add(damaged(`cohort ${cohortId} was in the wrong class`).message);
       store.classes.unsort(cohortId);
     }
-    const { verdict } = placement;
-    return isFirst(this.shapes, placement.shape) ? damageFoundBy(() => this.verifyExport(record, verdict)) : undefined;
+    const { verdict } = judged;
+    return isFirst(this.shapes, judged.shape) ? damageFoundBy(() => this.verifyExport(record, verdict)) : undefined;
   }
 
   private isInItsClassNow(cohortId: number): boolean {
     const judge = new Judge(this.archive);
-    return this.isInItsClass(cohortId, placementOf(this.archive.store, judge, cohortId, undefined), judge, new Map());
+    return this.isInItsClass(cohortId, judgeCohort(this.archive.store, judge, cohortId, undefined), judge, new Map());
   }
 
-  private isInItsClass(cohortId: number, own: Placement, judge: Judge, samples: Map<number, Placement>): boolean {
+  private isInItsClass(cohortId: number, own: JudgedCohort, judge: Judge, samples: Map<number, JudgedCohort>): boolean {
     const { store } = this.archive;
     const row = store.classes.of(cohortId);
     const span = parseSpan(row?.span ?? null);
     if (!row?.key || row.sampleId === null || !span || !own.verdict) return true;
-    const sample = samples.get(row.sampleId) ?? placementOf(store, judge, row.sampleId, undefined);
+    const sample = samples.get(row.sampleId) ?? judgeCohort(store, judge, row.sampleId, undefined);
     if (row.sampleId !== cohortId) samples.set(row.sampleId, sample);
     // Such a class is outdated as a whole, which status sees for itself.
     if (sample.shape !== row.shape) return true;
@@ -68,7 +68,7 @@ export class SecondOpinion {
     return (
       own.shape === row.shape &&
       isWithin(own.marks, span) &&
-      store.classes.members(row.id, cohortId - 1, 1)[0]?.[3]?.join() === own.marks.join() &&
+      sameMarks(parseMarks(store.classes.marksOf(cohortId)), own.marks) &&
       sample.verdict !== undefined &&
       traitsKey(own.verdict.cohort) === traitsKey(sample.verdict.cohort)
     );

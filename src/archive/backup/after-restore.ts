@@ -7,6 +7,7 @@ import { isDirectory, statOrNothing } from '../../base/files.js';
 import { count, shellWord, someOf } from '../../base/text.js';
 import { objectFolder } from '../../config/own-files.js';
 import type { Archive } from '../../context/archive.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
 import { locate } from '../../storage/location.js';
 import { newIdentity } from '../../store/operations/identity.js';
 import type { Author } from '../../store/operations/log.js';
@@ -19,7 +20,6 @@ import { isStillThere } from './examination.js';
 import { parseBackupName } from './folder.js';
 import { checkOtherBackups } from './others.js';
 import { outlineOf } from './settings.js';
-import type { Shelf } from './shelf.js';
 import { bringUploads } from './uploads.js';
 
 export interface Restoration {
@@ -42,14 +42,18 @@ export interface Aftermath {
   warnings: string[];
 }
 
-export async function afterRestore(archive: Archive, shelf: Shelf, restoration: Restoration): Promise<Aftermath> {
+export async function afterRestore(
+  archive: Archive,
+  backupFolder: BackupFolder,
+  restoration: Restoration,
+): Promise<Aftermath> {
   const { store, clock } = archive;
   const { restored, target, author } = restoration;
   const summary = summaryOf(store.path);
   const warnings = target === 'in-place' ? differencesInSettings(archive) : partFromOriginal(archive, summary);
   const former = store.files.uploads();
   followObjectFolder(archive, target);
-  const { uploads, failed } = await bringUploads(archive, shelf, restored, former);
+  const { uploads, failed } = await bringUploads(archive, backupFolder, restored, former);
   const recovered = await recoverLater(archive, restoration, summary, warnings);
   store.transaction(() => {
     store.log.add({

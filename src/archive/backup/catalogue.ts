@@ -1,10 +1,11 @@
 // Whose backups a folder holds, and which of them is the newest.
 
 import { causeOf, type Notice } from '../../base/errors.js';
-import { isInBucket, locate } from '../../storage/location.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { locate } from '../../storage/location.js';
 import { type Summary, summaryOf } from '../../store/sqlite/backup-file.js';
 import { parseBackupName } from './folder.js';
-import type { Shelf } from './shelf.js';
 
 export interface Backup {
   path: string;
@@ -16,16 +17,19 @@ export interface Backup {
 }
 
 /** The newest first, by what they hold. One that cannot be fetched throws, since it may well be sound. */
-export async function catalogue(shelf: Shelf, paths: string[]): Promise<{ backups: Backup[]; unreadable: Notice[] }> {
+export async function catalogue(
+  backupFolder: BackupFolder,
+  paths: string[],
+): Promise<{ backups: Backup[]; unreadable: Notice[] }> {
   const backups: Backup[] = [];
   const unreadable: Notice[] = [];
   for (const path of paths) {
     const { archive, number } = parseBackupName(locate(path).name) ?? {};
-    if (isInBucket(path) && number !== undefined) {
+    if (!abilitiesAt(path).opensInPlace && number !== undefined) {
       backups.push({ path, archive, number });
       continue;
     }
-    await shelf.withLocal(path, async (local) => {
+    await backupFolder.withLocal(path, async (local) => {
       try {
         const summary = summaryOf(local);
         backups.push({ path, archive: archive ?? summary.archive, number: number ?? summary.number, summary });
@@ -38,8 +42,8 @@ export async function catalogue(shelf: Shelf, paths: string[]): Promise<{ backup
   return { backups: backups.sort(newestFirst), unreadable };
 }
 
-export async function summaryFor(shelf: Shelf, backup: Backup): Promise<Summary | undefined> {
-  backup.summary ??= await shelf.withLocal(backup.path, async (local) => {
+export async function summaryFor(backupFolder: BackupFolder, backup: Backup): Promise<Summary | undefined> {
+  backup.summary ??= await backupFolder.withLocal(backup.path, async (local) => {
     try {
       return summaryOf(local);
     } catch {

@@ -6,12 +6,12 @@ import { ErsdError, type Notice, usage } from '../../base/errors.js';
 import { realPath, statOrNothing } from '../../base/files.js';
 import { count } from '../../base/text.js';
 import type { Config } from '../../config/types.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
 import { locate, pathOf } from '../../storage/location.js';
 import { type Summary, summaryOf } from '../../store/sqlite/backup-file.js';
 import { identityNoted } from '../lost-database.js';
 import { type Backup, catalogue, summaryFor } from './catalogue.js';
 import { parseBackupName, stemOf } from './folder.js';
-import type { Shelf } from './shelf.js';
 
 export interface Candidates {
   /** The newest first. */
@@ -27,25 +27,25 @@ interface Series {
 }
 
 /** `place` is a backup or a folder of them. `config` is that of the archive to restore, if it has one. */
-export async function candidatesIn(shelf: Shelf, place: string, config?: Config): Promise<Candidates> {
-  const kind = await shelf.kindOf(place);
+export async function candidatesIn(backupFolder: BackupFolder, place: string, config?: Config): Promise<Candidates> {
+  const kind = await backupFolder.kindOf(place);
   if (!kind) throw new ErsdError('unreadable', `${place}: no such file or folder`);
   const isDatabase = (path: string): boolean => config !== undefined && realPath(path) === realPath(config.database);
   if (isDatabase(place)) throw usage(`${place}: that is the database itself`);
   if (kind === 'file') return { paths: [place], unreadable: [] };
 
-  const files = (await shelf.namesIn(place))
+  const files = (await backupFolder.namesIn(place))
     .filter((name) => name.endsWith('.db'))
     .map((name) => pathOf({ folder: place, name }));
   const found = await catalogue(
-    shelf,
+    backupFolder,
     files.filter((path) => !isDatabase(path)),
   );
   const unreadable = found.unreadable.filter(({ path }) => hasStem(path, config));
   const all: Series[] = [];
   for (const backups of groupBy(found.backups, ({ archive }) => archive).values()) {
     let summary: Summary | undefined;
-    for (const backup of backups) summary ??= await summaryFor(shelf, backup);
+    for (const backup of backups) summary ??= await summaryFor(backupFolder, backup);
     all.push({ backups, summary });
   }
   const series = theOneAmong(place, config ? fitting(all, config) : all, all);

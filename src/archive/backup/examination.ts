@@ -4,6 +4,7 @@ import { hostname } from 'node:os';
 import { zip } from '../../base/collections.js';
 import { causeOf } from '../../base/errors.js';
 import type { Archive } from '../../context/archive.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
 import { isFailure } from '../../storage/storage.js';
 import { unlessDamaged } from '../../store/damage.js';
 import type { FileSample, OtherBackup } from '../../store/operations/state.js';
@@ -14,7 +15,6 @@ import { keptLongerIn, unknownEntries } from '../import/decisions.js';
 import { watchedFolderOf } from '../tracking/rules.js';
 import type { Backup } from './catalogue.js';
 import { withStore } from './copy.js';
-import type { Shelf } from './shelf.js';
 
 /** How many of the lacking records are looked at, to tell a predecessor from a neighbour. */
 const SAMPLE = 200;
@@ -26,10 +26,10 @@ export interface Examination extends OtherBackup {
 }
 
 /** It gives `backup` its summary. A copy that cannot be fetched throws. */
-export function examine(archive: Archive, shelf: Shelf, backup: Backup): Promise<Examination> {
+export function examine(archive: Archive, backupFolder: BackupFolder, backup: Backup): Promise<Examination> {
   const whose = { archive: backup.archive };
   if (backup.summary && hasNoNews(archive, backup.summary)) return Promise.resolve({ ...whose, lacking: 0 });
-  return shelf.withLocal(backup.path, async (local) => {
+  return backupFolder.withLocal(backup.path, async (local) => {
     try {
       const summary = summaryOf(local);
       const found = hasNoNews(archive, summary)

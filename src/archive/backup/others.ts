@@ -4,6 +4,7 @@
 import { groupBy, partition } from '../../base/collections.js';
 import { causeOf, usage } from '../../base/errors.js';
 import type { Archive } from '../../context/archive.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
 import { locate, pathOf } from '../../storage/location.js';
 import type { Author } from '../../store/operations/log.js';
 import type { NotImported, OtherBackup, OtherBackups } from '../../store/operations/state.js';
@@ -12,8 +13,7 @@ import { isExport, noteNotImported } from '../import/not-imported.js';
 import { type Backup, catalogue } from './catalogue.js';
 import { type Examination, examine, hasOwnFiles } from './examination.js';
 import { parseBackupName, stemOf } from './folder.js';
-import type { Shelf } from './shelf.js';
-import { checkAnswers, withShelf } from './shelves.js';
+import { checkAnswers, withBackupFolder } from './open-folder.js';
 
 const isBackup = (known: NotImported): boolean => !isExport(known);
 
@@ -25,7 +25,7 @@ export async function checkOtherBackups(archive: Archive): Promise<NotImported[]
     if (folder === undefined) noteNotImported(archive, isBackup);
     else
       await checkAnswers(archive, folder).then(() =>
-        withShelf(archive, folder, (shelf) => examineAll(archive, shelf, folder)),
+        withBackupFolder(archive, folder, (backupFolder) => examineAll(archive, backupFolder, folder)),
       );
   } catch (error) {
     signal?.throwIfAborted();
@@ -80,9 +80,9 @@ export async function shareBackupFolder(
   return archives;
 }
 
-async function examineAll(archive: Archive, shelf: Shelf, folder: string): Promise<void> {
+async function examineAll(archive: Archive, backupFolder: BackupFolder, folder: string): Promise<void> {
   const { store } = archive;
-  const names = await shelf.namesIn(folder);
+  const names = await backupFolder.namesIn(folder);
   const before = store.state.get('otherBackups');
   // An empty folder is more likely a disk that is not mounted than an answer.
   if (names.length === 0 && (before?.folder ?? folder) === folder) return;
@@ -97,11 +97,11 @@ async function examineAll(archive: Archive, shelf: Shelf, folder: string): Promi
   for (const name of settled) known.examined[name] = { lacking: 0, ...earlier[name] };
 
   const { backups, unreadable } = await catalogue(
-    shelf,
+    backupFolder,
     fresh.map((name) => pathOf({ folder, name })),
   );
   for (const alike of groupBy(backups, (backup) => backup.archive).values())
-    await examineArchive(archive, shelf, known, alike);
+    await examineArchive(archive, backupFolder, known, alike);
   // An archive that was upgraded has copies of its own under such names.
   const wasUpgraded = (store.state.get('lastStampBeforeLog') ?? 0) > 0;
   for (const { path, message } of wasUpgraded ? [] : unreadable)
@@ -128,7 +128,7 @@ async function stillTrue(
 /** Another archive's sound copy speaks for those that it descends from. After a restore, it does not descend from all. */
 async function examineArchive(
   archive: Archive,
-  shelf: Shelf,
+  backupFolder: BackupFolder,
   known: OtherBackups,
   backups: [Backup, ...Backup[]],
 ): Promise<void> {
@@ -145,7 +145,7 @@ async function examineArchive(
       isPartial,
       sample = [],
       ...found
-    }: Examination = isSettled ? { archive: whose, lacking: 0 } : await examine(archive, shelf, backup);
+    }: Examination = isSettled ? { archive: whose, lacking: 0 } : await examine(archive, backupFolder, backup);
     known.examined[name] = found;
     if (isSettled || !isOther || !backup.summary || found.failure) continue;
     if (!isDamaged(name) && !isPartial) speakers.push(backup.summary);

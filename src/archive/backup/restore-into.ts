@@ -9,14 +9,14 @@ import { parseYaml } from '../../base/yaml.js';
 import { loadConfig } from '../../config/load.js';
 import { configSchema } from '../../config/schema.js';
 import type { Config, S3Config } from '../../config/types.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
 import { resolveTyped } from '../../storage/location.js';
 import { settingsIn } from '../../store/sqlite/backup-file.js';
 import { candidatesIn } from './choosing.js';
 import { withStore } from './copy.js';
+import { withBackupFolder } from './open-folder.js';
 import { type Restored, type RestoreOptions, restoreFrom } from './restore.js';
 import { type Need, settingsFromEvidence, type Unpacked, unpackSettings } from './settings.js';
-import type { Shelf } from './shelf.js';
-import { withShelf } from './shelves.js';
 
 export interface RestoredInto extends Restored {
   config: string;
@@ -39,16 +39,16 @@ export async function restoreInto(
   const provisional: Config = { ...defaults.value, file, written: defaults.written, warnings: [], ...(s3 && { s3 }) };
   let isInPlace = false;
   try {
-    return await withShelf({ config: provisional, signal: options.signal }, place, async (shelf) => {
-      const candidates = await candidatesIn(shelf, place);
-      const { files, needs } = await settingsAmong(shelf, candidates.paths, target);
+    return await withBackupFolder({ config: provisional, signal: options.signal }, place, async (backupFolder) => {
+      const candidates = await candidatesIn(backupFolder, place);
+      const { files, needs } = await settingsAmong(backupFolder, candidates.paths, target);
       for (const [path, bytes] of files) {
         if (bytes) writeAtomically(path, bytes, { ownedLike: target });
         else createFolderForOwnerOf(target, path);
       }
       // The restored settings may lack the very secrets that lead to the bucket.
       const config = { ...(files.size > 0 ? loadConfig(file) : provisional), s3: provisional.s3 };
-      const restored = await restoreFrom(config, shelf, candidates, options, 'new-folder');
+      const restored = await restoreFrom(config, backupFolder, candidates, options, 'new-folder');
       isInPlace = true;
       return { ...restored, config: file, needs };
     });
@@ -59,11 +59,11 @@ export async function restoreInto(
 }
 
 /** Those of the newest backup in which they can be read. */
-async function settingsAmong(shelf: Shelf, paths: string[], target: string): Promise<Unpacked> {
+async function settingsAmong(backupFolder: BackupFolder, paths: string[], target: string): Promise<Unpacked> {
   let failure: unknown;
   for (const path of paths) {
     try {
-      return await shelf.withLocal(path, (local) => settingsOf(local, target));
+      return await backupFolder.withLocal(path, (local) => settingsOf(local, target));
     } catch (error) {
       failure ??= new ErsdError(
         'store-damaged',

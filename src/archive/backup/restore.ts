@@ -6,6 +6,7 @@ import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/error
 import { createForOwnerOf, realPath, statOrNothing, syncToDisk, temporaryBeside } from '../../base/files.js';
 import { shellWord } from '../../base/text.js';
 import type { Config } from '../../config/types.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
 import { resolveTyped } from '../../storage/location.js';
 import type { Author } from '../../store/operations/log.js';
 import { isInUse } from '../../store/sqlite/database.js';
@@ -16,8 +17,7 @@ import { type Aftermath, afterRestore } from './after-restore.js';
 import { type Candidates, candidatesIn } from './choosing.js';
 import { checkEvidence, withStore } from './copy.js';
 import { compactTime } from './folder.js';
-import type { Shelf } from './shelf.js';
-import { withShelf } from './shelves.js';
+import { withBackupFolder } from './open-folder.js';
 
 export interface Restored extends Aftermath {
   restored: string;
@@ -38,14 +38,14 @@ const COMPANIONS = ['', '-wal', '-shm', '-journal'];
 export async function restore(config: Config, given: string | undefined, options: RestoreOptions): Promise<Restored> {
   const place = given === undefined ? config.backup?.to : resolveTyped(given);
   if (place === undefined) throw usage(`give a backup, or name its folder under "backup" in ${config.file}`);
-  return withShelf({ config, signal: options.signal }, place, async (shelf) =>
-    restoreFrom(config, shelf, await candidatesIn(shelf, place, config), options, 'in-place'),
+  return withBackupFolder({ config, signal: options.signal }, place, async (backupFolder) =>
+    restoreFrom(config, backupFolder, await candidatesIn(backupFolder, place, config), options, 'in-place'),
   );
 }
 
 export async function restoreFrom(
   config: Config,
-  shelf: Shelf,
+  backupFolder: BackupFolder,
   { paths, unreadable }: Candidates,
   options: RestoreOptions,
   target: 'in-place' | 'new-folder',
@@ -58,7 +58,7 @@ export async function restoreFrom(
   try {
     for (const path of paths) {
       // One that cannot be fetched may well be sound, and is not passed over.
-      const records = await shelf.withLocal(path, (local) =>
+      const records = await backupFolder.withLocal(path, (local) =>
         prepare(config, local, draft, options).catch((error: unknown) => {
           passedOver.push({ path, message: causeOf(error).replaceAll(`${draft}: `, '') });
         }),
@@ -68,7 +68,7 @@ export async function restoreFrom(
       const setAside = replace(database, draft);
       const archive = openArchive(config, options);
       const restoration = { restored: path, setAside, siblings: paths, target, author: options.author };
-      const aftermath = await afterRestore(archive, shelf, restoration).finally(() => closeArchive(archive));
+      const aftermath = await afterRestore(archive, backupFolder, restoration).finally(() => closeArchive(archive));
       return { restored: path, records, setAside, passedOver, ...aftermath };
     }
   } finally {

@@ -9,18 +9,18 @@ import { DAY } from '../../base/time.js';
 import type { BackupConfig } from '../../config/types.js';
 import type { Archive } from '../../context/archive.js';
 import { note, type ReportingArchive } from '../../context/run.js';
-import { isInBucket, locate, pathOf } from '../../storage/location.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { locate, pathOf } from '../../storage/location.js';
 import { isFailure } from '../../storage/storage.js';
 import type { OwnBackup } from '../../store/operations/backups.js';
 import type { BackupState } from '../../store/operations/state.js';
 import { speaksForService } from '../service/user.js';
 import { type BackupResult, backUp, withStore } from './copy.js';
-import { checkDiskIsThere, mountPointOf } from './disk.js';
 import { backupName, damagedName, parseBackupName, uploadIn, uploadsFolderOf } from './folder.js';
 import { progressOf } from './freshness.js';
-import type { Shelf } from './shelf.js';
-import { checkAnswers, withShelf } from './shelves.js';
-import { spareUploads } from './uploads.js';
+import { checkAnswers, withBackupFolder } from './open-folder.js';
+import { copyUploads, spareUploads } from './uploads.js';
 
 export interface Rotated extends BackupResult {
   file: string;
@@ -73,8 +73,15 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
     const reached = { ...progressOf(store), at: clock.now() };
     try {
       await checkAnswers(archive, settings.to);
-      checkDiskIsThere(archive, settings.to, !isGuest);
-      const result = await withShelf(archive, settings.to, (shelf) => makeCopy(archive, shelf, settings));
+      const { mountPoint, ...result } = await withBackupFolder(archive, settings.to, async (backupFolder) => {
+        const { last } = store.state.get('backup') ?? {};
+        // Only the service may make the folder again: it lacks root's right to do so on a bare mount point.
+        if (last) backupFolder.checkDiskIsThere(settings.to, last, !isGuest);
+        return {
+          ...(await makeCopy(archive, backupFolder, settings)),
+          mountPoint: backupFolder.mountPointOf(settings.to),
+        };
+      });
       if (result.damage[0]) {
         fail(result.damage[0], true);
         return result;
@@ -82,7 +89,7 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
 
       const { failure } = store.state.get('backup') ?? {};
       keepNote({
-        last: { ...reached, file: result.file, mountPoint: mountPointOf(settings.to) },
+        last: { ...reached, file: result.file, mountPoint },
         failure: isGuest && !failure?.isDamage ? failure : undefined,
       });
       log.info({ file: result.file, records: result.checked }, 'backup made');
@@ -97,11 +104,12 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
 
 /** `backup FILE`: one copy, without uploads. */
 export async function backUpOnce(archive: Archive, file: string): Promise<Rotated> {
-  if (!isInBucket(file)) return { ...(await backUp(archive, file)), file, bytes: statSync(file).size, failed: [] };
-  return withShelf(archive, file, async (shelf) => {
-    if (await shelf.kindOf(file)) throw usage(`${file}: it already exists, and a backup replaces nothing`);
-    return withDraft(archive, shelf, file, undefined, async (draft, result) => {
-      await shelf.put(draft, file);
+  if (abilitiesAt(file).opensInPlace)
+    return { ...(await backUp(archive, file)), file, bytes: statSync(file).size, failed: [] };
+  return withBackupFolder(archive, file, async (backupFolder) => {
+    if (await backupFolder.kindOf(file)) throw usage(`${file}: it already exists, and a backup replaces nothing`);
+    return withDraft(archive, backupFolder, file, undefined, async (draft, result) => {
+      await backupFolder.put(draft, file);
       return { ...result, file, failed: [] };
     });
   });
@@ -109,20 +117,24 @@ export async function backUpOnce(archive: Archive, file: string): Promise<Rotate
 
 async function withDraft<T>(
   archive: Archive,
-  shelf: Shelf,
+  backupFolder: BackupFolder,
   file: string,
   own: OwnBackup | undefined,
   work: (draft: string, result: BackupResult & { bytes: number }) => Promise<T>,
 ): Promise<T> {
-  const drafts = shelf.draftsFor(locate(file).folder);
+  const drafts = backupFolder.draftsFor(locate(file).folder);
   removeAbandoned(drafts);
   const draft = temporaryBeside(join(drafts, 'draft'));
   try {
     const result = await backUp(archive, draft, own).catch((error: unknown) => {
       archive.signal?.throwIfAborted();
-      throw new ErsdError(codeOf(error), causeOf(error).replace(draft, isInBucket(file) ? drafts : file), {
-        cause: error,
-      });
+      throw new ErsdError(
+        codeOf(error),
+        causeOf(error).replace(draft, drafts === locate(file).folder ? file : drafts),
+        {
+          cause: error,
+        },
+      );
     });
     return await work(draft, { ...result, bytes: statSync(draft).size });
   } finally {
@@ -130,33 +142,34 @@ async function withDraft<T>(
   }
 }
 
-async function makeCopy(archive: Archive, shelf: Shelf, { to, keep }: BackupConfig): Promise<Rotated> {
+async function makeCopy(archive: Archive, backupFolder: BackupFolder, { to, keep }: BackupConfig): Promise<Rotated> {
   const { store, config, clock, log } = archive;
   const identity = store.identity();
-  const names = await shelf.namesIn(to);
+  const names = await backupFolder.namesIn(to);
   const earlier = store.backups.all();
   const seen = names.flatMap((name) => parseBackupName(name) ?? []).filter((each) => each.archive === identity);
   const number = Math.max(0, ...[...earlier.slice(0, 1), ...seen].map((each) => each.number ?? 0)) + 1;
   const own = { name: backupName(config, identity, clock.now(), number), number };
   const inFolder = (name: string): string => pathOf({ folder: to, name });
   const file = inFolder(own.name);
-  return withDraft(archive, shelf, file, own, async (draft, result) => {
+  return withDraft(archive, backupFolder, file, own, async (draft, result) => {
     if (result.damage.length > 0) {
       const aside = inFolder(damagedName(config, identity));
-      await shelf.put(draft, aside);
+      await backupFolder.put(draft, aside);
       return { ...result, file: aside, failed: [] };
     }
     const top = uploadsFolderOf(file, config);
     const uploads = await withStore(draft, ({ files }) => files.uploads());
     const transfers = uploads.map((upload) => ({ upload, from: pathOf(upload), to: uploadIn(top, upload) }));
-    const copies = await shelf.copiesUnder(top);
+    const copies = await backupFolder.copiesUnder(top);
     // They go first: without its uploads it is no backup, and one such for each pass would push the good ones out.
-    const failed = await shelf.putUploads(
+    const failed = await copyUploads(
       archive,
       transfers.filter((each) => copies.get(each.to) !== each.upload.size),
+      (page, check) => backupFolder.putChecked(page, check),
     );
     ifWritable(archive, () => store.backups.add(own));
-    await shelf.put(draft, file);
+    await backupFolder.put(draft, file);
 
     const outdated = earlier
       .map(({ name }) => name)
@@ -164,13 +177,16 @@ async function makeCopy(archive: Archive, shelf: Shelf, { to, keep }: BackupConf
       .slice(keep - 1);
     const staying = names.filter((name) => parseBackupName(name) && !outdated.includes(name));
     for (const each of transfers) copies.delete(each.to);
-    const spare = await spareUploads(shelf, [...copies.keys()], outdated.map(inFolder), staying.map(inFolder)).catch(
-      (error: unknown) => {
-        log.warn({ cause: causeOf(error) }, 'copies of deleted uploads stay, since an older backup cannot be read');
-        return [];
-      },
-    );
-    const notRemoved = await shelf.remove([...outdated.map(inFolder), ...spare]).then(
+    const spare = await spareUploads(
+      backupFolder,
+      [...copies.keys()],
+      outdated.map(inFolder),
+      staying.map(inFolder),
+    ).catch((error: unknown) => {
+      log.warn({ cause: causeOf(error) }, 'copies of deleted uploads stay, since an older backup cannot be read');
+      return [];
+    });
+    const notRemoved = await backupFolder.remove([...outdated.map(inFolder), ...spare]).then(
       () => ifWritable(archive, () => store.backups.forget(outdated)),
       // As a failure it would bring a further backup in every pass, none of which could be removed either.
       (error: unknown) => `the backup is made, but an older one stays: ${causeOf(error)}`,

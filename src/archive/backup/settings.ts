@@ -2,6 +2,7 @@
 
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { stringify } from 'yaml';
+import { resolvePlace } from '../../base/addresses.js';
 import { statOrNothing } from '../../base/files.js';
 import { yesOrNo } from '../../base/yaml-values.js';
 import { looksLikeXml } from '../../codec/xml/methods.js';
@@ -11,7 +12,6 @@ import { loadCertificates, loadListFiles } from '../../config/trust.js';
 import type { Archive } from '../../context/archive.js';
 import { parseCertificateFile, toPem } from '../../pki/pem.js';
 import type { Certificate } from '../../pki/x509/certificate.js';
-import { isInBucket } from '../../storage/location.js';
 
 /** Something that a restored archive needs, and that no backup holds. */
 export interface Need {
@@ -142,7 +142,7 @@ export function unpackSettings(settings: Map<string, Buffer>, target: string): U
     if (kind === 'secret') return need(key, placeOfSecret(text, folder, target), 'it is a secret');
     if (kind === 'objects') return join(target, 'objects');
     if (shortened.includes(key)) need(key, null, 'its password or its query was left out; write it again');
-    return kind === 'place' && !isInBucket(text.toLowerCase()) ? resolve(folder, text) : text;
+    return kind === 'place' ? resolvePlace(folder, text) : text;
   };
 
   const { database: _, policy: __, ...rest } = rewritten(withUrlFiles(written, target), placed) as Saved['written'];
@@ -190,8 +190,7 @@ export function outlineOf(settings: Map<string, Buffer>): {
   const { written, folder } = savedIn(settings);
   const watch: string[] = [];
   rewritten(written, (text, kind, key) => {
-    if (kind === 'place' && key.startsWith('watch'))
-      watch.push(isInBucket(text) ? text.replace(/\/$/, '') : resolve(folder, text));
+    if (kind === 'place' && key.startsWith('watch')) watch.push(resolvePlace(folder, text));
     return text;
   });
   const roots = [...settings].filter(([key, { length }]) => length > 0 && /^trust(\.\d+)?$/.test(key));

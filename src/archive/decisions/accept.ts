@@ -2,7 +2,8 @@
 
 import { someOf } from '../../base/text.js';
 import type { Archive } from '../../context/archive.js';
-import { isAtOrUnder, isInBucket, locate, pathOf } from '../../storage/location.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { isAtOrUnder, locate, pathOf } from '../../storage/location.js';
 import type { Subject } from '../../store/operations/log.js';
 import { notFound, storedPath } from '../lookup/find.js';
 import { keepsVersion, releaseExpiredAmong } from '../tracking/expired.js';
@@ -37,7 +38,8 @@ export async function accept(archive: Archive, words: string[], request: Request
     const objects = [...moves.map(({ object }) => object), ...absent.map(([object]) => object)];
     for (const object of objects) paths.add(pathOf(object));
     const lost = absent.filter(
-      ([object]) => !isInBucket(pathOf(object)) || !(nullVersions.has(object) || keepsVersion(archive, object)),
+      ([object]) =>
+        !abilitiesAt(pathOf(object)).keepsVersions || !(nullVersions.has(object) || keepsVersion(archive, object)),
     );
     for (const [object] of lost) withoutData.set(object.recordId, pathOf(object));
     if (request.dryRun) continue;
@@ -48,7 +50,9 @@ export async function accept(archive: Archive, words: string[], request: Request
       store.log.add({ by, reason, time: clock.now(), action: 'accept' }, subjects);
     });
   }
-  const versions = tops.filter(isInBucket).flatMap((top) => files.withEarlierVersions(top));
+  const versions = tops
+    .filter((top) => abilitiesAt(top).keepsVersions)
+    .flatMap((top) => files.withEarlierVersions(top));
   if (!request.dryRun) await releaseExpiredAmong(archive, versions);
 
   const held = new Set(

@@ -83,7 +83,7 @@ async function lookInto(
 ): Promise<Sighting> {
   const { store, objects } = archive;
   if (roots.length === 0 || store.records.nextId() === 1) return { found: new Set(), unprotected: [] };
-  const reconciliation = new Reconciliation(archive, roots, false);
+  const reconciliation = new Reconciliation(archive, { roots: roots, watching: false });
   const { follower } = reconciliation;
   const sighting: Sighting = { found: new Set(), unprotected: [] };
   for await (const page of evenPages(findFiles(archive, reconciliation, emptyAddResult()))) {

@@ -120,7 +120,11 @@ async function checkReceivers(archive: Archive): Promise<Check[]> {
         'None is set up. Unless Prometheus watches ersd, set "notify", or nobody hears of trouble.',
       ),
     ];
-  const deliveries = await sendTest(archive, archiveStatus(archive, PATIENCE).attention, speaksForService(archive));
+  const deliveries = await sendTest(
+    archive,
+    archiveStatus(archive, { patience: PATIENCE }).attention,
+    speaksForService(archive),
+  );
   return deliveries.map(({ receiver, error }) =>
     error
       ? failed(

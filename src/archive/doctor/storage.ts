@@ -13,8 +13,7 @@ import { type FoundFile, isFailure } from '../../storage/storage.js';
 import type { Check } from '../../store/operations/state.js';
 import { findFiles } from '../add/find-files.js';
 import { emptyAddResult } from '../add/result.js';
-import { checkDiskIsThere } from '../backup/disk.js';
-import { checkAnswers, withShelf } from '../backup/shelves.js';
+import { checkAnswers, withBackupFolder } from '../backup/open-folder.js';
 import { Reconciliation } from '../tracking/reconciliation.js';
 import { attempt, passed } from './check.js';
 
@@ -33,7 +32,9 @@ export async function checkWatched(archive: Archive): Promise<Check[]> {
 async function tryWatched(archive: Archive, root: string): Promise<string> {
   const result = emptyAddResult();
   let files = 0;
-  for await (const page of evenPages(findFiles(archive, new Reconciliation(archive, [root], true), result))) {
+  for await (const page of evenPages(
+    findFiles(archive, new Reconciliation(archive, { roots: [root], watching: true }), result),
+  )) {
     result.failed.push(...(await unreadableAmong(archive, page)));
     files += page.length;
     if (files >= MOST_FILES) break;
@@ -67,20 +68,21 @@ export async function checkBackup(archive: Archive): Promise<Check> {
   const remedy = `Mount its disk, or mend the bucket's settings. Under systemd, "ersd init --backup DIR" lets the service write there.`;
   return attempt('backup', remedy, async () => {
     await checkAnswers(archive, folder);
-    checkDiskIsThere(archive, folder, false);
-    await withShelf(archive, folder, async (shelf) => {
-      const draft = temporaryBeside(join(shelf.draftsFor(folder), 'probe'));
+    await withBackupFolder(archive, folder, async (backupFolder) => {
+      const { last } = archive.store.state.get('backup') ?? {};
+      if (last) backupFolder.checkDiskIsThere(folder, last, false);
+      const draft = temporaryBeside(join(backupFolder.draftsFor(folder), 'probe'));
       const probe = pathOf({ folder, name: basename(temporaryBeside(draft)) });
       try {
         writeAtomically(draft, 'a test');
-        await shelf.put(draft, probe);
+        await backupFolder.put(draft, probe);
       } catch (error) {
         throw new ErsdError('unwritable', causeOf(error).replace(draft, folder).replace(probe, folder));
       } finally {
         rmSync(draft, { force: true });
       }
-      await shelf.namesIn(folder);
-      await shelf.remove([probe]);
+      await backupFolder.namesIn(folder);
+      await backupFolder.remove([probe]);
     });
     return `A file was written to ${folder}, and removed.`;
   });

@@ -8,7 +8,8 @@ import { onDisk } from '../../base/file-names.js';
 import { MIB } from '../../base/files.js';
 import { count, someOf } from '../../base/text.js';
 import type { Archive } from '../../context/archive.js';
-import { isInBucket, locate, resolveTyped } from '../../storage/location.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { locate, resolveTyped } from '../../storage/location.js';
 import { PAGE_SIZE, readAhead } from '../../storage/pipeline.js';
 import { isFailure } from '../../storage/storage.js';
 import { unlessDamaged } from '../../store/damage.js';
@@ -68,7 +69,8 @@ export async function exportAll(
   const leftBehind = new LeftBehind(archive, existing, folder);
   const source = { archive: store.identity(), holds: store.holds };
   const total = unlessDamaged(() => store.recordCount()) ?? 0;
-  if (folder && !isInBucket(folder)) naming(typed, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
+  if (folder && abilitiesAt(folder).hasFolders)
+    naming(typed, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
 
   const ifWhole = (id: number | undefined): StoredRecord | undefined => {
     const record = id === undefined ? undefined : store.records.get(id);

@@ -2,20 +2,18 @@
 // go on renewing it. Each line is one JSON object.
 
 import { appendFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import * as z from 'zod';
 import { remember } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
 import { ErsdError, malformed, naming, required } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
-import { MIB, temporaryBeside } from '../../base/files.js';
+import { MIB } from '../../base/files.js';
 import { iso, isoOrNull } from '../../base/time.js';
 import type { Reading } from '../../evidence/data-object.js';
 import { isStoredReading } from '../../evidence/data-object.js';
 import { formatHash } from '../../pki/digests.js';
-import { isInBucket, locate, pathOf, relativeTo } from '../../storage/location.js';
+import { draftFor, locate, pathOf, relativeTo } from '../../storage/location.js';
 import type { Storage } from '../../storage/storage.js';
 import { bytesOf } from '../../storage/storage.js';
 import type { Cohort } from '../../store/evidence/cohorts.js';
@@ -121,9 +119,7 @@ export class IndexWriter {
 
   add(folder: string, entry: IndexEntry): void {
     const path = pathOf({ folder, name: INDEX_FILE });
-    const draft = remember(this.drafts, folder, () =>
-      temporaryBeside(isInBucket(path) ? join(tmpdir(), INDEX_FILE) : path),
-    );
+    const draft = remember(this.drafts, folder, () => draftFor(path));
     naming(path, () => appendFileSync(onDisk(draft), `${JSON.stringify(entry)}\n`), 'unwritable');
   }
 

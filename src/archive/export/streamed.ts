@@ -1,13 +1,11 @@
 import { createWriteStream, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { concerning, ErsdError } from '../../base/errors.js';
 import { onDisk } from '../../base/file-names.js';
-import { MIB, temporaryBeside } from '../../base/files.js';
+import { MIB } from '../../base/files.js';
 import type { Archive } from '../../context/archive.js';
-import { isInBucket, resolveTyped } from '../../storage/location.js';
+import { draftFor, resolveTyped } from '../../storage/location.js';
 import { checkNotProtected } from './existing.js';
 import { writeExport } from './files.js';
 
@@ -15,7 +13,7 @@ import { writeExport } from './files.js';
 export async function writeStreamed(archive: Archive, typed: string, content: Buffer | Readable): Promise<void> {
   if (Buffer.isBuffer(content)) return writeExport(archive, typed, { bytes: content });
   const path = resolveTyped(typed);
-  const draft = temporaryBeside(isInBucket(path) ? join(tmpdir(), 'export') : path);
+  const draft = draftFor(path);
   try {
     checkNotProtected(archive, typed);
     const file = createWriteStream(onDisk(draft), { flags: 'wx', highWaterMark: MIB });

@@ -24,7 +24,7 @@ import type { Store } from '../../store/store.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import { Judge } from '../../verdict/judge.js';
 import { withStore } from '../backup/copy.js';
-import { withShelf } from '../backup/shelves.js';
+import { withBackupFolder } from '../backup/open-folder.js';
 import { bringUploads, placeForUpload } from '../backup/uploads.js';
 import { assembleEvidence } from '../export/evidence.js';
 import { indexEntry } from '../export/index-file.js';
@@ -47,14 +47,14 @@ export async function importDatabase(
   options: DatabaseImport,
 ): Promise<void> {
   if (realPath(file) === realPath(archive.config.database)) throw usage(`${file}: that is this archive's own database`);
-  await withShelf(archive, file, (shelf) =>
-    shelf.withLocal(file, async (local) => {
+  await withBackupFolder(archive, file, (backupFolder) =>
+    backupFolder.withLocal(file, async (local) => {
       summaryOf(local);
       await withStore(local, async (other) => {
         other.freeze();
         const added = await new Merge(archive, other, file, result, options).run();
         const uploads = unlessDamaged(() => other.files.uploads()) ?? [];
-        const { failed } = await bringUploads(archive, shelf, file, uploads);
+        const { failed } = await bringUploads(archive, backupFolder, file, uploads);
         result.failed.push(...failed);
         for (const ids of inChunks(added, RECORDS_AT_ONCE))
           await keepOlderDatesOf(archive, archive.store.records.among(ids));

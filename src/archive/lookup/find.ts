@@ -4,7 +4,8 @@ import { leastBy } from '../../base/collections.js';
 import { ErsdError, usage } from '../../base/errors.js';
 import { isDirectory, realPath } from '../../base/files.js';
 import type { Archive } from '../../context/archive.js';
-import { isAtOrUnder, isInBucket, locate, pathOf, resolveTyped } from '../../storage/location.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { isAtOrUnder, locate, pathOf, resolveTyped } from '../../storage/location.js';
 import { sameStat, writtenAt } from '../../storage/storage.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 import type { ProtectedVersion } from '../../store/files/files.js';
@@ -37,7 +38,7 @@ export function storedPath({ store, config }: Archive, typed: string, scope: Sco
     pathOf({ folder, name: name.normalize(form) }),
     path.normalize(form),
   ]);
-  if (isInBucket(path)) return spellings.find(isKnown) ?? path;
+  if (!abilitiesAt(path).hasLinks) return spellings.find(isKnown) ?? path;
   // A link to a file is not that file.
   const real = isDirectory(path) ? realPath(path) : pathOf({ folder: realPath(folder), name });
   const watched = config.watch.flatMap((root) => {
@@ -56,7 +57,7 @@ export function findRecord(archive: Archive, reference: string): StoredRecord {
   const latest = latestVersion(new Ages(archive), files.versions(locate(path)));
   const record = latest && records.get(latest.recordId);
   if (record) return record;
-  if (isDirectory(reference) || (isInBucket(path) && files.foldersUnder(path).length > 0)) {
+  if (isDirectory(reference) || (!abilitiesAt(path).hasFolders && files.foldersUnder(path).length > 0)) {
     throw usage(
       `${reference}: it is a folder, and records go by file; "ersd list" shows them, and "ersd export --all" writes them all`,
     );

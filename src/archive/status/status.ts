@@ -17,6 +17,7 @@ import { nobody } from '../../storage/workers/worker-status.js';
 import { neededUntil, recordsIn } from '../../store/evidence/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/evidence/stamps.js';
 import { listStatuses } from '../../trust/lists/status.js';
+import type { ClassOptions } from '../../verdict/classes/classes.js';
 import { attentionIn } from '../attention/findings.js';
 import type { Outlook } from '../attention/outlook.js';
 import { backupStatus } from '../backup/freshness.js';
@@ -25,16 +26,22 @@ import { hintsFor } from './hints.js';
 import type { AuthorityStatus, Facts, RevokedCounts, Status } from './model.js';
 import { countStates } from './states.js';
 
-/** `patience` bounds the work for an archive whose classes have not been sorted yet. */
-export function archiveStatus(archive: Archive, patience?: number, passFailure?: string): Status {
-  const outlook = { ...outlookOf(archive, patience), passFailure };
+export interface StatusOptions extends Pick<ClassOptions, 'patience'> {
+  /** The archive's plan, if the caller has just made it. */
+  planned?: ArchivePlan;
+  /** Why the daemon's last pass broke off. */
+  passFailure?: string;
+}
+
+export function archiveStatus(archive: Archive, options: StatusOptions = {}): Status {
+  const outlook = { ...outlookOf(archive, options), passFailure: options.passFailure };
   return { ...outlook.facts, ...attentionIn(outlook), hints: [...hintsFor(outlook.facts)] };
 }
 
-export function outlookOf(archive: Archive, patience?: number): Outlook {
+export function outlookOf(archive: Archive, options: StatusOptions = {}): Outlook {
   const { store, config, inForce } = archive;
   store.checkPresent();
-  const planned = planArchive(archive, { patience });
+  const planned = options.planned ?? planArchive(archive, { patience: options.patience });
   const { inputs, pending, classes } = planned;
   const live = classes.filter(({ retired }) => !retired);
   const states = countStates(planned, 'first');

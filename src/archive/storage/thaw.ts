@@ -5,12 +5,12 @@ import { groupBy, inChunks, remember, zip } from '../../base/collections.js';
 import { DAY, day } from '../../base/time.js';
 import type { Archive } from '../../context/archive.js';
 import type { Reread } from '../../renewal/plan/forecast.js';
-import { foldersAbove, isAtOrUnder, isInBucket, pathOf } from '../../storage/location.js';
+import { abilitiesAt, ROOTS_THAT_MAY_GO_COLD } from '../../storage/kinds.js';
+import { foldersAbove, isAtOrUnder, pathOf } from '../../storage/location.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { Cold, WalkOptions } from '../../storage/storage.js';
-import { type Buckets, isFailure } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
 import { objectsAt } from '../tracking/presence.js';
-import { inBuckets } from './buckets.js';
 
 export interface Thaw {
   /** When the renewal first tries to read them. */
@@ -26,7 +26,8 @@ type Tell = (cold: Cold, objects: [Sized, ...Sized[]]) => void;
 type Sized = { size: number; cohortId: number };
 
 export async function thawFor(archive: Archive, rereads: Reread[]): Promise<{ thaw: Thaw[]; warnings: string[] }> {
-  const folders = rereads.length > 0 ? archive.store.files.foldersInBuckets() : [];
+  const folders =
+    rereads.length > 0 ? ROOTS_THAT_MAY_GO_COLD.flatMap((root) => archive.store.files.foldersUnder(root)) : [];
   if (folders.length === 0) return { thaw: [], warnings: [] };
   const rows = new Map<string, Thaw>();
   const rowsOf = new Map<number, Thaw[]>();
@@ -44,21 +45,21 @@ export async function thawFor(archive: Archive, rereads: Reread[]): Promise<{ th
   };
   const causes = new Set<string>();
   const fail = (message: string): unknown => causes.add(`what must be thawed is not fully known: ${message}`);
-  await inBuckets(archive, async (buckets) => {
-    const told = await findUnlisted(archive, buckets, tell, fail);
-    await findListed(archive, buckets, rootsFor(archive, folders), told, tell, fail);
-  });
+  const told = await findUnlisted(archive, tell, fail);
+  await findListed(archive, rootsFor(archive, folders), told, tell, fail);
   return { thaw: [...rows.values()].filter(({ objects }) => objects > 0), warnings: [...causes] };
 }
 
 /** Earlier versions are in no listing of keys, and an archive tier does not show in one. Returns the records asked about. */
 async function findUnlisted(
-  { store }: Archive,
-  buckets: Buckets,
+  { store, objects: storage }: Archive,
   tell: Tell,
   fail: (message: string) => void,
 ): Promise<Set<number>> {
-  const ids = new Set([...store.files.withEarlierVersions('s3:/'), ...store.blocks.cold()]);
+  const ids = new Set([
+    ...ROOTS_THAT_MAY_GO_COLD.flatMap((root) => store.files.withEarlierVersions(root)),
+    ...store.blocks.cold(),
+  ]);
   for (const page of inChunks(
     [...ids].sort((a, b) => a - b),
     PAGE_SIZE,
@@ -67,11 +68,11 @@ async function findUnlisted(
       .among(page)
       .flatMap(({ objects: own, cohortId }) =>
         own.flatMap(({ path, revision, size }) =>
-          path && isInBucket(path) ? [{ path, revision, size, cohortId }] : [],
+          path && abilitiesAt(path).mayGoCold ? [{ path, revision, size, cohortId }] : [],
         ),
       );
     const alike = [...groupBy(objects, ({ path, revision }) => `${revision} ${path}`).values()];
-    for (const [group, found] of zip(alike, await buckets.lookBack(alike.map(([first]) => first)))) {
+    for (const [group, found] of zip(alike, await storage.lookBack(alike.map(([first]) => first)))) {
       if (!isFailure(found) && found.cold) tell(found.cold, group);
       if (isFailure(found) && found.failure !== 'missing') fail(`${foldersAbove(group[0].path)[0]}: ${found.message}`);
     }
@@ -80,8 +81,7 @@ async function findUnlisted(
 }
 
 async function findListed(
-  { store }: Archive,
-  buckets: Buckets,
+  { store, objects: storage }: Archive,
   roots: string[],
   told: Set<number>,
   tell: Tell,
@@ -90,7 +90,7 @@ async function findListed(
   const failed: WalkOptions['failed'] = ({ path, message }, failure) => {
     if (failure?.failure !== 'missing') fail(`${failure?.folder ?? path}: ${message}`);
   };
-  for await (const files of buckets.walk(roots, {
+  for await (const files of storage.walk(roots, {
     skip: () => false,
     failed,
     passedOver: failed,

@@ -1,13 +1,14 @@
 // A record whose overwrite or removal was accepted is renewed from its version, for as long as the bucket keeps that.
 
-import { inChunks, partition, zip } from '../../base/collections.js';
+import { inChunks, zip } from '../../base/collections.js';
 import type { Archive } from '../../context/archive.js';
-import { isInBucket, pathOf } from '../../storage/location.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { pathOf } from '../../storage/location.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
-import { type Buckets, isFailure, isVersioned, NULL_VERSION, type Stat } from '../../storage/storage.js';
+import type { Storage } from '../../storage/storage.js';
+import { isFailure, isVersioned, NULL_VERSION, type Stat } from '../../storage/storage.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 import type { Placed } from '../../store/files/contents.js';
-import { inBuckets } from '../storage/buckets.js';
 import { noteLossOfData } from './moves.js';
 
 /**
@@ -15,21 +16,20 @@ import { noteLossOfData } from './moves.js';
  * taken to while the store does not answer, or refuses the look though it has versions. `releaseExpired` learns the rest.
  */
 export async function nullVersionsAmong(archive: Archive, objects: Placed[]): Promise<Set<Placed>> {
-  const plain = objects.filter((object) => isInBucket(pathOf(object)) && !keepsVersion(archive, object));
+  const plain = objects.filter((object) => abilitiesAt(pathOf(object)).keepsVersions && !keepsVersion(archive, object));
   const kept: Placed[][] = [];
-  for (const page of inChunks(plain, PAGE_SIZE))
-    kept.push(await inBuckets(archive, (buckets) => keptIn(buckets, page)));
+  for (const page of inChunks(plain, PAGE_SIZE)) kept.push(await keptIn(archive.objects, page));
   return new Set(kept.flat());
 }
 
-async function keptIn(buckets: Buckets, objects: Placed[]): Promise<Placed[]> {
+async function keptIn(storage: Storage, objects: Placed[]): Promise<Placed[]> {
   const asked = objects.map((object) => ({ path: pathOf(object), revision: NULL_VERSION }));
   const [kept, refused]: [Placed[], Placed[]] = [[], []];
-  for (const [object, found] of zip(objects, await buckets.lookBack(asked))) {
+  for (const [object, found] of zip(objects, await storage.lookBack(asked))) {
     if (isFailure(found) ? found.folder : isSameObject(object, found)) kept.push(object);
     else if (isFailure(found) && found.failure !== 'missing') refused.push(object);
   }
-  const now = zip(refused, await buckets.look(refused.map(pathOf)));
+  const now = zip(refused, await storage.look(refused.map(pathOf)));
   return [
     ...kept,
     ...now.flatMap(([object, found]) => ((isFailure(found) ? found.hasVersions : isVersioned(found)) ? [object] : [])),
@@ -54,17 +54,13 @@ export async function releaseExpired(archive: Archive, records: StoredRecord[]):
     ),
   );
   if (kept.length === 0) return [];
-  const [remote, relocated] = partition(kept, ({ path }) => isInBucket(path));
-  const looks = remote.length > 0 ? await inBuckets(archive, (buckets) => buckets.lookBack(remote)) : [];
-  const gone = zip(remote, looks).flatMap(([version, found]) => {
+  const gone = zip(kept, await archive.objects.lookBack(kept)).flatMap(([version, found]) => {
     if (isFailure(found)) return found.failure === 'missing' ? [version] : [];
     return version.revision === NULL_VERSION && !isSameObject(version.stat, found) ? [version] : [];
   });
-  if (gone.length + relocated.length === 0) return [];
+  if (gone.length === 0) return [];
   return store.transaction(() => {
-    const done = [...gone, ...relocated].filter(({ id, position, revision }) =>
-      store.files.dropRevision(id, position, revision),
-    );
+    const done = gone.filter(({ id, position, revision }) => store.files.dropRevision(id, position, revision));
     for (const { id, path } of done) store.auditFailures.clearFor(id, path);
     const ids = [...new Set(done.map(({ id }) => id))];
     noteLossOfData(archive, ids);

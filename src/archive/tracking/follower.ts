@@ -3,7 +3,8 @@
 import { groupBy, zip } from '../../base/collections.js';
 import type { Archive } from '../../context/archive.js';
 import { isInner } from '../../evidence/data-object.js';
-import { isInBucket, type Location, pathOf } from '../../storage/location.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { type Location, pathOf } from '../../storage/location.js';
 import type { FoundFile, Hashed, Hashing, Stat } from '../../storage/storage.js';
 import { isFailure } from '../../storage/storage.js';
 import { isRetired } from '../../store/evidence/cohorts.js';
@@ -143,7 +144,7 @@ export class Follower {
 
   private async identify(places: Location[]): Promise<void> {
     const paths = [...new Set(places.map(({ folder }) => folder))].filter(
-      (folder) => !isInBucket(folder) && !this.identities.has(folder),
+      (folder) => abilitiesAt(folder).hasLinks && !this.identities.has(folder),
     );
     for (const [path, folder] of zip(paths, await this.archive.objects.folders(paths))) {
       this.identities.set(path, isFailure(folder) ? path : folder.identity);

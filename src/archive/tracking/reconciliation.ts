@@ -2,7 +2,8 @@
 
 import { inChunks, isFirst } from '../../base/collections.js';
 import type { Archive } from '../../context/archive.js';
-import { foldersAbove, isAtOrUnder, isInBucket, type Location, locate, pathOf } from '../../storage/location.js';
+import { abilitiesAt } from '../../storage/kinds.js';
+import { foldersAtAndAbove, isAtOrUnder, type Location, locate, pathOf } from '../../storage/location.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { type FoundFile, isFailure, isStall } from '../../storage/storage.js';
 import type { Placed } from '../../store/files/contents.js';
@@ -24,6 +25,10 @@ export interface Findings {
 }
 
 export class Reconciliation {
+  /** The paths that are walked. */
+  readonly roots: string[];
+  /** True for a pass over the watched folders, and false for paths that a person has named. */
+  readonly watching: boolean;
   readonly exclusions: Exclusions;
   readonly follower: Follower;
   /** The files that the walk met, if the command is to give their records a keep-until day. */
@@ -43,9 +48,10 @@ export class Reconciliation {
 
   constructor(
     private readonly archive: Archive,
-    readonly roots: string[],
-    readonly watching: boolean,
+    { roots, watching }: Pick<Reconciliation, 'roots' | 'watching'>,
   ) {
+    this.roots = roots;
+    this.watching = watching;
     this.exclusions = new Exclusions(archive.config);
     this.follower = new Follower(archive, watching);
     this.listed = new Uint8Array(archive.store.files.lastFolderId() + 1);
@@ -54,7 +60,7 @@ export class Reconciliation {
 
   noteListing(folder: string, names: string[], isLast: boolean): void {
     if (names.length > 0 && this.rootsWithoutFiles.size > 0) {
-      for (const above of atAndAbove(folder)) this.rootsWithoutFiles.delete(above);
+      for (const above of foldersAtAndAbove(folder)) this.rootsWithoutFiles.delete(above);
     }
     const id = this.archive.store.files.findFolder(folder);
     if (id === undefined || id >= this.listed.length) return;
@@ -118,7 +124,7 @@ export class Reconciliation {
     for (const root of this.watching ? roots : []) if (!empty.includes(root)) await forgetGoneFiles(archive, root);
     const elsewhere = [...this.twins, ...this.follower.leftovers];
     const walked = new Set(this.roots);
-    const outside = elsewhere.filter(({ folder }) => !atAndAbove(folder).some((above) => walked.has(above)));
+    const outside = elsewhere.filter(({ folder }) => !foldersAtAndAbove(folder).some((above) => walked.has(above)));
     findings.followed += (await settle(archive, outside, 'follow')).followed;
     return findings;
   }
@@ -147,13 +153,10 @@ export class Reconciliation {
     if (folders.length === 0) return false;
     const [first, second] = placesIn(this.archive, folders);
     // One file that has gone is just that.
-    if (!first || (!second && (isInBucket(root) || !(await objects.folders([root])).some(isFailure)))) return false;
+    if (!first || (!second && (!abilitiesAt(root).hasFolders || !(await objects.folders([root])).some(isFailure))))
+      return false;
     if ((await objects.look([pathOf(first)])).some((found) => !isFailure(found) || isStall(found))) return false;
     // If all of it has been copied elsewhere, it has moved.
     return folders.some((folder) => contents.hasUniqueIn(folder, root));
   }
-}
-
-function atAndAbove(folder: string): string[] {
-  return [...(isInBucket(folder) ? [] : ['/']), ...foldersAbove(folder), folder];
 }

@@ -160,4 +160,3 @@ function encoded(value: { toBER(): ArrayBuffer }): Buffer {
 }
 
 export const NULL: Buffer = Buffer.of(Tag.Null, 0);
-export const TRUE: Buffer = Buffer.of(Tag.Boolean, 1, 0xff);

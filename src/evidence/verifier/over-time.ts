@@ -45,7 +45,7 @@ export function checkOverTime(timestamps: PlacedToken[], shared: ValidationData,
       known,
       timestamps.map(({ token }) => token),
     ) ?? known;
-  const exists = ({ token }: PlacedToken): boolean => token.genTime <= now + CLOCK_TOLERANCE;
+  const exists = ({ token }: PlacedToken): boolean => token.genTime < startOfFuture(now);
   const result: OverTime = { findings: [], soundness: [] };
   timestamps.forEach((timestamp, index) => {
     const { genTime, digest } = timestamp.token;
@@ -79,6 +79,11 @@ export function checkOverTime(timestamps: PlacedToken[], shared: ValidationData,
   if (!lists) return result;
   const genTimes = timestamps.map(({ token }) => token.genTime);
   return { ...result, soundness: withProvenQualification(genTimes, result.soundness, now) };
+}
+
+/** A timestamp from this time on does not exist yet at `now`. */
+export function startOfFuture(now: Time): Time {
+  return now + CLOCK_TOLERANCE + 1;
 }
 
 function checkOrder({ token }: PlacedToken, next: PlacedToken | undefined): Finding[] {

@@ -4,12 +4,12 @@ import { randomBytes } from 'node:crypto';
 import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
 import { CLOCK_TOLERANCE, type Clock, iso, type Time } from '../../base/time.js';
 import { readDer } from '../../codec/der/reader.js';
-import { integer, NULL, octetString, oid, sequence, TRUE } from '../../codec/der/writer.js';
 import { tokenOfResponse } from '../../pki/cms/response.js';
 import { parseToken, type Token } from '../../pki/cms/token.js';
 import { normalizeToken } from '../../pki/cms/validation-data.js';
 import { DIGESTS, type Digest } from '../../pki/digests.js';
 import { unarmored } from '../../pki/pem.js';
+import { encoded, loadPkijs } from '../../pki/pkijs.js';
 
 /** Takes a TimeStampReq to an authority and returns its TimeStampResp. */
 export type Transport = (request: Buffer, signal?: AbortSignal) => Promise<Buffer>;
@@ -57,11 +57,23 @@ export async function requestToken(
 }
 
 export function encodeRequest({ digest, imprint, policy }: TokenRequest, nonce: bigint): Buffer {
-  // Authorities must take either form, but NULL is what OpenSSL sends and so what they are tested with.
-  const hashAlgorithm = sequence(oid(DIGESTS[digest].oid), digest.startsWith('sha3-') ? undefined : NULL);
-  const messageImprint = sequence(hashAlgorithm, octetString(imprint));
-  const certReq = TRUE;
-  return sequence(integer(1), messageImprint, policy ? oid(policy) : undefined, integer(nonce), certReq);
+  const { pkijs, asn1js } = loadPkijs();
+  const hashAlgorithm = new pkijs.AlgorithmIdentifier({
+    algorithmId: DIGESTS[digest].oid,
+    // Authorities must take either form, but NULL is what OpenSSL sends and so what they are tested with.
+    ...(!digest.startsWith('sha3-') && { algorithmParams: new asn1js.Null() }),
+  });
+  const request = new pkijs.TimeStampReq({
+    version: 1,
+    messageImprint: new pkijs.MessageImprint({
+      hashAlgorithm,
+      hashedMessage: new asn1js.OctetString({ valueHex: imprint }),
+    }),
+    ...(policy && { reqPolicy: policy }),
+    nonce: asn1js.Integer.fromBigInt(nonce),
+    certReq: true,
+  });
+  return encoded(request.toSchema());
 }
 
 /** Authorities label their replies in many ways, so the bytes decide. */

@@ -90,6 +90,11 @@ export function periodAt({ history }: Service, time: Time): Period | undefined {
   return period && isForTimestamps(period) ? period : undefined;
 }
 
+/** The times from which `periodAt` answers otherwise. */
+export function periodChanges({ history }: Service): Time[] {
+  return history.map(({ since }) => since);
+}
+
 /** The lists depart from ISO 3166 for Greece and the United Kingdom. */
 const ALIASES = new Map([
   ['GR', 'EL'],

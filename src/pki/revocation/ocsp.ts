@@ -14,10 +14,10 @@ import {
   Tag,
   timeOf,
 } from '../../codec/der/reader.js';
-import { NULL, octetString, oid, sequence } from '../../codec/der/writer.js';
 import type { SignatureUse } from '../algorithms.js';
 import { OCSP_BASIC } from '../cms/validation-data.js';
 import { DIGESTS, type Digest, findDigest, hash } from '../digests.js';
+import { encoded, loadPkijs } from '../pkijs.js';
 import { firstSigner, readSigned, splitPublicKey } from '../signature.js';
 import { type Certificate, issuedBy, isValidAt, KeyUsage, Purpose, readableCertificates } from '../x509/certificate.js';
 import { Extension, Extensions } from '../x509/extensions.js';
@@ -32,14 +32,15 @@ const REFUSALS = ['', 'malformedRequest', 'internalError', 'tryLater', '', 'sigR
 export function ocspRequest(certificate: Certificate, issuer: Certificate): Buffer {
   // SHA-1 only names the issuer here, and it is the one hash that every responder takes (RFC 5019).
   const [name, key] = issuerHashes('sha1', certificate, issuer);
-  const certId = sequence(
-    sequence(oid(DIGESTS.sha1.oid), NULL),
-    octetString(name),
-    octetString(key),
-    certificate.serialNumber.bytes,
-  );
-  const requestList = sequence(sequence(certId));
-  return sequence(sequence(requestList));
+  const { pkijs, asn1js } = loadPkijs();
+  const reqCert = new pkijs.CertID({
+    hashAlgorithm: new pkijs.AlgorithmIdentifier({ algorithmId: DIGESTS.sha1.oid, algorithmParams: new asn1js.Null() }),
+    issuerNameHash: new asn1js.OctetString({ valueHex: name }),
+    issuerKeyHash: new asn1js.OctetString({ valueHex: key }),
+    serialNumber: new asn1js.Integer({ valueHex: certificate.serialNumber.content }),
+  });
+  const tbsRequest = new pkijs.TBSRequest({ requestList: [new pkijs.Request({ reqCert })] });
+  return encoded(new pkijs.OCSPRequest({ tbsRequest }).toSchema(true));
 }
 
 export interface OcspAnswer {

@@ -67,6 +67,11 @@ export function signedAfter({ time }: Revocation, genTime: Time): boolean {
   return genTime >= time + SECOND;
 }
 
+/** The times from which a revocation bears otherwise on a token, or on its renewal. */
+export function revocationChanges({ time, invalidSince = time }: Revocation): Time[] {
+  return [time, time + SECOND, invalidSince];
+}
+
 export function describeRevocation(name: string, { time, reason }: Revocation): string {
   return `"${name}" was revoked on ${iso(time)} (${reason === 'unstated' ? 'no reason given' : reason})`;
 }

@@ -184,6 +184,11 @@ export function isValidAt(certificate: Certificate, time: Time): boolean {
   return certificate.notBefore <= time && time <= certificate.notAfter;
 }
 
+/** The times from which `isValidAt` answers otherwise. */
+export function validityChanges({ notBefore, notAfter }: Certificate): Time[] {
+  return [notBefore, notAfter + 1];
+}
+
 /** A certificate that names no CRL or OCSP address needs no revocation data. */
 export function isRevocable(certificate: Certificate): boolean {
   return certificate.ocspUrls.length > 0 || certificate.distributionPoints.length > 0;

@@ -1,12 +1,11 @@
 // One batch of a hash-tree renewal: it gathers leaves, buys one token and commits alone.
+
 import { ByteList } from '../../base/byte-list.js';
 import { lastOf, remember } from '../../base/collections.js';
 import { MIB } from '../../base/files.js';
 import type { Track } from '../../config/tracks.js';
 import { type ReportingArchive, summarize } from '../../context/run.js';
-import { ENCODINGS } from '../../evidence/encodings.js';
 import { leafOf } from '../../evidence/hash-tree.js';
-import { checkRoom, hashTreeRenewal } from '../../evidence/limits.js';
 import type { Form } from '../../evidence/model.js';
 import type { Signer } from '../../pki/cms/signer.js';
 import type { ValidationData } from '../../pki/cms/validation-data.js';
@@ -18,6 +17,7 @@ import { type StoredRecord, sizeOf } from '../../store/evidence/record.js';
 import type { Move } from '../../store/evidence/records.js';
 import { Checker } from '../../verdict/damage/checker.js';
 import { reportRenewal, saveStamp, stampTree } from '../stamp/stamp.js';
+import type { RenewedRecord } from './renew-record.js';
 
 /** A restart loses at most this much reading. */
 const BATCH_BYTES = 64 * 1024 * MIB;
@@ -43,7 +43,7 @@ interface Entry {
 export type Outcome = 'done' | 'unstamped' | 'overtaken';
 
 export class HashTreeBatch {
-  /** The bytes that it checks are the very ones that are then covered. */
+  /** One checker serves the whole batch, so the bytes that are checked are the very ones that are then covered. */
   readonly checker: Checker;
   private readonly closings = new Map<number, Map<Form, Closing>>();
   private readonly entries: Entry[] = [];
@@ -55,9 +55,9 @@ export class HashTreeBatch {
   private renewalsSeen?: number;
 
   constructor(
-    readonly archive: ReportingArchive,
+    private readonly archive: ReportingArchive,
     private readonly track: Track,
-    readonly digest: Digest,
+    private readonly digest: Digest,
   ) {
     this.checker = new Checker(archive, 'many');
   }
@@ -66,15 +66,9 @@ export class HashTreeBatch {
     return this.entries.length >= this.archive.config.renewal.batch || this.bytes >= BATCH_BYTES;
   }
 
-  /** `hashes` are the record's objects under the new digest. */
-  add(record: StoredRecord, cohort: Cohort, hashes: Buffer[], reason: string): void {
-    const encoding = ENCODINGS[cohort.syntax];
+  /** `renewed` must have been worked out with this batch's checker. */
+  add(record: StoredRecord, cohort: Cohort, { objectHashes, firstList, form }: RenewedRecord, reason: string): void {
     const { history, links, toCover } = this.checker.judge.verdictOn(cohort.id);
-    const parts = this.checker.judge.partsToCover(record);
-    checkRoom(cohort.syntax, parts, history.stamps, hashTreeRenewal(hashes.length));
-    const earlier = this.checker.sequences.hashOf({ id: record.id, syntax: cohort.syntax, parts, digest: this.digest });
-    const form = earlier.nextForm;
-    const firstList = encoding.renewedList(this.digest, hashes, earlier.hash);
     const byForm = remember(this.closings, cohort.id, () => new Map<Form, Closing>());
     const closing = remember(byForm, form, () => ({
       cohort,
@@ -87,7 +81,7 @@ export class HashTreeBatch {
     const size = sizeOf(record);
     this.columns.push([appendLeaf(record.leaves, this.entries.length, firstList)]);
     this.leaves.push([leafOf(this.digest, firstList)]);
-    this.hashes.push(hashes);
+    this.hashes.push(objectHashes);
     this.entries.push({ id: record.id, closing, size });
     this.bytes += size;
   }
@@ -104,7 +98,7 @@ export class HashTreeBatch {
     return false;
   }
 
-  /** The same, but at no cost unless there has been a timestamp renewal since it was last asked. */
+  /** As `isOvertaken`, but at no cost unless there has been a timestamp renewal since the last call. */
   hasJustBeenOvertaken(): boolean {
     const before = this.renewalsSeen;
     this.renewalsSeen = this.archive.store.state.get('renewed:timestamp');

@@ -1,8 +1,9 @@
-// Hash-tree renewal (RFC 4998 section 5.2): reads the data on all cores and starts a new chain for each record.
+// Hash-tree renewal of many records: reads their data on all cores, and renews them in batches. A record that cannot be
+// renewed is blocked, and the rest go on. renew-record.ts has what is done for each.
 
 import { setImmediate } from 'node:timers/promises';
 import { groupBy, zip } from '../../base/collections.js';
-import { ErsdError, required } from '../../base/errors.js';
+import { required } from '../../base/errors.js';
 import type { ReportingArchive } from '../../context/run.js';
 import type { Digest } from '../../pki/digests.js';
 import { asFarAs, inPages, readAhead } from '../../storage/pipeline.js';
@@ -13,14 +14,9 @@ import type { PlannedClass } from '../plan/archive-plan.js';
 import type { Outcome } from './batch.js';
 import { HashTreeBatch } from './batch.js';
 import { type Blocked, block } from './blocking.js';
-import {
-  type Obstacle,
-  type ReadRequest,
-  type ReadResult,
-  readObjects,
-  renewedHashes,
-  worthRetrying,
-} from './rehash.js';
+import { type Obstacle, type ReadRequest, readObjects, worthRetrying } from './rehash.js';
+import type { RecordRenewal } from './renew-record.js';
+import { renewRecord } from './renew-record.js';
 
 interface Work extends ReadRequest {
   cohort: Cohort;
@@ -71,8 +67,11 @@ async function renewGroup(
       );
     await prepare(0);
     for (const [work, read] of zip(page, results)) {
-      const obstacle = addTo(batch, work, read, damaged.get(work.record.id));
-      if (obstacle) blocked.push({ ...work, ...obstacle });
+      const { record, cohort, reason } = work;
+      const renewal =
+        knownDamage(damaged.get(record.id)) ?? renewRecord(archive.store, batch.checker, record, read, target);
+      if (renewal.ok) batch.add(record, cohort, renewal.renewed, reason);
+      else blocked.push({ ...work, ...renewal.obstacle });
 
       if (!batch.isFull) continue;
       const outcome = await batch.commit();
@@ -90,7 +89,7 @@ async function renewGroup(
   return batch.commit();
 }
 
-/** What stands once the damage is mended, until the renewal is made. */
+/** The block that is stored for a damaged record. `show` gives the damage while that lasts, and this afterwards. */
 const POSTPONED: Obstacle = {
   code: 'postponed',
   message: 'its evidence was damaged, and is whole again; the next pass renews it',
@@ -134,23 +133,6 @@ function* candidatesIn(archive: ReportingArchive, { id, blocked, hasData }: Coho
   }
 }
 
-/** Says what blocks the record: its data or, just the same, damage to the evidence that the renewal would cover. */
-function addTo(
-  batch: HashTreeBatch,
-  work: Work,
-  read: ReadResult,
-  knownDamage: string | undefined,
-): Obstacle | undefined {
-  const { record, cohort, reason } = work;
-  const damage = knownDamage ?? batch.checker.damageIn(record, Array.isArray(read) ? read : []);
-  if (damage) return { code: 'store-damaged', message: damage };
-  const hashes = Array.isArray(read) ? renewedHashes(batch.archive, record, read, batch.digest) : read;
-  if (!Array.isArray(hashes)) return hashes;
-  try {
-    batch.add(record, cohort, hashes, reason);
-    return undefined;
-  } catch (error) {
-    if (error instanceof ErsdError) return { code: error.code, message: error.message };
-    throw error;
-  }
+function knownDamage(message: string | undefined): RecordRenewal | undefined {
+  return message ? { ok: false, obstacle: { code: 'store-damaged', message } } : undefined;
 }

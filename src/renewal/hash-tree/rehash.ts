@@ -7,9 +7,10 @@ import { DAY } from '../../base/time.js';
 import type { Archive } from '../../context/archive.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
 import type { Failure, Hashed, HashJob } from '../../storage/storage.js';
+import { isFailure } from '../../storage/storage.js';
 import { hashStored } from '../../storage/stored.js';
 import { unlessDamaged } from '../../store/damage.js';
-import type { StoredObject, StoredRecord } from '../../store/evidence/record.js';
+import type { StoredRecord } from '../../store/evidence/record.js';
 import { pathsOf } from '../../store/evidence/record.js';
 import type { Judge } from '../../verdict/judge.js';
 
@@ -26,7 +27,7 @@ export interface ReadRequest {
 }
 
 /** The hashes of all a record's objects, or why they cannot be trusted. Objects without a path give none. */
-export type ReadResult = Hashes[] | Unread;
+export type ReadResult = { ok: true; hashes: Hashes[] } | { ok: false; obstacle: Unread };
 
 interface Unread extends Obstacle {
   path: string;
@@ -34,11 +35,18 @@ interface Unread extends Obstacle {
   folder?: string;
 }
 
+const NOTHING_READ: ReadResult = { ok: true, hashes: [] };
+
+/** The hashes that were read, for checking the evidence against. None if the data could not be read. */
+export function hashesRead(result: ReadResult): Hashes[] {
+  return result.ok ? result.hashes : [];
+}
+
 /** A worker's word is not enough to call a file changed. */
 export async function readObjects(archive: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
   const results = await readOnce(archive, wanted);
   const isChanged = (result: ReadResult | undefined): boolean =>
-    !!result && 'code' in result && result.code === 'changed';
+    result?.ok === false && result.obstacle.code === 'changed';
   if (!archive.config.workers || !results.some(isChanged)) return results;
   const again = (
     await readOnce(
@@ -58,11 +66,15 @@ async function readOnce({ objects }: Archive, wanted: ReadRequest[], firstHand?:
     }
   }
   const results = (await hashStored(objects, jobs)).values();
-  return wanted.map(({ record, digests }) => {
-    const checked = record.objects.map((object) =>
-      object.path ? check(object, object.path, digests[0], required(results.next().value, 'a hash')) : {},
-    );
-    return checked.find((result) => 'code' in result) ?? (checked as Hashes[]);
+  return wanted.map(({ record, digests }): ReadResult => {
+    const hashes: Hashes[] = [];
+    let obstacle: Unread | undefined;
+    for (const { path, hash } of record.objects) {
+      const result = path ? required(results.next().value, 'a hash') : undefined;
+      if (path && result) obstacle ??= whyNotAsRecorded(path, result, digests[0], hash);
+      hashes.push((result && !isFailure(result) && result.readings[0]?.hashes) || {});
+    }
+    return obstacle ? { ok: false, obstacle } : { ok: true, hashes };
   });
 }
 
@@ -88,33 +100,19 @@ export async function readForEveryChain(
     return digests ? [{ record, digests }] : [];
   });
   const results = (await readObjects(archive, wanted)).values();
-  return records.map(({ cohortId }) => (byCohort.get(cohortId) ? results.next().value : undefined) ?? []);
+  return records.map(({ cohortId }) => (byCohort.get(cohortId) ? results.next().value : undefined) ?? NOTHING_READ);
 }
 
-function check(object: StoredObject, path: string, digest: Digest, result: Hashed | Failure): Hashes | Unread {
-  if ('failure' in result)
+function whyNotAsRecorded(
+  path: string,
+  result: Hashed | Failure,
+  digest: Digest,
+  recorded: Buffer,
+): Unread | undefined {
+  if (isFailure(result))
     return { code: result.failure, path, folder: result.folder, message: `${path}: ${result.message}` };
-  const hashes = result.readings[0]?.hashes;
-  if (hashes?.[digest]?.equals(object.hash)) return hashes;
+  if (result.readings[0]?.hashes[digest]?.equals(recorded)) return undefined;
   return { code: 'changed', path, message: `${path}: its content has changed since it was protected` };
-}
-
-/** The objects' hashes under `target`: from the files or, where ersd holds none, from what a client presented. */
-export function renewedHashes(
-  { store }: Archive,
-  record: StoredRecord,
-  read: Hashes[],
-  target: Digest,
-): Buffer[] | Obstacle {
-  const hashes = record.objects.flatMap(
-    ({ path }, position) => (path ? read[position] : store.presented.get(record.id, position))?.[target] ?? [],
-  );
-  if (hashes.length > 0 && hashes.length === record.objects.length) return hashes;
-  const remedy =
-    record.objects.length > 0
-      ? `present it with "ersd present ${record.id} FILE"`
-      : 'import the record again together with it';
-  return { code: 'needs-data', message: `ersd does not hold the data; ${remedy}` };
 }
 
 /** How each record's files look from outside. */

@@ -7,13 +7,8 @@ import type { Archive, ArchiveView } from '../../context/archive.js';
 import { damaged } from '../../store/damage.js';
 import { type Cohort, isRetired, neededUntil } from '../../store/evidence/cohorts.js';
 import type { Force } from '../../store/operations/state.js';
-import {
-  type Classes,
-  type ClassOptions,
-  type JudgedClass,
-  judgeClasses,
-  settleClasses,
-} from '../../verdict/classes/classes.js';
+import type { JudgedClasses } from '../../verdict/classes/classes.js';
+import { type ClassOptions, type JudgedClass, judgeClasses, settleClasses } from '../../verdict/classes/classes.js';
 import type { Verdict } from '../../verdict/judge.js';
 import { type Lapse, lapsesIn } from '../../verdict/lapses.js';
 import { type Decision, type LastTimestamp, type PlanInputs, plan } from './plan.js';
@@ -28,7 +23,7 @@ type Stated = JudgedClass &
 
 export type PlannedClass = Stated & Decision;
 
-export interface ArchivePlan extends Pick<Classes, 'damaged' | 'unjudged'> {
+export interface ArchivePlan extends Pick<JudgedClasses, 'damaged' | 'unjudged'> {
   inputs: PlanInputs;
   pending: Cohort[];
   classes: PlannedClass[];
@@ -65,6 +60,11 @@ export function planArchive(archive: ArchiveView, options: ClassOptions = {}): A
 /** All that a renewal must look after. */
 export function withDeleted({ classes, deleted }: ArchivePlan): PlannedClass[] {
   return [...classes, ...deleted];
+}
+
+/** Whether there is anything to renew, or a blocked record to try again or release. */
+export function hasWork(planned: ArchivePlan): boolean {
+  return withDeleted(planned).some(({ traits, hashTree, timestamp }) => hashTree ?? timestamp ?? traits.blocked);
 }
 
 /** As long as the stored classes hold, which is nearly always, this judges the archive once. */

@@ -1,21 +1,41 @@
 // A forced renewal is written down before it starts, so that one that is cut short goes on where it stopped and
 // does nothing twice.
 
+import type { ReportingArchive } from '../../context/run.js';
 import type { RenewalKind } from '../../store/evidence/stamps.js';
 import type { Force } from '../../store/operations/state.js';
 import type { Store } from '../../store/store.js';
 import type { ArchivePlan } from './archive-plan.js';
 import type { Decision, LastTimestamp } from './plan.js';
 
-/** What a pass is to force: what is asked for now or, if that is the same or nothing, what an earlier pass left. */
-export function forceFor({ state, stamps }: Store, kind: RenewalKind | undefined): { force?: Force; isNew: boolean } {
+/** The forced renewal that a pass is to work on, if any. */
+export interface Forcing {
+  force?: Force;
+  /** False if an earlier pass has left it. */
+  isNew: boolean;
+}
+
+/** What is asked for now or, if that is the same or nothing, what an earlier pass left. */
+export function forceFor({ state, stamps }: Store, kind: RenewalKind | undefined): Forcing {
   const left = state.get('force') ?? undefined;
   if (!kind || kind === left?.kind) return { force: left, isNew: false };
   return { force: { kind, lastStrandId: stamps.lastStrandId() }, isNew: true };
 }
 
+export function beginForcing(store: Store, kind: RenewalKind | undefined): Forcing {
+  const forcing = forceFor(store, kind);
+  if (forcing.force && forcing.isNew) store.state.set('force', forcing.force);
+  return forcing;
+}
+
+/** Forgets a forced renewal that is complete, or that could not even begin. `left` is the plan after the pass's work. */
+export function endForcing({ store, report }: ReportingArchive, { force, isNew }: Forcing, left: ArchivePlan): void {
+  const neverBegun = isNew && report.renewals.length === 0;
+  if (force && (neverBegun || isCarriedOut(left, force))) store.state.set('force', null);
+}
+
 /** Blocked records remember by themselves that they were forced. */
-export function isCarriedOut({ classes }: ArchivePlan, force: Force): boolean {
+function isCarriedOut({ classes }: ArchivePlan, force: Force): boolean {
   const isLeft = ({ traits, hashTree, timestamp, strandId }: LastTimestamp & Decision): boolean =>
     force.kind === 'hash-tree'
       ? hashTree?.forced === true && !traits.blocked

@@ -36,8 +36,8 @@ async function redigest(
     const to = store.cohorts.with({ ...cohort, digest });
     store.records.move(
       zip(records, results).flatMap(([record, read]) => {
-        if ('code' in read) return [];
-        const hashes = read.map((all) => required(all[digest], 'a hash'));
+        if (!read.ok) return [];
+        const hashes = read.hashes.map((all) => required(all[digest], 'a hash'));
         return [{ id: record.id, from: cohort.id, to, size: sizeOf(record), leaves: null, hashes }];
       }),
     );

@@ -5,11 +5,10 @@ import { lastOf } from '../../base/collections.js';
 import { causeOf, codeOf } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import { note, type ReportingArchive } from '../../context/run.js';
-import { ENCODINGS } from '../../evidence/encodings.js';
 import { checkRoom, TIMESTAMP_RENEWAL } from '../../evidence/limits.js';
 import type { Form } from '../../evidence/model.js';
+import { hashLastTimestamp } from '../../evidence/renewal.js';
 import { itemsIn, type ValidationData } from '../../pki/cms/validation-data.js';
-import { hash } from '../../pki/digests.js';
 import { damageFoundBy } from '../../store/damage.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 import { Checker } from '../../verdict/damage/checker.js';
@@ -92,13 +91,13 @@ export class DueStrands {
     const record = this.soundRecordIn(cohort.id);
     if (!record || !this.hasRoom(record, verdict)) return undefined;
     const sealed = checker.judge.assembler.sealed(lastOf(history.chains), history.tip, toCover);
-    const { covered, nextForm } = ENCODINGS[cohort.syntax].renewTimestamp(checker.formOf(strand), sealed);
+    const { hash, nextForm } = hashLastTimestamp(cohort.syntax, stamp.digest, checker.formOf(strand), sealed);
     this.previous = {
       id: strand.id,
       planned,
       records: 0,
       genTime: stamp.genTime,
-      leaf: hash(stamp.digest, covered).toString('latin1'),
+      leaf: hash.toString('latin1'),
       // Neighbours mostly have the same, and then share it.
       validation: previous && isSame(previous.validation, toCover) ? previous.validation : toCover,
       nextForm,
@@ -106,7 +105,7 @@ export class DueStrands {
     return this.previous;
   }
 
-  /** Those that it meets on the way are set aside. */
+  /** The first record of the cohort whose evidence is whole. The damaged ones before it are noted as such. */
   private soundRecordIn(cohortId: number): StoredRecord | undefined {
     const { archive, checker } = this;
     const findings: [StoredRecord, string][] = [];

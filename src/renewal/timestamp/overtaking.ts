@@ -1,61 +1,78 @@
-// Timestamp renewal needs no data, so it never waits for any. It has a lock of its own, and goes ahead by itself
-// whenever a pass is held up by reading.
+// Timestamp renewal needs no data, so it never waits for any. When reading holds a pass up, the due timestamps are
+// renewed beside it.
 
-import { setTimeout } from 'node:timers/promises';
 import { causeOf } from '../../base/errors.js';
 import { HOUR, SECOND } from '../../base/time.js';
 import type { Archive } from '../../context/archive.js';
 import type { ReportingArchive } from '../../context/run.js';
-import { note } from '../../context/run.js';
-import type { Force } from '../../store/operations/state.js';
-import { planAfresh, withDeleted } from '../plan/archive-plan.js';
-import { planAfterAskingIssuers, readyToCover } from '../revocation-data.js';
-import { renewTimestamps } from './timestamp.js';
+import { note, withReport } from '../../context/run.js';
+import { withDeleted } from '../plan/archive-plan.js';
+import { forceFor } from '../plan/force.js';
+import { planAfterAskingIssuers } from '../revocation-data.js';
+import { renewDueTimestamps } from './timestamp.js';
 
 /** A hash-tree renewal that is over sooner than this spares its records a timestamp renewal. */
 const HEAD_START = 10 * SECOND;
+const HEAD_START_IN_A_HURRY = 2 * SECOND;
+const INTERVAL = HOUR;
 
-export class TimestampLane {
-  private readonly closing = new AbortController();
-  private readonly running: Promise<void>;
+/** Serves one pass. */
+export class Overtaking {
+  private timer?: NodeJS.Timeout;
+  private dueAt = Infinity;
+  private running: Promise<void> = Promise.resolve();
 
-  constructor(archive: ReportingArchive, force: Force | undefined) {
-    this.running = this.run(archive, force);
+  /** It goes by the settings that `archive` has each time, which a reload may have changed since `pass` began. */
+  constructor(
+    private readonly archive: Archive,
+    private readonly pass: Pick<ReportingArchive, 'report' | 'progress'>,
+  ) {}
+
+  /** For a pass that is about to read data. */
+  arm(): void {
+    this.renewWithin(HEAD_START);
   }
 
-  /** Waits for a renewal that is under way. */
-  close(): Promise<void> {
-    this.closing.abort();
+  /** For when another pass is wanted meanwhile, by the schedule or after an edit of the policy. */
+  hurry(): void {
+    this.renewWithin(HEAD_START_IN_A_HURRY);
+  }
+
+  /** Waits for a renewal that is under way. None begins after that, until `arm` or `hurry` is called. */
+  disarm(): Promise<void> {
+    clearTimeout(this.timer);
+    this.dueAt = Infinity;
     return this.running;
   }
 
-  private async run(archive: ReportingArchive, force: Force | undefined): Promise<void> {
-    const { signal } = this.closing;
-    for (let wait = HEAD_START; await setTimeout(wait, true, { signal }).catch(() => false); wait = HOUR) {
-      // An authority that was away an hour ago may be back.
-      await catchUp({ ...archive, unreachable: new Map() }, force);
-    }
+  private renewWithin(delay: number): void {
+    if (performance.now() + delay >= this.dueAt) return;
+    clearTimeout(this.timer);
+    this.dueAt = performance.now() + delay;
+    this.timer = setTimeout(() => {
+      this.dueAt = Infinity;
+      this.renewWithin(INTERVAL);
+      this.running = this.running.then(() => this.renew());
+    }, delay);
+  }
+
+  private async renew(): Promise<void> {
+    const { report, progress } = this.pass;
+    const known = report.errors.length;
+    // A run of its own, since an authority that was away an hour ago may be back.
+    await renewTimestampsNow({ ...withReport(this.archive), report, progress });
+    // The pass may not end, and log its report, for weeks.
+    for (const cause of report.errors.slice(known)) this.archive.log.error({ cause }, 'work could not be done');
   }
 }
 
 /** Asks after the signers, and renews the timestamps that are due. What goes wrong is in the report. */
-export async function catchUp(archive: ReportingArchive, force?: Force): Promise<void> {
+export async function renewTimestampsNow(archive: ReportingArchive): Promise<void> {
   try {
+    const { force } = forceFor(archive.store, undefined);
     const classes = withDeleted(await planAfterAskingIssuers(archive, force));
     if (classes.some(({ timestamp }) => timestamp)) await renewDueTimestamps(archive, force);
   } catch (error) {
     if (!archive.signal?.aborted) note(archive, 'errors', causeOf(error));
   }
-}
-
-export function renewDueTimestamps(archive: ReportingArchive, force: Force | undefined): Promise<void> {
-  const renew = async (): Promise<void> => {
-    const due = withDeleted(await planAfresh(archive, force)).filter(({ timestamp }) => timestamp);
-    await renewTimestamps(archive, await readyToCover(archive, due), force);
-  };
-  return archive.store.exclusively('timestamps', renew, { signal: archive.signal, onWait: () => logWaiting(archive) });
-}
-
-export function logWaiting({ log }: Archive): void {
-  log.info({ lock: 'renewal' }, 'waiting for another process that is renewing');
 }

@@ -1,16 +1,19 @@
-// Timestamp renewal (RFC 4998 section 5.2): one tree over the due stamps and one token for each digest.
-// It reads no data and writes no row for a record.
+// Timestamp renewal of many records: one tree over the due stamps, and one token for each digest. It reads no data and
+// writes no row for a record. evidence/renewal.ts has what is hashed for each stamp.
 
 import { setImmediate } from 'node:timers/promises';
 import { groupBy, remember, sumOf } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
+import { underRenewalLock } from '../../context/archive.js';
 import { type ReportingArchive, summarize } from '../../context/run.js';
 import type { Signer } from '../../pki/cms/signer.js';
 import type { Force } from '../../store/operations/state.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import type { PlannedClass } from '../plan/archive-plan.js';
+import { planAfresh, withDeleted } from '../plan/archive-plan.js';
 import { improves, offeredDeadline } from '../plan/plan.js';
 import { planInputsOf } from '../plan/plan-inputs.js';
+import { readyToCover } from '../revocation-data.js';
 import { reportRenewal, saveStamp, stampTree } from '../stamp/stamp.js';
 import { type DueStrand, DueStrands } from './due-strands.js';
 
@@ -18,7 +21,15 @@ import { type DueStrand, DueStrands } from './due-strands.js';
 const BATCH = 50_000;
 const AT_ONCE = 100;
 
-export async function renewTimestamps(archive: ReportingArchive, due: PlannedClass[], force?: Force): Promise<void> {
+/** It has a lock of its own, so that it never waits for a hash-tree renewal, and plans once it has that. */
+export function renewDueTimestamps(archive: ReportingArchive, force: Force | undefined): Promise<void> {
+  return underRenewalLock(archive, 'timestamps', async () => {
+    const due = withDeleted(await planAfresh(archive, force)).filter(({ timestamp }) => timestamp);
+    await renewTimestamps(archive, await readyToCover(archive, due), force);
+  });
+}
+
+async function renewTimestamps(archive: ReportingArchive, due: PlannedClass[], force?: Force): Promise<void> {
   const listed = due.map((planned) => ({ planned, members: planned.cohortIds() }));
   for (const classes of groupBy(listed, ({ planned: { traits } }) => `${traits.track} ${traits.digest}`).values()) {
     await renewGroup(archive, classes, force);

@@ -16,6 +16,7 @@ import type {
   Hashed,
   HashJob,
   ReadJob,
+  Revision,
   Stat,
   Storage,
   StorageOptions,
@@ -67,6 +68,10 @@ export class LocalStorage implements Storage {
 
   look(paths: string[]): Promise<(Stat | Failure)[]> {
     return this.run('look', paths);
+  }
+
+  async lookBack(revisions: Revision[]): Promise<Failure[]> {
+    return revisions.map(() => ({ failure: 'missing', message: 'a folder keeps no earlier versions' }));
   }
 
   folders(paths: string[]): Promise<(Folder | Failure)[]> {

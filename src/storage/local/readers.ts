@@ -1,10 +1,11 @@
 // Starts reader processes as they are needed, and replaces those that hang or die.
 
-import { type ChildProcess, fork } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import { leastBy } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
-import { packageFile } from '../../base/files.js';
+import { YOUNG_GENERATION } from '../../base/heap.js';
+import type { Remote } from '../../base/remote.js';
+import { startProcess } from '../../base/remote.js';
 import { MINUTE } from '../../base/time.js';
 import type { StorageOptions } from '../storage.js';
 import { isStall } from '../storage.js';
@@ -66,62 +67,57 @@ class Reader {
   load = 0;
   /** It has lost a thread to a call that hangs, and ends with its last task. */
   isSpent = false;
-  private readonly child: ChildProcess;
-  private readonly running = new Map<number, { task: Task; finish(outcome: Answers | Ending): void }>();
+  private readonly process: Remote<{ runTask: typeof runTask }>;
+  private readonly running = new Set<Task>();
+  private ending?: Ending;
   private readonly timer = setInterval(() => this.check(), TICK).unref();
-  private lastId = 0;
   private silentTicks = 0;
   private idleTicks = 0;
 
   constructor(private readonly onEnd: () => void) {
-    // Node would read the extra certificates at every start.
-    const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env;
-    // The built file, even when the caller runs from source. Detached, so that Ctrl-C reaches ersd alone.
-    this.child = fork(packageFile('dist/storage/local/reader-process.js'), {
-      env: { ...env, UV_THREADPOOL_SIZE: String(THREADS) },
-      execArgv: ['--max-semi-space-size=4'],
-      serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-      cwd: '/',
-      detached: true,
-    });
-    this.child.unref();
-    this.child.on('error', () => this.end('died')).on('exit', () => this.end('died'));
-    this.child.on('message', ({ id, answers }: { id?: number; answers: Answers }) => {
+    const heartbeat = (): void => {
       this.silentTicks = 0;
-      if (id === undefined) return;
-      this.isSpent ||= answers.some((answer) => !answer || isStall(answer));
-      this.running.get(id)?.finish(answers);
-      if (this.isSpent && this.running.size === 0) this.end('closed');
-    });
+    };
+    this.process = startProcess(
+      {
+        file: 'dist/storage/local/reader-process.js',
+        youngGeneration: YOUNG_GENERATION.reader,
+        offered: { heartbeat },
+      },
+      { UV_THREADPOOL_SIZE: String(THREADS) },
+    );
+    this.process.holdOpen(false);
+    void this.process.ended.then(() => this.end('died'));
   }
 
-  run(task: Task, cost: number): Promise<Answers | Ending> {
-    const id = ++this.lastId;
+  async run(task: Task, cost: number): Promise<Answers | Ending> {
+    this.running.add(task);
     this.load += cost;
     this.timer.ref();
-    return new Promise((resolve) => {
-      const finish = (outcome: Answers | Ending): void => {
-        this.running.delete(id);
-        this.load -= cost;
-        if (this.running.size === 0) this.timer.unref();
-        resolve(outcome);
-      };
-      this.running.set(id, { task, finish });
-      this.child.channel?.unref();
-      this.child.send?.({ id, ...task });
-    });
+    try {
+      const answers = await this.process.call.runTask(task);
+      this.silentTicks = 0;
+      this.isSpent ||= answers.some((answer) => !answer || isStall(answer));
+      return answers;
+    } catch {
+      return this.ending ?? 'died';
+    } finally {
+      this.running.delete(task);
+      this.load -= cost;
+      if (this.running.size === 0) this.timer.unref();
+      if (this.running.size === 0 && this.isSpent) this.end('closed');
+    }
   }
 
   end(ending: Ending): void {
+    this.ending ??= ending;
     clearInterval(this.timer);
-    this.child.kill('SIGKILL');
     this.onEnd();
-    for (const { finish } of this.running.values()) finish(ending);
+    this.process.kill();
   }
 
   private check(): void {
-    const tasks = [...this.running.values()].map(({ task }) => task);
+    const tasks = [...this.running];
     this.idleTicks = tasks.length > 0 ? 0 : this.idleTicks + 1;
     // A careful reader falls silent only while it computes, or if someone has stopped it.
     const isCareful = tasks.every(({ careful }) => careful);

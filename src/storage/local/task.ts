@@ -2,9 +2,11 @@
 // at a time. So there is no setting for the storage's latency.
 
 import { setImmediate } from 'node:timers/promises';
+import { Semaphore } from 'async-mutex';
 import { sumOf } from '../../base/collections.js';
-import { codeOf, ErsdError } from '../../base/errors.js';
+import { codeOf } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
+import { unlessStalled } from '../stall.js';
 import type { Failure } from '../storage.js';
 import type { Calls } from './calls.js';
 import { blockingCalls, waitingCalls } from './calls.js';
@@ -22,7 +24,7 @@ export interface Task<O extends Operation = Operation> {
 /** Null for an item that was not tried, since another stalled. */
 export type Answers<O extends Operation = Operation> = (Answer<O> | null)[];
 
-/** Those of libuv. Some stay free, or a call that waits for one would seem to hang. */
+/** The size of libuv's thread pool. Some threads stay free, or a call that waits for one would seem to hang. */
 export const THREADS = 128;
 const MAX_IN_FLIGHT = THREADS - 8;
 const MAX_WIDTH = 64;
@@ -36,16 +38,16 @@ const TIME_SLICE = 50;
 
 /** How many items in a row were slow. It outlasts a task, as the storage does. */
 let slowRun = 0;
-let inFlight = 0;
+/** Once a call has stalled its thread is lost, so what is left goes to a fresh process. */
 let hasStalled = false;
-const waitingForTurn: (() => void)[] = [];
+const inFlight = new Semaphore(MAX_IN_FLIGHT);
 
 type Work = (calls: Calls, item: unknown) => Promise<Answer<Operation>>;
 
 export async function runTask({ operation, items, stall, careful }: Task): Promise<Answers> {
   const work = OPERATIONS[operation] as Work;
   const answers: Answers = items.map(() => null);
-  const blocking = blockingCalls((...args) => unlessStalled(stall, async (calls) => calls.read(...args)));
+  const blocking = blockingCalls((...args) => withWaitingCalls(stall, async (calls) => calls.read(...args)));
   let next = 0;
   for (let sliceEnd = performance.now() + TIME_SLICE; !careful && !hasStalled && next < items.length; ) {
     const start = performance.now();
@@ -57,17 +59,15 @@ export async function runTask({ operation, items, stall, careful }: Task): Promi
     await setImmediate();
     sliceEnd = performance.now() + TIME_SLICE;
   }
-  const lane = async (): Promise<void> => {
-    while (next < items.length && (await takeTurn())) {
+  const oneAfterAnother = async (): Promise<void> => {
+    while (next < items.length && !hasStalled) {
       const index = next++;
-      if (index < items.length) {
-        answers[index] = await unlessStalled(stall, (calls) => work(calls, items[index])).catch(explained);
-      }
-      inFlight--;
-      waitingForTurn.shift()?.();
+      answers[index] = await inFlight.runExclusive(async () =>
+        hasStalled ? null : withWaitingCalls(stall, (calls) => work(calls, items[index])).catch(explained),
+      );
     }
   };
-  if (next < items.length) await Promise.all(Array.from({ length: widthFor(items) }, lane));
+  if (next < items.length) await Promise.all(Array.from({ length: widthFor(items) }, oneAfterAnother));
   return answers;
 }
 
@@ -76,37 +76,13 @@ function widthFor(items: Task['items']): number {
   return Math.max(Math.min(Math.floor((BYTES_IN_FLIGHT * items.length) / bytes), MAX_WIDTH), 2);
 }
 
-/** False once a call has stalled: its thread is lost, so the rest is left to a fresh process. */
-async function takeTurn(): Promise<boolean> {
-  while (inFlight >= MAX_IN_FLIGHT && !hasStalled) await new Promise<void>((resolve) => waitingForTurn.push(resolve));
-  if (!hasStalled) inFlight++;
-  return !hasStalled;
-}
-
-function unlessStalled<T>(stall: number, work: (calls: Calls) => Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    let timer: NodeJS.Timeout | undefined;
-    let progress = 0;
-    const giveUp = (seen: number): void => {
-      if (!timer || progress !== seen) return;
-      timer = undefined;
-      hasStalled = true;
-      for (const wake of waitingForTurn.splice(0)) wake();
-      reject(new ErsdError('stalled', 'stalled'));
-    };
-    // After a long computation the timer is due, though the call's result may be waiting too.
-    timer = setTimeout(() => void setImmediate(progress).then(giveUp), stall);
-    const calls = waitingCalls(() => {
-      progress++;
-      timer?.refresh();
-    });
-    work(calls)
-      .then(resolve, reject)
-      .finally(() => {
-        clearTimeout(timer);
-        timer = undefined;
-      });
-  });
+async function withWaitingCalls<T>(stall: number, work: (calls: Calls) => Promise<T>): Promise<T> {
+  try {
+    return await unlessStalled(stall, (progress) => work(waitingCalls(progress)));
+  } catch (error) {
+    hasStalled ||= codeOf(error) === 'stalled';
+    throw error;
+  }
 }
 
 function explained(error: unknown): Failure {

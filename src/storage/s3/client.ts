@@ -1,6 +1,6 @@
-import { setFlagsFromString } from 'node:v8';
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { causeOf, ErsdError } from '../../base/errors.js';
+import { limitHeapGrowth } from '../../base/heap.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { readToken } from '../../config/secrets.js';
 import { loadPem } from '../../config/trust.js';
@@ -12,8 +12,7 @@ export function clientFor(settings: S3Config): S3Client {
   const { endpoint, region, pathStyle, accessKeyFile, secretKeyFile, ca, proxy } = settings;
   // That notice is for whoever picks the SDK's version, and would break the log's JSON.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  // Much of each request outlives the young generation, and V8 would let that pile up to four times what is in use.
-  setFlagsFromString('--heap-growing-percent=150');
+  limitHeapGrowth('s3-requests');
   const client = new S3Client({
     endpoint,
     region: region ?? usualRegion(endpoint),

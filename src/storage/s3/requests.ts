@@ -5,16 +5,17 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ListObjectsV2Command, type S3Client } from '@aws-sdk/client-s3';
 import { remember } from '../../base/collections.js';
-import { ErsdError } from '../../base/errors.js';
+import { codeOf } from '../../base/errors.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import type { S3Config } from '../../config/types.js';
 import { Trouble } from '../outages.js';
-import { type BucketOptions, stalledFor } from '../storage.js';
+import { unlessStalled } from '../stall.js';
+import type { StorageSettings } from '../storage.js';
 import { clientFor } from './client.js';
 import { type Fault, faultOf, type Refused, refused } from './faults.js';
 import { addressOf, bucketOf } from './object.js';
 import { Line } from './request-slot.js';
-import { Lanes } from './throttle.js';
+import { Throttle } from './throttle.js';
 
 /** What one try has to work with. */
 export interface Call extends Pick<Line, 'client' | 'options' | 'get'> {
@@ -53,7 +54,7 @@ interface Connection {
 }
 
 export class Requests {
-  private readonly lanes = new Lanes();
+  private readonly throttle = new Throttle();
   private readonly trouble = new Trouble();
   private readonly probes = new Map<string, Promise<boolean>>();
   private readonly closing = new AbortController();
@@ -61,13 +62,13 @@ export class Requests {
   private readonly connections = new Map<string, Connection>();
   private answeredAt = 0;
 
-  constructor(private readonly options: BucketOptions) {
+  constructor(private readonly options: StorageSettings) {
     setMaxListeners(0, this.closing.signal);
   }
 
-  /** `weight` is how many lanes it takes. */
+  /** `weight` is that of `Throttle.hold`. */
   run<T>(path: string, work: Work<T>, weight = 1): Promise<T | Refused> {
-    return this.lanes.hold(weight, () => this.persist(path, work));
+    return this.throttle.hold(weight, () => this.persist(path, work));
   }
 
   close(): void {
@@ -90,7 +91,7 @@ export class Requests {
       try {
         const result = await this.attempt(path, work, this.options.stall(), progress);
         progress();
-        this.lanes.widen();
+        this.throttle.speedUp();
         return result;
       } catch (error) {
         this.checkOpen();
@@ -112,7 +113,7 @@ export class Requests {
     const [now, stall] = [performance.now(), this.options.stall()];
     const isHopeless = now - effort.since > stall || now - Math.max(effort.since, this.answeredAt) > patience;
     if (++effort.tries >= MIN_TRIES && isHopeless) return false;
-    this.lanes.narrow();
+    this.throttle.slowDown();
     const backOff = Math.min(FIRST_PAUSE * 2 ** effort.tries, LONGEST_PAUSE, patience / 4) * (0.5 + Math.random() / 2);
     await sleep(Math.max(backOff, Math.min(pause, patience, stall)), undefined, { signal: this.closing.signal }).catch(
       () => {},
@@ -128,43 +129,25 @@ export class Requests {
   private async attempt<T>(path: string, work: Work<T>, stall: number, onProgress?: () => void): Promise<T> {
     const { client, idle } = this.connection(path);
     const line = idle.pop() ?? new Line(client);
-    let [steps, hasEnded] = [0, false];
-    return new Promise<T>((resolve, reject) => {
-      const giveUp = (seen: number): void => {
-        if (steps !== seen) return;
-        reject(new ErsdError('stalled', stalledFor(stall).message));
-        line.abort();
-      };
-      // After a long computation the timer is due, though the reply may be waiting too.
-      const timer = setTimeout(() => setImmediate(giveUp, steps), stall);
-      const onSent = (): void => {
-        steps++;
-        if (!hasEnded) timer.refresh();
-      };
-      const progress = (): void => {
-        line.options.abortSignal.throwIfAborted();
-        onSent();
-        onProgress?.();
-      };
-      const end = (): void => {
-        steps++;
-        hasEnded = true;
-        clearTimeout(timer);
-        this.underWay.delete(line);
-      };
-      this.underWay.add(line);
-      work({ client, options: line.options, get: (input) => line.get(input), progress, onSent }).then(
-        (result) => {
-          end();
-          if (!line.options.abortSignal.aborted) idle.push(line);
-          resolve(result);
-        },
-        (error: unknown) => {
-          end();
-          reject(error);
-        },
-      );
-    });
+    const { options } = line;
+    this.underWay.add(line);
+    try {
+      const result = await unlessStalled(stall, (onSent) => {
+        const progress = (): void => {
+          options.abortSignal.throwIfAborted();
+          onSent();
+          onProgress?.();
+        };
+        return work({ client, options, get: (input) => line.get(input), progress, onSent });
+      });
+      if (!options.abortSignal.aborted) idle.push(line);
+      return result;
+    } catch (error) {
+      if (codeOf(error) === 'stalled') line.abort();
+      throw error;
+    } finally {
+      this.underWay.delete(line);
+    }
   }
 
   /** The SDK can follow a bucket to its region too, but not with several requests under way. */

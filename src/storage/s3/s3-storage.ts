@@ -2,6 +2,7 @@
 
 import { appendFileSync, writeFileSync } from 'node:fs';
 import { DeleteObjectCommand, HeadObjectCommand } from '@aws-sdk/client-s3';
+import { Semaphore } from 'async-mutex';
 import { inChunks, remember, zip } from '../../base/collections.js';
 import { type Notice, naming } from '../../base/errors.js';
 import { checkSize, MIB } from '../../base/files.js';
@@ -12,8 +13,6 @@ import { tellObserver } from '../outages.js';
 import { PAGE_SIZE } from '../pipeline.js';
 import type {
   Access,
-  BucketOptions,
-  Buckets,
   Failure,
   Folder,
   FoundFile,
@@ -23,6 +22,8 @@ import type {
   ReadJob,
   Revision,
   Stat,
+  Storage,
+  StorageSettings,
   WalkOptions,
   WriteJob,
 } from '../storage.js';
@@ -43,15 +44,15 @@ import {
 } from './object.js';
 import { Requests } from './requests.js';
 import { collecting, hashing } from './sinks.js';
-import { Lanes } from './throttle.js';
+import { MOST_REQUESTS } from './throttle.js';
 import { upload } from './upload.js';
 import { walkUnder } from './walk.js';
 
 const NOTHING: Failure = { failure: 'missing', message: 'no object has this key, or lies under it' };
 const NO_KEY = refused({ kind: 'other', message: 'it is a bucket' });
 const MISSING = refused({ kind: 'absent', message: ABSENT });
-/** An object that is held in memory takes a further lane for each so many bytes. */
-const LANE_BYTES = 2 * MIB;
+/** An object that is held in memory weighs as a further request for each so many bytes. */
+const BYTES_PER_WEIGHT = 2 * MIB;
 /** A file that is being written has a part in memory, and a descriptor. */
 const UPLOAD_WEIGHT = 6;
 
@@ -61,12 +62,12 @@ interface RootKind {
   mayBePrefix: boolean;
 }
 
-export class S3Storage implements Buckets {
+export class S3Storage implements Storage {
   private readonly requests: Requests;
-  /** For work that makes several requests, or whose requests take no lane. */
-  private readonly errands = new Lanes();
+  /** Bounds the work that makes several requests, or whose requests the throttle does not count. */
+  private readonly compoundWork = new Semaphore(MOST_REQUESTS);
 
-  constructor(private readonly options: BucketOptions) {
+  constructor(private readonly options: StorageSettings) {
     this.requests = new Requests(options);
     options.signal?.addEventListener('abort', this.abort, { once: true });
   }
@@ -76,7 +77,7 @@ export class S3Storage implements Buckets {
   /** A root may be a key, a prefix or both. */
   async *walk(roots: string[], options: WalkOptions): AsyncGenerator<FoundFile[]> {
     for (const some of inChunks(new Set(roots), PAGE_SIZE)) {
-      const kinds = await Promise.all(some.map((root) => this.errands.hold(1, () => this.kindOf(root))));
+      const kinds = await Promise.all(some.map((root) => this.compoundWork.runExclusive(() => this.kindOf(root))));
       for (const [path, kind] of zip(some, kinds)) {
         const failure = yield* this.walkRoot(path, kind, options);
         tellObserver(this.options, 'list', [path], [failure ?? {}]);
@@ -164,7 +165,7 @@ export class S3Storage implements Buckets {
 
   folders(paths: string[]): Promise<(Folder | Failure)[]> {
     return this.observed('list', paths, (path) =>
-      this.errands.hold(1, async () => {
+      this.compoundWork.runExclusive(async () => {
         const first = await firstFrom(this.requests, `${path}/`);
         if (isFailure(first)) return first;
         return first.path || path === bucketOf(path) ? { identity: path, isEmpty: !first.path } : NOTHING;
@@ -175,7 +176,7 @@ export class S3Storage implements Buckets {
   hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]> {
     return this.observed('read', jobs, async (job) => {
       const { path, size, revision, readings } = job;
-      const weight = readings.every((reading) => reading === 'bytes') ? 1 : 1 + Math.floor(size / LANE_BYTES);
+      const weight = readings.every((reading) => reading === 'bytes') ? 1 : 1 + Math.floor(size / BYTES_PER_WEIGHT);
       const exact = conditionFor(revision);
       const read = (condition: Condition): Promise<Hashed | Refused> => this.hashOne(job, condition, weight);
       const result = await this.explained(path, await read(exact), !exact.VersionId);
@@ -226,6 +227,7 @@ export class S3Storage implements Buckets {
     });
   }
 
+  /** To a local file, which it replaces. */
   async download(path: string, target: string): Promise<Stat | Failure> {
     const open = (stat: Stat): Sink<Stat> => {
       naming(target, () => writeFileSync(target, '', { mode: 0o640 }), 'unwritable');
@@ -248,17 +250,17 @@ export class S3Storage implements Buckets {
   }
 
   async write(jobs: WriteJob[]): Promise<Notice[]> {
-    const results = jobs.map((job) =>
-      this.errands.hold('bytes' in job ? 0 : UPLOAD_WEIGHT, async () =>
-        hasNoKey(job.path) ? NO_KEY : upload(this.requests, job),
-      ),
-    );
+    const results = jobs.map((job) => {
+      const send = async (): Promise<object> => (hasNoKey(job.path) ? NO_KEY : upload(this.requests, job));
+      return 'bytes' in job ? send() : this.compoundWork.runExclusive(send, UPLOAD_WEIGHT);
+    });
     return noticesOf(
       jobs.map(({ path }) => path),
       await Promise.all(results),
     );
   }
 
+  /** Only for ersd's own backups. Returns those that could not be removed. */
   async remove(paths: string[]): Promise<Notice[]> {
     const results = paths.map((path) =>
       this.requests.run(path, ({ client, options }) => client.send(new DeleteObjectCommand(addressOf(path)), options)),
@@ -277,7 +279,7 @@ export class S3Storage implements Buckets {
    */
   private async explained<T extends object>(path: string, result: T | Refused, isCurrent = true): Promise<T | Refused> {
     if (!isFailure(result) || !isRefusal(result as Refused) || hasNoKey(path)) return result;
-    const listing = await this.errands.hold(1, () => isListed(this.requests, path));
+    const listing = await this.compoundWork.runExclusive(() => isListed(this.requests, path));
     const { kind, message } = result as Refused;
     if (isFailure(listing) && listing.folder) return listing;
     if (kind === 'other') return result;

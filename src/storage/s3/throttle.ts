@@ -1,48 +1,40 @@
 // How many requests are in flight: many, and fewer for a while after the store has asked to slow down.
 
-const WIDEST = 48;
-const NARROWEST = 2;
+import { Semaphore } from 'async-mutex';
+
+export const MOST_REQUESTS = 48;
+const FEWEST_REQUESTS = 2;
 /** Milliseconds. Requests that were sent together are throttled together, and count as one. */
 const CALM = 250;
 
-export class Lanes {
-  private width: number = WIDEST;
-  private taken = 0;
-  private narrowedAt = -Infinity;
-  private readonly waiting: { weight: number; go(): void }[] = [];
+export class Throttle {
+  private limit: number = MOST_REQUESTS;
+  private slowedAt = -Infinity;
+  /** Its value is the whole part of `limit`, less the requests in flight. */
+  private readonly requests = new Semaphore(MOST_REQUESTS);
+  private readonly memory = new Semaphore(MOST_REQUESTS);
 
-  /** Work of weight 0 never waits, and the heaviest goes alone. */
-  async hold<T>(weight: number, work: () => Promise<T>): Promise<T> {
-    if (weight > 0) {
-      await new Promise<void>((go) => {
-        this.waiting.push({ weight, go });
-        this.admit();
-      });
-    }
-    try {
-      return await work();
-    } finally {
-      this.taken -= weight;
-      this.admit();
-    }
+  /** `weight` says how many plain requests' worth of memory it needs. One of weight 0 never waits. */
+  hold<T>(weight: number, request: () => Promise<T>): Promise<T> {
+    if (weight === 0) return request();
+    return this.memory.runExclusive(() => this.requests.runExclusive(request), Math.min(weight, MOST_REQUESTS));
   }
 
-  widen(): void {
-    this.width = Math.min(this.width + 1 / this.width, WIDEST);
+  /** After a request that succeeded. */
+  speedUp(): void {
+    this.setLimit(Math.min(this.limit + 1 / this.limit, MOST_REQUESTS));
   }
 
-  narrow(): void {
-    if (performance.now() - this.narrowedAt < CALM) return;
-    this.narrowedAt = performance.now();
-    this.width = Math.max(this.width / 2, NARROWEST);
+  /** After a request that must be repeated. */
+  slowDown(): void {
+    if (performance.now() - this.slowedAt < CALM) return;
+    this.slowedAt = performance.now();
+    this.setLimit(Math.max(this.limit / 2, FEWEST_REQUESTS));
   }
 
-  private admit(): void {
-    for (let next = this.waiting[0]; next; next = this.waiting[0]) {
-      if (this.taken > 0 && this.taken + next.weight > this.width) return;
-      this.taken += next.weight;
-      this.waiting.shift();
-      next.go();
-    }
+  private setLimit(limit: number): void {
+    const change = Math.floor(limit) - Math.floor(this.limit);
+    this.limit = limit;
+    if (change !== 0) this.requests.setValue(this.requests.getValue() + change);
   }
 }

@@ -1,9 +1,10 @@
 // Has the workers hash a list of files, and reads here whatever they do not answer beyond doubt.
 
+import { Semaphore } from 'async-mutex';
 import { inChunks, sumOf, zip } from '../../base/collections.js';
 import { MIB } from '../../base/files.js';
 import type { WorkersConfig } from '../../config/types.js';
-import { isInBucket } from '../location.js';
+import { abilitiesAt } from '../kinds.js';
 import { FILE_COST } from '../pipeline.js';
 import type { Failure, Hashed, HashJob, Stat, Storage } from '../storage.js';
 import { isFailure, sameStat } from '../storage.js';
@@ -30,8 +31,7 @@ const TURNS = 16;
 
 export class Delegation {
   private readonly dispatcher: Dispatcher;
-  private freeTurns = TURNS;
-  private readonly waitingForTurn: (() => void)[] = [];
+  private readonly readingHere = new Semaphore(TURNS);
 
   constructor(
     private readonly storage: Storage,
@@ -85,7 +85,7 @@ export class Delegation {
       const answer = await this.dispatcher.ask(jobs, attempt > 1);
       const believed = answer ? await this.believe(part, answer) : 0;
       if (believed === part.length) return believed;
-      const isDone = await this.inTurn(async () => {
+      const isDone = await this.readingHere.runExclusive(async () => {
         if (!answer && attempt < MAX_ATTEMPTS && this.dispatcher.slots > 0) return false;
         await this.readHere(part);
         return true;
@@ -122,20 +122,10 @@ export class Delegation {
     this.closed.throwIfAborted();
     for (const [file, result] of zip(left, await this.storage.hash(left.map(({ job }) => job)))) file.result = result;
   }
-
-  private async inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.freeTurns-- <= 0) await new Promise<void>((resolve) => this.waitingForTurn.push(resolve));
-    try {
-      return await work();
-    } finally {
-      this.freeTurns++;
-      this.waitingForTurn.shift()?.();
-    }
-  }
 }
 
 function isPinned({ path, revision }: HashJob): boolean {
-  return isInBucket(path) && revision !== undefined;
+  return abilitiesAt(path).keepsVersions && revision !== undefined;
 }
 
 function costOf({ job }: Wanted): number {

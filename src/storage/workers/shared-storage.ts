@@ -10,7 +10,9 @@ import type {
   FoundFile,
   Hashed,
   HashJob,
+  KeptVersion,
   ReadJob,
+  Revision,
   Stat,
   Storage,
   StorageOptions,
@@ -71,6 +73,10 @@ export class SharedStorage implements Storage {
 
   look(paths: string[]): Promise<(Stat | Failure)[]> {
     return this.storage.look(paths);
+  }
+
+  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
+    return this.storage.lookBack(revisions);
   }
 
   folders(paths: string[]): Promise<(Folder | Failure)[]> {

@@ -10,7 +10,7 @@ import { causeOf, ErsdError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { HOUR, MINUTE, SECOND } from '../../base/time.js';
 import type { WorkersConfig } from '../../config/types.js';
-import { isInBucket } from '../location.js';
+import { abilitiesAt } from '../kinds.js';
 import type { Failure, Hashed, HashJob, Storage } from '../storage.js';
 import { isFailure } from '../storage.js';
 import type { Answer, Presence } from './messages.js';
@@ -140,7 +140,7 @@ export class HashWorker {
 
   private async hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]> {
     this.stopping.signal.throwIfAborted();
-    const within = this.config.roots.filter((root) => !isInBucket(root));
+    const within = this.config.roots.filter((root) => abilitiesAt(root).hasLinks);
     const allowed = jobs.filter(({ path }) => isForWorkers(path, this.config));
     const results = new Map(zip(allowed, await this.storage.hash(allowed.map((job) => ({ ...job, within })))));
     return jobs.map((job) => results.get(job) ?? OUTSIDE);
@@ -210,5 +210,5 @@ export class HashWorker {
 
 /** The daemon has seen each file that it asks for, but not each object in a bucket. */
 function mayBeOurFault({ path, failure, folder }: Failure & { path: string }): boolean {
-  return isInBucket(path) ? folder !== undefined || failure === 'stalled' : failure !== 'changing';
+  return !abilitiesAt(path).opensInPlace ? folder !== undefined || failure === 'stalled' : failure !== 'changing';
 }

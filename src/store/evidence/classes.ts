@@ -17,7 +17,15 @@ export interface ClassRow {
   sampleId: number | null;
 }
 
-export type Member = [cohortId: number, records: number, bytes: number, marks: number[] | null];
+export interface Member {
+  cohortId: number;
+  records: number;
+  bytes: number;
+  /** As they were stored, and so perhaps damaged. Null for a cohort that has not been judged yet. */
+  marks: unknown;
+}
+
+type MemberRow = [cohortId: number, records: number, bytes: number, marks: unknown];
 
 /** In place of a shape: the members had the same one, and have had the same timestamp renewal since. */
 export const RENEWED = 'renewed';
@@ -67,6 +75,16 @@ export class Classes {
 
   /** In the order of their ids. Without a class, all stamped cohorts. */
   members(classId: number | undefined, after = 0, limit = -1): Member[] {
+    const rows = this.memberRows(classId, after, limit);
+    return rows.map(([cohortId, records, bytes, marks]) => ({ cohortId, records, bytes, marks }));
+  }
+
+  marksOf(cohortId: number): unknown {
+    const text = 'SELECT marks FROM class_members WHERE cohort_id = ? AND json_valid(marks)';
+    return JSON.parse(this.sql.value<string>(text, cohortId) ?? 'null');
+  }
+
+  private memberRows(classId: number | undefined, after: number, limit: number): MemberRow[] {
     if (classId === undefined) {
       return this.sql.tuples(
         `SELECT id, records, bytes, NULL FROM ${STAMPED} AND id > ? ORDER BY id LIMIT ?`,
@@ -77,7 +95,7 @@ export class Classes {
     const source = `(SELECT * FROM class_members LEFT JOIN cohorts ON id = cohort_id
       WHERE class_id = ? AND cohort_id > ? ORDER BY cohort_id LIMIT ?)`;
     const columns = 'cohort_id, ifnull(records, 0), ifnull(bytes, 0), iif(json_valid(marks), json(marks), NULL)';
-    return this.sql.bulk<Member>(columns, source, classId, after, limit).sort((a, b) => a[0] - b[0]);
+    return this.sql.bulk<MemberRow>(columns, source, classId, after, limit).sort((a, b) => a[0] - b[0]);
   }
 
   memberIds(classId: number): number[] {

@@ -224,11 +224,6 @@ export class Files {
     return [...new Set(this.sql.bulk<[number]>('record_id', source, { top }).flat())];
   }
 
-  /** The folders in buckets that records have had objects in. */
-  foldersInBuckets(): string[] {
-    return this.foldersUnder('s3:/');
-  }
-
   private keyOf({ recordId, position, folder, name }: Location & ProtectedVersion): Value[] {
     return [recordId, position, this.folderId(folder), name];
   }

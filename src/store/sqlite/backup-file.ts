@@ -5,8 +5,9 @@ import { malformed } from '../../base/errors.js';
 import { unlessDamaged } from '../damage.js';
 import type { OwnBackup } from '../operations/backups.js';
 import { identityOfEarlier } from '../operations/identity.js';
+import { BUSY_TIMEOUT } from './busy.js';
 import { APPLICATION_ID } from './schema.js';
-import { BUSY_TIMEOUT, explainSqlError } from './sql.js';
+import { explainSqlError } from './sql.js';
 
 /** The first bytes of every SQLite file. */
 const MAGIC = Buffer.from('SQLite format 3\0');

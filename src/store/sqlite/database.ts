@@ -6,9 +6,10 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { codeOf, concerning, ErsdError } from '../../base/errors.js';
 import { isWritable } from '../../base/files.js';
+import { BUSY_TIMEOUT, blockWhileBusy, isBusy } from './busy.js';
 import { APPLICATION_ID, MIGRATIONS, type Migration } from './schema.js';
 import { removeForeignSideFiles } from './side-files.js';
-import { BUSY_TIMEOUT, explainSqlError } from './sql.js';
+import { explainSqlError } from './sql.js';
 
 export interface OpenOptions {
   /** Reads what can be read of a file that SQLite would refuse as cut short, and writes nothing to it. */
@@ -52,22 +53,37 @@ function open(
   { salvage = false }: OpenOptions,
   lockingMode: string,
 ): Database.Database {
-  const deadline = performance.now() + WAIT_TO_BE_ALONE;
-  let db: Database.Database | undefined;
-  try {
-    for (;;) {
-      db = new Database(path, { timeout: BUSY_TIMEOUT, readonly: salvage });
+  let version = 0;
+  let isConverting = false;
+  const attempt = (): Database.Database => {
+    isConverting = false;
+    const db = new Database(path, { timeout: BUSY_TIMEOUT, readonly: salvage });
+    try {
       db.pragma(`locking_mode = ${lockingMode}`);
-      const version = prepare(db, migrations.length, salvage);
+      version = prepare(db, migrations.length, salvage);
       if (version === 0) migrate(db, migrations);
       if ([0, migrations.length].includes(version)) return db;
+    } catch (error) {
       db.close();
-      if (salvage || !tryToConvert(path, migrations, version, deadline)) return convertedCopyOf(path, migrations);
+      throw error;
     }
+    db.close();
+    isConverting = true;
+    return !salvage && convert(path, migrations) ? attempt() : convertedCopyOf(path, migrations);
+  };
+  try {
+    // Each attempt opens the file again, since another process may have converted it meanwhile.
+    return blockWhileBusy(attempt, { limit: WAIT_TO_BE_ALONE });
   } catch (error) {
-    db?.close();
-    throw explainOpening(path, error);
+    throw explainOpening(path, isConverting && isBusy(error) ? notAlone(version) : error);
   }
+}
+
+function notAlone(version: number): ErsdError {
+  return new ErsdError(
+    'store',
+    `it is in format ${version}, and cannot be converted while an earlier ersd or another program has it open; restart the daemon, or close that program`,
+  );
 }
 
 function explainOpening(path: string, error: unknown): ErsdError {
@@ -94,9 +110,9 @@ function prepare(db: Database.Database, known: number, salvage: boolean): number
 
 /**
  * An earlier ersd that has the file open would go on writing by its own format's rules, so nobody else may have it.
- * False if the file cannot be written. Otherwise the caller opens it again, and sees whether it is converted by now.
+ * False if the file cannot be written.
  */
-function tryToConvert(path: string, migrations: readonly Migration[], version: number, deadline: number): boolean {
+function convert(path: string, migrations: readonly Migration[]): boolean {
   if (!isWritable(path)) return false;
   const db = new Database(path, { timeout: 0 });
   try {
@@ -106,37 +122,19 @@ function tryToConvert(path: string, migrations: readonly Migration[], version: n
     return true;
   } catch (error) {
     if (codeOf(error).startsWith('SQLITE_READONLY')) return false;
-    if (!codeOf(error).startsWith('SQLITE_BUSY')) throw error;
+    throw error;
   } finally {
     db.close();
   }
-  if (performance.now() > deadline) {
-    throw new ErsdError(
-      'store',
-      `it is in format ${version}, and cannot be converted while an earlier ersd or another program has it open; restart the daemon, or close that program`,
-    );
-  }
-  // Two commands that start together would keep each other out for ever, if they kept step.
-  pause(10 + 90 * Math.random());
-  return true;
-}
-
-function pause(milliseconds: number): void {
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
 }
 
 /** SQLite does not wait for the lock that this switch needs, and two first commands may start together. */
 function useWriteAheadLog(db: Database.Database): void {
-  for (const deadline = Date.now() + BUSY_TIMEOUT; ; ) {
-    try {
-      db.pragma('journal_mode = WAL');
-      return;
-    } catch (error) {
-      // A backup on read-only media can still be read in the mode that it has.
-      if (codeOf(error).startsWith('SQLITE_READONLY')) return;
-      if (codeOf(error) !== 'SQLITE_BUSY' || Date.now() > deadline) throw error;
-      pause(10);
-    }
+  try {
+    blockWhileBusy(() => db.pragma('journal_mode = WAL'));
+  } catch (error) {
+    // A backup on read-only media can still be read in the mode that it has.
+    if (!codeOf(error).startsWith('SQLITE_READONLY')) throw error;
   }
 }
 
@@ -197,7 +195,7 @@ export function isInUse(path: string): boolean {
     db.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK');
     return false;
   } catch (error) {
-    return codeOf(error).startsWith('SQLITE_BUSY');
+    return isBusy(error);
   } finally {
     db?.close();
   }

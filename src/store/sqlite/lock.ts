@@ -1,9 +1,6 @@
-import { setTimeout } from 'node:timers/promises';
 import Database from 'better-sqlite3';
-import { codeOf } from '../../base/errors.js';
+import { retryWhileBusy, type Waiting } from './busy.js';
 import { explainSqlError } from './sql.js';
-
-const POLL_INTERVAL = 50;
 
 /**
  * Runs `work` while no other process or task holds the lock. The lock is SQLite's own on an empty file,
@@ -12,15 +9,15 @@ const POLL_INTERVAL = 50;
 export async function withLock<T>(
   path: string,
   work: () => Promise<T>,
-  options: { signal?: AbortSignal; onWait?: () => void } = {},
+  waiting: Omit<Waiting, 'limit'> = {},
 ): Promise<T> {
   let db: Database.Database | undefined;
   try {
     db = new Database(path, { timeout: 0 });
-    for (let attempt = 0; !tryLock(db); attempt++) {
-      if (attempt === 0) options.onWait?.();
-      await setTimeout(POLL_INTERVAL, undefined, { signal: options.signal });
-    }
+    await retryWhileBusy(() => db?.exec('PRAGMA journal_mode = MEMORY; BEGIN IMMEDIATE'), {
+      ...waiting,
+      limit: Infinity,
+    });
   } catch (error) {
     db?.close();
     throw explainSqlError(path, error);
@@ -29,15 +26,5 @@ export async function withLock<T>(
     return await work();
   } finally {
     db.close();
-  }
-}
-
-function tryLock(db: Database.Database): boolean {
-  try {
-    db.exec('PRAGMA journal_mode = MEMORY; BEGIN IMMEDIATE');
-    return true;
-  } catch (error) {
-    if (codeOf(error) === 'SQLITE_BUSY') return false;
-    throw error;
   }
 }

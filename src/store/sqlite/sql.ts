@@ -1,12 +1,11 @@
 // Runs SQL on an open database.
-import { setTimeout } from 'node:timers/promises';
+
 import type Database from 'better-sqlite3';
 import { remember } from '../../base/collections.js';
 import { codeOf, ErsdError } from '../../base/errors.js';
+import { BUSY_TIMEOUT, retryWhileBusy } from './busy.js';
 import { foreignSideFiles } from './side-files.js';
 
-/** How long a writer waits for another. A batch commits in about a second. */
-export const BUSY_TIMEOUT = 15_000;
 const ROWS_PER_INSERT = 100;
 
 export type Value = string | number | Buffer | null;
@@ -84,19 +83,12 @@ export class Sql {
     }
   }
 
-  /** The same, but it waits for the write lock without blocking. */
-  async whenWritable<T>(work: () => T): Promise<T> {
-    for (const deadline = performance.now() + BUSY_TIMEOUT; ; await setTimeout(2)) {
-      try {
-        return this.withoutWaiting(work);
-      } catch (error) {
-        const isBusy = error instanceof Error && codeOf(error.cause).startsWith('SQLITE_BUSY');
-        if (!isBusy || performance.now() > deadline) throw error;
-      }
-    }
+  /** A transaction that waits for the write lock without blocking the thread. */
+  whenWritable<T>(work: () => T): Promise<T> {
+    return retryWhileBusy(() => this.withoutWaiting(work));
   }
 
-  /** The same, but it fails at once if another connection is writing. */
+  /** A transaction that fails at once if another connection is writing. */
   withoutWaiting<T>(work: () => T): T {
     this.db.exec('PRAGMA busy_timeout = 0');
     try {

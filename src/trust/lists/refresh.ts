@@ -61,18 +61,23 @@ export async function firstLists(archive: ReportingArchive): Promise<void> {
 }
 
 /**
- * Runs `work` while the lists are refreshed, so that a server that hangs holds up no renewal. True if they changed
- * after it had begun.
+ * Starts a refresh, and waits for it only briefly, so that a server that hangs holds up no renewal. Returns a function
+ * that waits for the rest, and says whether that changed the lists.
  */
-export async function whileRefreshing(archive: ReportingArchive, work: () => Promise<void>): Promise<boolean> {
+export async function beginRefreshingLists(archive: ReportingArchive): Promise<() => Promise<boolean>> {
   const { store, config } = archive;
   const refreshed = refreshLists(archive);
-  const ended = refreshed.catch(() => {});
   const waiting = new AbortController();
-  await Promise.race([ended, setTimeout(HEAD_START, undefined, { signal: waiting.signal })]);
+  await Promise.race([refreshed.catch(() => {}), setTimeout(HEAD_START, undefined, { signal: waiting.signal })]);
   waiting.abort();
   const before = store.lists.services(config.trustedLists);
-  await work().finally(() => ended);
-  await refreshed;
-  return store.lists.services(config.trustedLists) !== before;
+  return async (): Promise<boolean> => {
+    await refreshed;
+    return store.lists.services(config.trustedLists) !== before;
+  };
+}
+
+/** Resolves once no refresh is using the store, whatever came of it. */
+export async function endOfRefresh(store: Store): Promise<void> {
+  await Promise.allSettled([underWay.get(store)]);
 }

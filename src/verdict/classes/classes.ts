@@ -1,17 +1,19 @@
 // The verdict on every stamped record, at the cost of judging one cohort for each class of like ones.
 
-import { groupBy, remember, sumOf } from '../../base/collections.js';
+import { groupBy, sumOf } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
 import { damageFoundBy } from '../../store/damage.js';
-import type { ClassRow, Member } from '../../store/evidence/classes.js';
+import type { ClassRow } from '../../store/evidence/classes.js';
 import { type CohortTraits, recordsIn } from '../../store/evidence/cohorts.js';
 import type { Force } from '../../store/operations/state.js';
 import type { Store } from '../../store/store.js';
 import { Judge, type Judged, type Verdict } from '../judge.js';
-import { divide } from './dividing.js';
-import type { Placement } from './judged-cohort.js';
-import { placementOf } from './judged-cohort.js';
-import { parseSpan, type Span, speaksFor, widened } from './shape.js';
+import { divide, joinParts } from './dividing.js';
+import { type JudgedCohort, judgeCohort } from './judged-cohort.js';
+import type { Span } from './marks.js';
+import { parseSpan } from './marks.js';
+import { speaksFor } from './shape.js';
+import type { Sorting } from './sorting.js';
 import { sortCohorts } from './sorting.js';
 
 export interface Members {
@@ -24,18 +26,18 @@ export interface JudgedClass extends Members {
   bytes: number;
   /** How many of its records were found damaged, each in its own part of the evidence. */
   damaged: number;
-  /** On one of its cohorts. Those on the others differ in nothing but their times. */
+  /** The verdict on one of its cohorts. The others' verdicts differ from it in nothing but their times. */
   verdict: Verdict;
   /** The earliest among its members of the last timestamp's genTime, and of the current chain's first. */
   genTime: Time;
   chainStart: Time;
 }
 
-export interface Classes {
+export interface JudgedClasses {
   classes: JudgedClass[];
   /** Cohorts whose timestamps cannot be read. They keep no other from its renewal. */
   damaged: (Members & { message: string })[];
-  /** Those for which there was no time. */
+  /** The cohorts that were left out, since `patience` was used up. */
   unjudged: Members[];
   /** The stored classes that no longer hold, or `all`. Their members were judged one by one. */
   outdated: (number | 'all')[];
@@ -48,14 +50,14 @@ export interface ClassOptions {
 }
 
 /** It changes nothing, and is right under any trust and policy. */
-export function judgeClasses(archive: Judged, options: ClassOptions = {}): Classes {
+export function judgeClasses(archive: Judged, options: ClassOptions = {}): JudgedClasses {
   return archive.store.snapshot(() => new ClassJudge(archive, options).judgeAll());
 }
 
 /** Sorts anew whatever class a change of trust, policy or revocation data has divided. */
-export async function settleClasses(archive: Parameters<typeof sortCohorts>[0]): Promise<void> {
+export async function settleClasses(archive: Sorting): Promise<void> {
   const { classes, state } = archive.store;
-  // A part of a divided class may turn out to have another shape, and is then sorted in the next round.
+  // A part may join a class that was made under other turning points. That class is then divided in the next round.
   for (let round = 0; round < 3; round++) {
     const { outdated } = judgeClasses(archive, { force: state.get('force') ?? undefined, patience: 0 });
     if (outdated.length === 0) return;
@@ -67,18 +69,12 @@ export async function settleClasses(archive: Parameters<typeof sortCohorts>[0]):
   }
 }
 
-interface Group {
-  placement: Placement;
-  span?: Span;
-  members: Member[];
-}
-
 class ClassJudge {
   private readonly store: Store;
   private readonly judge: Judge;
-  private readonly result: Classes = { classes: [], damaged: [], unjudged: [], outdated: [] };
+  private readonly result: JudgedClasses = { classes: [], damaged: [], unjudged: [], outdated: [] };
   /** By shape. Classes that differ only in retention, of which there may be thousands, share a verdict. */
-  private readonly judged = new Map<string, Placement>();
+  private readonly judged = new Map<string, JudgedCohort>();
   private readonly damagedRecords: ReturnType<Store['damagedRecords']['byCohort']>;
   private patience: number;
 
@@ -92,16 +88,16 @@ class ClassJudge {
     this.patience = options.patience ?? Infinity;
   }
 
-  judgeAll(): Classes {
+  judgeAll(): JudgedClasses {
     const { classes } = this.store;
     const rows = classes.all();
     if (!classes.addUp(rows)) {
-      this.judgeEach(undefined, classes.stampedRecords());
+      this.judgeInParts(undefined, classes.stampedRecords());
       return { ...this.result, outdated: ['all'] };
     }
     const damaged = groupBy(this.damagedRecords, ({ classId }) => classId);
     const outdated = rows.filter((row) => !this.judgeWhole(row, recordsIn(damaged.get(row.id) ?? [])));
-    for (const row of outdated) this.judgeEach(row, row.records);
+    for (const row of outdated) this.judgeInParts(row, row.records);
     return { ...this.result, outdated: outdated.map(({ id }) => id) };
   }
 
@@ -109,61 +105,41 @@ class ClassJudge {
   private judgeWhole({ id, key, shape, span: text, records, bytes, sampleId }: ClassRow, damaged: number): boolean {
     const span = parseSpan(text);
     if (key === null || shape === null || sampleId === null || !span) return false;
-    const fits = (placement: Placement | undefined): placement is Placement =>
-      placement?.shape === shape && (!placement.likeness || speaksFor(placement.likeness, span));
+    const speaksForClass = (cohort: JudgedCohort): boolean => cohort.shape === shape && speaksFor(cohort, span);
     const known = this.judged.get(shape);
-    const placement = known?.verdict && fits(known) ? known : this.placementOf(sampleId);
-    if (!fits(placement)) return false;
-    this.judged.set(shape, placement);
+    const sample = known?.verdict && speaksForClass(known) ? known : this.judgeCohort(sampleId);
+    if (!speaksForClass(sample)) return false;
+    this.judged.set(shape, sample);
     const members = { records, cohortIds: (): number[] => this.store.classes.memberIds(id) };
-    return damageFoundBy(() => this.add(placement, sampleId, span, { ...members, bytes, damaged })) === undefined;
+    return damageFoundBy(() => this.add(sample, sampleId, span, { ...members, bytes, damaged })) === undefined;
   }
 
-  private judgeEach(row: ClassRow | undefined, records: number): void {
+  private judgeInParts(row: ClassRow | undefined, records: number): void {
     const classId = row?.id;
     const members = this.store.classes.members(classId, 0, Number.isFinite(this.patience) ? this.patience : -1);
     const isCutShort = members.length >= this.patience;
     this.patience -= members.length;
     const damaged = new Map(this.damagedRecords.map((found) => [found.cohortId, found.records]));
-    const groups = new Map<string, Group>();
-    for (const member of row ? this.afterDividing(row, members, groups) : members) {
-      const placement = this.placementOf(member[0]);
-      const group = remember(groups, placement.key, (): Group => ({ placement, members: [] }));
-      group.span = widened(group.span, placement.marks);
-      group.members.push(member);
-    }
-    for (const { placement, span = [], members: alike } of groups.values()) {
-      this.add(placement, alike[0]?.[0] ?? 0, span, {
-        records: sumOf(alike, (member) => member[1]),
-        bytes: sumOf(alike, (member) => member[2]),
-        damaged: sumOf(alike, ([id]) => damaged.get(id) ?? 0),
-        cohortIds: () => alike.map(([id]) => id),
+    for (const { sample, span, members: alike } of joinParts(divide(row, members, (id) => this.judgeCohort(id)))) {
+      this.add(sample, alike[0].cohortId, span, {
+        records: recordsIn(alike),
+        bytes: sumOf(alike, ({ bytes }) => bytes),
+        damaged: sumOf(alike, ({ cohortId }) => damaged.get(cohortId) ?? 0),
+        cohortIds: () => alike.map(({ cohortId }) => cohortId),
       });
     }
-    const left = records - sumOf(members, (member) => member[1]);
-    const rest = (): number[] => this.store.classes.members(classId, members.at(-1)?.[0]).map(([id]) => id);
+    const left = records - recordsIn(members);
+    const rest = (): number[] =>
+      this.store.classes.members(classId, members.at(-1)?.cohortId).map(({ cohortId }) => cohortId);
     if (isCutShort && left > 0) this.result.unjudged.push({ records: left, cohortIds: rest });
   }
 
-  /** Makes a group of each part for which one member speaks. Returns the other members. */
-  private afterDividing(row: ClassRow, members: Member[], groups: Map<string, Group>): Member[] {
-    if (!members[0] || row.shape === null) return members;
-    const { parts, rest } = divide(row, this.placementOf(members[0][0]), members);
-    const unlike = parts.filter(({ key, shape, span, members: alike }) => {
-      const placement = this.placementOf(alike[0]?.[0] ?? 0);
-      const holds = placement.shape === shape && placement.likeness && speaksFor(placement.likeness, span);
-      if (holds) groups.set(key, { placement, span, members: alike });
-      return !holds;
-    });
-    return [...rest, ...unlike.flatMap((part) => part.members)];
-  }
-
-  private placementOf(cohortId: number): Placement {
-    return placementOf(this.store, this.judge, cohortId, this.options.force);
+  private judgeCohort(cohortId: number): JudgedCohort {
+    return judgeCohort(this.store, this.judge, cohortId, this.options.force);
   }
 
   private add(
-    { verdict, damage }: Placement,
+    { verdict, damage }: JudgedCohort,
     sampleId: number,
     span: Span,
     members: Pick<JudgedClass, keyof Members | 'bytes' | 'damaged'>,
@@ -173,9 +149,10 @@ class ClassJudge {
       return;
     }
     const { links, history } = verdict;
-    const inHead = links.length - (history.chains.at(-1)?.steps.length ?? 0);
+    // The marks have the genTimes up to the current chain's first. All members share the timestamps after that.
+    const lastInMarks = links.length - (history.chains.at(-1)?.steps.length ?? 0);
     const earliest = (index: number): Time =>
-      (index <= inHead ? span[index + 1]?.[0] : undefined) ?? links[index]?.token.genTime ?? 0;
+      (index <= lastInMarks ? span.least.times[index] : undefined) ?? links[index]?.token.genTime ?? 0;
     this.result.classes.push({
       ...members,
       traits: this.judge.assembler.histories.cohort(sampleId),

@@ -1,43 +1,80 @@
-// Divides a class by its members' stored marks, where a new date has fallen among them. So a change of policy costs
-// a few verdicts, and not one for each of a million cohorts.
+// Divides the members of a class that no longer holds into parts that each have one verdict. Where only a new turning
+// point has fallen among them, their stored marks say which side each is on. So a change of policy costs a few
+// verdicts, and not one for each of a million cohorts.
 
-import { remember } from '../../base/collections.js';
 import type { ClassRow, Member } from '../../store/evidence/classes.js';
 import { RENEWED } from '../../store/evidence/classes.js';
-import type { Placement } from './judged-cohort.js';
-import type { Span } from './shape.js';
-import { floorsOf, isWithin, keyOf, parseSpan, widened } from './shape.js';
+import type { JudgedCohort } from './judged-cohort.js';
+import type { Span } from './marks.js';
+import { isWithin, joinSpans, parseMarks, parseSpan, periodsOf, spanOf } from './marks.js';
+import { speaksFor } from './shape.js';
 
-/** Members that are alike, if the verdict on one of them bears that out. */
 export interface Part {
-  key: string;
-  shape: string;
+  /** Its first member, whose verdict speaks for all. */
+  sample: JudgedCohort;
   span: Span;
-  members: Member[];
+  members: [Member, ...Member[]];
 }
 
-/** `sample` is one of the class. The members that are not in a part must be judged one by one. */
-export function divide(
-  row: ClassRow,
-  { verdict, likeness }: Placement,
+/** Judges as it goes. Parts may have the same key, since a member that its marks do not place is a part by itself. */
+export function* divide(
+  row: ClassRow | undefined,
   members: Member[],
-): { parts: Part[]; rest: Member[] } {
+  judge: (cohortId: number) => JudgedCohort,
+): Generator<Part> {
+  const first = members[0] && row?.shape ? judge(members[0].cohortId) : undefined;
+  const { groups, unplaced } = row && first ? groupByMarks(row, first, members) : { groups: [], unplaced: members };
+  const alone = [unplaced];
+  for (const { span, members: alike } of groups) {
+    const sample = judge(alike[0].cohortId);
+    if (sample.shape === first?.shape && speaksFor(sample, span)) yield { sample, span, members: alike };
+    else alone.push(alike);
+  }
+  for (const member of alone.flat()) {
+    const sample = judge(member.cohortId);
+    yield { sample, span: spanOf(sample.marks), members: [member] };
+  }
+}
+
+type Group = Omit<Part, 'sample'>;
+
+/** The marks serve only if the members still have one shape, which `first` shows. */
+function groupByMarks(row: ClassRow, first: JudgedCohort, members: Member[]): { groups: Group[]; unplaced: Member[] } {
   const whole = parseSpan(row.span);
-  const isOfOneShape = likeness && (row.shape === RENEWED ? !likeness.hasOwnStatuses : row.shape === likeness.shape);
-  if (!isOfOneShape || !whole || !isWithin(likeness.marks, whole)) return { parts: [], rest: members };
-  const parts = new Map<string, Part>();
-  const rest: Member[] = [];
+  const isOfOneShape = first.verdict && (row.shape === RENEWED ? !first.hasOwnStatuses : row.shape === first.shape);
+  if (!isOfOneShape || !whole || !isWithin(first.marks, whole)) return { groups: [], unplaced: members };
+
+  const groups = new Map<string, Group>();
+  const unplaced: Member[] = [];
   for (const member of members) {
-    const [, , , marks] = member;
-    if (!Array.isArray(marks) || !isWithin(marks, whole)) {
-      rest.push(member);
+    const marks = parseMarks(member.marks);
+    if (!marks || !isWithin(marks, whole)) {
+      unplaced.push(member);
       continue;
     }
-    const part = remember(parts, floorsOf(likeness, marks).join(), (): Part => {
-      return { key: keyOf({ ...likeness, marks }, verdict.cohort), shape: likeness.shape, span: [], members: [] };
-    });
-    part.span = widened(part.span, marks);
-    part.members.push(member);
+    const periods = periodsOf(marks, first.turningPoints).join();
+    const group = groups.get(periods);
+    if (!group) {
+      groups.set(periods, { span: spanOf(marks), members: [member] });
+      continue;
+    }
+    group.members.push(member);
+    if (!isWithin(marks, group.span)) group.span = joinSpans(group.span, spanOf(marks));
   }
-  return { parts: [...parts.values()], rest };
+  return { groups: [...groups.values()], unplaced };
+}
+
+/** One part for each key. */
+export function joinParts(parts: Iterable<Part>): Part[] {
+  const joined = new Map<string, Part>();
+  for (const part of parts) {
+    const known = joined.get(part.sample.key);
+    if (!known) {
+      joined.set(part.sample.key, { ...part, members: [...part.members] });
+      continue;
+    }
+    known.span = joinSpans(known.span, part.span);
+    for (const member of part.members) known.members.push(member);
+  }
+  return [...joined.values()];
 }

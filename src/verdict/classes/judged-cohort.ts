@@ -1,18 +1,22 @@
 // Judges one cohort, and says which class it belongs to.
+
+import { fingerprint } from '../../pki/digests.js';
 import { damageFoundBy, found } from '../../store/damage.js';
+import type { CohortTraits } from '../../store/evidence/cohorts.js';
 import type { Force } from '../../store/operations/state.js';
 import type { Store } from '../../store/store.js';
 import type { Judge, Verdict } from '../judge.js';
-import type { Likeness } from './shape.js';
-import { keyOf, likenessOf } from './shape.js';
+import { NO_MARKS, periodsOf } from './marks.js';
+import type { ShapeAndMarks } from './shape.js';
+import { shapeAndMarksOf } from './shape.js';
 
-/** Where a cohort belongs. Those that cannot be read go together by what is wrong with them. */
-export type Placement = { key: string; shape: string; marks: number[] } & (
-  | { verdict: Verdict; likeness: Likeness; damage?: undefined }
-  | { verdict?: undefined; likeness?: undefined; damage: string }
-);
+/** Cohorts that cannot be read make a class by what is wrong with them. */
+export type JudgedCohort = ShapeAndMarks & {
+  /** Names its class: it is equal for cohorts that have the same verdict today, and the same plan. */
+  key: string;
+} & ({ verdict: Verdict; damage?: undefined } | { verdict?: undefined; damage: string });
 
-export function placementOf(store: Store, judge: Judge, cohortId: number, force: Force | undefined): Placement {
+export function judgeCohort(store: Store, judge: Judge, cohortId: number, force: Force | undefined): JudgedCohort {
   let verdict: Verdict | undefined;
   const damage = damageFoundBy(() => {
     found(store.records.oldestIn(cohortId), `every record of cohort ${cohortId}`);
@@ -20,8 +24,19 @@ export function placementOf(store: Store, judge: Judge, cohortId: number, force:
   });
   if (!verdict) {
     const key = `${damage}${store.cohorts.isDeleted(cohortId) ? ', in the bin' : ''}`;
-    return { key, shape: key, marks: [], damage: String(damage) };
+    const turningPoints = { strandIds: [], times: [] };
+    return { key, shape: key, marks: NO_MARKS, turningPoints, hasOwnStatuses: false, damage: String(damage) };
   }
-  const likeness = likenessOf(verdict, judge.terms, force);
-  return { ...likeness, key: keyOf(likeness, verdict.cohort), verdict, likeness };
+  const described = shapeAndMarksOf(verdict, judge.terms, force);
+  const periods = periodsOf(described.marks, described.turningPoints);
+  return {
+    ...described,
+    key: fingerprint(JSON.stringify([described.shape, periods, traitsKey(verdict.cohort)])),
+    verdict,
+  };
+}
+
+/** What the planner goes by, beside the verdict. */
+export function traitsKey({ track, digest, keepUntil, hasData, blocked, held, deleted }: CohortTraits): string {
+  return `${track} ${digest} ${keepUntil} ${hasData} ${blocked}${held ? ' held' : ''}${deleted ? ' deleted' : ''}`;
 }

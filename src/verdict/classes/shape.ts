@@ -1,103 +1,68 @@
 // When one cohort's verdict speaks for another's.
 //
-// A million stamps from one signer differ in little but their times, and the verifier asks of a time only on which
-// side of certain dates it lies. So cohorts with the same shape have the same verdict, under any policy and trust,
-// as long as no such turning point lies between their marks.
+// A million stamps from one signer differ in little but their times. So a cohort is described by its marks, which are
+// those times, and by its shape, which is a hash of all else that the verdict depends on. Cohorts of one shape have the
+// same verdict, under any policy and trust, as long as none of the verifier's turning points lies between their marks.
 
 import { lastOf } from '../../base/collections.js';
-import { CLOCK_TOLERANCE, SECOND } from '../../base/time.js';
+import type { Time } from '../../base/time.js';
 import type { Terms } from '../../evidence/verifier/over-time.js';
 import { reachOf } from '../../evidence/verifier/revocation-status.js';
+import { statusesConsidered, turningPointsOf } from '../../evidence/verifier/turning-points.js';
 import { itemsIn } from '../../pki/cms/validation-data.js';
 import { fingerprint } from '../../pki/digests.js';
-import { type CertificateStatus, isFinal } from '../../pki/revocation/revocation.js';
+import type { CertificateStatus } from '../../pki/revocation/revocation.js';
+import { isFinal } from '../../pki/revocation/revocation.js';
 import type { Certificate } from '../../pki/x509/certificate.js';
-import type { CohortTraits } from '../../store/evidence/cohorts.js';
+import type { Issuance } from '../../pki/x509/path.js';
 import type { Force } from '../../store/operations/state.js';
 import type { JudgedLink, Verdict } from '../judge.js';
+import type { Marks, Span, TurningPoints } from './marks.js';
+import { hasTurningPoint, joinSpans, spanOf } from './marks.js';
 
-export interface Likeness {
-  /** A hash of all that the verdict depends on, other than the marks, the terms and the news. */
+export interface ShapeAndMarks {
   shape: string;
-  /** The id of the current chain's first strand, each genTime up to that strand's, and the dates of revocation data that came with the tokens. */
-  marks: number[];
+  marks: Marks;
+  turningPoints: TurningPoints;
   /** Whether revocation data came with its tokens. How far that reaches is part of the shape, and no mark. */
   hasOwnStatuses: boolean;
-  /** Where a mark begins to count otherwise: for the first mark, and for the others. */
-  turningPoints: { strands: number[]; times: number[] };
 }
 
-/** The least and the greatest value of each mark among some cohorts. */
-export type Span = [least: number, greatest: number][];
-
-export function likenessOf(verdict: Verdict, terms: Terms, force: Force | undefined): Likeness {
-  const { history, links } = verdict;
+export function shapeAndMarksOf(verdict: Verdict, terms: Terms, force: Force | undefined): ShapeAndMarks {
+  const { cohort, history, links, shared } = verdict;
   const { steps } = lastOf(history.chains);
   // All cohorts under one timestamp renewal share whatever follows it, so later renewals leave their shape as it is.
   const head = links.slice(0, links.length - steps.length + 1);
-  const own = new Set(
-    [verdict.shared, ...head.map((link) => link.own)].flatMap(({ crls, ocsp }) => [...crls, ...ocsp]),
-  );
-  const statuses = links.flatMap((link, index) => statusesOf(link).map((found) => ({ ...found, index })));
-  const isOwn = ({ status }: { status: CertificateStatus }): boolean =>
-    itemsIn(status.evidence).some((item) => own.has(item));
-  const anyHold = statuses.some(({ status: { revocation } }) => revocation && !isFinal(revocation));
-
-  const ownStatuses = statuses.filter(isOwn);
-  const heard = new Set(ownStatuses.flatMap(({ status }) => itemsIn(status.evidence)));
+  const own = new OwnRevocationData(verdict, head);
   const shape = [
     steps[0].strand.nextId,
-    [verdict.cohort.syntax, verdict.cohort.imported !== null],
-    verdict.shared.certificates.map(fingerprint),
-    [verdict.shared.crls.length, verdict.shared.ocsp.length],
-    // An item that says nothing now may speak on another path, or under other trust, and not in every member alike.
-    own.size > 0 &&
-      head.map(({ informed }) => informed.rivals.map(({ path }) => path.certificates.map(({ id }) => id))),
-    [...own].some((item) => !heard.has(item)) &&
-      [...terms.trust, ...(terms.lists?.completing([...certificatesAbove(head)]) ?? [])].map(({ id }) => id).sort(),
-    head.map((link, index) => shapeOf(link, links[index + 1])),
-    ownStatuses.map(({ certificate, issuer, status, index }) => {
-      const needed = [links[index]?.token.genTime, links[index + 1]?.token.genTime, certificate.notAfter];
-      const { signatures, revocation, thisUpdate } = status;
-      // Only with a hold does it matter which word is the latest.
-      return [
-        index,
-        certificate.id,
-        issuer.id,
-        signatures,
-        revocation,
-        needed.map((time = 0) => reachOf(status) >= time),
-        anyHold && thisUpdate,
-      ];
-    }),
+    [cohort.syntax, cohort.imported !== null],
+    shared.certificates.map(fingerprint),
+    [shared.crls.length, shared.ocsp.length],
+    ...own.circumstances(terms),
+    head.map((link, index) => shapeOfLink(link, links[index + 1])),
+    own.shapes(),
   ];
-  const times = [
-    terms.at + CLOCK_TOLERANCE + 1,
-    ...[...terms.policy.algorithms.values()]
-      .flat()
-      .flatMap(({ start, end }) => [start ?? -Infinity, (end?.time ?? -Infinity) + 1]),
-    ...[...certificatesAbove(links)].flatMap(({ notBefore, notAfter }) => [notBefore, notAfter + 1]),
-    ...statuses.flatMap(({ status: { revocation: it } }) =>
-      it ? [it.time, it.time + SECOND, it.invalidSince ?? it.time] : [],
-    ),
-    ...links
-      .flatMap(({ informed }) => informed.listed?.services ?? [])
-      .flatMap(({ service }) => service.history.map(({ since }) => since)),
-    ...statuses.filter((found) => !isOwn(found)).map(({ status }) => reachOf(status) + 1),
-  ];
+  const informed = links.map((link) => link.informed);
   return {
     shape: fingerprint(JSON.stringify(shape)),
-    marks: [
-      steps[0].strand.id,
-      ...head.map(({ token }) => token.genTime),
-      ...ownStatuses.map(({ status }) => status.thisUpdate),
-    ],
-    hasOwnStatuses: own.size > 0,
-    turningPoints: { strands: force ? [force.lastStrandId + 1] : [], times: [...new Set(times)] },
+    marks: { firstStrandId: steps[0].strand.id, times: [...head.map(({ token }) => token.genTime), ...own.dates()] },
+    turningPoints: {
+      strandIds: force ? [force.lastStrandId + 1] : [],
+      times: turningPointsOf(informed, terms, (status) => own.includes(status)),
+    },
+    hasOwnStatuses: !own.isEmpty,
   };
 }
 
-function shapeOf(
+/** Whether the verdict on this cohort also holds for all cohorts of its shape within `span`. */
+export function speaksFor({ marks, turningPoints }: ShapeAndMarks, span: Span): boolean {
+  return (
+    marks.times.length === span.least.times.length && !hasTurningPoint(joinSpans(span, spanOf(marks)), turningPoints)
+  );
+}
+
+function shapeOfLink(
   { chain, token, stamp, own, frozenId, informed }: JudgedLink,
   next: JudgedLink | undefined,
 ): unknown[] {
@@ -114,73 +79,68 @@ function shapeOf(
   ];
 }
 
-function statusesOf({
-  informed,
-}: JudgedLink): { certificate: Certificate; issuer: Certificate; status: CertificateStatus }[] {
-  return informed.rivals.flatMap(({ statuses }) =>
-    statuses.flatMap(({ certificate, issuer, found }) => found.map((status) => ({ certificate, issuer, status }))),
-  );
-}
+/** The CRLs and OCSP responses that came with a cohort's tokens. Each member of a class may have others. */
+class OwnRevocationData {
+  private readonly items: Set<Buffer>;
+  /** What the items say, each with the number of the timestamp that it is about. */
+  private readonly statuses: (Issuance & { status: CertificateStatus; index: number })[];
+  private readonly anyHold: boolean;
 
-function certificatesAbove(links: JudgedLink[]): Set<Certificate> {
-  return new Set(links.flatMap(({ informed }) => informed.paths.flatMap(({ certificates }) => certificates)));
-}
-
-/** Equal for cohorts that have the same verdict today, and the same plan. */
-export function keyOf(likeness: Likeness, traits: CohortTraits): string {
-  return fingerprint(JSON.stringify([likeness.shape, floorsOf(likeness, likeness.marks), traitsKey(traits)]));
-}
-
-/** The last turning point at or before each mark. */
-export function floorsOf({ turningPoints }: Likeness, marks: number[]): number[] {
-  return marks.map((mark, index) =>
-    pointsFor(turningPoints, index).reduce(
-      (floor, point) => (point <= mark && point > floor ? point : floor),
-      -Infinity,
-    ),
-  );
-}
-
-export function isWithin(marks: number[], span: Span): boolean {
-  return (
-    marks.length === span.length &&
-    span.every(([least, greatest], index) => least <= (marks[index] ?? NaN) && (marks[index] ?? NaN) <= greatest)
-  );
-}
-
-/** What the planner goes by, beside the verdict. */
-export function traitsKey({ track, digest, keepUntil, hasData, blocked, held, deleted }: CohortTraits): string {
-  return `${track} ${digest} ${keepUntil} ${hasData} ${blocked}${held ? ' held' : ''}${deleted ? ' deleted' : ''}`;
-}
-
-/** Whether the verdict that gave this likeness also holds for all cohorts of that shape within `span`. */
-export function speaksFor({ marks, turningPoints }: Likeness, span: Span): boolean {
-  return (
-    marks.length === span.length &&
-    widened(span, marks).every(([least, greatest], index) =>
-      pointsFor(turningPoints, index).every((point) => point <= least || point > greatest),
-    )
-  );
-}
-
-export function widened(span: Span | undefined, marks: number[]): Span {
-  return marks.map((mark, index) => {
-    const [least, greatest] = span?.[index] ?? [mark, mark];
-    return [Math.min(least, mark), Math.max(greatest, mark)];
-  });
-}
-
-export function parseSpan(text: string | null): Span | undefined {
-  try {
-    const span: unknown = JSON.parse(text ?? '');
-    const isRange = (range: unknown): boolean => Array.isArray(range) && range.length === 2 && range[0] <= range[1];
-    return Array.isArray(span) && span.every(isRange) ? (span as Span) : undefined;
-  } catch {
-    // Its class is then sorted anew.
-    return undefined;
+  constructor(
+    private readonly verdict: Verdict,
+    private readonly head: JudgedLink[],
+  ) {
+    this.items = new Set(
+      [verdict.shared, ...head.map(({ own }) => own)].flatMap(({ crls, ocsp }) => [...crls, ...ocsp]),
+    );
+    const all = verdict.links.flatMap(({ informed }, index) =>
+      statusesConsidered(informed).map((found) => ({ ...found, index })),
+    );
+    this.statuses = all.filter(({ status }) => this.includes(status));
+    this.anyHold = all.some(({ status: { revocation } }) => revocation && !isFinal(revocation));
   }
-}
 
-function pointsFor({ strands, times }: Likeness['turningPoints'], index: number): number[] {
-  return index === 0 ? strands : times;
+  get isEmpty(): boolean {
+    return this.items.size === 0;
+  }
+
+  includes(status: CertificateStatus): boolean {
+    return itemsIn(status.evidence).some((item) => this.items.has(item));
+  }
+
+  dates(): Time[] {
+    return this.statuses.map(({ status }) => status.thisUpdate);
+  }
+
+  /** An item that says nothing now may speak on another path, or under other trust, and not in every member alike. */
+  circumstances({ trust, lists }: Terms): unknown[] {
+    const idsOf = (certificates: Certificate[]): string[] => certificates.map(({ id }) => id);
+    const heard = new Set(this.statuses.flatMap(({ status }) => itemsIn(status.evidence)));
+    const above = new Set(
+      this.head.flatMap(({ informed }) => informed.paths.flatMap(({ certificates }) => certificates)),
+    );
+    return [
+      !this.isEmpty && this.head.map(({ informed }) => informed.rivals.map(({ path }) => idsOf(path.certificates))),
+      [...this.items].some((item) => !heard.has(item)) &&
+        idsOf([...trust, ...(lists?.completing([...above]) ?? [])]).sort(),
+    ];
+  }
+
+  shapes(): unknown[] {
+    const { links } = this.verdict;
+    return this.statuses.map(({ certificate, issuer, status, index }) => {
+      const needed = [links[index]?.token.genTime, links[index + 1]?.token.genTime, certificate.notAfter];
+      const reaches = needed.map((time = 0) => reachOf(status) >= time);
+      // Only with a hold does it matter which status is the latest.
+      return [
+        index,
+        certificate.id,
+        issuer.id,
+        status.signatures,
+        status.revocation,
+        reaches,
+        this.anyHold && status.thisUpdate,
+      ];
+    });
+  }
 }

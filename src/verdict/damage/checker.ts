@@ -6,9 +6,11 @@ import { ErsdError } from '../../base/errors.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { buildTree, leadsTo, leafOf, nodeCount, rootOf } from '../../evidence/hash-tree.js';
 import type { Form, RecordParts } from '../../evidence/model.js';
+import type { CoveredEvidence } from '../../evidence/renewal.js';
+import { firstListOfNewChain, hashLastTimestamp } from '../../evidence/renewal.js';
 import type { Digest } from '../../pki/digests.js';
-import { DIGESTS, type Hashes, hash } from '../../pki/digests.js';
-import { damaged, damageFoundBy, found } from '../../store/damage.js';
+import { DIGESTS, type Hashes } from '../../pki/digests.js';
+import { damaged, damageFoundBy, found, unlessDamaged } from '../../store/damage.js';
 import { renewalLeaf } from '../../store/evidence/assemble.js';
 import type { StoredChain } from '../../store/evidence/history.js';
 import { type Leaf, readLeaves } from '../../store/evidence/leaves.js';
@@ -16,15 +18,15 @@ import type { StoredRecord } from '../../store/evidence/record.js';
 import type { Stamp } from '../../store/evidence/stamps.js';
 import type { Store } from '../../store/store.js';
 import { Judge, type Judged, type Verdict } from '../judge.js';
-import type { RecordJob } from './earlier-chains.js';
-import { LARGE_RECORD, Sequences } from './earlier-chains.js';
+import { EarlierChains, LARGE_RECORD } from './earlier-chains.js';
 import { checkEncoded, checkImported, knownHashes } from './encoded.js';
+import type { ChainsJob } from './hashing-thread.js';
 
 export class Checker {
   readonly judge: Judge;
   /** Damage in trees, whether or not a record needs the nodes concerned. Only `many` looks for it. */
   readonly brokenTrees = new Set<string>();
-  readonly sequences: Sequences = new Sequences();
+  private readonly earlierChains = new EarlierChains();
   private readonly store: Store;
   private readonly wholeTrees = boundedCache<number, boolean>(10_000);
   private readonly links = new WeakMap<Verdict, string | null>();
@@ -50,31 +52,28 @@ export class Checker {
     });
   }
 
-  /** Only saves time: for large records, it hashes ahead what their check and a renewal to `target` will need. */
-  prepare(records: StoredRecord[], target: Digest): Promise<void> {
-    return this.sequences.prepare(this.jobsFor(records, target));
+  /** The hash of all the record's chains, as a hash-tree renewal to `digest` covers them. */
+  hashOfChains(record: StoredRecord, parts: RecordParts, digest: Digest): CoveredEvidence {
+    const { syntax } = this.judge.verdictOn(record.cohortId).cohort;
+    return this.earlierChains.hashOf({ recordId: record.id, syntax, digest, parts });
   }
 
-  private *jobsFor(records: StoredRecord[], target: Digest): Generator<RecordJob> {
+  /** Only saves time: for large records, it hashes ahead what their check and a renewal to `target` will need. */
+  prepare(records: StoredRecord[], target: Digest): Promise<void> {
+    return this.earlierChains.prepare(this.jobsFor(records, target));
+  }
+
+  private *jobsFor(records: StoredRecord[], target: Digest): Generator<ChainsJob> {
     for (const [cohortId, alike] of groupBy(records, (record) => record.cohortId)) {
-      if (damageFoundBy(() => this.judge.verdictOn(cohortId))) continue;
-      const { cohort, size } = this.judge.verdictOn(cohortId);
-      for (const record of size < LARGE_RECORD ? [] : alike) {
-        const jobs: RecordJob[] = [];
-        damageFoundBy(() => {
-          const whole = {
-            id: record.id,
-            syntax: cohort.syntax,
-            parts: this.judge.partsToCover(record),
-            digest: target,
-          };
-          const chains = whole.parts.chains.slice(0, -1);
-          jobs.push(
-            whole,
-            ...(chains.length > 0 ? [{ ...whole, parts: { ...whole.parts, chains }, digest: cohort.digest }] : []),
-          );
-        });
-        yield* jobs;
+      const verdict = unlessDamaged(() => this.judge.verdictOn(cohortId));
+      if (!verdict || verdict.size < LARGE_RECORD) continue;
+      const { syntax, digest } = verdict.cohort;
+      for (const record of alike) {
+        const parts = unlessDamaged(() => this.judge.partsToCover(record));
+        if (!parts) continue;
+        yield { recordId: record.id, syntax, digest: target, parts };
+        const chains = parts.chains.slice(0, -1);
+        if (chains.length > 0) yield { recordId: record.id, syntax, digest, parts: { ...parts, chains } };
       }
     }
   }
@@ -89,11 +88,14 @@ export class Checker {
       chain.steps.forEach((step, index) => {
         const next = chain.steps[index + 1];
         if (!next) return;
-        const { covered, nextForm } = ENCODINGS[cohort.syntax].renewTimestamp(
+        const sealed = assembler.sealed(chain, step, toCover);
+        const { hash, nextForm } = hashLastTimestamp(
+          cohort.syntax,
+          next.stamp.digest,
           this.formOf(step.strand),
-          assembler.sealed(chain, step, toCover),
+          sealed,
         );
-        const covers = this.covers(next.stamp, renewalLeaf(step), [hash(next.stamp.digest, covered)]);
+        const covers = this.covers(next.stamp, renewalLeaf(step), [hash]);
         if (!covers || next.stamp.digest !== step.stamp.digest || nextForm !== this.formOf(next.strand)) {
           throw damaged(`stamp ${next.stamp.id} does not cover stamp ${step.stamp.id}`);
         }
@@ -115,9 +117,8 @@ export class Checker {
       const hashes = objects.flatMap((known) => known[stamp.digest] ?? []);
       // Without the data, only the current chain's hashes are known.
       const isKnown = hashes.length === objects.length;
-      const job = earlier && isKnown && { id: record.id, syntax: cohort.syntax, parts: earlier, digest: stamp.digest };
-      const before = job ? this.sequences.hashOf(job) : undefined;
-      const list = before ? encoding.renewedList(stamp.digest, hashes, before.hash) : hashes;
+      const before = earlier && isKnown ? this.hashOfChains(record, earlier, stamp.digest) : undefined;
+      const list = before ? firstListOfNewChain(cohort.syntax, stamp.digest, hashes, before) : hashes;
       const leaf = found(leaves.next().value, `a leaf of record ${record.id}`);
       const isFormRight = (earlier && !before) || this.formOf(strand) === (before?.nextForm ?? encoding.ownForm);
       if (!isFormRight || !this.covers(stamp, leaf, isKnown ? list : undefined)) {

@@ -1,68 +1,91 @@
-// A large revocation list is in every record's chains, behind that record's own tree, so it is hashed again for each.
-// That is done ahead, on all cores.
+// Hashes the earlier chains of large records ahead of need, on all cores. It only saves time: a large revocation list
+// is in every record's chains, behind that record's own tree, and so is hashed again for each.
 
 import { availableParallelism } from 'node:os';
-import { pathToFileURL } from 'node:url';
-import type { Tinypool } from 'tinypool';
-import { inChunks } from '../../base/collections.js';
-import { MIB, packageFile } from '../../base/files.js';
+import { inChunks, leastBy } from '../../base/collections.js';
+import { MIB } from '../../base/files.js';
+import { YOUNG_GENERATION } from '../../base/heap.js';
+import type { Remote } from '../../base/remote.js';
+import { asBuffers, startThread } from '../../base/remote.js';
+import { SECOND } from '../../base/time.js';
+import type { CoveredEvidence } from '../../evidence/renewal.js';
+import { hashEarlierChains } from '../../evidence/renewal.js';
 import { readAhead } from '../../storage/pipeline.js';
-import type { SequenceHash, SequenceJob } from './hashing-thread.js';
-import { hashSequence, withBuffers } from './hashing-thread.js';
+import type { ChainsJob, HashingFunctions } from './hashing-thread.js';
 
 /** Below this size, handing a record to a thread costs more than hashing it. */
 export const LARGE_RECORD = 65_536;
 const JOBS_TO_A_TASK = 100;
 const IMPORTED_BYTES_TO_A_TASK = 16 * MIB;
-
-/** `id` is the record's. */
-export type RecordJob = SequenceJob & { id: number };
-
-let pool: Tinypool | undefined;
+const MAX_THREADS = Math.min(availableParallelism(), 16);
+const IDLE_TIME = 2 * SECOND;
 
 /** Serves one judge, since another may join other validation data to the last token. */
-export class Sequences {
-  private readonly ready = new Map<string, SequenceHash>();
+export class EarlierChains {
+  private readonly ready = new Map<string, CoveredEvidence>();
 
-  hashOf(job: RecordJob): SequenceHash {
-    return (this.ready.size > 0 && this.ready.get(keyOf(job))) || hashSequence(job);
+  /** What `hashEarlierChains` gives, which is called now unless `prepare` has seen to it. */
+  hashOf(job: ChainsJob): CoveredEvidence {
+    return (this.ready.size > 0 && this.ready.get(keyOf(job))) || hashEarlierChains(job.syntax, job.digest, job.parts);
   }
 
   /** It replaces what was prepared before. */
-  async prepare(jobs: Iterable<RecordJob>): Promise<void> {
+  async prepare(jobs: Iterable<ChainsJob>): Promise<void> {
     this.ready.clear();
     const tasks = inChunks(
       jobs,
       JOBS_TO_A_TASK,
       ({ parts }) => (parts.imported?.bytes.length ?? 0) / IMPORTED_BYTES_TO_A_TASK,
     );
-    for await (const [task, results] of readAhead(tasks, inThread, 2 * availableParallelism())) {
+    for await (const [task, results] of readAhead(tasks, inThread, 2 * MAX_THREADS)) {
       for (const [index, job] of task.entries()) if (results[index]) this.ready.set(keyOf(job), results[index]);
     }
   }
 }
 
-function keyOf({ id, parts, digest }: RecordJob): string {
-  return `${id} ${parts.chains.length} ${digest}`;
+function keyOf({ recordId, parts, digest }: ChainsJob): string {
+  return `${recordId} ${parts.chains.length} ${digest}`;
 }
 
-async function inThread(jobs: RecordJob[]): Promise<(SequenceHash | null)[]> {
-  if (jobs.length < JOBS_TO_A_TASK / 10 && !pool) return [];
-  const { Tinypool } = await import('tinypool');
-  pool ??= new Tinypool({
-    filename: pathToFileURL(packageFile('dist/verdict/damage/hashing-thread.js')).href,
-    name: 'hashSequences',
-    minThreads: 0,
-    maxThreads: Math.min(availableParallelism(), 16),
-    idleTimeout: 2000,
-    resourceLimits: { maxYoungGenerationSizeMb: 8 },
-  });
-  return withBuffers((await pool.run(jobs)) as (SequenceHash | null)[]);
+interface HashingThread {
+  remote: Remote<HashingFunctions>;
+  tasks: number;
+  idleTimer?: NodeJS.Timeout;
 }
 
-/** An idle thread would keep a command from ending. */
-export async function endSequenceThreads(): Promise<void> {
-  const ending = pool?.destroy();
-  pool = undefined;
-  await ending;
+const threads = new Set<HashingThread>();
+
+async function inThread(jobs: ChainsJob[]): Promise<(CoveredEvidence | null)[]> {
+  // A few jobs are done sooner than a thread is started.
+  if (jobs.length < JOBS_TO_A_TASK / 10 && threads.size === 0) return [];
+  const thread = leastBusyThread();
+  clearTimeout(thread.idleTimer);
+  thread.tasks++;
+  thread.remote.holdOpen(true);
+  try {
+    return asBuffers(await thread.remote.call.hashAll(jobs));
+  } finally {
+    if (--thread.tasks === 0) endIfIdle(thread);
+  }
+}
+
+function leastBusyThread(): HashingThread {
+  const best = leastBy(threads, ({ tasks }) => tasks);
+  if (best && (best.tasks === 0 || threads.size >= MAX_THREADS)) return best;
+  const file = 'dist/verdict/damage/hashing-thread.js';
+  const thread = {
+    remote: startThread<HashingFunctions>({ file, youngGeneration: YOUNG_GENERATION.hashing }),
+    tasks: 0,
+  };
+  threads.add(thread);
+  void thread.remote.ended.then(() => threads.delete(thread));
+  return thread;
+}
+
+function endIfIdle(thread: HashingThread): void {
+  thread.remote.holdOpen(false);
+  thread.idleTimer = setTimeout(() => {
+    threads.delete(thread);
+    thread.remote.kill();
+  }, IDLE_TIME).unref();
 }

@@ -1,4 +1,5 @@
 // A CA with a timestamp authority, an OCSP responder and a CRL, which can be told to misbehave.
+
 import { generateKeyPairSync } from 'node:crypto';
 import { DAY, HOUR, YEAR } from '../../../src/base/time.js';
 import { childrenOf, context, readDer } from '../../../src/codec/der/reader.js';
@@ -13,13 +14,7 @@ import {
   setOf,
   text,
 } from '../../../src/codec/der/writer.js';
-import {
-  CA_EXTENSIONS,
-  extension,
-  serialNumber,
-  TSA_EXTENSIONS,
-  validityTime,
-} from '../../../src/net/tsa/development/certificates.js';
+import { serialNumber } from '../../../src/net/tsa/development/certificates.js';
 import { grant, readRequest } from '../../../src/net/tsa/development/responder.js';
 import { OCSP_BASIC } from '../../../src/pki/cms/validation-data.js';
 import { toPem } from '../../../src/pki/pem.js';
@@ -27,6 +22,7 @@ import { signingKey } from '../../../src/pki/signing.js';
 import { DEVELOPMENT_NOTICE, parseCertificate } from '../../../src/pki/x509/certificate.js';
 import { Extension } from '../../../src/pki/x509/extensions.js';
 import { serve } from '../servers/server.js';
+import { CA_EXTENSIONS, extension, TSA_EXTENSIONS, validityTime } from './parts.js';
 
 export const REASON = { keyCompromise: 1, cessationOfOperation: 5, certificateHold: 6 };
 

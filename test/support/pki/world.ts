@@ -1,7 +1,7 @@
 // Two roots, a CA under them and changing authorities, with all that can befall them. For the model test.
+
 import { DAY, HOUR, YEAR } from '../../../src/base/time.js';
 import { readDer } from '../../../src/codec/der/reader.js';
-import { CA_EXTENSIONS, TSA_EXTENSIONS } from '../../../src/net/tsa/development/certificates.js';
 import { grant, readRequest } from '../../../src/net/tsa/development/responder.js';
 import { encodeRequest } from '../../../src/net/tsa/request.js';
 import { tokenOfResponse } from '../../../src/pki/cms/response.js';
@@ -10,6 +10,7 @@ import { embedValidationData } from '../../../src/pki/cms/validation-data.js';
 import { hash } from '../../../src/pki/digests.js';
 import { ocspRequest } from '../../../src/pki/revocation/ocsp.js';
 import { serve } from '../servers/server.js';
+import { CA_EXTENSIONS, TSA_EXTENSIONS } from './parts.js';
 import { access, crlEntry, crlPoint, issue, issueCa, makeCrl, makeOcsp } from './pki.js';
 
 export async function startWorld(clock, random) {

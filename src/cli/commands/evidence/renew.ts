@@ -1,13 +1,13 @@
 import { withNotifications } from '../../../archive/notify/around-pass.js';
 import { tellOfFailure } from '../../../archive/notify/failure.js';
 import { type PassOptions, type PassResult, runPass } from '../../../archive/pass.js';
+import { limitHeapGrowth } from '../../../base/heap.js';
 import { count } from '../../../base/text.js';
-import { keepHeapSmall } from '../../heap.js';
 import { Exit, type GlobalOptions, printResult, table, warnAll, warnNotices } from '../../output.js';
 import { withArchive } from '../../with-archive.js';
 
 export async function renew(options: GlobalOptions & PassOptions): Promise<number> {
-  keepHeapSmall();
+  limitHeapGrowth('long-work');
   const result = await (options.dryRun
     ? withArchive(options, (archive) => runPass(archive, options))
     : passAndTell(options));

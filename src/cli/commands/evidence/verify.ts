@@ -17,7 +17,8 @@ import { parseHashes } from '../../../pki/digests.js';
 import type { ListedServices } from '../../../pki/lists/services.js';
 import type { Certificate } from '../../../pki/x509/certificate.js';
 import { loadPolicy } from '../../../policy/read.js';
-import { isInBucket, resolveTyped } from '../../../storage/location.js';
+import { abilitiesAt } from '../../../storage/kinds.js';
+import { resolveTyped } from '../../../storage/location.js';
 import { openStorage } from '../../../storage/open-storage.js';
 import type { Storage } from '../../../storage/storage.js';
 import { timeOption } from '../../arguments.js';
@@ -125,7 +126,7 @@ async function withData(
 /** Nothing for what needs the storage: an object in a bucket, or an ASiC, which may be larger than memory. */
 function loadPlain(file: string, data: string[]): Container | undefined {
   try {
-    if (isInBucket(resolveTyped(file))) return undefined;
+    if (!abilitiesAt(resolveTyped(file)).opensInPlace) return undefined;
     const head = naming(file, () => readStart(file, 1024));
     return looksLikeZip(head) ? undefined : loadFile(file, sizeLimitFor(head), parseEvidence);
   } catch (error) {

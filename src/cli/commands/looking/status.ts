@@ -10,11 +10,11 @@ import { withSortedArchive } from '../../with-archive.js';
 const SUBJECTS_SHOWN = 10;
 
 export async function status(options: GlobalOptions & { check?: boolean }): Promise<number> {
-  const result = await withSortedArchive(options, async (archive) => {
+  const result = await withSortedArchive(options, async (archive, planned) => {
     await recountWorkers(archive);
     if (archive.config.backup)
       await (await import('../../../archive/backup/others.js')).checkBeforeFirstBackup(archive);
-    return archiveStatus(archive);
+    return archiveStatus(archive, { planned });
   });
   printResult(options, result, () => describe(result));
   return options.check && result.needsPerson ? Exit.Failed : Exit.Done;

@@ -6,10 +6,10 @@ import { Exit, type GlobalOptions, printResult } from '../../output.js';
 import { withSortedArchive } from '../../with-archive.js';
 
 export async function test(options: GlobalOptions): Promise<number> {
-  const deliveries = await withSortedArchive(options, (archive) => {
+  const deliveries = await withSortedArchive(options, (archive, planned) => {
     const { notify, file } = archive.config;
     if (!notify) throw new ErsdError('config', `${file}: no webhook, email or heartbeat is set under "notify"`);
-    return sendTest(archive, archiveStatus(archive).attention, speaksForService(archive));
+    return sendTest(archive, archiveStatus(archive, { planned }).attention, speaksForService(archive));
   });
   const receivers = deliveries.map(({ receiver, error }) => ({ name: receiver, ok: error === null, error }));
   const needsService = receivers.some(({ error }) => error?.includes('credentials exist only'));

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { isAddress, resolvePlace } from '../../../base/addresses.js';
 import { naming, usage } from '../../../base/errors.js';
 import { packageFile, statOrNothing, writeAtomically } from '../../../base/files.js';
 import { BACKUP_EXAMPLE, backupLine, setBackupFolder } from '../../../config/edit.js';
@@ -10,7 +11,8 @@ import { authorityAddress, placeIn } from '../../../config/values.js';
 import { toPem } from '../../../pki/pem.js';
 import type { Certificate } from '../../../pki/x509/certificate.js';
 import { DEFAULT_POLICY } from '../../../policy/read.js';
-import { isInBucket, resolveTyped } from '../../../storage/location.js';
+import { abilitiesAt } from '../../../storage/kinds.js';
+import { isMissingFolder } from '../../../storage/location.js';
 import { caution, Exit, type GlobalOptions, printResult } from '../../output.js';
 import { allowBackupsIn, isPackaged, obstaclesToService, restartService, SERVICE } from '../../packaged.js';
 import { commandLine } from '../../shell.js';
@@ -57,12 +59,12 @@ export function init(options: Options, folder: string | undefined): number {
   const roots = loadCertificates(options.trust ?? []);
 
   const settings = { ...(isService ? prepareService(options, roots) : options), backup };
-  if (isService && backup && !isInBucket(backup)) caution(allowBackupsIn(backup));
+  if (isService && backup && abilitiesAt(backup).hasOwners) caution(allowBackupsIn(backup));
   naming(dirname(config), () => mkdirSync(dirname(config), { recursive: true }), 'unwritable');
   const keptPolicy = existsSync(policy);
   if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
   writeAtomically(config, configText(settings));
-  const absent = (options.watch ?? []).filter((path) => !isInBucket(resolveTyped(path)) && !statOrNothing(path));
+  const absent = (options.watch ?? []).filter((path) => isMissingFolder(resolvePlace('.', path)));
   caution(absent.map((path) => `${resolve(path)}: there is no such folder to watch yet`));
   printResult(options, { config, policy }, () => [
     `Wrote ${config}${keptPolicy ? `, and kept ${policy}` : ` and ${policy}`}.`,
@@ -85,10 +87,10 @@ function addBackup(options: Options, config: string, backup: string | undefined,
   if (backup === undefined || !isOnlyBackup(options))
     throw usage(`${config}: it already exists; edit it, or remove it to start again`);
   const { policy, backup: before } = loadConfig(config);
-  if (before?.to === backup && !isInBucket(backup) && !statOrNothing(backup))
+  if (before?.to === backup && isMissingFolder(backup))
     caution([`${backup}: it is not there; if it has held backups, its disk may not be mounted`]);
   if (isService) process.umask(0o022);
-  if (isService && !isInBucket(backup)) caution(allowBackupsIn(backup));
+  if (isService && abilitiesAt(backup).hasOwners) caution(allowBackupsIn(backup));
   if (before?.to !== backup) setBackupFolder(config, backup);
   if (isService) restartService();
   printResult(options, { config, policy }, () => [
@@ -148,7 +150,7 @@ function nextSteps({ watch }: Options, config: string, isService: boolean): stri
 
 function configText({ tsa, eu, trust = [], watch = [], database, backup }: Options): string {
   const paths = (list: string[]): string =>
-    `[${list.map((path) => JSON.stringify(/^s3:\/\//i.test(path) ? path : resolve(path))).join(', ')}]`;
+    `[${list.map((path) => JSON.stringify(isAddress(path) ? path : resolve(path))).join(', ')}]`;
   const authority = tsa
     ? `  - name: primary\n    url: ${JSON.stringify(tsa)}`
     : '  # Its stamps prove nothing. For real evidence, name a new file as "database", and replace it with:\n  #   - name: primary\n  #     url: https://tsa.example.org/\n  - name: development\n    development: true';

@@ -1,13 +1,13 @@
 import { tellOfFailure } from '../../../archive/notify/failure.js';
+import { limitHeapGrowth } from '../../../base/heap.js';
 import { loadConfig } from '../../../config/load.js';
 import { Daemon } from '../../../daemon/daemon.js';
 import { createLog } from '../../../daemon/log.js';
 import { runUntilStopped } from '../../../daemon/signals.js';
-import { keepHeapSmall } from '../../heap.js';
 import { Exit, type GlobalOptions } from '../../output.js';
 
 export async function run(options: GlobalOptions): Promise<number> {
-  keepHeapSmall();
+  limitHeapGrowth('long-work');
   const log = createLog();
   let daemon: Daemon | undefined;
   try {

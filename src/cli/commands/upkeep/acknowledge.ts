@@ -8,7 +8,9 @@ import { withSortedArchive } from '../../with-archive.js';
 
 export async function acknowledgeFinding(options: GlobalOptions & { reason: string }, code: string): Promise<number> {
   const author = authorOf(currentUser(), options.reason);
-  const acknowledged = await withSortedArchive(options, (archive) => acknowledge(outlookOf(archive), code, author));
+  const acknowledged = await withSortedArchive(options, (archive, planned) =>
+    acknowledge(outlookOf(archive, { planned }), code, author),
+  );
   printResult(options, { acknowledged }, () => [
     `Acknowledged "${acknowledged.code}". It needs a person again if it comes to concern more than this:`,
     ...acknowledged.subjects.map((subject) => `  ${describeSubject(subject)}`),

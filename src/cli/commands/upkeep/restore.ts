@@ -3,7 +3,8 @@ import { type RestoredInto, restoreInto } from '../../../archive/backup/restore-
 import { usage } from '../../../base/errors.js';
 import { count } from '../../../base/text.js';
 import { findConfig, loadConfig } from '../../../config/load.js';
-import { isInBucket, resolveTyped } from '../../../storage/location.js';
+import { abilitiesAt } from '../../../storage/kinds.js';
+import { resolveTyped } from '../../../storage/location.js';
 import { currentUser } from '../../deciding.js';
 import { Exit, type GlobalOptions, printResult, warnAll, warnNotices } from '../../output.js';
 import { ProgressBar } from '../../progress.js';
@@ -37,7 +38,7 @@ async function run(
   const options = { progress: bar.update.bind(bar), author: { by: currentUser() } };
   if (into === undefined) return restore(loadConfig(config), backup, options);
   if (backup === undefined) throw usage('--into needs the backup, or the folder that holds it');
-  const s3 = isInBucket(resolveTyped(backup)) && findConfig(config) ? loadConfig(config).s3 : undefined;
+  const s3 = !abilitiesAt(resolveTyped(backup)).opensInPlace && findConfig(config) ? loadConfig(config).s3 : undefined;
   return restoreInto(backup, into, s3, options);
 }
 

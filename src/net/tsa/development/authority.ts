@@ -10,7 +10,7 @@ import { toPem } from '../../../pki/pem.js';
 import type { Identity, SigningKey } from '../../../pki/signing.js';
 import { type Certificate, parseCertificate } from '../../../pki/x509/certificate.js';
 import type { Transport } from '../request.js';
-import { CA_EXTENSIONS, issueCertificate, TSA_EXTENSIONS } from './certificates.js';
+import { issueCertificate } from './certificates.js';
 import { generateSecret, keyFromSecret } from './keys.js';
 import { grant, readRequest } from './responder.js';
 
@@ -55,7 +55,6 @@ export function developmentTransport(
         name: `Development TSA ${day(now)}`,
         publicKey: key.publicKey,
         ...validity,
-        extensions: TSA_EXTENSIONS,
         issuer,
       });
       writeAtomically(file, certificate.bytes, { ownedLike: folder });
@@ -81,7 +80,6 @@ function loadSecrets(folder: string, base: string, { algorithm }: Settings): Sec
       name: `Development root ${algorithm}`,
       publicKey: key.publicKey,
       ...validity,
-      extensions: CA_EXTENSIONS,
       issuer: { key },
     });
     createFolderForOwnerOf(dirname(folder), folder);

@@ -1,0 +1,29 @@
+// Opens the folder that backups are kept in.
+
+import { ErsdError } from '../../base/errors.js';
+import type { S3Config } from '../../config/types.js';
+import type { Archive } from '../../context/archive.js';
+import type { BackupFolder } from '../../storage/backup-folder.js';
+import { openBackupFolder } from '../../storage/open-storage.js';
+import { isStall } from '../../storage/storage.js';
+
+/** It needs no open archive, so it serves a restore too. */
+export async function withBackupFolder<T>(
+  { config, signal }: Pick<Archive, 'config' | 'signal'>,
+  place: string,
+  work: (backups: BackupFolder) => Promise<T>,
+): Promise<T> {
+  const settings = { stall: (): number => config.reading.stall, s3: (): S3Config => config.s3, signal };
+  const backups = await openBackupFolder(settings, config.database, place);
+  try {
+    return await work(backups);
+  } finally {
+    await backups.close();
+  }
+}
+
+/** A backup's calls to a hung mount could not be given up, so the storage, whose calls can, looks first. */
+export async function checkAnswers({ objects }: Archive, folder: string): Promise<void> {
+  const stall = (await objects.folders([folder])).find(isStall);
+  if (stall) throw new ErsdError('stalled', `${folder}: ${stall.message}`);
+}

@@ -1,0 +1,16 @@
+// Where data or backups are kept is written as a path, or as an address such as s3://bucket/prefix.
+
+import { resolve } from 'node:path';
+
+const ADDRESS = /^(s3:\/\/)(.*?)\/?$/is;
+
+/** As a person may write it, in any letter case. */
+export function isAddress(written: string): boolean {
+  return ADDRESS.test(written);
+}
+
+/** An absolute path, or an address with its scheme in lower case and no slash at its end. */
+export function resolvePlace(folder: string, written: string): string {
+  const [, scheme, rest] = ADDRESS.exec(written) ?? [];
+  return scheme ? scheme.toLowerCase() + rest : resolve(folder, written);
+}

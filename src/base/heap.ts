@@ -1,0 +1,18 @@
+// All of ersd's settings for V8's heap. V8's own suit a host that has its memory to itself.
+
+import { setFlagsFromString } from 'node:v8';
+
+/** Megabytes for new objects, in each kind of thread or process that ersd starts. */
+export const YOUNG_GENERATION = { engine: 32, reader: 12, hashing: 8, database: 12 } as const;
+
+/** By how many percent the heap may outgrow what is in use. On a host with much memory, V8 would allow 300. */
+const GROWTH = {
+  'long-work': 60,
+  // Much of each S3 request outlives the young generation, and with less the collector would limit the rate.
+  's3-requests': 150,
+} as const;
+
+/** It holds for the whole process, until it is called again. */
+export function limitHeapGrowth(purpose: keyof typeof GROWTH): void {
+  setFlagsFromString(`--heap-growing-percent=${GROWTH[purpose]}`);
+}

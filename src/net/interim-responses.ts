@@ -1,0 +1,34 @@
+// Some timestamp authorities send "100 Continue" unasked, which RFC 9110 section 15.2 allows. undici ends the
+// connection at that, so interim responses are taken out of what a socket receives before undici reads it.
+
+import type { Socket } from 'node:net';
+
+const STATUS_LENGTH = 'HTTP/1.1 100'.length;
+const INTERIM_STATUS = /^HTTP\/1\.[01] 1\d\d/;
+const END_OF_HEAD = /\r?\n\r?\n/;
+/** A longer head is passed on, and undici refuses it. */
+const MAX_HEAD = 65_536;
+
+/** For a socket that carries one request. */
+export function dropInterimResponses(socket: Socket): void {
+  const push = socket.push.bind(socket);
+  let held = '';
+  socket.push = (chunk: Buffer | null): boolean => {
+    held = withoutInterimHeads(held + (chunk?.toString('latin1') ?? ''));
+    const isUndecided = held.length < STATUS_LENGTH || (INTERIM_STATUS.test(held) && held.length < MAX_HEAD);
+    if (chunk && isUndecided) return true;
+    socket.push = push;
+    const hasRoom = push(Buffer.from(held, 'latin1'));
+    return chunk ? hasRoom : push(null);
+  };
+}
+
+function withoutInterimHeads(received: string): string {
+  let rest = received;
+  while (INTERIM_STATUS.test(rest)) {
+    const end = END_OF_HEAD.exec(rest);
+    if (!end) break;
+    rest = rest.slice(end.index + end[0].length);
+  }
+  return rest;
+}
