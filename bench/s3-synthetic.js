@@ -50,12 +50,12 @@ async function fill() {
   const top = 's3://synthetic/';
   const statOf = (key) => statFrom({ ETag: tagOf(key), LastModified: WRITTEN }, key.length);
   const archive = openArchive(loadConfig('ersd.yaml'));
-  archive.objects.walk = async function* () {
+  archive.storage.walk = async function* () {
     for (let first = 0; first < count; first += 1000) {
       yield keysFrom(first, 1000).map((key) => ({ path: top + key, ...locate(top + key), stat: statOf(key) }));
     }
   };
-  archive.objects.hash = async (jobs) =>
+  archive.storage.hash = async (jobs) =>
     jobs.map(({ path, digests }) => {
       const key = path.slice(top.length);
       const hashes = Object.fromEntries(digests.map((digest) => [digest, hash(digest, key, 'buffer')]));

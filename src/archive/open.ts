@@ -13,7 +13,7 @@ import { Store } from '../store/store.js';
 import { checkNotLost, noteExistence } from './lost-database.js';
 import { isOutsider, isStartedAsService } from './service/user.js';
 import { stallObserver } from './storage/stalls.js';
-import { WorkersLedger } from './storage/workers.js';
+import { WorkersRecorder } from './storage/workers.js';
 
 export type OpenOptions = Partial<Pick<Archive, 'clock' | 'log' | 'progress' | 'signal' | 'isService'>> & {
   salvage?: boolean;
@@ -44,18 +44,18 @@ export function archiveAround(store: Store, config: Config, options: OpenOptions
   const observer = stallObserver(store, log, clock);
   const stall = (): number => archive.config.reading.stall;
   const own = openStorage({ stall, s3: (): S3Config => archive.config.s3, signal, observer });
-  const objects = new SharedStorage(own, {
+  const storage = new SharedStorage(own, {
     stall,
     workers: (): WorkersConfig | undefined => archive.config.workers,
     signal,
-    observer: new WorkersLedger(store, log, clock),
+    observer: new WorkersRecorder(store, log, clock),
   });
-  const archive: Archive = { ...loadSettings(config, store), store, objects, clock, log, progress, signal, isService };
+  const archive: Archive = { ...loadSettings(config, store), store, storage, clock, log, progress, signal, isService };
   return archive;
 }
 
-export async function closeArchive({ store, objects }: Archive): Promise<void> {
-  await objects.close();
+export async function closeArchive({ store, storage }: Pick<Archive, 'storage' | 'store'>): Promise<void> {
+  await storage.close();
   store.close();
 }
 

@@ -6,13 +6,14 @@ import { causeOf, type Notice } from '../base/errors.js';
 import type { Time } from '../base/time.js';
 import { whyLeadIsTooShort } from '../config/schedule.js';
 import { loadTrust } from '../config/trust.js';
+import type { ArchiveView } from '../context/archive.js';
 import { type Archive, adoptPolicy, underRenewalLock } from '../context/archive.js';
 import { endsWork, note, type Report, type ReportingArchive, withReport } from '../context/run.js';
 import { staleness } from '../policy/model.js';
 import { takeBackMended } from '../renewal/damage.js';
 import { renewDueHashTrees } from '../renewal/hash-tree/due.js';
 import type { ArchivePlan } from '../renewal/plan/archive-plan.js';
-import { hasWork, planAfresh } from '../renewal/plan/archive-plan.js';
+import { currentPlan, hasWork } from '../renewal/plan/archive-plan.js';
 import { planOnly } from '../renewal/plan/dry-run.js';
 import type { Forcing } from '../renewal/plan/force.js';
 import { beginForcing, endForcing } from '../renewal/plan/force.js';
@@ -25,7 +26,7 @@ import { renewDueTimestamps } from '../renewal/timestamp/timestamp.js';
 import type { RenewalKind } from '../store/evidence/stamps.js';
 import type { Force } from '../store/operations/state.js';
 import { beginRefreshingLists, endOfRefresh } from '../trust/lists/refresh.js';
-import { troubleWithLists } from '../trust/lists/status.js';
+import { listWarnings } from '../trust/lists/status.js';
 import { protectWatched, type Watched } from './add/watch.js';
 import { reviewRefusals } from './audit/refusals.js';
 import { checkOtherBackups } from './backup/others.js';
@@ -84,7 +85,7 @@ export async function runPass(archive: Archive, options: PassOptions = {}): Prom
 }
 
 /** The steps of a pass, in order. */
-async function carryOut(archive: Archive, pass: Pass, force: RenewalKind | undefined): Promise<Outcome> {
+async function carryOut(archive: Pick<Archive, 'trust'>, pass: Pass, force: RenewalKind | undefined): Promise<Outcome> {
   const { run, start } = pass;
   adoptPolicy(run);
   await attempt(run, () => reloadTrust(archive, run));
@@ -128,10 +129,10 @@ async function renewWhatIsDue({ run, start, overtaking }: Pass, force: Force | u
   // Hash-tree renewals come first, since they serve both deadlines.
   await renewDueHashTrees(run, planned, force);
   // Data that they have just missed may be at another path.
-  if (await followBlocked(run, start)) await renewDueHashTrees(run, await planAfresh(run, force), force);
+  if (await followBlocked(run, start)) await renewDueHashTrees(run, await currentPlan(run, force), force);
   await overtaking.disarm();
   await renewDueTimestamps(run, force);
-  return planAfresh(run, force);
+  return currentPlan(run, force);
 }
 
 /** Whatever comes of the steps, nothing that they started is left running, and a failure of the service's is noted. */
@@ -154,20 +155,20 @@ async function supervised(archive: Archive, run: ReportingArchive, { force, sche
   }
 }
 
-function warnOfSettings(run: ReportingArchive): void {
+function warnOfSettings(run: Pick<ReportingArchive, 'clock' | 'config' | 'inForce' | 'report'>): void {
   const { inForce, config, clock } = run;
   for (const doubt of [staleness(inForce.policy, clock.now()), whyLeadIsTooShort(config.renewal)]) {
     if (doubt) note(run, 'warnings', doubt);
   }
 }
 
-async function reloadTrust(archive: Archive, run: ReportingArchive): Promise<void> {
+async function reloadTrust(archive: Pick<Archive, 'trust'>, run: Pick<Archive, 'config' | 'trust'>): Promise<void> {
   archive.trust = loadTrust(run.config);
   run.trust = archive.trust;
 }
 
-function warnOfLists(run: ReportingArchive): void {
-  for (const warning of [...troubleWithLists(run), ...withdrawnAuthorities(run)]) note(run, 'warnings', warning);
+function warnOfLists(run: ArchiveView & Pick<ReportingArchive, 'report'>): void {
+  for (const warning of [...listWarnings(run), ...withdrawnAuthorities(run)]) note(run, 'warnings', warning);
 }
 
 /** Only the service can tell what it may read. Another user's pass repeats what the service last found. */
@@ -195,7 +196,10 @@ async function warnOfProofsElsewhere(run: ReportingArchive): Promise<void> {
 }
 
 /** Notes a step's failure and goes on: a bad trust file or watched folder must not keep evidence from its renewal. */
-async function attempt<T>(run: ReportingArchive, step: () => Promise<T>): Promise<T | undefined> {
+async function attempt<T>(
+  run: Pick<ReportingArchive, 'report' | 'signal'>,
+  step: () => Promise<T>,
+): Promise<T | undefined> {
   try {
     return await step();
   } catch (error) {

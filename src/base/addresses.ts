@@ -10,7 +10,7 @@ export function isAddress(written: string): boolean {
 }
 
 /** An absolute path, or an address with its scheme in lower case and no slash at its end. */
-export function resolvePlace(folder: string, written: string): string {
+export function resolveLocation(folder: string, written: string): string {
   const [, scheme, rest] = ADDRESS.exec(written) ?? [];
   return scheme ? scheme.toLowerCase() + rest : resolve(folder, written);
 }

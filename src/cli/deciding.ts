@@ -3,9 +3,9 @@
 import {
   type AffectedFile,
   authorOf,
+  type DecisionOutcome,
+  type DecisionRequest,
   decide,
-  type Outcome,
-  type Request,
   selectFor,
 } from '../archive/decisions/gate.js';
 import type { Change } from '../archive/decisions/weigh.js';
@@ -24,7 +24,7 @@ export interface DecidingOptions extends GlobalOptions {
   skipRefused?: boolean;
 }
 
-export function requestOf({ reason, dryRun, skipRefused }: DecidingOptions): Request {
+export function requestOf({ reason, dryRun, skipRefused }: DecidingOptions): DecisionRequest {
   return { ...authorOf(currentUser(), reason), dryRun, skipRefused };
 }
 
@@ -36,9 +36,9 @@ export function currentUser(): string {
 }
 
 export interface Telling {
-  json(outcome: Outcome): object;
+  json(outcome: DecisionOutcome): object;
   /** The first line for people. */
-  headline(outcome: Outcome): string;
+  headline(outcome: DecisionOutcome): string;
 }
 
 /** Selects, weighs and acts, prints the outcome, and returns the exit status. */
@@ -76,7 +76,7 @@ export async function runDecision(
   return isStopped || (ids.length === 0 && leftAlone + refused.length > 0) ? Exit.Failed : Exit.Done;
 }
 
-function linesFor(outcome: Outcome, { headline }: Telling, dryRun: boolean): string[] {
+function linesFor(outcome: DecisionOutcome, { headline }: Telling, dryRun: boolean): string[] {
   const { changed, affected } = outcome;
   if (dryRun) {
     return [

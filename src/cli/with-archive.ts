@@ -9,7 +9,7 @@ import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/types.js';
 import type { Archive } from '../context/archive.js';
 import type { ArchivePlan } from '../renewal/plan/archive-plan.js';
-import { planAfresh } from '../renewal/plan/archive-plan.js';
+import { currentPlan } from '../renewal/plan/archive-plan.js';
 import { explainSqlError } from '../store/sqlite/sql.js';
 import { caution, type GlobalOptions, warn } from './output.js';
 import { ProgressBar } from './progress.js';
@@ -62,7 +62,7 @@ export function withSortedArchive<T>(
   work: (archive: Archive, planned: ArchivePlan | undefined) => T | Promise<T>,
 ): Promise<T> {
   return withArchive(options, async (archive) => {
-    const planned = await planAfresh(archive).catch((error: unknown) =>
+    const planned = await currentPlan(archive).catch((error: unknown) =>
       codeOf(error) === 'store' ? undefined : Promise.reject(error),
     );
     return work(archive, planned);

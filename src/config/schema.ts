@@ -24,9 +24,9 @@ import {
   duration,
   endpoint,
   isLoopback,
+  locationIn,
   objectIdentifier,
   pathIn,
-  placeIn,
   redisAddress,
   retention,
   secretIn,
@@ -57,7 +57,7 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file' | 'w
       canonicalization: oneOf(CANONICALIZATION_NAMES).prefault('c14n-comments'),
       watch: z.preprocess((value) => [value].flat(), z.array(watchedFolder(folder))).default([]),
       exclude: patterns,
-      backup: z.strictObject({ to: placeIn(folder), keep: positive.prefault('7') }).optional(),
+      backup: z.strictObject({ to: locationIn(folder), keep: positive.prefault('7') }).optional(),
       retention: z.strictObject({ enforce: yesOrNo.default(false), bin: binPeriod.prefault('30d') }).prefault({}),
       watchSettle: duration.prefault('5s'),
       reading: z.strictObject({ stall: wait.prefault('5m') }).prefault({}),
@@ -98,7 +98,7 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file' | 'w
 
 function watchedFolder(folder: string): z.ZodType<WatchedFolder> {
   const settings = z.strictObject({
-    path: placeIn(folder),
+    path: locationIn(folder),
     keep: retention.optional(),
     exclude: patterns,
     changes: oneOf(['alert', 'expected'] as const).prefault('alert'),
@@ -180,7 +180,7 @@ function workers(folder: string): z.ZodType<WorkersConfig> {
   return z
     .strictObject({
       redis: redisAddress,
-      roots: listOf(placeIn(folder)).refine((list) => list.length > 0, 'the list is empty'),
+      roots: listOf(locationIn(folder)).refine((list) => list.length > 0, 'the list is empty'),
       // Empty until `loadConfig` has derived it.
       name: z
         .string()

@@ -2,7 +2,7 @@
 
 import { resolve } from 'node:path';
 import * as z from 'zod';
-import { resolvePlace } from '../base/addresses.js';
+import { resolveLocation } from '../base/addresses.js';
 import { DAY, parseDuration, YEAR } from '../base/time.js';
 import { scalar } from '../base/yaml-values.js';
 import { isOid } from '../codec/der/writer.js';
@@ -90,14 +90,14 @@ export function pathIn(folder: string): Value<string> {
 }
 
 /** Where data or backups lie: a local path, or `s3://bucket/prefix`. */
-export function placeIn(folder: string): Value<string> {
+export function locationIn(folder: string): Value<string> {
   return z
     .string()
     .refine(
       (text) => !/^\w+:\/\//.test(text) || /^s3:\/\/\w[\w.-]*(\/|$)/i.test(text),
       'it must be a folder, or an address such as s3://bucket/prefix/',
     )
-    .transform((text) => resolvePlace(folder, text));
+    .transform((text) => resolveLocation(folder, text));
 }
 
 /** A file, or `credential:NAME`. It is read only when it is needed. */

@@ -21,7 +21,7 @@ export interface Settings {
 /** An open archive: what every operation is given. */
 export interface Archive extends Settings {
   store: Store;
-  objects: Storage;
+  storage: Storage;
   clock: Clock;
   log: Log;
   progress: Progress;
@@ -34,13 +34,13 @@ export interface Archive extends Settings {
 /** Enough to look at an archive, under any policy. */
 export type ArchiveView = Pick<Archive, 'config' | 'inForce' | 'trust' | 'store' | 'clock'>;
 
-export function adoptPolicy({ store, inForce, clock }: Archive): number {
+export function adoptPolicy({ store, inForce, clock }: Pick<Archive, 'clock' | 'inForce' | 'store'>): number {
   return store.policies.adopt(inForce.bytes, inForce.policy.name, clock.now());
 }
 
 /** Runs `work` once no other process or task holds the lock, and says in the log if that takes waiting. */
 export function underRenewalLock<T>(
-  { store, log, signal }: Archive,
+  { store, log, signal }: Pick<Archive, 'log' | 'signal' | 'store'>,
   lock: 'renewal' | 'timestamps',
   work: () => Promise<T>,
 ): Promise<T> {

@@ -55,7 +55,7 @@ export function withReport(archive: Archive): ReportingArchive {
   return { ...archive, report: { ...counts, renewals: [], errors: [], warnings: [] }, unreachable: new Map() };
 }
 
-export function note({ report }: ReportingArchive, list: 'errors' | 'warnings', message: string): void {
+export function note({ report }: Pick<ReportingArchive, 'report'>, list: 'errors' | 'warnings', message: string): void {
   if (!report[list].includes(message)) report[list].push(message);
 }
 
@@ -65,12 +65,12 @@ export function summarize(reasons: Iterable<string>): string {
   return others.length > 2 ? `${first}; and ${others.length} more reasons` : [first, ...others].join('; ');
 }
 
-export function addRenewal({ report }: ReportingArchive, renewal: Renewal): void {
+export function addRenewal({ report }: Pick<ReportingArchive, 'report'>, renewal: Renewal): void {
   report[renewal.kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed'] += renewal.records;
   report.renewals.push(renewal);
 }
 
 /** Any other failure is noted, and the run goes on. */
-export function endsWork({ signal }: ReportingArchive, error: unknown): boolean {
+export function endsWork({ signal }: Pick<Archive, 'signal'>, error: unknown): boolean {
   return signal?.aborted === true || codeOf(error) === 'store';
 }

@@ -1,6 +1,6 @@
 // Ties the daemon's parts together. This thread keeps the schedule and answers requests, and the engine's does the rest.
 
-import { Access } from '../api/http/access.js';
+import { AccessControl } from '../api/http/access.js';
 import { type Activity, Metrics } from '../api/http/metrics.js';
 import { type Served, type Server, startServer } from '../api/http/server.js';
 import { ArchiveService } from '../api/service/service.js';
@@ -21,7 +21,7 @@ import { loadTrust } from '../config/trust.js';
 import type { Config } from '../config/types.js';
 import type { Archive } from '../context/archive.js';
 import type { EngineCommands, EngineEvents } from './engine-calls.js';
-import { Lookout } from './notifying.js';
+import { FindingsNotifier } from './notifying.js';
 import type { PassEnd } from './passes.js';
 import { watchPolicy } from './policy-watch.js';
 import { PublishedStatus } from './published-status.js';
@@ -35,7 +35,7 @@ export class Daemon {
   private readonly activity: Activity = { passRunning: true, passes: { success: 0, failure: 0 }, configLoaded: true };
   private readonly stopping = new AbortController();
   private readonly status: PublishedStatus;
-  private readonly lookout: Lookout;
+  private readonly lookout: FindingsNotifier;
   private readonly notifier: Notifier;
   private api: Served['api'];
   private server?: Server;
@@ -52,7 +52,7 @@ export class Daemon {
     this.archive = openForDaemon(config, { log, signal: this.stopping.signal });
     this.isSpare = !this.archive.isService || isAnotherDaemonAlive(this.archive);
     this.status = new PublishedStatus(this.archive);
-    this.lookout = new Lookout(this.archive, this.status);
+    this.lookout = new FindingsNotifier(this.archive, this.status);
     this.notifier = new Notifier(log);
   }
 
@@ -62,7 +62,7 @@ export class Daemon {
     const { api, listen, database } = archive.config;
     if (api) {
       this.api = {
-        access: new Access(api),
+        access: new AccessControl(api),
         service: new ArchiveService(archive, api, {
           requestPass: (): void => this.tell('requestPass'),
           stampPending: async (): Promise<string[]> =>

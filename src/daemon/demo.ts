@@ -60,7 +60,7 @@ export async function liveThroughTheYears(folder: string, narrator: Narrator): P
     const { bytes } = evidenceFor(archive, findRecord(archive, data));
     writeFileSync(record, bytes);
     const container = parseEvidence(bytes);
-    const objects = await hashGivenFiles(archive.objects, [data], hashingFor(container));
+    const objects = await hashGivenFiles(archive.storage, [data], hashingFor(container));
     const verification = verifyContainer(container, {
       data: objects,
       trust: archive.trust,

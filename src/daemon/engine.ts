@@ -43,7 +43,7 @@ const passes = new Passes(archive, {
   ended: (end): void => void main.passEnded.asEvent(end),
 });
 void passes.request();
-void archive.objects.watchWorkers?.();
+void archive.storage.watchWorkers?.();
 const audit = rollingAudit(archive, () => passes.idle());
 const consultations = archive.isService ? answerConsultations(archive) : undefined;
 
@@ -51,7 +51,7 @@ async function reload(config: Config): Promise<void> {
   Object.assign(archive, loadSettings(config, archive.store));
   // The pass joins this refresh, and reports what comes of it.
   refreshLists(withReport(archive), 'all').catch(() => {});
-  await archive.objects.watchWorkers?.();
+  await archive.storage.watchWorkers?.();
   void passes.request();
 }
 

@@ -13,7 +13,7 @@ import type { PublishedStatus } from './published-status.js';
 
 type Occasion = Parameters<typeof notify>[2];
 
-export class Lookout {
+export class FindingsNotifier {
   private timer?: NodeJS.Timeout;
   private running?: Promise<void>;
   private next?: Occasion;

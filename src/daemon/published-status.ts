@@ -1,5 +1,5 @@
 import type { Status } from '../archive/status/model.js';
-import { PATIENCE } from '../archive/status/states.js';
+import { MAX_JUDGED_FOR_A_REQUEST } from '../archive/status/states.js';
 import { archiveStatus } from '../archive/status/status.js';
 import { SECOND } from '../base/time.js';
 import type { Archive, PolicyInForce } from '../context/archive.js';
@@ -29,7 +29,10 @@ export class PublishedStatus {
       const unchanged = last.version === version && last.inForce === inForce && start - last.at < MAX_AGE;
       if (unchanged || (last.took > NEGLIGIBLE && start - last.at < last.took * TIME_SHARE)) return last.status;
     }
-    const status = archiveStatus(this.archive, { patience: PATIENCE, passFailure: this.passFailure });
+    const status = archiveStatus(this.archive, {
+      maxJudgedAlone: MAX_JUDGED_FOR_A_REQUEST,
+      passFailure: this.passFailure,
+    });
     this.last = { status, version, inForce, at: performance.now(), took: performance.now() - start };
     return status;
   }

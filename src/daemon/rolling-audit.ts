@@ -61,7 +61,7 @@ export async function auditSlice(archive: Archive): Promise<number> {
   return pause;
 }
 
-function noteFailure({ store, clock, log }: Archive, cause: string): void {
+function noteFailure({ store, clock, log }: Pick<Archive, 'clock' | 'log' | 'store'>, cause: string): void {
   log.error({ cause }, 'audit could not go on');
   try {
     store.state.set('audit', {

@@ -28,7 +28,7 @@ const SMALL_IMPORT = 65_536;
 const MARKUP = { timestamp: 40, list: 3, value: 2 };
 
 /** `stamps` has an entry for each timestamp, chain by chain, imported ones included. Throws `too-large`. */
-export function checkRoom(syntax: Syntax, parts: RecordParts, stamps: unknown[][], growth: Extent): void {
+export function checkWithinLimits(syntax: Syntax, parts: RecordParts, stamps: unknown[][], growth: Extent): void {
   const trees: ReducedHashTree[] = [];
   for (const chain of parts.chains) for (const { tree } of chain.timestamps) trees.push(tree);
   if (parts.imported && parts.imported.bytes.length > SMALL_IMPORT) {

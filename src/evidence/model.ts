@@ -57,14 +57,14 @@ export function timestampsOf(record: EvidenceRecord): ArchiveTimeStamp[] {
 }
 
 /** A token with the validation data that joins it. Records that share one share the object, so it is encoded once. */
-export interface Sealed {
+export interface TokenWithData {
   token: Buffer;
   validation: ValidationData;
 }
 
 export interface TimestampParts {
   tree: ReducedHashTree;
-  sealed: Sealed;
+  timeStamp: TokenWithData;
 }
 
 export interface ChainParts {
@@ -104,7 +104,7 @@ export interface Encoding {
   /** Where the tokens lie in a record's bytes, so that each can be stored once. */
   tokenRanges(bytes: Buffer): [start: number, end: number][];
   /** Timestamp renewal: the bytes to hash, and the form of the timestamp that will follow. */
-  renewTimestamp(form: Form, sealed: Sealed): { covered: Buffer; nextForm: Form };
+  renewTimestamp(form: Form, timeStamp: TokenWithData): { covered: Buffer; nextForm: Form };
   /** Hash-tree renewal: the earlier chains as they are hashed, and the form of the timestamp that will follow. */
   renewHashTree(parts: RecordParts): { covered: Buffer | string; nextForm: Form };
   /** The first list of a later chain. */

@@ -5,7 +5,7 @@
 
 import { type Digest, hash } from '../pki/digests.js';
 import { ENCODINGS } from './encodings.js';
-import type { Form, RecordParts, Sealed, Syntax } from './model.js';
+import type { Form, RecordParts, Syntax, TokenWithData } from './model.js';
 
 /** The hash of the evidence that a new timestamp covers, and the form that this timestamp will have in the record. */
 export interface CoveredEvidence {
@@ -17,7 +17,7 @@ export interface CoveredEvidence {
  * Timestamp renewal, for when the last token or its signature weakens. The new timestamp covers the last one, and joins
  * its chain. `digest` is that chain's, and the data is not needed.
  */
-export function hashLastTimestamp(syntax: Syntax, digest: Digest, form: Form, last: Sealed): CoveredEvidence {
+export function hashLastTimestamp(syntax: Syntax, digest: Digest, form: Form, last: TokenWithData): CoveredEvidence {
   const { covered, nextForm } = ENCODINGS[syntax].renewTimestamp(form, last);
   return { hash: hash(digest, covered), nextForm };
 }

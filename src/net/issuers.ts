@@ -3,7 +3,7 @@
 import { lastOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import type { Trust } from '../pki/lists/listing.js';
-import { groundsFor } from '../pki/lists/listing.js';
+import { pathMaterialFor } from '../pki/lists/listing.js';
 import { parseCertificateFile } from '../pki/pem.js';
 import type { Certificate } from '../pki/x509/certificate.js';
 import { allPaths, bestPaths, type Paths } from '../pki/x509/path.js';
@@ -21,7 +21,7 @@ export async function completePaths(
 ): Promise<Paths> {
   const pool = [...spare];
   const build = (): Paths => {
-    const grounds = groundsFor(signer, [...pool], given, time);
+    const grounds = pathMaterialFor(signer, [...pool], given, time);
     return bestPaths(allPaths(signer, grounds.spare, grounds.anchors), time);
   };
   let paths = build();

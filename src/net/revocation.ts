@@ -3,7 +3,7 @@
 import { causeOf, ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { CLOCK_TOLERANCE, iso, type Time } from '../base/time.js';
-import type { Terms } from '../evidence/verifier/over-time.js';
+import type { Criteria } from '../evidence/verifier/over-time.js';
 import { whyPassedOver } from '../evidence/verifier/revocation-status.js';
 import { crlsIn } from '../pki/pem.js';
 import { parseCrl } from '../pki/revocation/crl.js';
@@ -38,10 +38,10 @@ export function canFetchStatus({ ocspUrls, crlUrls }: Certificate): boolean {
 export function fetchStatus(
   issuance: Issuance,
   spare: Certificate[],
-  terms: Terms,
+  criteria: Criteria,
   options: Fetching,
 ): Promise<CertificateStatus> {
-  return new Gathering(spare, terms, options).statusOf(issuance);
+  return new Gathering(spare, criteria, options).statusOf(issuance);
 }
 
 /** Tries one source after another, and keeps what they give until it adds up to an answer. */
@@ -52,7 +52,7 @@ class Gathering {
 
   constructor(
     private spare: Certificate[],
-    private readonly terms: Terms,
+    private readonly criteria: Criteria,
     private readonly options: Fetching,
   ) {}
 
@@ -143,7 +143,7 @@ class Gathering {
     const statuses = statusesOf(issuance, {
       data: this.data,
       spare: this.spare,
-      trust: this.terms.trust,
+      trust: this.criteria.trust,
       onRejected: (item, cause): void => void rejected.set(item, cause),
       onWanted: (signer): void => void (this.askedAbout.has(signer.certificate) || wanted.push(signer)),
     });
@@ -169,7 +169,7 @@ class Gathering {
 
   /** Old news of a revocation is still true. Old news of none is not. */
   private whyUnfit(status: CertificateStatus, certificate: Certificate): string | undefined {
-    const { policy, at: now } = this.terms;
+    const { policy, at: now } = this.criteria;
     if (status.revocation) return undefined;
     if (status.thisUpdate > now + CLOCK_TOLERANCE)
       return `the answer is dated ${iso(status.thisUpdate)}, in the future`;

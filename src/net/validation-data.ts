@@ -6,7 +6,7 @@ import type { Time } from '../base/time.js';
 import type { Container } from '../evidence/containers/model.js';
 import { timestampsOf } from '../evidence/model.js';
 import { spareCertificates } from '../evidence/verifier/integrity.js';
-import type { Terms } from '../evidence/verifier/over-time.js';
+import type { Criteria } from '../evidence/verifier/over-time.js';
 import type { Problem } from '../evidence/verifier/remark.js';
 import { checkToken } from '../pki/cms/token.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/cms/validation-data.js';
@@ -18,15 +18,15 @@ import { fetchStatus, worthAsking } from './revocation.js';
 /** Issuers and revocation data for every signer that has not expired, with what could not be had. */
 export async function fetchValidationData(
   container: Container,
-  terms: Terms,
+  criteria: Criteria,
   options: Fetching,
 ): Promise<{ validation: ValidationData; warnings: Problem[] }> {
-  const now = terms.at;
+  const now = criteria.at;
   const fetched: ValidationData[] = [];
   const warnings: Problem[] = [];
   const asked = new Set<string>();
-  for (const { signer, spare, genTime } of signersIn(container, terms.trust)) {
-    const paths = await completePaths(signer, spare, terms, genTime, options);
+  for (const { signer, spare, genTime } of signersIn(container, criteria.trust)) {
+    const paths = await completePaths(signer, spare, criteria, genTime, options);
     fetched.push({
       ...noValidationData(),
       certificates: paths.flatMap((path) => path.certificates.map(({ bytes }) => bytes)),
@@ -35,7 +35,7 @@ export async function fetchValidationData(
       const { certificate } = issuance;
       if (!isFirst(asked, certificate.id)) continue;
       try {
-        fetched.push((await fetchStatus(issuance, spare, terms, options)).evidence);
+        fetched.push((await fetchStatus(issuance, spare, criteria, options)).evidence);
       } catch (error) {
         const message = `no revocation data could be fetched for "${certificate.name}": ${causeOf(error)}`;
         warnings.push({ code: 'revocation-unavailable', message });

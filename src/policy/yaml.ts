@@ -32,7 +32,7 @@ const algorithmName = z.string().transform((text, context) => {
   return z.NEVER;
 });
 
-const terms = {
+const criteria = {
   minKeySize: wholeNumber.optional(),
   maxKeySize: wholeNumber.optional(),
   from: start.optional(),
@@ -40,9 +40,9 @@ const terms = {
   issuedBy: end.optional(),
   usage: listOf(scalar(`one of ${USAGES.join(', ')}`, findUsage)).optional(),
 };
-type Terms = z.infer<z.ZodObject<typeof terms>>;
+type Criteria = z.infer<z.ZodObject<typeof criteria>>;
 
-function isPossible({ minKeySize = 0, maxKeySize = Infinity, from = -Infinity, until }: Terms): boolean {
+function isPossible({ minKeySize = 0, maxKeySize = Infinity, from = -Infinity, until }: Criteria): boolean {
   return minKeySize <= maxKeySize && from <= (until?.time ?? Infinity);
 }
 
@@ -51,8 +51,11 @@ const IMPOSSIBLE = 'minKeySize is above maxKeySize, or from is after until';
 const algorithm = z
   .strictObject({
     name: algorithmName,
-    ...terms,
-    evaluations: z.array(z.strictObject(terms).refine(isPossible, IMPOSSIBLE)).min(1, 'the list is empty').optional(),
+    ...criteria,
+    evaluations: z
+      .array(z.strictObject(criteria).refine(isPossible, IMPOSSIBLE))
+      .min(1, 'the list is empty')
+      .optional(),
   })
   .refine(isPossible, IMPOSSIBLE)
   .refine(
@@ -91,7 +94,7 @@ export function parseYamlPolicy(bytes: Buffer): Policy {
   return policy;
 }
 
-function toEvaluation({ minKeySize: min, maxKeySize: max, from, until, issuedBy, usage }: Terms): Evaluation {
+function toEvaluation({ minKeySize: min, maxKeySize: max, from, until, issuedBy, usage }: Criteria): Evaluation {
   const parameters: Parameter[] = min === undefined && max === undefined ? [] : [{ name: KEY_SIZE, min, max }];
   if (issuedBy) parameters.push({ name: ISSUED, max: dayNumber(issuedBy.time) });
   return { parameters, start: from, end: until, usages: usage };

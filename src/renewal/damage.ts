@@ -15,7 +15,7 @@ import { readForEveryChain } from './hash-tree/rehash.js';
 
 /** `damage` is what the checker said of each record. */
 export function noteDamage(
-  { store }: Archive,
+  { store }: Pick<Archive, 'store'>,
   { judge }: Checker,
   findings: [StoredRecord, damage: string | undefined][],
 ): void {
@@ -57,7 +57,7 @@ export async function takeBackMended(archive: Archive): Promise<void> {
 }
 
 /** An import that could not be read when its database was migrated is still in the cohort that it had before. */
-function withItsOwnData(archive: Archive, id: number): StoredRecord | undefined {
+function withItsOwnData(archive: Pick<Archive, 'store'>, id: number): StoredRecord | undefined {
   const { records, cohorts, imports } = archive.store;
   let record: StoredRecord | undefined;
   damageFoundBy(() => {
@@ -72,7 +72,7 @@ function withItsOwnData(archive: Archive, id: number): StoredRecord | undefined 
 }
 
 /** One that cannot be read leaves its class, and then shows as damaged. */
-export function* readableCohorts({ store }: Archive, ids: number[]): Generator<Cohort> {
+export function* readableCohorts({ store }: Pick<Archive, 'store'>, ids: number[]): Generator<Cohort> {
   for (const id of ids) {
     const cohort = unlessDamaged(() => store.cohorts.get(id));
     if (cohort) yield cohort;

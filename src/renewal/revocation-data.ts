@@ -7,7 +7,7 @@ import { note } from '../context/run.js';
 import type { Force } from '../store/operations/state.js';
 import { freshenSigner, pathsKey, watchSigners } from '../trust/revocation.js';
 import type { ArchivePlan, PlannedClass } from './plan/archive-plan.js';
-import { planAfresh, withDeleted } from './plan/archive-plan.js';
+import { currentPlan, withDeleted } from './plan/archive-plan.js';
 
 /** With less time left than this, a renewal goes ahead without fresh revocation data. */
 const TIME_TO_SPARE = 7 * DAY;
@@ -17,14 +17,14 @@ export async function planAfterAskingIssuers(
   archive: ReportingArchive,
   force: Force | undefined,
 ): Promise<ArchivePlan> {
-  const planned = await planAfresh(archive, force);
+  const planned = await currentPlan(archive, force);
   const version = archive.store.version();
   const live = withDeleted(planned).filter(({ retired }) => !retired);
   await watchSigners(
     archive,
     live.flatMap(({ verdict }) => verdict.links),
   );
-  return archive.store.version() === version ? planned : planAfresh(archive, force);
+  return archive.store.version() === version ? planned : currentPlan(archive, force);
 }
 
 /**

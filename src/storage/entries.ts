@@ -42,10 +42,10 @@ export async function hashEntries(
   const wanted = groupBy(readings, entryIn);
   const found: Readings = [];
   for (const entry of entries.zip.entries.values()) {
-    const [sealed, methods] = partition(wanted.get(entry.name)?.map(readingOfEntry) ?? [], isInner);
+    const [inSignatures, methods] = partition(wanted.get(entry.name)?.map(readingOfEntry) ?? [], isInner);
     const own = [
       methods.length > 0 ? await hasher.hash(entry, methods).catch(unlessContent) : undefined,
-      sealed.length > 0 ? await hasher.hashSignature(entry, sealed).catch(unlessContent) : undefined,
+      inSignatures.length > 0 ? await hasher.hashSignature(entry, inSignatures).catch(unlessContent) : undefined,
     ].flatMap((some) => some ?? []);
     found.push(...own.map(({ reading, hashes }) => ({ reading: entryReading(entry.name, reading), hashes })));
   }

@@ -31,11 +31,11 @@ const KINDS = {
   },
 } as const satisfies Record<string, Abilities>;
 
-export type Scheme = keyof typeof KINDS;
+export type AddressScheme = keyof typeof KINDS;
 
-const SCHEMES = Object.keys(KINDS).filter(Boolean) as Scheme[];
+const SCHEMES = Object.keys(KINDS).filter(Boolean) as AddressScheme[];
 
-export function schemeOf(path: string): Scheme {
+export function schemeOf(path: string): AddressScheme {
   for (const scheme of SCHEMES) if (path.startsWith(scheme)) return scheme;
   return '';
 }

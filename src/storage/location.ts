@@ -1,6 +1,6 @@
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { resolvePlace } from '../base/addresses.js';
+import { resolveLocation } from '../base/addresses.js';
 import { namesIn, statOrNothing, temporaryBeside } from '../base/files.js';
 import { abilitiesAt, schemeOf } from './kinds.js';
 
@@ -72,7 +72,7 @@ export function isAtOrUnder(path: string, folder: string): boolean {
 
 /** An absolute path, spelt as on the disk: a keyboard composes accents, and macOS stores them decomposed. */
 export function resolveTyped(typed: string): string {
-  const path = resolvePlace('.', typed);
+  const path = resolveLocation('.', typed);
   if (hasScheme(path)) return path;
   if (path.normalize('NFD') === path.normalize('NFC') || statOrNothing(path)) return path;
   const folder = resolveTyped(dirname(path));

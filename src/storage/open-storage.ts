@@ -4,7 +4,7 @@ import { groupBy, remember } from '../base/collections.js';
 import type { Notice } from '../base/errors.js';
 import { required } from '../base/errors.js';
 import type { BackupFolder } from './backup-folder.js';
-import type { Scheme } from './kinds.js';
+import type { AddressScheme } from './kinds.js';
 import { schemeOf } from './kinds.js';
 import { LocalBackupFolder } from './local/backup-folder.js';
 import { LocalStorage } from './local/local-storage.js';
@@ -29,7 +29,7 @@ interface Opener {
   backupFolder(settings: StorageSettings, database: string): Promise<BackupFolder>;
 }
 
-const OPENERS: Record<Scheme, Opener> = {
+const OPENERS: Record<AddressScheme, Opener> = {
   '': {
     storage: async (settings): Promise<Storage> => new LocalStorage(settings),
     backupFolder: async (_, database): Promise<BackupFolder> => new LocalBackupFolder(database),
@@ -52,29 +52,29 @@ export function openBackupFolder(settings: StorageSettings, database: string, pl
 
 type Item = string | { path: string };
 
-function schemeOfItem(item: Item): Scheme {
+function schemeOfItem(item: Item): AddressScheme {
   return schemeOf(typeof item === 'string' ? item : item.path);
 }
 
 class Router implements Storage {
-  private readonly opened = new Map<Scheme, Promise<Storage>>();
+  private readonly opened = new Map<AddressScheme, Promise<Storage>>();
 
   constructor(private readonly settings: StorageSettings) {}
 
   async *walk(roots: string[], options: WalkOptions): AsyncGenerator<FoundFile[]> {
     const byScheme = groupBy(roots, schemeOf);
-    for (const scheme of Object.keys(OPENERS) as Scheme[]) {
+    for (const scheme of Object.keys(OPENERS) as AddressScheme[]) {
       const some = byScheme.get(scheme);
       if (some) yield* (await this.storageFor(scheme)).walk(some, options);
     }
   }
 
-  look(paths: string[]): Promise<(Stat | Failure)[]> {
-    return this.inOrder(paths, (storage, some) => storage.look(some));
+  stat(paths: string[]): Promise<(Stat | Failure)[]> {
+    return this.inOrder(paths, (storage, some) => storage.stat(some));
   }
 
-  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
-    return this.inOrder(revisions, (storage, some) => storage.lookBack(some));
+  statVersions(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
+    return this.inOrder(revisions, (storage, some) => storage.statVersions(some));
   }
 
   folders(paths: string[]): Promise<(Folder | Failure)[]> {
@@ -97,7 +97,7 @@ class Router implements Storage {
     await Promise.all([...this.opened.values()].map(async (storage) => (await storage).close()));
   }
 
-  private storageFor(scheme: Scheme): Promise<Storage> {
+  private storageFor(scheme: AddressScheme): Promise<Storage> {
     return remember(this.opened, scheme, () => OPENERS[scheme].storage(this.settings));
   }
 
@@ -114,10 +114,10 @@ class Router implements Storage {
   private async byScheme<I extends Item, R>(
     items: I[],
     ask: (storage: Storage, some: I[]) => Promise<R>,
-  ): Promise<Map<Scheme, R>> {
+  ): Promise<Map<AddressScheme, R>> {
     this.settings.signal?.throwIfAborted();
     const asked = [...groupBy(items, schemeOfItem)].map(
-      async ([scheme, some]): Promise<[Scheme, R]> => [scheme, await ask(await this.storageFor(scheme), some)],
+      async ([scheme, some]): Promise<[AddressScheme, R]> => [scheme, await ask(await this.storageFor(scheme), some)],
     );
     return new Map(await Promise.all(asked));
   }

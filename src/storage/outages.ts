@@ -3,7 +3,7 @@
 import { foldersAbove } from './location.js';
 import { type Access, type Failure, isStall, type StorageOptions } from './storage.js';
 
-export class Trouble {
+export class Outages {
   private readonly places = new Map<string, { failure: Failure; until: number }>();
 
   /** It also holds for all that is under `path`. */

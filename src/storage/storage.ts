@@ -135,9 +135,9 @@ export interface Storage {
   /** The regular files at and under `roots`, some at a time. */
   walk(roots: string[], options: WalkOptions): AsyncIterable<FoundFile[]>;
   /** What is not a regular file is `missing`. */
-  look(paths: string[]): Promise<(Stat | Failure)[]>;
+  stat(paths: string[]): Promise<(Stat | Failure)[]>;
   /** Looks at just these versions, also behind an overwrite or a removal. Where none are kept, each is `missing`. */
-  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]>;
+  statVersions(revisions: Revision[]): Promise<(KeptVersion | Failure)[]>;
   /** What is not a folder is `missing`. */
   folders(paths: string[]): Promise<(Folder | Failure)[]>;
   hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]>;

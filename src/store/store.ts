@@ -23,11 +23,11 @@ import { Bin } from './operations/bin.js';
 import { Erased } from './operations/erased.js';
 import { Holds } from './operations/holds.js';
 import { isIdentity, newIdentity } from './operations/identity.js';
-import { Log } from './operations/log.js';
+import { DecisionLog } from './operations/log.js';
 import { State } from './operations/state.js';
 import { Submissions } from './operations/submissions.js';
 import { type Label, writeLabel } from './sqlite/backup-file.js';
-import { closeDatabase, type OpenOptions, openDatabase } from './sqlite/database.js';
+import { closeDatabase, type DatabaseOptions, openDatabase } from './sqlite/database.js';
 import { withLock } from './sqlite/lock.js';
 import { MIGRATIONS } from './sqlite/schema.js';
 import { Sql } from './sqlite/sql.js';
@@ -56,7 +56,7 @@ export class Store {
   readonly holds: Holds;
   readonly imports: Imports;
   readonly lists: Lists;
-  readonly log: Log;
+  readonly log: DecisionLog;
   readonly policies: Policies;
   readonly presented: Presented;
   readonly records: Records;
@@ -71,7 +71,7 @@ export class Store {
 
   constructor(
     readonly path: string,
-    options?: OpenOptions,
+    options?: DatabaseOptions,
   ) {
     createForOwnerOf(dirname(path), path);
     const sql = new Sql(openDatabase(path, MIGRATIONS, options));
@@ -90,7 +90,7 @@ export class Store {
     this.erased = new Erased(sql);
     this.files = new Files(sql);
     this.holds = new Holds(sql);
-    this.log = new Log(sql, () => this.identity());
+    this.log = new DecisionLog(sql, () => this.identity());
     this.presented = new Presented(sql);
     this.state = new State(sql);
     this.statuses = new CertificateStatuses(sql);

@@ -24,7 +24,7 @@ import { statusesOf } from '../pki/revocation/status.js';
 import type { Certificate } from '../pki/x509/certificate.js';
 import type { Issuance } from '../pki/x509/path.js';
 import type { CertificatePath } from '../pki/x509/path-defects.js';
-import type { JudgedLink } from '../verdict/judge.js';
+import type { JudgedTimestamp } from '../verdict/judge.js';
 import { trustOf } from '../verdict/judge.js';
 
 /** Watching asks in every pass, but fetches a CRL above this size only daily. */
@@ -32,12 +32,12 @@ const LARGE_ANSWER = MIB;
 
 type IsOutdated = (certificateId: string, age: number, size: number) => boolean;
 
-export function fetching({ config, signal }: Archive): Fetching {
+export function fetching({ config, signal }: Pick<Archive, 'config' | 'signal'>): Fetching {
   return { ...config.revocation, signal };
 }
 
 /** Asks whether the signers of these timestamps have been revoked. Word of a compromise can come years after a renewal. */
-export async function watchSigners(archive: ReportingArchive, links: JudgedLink[]): Promise<void> {
+export async function watchSigners(archive: ReportingArchive, links: JudgedTimestamp[]): Promise<void> {
   const seen = new Set<string>();
   const asked = new Set<string>();
   const isOutdated: IsOutdated = (id, age, size) => isFirst(asked, id) && (size <= LARGE_ANSWER || age > DAY);
@@ -49,16 +49,19 @@ export async function watchSigners(archive: ReportingArchive, links: JudgedLink[
 }
 
 /** Equal for timestamps whose signers have the same certification paths. */
-export function pathsKey({ stamp, informed }: JudgedLink): string {
-  return `${stamp.signerId} ${informed.rivals.map(({ path }) => path.certificates.map(({ id }) => id))}`;
+export function pathsKey({ stamp, informed }: JudgedTimestamp): string {
+  return `${stamp.signerId} ${informed.alternatives.map(({ path }) => path.certificates.map(({ id }) => id))}`;
 }
 
 /** Its issuers are fetched if need be: their host may have been allowed since the token was stored. */
-async function pathsOf(archive: Archive, { informed, stamp, token }: JudgedLink): Promise<CertificatePath[]> {
-  const { path, rivals } = informed;
+async function pathsOf(
+  archive: Pick<Archive, 'config' | 'signal' | 'store' | 'trust'>,
+  { informed, stamp, token }: JudgedTimestamp,
+): Promise<CertificatePath[]> {
+  const { path, alternatives } = informed;
   const [signer, ...issuers] = path.certificates;
   const paths = path.trusted
-    ? rivals.map((rival) => rival.path)
+    ? alternatives.map((rival) => rival.path)
     : await completePaths(signer, issuers, trustOf(archive), token.genTime, fetching(archive));
   // A certificate that leaves `trust` one day must not leave the proof.
   archive.store.signers.learn(stamp.signerId, paths);
@@ -109,7 +112,10 @@ async function refreshPath(
 }
 
 /** Only if the verifier would count it today: the policy may have changed, or a bit flipped. */
-function storedStatus({ store, inForce, trust }: Archive, issuance: Issuance): CertificateStatus | undefined {
+function storedStatus(
+  { store, inForce, trust }: Pick<Archive, 'inForce' | 'store' | 'trust'>,
+  issuance: Issuance,
+): CertificateStatus | undefined {
   const answer = store.statuses.answer(issuance.certificate.id);
   const statuses = statusesOf(issuance, { data: answer, spare: certificatesIn([answer], []), trust });
   const counted = statuses.filter((status) => !whyPassedOver(status, issuance.certificate, inForce.policy));
@@ -117,7 +123,7 @@ function storedStatus({ store, inForce, trust }: Archive, issuance: Issuance): C
 }
 
 function needsAsking(
-  { store, clock }: Archive,
+  { store, clock }: Pick<Archive, 'clock' | 'store'>,
   { id }: Certificate,
   status: CertificateStatus | undefined,
   isOutdated: IsOutdated,
@@ -143,10 +149,10 @@ async function ask(
     return final;
   };
   try {
-    const terms = { trust, policy: inForce.policy, at: clock.now() };
+    const criteria = { trust, policy: inForce.policy, at: clock.now() };
     // After a CA has changed its key, its lists are signed by one that only newer tokens bring.
     const spare = certificatesIn([enclosed, store.statuses.answer(id)], [...store.signers.allCertificates(), ...trust]);
-    const status = await fetchStatus(issuance, spare, terms, fetching(archive));
+    const status = await fetchStatus(issuance, spare, criteria, fetching(archive));
     const { revocation } = status;
     if (final && !(revocation && isFinal(revocation) && isGraver(revocation, final.revocation))) return keep();
     store.statuses.saveAnswer(id, status, clock.now());
@@ -164,7 +170,10 @@ async function ask(
 }
 
 /** Every timestamp carries its signer's revocation data into every record, for good. */
-export function warnOfLargeLists(archive: ReportingArchive, { certificates }: CertificatePath): void {
+export function warnOfLargeLists(
+  archive: Pick<ReportingArchive, 'report' | 'store'>,
+  { certificates }: CertificatePath,
+): void {
   for (const { id, name } of certificates) {
     const size = bytesIn(archive.store.statuses.answer(id));
     if (size <= LARGE_ANSWER) continue;
@@ -174,7 +183,7 @@ export function warnOfLargeLists(archive: ReportingArchive, { certificates }: Ce
 }
 
 /** Fetches fresh revocation data for a stored token. Returns why there is none, if waiting could mend that. */
-export async function freshenSigner(archive: ReportingArchive, link: JudgedLink): Promise<string | undefined> {
+export async function freshenSigner(archive: ReportingArchive, link: JudgedTimestamp): Promise<string | undefined> {
   const paths = await pathsOf(archive, link);
   if (!paths.some(({ trusted }) => trusted)) {
     const message = `timestamps of "${link.informed.signer.name}" are renewed without revocation data, since its root is not under "trust"`;

@@ -1,7 +1,7 @@
 // What an export carries beyond the stored bytes, so that it tells a stranger what the archive knows.
 
 import { lastOf } from '../base/collections.js';
-import type { OverTime, PlacedToken, Terms } from '../evidence/verifier/over-time.js';
+import type { Criteria, NumberedToken, OverTime } from '../evidence/verifier/over-time.js';
 import { checkOverTime } from '../evidence/verifier/over-time.js';
 import { problemsIn } from '../evidence/verifier/remark.js';
 import type { Soundness } from '../evidence/verifier/soundness.js';
@@ -19,7 +19,7 @@ import type { Cohort } from '../store/evidence/cohorts.js';
 import type { History } from '../store/evidence/history.js';
 import { ExportSize } from './export-size.js';
 import { certificatesOf } from './known-data.js';
-import type { StoredTimestamps } from './links.js';
+import type { CohortTimestamps } from './links.js';
 
 /** Serves one verdict. Ask for the last token's data first, since that has the first claim on the room that is left. */
 export class Additions {
@@ -31,9 +31,9 @@ export class Additions {
   constructor(
     private readonly cohort: Cohort,
     private readonly history: History,
-    private readonly stored: StoredTimestamps,
+    private readonly stored: CohortTimestamps,
     private readonly informed: [Soundness, ...Soundness[]],
-    private readonly terms: Terms,
+    private readonly criteria: Criteria,
   ) {
     this.size = new ExportSize(cohort.syntax, stored.links, stored.shared);
     this.held = mergeValidationData([stored.shared, ...stored.links.map(({ validation }) => validation)]);
@@ -52,13 +52,13 @@ export class Additions {
    * The supplement: what alters the verdict on a token that is covered already, such as a late compromise. `without` is
    * the verifier's result for the export's `timestamps` with no supplement.
    */
-  forCoveredTokens(timestamps: PlacedToken[], without: OverTime): ValidationData {
+  forCoveredTokens(timestamps: NumberedToken[], without: OverTime): ValidationData {
     const { shared } = this.stored;
     const inExport = certificatesOf(timestamps, shared);
     const wanted = this.informed.slice(0, -1).map((informed, index) => {
       const alone = without.soundness[index];
       if (!alone || changesVerdict(alone, informed)) return dataBehind(informed, this.held);
-      return { ...noValidationData(), certificates: certificatesLacking(alone, inExport, this.terms.trust) };
+      return { ...noValidationData(), certificates: certificatesLacking(alone, inExport, this.criteria.trust) };
     });
     return this.size.admit(missingFrom(shared, mergeValidationData(wanted)), shared);
   }
@@ -68,11 +68,11 @@ export class Additions {
     const { chains } = this.history;
     const { links, shared } = this.stored;
     if (this.cohort.imported === null || chains.length > 1 || chains[0].steps.length > 1) return false;
-    const asItCame = checkOverTime(links, shared, this.terms).soundness.at(-1);
+    const asItCame = checkOverTime(links, shared, this.criteria).soundness.at(-1);
     return (
       asItCame !== undefined &&
       standsAlike(asItCame, lastOf(this.informed)) &&
-      certificatesLacking(asItCame, certificatesOf(links, shared), this.terms.trust).length === 0
+      certificatesLacking(asItCame, certificatesOf(links, shared), this.criteria.trust).length === 0
     );
   }
 }
@@ -101,11 +101,11 @@ function certificatesLacking({ path }: Soundness, inRecord: Certificate[], trust
 }
 
 /** All that a stranger with the roots alone needs to reach the same verdict, but for revocation data in `held`. */
-function dataBehind({ rivals }: Soundness, held: ValidationData): ValidationData {
+function dataBehind({ alternatives }: Soundness, held: ValidationData): ValidationData {
   const isHeld = new Set(itemsIn(held));
   const isNew = (item: Buffer): boolean => !isHeld.has(item);
   const all = mergeValidationData(
-    rivals.flatMap(({ path, statuses }) => [
+    alternatives.flatMap(({ path, statuses }) => [
       { ...noValidationData(), certificates: path.certificates.map(({ bytes }) => bytes) },
       ...statuses.flatMap(({ counted }) => counted.map(({ evidence }) => evidence)),
     ]),

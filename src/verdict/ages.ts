@@ -4,7 +4,7 @@ import { remember } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import { unlessDamaged } from '../store/damage.js';
 import type { Cohort } from '../store/evidence/cohorts.js';
-import { Judge, type Judged } from './judge.js';
+import { Judge, type VerdictSources } from './judge.js';
 
 /** These problems end by themselves, with a later answer, a newer policy or a corrected clock. */
 const PASSING = ['revocation-unknown', 'revocation-stale', 'policy-stale', 'in-the-future'];
@@ -20,7 +20,7 @@ export class Ages {
   private readonly passing: string[];
 
   constructor(
-    private readonly archive: Judged,
+    private readonly archive: VerdictSources,
     purpose: 'keeping' | 'handing-out' = 'keeping',
   ) {
     this.judge = new Judge(archive);

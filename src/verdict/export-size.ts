@@ -6,7 +6,7 @@ import type { Syntax } from '../evidence/model.js';
 import { MAX_RECORD_SIZES } from '../evidence/model.js';
 import type { ValidationData } from '../pki/cms/validation-data.js';
 import { bytesIn, itemsIn, MAX_ITEMS, missingFrom, noValidationData } from '../pki/cms/validation-data.js';
-import type { Link } from './links.js';
+import type { StoredTimestamp } from './links.js';
 
 /** Kept free for the hash trees, and for tokens to come. */
 const RESERVE = 32 * MIB;
@@ -19,11 +19,11 @@ export class ExportSize {
 
   constructor(
     private readonly syntax: Syntax,
-    links: [Link, ...Link[]],
+    links: [StoredTimestamp, ...StoredTimestamp[]],
     shared: ValidationData,
   ) {
     this.inflation = syntax === 'xml' ? 4 / 3 : 1;
-    const beside = ({ token, validation }: Link): number => bytesIn(validation) - bytesIn(token.validation);
+    const beside = ({ token, validation }: StoredTimestamp): number => bytesIn(validation) - bytesIn(token.validation);
     this.bytes = this.inflation * (bytesIn(shared) + sumOf(links, (link) => link.token.bytes.length + beside(link)));
   }
 

@@ -7,7 +7,7 @@ import type { Clock } from '../base/time.js';
 import type { Config } from '../config/types.js';
 import type { RecordParts } from '../evidence/model.js';
 import type { Deadline } from '../evidence/verifier/deadline.js';
-import { checkOverTime, type PlacedToken, type Terms } from '../evidence/verifier/over-time.js';
+import { type Criteria, checkOverTime, type NumberedToken } from '../evidence/verifier/over-time.js';
 import { type Problem, problemsIn } from '../evidence/verifier/remark.js';
 import type { Soundness } from '../evidence/verifier/soundness.js';
 import type { Token } from '../pki/cms/token.js';
@@ -22,12 +22,12 @@ import type { History } from '../store/evidence/history.js';
 import type { StoredRecord } from '../store/evidence/record.js';
 import type { Store } from '../store/store.js';
 import { Additions } from './additions.js';
-import { certificatesOf, News } from './known-data.js';
-import type { StoredTimestamps } from './links.js';
-import { type Link, LinkReader } from './links.js';
+import { certificatesOf, KnownData } from './known-data.js';
+import type { CohortTimestamps } from './links.js';
+import { type StoredTimestamp, TimestampReader } from './links.js';
 
 /** All that a verdict on stored evidence depends on. */
-export interface Judged {
+export interface VerdictSources {
   store: Store;
   config: Pick<Config, 'trustedLists'>;
   trust: Certificate[];
@@ -36,11 +36,11 @@ export interface Judged {
 }
 
 /** The lists come from the store, so every thread and process goes by the same ones. */
-export function trustOf({ store, config, trust }: Pick<Judged, 'store' | 'config' | 'trust'>): Trust {
+export function trustOf({ store, config, trust }: Pick<VerdictSources, 'store' | 'config' | 'trust'>): Trust {
   return { trust, lists: store.lists.services(config.trustedLists) };
 }
 
-export interface JudgedLink extends Link {
+export interface JudgedTimestamp extends StoredTimestamp {
   /** As the export has it. */
   soundness: Soundness;
   /** With all that the archive knows, which the export carries only where it matters. */
@@ -50,7 +50,7 @@ export interface JudgedLink extends Link {
 export interface Verdict {
   cohort: Cohort;
   history: History;
-  links: [JudgedLink, ...JudgedLink[]];
+  links: [JudgedTimestamp, ...JudgedTimestamp[]];
   shared: ValidationData;
   /** Why the export is not `valid`. */
   problems: Problem[];
@@ -68,18 +68,18 @@ const TOO_LARGE: Problem = { code: 'too-large', message: 'the record has no room
 
 /** It keeps the time and the news that it first saw, so later work needs a new one. */
 export class Judge {
-  readonly terms: Terms;
+  readonly criteria: Criteria;
   readonly assembler: Assembler;
-  readonly reader: LinkReader;
-  private readonly news: News;
+  readonly reader: TimestampReader;
+  private readonly news: KnownData;
   private readonly verdicts = boundedCache<number, Verdict>(100);
 
-  constructor(archive: Judged) {
+  constructor(archive: VerdictSources) {
     const { store, trust, inForce, clock } = archive;
-    this.terms = { ...trustOf(archive), policy: inForce.policy, at: clock.now() };
+    this.criteria = { ...trustOf(archive), policy: inForce.policy, at: clock.now() };
     this.assembler = new Assembler(store);
-    this.reader = new LinkReader(store, this.assembler);
-    this.news = new News(store, trust);
+    this.reader = new TimestampReader(store, this.assembler);
+    this.news = new KnownData(store, trust);
   }
 
   /** Throws if the cohort is pending, or its timestamps cannot be read. */
@@ -103,25 +103,25 @@ export class Judge {
     const news = mergeValidationData(
       this.news.about([{ token, signerId }], certificatesOf([alone], noValidationData())),
     );
-    return checkOverTime([alone], news, { ...this.terms, at: token.genTime, today: this.terms.at }).soundness[0];
+    return checkOverTime([alone], news, { ...this.criteria, at: token.genTime, today: this.criteria.at }).soundness[0];
   }
 
   /** The steps of a verdict, in order. */
   private judge(cohort: Cohort, history: History): Verdict {
-    const { terms } = this;
-    const stored = this.reader.linksOf(cohort, history);
+    const { criteria } = this;
+    const stored = this.reader.timestampsOf(cohort, history);
     const informed = this.judgeWithAllThatIsKnown(stored);
 
     // An export must lead a stranger to the same verdict, so it carries as much of that knowledge as matters.
-    const additions = new Additions(cohort, history, stored, informed, terms);
+    const additions = new Additions(cohort, history, stored, informed, criteria);
     const { toCover, last } = additions.forLastToken();
     const timestamps = [...stored.links.slice(0, -1), withData(lastOf(stored.links), last)];
-    const withoutSupplement = checkOverTime(timestamps, stored.shared, terms);
+    const withoutSupplement = checkOverTime(timestamps, stored.shared, criteria);
     const supplement = additions.forCoveredTokens(timestamps, withoutSupplement);
     const asExported =
       itemsIn(supplement).length === 0
         ? withoutSupplement
-        : checkOverTime(timestamps, mergeValidationData([stored.shared, supplement]), terms);
+        : checkOverTime(timestamps, mergeValidationData([stored.shared, supplement]), criteria);
 
     const links = zip(stored.links, informed).map(([link, known], index) => ({
       ...link,
@@ -142,13 +142,13 @@ export class Judge {
   }
 
   /** Each timestamp, judged with the certificates and the latest revocation data that the archive has besides. */
-  private judgeWithAllThatIsKnown({ links, shared }: StoredTimestamps): [Soundness, ...Soundness[]] {
+  private judgeWithAllThatIsKnown({ links, shared }: CohortTimestamps): [Soundness, ...Soundness[]] {
     const tokens = links.map(({ token, stamp }) => ({ token, signerId: stamp.signerId }));
     const known = this.news.about(tokens, certificatesOf(links, shared));
     const { soundness } = checkOverTime(
       zip(links, known).map(([link, data]) => withData(link, data)),
       shared,
-      this.terms,
+      this.criteria,
     );
     const all = links.map(({ stamp }, index) => {
       const found = soundness[index];
@@ -160,6 +160,6 @@ export class Judge {
   }
 }
 
-function withData({ chain, position, token, validation }: Link, data: ValidationData): PlacedToken {
+function withData({ chain, position, token, validation }: StoredTimestamp, data: ValidationData): NumberedToken {
   return { chain, position, token, validation: mergeValidationData([validation, data]) };
 }

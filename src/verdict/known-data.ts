@@ -9,7 +9,7 @@ import { allPaths } from '../pki/x509/path.js';
 import type { Store } from '../store/store.js';
 
 /** Each item is read once, so a renewal stores exactly what it hashed even if fresher data arrives meanwhile. */
-export class News {
+export class KnownData {
   private readonly pools = new Map<number, Certificate[]>();
   private readonly answers = new Map<string, ValidationData>();
 

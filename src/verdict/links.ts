@@ -2,7 +2,7 @@
 
 import { boundedCache } from '../base/cache.js';
 import { nonEmpty, remember } from '../base/collections.js';
-import type { PlacedToken } from '../evidence/verifier/over-time.js';
+import type { NumberedToken } from '../evidence/verifier/over-time.js';
 import { parseToken, type Token } from '../pki/cms/token.js';
 import { mergeValidationData, noValidationData, type ValidationData } from '../pki/cms/validation-data.js';
 import { damaged } from '../store/damage.js';
@@ -12,7 +12,7 @@ import type { History } from '../store/evidence/history.js';
 import type { Stamp } from '../store/evidence/stamps.js';
 import type { Store } from '../store/store.js';
 
-export interface Link extends PlacedToken {
+export interface StoredTimestamp extends NumberedToken {
   stamp: Stamp;
   /** The part of `validation` that came with the token. */
   own: ValidationData;
@@ -20,13 +20,13 @@ export interface Link extends PlacedToken {
   frozenId: number | null;
 }
 
-export interface StoredTimestamps {
-  links: [Link, ...Link[]];
+export interface CohortTimestamps {
+  links: [StoredTimestamp, ...StoredTimestamp[]];
   /** The validation data that an imported record has for no one timestamp. */
   shared: ValidationData;
 }
 
-export class LinkReader {
+export class TimestampReader {
   private readonly tokens = boundedCache<Stamp, Token>(200);
 
   constructor(
@@ -34,14 +34,14 @@ export class LinkReader {
     private readonly assembler: Assembler,
   ) {}
 
-  linksOf({ importedDataId }: Cohort, { stamps, chains }: History): StoredTimestamps {
+  timestampsOf({ importedDataId }: Cohort, { stamps, chains }: History): CohortTimestamps {
     const validation = (id: number): ValidationData => this.assembler.validation(id);
     const imported = importedDataId === null ? undefined : this.store.imports.getData(importedDataId, validation);
     const placed = stamps.flatMap((list, chain) => list.map((stamp, position) => ({ stamp, chain, position })));
     const frozenIds = chains.flatMap((chain) => chain.steps.map((step) => frozenId(chain, step)));
     // Imported timestamps before the last have no strand.
     const unlinked = placed.length - frozenIds.length;
-    const links = placed.map((place, index): Link => {
+    const links = placed.map((place, index): StoredTimestamp => {
       const token = this.tokenOf(place.stamp);
       const beside = imported?.beside[index];
       const own = beside ? mergeValidationData([token.validation, beside]) : token.validation;

@@ -13,7 +13,7 @@ function spyOnReads(lab) {
     read.push(...jobs.map(({ path }) => path));
     return objects.hash(jobs);
   };
-  lab.archive.objects = Object.assign(Object.create(objects), { hash });
+  lab.archive.storage = Object.assign(Object.create(objects), { hash });
   return read;
 }
 

@@ -173,7 +173,7 @@ async function startHistory(random) {
       played.push(`import ${path.slice(lab.folder.length + 1)}`);
       const result = emptyImportResult();
       if (statSync(path).isDirectory()) {
-        await importSources(lab.archive, sourcesIn(lab.archive.objects, path, result.failed), result);
+        await importSources(lab.archive, sourcesIn(lab.archive.storage, path, result.failed), result);
         forgetImportedExports(lab.archive, path);
       } else {
         await importDatabase(lab.archive, path, result, TESTER);

@@ -50,7 +50,7 @@ function successorOf(maker, settings = {}) {
 
 async function importFolder(lab, folder) {
   const result = emptyImportResult();
-  await importSources(lab.archive, sourcesIn(lab.archive.objects, folder, result.failed), result);
+  await importSources(lab.archive, sourcesIn(lab.archive.storage, folder, result.failed), result);
   return result;
 }
 

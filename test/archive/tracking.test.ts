@@ -45,7 +45,7 @@ describe('records follow', () => {
     move('data', 'elsewhere');
     lab.write('elsewhere/a/x.xml', '<x></x>');
     lab.configure({ watch: ['elsewhere'] });
-    const hashing = vi.spyOn(lab.archive.objects, 'hash');
+    const hashing = vi.spyOn(lab.archive.storage, 'hash');
     expect(await pass()).toMatchObject({ ...FREE, moved: 43 });
     await pass();
     expect(hashing.mock.calls.flatMap(([jobs]) => jobs)).toHaveLength(43);
@@ -285,7 +285,7 @@ describe('a change or removal', () => {
       ]);
       if (kind === 'empty') remove('data');
       move('away', 'data');
-      const hashing = vi.spyOn(lab.archive.objects, 'hash');
+      const hashing = vi.spyOn(lab.archive.storage, 'hash');
       expect(await pass()).toMatchObject(FREE);
       expect([hashing.mock.calls.flatMap(([jobs]) => jobs), lab.status().watch.failures]).toEqual([[], 0]);
     },

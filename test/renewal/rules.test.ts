@@ -280,7 +280,7 @@ describe('redundancy', () => {
     const { objects } = lab.archive;
     const read: string[] = [];
     const hash = (jobs) => read.push(...jobs.map(({ path }) => path)) >= 0 && objects.hash(jobs);
-    lab.archive.objects = Object.assign(Object.create(objects), { hash });
+    lab.archive.storage = Object.assign(Object.create(objects), { hash });
     const files = lab.files(2);
     expect(await lab.add(files)).toMatchObject({ added: 2, tsaRequests: 2 });
     expect(read).toEqual(files);

@@ -192,7 +192,7 @@ describe('a store', () => {
     const habits = { order: (a, b) => b.localeCompare(a) };
     const lab = (await bucketWith({ ...alike, 'data/a': 'a' }, habits)).labWith();
     habits.before = ({ key, response }) => key === 'data/a' && refuse(response, 403, { Code: 'AccessDenied' });
-    expect(await lab.archive.objects.look(['s3://bucket/data/a'])).toMatchObject([{ failure: 'unreadable' }]);
+    expect(await lab.archive.storage.stat(['s3://bucket/data/a'])).toMatchObject([{ failure: 'unreadable' }]);
   });
 
   it.each([
@@ -279,7 +279,7 @@ describe('every request to a store', () => {
     lab.configure({ s3: { ...s3, endpoint, ca: 'root.pem', proxy: own }, revocation: key === 's3' ? {} : { proxy } });
     expect(await lab.add(['s3://bucket/data/'])).toMatchObject({ added: 1, failed: [] });
     const bytes = randomBytes(3 * 2 ** 20);
-    expect(await lab.archive.objects.write([{ path: 's3://bucket/large', bytes }])).toEqual([]);
+    expect(await lab.archive.storage.write([{ path: 's3://bucket/large', bytes }])).toEqual([]);
     expect(objects.get('large').equals(bytes)).toBe(true);
   });
 

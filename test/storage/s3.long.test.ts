@@ -35,7 +35,7 @@ function verdictOn(lab, reference, content) {
 async function successorOf(lab, bucket, folder) {
   const next = labFor(bucket, { trust: [lab.path('development-authority/dev-ecdsa-p256-root.pem')] });
   const result = emptyImportResult();
-  await importSources(next.archive, sourcesIn(next.archive.objects, folder, result.failed), result);
+  await importSources(next.archive, sourcesIn(next.archive.storage, folder, result.failed), result);
   return { next, result };
 }
 

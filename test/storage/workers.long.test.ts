@@ -28,7 +28,7 @@ const labOn = (redis, workers = {}) => Lab.real({ workers: { redis: redis.url, r
 const keysOf = (lab) => new Keys(loadConfig(lab.path('ersd.yaml')).workers);
 const filesRead = (lab) => lab.status().workers.filesRead;
 const untilAlive = async (lab, alive) => {
-  await lab.archive.objects.watchWorkers();
+  await lab.archive.storage.watchWorkers();
   await eventually(() => expect(lab.status().workers).toMatchObject({ alive, error: null }));
 };
 const never = () => new Promise(() => {});
@@ -159,7 +159,7 @@ describeRedis('workers', () => {
     const jobs = lab.files(40).map((path) => ({ path, size: 0, digests: ['sha256'], readings: ['bytes'] }));
     const { open, hash } = gate();
     const worker = await startWorker(lab, { hash });
-    const hashing = Promise.allSettled(jobs.map((job) => lab.archive.objects.hash([job])));
+    const hashing = Promise.allSettled(jobs.map((job) => lab.archive.storage.hash([job])));
     await eventually(() => expect(worker.asked).toHaveLength(8));
     await lab.close();
     expect((await hashing).map(({ reason }) => reason?.message)).toEqual(
@@ -353,7 +353,7 @@ describeRedis('workers', () => {
     const adding = lab.add(files);
     await eventually(() => expect(worker.asked).toEqual(files));
     const [asker] = await redis.call('keys', keysOf(lab).asker('*'));
-    const [stat] = await lab.archive.objects.look(files);
+    const [stat] = await lab.archive.storage.stat(files);
     const stray = {
       seal: 'of another job',
       worker: 'w',

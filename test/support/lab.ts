@@ -112,7 +112,7 @@ export class Lab {
     const result = emptyImportResult();
     await importSources(
       this.archive,
-      [[await sourceFor(this.archive.objects, file, data, digests.map(parseHashes))]],
+      [[await sourceFor(this.archive.storage, file, data, digests.map(parseHashes))]],
       result,
     );
     return result;

@@ -42,7 +42,7 @@ describe('a trickle of stamps', () => {
     const { lab, classes } = await trickle();
     lab.setPolicy(`${policyWith({ sha256: false })}  - { name: sha256, from: 2030-01-04 }\n`);
     expect([lab.status().states, classes()]).toMatchObject([{ lapsed: 3, protected: 7 }, [10]]);
-    expect(archiveStatus(lab.archive, { patience: 5 })).toMatchObject({
+    expect(archiveStatus(lab.archive, { maxJudgedAlone: 5 })).toMatchObject({
       states: { lapsed: 3, protected: 2, unproven: 5 },
       problems: [{}, { code: 'unjudged' }],
     });

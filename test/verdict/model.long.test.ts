@@ -56,7 +56,7 @@ async function startHistory(random) {
       ENCODINGS[syntax].write({
         canonicalization: 'c14n',
         supplement,
-        chains: [{ digest: 'sha256', timestamps: [{ tree: [], sealed: { token: bare, validation: data } }] }],
+        chains: [{ digest: 'sha256', timestamps: [{ tree: [], timeStamp: { token: bare, validation: data } }] }],
       });
     const record = random.pick([
       () => embedded,

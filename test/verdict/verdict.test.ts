@@ -155,15 +155,15 @@ describe('an import', () => {
       const pki = await startPki(lab);
       const now = lab.clock.now();
       const files = ['a', 'b'].map((name) => lab.write(name, 'the same'));
-      const sealed = { token: tokenFor(pki, files[0]), validation: { certificates: [], crls: [], ocsp: [] } };
+      const timeStamp = { token: tokenFor(pki, files[0]), validation: { certificates: [], crls: [], ocsp: [] } };
       const crl = makeCrl(pki.root, now, [
         crlEntry(pki.signer.certificate.serialNumber.bytes, { time: now - HOUR, reason: 1 }),
       ]);
       for (const [index, crls] of [[], [crl]].entries()) {
         const parts = {
           canonicalization: 'c14n',
-          supplement: { ...sealed.validation, crls },
-          chains: [{ digest: 'sha256', timestamps: [{ tree: [], sealed }] }],
+          supplement: { ...timeStamp.validation, crls },
+          chains: [{ digest: 'sha256', timestamps: [{ tree: [], timeStamp }] }],
         };
         await lab.import(lab.write('given', ENCODINGS[syntax].write(parts)), [files[index]]);
       }

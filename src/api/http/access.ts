@@ -18,7 +18,7 @@ declare module 'fastify' {
   }
 }
 
-export class Access {
+export class AccessControl {
   private clients: (Client & { hash: Buffer })[] = [];
 
   constructor(private readonly config: ApiConfig) {

@@ -6,14 +6,14 @@ import { packageVersion } from '../../base/files.js';
 import type { Log } from '../../base/log.js';
 import { SECOND } from '../../base/time.js';
 import type { ArchiveService } from '../service/service.js';
-import type { Access } from './access.js';
+import type { AccessControl } from './access.js';
 import { jsonApi } from './json-api.js';
 import { ltapRoute } from './ltap-route.js';
 
 export async function registerApis(
   app: FastifyInstance,
   service: ArchiveService,
-  access: Access,
+  access: AccessControl,
   log: Log,
 ): Promise<void> {
   await app.register(swagger, {

@@ -5,8 +5,8 @@ import type { Log } from '../../base/log.js';
 import { SECOND } from '../../base/time.js';
 import { loadCertificates } from '../../config/trust.js';
 import { loadIdentity, MAX_MESSAGE_SIZE, REQUEST_TYPE, RESPONSE_TYPE, unwrap, wrap } from '../ltap/envelope.js';
-import { type Request, type Response, readRequest, writeResponse } from '../ltap/messages.js';
-import { HANDLERS, type Outcome } from '../ltap/operations.js';
+import { type LtapRequest, type LtapResponse, readRequest, writeResponse } from '../ltap/messages.js';
+import { HANDLERS, type LtapOutcome } from '../ltap/operations.js';
 import type { ArchiveService } from '../service/service.js';
 import { type Client, requireRole } from './access.js';
 import { bodyOf, wholeBody } from './body.js';
@@ -23,8 +23,8 @@ export function ltapRoute(app: FastifyInstance, service: ArchiveService, log: Lo
     return `${code}: ${message}`;
   };
 
-  const answer = async (body: Buffer, client: Client): Promise<Response> => {
-    let request: Request;
+  const answer = async (body: Buffer, client: Client): Promise<LtapResponse> => {
+    let request: LtapRequest;
     try {
       request = readRequest(unwrap(body, trust, Date.now()));
     } catch (error) {
@@ -35,7 +35,7 @@ export function ltapRoute(app: FastifyInstance, service: ArchiveService, log: Lo
     requireRole(client, serviceType === 'archive' || serviceType === 'delete' ? 'write' : 'read');
     const requestTime = Math.floor(Date.now() / SECOND) * SECOND;
     const serial = BigInt(await service.nextSerial());
-    const respond = ({ status, data, nextTime }: Outcome, errorInformation = ''): Response => ({
+    const respond = ({ status, data, nextTime }: LtapOutcome, errorInformation = ''): LtapResponse => ({
       information: { ...information, serial, requestTime, nextTime, bindingInfo: [] },
       notice: { status, errorInformation, transactionIdentifier },
       data,

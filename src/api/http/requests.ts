@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import { parseRecordOptions, type RecordOptions } from '../../archive/add/options.js';
 import { usage } from '../../base/errors.js';
 import { parseHashes } from '../../pki/digests.js';
-import type { Item } from '../service/service.js';
+import type { SubmittedItem } from '../service/service.js';
 import { parseJson } from './json.js';
 import type * as schemas from './schemas.js';
 
@@ -18,7 +18,7 @@ export function fieldsOf<Q extends object, B extends object>(query: Q, body: B):
   return { ...query, ...body };
 }
 
-export function itemsOf({ group, ...single }: z.infer<typeof schemas.shownData>): Item[] {
+export function itemsOf({ group, ...single }: z.infer<typeof schemas.shownData>): SubmittedItem[] {
   if (group && (single.data ?? single.digests) !== undefined) throw usage('give either a group or one object');
   return (group ?? [single]).map(({ data, digests }) => {
     const list =

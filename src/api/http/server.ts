@@ -11,7 +11,7 @@ import { readSecret } from '../../config/secrets.js';
 import { loadPem } from '../../config/trust.js';
 import type { ApiConfig, Endpoint } from '../../config/types.js';
 import type { ArchiveService } from '../service/service.js';
-import type { Access } from './access.js';
+import type { AccessControl } from './access.js';
 import { toHttpError } from './errors.js';
 import type { Metrics } from './metrics.js';
 import { statusPage } from './page/page.js';
@@ -27,7 +27,7 @@ export interface Served {
   isReady(): boolean;
   metrics: Metrics;
   log: Log;
-  api?: { service: ArchiveService; access: Access };
+  api?: { service: ArchiveService; access: AccessControl };
 }
 
 export interface Server {

@@ -8,11 +8,18 @@ import type { Identity } from '../../pki/signing.js';
 import type { Certificate } from '../../pki/x509/certificate.js';
 import { NameForm } from '../../pki/x509/name.js';
 import { MAX_MESSAGE_SIZE, REQUEST_TYPE, RESPONSE_TYPE, unwrap, wrap } from './envelope.js';
-import { type Data, type Information, type Operation, type Response, readResponse, writeRequest } from './messages.js';
+import {
+  type Data,
+  type Information,
+  type LtapOperation,
+  type LtapResponse,
+  readResponse,
+  writeRequest,
+} from './messages.js';
 
 const ANY_POLICY = '2.5.29.32.0';
 
-export interface Connection extends Pick<Exchange, 'url' | 'tls'> {
+export interface LtapServer extends Pick<Exchange, 'url' | 'tls'> {
   token: string;
   /** Signs requests. */
   identity?: Identity;
@@ -20,14 +27,14 @@ export interface Connection extends Pick<Exchange, 'url' | 'tls'> {
   trust?: Certificate[];
 }
 
-export type Extras = Partial<Pick<Information, 'bindingInfo' | 'startTime' | 'nextTime'>>;
+export type RequestExtras = Partial<Pick<Information, 'bindingInfo' | 'startTime' | 'nextTime'>>;
 
 export async function call(
-  connection: Connection,
-  operation: Operation,
+  connection: LtapServer,
+  operation: LtapOperation,
   data: Data,
-  extras: Extras = {},
-): Promise<Response> {
+  extras: RequestExtras = {},
+): Promise<LtapResponse> {
   const { url, tls, token, identity, trust } = connection;
   const { origin, pathname } = new URL(url);
   const nonce = randomBytes(16);
@@ -60,12 +67,12 @@ export async function call(
 
 /** Section 6: asks again with the artifact, no sooner than the server says, until the response is final or `patience` ends. */
 export async function callUntilFinal(
-  connection: Connection,
-  operation: Operation,
+  connection: LtapServer,
+  operation: LtapOperation,
   data: Data,
-  extras: Extras,
+  extras: RequestExtras,
   patience: number,
-): Promise<Response> {
+): Promise<LtapResponse> {
   const end = systemClock.now() + patience;
   let response = await call(connection, operation, data, extras);
   const warnings = (response.data?.metaData ?? []).filter(({ type }) => type === 'warnings');

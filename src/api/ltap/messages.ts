@@ -21,7 +21,7 @@ import { type MetaItem, readMetaData, writeMetaData } from './metadata.js';
 /** In the order of their ENUMERATED values. */
 export const OPERATIONS = ['archive', 'delete', 'export', 'status', 'verify', 'listids'] as const;
 export const STATUSES = ['granted', 'grantedWithMods', 'rejection', 'waiting', 'more'] as const;
-export type Operation = (typeof OPERATIONS)[number];
+export type LtapOperation = (typeof OPERATIONS)[number];
 
 const START_TIME = 0x80;
 const NEXT_TIME = 0x81;
@@ -32,7 +32,7 @@ export interface Information {
   requestorID: Buffer;
   serviceID: Buffer;
   /** An extended service is its OID. */
-  serviceType: Operation | { oid: string };
+  serviceType: LtapOperation | { oid: string };
   serial?: bigint;
   nonce?: Buffer;
   requestTime?: Time;
@@ -51,7 +51,7 @@ export interface Data {
   imprint?: { digest: Digest; hash: Buffer };
 }
 
-export interface Request {
+export interface LtapRequest {
   information: Information;
   data: Data;
   transactionIdentifier?: string;
@@ -64,13 +64,13 @@ export interface StatusNotice {
 }
 
 /** Without information and data, it is an error notice. */
-export interface Response {
+export interface LtapResponse {
   notice: StatusNotice;
   information?: Information;
   data?: Data;
 }
 
-export function readRequest(element: Element): Request {
+export function readRequest(element: Element): LtapRequest {
   const fields = new Fields(element, 'Request');
   const information = readInformation(fields.any('information'));
   const data = readData(fields.optional(Tag.Sequence));
@@ -79,11 +79,11 @@ export function readRequest(element: Element): Request {
   return { information, data, transactionIdentifier };
 }
 
-export function writeRequest({ information, data, transactionIdentifier }: Request): Buffer {
+export function writeRequest({ information, data, transactionIdentifier }: LtapRequest): Buffer {
   return sequence(writeInformation(information), writeData(data), optional(transactionIdentifier, ia5));
 }
 
-export function readResponse(element: Element): Response {
+export function readResponse(element: Element): LtapResponse {
   if (element.tag === context(0)) return { notice: readNotice(element, context(0)) };
   const fields = new Fields(element, 'OperationResponse');
   return {
@@ -93,7 +93,7 @@ export function readResponse(element: Element): Response {
   };
 }
 
-export function writeResponse({ notice, information, data = { metaData: [] } }: Response): Buffer {
+export function writeResponse({ notice, information, data = { metaData: [] } }: LtapResponse): Buffer {
   const { status, errorInformation, transactionIdentifier } = notice;
   const parts = [
     integer(STATUSES.indexOf(status), Tag.Enumerated),

@@ -7,18 +7,18 @@ import { readLimited } from '../../base/files.js';
 import { SECOND, type Time } from '../../base/time.js';
 import { readDer, Tag } from '../../codec/der/reader.js';
 import { hash, parseHashes } from '../../pki/digests.js';
-import type { ArchiveService, Item } from '../service/service.js';
+import type { ArchiveService, SubmittedItem } from '../service/service.js';
 import { MAX_MESSAGE_SIZE } from './envelope.js';
-import type { Data, Operation, Request, StatusNotice } from './messages.js';
+import type { Data, LtapOperation, LtapRequest, StatusNotice } from './messages.js';
 import { type MetaItem, metaItems, readMetaData, textOf, valuesOf, writeMetaData } from './metadata.js';
 
-export interface Outcome {
+export interface LtapOutcome {
   status: StatusNotice['status'];
   data: Data;
   nextTime?: Time;
 }
 
-export interface Call extends Request {
+export interface LtapCall extends LtapRequest {
   service: ArchiveService;
   client: string;
 }
@@ -37,7 +37,7 @@ const REPORTED = [
   'warnings',
 ];
 
-export const HANDLERS: Record<Operation, (call: Call) => Outcome | Promise<Outcome>> = {
+export const HANDLERS: Record<LtapOperation, (call: LtapCall) => LtapOutcome | Promise<LtapOutcome>> = {
   archive,
   delete: remove,
   export: exportRecord,
@@ -46,7 +46,7 @@ export const HANDLERS: Record<Operation, (call: Call) => Outcome | Promise<Outco
   listids,
 };
 
-async function archive(call: Call): Promise<Outcome> {
+async function archive(call: LtapCall): Promise<LtapOutcome> {
   const { service, client, data, information } = call;
   const items = itemsOf(data);
   const options = optionsOf(information.bindingInfo);
@@ -80,10 +80,10 @@ function isEcho(metaData: MetaItem[]): boolean {
 }
 
 /** Structured data with `object` or `digest` items is a group. Any other is one object: its own encoding. */
-function itemsOf({ raw, structured, imprint }: Data): Item[] {
+function itemsOf({ raw, structured, imprint }: Data): SubmittedItem[] {
   const hashes = imprint && { [imprint.digest]: imprint.hash };
   const members = (structured ?? []).flatMap(({ type, values }) =>
-    values.flatMap((value): Item[] => {
+    values.flatMap((value): SubmittedItem[] => {
       if (type === 'object' && Buffer.isBuffer(value)) return [{ content: value }];
       return type === 'digest' && typeof value === 'string' ? [{ hashes: parseHashes(value) }] : [];
     }),
@@ -109,7 +109,7 @@ function optionsOf(bindingInfo: MetaItem[]): RecordOptions {
 }
 
 /** Section 6.3: deleting what is not there succeeds, so that a retry looks like the first try. */
-async function remove(call: Call): Promise<Outcome> {
+async function remove(call: LtapCall): Promise<LtapOutcome> {
   try {
     await call.service.delete(
       await subjectOf(call, 'only'),
@@ -122,7 +122,7 @@ async function remove(call: Call): Promise<Outcome> {
   return { status: 'granted', data: { reference: call.data.reference, metaData: [] } };
 }
 
-async function exportRecord(call: Call): Promise<Outcome> {
+async function exportRecord(call: LtapCall): Promise<LtapOutcome> {
   const id = await subjectOf(call);
   const outcome = statusOf(call, id, true);
   if (outcome.status === 'waiting') return outcome;
@@ -141,7 +141,7 @@ async function exportRecord(call: Call): Promise<Outcome> {
   return { status: 'granted', data: { ...outcome.data, ...content, metaData } };
 }
 
-async function verify(call: Call): Promise<Outcome> {
+async function verify(call: LtapCall): Promise<LtapOutcome> {
   const id = await subjectOf(call);
   const outcome = statusOf(call, id, true);
   if (outcome.status === 'waiting') return outcome;
@@ -155,7 +155,7 @@ async function verify(call: Call): Promise<Outcome> {
 }
 
 /** The list goes into the metadata, since Data has room for one reference. That one is the last, to go on from. */
-function listids(call: Call): Outcome {
+function listids(call: LtapCall): LtapOutcome {
   const { service, data, information } = call;
   const after = (data.reference ?? data.artifact ?? data.imprint) ? idOf(call) : undefined;
   const page = service.list({ after, limit: PAGE_LENGTH, from: information.startTime, until: information.nextTime });
@@ -171,7 +171,7 @@ function listids(call: Call): Outcome {
   };
 }
 
-function statusOf({ service, data }: Call, id: string, waitsForStamp: boolean): Outcome {
+function statusOf({ service, data }: LtapCall, id: string, waitsForStamp: boolean): LtapOutcome {
   const { state, syntax, digest, existedAt, validUntil, keepUntil, blocked } = service.status(id);
   const metaData = metaItems({
     reference: id,
@@ -195,7 +195,7 @@ function artifactOf(id: string): string {
 }
 
 /** Section 6.4 lets a request name its data by a reference and by an imprint at once. Both must mean the same. */
-async function subjectOf(call: Call, choice?: 'only'): Promise<string> {
+async function subjectOf(call: LtapCall, choice?: 'only'): Promise<string> {
   const { service, data } = call;
   const id = idOf(call, choice);
   await service.checkCovers(id, itemsOf(data));
@@ -204,7 +204,7 @@ async function subjectOf(call: Call, choice?: 'only'): Promise<string> {
 
 /** By reference, by artifact, or by the data or imprint that a record was submitted with. */
 function idOf(
-  { service, data: { reference, artifact, imprint, raw } }: Call,
+  { service, data: { reference, artifact, imprint, raw } }: LtapCall,
   choice: 'latest' | 'only' = 'latest',
 ): string {
   const named = reference ?? artifact?.replace(/^T?/, (prefix) => (prefix ? '' : '?'));

@@ -2,7 +2,7 @@
 
 import { evidenceFor } from '../../archive/export/evidence.js';
 import { ErsdError } from '../../base/errors.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { parseEvidence } from '../../evidence/containers/container.js';
 import type { DataObject } from '../../evidence/data-object.js';
 import { checkIntegrity } from '../../evidence/verifier/integrity.js';
@@ -10,7 +10,7 @@ import { type Digest, formatHash, type Hashes } from '../../pki/digests.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 
 export async function checkCovers(
-  archive: Archive,
+  archive: ArchiveView & Pick<Archive, 'storage'>,
   record: StoredRecord,
   readings: DataObject['readings'],
 ): Promise<void> {
@@ -37,7 +37,7 @@ export async function checkCovers(
   throw new ErsdError('mismatch', `record ${record.id} is not known to cover the data or digest that was given`);
 }
 
-function isInAChain(archive: Archive, record: StoredRecord, readings: DataObject['readings']): boolean {
+function isInAChain(archive: ArchiveView, record: StoredRecord, readings: DataObject['readings']): boolean {
   const [{ record: evidence }] = parseEvidence(evidenceFor(archive, record).bytes).records;
   const { findings, breach } = checkIntegrity(evidence, [{ label: 'the data', readings }], archive.trust);
   return !breach && findings.filter(({ code }) => code === 'digest-missing').length < evidence.chains.length;
@@ -45,7 +45,7 @@ function isInAChain(archive: Archive, record: StoredRecord, readings: DataObject
 
 /** The files' hashes under `digests`, for those files that are still as they were protected. */
 async function storedHashes(
-  archive: Archive,
+  archive: Pick<Archive, 'storage' | 'store'>,
   { cohortId, objects }: StoredRecord,
   digests: Digest[],
 ): Promise<Hashes[]> {
@@ -65,7 +65,7 @@ async function storedHashes(
   );
   const isProtected = ({ hashes }: { hashes: Hashes }): boolean =>
     objects.some(({ hash }) => hashes[digest]?.equals(hash));
-  return (await archive.objects.hash(jobs)).flatMap((result) =>
+  return (await archive.storage.hash(jobs)).flatMap((result) =>
     'readings' in result && result.readings.some(isProtected) ? result.readings.map(({ hashes }) => hashes) : [],
   );
 }

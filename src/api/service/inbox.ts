@@ -28,7 +28,7 @@ export class Inbox {
   private closed = false;
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'log' | 'store'>,
     private readonly batch: ApiConfig['batch'],
     private readonly stampPending: () => Promise<string[]>,
   ) {}

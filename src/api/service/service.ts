@@ -13,7 +13,7 @@ import { type Evidence, type EvidenceOptions, evidenceFor } from '../../archive/
 import { hashingToFind, idsWithData, idsWithDigest, summariesOf } from '../../archive/lookup/by-content.js';
 import { notFound, recordById } from '../../archive/lookup/find.js';
 import { Describer, type RecordSummary } from '../../archive/status/describe.js';
-import { PATIENCE, type RecordState, selectState } from '../../archive/status/states.js';
+import { MAX_JUDGED_FOR_A_REQUEST, type RecordState, selectState } from '../../archive/status/states.js';
 import { ErsdError, required, usage } from '../../base/errors.js';
 import { readLimited } from '../../base/files.js';
 import type { Time } from '../../base/time.js';
@@ -27,19 +27,19 @@ import type { Hashing } from '../../storage/storage.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 import { checkCovers } from './covers.js';
 import { Inbox } from './inbox.js';
-import { type Content, Uploads } from './uploads.js';
+import { type UploadContent, Uploads } from './uploads.js';
 import { verifyStored } from './verify.js';
 
 /** Data, digests in place of data, or data with a digest that it must have. */
-export type Item = { content: Content; hashes?: Hashes } | { content?: undefined; hashes: Hashes };
+export type SubmittedItem = { content: UploadContent; hashes?: Hashes } | { content?: undefined; hashes: Hashes };
 
 export interface Deposit extends RecordOptions, Pick<Submission, 'client' | 'key'> {
-  items: Item[];
+  items: SubmittedItem[];
   /** Stored as one more object of the group, so that the evidence covers it. */
   metadata?: Buffer;
 }
 
-export interface Listing {
+export interface RecordPage {
   after?: string;
   limit: number;
   state?: RecordState;
@@ -119,7 +119,7 @@ export class ArchiveService {
   }
 
   private async upload(
-    content: Content,
+    content: UploadContent,
     claimed: Hashes | undefined,
     origin: IncomingObject['origin'],
     given: Digest[],
@@ -154,18 +154,18 @@ export class ArchiveService {
   }
 
   /** LISTIDS, in the order of arrival. */
-  list({ after = '0', limit, state, from, until }: Listing): { records: RecordSummary[]; more: boolean } {
+  list({ after = '0', limit, state, from, until }: RecordPage): { records: RecordSummary[]; more: boolean } {
     const { records } = this.archive.store;
     const page =
       from === undefined && until === undefined
-        ? records.after(Number(after), limit + 1, selectState(this.archive, state, PATIENCE))
+        ? records.after(Number(after), limit + 1, selectState(this.archive, state, MAX_JUDGED_FOR_A_REQUEST))
         : records.addedWithin(Number(after), limit + 1, from ?? 0, until ?? Number.MAX_SAFE_INTEGER);
     const describer = new Describer(this.archive);
     return { records: page.slice(0, limit).map((record) => describer.summary(record)), more: page.length > limit };
   }
 
   /** The records that cover any of the items, the oldest first. */
-  async find(items: Item[]): Promise<RecordSummary[]> {
+  async find(items: SubmittedItem[]): Promise<RecordSummary[]> {
     const { archive } = this;
     const ids: number[][] = [];
     for (const item of items) {
@@ -202,14 +202,14 @@ export class ArchiveService {
   }
 
   /** VERIFY, against the stored data or against what the client shows. */
-  async verify(id: string, shown?: Item[]): Promise<Verification> {
+  async verify(id: string, shown?: SubmittedItem[]): Promise<Verification> {
     const record = this.record(id);
     const hashing = shown && hashingOf(this.archive, record);
     const given = shown && hashing ? await Promise.all(shown.map((item) => this.readingsOf(item, hashing))) : undefined;
     return verifyStored(this.archive, record, given);
   }
 
-  private async readingsOf(item: Item, hashing: Hashing): Promise<DataObject['readings']> {
+  private async readingsOf(item: SubmittedItem, hashing: Hashing): Promise<DataObject['readings']> {
     if (!item.content) return [{ reading: 'bytes', hashes: item.hashes }];
     const digests = [...new Set([...hashing.digests, ...(Object.keys(item.hashes ?? {}) as Digest[])])];
     const { readings } = await this.uploads.inspect(item.content, { ...hashing, digests });
@@ -218,7 +218,7 @@ export class ArchiveService {
   }
 
   /** Throws unless the record covers each of the items. */
-  async checkCovers(id: string, items: Item[]): Promise<void> {
+  async checkCovers(id: string, items: SubmittedItem[]): Promise<void> {
     const record = this.record(id);
     for (const item of items)
       await checkCovers(this.archive, record, await this.readingsOf(item, hashingOf(this.archive, record)));
@@ -239,7 +239,7 @@ export class ArchiveService {
     if (syntax === undefined || syntax === cohort.syntax) return;
     // The first request may have asked for XML too, and got ASN.1 for its data's sake.
     const { digests, readings } = new Intake(this.archive, { syntax });
-    const hashed = await this.archive.objects.hash(stored.map(({ path, size }) => ({ path, size, digests, readings })));
+    const hashed = await this.archive.storage.hash(stored.map(({ path, size }) => ({ path, size, digests, readings })));
     if (
       syntaxFor(
         syntax,
@@ -250,7 +250,7 @@ export class ArchiveService {
   }
 
   /** Shows the data of a digest-only record, for its hash-tree renewal. Returns how many objects are still wanted. */
-  async present(id: string, content: Content, hashes?: Hashes): Promise<number> {
+  async present(id: string, content: UploadContent, hashes?: Hashes): Promise<number> {
     const readings = await this.readingsOf({ content, hashes }, hashingOf(this.archive, this.record(id)));
     const missing = await this.archive.store.whenWritable(() =>
       presentData(this.archive, this.record(id), { label: 'the data', readings }),

@@ -9,13 +9,13 @@ import { MIB } from '../../base/files.js';
 import type { Archive } from '../../context/archive.js';
 import type { Hashed, Hashing } from '../../storage/storage.js';
 
-export type Content = Buffer | AsyncIterable<Buffer>;
+export type UploadContent = Buffer | AsyncIterable<Buffer>;
 
 export class Uploads {
   private readonly incoming: string;
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: Pick<Archive, 'storage'>,
     private readonly folder: string,
   ) {
     this.incoming = join(folder, 'incoming');
@@ -33,7 +33,7 @@ export class Uploads {
   }
 
   /** Streams the content to a new file, which is on the disk for good on return. No name comes from the client. */
-  async store(content: Content, hashing: Hashing): Promise<Hashed & { path: string }> {
+  async store(content: UploadContent, hashing: Hashing): Promise<Hashed & { path: string }> {
     const name = randomUUID();
     const path = join(this.folder, name.slice(0, 2), name);
     try {
@@ -50,7 +50,7 @@ export class Uploads {
   }
 
   /** Hashes the content and keeps nothing of it. */
-  async inspect(content: Content, hashing: Hashing): Promise<Hashed> {
+  async inspect(content: UploadContent, hashing: Hashing): Promise<Hashed> {
     const name = randomUUID();
     try {
       return await this.hash(await this.receive(content, name), hashing);
@@ -63,7 +63,7 @@ export class Uploads {
     await Promise.all(paths.map((path) => rm(path, { force: true })));
   }
 
-  private async receive(content: Content, name: string): Promise<string> {
+  private async receive(content: UploadContent, name: string): Promise<string> {
     const path = join(this.incoming, name);
     const file = createWriteStream(path, { flags: 'wx', mode: 0o640, highWaterMark: MIB });
     // The file must exist before a failure can lead to its removal.
@@ -76,7 +76,7 @@ export class Uploads {
 
   /** From the file, so that the record covers what was stored, and by the same rules as any other file. */
   private async hash(path: string, hashing: Hashing): Promise<Hashed> {
-    const [result] = await this.archive.objects.hash([{ path, size: 0, ...hashing }]);
+    const [result] = await this.archive.storage.hash([{ path, size: 0, ...hashing }]);
     if (!result || 'failure' in result) {
       throw new ErsdError('store', `the upload cannot be read back: ${result?.message}`);
     }

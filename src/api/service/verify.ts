@@ -1,6 +1,6 @@
 import { assembleEvidence, readingEvidence } from '../../archive/export/evidence.js';
 import { required } from '../../base/errors.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { hashingFor, parseEvidence } from '../../evidence/containers/container.js';
 import type { DataObject, Reading } from '../../evidence/data-object.js';
 import {
@@ -22,11 +22,11 @@ import { Judge, trustOf } from '../../verdict/judge.js';
  * `given` replaces the data.
  */
 export async function verifyStored(
-  archive: Archive,
+  archive: ArchiveView & Pick<Archive, 'storage'>,
   record: StoredRecord,
   given?: DataObject['readings'][],
 ): Promise<Verification> {
-  const { store, objects, inForce, clock } = archive;
+  const { store, storage, inForce, clock } = archive;
   const container = readingEvidence(() => parseEvidence(assembleEvidence(new Judge(archive), record).bytes));
   const { digest } = store.cohorts.get(record.cohortId);
   const { digests, readings } = hashingFor(container);
@@ -34,7 +34,7 @@ export async function verifyStored(
   const jobs = (given ? [] : record.objects).flatMap(({ path, size, revision, reading }) =>
     path ? [{ path, size, revision, digests, readings: readingsFor(reading, readings) }] : [],
   );
-  const results = (await hashStored(objects, jobs)).values();
+  const results = (await hashStored(storage, jobs)).values();
   const stored = (object: StoredObject, index: number): DataObject[] => {
     const { path, reading, hash } = object;
     const label = labelOf(object, index);

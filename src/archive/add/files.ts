@@ -3,6 +3,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { isFirst, partition, remember, zip } from '../../base/collections.js';
 import { REFUSED } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 import type { Archive } from '../../context/archive.js';
 import type { ReportingArchive } from '../../context/run.js';
 import { stampPending } from '../../renewal/stamp/first-stamp.js';
@@ -14,12 +15,12 @@ import { keepOlderDates, type OlderDate, type Read, warnOfOlderDates } from '../
 import { hashesOf, hashKey } from '../tracking/presence.js';
 import type { Reconciliation } from '../tracking/reconciliation.js';
 import { retentionAt } from '../tracking/rules.js';
-import { lookAt, lookAtLarge, sizeOfFound } from './find-files.js';
+import { sizeOfFound, statFiles, statLargeFiles } from './find-files.js';
 import { type IncomingObject, Intake } from './intake.js';
 import type { RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
-import type { Comparison } from './versions.js';
-import { compare, jobFor, knownVersions, UNKNOWN } from './versions.js';
+import type { FileComparison } from './versions.js';
+import { compareWithRecords, jobFor, knownVersions, UNKNOWN } from './versions.js';
 import { warningOn } from './xml-data.js';
 
 const CLOSED: Failure = { failure: 'unreadable', message: REFUSED };
@@ -32,7 +33,7 @@ export async function addFiles(
   options: RecordOptions,
   result: AddResult,
 ): Promise<void> {
-  const { store, objects } = archive;
+  const { store, storage } = archive;
   const adding: Adding = {
     archive,
     reconciliation,
@@ -47,7 +48,7 @@ export async function addFiles(
     found += page.length;
     return hashNewAndChanged(adding, page);
   };
-  for await (const [page, hashed] of readAhead(pagesOf(archive, files), read, asFarAs(objects))) {
+  for await (const [page, hashed] of readAhead(pagesOf(archive, files), read, asFarAs(storage))) {
     const followed = await reconciliation.follower.follow(hashed);
     const { aliases } = followed;
     const own = aliases.size > 0 ? hashed.filter(([file]) => !aliases.has(file)) : hashed;
@@ -67,11 +68,11 @@ async function hashNewAndChanged(adding: Adding, page: FoundFile[]): Promise<Rea
   const { archive, reconciliation, result } = adding;
   const { follower, watching } = reconciliation;
   const known = knownVersions(archive.store, page, watching);
-  await lookAt(archive, [...known.keys()]);
+  await statFiles(archive, [...known.keys()]);
   const [unsure, same] = partition(page, (file) => {
     const versions = known.get(file);
     if (!versions || !file.stat) return true;
-    const comparison = compare(archive.config, adding.options, versions, file.stat);
+    const comparison = compareWithRecords(archive.config, adding.options, versions, file.stat);
     noteComparison(adding, file, comparison);
     return comparison.tracksToAdd.length > 0;
   });
@@ -83,11 +84,11 @@ async function hashNewAndChanged(adding: Adding, page: FoundFile[]): Promise<Rea
   result.unchanged += same.length - closed.length;
   if (!watching && same.length > 0)
     reconciliation.noteUnchanged([...known.values()].flatMap(({ versions }) => versions));
-  const outcomes = [...(await archive.objects.hash(jobs)), ...closed.map(() => CLOSED)];
+  const outcomes = [...(await archive.storage.hash(jobs)), ...closed.map(() => CLOSED)];
   return readable(zip([...unsure, ...closed], outcomes), reconciliation, result).map(asListed);
 }
 
-function noteComparison({ reconciliation, result }: Adding, file: FoundFile, comparison: Comparison): void {
+function noteComparison({ reconciliation, result }: Adding, file: FoundFile, comparison: FileComparison): void {
   if (comparison.hasChanged) reconciliation.noteChange(file);
   if (comparison.isDeleted) result.deleted++;
 }
@@ -104,10 +105,10 @@ function asListed([file, hashed]: Read): Read {
 }
 
 async function* pagesOf(
-  archive: Archive,
+  archive: Pick<Archive, 'storage'>,
   files: Parameters<typeof evenPages<FoundFile>>[0],
 ): AsyncGenerator<FoundFile[]> {
-  for await (const [page] of readAhead(evenPages(files), (some) => lookAtLarge(archive, some)))
+  for await (const [page] of readAhead(evenPages(files), (some) => statLargeFiles(archive, some)))
     yield* inPages(page, sizeOfFound);
 }
 
@@ -124,7 +125,10 @@ interface Adding {
 }
 
 /** Unless a date is given, a new record has the retention of its watched folder. */
-function intakesByFolder(archive: ReportingArchive, options: RecordOptions): Adding['intakeFor'] {
+function intakesByFolder(
+  archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'store'>,
+  options: RecordOptions,
+): Adding['intakeFor'] {
   const { config, clock } = archive;
   const plain = new Intake(archive, options);
   if (options.keepUntil !== undefined || config.watch.every(({ keep }) => keep === undefined)) return () => plain;
@@ -172,7 +176,7 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
   const seen = new Set<string>();
   for (const [file, hashed] of read) {
     const known = knownNow.get(file) ?? UNKNOWN;
-    const comparison = compare(archive.config, adding.options, known, hashed, repacked.has(file));
+    const comparison = compareWithRecords(archive.config, adding.options, known, hashed, repacked.has(file));
     noteComparison(adding, file, comparison);
     const { tracksToAdd: tracks, fitting: same } = comparison;
     if (tracks.length === 0 || !isFirst(seen, file.path)) {
@@ -182,7 +186,7 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
     const first = tracks[0] === 1 ? same.find(({ track }) => track === 0) : undefined;
     const intake = adding.intakeFor(file);
     records.push(...intake.records(membersOf([[file, hashed]], intake, result), tracks, first?.recordId));
-    countAdded(archive, file, known.versions.length, same.length, result);
+    countAdded(archive.log, file, known.versions.length, same.length, result);
     added.push([file, hashed]);
   }
   store.records.add(records, clock.now());
@@ -206,13 +210,7 @@ function keepOlderDatesFor({ archive, reconciliation, intakeFor, weighed, notPas
   }
 }
 
-function countAdded(
-  { log }: ReportingArchive,
-  file: FoundFile,
-  versions: number,
-  alike: number,
-  result: AddResult,
-): void {
+function countAdded(log: Log, file: FoundFile, versions: number, alike: number, result: AddResult): void {
   result.added++;
   if (versions === 0 && file.hasRecordBeside) result.notImported++;
   if (versions === 0 || alike > 0) return;

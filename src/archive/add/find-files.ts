@@ -11,7 +11,7 @@ import type { AddResult } from './result.js';
 
 /** The files at and under the reconciliation's roots, without excluded ones, ersd's own and exported records. */
 export async function* findFiles(
-  { config, objects }: Archive,
+  { config, storage }: Pick<Archive, 'config' | 'storage'>,
   reconciliation: Reconciliation,
   result: AddResult,
 ): AsyncGenerator<FoundFile[]> {
@@ -43,7 +43,7 @@ export async function* findFiles(
     leaveOut('links');
   };
   const metBefore = (files: number): void => leaveOut('metBefore', files);
-  for await (const files of objects.walk(reconciliation.roots, { skip, listed, failed, passedOver, metBefore })) {
+  for await (const files of storage.walk(reconciliation.roots, { skip, listed, failed, passedOver, metBefore })) {
     balance.listed += files.length;
     for (const file of withRecord.size > 0 ? files : []) if (withRecord.has(file.path)) file.hasRecordBeside = true;
     withRecord.clear();
@@ -52,9 +52,9 @@ export async function* findFiles(
 }
 
 /** Gives each file that has none its `stat`, unless it cannot be looked at. */
-export async function lookAt({ objects }: Archive, files: FoundFile[]): Promise<void> {
+export async function statFiles({ storage }: Pick<Archive, 'storage'>, files: FoundFile[]): Promise<void> {
   const unseen = files.filter(({ stat }) => !stat);
-  for (const [file, found] of zip(unseen, await objects.look(unseen.map(({ path }) => path)))) {
+  for (const [file, found] of zip(unseen, await storage.stat(unseen.map(({ path }) => path)))) {
     if (!isFailure(found)) file.stat = found;
   }
 }
@@ -64,10 +64,10 @@ const SAMPLE_EVERY = 32;
 const SMALL_FILE = 65_536;
 
 /** Finds out enough of the files' sizes to spread the work. */
-export async function lookAtLarge(archive: Archive, files: FoundFile[]): Promise<void> {
+export async function statLargeFiles(archive: Pick<Archive, 'storage'>, files: FoundFile[]): Promise<void> {
   const sample = files.length <= SAMPLE_EVERY ? files : files.filter((_, index) => index % SAMPLE_EVERY === 0);
-  await lookAt(archive, sample);
-  if (sample.some((file) => sizeOfFound(file) > SMALL_FILE)) await lookAt(archive, files);
+  await statFiles(archive, sample);
+  if (sample.some((file) => sizeOfFound(file) > SMALL_FILE)) await statFiles(archive, files);
 }
 
 export function sizeOfFound({ stat }: FoundFile): number {

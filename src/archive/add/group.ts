@@ -4,11 +4,12 @@ import { zip } from '../../base/collections.js';
 import type { ReportingArchive } from '../../context/run.js';
 import type { Hashes } from '../../pki/digests.js';
 import type { FoundFile } from '../../storage/storage.js';
+import type { Store } from '../../store/store.js';
 import { keepOlderDates, type Read, warnOfOlderDates } from '../tracking/older-dates.js';
 import { hashesOf } from '../tracking/presence.js';
 import type { Reconciliation } from '../tracking/reconciliation.js';
 import { membersOf, readable } from './files.js';
-import { findFiles, lookAtLarge } from './find-files.js';
+import { findFiles, statLargeFiles } from './find-files.js';
 import { Intake } from './intake.js';
 import { checkGroupSize, type RecordOptions } from './options.js';
 import type { AddResult } from './result.js';
@@ -31,21 +32,21 @@ export async function addGroup(
     for (const file of some) checkGroupSize(found.set(file.path, file).size);
   }
   const files = [...found.values()];
-  await lookAtLarge(archive, files);
+  await statLargeFiles(archive, files);
   const known = knownVersions(store, files, false);
   const given = digests.flatMap((hashes) => Object.keys(hashes) as (keyof Hashes)[]);
   const own = { digests: [...new Set([...intake.digests, ...given])], readings: intake.readings };
   const jobs = files.map((file) =>
     jobFor(file, own, reconciliation.follower.hashingFor(file), known.get(file) ?? UNKNOWN),
   );
-  const read = readable(zip(files, await archive.objects.hash(jobs)), reconciliation, result);
+  const read = readable(zip(files, await archive.storage.hash(jobs)), reconciliation, result);
   if (result.failed.length > 0 || read.length + digests.length === 0) return undefined;
 
   const { moved } = await reconciliation.follower.follow(read);
   for (const file of known.keys()) reconciliation.noteChange(file);
   const objects = [...membersOf(read, intake, result), ...digests.map(digestObject)];
   if (digests.length > 0) return void addByContent(archive, [objects], options, result);
-  const id = recordFor(archive, read, options);
+  const id = recordFor(archive.store, read, options);
   if (id === undefined) {
     store.transaction(() => {
       store.records.add(intake.records(objects), clock.now());
@@ -60,7 +61,7 @@ export async function addGroup(
 }
 
 /** The record that already covers just these files, as they are now. */
-function recordFor({ store }: ReportingArchive, read: Read[], { syntax }: RecordOptions): number | undefined {
+function recordFor(store: Store, read: Read[], { syntax }: RecordOptions): number | undefined {
   const known = knownVersions(
     store,
     read.map(([file]) => file),

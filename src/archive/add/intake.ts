@@ -40,7 +40,7 @@ export class Intake {
   private readonly choices = new Map<string, Digest | null>();
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'store'>,
     private readonly options: RecordOptions,
   ) {
     const { config, inForce } = archive;

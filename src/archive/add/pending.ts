@@ -3,7 +3,7 @@
 
 import { inChunks } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { pathsOf, type StoredRecord } from '../../store/evidence/record.js';
 import { keepAtLeast } from '../tracking/moves.js';
 import { retentionAt } from '../tracking/rules.js';
@@ -11,7 +11,7 @@ import { keepOlderDatesOf } from '../tracking/same-size.js';
 
 const RECORDS_AT_ONCE = 50_000;
 
-export async function reviewPending(archive: Archive): Promise<void> {
+export async function reviewPending(archive: ArchiveView & Pick<Archive, 'storage'>): Promise<void> {
   const { store } = archive;
   if (!store.cohorts.anyEnding()) return;
   for (const { id, keepUntil, hasData } of store.cohorts.pending()) {
@@ -23,7 +23,7 @@ export async function reviewPending(archive: Archive): Promise<void> {
 }
 
 /** For the records whose keep-until day came from their folder's `keep`. */
-function restartRetention(archive: Archive, records: StoredRecord[], keepUntil: Time): void {
+function restartRetention(archive: ArchiveView, records: StoredRecord[], keepUntil: Time): void {
   const { store, config, clock } = archive;
   const dayFrom = (record: StoredRecord, start: Time): Time | null => {
     const [path] = pathsOf(record);

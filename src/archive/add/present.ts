@@ -10,7 +10,7 @@ import type { StoredRecord } from '../../store/evidence/record.js';
 import { withSeconds } from '../lookup/find.js';
 
 /** How to hash data that is shown for a record: as each of its chains did, and as a renewal might. */
-export function hashingOf(archive: Archive, record: StoredRecord): Hashing {
+export function hashingOf(archive: Pick<Archive, 'config' | 'store'>, record: StoredRecord): Hashing {
   const { store, config } = archive;
   const records = withSeconds(archive, record);
   const cohorts = records.map(({ cohortId }) => store.cohorts.get(cohortId));
@@ -32,7 +32,11 @@ export function hashingOf(archive: Archive, record: StoredRecord): Hashing {
  * Takes the hashes of data that ersd does not hold, for the next hash-tree renewal. They were computed here from
  * one pass over the bytes, and count only because the old one matches. Returns how many objects still lack theirs.
  */
-export function presentData(archive: Archive, record: StoredRecord, { label, readings }: DataObject): number {
+export function presentData(
+  archive: Pick<Archive, 'store'>,
+  record: StoredRecord,
+  { label, readings }: DataObject,
+): number {
   const { store } = archive;
   if (record.objects.length === 0) {
     throw usage(`record ${record.id} was imported without its data; import it again together with that`);

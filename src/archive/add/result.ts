@@ -39,7 +39,7 @@ export function emptyAddResult(): AddResult {
   };
 }
 
-export function warnOfOlderRecords(archive: ReportingArchive, { notImported }: AddResult): void {
+export function warnOfOlderRecords(archive: Pick<ReportingArchive, 'report'>, { notImported }: AddResult): void {
   if (notImported === 0) return;
   note(
     archive,

@@ -30,7 +30,7 @@ export function digestObject(hashes: Hashes): IncomingObject {
 
 /** One record for each list of objects, unless the same was added before. One that is refused refuses all. */
 export function addByContent(
-  archive: Archive,
+  archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'store'>,
   lists: IncomingObject[][],
   options: RecordOptions,
   result: AddResult,
@@ -46,7 +46,10 @@ export function addByContent(
 }
 
 /** One commit for all. A client's mistake fails its own submission only; a failure of the store throws. */
-export function submitAll(archive: Archive, submissions: Submission[]): (Submitted | ErsdError)[] {
+export function submitAll(
+  archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'store'>,
+  submissions: Submission[],
+): (Submitted | ErsdError)[] {
   const { store, clock } = archive;
   const intakes = new Map<string, Intake>();
   const records: NewRecord[] = [];

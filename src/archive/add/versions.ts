@@ -66,7 +66,7 @@ export function isVersion(version: Version, file: Stat | Hashed): boolean {
 }
 
 /** How a file, as it is now, stands to the records at its path. */
-export interface Comparison {
+export interface FileComparison {
   /** The records that have its content. */
   fitting: ProtectedVersion[];
   /** The tracks on which that content needs a record. */
@@ -78,13 +78,13 @@ export interface Comparison {
 }
 
 /** It changes nothing. Asking for a syntax asks for a record in that syntax. */
-export function compare(
+export function compareWithRecords(
   config: Config,
   { syntax }: RecordOptions,
   { versions, deleted }: Known,
   seen: Stat | Hashed,
   isRepacked = false,
-): Comparison {
+): FileComparison {
   const hasChanged = versions.some((version) => !version.absence && !isVersion(version, seen));
   const fitting = fittingAmong(versions, seen, isRepacked);
   if (deleted.some((version) => isVersion(version, seen)))

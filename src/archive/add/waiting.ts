@@ -19,7 +19,7 @@ const REASONS: Record<WaitingFile['reason'], { strikes: number; message: string 
 export class WaitingFiles {
   private readonly before: Map<string, WaitingFile>;
 
-  constructor(private readonly archive: Archive) {
+  constructor(private readonly archive: Pick<Archive, 'clock' | 'config' | 'store'>) {
     this.before = new Map((archive.store.state.get('waiting') ?? []).map((file) => [file.path, file]));
   }
 

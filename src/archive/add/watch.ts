@@ -4,6 +4,7 @@ import { inChunks, partition, zip } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
 import { count, someOf } from '../../base/text.js';
 import { systemClock } from '../../base/time.js';
+import type { Archive } from '../../context/archive.js';
 import { note, type ReportingArchive } from '../../context/run.js';
 import { resolveTyped } from '../../storage/location.js';
 import { evenPages, PAGE_SIZE, readAhead } from '../../storage/pipeline.js';
@@ -11,11 +12,11 @@ import type { FoundFile } from '../../storage/storage.js';
 import { isFailure, sameStat } from '../../storage/storage.js';
 import type { Balance, WatchCounts } from '../../store/operations/state.js';
 import { unaccountedIn } from '../tracking/balance.js';
-import { settleAbandoned } from '../tracking/losses.js';
+import { followFromUnwatched } from '../tracking/losses.js';
 import { Reconciliation } from '../tracking/reconciliation.js';
 import { finishUpgrade } from '../tracking/upgrade.js';
 import { addFiles } from './files.js';
-import { findFiles, lookAt } from './find-files.js';
+import { findFiles, statFiles } from './find-files.js';
 import { reviewPending } from './pending.js';
 import { type AddResult, emptyAddResult, warnOfOlderRecords } from './result.js';
 import { isVersion, type Known, knownVersions, UNKNOWN } from './versions.js';
@@ -46,7 +47,7 @@ export async function protectWatched(archive: ReportingArchive): Promise<Watched
   const balance = balanceOf(archive, reconciliation, result);
   const { followed, empty, excluded } = await reconciliation.finish();
   const stuck = [...waiting.remember(reconciliation.postponed), ...formerFolders(archive, result.skipped)];
-  result.moved += followed + (await settleAbandoned(archive, reconciliation.roots));
+  result.moved += followed + (await followFromUnwatched(archive, reconciliation.roots));
   result.failed = [
     ...result.failed.filter(({ path }) => !empty.includes(path)),
     ...empty.map((path) => ({ path, message: EMPTY })),
@@ -68,7 +69,7 @@ async function addWhenSettled(
   const fresh: FoundFile[] = [];
   async function* settled(): AsyncGenerator<FoundFile[]> {
     const pages = evenPages(findFiles(archive, reconciliation, result));
-    for await (const [page] of readAhead(pages, (some) => lookAt(archive, some))) {
+    for await (const [page] of readAhead(pages, (some) => statFiles(archive, some))) {
       const known = knownVersions(
         archive.store,
         page.filter((file) => waiting.timeToSettle(file) > 0),
@@ -95,7 +96,7 @@ function isAsItWas(file: FoundFile, known: Map<FoundFile, Known>): boolean {
 
 /** Those of the fresh files that stay as they are while the pass waits for them. */
 async function quietAmong(
-  { config, objects, signal }: ReportingArchive,
+  { config, storage, signal }: Pick<Archive, 'config' | 'storage' | 'signal'>,
   fresh: FoundFile[],
   waiting: WaitingFiles,
 ): Promise<Set<FoundFile>> {
@@ -106,13 +107,17 @@ async function quietAmong(
     signal,
   );
   for (const page of inChunks(fresh, PAGE_SIZE)) {
-    const now = zip(page, await objects.look(page.map(({ path }) => path)));
+    const now = zip(page, await storage.stat(page.map(({ path }) => path)));
     for (const [file, stat] of now) if (!isFailure(stat) && file.stat && sameStat(file.stat, stat)) quiet.add(file);
   }
   return quiet;
 }
 
-function balanceOf(archive: ReportingArchive, reconciliation: Reconciliation, result: AddResult): Balance {
+function balanceOf(
+  archive: Pick<ReportingArchive, 'report'>,
+  reconciliation: Reconciliation,
+  result: AddResult,
+): Balance {
   const { added, unchanged, moved, deleted } = result;
   const balance = {
     ...reconciliation.balance,
@@ -126,7 +131,7 @@ function balanceOf(archive: ReportingArchive, reconciliation: Reconciliation, re
 }
 
 /** A folder that was moved to another disk and linked back looks as it did, but what is new in it gets no proof. */
-function formerFolders({ store: { files }, config }: ReportingArchive, links: Notice[]): Notice[] {
+function formerFolders({ store: { files }, config }: Pick<Archive, 'config' | 'store'>, links: Notice[]): Notice[] {
   const message = 'a link stands in the place of this folder, and is not followed; name it under "watch"';
   return links
     .filter(({ path }) => !config.watch.some((folder) => folder.path === path))
@@ -134,13 +139,13 @@ function formerFolders({ store: { files }, config }: ReportingArchive, links: No
     .map(({ path }) => ({ path, message }));
 }
 
-function warnOfStuck(archive: ReportingArchive, stuck: Notice[]): void {
+function warnOfStuck(archive: Pick<ReportingArchive, 'report'>, stuck: Notice[]): void {
   if (stuck.length === 0) return;
   const names = someOf(stuck.map(({ path, message }) => `${path} (${message})`));
   note(archive, 'warnings', `${count(stuck.length, 'watched file')} left unprotected pass after pass: ${names}`);
 }
 
-function warnOfChanges(archive: ReportingArchive, movedAndRetired: number): void {
+function warnOfChanges(archive: Pick<ReportingArchive, 'clock' | 'report' | 'store'>, movedAndRetired: number): void {
   const { changed, missing } = archive.store.files.countUnaccepted(archive.clock.now());
   const warn = (message: string): void => note(archive, 'warnings', message);
   if (changed > 0) warn(`${changed} of the watched files changed; "ersd list --changed" names them`);
@@ -152,9 +157,9 @@ function warnOfChanges(archive: ReportingArchive, movedAndRetired: number): void
 }
 
 /** Another spelling is looked for only where the storage has just answered. */
-async function rootsOf({ config, objects }: ReportingArchive): Promise<string[]> {
+async function rootsOf({ config, storage }: Pick<Archive, 'config' | 'storage'>): Promise<string[]> {
   const paths = config.watch.map(({ path }) => path);
-  const found = zip(paths, await objects.folders(paths));
+  const found = zip(paths, await storage.folders(paths));
   return [
     ...new Set(found.map(([path, it]) => (isFailure(it) && it.failure === 'missing' ? resolveTyped(path) : path))),
   ];

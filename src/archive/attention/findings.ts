@@ -85,7 +85,11 @@ function stillStanding(acknowledged: Acknowledged, observed: Observation[]): Ack
   return Object.fromEntries(entries);
 }
 
-function keepNotes(archive: Archive, since: Record<string, Time>, prune: (all: Acknowledged) => Acknowledged): void {
+function keepNotes(
+  archive: Pick<Archive, 'clock' | 'config' | 'store'>,
+  since: Record<string, Time>,
+  prune: (all: Acknowledged) => Acknowledged,
+): void {
   const { store, config, clock } = archive;
   const { state } = store;
   const hasNoStart = config.watch.length > 0 && lastSignOfLife(archive) === undefined;

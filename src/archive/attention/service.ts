@@ -14,12 +14,12 @@ import { isAlive } from '../service/user.js';
 import { type Observation, subjectOf } from './finding.js';
 import type { Outlook } from './outlook.js';
 
-export const LITTLE_ROOM = 50 * MIB;
+export const LOW_DISK_SPACE = 50 * MIB;
 
 export const NEW_GROUP = 'A new group counts only after "systemctl restart ersd".';
 
 /** When the service last showed that it works or, if it never has, since when it has been needed. */
-export function lastSignOfLife({ store: { state, records } }: Archive): Time | undefined {
+export function lastSignOfLife({ store: { state, records } }: Pick<Archive, 'store'>): Time | undefined {
   return state.get('service')?.aliveAt ?? state.get('firstLook') ?? state.get('lastPass') ?? records.firstAddedAfter(0);
 }
 
@@ -101,7 +101,7 @@ function* aboutClock({ archive, facts: { oldestPending }, now }: Outlook): Gener
 function* aboutOwnFiles({ archive: { store, config } }: Outlook): Generator<Observation> {
   const folder = dirname(store.path);
   const room = freeSpaceIn(folder) ?? Infinity;
-  if (room < LITTLE_ROOM) {
+  if (room < LOW_DISK_SPACE) {
     yield {
       code: 'disk-full',
       problem: `The database's disk has only ${byteSize(room)} left, and nothing can be renewed once it is full.`,

@@ -10,7 +10,7 @@ import { damageFoundBy, isDamage, unlessDamaged } from '../../store/damage.js';
 import { isRetired } from '../../store/evidence/cohorts.js';
 import { type StoredRecord, sizeOf } from '../../store/evidence/record.js';
 import { checkStructure } from '../../store/sqlite/structure.js';
-import { settleClasses } from '../../verdict/classes/classes.js';
+import { sortOutdatedClasses } from '../../verdict/classes/classes.js';
 import { Checker } from '../../verdict/damage/checker.js';
 import { speaksForService } from '../service/user.js';
 import { releaseExpired } from '../tracking/expired.js';
@@ -40,7 +40,7 @@ export async function auditAll(archive: Archive): Promise<AuditResult> {
   const result: AuditResult = { checked: 0, failed: [] };
   try {
     Object.assign(result, await auditRecords(archive, store.records.each()));
-    await settleClasses(archive);
+    await sortOutdatedClasses(archive);
     store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });
   } catch (error) {
     // What is wrong with the file has been found, and says more than where the reading of it stopped.
@@ -51,7 +51,7 @@ export async function auditAll(archive: Archive): Promise<AuditResult> {
 }
 
 /** What is found replaces what was known about the database as a whole. */
-export async function auditStructure({ store, signal }: Archive): Promise<AuditProblem[]> {
+export async function auditStructure({ store, signal }: Pick<Archive, 'signal' | 'store'>): Promise<AuditProblem[]> {
   const { damage, miscounted } = await checkStructure(store.path, signal);
   damageFoundBy(() => store.state.set('storeDamage', damage));
   if (miscounted) store.classes.reset();
@@ -63,7 +63,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   const { store, clock } = archive;
   const checker = new Checker(archive, 'many');
   const secondOpinion = new SecondOpinion(archive, checker.judge);
-  const problems = new Problems(archive.objects);
+  const problems = new Problems(archive.storage);
   const total = store.recordCount();
   const isGuest = !speaksForService(archive);
   const read = async (listed: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
@@ -82,7 +82,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
   };
 
   let checked = 0;
-  for await (const [page, results] of readAhead(inPages(records, sizeOf), read, asFarAs(archive.objects))) {
+  for await (const [page, results] of readAhead(inPages(records, sizeOf), read, asFarAs(archive.storage))) {
     const outcomes: Outcome[] = [];
     for (const [record, result] of results) {
       if (outcomes.push(await examine(record, result)) % 100 === 0) await setImmediate();
@@ -112,5 +112,5 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
 }
 
 function hasRetired({ judge }: Checker, { cohortId }: StoredRecord): boolean {
-  return unlessDamaged(() => isRetired(judge.assembler.histories.cohort(cohortId), judge.terms.at)) ?? false;
+  return unlessDamaged(() => isRetired(judge.assembler.histories.cohort(cohortId), judge.criteria.at)) ?? false;
 }

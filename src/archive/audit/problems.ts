@@ -15,7 +15,7 @@ export class Problems {
   private readonly gone = new Map<string, Promise<string | null>>();
   private readonly firstMissing = new Map<string, Notice>();
 
-  constructor(private readonly objects: Storage) {}
+  constructor(private readonly storage: Storage) {}
 
   add(record: StoredRecord, path: string, message: string): void {
     remember(
@@ -54,7 +54,7 @@ export class Problems {
   private goneAbove(path: string): Promise<string | null> {
     return remember(this.gone, path, async () => {
       const { folder } = locate(path);
-      const [found] = await this.objects.folders([path]);
+      const [found] = await this.storage.folders([path]);
       const hasEntries = found && !isFailure(found) && !found.isEmpty;
       return hasEntries ? null : ((folder === path ? null : await this.goneAbove(folder)) ?? path);
     });

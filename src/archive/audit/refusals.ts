@@ -10,19 +10,19 @@ import { pathsOf } from '../../store/evidence/record.js';
 import { watchedFolderOf } from '../tracking/rules.js';
 
 /** For a command that may have added records from `firstId` on. */
-export function noteAddedByOther({ store: { state, records } }: Archive, firstId: number): void {
+export function noteAddedByOther({ store: { state, records } }: Pick<Archive, 'store'>, firstId: number): void {
   if (records.nextId() > firstId) state.set('addedByOthers', Math.min(state.get('addedByOthers') ?? firstId, firstId));
 }
 
-export async function reviewRefusals(archive: Archive): Promise<void> {
+export async function reviewRefusals(archive: Pick<Archive, 'clock' | 'config' | 'storage' | 'store'>): Promise<void> {
   await forgetMended(archive);
   await lookAtAddedByOthers(archive);
 }
 
 /** A file that may be read by now has its turn in the audit's next round. */
-async function forgetMended({ store, objects }: Archive): Promise<void> {
+async function forgetMended({ store, storage }: Pick<Archive, 'storage' | 'store'>): Promise<void> {
   for (const page of inChunks(store.auditFailures.refused(), PAGE_SIZE)) {
-    const looks = zip(page, await objects.look(page.map(({ path }) => path)));
+    const looks = zip(page, await storage.stat(page.map(({ path }) => path)));
     const open = looks.filter(([, stat]) => !isFailure(stat) && !stat.isClosed);
     if (open.length === 0) continue;
     store.transaction(() => {
@@ -32,7 +32,12 @@ async function forgetMended({ store, objects }: Archive): Promise<void> {
 }
 
 /** Without this, a host with the timer would first hear of them at their hash-tree renewal. */
-async function lookAtAddedByOthers({ store, objects, config, clock }: Archive): Promise<void> {
+async function lookAtAddedByOthers({
+  store,
+  storage,
+  config,
+  clock,
+}: Pick<Archive, 'clock' | 'config' | 'storage' | 'store'>): Promise<void> {
   const firstId = store.state.get('addedByOthers');
   if (firstId === undefined) return;
   const end = store.records.nextId();
@@ -40,7 +45,7 @@ async function lookAtAddedByOthers({ store, objects, config, clock }: Archive): 
     const files = page
       .flatMap((record) => pathsOf(record).map((path) => ({ recordId: record.id, path })))
       .filter(({ path }) => abilitiesAt(path).hasOwners && !watchedFolderOf(config, path));
-    const closed = zip(files, await objects.look(files.map(({ path }) => path)))
+    const closed = zip(files, await storage.stat(files.map(({ path }) => path)))
       .filter(([, stat]) => (isFailure(stat) ? stat.message === REFUSED : stat.isClosed))
       .map(([{ recordId, path }]) => ({ recordId, message: `${path}: ${REFUSED}` }));
     if (closed.length > 0) store.auditFailures.add(closed, clock.now());

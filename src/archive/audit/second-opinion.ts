@@ -3,7 +3,7 @@
 
 import { isFirst } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
+import type { ArchiveView } from '../../context/archive.js';
 import { parseEvidence } from '../../evidence/containers/container.js';
 import { verifyContainer } from '../../evidence/verifier/verify.js';
 import { damaged, damageFoundBy } from '../../store/damage.js';
@@ -23,7 +23,7 @@ export class SecondOpinion {
   private readonly samples = new Map<number, JudgedCohort>();
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: ArchiveView,
     private readonly judge: Judge,
   ) {}
 
@@ -76,7 +76,7 @@ export class SecondOpinion {
 
   private verifyExport(record: StoredRecord, { problems, links, deadline }: Verdict): void {
     const container = parseEvidence(assembleEvidence(this.judge, record).bytes);
-    const real = verifyContainer(container, { ...this.judge.terms, data: [] });
+    const real = verifyContainer(container, { ...this.judge.criteria, data: [] });
     const codes = (list: { code: string }[]): string[] =>
       list.map(({ code }) => code).filter((code) => code !== 'no-data' && code !== 'too-large');
     const stated = [codes(problems), iso(links[0].token.genTime), isoOrNull(deadline?.time)];

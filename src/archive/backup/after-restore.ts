@@ -111,7 +111,7 @@ async function recoverLater(
 }
 
 /** On a new host the object folder may be elsewhere. */
-function followObjectFolder({ store, config }: Archive, target: Restoration['target']): void {
+function followObjectFolder({ store, config }: Pick<Archive, 'config' | 'store'>, target: Restoration['target']): void {
   const isNew = target === 'new-folder';
   for (const old of new Set(store.files.uploads().map(({ folder }) => dirname(folder)))) {
     const isLeft = isNew || (config.api !== undefined && !isDirectory(old));
@@ -120,7 +120,7 @@ function followObjectFolder({ store, config }: Archive, target: Restoration['tar
 }
 
 /** A restore that is only a rehearsal must not rotate the backups of the archive that still runs. */
-function partFromOriginal({ store, config }: Archive, summary: Summary): string[] {
+function partFromOriginal({ store, config }: Pick<Archive, 'config' | 'store'>, summary: Summary): string[] {
   const original = summary.madeBy?.database;
   if (original === undefined || original === config.database || !isStillThere(summary)) return [];
   store.transaction(() => {
@@ -134,7 +134,12 @@ function partFromOriginal({ store, config }: Archive, summary: Summary): string[
   ];
 }
 
-function differencesInSettings({ store, config, inForce, trust }: Archive): string[] {
+function differencesInSettings({
+  store,
+  config,
+  inForce,
+  trust,
+}: Pick<Archive, 'config' | 'inForce' | 'store' | 'trust'>): string[] {
   const last = store.policies.latest();
   const { roots, watch, isEnforced } = outlineOf(settingsIn(store.path));
   const untrusted = roots.filter(({ id }) => !trust.some((root) => root.id === id)).map(({ name }) => `"${name}"`);

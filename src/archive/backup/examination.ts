@@ -3,6 +3,7 @@
 import { hostname } from 'node:os';
 import { zip } from '../../base/collections.js';
 import { causeOf } from '../../base/errors.js';
+import type { Config } from '../../config/types.js';
 import type { Archive } from '../../context/archive.js';
 import type { BackupFolder } from '../../storage/backup-folder.js';
 import { isFailure } from '../../storage/storage.js';
@@ -45,12 +46,12 @@ export function examine(archive: Archive, backupFolder: BackupFolder, backup: Ba
   });
 }
 
-function hasNoNews(archive: Archive, summary: Summary): boolean {
+function hasNoNews(archive: Pick<Archive, 'config' | 'store'>, summary: Summary): boolean {
   const { store } = archive;
   // The archive of an earlier release has only gone on from where its backups stand.
   const isEarlierSelf =
     !summary.madeBy && summary.archive === store.identity() && store.blobs.has(summary.lastToken ?? '');
-  return isNeighbour(archive, summary) || (isEarlierSelf && summary.lastRecordId < store.records.nextId());
+  return isNeighbour(archive.config, summary) || (isEarlierSelf && summary.lastRecordId < store.records.nextId());
 }
 
 async function lackingIn(archive: Archive, other: Store): Promise<Examination> {
@@ -70,14 +71,17 @@ async function lackingIn(archive: Archive, other: Store): Promise<Examination> {
   return { lacking: ids.length, isRelated, isPartial: damaged.length > 0, sample };
 }
 
-export async function hasOwnFiles({ store, config, objects }: Archive, sample: FileSample): Promise<boolean> {
+export async function hasOwnFiles(
+  { store, config, storage }: Pick<Archive, 'config' | 'storage' | 'store'>,
+  sample: FileSample,
+): Promise<boolean> {
   const files = sample.filter(({ path }) => watchedFolderOf(config, path) || store.files.recordsAt(path).length > 0);
-  const looks = files.length > 0 ? await objects.look(files.map(({ path }) => path)) : [];
+  const looks = files.length > 0 ? await storage.stat(files.map(({ path }) => path)) : [];
   return zip(files, looks).some(([{ size }, stat]) => !isFailure(stat) && stat.size === size);
 }
 
 /** Another archive that runs on this host, by a configuration of its own, is no predecessor of this one. */
-function isNeighbour({ config }: Archive, summary: Summary): boolean {
+function isNeighbour(config: Config, summary: Summary): boolean {
   return (
     summary.madeBy?.configuration !== config.file &&
     summary.madeBy?.database !== config.database &&

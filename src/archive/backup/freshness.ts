@@ -25,7 +25,7 @@ export function progressOf({ state, records, stamps }: Store): Progress {
   };
 }
 
-export function backupStatus({ store, config, clock }: Archive): BackupStatus {
+export function backupStatus({ store, config, clock }: Pick<Archive, 'clock' | 'config' | 'store'>): BackupStatus {
   const { last, failure, takenOverAt = -Infinity } = (config.backup && store.state.get('backup')) || {};
   const renewedAt = (): Time | undefined =>
     last && last.renewed !== progressOf(store).renewed ? store.stamps.recentRenewals(1)[0]?.genTime : undefined;

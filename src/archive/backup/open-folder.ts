@@ -23,7 +23,7 @@ export async function withBackupFolder<T>(
 }
 
 /** A backup's calls to a hung mount could not be given up, so the storage, whose calls can, looks first. */
-export async function checkAnswers({ objects }: Archive, folder: string): Promise<void> {
-  const stall = (await objects.folders([folder])).find(isStall);
+export async function checkAnswers({ storage }: Pick<Archive, 'storage'>, folder: string): Promise<void> {
+  const stall = (await storage.folders([folder])).find(isStall);
   if (stall) throw new ErsdError('stalled', `${folder}: ${stall.message}`);
 }

@@ -112,7 +112,7 @@ async function examineAll(archive: Archive, backupFolder: BackupFolder, folder: 
 
 /** Without what was known of a stranger whose files have turned up here since. */
 async function stillTrue(
-  archive: Archive,
+  archive: Pick<Archive, 'config' | 'storage' | 'store'>,
   known?: OtherBackups,
 ): Promise<Pick<OtherBackups, 'examined' | 'strangers'>> {
   const strangers = { ...known?.strangers };
@@ -140,14 +140,14 @@ async function examineArchive(
   const earlier = Object.entries(known.examined).filter(([, each]) => each.archive === whose);
   for (const backup of backups) {
     const { name } = locate(backup.path);
-    const isSettled = sharesFolder(known, whose ?? name) || isSpokenFor(name);
+    const isSorted = sharesFolder(known, whose ?? name) || isSpokenFor(name);
     const {
       isPartial,
       sample = [],
       ...found
-    }: Examination = isSettled ? { archive: whose, lacking: 0 } : await examine(archive, backupFolder, backup);
+    }: Examination = isSorted ? { archive: whose, lacking: 0 } : await examine(archive, backupFolder, backup);
     known.examined[name] = found;
-    if (isSettled || !isOther || !backup.summary || found.failure) continue;
+    if (isSorted || !isOther || !backup.summary || found.failure) continue;
     if (!isDamaged(name) && !isPartial) speakers.push(backup.summary);
     if (isStranger(archive, name, found)) known.strangers[whose] = sample;
   }
@@ -156,7 +156,11 @@ async function examineArchive(
 }
 
 /** Archives whose databases have different names have always been able to share a folder. A new one is told all the same. */
-function isStranger({ store, config }: Archive, name: string, { lacking, isRelated }: OtherBackup): boolean {
+function isStranger(
+  { store, config }: Pick<Archive, 'config' | 'store'>,
+  name: string,
+  { lacking, isRelated }: OtherBackup,
+): boolean {
   const isEstablished = store.state.get('backup')?.last !== undefined;
   return lacking > 0 && !isRelated && isEstablished && parseBackupName(name)?.stem !== stemOf(config);
 }

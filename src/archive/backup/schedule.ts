@@ -4,6 +4,7 @@ import { rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { causeOf, codeOf, ErsdError, type Notice, usage } from '../../base/errors.js';
 import { namesIn, OWN_FILE_PREFIX, statOrNothing, temporaryBeside } from '../../base/files.js';
+import type { Log } from '../../base/log.js';
 import { count } from '../../base/text.js';
 import { DAY } from '../../base/time.js';
 import type { BackupConfig } from '../../config/types.js';
@@ -46,13 +47,16 @@ export async function backUpIfDue(archive: ReportingArchive): Promise<string | u
   return file;
 }
 
-async function isDue({ store, clock, objects }: Archive, { to }: BackupConfig): Promise<boolean> {
+async function isDue(
+  { store, clock, storage }: Pick<Archive, 'clock' | 'storage' | 'store'>,
+  { to }: BackupConfig,
+): Promise<boolean> {
   const { last, failure, takenOverAt } = store.state.get('backup') ?? {};
   const isDayOld = (time: number): boolean => Math.abs(clock.now() - time) >= DAY;
   // Damage does not go away within the hour, and each try reads the whole database.
   if (failure) return !failure.isDamage || isDayOld(failure.at);
   const now = progressOf(store);
-  if (!last || locate(last.file).folder !== to || (await objects.look([last.file])).some(isFailure))
+  if (!last || locate(last.file).folder !== to || (await storage.stat([last.file])).some(isFailure))
     return now.lastRecordId > 0;
   const hasChanged =
     now.lastRecordId !== last.lastRecordId || now.lastStrandId !== last.lastStrandId || now.edits !== last.edits;
@@ -62,7 +66,7 @@ async function isDue({ store, clock, objects }: Archive, { to }: BackupConfig): 
 /** Only a sound copy pushes an older one out, and only one that this very database has made. */
 export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promise<Rotated> {
   const { store, clock, log, signal } = archive;
-  const keepNote = (state: BackupState): void => ifWritable(archive, () => store.state.set('backup', state));
+  const keepNote = (state: BackupState): void => ifWritable(archive.log, () => store.state.set('backup', state));
   // Damage is the same for everyone, but whether the folder can be written is not.
   const isGuest = !speaksForService(archive);
   const fail = (message: string, isDamage: boolean): void => {
@@ -168,7 +172,7 @@ async function makeCopy(archive: Archive, backupFolder: BackupFolder, { to, keep
       transfers.filter((each) => copies.get(each.to) !== each.upload.size),
       (page, check) => backupFolder.putChecked(page, check),
     );
-    ifWritable(archive, () => store.backups.add(own));
+    ifWritable(archive.log, () => store.backups.add(own));
     await backupFolder.put(draft, file);
 
     const outdated = earlier
@@ -187,7 +191,7 @@ async function makeCopy(archive: Archive, backupFolder: BackupFolder, { to, keep
       return [];
     });
     const notRemoved = await backupFolder.remove([...outdated.map(inFolder), ...spare]).then(
-      () => ifWritable(archive, () => store.backups.forget(outdated)),
+      () => ifWritable(archive.log, () => store.backups.forget(outdated)),
       // As a failure it would bring a further backup in every pass, none of which could be removed either.
       (error: unknown) => `the backup is made, but an older one stays: ${causeOf(error)}`,
     );
@@ -196,7 +200,7 @@ async function makeCopy(archive: Archive, backupFolder: BackupFolder, { to, keep
 }
 
 /** A full disk under the database is a reason to make a backup, and none to call it failed. */
-function ifWritable({ log }: Archive, write: () => void): undefined {
+function ifWritable(log: Log, write: () => void): undefined {
   try {
     write();
   } catch (error) {

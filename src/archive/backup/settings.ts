@@ -2,7 +2,7 @@
 
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { stringify } from 'yaml';
-import { resolvePlace } from '../../base/addresses.js';
+import { resolveLocation } from '../../base/addresses.js';
 import { statOrNothing } from '../../base/files.js';
 import { yesOrNo } from '../../base/yaml-values.js';
 import { looksLikeXml } from '../../codec/xml/methods.js';
@@ -65,7 +65,7 @@ function rewritten(
 }
 
 /** The files by their keys in the configuration. One that cannot be read is left out, and is then named as needed. */
-export function settingsOf({ config, inForce }: Archive): Map<string, Buffer> {
+export function settingsOf({ config, inForce }: Pick<Archive, 'config' | 'inForce'>): Map<string, Buffer> {
   const folder = dirname(config.file);
   const files = new Map([['policy', inForce.bytes]]);
   const save = (key: string, read: () => Buffer | undefined): void => {
@@ -142,7 +142,7 @@ export function unpackSettings(settings: Map<string, Buffer>, target: string): U
     if (kind === 'secret') return need(key, placeOfSecret(text, folder, target), 'it is a secret');
     if (kind === 'objects') return join(target, 'objects');
     if (shortened.includes(key)) need(key, null, 'its password or its query was left out; write it again');
-    return kind === 'place' ? resolvePlace(folder, text) : text;
+    return kind === 'place' ? resolveLocation(folder, text) : text;
   };
 
   const { database: _, policy: __, ...rest } = rewritten(withUrlFiles(written, target), placed) as Saved['written'];
@@ -190,7 +190,7 @@ export function outlineOf(settings: Map<string, Buffer>): {
   const { written, folder } = savedIn(settings);
   const watch: string[] = [];
   rewritten(written, (text, kind, key) => {
-    if (kind === 'place' && key.startsWith('watch')) watch.push(resolvePlace(folder, text));
+    if (kind === 'place' && key.startsWith('watch')) watch.push(resolveLocation(folder, text));
     return text;
   });
   const roots = [...settings].filter(([key, { length }]) => length > 0 && /^trust(\.\d+)?$/.test(key));

@@ -25,13 +25,13 @@ const PAGE = 100;
 
 /** Has `copy` copy them a page at a time, each checked against its record. Returns those that failed. */
 export async function copyUploads(
-  { objects, progress }: Archive,
+  { storage, progress }: Pick<Archive, 'storage' | 'progress'>,
   transfers: UploadTransfer[],
   copy: (page: UploadTransfer[], check: ContentCheck<UploadTransfer>) => Promise<Notice[]>,
 ): Promise<Notice[]> {
   const check: ContentCheck<UploadTransfer> = (files) =>
     mismatchesAmong(
-      objects,
+      storage,
       files.map(({ transfer, path }) => ({ upload: transfer.upload, path })),
     );
   const failed: Notice[] = [];
@@ -43,9 +43,9 @@ export async function copyUploads(
 }
 
 /** For each file, why it is not that upload. Empty if it is. */
-async function mismatchesAmong(objects: Storage, files: { upload: Version; path: string }[]): Promise<string[]> {
+async function mismatchesAmong(storage: Storage, files: { upload: Version; path: string }[]): Promise<string[]> {
   const jobs = files.map(({ path, upload }) => ({ path, size: upload.size, ...hashingFor([upload]) }));
-  return zip(files, await objects.hash(jobs)).map(([{ upload }, hashed]) => {
+  return zip(files, await storage.hash(jobs)).map(([{ upload }, hashed]) => {
     if ('failure' in hashed) return hashed.message;
     return hasContent(hashed, upload) ? '' : 'it is not what its record covers';
   });
@@ -72,7 +72,7 @@ export async function spareUploads(
 }
 
 /** Where an upload of another database belongs here. No name can make ersd the owner of a file outside its folder. */
-export function placeForUpload(config: Config, upload: Location): string | undefined {
+export function localPathOfUpload(config: Config, upload: Location): string | undefined {
   const isOwnName = [basename(upload.folder), upload.name].every((name) => /^[\w-]+$/.test(name));
   return isOwnName ? uploadIn(objectFolder(config), upload) : undefined;
 }
@@ -82,7 +82,7 @@ export function placeForUpload(config: Config, upload: Location): string | undef
  * which are the uploads of the database that it came from.
  */
 export async function bringUploads(
-  archive: Archive,
+  archive: Pick<Archive, 'config' | 'storage' | 'progress' | 'store'>,
   backupFolder: BackupFolder,
   backup: string,
   former: Location[],

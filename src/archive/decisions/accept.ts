@@ -4,13 +4,13 @@ import { someOf } from '../../base/text.js';
 import type { Archive } from '../../context/archive.js';
 import { abilitiesAt } from '../../storage/kinds.js';
 import { isAtOrUnder, locate, pathOf } from '../../storage/location.js';
-import type { Subject } from '../../store/operations/log.js';
+import type { LogSubject } from '../../store/operations/log.js';
 import { notFound, storedPath } from '../lookup/find.js';
 import { keepsVersion, releaseExpiredAmong } from '../tracking/expired.js';
-import { fatesAt, placesIn } from '../tracking/losses.js';
+import { locationsIn, resolutionsAt } from '../tracking/losses.js';
 import { applyMoves, markAbsent } from '../tracking/moves.js';
-import { catchUp } from './current-paths.js';
-import type { Request } from './gate.js';
+import { followFilesUnder } from './current-paths.js';
+import type { DecisionRequest } from './gate.js';
 
 export interface Acceptance {
   /** How many files it concerns. */
@@ -20,21 +20,21 @@ export interface Acceptance {
   warnings: string[];
 }
 
-export async function accept(archive: Archive, words: string[], request: Request): Promise<Acceptance> {
+export async function accept(archive: Archive, words: string[], request: DecisionRequest): Promise<Acceptance> {
   const { store, clock } = archive;
   const { files } = store;
   const tops = words.map((word) => storedPath(archive, word));
   const unknown = tops.find((top) => files.recordsUnder(top).length === 0);
   if (unknown) throw notFound(`anything at or under ${unknown}`);
-  const { moved } = await catchUp(archive, tops);
+  const { moved } = await followFilesUnder(archive, tops);
 
   const noticed = files.unaccepted(0).filter((place) => tops.some((top) => isAtOrUnder(pathOf(place), top)));
-  const others = placesIn(archive, [...new Set(tops.flatMap((top) => files.foldersUnder(top)))]);
+  const others = locationsIn(archive, [...new Set(tops.flatMap((top) => files.foldersUnder(top)))]);
   const places = new Map([...noticed, ...others, ...tops.map(locate)].map((place) => [pathOf(place), place]));
   const { by, reason } = request;
   const paths = new Set<string>();
   const withoutData = new Map<number, string>();
-  for await (const { moves, absent, nullVersions } of fatesAt(archive, places.values(), 'accept')) {
+  for await (const { moves, absent, nullVersions } of resolutionsAt(archive, places.values(), 'accept')) {
     const objects = [...moves.map(({ object }) => object), ...absent.map(([object]) => object)];
     for (const object of objects) paths.add(pathOf(object));
     const lost = absent.filter(
@@ -46,7 +46,7 @@ export async function accept(archive: Archive, words: string[], request: Request
     store.transaction(() => {
       applyMoves(archive, moves);
       markAbsent(archive, absent, nullVersions);
-      const subjects = objects.map((object): Subject => [object.recordId, pathOf(object)]);
+      const subjects = objects.map((object): LogSubject => [object.recordId, pathOf(object)]);
       store.log.add({ by, reason, time: clock.now(), action: 'accept' }, subjects);
     });
   }

@@ -8,14 +8,14 @@ import { evenPages, inPages } from '../../storage/pipeline.js';
 import { type FoundFile, sameStat } from '../../storage/storage.js';
 import { pathsOf, type StoredRecord } from '../../store/evidence/record.js';
 import { readable } from '../add/files.js';
-import { findFiles, lookAt, sizeOfFound } from '../add/find-files.js';
+import { findFiles, sizeOfFound, statFiles } from '../add/find-files.js';
 import { emptyAddResult } from '../add/result.js';
 import { jobFor, knownVersions, UNKNOWN } from '../add/versions.js';
 import type { Read } from '../tracking/older-dates.js';
-import { hasContent, looksOf } from '../tracking/presence.js';
+import { hasContent, statsOf } from '../tracking/presence.js';
 import { Reconciliation } from '../tracking/reconciliation.js';
 
-export interface Look {
+export interface CurrentPaths {
   /** Files elsewhere that have no record yet, and may be copies. */
   unprotected: Read[];
   /** The paths at which a record's file is not, or not as it was. It may be anywhere. */
@@ -38,7 +38,7 @@ export interface Search {
  * Lets the records at and under `tops` follow their files, as a pass would, and adds none. The watched folders are
  * searched if a file has strayed, and as `search` says.
  */
-export async function catchUp(archive: Archive, tops: string[], search?: Search): Promise<Look> {
+export async function followFilesUnder(archive: Archive, tops: string[], search?: Search): Promise<CurrentPaths> {
   const { store } = archive;
   const under = (): StoredRecord[] => store.records.among(tops.flatMap((top) => store.files.recordsUnder(top)));
   const sighting = await lookInto(archive, tops);
@@ -81,13 +81,13 @@ async function lookInto(
   roots: string[],
   isWorthReading: (file: FoundFile) => boolean = (): boolean => true,
 ): Promise<Sighting> {
-  const { store, objects } = archive;
+  const { store, storage } = archive;
   if (roots.length === 0 || store.records.nextId() === 1) return { found: new Set(), unprotected: [] };
   const reconciliation = new Reconciliation(archive, { roots: roots, watching: false });
   const { follower } = reconciliation;
   const sighting: Sighting = { found: new Set(), unprotected: [] };
   for await (const page of evenPages(findFiles(archive, reconciliation, emptyAddResult()))) {
-    await lookAt(archive, page);
+    await statFiles(archive, page);
     const known = knownVersions(store, page, true);
     const unsure = page.filter((file) => {
       const { versions, deleted } = known.get(file) ?? UNKNOWN;
@@ -100,7 +100,7 @@ async function lookInto(
       const jobs = some.map((file) =>
         jobFor(file, follower.hashingFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
       );
-      const read = readable(zip(some, await objects.hash(jobs)), reconciliation, emptyAddResult());
+      const read = readable(zip(some, await storage.hash(jobs)), reconciliation, emptyAddResult());
       const { aliases } = await follower.follow(read);
       const knownNow = knownVersions(store, some, true);
       for (const [file, hashed] of read) {
@@ -116,13 +116,17 @@ async function lookInto(
 }
 
 /** The paths at which these records' files are not, or not as they were. */
-async function strayedAmong(archive: Archive, records: StoredRecord[], { found }: Sighting): Promise<string[]> {
+async function strayedAmong(
+  archive: Pick<Archive, 'storage'>,
+  records: StoredRecord[],
+  { found }: Sighting,
+): Promise<string[]> {
   const unseen = records
     .flatMap(({ objects }) => objects)
     .flatMap(({ path, origin, ...object }) =>
       path && !origin && (object.absence || !found.has(path)) ? [{ path, object }] : [],
     );
-  const looks = await looksOf(archive, [...new Set(unseen.map(({ path }) => path))]);
+  const looks = await statsOf(archive, [...new Set(unseen.map(({ path }) => path))]);
   const strayed = unseen.filter(({ path, object }) => {
     const stat = looks.get(path);
     return stat === 'missing' || (stat !== undefined && !sameStat(object, stat));

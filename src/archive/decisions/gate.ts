@@ -5,10 +5,11 @@ import { rmSync } from 'node:fs';
 import { inChunks } from '../../base/collections.js';
 import { naming, usage } from '../../base/errors.js';
 import { isoOrNull, type Time } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
-import { placesOf, type StoredRecord } from '../../store/evidence/record.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
+import { lastPathsOf, type StoredRecord } from '../../store/evidence/record.js';
 import type { Hold } from '../../store/operations/holds.js';
 import { type Author, subjectsOf } from '../../store/operations/log.js';
+import type { Store } from '../../store/store.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import { Origins } from '../lookup/origins.js';
 import { changeTraits } from '../tracking/moves.js';
@@ -17,7 +18,7 @@ import { readLookalikes } from '../tracking/same-size.js';
 import { type Selection, select } from './select.js';
 import { type Change, type Refusal, scopeOf, type Weight, weigh } from './weigh.js';
 
-export interface Request extends Author {
+export interface DecisionRequest extends Author {
   dryRun?: boolean;
   /** Goes on with the other records. Without it, one refusal leaves them all as they are. */
   skipRefused?: boolean;
@@ -32,7 +33,7 @@ export interface AffectedFile {
   keepsDate: boolean;
 }
 
-export interface Outcome {
+export interface DecisionOutcome {
   /** The records that the decision holds for. */
   ids: number[];
   /** Those of them that it made a difference to. */
@@ -57,7 +58,7 @@ export function authorOf(by: string, given: string | undefined): Author {
 }
 
 /** A deletion as the configuration has it: into the bin, unless there is none. */
-export function deletion({ config }: Archive, skipsBin = false): Change {
+export function deletion({ config }: Pick<Archive, 'config'>, skipsBin = false): Change {
   return { action: skipsBin || config.retention.bin === 0 ? 'erase' : 'delete' };
 }
 
@@ -78,13 +79,13 @@ export async function decide(
   archive: Archive,
   selection: Selection,
   change: Change,
-  request: Request,
-): Promise<Outcome> {
+  request: DecisionRequest,
+): Promise<DecisionOutcome> {
   const { store } = archive;
   const outcome = emptyOutcome(selection.warnings);
   const pages = await pagesOf(archive, selection, change);
   const weighed = ({ part, read }: Page): Weight => weigh(archive, part, change, request, read);
-  const isRefused = ({ refused }: Weight | Outcome): boolean => refused.length > 0 && !request.skipRefused;
+  const isRefused = ({ refused }: Weight | DecisionOutcome): boolean => refused.length > 0 && !request.skipRefused;
 
   if (request.dryRun || pages.length > 1) {
     const trial = emptyOutcome(selection.warnings);
@@ -104,7 +105,7 @@ export async function decide(
     });
     if (isRefused(weight)) return { ...outcome, refused: weight.refused };
     addTo(outcome, weight);
-    if (change.action === 'erase') removeUploads(archive, weight.changed);
+    if (change.action === 'erase') removeUploads(archive.store, weight.changed);
     archive.progress('Changing records', index * AT_ONCE + page.part.ids.length, selection.ids.length);
   }
   await sortCohorts(archive);
@@ -117,7 +118,11 @@ interface Page {
 }
 
 /** Files are read before the transaction, so that no disk or bucket holds up the database. */
-async function pagesOf(archive: Archive, selection: Selection, { action }: Change): Promise<Page[]> {
+async function pagesOf(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  selection: Selection,
+  { action }: Change,
+): Promise<Page[]> {
   const { records, cohorts, contents } = archive.store;
   const mayAffectOthers = ['delete', 'erase', 'keep'].includes(action) || cohorts.anyEnding();
   const needsReading = mayAffectOthers && contents.isHashedVariously();
@@ -129,17 +134,17 @@ async function pagesOf(archive: Archive, selection: Selection, { action }: Chang
   return pages;
 }
 
-function emptyOutcome(warnings: string[]): Outcome {
+function emptyOutcome(warnings: string[]): DecisionOutcome {
   return { ids: [], changed: [], refused: [], leftAlone: 0, affected: [], lifted: [], warnings: [...warnings] };
 }
 
-function addTo(outcome: Outcome, { records, changed, refused, leftAlone, olderDates, lifted }: Weight): void {
+function addTo(outcome: DecisionOutcome, { records, changed, refused, leftAlone, olderDates, lifted }: Weight): void {
   const affected = olderDates.flatMap(({ record: { recordId, track }, existedAt, files }) =>
     // A second record shares its file with the first.
     track === 0 ? files.map(({ path, keepsIt }) => ({ path, recordId, existedAt, keepsDate: keepsIt })) : [],
   );
   outcome.ids = [...new Set([...outcome.ids, ...records.map(({ id }) => id)])];
-  outcome.changed = outcome.changed.concat(changed.map(({ id, objects }) => ({ id, paths: placesOf(objects) })));
+  outcome.changed = outcome.changed.concat(changed.map(({ id, objects }) => ({ id, paths: lastPathsOf(objects) })));
   outcome.refused = outcome.refused.concat(refused);
   outcome.leftAlone += leftAlone.length;
   outcome.affected = outcome.affected.concat([...new Map(affected.map((file) => [file.path, file])).values()]);
@@ -148,7 +153,12 @@ function addTo(outcome: Outcome, { records, changed, refused, leftAlone, olderDa
 }
 
 /** The change and its entry in the log commit together. */
-function carryOut(archive: Archive, { changed, olderDates, lifted }: Weight, change: Change, author: Author): void {
+function carryOut(
+  archive: Pick<Archive, 'clock' | 'store'>,
+  { changed, olderDates, lifted }: Weight,
+  change: Change,
+  author: Author,
+): void {
   const { store, clock } = archive;
   if (changed.length === 0) return;
   const { by, reason } = author;
@@ -195,7 +205,7 @@ function detailsOf(change: Change, lifted: Hold[]): Record<string, unknown> {
 }
 
 /** After the commit: a crash in between leaves a spare file, never a record without its data. */
-function removeUploads({ store }: Archive, erased: StoredRecord[]): void {
+function removeUploads(store: Store, erased: StoredRecord[]): void {
   for (const { path, origin } of erased.flatMap(({ objects }) => objects)) {
     if (path && origin && store.files.recordsAt(path, 'any').length === 0) {
       naming(path, () => rmSync(path, { force: true }), 'unwritable');

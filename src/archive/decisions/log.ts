@@ -20,7 +20,7 @@ export interface LogLine extends Record<string, unknown> {
 }
 
 /** All entries, or those about a record or about what is or was at and under a path. */
-export function* logLines(archive: Archive, word?: string): Generator<LogLine> {
+export function* logLines(archive: Pick<Archive, 'config' | 'store'>, word?: string): Generator<LogLine> {
   const { log } = archive.store;
   const { ids, top } = word === undefined ? { ids: undefined, top: null } : subjectOf(archive, word);
   const wanted = new Set(ids);
@@ -44,7 +44,7 @@ export function* logLines(archive: Archive, word?: string): Generator<LogLine> {
   }
 }
 
-function subjectOf(archive: Archive, word: string): { ids: number[]; top: string | null } {
+function subjectOf(archive: Pick<Archive, 'config' | 'store'>, word: string): { ids: number[]; top: string | null } {
   const { files, log, records } = archive.store;
   const top = storedPath(archive, word, 'any');
   const ids = files.recordsUnder(top, 'any');

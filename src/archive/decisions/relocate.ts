@@ -3,18 +3,19 @@
 import { groupBy } from '../../base/collections.js';
 import { ErsdError, usage } from '../../base/errors.js';
 import { count, someOf } from '../../base/text.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { isAtOrUnder, locate, pathOf, resolveTyped } from '../../storage/location.js';
 import { evenPages } from '../../storage/pipeline.js';
+import type { Storage } from '../../storage/storage.js';
 import { isFailure, type Stat } from '../../storage/storage.js';
 import type { StoredObject, StoredRecord } from '../../store/evidence/record.js';
-import type { Subject } from '../../store/operations/log.js';
-import { lookAt } from '../add/find-files.js';
+import type { LogSubject } from '../../store/operations/log.js';
+import { statFiles } from '../add/find-files.js';
 import { storedPath } from '../lookup/find.js';
 import { keepAtLeast } from '../tracking/moves.js';
 import { objectsAt } from '../tracking/presence.js';
 import { retentionAt, watchedFolderOf } from '../tracking/rules.js';
-import type { Request } from './gate.js';
+import type { DecisionRequest } from './gate.js';
 
 export interface Relocation {
   /** How many objects it concerns. */
@@ -32,10 +33,15 @@ interface Step {
   to: string;
 }
 
-export async function relocate(archive: Archive, from: string, to: string, request: Request): Promise<Relocation> {
+export async function relocate(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  from: string,
+  to: string,
+  request: DecisionRequest,
+): Promise<Relocation> {
   const { store } = archive;
   const [old, target] = [storedPath(archive, from, 'any'), resolveTyped(to)];
-  await checkTarget(archive, old, target);
+  await checkTarget(archive.storage, old, target);
   const steps = store.records.among(store.files.recordsUnder(old, 'any'), 'any').flatMap((record) =>
     record.objects.flatMap((object, position): Step[] => {
       const path = object.path ?? object.formerPath;
@@ -59,9 +65,9 @@ export async function relocate(archive: Archive, from: string, to: string, reque
   return { relocated: going.length, unmatched, warnings: warnings.filter((warning) => typeof warning === 'string') };
 }
 
-async function checkTarget({ objects }: Archive, old: string, target: string): Promise<void> {
+async function checkTarget(storage: Storage, old: string, target: string): Promise<void> {
   if (old === '/' || target === '/') throw usage('give a file or folder below the root');
-  const [found] = await objects.look([target]);
+  const [found] = await storage.stat([target]);
   if (!found || !isFailure(found) || found.instead) return;
   const advice = found.failure === 'missing' ? '; move the data first' : '';
   throw new ErsdError('unreadable', `${target}: ${found.message}${advice}`);
@@ -69,7 +75,7 @@ async function checkTarget({ objects }: Archive, old: string, target: string): P
 
 /** A record never leaves its file for a place that does not have it. */
 async function weigh(
-  archive: Archive,
+  archive: Pick<Archive, 'storage' | 'store'>,
   steps: Step[],
   old: string,
   target: string,
@@ -103,30 +109,30 @@ async function weigh(
 }
 
 /** A listing, since a bucket gives the sizes with it. */
-async function filesUnder(archive: Archive, top: string): Promise<Map<string, Stat>> {
+async function filesUnder(archive: Pick<Archive, 'storage'>, top: string): Promise<Map<string, Stat>> {
   const files = new Map<string, Stat>();
   const ignore = (): boolean => false;
   for await (const page of evenPages(
-    archive.objects.walk([top], { skip: ignore, failed: ignore, passedOver: ignore }),
+    archive.storage.walk([top], { skip: ignore, failed: ignore, passedOver: ignore }),
   )) {
-    await lookAt(archive, page);
+    await statFiles(archive, page);
     for (const { path, stat } of page) if (stat) files.set(path, stat);
   }
   return files;
 }
 
 function carryOut(
-  archive: Archive,
+  archive: ArchiveView,
   old: string,
   target: string,
   going: Step[],
   staying: Set<Step>,
-  request: Request,
+  request: DecisionRequest,
 ): void {
   const { store, config, clock } = archive;
   store.files.relocate(old, target);
   for (const { record, position, from } of staying) store.files.rename(record.id, position, locate(from));
-  const subjects = going.map(({ record, from }): Subject => [record.id, from]);
+  const subjects = going.map(({ record, from }): LogSubject => [record.id, from]);
   const { by, reason } = request;
   store.log.add({ by, reason, time: clock.now(), action: 'relocate', details: { from: old, to: target } }, subjects);
   store.state.increase('edits', 1);

@@ -7,10 +7,11 @@ import { count, shellWord } from '../../base/text.js';
 import type { Archive } from '../../context/archive.js';
 import { foldersAbove, locate, resolveTyped } from '../../storage/location.js';
 import type { Scope } from '../../store/operations/bin.js';
+import type { Store } from '../../store/store.js';
 import { idIn, notFound, storedPath } from '../lookup/find.js';
 import type { Read } from '../tracking/older-dates.js';
 import { objectsAt } from '../tracking/presence.js';
-import { catchUp } from './current-paths.js';
+import { followFilesUnder } from './current-paths.js';
 
 export interface Selection {
   /** In order. Their second records go with them. */
@@ -44,7 +45,7 @@ export function selectionOfIds(ids: number[]): Selection {
 }
 
 /** The records of these files as a walk has just left them. */
-export function selectionOfFiles({ store }: Archive, paths: Set<string>): Selection {
+export function selectionOfFiles({ store }: Pick<Archive, 'store'>, paths: Set<string>): Selection {
   const present = objectsAt(store, [...paths].map(locate)).filter(({ absence }) => !absence);
   const ids = inOrder(present.map(({ recordId }) => recordId));
   return { ...NOTHING, ids, named: new Set(), covers: (path: string): boolean => paths.has(path) };
@@ -58,17 +59,17 @@ export async function select(archive: Archive, words: string[], options: Selecti
   const tops = pathWords.map((word) => storedPath(archive, word, scope));
   const roots = recursive ? tops : tops.filter((top) => !isDirectory(top));
   const search = ending ? { ids: [...named], forGroupsOnly: !thorough, inBin: scope === 'any' } : undefined;
-  const look = scope === 'bin' ? undefined : await catchUp(archive, roots, search);
+  const look = scope === 'bin' ? undefined : await followFilesUnder(archive, roots, search);
   const { unprotected = [], lost = [], moved = [], doubts = [] } = look ?? {};
   const byPath = pathWords.flatMap((word) => recordsAt(archive, word, options, moved[0]));
   const topSet = new Set(tops);
   const covers = (path: string): boolean =>
     topSet.has(path) || (recursive && ['/', ...foldersAbove(path)].some((folder) => topSet.has(folder)));
-  const warnings = [...moved, ...doubts, ...(mindsBin ? aboutBin(archive, tops) : [])];
+  const warnings = [...moved, ...doubts, ...(mindsBin ? aboutBin(archive.store, tops) : [])];
   return { ids: inOrder([...named, ...byPath]), named, covers, unprotected, lost: new Set(lost), warnings };
 }
 
-function aboutBin({ store }: Archive, tops: string[]): string[] {
+function aboutBin(store: Store, tops: string[]): string[] {
   return tops.flatMap((top) => {
     const { length } = store.files.recordsUnder(top, 'bin');
     const advice = `run "ersd undelete ${shellWord(top)} --recursive" first`;
@@ -81,14 +82,18 @@ function inOrder(ids: number[]): number[] {
 }
 
 /** Folders are often named after years, and any archive of some size has a record 2015. */
-export function isId(archive: Archive, word: string, { recursive, scope = 'kept' }: Selecting): boolean {
+export function isId(
+  archive: Pick<Archive, 'config' | 'store'>,
+  word: string,
+  { recursive, scope = 'kept' }: Selecting,
+): boolean {
   const { records, files } = archive.store;
   const id = idIn(word);
   if (id === undefined) return false;
   const isSpeltOut = word !== String(id);
   if (!records.get(id, scope)) {
     if (isSpeltOut || (scope !== 'any' && records.get(id, 'any') && !isPath(archive, word, scope)))
-      throw absent(archive, id, scope);
+      throw absent(archive.store, id, scope);
     return false;
   }
   if (isSpeltOut) return true;
@@ -100,23 +105,28 @@ export function isId(archive: Archive, word: string, { recursive, scope = 'kept'
   );
 }
 
-function isPath(archive: Archive, word: string, scope: Scope): boolean {
+function isPath(archive: Pick<Archive, 'config' | 'store'>, word: string, scope: Scope): boolean {
   return archive.store.files.recordsUnder(storedPath(archive, word, scope), scope).length > 0;
 }
 
-function absent({ store }: Archive, id: number, scope: Scope): Error {
+function absent(store: Store, id: number, scope: Scope): Error {
   if (!store.records.get(id, 'any')) return notFound(`id ${id}`);
   return scope === 'bin'
     ? usage(`record ${id} is not in the bin`)
     : notFound(`id ${id}; it is in the bin, and "ersd undelete ${id}" brings it back`);
 }
 
-function recordsAt(archive: Archive, word: string, options: Selecting, moved: string | undefined): number[] {
+function recordsAt(
+  archive: Pick<Archive, 'config' | 'store'>,
+  word: string,
+  options: Selecting,
+  moved: string | undefined,
+): number[] {
   const { recursive, scope = 'kept', ending } = options;
   const { files } = archive.store;
   const path = storedPath(archive, word, scope);
   const ids = recursive ? files.recordsUnder(path, scope) : files.recordsAt(path, scope);
-  if (ids.length > 0 && ending && !recursive) checkOneContent(archive, word, path);
+  if (ids.length > 0 && ending && !recursive) checkOneContent(archive.store, word, path);
   if (ids.length > 0) return ids;
   if (!recursive && files.recordsUnder(path, scope).length + Number(isDirectory(resolveTyped(word))) > 0) {
     throw usage(`${word}: it is a folder, and records go by file; give --recursive for all below it`);
@@ -128,7 +138,7 @@ function recordsAt(archive: Archive, word: string, options: Selecting, moved: st
 }
 
 /** A file may have several records for the content that it has now, since an older proof can come to it. */
-function checkOneContent({ store }: Archive, word: string, path: string): void {
+function checkOneContent(store: Store, word: string, path: string): void {
   const versions = store.files.versions(locate(path)).filter(({ track }) => track === 0);
   const ids = inOrder(versions.map(({ recordId }) => recordId));
   const isOneProof = versions.every(({ absence, syntax }) => !absence && syntax === versions[0]?.syntax);

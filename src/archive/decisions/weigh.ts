@@ -3,13 +3,14 @@
 import { groupBy } from '../../base/collections.js';
 import { someOf } from '../../base/text.js';
 import { DAY, day, type Time } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { isInner } from '../../evidence/data-object.js';
 import { type Cohort, neededUntil } from '../../store/evidence/cohorts.js';
-import { pathsOf, placesOf, type StoredRecord } from '../../store/evidence/record.js';
+import { lastPathsOf, pathsOf, type StoredRecord } from '../../store/evidence/record.js';
 import type { Scope } from '../../store/operations/bin.js';
 import type { Hold } from '../../store/operations/holds.js';
 import type { Author } from '../../store/operations/log.js';
+import type { Store } from '../../store/store.js';
 import { Ages } from '../../verdict/ages.js';
 import { hashesIn, type OlderDate, olderDatesAtRisk, type Read } from '../tracking/older-dates.js';
 import type { Selection } from './select.js';
@@ -52,7 +53,13 @@ interface Candidate {
 }
 
 /** `read` are the files that may be equal to the selected ones without their records showing it. */
-export function weigh(archive: Archive, selection: Selection, change: Change, author: Author, read: Read[]): Weight {
+export function weigh(
+  archive: ArchiveView,
+  selection: Selection,
+  change: Change,
+  author: Author,
+  read: Read[],
+): Weight {
   const { store } = archive;
   const all = candidatesFor(archive, selection.ids, change);
   const leftAlone = all.flatMap((each) => whyLeftAlone(each, selection, change) ?? []);
@@ -75,7 +82,7 @@ export function weigh(archive: Archive, selection: Selection, change: Change, au
   const { size } = spared;
   for (const date of firstDates) {
     const record = ending.get(date.record.recordId);
-    const objection = record && objectionTo(archive, record, date, selection, change);
+    const objection = record && objectionTo(archive.store, record, date, selection, change);
     if (!objection) continue;
     spared.add(record.id);
     if (typeof objection === 'string') leftAlone.push(objection);
@@ -100,7 +107,7 @@ export function scopeOf(change: Change): Scope {
   return change.action === 'undelete' ? 'bin' : 'kept';
 }
 
-function candidatesFor(archive: Archive, ids: number[], change: Change): Candidate[] {
+function candidatesFor(archive: ArchiveView, ids: number[], change: Change): Candidate[] {
   const { records, holds } = archive.store;
   const scope = scopeOf(change);
   const named = records.withSeconds(ids, scope);
@@ -145,7 +152,7 @@ function whyLeftAlone(candidate: Candidate, selection: Selection, change: Change
 /** The files of a group that nobody has named. */
 function outsideOf(record: StoredRecord, { named, covers }: Selection): string[] {
   if (record.objects.length < 2 || isAmong(record, named)) return [];
-  return placesOf(record.objects.filter(({ origin }) => origin !== 'metadata')).filter((path) => !covers(path));
+  return lastPathsOf(record.objects.filter(({ origin }) => origin !== 'metadata')).filter((path) => !covers(path));
 }
 
 function shortens({ cohort }: Candidate, change: Change): boolean {
@@ -171,7 +178,7 @@ function neededAfter(candidate: Candidate, change: Change): Time {
 
 /** `isDecided` has the records whose keep-until day has been changed before. */
 function refusalOf(
-  { config, clock }: Archive,
+  { config, clock }: Pick<Archive, 'clock' | 'config'>,
   candidate: Candidate,
   change: Change,
   { reason }: Author,
@@ -207,7 +214,7 @@ function refusalFor(record: StoredRecord, code: Refusal['code'], why: string): R
 
 /** Against ending a record whose date another file would lose: a refusal, or why the record is left alone. */
 function objectionTo(
-  { store }: Archive,
+  store: Store,
   record: StoredRecord,
   { files, record: proof }: OlderDate,
   selection: Selection,
@@ -217,7 +224,7 @@ function objectionTo(
   if (losers.length === 0) return undefined;
   const isCopyable = proof.isAlone && !isInner(proof.reading);
   if (change.action === 'erase' && change.isDue) {
-    const strangers = losers.map(({ path }) => path).filter((path) => !placesOf(record.objects).includes(path));
+    const strangers = losers.map(({ path }) => path).filter((path) => !lastPathsOf(record.objects).includes(path));
     if (isCopyable || strangers.length === 0) return undefined;
     return `record ${record.id} stays in the bin, as the oldest proof of ${someOf(strangers)}; "ersd undelete id:${record.id}" keeps it, and "ersd delete id:${record.id} --now" ends it`;
   }

@@ -12,7 +12,7 @@ import { checkSecrets, tlsOf } from '../../net/tsa/http.js';
 import { parseToken } from '../../pki/cms/token.js';
 import type { Check } from '../../store/operations/state.js';
 import { refreshLists } from '../../trust/lists/refresh.js';
-import { troubleWithLists } from '../../trust/lists/status.js';
+import { listWarnings } from '../../trust/lists/status.js';
 import { askAfter } from '../../trust/revocation.js';
 import { Judge } from '../../verdict/judge.js';
 import { sentence } from '../attention/finding.js';
@@ -41,7 +41,7 @@ export async function checkAuthorities(archive: Archive, timestamps: boolean): P
 function checkLists(archive: Archive): Promise<Check> {
   return attempt('trusted lists', 'Check "trustedLists", the firewall and the proxy.', async () => {
     await refreshLists(withReport(archive), 'all');
-    const trouble = troubleWithLists(archive);
+    const trouble = listWarnings(archive);
     if (trouble.length > 0) throw new ErsdError('lists', trouble.join('; '));
     return 'All could be taken.';
   });
@@ -54,7 +54,7 @@ function checkOf(name: string, { token, error = '', warnings }: AuthorityTest): 
 }
 
 /** Any answer will do, since a request without a body is not one for a timestamp. */
-async function knock({ signal }: Archive, authority: AuthorityConfig): Promise<string> {
+async function knock({ signal }: Pick<Archive, 'signal'>, authority: AuthorityConfig): Promise<string> {
   const { url, timeout, proxy } = authority;
   checkSecrets(authority);
   if (!url) return 'It is built in.';
@@ -81,7 +81,7 @@ function checkRevocation(archive: Archive, { name }: AuthorityConfig): Promise<C
 const FOR_CLOCK = 'Set the clock, and keep it right with NTP: "timedatectl set-ntp true".';
 
 /** It fails well before timestamps are refused. */
-function checkClock({ store, clock }: Archive, tests: AuthorityTest[]): Check {
+function checkClock({ store, clock }: Pick<Archive, 'clock' | 'store'>, tests: AuthorityTest[]): Check {
   const offsets = tests.flatMap(({ token, clockOffset }) => clockOffset ?? token?.clockOffset ?? []);
   const nearest = Math.min(...offsets.map(Math.abs)) * SECOND;
   const newest = store.stamps.lastBought() ?? -Infinity;

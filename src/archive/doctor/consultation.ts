@@ -7,6 +7,7 @@ import { causeOf, ErsdError } from '../../base/errors.js';
 import { realPath } from '../../base/files.js';
 import { MINUTE, SECOND, systemClock } from '../../base/time.js';
 import { loadConfig } from '../../config/load.js';
+import type { Config } from '../../config/types.js';
 import type { Archive } from '../../context/archive.js';
 import type { Check } from '../../store/operations/state.js';
 import { accountName, isAlive, isProcess } from '../service/user.js';
@@ -16,13 +17,17 @@ import { examine } from './examine.js';
 /** How long the service has to take a question up. An older one is left alone, since answering buys timestamps. */
 const PATIENCE = MINUTE;
 
-export function isDaemonRunning({ store, config }: Archive): boolean {
+export function isDaemonRunning({ store, config }: Pick<Archive, 'config' | 'store'>): boolean {
   const daemon = store.state.get('daemon');
   return isAlive(daemon) && realPath(daemon?.configFile ?? '') === realPath(config.file);
 }
 
 /** `wake` starts whoever is to answer, unless that runs already. Throws if no answer comes. */
-export async function consult({ store }: Archive, timestamps: boolean, wake?: () => void): Promise<Check[]> {
+export async function consult(
+  { store }: Pick<Archive, 'store'>,
+  timestamps: boolean,
+  wake?: () => void,
+): Promise<Check[]> {
   const id = randomUUID();
   store.state.set('consultation', { id, askedAt: systemClock.now(), timestamps });
   try {
@@ -42,7 +47,9 @@ export async function consult({ store }: Archive, timestamps: boolean, wake?: ()
 }
 
 /** For the daemon. Ends when the archive's signal is aborted. */
-export async function answerConsultations(archive: Archive): Promise<void> {
+export async function answerConsultations(
+  archive: Pick<Archive, 'config' | 'log' | 'signal' | 'store'>,
+): Promise<void> {
   const { signal, log } = archive;
   while (!signal?.aborted) {
     await answer(archive, 'daemon').catch((error: unknown) => {
@@ -55,7 +62,10 @@ export async function answerConsultations(archive: Archive): Promise<void> {
 }
 
 /** False if no question is waiting. */
-export async function answer(archive: Archive, as: 'daemon' | 'unit'): Promise<boolean> {
+export async function answer(
+  archive: Pick<Archive, 'config' | 'signal' | 'store'>,
+  as: 'daemon' | 'unit',
+): Promise<boolean> {
   const { store, config, signal } = archive;
   const question = store.state.get('consultation');
   if (!question || question.pid || Math.abs(systemClock.now() - question.askedAt) > PATIENCE) return false;
@@ -69,7 +79,7 @@ export async function answer(archive: Archive, as: 'daemon' | 'unit'): Promise<b
     (error: unknown) => [failed('doctor', causeOf(error), 'Mend that, and run "ersd doctor" again.')],
   );
   reply([
-    as === 'daemon' ? aboutDaemon(archive) : passed('service', `${triedBy('ersd-doctor.service')} ${START}`),
+    as === 'daemon' ? aboutDaemon(archive.config) : passed('service', `${triedBy('ersd-doctor.service')} ${START}`),
     ...checks,
   ]);
   return true;
@@ -82,7 +92,7 @@ function triedBy(who: string): string {
 }
 
 /** The checks go by the file, since that is what a person has just mended. */
-function aboutDaemon({ config }: Archive): Check {
+function aboutDaemon(config: Config): Check {
   try {
     if (!isDeepStrictEqual(loadConfig(config.file).written, config.written))
       return failed(

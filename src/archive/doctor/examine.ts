@@ -14,24 +14,25 @@ import type { Config } from '../../config/types.js';
 import type { Archive } from '../../context/archive.js';
 import { staleness } from '../../policy/model.js';
 import type { Check } from '../../store/operations/state.js';
-import { LITTLE_ROOM } from '../attention/service.js';
+import type { Store } from '../../store/store.js';
+import { LOW_DISK_SPACE } from '../attention/service.js';
 import { sendTest } from '../notify/notify.js';
 import { closeArchive, type OpenOptions, openArchive } from '../open.js';
 import { isAlive, speaksForService } from '../service/user.js';
-import { PATIENCE } from '../status/states.js';
+import { MAX_JUDGED_FOR_A_REQUEST } from '../status/states.js';
 import { archiveStatus } from '../status/status.js';
 import { checkAuthorities } from './authorities.js';
 import { attempt, failed, passed } from './check.js';
 import { checkBackup, checkWatched, checkWorkers } from './storage.js';
 
-export interface Examination extends Pick<OpenOptions, 'signal' | 'isService'> {
+export interface DoctorOptions extends Pick<OpenOptions, 'signal' | 'isService'> {
   /** Whether to buy one from each authority. */
   timestamps: boolean;
 }
 
 const FOR_DATABASE = 'The service must be able to write the database and its folder, on a local disk with room.';
 
-export async function examine(given: string | undefined, { timestamps, ...options }: Examination): Promise<Check[]> {
+export async function examine(given: string | undefined, { timestamps, ...options }: DoctorOptions): Promise<Check[]> {
   let config: Config;
   let archive: Archive;
   try {
@@ -47,7 +48,7 @@ export async function examine(given: string | undefined, { timestamps, ...option
     return [settings, failed(isPolicy ? 'policy' : 'database', causeOf(error), isPolicy ? FOR_POLICY : FOR_DATABASE)];
   }
   try {
-    const database = await attempt('database', FOR_DATABASE, () => tryDatabase(archive));
+    const database = await attempt('database', FOR_DATABASE, () => tryDatabase(archive.store));
     return [
       settings,
       checkPolicy(archive),
@@ -86,22 +87,22 @@ function checkSettings(config: Config): Check {
 
 const FOR_POLICY = 'Mend or replace the policy; "ersd policy check" says more.';
 
-function checkPolicy({ inForce: { policy, rejected }, clock }: Archive): Check {
+function checkPolicy({ inForce: { policy, rejected }, clock }: Pick<Archive, 'clock' | 'inForce'>): Check {
   const fault = rejected ?? staleness(policy, clock.now());
   return fault ? failed('policy', fault, FOR_POLICY) : passed('policy', `"${policy.name}" is in force.`);
 }
 
-function tryDatabase({ store }: Archive): string {
+function tryDatabase(store: Store): string {
   store.state.increase('edits', 0);
   store.checkLocks();
   const room = freeSpaceIn(dirname(store.path)) ?? Infinity;
-  if (room < LITTLE_ROOM) throw new ErsdError('store', `${store.path}: its disk has only ${byteSize(room)} left`);
+  if (room < LOW_DISK_SPACE) throw new ErsdError('store', `${store.path}: its disk has only ${byteSize(room)} left`);
   const left = Number.isFinite(room) ? `, and its disk has ${byteSize(room)} left` : '';
   return `${store.path} can be written. It has ${count(store.recordCount(), 'record')}${left}.`;
 }
 
 /** A host with the timer needs no port, and has most likely left the key out. */
-async function checkPort({ config: { listen, written }, store }: Archive): Promise<Check[]> {
+async function checkPort({ config: { listen, written }, store }: Pick<Archive, 'config' | 'store'>): Promise<Check[]> {
   if (!listen || !Object.hasOwn(written ?? {}, 'listen') || isAlive(store.state.get('daemon'))) return [];
   const check = await attempt('listen', 'Give another address under "listen", or "off".', async () => {
     const server = createServer().listen(listen);
@@ -122,7 +123,7 @@ async function checkReceivers(archive: Archive): Promise<Check[]> {
     ];
   const deliveries = await sendTest(
     archive,
-    archiveStatus(archive, { patience: PATIENCE }).attention,
+    archiveStatus(archive, { maxJudgedAlone: MAX_JUDGED_FOR_A_REQUEST }).attention,
     speaksForService(archive),
   );
   return deliveries.map(({ receiver, error }) =>

@@ -9,6 +9,7 @@ import { count, someOf } from '../../base/text.js';
 import type { Archive } from '../../context/archive.js';
 import { pathOf } from '../../storage/location.js';
 import { evenPages } from '../../storage/pipeline.js';
+import type { Storage } from '../../storage/storage.js';
 import { type FoundFile, isFailure } from '../../storage/storage.js';
 import type { Check } from '../../store/operations/state.js';
 import { findFiles } from '../add/find-files.js';
@@ -35,7 +36,7 @@ async function tryWatched(archive: Archive, root: string): Promise<string> {
   for await (const page of evenPages(
     findFiles(archive, new Reconciliation(archive, { roots: [root], watching: true }), result),
   )) {
-    result.failed.push(...(await unreadableAmong(archive, page)));
+    result.failed.push(...(await unreadableAmong(archive.storage, page)));
     files += page.length;
     if (files >= MOST_FILES) break;
   }
@@ -48,17 +49,17 @@ async function tryWatched(archive: Archive, root: string): Promise<string> {
 }
 
 /** A look shows a file's rights. Whether a share or a bucket gives out any data shows only in a read. */
-async function unreadableAmong({ objects }: Archive, page: FoundFile[]): Promise<Notice[]> {
+async function unreadableAmong(storage: Storage, page: FoundFile[]): Promise<Notice[]> {
   const unseen = page.filter(({ stat }) => !stat).map(({ path }) => path);
-  const closed = zip(unseen, await objects.look(unseen)).flatMap(([path, stat]) =>
+  const closed = zip(unseen, await storage.stat(unseen)).flatMap(([path, stat]) =>
     isFailure(stat) || stat.isClosed ? { path, message: isFailure(stat) ? stat.message : REFUSED } : [],
   );
   const sample = page.find(({ path, cold }) => !cold && !closed.some((each) => each.path === path));
-  const [read] = sample ? await objects.read([{ path: sample.path, from: 0, limit: 1 }]) : [];
+  const [read] = sample ? await storage.read([{ path: sample.path, from: 0, limit: 1 }]) : [];
   return sample && read && isFailure(read) ? [...closed, { path: sample.path, message: read.message }] : closed;
 }
 
-export async function checkBackup(archive: Archive): Promise<Check> {
+export async function checkBackup(archive: Pick<Archive, 'config' | 'storage' | 'signal' | 'store'>): Promise<Check> {
   const folder = archive.config.backup?.to;
   if (folder === undefined)
     return passed(
@@ -88,7 +89,7 @@ export async function checkBackup(archive: Archive): Promise<Check> {
   });
 }
 
-export async function checkWorkers({ config: { workers } }: Archive): Promise<Check[]> {
+export async function checkWorkers({ config: { workers } }: Pick<Archive, 'config'>): Promise<Check[]> {
   if (!workers) return [];
   const remedy = 'Check "workers" in the configuration, and "journalctl -u ersd-worker" on their hosts.';
   const check = await attempt('workers', remedy, async () => {

@@ -6,7 +6,7 @@ import { checkSize } from '../../base/files.js';
 import { escapeMarkup } from '../../base/text.js';
 import { chunksOf } from '../../codec/zip/unpack.js';
 import { type NewEntry, type NewZip, writeZip } from '../../codec/zip/write.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { ASIC_MEDIA_TYPES, type AsicForm, MAX_EVIDENCE_SIZE } from '../../evidence/containers/asic-layout.js';
 import { ASIC, DS } from '../../evidence/containers/references.js';
 import { isInner, plainHashesOf } from '../../evidence/data-object.js';
@@ -36,11 +36,15 @@ interface Member {
 }
 
 /** Data that has changed is refused before the first byte. Should it change after that, the stream fails. */
-export async function asicFor(archive: Archive, record: StoredRecord, options?: EvidenceOptions): Promise<Asic> {
+export async function asicFor(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  record: StoredRecord,
+  options?: EvidenceOptions,
+): Promise<Asic> {
   const { syntax, bytes } = evidenceFor(archive, record, options);
   const { digest: first } = ENCODINGS[syntax].parse(bytes).chains[0];
   const { digest: last } = archive.store.cohorts.get(record.cohortId);
-  const members = await checkedMembers(archive.objects, filesOf(record), first, last);
+  const members = await checkedMembers(archive.storage, filesOf(record), first, last);
   const form: AsicForm = members.length === 1 ? 'asic-s' : 'asic-e';
   const name = `META-INF/evidencerecord${form === 'asic-e' ? '001' : ''}.${syntax === 'xml' ? 'xml' : 'ers'}`;
   const evidence = new Map([[name, bytes]]);
@@ -50,7 +54,7 @@ export async function asicFor(archive: Archive, record: StoredRecord, options?: 
   const mtime = new Date(archive.clock.now());
   const written = await writeZip([
     { name: 'mimetype', mtime, content: Buffer.from(ASIC_MEDIA_TYPES[form]) },
-    ...members.map((member) => entryFor(archive.objects, member, last)),
+    ...members.map((member) => entryFor(archive.storage, member, last)),
     ...[...evidence].map(([entry, content]) => ({ name: entry, mtime, content })),
   ]);
   return { mediaType: ASIC_MEDIA_TYPES[form], extension: form === 'asic-s' ? '.asics' : '.asice', ...written };
@@ -64,9 +68,9 @@ function filesOf({ id, objects }: StoredRecord): Filed[] {
   throw new ErsdError('not-found', `ersd does not hold the data of record ${id}, so it can export the record only`);
 }
 
-async function checkedMembers(objects: Storage, files: Filed[], first: Digest, last: Digest): Promise<Member[]> {
+async function checkedMembers(storage: Storage, files: Filed[], first: Digest, last: Digest): Promise<Member[]> {
   const digests = [...new Set([first, last])];
-  const results = await objects.hash(
+  const results = await storage.hash(
     files.map(({ path, size, revision, reading }) => ({
       path,
       size,
@@ -91,11 +95,11 @@ async function checkedMembers(objects: Storage, files: Filed[], first: Digest, l
   });
 }
 
-function entryFor(objects: Storage, { object, name, size, revision, last }: Member, digest: Digest): NewEntry {
+function entryFor(storage: Storage, { object, name, size, revision, last }: Member, digest: Digest): NewEntry {
   async function* chunks(): AsyncGenerator<Buffer> {
     const state = startHash(digest);
     try {
-      for await (const chunk of chunksOf(rangesOf(objects, object.path, revision), { from: 0, length: size })) {
+      for await (const chunk of chunksOf(rangesOf(storage, object.path, revision), { from: 0, length: size })) {
         state.update(chunk);
         yield chunk;
       }

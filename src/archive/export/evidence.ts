@@ -2,9 +2,9 @@
 
 import { ErsdError, naming } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
-import type { Archive } from '../../context/archive.js';
+import type { ArchiveView } from '../../context/archive.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
-import { checkRoom, NO_GROWTH } from '../../evidence/limits.js';
+import { checkWithinLimits, NO_GROWTH } from '../../evidence/limits.js';
 import { MAX_RECORD_SIZES, type Syntax } from '../../evidence/model.js';
 import { itemsIn } from '../../pki/cms/validation-data.js';
 import { policyAsXml } from '../../policy/write.js';
@@ -29,14 +29,14 @@ export function assembleEvidence(judge: Judge, record: StoredRecord, { withPolic
   const { cohort, exported } = judge.verdictOn(record.cohortId);
   const { syntax } = cohort;
   const parts = { ...judge.assembler.partsOf(record, exported.last), supplement: exported.supplement };
-  if (withPolicy) parts.policy = policyAsXml(judge.terms.policy, judge.terms.at);
+  if (withPolicy) parts.policy = policyAsXml(judge.criteria.policy, judge.criteria.at);
   const nothingAdded =
     !withPolicy &&
     itemsIn(exported.last).length + itemsIn(exported.supplement).length === 0 &&
     parts.chains.every(({ timestamps }) => timestamps.length === 0);
   if (parts.imported && nothingAdded) return { syntax, bytes: parts.imported.bytes };
   return naming(`record ${record.id}`, () => {
-    checkRoom(syntax, parts, stamps, NO_GROWTH);
+    checkWithinLimits(syntax, parts, stamps, NO_GROWTH);
     const bytes = ENCODINGS[syntax].write(parts);
     checkSize(bytes.length, MAX_RECORD_SIZES[syntax]);
     return { syntax, bytes };
@@ -44,7 +44,7 @@ export function assembleEvidence(judge: Judge, record: StoredRecord, { withPolic
 }
 
 /** One record, read back and checked, so that damage in the store is never handed out as evidence. */
-export function evidenceFor(archive: Archive, record: StoredRecord, options?: EvidenceOptions): Evidence {
+export function evidenceFor(archive: ArchiveView, record: StoredRecord, options?: EvidenceOptions): Evidence {
   const judge = new Judge(archive);
   return readingEvidence(() => {
     const evidence = assembleEvidence(judge, record, options);

@@ -6,7 +6,7 @@ import { realPath } from '../../base/files.js';
 import { looksLikeZip } from '../../codec/zip/reads.js';
 import { ownFiles } from '../../config/own-files.js';
 import type { Config } from '../../config/types.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { parseEvidence } from '../../evidence/containers/container.js';
 import { type EvidenceRecord, MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { checkIntegrity } from '../../evidence/verifier/integrity.js';
@@ -30,7 +30,7 @@ export type Existing = 'known' | 'lacking' | 'diverged' | 'deleted' | 'broken';
 /** Finding them follows their links, and an export asks for each record. */
 const OWN_FILES = new WeakMap<Config, string[]>();
 
-export function checkNotProtected({ store, config }: Archive, path: string): void {
+export function checkNotProtected({ store, config }: Pick<Archive, 'config' | 'store'>, path: string): void {
   const own = remember(OWN_FILES, config, () => ownFiles(config));
   const names = [resolveTyped(path), realPath(path)];
   if (names.some((name) => store.files.recordsAt(name, 'any').length > 0 || own.includes(name))) {
@@ -42,24 +42,24 @@ export class ExistingFiles {
   private readonly origins: Origins;
   private readonly ages: Ages;
 
-  constructor(private readonly archive: Archive) {
+  constructor(private readonly archive: ArchiveView & Pick<Archive, 'storage'>) {
     this.origins = new Origins(archive.store);
     this.ages = new Ages(archive);
   }
 
   /** For files that are named like records. It leaves out the paths at which there is nothing. */
   async at(paths: string[]): Promise<Map<string, Existing | Failure>> {
-    const { objects } = this.archive;
+    const { storage } = this.archive;
     const found = new Map<string, Existing | Failure>();
     const files: { path: string; size: number }[] = [];
-    for (const [path, stat] of zip(paths, await objects.look(paths))) {
+    for (const [path, stat] of zip(paths, await storage.stat(paths))) {
       if (!isFailure(stat)) files.push({ path, size: stat.size });
       else if (stat.failure !== 'missing' || stat.instead) found.set(path, stat);
     }
     for (const page of inPages(files, ({ size }) => 16 * size)) {
       for (const [{ path }, bytes] of zip(
         page,
-        await objects.read(page.map((file) => ({ path: file.path, limit: MAX_RECORD_SIZE }))),
+        await storage.read(page.map((file) => ({ path: file.path, limit: MAX_RECORD_SIZE }))),
       )) {
         found.set(path, isFailure(bytes) ? bytes : this.judge(recordsIn(bytes)));
       }
@@ -69,12 +69,12 @@ export class ExistingFiles {
 
   /** Throws if the file, which may be of any kind, holds a proof that the database lacks. */
   async checkReplaceable(typed: string): Promise<void> {
-    const { objects } = this.archive;
+    const { storage } = this.archive;
     const path = resolveTyped(typed);
     const read = async (): Promise<EvidenceRecord[]> =>
-      looksLikeZip(await headOf(objects, path))
-        ? (await layoutOf(objects, path)).records.map(({ record }) => record)
-        : recordsIn(await wholeFile(objects, path, MAX_RECORD_SIZE));
+      looksLikeZip(await headOf(storage, path))
+        ? (await layoutOf(storage, path)).records.map(({ record }) => record)
+        : recordsIn(await wholeFile(storage, path, MAX_RECORD_SIZE));
     const existing = this.judge(await read().catch(() => []));
     if (existing === 'known' || existing === 'broken') return;
     throw usage(
@@ -100,7 +100,10 @@ export class ExistingFiles {
 }
 
 /** Whether one of the files that an import has failed on may hold a proof that the archive needs. */
-export async function anyStillLacking(archive: Archive, failed: Notice[]): Promise<boolean> {
+export async function anyStillLacking(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  failed: Notice[],
+): Promise<boolean> {
   const existing = await new ExistingFiles(archive).at(failed.map(({ path }) => path));
   return [...existing.values()].some(
     (found) => typeof found !== 'string' || found === 'lacking' || found === 'diverged',

@@ -7,7 +7,7 @@ import { causeOf, ErsdError, type Notice, naming, usage } from '../../base/error
 import { onDisk } from '../../base/file-names.js';
 import { MIB } from '../../base/files.js';
 import { count, someOf } from '../../base/text.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { abilitiesAt } from '../../storage/kinds.js';
 import { locate, resolveTyped } from '../../storage/location.js';
 import { PAGE_SIZE, readAhead } from '../../storage/pipeline.js';
@@ -36,18 +36,18 @@ const BATCH = { files: 10_000, bytes: 16 * MIB };
 
 /** Writes one file, unless that would replace a data object, one of ersd's own, or a proof that the database lacks. */
 export async function writeExport(
-  archive: Archive,
+  archive: ArchiveView & Pick<Archive, 'storage'>,
   typed: string,
   content: { bytes: Buffer } | { copyOf: string },
 ): Promise<void> {
   const path = resolveTyped(typed);
-  const [found] = await archive.objects.look([path]);
+  const [found] = await archive.storage.stat([path]);
   if (found && isFailure(found) && found.instead) throw usage(`${typed}: it is not a regular file`);
   if (found && !isFailure(found)) {
     checkNotProtected(archive, typed);
     await new ExistingFiles(archive).checkReplaceable(typed);
   }
-  const [failure] = await archive.objects.write([{ path, ...content }]);
+  const [failure] = await archive.storage.write([{ path, ...content }]);
   if (failure) throw new ErsdError('unwritable', `${typed}: ${failure.message}`);
 }
 
@@ -60,7 +60,7 @@ export async function exportAll(
   typed: string | undefined,
   options: EvidenceOptions,
 ): Promise<ExportResult> {
-  const { store, objects } = archive;
+  const { store, storage } = archive;
   const folder = typed && resolveTyped(typed);
   const result: ExportResult = { exported: 0, failed: [], warnings: [] };
   const checker = new Checker(archive, 'many');
@@ -129,11 +129,11 @@ export async function exportAll(
   const { poolSize } = Buffer;
   Buffer.poolSize = 128 * 1024;
   try {
-    for await (const [batch, failed] of readAhead(batches(), (files) => objects.write(files), 1)) {
+    for await (const [batch, failed] of readAhead(batches(), (files) => storage.write(files), 1)) {
       result.exported += batch.length - failed.length;
       result.failed.push(...failed);
     }
-    result.failed.push(...(await leftBehind.carryOver(index)), ...(await index.finish(objects)));
+    result.failed.push(...(await leftBehind.carryOver(index)), ...(await index.finish(storage)));
     result.warnings = warningsOf(leftBehind);
   } finally {
     Buffer.poolSize = poolSize;

@@ -85,14 +85,14 @@ export function indexEntry(
 
 const MAX_LINE = 64 * MIB;
 
-export async function* readIndex(objects: Storage, folder: string): AsyncGenerator<IndexEntry> {
+export async function* readIndex(storage: Storage, folder: string): AsyncGenerator<IndexEntry> {
   const path = pathOf({ folder, name: INDEX_FILE });
   const decoder = new StringDecoder();
 
   let rest = '';
   let number = 0;
   for (let at = 0, length = 1; length > 0; at += length) {
-    const [part] = await objects.read([{ path, from: at, limit: 4 * MIB }]);
+    const [part] = await storage.read([{ path, from: at, limit: 4 * MIB }]);
     const buffer = naming(path, () => bytesOf(required(part, 'a part')));
     ({ length } = buffer);
     const lines = (rest + (length > 0 ? decoder.write(buffer) : '\n')).split('\n');
@@ -128,8 +128,8 @@ export class IndexWriter {
     return [...this.drafts.keys()];
   }
 
-  finish(objects: Storage): Promise<Notice[]> {
-    return objects.write(
+  finish(storage: Storage): Promise<Notice[]> {
+    return storage.write(
       [...this.drafts].map(([folder, copyOf]) => ({ path: pathOf({ folder, name: INDEX_FILE }), copyOf })),
     );
   }

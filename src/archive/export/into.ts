@@ -8,8 +8,8 @@ import { looksLikeXml } from '../../codec/xml/methods.js';
 import { buffered, readThrough } from '../../codec/zip/reads.js';
 import { unpack, unpackInChunks } from '../../codec/zip/unpack.js';
 import { type NewEntry, writeZip } from '../../codec/zip/write.js';
-import type { Archive } from '../../context/archive.js';
-import { MAX_EVIDENCE_SIZE, type PlacedRecord, signedEntries } from '../../evidence/containers/asic-layout.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
+import { type AsicRecord, MAX_EVIDENCE_SIZE, signedEntries } from '../../evidence/containers/asic-layout.js';
 import { withRecordReplaced } from '../../evidence/containers/cms.js';
 import { coverOf, hashingFor, parseEvidence, sizeLimitFor } from '../../evidence/containers/container.js';
 import { beginAlike, type Container, type HeldRecord } from '../../evidence/containers/model.js';
@@ -51,7 +51,7 @@ interface Draft {
 
 /** Throws unless at least one of the records could be put in. */
 export async function renewedCopy(
-  archive: Archive,
+  archive: ArchiveView & Pick<Archive, 'storage'>,
   { path, isZip }: { path: string; isZip: boolean },
   records: StoredRecord[],
   options?: EvidenceOptions,
@@ -72,10 +72,10 @@ export async function renewedCopy(
   return { content, renewed, notes: [...refusals.map((error) => (error as Error).message), ...notes] };
 }
 
-async function asicDraft(archive: Archive, path: string): Promise<Draft> {
-  const { objects } = archive;
-  const read = buffered(rangesOf(objects, path));
-  let layout = await layoutOf(objects, path);
+async function asicDraft(archive: Pick<Archive, 'storage' | 'trust'>, path: string): Promise<Draft> {
+  const { storage } = archive;
+  const read = buffered(rangesOf(storage, path));
+  let layout = await layoutOf(storage, path);
   let replaced = new Map<string, Buffer>();
   const { entries, unread } = layout;
   const covered = new Set([
@@ -94,12 +94,12 @@ async function asicDraft(archive: Archive, path: string): Promise<Draft> {
         checkSize(content.length, MAX_EVIDENCE_SIZE);
         changed.set(name, content);
       }
-      const after = await layoutOf(objects, path, { replaced: changed });
+      const after = await layoutOf(storage, path, { replaced: changed });
       const records = nonEmpty(
         after.records.filter((_, index) => places.has(index)),
         'the places of a record',
       );
-      const copy = await openAsic(objects, path, { ...after, records });
+      const copy = await openAsic(storage, path, { ...after, records });
       await checkFits(archive, copy, copy.records, renewal);
       [layout, replaced] = [after, changed];
     },
@@ -121,8 +121,8 @@ async function asicDraft(archive: Archive, path: string): Promise<Draft> {
 }
 
 /** For a container that is read in one piece. */
-async function wholeDraft(archive: Archive, path: string): Promise<Draft> {
-  let current = parsed(await wholeFile(archive.objects, path, sizeLimitFor(await headOf(archive.objects, path))));
+async function wholeDraft(archive: Pick<Archive, 'storage' | 'trust'>, path: string): Promise<Draft> {
+  let current = parsed(await wholeFile(archive.storage, path, sizeLimitFor(await headOf(archive.storage, path))));
   if (!current.container.records[0].enclosure) throw usage('it is a record by itself, not a container');
   return {
     async replace(renewal: Renewal): Promise<void> {
@@ -180,7 +180,7 @@ function partsIn({ enclosure }: HeldRecord): Reading[] {
   return enclosure?.inside.flatMap(({ readings }) => readings.map(({ reading }) => reading)) ?? [];
 }
 
-function partsInAsic(held: PlacedRecord): Reading[] {
+function partsInAsic(held: AsicRecord): Reading[] {
   const inSignature = partsIn(held).map((reading) => entryReading(held.name, reading));
   return [...inSignature, ...held.members.map(({ name }) => entryReading(name, 'bytes'))];
 }
@@ -201,9 +201,14 @@ function restsOnTheSame([before, after]: [HeldRecord, HeldRecord]): boolean {
 }
 
 /** The copy is checked as a verifier would check it, with those files outside it that can still be read. */
-async function checkFits(archive: Archive, copy: Container, places: HeldRecord[], { stored }: Renewal): Promise<void> {
+async function checkFits(
+  archive: Pick<Archive, 'storage' | 'trust'>,
+  copy: Container,
+  places: HeldRecord[],
+  { stored }: Renewal,
+): Promise<void> {
   const paths = filesOutside(stored);
-  const results = await archive.objects.hash(jobsFor(paths, hashingFor(copy)));
+  const results = await archive.storage.hash(jobsFor(paths, hashingFor(copy)));
   const data = zip(paths, results).flatMap(([label, result]): DataObject[] =>
     isFailure(result) ? [] : [{ label, readings: result.readings }],
   );

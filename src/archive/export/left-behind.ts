@@ -24,7 +24,7 @@ export class LeftBehind {
   private readonly named = new Set<string>();
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: Pick<Archive, 'config' | 'log' | 'storage' | 'store'>,
     private readonly files: ExistingFiles,
     private readonly folder: string | undefined,
   ) {}
@@ -48,10 +48,10 @@ export class LeftBehind {
     const failed: Notice[] = [];
     for (const folder of new Set([...index.folders(), ...(this.folder ? [this.folder] : [])])) {
       const path = pathOf({ folder, name: INDEX_FILE });
-      if ((await this.archive.objects.look([path])).some(isFailure)) continue;
+      if ((await this.archive.storage.stat([path])).some(isFailure)) continue;
       const entries: IndexEntry[] = [];
       try {
-        for await (const entry of readIndex(this.archive.objects, folder)) {
+        for await (const entry of readIndex(this.archive.storage, folder)) {
           if (!this.wasWritten(pathOf({ folder, name: entry.file }))) entries.push(entry);
         }
       } catch (error) {

@@ -5,7 +5,7 @@ import { realPath } from '../../base/files.js';
 import { count } from '../../base/text.js';
 import { looksLikeXml } from '../../codec/xml/methods.js';
 import { looksLikeZip } from '../../codec/zip/reads.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { MAX_RECORD_SIZE } from '../../evidence/model.js';
 import { locate, resolveTyped } from '../../storage/location.js';
@@ -44,7 +44,7 @@ export async function exportRecord(
   return result;
 }
 
-async function alone(archive: Archive, record: StoredRecord, request: ExportRequest): Promise<RenewedCopy> {
+async function alone(archive: ArchiveView, record: StoredRecord, request: ExportRequest): Promise<RenewedCopy> {
   const { out } = request;
   const { syntax, bytes } = evidenceFor(archive, record, request);
   const { extension } = ENCODINGS[syntax];
@@ -56,7 +56,11 @@ async function alone(archive: Archive, record: StoredRecord, request: ExportRequ
   };
 }
 
-async function withData(archive: Archive, record: StoredRecord, request: ExportRequest): Promise<RenewedCopy> {
+async function withData(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  record: StoredRecord,
+  request: ExportRequest,
+): Promise<RenewedCopy> {
   const { out } = request;
   const { stream, extension, warnings } = await asicFor(archive, record, request);
   const isMisnamed = /\.asic[es]$/i.test(out) && !out.toLowerCase().endsWith(extension);
@@ -67,19 +71,23 @@ async function withData(archive: Archive, record: StoredRecord, request: ExportR
   };
 }
 
-async function inside(archive: Archive, record: StoredRecord, request: ExportRequest): Promise<RenewedCopy> {
+async function inside(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  record: StoredRecord,
+  request: ExportRequest,
+): Promise<RenewedCopy> {
   const { into = '', out, reference } = request;
   const path = resolveTyped(into);
   const named = (error: unknown): never => {
     throw concerning(into, error);
   };
-  const head = await headOf(archive.objects, path).catch(named);
+  const head = await headOf(archive.storage, path).catch(named);
   const isZip = looksLikeZip(head);
   if (isZip || looksLikeXml(head)) {
     if (isSameFile(path, out)) throw usage(`${out}: the original is never changed; write the copy to another file`);
     return renewedCopy(archive, { path, isZip }, recordsMeant(archive, record, reference), request).catch(named);
   }
-  const given = await wholeFile(archive.objects, path, MAX_RECORD_SIZE).catch(named);
+  const given = await wholeFile(archive.storage, path, MAX_RECORD_SIZE).catch(named);
   if (isRenewable(archive, record, given, request)) {
     return renewedCopy(archive, { path, isZip }, recordsMeant(archive, record, reference), request).catch(named);
   }
@@ -89,7 +97,11 @@ async function inside(archive: Archive, record: StoredRecord, request: ExportReq
 }
 
 /** A container's path stands for all the records that were imported with it. */
-function recordsMeant(archive: Archive, record: StoredRecord, reference: string): StoredRecord[] {
+function recordsMeant(
+  archive: Pick<Archive, 'config' | 'store'>,
+  record: StoredRecord,
+  reference: string,
+): StoredRecord[] {
   const { files, imports, records } = archive.store;
   if (recordById(archive, reference)) return [record];
   const ids = new Set(files.versions(locate(storedPath(archive, reference))).map(({ recordId }) => recordId));

@@ -17,7 +17,7 @@ import { latestVersion } from '../lookup/find.js';
 import { hashKey } from '../tracking/presence.js';
 import { checkNotProtected, type Existing, type ExistingFiles } from './existing.js';
 
-export interface Place {
+export interface Destination {
   path: string;
   /** Whether the folder's index must name its data. */
   indexed: boolean;
@@ -35,10 +35,10 @@ export class Placer {
   private readonly versions = new Map<string, ProtectedVersion[]>();
   /** By hash and syntax, where there are several. */
   private readonly bestProofs = new Map<string, Proof | undefined>();
-  private readonly chosen = new Map<StoredRecord, Place>();
+  private readonly chosen = new Map<StoredRecord, Destination>();
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: Pick<Archive, 'config' | 'store'>,
     private readonly ages: Ages,
     private readonly files: ExistingFiles,
     /** Without one, records go beside their data. */
@@ -61,7 +61,7 @@ export class Placer {
   }
 
   /** Throws if the record has no place. */
-  placeOf(record: StoredRecord): Place {
+  placeOf(record: StoredRecord): Destination {
     const place = this.chosen.get(record);
     if (!place) throw usage('ersd holds no file to put it beside; export it with --out');
     const found = this.existing.get(place.path);
@@ -97,7 +97,7 @@ export class Placer {
   }
 
   /** `x.pdf.ers` is the best proof of that file alone, as it is now. Any other is `x.pdf.<id>.ers`, with an index entry. */
-  private choiceFor(record: StoredRecord, choice: number): Place | undefined {
+  private choiceFor(record: StoredRecord, choice: number): Destination | undefined {
     const cohort = this.ages.cohort(record.cohortId);
     if (!cohort) return undefined;
     const { extension } = ENCODINGS[cohort.syntax];
@@ -110,7 +110,11 @@ export class Placer {
     return { path: `${data}.${numbered(plain ? choice - 1 : choice)}`, indexed: true };
   }
 
-  private plainPlaceOf(record: StoredRecord, { syntax, keepUntil, held }: Cohort, data: string): Place | undefined {
+  private plainPlaceOf(
+    record: StoredRecord,
+    { syntax, keepUntil, held }: Cohort,
+    data: string,
+  ): Destination | undefined {
     const { ages } = this;
     const [object, other] = record.objects;
     if (!object || other || isInner(object.reading)) return undefined;

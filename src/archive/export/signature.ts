@@ -1,7 +1,7 @@
 import { ErsdError, naming, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import { readDer } from '../../codec/der/reader.js';
-import type { Archive } from '../../context/archive.js';
+import type { ArchiveView } from '../../context/archive.js';
 import { embeddedRecords, mayHaveRecord, withoutRecords, withRecord } from '../../evidence/containers/cms.js';
 import { parseEvidence } from '../../evidence/containers/container.js';
 import { beginAlike } from '../../evidence/containers/model.js';
@@ -13,7 +13,12 @@ import type { StoredRecord } from '../../store/evidence/record.js';
 import { type EvidenceOptions, evidenceFor } from './evidence.js';
 
 /** Whether the signature's last attribute has an earlier form of the record, which can be replaced where it is. */
-export function isRenewable(archive: Archive, record: StoredRecord, given: Buffer, options?: EvidenceOptions): boolean {
+export function isRenewable(
+  archive: ArchiveView,
+  record: StoredRecord,
+  given: Buffer,
+  options?: EvidenceOptions,
+): boolean {
   if (!record.objects.some(({ reading }) => isCmsReading(reading)) || !mayHaveRecord(given)) return false;
   const [{ record: own }] = parseEvidence(evidenceFor(archive, record, options).bytes).records;
   const embedded = embeddedRecords(readSignedData(readDer(given)));
@@ -23,7 +28,7 @@ export function isRenewable(archive: Archive, record: StoredRecord, given: Buffe
 
 /** A copy of the CMS signature at `path`, with the record in it (RFC 4998 Appendix A). */
 export function evidenceInside(
-  archive: Archive,
+  archive: ArchiveView,
   record: StoredRecord,
   { path, given }: { path: string; given: Buffer },
   options?: EvidenceOptions,

@@ -3,6 +3,7 @@
 import { zip } from '../../base/collections.js';
 import { ErsdError, required, usage } from '../../base/errors.js';
 import { someOf } from '../../base/text.js';
+import type { Config } from '../../config/types.js';
 import type { Archive } from '../../context/archive.js';
 import { coverOf, recordsOf } from '../../evidence/containers/container.js';
 import type { Container, HeldRecord, InnerObject } from '../../evidence/containers/model.js';
@@ -12,7 +13,7 @@ import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Form } from '../../evidence/model.js';
 import type { Coverage } from '../../evidence/verifier/integrity.js';
 import { checkIntegrity } from '../../evidence/verifier/integrity.js';
-import type { Finding } from '../../evidence/verifier/remark.js';
+import type { Remark } from '../../evidence/verifier/remark.js';
 import type { HoldingSignature, TokenSignature } from '../../pki/cms/token.js';
 import { parseHashes } from '../../pki/digests.js';
 import { locate, relativeTo } from '../../storage/location.js';
@@ -44,8 +45,8 @@ export interface Opened {
 }
 
 /** All records of the file, or an error. */
-export function acceptRecords(archive: Archive, source: Source, opened: Opened): Accepted[] {
-  const data = dataOf(archive, source, opened.files);
+export function acceptRecords(archive: Pick<Archive, 'config' | 'trust'>, source: Source, opened: Opened): Accepted[] {
+  const data = dataOf(archive.config, source, opened.files);
   const { uncovered = [], unread = [] } = opened.container;
   const records = recordsOf(opened.container, data);
   if (opened.container.uncovered) checkAllUsed(records, data);
@@ -96,12 +97,12 @@ function innerObject(
   return { ...required(stat, path), reading: withDetachedPaths(reading, paths), hash, location };
 }
 
-function refusal(breach: string, findings: Finding[]): ErsdError {
+function refusal(breach: string, findings: Remark[]): ErsdError {
   const onlyData = findings.every(({ severity, code }) => severity !== 'broken' || code === 'data-mismatch');
   return new ErsdError('broken', `it is ${onlyData ? 'for other data, or ' : ''}broken: ${breach}`);
 }
 
-function warningsOf(incomplete: boolean, findings: Finding[]): string[] {
+function warningsOf(incomplete: boolean, findings: Remark[]): string[] {
   if (incomplete) {
     return ['imported without its data, so it can get timestamp renewals only; import it again with the data'];
   }
@@ -111,7 +112,7 @@ function warningsOf(incomplete: boolean, findings: Finding[]): string[] {
   ];
 }
 
-function dataOf({ config }: Archive, { digests, entry }: Source, files: GivenFile[]): Candidate[] {
+function dataOf(config: Config, { digests, entry }: Source, files: GivenFile[]): Candidate[] {
   const given = givenDigests(digests).map((object): Candidate => ({ ...object, stat: NO_STAT }));
   const indexed = (entry?.objects ?? []).map(
     ({ path, size, reading, hash, origin, absence, revision }): Candidate => ({

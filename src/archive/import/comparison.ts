@@ -6,7 +6,7 @@ import type { Notice } from '../../base/errors.js';
 import type { Archive } from '../../context/archive.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { damageFoundBy, unlessDamaged } from '../../store/damage.js';
-import { placesOf, type StoredRecord } from '../../store/evidence/record.js';
+import { lastPathsOf, type StoredRecord } from '../../store/evidence/record.js';
 import type { Store } from '../../store/store.js';
 import { Ages } from '../../verdict/ages.js';
 import { Checker } from '../../verdict/damage/checker.js';
@@ -84,7 +84,7 @@ class Comparer {
     let list: List | undefined;
     const damage = damageFoundBy(() => (list = this.listFor(record))) ?? (list && checker.damageIn(record));
     if (damage && result.matches[record.id] === undefined) {
-      result.damaged.push({ path: placesOf(record.objects)[0] ?? `record ${record.id}`, message: damage });
+      result.damaged.push({ path: lastPathsOf(record.objects)[0] ?? `record ${record.id}`, message: damage });
     }
     if (damage || !list) return;
     const { histories } = checker.judge.assembler;

@@ -11,21 +11,21 @@ import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { unlessDamaged } from '../../store/damage.js';
 import { EvidenceCopier } from '../../store/evidence/evidence-copier.js';
 import {
+  lastPathsOf,
   type NewObject,
   type NewRecord,
-  placesOf,
   type StoredObject,
   type StoredRecord,
   sizeOf,
 } from '../../store/evidence/record.js';
-import type { Author, Subject } from '../../store/operations/log.js';
+import type { Author, LogSubject } from '../../store/operations/log.js';
 import { summaryOf } from '../../store/sqlite/backup-file.js';
 import type { Store } from '../../store/store.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import { Judge } from '../../verdict/judge.js';
 import { withStore } from '../backup/copy.js';
 import { withBackupFolder } from '../backup/open-folder.js';
-import { bringUploads, placeForUpload } from '../backup/uploads.js';
+import { bringUploads, localPathOfUpload } from '../backup/uploads.js';
 import { assembleEvidence } from '../export/evidence.js';
 import { indexEntry } from '../export/index-file.js';
 import { keepOlderDatesOf } from '../tracking/same-size.js';
@@ -106,10 +106,10 @@ class Merge {
       const records = this.other.records.among(page, 'any');
       store.transaction(() => {
         work(records);
-        const subjects = records.flatMap(({ id, objects }): Subject[] => {
+        const subjects = records.flatMap(({ id, objects }): LogSubject[] => {
           const here = required(this.ids[id], 'the id');
-          return objects.some(({ origin }) => !origin) && placesOf(objects).length > 0
-            ? placesOf(objects).map((path) => [here, path])
+          return objects.some(({ origin }) => !origin) && lastPathsOf(objects).length > 0
+            ? lastPathsOf(objects).map((path) => [here, path])
             : [[here, null]];
         });
         // The clients of an API know their records by the ids that they had.
@@ -167,7 +167,7 @@ class Merge {
   private newObject({ path, formerPath, ...object }: StoredObject): NewObject {
     const place = path ?? formerPath;
     if (place === undefined) return object;
-    const own = object.origin && placeForUpload(this.archive.config, locate(place));
+    const own = object.origin && localPathOfUpload(this.archive.config, locate(place));
     return { ...object, origin: own ? object.origin : undefined, location: locate(own ?? place) };
   }
 

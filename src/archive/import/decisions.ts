@@ -3,11 +3,11 @@
 import { groupBy, inChunks, remember } from '../../base/collections.js';
 import { count } from '../../base/text.js';
 import type { Time } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { unlessDamaged } from '../../store/damage.js';
 import type { Cohort } from '../../store/evidence/cohorts.js';
-import type { Author, Entry, Subject } from '../../store/operations/log.js';
+import type { Author, LogEntry, LogSubject } from '../../store/operations/log.js';
 import type { Store } from '../../store/store.js';
 import { decide } from '../decisions/gate.js';
 import { selectionOfIds } from '../decisions/select.js';
@@ -15,7 +15,7 @@ import { changeTraits, keepAtLeast } from '../tracking/moves.js';
 import { hashesIn, keepOlderDates } from '../tracking/older-dates.js';
 
 /** The other database's entries that this archive's log lacks. */
-export function unknownEntries({ log }: Store, other: Store): Entry[] {
+export function unknownEntries({ log }: Store, other: Store): LogEntry[] {
   return (unlessDamaged(() => other.log.entries()) ?? []).filter(
     ({ key }) => unlessDamaged(() => log.idOf(key)) === undefined,
   );
@@ -71,7 +71,7 @@ export async function adoptDecisions(
     entry,
     subjects: unlessDamaged(() => other.log.subjectsOf(entry.id)) ?? [],
   }));
-  const namedBy = (...actions: Entry['action'][]): number[] => [
+  const namedBy = (...actions: LogEntry['action'][]): number[] => [
     ...new Set(
       entries
         .filter(({ entry }) => actions.includes(entry.action))
@@ -90,7 +90,7 @@ export async function adoptDecisions(
     for (const { entry, subjects } of entries) {
       store.log.add(
         entry,
-        subjects.map(([id, path]): Subject => [ids[id ?? 0] ?? null, path]),
+        subjects.map(([id, path]): LogSubject => [ids[id ?? 0] ?? null, path]),
       );
     }
     adoptHolds(archive, other, ids, copied, new Set(entries.map(({ entry }) => entry.id)));
@@ -114,7 +114,13 @@ export async function adoptDecisions(
 }
 
 /** A hold whose entry was known already has been released here since, unless its record is new. */
-function adoptHolds(archive: Archive, other: Store, ids: number[], copied: Set<number>, newEntries: Set<number>): void {
+function adoptHolds(
+  archive: ArchiveView,
+  other: Store,
+  ids: number[],
+  copied: Set<number>,
+  newEntries: Set<number>,
+): void {
   const { store } = archive;
   const holds = (unlessDamaged(() => other.holds.among(other.holds.recordIds())) ?? []).filter(
     ({ recordId, entryId }) => copied.has(recordId) || newEntries.has(entryId),

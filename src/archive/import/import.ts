@@ -16,7 +16,7 @@ import { spareCertificates } from '../../evidence/verifier/integrity.js';
 import { problemsIn } from '../../evidence/verifier/remark.js';
 import { completePaths } from '../../net/issuers.js';
 import { evenPages, PAGE_SIZE, readAhead } from '../../storage/pipeline.js';
-import type { Failure, Hashed } from '../../storage/storage.js';
+import type { Failure, Hashed, Storage } from '../../storage/storage.js';
 import { bytesOf, isFailure } from '../../storage/storage.js';
 import { firstLists } from '../../trust/lists/refresh.js';
 import { fetching } from '../../trust/revocation.js';
@@ -64,7 +64,7 @@ export async function importSources(
   adoptPolicy(archive);
   const firstNewId = archive.store.records.nextId();
   let found = 0;
-  const pages = pagesOf(archive, sources);
+  const pages = pagesOf(archive.storage, sources);
   const check = (page: Source[]): Promise<Accepted[]> => {
     found += page.length;
     return importer.check(page);
@@ -97,10 +97,10 @@ export async function importEvidence(
   await new Importer(archive, result, undefined).store(accepted);
 }
 
-async function* pagesOf({ objects }: Archive, sources: AsyncIterable<Source[]> | Source[][]): AsyncGenerator<Source[]> {
+async function* pagesOf(storage: Storage, sources: AsyncIterable<Source[]> | Source[][]): AsyncGenerator<Source[]> {
   for await (const [page, looks] of readAhead(
     evenPages(sources),
-    (some) => objects.look(some.map(({ file }) => file)),
+    (some) => storage.stat(some.map(({ file }) => file)),
     1,
   )) {
     for (const [source, found] of zip(page, looks)) if (!isFailure(found)) source.stat = found;
@@ -127,18 +127,18 @@ class Importer {
   ) {}
 
   async check(page: Source[]): Promise<Accepted[]> {
-    const { objects } = this.archive;
+    const { storage } = this.archive;
     // A large file may be an ASiC, which is never read in one piece.
-    const read = await objects.read(page.map(({ file }) => ({ path: file, limit: PAGE.bytes })));
+    const read = await storage.read(page.map(({ file }) => ({ path: file, limit: PAGE.bytes })));
     const opened: { source: Source; container: Container }[] = [];
     for (const [source, bytes] of zip(page, read)) {
       const isAtHand = isFailure(bytes) ? bytes.failure !== 'too-large' : !looksLikeZip(bytes);
       await this.attempt(source, async () => {
-        const container = isAtHand ? parseEvidence(bytesOf(bytes)) : await openEvidence(objects, source.file);
+        const container = isAtHand ? parseEvidence(bytesOf(bytes)) : await openEvidence(storage, source.file);
         opened.push({ source, container });
       });
     }
-    const hashed = await objects.hash(
+    const hashed = await storage.hash(
       opened.flatMap(({ source, container }) => jobsFor(source.data, hashingFor(container))),
     );
     const accepted: Accepted[] = [];
@@ -152,14 +152,14 @@ class Importer {
   }
 
   private async accept(source: Source, container: Container, hashed: (Hashed | Failure)[]): Promise<Accepted[]> {
-    const { objects } = this.archive;
+    const { storage } = this.archive;
     const own = { container, holder: { path: source.file, stat: source.stat } };
     try {
       const files = givenFiles(source.data, hashed);
       const [first] = files;
-      const holder = await openPackage(objects, container, first);
+      const holder = await openPackage(storage, container, first);
       if (!holder || !first) return acceptRecords(this.archive, source, { ...own, files });
-      const others = await hashGivenFiles(objects, source.data.slice(1), hashingFor(holder));
+      const others = await hashGivenFiles(storage, source.data.slice(1), hashingFor(holder));
       return acceptRecords(this.archive, source, { container: holder, holder: first, files: others });
     } catch (error) {
       if (!source.guessed) throw error;

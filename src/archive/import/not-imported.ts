@@ -11,7 +11,7 @@ import type { NotImported } from '../../store/operations/state.js';
 
 /** Replaces what was known of some places. A database that cannot be written does without. */
 export function noteNotImported(
-  { store, log }: Archive,
+  { store, log }: Pick<Archive, 'log' | 'store'>,
   isReplaced: (known: NotImported) => boolean,
   found: NotImported[] = [],
 ): void {
@@ -29,13 +29,13 @@ export function isExport({ kind }: NotImported): boolean {
   return kind === 'export' || kind === 'beside';
 }
 
-export function forgetImportedExports(archive: Archive, folder: string): void {
+export function forgetImportedExports(archive: Pick<Archive, 'log' | 'store'>, folder: string): void {
   noteNotImported(archive, (known) => isExport(known) && isAtOrUnder(known.path, folder));
 }
 
-export async function forgetGoneExports(archive: Archive): Promise<void> {
+export async function forgetGoneExports(archive: Pick<Archive, 'log' | 'storage' | 'store'>): Promise<void> {
   const paths = (archive.store.state.get('notImported') ?? []).filter(isExport).map(({ path }) => path);
-  const folders = paths.length > 0 ? zip(paths, await archive.objects.folders(paths)) : [];
+  const folders = paths.length > 0 ? zip(paths, await archive.storage.folders(paths)) : [];
   const gone = folders.filter(([, found]) => isFailure(found) && found.failure === 'missing').map(([path]) => path);
   noteNotImported(archive, (known) => isExport(known) && gone.includes(known.path));
 }

@@ -19,7 +19,7 @@ export class Pairing {
   private readonly stems = new LRUCache<string, Map<string, FoundFile[]>>({ max: 16 });
 
   constructor(
-    private readonly objects: Storage,
+    private readonly storage: Storage,
     private readonly recordFolder: string,
     private readonly dataFolder: string,
   ) {}
@@ -32,7 +32,7 @@ export class Pairing {
     }));
     const unsure = wanted.map(pathOf).filter((path) => !present.has(path));
     const found = new Set(
-      zip(unsure, await this.objects.look(unsure)).flatMap(([path, it]) => (isFailure(it) ? [] : path)),
+      zip(unsure, await this.storage.stat(unsure)).flatMap(([path, it]) => (isFailure(it) ? [] : path)),
     );
     const paired: Paired[] = [];
     for (const [record, place] of zip(records, wanted)) {
@@ -54,7 +54,7 @@ export class Pairing {
     const files: FoundFile[] = [];
     const skip: WalkOptions['skip'] = ({ name, isFolder }) => isFolder || dataPathFor(name) !== undefined;
     const ignore = (): void => {};
-    for await (const some of this.objects.walk([folder], { skip, failed: ignore, passedOver: ignore }))
+    for await (const some of this.storage.walk([folder], { skip, failed: ignore, passedOver: ignore }))
       files.push(...some);
     return files;
   }

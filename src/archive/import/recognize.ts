@@ -24,31 +24,31 @@ const PROLOG = /<\?.*?\?>|<!--.*?-->/gs;
 const ASIC_NAME = /\.(asic[es]?|sc[es])$/i;
 
 /** A container need not carry a record. */
-export type Likeness = 'record' | 'container';
+export type EvidenceKind = 'record' | 'container';
 
 /** Leaves out a file that cannot be read: nothing says that it holds evidence. */
-export async function recognize(objects: Storage, files: FoundFile[]): Promise<Map<FoundFile, Likeness>> {
-  const heads = await objects.read(files.map(({ path }) => ({ path, limit: HEAD, from: 0 })));
-  const found = new Map<FoundFile, Likeness>();
+export async function recognize(storage: Storage, files: FoundFile[]): Promise<Map<FoundFile, EvidenceKind>> {
+  const heads = await storage.read(files.map(({ path }) => ({ path, limit: HEAD, from: 0 })));
+  const found = new Map<FoundFile, EvidenceKind>();
   for (const [file, head] of zip(files, heads)) {
     if (isFailure(head)) continue;
     if (startsLikeRecord(head)) found.set(file, 'record');
-    else if (await isContainer(objects, file, head).catch(() => false)) found.set(file, 'container');
+    else if (await isContainer(storage, file, head).catch(() => false)) found.set(file, 'container');
   }
   return found;
 }
 
-async function isContainer(objects: Storage, { path, name }: FoundFile, head: Buffer): Promise<boolean> {
+async function isContainer(storage: Storage, { path, name }: FoundFile, head: Buffer): Promise<boolean> {
   if (looksLikeZip(head)) {
     if (ASIC_NAME.test(name) || head.includes('mimetypeapplication/vnd.etsi.asic')) return true;
-    const { size } = await statOfFile(objects, path);
-    const entries = new AsicEntries(await readThrough(buffered(rangesOf(objects, path)), openZip(size)));
+    const { size } = await statOfFile(storage, path);
+    const entries = new AsicEntries(await readThrough(buffered(rangesOf(storage, path)), openZip(size)));
     return entries.hasEvidence();
   }
   if (!looksLikeXml(head)) return false;
   if (rootNameIn(head) === 'XAIP') return true;
   // A signature can be anywhere in a document of any kind.
-  return mayHaveSeal(head.length < HEAD ? head : await wholeFile(objects, path, MAX_RECORD_SIZES.xml));
+  return mayHaveSeal(head.length < HEAD ? head : await wholeFile(storage, path, MAX_RECORD_SIZES.xml));
 }
 
 function startsLikeRecord(head: Buffer): boolean {

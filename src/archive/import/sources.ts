@@ -11,7 +11,7 @@ import { isFailure } from '../../storage/storage.js';
 import { type IndexEntry, readIndex } from '../export/index-file.js';
 import { dataPathFor, INDEX_FILE, isRecordName, isSignatureName } from '../names.js';
 import { Pairing } from './pairing.js';
-import { type Likeness, recognize } from './recognize.js';
+import { type EvidenceKind, recognize } from './recognize.js';
 
 export interface Source {
   file: string;
@@ -29,44 +29,44 @@ export interface Source {
 
 /** A record that is given no data takes the file that its name points to. */
 export async function sourceFor(
-  objects: Storage,
+  storage: Storage,
   file: string,
   data: string[] = [],
   digests: Hashes[] = [],
 ): Promise<Source> {
   const path = resolveTyped(file);
   const named = data.length + digests.length === 0 ? dataPathFor(path) : undefined;
-  const beside = named && !(await objects.look([named])).some(isFailure) ? [named] : undefined;
+  const beside = named && !(await storage.stat([named])).some(isFailure) ? [named] : undefined;
   return { file: path, data: beside ?? data.map(resolveTyped), digests };
 }
 
 /** The evidence under `folder`. Its data is at the same place under `dataFolder`. */
 export async function* sourcesIn(
-  objects: Storage,
+  storage: Storage,
   folder: string,
   failed: Notice[],
   dataFolder: string = folder,
 ): AsyncGenerator<Source[]> {
   const skip = (): boolean => false;
   const indexed = new Map<string, Set<string>>();
-  const pairing = new Pairing(objects, resolveTyped(folder), resolveTyped(dataFolder));
-  const walk = objects.walk([resolveTyped(folder)], {
+  const pairing = new Pairing(storage, resolveTyped(folder), resolveTyped(dataFolder));
+  const walk = storage.walk([resolveTyped(folder)], {
     skip,
     failed: (notice) => failed.push(notice),
     passedOver: skip,
   });
   for await (const page of evenPages(walk)) {
     const folders = [...new Set(page.map((file) => file.folder))].filter((each) => !indexed.has(each));
-    const indexes = await objects.look(folders.map((each) => pathOf({ folder: each, name: INDEX_FILE })));
+    const indexes = await storage.stat(folders.map((each) => pathOf({ folder: each, name: INDEX_FILE })));
     for (const [each, index] of zip(folders, indexes)) {
       const names = new Set<string>();
       indexed.set(each, names);
-      if (!isFailure(index) || index.failure !== 'missing') yield* indexedSources(objects, each, names, failed);
+      if (!isFailure(index) || index.failure !== 'missing') yield* indexedSources(storage, each, names, failed);
     }
     const files = page.filter(
       (file) => !indexed.get(file.folder)?.has(file.name) && !file.name.startsWith(OWN_FILE_PREFIX),
     );
-    const { records, containers } = await evidenceAmong(objects, files);
+    const { records, containers } = await evidenceAmong(storage, files);
     yield zip(records, await pairing.dataFor(records, new Set(page.map(({ path }) => path)))).map(
       ([{ path, name }, paired]) => ({ file: path, digests: [], optional: isSignatureName(name), ...paired }),
     );
@@ -76,28 +76,28 @@ export async function* sourcesIn(
 
 /** A file that has a record named after it is taken for data, and is not opened to see whether it is a record too. */
 async function evidenceAmong(
-  objects: Storage,
+  storage: Storage,
   files: FoundFile[],
 ): Promise<Record<'records' | 'containers', FoundFile[]>> {
   const [named, others] = partition(files, ({ name }) => dataPathFor(name) !== undefined);
   const data = new Set(named.filter(({ name }) => isRecordName(name)).map(({ path }) => dataPathFor(path)));
   const found = await recognize(
-    objects,
+    storage,
     others.filter(({ path }) => !data.has(path)),
   );
   for (const file of named) found.set(file, 'record');
-  const like = (likeness: Likeness): FoundFile[] => files.filter((file) => found.get(file) === likeness);
+  const like = (likeness: EvidenceKind): FoundFile[] => files.filter((file) => found.get(file) === likeness);
   return { records: like('record'), containers: like('container') };
 }
 
 async function* indexedSources(
-  objects: Storage,
+  storage: Storage,
   folder: string,
   names: Set<string>,
   failed: Notice[],
 ): AsyncGenerator<Source[]> {
   try {
-    for await (const entry of readIndex(objects, folder)) {
+    for await (const entry of readIndex(storage, folder)) {
       names.add(entry.file);
       const listed = entry.objects.map((object) => ({
         ...object,

@@ -4,7 +4,7 @@ import { lastOf, remember } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
-import type { Archive } from '../../context/archive.js';
+import type { ArchiveView } from '../../context/archive.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import type { Token } from '../../pki/cms/token.js';
 import { fingerprint } from '../../pki/digests.js';
@@ -28,7 +28,7 @@ export class ImportWriter {
   private readonly strandIds = new Map<string, number>();
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: ArchiveView,
     /** By token id. */
     private readonly signerIds: ReadonlyMap<string, number>,
     private readonly keepUntil: Time | undefined,

@@ -3,7 +3,7 @@
 import { leastBy } from '../../base/collections.js';
 import { ErsdError, usage } from '../../base/errors.js';
 import { isDirectory, realPath } from '../../base/files.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { abilitiesAt } from '../../storage/kinds.js';
 import { isAtOrUnder, locate, pathOf, resolveTyped } from '../../storage/location.js';
 import { sameStat, writtenAt } from '../../storage/storage.js';
@@ -18,7 +18,7 @@ export function idIn(word: string): number | undefined {
   return digits === undefined ? undefined : Number(digits);
 }
 
-export function recordById({ store }: Archive, word: string): StoredRecord | undefined {
+export function recordById({ store }: Pick<Archive, 'store'>, word: string): StoredRecord | undefined {
   const id = idIn(word);
   return id === undefined ? undefined : store.records.get(id);
 }
@@ -28,7 +28,11 @@ export function notFound(reference: string): ErsdError {
 }
 
 /** The path under which the store knows what someone has typed: accents may be composed otherwise, and links differ. */
-export function storedPath({ store, config }: Archive, typed: string, scope: Scope = 'kept'): string {
+export function storedPath(
+  { store, config }: Pick<Archive, 'config' | 'store'>,
+  typed: string,
+  scope: Scope = 'kept',
+): string {
   const path = resolveTyped(typed);
   const isKnown = (each: string): boolean =>
     store.files.recordsAt(each, scope).length > 0 || store.files.foldersUnder(each).length > 0;
@@ -49,7 +53,7 @@ export function storedPath({ store, config }: Archive, typed: string, scope: Sco
 }
 
 /** By id, or else by path. Of a path's records it takes the best for its latest content. */
-export function findRecord(archive: Archive, reference: string): StoredRecord {
+export function findRecord(archive: ArchiveView, reference: string): StoredRecord {
   const { files, records } = archive.store;
   const byId = recordById(archive, reference);
   if (byId) return byId;
@@ -92,6 +96,6 @@ export function outdatedAmong(versions: ProtectedVersion[]): Set<number> {
 }
 
 /** A record as it is now, with its second record if it has one. Call inside a transaction. */
-export function withSeconds({ store }: Archive, { id }: StoredRecord): StoredRecord[] {
+export function withSeconds({ store }: Pick<Archive, 'store'>, { id }: StoredRecord): StoredRecord[] {
   return store.records.withSeconds([id]);
 }

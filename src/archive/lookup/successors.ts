@@ -8,7 +8,7 @@ import type { StoredRecord } from '../../store/evidence/record.js';
 
 /** The stored records for `path` that begin as `evidence` does and include its last timestamp: its equals or its renewals. */
 export function successorsOf(
-  { store }: Archive,
+  { store }: Pick<Archive, 'store'>,
   assembler: Assembler,
   path: string,
   evidence: EvidenceRecord,

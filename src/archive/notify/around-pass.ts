@@ -21,7 +21,7 @@ export async function withNotifications<T>(archive: Archive, pass: () => Promise
 /** If every pass is killed, as for lack of memory, none comes to its end to say so. */
 async function tellOfKilledPasses(archive: Archive): Promise<Delivery[]> {
   if (!archive.config.notify || !archive.store.state.get('passBegun')) return [];
-  const attention = archiveStatus(archive, { patience: 0 }).attention;
+  const attention = archiveStatus(archive, { maxJudgedAlone: 0 }).attention;
   if (!attention.some(({ code }) => code === 'pass-late')) return [];
   return notify(archive, { attention, isIncomplete: true }, 'between');
 }

@@ -20,7 +20,7 @@ export interface Situation {
   isIncomplete?: boolean;
 }
 
-export interface News {
+export interface Changes {
   attention: Finding[];
   /** Codes. With neither, it is a reminder. */
   begun: string[];
@@ -28,7 +28,7 @@ export interface News {
 }
 
 /** Also notes in the account since when each finding that it knows of has been away. */
-export function newsFor(account: Account, situation: Situation, now: Time, remind: number): News | undefined {
+export function changesFor(account: Account, situation: Situation, now: Time, remind: number): Changes | undefined {
   const { attention, isIncomplete } = situation;
   const { told, missed, toldAt, quietSince } = account;
   const codes: string[] = attention.map(({ code }) => code);
@@ -43,7 +43,7 @@ export function newsFor(account: Account, situation: Situation, now: Time, remin
   return begun.length > 0 || ended.some(isOver) || isReminder ? { attention, begun, ended } : undefined;
 }
 
-export function noteTold(account: Account, { attention, begun, ended }: News, now: Time): void {
+export function noteTold(account: Account, { attention, begun, ended }: Changes, now: Time): void {
   const told = [...account.told.filter((code) => !ended.includes(code)), ...begun];
   const times = [...new Set([...Object.keys(account.begun), ...begun])].map((code): [string, Time[]] => [
     code,
@@ -60,7 +60,7 @@ export function noteTold(account: Account, { attention, begun, ended }: News, no
   });
 }
 
-export function noteMissed(account: Account, { attention }: News): void {
+export function noteMissed(account: Account, { attention }: Changes): void {
   account.missed = [...new Set([...account.missed, ...attention.map(({ code }) => code)])];
 }
 

@@ -3,7 +3,7 @@
 import { hostname } from 'node:os';
 import { printable } from '../../base/text.js';
 import { describeSubject, type Finding } from '../attention/finding.js';
-import type { News } from './changes.js';
+import type { Changes } from './changes.js';
 
 const SUBJECTS_SHOWN = 5;
 const LONGEST_SUBJECT = 400;
@@ -16,7 +16,7 @@ export interface Message {
   attention: Finding[];
 }
 
-export function messageFor({ attention, begun, ended }: News, configFile: string): Message {
+export function messageFor({ attention, begun, ended }: Changes, configFile: string): Message {
   const codes = attention.map(({ code }) => code).join(', ');
   const state = begun.length > 0 ? 'needs' : 'still needs';
   return {

@@ -8,7 +8,7 @@ import type { NotifyConfig, NotifySettings } from '../../config/types.js';
 import type { Archive } from '../../context/archive.js';
 import { withLock } from '../../store/sqlite/lock.js';
 import { type Finding, findingOf } from '../attention/finding.js';
-import { newsFor, noteMissed, noteTold, type Situation } from './changes.js';
+import { changesFor, noteMissed, noteTold, type Situation } from './changes.js';
 import {
   type Account,
   aboutReceivers,
@@ -74,7 +74,7 @@ class Round {
     const account = this.readyAccountOf(receiver);
     if (!account) return;
     const attention = this.attentionFor(receiver);
-    const news = newsFor(account, { ...this.situation, attention }, clock.now(), this.settings.remind);
+    const news = changesFor(account, { ...this.situation, attention }, clock.now(), this.settings.remind);
     const refused = account.failure?.refused;
     if (news) {
       if (await this.deliver(receiver, account, messageFor(news, config.file))) noteTold(account, news, clock.now());

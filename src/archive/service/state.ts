@@ -15,7 +15,11 @@ import { isAlive, thisProcess } from './user.js';
 const NONE: Sample = { count: 0, first: [] };
 
 /** A pass that could not walk the watched folders leaves what is known of them as it is. */
-export function notePass(archive: Archive, errors: string[], watched?: Watched): void {
+export function notePass(
+  archive: Pick<Archive, 'clock' | 'config' | 'isService' | 'store'>,
+  errors: string[],
+  watched?: Watched,
+): void {
   const { store, config, clock, isService = false } = archive;
   const last = store.state.get('service');
   const now = thisProcess();
@@ -45,7 +49,7 @@ function samplesOf({ failed, empty, stuck, balance }: Watched): Partial<ServiceS
 }
 
 /** A hash-tree renewal may take weeks, and no pass is late while it gets on. */
-export function withSignsOfLife({ store, clock, progress }: Archive): Progress {
+export function withSignsOfLife({ store, clock, progress }: Pick<Archive, 'clock' | 'progress' | 'store'>): Progress {
   let noted = clock.now();
   const noteLife = (): void => {
     const service = store.state.get('service');
@@ -59,7 +63,7 @@ export function withSignsOfLife({ store, clock, progress }: Archive): Progress {
 }
 
 /** For another user's pass, which may well have read them. */
-export function closedToService({ store }: Archive): string[] {
+export function closedToService({ store }: Pick<Archive, 'store'>): string[] {
   const { user, unreadable = NONE, closed = [] } = store.state.get('service') ?? {};
   const paths = [...closed, ...unreadable.first].map(({ path }) => path);
   if (paths.length === 0) return [];
@@ -68,13 +72,13 @@ export function closedToService({ store }: Archive): string[] {
 }
 
 /** A container gives each start the same process id. */
-export function isAnotherDaemonAlive({ store }: Archive): boolean {
+export function isAnotherDaemonAlive({ store }: Pick<Archive, 'store'>): boolean {
   const daemon = store.state.get('daemon');
   return isAlive(daemon) && daemon?.pid !== process.pid;
 }
 
 /** A start that finds the last run not ended has followed a crash. */
-export function noteDaemonStart(archive: Archive): void {
+export function noteDaemonStart(archive: Pick<Archive, 'clock' | 'config' | 'store'>): void {
   const { store, config, clock } = archive;
   const last = store.state.get('daemon');
   const hasCrashed = last?.isRunning && !isAnotherDaemonAlive(archive);
@@ -82,7 +86,7 @@ export function noteDaemonStart(archive: Archive): void {
   store.state.set('daemon', { pid: process.pid, configFile: config.file, isRunning: true, crashes });
 }
 
-export function noteDaemon({ store }: Archive, change: Partial<DaemonState>): void {
+export function noteDaemon({ store }: Pick<Archive, 'store'>, change: Partial<DaemonState>): void {
   const last = store.state.get('daemon');
   if (last?.pid === process.pid) store.state.set('daemon', { ...last, ...change });
 }

@@ -16,7 +16,7 @@ export function isStartedAsService(): boolean {
 }
 
 /** Where neither the daemon nor the timer makes passes, as under cron, the database's owner is the service. */
-export function speaksForService(archive: Archive): boolean {
+export function speaksForService(archive: Pick<Archive, 'clock' | 'config' | 'isService' | 'store'>): boolean {
   const { isService, store, config, clock } = archive;
   const last = store.state.get('service');
   if (isService || !last || last.rights === thisProcess().rights) return true;
@@ -26,7 +26,7 @@ export function speaksForService(archive: Archive): boolean {
 }
 
 /** The database's owner has been making the passes, and this is somebody else: most likely root. */
-export function isOutsider({ store }: Archive): boolean {
+export function isOutsider({ store }: Pick<Archive, 'store'>): boolean {
   const owner = statOrNothing(store.path)?.uid;
   return process.getuid?.() !== owner && store.state.get('service')?.uid === owner;
 }

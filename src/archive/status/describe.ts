@@ -3,7 +3,7 @@
 import { boundedCache } from '../../base/cache.js';
 import { groupBy, remember } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
+import type { ArchiveView } from '../../context/archive.js';
 import type { Reading } from '../../evidence/data-object.js';
 import type { Syntax } from '../../evidence/model.js';
 import type { Qualification } from '../../evidence/verifier/description.js';
@@ -14,10 +14,10 @@ import { type PlannedClass, planCohort } from '../../renewal/plan/archive-plan.j
 import { locate } from '../../storage/location.js';
 import { damageFoundBy } from '../../store/damage.js';
 import type { Cohort } from '../../store/evidence/cohorts.js';
-import { type Absence, pathsOf, placesOf, type StoredRecord } from '../../store/evidence/record.js';
+import { type Absence, lastPathsOf, pathsOf, type StoredRecord } from '../../store/evidence/record.js';
 import type { Stamp } from '../../store/evidence/stamps.js';
 import { Checker } from '../../verdict/damage/checker.js';
-import type { JudgedLink } from '../../verdict/judge.js';
+import type { JudgedTimestamp } from '../../verdict/judge.js';
 import { type RecordState, statesOf } from './states.js';
 
 export interface RecordSummary {
@@ -81,7 +81,7 @@ export class Describer {
   private readonly cohorts = boundedCache<number, KnownCohort>(1000);
   private readonly checker: Checker;
 
-  constructor(private readonly archive: Archive) {
+  constructor(private readonly archive: ArchiveView) {
     this.checker = new Checker(archive, 'few');
   }
 
@@ -129,9 +129,9 @@ export class Describer {
     const hasSuccessor = (path: string): boolean =>
       this.archive.store.files.versions(locate(path)).some(({ absence }) => !absence);
     return {
-      formerPaths: placesOf(absent.filter(({ formerPath }) => formerPath)),
+      formerPaths: lastPathsOf(absent.filter(({ formerPath }) => formerPath)),
       absence: (absent.find(({ path }) => path) ?? absent[0])?.absence ?? null,
-      earlierVersion: placesOf(absent).some(hasSuccessor),
+      earlierVersion: lastPathsOf(absent).some(hasSuccessor),
     };
   }
 
@@ -141,7 +141,7 @@ export class Describer {
     const timestamp = ({
       stamp: { genTime, kind, authority, reason, policyId },
       soundness,
-    }: JudgedLink): TimestampDetails => {
+    }: JudgedTimestamp): TimestampDetails => {
       const policy = policyId === null ? undefined : store.policies.get(policyId);
       return {
         time: iso(genTime),
@@ -154,7 +154,9 @@ export class Describer {
       };
     };
     const related = [
-      ...placesOf(record.objects).flatMap((path) => store.files.versions(locate(path)).map(({ recordId }) => recordId)),
+      ...lastPathsOf(record.objects).flatMap((path) =>
+        store.files.versions(locate(path)).map(({ recordId }) => recordId),
+      ),
       ...store.records.secondsOf(record.id).map(({ id }) => id),
     ];
     return {

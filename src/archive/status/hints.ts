@@ -26,7 +26,7 @@ export function* hintsFor({ watch, backup, records: total, trustedLists, deleted
 }
 
 /** For commands that would otherwise pass off a trial's records as real ones, once the authority is real. */
-export function leftoversOfTrial({ config, store }: Archive): string[] {
+export function leftoversOfTrial({ config, store }: Pick<Archive, 'config' | 'store'>): string[] {
   const warnings: string[] = [];
   // Damage must not keep an export from saving what it can.
   damageFoundBy(

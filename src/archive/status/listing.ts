@@ -1,8 +1,9 @@
 // The records that `list` is asked for.
+
 import { inChunks } from '../../base/collections.js';
 import { usage } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 import { storedPath } from '../lookup/find.js';
@@ -23,7 +24,7 @@ export interface Filter {
 }
 
 /** Page by page, so that ten million records take no more memory than ten. A page may be empty. */
-export function* listRecords(archive: Archive, filter: Filter): Generator<RecordSummary[]> {
+export function* listRecords(archive: ArchiveView, filter: Filter): Generator<RecordSummary[]> {
   const { since = -Infinity, until = Infinity } = filter;
   const describer = new Describer(archive);
   const isWithin = ({ existedAt, addedAt }: RecordSummary): boolean =>
@@ -34,7 +35,7 @@ export function* listRecords(archive: Archive, filter: Filter): Generator<Record
   }
 }
 
-function* pagesFor(archive: Archive, filter: Filter): Generator<StoredRecord[]> {
+function* pagesFor(archive: ArchiveView, filter: Filter): Generator<StoredRecord[]> {
   const { records, damagedRecords } = archive.store;
   const selection = selectState(archive, filter.state);
   if (selection && filter.deleted) throw usage('the records in the bin cannot be chosen by their state');
@@ -48,7 +49,10 @@ function* pagesFor(archive: Archive, filter: Filter): Generator<StoredRecord[]> 
 }
 
 /** Nothing stands for all records. */
-function idsFor(archive: Archive, { folder, changed, held, deleted }: Filter): number[] | undefined {
+function idsFor(
+  archive: Pick<Archive, 'clock' | 'config' | 'store'>,
+  { folder, changed, held, deleted }: Filter,
+): number[] | undefined {
   const { store } = archive;
   const scope = deleted ? 'bin' : 'kept';
   const [first, ...others] = [
@@ -61,7 +65,7 @@ function idsFor(archive: Archive, { folder, changed, held, deleted }: Filter): n
   return first?.filter((id) => sets.every((set) => set.has(id)));
 }
 
-function changedIds({ store, clock }: Archive): number[] {
+function changedIds({ store, clock }: Pick<Archive, 'clock' | 'store'>): number[] {
   const absent = objectsAt(store, store.files.unaccepted(clock.now())).filter(
     ({ absence }) => absence && absence !== 'accepted',
   );

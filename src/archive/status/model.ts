@@ -1,7 +1,7 @@
 // What `status --json` prints. The metrics and the status page are made from the same.
 
 import type { Renewal } from '../../context/run.js';
-import type { FilesRead, Workforce } from '../../storage/workers/worker-status.js';
+import type { FilesRead, WorkerStatus } from '../../storage/workers/worker-status.js';
 import type { RenewalKind } from '../../store/evidence/stamps.js';
 import type { Balance, NotImported, WatchCounts } from '../../store/operations/state.js';
 import type { ListStatus } from '../../trust/lists/status.js';
@@ -24,7 +24,7 @@ export interface AuthorityStatus {
   error: string | null;
 }
 
-export interface WorkersStatus extends Workforce {
+export interface WorkersStatus extends WorkerStatus {
   configured: boolean;
   /** What keeps this archive apart from others on the same Redis. */
   name: string | null;

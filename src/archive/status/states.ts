@@ -1,8 +1,8 @@
 import { sumOf } from '../../base/collections.js';
-import type { Archive } from '../../context/archive.js';
+import type { ArchiveView } from '../../context/archive.js';
 import { type ArchivePlan, type PlannedClass, planArchive } from '../../renewal/plan/archive-plan.js';
 import { recordsIn } from '../../store/evidence/cohorts.js';
-import type { Selection } from '../../store/evidence/records.js';
+import type { RecordFilter } from '../../store/evidence/records.js';
 import type { Members } from '../../verdict/classes/classes.js';
 
 /** A record's state is the first of these that applies. */
@@ -11,7 +11,7 @@ export const STATES = ['pending', 'retired', 'blocked', 'lapsed', 'unproven', 'd
 export type RecordState = (typeof STATES)[number];
 
 /** How many cohorts the daemon judges one by one for a request. The rest is unproven until the pass has sorted it. */
-export const PATIENCE = 20;
+export const MAX_JUDGED_FOR_A_REQUEST = 20;
 
 /** Several can apply: a blocked record may also be lapsed, and a gap is never hidden. */
 export function statesOf({ retired, traits, lapses, unproven, due }: PlannedClass): [RecordState, ...RecordState[]] {
@@ -30,12 +30,12 @@ export function statesOf({ retired, traits, lapses, unproven, due }: PlannedClas
 
 /** The records to which a state applies. Without a state, nothing: every record is meant. */
 export function selectState(
-  archive: Archive,
+  archive: ArchiveView,
   state: RecordState | undefined,
-  patience?: number,
-): Selection | undefined {
+  maxJudgedAlone?: number,
+): RecordFilter | undefined {
   if (!state) return undefined;
-  const planned = planArchive(archive, { patience });
+  const planned = planArchive(archive, { maxJudgedAlone });
   const matching = planned.classes.filter((each) => statesOf(each).includes(state));
   const cohortIds = [...matching, ...outsideClasses(planned, state)].flatMap((members) => members.cohortIds());
   return { cohortIds, damaged: state === 'blocked' ? 'include' : 'exclude' };

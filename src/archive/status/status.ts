@@ -16,6 +16,7 @@ import { lapsingAmong, unrenewableAmong } from '../../renewal/plan/unrenewable.j
 import { nobody } from '../../storage/workers/worker-status.js';
 import { neededUntil, recordsIn } from '../../store/evidence/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/evidence/stamps.js';
+import type { Store } from '../../store/store.js';
 import { listStatuses } from '../../trust/lists/status.js';
 import type { ClassOptions } from '../../verdict/classes/classes.js';
 import { attentionIn } from '../attention/findings.js';
@@ -26,7 +27,7 @@ import { hintsFor } from './hints.js';
 import type { AuthorityStatus, Facts, RevokedCounts, Status } from './model.js';
 import { countStates } from './states.js';
 
-export interface StatusOptions extends Pick<ClassOptions, 'patience'> {
+export interface StatusOptions extends Pick<ClassOptions, 'maxJudgedAlone'> {
   /** The archive's plan, if the caller has just made it. */
   planned?: ArchivePlan;
   /** Why the daemon's last pass broke off. */
@@ -41,7 +42,7 @@ export function archiveStatus(archive: Archive, options: StatusOptions = {}): St
 export function outlookOf(archive: Archive, options: StatusOptions = {}): Outlook {
   const { store, config, inForce } = archive;
   store.checkPresent();
-  const planned = options.planned ?? planArchive(archive, { patience: options.patience });
+  const planned = options.planned ?? planArchive(archive, { maxJudgedAlone: options.maxJudgedAlone });
   const { inputs, pending, classes } = planned;
   const live = classes.filter(({ retired }) => !retired);
   const states = countStates(planned, 'first');
@@ -98,9 +99,9 @@ export function outlookOf(archive: Archive, options: StatusOptions = {}): Outloo
     stalled: (store.state.get('stalled') ?? []).map(({ path, since }) => ({ path, since: iso(since) })),
     workers: workersStatus(archive),
     backup: backupStatus(archive),
-    authorities: config.tsa.map((authority) => authorityStatus(archive, authority, inputs)),
+    authorities: config.tsa.map((authority) => authorityStatus(archive.store, authority, inputs)),
     trustedLists: listStatuses(archive),
-    revocation: revocationStatus(archive, live, inputs),
+    revocation: revocationStatus(archive.store, live, inputs),
     ...auditStatus(archive),
     algorithms: algorithmsIn(live, inputs),
     deadlines: [...groupBy(expiring, ({ deadline }) => new Date(deadline.time).getUTCFullYear())]
@@ -126,7 +127,7 @@ function problemsIn({ classes, damaged, unjudged }: ArchivePlan): Status['proble
   return [...groupBy(found, ({ code }) => code).values()].map((alike) => ({ ...alike[0], records: recordsIn(alike) }));
 }
 
-function watchStatus({ store, config }: Archive): Status['watch'] {
+function watchStatus({ store, config }: Pick<Archive, 'config' | 'store'>): Status['watch'] {
   const failures = store.state.get('watchFailures') ?? 0;
   const counts = { empty: 0, links: 0, deleted: 0, excluded: 0, ...store.state.get('watchCounts') };
   const folders = config.watch.map(({ path }) => path);
@@ -141,19 +142,23 @@ function watchStatus({ store, config }: Archive): Status['watch'] {
   };
 }
 
-function workersStatus({ store, config: { workers } }: Archive): Status['workers'] {
-  const { at, ...workforce } = { ...nobody(null), ...(workers && store.state.get('workers')) };
+function workersStatus({ store, config: { workers } }: Pick<Archive, 'config' | 'store'>): Status['workers'] {
+  const { at, ...workerStatus } = { ...nobody(null), ...(workers && store.state.get('workers')) };
   const filesRead = store.state.get('filesRead') ?? { workers: 0, daemon: 0 };
   return {
     configured: workers !== undefined,
     name: workers?.name ?? null,
     since: isoOrNull(at),
-    ...workforce,
+    ...workerStatus,
     filesRead,
   };
 }
 
-function auditStatus({ store, config, clock }: Archive): Pick<Status, 'audit' | 'rollingAudit'> {
+function auditStatus({
+  store,
+  config,
+  clock,
+}: Pick<Archive, 'clock' | 'config' | 'store'>): Pick<Status, 'audit' | 'rollingAudit'> {
   const state = store.state.get('audit');
   const { nextAt = Infinity, error = null } = (config.audit.rate > 0 && state) || {};
   return {
@@ -180,11 +185,7 @@ function hasDevelopmentStamp({ verdict }: PlannedClass): boolean {
   return verdict.links.some(({ soundness }) => soundness.signer.development);
 }
 
-function authorityStatus(
-  { store }: Archive,
-  { name, development }: AuthorityConfig,
-  inputs: PlanInputs,
-): AuthorityStatus {
+function authorityStatus(store: Store, { name, development }: AuthorityConfig, inputs: PlanInputs): AuthorityStatus {
   const { requests, failures, error } = store.authorities.get(name);
   const signer = allOffers(inputs).find(({ authority }) => authority === name)?.lastSigner;
   const certificateExpiry = isoOrNull(signer && Math.min(...signer.certificates.map(({ notAfter }) => notAfter)));
@@ -202,7 +203,7 @@ function authorityStatus(
   };
 }
 
-function revocationStatus({ store }: Archive, live: PlannedClass[], { now }: PlanInputs): Status['revocation'] {
+function revocationStatus(store: Store, live: PlannedClass[], { now }: PlanInputs): Status['revocation'] {
   const byId = new Map(live.flatMap(({ signer }) => signer.certificates.map((entry) => [entry.id, entry])));
   const certificates = [...byId.values()];
   const unknown = certificates.filter(({ id, notAfter }) => notAfter > now && store.statuses.get(id)?.error).length;

@@ -50,12 +50,15 @@ export function ifPossible<T>(work: () => T): T | undefined {
 }
 
 /** Tries what no other work has tried since `start`. */
-export async function retryStalled({ store, objects, clock }: Archive, start: Time): Promise<void> {
+export async function retryStalled(
+  { store, storage, clock }: Pick<Archive, 'clock' | 'storage' | 'store'>,
+  start: Time,
+): Promise<void> {
   const due = (store.state.get('stalled') ?? []).filter(({ triedAt }) => triedAt < start || triedAt > clock.now());
   const paths = (wanted: Access): string[] => due.filter(({ access }) => access === wanted).map(({ path }) => path);
   await Promise.all([
-    objects.look(paths('look')),
-    objects.folders(paths('list')),
-    objects.hash(paths('read').map((path) => ({ path, size: 0, digests: [], readings: ['bytes'] }))),
+    storage.stat(paths('look')),
+    storage.folders(paths('list')),
+    storage.hash(paths('read').map((path) => ({ path, size: 0, digests: [], readings: ['bytes'] }))),
   ]);
 }

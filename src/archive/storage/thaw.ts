@@ -3,6 +3,7 @@
 
 import { groupBy, inChunks, remember, zip } from '../../base/collections.js';
 import { DAY, day } from '../../base/time.js';
+import type { Config } from '../../config/types.js';
 import type { Archive } from '../../context/archive.js';
 import type { Reread } from '../../renewal/plan/forecast.js';
 import { abilitiesAt, ROOTS_THAT_MAY_GO_COLD } from '../../storage/kinds.js';
@@ -25,7 +26,10 @@ export interface Thaw {
 type Tell = (cold: Cold, objects: [Sized, ...Sized[]]) => void;
 type Sized = { size: number; cohortId: number };
 
-export async function thawFor(archive: Archive, rereads: Reread[]): Promise<{ thaw: Thaw[]; warnings: string[] }> {
+export async function thawFor(
+  archive: Pick<Archive, 'config' | 'storage' | 'store'>,
+  rereads: Reread[],
+): Promise<{ thaw: Thaw[]; warnings: string[] }> {
   const folders =
     rereads.length > 0 ? ROOTS_THAT_MAY_GO_COLD.flatMap((root) => archive.store.files.foldersUnder(root)) : [];
   if (folders.length === 0) return { thaw: [], warnings: [] };
@@ -46,13 +50,13 @@ export async function thawFor(archive: Archive, rereads: Reread[]): Promise<{ th
   const causes = new Set<string>();
   const fail = (message: string): unknown => causes.add(`what must be thawed is not fully known: ${message}`);
   const told = await findUnlisted(archive, tell, fail);
-  await findListed(archive, rootsFor(archive, folders), told, tell, fail);
+  await findListed(archive, rootsFor(archive.config, folders), told, tell, fail);
   return { thaw: [...rows.values()].filter(({ objects }) => objects > 0), warnings: [...causes] };
 }
 
 /** Earlier versions are in no listing of keys, and an archive tier does not show in one. Returns the records asked about. */
 async function findUnlisted(
-  { store, objects: storage }: Archive,
+  { store, storage }: Pick<Archive, 'storage' | 'store'>,
   tell: Tell,
   fail: (message: string) => void,
 ): Promise<Set<number>> {
@@ -72,7 +76,7 @@ async function findUnlisted(
         ),
       );
     const alike = [...groupBy(objects, ({ path, revision }) => `${revision} ${path}`).values()];
-    for (const [group, found] of zip(alike, await storage.lookBack(alike.map(([first]) => first)))) {
+    for (const [group, found] of zip(alike, await storage.statVersions(alike.map(([first]) => first)))) {
       if (!isFailure(found) && found.cold) tell(found.cold, group);
       if (isFailure(found) && found.failure !== 'missing') fail(`${foldersAbove(group[0].path)[0]}: ${found.message}`);
     }
@@ -81,7 +85,7 @@ async function findUnlisted(
 }
 
 async function findListed(
-  { store, objects: storage }: Archive,
+  { store, storage }: Pick<Archive, 'storage' | 'store'>,
   roots: string[],
   told: Set<number>,
   tell: Tell,
@@ -110,7 +114,7 @@ async function findListed(
 const MAX_ROOTS = 100;
 
 /** Few prefixes that hold all these folders, and little else. None is inside another. */
-function rootsFor({ config }: Archive, folders: string[]): string[] {
+function rootsFor(config: Config, folders: string[]): string[] {
   const known = new Set([...folders, ...config.watch.map(({ path }) => path)]);
   const tops = new Set(folders.map((folder) => foldersAbove(folder).find((above) => known.has(above)) ?? folder));
   return [...groupBy(tops, (top) => foldersAbove(top)[0] ?? top)].flatMap(([bucket, some]) => {

@@ -6,15 +6,15 @@ import type { Log } from '../../base/log.js';
 import { silentLog } from '../../base/log.js';
 import { type Clock, MINUTE, SECOND } from '../../base/time.js';
 import type { Archive } from '../../context/archive.js';
-import type { FilesRead, WorkersObserver, Workforce } from '../../storage/workers/worker-status.js';
+import type { FilesRead, WorkerStatus, WorkersObserver } from '../../storage/workers/worker-status.js';
 import type { Store } from '../../store/store.js';
 import { ifPossible } from './stalls.js';
 
 /** The depth of the queue changes all the time, and is written no more often than this. */
 const QUEUE_INTERVAL = 2 * SECOND;
 
-export class WorkersLedger implements WorkersObserver {
-  private last?: Workforce;
+export class WorkersRecorder implements WorkersObserver {
+  private last?: WorkerStatus;
   private readonly mutedUntil = new Map<string, number>();
 
   constructor(
@@ -23,15 +23,15 @@ export class WorkersLedger implements WorkersObserver {
     private readonly clock: Clock,
   ) {}
 
-  counted(workforce: Workforce): void {
+  counted(workerStatus: WorkerStatus): void {
     const { store, clock } = this;
-    this.announce(workforce);
+    this.announce(workerStatus);
     ifPossible(() => {
       const { at = 0, ...stored } = store.state.get('workers') ?? {};
-      const { waiting, active } = workforce;
+      const { waiting, active } = workerStatus;
       const isRecent = Math.abs(clock.now() - at) < QUEUE_INTERVAL && waiting + active > 0;
-      if (isDeepStrictEqual(isRecent ? { ...stored, waiting, active } : stored, workforce)) return;
-      store.state.set('workers', { ...workforce, at: clock.now() });
+      if (isDeepStrictEqual(isRecent ? { ...stored, waiting, active } : stored, workerStatus)) return;
+      store.state.set('workers', { ...workerStatus, at: clock.now() });
     });
   }
 
@@ -54,10 +54,10 @@ export class WorkersLedger implements WorkersObserver {
     this.log.warn({ workers: worker, cause: `${path}: ${cause}` }, "a worker's answer is not used; reading here");
   }
 
-  private announce(workforce: Workforce): void {
+  private announce(workerStatus: WorkerStatus): void {
     const { log, last } = this;
-    const { alive, error, refused } = workforce;
-    this.last = workforce;
+    const { alive, error, refused } = workerStatus;
+    this.last = workerStatus;
     for (const { name, version } of refused.filter((one) => !last?.refused.some(({ name }) => name === one.name))) {
       const cause = `${name} is of version ${version}, and this is ${packageVersion()}`;
       log.warn({ workers: name, cause }, 'a worker of another version is refused');
@@ -69,9 +69,13 @@ export class WorkersLedger implements WorkersObserver {
 }
 
 /** For a command that hands out no jobs. Whoever may not read the password is left with the daemon's last count. */
-export async function recountWorkers({ config, store, clock }: Archive): Promise<void> {
+export async function recountWorkers({
+  config,
+  store,
+  clock,
+}: Pick<Archive, 'clock' | 'config' | 'store'>): Promise<void> {
   if (!config.workers) return;
   const { countWorkers } = await import('../../storage/workers/count.js');
-  const workforce = await countWorkers(config.workers).catch(() => undefined);
-  if (workforce) new WorkersLedger(store, silentLog, clock).counted(workforce);
+  const workerStatus = await countWorkers(config.workers).catch(() => undefined);
+  if (workerStatus) new WorkersRecorder(store, silentLog, clock).counted(workerStatus);
 }

@@ -7,14 +7,14 @@ import { pathOf } from '../../storage/location.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { Stat } from '../../storage/storage.js';
 import { hashStored } from '../../storage/stored.js';
-import type { Placed } from '../../store/files/contents.js';
+import type { LocatedObject } from '../../store/files/contents.js';
 import type { Store } from '../../store/store.js';
 import type { Ages } from '../../verdict/ages.js';
-import { copyKey, hashingFor, whereabouts } from './presence.js';
+import { copyKey, hashingFor, presenceOf } from './presence.js';
 
-export interface Copy {
+export interface EqualFile {
   /** The object that its own record has. */
-  own: Placed;
+  own: LocatedObject;
   stat: Stat;
 }
 
@@ -22,15 +22,18 @@ export interface Copy {
 const MAX_TRIES = 20;
 
 /** By `copyKey`, the copy with the latest record. */
-export async function findCopies(archive: Archive, lost: Placed[]): Promise<Map<string, Copy>> {
+export async function findCopies(
+  archive: Pick<Archive, 'storage' | 'store'>,
+  lost: LocatedObject[],
+): Promise<Map<string, EqualFile>> {
   const { contents } = archive.store;
-  const copies = new Map<string, Copy>();
+  const copies = new Map<string, EqualFile>();
   const gone = new Set(lost.map(({ recordId, position }) => `${recordId} ${position}`));
-  const isThere = ({ recordId, position, absence }: Placed): boolean =>
+  const isThere = ({ recordId, position, absence }: LocatedObject): boolean =>
     !absence && !gone.has(`${recordId} ${position}`);
   const known = contents.filesWith(lost.map(({ hash }) => hash)).filter(isThere);
   const tried = [...groupBy(known, copyKey).values()].flatMap((alike) => alike.slice(-MAX_TRIES));
-  const findings = await whereabouts(archive, tried);
+  const findings = await presenceOf(archive, tried);
   for (const own of tried) {
     const stat = findings.get(own);
     if (typeof stat === 'object') copies.set(copyKey(own), { own, stat });
@@ -39,7 +42,7 @@ export async function findCopies(archive: Archive, lost: Placed[]): Promise<Map<
   // A copy that was protected under another digest shows only by its size, until it is read.
   const rest = lost.filter((object) => !copies.has(copyKey(object)));
   // The objects of one container are looked for together.
-  const kindOf = (object: Placed): string =>
+  const kindOf = (object: LocatedObject): string =>
     `${object.track} ${object.digest} ${isInner(object.reading) ? pathOf(object) : object.reading}`;
   for (const alike of groupBy(rest, kindOf).values()) {
     const sized = contents.filesSized([...new Set(alike.map(({ size }) => size))], alike[0]).filter(isThere);
@@ -49,11 +52,16 @@ export async function findCopies(archive: Archive, lost: Placed[]): Promise<Map<
   return copies;
 }
 
-async function readFor(archive: Archive, lost: Placed[], files: Placed[], copies: Map<string, Copy>): Promise<void> {
+async function readFor(
+  archive: Pick<Archive, 'storage'>,
+  lost: LocatedObject[],
+  files: LocatedObject[],
+  copies: Map<string, EqualFile>,
+): Promise<void> {
   const hashing = hashingFor(lost);
   const wanted = new Set(lost.map(copyKey));
   const jobs = files.map((file) => ({ path: pathOf(file), size: file.size, ...hashing }));
-  for (const [own, hashed] of zip(files, await hashStored(archive.objects, jobs))) {
+  for (const [own, hashed] of zip(files, await hashStored(archive.storage, jobs))) {
     if ('failure' in hashed) continue;
     const keys = hashed.readings.flatMap(({ reading, hashes }) =>
       Object.values(hashes).map((hash) => copyKey({ hash, reading })),
@@ -63,7 +71,7 @@ async function readFor(archive: Archive, lost: Placed[], files: Placed[], copies
 }
 
 /** Tells whether a lost object's record proves something that the copy's own record does not. */
-export function outweighing({ records }: Store, ages: Ages): (lost: Placed, copy: Copy) => boolean {
+export function outweighing({ records }: Store, ages: Ages): (lost: LocatedObject, copy: EqualFile) => boolean {
   return (lost, { own }) => {
     if (lost.syntax !== own.syntax || ages.existedAt(lost.cohortId) < ages.existedAt(own.cohortId)) return true;
     const [ours, theirs] = [records.get(lost.recordId), records.get(own.recordId)];

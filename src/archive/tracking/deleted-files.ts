@@ -5,10 +5,10 @@ import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { isFailure, sameStat } from '../../storage/storage.js';
 import { hashStored } from '../../storage/stored.js';
 import type { DeletedFile } from '../../store/files/deleted-files.js';
-import { hasContent, hashingFor, looksOf } from './presence.js';
+import { hasContent, hashingFor, statsOf } from './presence.js';
 
 /** The note that a file's record was deleted goes when that file does. What comes to its path later is a new file. */
-export async function forgetGoneFiles(archive: Archive, root: string): Promise<void> {
+export async function forgetGoneFiles(archive: Pick<Archive, 'storage' | 'store'>, root: string): Promise<void> {
   const { deletedFiles } = archive.store;
   for (let after: number | undefined = 0; after !== undefined; ) {
     const notes = deletedFiles.under(root, after, PAGE_SIZE);
@@ -17,9 +17,9 @@ export async function forgetGoneFiles(archive: Archive, root: string): Promise<v
   }
 }
 
-async function review(archive: Archive, notes: DeletedFile[]): Promise<void> {
-  const { store, objects } = archive;
-  const looks = await looksOf(archive, notes.map(pathOf));
+async function review(archive: Pick<Archive, 'storage' | 'store'>, notes: DeletedFile[]): Promise<void> {
+  const { store, storage } = archive;
+  const looks = await statsOf(archive, notes.map(pathOf));
   const gone = notes.filter((note) => looks.get(pathOf(note)) === 'missing');
   const touched = notes.filter((note) => {
     const stat = looks.get(pathOf(note));
@@ -27,7 +27,7 @@ async function review(archive: Archive, notes: DeletedFile[]): Promise<void> {
   });
   if (gone.length + touched.length === 0) return;
   const read = await hashStored(
-    objects,
+    storage,
     touched.map((note) => ({ path: pathOf(note), size: note.size, ...hashingFor([note]) })),
   );
   store.transaction(() => {

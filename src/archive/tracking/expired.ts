@@ -8,35 +8,38 @@ import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { Storage } from '../../storage/storage.js';
 import { isFailure, isVersioned, NULL_VERSION, type Stat } from '../../storage/storage.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
-import type { Placed } from '../../store/files/contents.js';
+import type { LocatedObject } from '../../store/files/contents.js';
 import { noteLossOfData } from './moves.js';
 
 /**
  * An object from before its bucket had versions is known only by its ETag, and may live on as the version "null". It is
  * taken to while the store does not answer, or refuses the look though it has versions. `releaseExpired` learns the rest.
  */
-export async function nullVersionsAmong(archive: Archive, objects: Placed[]): Promise<Set<Placed>> {
+export async function nullVersionsAmong(
+  archive: Pick<Archive, 'storage' | 'store'>,
+  objects: LocatedObject[],
+): Promise<Set<LocatedObject>> {
   const plain = objects.filter((object) => abilitiesAt(pathOf(object)).keepsVersions && !keepsVersion(archive, object));
-  const kept: Placed[][] = [];
-  for (const page of inChunks(plain, PAGE_SIZE)) kept.push(await keptIn(archive.objects, page));
+  const kept: LocatedObject[][] = [];
+  for (const page of inChunks(plain, PAGE_SIZE)) kept.push(await keptIn(archive.storage, page));
   return new Set(kept.flat());
 }
 
-async function keptIn(storage: Storage, objects: Placed[]): Promise<Placed[]> {
+async function keptIn(storage: Storage, objects: LocatedObject[]): Promise<LocatedObject[]> {
   const asked = objects.map((object) => ({ path: pathOf(object), revision: NULL_VERSION }));
-  const [kept, refused]: [Placed[], Placed[]] = [[], []];
-  for (const [object, found] of zip(objects, await storage.lookBack(asked))) {
+  const [kept, refused]: [LocatedObject[], LocatedObject[]] = [[], []];
+  for (const [object, found] of zip(objects, await storage.statVersions(asked))) {
     if (isFailure(found) ? found.folder : isSameObject(object, found)) kept.push(object);
     else if (isFailure(found) && found.failure !== 'missing') refused.push(object);
   }
-  const now = zip(refused, await storage.look(refused.map(pathOf)));
+  const now = zip(refused, await storage.stat(refused.map(pathOf)));
   return [
     ...kept,
     ...now.flatMap(([object, found]) => ((isFailure(found) ? found.hasVersions : isVersioned(found)) ? [object] : [])),
   ];
 }
 
-export function keepsVersion({ store }: Archive, { recordId, position }: Placed): boolean {
+export function keepsVersion({ store }: Pick<Archive, 'store'>, { recordId, position }: LocatedObject): boolean {
   return isVersioned(store.records.get(recordId)?.objects[position] ?? {});
 }
 
@@ -46,7 +49,10 @@ function isSameObject(protectedOne: Stat, found: Stat): boolean {
 }
 
 /** Makes records without data of those whose version has gone too, as by a lifecycle rule. Returns their ids. */
-export async function releaseExpired(archive: Archive, records: StoredRecord[]): Promise<number[]> {
+export async function releaseExpired(
+  archive: Pick<Archive, 'storage' | 'store'>,
+  records: StoredRecord[],
+): Promise<number[]> {
   const { store } = archive;
   const kept = records.flatMap(({ id, objects }) =>
     objects.flatMap(({ path, revision, absence, ...stat }, position) =>
@@ -54,7 +60,7 @@ export async function releaseExpired(archive: Archive, records: StoredRecord[]):
     ),
   );
   if (kept.length === 0) return [];
-  const gone = zip(kept, await archive.objects.lookBack(kept)).flatMap(([version, found]) => {
+  const gone = zip(kept, await archive.storage.statVersions(kept)).flatMap(([version, found]) => {
     if (isFailure(found)) return found.failure === 'missing' ? [version] : [];
     return version.revision === NULL_VERSION && !isSameObject(version.stat, found) ? [version] : [];
   });
@@ -69,6 +75,6 @@ export async function releaseExpired(archive: Archive, records: StoredRecord[]):
   });
 }
 
-export async function releaseExpiredAmong(archive: Archive, ids: number[]): Promise<void> {
+export async function releaseExpiredAmong(archive: Pick<Archive, 'storage' | 'store'>, ids: number[]): Promise<void> {
   for (const page of inChunks(ids, PAGE_SIZE)) await releaseExpired(archive, archive.store.records.among(page));
 }

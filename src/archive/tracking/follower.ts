@@ -1,19 +1,19 @@
 // When a walk meets content whose record has lost its path, the record follows.
 
 import { groupBy, zip } from '../../base/collections.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { isInner } from '../../evidence/data-object.js';
 import { abilitiesAt } from '../../storage/kinds.js';
 import { type Location, pathOf } from '../../storage/location.js';
 import type { FoundFile, Hashed, Hashing, Stat } from '../../storage/storage.js';
 import { isFailure } from '../../storage/storage.js';
 import { isRetired } from '../../store/evidence/cohorts.js';
-import type { Placed } from '../../store/files/contents.js';
+import type { LocatedObject } from '../../store/files/contents.js';
 import { Ages } from '../../verdict/ages.js';
 import { isSignatureName } from '../names.js';
-import { applyMoves, isArrival, type Move } from './moves.js';
+import { applyMoves, type FileMove, isArrival } from './moves.js';
 import type { Read } from './older-dates.js';
-import { hasContent, hashesOf, hashKey, objectsAt, whereabouts } from './presence.js';
+import { hasContent, hashesOf, hashKey, objectsAt, presenceOf } from './presence.js';
 
 export interface Followed {
   /** The files that got a record from another path. */
@@ -27,9 +27,9 @@ export interface Followed {
 /** The objects that have one content. Those of one path stay together. */
 interface Twins {
   /** The oldest last. */
-  lost: Placed[][];
+  lost: LocatedObject[][];
   /** By the directory entry that they are at. */
-  present: Map<string, Placed[]>;
+  present: Map<string, LocatedObject[]>;
 }
 
 /** Content that this many files have, as the empty one may, is looked up once in a walk and not for each page. */
@@ -39,7 +39,7 @@ const NAMES_COMPARED = 100;
 /** Serves one walk. */
 export class Follower {
   /** Lost places that no file has claimed, though it had their content. */
-  readonly leftovers: Location[] = [];
+  readonly unclaimed: Location[] = [];
   /** How many files have moved with a record that is retired, and stays so. */
   movedAndRetired = 0;
   /** The id of the first record that this walk may add. */
@@ -50,7 +50,7 @@ export class Follower {
   private inUse?: Hashing & { ofSignatures: Hashing['readings'] };
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: ArchiveView & Pick<Archive, 'storage'>,
     private readonly watching: boolean,
   ) {
     this.before = archive.store.records.nextId();
@@ -73,7 +73,7 @@ export class Follower {
   async follow(read: Read[]): Promise<Followed> {
     const outcome: Followed = { moved: new Set(), aliases: new Set(), repacked: new Set() };
     if (this.before === 1 || read.length === 0) return outcome;
-    const moves: Move[] = [];
+    const moves: FileMove[] = [];
     const own = groupBy(
       objectsAt(
         this.archive.store,
@@ -91,12 +91,12 @@ export class Follower {
     });
     const twinsOf = await this.lookUp(strangers);
     const arrivals = strangers.flatMap((file) => this.movesTo(file, twinsOf.get(contentOf(file[1])), outcome));
-    for (const [content, { lost }] of twinsOf) if (!this.crowds.has(content)) this.leftovers.push(...lost.flat());
+    for (const [content, { lost }] of twinsOf) if (!this.crowds.has(content)) this.unclaimed.push(...lost.flat());
     applyMoves(this.archive, moves.concat(arrivals));
     return outcome;
   }
 
-  private movesTo([to, stat]: Read, twins: Twins | undefined, outcome: Followed): Move[] {
+  private movesTo([to, stat]: Read, twins: Twins | undefined, outcome: Followed): FileMove[] {
     const alias = twins?.present.get(this.entryOf(to, stat));
     const objects = alias ?? (twins && this.claim(twins, [to, stat]));
     if (!objects) return [];
@@ -118,12 +118,13 @@ export class Follower {
       unknown.flatMap(([, hashed]) => hashesOf(hashed)),
       this.before,
     );
-    const findings = await whereabouts(
+    const findings = await presenceOf(
       this.archive,
       found.filter(({ absence }) => !absence),
     );
     await this.identify(found.length > 0 || this.crowds.size > 0 ? [...found, ...read.map(([file]) => file)] : []);
-    const isLost = (object: Placed): boolean => object.absence !== null || typeof findings.get(object) === 'string';
+    const isLost = (object: LocatedObject): boolean =>
+      object.absence !== null || typeof findings.get(object) === 'string';
     const byHash = groupBy(found, hashKey);
     const twinsOf = new Map(this.crowds);
     for (const [content, hashed] of found.length > 0 ? unknown : []) {
@@ -146,7 +147,7 @@ export class Follower {
     const paths = [...new Set(places.map(({ folder }) => folder))].filter(
       (folder) => abilitiesAt(folder).hasLinks && !this.identities.has(folder),
     );
-    for (const [path, folder] of zip(paths, await this.archive.objects.folders(paths))) {
+    for (const [path, folder] of zip(paths, await this.archive.storage.folders(paths))) {
       this.identities.set(path, isFailure(folder) ? path : folder.identity);
     }
   }
@@ -157,20 +158,21 @@ export class Follower {
   }
 
   /** A new file takes over neither a retired record that has run out, nor one whose overwrite still needs a person. */
-  private mayTake(move: Move): boolean {
+  private mayTake(move: FileMove): boolean {
     const { object } = move;
     if (!isArrival(move)) return true;
     return object.absence !== 'changed' && (!this.hasRetired(object) || this.ages.isSound(object));
   }
 
-  private hasRetired({ cohortId }: Placed): boolean {
+  private hasRetired({ cohortId }: LocatedObject): boolean {
     const cohort = this.ages.cohort(cohortId);
     return cohort !== undefined && isRetired(cohort, this.archive.clock.now());
   }
 
   /** Of equal files that have moved together, each keeps its own record if it has kept its name. */
-  private claim({ lost }: Twins, [to, stat]: Read): Placed[] | undefined {
-    const free = (objects: Placed[]): Placed[] => objects.filter((object) => this.mayTake({ object, to, stat }));
+  private claim({ lost }: Twins, [to, stat]: Read): LocatedObject[] | undefined {
+    const free = (objects: LocatedObject[]): LocatedObject[] =>
+      objects.filter((object) => this.mayTake({ object, to, stat }));
     const start = Math.max(lost.length - NAMES_COMPARED, 0);
     const named = lost
       .slice(start)
@@ -181,7 +183,7 @@ export class Follower {
 }
 
 /** A container that is written anew may have gained entries, even if those that a record covers are as they were. */
-function isRepacked(object: Placed, stat: Stat): boolean {
+function isRepacked(object: LocatedObject, stat: Stat): boolean {
   // An import from an export's index knows no times.
   return isInner(object.reading) && (object.size !== stat.size || (object.mtime !== 0 && object.mtime !== stat.mtime));
 }

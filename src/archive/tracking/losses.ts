@@ -2,49 +2,53 @@
 
 import { setImmediate } from 'node:timers/promises';
 import { groupBy, inChunks, zip } from '../../base/collections.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { type Location, locate, pathOf } from '../../storage/location.js';
 import { PAGE_SIZE, readAhead } from '../../storage/pipeline.js';
 import { isFailure, sameStat } from '../../storage/storage.js';
 import { isRetired } from '../../store/evidence/cohorts.js';
 import { type Absence, pathsOf } from '../../store/evidence/record.js';
-import type { Placed } from '../../store/files/contents.js';
+import type { LocatedObject } from '../../store/files/contents.js';
 import { Ages } from '../../verdict/ages.js';
 import { findCopies, outweighing } from './copies.js';
 import { nullVersionsAmong, releaseExpiredAmong } from './expired.js';
-import { applyMoves, type Move, markAbsent } from './moves.js';
-import { copyKey, objectsAt, whereabouts } from './presence.js';
+import { applyMoves, type FileMove, markAbsent } from './moves.js';
+import { copyKey, objectsAt, presenceOf } from './presence.js';
 import { watchedFolderOf } from './rules.js';
 
 /**
  * What to do about a file that is gone: `notice` it unless that is expected, `accept` it, or only let its record
  * `follow` a later copy.
  */
-export type Manner = 'notice' | 'accept' | 'follow';
+export type LossHandling = 'notice' | 'accept' | 'follow';
 
 /** Counts of files. */
-export interface Settled {
+export interface LossCounts {
   followed: number;
   gone: number;
 }
 
-type Loss = [Placed, 'changed' | 'missing'];
+type Loss = [LocatedObject, 'changed' | 'missing'];
 
 /** What is to become of some lost objects. */
-export interface Fates {
-  moves: Move[];
-  absent: [Placed, Absence][];
+export interface Resolutions {
+  moves: FileMove[];
+  absent: [LocatedObject, Absence][];
   /** Those of the absent ones that a bucket keeps from before it had versions. */
-  nullVersions: Set<Placed>;
+  nullVersions: Set<LocatedObject>;
 }
 
 /** A search for copies may read the whole table, so it is made for many at once. */
 const LOSSES_AT_ONCE = 50_000;
 const MAX_LOGGED = 20;
 
-export async function settle(archive: Archive, places: Iterable<Location>, manner: Manner): Promise<Settled> {
+export async function resolveLosses(
+  archive: Archive,
+  places: Iterable<Location>,
+  handling: LossHandling,
+): Promise<LossCounts> {
   const settled = { followed: 0, gone: 0 };
-  for await (const { moves, absent, nullVersions } of fatesAt(archive, places, manner)) {
+  for await (const { moves, absent, nullVersions } of resolutionsAt(archive, places, handling)) {
     applyMoves(archive, moves);
     markAbsent(archive, absent, nullVersions);
     settled.followed += new Set(moves.map(({ object }) => pathOf(object))).size;
@@ -57,28 +61,32 @@ export async function settle(archive: Archive, places: Iterable<Location>, manne
 }
 
 /** It decides, and leaves the doing to its caller. */
-export async function* fatesAt(archive: Archive, places: Iterable<Location>, manner: Manner): AsyncGenerator<Fates> {
+export async function* resolutionsAt(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  places: Iterable<Location>,
+  handling: LossHandling,
+): AsyncGenerator<Resolutions> {
   const ages = new Ages(archive);
   const isNews = (loss: Loss): boolean =>
-    manner !== 'notice' || verdictOn(archive, ages, loss, manner) !== loss[0].absence;
+    handling !== 'notice' || verdictOn(archive, ages, loss, handling) !== loss[0].absence;
   let losses: Loss[] = [];
   for await (const [, found] of readAhead(inChunks(places, PAGE_SIZE), (page) => lossesAmong(archive, page), 1)) {
     losses.push(...found.filter(isNews));
     if (losses.length >= LOSSES_AT_ONCE) {
-      yield await fatesOf(archive, ages, losses, manner);
+      yield await resolutionsOf(archive, ages, losses, handling);
       losses = [];
     }
     await setImmediate();
   }
-  if (losses.length > 0) yield await fatesOf(archive, ages, losses, manner);
+  if (losses.length > 0) yield await resolutionsOf(archive, ages, losses, handling);
 }
 
 /** On the way it notes the files that are back. */
-async function lossesAmong(archive: Archive, places: Location[]): Promise<Loss[]> {
+async function lossesAmong(archive: ArchiveView & Pick<Archive, 'storage'>, places: Location[]): Promise<Loss[]> {
   const objects = objectsAt(archive.store, places).filter(({ absence }) => absence !== 'accepted');
   const losses: Loss[] = [];
-  const back: Move[] = [];
-  for (const [object, stat] of await whereabouts(archive, objects)) {
+  const back: FileMove[] = [];
+  for (const [object, stat] of await presenceOf(archive, objects)) {
     if (typeof stat === 'string') losses.push([object, stat]);
     else if (object.absence || !sameStat(object, stat)) back.push({ object, to: object, stat });
   }
@@ -87,42 +95,52 @@ async function lossesAmong(archive: Archive, places: Location[]): Promise<Loss[]
 }
 
 /** The data of a retired record may rightly go. That of a held one may not, whatever its folder expects. */
-function verdictOn(archive: Archive, ages: Ages, [object, loss]: Loss, manner: Manner): Absence {
-  if (manner === 'accept' || hasRetired(archive, ages, object)) return 'accepted';
+function verdictOn(
+  archive: Pick<Archive, 'clock' | 'config'>,
+  ages: Ages,
+  [object, loss]: Loss,
+  handling: LossHandling,
+): Absence {
+  if (handling === 'accept' || hasRetired(archive, ages, object)) return 'accepted';
   const isExpected = watchedFolderOf(archive.config, pathOf(object))?.changes === 'expected';
   return isExpected && !ages.cohort(object.cohortId)?.held ? 'accepted' : loss;
 }
 
-function hasRetired({ clock }: Archive, ages: Ages, { cohortId }: Placed): boolean {
+function hasRetired({ clock }: Pick<Archive, 'clock'>, ages: Ages, { cohortId }: LocatedObject): boolean {
   const cohort = ages.cohort(cohortId);
   return cohort !== undefined && isRetired(cohort, clock.now());
 }
 
-async function fatesOf(archive: Archive, ages: Ages, losses: Loss[], manner: Manner): Promise<Fates> {
+async function resolutionsOf(
+  archive: Pick<Archive, 'clock' | 'config' | 'storage' | 'store'>,
+  ages: Ages,
+  losses: Loss[],
+  handling: LossHandling,
+): Promise<Resolutions> {
   // A copy that needs a retired record's date has a record with that date already.
   const wanted = new Set(losses.map(([object]) => object).filter((object) => !hasRetired(archive, ages, object)));
   const copies = await findCopies(archive, [...wanted]);
   const outweighs = outweighing(archive.store, ages);
-  const fates: Omit<Fates, 'nullVersions'> = { moves: [], absent: [] };
+  const fates: Omit<Resolutions, 'nullVersions'> = { moves: [], absent: [] };
   for (const alike of groupBy(losses, ([object]) => pathOf(object)).values()) {
     const found = alike.map((loss) => {
       const [object, kind] = loss;
       const copy = wanted.has(object) ? copies.get(copyKey(object)) : undefined;
-      return { object, kind, verdict: verdictOn(archive, ages, loss, manner), copy };
+      return { object, kind, verdict: verdictOn(archive, ages, loss, handling), copy };
     });
     // To remove a file after it was copied is to move it. To remove the copy, or to overwrite either, is not.
     const wasMoved = found.some(({ object, kind, copy }) => kind === 'missing' && copy && outweighs(object, copy));
     for (const { object, verdict, copy } of found) {
-      if (copy && (wasMoved || (verdict === 'accepted' && manner !== 'follow')))
+      if (copy && (wasMoved || (verdict === 'accepted' && handling !== 'follow')))
         fates.moves.push({ object, to: copy.own, stat: copy.stat });
-      else if (manner !== 'follow') fates.absent.push([object, verdict]);
+      else if (handling !== 'follow') fates.absent.push([object, verdict]);
     }
   }
   const accepted = fates.absent.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : []));
   return { ...fates, nullVersions: await nullVersionsAmong(archive, accepted) };
 }
 
-export function* placesIn({ store }: Archive, folders: string[]): Generator<Location> {
+export function* locationsIn({ store }: Pick<Archive, 'store'>, folders: string[]): Generator<Location> {
   for (const folder of folders) for (const name of store.files.namesIn(folder)) yield { folder, name };
 }
 
@@ -133,23 +151,23 @@ export async function followBlocked(archive: Archive, start: number): Promise<bo
     for (const ids of inChunks(blocks.lostSince(start), PAGE_SIZE))
       yield* records.among(ids).flatMap(pathsOf).map(locate);
   }
-  const { followed } = await settle(archive, places(), 'follow');
+  const { followed } = await resolveLosses(archive, places(), 'follow');
   await releaseExpiredAmong(archive, blocks.lostSince(start));
   return followed > 0;
 }
 
 /** When a watched folder has been renamed, a record that did not follow is not in any walk. Returns how many did now. */
-export async function settleAbandoned(archive: Archive, watched: string[]): Promise<number> {
+export async function followFromUnwatched(archive: Archive, watched: string[]): Promise<number> {
   const { state, files } = archive.store;
   const before = state.get('watched') ?? [];
   if (before.join('\0') === watched.join('\0')) return 0;
   const dropped = before.filter((root) => !watched.includes(root));
-  const gone = zip(dropped, await archive.objects.folders(dropped)).flatMap(([root, it]) =>
+  const gone = zip(dropped, await archive.storage.folders(dropped)).flatMap(([root, it]) =>
     isFailure(it) ? root : [],
   );
-  const { followed } = await settle(
+  const { followed } = await resolveLosses(
     archive,
-    placesIn(
+    locationsIn(
       archive,
       gone.flatMap((root) => files.foldersUnder(root)),
     ),

@@ -3,7 +3,7 @@
 import { groupBy, inChunks, remember, sumOf } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import { isoOrNull, type Time } from '../../base/time.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { regroup } from '../../renewal/hash-tree/blocking.js';
 import { type Location, pathOf } from '../../storage/location.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
@@ -11,19 +11,20 @@ import { NULL_VERSION, type Stat } from '../../storage/storage.js';
 import type { Cohort, CohortTraits } from '../../store/evidence/cohorts.js';
 import type { Absence, StoredObject, StoredRecord } from '../../store/evidence/record.js';
 import { oneForEachFile } from '../../store/evidence/record.js';
-import type { Placed } from '../../store/files/contents.js';
+import type { LocatedObject } from '../../store/files/contents.js';
 import { BY_ERSD, subjectsOf } from '../../store/operations/log.js';
+import type { Store } from '../../store/store.js';
 import { hashesIn, keepOlderDates } from './older-dates.js';
 import { retentionAt, watchedFolderOf } from './rules.js';
 
-export interface Move {
-  object: Placed;
+export interface FileMove {
+  object: LocatedObject;
   /** It may be the place that it had. */
   to: Location;
   stat: Stat;
 }
 
-export function applyMoves(archive: Archive, moves: Move[]): void {
+export function applyMoves(archive: ArchiveView, moves: FileMove[]): void {
   const { store } = archive;
   for (const page of inChunks(moves, PAGE_SIZE)) {
     store.transaction(() => {
@@ -40,7 +41,7 @@ export function applyMoves(archive: Archive, moves: Move[]): void {
         store.cohorts.adjust(record.cohortId, 0, growth);
       }
       afterEdit(
-        archive,
+        archive.store,
         done.map(({ object }) => object),
       );
       const returned = done.filter(({ object }) => object.absence === 'accepted').map(({ object }) => object.recordId);
@@ -56,13 +57,13 @@ export function applyMoves(archive: Archive, moves: Move[]): void {
  * Whether the file is a new one that has the object's bytes, and not the object's own file in another place. A move
  * keeps the time of the last write, and comes before anyone has accepted that the file is gone.
  */
-export function isArrival({ object, to, stat }: Move): boolean {
+export function isArrival({ object, to, stat }: FileMove): boolean {
   const [wasGone, isRewritten] = [object.absence === 'accepted', object.mtime !== stat.mtime];
   return pathOf(object) === pathOf(to) ? wasGone && isRewritten : wasGone || isRewritten;
 }
 
 /** No move shortens a retention. It lengthens it to what the file would have got in its new place. */
-function lengthenRetention(archive: Archive, moves: Move[]): void {
+function lengthenRetention(archive: ArchiveView, moves: FileMove[]): void {
   const { store, config, clock } = archive;
   const keepAt = (place: Location): number | undefined => watchedFolderOf(config, pathOf(place))?.keep;
   const special = store.cohorts.anyEnding()
@@ -77,7 +78,7 @@ function lengthenRetention(archive: Archive, moves: Move[]): void {
 
 /** For what a watched folder's `keep` calls for. The records must have been read in the transaction under way. */
 export function keepAtLeast(
-  archive: Archive,
+  archive: ArchiveView,
   records: StoredRecord[],
   reason: string,
   dayOf: (record: StoredRecord) => Time | null,
@@ -99,14 +100,18 @@ export function keepAtLeast(
 }
 
 /** An accepted absence leaves the record without its data, unless a bucket keeps that version. */
-export function markAbsent(archive: Archive, absent: [Placed, Absence][], nullVersions?: Set<Placed>): void {
+export function markAbsent(
+  archive: Pick<Archive, 'store'>,
+  absent: [LocatedObject, Absence][],
+  nullVersions?: Set<LocatedObject>,
+): void {
   const { store } = archive;
   for (const page of inChunks(absent, PAGE_SIZE)) {
     store.transaction(() => {
       const done = page.filter(([object, absence]) => store.files.markAbsent(object, absence));
       const accepted = done.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : []));
       for (const object of accepted) if (nullVersions?.has(object)) store.files.setRevision(object, NULL_VERSION);
-      afterEdit(archive, accepted);
+      afterEdit(archive.store, accepted);
       noteLossOfData(
         archive,
         accepted.map(({ recordId }) => recordId),
@@ -116,7 +121,7 @@ export function markAbsent(archive: Archive, absent: [Placed, Absence][], nullVe
 }
 
 /** For those of the records that now lack an object. Call inside a transaction. */
-export function noteLossOfData(archive: Archive, ids: number[]): void {
+export function noteLossOfData(archive: Pick<Archive, 'store'>, ids: number[]): void {
   const lacking = archive.store.records
     .among(ids)
     .filter(({ objects }) => objects.some(({ formerPath }) => formerPath));
@@ -125,7 +130,7 @@ export function noteLossOfData(archive: Archive, ids: number[]): void {
 }
 
 /** What an audit said of their files holds no longer. */
-function afterEdit({ store }: Archive, objects: Placed[]): void {
+function afterEdit(store: Store, objects: LocatedObject[]): void {
   if (objects.length === 0) return;
   store.state.increase('edits', 1);
   if (store.auditFailures.count() === 0) return;
@@ -136,7 +141,7 @@ type Change = Partial<Pick<CohortTraits, 'hasData' | 'keepUntil' | 'blocked' | '
 
 /** The records must have been read in the transaction under way. */
 export function changeTraits(
-  archive: Archive,
+  archive: Pick<Archive, 'store'>,
   records: StoredRecord[],
   changeOf: (record: StoredRecord, cohort: Cohort) => Change,
 ): void {

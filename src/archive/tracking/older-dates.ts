@@ -6,7 +6,7 @@ import { required } from '../../base/errors.js';
 import { someOf } from '../../base/text.js';
 import type { Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { note, type ReportingArchive } from '../../context/run.js';
 import { isInner } from '../../evidence/data-object.js';
 import { locate, pathOf } from '../../storage/location.js';
@@ -17,6 +17,7 @@ import { neededUntil } from '../../store/evidence/cohorts.js';
 import type { NewRecord, StoredRecord } from '../../store/evidence/record.js';
 import type { Proof } from '../../store/files/contents.js';
 import { type Author, BY_ERSD } from '../../store/operations/log.js';
+import type { Store } from '../../store/store.js';
 import { Ages } from '../../verdict/ages.js';
 import { hasContent, hashesOf, hashKey } from './presence.js';
 import { retentionAt } from './rules.js';
@@ -56,7 +57,7 @@ export interface Scene {
 }
 
 /** It changes nothing. */
-export function olderDatesAtRisk(archive: Archive, { hashes, read = [], planned }: Scene): OlderDate[] {
+export function olderDatesAtRisk(archive: ArchiveView, { hashes, read = [], planned }: Scene): OlderDate[] {
   const ages = new Ages(archive);
   const needs = new Map<number, Time>();
   const endOf = ({ recordId, cohortId }: Proof): Time =>
@@ -79,7 +80,12 @@ export function olderDatesAtRisk(archive: Archive, { hashes, read = [], planned 
   });
 }
 
-function stayingFiles(archive: Archive, proofs: Proof[], read: Read[], endOf: (proof: Proof) => Time): StayingFile[] {
+function stayingFiles(
+  archive: Pick<Archive, 'clock' | 'config'>,
+  proofs: Proof[],
+  read: Read[],
+  endOf: (proof: Proof) => Time,
+): StayingFile[] {
   const now = archive.clock.now();
   const readAt = new Map(read.map(([{ path }, hashed]) => [path, hashed]));
   const keysOf = (hashed: Hashed): string[] => [...new Set(hashesOf(hashed).map((hash) => hashKey({ hash })))].sort();
@@ -154,7 +160,7 @@ function pathOfProof({ folder, name }: Proof): string | undefined {
 }
 
 /** Makes the copies, each with the retention and the holds of its file. Call inside the transaction that weighed them. */
-export function passOn(archive: Archive, dates: OlderDate[], author: Author): void {
+export function passOn(archive: Pick<Archive, 'clock' | 'store'>, dates: OlderDate[], author: Author): void {
   const { store, clock } = archive;
   const copies = dates.flatMap(({ copy }) => copy ?? []);
   for (const page of inChunks(copies, 25 * PAGE_SIZE)) {
@@ -163,7 +169,7 @@ export function passOn(archive: Archive, dates: OlderDate[], author: Author): vo
     const made = zip(
       page,
       store.records.add(
-        page.map((copy) => copyFor(archive, copy, records)),
+        page.map((copy) => copyFor(archive.store, copy, records)),
         clock.now(),
       ),
     );
@@ -182,7 +188,7 @@ export function passOn(archive: Archive, dates: OlderDate[], author: Author): vo
 }
 
 function copyFor(
-  { store }: Archive,
+  store: Store,
   { of, for: file }: NonNullable<OlderDate['copy']>,
   records: Map<number, StoredRecord>,
 ): NewRecord {
@@ -215,7 +221,7 @@ function copyFor(
 }
 
 /** For changes that nobody decides: new files, moves and imports. Call inside a transaction. */
-export function keepOlderDates(archive: Archive, scene: Scene): OlderDate[] {
+export function keepOlderDates(archive: ArchiveView, scene: Scene): OlderDate[] {
   if (scene.hashes.length === 0 || !archive.store.cohorts.anyEnding()) return [];
   const reason = 'the file is kept for longer than the record that has its oldest proof';
   const dates = olderDatesAtRisk(archive, scene);
@@ -224,7 +230,7 @@ export function keepOlderDates(archive: Archive, scene: Scene): OlderDate[] {
 }
 
 /** Of the files that could not be given their older date, while a person can still do something about it. */
-export function warnOfOlderDates(archive: ReportingArchive, dates: OlderDate[]): void {
+export function warnOfOlderDates(archive: Pick<ReportingArchive, 'report' | 'store'>, dates: OlderDate[]): void {
   const losers = dates.flatMap(({ record, files }) =>
     files.flatMap(({ path, keepsIt }) => (keepsIt || record.track !== 0 ? [] : { path, id: record.recordId })),
   );
@@ -245,7 +251,7 @@ export function warnOfOlderDates(archive: ReportingArchive, dates: OlderDate[]):
 }
 
 /** Those of the files that were warned of whose older record is still there, and still ends first. */
-export function olderDatesEnding({ store }: Archive): { path: string; recordId: number }[] {
+export function olderDatesEnding({ store }: Pick<Archive, 'store'>): { path: string; recordId: number }[] {
   const endOf = ({ cohortId }: StoredRecord): Time => {
     const cohort = store.cohorts.get(cohortId);
     return cohort.deleted ? -Infinity : neededUntil(cohort);

@@ -6,15 +6,15 @@ import { isInner } from '../../evidence/data-object.js';
 import { type Location, pathOf } from '../../storage/location.js';
 import { type Hashed, type Hashing, isFailure, type Stat, sameStat } from '../../storage/storage.js';
 import { hashStored } from '../../storage/stored.js';
-import type { Placed } from '../../store/files/contents.js';
+import type { LocatedObject } from '../../store/files/contents.js';
 import type { Version } from '../../store/files/files.js';
 import type { Store } from '../../store/store.js';
 
 /** How its file looks, if it is there. */
-export type Finding = Stat | 'changed' | 'missing';
+export type Presence = Stat | 'changed' | 'missing';
 
 /** The objects that records have at these places, but for uploads. */
-export function objectsAt({ files }: Store, places: Location[]): Placed[] {
+export function objectsAt({ files }: Store, places: Location[]): LocatedObject[] {
   return [...groupBy(places, ({ folder }) => folder)].flatMap(([folder, group]) =>
     files
       .versionsAmong(folder, [...new Set(group.map(({ name }) => name))])
@@ -23,9 +23,12 @@ export function objectsAt({ files }: Store, places: Location[]): Placed[] {
 }
 
 /** Leaves out the paths of which it cannot be told, as under a folder that may not be read. */
-export async function looksOf({ objects }: Archive, paths: string[]): Promise<Map<string, Stat | 'missing'>> {
+export async function statsOf(
+  { storage }: Pick<Archive, 'storage'>,
+  paths: string[],
+): Promise<Map<string, Stat | 'missing'>> {
   const looks = new Map<string, Stat | 'missing'>();
-  for (const [path, found] of zip(paths, await objects.look(paths))) {
+  for (const [path, found] of zip(paths, await storage.stat(paths))) {
     if (!isFailure(found)) looks.set(path, found);
     else if (found.failure === 'missing') looks.set(path, 'missing');
   }
@@ -33,10 +36,13 @@ export async function looksOf({ objects }: Archive, paths: string[]): Promise<Ma
 }
 
 /** Leaves out the objects of which it cannot be told. Those that share a path should come together. */
-export async function whereabouts(archive: Archive, objects: Placed[]): Promise<Map<Placed, Finding>> {
-  const findings = new Map<Placed, Finding>();
+export async function presenceOf(
+  archive: Pick<Archive, 'storage'>,
+  objects: LocatedObject[],
+): Promise<Map<LocatedObject, Presence>> {
+  const findings = new Map<LocatedObject, Presence>();
   const byPath = groupBy(objects, pathOf);
-  const looks = await looksOf(archive, [...byPath.keys()]);
+  const looks = await statsOf(archive, [...byPath.keys()]);
   const toRead = [...byPath].flatMap(([path, group]) => {
     const stat = looks.get(path);
     if (!stat) return [];
@@ -48,7 +54,7 @@ export async function whereabouts(archive: Archive, objects: Placed[]): Promise<
     return unsure.length > 0 ? [{ unsure, job: { path, size: group[0].size, ...hashingFor(unsure) } }] : [];
   });
   const results = await hashStored(
-    archive.objects,
+    archive.storage,
     toRead.map(({ job }) => job),
   );
   for (const [{ unsure }, hashed] of zip(toRead, results)) {
@@ -58,7 +64,7 @@ export async function whereabouts(archive: Archive, objects: Placed[]): Promise<
   return findings;
 }
 
-function fromOutside(object: Placed, neighbours: Placed[], stat: Stat): Finding | undefined {
+function fromOutside(object: LocatedObject, neighbours: LocatedObject[], stat: Stat): Presence | undefined {
   if (sameStat(object, stat)) return stat;
   if (object.reading === 'bytes' && object.size !== stat.size) return 'changed';
   const current = neighbours.filter((other) => sameStat(other, stat));

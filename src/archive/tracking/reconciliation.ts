@@ -6,12 +6,12 @@ import { abilitiesAt } from '../../storage/kinds.js';
 import { foldersAtAndAbove, isAtOrUnder, type Location, locate, pathOf } from '../../storage/location.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { type FoundFile, isFailure, isStall } from '../../storage/storage.js';
-import type { Placed } from '../../store/files/contents.js';
+import type { LocatedObject } from '../../store/files/contents.js';
 import type { Balance, WaitingFile } from '../../store/operations/state.js';
 import { emptyBalance } from './balance.js';
 import { forgetGoneFiles } from './deleted-files.js';
 import { Follower } from './follower.js';
-import { placesIn, settle } from './losses.js';
+import { locationsIn, resolveLosses } from './losses.js';
 import { hashKey } from './presence.js';
 import { Exclusions } from './rules.js';
 
@@ -87,7 +87,7 @@ export class Reconciliation {
   }
 
   /** For files that are as they were. Outside the watched folders, nobody else notices that an original has gone. */
-  noteUnchanged(versions: Omit<Placed, 'folder'>[]): void {
+  noteUnchanged(versions: Omit<LocatedObject, 'folder'>[]): void {
     const fresh = versions.filter((version) => !this.crowds.has(hashKey(version)));
     if (this.watching || fresh.length === 0) return;
     const own = new Set(fresh.map(({ recordId }) => recordId));
@@ -112,20 +112,20 @@ export class Reconciliation {
     );
     const sources = [
       this.suspects,
-      placesIn(archive, store.files.pathsOf([...new Set(unlisted)])),
+      locationsIn(archive, store.files.pathsOf([...new Set(unlisted)])),
       this.watching ? [...roots.map(locate), ...store.files.unaccepted(clock.now())] : [],
     ];
     findings.followed += (
-      await settle(archive, this.distinct(sources, [...empty, ...unanswered], excluded), 'notice')
+      await resolveLosses(archive, this.distinct(sources, [...empty, ...unanswered], excluded), 'notice')
     ).followed;
     for (const page of inChunks(excluded, PAGE_SIZE)) {
-      findings.excluded += (await archive.objects.look(page)).filter((found) => !isFailure(found)).length;
+      findings.excluded += (await archive.storage.stat(page)).filter((found) => !isFailure(found)).length;
     }
     for (const root of this.watching ? roots : []) if (!empty.includes(root)) await forgetGoneFiles(archive, root);
-    const elsewhere = [...this.twins, ...this.follower.leftovers];
+    const elsewhere = [...this.twins, ...this.follower.unclaimed];
     const walked = new Set(this.roots);
     const outside = elsewhere.filter(({ folder }) => !foldersAtAndAbove(folder).some((above) => walked.has(above)));
-    findings.followed += (await settle(archive, outside, 'follow')).followed;
+    findings.followed += (await resolveLosses(archive, outside, 'follow')).followed;
     return findings;
   }
 
@@ -147,15 +147,15 @@ export class Reconciliation {
   }
 
   private async hasVanished(root: string): Promise<boolean> {
-    const { store, objects } = this.archive;
+    const { store, storage } = this.archive;
     const { files, contents } = store;
     const folders = this.rootsWithoutFiles.has(root) ? files.foldersUnder(root) : [];
     if (folders.length === 0) return false;
-    const [first, second] = placesIn(this.archive, folders);
+    const [first, second] = locationsIn(this.archive, folders);
     // One file that has gone is just that.
-    if (!first || (!second && (!abilitiesAt(root).hasFolders || !(await objects.folders([root])).some(isFailure))))
+    if (!first || (!second && (!abilitiesAt(root).hasFolders || !(await storage.folders([root])).some(isFailure))))
       return false;
-    if ((await objects.look([pathOf(first)])).some((found) => !isFailure(found) || isStall(found))) return false;
+    if ((await storage.stat([pathOf(first)])).some((found) => !isFailure(found) || isStall(found))) return false;
     // If all of it has been copied elsewhere, it has moved.
     return folders.some((folder) => contents.hasUniqueIn(folder, root));
   }

@@ -1,7 +1,7 @@
 // Equal files whose records use different digests show as equal only by their size, until they are read.
 
 import { groupBy, zip } from '../../base/collections.js';
-import type { Archive } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { isInner } from '../../evidence/data-object.js';
 import { locate, pathOf } from '../../storage/location.js';
 import { inPages } from '../../storage/pipeline.js';
@@ -12,7 +12,10 @@ import { hashesIn, keepOlderDates, type Read } from './older-dates.js';
 import { hashesOf, hashKey } from './presence.js';
 
 /** Reads the files of these records and of others that may be equal, as far as stored hashes cannot tell. */
-export async function readLookalikes(archive: Archive, records: StoredRecord[]): Promise<Read[]> {
+export async function readLookalikes(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  records: StoredRecord[],
+): Promise<Read[]> {
   const { contents } = archive.store;
   if (!contents.isHashedVariously()) return [];
   const sizes = sameSized(archive, records);
@@ -20,7 +23,7 @@ export async function readLookalikes(archive: Archive, records: StoredRecord[]):
   const wanted = new Set(hashesIn(records).map((hash) => hashKey({ hash })));
   const read: Read[] = [];
   for (const page of inPages(sizes, ([, size]) => size)) {
-    const results = await archive.objects.hash(page.map(([path, size]) => ({ path, size, ...hashing })));
+    const results = await archive.storage.hash(page.map(([path, size]) => ({ path, size, ...hashing })));
     for (const [[path], hashed] of zip(page, results)) {
       const isWanted = !isFailure(hashed) && hashesOf(hashed).some((hash) => wanted.has(hashKey({ hash })));
       if (isWanted) read.push([{ path, ...locate(path) }, hashed]);
@@ -30,7 +33,7 @@ export async function readLookalikes(archive: Archive, records: StoredRecord[]):
 }
 
 /** The sizes of the files to read, by path. */
-function sameSized(archive: Archive, records: StoredRecord[]): Map<string, number> {
+function sameSized(archive: ArchiveView, records: StoredRecord[]): Map<string, number> {
   const { contents } = archive.store;
   const ages = new Ages(archive);
   const objects = records.flatMap(({ cohortId, objects: all }) => {
@@ -52,7 +55,10 @@ function sameSized(archive: Archive, records: StoredRecord[]): Map<string, numbe
 }
 
 /** For records that came with dates and keep-until days of their own, by an import or from an earlier release. */
-export async function keepOlderDatesOf(archive: Archive, records: StoredRecord[]): Promise<void> {
+export async function keepOlderDatesOf(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  records: StoredRecord[],
+): Promise<void> {
   if (records.length === 0 || !archive.store.cohorts.anyEnding()) return;
   const read = await readLookalikes(archive, records);
   archive.store.transaction(() => keepOlderDates(archive, { hashes: hashesIn(records), read }));

@@ -2,7 +2,7 @@
 
 import { inChunks } from '../../base/collections.js';
 import type { Archive } from '../../context/archive.js';
-import { placesIn, settle } from './losses.js';
+import { locationsIn, resolveLosses } from './losses.js';
 import { keepOlderDatesOf } from './same-size.js';
 
 const RECORDS_AT_ONCE = 50_000;
@@ -11,7 +11,7 @@ export async function finishUpgrade(archive: Archive): Promise<void> {
   const { state, files, records, cohorts } = archive.store;
   // Format 1 gave a moved file a second record, and let the first go without data.
   if (state.get('unswept')) {
-    await settle(archive, placesIn(archive, files.foldersUnder('/')), 'follow');
+    await resolveLosses(archive, locationsIn(archive, files.foldersUnder('/')), 'follow');
     state.set('unswept', false);
   }
   // Formats 1 and 2 let a file's oldest proof run out with the retention of another path.

@@ -1,8 +1,8 @@
 import { type Digest, hash } from '../../pki/digests.js';
 import { hashSorted } from '../hash-tree.js';
-import type { Encoding, Form, RecordParts, Sealed } from '../model.js';
+import type { Encoding, Form, RecordParts, TokenWithData } from '../model.js';
 import { parseAsn1Record, readLayout } from './read.js';
-import { sealedToken, writeAsn1Record, writeSequence } from './write.js';
+import { tokenWithData, writeAsn1Record, writeSequence } from './write.js';
 
 /** ASN.1 hashes the bare token, so there is one form only. */
 const FORM: Form = 'asn1';
@@ -30,8 +30,8 @@ export const asn1Encoding: Encoding = {
     ]);
   },
 
-  renewTimestamp(_form: Form, sealed: Sealed): { covered: Buffer; nextForm: Form } {
-    return { covered: sealedToken(sealed), nextForm: FORM };
+  renewTimestamp(_form: Form, timeStamp: TokenWithData): { covered: Buffer; nextForm: Form } {
+    return { covered: tokenWithData(timeStamp), nextForm: FORM };
   },
 
   renewHashTree(parts: RecordParts): { covered: Buffer; nextForm: Form } {

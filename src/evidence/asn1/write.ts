@@ -20,15 +20,17 @@ import { parseToken } from '../../pki/cms/token.js';
 import { embedValidationData, validationAttributes } from '../../pki/cms/validation-data.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { DSSC_XML } from '../../policy/write.js';
-import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed } from '../model.js';
+import type { ChainParts, Encryption, RecordParts, ReducedHashTree, TokenWithData } from '../model.js';
 import { type Layout, readLayout } from './read.js';
 
 const VERSION = integer(1);
-const sealedTokens = new WeakMap<Sealed, Buffer>();
-const algorithms = new WeakMap<Sealed, Buffer>();
+const encodedTokens = new WeakMap<TokenWithData, Buffer>();
+const algorithms = new WeakMap<TokenWithData, Buffer>();
 
-export function sealedToken(sealed: Sealed): Buffer {
-  return remember(sealedTokens, sealed, () => embedValidationData(parseToken(sealed.token), sealed.validation));
+export function tokenWithData(timeStamp: TokenWithData): Buffer {
+  return remember(encodedTokens, timeStamp, () =>
+    embedValidationData(parseToken(timeStamp.token), timeStamp.validation),
+  );
 }
 
 export function writeAsn1Record(parts: RecordParts): Buffer {
@@ -88,8 +90,8 @@ function continueImported(layout: Layout, { imported }: RecordParts, added: Chai
 
 /** As the chain's first token spells it, with or without NULL parameters. */
 function algorithmOfOwn({ timestamps: [first] }: ChainParts): Buffer {
-  const { sealed } = required(first, "a chain's first timestamp");
-  return remember(algorithms, sealed, () => imprintAlgorithm(sealed.token));
+  const { timeStamp } = required(first, "a chain's first timestamp");
+  return remember(algorithms, timeStamp, () => imprintAlgorithm(timeStamp.token));
 }
 
 function imprintAlgorithm(token: Buffer): Buffer {
@@ -99,7 +101,7 @@ function imprintAlgorithm(token: Buffer): Buffer {
 /** Bouncy Castle compares `digestAlgorithm` byte for byte along a chain, so all take the spelling of the first. */
 function timestampsOf({ timestamps }: ChainParts, algorithm: Buffer): Nested[] {
   return timestamps.map(
-    ({ tree, sealed }) => new Nested(Tag.Sequence, [algorithm, reducedHashtree(tree), sealedToken(sealed)]),
+    ({ tree, timeStamp }) => new Nested(Tag.Sequence, [algorithm, reducedHashtree(tree), tokenWithData(timeStamp)]),
   );
 }
 

@@ -10,7 +10,7 @@ import { type Entry, openZip } from '../../codec/zip/directory.js';
 import type { Reads } from '../../codec/zip/reads.js';
 import { unpack } from '../../codec/zip/unpack.js';
 import { ENCODINGS } from '../encodings.js';
-import { broken, type Finding } from '../verifier/remark.js';
+import { broken, type Remark } from '../verifier/remark.js';
 import { AsicEntries } from './asic-entries.js';
 import { readCades } from './cades.js';
 import { mayHaveRecord } from './cms.js';
@@ -29,11 +29,11 @@ export const MAX_EVIDENCE_SIZE: number = 256 * MIB;
 const MAX_MANIFEST_SIZE = 16 * MIB;
 
 /** One that is inside a signature has the enclosure that it would have in that signature by itself. */
-export interface PlacedRecord extends HeldRecord {
+export interface AsicRecord extends HeldRecord {
   /** Of its own entry, or that of its signature. */
   name: string;
   members: { name: string; reference?: Reference }[];
-  findings: Finding[];
+  findings: Remark[];
   /** With the record's number there, and the parts that no record there covers. */
   signature?: { bytes: Buffer; index: number; uncovered: string[] };
 }
@@ -41,7 +41,7 @@ export interface PlacedRecord extends HeldRecord {
 export interface AsicLayout {
   form: AsicForm;
   entries: AsicEntries;
-  records: [PlacedRecord, ...PlacedRecord[]];
+  records: [AsicRecord, ...AsicRecord[]];
   unread: string[];
   isApart: boolean;
 }
@@ -52,7 +52,7 @@ export interface LayoutOptions {
   replaced?: ReadonlyMap<string, Buffer>;
 }
 
-type Listing = Pick<PlacedRecord, 'members' | 'findings'>;
+type Listing = Pick<AsicRecord, 'members' | 'findings'>;
 
 export function* readAsicLayout(size: number, options: LayoutOptions = {}): Reads<AsicLayout> {
   const entries = new AsicEntries(yield* openZip(size));
@@ -65,8 +65,8 @@ export function* readAsicLayout(size: number, options: LayoutOptions = {}): Read
   const isExtended = manifests.length > 0 || (files.length === 0 && entries.with('manifest').length > 0);
   const form = (yield* declaredForm(entries)) ?? (isExtended ? 'asic-e' : 'asic-s');
   const own = files.length > 0 ? yield* recordFiles(entries, form, options) : [];
-  const { sealed, faults } = yield* recordsInSignatures(entries, form, room, options);
-  const records = [...own, ...sealed];
+  const { inSignatures, faults } = yield* recordsInSignatures(entries, form, room, options);
+  const records = [...own, ...inSignatures];
   checkAmounts(records);
   if (records.length === 0 && faults[0]) throw faults[0];
   if (records.length === 0) checkNothingIsLeft(entries);
@@ -90,7 +90,7 @@ function checkNothingIsLeft(entries: AsicEntries): void {
   if (others.length > 0) throw new OtherEvidence(others);
 }
 
-function checkAmounts(records: PlacedRecord[]): void {
+function checkAmounts(records: AsicRecord[]): void {
   checkAmount('evidence records', records.length);
   checkAmount(
     'references',
@@ -104,7 +104,7 @@ function* declaredForm(entries: AsicEntries): Reads<AsicForm | undefined> {
   return (['asic-s', 'asic-e'] as const).find((form) => ASIC_MEDIA_TYPES[form] === text);
 }
 
-function* recordFiles(entries: AsicEntries, form: AsicForm, { apart, replaced }: LayoutOptions): Reads<PlacedRecord[]> {
+function* recordFiles(entries: AsicEntries, form: AsicForm, { apart, replaced }: LayoutOptions): Reads<AsicRecord[]> {
   const manifests = new Map<string, Reference[]>();
   for (const { subject, references } of yield* readManifests(
     entries,
@@ -113,7 +113,7 @@ function* recordFiles(entries: AsicEntries, form: AsicForm, { apart, replaced }:
     if (manifests.has(subject)) throw malformed(`two manifests are for ${subject}`);
     manifests.set(subject, references);
   }
-  const found: PlacedRecord[] = [];
+  const found: AsicRecord[] = [];
   for (const entry of entries.with('record')) {
     const { name } = entry;
     const bytes = replaced?.get(name) ?? (yield* unpack(entries.zip, entry, MAX_EVIDENCE_SIZE));
@@ -152,7 +152,7 @@ function* readManifests(entries: AsicEntries, role: 'recordManifest' | 'manifest
 }
 
 function listedIn(entries: AsicEntries, references: Reference[] = []): Listing {
-  const members = new Map<string, PlacedRecord['members'][number]>();
+  const members = new Map<string, AsicRecord['members'][number]>();
   for (const reference of references) {
     const name = entries.nameFor(reference.uri);
     if (members.has(name)) throw malformed(`a manifest lists ${name} twice`);
@@ -174,11 +174,11 @@ function* recordsInSignatures(
   form: AsicForm,
   room: number,
   { apart, replaced }: LayoutOptions,
-): Reads<{ sealed: PlacedRecord[]; faults: ErsdError[] }> {
-  const [sealed, faults]: [PlacedRecord[], ErsdError[]] = [[], []];
+): Reads<{ inSignatures: AsicRecord[]; faults: ErsdError[] }> {
+  const [inSignatures, faults]: [AsicRecord[], ErsdError[]] = [[], []];
   let left = room;
   let manifests: Manifest[] | undefined;
-  function* recordsIn(entry: Entry): Reads<PlacedRecord[]> {
+  function* recordsIn(entry: Entry): Reads<AsicRecord[]> {
     const bytes = replaced?.get(entry.name) ?? (yield* unpack(entries.zip, entry, Math.max(left, 0)));
     left -= bytes.length;
     const container = parseSignature(bytes, apart);
@@ -194,13 +194,13 @@ function* recordsInSignatures(
   }
   for (const entry of entries.with('signature')) {
     try {
-      sealed.push(...(yield* recordsIn(entry)));
+      inSignatures.push(...(yield* recordsIn(entry)));
     } catch (error) {
       if (codeOf(error) !== 'no-record') faults.push(faultIn(entry, error));
     }
-    checkAmounts(sealed);
+    checkAmounts(inSignatures);
   }
-  return { sealed, faults };
+  return { inSignatures, faults };
 }
 
 /** A failure to read the container is thrown on. */

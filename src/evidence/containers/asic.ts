@@ -4,8 +4,8 @@
 import { groupBy } from '../../base/collections.js';
 import type { Digest } from '../../pki/digests.js';
 import { type DataObject, entryReading, type Reading, readingOfEntry } from '../data-object.js';
-import { broken, type Finding, warning } from '../verifier/remark.js';
-import type { AsicLayout, PlacedRecord } from './asic-layout.js';
+import { broken, type Remark, warning } from '../verifier/remark.js';
+import type { AsicLayout, AsicRecord } from './asic-layout.js';
 import { type Container, digestsOf, type Enclosure, type HeldRecord, type InnerObject, someRecords } from './model.js';
 import { checkReference, copiesAmong } from './references.js';
 
@@ -43,9 +43,9 @@ export function asicContainer(layout: AsicLayout, hashed: Hashed): Container {
 
 function filesOf(
   { entries }: AsicLayout,
-  held: PlacedRecord,
+  held: AsicRecord,
   byReading: Map<Reading, Hashed[number]>,
-): { files: DataObject[]; findings: Finding[] } {
+): { files: DataObject[]; findings: Remark[] } {
   const findings = [...held.findings, ...checkAlgorithm(held)];
   const files = [...groupBy(held.members, ({ name }) => name)].flatMap(([name, members]): DataObject[] => {
     const stored = byReading.get(entryReading(name, 'bytes'));
@@ -93,7 +93,7 @@ function uncoveredIn({ entries, records }: AsicLayout): string[] {
 }
 
 /** The proof does not rest on the manifest's digests, so another algorithm there takes nothing from it. */
-function checkAlgorithm({ members, signature, record: { chains } }: PlacedRecord): Finding[] {
+function checkAlgorithm({ members, signature, record: { chains } }: AsicRecord): Remark[] {
   const other = members.find(({ reference }) => reference && reference.digest !== chains[0].digest)?.reference;
   const message = `the manifest uses ${other?.digest} and the record begins with ${chains[0].digest}, which EU DSS refuses`;
   return other && !signature ? [warning('manifest-algorithm', message)] : [];

@@ -75,8 +75,8 @@ function parseContentInfo(outer: Element): Container {
 /** RFC 4998 section 3.2: a timestamp is an archive timestamp without a tree. */
 function fromToken(token: Buffer): Container {
   const { digest } = parseToken(token);
-  const sealed = { token: normalizeToken(token), validation: noValidationData() };
-  const bytes = ENCODINGS.asn1.write({ chains: [{ digest, timestamps: [{ tree: [], sealed }] }] });
+  const timeStamp = { token: normalizeToken(token), validation: noValidationData() };
+  const bytes = ENCODINGS.asn1.write({ chains: [{ digest, timestamps: [{ tree: [], timeStamp }] }] });
   return { kind: 'token', records: [{ bytes, record: ENCODINGS.asn1.parse(bytes) }] };
 }
 

@@ -5,7 +5,7 @@ import { ErsdError } from '../../base/errors.js';
 import type { Digest } from '../../pki/digests.js';
 import type { DataObject } from '../data-object.js';
 import { type EvidenceRecord, SYNTAXES } from '../model.js';
-import type { Finding } from '../verifier/remark.js';
+import type { Remark } from '../verifier/remark.js';
 
 export const CONTAINER_KINDS = [...SYNTAXES, 'cms', 'token', 'asic-s', 'asic-e', 'xades', 'xaip'] as const;
 
@@ -51,7 +51,7 @@ export interface Cover<T extends DataObject> {
   /** Whether it is also about data that was not given. */
   lacksData: boolean;
   /** What the container itself shows to be wrong. */
-  findings: Finding[];
+  findings: Remark[];
 }
 
 /** Its readings are those of the container's file. */

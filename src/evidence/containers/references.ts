@@ -6,7 +6,7 @@ import { unescaped } from '../../base/text.js';
 import { attributeOf, requiredChild } from '../../codec/xml/document.js';
 import { requireDigest } from '../../pki/digests.js';
 import type { DataObject } from '../data-object.js';
-import { broken, type Finding, indeterminate } from '../verifier/remark.js';
+import { broken, indeterminate, type Remark } from '../verifier/remark.js';
 import type { Reference } from './model.js';
 
 export const DS = 'http://www.w3.org/2000/09/xmldsig#';
@@ -63,14 +63,14 @@ export function copiesAmong<T extends DataObject>(data: T[], inside: DataObject[
   return data.filter((object) => hashKeysOf(object).some((key) => keys.has(key)));
 }
 
-export function notGiven(references: Reference[]): Finding[] {
+export function notGiven(references: Reference[]): Remark[] {
   return [...new Set(references.map(({ uri }) => unescaped(uri)))].map((name) =>
     indeterminate('no-data', `the record also covers ${name}, which lies outside the container and was not given`),
   );
 }
 
 /** `hash` is that of the object's bytes under the reference's digest. */
-export function checkReference({ digest, value }: Reference, label: string, hash: Buffer | undefined): Finding[] {
+export function checkReference({ digest, value }: Reference, label: string, hash: Buffer | undefined): Remark[] {
   if (!hash) return [indeterminate('digest-missing', `no ${digest} digest was given for ${label}`)];
   return hash.equals(value)
     ? []

@@ -7,7 +7,7 @@ import { attributeOf, childElements, optionalChild } from '../../codec/xml/docum
 import type { Digest } from '../../pki/digests.js';
 import { type DataObject, objectIdIn, objectReading, plainHashesOf, type Reading } from '../data-object.js';
 import { coverageTest } from '../verifier/integrity.js';
-import { broken, type Finding } from '../verifier/remark.js';
+import { broken, type Remark } from '../verifier/remark.js';
 import { ERS } from '../xml/elements.js';
 import { Budget, readEmbedded, type Slot } from './embedded.js';
 import {
@@ -142,7 +142,7 @@ function insideOf(ids: string[], objects: XaipObjects): DataObject[] {
   });
 }
 
-function checkPointers(wanted: string | undefined, version: Version | undefined, { elements }: XaipObjects): Finding[] {
+function checkPointers(wanted: string | undefined, version: Version | undefined, { elements }: XaipObjects): Remark[] {
   if (!version) return [broken('layout', `the package has no version ${wanted ?? 'at all'}`)];
   if (version.pointers.length === 0) return [broken('layout', `version ${version.id} protects no object`)];
   const missing = version.pointers.filter((id) => !elements.has(id));

@@ -8,7 +8,7 @@ import { ENCODINGS } from '../encodings.js';
 import { leadsTo } from '../hash-tree.js';
 import { type ArchiveTimeStamp, type Chain, type EvidenceRecord, timestampsOf } from '../model.js';
 import { certificatesIn } from './over-time.js';
-import { at, broken, type Finding, indeterminate, warning } from './remark.js';
+import { at, broken, indeterminate, type Remark, warning } from './remark.js';
 
 /** How the last chain covers a data object. */
 export interface Coverage {
@@ -17,7 +17,7 @@ export interface Coverage {
 }
 
 export interface Integrity {
-  findings: Finding[];
+  findings: Remark[];
   /** The first failed link or signature. */
   breach?: string;
   /** One for each timestamp, in order. */
@@ -56,11 +56,11 @@ function checkLinks(
   chain: Chain,
   timestamp: ArchiveTimeStamp,
   continues: boolean,
-): Finding[] {
+): Remark[] {
   const { digest, tree, token, renews } = timestamp;
   const other = [digest, token.digest].find((used) => used !== chain.digest);
   if (other) return [broken('digest-mismatch', `it uses ${other}, but its chain uses ${chain.digest}`)];
-  const findings: Finding[] = [];
+  const findings: Remark[] = [];
   const encoding = ENCODINGS[syntax];
   if (!leadsTo(digest, tree, token.imprint, encoding.mayHashLoneValue)) {
     findings.push(broken('root-mismatch', "its hash tree does not lead to the token's imprint"));
@@ -78,7 +78,7 @@ function checkData(
   record: EvidenceRecord,
   chain: Chain,
   objects: DataObject[],
-  report: (finding: Finding) => void,
+  report: (finding: Remark) => void,
 ): Integrity['coverage'] {
   const listed = listedIn(chain);
   const unclaimed = new Set(listed);

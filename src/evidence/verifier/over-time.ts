@@ -9,18 +9,18 @@ import { type Certificate, readableCertificates } from '../../pki/x509/certifica
 import { type Policy, staleness } from '../../policy/model.js';
 import type { Deadline } from './deadline.js';
 import { withProvenQualification } from './qualification.js';
-import { at, type Finding, indeterminate, invalid, warning } from './remark.js';
+import { at, indeterminate, invalid, type Remark, warning } from './remark.js';
 import { checkSoundness, type Soundness } from './soundness.js';
 
 /** What a verdict is reached under. */
-export interface Terms extends Trust {
+export interface Criteria extends Trust {
   policy: Policy;
   at: Time;
   /** Up to when withdrawals are heard of, if that is later than `at`. */
   today?: Time;
 }
 
-export interface PlacedToken {
+export interface NumberedToken {
   chain: number;
   position: number;
   token: Token;
@@ -29,7 +29,7 @@ export interface PlacedToken {
 }
 
 export interface OverTime {
-  findings: Finding[];
+  findings: Remark[];
   /** That of the last timestamp that exists at the time of verification. */
   deadline?: Deadline;
   /** For each timestamp. Nothing where its signature cannot be shown to hold. */
@@ -37,15 +37,15 @@ export interface OverTime {
 }
 
 /** `shared` is the validation data that belongs to no one timestamp. */
-export function checkOverTime(timestamps: PlacedToken[], shared: ValidationData, terms: Terms): OverTime {
-  const { policy, trust, lists, at: now, today = now } = terms;
+export function checkOverTime(timestamps: NumberedToken[], shared: ValidationData, criteria: Criteria): OverTime {
+  const { policy, trust, lists, at: now, today = now } = criteria;
   const known = certificatesIn([shared, ...timestamps.map(({ validation }) => validation)], trust);
   const spare =
     lists?.completing(
       known,
       timestamps.map(({ token }) => token),
     ) ?? known;
-  const exists = ({ token }: PlacedToken): boolean => token.genTime < startOfFuture(now);
+  const exists = ({ token }: NumberedToken): boolean => token.genTime < startOfFuture(now);
   const result: OverTime = { findings: [], soundness: [] };
   timestamps.forEach((timestamp, index) => {
     const { genTime, digest } = timestamp.token;
@@ -86,12 +86,12 @@ export function startOfFuture(now: Time): Time {
   return now + CLOCK_TOLERANCE + 1;
 }
 
-function checkOrder({ token }: PlacedToken, next: PlacedToken | undefined): Finding[] {
+function checkOrder({ token }: NumberedToken, next: NumberedToken | undefined): Remark[] {
   const inOrder = !next || token.genTime <= next.token.genTime;
   return inOrder ? [] : [invalid('time-order', 'it is later than the timestamp that follows it')];
 }
 
-function inTheFuture(genTime: Time, isFirst: boolean): Finding {
+function inTheFuture(genTime: Time, isFirst: boolean): Remark {
   const finding = isFirst ? indeterminate : warning;
   return finding('in-the-future', `it was made on ${iso(genTime)}, after the time of verification`);
 }

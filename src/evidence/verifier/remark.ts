@@ -1,4 +1,4 @@
-export interface Finding {
+export interface Remark {
   /** `broken` is a failed link or signature. It makes the verdict invalid, as `invalid` does. */
   severity: 'broken' | 'invalid' | 'indeterminate' | 'warning';
   code: string;
@@ -11,22 +11,22 @@ export interface Problem {
 }
 
 /** Those that keep the verdict from `valid`, the gravest first. */
-export function problemsIn(findings: Finding[]): Problem[] {
+export function problemsIn(findings: Remark[]): Problem[] {
   return withSeverity(findings, 'broken', 'invalid', 'indeterminate');
 }
 
-export function withSeverity(findings: Finding[], ...severities: Finding['severity'][]): Problem[] {
+export function withSeverity(findings: Remark[], ...severities: Remark['severity'][]): Problem[] {
   return severities
     .flatMap((wanted) => findings.filter(({ severity }) => severity === wanted))
     .map(({ code, message }) => ({ code, message }));
 }
 
 /** Says which timestamp a finding is about, counting from 1. */
-export function at(chain: number, position: number): (finding: Finding) => Finding {
+export function at(chain: number, position: number): (finding: Remark) => Remark {
   return (finding) => ({ ...finding, message: `chain ${chain + 1}, timestamp ${position + 1}: ${finding.message}` });
 }
 
-function ofSeverity(severity: Finding['severity']): (code: string, message: string) => Finding {
+function ofSeverity(severity: Remark['severity']): (code: string, message: string) => Remark {
   return (code, message) => ({ severity, code, message });
 }
 

@@ -29,7 +29,7 @@ import { allPaths, bestPaths, type Issuance, issuances, type Paths } from '../..
 import { type CertificatePath, timestampingDefects } from '../../pki/x509/path-defects.js';
 import type { Policy } from '../../policy/model.js';
 import { type Deadline, stampDeadline } from './deadline.js';
-import { type Finding, indeterminate, invalid, warning } from './remark.js';
+import { indeterminate, invalid, type Remark, warning } from './remark.js';
 import { reachOf, whyPassedOver } from './revocation-status.js';
 
 export interface SignedTime {
@@ -53,14 +53,14 @@ export interface Assessment {
   path: CertificatePath;
   signer: Signer;
   deadline: Deadline;
-  findings: Finding[];
+  findings: Remark[];
   /** For each certificate below the top: all that was said of it, and the part of that which counts. */
   statuses: (Issuance & { found: CertificateStatus[]; counted: CertificateStatus[] })[];
 }
 
 /** The assessment that decides, with what it was chosen from. */
 export interface Soundness extends Assessment {
-  rivals: Assessment[];
+  alternatives: Assessment[];
   paths: Paths;
   /** Only with trusted lists in use. */
   listed?: Listed;
@@ -116,16 +116,16 @@ export function checkSoundness(timestamp: SignedTime, circumstances: Circumstanc
 }
 
 function choose(timestamp: SignedTime, paths: Paths, given: Circumstances): Soundness {
-  const rivals = nonEmpty(
+  const alternatives = nonEmpty(
     bestPaths(paths, timestamp.genTime).map((path) => assess(timestamp, path, given)),
     'the list of paths',
   );
-  const sound = rivals.filter(({ findings }) => findings.every(({ severity }) => severity === 'warning'));
+  const sound = alternatives.filter(({ findings }) => findings.every(({ severity }) => severity === 'warning'));
   const unrevoked = sound.filter(({ signer }) => !whyRevoked(signer));
   const best =
-    leastBy([unrevoked, sound].find(({ length }) => length > 0) ?? rivals, ({ deadline }) => -deadline.time) ??
-    rivals[0];
-  return { ...best, rivals, paths };
+    leastBy([unrevoked, sound].find(({ length }) => length > 0) ?? alternatives, ({ deadline }) => -deadline.time) ??
+    alternatives[0];
+  return { ...best, alternatives, paths };
 }
 
 function withListings(
@@ -136,7 +136,7 @@ function withListings(
   const { path, signer, findings } = soundness;
   const { atGenTime, today } = listings;
   const [before, withdrawn] = [whyWithdrawn(atGenTime), whyWithdrawn(today)];
-  const notes: Finding[] = [];
+  const notes: Remark[] = [];
   if (before)
     notes.push((path.trusted ? warning : indeterminate)('service-withdrawn', `${before}, before this timestamp`));
   else if (withdrawn)
@@ -159,7 +159,7 @@ function assess({ genTime, digest, signature }: SignedTime, path: CertificatePat
   if (!path.trusted) findings.push(indeterminate('untrusted', `"${name}" does not chain to a trusted root`));
 
   const revocations = new Map<string, Revocation>();
-  const aboutRevocation: Finding[] = [];
+  const aboutRevocation: Remark[] = [];
   const statuses = issuances(path).map((issuance) => {
     const { certificate } = issuance;
     const found = statusesOf(issuance, { data: validation, spare, trust });
@@ -198,7 +198,7 @@ function checkFreshness(
   statuses: CertificateStatus[],
   genTime: Time,
   { until, isLast }: Circumstances,
-): Finding[] {
+): Remark[] {
   const freshest = leastBy(statuses, ({ freshUntil }) => -freshUntil);
   if (!freshest) return [indeterminate('revocation-unknown', `the record has no revocation data for "${name}"`)];
   if (reachOf(freshest) >= Math.min(until, notAfter)) return [];

@@ -11,7 +11,7 @@ import { revocationChanges } from '../../pki/revocation/revocation.js';
 import { validityChanges } from '../../pki/x509/certificate.js';
 import type { Issuance } from '../../pki/x509/path.js';
 import { suitabilityChanges } from '../../policy/evaluate.js';
-import type { Terms } from './over-time.js';
+import type { Criteria } from './over-time.js';
 import { startOfFuture } from './over-time.js';
 import { reachOf } from './revocation-status.js';
 import type { Soundness } from './soundness.js';
@@ -22,7 +22,7 @@ import type { Soundness } from './soundness.js';
  */
 export function turningPointsOf(
   soundness: Soundness[],
-  { policy, at }: Pick<Terms, 'policy' | 'at'>,
+  { policy, at }: Pick<Criteria, 'policy' | 'at'>,
   except: (status: CertificateStatus) => boolean = (): boolean => false,
 ): Time[] {
   const certificates = new Set(soundness.flatMap(({ paths }) => paths.flatMap((path) => path.certificates)));
@@ -40,8 +40,8 @@ export function turningPointsOf(
 }
 
 /** All that revocation data says of any certificate on any path that might have decided. */
-export function statusesConsidered({ rivals }: Soundness): (Issuance & { status: CertificateStatus })[] {
-  return rivals.flatMap(({ statuses }) =>
+export function statusesConsidered({ alternatives }: Soundness): (Issuance & { status: CertificateStatus })[] {
+  return alternatives.flatMap(({ statuses }) =>
     statuses.flatMap(({ certificate, issuer, above, found }) =>
       found.map((status) => ({ certificate, issuer, above, status })),
     ),

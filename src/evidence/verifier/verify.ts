@@ -18,10 +18,10 @@ import type { VerifiedFile, VerifiedTimestamp } from './description.js';
 import { describeFile, describeTimestamp } from './description.js';
 import { checkIntegrity, coverageTest, type Integrity, spareCertificates } from './integrity.js';
 import type { OverTime } from './over-time.js';
-import { checkOverTime, type Terms } from './over-time.js';
-import { type Finding, indeterminate, type Problem, problemsIn, warning, withSeverity } from './remark.js';
+import { type Criteria, checkOverTime } from './over-time.js';
+import { indeterminate, type Problem, problemsIn, type Remark, warning, withSeverity } from './remark.js';
 
-export interface VerifyOptions extends Terms {
+export interface ContainerChecks extends Criteria {
   data: DataObject[];
   /** Certificates and revocation data from outside the record. They are checked like any other. */
   validation?: ValidationData;
@@ -57,7 +57,7 @@ export interface Verification {
   records?: Verification[];
 }
 
-export function verifyContainer(container: Container, options: VerifyOptions): Verification {
+export function verifyContainer(container: Container, options: ContainerChecks): Verification {
   const all = recordsOf(container, options.data);
   const covers = all.map((held) => coverOf(held, options.data));
   const used = new Set(covers.flatMap((cover) => cover.used));
@@ -99,7 +99,7 @@ function verifyRecord(
   { record, enclosure }: HeldRecord,
   cover: Cover<DataObject>,
   unused: DataObject[],
-  options: VerifyOptions,
+  options: ContainerChecks,
 ): Verification {
   const { validation: fetched = noValidationData() } = options;
   const { lists } = options;
@@ -149,7 +149,7 @@ function verifyRecord(
   };
 }
 
-function verdictOf(findings: Finding[]): Verification['verdict'] {
+function verdictOf(findings: Remark[]): Verification['verdict'] {
   const severities = new Set(findings.map(({ severity }) => severity));
   if (severities.has('broken') || severities.has('invalid')) return 'invalid';
   return severities.has('indeterminate') ? 'indeterminate' : 'valid';
@@ -168,7 +168,7 @@ function filesOf(record: EvidenceRecord, { objects }: Cover<DataObject>, unused:
 }
 
 /** A list that is out of date is still believed, and only one that was relied on is worth a word. */
-function checkLists({ soundness }: OverTime, { lists, at }: Terms): Finding[] {
+function checkLists({ soundness }: OverTime, { lists, at }: Criteria): Remark[] {
   const used = new Set(soundness.flatMap((each) => each?.listed?.atGenTime?.list ?? []));
   return [
     ...(lists?.refusals ?? []).map((message) => warning('list-refused', message)),
@@ -182,8 +182,8 @@ function checkInputs(
   cover: Cover<DataObject>,
   unused: DataObject[],
   { coverage }: Integrity,
-): Finding[] {
-  const findings: Finding[] = [];
+): Remark[] {
+  const findings: Remark[] = [];
   if (cover.lacksData && !cover.findings.some(({ code }) => code === 'no-data')) {
     findings.push(indeterminate('no-data', 'no data was given, so nothing ties the record to a file'));
   }

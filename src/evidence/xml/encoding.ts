@@ -1,7 +1,7 @@
 import { required } from '../../base/errors.js';
 import type { Canonicalization } from '../../codec/xml/methods.js';
 import type { Digest } from '../../pki/digests.js';
-import type { Encoding, Form, RecordParts, Sealed } from '../model.js';
+import type { Encoding, Form, RecordParts, TokenWithData } from '../model.js';
 import { ERS } from './elements.js';
 import {
   closeSequence,
@@ -51,11 +51,11 @@ export const xmlEncoding: Encoding = {
   },
 
   /** RFC 6283 section 4.2.1: the canonical TimeStamp element, with its validation data. */
-  renewTimestamp(form: Form, sealed: Sealed): { covered: Buffer; nextForm: Form } {
+  renewTimestamp(form: Form, timeStamp: TokenWithData): { covered: Buffer; nextForm: Form } {
     const { prefix, startTag, imported } = JSON.parse(form) as Wrapping & { imported?: ImportedTimeStamp };
     const covered = imported
-      ? imported.before + informationFor(imported.slot, sealed.validation) + imported.after
-      : `${startTag}${markup.timeStampContent(prefix, sealed)}</${prefix}TimeStamp>`;
+      ? imported.before + informationFor(imported.slot, timeStamp.validation) + imported.after
+      : `${startTag}${markup.timeStampContent(prefix, timeStamp)}</${prefix}TimeStamp>`;
     return { covered: Buffer.from(covered), nextForm: formOf({ prefix, startTag }) };
   },
 

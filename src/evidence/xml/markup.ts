@@ -6,7 +6,7 @@ import { parseToken } from '../../pki/cms/token.js';
 import { type ItemKind, missingFrom, type ValidationData } from '../../pki/cms/validation-data.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { DSSC_XML } from '../../policy/write.js';
-import type { ChainParts, Encryption, RecordParts, ReducedHashTree, Sealed, TimestampParts } from '../model.js';
+import type { ChainParts, Encryption, RecordParts, ReducedHashTree, TimestampParts, TokenWithData } from '../model.js';
 import { INFORMATION_TYPES } from './read.js';
 
 /** Empty, or with its colon. Elements take the prefix of their parent, and so need no namespace declaration. */
@@ -37,8 +37,8 @@ export function chain(prefix: Prefix, order: number, parts: ChainParts, canonica
 }
 
 export function archiveTimeStamps(prefix: Prefix, firstOrder: number, timestamps: TimestampParts[]): string {
-  const elements = timestamps.map(({ tree, sealed }, index) => {
-    const content = hashTree(prefix, tree) + element(prefix, 'TimeStamp', '', timeStampContent(prefix, sealed));
+  const elements = timestamps.map(({ tree, timeStamp }, index) => {
+    const content = hashTree(prefix, tree) + element(prefix, 'TimeStamp', '', timeStampContent(prefix, timeStamp));
     return element(prefix, 'ArchiveTimeStamp', ` Order="${firstOrder + index}"`, content);
   });
   return elements.join('');
@@ -54,14 +54,14 @@ function hashTree(prefix: Prefix, tree: ReducedHashTree): string {
   return lists && element(prefix, 'HashTree', '', lists);
 }
 
-const contents = new WeakMap<Sealed, Map<Prefix, string>>();
+const contents = new WeakMap<TokenWithData, Map<Prefix, string>>();
 
-export function timeStampContent(prefix: Prefix, sealed: Sealed): string {
-  const byPrefix = remember(contents, sealed, () => new Map<Prefix, string>());
+export function timeStampContent(prefix: Prefix, timeStamp: TokenWithData): string {
+  const byPrefix = remember(contents, timeStamp, () => new Map<Prefix, string>());
   return remember(byPrefix, prefix, () => {
-    const added = missingFrom(parseToken(sealed.token).validation, sealed.validation);
+    const added = missingFrom(parseToken(timeStamp.token).validation, timeStamp.validation);
     return (
-      element(prefix, 'TimeStampToken', ' Type="RFC3161"', sealed.token.toString('base64')) +
+      element(prefix, 'TimeStampToken', ' Type="RFC3161"', timeStamp.token.toString('base64')) +
       information(prefix, undefined, added)
     );
   });

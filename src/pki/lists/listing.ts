@@ -48,7 +48,7 @@ export function listingsOf(
     .filter((way) => listingsOn(way, time).some(({ period }) => isApproved(period)))
     .map(({ path }) => lastOf(path.certificates))
     // Nobody vouches for the dates in another certificate for a listed key, so it must not make the key last longer.
-    .filter((top) => lists.twinsOf(top).some(({ notAfter }) => notAfter >= top.notAfter));
+    .filter((top) => lists.withSameKey(top).some(({ notAfter }) => notAfter >= top.notAfter));
   return { anchors: [...new Set([...trust, ...listed])], ways };
 }
 
@@ -57,7 +57,7 @@ function endsAsListed({ certificates }: CertificatePath, lists: ListedServices):
   if (certificates.length === 1) return true;
   const top = lastOf(certificates);
   return (
-    lists.twinsOf(top).some(({ id }) => id === top.id) &&
+    lists.withSameKey(top).some(({ id }) => id === top.id) &&
     lastingDefects({ certificates, trusted: true }).every(({ code }) => code === 'unsupported')
   );
 }
@@ -102,7 +102,7 @@ export function nextWithdrawal(ways: Way[], today: Time): { time: Time; reason: 
 }
 
 /** The same for those who go on to build a path: the certificates to build it from, and where it may end. */
-export function groundsFor(
+export function pathMaterialFor(
   signer: Certificate,
   known: Certificate[],
   given: Trust,

@@ -40,7 +40,7 @@ export class ListedServices {
   }
 
   /** The listed certificates for the same key. */
-  twinsOf(certificate: Certificate): Certificate[] {
+  withSameKey(certificate: Certificate): Certificate[] {
     return this.certificatesIn(this.relatedTo(certificate).sameKey);
   }
 

@@ -12,7 +12,7 @@ import type { CertificateStatus, Revocation } from './revocation.js';
 export type Authorization = Pick<CertificateStatus, 'signatures' | 'evidence'>;
 
 /** A list that speaks for the certificate. */
-export interface Listing extends Authorization {
+export interface CrlAnswer extends Authorization {
   crl: Crl;
   /** Its key. */
   signer: Buffer;
@@ -24,7 +24,7 @@ export interface Listing extends Authorization {
 
 type Part = CertificateStatus & { reasons: number };
 
-export function statusesFromLists(listings: Listing[]): CertificateStatus[] {
+export function statusesFromLists(listings: CrlAnswer[]): CertificateStatus[] {
   const deltas = listings.filter(({ crl }) => crl.baseNumber !== undefined);
   const parts = listings
     .filter(({ crl }) => crl.baseNumber === undefined)
@@ -45,7 +45,7 @@ export function statusesFromLists(listings: Listing[]): CertificateStatus[] {
   ];
 }
 
-function partOf(base: Listing, delta?: Listing): Part {
+function partOf(base: CrlAnswer, delta?: CrlAnswer): Part {
   const entry = delta?.entry ?? base.entry;
   return {
     ...together(delta ? [base, delta] : [base]),

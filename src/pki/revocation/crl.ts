@@ -18,7 +18,7 @@ import { checkSignature, readSigned, type Signed } from '../signature.js';
 import type { Certificate } from '../x509/certificate.js';
 import { Access, Extension, Extensions } from '../x509/extensions.js';
 import { folded, generalNameKey } from '../x509/name.js';
-import { readDistributionPoints, readScope, type Scope } from './distribution-points.js';
+import { type CrlScope, readDistributionPoints, readScope } from './distribution-points.js';
 import { freshUntil, type Revocation, readRevocation } from './revocation.js';
 
 const UNDERSTOOD = [
@@ -52,7 +52,7 @@ export class Crl {
   readonly issuer: string;
   readonly thisUpdate: Time;
   readonly freshUntil: Time;
-  readonly scope: Scope;
+  readonly scope: CrlScope;
   readonly number?: bigint;
   /** In a delta CRL: the number of the oldest list that it completes. */
   readonly baseNumber?: bigint;

@@ -17,7 +17,7 @@ export interface DistributionPoint {
 }
 
 /** What an IssuingDistributionPoint limits its CRL to. */
-export interface Scope {
+export interface CrlScope {
   names: string[];
   reasons: number;
   onlyUsers: boolean;
@@ -34,7 +34,7 @@ export function readDistributionPoints(extension: Element | undefined, issuer: s
   });
 }
 
-export function readScope(extension: Element | undefined, issuer: string): Scope {
+export function readScope(extension: Element | undefined, issuer: string): CrlScope {
   const isSet = (number: number): boolean => fieldOf(extension, 0x80 + number)?.content.some(Boolean) ?? false;
   return {
     names: namesOf(extension, issuer).names,
@@ -69,7 +69,7 @@ export interface Covered {
 }
 
 /** The reasons for which a list's silence about the certificate means "not revoked". 0 if it is not meant to hold it. */
-export function reasonsCovered(certificate: Covered, crlIssuer: string, scope: Scope): number {
+export function reasonsCovered(certificate: Covered, crlIssuer: string, scope: CrlScope): number {
   const { isCa, foldedIssuer, issuerAltNames, distributionPoints } = certificate;
   if (scope.onlyAttributes || (isCa ? scope.onlyUsers : scope.onlyCas)) return 0;
   // Any list of the issuer's own may serve, as if a point had the issuer's name.

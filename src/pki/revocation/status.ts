@@ -9,7 +9,7 @@ import { Extension } from '../x509/extensions.js';
 import { allPaths, type Issuance, issuances } from '../x509/path.js';
 import { type CertificatePath, pathDefects } from '../x509/path-defects.js';
 import { type Crl, parseCrl, unusableCrl } from './crl.js';
-import { type Authorization, type Listing, statusesFromLists, together } from './crl-status.js';
+import { type Authorization, type CrlAnswer, statusesFromLists, together } from './crl-status.js';
 import { reasonsCovered } from './distribution-points.js';
 import { ocspAnswer } from './ocsp.js';
 import { type CertificateStatus, isCompromise, revocationIn } from './revocation.js';
@@ -100,7 +100,7 @@ class Search {
     return [{ ...said, ...together([own, certified, ...(typeof standing === 'object' ? [standing] : [])]) }];
   }
 
-  private fromList(crl: Crl, issuance: Issuance, waiting: Certificate[]): Listing[] | undefined {
+  private fromList(crl: Crl, issuance: Issuance, waiting: Certificate[]): CrlAnswer[] | undefined {
     const reasons = reasonsCovered(issuance.certificate, crl.issuer, crl.scope);
     if (reasons === 0) return undefined;
     const { spare, trust } = this.inquiry;

@@ -14,7 +14,7 @@ import { type Cohort, NO_HISTORY } from '../../store/evidence/cohorts.js';
 import type { Step } from '../../store/evidence/history.js';
 import { appendLeaf } from '../../store/evidence/leaves.js';
 import { type StoredRecord, sizeOf } from '../../store/evidence/record.js';
-import type { Move } from '../../store/evidence/records.js';
+import type { CohortChange } from '../../store/evidence/records.js';
 import { Checker } from '../../verdict/damage/checker.js';
 import { reportRenewal, saveStamp, stampTree } from '../stamp/stamp.js';
 import type { RenewedRecord } from './renew-record.js';
@@ -40,7 +40,7 @@ interface Entry {
 }
 
 /** A batch is `unstamped` if no authority gave a token. One that is `overtaken` must be begun again. */
-export type Outcome = 'done' | 'unstamped' | 'overtaken';
+export type BatchOutcome = 'done' | 'unstamped' | 'overtaken';
 
 export class HashTreeBatch {
   /** One checker serves the whole batch, so the bytes that are checked are the very ones that are then covered. */
@@ -105,7 +105,7 @@ export class HashTreeBatch {
     return this.renewalsSeen !== before && this.isOvertaken();
   }
 
-  async commit(): Promise<Outcome> {
+  async commit(): Promise<BatchOutcome> {
     const { archive, track, digest, entries } = this;
     const { store } = archive;
     if (entries.length === 0) return 'done';
@@ -139,7 +139,7 @@ export class HashTreeBatch {
     return 'done';
   }
 
-  private *moves(strandFor: (form: Form) => number): Generator<Move> {
+  private *moves(strandFor: (form: Form) => number): Generator<CohortChange> {
     const { store } = this.archive;
     const { size: length } = DIGESTS[this.digest];
     const targets = new Map<Closing, number>();

@@ -13,7 +13,10 @@ export interface Blocked extends Obstacle {
   forced: boolean;
 }
 
-export async function block(archive: Archive, blocked: Blocked[]): Promise<void> {
+export async function block(
+  archive: Pick<Archive, 'clock' | 'log' | 'storage' | 'store'>,
+  blocked: Blocked[],
+): Promise<void> {
   const { store, clock, log } = archive;
   // A million files on a volume that is still away are not written down again in each pass.
   const news = blocked.filter(
@@ -38,7 +41,7 @@ export async function block(archive: Archive, blocked: Blocked[]): Promise<void>
 }
 
 /** For a cohort whose hash-tree renewal the policy no longer asks for. */
-export function release(archive: Archive, cohort: Cohort): void {
+export function release(archive: Pick<Archive, 'store'>, cohort: Cohort): void {
   const { store } = archive;
   for (const page of inChunks(store.records.in(cohort.id), PAGE_SIZE)) {
     store.transaction(() => {
@@ -49,7 +52,7 @@ export function release(archive: Archive, cohort: Cohort): void {
 
 /** Moves records to the cohort that has the same timestamps but for `change`. Returns the ids of those that moved. */
 export function regroup(
-  { store }: Archive,
+  { store }: Pick<Archive, 'store'>,
   records: StoredRecord[],
   cohort: Cohort,
   change: Partial<Pick<CohortTraits, 'blocked' | 'keepUntil' | 'hasData' | 'importedDataId' | 'held' | 'deleted'>>,

@@ -7,7 +7,7 @@ import type { Force } from '../../store/operations/state.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import { readableCohorts } from '../damage.js';
 import type { ArchivePlan, PlannedClass } from '../plan/archive-plan.js';
-import { planAfresh, withDeleted } from '../plan/archive-plan.js';
+import { currentPlan, withDeleted } from '../plan/archive-plan.js';
 import { readyToCover } from '../revocation-data.js';
 import { release } from './blocking.js';
 import { renewHashTrees } from './hash-tree.js';
@@ -31,16 +31,16 @@ export async function renewDueHashTrees(
     await sortCohorts(archive);
     if (clock.now() - freshenedAt < HOUR) return;
     freshenedAt = clock.now();
-    await ready(await planAfresh(archive, force));
+    await ready(await currentPlan(archive, force));
   };
   let current = planned;
   while ((await renewHashTrees(archive, await ready(current), betweenBatches)) === 'overtaken') {
-    current = await planAfresh(archive, force);
+    current = await currentPlan(archive, force);
   }
 }
 
 /** Ends the block on records whose hash-tree renewal the policy no longer asks for. */
-function releaseNoLongerDue(archive: Archive, classes: PlannedClass[]): void {
+function releaseNoLongerDue(archive: Pick<Archive, 'store'>, classes: PlannedClass[]): void {
   for (const planned of classes.filter(({ traits, hashTree }) => traits.blocked && !hashTree)) {
     for (const cohort of readableCohorts(archive, planned.cohortIds())) release(archive, cohort);
   }

@@ -4,6 +4,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { groupBy, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
+import type { Archive } from '../../context/archive.js';
 import type { ReportingArchive } from '../../context/run.js';
 import type { Digest } from '../../pki/digests.js';
 import { asFarAs, inPages, readAhead } from '../../storage/pipeline.js';
@@ -11,7 +12,7 @@ import { type Cohort, recordsIn } from '../../store/evidence/cohorts.js';
 import { type StoredRecord, sizeOf } from '../../store/evidence/record.js';
 import { noteDamage, readableCohorts } from '../damage.js';
 import type { PlannedClass } from '../plan/archive-plan.js';
-import type { Outcome } from './batch.js';
+import type { BatchOutcome } from './batch.js';
 import { HashTreeBatch } from './batch.js';
 import { type Blocked, block } from './blocking.js';
 import { type Obstacle, type ReadRequest, readObjects, worthRetrying } from './rehash.js';
@@ -29,7 +30,7 @@ export async function renewHashTrees(
   archive: ReportingArchive,
   due: PlannedClass[],
   betweenBatches: () => Promise<void>,
-): Promise<Outcome> {
+): Promise<BatchOutcome> {
   // Blocked cohorts go first, or records blocked in this pass would be met a second time.
   const ordered = due.toSorted((a, b) => Number(!a.traits.blocked) - Number(!b.traits.blocked));
   // The members are listed now, since other work may sort them anew meanwhile.
@@ -46,7 +47,7 @@ async function renewGroup(
   archive: ReportingArchive,
   classes: [Listed, ...Listed[]],
   betweenBatches: () => Promise<void>,
-): Promise<Outcome> {
+): Promise<BatchOutcome> {
   const { track } = classes[0].traits;
   const { target } = required(classes[0].hashTree, 'the target digest');
   const total = recordsIn(classes);
@@ -56,7 +57,7 @@ async function renewGroup(
   for await (const [page, results] of readAhead(
     pages,
     (works) => readObjects(archive, works),
-    asFarAs(archive.objects),
+    asFarAs(archive.storage),
   )) {
     const blocked: Blocked[] = [];
     const damaged = archive.store.damagedRecords.among(page.map(({ record }) => record));
@@ -95,7 +96,11 @@ const POSTPONED: Obstacle = {
   message: 'its evidence was damaged, and is whole again; the next pass renews it',
 };
 
-async function setAside(archive: ReportingArchive, { checker }: HashTreeBatch, blocked: Blocked[]): Promise<void> {
+async function setAside(
+  archive: Pick<Archive, 'clock' | 'log' | 'storage' | 'store'>,
+  { checker }: HashTreeBatch,
+  blocked: Blocked[],
+): Promise<void> {
   const damaged = blocked.filter(({ code }) => code === 'store-damaged');
   noteDamage(
     archive,
@@ -108,7 +113,11 @@ async function setAside(archive: ReportingArchive, { checker }: HashTreeBatch, b
   );
 }
 
-async function* pagesFor(archive: ReportingArchive, classes: Listed[], target: Digest): AsyncGenerator<Work[]> {
+async function* pagesFor(
+  archive: Pick<Archive, 'clock' | 'storage' | 'store'>,
+  classes: Listed[],
+  target: Digest,
+): AsyncGenerator<Work[]> {
   for (const page of inPages(workFor(archive, classes, target), ({ record }) => sizeOf(record))) {
     const blocked = page.filter(({ cohort }) => cohort.blocked).map(({ record }) => record);
     const retried = new Set(await worthRetrying(archive, blocked));
@@ -116,7 +125,7 @@ async function* pagesFor(archive: ReportingArchive, classes: Listed[], target: D
   }
 }
 
-function* workFor(archive: ReportingArchive, classes: Listed[], target: Digest): Generator<Work> {
+function* workFor(archive: Pick<Archive, 'store'>, classes: Listed[], target: Digest): Generator<Work> {
   for (const { members, hashTree } of classes) {
     const { reason, forced } = required(hashTree, 'the reason');
     for (const cohort of readableCohorts(archive, members)) {
@@ -126,7 +135,7 @@ function* workFor(archive: ReportingArchive, classes: Listed[], target: Digest):
   }
 }
 
-function* candidatesIn(archive: ReportingArchive, { id, blocked, hasData }: Cohort): Generator<StoredRecord> {
+function* candidatesIn(archive: Pick<Archive, 'store'>, { id, blocked, hasData }: Cohort): Generator<StoredRecord> {
   const { records, damagedRecords } = archive.store;
   for (const record of blocked && !hasData ? records.presentedIn(id) : records.in(id)) {
     if (!blocked || !damagedRecords.get(record.id)) yield record;

@@ -6,7 +6,7 @@ import { required } from '../../base/errors.js';
 import { DAY } from '../../base/time.js';
 import type { Archive } from '../../context/archive.js';
 import { DIGEST_NAMES, type Digest, type Hashes } from '../../pki/digests.js';
-import type { Failure, Hashed, HashJob } from '../../storage/storage.js';
+import type { Failure, Hashed, HashJob, Storage } from '../../storage/storage.js';
 import { isFailure } from '../../storage/storage.js';
 import { hashStored } from '../../storage/stored.js';
 import { unlessDamaged } from '../../store/damage.js';
@@ -43,14 +43,17 @@ export function hashesRead(result: ReadResult): Hashes[] {
 }
 
 /** A worker's word is not enough to call a file changed. */
-export async function readObjects(archive: Archive, wanted: ReadRequest[]): Promise<ReadResult[]> {
-  const results = await readOnce(archive, wanted);
+export async function readObjects(
+  archive: Pick<Archive, 'config' | 'storage'>,
+  wanted: ReadRequest[],
+): Promise<ReadResult[]> {
+  const results = await readOnce(archive.storage, wanted);
   const isChanged = (result: ReadResult | undefined): boolean =>
     result?.ok === false && result.obstacle.code === 'changed';
   if (!archive.config.workers || !results.some(isChanged)) return results;
   const again = (
     await readOnce(
-      archive,
+      archive.storage,
       wanted.filter((_, index) => isChanged(results[index])),
       true,
     )
@@ -58,14 +61,14 @@ export async function readObjects(archive: Archive, wanted: ReadRequest[]): Prom
   return results.map((result) => (isChanged(result) ? required(again.next().value, 'a hash') : result));
 }
 
-async function readOnce({ objects }: Archive, wanted: ReadRequest[], firstHand?: boolean): Promise<ReadResult[]> {
+async function readOnce(storage: Storage, wanted: ReadRequest[], firstHand?: boolean): Promise<ReadResult[]> {
   const jobs: HashJob[] = [];
   for (const { record, digests } of wanted) {
     for (const { path, size, revision, reading } of record.objects) {
       if (path) jobs.push({ path, size, revision, digests, readings: [reading], firstHand });
     }
   }
-  const results = (await hashStored(objects, jobs)).values();
+  const results = (await hashStored(storage, jobs)).values();
   return wanted.map(({ record, digests }): ReadResult => {
     const hashes: Hashes[] = [];
     let obstacle: Unread | undefined;
@@ -80,7 +83,7 @@ async function readOnce({ objects }: Archive, wanted: ReadRequest[], firstHand?:
 
 /** For checking each chain against the data itself. A record whose cohort cannot be read gives no hashes. */
 export async function readForEveryChain(
-  archive: Archive,
+  archive: Pick<Archive, 'config' | 'storage'>,
   judge: Judge,
   records: StoredRecord[],
 ): Promise<ReadResult[]> {
@@ -116,13 +119,16 @@ function whyNotAsRecorded(
 }
 
 /** How each record's files look from outside. */
-export async function appearances({ objects }: Archive, records: StoredRecord[]): Promise<string[]> {
-  const looks = (await objects.look(records.flatMap(pathsOf))).values();
+export async function appearances({ storage }: Pick<Archive, 'storage'>, records: StoredRecord[]): Promise<string[]> {
+  const looks = (await storage.stat(records.flatMap(pathsOf))).values();
   return records.map((record) => JSON.stringify(pathsOf(record).map(() => looks.next().value)));
 }
 
 /** A changed file may be huge, so it is read again only when it looks different, or after a day. */
-export async function worthRetrying(archive: Archive, records: StoredRecord[]): Promise<StoredRecord[]> {
+export async function worthRetrying(
+  archive: Pick<Archive, 'clock' | 'storage' | 'store'>,
+  records: StoredRecord[],
+): Promise<StoredRecord[]> {
   const { store, clock } = archive;
   const recent = records.flatMap((record) => {
     const block = store.blocks.get(record.id);

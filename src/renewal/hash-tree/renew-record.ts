@@ -2,7 +2,7 @@
 // steps of RFC 4998 section 5.2, and batch.ts puts many such leaves under one timestamp.
 
 import { ErsdError } from '../../base/errors.js';
-import { checkRoom, hashTreeRenewal } from '../../evidence/limits.js';
+import { checkWithinLimits, hashTreeRenewal } from '../../evidence/limits.js';
 import type { Form } from '../../evidence/model.js';
 import { firstListOfNewChain } from '../../evidence/renewal.js';
 import type { Digest, Hashes } from '../../pki/digests.js';
@@ -41,7 +41,7 @@ export function renewRecord(
   try {
     const { cohort, history } = checker.judge.verdictOn(record.cohortId);
     const parts = checker.judge.partsToCover(record);
-    checkRoom(cohort.syntax, parts, history.stamps, hashTreeRenewal(objectHashes.length));
+    checkWithinLimits(cohort.syntax, parts, history.stamps, hashTreeRenewal(objectHashes.length));
     const earlierChains = checker.hashOfChains(record, parts, digest);
     const firstList = firstListOfNewChain(cohort.syntax, digest, objectHashes, earlierChains);
     return { ok: true, renewed: { objectHashes, firstList, form: earlierChains.nextForm } };

@@ -8,7 +8,12 @@ import { damaged } from '../../store/damage.js';
 import { type Cohort, isRetired, neededUntil } from '../../store/evidence/cohorts.js';
 import type { Force } from '../../store/operations/state.js';
 import type { JudgedClasses } from '../../verdict/classes/classes.js';
-import { type ClassOptions, type JudgedClass, judgeClasses, settleClasses } from '../../verdict/classes/classes.js';
+import {
+  type ClassOptions,
+  type JudgedClass,
+  judgeClasses,
+  sortOutdatedClasses,
+} from '../../verdict/classes/classes.js';
 import type { Verdict } from '../../verdict/judge.js';
 import { type Lapse, lapsesIn } from '../../verdict/lapses.js';
 import { type Decision, type LastTimestamp, type PlanInputs, plan } from './plan.js';
@@ -30,7 +35,7 @@ export interface ArchivePlan extends Pick<JudgedClasses, 'damaged' | 'unjudged'>
   /** The classes in the bin. They count nowhere, but are renewed before they would lapse there. */
   deleted: PlannedClass[];
   /** Whether every stored class held. */
-  isSettled: boolean;
+  isSorted: boolean;
 }
 
 export function planArchive(archive: ArchiveView, options: ClassOptions = {}): ArchivePlan {
@@ -52,7 +57,7 @@ export function planArchive(archive: ArchiveView, options: ClassOptions = {}): A
       deleted,
       damaged: [...judged.damaged, ...damagedPending],
       unjudged: judged.unjudged,
-      isSettled: judged.outdated.length === 0,
+      isSorted: judged.outdated.length === 0,
     };
   });
 }
@@ -68,15 +73,18 @@ export function hasWork(planned: ArchivePlan): boolean {
 }
 
 /** As long as the stored classes hold, which is nearly always, this judges the archive once. */
-export async function planAfresh(archive: Archive, force?: Force): Promise<ArchivePlan> {
-  const planned = planArchive(archive, { force, patience: 0 });
-  if (planned.isSettled) return planned;
-  await settleClasses(archive);
+export async function currentPlan(archive: Archive, force?: Force): Promise<ArchivePlan> {
+  const planned = planArchive(archive, { force, maxJudgedAlone: 0 });
+  if (planned.isSorted) return planned;
+  await sortOutdatedClasses(archive);
   return planArchive(archive, { force });
 }
 
 /** One cohort by itself, with its own times. No authority is considered, so it has no renewal planned. */
-export function planCohort({ config, inForce, clock }: ArchiveView, verdict: Verdict): PlannedClass {
+export function planCohort(
+  { config, inForce, clock }: Pick<Archive, 'clock' | 'config' | 'inForce'>,
+  verdict: Verdict,
+): PlannedClass {
   const { cohort, history } = verdict;
   const { genTime } = history.tip.stamp;
   const chainStart = history.stamps.at(-1)?.[0]?.genTime ?? genTime;

@@ -1,4 +1,5 @@
 import { groupBy, sumOf } from '../../base/collections.js';
+import type { ArchiveView } from '../../context/archive.js';
 import { addRenewal, type Renewal, type ReportingArchive, summarize } from '../../context/run.js';
 import { recordsIn } from '../../store/evidence/cohorts.js';
 import type { RenewalKind } from '../../store/evidence/stamps.js';
@@ -8,7 +9,7 @@ import { type Decision, expectedRenewal, type LastTimestamp } from './plan.js';
 import { reportRemainder } from './remainder.js';
 
 /** What a pass would do, by the same plan. It asks no authority and reads no data. */
-export function planOnly(archive: ReportingArchive, forced?: RenewalKind): void {
+export function planOnly(archive: ArchiveView & Pick<ReportingArchive, 'report'>, forced?: RenewalKind): void {
   const { store, config, report } = archive;
   const state = planArchive(archive, forceFor(store, forced));
   const { pending, classes } = state;

@@ -29,7 +29,11 @@ export function beginForcing(store: Store, kind: RenewalKind | undefined): Forci
 }
 
 /** Forgets a forced renewal that is complete, or that could not even begin. `left` is the plan after the pass's work. */
-export function endForcing({ store, report }: ReportingArchive, { force, isNew }: Forcing, left: ArchivePlan): void {
+export function endForcing(
+  { store, report }: Pick<ReportingArchive, 'report' | 'store'>,
+  { force, isNew }: Forcing,
+  left: ArchivePlan,
+): void {
   const neverBegun = isNew && report.renewals.length === 0;
   if (force && (neverBegun || isCarriedOut(left, force))) store.state.set('force', null);
 }

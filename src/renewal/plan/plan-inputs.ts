@@ -3,7 +3,7 @@
 import { DAY } from '../../base/time.js';
 import { authoritiesFor, digestsFor, type Track } from '../../config/tracks.js';
 import type { AuthorityConfig } from '../../config/types.js';
-import type { ArchiveView } from '../../context/archive.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import type { Signer } from '../../pki/cms/signer.js';
 import { parseToken } from '../../pki/cms/token.js';
 import { fingerprint } from '../../pki/digests.js';
@@ -37,7 +37,7 @@ export function lastSignerOf(archive: ArchiveView, name: string): Signer | undef
 }
 
 /** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */
-export function settingsOf({ inForce }: ArchiveView, authority: AuthorityConfig): string {
+export function settingsOf({ inForce }: Pick<Archive, 'inForce'>, authority: AuthorityConfig): string {
   return fingerprint(JSON.stringify(authority) + (authority.development ? fingerprint(inForce.bytes) : ''));
 }
 

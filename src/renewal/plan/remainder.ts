@@ -15,7 +15,7 @@ import {
 } from './unrenewable.js';
 
 /** What is still not as it should be. */
-export function reportRemainder(archive: ReportingArchive, planned: ArchivePlan): void {
+export function reportRemainder(archive: Pick<ReportingArchive, 'report'>, planned: ArchivePlan): void {
   const { classes, inputs, damaged } = planned;
   const { report } = archive;
   for (const { message } of damaged) note(archive, 'errors', message);

@@ -5,7 +5,8 @@ import { lastOf } from '../../base/collections.js';
 import { causeOf, codeOf, required } from '../../base/errors.js';
 import { iso, SECOND, type Time } from '../../base/time.js';
 import { developmentFolder } from '../../config/own-files.js';
-import type { AuthorityConfig } from '../../config/types.js';
+import type { AuthorityConfig, Config } from '../../config/types.js';
+import type { Archive } from '../../context/archive.js';
 import { note, type ReportingArchive } from '../../context/run.js';
 import { algorithmsDeadline } from '../../evidence/verifier/deadline.js';
 import type { Listed } from '../../evidence/verifier/soundness.js';
@@ -18,7 +19,7 @@ import type { Signer } from '../../pki/cms/signer.js';
 import type { HoldingSignature } from '../../pki/cms/token.js';
 import { checkToken, type Token } from '../../pki/cms/token.js';
 import { type Digest, hash } from '../../pki/digests.js';
-import { groundsFor, listingAt, whyWithdrawn } from '../../pki/lists/listing.js';
+import { listingAt, pathMaterialFor, whyWithdrawn } from '../../pki/lists/listing.js';
 import { isQualified } from '../../pki/lists/model.js';
 import { isRevocable, isSelfIssued, readableCertificates } from '../../pki/x509/certificate.js';
 import { commonName, organisationIn } from '../../pki/x509/name.js';
@@ -33,7 +34,7 @@ import { planInputsOf, settingsOf } from '../plan/plan-inputs.js';
 import { isAboutDigest, withDigestAdvice } from './digest-advice.js';
 import { paced } from './pacing.js';
 
-export interface Wanted {
+export interface WantedToken {
   digest: Digest;
   imprint: Buffer;
   /** The genTime of the latest token that it will cover. */
@@ -52,7 +53,7 @@ export interface Obtained {
 export async function askAuthority(
   archive: ReportingArchive,
   authority: AuthorityConfig,
-  wanted: Wanted,
+  wanted: WantedToken,
 ): Promise<Obtained> {
   // A secret that a command lacks says nothing of the authority, or of how the service fares with it.
   if (!archive.isService) checkSecrets(authority);
@@ -76,7 +77,7 @@ export async function askAuthority(
 }
 
 /** Times must rise strictly, and many authorities count whole seconds. */
-async function laterToken(archive: ReportingArchive, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
+async function laterToken(archive: ReportingArchive, authority: AuthorityConfig, wanted: WantedToken): Promise<Token> {
   const { after = -Infinity } = wanted;
   const wholeSeconds = (archive.store.authorities.get(authority.name).genTime ?? 0) % SECOND === 0;
   // A few milliseconds more, as timers may fire early.
@@ -93,7 +94,11 @@ async function laterToken(archive: ReportingArchive, authority: AuthorityConfig,
   return token;
 }
 
-async function advisedToken(archive: ReportingArchive, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
+async function advisedToken(
+  archive: ReportingArchive,
+  authority: AuthorityConfig,
+  wanted: WantedToken,
+): Promise<Token> {
   try {
     return await pacedToken(archive, authority, wanted);
   } catch (error) {
@@ -104,14 +109,17 @@ async function advisedToken(archive: ReportingArchive, authority: AuthorityConfi
   }
 }
 
-function pacedToken(archive: ReportingArchive, authority: AuthorityConfig, wanted: Wanted): Promise<Token> {
+function pacedToken(archive: ReportingArchive, authority: AuthorityConfig, wanted: WantedToken): Promise<Token> {
   const request = { ...wanted, policy: authority.policy };
   return paced(archive, authority, () =>
     requestToken(transportTo(archive, authority), request, archive.clock, archive.signal),
   );
 }
 
-function transportTo({ config, clock, inForce }: ReportingArchive, authority: AuthorityConfig): Transport {
+function transportTo(
+  { config, clock, inForce }: Pick<Archive, 'clock' | 'config' | 'inForce'>,
+  authority: AuthorityConfig,
+): Transport {
   if (authority.url) return httpTransport(authority.url, authority, clock);
   // A real authority would follow the policy too. One that did not would spoil every trial of a new policy.
   const digest = preferredDigest(['sha256', 'sha512', 'sha384'], {
@@ -162,7 +170,11 @@ async function checkSigner(archive: ReportingArchive, authority: AuthorityConfig
 /** A token of a withdrawn service has paths beside its refusal, so that it is remembered and the next is not bought. */
 type Traced = { signature: HoldingSignature; paths: Paths; refusal?: string } | { paths?: undefined; refusal: string };
 
-async function traced(archive: ReportingArchive, authority: AuthorityConfig, token: Token): Promise<Traced> {
+async function traced(
+  archive: Pick<Archive, 'config' | 'signal' | 'store' | 'trust'>,
+  authority: AuthorityConfig,
+  token: Token,
+): Promise<Traced> {
   const { store } = archive;
   const given = trustOf(archive);
   const { genTime } = token;
@@ -177,10 +189,10 @@ async function traced(archive: ReportingArchive, authority: AuthorityConfig, tok
   ];
   const paths = await completePaths(certificate, spare, given, genTime, fetching(archive));
   const known = [...spare, ...paths.flatMap(({ certificates }) => certificates)];
-  const listing = listingAt(groundsFor(certificate, known, given, genTime).ways, genTime);
+  const listing = listingAt(pathMaterialFor(certificate, known, given, genTime).ways, genTime);
   const withdrawn = whyWithdrawn(listing);
   if (withdrawn) return { signature, paths, refusal: `is refused: ${withdrawn}` };
-  if (!paths[0].trusted) return { refusal: describeUntrusted(archive, paths[0]) };
+  if (!paths[0].trusted) return { refusal: describeUntrusted(archive.config, paths[0]) };
   if (authority.requireQualified && !(listing && isQualified(listing.period))) {
     return {
       refusal: `is from "${certificate.name}", which no trusted list grants as a qualified service, and "requireQualified" is set`,
@@ -189,7 +201,7 @@ async function traced(archive: ReportingArchive, authority: AuthorityConfig, tok
   return { signature, paths };
 }
 
-function describeUntrusted({ config }: ReportingArchive, { certificates }: CertificatePath): string {
+function describeUntrusted(config: Config, { certificates }: CertificatePath): string {
   const top = lastOf(certificates);
   const [address] = webAddresses(top.issuerUrls);
   const owner = organisationIn(top.issuer);
@@ -205,7 +217,10 @@ function describeUntrusted({ config }: ReportingArchive, { certificates }: Certi
 }
 
 /** Nothing is asked about a certificate that is trusted as it stands, but a verifier who trusts its root will ask. */
-function warnOfTrustedSigner(archive: ReportingArchive, { certificates: [signer, issuer] }: CertificatePath): void {
+function warnOfTrustedSigner(
+  archive: Pick<ReportingArchive, 'report'>,
+  { certificates: [signer, issuer] }: CertificatePath,
+): void {
   if (issuer || isSelfIssued(signer) || !isRevocable(signer)) return;
   note(
     archive,
@@ -214,7 +229,11 @@ function warnOfTrustedSigner(archive: ReportingArchive, { certificates: [signer,
   );
 }
 
-function warnOfWeakening(archive: ReportingArchive, { name }: AuthorityConfig, signer: Signer): void {
+function warnOfWeakening(
+  archive: Pick<ReportingArchive, 'clock' | 'config' | 'inForce' | 'report'>,
+  { name }: AuthorityConfig,
+  signer: Signer,
+): void {
   const now = archive.clock.now();
   const { time, reason } = algorithmsDeadline(signer, archive.inForce.policy, now);
   if (time <= now + archive.config.renewal.lead) {

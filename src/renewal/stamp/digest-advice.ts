@@ -1,9 +1,11 @@
 // Finds out which digest an authority takes, once it has refused ours.
+
 import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
 import { DAY } from '../../base/time.js';
 import { authoritiesFor } from '../../config/tracks.js';
 import type { AuthorityConfig } from '../../config/types.js';
-import { endsWork, type ReportingArchive } from '../../context/run.js';
+import type { Archive } from '../../context/archive.js';
+import { endsWork } from '../../context/run.js';
 import type { Digest } from '../../pki/digests.js';
 import { digestEnd } from '../plan/digest-choice.js';
 import { settingsOf } from '../plan/plan-inputs.js';
@@ -19,7 +21,7 @@ export function isAboutDigest(error: unknown): boolean {
 
 /** The error with what to do about it. `probe` asks for a token over random bytes. */
 export async function withDigestAdvice(
-  archive: ReportingArchive,
+  archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'signal' | 'store'>,
   authority: AuthorityConfig,
   refusal: { digest: Digest; error: unknown },
   probe: (digest: Digest) => Promise<unknown>,
@@ -40,7 +42,7 @@ export async function withDigestAdvice(
 }
 
 async function firstTaken(
-  archive: ReportingArchive,
+  archive: Pick<Archive, 'clock' | 'inForce' | 'signal'>,
   refused: Digest,
   probe: (digest: Digest) => Promise<unknown>,
 ): Promise<Digest | undefined> {

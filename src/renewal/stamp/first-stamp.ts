@@ -1,13 +1,14 @@
 // Gives pending records their first timestamp, a batch at a time.
 
 import { groupBy, remember } from '../../base/collections.js';
+import type { Archive } from '../../context/archive.js';
 import type { ReportingArchive } from '../../context/run.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { leafOf } from '../../evidence/hash-tree.js';
 import { type Cohort, recordsIn } from '../../store/evidence/cohorts.js';
 import { appendLeaf } from '../../store/evidence/leaves.js';
 import type { RecordHashes } from '../../store/evidence/record-rows.js';
-import type { Move } from '../../store/evidence/records.js';
+import type { CohortChange } from '../../store/evidence/records.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import { redigestPending } from './redigest.js';
 import { saveStamp, stampTree } from './stamp.js';
@@ -36,7 +37,7 @@ export async function stampPending(
   await store.exclusively('stamping', stampAll, { signal });
 }
 
-function nextBatch({ store, config }: ReportingArchive, cohorts: Cohort[]): Pending[] {
+function nextBatch({ store, config }: Pick<Archive, 'config' | 'store'>, cohorts: Cohort[]): Pending[] {
   const batch: Pending[] = [];
   for (const cohort of cohorts) {
     for (const { id, size, hashes } of store.records.hashesIn(cohort.id, config.renewal.batch - batch.length)) {
@@ -59,7 +60,7 @@ async function stampBatch(archive: ReportingArchive, batch: Pending[]): Promise<
   const { length: records } = store.transaction(() => {
     const strandFor = saveStamp(archive, stamped, { kind: 'initial', records: batch.length, reason: null });
     const targets = new Map<Cohort, number>();
-    const moves = batch.map(({ id, cohort, size, hashes }, leaf): Move => {
+    const moves = batch.map(({ id, cohort, size, hashes }, leaf): CohortChange => {
       const to = remember(targets, cohort, () =>
         store.cohorts.with({ ...cohort, strandId: strandFor(ENCODINGS[cohort.syntax].ownForm) }),
       );

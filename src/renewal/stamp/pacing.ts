@@ -12,7 +12,7 @@ const LONGEST_WAIT = MINUTE;
 
 /** Sends `request` when it is this authority's turn, and again after a failure that may pass. */
 export async function paced<T>(
-  archive: ReportingArchive,
+  archive: Pick<ReportingArchive, 'clock' | 'report' | 'signal' | 'store'>,
   authority: AuthorityConfig,
   request: () => Promise<T>,
 ): Promise<T> {
@@ -37,7 +37,7 @@ function isPassing(error: unknown): boolean {
 
 /** Waits out a pause and the minimum interval, and counts the request. The counts are shared by all processes. */
 async function takeTurn(
-  { store, clock, signal, report }: ReportingArchive,
+  { store, clock, signal, report }: Pick<ReportingArchive, 'clock' | 'report' | 'signal' | 'store'>,
   { name, minInterval, dailyBudget = Infinity }: AuthorityConfig,
 ): Promise<void> {
   const claim = (): number => {

@@ -1,8 +1,9 @@
 // Pending records follow a change of `digests`. Else those that an authority refused would wait for ever.
+
 import { inChunks, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import { digestsFor } from '../../config/tracks.js';
-import type { ReportingArchive } from '../../context/run.js';
+import type { Archive } from '../../context/archive.js';
 import type { Digest } from '../../pki/digests.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { Cohort } from '../../store/evidence/cohorts.js';
@@ -11,7 +12,9 @@ import { readObjects } from '../hash-tree/rehash.js';
 import { preferredDigest } from '../plan/digest-choice.js';
 
 /** A record whose data is not at hand, or has changed, keeps the digest that it has. */
-export async function redigestPending(archive: ReportingArchive): Promise<void> {
+export async function redigestPending(
+  archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'storage' | 'store'>,
+): Promise<void> {
   const { store, config, clock, inForce } = archive;
   const rules = { now: clock.now(), lead: config.renewal.lead, policy: inForce.policy };
   for (const cohort of store.cohorts.pending()) {
@@ -22,7 +25,7 @@ export async function redigestPending(archive: ReportingArchive): Promise<void> 
 }
 
 async function redigest(
-  archive: ReportingArchive,
+  archive: Pick<Archive, 'config' | 'storage' | 'store'>,
   cohort: Cohort,
   records: StoredRecord[],
   digest: Digest,

@@ -5,6 +5,7 @@ import { causeOf, codeOf } from '../../base/errors.js';
 import { iso, type Time } from '../../base/time.js';
 import { authoritiesFor, type Track } from '../../config/tracks.js';
 import type { AuthorityConfig } from '../../config/types.js';
+import type { Archive, ArchiveView } from '../../context/archive.js';
 import { adoptPolicy } from '../../context/archive.js';
 import { addRenewal, endsWork, note, type Renewal, type ReportingArchive } from '../../context/run.js';
 import { buildTree, rootOf } from '../../evidence/hash-tree.js';
@@ -14,7 +15,7 @@ import { DIGESTS, type Digest } from '../../pki/digests.js';
 import type { Stamp } from '../../store/evidence/stamps.js';
 import { allOffers, whyUnfit } from '../plan/plan.js';
 import { planInputsOf } from '../plan/plan-inputs.js';
-import { askAuthority, type Obtained, type Wanted } from './authority.js';
+import { askAuthority, type Obtained, type WantedToken } from './authority.js';
 
 export interface Tree {
   track: Track;
@@ -61,7 +62,11 @@ export async function stampTree(
   return undefined;
 }
 
-function candidates(archive: ReportingArchive, track: Track, { authorities }: Choice): AuthorityConfig[] {
+function candidates(
+  archive: Pick<ReportingArchive, 'config' | 'report'>,
+  track: Track,
+  { authorities }: Choice,
+): AuthorityConfig[] {
   const all = authoritiesFor(archive.config, track);
   if (all.length === 0) {
     note(archive, 'errors', `no timestamp authority is configured; add one under "tsa" in ${archive.config.file}`);
@@ -73,7 +78,7 @@ function candidates(archive: ReportingArchive, track: Track, { authorities }: Ch
 async function tryAuthority(
   archive: ReportingArchive,
   authority: AuthorityConfig,
-  wanted: Wanted,
+  wanted: WantedToken,
 ): Promise<Obtained | string> {
   try {
     return (
@@ -89,7 +94,7 @@ async function tryAuthority(
 }
 
 /** Timestamps cost money, so an authority whose last token was of no use is not asked again at once. */
-function whySkipped(archive: ReportingArchive, { name }: AuthorityConfig): string | undefined {
+function whySkipped(archive: ArchiveView, { name }: AuthorityConfig): string | undefined {
   const inputs = planInputsOf(archive);
   const signer = allOffers(inputs).find(({ authority }) => authority === name)?.signer;
   // An expiry is no reason to skip it: that is just when it will have a new certificate.
@@ -100,7 +105,7 @@ function whySkipped(archive: ReportingArchive, { name }: AuthorityConfig): strin
 
 /** Stores a stamp, inside the transaction that links records to it. Returns a way to get its strand for a form. */
 export function saveStamp(
-  archive: ReportingArchive,
+  archive: Pick<Archive, 'clock' | 'inForce' | 'store'>,
   stamped: StampedTree,
   about: Pick<Stamp, 'kind' | 'records' | 'reason'>,
 ): (form: Form) => number {
@@ -119,7 +124,7 @@ export function saveStamp(
 
 /** After the commit. `covered` are the signers of the tokens that were renewed. */
 export function reportRenewal(
-  archive: ReportingArchive,
+  archive: Pick<ReportingArchive, 'log' | 'report'>,
   { token, authority, signer }: StampedTree,
   what: Pick<Renewal, 'kind' | 'records' | 'reason'>,
   covered: Signer[],

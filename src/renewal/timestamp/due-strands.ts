@@ -4,8 +4,9 @@
 import { lastOf } from '../../base/collections.js';
 import { causeOf, codeOf } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
+import type { ArchiveView } from '../../context/archive.js';
 import { note, type ReportingArchive } from '../../context/run.js';
-import { checkRoom, TIMESTAMP_RENEWAL } from '../../evidence/limits.js';
+import { checkWithinLimits, TIMESTAMP_RENEWAL } from '../../evidence/limits.js';
 import type { Form } from '../../evidence/model.js';
 import { hashLastTimestamp } from '../../evidence/renewal.js';
 import { itemsIn, type ValidationData } from '../../pki/cms/validation-data.js';
@@ -37,7 +38,7 @@ export class DueStrands {
   /** Later strands are this pass's own work. */
   private readonly lastStrandId: number;
 
-  constructor(private readonly archive: ReportingArchive) {
+  constructor(private readonly archive: ArchiveView & Pick<ReportingArchive, 'report'>) {
     this.checker = new Checker(archive, 'few');
     this.lastStrandId = archive.store.stamps.lastStrandId();
   }
@@ -90,8 +91,8 @@ export class DueStrands {
     const { strand, stamp } = history.tip;
     const record = this.soundRecordIn(cohort.id);
     if (!record || !this.hasRoom(record, verdict)) return undefined;
-    const sealed = checker.judge.assembler.sealed(lastOf(history.chains), history.tip, toCover);
-    const { hash, nextForm } = hashLastTimestamp(cohort.syntax, stamp.digest, checker.formOf(strand), sealed);
+    const timeStamp = checker.judge.assembler.tokenWithData(lastOf(history.chains), history.tip, toCover);
+    const { hash, nextForm } = hashLastTimestamp(cohort.syntax, stamp.digest, checker.formOf(strand), timeStamp);
     this.previous = {
       id: strand.id,
       planned,
@@ -124,7 +125,7 @@ export class DueStrands {
 
   private hasRoom(record: StoredRecord, { cohort, history }: Verdict): boolean {
     try {
-      checkRoom(cohort.syntax, this.checker.judge.partsToCover(record), history.stamps, TIMESTAMP_RENEWAL);
+      checkWithinLimits(cohort.syntax, this.checker.judge.partsToCover(record), history.stamps, TIMESTAMP_RENEWAL);
       return true;
     } catch (error) {
       if (codeOf(error) !== 'too-large') throw error;

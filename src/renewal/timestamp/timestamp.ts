@@ -10,7 +10,7 @@ import type { Signer } from '../../pki/cms/signer.js';
 import type { Force } from '../../store/operations/state.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import type { PlannedClass } from '../plan/archive-plan.js';
-import { planAfresh, withDeleted } from '../plan/archive-plan.js';
+import { currentPlan, withDeleted } from '../plan/archive-plan.js';
 import { improves, offeredDeadline } from '../plan/plan.js';
 import { planInputsOf } from '../plan/plan-inputs.js';
 import { readyToCover } from '../revocation-data.js';
@@ -24,7 +24,7 @@ const AT_ONCE = 100;
 /** It has a lock of its own, so that it never waits for a hash-tree renewal, and plans once it has that. */
 export function renewDueTimestamps(archive: ReportingArchive, force: Force | undefined): Promise<void> {
   return underRenewalLock(archive, 'timestamps', async () => {
-    const due = withDeleted(await planAfresh(archive, force)).filter(({ timestamp }) => timestamp);
+    const due = withDeleted(await currentPlan(archive, force)).filter(({ timestamp }) => timestamp);
     await renewTimestamps(archive, await readyToCover(archive, due), force);
   });
 }

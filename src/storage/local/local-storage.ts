@@ -6,7 +6,7 @@ import { MIB } from '../../base/files.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import { decodeHashed } from '../hashing.js';
 import { foldersAbove, isAtOrUnder } from '../location.js';
-import { Trouble, tellObserver } from '../outages.js';
+import { Outages, tellObserver } from '../outages.js';
 import { FILE_COST } from '../pipeline.js';
 import type {
   Access,
@@ -24,7 +24,7 @@ import type {
   WriteJob,
 } from '../storage.js';
 import { isFailure, isStall, stalledFor } from '../storage.js';
-import type { Answer, Item, Operation } from './operations.js';
+import type { FileOperation, OperationItem, OperationResult } from './operations.js';
 import { MAX_READERS, Readers } from './readers.js';
 import type { Answers } from './task.js';
 import { type Lister, walk } from './walk.js';
@@ -36,7 +36,7 @@ const MIN_SHARE = 4 * MIB;
 const MAX_STALLS_IN_A_ROW = 500;
 const LONGEST_PROBE = 10 * SECOND;
 
-const ACCESSES: Partial<Record<Operation, Access>> = {
+const ACCESSES: Partial<Record<FileOperation, Access>> = {
   look: 'look',
   folder: 'list',
   list: 'list',
@@ -48,7 +48,7 @@ export class LocalStorage implements Storage {
   private readonly readers: Readers;
   /** With less patience, to find out how much has hung. */
   private readonly probes: Readers;
-  private readonly trouble = new Trouble();
+  private readonly trouble = new Outages();
   private stalledInARow: string[] = [];
 
   constructor(private readonly options: StorageOptions) {
@@ -59,18 +59,18 @@ export class LocalStorage implements Storage {
 
   walk(roots: string[], options: WalkOptions): AsyncIterable<FoundFile[]> {
     const lister: Lister = {
-      look: (paths) => this.look(paths),
+      stat: (paths) => this.stat(paths),
       list: (paths) => this.run('list', paths),
       fingerprint: (paths) => this.run('fingerprint', paths),
     };
     return walk(lister, roots, options);
   }
 
-  look(paths: string[]): Promise<(Stat | Failure)[]> {
+  stat(paths: string[]): Promise<(Stat | Failure)[]> {
     return this.run('look', paths);
   }
 
-  async lookBack(revisions: Revision[]): Promise<Failure[]> {
+  async statVersions(revisions: Revision[]): Promise<Failure[]> {
     return revisions.map(() => ({ failure: 'missing', message: 'a folder keeps no earlier versions' }));
   }
 
@@ -96,20 +96,25 @@ export class LocalStorage implements Storage {
     this.probes.close();
   }
 
-  private async run<O extends Operation>(operation: O, items: Item<O>[]): Promise<Answer<O>[]> {
+  private async run<O extends FileOperation>(operation: O, items: OperationItem<O>[]): Promise<OperationResult<O>[]> {
     this.options.signal?.throwIfAborted();
     if (items.length === 0) return [];
     const total = sumOf(items, costOf);
     const share = total / Math.min(MAX_READERS, Math.ceil(total / MIN_SHARE));
     const parts = [...inChunks(items, Infinity, (item) => costOf(item) / share)];
-    const answers = (await Promise.all(parts.map((part) => this.runPart(operation, part)))).flat() as Answer<O>[];
+    const answers = (
+      await Promise.all(parts.map((part) => this.runPart(operation, part)))
+    ).flat() as OperationResult<O>[];
     const access = ACCESSES[operation];
     if (access) tellObserver(this.options, access, items.map(pathIn), answers);
     return answers;
   }
 
   /** A reader that meets a stall leaves the rest untried, and that goes to another. */
-  private async runPart<O extends Operation>(operation: O, items: Item<O>[]): Promise<Answer<O>[]> {
+  private async runPart<O extends FileOperation>(
+    operation: O,
+    items: OperationItem<O>[],
+  ): Promise<OperationResult<O>[]> {
     const answers: Answers<O> = items.map(() => null);
     for (let left = [...items.entries()]; left.length > 0; left = left.filter(([index]) => !answers[index])) {
       for (const [index, item] of left) answers[index] = this.trouble.at(pathIn(item)) ?? null;
@@ -124,7 +129,7 @@ export class LocalStorage implements Storage {
         answers[index] = isStall(given[at]) ? (this.trouble.at(pathIn(item)) ?? this.stall()) : (given[at] ?? null);
       });
     }
-    return answers as Answer<O>[];
+    return answers as OperationResult<O>[];
   }
 
   /** Finds out whether it is these files that hang, or a folder above them. */
@@ -147,10 +152,10 @@ export class LocalStorage implements Storage {
   }
 }
 
-function pathIn(item: Item<Operation>): string {
+function pathIn(item: OperationItem<FileOperation>): string {
   return typeof item === 'string' ? item : item.path;
 }
 
-function costOf(item: Item<Operation>): number {
+function costOf(item: OperationItem<FileOperation>): number {
   return FILE_COST + (typeof item === 'object' && 'size' in item ? item.size : 0);
 }

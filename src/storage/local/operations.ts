@@ -25,9 +25,9 @@ export interface FolderContent {
 
 export const OPERATIONS = { look, folder, list, fingerprint, hash, read, write, rename };
 
-export type Operation = keyof typeof OPERATIONS;
-export type Item<O extends Operation> = Parameters<(typeof OPERATIONS)[O]>[1];
-export type Answer<O extends Operation> = Awaited<ReturnType<(typeof OPERATIONS)[O]>> | Failure;
+export type FileOperation = keyof typeof OPERATIONS;
+export type OperationItem<O extends FileOperation> = Parameters<(typeof OPERATIONS)[O]>[1];
+export type OperationResult<O extends FileOperation> = Awaited<ReturnType<(typeof OPERATIONS)[O]>> | Failure;
 
 const FAILURES: Record<string, Failure['failure']> = {
   ENOENT: 'missing',

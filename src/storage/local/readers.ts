@@ -9,7 +9,7 @@ import { startProcess } from '../../base/remote.js';
 import { MINUTE } from '../../base/time.js';
 import type { StorageOptions } from '../storage.js';
 import { isStall } from '../storage.js';
-import type { Item, Operation } from './operations.js';
+import type { FileOperation, OperationItem } from './operations.js';
 import type { Answers, Task } from './task.js';
 import { runTask, THREADS } from './task.js';
 
@@ -30,7 +30,7 @@ export class Readers {
   constructor(private readonly options: StorageOptions) {}
 
   /** `cost` only spreads the work. */
-  async run<O extends Operation>(operation: O, items: Item<O>[], cost: number): Promise<Answers<O>> {
+  async run<O extends FileOperation>(operation: O, items: OperationItem<O>[], cost: number): Promise<Answers<O>> {
     const { signal, stall, inProcess } = this.options;
     if (inProcess) return (await runTask({ operation, items, stall: stall(), careful: false })) as Answers<O>;
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {

@@ -10,19 +10,19 @@ import { unlessStalled } from '../stall.js';
 import type { Failure } from '../storage.js';
 import type { Calls } from './calls.js';
 import { blockingCalls, waitingCalls } from './calls.js';
-import type { Answer, Item, Operation } from './operations.js';
+import type { FileOperation, OperationItem, OperationResult } from './operations.js';
 import { failureOf, OPERATIONS } from './operations.js';
 
-export interface Task<O extends Operation = Operation> {
+export interface Task<O extends FileOperation = FileOperation> {
   operation: O;
-  items: Item<O>[];
+  items: OperationItem<O>[];
   stall: number;
   /** Make no blocking call, since one has hung. */
   careful: boolean;
 }
 
 /** Null for an item that was not tried, since another stalled. */
-export type Answers<O extends Operation = Operation> = (Answer<O> | null)[];
+export type Answers<O extends FileOperation = FileOperation> = (OperationResult<O> | null)[];
 
 /** The size of libuv's thread pool. Some threads stay free, or a call that waits for one would seem to hang. */
 export const THREADS = 128;
@@ -42,7 +42,7 @@ let slowRun = 0;
 let hasStalled = false;
 const inFlight = new Semaphore(MAX_IN_FLIGHT);
 
-type Work = (calls: Calls, item: unknown) => Promise<Answer<Operation>>;
+type Work = (calls: Calls, item: unknown) => Promise<OperationResult<FileOperation>>;
 
 export async function runTask({ operation, items, stall, careful }: Task): Promise<Answers> {
   const work = OPERATIONS[operation] as Work;

@@ -9,7 +9,7 @@ import { isFailure } from '../storage.js';
 import type { FolderContent } from './operations.js';
 
 export interface Lister {
-  look(paths: string[]): Promise<(Stat | Failure)[]>;
+  stat(paths: string[]): Promise<(Stat | Failure)[]>;
   list(paths: string[]): Promise<(FolderContent | Failure)[]>;
   fingerprint(paths: string[]): Promise<({ fingerprint: string } | Failure)[]>;
 }
@@ -36,7 +36,7 @@ export async function* walk(lister: Lister, roots: string[], options: WalkOption
   }
 
   for (const some of inChunks(given, PAGE_SIZE)) {
-    for (const [path, found] of zip(some, await lister.look(some))) {
+    for (const [path, found] of zip(some, await lister.stat(some))) {
       if (!isFailure(found)) yield [{ path, ...locate(path), stat: found }];
       else if (found.instead === 'folder') yield* under([path], path);
       else options.failed({ path, message: found.message });

@@ -23,7 +23,7 @@ export class S3BackupFolder implements BackupFolder {
   }
 
   async kindOf(path: string): Promise<'file' | 'folder' | null> {
-    const [found] = await this.buckets.look([path]);
+    const [found] = await this.buckets.stat([path]);
     if (!found || !isFailure(found)) return 'file';
     if (found.failure !== 'missing') throw new ErsdError('unreadable', `${path}: ${found.message}`);
     return found.instead ? 'folder' : null;

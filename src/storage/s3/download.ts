@@ -14,7 +14,7 @@ export interface Sink<T> {
   end(): T | Promise<T>;
 }
 
-export interface Part {
+export interface ByteRange {
   from: number;
   length: number;
 }
@@ -36,7 +36,7 @@ export class Download<T> {
     private condition: Condition,
     /** Called once, before the first byte. Its `stat` is that of the whole object. */
     private readonly open: (stat: Stat) => Sink<T>,
-    private readonly part?: Part,
+    private readonly part?: ByteRange,
   ) {
     this.at = part?.from ?? 0;
   }

@@ -8,7 +8,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 
-export class Line {
+export class RequestSlot {
   private readonly controller = new AbortController();
   /** For `client.send`. */
   readonly options: { abortSignal: AbortSignal } = { abortSignal: this.controller.signal };

@@ -8,17 +8,17 @@ import { remember } from '../../base/collections.js';
 import { codeOf } from '../../base/errors.js';
 import { MINUTE, SECOND } from '../../base/time.js';
 import type { S3Config } from '../../config/types.js';
-import { Trouble } from '../outages.js';
+import { Outages } from '../outages.js';
 import { unlessStalled } from '../stall.js';
 import type { StorageSettings } from '../storage.js';
 import { clientFor } from './client.js';
 import { type Fault, faultOf, type Refused, refused } from './faults.js';
 import { addressOf, bucketOf } from './object.js';
-import { Line } from './request-slot.js';
+import { RequestSlot } from './request-slot.js';
 import { Throttle } from './throttle.js';
 
 /** What one try has to work with. */
-export interface Call extends Pick<Line, 'client' | 'options' | 'get'> {
+export interface Call extends Pick<RequestSlot, 'client' | 'options' | 'get'> {
   /** To be called whenever more of the data has arrived. */
   progress(): void;
   /** The same for data that has been sent. It shows that the request has not stalled, but a new try starts afresh. */
@@ -50,15 +50,15 @@ interface Connection {
   /** Set if the store has named it. */
   region?: string;
   client: S3Client;
-  idle: Line[];
+  idle: RequestSlot[];
 }
 
 export class Requests {
   private readonly throttle = new Throttle();
-  private readonly trouble = new Trouble();
+  private readonly trouble = new Outages();
   private readonly probes = new Map<string, Promise<boolean>>();
   private readonly closing = new AbortController();
-  private readonly underWay = new Set<Line>();
+  private readonly underWay = new Set<RequestSlot>();
   private readonly connections = new Map<string, Connection>();
   private answeredAt = 0;
 
@@ -128,7 +128,7 @@ export class Requests {
 
   private async attempt<T>(path: string, work: Work<T>, stall: number, onProgress?: () => void): Promise<T> {
     const { client, idle } = this.connection(path);
-    const line = idle.pop() ?? new Line(client);
+    const line = idle.pop() ?? new RequestSlot(client);
     const { options } = line;
     this.underWay.add(line);
     try {

@@ -28,7 +28,7 @@ import type {
   WriteJob,
 } from '../storage.js';
 import { bytesOf, isFailure, NULL_VERSION } from '../storage.js';
-import { Download, type Part, type Sink } from './download.js';
+import { type ByteRange, Download, type Sink } from './download.js';
 import { ABSENT, headerOf, type Refused, refused } from './faults.js';
 import { firstFrom, isListed } from './listing.js';
 import {
@@ -114,7 +114,7 @@ export class S3Storage implements Storage {
     return { stat, mayBePrefix: isFailure(stat) || under.kind !== 'denied' };
   }
 
-  look(paths: string[]): Promise<(Stat | Failure)[]> {
+  stat(paths: string[]): Promise<(Stat | Failure)[]> {
     const confirmed = this.confirmation();
     return this.observed('look', paths, async (path) => {
       const found = await this.explained(path, await this.head({ path }));
@@ -126,7 +126,7 @@ export class S3Storage implements Storage {
     });
   }
 
-  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
+  statVersions(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
     const confirmed = this.confirmation();
     return Promise.all(
       revisions.map(async (revision) => {
@@ -201,7 +201,7 @@ export class S3Storage implements Storage {
       : await this.get(path, condition, statOnly, 1, { from: 0, length: 1 });
     if (isFailure(hashed)) return hashed;
     let refusal: Refused | undefined;
-    const read = async (part: Part): Promise<Buffer> => {
+    const read = async (part: ByteRange): Promise<Buffer> => {
       const result = await this.get(path, { ...condition, ...conditionFor(hashed.revision) }, collecting, 1, part);
       if (isFailure(result)) refusal = result;
       return bytesOf(result);
@@ -241,7 +241,7 @@ export class S3Storage implements Storage {
     condition: Condition,
     open: (stat: Stat) => Sink<T>,
     weight = 1,
-    part?: Part,
+    part?: ByteRange,
   ): Promise<T | Refused> {
     // Without a key, the request would be one for the bucket's listing.
     if (hasNoKey(path)) return NO_KEY;

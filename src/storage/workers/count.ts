@@ -7,12 +7,12 @@ import { MINUTE } from '../../base/time.js';
 import type { WorkersConfig } from '../../config/types.js';
 import type { Presence } from './messages.js';
 import { parsePresence } from './messages.js';
-import { Keys, millisecondsOf, redisOptions, troubleWith } from './redis.js';
-import type { Workforce } from './worker-status.js';
+import { describeRedisError, Keys, millisecondsOf, redisOptions } from './redis.js';
+import type { WorkerStatus } from './worker-status.js';
 import { nobody } from './worker-status.js';
 
-export interface Census {
-  workforce: Workforce;
+export interface WorkerCount {
+  workerStatus: WorkerStatus;
   /** How many jobs all workers together take at once. */
   slots: number;
   waiting: string[];
@@ -34,7 +34,7 @@ export class Connection {
 }
 
 /** One transaction, so that a job on its way from one list to the other is in one of them. */
-export async function takeCensus(redis: Redis, keys: Keys): Promise<Census> {
+export async function countWorkersAndJobs(redis: Redis, keys: Keys): Promise<WorkerCount> {
   const replies = await redis
     .multi()
     .time()
@@ -50,7 +50,7 @@ export async function takeCensus(redis: Redis, keys: Keys): Promise<Census> {
   const present = entries.flatMap((entry) => parsePresence(entry) ?? []);
   const alive = present.filter(({ until }) => until > millisecondsOf(time));
   const [fit, refused] = partition<Presence>(alive, ({ version }) => version === keys.release);
-  const workforce = {
+  const workerStatus = {
     alive: fit.filter(({ slots }) => slots > 0).length,
     resting: fit.filter(({ slots }) => slots === 0).length,
     refused: refused.map(({ name, version }) => ({ name, version })).sort((a, b) => a.name.localeCompare(b.name)),
@@ -58,7 +58,7 @@ export async function takeCensus(redis: Redis, keys: Keys): Promise<Census> {
     active: active.length,
     error: null,
   };
-  return { workforce, slots: sumOf(fit, ({ slots }) => slots), waiting, active };
+  return { workerStatus, slots: sumOf(fit, ({ slots }) => slots), waiting, active };
 }
 
 export function silence({ timeout }: WorkersConfig): ErsdError {
@@ -66,7 +66,7 @@ export function silence({ timeout }: WorkersConfig): ErsdError {
 }
 
 /** For those who hand out no jobs. It throws only if a secret cannot be read. */
-export async function countWorkers(config: WorkersConfig): Promise<Workforce> {
+export async function countWorkers(config: WorkersConfig): Promise<WorkerStatus> {
   const connection = new Connection(config);
   const { redis } = connection;
   const giveUp = (): void => {
@@ -77,9 +77,9 @@ export async function countWorkers(config: WorkersConfig): Promise<Workforce> {
 
   try {
     await redis.connect();
-    return (await takeCensus(redis, new Keys(config))).workforce;
+    return (await countWorkersAndJobs(redis, new Keys(config))).workerStatus;
   } catch (error) {
-    return nobody(troubleWith(config, connection.cause ?? error));
+    return nobody(describeRedisError(config, connection.cause ?? error));
   } finally {
     clearTimeout(timer);
 

@@ -9,11 +9,11 @@ import { FILE_COST } from '../pipeline.js';
 import type { Failure, Hashed, HashJob, Stat, Storage } from '../storage.js';
 import { isFailure, sameStat } from '../storage.js';
 import { Dispatcher } from './dispatcher.js';
-import type { Answer } from './messages.js';
+import type { WorkerAnswer } from './messages.js';
 import { MAX_FILES, unpackResults } from './messages.js';
 import type { WorkersObserver } from './worker-status.js';
 
-export interface Wanted {
+export interface DelegatedFile {
   job: HashJob;
 
   /** What the daemon sees at the path. */
@@ -41,7 +41,7 @@ export class Delegation {
     /** Once it is aborted, jobs that come back are no longer read here. */
     private readonly closed: AbortSignal,
   ) {
-    this.dispatcher = new Dispatcher(config, stall, (workforce) => observer.counted(workforce));
+    this.dispatcher = new Dispatcher(config, stall, (workerStatus) => observer.counted(workerStatus));
   }
 
   async slots(): Promise<number> {
@@ -50,7 +50,7 @@ export class Delegation {
   }
 
   /** Gives each its `result`. */
-  async hash(files: Wanted[]): Promise<void> {
+  async hash(files: DelegatedFile[]): Promise<void> {
     const read = { workers: 0, daemon: files.length };
     const slots = await this.slots();
     if (slots > 0) {
@@ -70,8 +70,8 @@ export class Delegation {
     this.dispatcher.close();
   }
 
-  private async lookAt(files: Wanted[]): Promise<void> {
-    for (const [file, found] of zip(files, await this.storage.look(files.map(({ job }) => job.path)))) {
+  private async lookAt(files: DelegatedFile[]): Promise<void> {
+    for (const [file, found] of zip(files, await this.storage.stat(files.map(({ job }) => job.path)))) {
       if (isFailure(found)) continue;
       file.seen = found;
       file.job = { ...file.job, size: found.size };
@@ -79,7 +79,7 @@ export class Delegation {
   }
 
   /** Returns how many of them a worker has read. */
-  private async delegate(part: Wanted[]): Promise<number> {
+  private async delegate(part: DelegatedFile[]): Promise<number> {
     const jobs = part.map(({ job }) => job);
     for (let attempt = 1; ; attempt++) {
       const answer = await this.dispatcher.ask(jobs, attempt > 1);
@@ -94,7 +94,7 @@ export class Delegation {
     }
   }
 
-  private async believe(part: Wanted[], answer: Answer): Promise<number> {
+  private async believe(part: DelegatedFile[], answer: WorkerAnswer): Promise<number> {
     const jobs = part.map(({ job }) => job);
     const results = zip(part, unpackResults(answer, jobs));
     // An object that has been copied, as when a bucket moves, has the same bytes under another revision.
@@ -116,7 +116,7 @@ export class Delegation {
     return believed;
   }
 
-  private async readHere(files: Wanted[]): Promise<void> {
+  private async readHere(files: DelegatedFile[]): Promise<void> {
     const left = files.filter(({ result }) => !result);
     if (left.length === 0) return;
     this.closed.throwIfAborted();
@@ -128,11 +128,11 @@ function isPinned({ path, revision }: HashJob): boolean {
   return abilitiesAt(path).keepsVersions && revision !== undefined;
 }
 
-function costOf({ job }: Wanted): number {
+function costOf({ job }: DelegatedFile): number {
   return FILE_COST + job.size;
 }
 
 /** A copy cannot have the ctime of its original. */
-function isSameFile(result: Hashed, { job, seen }: Wanted): boolean {
+function isSameFile(result: Hashed, { job, seen }: DelegatedFile): boolean {
   return seen ? sameStat(seen, result) && seen.revision === result.revision : job.revision === result.revision;
 }

@@ -7,13 +7,13 @@ import { ErsdError } from '../../base/errors.js';
 import { SECOND } from '../../base/time.js';
 import type { WorkersConfig } from '../../config/types.js';
 import type { HashJob } from '../storage.js';
-import type { Census } from './count.js';
+import type { WorkerCount } from './count.js';
 import { silence } from './count.js';
-import { Link } from './link.js';
-import type { Answer } from './messages.js';
+import { QueueConnection } from './link.js';
+import type { WorkerAnswer } from './messages.js';
 import { parseAnswer, sealOf, writeRequest } from './messages.js';
-import { troubleWith } from './redis.js';
-import type { Workforce } from './worker-status.js';
+import { describeRedisError } from './redis.js';
+import type { WorkerStatus } from './worker-status.js';
 import { nobody } from './worker-status.js';
 
 /** Time is counted in looks at the queue, so that a long commit here does not pass for silence there. */
@@ -29,7 +29,7 @@ interface Pending {
   isQueued: boolean;
   /** How many looks in a row have not found it. */
   missed: number;
-  settle(answer?: Answer): void;
+  resolveLosses(answer?: WorkerAnswer): void;
 }
 
 export class Dispatcher {
@@ -41,7 +41,7 @@ export class Dispatcher {
   private readonly pending = new Map<string, Pending>();
   private readonly interval: number;
   private readonly timer: NodeJS.Timeout;
-  private link?: Link;
+  private link?: QueueConnection;
   private onReady: () => void = () => {};
   /** For how many ticks the look under way has had no reply. */
   private unanswered?: number;
@@ -51,7 +51,7 @@ export class Dispatcher {
   constructor(
     private readonly config: WorkersConfig,
     private readonly stall: () => number,
-    private readonly onCount: (workforce: Workforce) => void,
+    private readonly onCount: (workerStatus: WorkerStatus) => void,
   ) {
     this.ready = new Promise((resolve) => {
       this.onReady = resolve;
@@ -62,13 +62,13 @@ export class Dispatcher {
   }
 
   /** `isUrgent` puts it at the head of the queue. */
-  ask(jobs: HashJob[], isUrgent: boolean): Promise<Answer | undefined> {
+  ask(jobs: HashJob[], isUrgent: boolean): Promise<WorkerAnswer | undefined> {
     const { link } = this;
     if (!link || this.slots === 0) return Promise.resolve(undefined);
     const id = randomUUID();
     const request = writeRequest({ id, asker: link.asker, jobs });
-    return new Promise((settle) => {
-      const entry = { id, bytes: sumOf(jobs, ({ size }) => size), isQueued: false, missed: 0, settle };
+    return new Promise((resolveLosses) => {
+      const entry = { id, bytes: sumOf(jobs, ({ size }) => size), isQueued: false, missed: 0, resolveLosses };
       this.pending.set(sealOf(request), entry);
       link.send(id, request, isUrgent).then(
         () => {
@@ -97,7 +97,7 @@ export class Dispatcher {
     this.unanswered = 0;
     try {
       if (!link) {
-        link = new Link(this.config);
+        link = new QueueConnection(this.config);
         await this.connect(link);
       }
       const queued = [...this.pending].filter(([, { isQueued }]) => isQueued);
@@ -105,7 +105,7 @@ export class Dispatcher {
       if (link !== this.link) return;
       this.unanswered = undefined;
       this.slots = census.slots;
-      this.onCount(census.workforce);
+      this.onCount(census.workerStatus);
       this.onReady();
       // With a new link comes a new asker, so that no worker reads later what the daemon has taken back.
       if (census.slots === 0 && this.pending.size > 0) this.drop();
@@ -116,7 +116,7 @@ export class Dispatcher {
     }
   }
 
-  private async connect(link: Link): Promise<void> {
+  private async connect(link: QueueConnection): Promise<void> {
     this.link = link;
     await link.open();
     link.listen((json) => this.receive(json)).catch((error: unknown) => this.fail(link, error));
@@ -125,25 +125,25 @@ export class Dispatcher {
   /** A second answer to a job, or one to no job of ours, finds nothing that waits for it. */
   private receive(json: string): void {
     const answer = parseAnswer(json);
-    if (answer) this.settle(answer.seal, answer);
+    if (answer) this.resolveLosses(answer.seal, answer);
   }
 
-  private settle(seal: string, answer?: Answer): void {
-    this.pending.get(seal)?.settle(answer);
+  private resolveLosses(seal: string, answer?: WorkerAnswer): void {
+    this.pending.get(seal)?.resolveLosses(answer);
     if (this.pending.delete(seal)) this.standstill.looks = 0;
   }
 
   /** Once is not enough: the answer may be between Redis and the listener. */
-  private settleLost(queued: [string, Pending][], { waiting, active }: Census): void {
+  private settleLost(queued: [string, Pending][], { waiting, active }: WorkerCount): void {
     const known = new Set([...waiting, ...active]);
     for (const [seal, entry] of queued) {
       entry.missed = known.has(entry.id) ? 0 : entry.missed + 1;
-      if (entry.missed > 1) this.settle(seal);
+      if (entry.missed > 1) this.resolveLosses(seal);
     }
   }
 
   /** BullMQ takes a job from a worker that falls silent. This is for one that stays in touch and does nothing. */
-  private hasStoodStill(census: Census): boolean {
+  private hasStoodStill(census: WorkerCount): boolean {
     const active = census.active.join();
     if (active !== this.standstill.active || this.pending.size === 0) this.standstill = { active, looks: 0 };
     const largest = [...this.pending.values()].reduce((most, { bytes }) => Math.max(most, bytes), 0);
@@ -151,9 +151,9 @@ export class Dispatcher {
     return ++this.standstill.looks * this.interval > 3 * this.config.timeout + reading;
   }
 
-  private fail(link: Link | undefined, error: unknown, shun = false): void {
+  private fail(link: QueueConnection | undefined, error: unknown, shun = false): void {
     if (link !== this.link) return;
-    this.onCount(nobody(troubleWith(this.config, link?.cause ?? error)));
+    this.onCount(nobody(describeRedisError(this.config, link?.cause ?? error)));
     this.drop();
     this.ticksToRetry = shun ? TIMEOUTS_SHUNNED * LOOKS_PER_TIMEOUT : 2;
   }
@@ -163,7 +163,7 @@ export class Dispatcher {
     this.link = undefined;
     this.unanswered = undefined;
     this.slots = 0;
-    for (const seal of this.pending.keys()) this.settle(seal);
+    for (const seal of this.pending.keys()) this.resolveLosses(seal);
     this.onReady();
   }
 }

@@ -5,11 +5,11 @@ import { randomUUID } from 'node:crypto';
 import { Queue } from 'bullmq';
 import { MINUTE } from '../../base/time.js';
 import type { WorkersConfig } from '../../config/types.js';
-import type { Census } from './count.js';
-import { Connection, takeCensus } from './count.js';
+import type { WorkerCount } from './count.js';
+import { Connection, countWorkersAndJobs } from './count.js';
 import { Keys } from './redis.js';
 
-export class Link {
+export class QueueConnection {
   readonly asker: string = randomUUID();
   private readonly keys: Keys;
   private readonly commands: Connection;
@@ -57,11 +57,11 @@ export class Link {
   }
 
   /** `unread` counts the answers that are still on their way here. */
-  async look(): Promise<Census & { unread: number }> {
+  async look(): Promise<WorkerCount & { unread: number }> {
     const { keys, asker } = this;
     const { redis } = this.commands;
     const [census, unread] = await Promise.all([
-      takeCensus(redis, keys),
+      countWorkersAndJobs(redis, keys),
       redis.llen(keys.answers(asker)),
       redis.set(keys.asker(asker), '', 'PX', MINUTE + this.config.timeout),
     ]);

@@ -58,12 +58,12 @@ const presenceSchema = z.object({
   until: z.number(),
 });
 
-export type Request = z.infer<typeof requestSchema>;
-export type Answer = z.infer<typeof answerSchema>;
+export type WorkerRequest = z.infer<typeof requestSchema>;
+export type WorkerAnswer = z.infer<typeof answerSchema>;
 export type Presence = z.infer<typeof presenceSchema>;
 
-export const parseRequest = (json: unknown): Request | undefined => parse(requestSchema, json);
-export const parseAnswer = (json: string): Answer | undefined => parse(answerSchema, json);
+export const parseRequest = (json: unknown): WorkerRequest | undefined => parse(requestSchema, json);
+export const parseAnswer = (json: string): WorkerAnswer | undefined => parse(answerSchema, json);
 export const parsePresence = (json: string): Presence | undefined => parse(presenceSchema, json);
 
 function parse<T>(schema: z.ZodType<T>, json: unknown): T | undefined {
@@ -74,7 +74,7 @@ function parse<T>(schema: z.ZodType<T>, json: unknown): T | undefined {
   }
 }
 
-export function writeRequest({ id, asker, jobs }: Request): string {
+export function writeRequest({ id, asker, jobs }: WorkerRequest): string {
   const plain = jobs.map(({ path, size, revision, digests, readings }) => ({
     path,
     size,
@@ -90,7 +90,7 @@ export function sealOf(request: string): string {
   return hash('sha256', request);
 }
 
-export function packResult(result: Hashed | Failure, { digests, readings }: Hashing): Answer['results'][number] {
+export function packResult(result: Hashed | Failure, { digests, readings }: Hashing): WorkerAnswer['results'][number] {
   if (isFailure(result)) return result.message.slice(0, 1000);
   const { size, mtime, ctime, revision, note } = result;
   const hashes = readings.map((wanted) => {
@@ -103,7 +103,7 @@ export function packResult(result: Hashed | Failure, { digests, readings }: Hash
 const MISFIT = 'its answer does not fit the job';
 
 /** For each job its hashes, or why there are none. */
-export function unpackResults({ results }: Answer, jobs: HashJob[]): (Hashed | string)[] {
+export function unpackResults({ results }: WorkerAnswer, jobs: HashJob[]): (Hashed | string)[] {
   if (results.length !== jobs.length) return jobs.map(() => MISFIT);
   return zip(jobs, results).map(([job, result]) => {
     if (typeof result === 'string') return result;

@@ -48,7 +48,7 @@ export function isRefusal(error: unknown): boolean {
 }
 
 /** Only the words of an error are used: the object holds its command, which may be the one with the password. */
-export function troubleWith(config: WorkersConfig, error: unknown): string {
+export function describeRedisError(config: WorkersConfig, error: unknown): string {
   const cause = causeOf(error);
   if (WRONG_PASSWORD.test(cause)) return `${config.redis}: it did not accept the password; check workers.passwordFile`;
   const advice = NO_RIGHT.test(cause)

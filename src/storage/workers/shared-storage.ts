@@ -19,7 +19,7 @@ import type {
   WalkOptions,
   WriteJob,
 } from '../storage.js';
-import type { Delegation, Wanted } from './delegation.js';
+import type { DelegatedFile, Delegation } from './delegation.js';
 import { isForWorkers } from './scope.js';
 import type { WorkersObserver } from './worker-status.js';
 
@@ -43,7 +43,7 @@ export class SharedStorage implements Storage {
   async hash(jobs: HashJob[]): Promise<(Hashed | Failure)[]> {
     const config = this.settings();
     if (!config) return this.storage.hash(jobs);
-    const files = jobs.map((job): Wanted => ({ job }));
+    const files = jobs.map((job): DelegatedFile => ({ job }));
     // A job without digests asks whether the daemon itself can read the file.
     const [theirs, ours] = partition(
       files,
@@ -71,12 +71,12 @@ export class SharedStorage implements Storage {
     return this.storage.walk(roots, options);
   }
 
-  look(paths: string[]): Promise<(Stat | Failure)[]> {
-    return this.storage.look(paths);
+  stat(paths: string[]): Promise<(Stat | Failure)[]> {
+    return this.storage.stat(paths);
   }
 
-  lookBack(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
-    return this.storage.lookBack(revisions);
+  statVersions(revisions: Revision[]): Promise<(KeptVersion | Failure)[]> {
+    return this.storage.statVersions(revisions);
   }
 
   folders(paths: string[]): Promise<(Folder | Failure)[]> {

@@ -1,6 +1,6 @@
 // What is known of the workers. It needs no library, since `status` imports it.
 
-export interface Workforce {
+export interface WorkerStatus {
   /** Those that take jobs. */
   alive: number;
   /** Those that could read nothing of a job, and take none for a while. */
@@ -21,12 +21,12 @@ export interface FilesRead {
 }
 
 export interface WorkersObserver {
-  counted(workforce: Workforce): void;
+  counted(workerStatus: WorkerStatus): void;
   read(files: FilesRead): void;
   /** The daemon reads this file itself. */
   disbelieved(notice: { worker: string; path: string; cause: string }): void;
 }
 
-export function nobody(error: string | null): Workforce {
+export function nobody(error: string | null): WorkerStatus {
   return { alive: 0, resting: 0, refused: [], waiting: 0, active: 0, error };
 }

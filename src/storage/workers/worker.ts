@@ -13,9 +13,9 @@ import type { WorkersConfig } from '../../config/types.js';
 import { abilitiesAt } from '../kinds.js';
 import type { Failure, Hashed, HashJob, Storage } from '../storage.js';
 import { isFailure } from '../storage.js';
-import type { Answer, Presence } from './messages.js';
+import type { Presence, WorkerAnswer } from './messages.js';
 import { packResult, parsePresence, parseRequest, sealOf } from './messages.js';
-import { isRefusal, Keys, millisecondsOf, redisOptions, troubleWith } from './redis.js';
+import { describeRedisError, isRefusal, Keys, millisecondsOf, redisOptions } from './redis.js';
 import { isForWorkers } from './scope.js';
 
 const BEATS_PER_TIMEOUT = 5;
@@ -68,7 +68,7 @@ export class HashWorker {
     });
     const tried = redis.connect().then(() => this.tryRights());
     await Promise.race([tried.catch(noteRefusal), this.pause(config.timeout)]);
-    if (refusal) throw new ErsdError('config', troubleWith(config, refusal));
+    if (refusal) throw new ErsdError('config', describeRedisError(config, refusal));
     this.worker = new Worker<unknown>(keys.queue, ({ data }) => this.answer(data), {
       connection: redis,
       prefix: keys.prefix,
@@ -125,7 +125,7 @@ export class HashWorker {
     if (first) this.log.warn({ path: first.path, cause: first.message, files: failures.length }, 'files not read');
     if (first && failures.length === read.length && failures.every(mayBeOurFault))
       this.takeRest(performance.now() - start);
-    const answer: Answer = {
+    const answer: WorkerAnswer = {
       seal: sealOf(String(data)),
       worker: this.name,
       results: read.map(([job, result]) => packResult(result, job)),
@@ -202,7 +202,7 @@ export class HashWorker {
     if (/lock|Missing key/i.test(causeOf(error))) return;
     // Redis applies a change of the access list to open connections too.
     if (/NOPERM/.test(causeOf(error))) this.hasRights = false;
-    const cause = troubleWith(this.config, error);
+    const cause = describeRedisError(this.config, error);
     if (cause !== this.trouble) this.log.error({ cause }, 'Redis cannot be used');
     this.trouble = cause;
   }

@@ -4,7 +4,14 @@ import { remember } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
 import { reduceTree } from '../../evidence/hash-tree.js';
-import type { ChainParts, RecordParts, ReducedHashTree, Sealed, Syntax, TimestampParts } from '../../evidence/model.js';
+import type {
+  ChainParts,
+  RecordParts,
+  ReducedHashTree,
+  Syntax,
+  TimestampParts,
+  TokenWithData,
+} from '../../evidence/model.js';
 import { bytesIn, type ValidationData } from '../../pki/cms/validation-data.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { damaged, found } from '../damage.js';
@@ -21,8 +28,8 @@ const ENTRY = 65_536;
 export class Assembler {
   readonly histories: Histories;
   private readonly chunks = boundedCache<number, { bytes: Buffer; nodes: Buffer[] }>(200);
-  private readonly seals = boundedCache<string, Sealed>(200);
-  private readonly lastSeals = new WeakMap<ValidationData, Sealed>();
+  private readonly tokensWithData = boundedCache<string, TokenWithData>(200);
+  private readonly lastTokens = new WeakMap<ValidationData, TokenWithData>();
   private readonly renewals = new WeakMap<StoredChain, { last: ValidationData; timestamps: TimestampParts[] }>();
   private readonly frozen = boundedCache<number, ValidationData>(64 * MIB, (data) => bytesIn(data) + ENTRY);
   private readonly items = boundedCache<number, Buffer>(64 * MIB, ({ length }) => length + ENTRY);
@@ -50,7 +57,7 @@ export class Assembler {
         : [
             {
               tree: this.writtenTree(start.stamp, found(leaves.next().value, `a leaf of record ${record.id}`), syntax),
-              sealed: this.sealed(chain, start, last),
+              timeStamp: this.tokenWithData(chain, start, last),
             },
           ];
       return { digest: start.stamp.digest, timestamps: [...own, ...this.renewalsIn(chain, last, syntax)] };
@@ -59,7 +66,7 @@ export class Assembler {
       imported: first.imported
         ? {
             bytes: this.store.imports.bytesOf(record.id),
-            validation: this.sealed(first, first.steps[0], last).validation,
+            validation: this.tokenWithData(first, first.steps[0], last).validation,
           }
         : undefined,
       chains: chains.map(chainParts),
@@ -81,13 +88,15 @@ export class Assembler {
     return chunk.nodes[place];
   }
 
-  sealed(chain: StoredChain, step: Step, last: ValidationData): Sealed {
+  tokenWithData(chain: StoredChain, step: Step, last: ValidationData): TokenWithData {
     const id = frozenId(chain, step);
-    const seal = (): Sealed => ({
+    const seal = (): TokenWithData => ({
       token: this.store.blobs.get(step.stamp.tokenId),
       validation: id === null ? last : this.validation(id),
     });
-    return id === null ? remember(this.lastSeals, last, seal) : remember(this.seals, `${step.stamp.id} ${id}`, seal);
+    return id === null
+      ? remember(this.lastTokens, last, seal)
+      : remember(this.tokensWithData, `${step.stamp.id} ${id}`, seal);
   }
 
   validation(id: number): ValidationData {
@@ -118,7 +127,7 @@ export class Assembler {
     if (known?.last === last) return known.timestamps;
     const timestamps = chain.steps.slice(1).map((step, index) => ({
       tree: this.writtenTree(step.stamp, renewalLeaf(found(chain.steps[index], 'a link')), syntax),
-      sealed: this.sealed(chain, step, last),
+      timeStamp: this.tokenWithData(chain, step, last),
     }));
     this.renewals.set(chain, { last, timestamps });
     return timestamps;

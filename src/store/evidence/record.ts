@@ -68,7 +68,7 @@ export function pathsOf({ objects }: StoredRecord): string[] {
 }
 
 /** Where the objects are or were. Those in a container share one place. */
-export function placesOf(objects: StoredObject[]): string[] {
+export function lastPathsOf(objects: StoredObject[]): string[] {
   const places = objects.flatMap(({ path, formerPath }) => path ?? formerPath ?? []);
   return places.length > 1 ? [...new Set(places)] : places;
 }

@@ -11,7 +11,7 @@ import { type NewObject, type NewRecord, type StoredRecord, sizeOf } from './rec
 import { type RecordHashes, selectHashes, selectRecords } from './record-rows.js';
 
 /** A record's way into another cohort, with what changes on the way. */
-export interface Move {
+export interface CohortChange {
   id: number;
   from: number;
   to: number;
@@ -22,7 +22,7 @@ export interface Move {
 }
 
 /** The records of these cohorts, and whether those found damaged are left out or are all wanted, in whatever cohort. */
-export interface Selection {
+export interface RecordFilter {
   cohortIds: number[];
   damaged?: 'include' | 'exclude';
 }
@@ -130,7 +130,7 @@ export class Records {
   }
 
   /** Leaves out records that were deleted or moved in the meantime. Returns the ids of those that moved. */
-  move(moves: Iterable<Move>): number[] {
+  move(moves: Iterable<CohortChange>): number[] {
     return this.sql.transaction(() => {
       const tally = new Tally();
       const moved: number[] = [];
@@ -185,7 +185,7 @@ export class Records {
   }
 
   /** One page in the order of ids, which is the order in which records were added. */
-  after(id: number, limit: number, among?: Selection): StoredRecord[] {
+  after(id: number, limit: number, among?: RecordFilter): StoredRecord[] {
     if (!among) return selectRecords(this.sql, `id > ? AND ${KEPT} ORDER BY id LIMIT ?`, id, limit);
     const { cohortIds, damaged } = among;
     const page = (condition: string, ...values: Value[]): StoredRecord[] =>
@@ -234,7 +234,7 @@ export class Records {
   }
 
   /** No statement stays open between pages, so the caller may write and wait. */
-  *each(among?: Selection, afterId = 0): Generator<StoredRecord> {
+  *each(among?: RecordFilter, afterId = 0): Generator<StoredRecord> {
     for (let last: number | undefined = afterId; last !== undefined; ) {
       const page = this.after(last, PAGE_SIZE, among);
       yield* page;

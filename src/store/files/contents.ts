@@ -21,7 +21,7 @@ import {
 } from './files.js';
 
 /** An object that has, or last had, a file. */
-export type Placed = ProtectedVersion & Location;
+export type LocatedObject = ProtectedVersion & Location;
 
 /** An object of any record, even of one in the bin. Without a file, it has no folder. */
 export type Proof = ProtectedVersion & { folder: string | null; isAlone: boolean; firstId: number | null };
@@ -66,7 +66,7 @@ export class Contents {
   }
 
   /** Leaves out uploads, whose place is ersd's own business, and records from the id `before` on. */
-  filesWith(hashes: Buffer[], before: number = Number.MAX_SAFE_INTEGER): Placed[] {
+  filesWith(hashes: Buffer[], before: number = Number.MAX_SAFE_INTEGER): LocatedObject[] {
     return this.placed(MATCHING, 'record_id < ?', this.parts(before), listed(hashes), before);
   }
 
@@ -108,7 +108,7 @@ export class Contents {
   }
 
   /** Files whose hashes cannot be compared with those of `unlike`. It reads the whole table. */
-  filesSized(sizes: number[], unlike: { track: Track; digest: Digest; reading: Reading }): Placed[] {
+  filesSized(sizes: number[], unlike: { track: Track; digest: Digest; reading: Reading }): LocatedObject[] {
     const condition = `size IN (SELECT value FROM json_each(?)) AND absence IS NULL AND track = ?
       AND (digest <> ? OR coalesce(reading, 'bytes') <> ?)`;
     return this.placed('objects', condition, JSON.stringify(sizes), unlike.track, unlike.digest, unlike.reading);
@@ -120,7 +120,7 @@ export class Contents {
     return JSON.stringify(Array.from({ length: Math.floor(last / 2 ** 17) + 1 }, (_, part) => part));
   }
 
-  private placed(source: string, condition: string, ...values: Value[]): Placed[] {
+  private placed(source: string, condition: string, ...values: Value[]): LocatedObject[] {
     return this.sql
       .bulk<[...ProtectedRow, folder: string]>(
         `${PROTECTED}, f.path`,

@@ -2,7 +2,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Time } from '../../base/time.js';
-import { placesOf, type StoredRecord } from '../evidence/record.js';
+import { lastPathsOf, type StoredRecord } from '../evidence/record.js';
 import type { Sql } from '../sqlite/sql.js';
 
 export type Action =
@@ -29,13 +29,13 @@ export interface Author {
 /** For what follows from the configuration, or from the passing of time. */
 export const BY_ERSD = 'ersd';
 
-export interface NewEntry extends Author {
+export interface NewLogEntry extends Author {
   time: Time;
   action: Action;
   details?: Record<string, unknown>;
 }
 
-export interface Entry extends Required<NewEntry> {
+export interface LogEntry extends Required<NewLogEntry> {
   id: number;
   /** The same in every database that has the entry. */
   key: string;
@@ -44,27 +44,27 @@ export interface Entry extends Required<NewEntry> {
 }
 
 /** A record, and where its data was at the time. An entry from another archive may name a record that this one lacks. */
-export type Subject = [recordId: number | null, path: string | null];
+export type LogSubject = [recordId: number | null, path: string | null];
 
-export function subjectsOf(records: StoredRecord[]): Subject[] {
-  return records.flatMap(({ id, objects }): Subject[] => {
-    const places = placesOf(objects);
+export function subjectsOf(records: StoredRecord[]): LogSubject[] {
+  return records.flatMap(({ id, objects }): LogSubject[] => {
+    const places = lastPathsOf(objects);
     return places.length > 0 ? places.map((path) => [id, path]) : [[id, null]];
   });
 }
 
-type Row = Omit<Entry, 'details'> & { details: string };
+type Row = Omit<LogEntry, 'details'> & { details: string };
 
 const ENTRY = 'SELECT id, key, archive, time, action, actor "by", reason, details FROM log';
 
-export class Log {
+export class DecisionLog {
   constructor(
     private readonly sql: Sql,
     private readonly identity: () => string,
   ) {}
 
   /** Call inside the transaction that it tells of. Returns the entry's id. */
-  add(entry: NewEntry & Partial<Pick<Entry, 'key' | 'archive'>>, subjects: Subject[] = []): number {
+  add(entry: NewLogEntry & Partial<Pick<LogEntry, 'key' | 'archive'>>, subjects: LogSubject[] = []): number {
     const { key = randomUUID(), archive = this.identity(), time, action, by, reason = null, details = {} } = entry;
     const id = this.sql.insert(
       'INSERT INTO log (key, archive, time, action, actor, reason, details) VALUES (?, ?, ?, ?, ?, ?, ?)',
@@ -74,13 +74,13 @@ export class Log {
     return id;
   }
 
-  addSubjects(entryId: number, subjects: Subject[]): void {
+  addSubjects(entryId: number, subjects: LogSubject[]): void {
     const values = subjects.flatMap(([recordId, path]) => [entryId, recordId, path]);
     this.sql.insertRows('log_records', ['entry_id', 'record_id', 'path'], values);
   }
 
   /** Oldest first. A clock that was set back does not change the order of one archive's entries. */
-  entries(ids?: number[]): Entry[] {
+  entries(ids?: number[]): LogEntry[] {
     const text = `SELECT * FROM (${ENTRY} ORDER BY max(time) OVER (PARTITION BY archive ORDER BY id), id)`;
     const wanted = ids && new Set(ids);
     return this.sql
@@ -93,8 +93,8 @@ export class Log {
     return this.sql.value<number>('SELECT id FROM log WHERE key = ?', key);
   }
 
-  subjectsOf(entryId: number): Subject[] {
-    return this.sql.bulk<Subject>('record_id, path', 'log_records WHERE entry_id = ?', entryId);
+  subjectsOf(entryId: number): LogSubject[] {
+    return this.sql.bulk<LogSubject>('record_id, path', 'log_records WHERE entry_id = ?', entryId);
   }
 
   /** The ids of the entries that name one of these records, or a path at or under `top`. */
@@ -112,6 +112,6 @@ export class Log {
   }
 }
 
-function entryOf(row: Row): Entry {
-  return { ...row, details: JSON.parse(row.details) as Entry['details'] };
+function entryOf(row: Row): LogEntry {
+  return { ...row, details: JSON.parse(row.details) as LogEntry['details'] };
 }

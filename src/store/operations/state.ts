@@ -2,7 +2,7 @@ import type { Notice } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import type { Digest } from '../../pki/digests.js';
 import type { Access } from '../../storage/storage.js';
-import type { FilesRead, Workforce } from '../../storage/workers/worker-status.js';
+import type { FilesRead, WorkerStatus } from '../../storage/workers/worker-status.js';
 import type { RenewalKind } from '../evidence/stamps.js';
 import type { Sql } from '../sqlite/sql.js';
 
@@ -188,7 +188,7 @@ interface Values {
   lastStampBeforeLog: number;
   stalled: Stall[];
   /** As they were last counted. `at` is when the count last changed. */
-  workers: Workforce & { at: Time };
+  workers: WorkerStatus & { at: Time };
   filesRead: FilesRead;
   lastRecordId: number;
   /** A check on the classes' counts. */

@@ -11,7 +11,7 @@ import { APPLICATION_ID, MIGRATIONS, type Migration } from './schema.js';
 import { removeForeignSideFiles } from './side-files.js';
 import { explainSqlError } from './sql.js';
 
-export interface OpenOptions {
+export interface DatabaseOptions {
   /** Reads what can be read of a file that SQLite would refuse as cut short, and writes nothing to it. */
   salvage?: boolean;
   /** On a disk with no room for SQLite's shared memory, does without that, which keeps other processes out meanwhile. */
@@ -28,7 +28,7 @@ const scratchFolders = new Map<Database.Database, string>();
 export function openDatabase(
   path: string,
   migrations: readonly Migration[] = MIGRATIONS,
-  options: OpenOptions = {},
+  options: DatabaseOptions = {},
 ): Database.Database {
   if (!options.salvage) removeForeignSideFiles(path);
   try {
@@ -50,7 +50,7 @@ export function closeDatabase(db: Database.Database): void {
 function open(
   path: string,
   migrations: readonly Migration[],
-  { salvage = false }: OpenOptions,
+  { salvage = false }: DatabaseOptions,
   lockingMode: string,
 ): Database.Database {
   let version = 0;

@@ -12,7 +12,7 @@ import type { Blobs } from '../evidence/blobs.js';
 import type { Sql } from '../sqlite/sql.js';
 
 /** The place of one list: one that is configured, or one that such a list points to. */
-export interface Slot {
+export interface ListSlot {
   /** A hash of the configured address, which may hold a secret, or of the path. */
   source: string;
   /** Null for the configured list itself. */
@@ -22,10 +22,10 @@ export interface Slot {
   error: string | null;
   /** A hash of the address and the permitted signers at the last try. */
   settings: string;
-  copy?: Copy;
+  copy?: StoredList;
 }
 
-export interface Copy extends Edition {
+export interface StoredList extends Edition {
   /** The lists through which it counts. */
   vouchers: string[];
   /** The settings under which it was taken. */
@@ -62,7 +62,7 @@ export class Lists {
   ) {}
 
   /** Those that this source has now: its own first, and then the territories that it asks for. */
-  slotsOf(source: ListSource, all: Slot[] = this.slots()): Slot[] {
+  slotsOf(source: ListSource, all: ListSlot[] = this.slots()): ListSlot[] {
     const key = sourceKey(source);
     const isWanted = (territory: string | null): boolean =>
       territory === null || (source.territories?.includes(territory) ?? true);
@@ -71,8 +71,8 @@ export class Lists {
       .sort((a, b) => (a.territory ?? '').localeCompare(b.territory ?? ''));
   }
 
-  slots(): Slot[] {
-    return this.read<Slot[]>('lists') ?? [];
+  slots(): ListSlot[] {
+    return this.read<ListSlot[]>('lists') ?? [];
   }
 
   /** Nothing unless lists are configured. It is the same object for as long as they stay the same. */
@@ -95,7 +95,7 @@ export class Lists {
   }
 
   /** Puts the slot in place, with the files that are new, and drops the files that no slot needs any more. */
-  save(slot: Slot, files: ListFile[] = []): void {
+  save(slot: ListSlot, files: ListFile[] = []): void {
     const packed = files.map(({ list, bytes }) => ({ list, file: gzipSync(bytes).toString('base64') }));
     this.sql.transaction(() => {
       for (const { list, file } of packed) {
@@ -116,7 +116,7 @@ export class Lists {
   }
 
   /** Whether the copy and its vouchers are there, and as they came. */
-  isIntact(copy: Copy): boolean {
+  isIntact(copy: StoredList): boolean {
     return [copy.id, ...copy.vouchers].every(
       (id) => this.read(`list:${id}`) !== undefined && this.packed(id) !== undefined,
     );
@@ -183,6 +183,6 @@ export class Lists {
 }
 
 /** The ids of its copy and of that one's vouchers. */
-export function filesOf({ copy }: Slot): string[] {
+export function filesOf({ copy }: ListSlot): string[] {
   return copy ? [copy.id, ...copy.vouchers] : [];
 }

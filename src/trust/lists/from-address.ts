@@ -3,7 +3,7 @@
 import { ErsdError } from '../../base/errors.js';
 import { loadListSigners, loadPem } from '../../config/trust.js';
 import type { ListSource } from '../../config/types.js';
-import type { ReportingArchive } from '../../context/run.js';
+import type { Archive } from '../../context/archive.js';
 import { webAddresses } from '../../net/download.js';
 import { type Exchange, exchange, isUntrustedServer, lacksIntermediate, type Reply } from '../../net/http.js';
 import { fingerprint } from '../../pki/digests.js';
@@ -11,7 +11,7 @@ import { editionOf, MAX_LIST_SIZE, type TrustedList } from '../../pki/lists/mode
 import { parseTrustedList } from '../../pki/lists/read.js';
 import { describeSigner, isSignedBy, signersNamedBy, vouchersAmong } from '../../pki/lists/vouching.js';
 import type { Certificate } from '../../pki/x509/certificate.js';
-import { type Copy, type ListFile, type Slot, sourceKey } from '../../store/trust/lists.js';
+import { type ListFile, type ListSlot, type StoredList, sourceKey } from '../../store/trust/lists.js';
 import { firstPivots, followPivots } from './pivots.js';
 import { allOf, checkNotOlder, fill, settingsFrom, type Taken } from './slots.js';
 
@@ -21,9 +21,9 @@ type Fetched = ListFile & { headers: Record<string, string> };
 
 export class ListFetcher {
   constructor(
-    private readonly archive: ReportingArchive,
+    private readonly archive: Pick<Archive, 'clock' | 'config' | 'log' | 'signal' | 'store'>,
     private readonly source: ListSource & { url: string },
-    private readonly isDue: (slot: Slot) => boolean,
+    private readonly isDue: (slot: ListSlot) => boolean,
   ) {}
 
   async refresh(): Promise<void> {
@@ -57,14 +57,14 @@ export class ListFetcher {
     }
   }
 
-  private slotOf(territory: string | null): Slot | undefined {
+  private slotOf(territory: string | null): ListSlot | undefined {
     return this.archive.store.lists.slotsOf(this.source).find((slot) => slot.territory === territory);
   }
 
   private async refreshSlot(
     territory: string | null,
     given: unknown,
-    take: (stored: Copy | undefined, settings: string) => Promise<Taken>,
+    take: (stored: StoredList | undefined, settings: string) => Promise<Taken>,
   ): Promise<void> {
     const slot = this.slotOf(territory);
     const settings = settingsFrom(given);
@@ -75,7 +75,7 @@ export class ListFetcher {
     await fill(this.archive, { source: sourceKey(this.source), territory, settings }, () => take(slot?.copy, settings));
   }
 
-  private async takeOwn(stored: Copy | undefined, settings: string): Promise<Taken> {
+  private async takeOwn(stored: StoredList | undefined, settings: string): Promise<Taken> {
     const { url } = this.source;
     const { trusted, known } = loadListSigners(this.source);
     const current = this.ifCurrent(stored, settings);
@@ -96,9 +96,9 @@ export class ListFetcher {
 
   private async takeNational(
     voucher: TrustedList,
-    own: Copy,
+    own: StoredList,
     territory: string,
-    stored: Copy | undefined,
+    stored: StoredList | undefined,
     settings: string,
   ): Promise<Taken> {
     const [url] = webAddresses(
@@ -125,17 +125,21 @@ export class ListFetcher {
     return { copy: { ...editionOf(list), vouchers, settings, headers }, files: [fetched] };
   }
 
-  private isStillVouchedFor(stored: Copy | undefined, signers: string[]): boolean {
+  private isStillVouchedFor(stored: StoredList | undefined, signers: string[]): boolean {
     const list = stored && this.archive.store.lists.list(stored.id);
     return !list || isSignedBy(list, signers);
   }
 
   /** Nothing if the copy would have to be checked again, or is damaged. */
-  private ifCurrent(stored: Copy | undefined, settings: string): Copy | undefined {
+  private ifCurrent(stored: StoredList | undefined, settings: string): StoredList | undefined {
     return stored?.settings === settings && this.archive.store.lists.isIntact(stored) ? stored : undefined;
   }
 
-  private async fetchIfChanged(url: string, known: Certificate[], current: Copy | undefined): Promise<Fetched | Copy> {
+  private async fetchIfChanged(
+    url: string,
+    known: Certificate[],
+    current: StoredList | undefined,
+  ): Promise<Fetched | StoredList> {
     const reply = await this.ask(url, current?.headers);
     if (current && reply.status === 304) return current;
     const isSame = current && reply.status === 200 && fingerprint(reply.body) === current.id;

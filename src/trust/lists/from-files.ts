@@ -4,26 +4,30 @@ import { ErsdError, required } from '../../base/errors.js';
 import { loadFile } from '../../base/files.js';
 import { loadListSigners } from '../../config/trust.js';
 import type { ListSource } from '../../config/types.js';
-import type { ReportingArchive } from '../../context/run.js';
+import type { Archive } from '../../context/archive.js';
 import { fingerprint } from '../../pki/digests.js';
 import { editionOf, MAX_LIST_SIZE, type TrustedList } from '../../pki/lists/model.js';
 import { parseTrustedList } from '../../pki/lists/read.js';
 import { type Candidate, describeSigner, isSignedBy, vouchersAmong } from '../../pki/lists/vouching.js';
-import { type Copy, type ListFile, sourceKey } from '../../store/trust/lists.js';
+import type { Store } from '../../store/store.js';
+import { type ListFile, type StoredList, sourceKey } from '../../store/trust/lists.js';
 import { checkNotOlder, fill, settingsFrom } from './slots.js';
 
 interface Reading {
   source: ListSource;
-  stored?: Copy;
+  stored?: StoredList;
   trusted: string[];
   settings: string;
   file?: ListFile;
   error?: unknown;
 }
 
-export async function refreshFiles(archive: ReportingArchive, sources: ListSource[]): Promise<void> {
+export async function refreshFiles(
+  archive: Pick<Archive, 'clock' | 'log' | 'signal' | 'store'>,
+  sources: ListSource[],
+): Promise<void> {
   const { lists } = archive.store;
-  const readings = sources.map((source) => read(archive, source));
+  const readings = sources.map((source) => read(archive.store, source));
   // A list of lists that cannot be taken goes on vouching through its last good copy.
   const candidates = readings.flatMap(({ file, stored, trusted }): Candidate[] =>
     [file?.list, stored?.id === file?.list.id ? undefined : stored && lists.list(stored.id)].flatMap((list) =>
@@ -55,7 +59,7 @@ export async function refreshFiles(archive: ReportingArchive, sources: ListSourc
   }
 }
 
-function read({ store }: ReportingArchive, source: ListSource): Reading {
+function read(store: Store, source: ListSource): Reading {
   const stored = store.lists.slotsOf(source)[0]?.copy;
   const reading: Reading = { source, stored, trusted: [], settings: '' };
   try {

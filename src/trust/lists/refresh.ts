@@ -2,9 +2,9 @@
 
 import { setTimeout } from 'node:timers/promises';
 import { DAY, MINUTE, SECOND } from '../../base/time.js';
-import type { ReportingArchive } from '../../context/run.js';
+import type { Archive } from '../../context/archive.js';
 import type { Store } from '../../store/store.js';
-import type { Slot } from '../../store/trust/lists.js';
+import type { ListSlot } from '../../store/trust/lists.js';
 
 /** A little under a day and an hour, or the pass that comes just then would be too early by a moment. */
 const INTERVAL = DAY - 10 * MINUTE;
@@ -18,7 +18,10 @@ export type Urgency = 'due' | 'failed' | 'all';
 const underWay = new WeakMap<Store, Promise<void>>();
 
 /** A refresh that is under way serves for what is due. Anything more urgent follows it. */
-export function refreshLists(archive: ReportingArchive, urgency: Urgency = 'due'): Promise<void> {
+export function refreshLists(
+  archive: Pick<Archive, 'clock' | 'config' | 'log' | 'signal' | 'store'>,
+  urgency: Urgency = 'due',
+): Promise<void> {
   const { store, config } = archive;
   if (config.trustedLists.length === 0) return Promise.resolve();
   const earlier = underWay.get(store);
@@ -30,14 +33,17 @@ export function refreshLists(archive: ReportingArchive, urgency: Urgency = 'due'
   return refreshed;
 }
 
-async function refresh(archive: ReportingArchive, urgency: Urgency): Promise<void> {
+async function refresh(
+  archive: Pick<Archive, 'clock' | 'config' | 'log' | 'signal' | 'store'>,
+  urgency: Urgency,
+): Promise<void> {
   const [{ ListFetcher }, { refreshFiles }, { allOf }] = await Promise.all([
     import('./from-address.js'),
     import('./from-files.js'),
     import('./slots.js'),
   ]);
   const { config, clock } = archive;
-  const isDue = ({ triedAt, error }: Slot): boolean => {
+  const isDue = ({ triedAt, error }: ListSlot): boolean => {
     const age = clock.now() - triedAt;
     if (urgency === 'all' || age < 0) return true;
     return error === null ? age >= INTERVAL : urgency === 'failed' || age >= RETRY;
@@ -54,7 +60,9 @@ async function refresh(archive: ReportingArchive, urgency: Urgency): Promise<voi
 }
 
 /** Outside a pass, lists that have never been asked for are worth waiting for. */
-export async function firstLists(archive: ReportingArchive): Promise<void> {
+export async function firstLists(
+  archive: Pick<Archive, 'clock' | 'config' | 'log' | 'signal' | 'store'>,
+): Promise<void> {
   const { store, config } = archive;
   const isNew = config.trustedLists.some((source) => store.lists.slotsOf(source).length === 0);
   if (isNew && !underWay.has(store)) await refreshLists(archive);
@@ -64,7 +72,9 @@ export async function firstLists(archive: ReportingArchive): Promise<void> {
  * Starts a refresh, and waits for it only briefly, so that a server that hangs holds up no renewal. Returns a function
  * that waits for the rest, and says whether that changed the lists.
  */
-export async function beginRefreshingLists(archive: ReportingArchive): Promise<() => Promise<boolean>> {
+export async function beginRefreshingLists(
+  archive: Pick<Archive, 'clock' | 'config' | 'log' | 'signal' | 'store'>,
+): Promise<() => Promise<boolean>> {
   const { store, config } = archive;
   const refreshed = refreshLists(archive);
   const waiting = new AbortController();

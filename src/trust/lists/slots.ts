@@ -2,15 +2,16 @@
 
 import { causeOf, ErsdError } from '../../base/errors.js';
 import { day } from '../../base/time.js';
-import { endsWork, type ReportingArchive } from '../../context/run.js';
+import type { Archive } from '../../context/archive.js';
+import { endsWork } from '../../context/run.js';
 import { fingerprint } from '../../pki/digests.js';
 import type { Edition } from '../../pki/lists/model.js';
 import { NeverSound } from '../../pki/lists/read.js';
 import { isOlder } from '../../pki/lists/vouching.js';
-import type { Copy, ListFile, Slot } from '../../store/trust/lists.js';
+import type { ListFile, ListSlot, StoredList } from '../../store/trust/lists.js';
 
 export interface Taken {
-  copy: Copy;
+  copy: StoredList;
   files: ListFile[];
 }
 
@@ -24,12 +25,12 @@ export function settingsFrom(given: unknown): string {
 
 /** Stores what `take` gives. If that fails, the last good copy stays, and the slot says why. */
 export async function fill(
-  archive: ReportingArchive,
-  place: Pick<Slot, 'source' | 'territory' | 'settings'>,
+  archive: Pick<Archive, 'clock' | 'log' | 'signal' | 'store'>,
+  place: Pick<ListSlot, 'source' | 'territory' | 'settings'>,
   take: () => Taken | Promise<Taken>,
 ): Promise<void> {
   const { store, clock, log } = archive;
-  const stored = (): Copy | undefined =>
+  const stored = (): StoredList | undefined =>
     store.lists.slots().find(({ source, territory }) => source === place.source && territory === place.territory)?.copy;
   try {
     const { copy, files } = await take();

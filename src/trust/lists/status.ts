@@ -1,7 +1,7 @@
 // How each trusted list stands, for `status`, the metrics and the report of a pass.
 
 import { iso, isoOrNull } from '../../base/time.js';
-import type { ArchiveView } from '../../context/archive.js';
+import type { Archive } from '../../context/archive.js';
 import { whyStale } from '../../pki/lists/model.js';
 
 export interface ListStatus {
@@ -30,7 +30,7 @@ const UNTRIED = {
   error: null,
 };
 
-export function listStatuses({ store, config, clock }: ArchiveView): ListStatus[] {
+export function listStatuses({ store, config, clock }: Pick<Archive, 'clock' | 'config' | 'store'>): ListStatus[] {
   const all = config.trustedLists.length > 0 ? store.lists.slots() : [];
   return config.trustedLists.flatMap((source, index): ListStatus[] => {
     const slots = store.lists.slotsOf(source, all);
@@ -52,7 +52,7 @@ export function nameOfList({ source, territory }: ListStatus): string {
   return territory ? `trusted list of ${territory}` : `list in entry ${source} of "trustedLists"`;
 }
 
-export function troubleWithLists(archive: ArchiveView): string[] {
+export function listWarnings(archive: Pick<Archive, 'clock' | 'config' | 'store'>): string[] {
   return listStatuses(archive).flatMap((status) => {
     const { error, stale, sequence, nextUpdate } = status;
     const meanwhile = sequence === null ? 'there is no copy of it yet' : `issue ${sequence} stays in force`;

@@ -7,7 +7,7 @@ import type { ClassRow } from '../../store/evidence/classes.js';
 import { type CohortTraits, recordsIn } from '../../store/evidence/cohorts.js';
 import type { Force } from '../../store/operations/state.js';
 import type { Store } from '../../store/store.js';
-import { Judge, type Judged, type Verdict } from '../judge.js';
+import { Judge, type Verdict, type VerdictSources } from '../judge.js';
 import { divide, joinParts } from './dividing.js';
 import { type JudgedCohort, judgeCohort } from './judged-cohort.js';
 import type { Span } from './marks.js';
@@ -37,7 +37,7 @@ export interface JudgedClasses {
   classes: JudgedClass[];
   /** Cohorts whose timestamps cannot be read. They keep no other from its renewal. */
   damaged: (Members & { message: string })[];
-  /** The cohorts that were left out, since `patience` was used up. */
+  /** The cohorts that were left out, since `maxJudgedAlone` was used up. */
   unjudged: Members[];
   /** The stored classes that no longer hold, or `all`. Their members were judged one by one. */
   outdated: (number | 'all')[];
@@ -46,20 +46,20 @@ export interface JudgedClasses {
 export interface ClassOptions {
   force?: Force;
   /** How many cohorts may be judged one by one. */
-  patience?: number;
+  maxJudgedAlone?: number;
 }
 
 /** It changes nothing, and is right under any trust and policy. */
-export function judgeClasses(archive: Judged, options: ClassOptions = {}): JudgedClasses {
+export function judgeClasses(archive: VerdictSources, options: ClassOptions = {}): JudgedClasses {
   return archive.store.snapshot(() => new ClassJudge(archive, options).judgeAll());
 }
 
 /** Sorts anew whatever class a change of trust, policy or revocation data has divided. */
-export async function settleClasses(archive: Sorting): Promise<void> {
+export async function sortOutdatedClasses(archive: Sorting): Promise<void> {
   const { classes, state } = archive.store;
   // A part may join a class that was made under other turning points. That class is then divided in the next round.
   for (let round = 0; round < 3; round++) {
-    const { outdated } = judgeClasses(archive, { force: state.get('force') ?? undefined, patience: 0 });
+    const { outdated } = judgeClasses(archive, { force: state.get('force') ?? undefined, maxJudgedAlone: 0 });
     if (outdated.length === 0) return;
     for (const id of outdated) {
       if (id === 'all') classes.reset();
@@ -76,16 +76,16 @@ class ClassJudge {
   /** By shape. Classes that differ only in retention, of which there may be thousands, share a verdict. */
   private readonly judged = new Map<string, JudgedCohort>();
   private readonly damagedRecords: ReturnType<Store['damagedRecords']['byCohort']>;
-  private patience: number;
+  private maxJudgedAlone: number;
 
   constructor(
-    archive: Judged,
+    archive: VerdictSources,
     private readonly options: ClassOptions,
   ) {
     this.store = archive.store;
     this.judge = new Judge(archive);
     this.damagedRecords = this.store.damagedRecords.byCohort();
-    this.patience = options.patience ?? Infinity;
+    this.maxJudgedAlone = options.maxJudgedAlone ?? Infinity;
   }
 
   judgeAll(): JudgedClasses {
@@ -116,9 +116,13 @@ class ClassJudge {
 
   private judgeInParts(row: ClassRow | undefined, records: number): void {
     const classId = row?.id;
-    const members = this.store.classes.members(classId, 0, Number.isFinite(this.patience) ? this.patience : -1);
-    const isCutShort = members.length >= this.patience;
-    this.patience -= members.length;
+    const members = this.store.classes.members(
+      classId,
+      0,
+      Number.isFinite(this.maxJudgedAlone) ? this.maxJudgedAlone : -1,
+    );
+    const isCutShort = members.length >= this.maxJudgedAlone;
+    this.maxJudgedAlone -= members.length;
     const damaged = new Map(this.damagedRecords.map((found) => [found.cohortId, found.records]));
     for (const { sample, span, members: alike } of joinParts(divide(row, members, (id) => this.judgeCohort(id)))) {
       this.add(sample, alike[0].cohortId, span, {

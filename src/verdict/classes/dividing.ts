@@ -9,7 +9,7 @@ import type { Span } from './marks.js';
 import { isWithin, joinSpans, parseMarks, parseSpan, periodsOf, spanOf } from './marks.js';
 import { speaksFor } from './shape.js';
 
-export interface Part {
+export interface ClassPart {
   /** Its first member, whose verdict speaks for all. */
   sample: JudgedCohort;
   span: Span;
@@ -21,7 +21,7 @@ export function* divide(
   row: ClassRow | undefined,
   members: Member[],
   judge: (cohortId: number) => JudgedCohort,
-): Generator<Part> {
+): Generator<ClassPart> {
   const first = members[0] && row?.shape ? judge(members[0].cohortId) : undefined;
   const { groups, unplaced } = row && first ? groupByMarks(row, first, members) : { groups: [], unplaced: members };
   const alone = [unplaced];
@@ -36,7 +36,7 @@ export function* divide(
   }
 }
 
-type Group = Omit<Part, 'sample'>;
+type Group = Omit<ClassPart, 'sample'>;
 
 /** The marks serve only if the members still have one shape, which `first` shows. */
 function groupByMarks(row: ClassRow, first: JudgedCohort, members: Member[]): { groups: Group[]; unplaced: Member[] } {
@@ -65,8 +65,8 @@ function groupByMarks(row: ClassRow, first: JudgedCohort, members: Member[]): { 
 }
 
 /** One part for each key. */
-export function joinParts(parts: Iterable<Part>): Part[] {
-  const joined = new Map<string, Part>();
+export function joinParts(parts: Iterable<ClassPart>): ClassPart[] {
+  const joined = new Map<string, ClassPart>();
   for (const part of parts) {
     const known = joined.get(part.sample.key);
     if (!known) {

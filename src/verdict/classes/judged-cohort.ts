@@ -27,7 +27,7 @@ export function judgeCohort(store: Store, judge: Judge, cohortId: number, force:
     const turningPoints = { strandIds: [], times: [] };
     return { key, shape: key, marks: NO_MARKS, turningPoints, hasOwnStatuses: false, damage: String(damage) };
   }
-  const described = shapeAndMarksOf(verdict, judge.terms, force);
+  const described = shapeAndMarksOf(verdict, judge.criteria, force);
   const periods = periodsOf(described.marks, described.turningPoints);
   return {
     ...described,

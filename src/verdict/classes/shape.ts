@@ -6,7 +6,7 @@
 
 import { lastOf } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
-import type { Terms } from '../../evidence/verifier/over-time.js';
+import type { Criteria } from '../../evidence/verifier/over-time.js';
 import { reachOf } from '../../evidence/verifier/revocation-status.js';
 import { statusesConsidered, turningPointsOf } from '../../evidence/verifier/turning-points.js';
 import { itemsIn } from '../../pki/cms/validation-data.js';
@@ -16,7 +16,7 @@ import { isFinal } from '../../pki/revocation/revocation.js';
 import type { Certificate } from '../../pki/x509/certificate.js';
 import type { Issuance } from '../../pki/x509/path.js';
 import type { Force } from '../../store/operations/state.js';
-import type { JudgedLink, Verdict } from '../judge.js';
+import type { JudgedTimestamp, Verdict } from '../judge.js';
 import type { Marks, Span, TurningPoints } from './marks.js';
 import { hasTurningPoint, joinSpans, spanOf } from './marks.js';
 
@@ -28,7 +28,7 @@ export interface ShapeAndMarks {
   hasOwnStatuses: boolean;
 }
 
-export function shapeAndMarksOf(verdict: Verdict, terms: Terms, force: Force | undefined): ShapeAndMarks {
+export function shapeAndMarksOf(verdict: Verdict, criteria: Criteria, force: Force | undefined): ShapeAndMarks {
   const { cohort, history, links, shared } = verdict;
   const { steps } = lastOf(history.chains);
   // All cohorts under one timestamp renewal share whatever follows it, so later renewals leave their shape as it is.
@@ -39,7 +39,7 @@ export function shapeAndMarksOf(verdict: Verdict, terms: Terms, force: Force | u
     [cohort.syntax, cohort.imported !== null],
     shared.certificates.map(fingerprint),
     [shared.crls.length, shared.ocsp.length],
-    ...own.circumstances(terms),
+    ...own.circumstances(criteria),
     head.map((link, index) => shapeOfLink(link, links[index + 1])),
     own.shapes(),
   ];
@@ -49,7 +49,7 @@ export function shapeAndMarksOf(verdict: Verdict, terms: Terms, force: Force | u
     marks: { firstStrandId: steps[0].strand.id, times: [...head.map(({ token }) => token.genTime), ...own.dates()] },
     turningPoints: {
       strandIds: force ? [force.lastStrandId + 1] : [],
-      times: turningPointsOf(informed, terms, (status) => own.includes(status)),
+      times: turningPointsOf(informed, criteria, (status) => own.includes(status)),
     },
     hasOwnStatuses: !own.isEmpty,
   };
@@ -63,8 +63,8 @@ export function speaksFor({ marks, turningPoints }: ShapeAndMarks, span: Span): 
 }
 
 function shapeOfLink(
-  { chain, token, stamp, own, frozenId, informed }: JudgedLink,
-  next: JudgedLink | undefined,
+  { chain, token, stamp, own, frozenId, informed }: JudgedTimestamp,
+  next: JudgedTimestamp | undefined,
 ): unknown[] {
   return [
     chain,
@@ -88,7 +88,7 @@ class OwnRevocationData {
 
   constructor(
     private readonly verdict: Verdict,
-    private readonly head: JudgedLink[],
+    private readonly head: JudgedTimestamp[],
   ) {
     this.items = new Set(
       [verdict.shared, ...head.map(({ own }) => own)].flatMap(({ crls, ocsp }) => [...crls, ...ocsp]),
@@ -113,14 +113,15 @@ class OwnRevocationData {
   }
 
   /** An item that says nothing now may speak on another path, or under other trust, and not in every member alike. */
-  circumstances({ trust, lists }: Terms): unknown[] {
+  circumstances({ trust, lists }: Criteria): unknown[] {
     const idsOf = (certificates: Certificate[]): string[] => certificates.map(({ id }) => id);
     const heard = new Set(this.statuses.flatMap(({ status }) => itemsIn(status.evidence)));
     const above = new Set(
       this.head.flatMap(({ informed }) => informed.paths.flatMap(({ certificates }) => certificates)),
     );
     return [
-      !this.isEmpty && this.head.map(({ informed }) => informed.rivals.map(({ path }) => idsOf(path.certificates))),
+      !this.isEmpty &&
+        this.head.map(({ informed }) => informed.alternatives.map(({ path }) => idsOf(path.certificates))),
       [...this.items].some((item) => !heard.has(item)) &&
         idsOf([...trust, ...(lists?.completing([...above]) ?? [])]).sort(),
     ];

@@ -6,8 +6,8 @@ import type { Progress } from '../../base/log.js';
 import type { Member } from '../../store/evidence/classes.js';
 import { recordsIn } from '../../store/evidence/cohorts.js';
 import type { Store } from '../../store/store.js';
-import { Judge, type Judged } from '../judge.js';
-import type { Part } from './dividing.js';
+import { Judge, type VerdictSources } from '../judge.js';
+import type { ClassPart } from './dividing.js';
 import { divide, joinParts } from './dividing.js';
 import type { JudgedCohort } from './judged-cohort.js';
 import { judgeCohort } from './judged-cohort.js';
@@ -17,7 +17,7 @@ import { joinSpans, parseSpan, storedMarks, storedSpan } from './marks.js';
 const [SLICE_TIME, SLICE_PARTS] = [100, 200];
 const MEMBERS_AT_ONCE = 10_000;
 
-export type Sorting = Judged & { signal?: AbortSignal; progress?: Progress };
+export type Sorting = VerdictSources & { signal?: AbortSignal; progress?: Progress };
 
 /** Sorts the members of every closed class, a slice at a time. */
 export async function sortCohorts(archive: Sorting): Promise<void> {
@@ -46,8 +46,8 @@ function* pagesOf({ classes }: Store, classId: number): Generator<Member[]> {
   }
 }
 
-function* inSlices(parts: Iterable<Part>): Generator<Part[]> {
-  let slice: Part[] = [];
+function* inSlices(parts: Iterable<ClassPart>): Generator<ClassPart[]> {
+  let slice: ClassPart[] = [];
   let end = performance.now() + SLICE_TIME;
   for (const part of parts) {
     if (slice.push(part) < SLICE_PARTS && performance.now() < end) continue;
@@ -59,7 +59,7 @@ function* inSlices(parts: Iterable<Part>): Generator<Part[]> {
 }
 
 /** Moves each part from the class `from` to the one that its key names. */
-function save(store: Store, from: number, parts: Part[]): void {
+function save(store: Store, from: number, parts: ClassPart[]): void {
   const { classes } = store;
   const current = parts.filter(({ sample }) => !isRenewedSince(store, sample));
   for (const { sample, members } of current) classes.setMarks(members[0].cohortId, storedMarks(sample.marks));

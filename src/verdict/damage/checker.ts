@@ -17,7 +17,7 @@ import { type Leaf, readLeaves } from '../../store/evidence/leaves.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 import type { Stamp } from '../../store/evidence/stamps.js';
 import type { Store } from '../../store/store.js';
-import { Judge, type Judged, type Verdict } from '../judge.js';
+import { Judge, type Verdict, type VerdictSources } from '../judge.js';
 import { EarlierChains, LARGE_RECORD } from './earlier-chains.js';
 import { checkEncoded, checkImported, knownHashes } from './encoded.js';
 import type { ChainsJob } from './hashing-thread.js';
@@ -34,7 +34,7 @@ export class Checker {
 
   /** For `many` records it is cheaper to check each tree whole than to follow each record's way through it. */
   constructor(
-    archive: Judged,
+    archive: VerdictSources,
     private readonly scope: 'few' | 'many',
   ) {
     this.store = archive.store;
@@ -88,12 +88,12 @@ export class Checker {
       chain.steps.forEach((step, index) => {
         const next = chain.steps[index + 1];
         if (!next) return;
-        const sealed = assembler.sealed(chain, step, toCover);
+        const timeStamp = assembler.tokenWithData(chain, step, toCover);
         const { hash, nextForm } = hashLastTimestamp(
           cohort.syntax,
           next.stamp.digest,
           this.formOf(step.strand),
-          sealed,
+          timeStamp,
         );
         const covers = this.covers(next.stamp, renewalLeaf(step), [hash]);
         if (!covers || next.stamp.digest !== step.stamp.digest || nextForm !== this.formOf(next.strand)) {

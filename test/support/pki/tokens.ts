@@ -20,8 +20,8 @@ export function tokenBy(signer, enclosed = []) {
 }
 
 export function recordOf(token, data) {
-  const sealed = { token, validation: { ...noValidationData(), ...data } };
-  return ENCODINGS.asn1.write({ chains: [{ digest: 'sha256', timestamps: [{ tree: [], sealed }] }] });
+  const timeStamp = { token, validation: { ...noValidationData(), ...data } };
+  return ENCODINGS.asn1.write({ chains: [{ digest: 'sha256', timestamps: [{ tree: [], timeStamp }] }] });
 }
 
 export const check = (record, options = {}) =>

@@ -4,7 +4,7 @@ import { findProof } from '../../../archive/lookup/by-content.js';
 import { leftoversOfTrial } from '../../../archive/status/hints.js';
 import { usage } from '../../../base/errors.js';
 import { count } from '../../../base/text.js';
-import type { Archive } from '../../../context/archive.js';
+import type { Archive, ArchiveView } from '../../../context/archive.js';
 import type { StoredRecord } from '../../../store/evidence/record.js';
 import { caution, Exit, type GlobalOptions, printResult, warnNotices, when } from '../../output.js';
 import { withArchive } from '../../with-archive.js';
@@ -49,7 +49,11 @@ export async function exportRecords(options: Options, reference: string | undefi
 }
 
 /** The oldest sound proof of the bytes, as long as it serves just as the path's own would. */
-async function recordToExport(archive: Archive, reference: string, { asic, into }: Options): Promise<StoredRecord> {
+async function recordToExport(
+  archive: ArchiveView & Pick<Archive, 'storage'>,
+  reference: string,
+  { asic, into }: Options,
+): Promise<StoredRecord> {
   const { record, older, notes } = await findProof(archive, reference);
   caution(notes);
   if (!older) return record;

@@ -30,7 +30,7 @@ export async function importRecords(options: Options, path: string, data: string
   const result = emptyImportResult();
   const isFolder = await withArchiveForAdding(options, async (archive) => {
     const place = resolveTyped(path);
-    if (await headOf(archive.objects, place).then(looksLikeDatabase, () => false)) {
+    if (await headOf(archive.storage, place).then(looksLikeDatabase, () => false)) {
       if (data.length + digests.length > 0 || keepUntil !== undefined) {
         throw usage('a database knows its data and its keep-until days; give one database, and nothing else with it');
       }
@@ -38,7 +38,7 @@ export async function importRecords(options: Options, path: string, data: string
       caution((await recheckOtherBackups(archive)).map(describeNotImported));
       return true;
     }
-    const { many, sources } = await sourcesFor(archive.objects, path, data, digests, result);
+    const { many, sources } = await sourcesFor(archive.storage, path, data, digests, result);
     await importSources(archive, sources, result, keepUntil);
     if (many && !(await anyStillLacking(archive, result.failed))) forgetImportedExports(archive, place);
     return many;
@@ -64,21 +64,21 @@ export async function importRecords(options: Options, path: string, data: string
 }
 
 async function sourcesFor(
-  objects: Storage,
+  storage: Storage,
   path: string,
   data: string[],
   digests: Hashes[],
   { failed }: ImportResult,
 ): Promise<{ many: boolean; sources: AsyncIterable<Source[]> | Source[][] }> {
   const [dataFolder = path, ...more] = data;
-  const [many, inOne] = (await objects.folders([path, dataFolder].map(resolveTyped))).map((found) => !isFailure(found));
-  if (!many) return { many: false, sources: [[await sourceFor(objects, path, data, digests)]] };
+  const [many, inOne] = (await storage.folders([path, dataFolder].map(resolveTyped))).map((found) => !isFailure(found));
+  if (!many) return { many: false, sources: [[await sourceFor(storage, path, data, digests)]] };
   if (more.length + digests.length > 0 || !inOne) {
     throw usage('the records in a folder find their data by name; give at most the one folder that holds it');
   }
   if (namesIn(path).some(parseBackupName))
     caution([`${path} holds backups, which are imported one by one; name the file`]);
-  return { many, sources: sourcesIn(objects, path, failed, dataFolder) };
+  return { many, sources: sourcesIn(storage, path, failed, dataFolder) };
 }
 
 function summary({ imported, unchanged, failed, withoutData }: ImportResult, isFolder: boolean): string[] {

@@ -6,7 +6,7 @@ import { type DecidingOptions, runDecision, someRecords } from '../../deciding.j
 
 export function remove(options: DecidingOptions & { now?: boolean }, words: string[]): Promise<number> {
   let wayBack = '';
-  const changeFor = (archive: Archive): Change => {
+  const changeFor = (archive: Pick<Archive, 'clock' | 'config'>): Change => {
     const change = deletion(archive, options.now);
     const end = day(archive.clock.now() + archive.config.retention.bin);
     wayBack = change.action === 'erase' ? 'That cannot be undone.' : `"ersd undelete" can undo that until ${end}.`;

@@ -1,4 +1,4 @@
-import type { Outcome } from '../../../archive/decisions/gate.js';
+import type { DecisionOutcome } from '../../../archive/decisions/gate.js';
 import { groupBy } from '../../../base/collections.js';
 import { count } from '../../../base/text.js';
 import { numberOption } from '../../arguments.js';
@@ -6,7 +6,7 @@ import { type DecidingOptions, runDecision, someRecords } from '../../deciding.j
 
 export function release(options: DecidingOptions & { hold?: string }, words: string[]): Promise<number> {
   const entryId = options.hold === undefined ? undefined : numberOption('--hold', options.hold);
-  const holdsIn = ({ lifted }: Outcome): { entry: number; reason: string; records: number }[] =>
+  const holdsIn = ({ lifted }: DecisionOutcome): { entry: number; reason: string; records: number }[] =>
     [...groupBy(lifted, (hold) => hold.entryId)].map(([entry, all]) => ({
       entry,
       reason: all[0].reason,

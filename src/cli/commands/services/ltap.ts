@@ -1,6 +1,6 @@
-import { type Connection, call, callUntilFinal } from '../../../api/ltap/client.js';
+import { call, callUntilFinal, type LtapServer } from '../../../api/ltap/client.js';
 import { loadIdentity, MAX_MESSAGE_SIZE } from '../../../api/ltap/envelope.js';
-import type { Data, Operation, Response } from '../../../api/ltap/messages.js';
+import type { Data, LtapOperation, LtapResponse } from '../../../api/ltap/messages.js';
 import { type MetaValue, metaItems, valuesOf } from '../../../api/ltap/metadata.js';
 import { usage } from '../../../base/errors.js';
 import { loadFile, writeAtomically } from '../../../base/files.js';
@@ -31,7 +31,7 @@ interface Options extends GlobalOptions {
   trust?: string[];
 }
 
-export async function ltap(options: Options, operation: Operation, subjects: string[]): Promise<number> {
+export async function ltap(options: Options, operation: LtapOperation, subjects: string[]): Promise<number> {
   const patience = parseDuration(options.wait);
   if (patience === undefined) throw usage(`--wait: "${options.wait}" is not a duration such as 30s`);
   if (operation === 'export' && !options.out) throw usage('export needs --out FILE');
@@ -64,7 +64,7 @@ function connectionOf({
   signCertificate,
   signKey,
   trust,
-}: Options): Connection {
+}: Options): LtapServer {
   if (!URL.canParse(url) || !/^https?:/.test(url)) throw usage('--url: give an http or https address');
   if (!tlsCertificate !== !tlsKey || !signCertificate !== !signKey) {
     throw usage('a certificate and its key go together');
@@ -92,7 +92,7 @@ function deposit({ digest: digests = [], meta = [] }: Options, paths: string[]):
   return { raw, metaData, imprint: raw ? { digest: 'sha256', hash: hash('sha256', raw) } : imprintOf(digests) };
 }
 
-function identification({ digest = [] }: Options, [subject, extra]: string[], operation: Operation): Data {
+function identification({ digest = [] }: Options, [subject, extra]: string[], operation: LtapOperation): Data {
   const isAmbiguous = digest.length > 1 || digest.some((text) => text.includes(','));
   if (extra !== undefined || isAmbiguous || (operation !== 'listids' && subject === undefined && digest.length === 0)) {
     throw usage('give one reference, artifact or --digest');
@@ -105,7 +105,7 @@ function imprintOf([text]: string[]): Data['imprint'] {
   return first && { digest: first[0] as Digest, hash: first[1] };
 }
 
-async function listAll(connection: Connection, start: Data): Promise<Response> {
+async function listAll(connection: LtapServer, start: Data): Promise<LtapResponse> {
   const references: MetaValue[] = [];
   for (let data = start; ; ) {
     const response = await call(connection, 'listids', data);
@@ -130,7 +130,7 @@ function save({ out, dataOut }: Options, { metaData, raw, structured = [] }: Dat
 }
 
 /** The response's text. Of two items with one name, the service's own comes first and counts. */
-function fieldsOf({ notice, data }: Response): Record<string, string | string[]> {
+function fieldsOf({ notice, data }: LtapResponse): Record<string, string | string[]> {
   const textOf = (value: MetaValue): string[] => {
     if (Buffer.isBuffer(value)) return [];
     return [typeof value === 'string' ? value : `${value.type}: ${value.values.flatMap(textOf).join(', ')}`];

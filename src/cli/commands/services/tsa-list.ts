@@ -12,7 +12,7 @@ import type { ListedServices } from '../../../pki/lists/services.js';
 import { readableCertificates } from '../../../pki/x509/certificate.js';
 import { filesOf } from '../../../store/trust/lists.js';
 import { refreshLists } from '../../../trust/lists/refresh.js';
-import { listStatuses, troubleWithLists } from '../../../trust/lists/status.js';
+import { listStatuses, listWarnings } from '../../../trust/lists/status.js';
 import { caution, Exit, type GlobalOptions, printResult, table } from '../../output.js';
 import { withArchive } from '../../with-archive.js';
 
@@ -44,7 +44,7 @@ export async function list(options: Options, territories: string[]): Promise<num
     await refreshLists(withReport(archive), options.refresh ? 'all' : 'failed');
     const lists = listStatuses(archive);
     const unknown = wanted.filter((code) => !lists.some(({ territory }) => territory === code));
-    caution([...troubleWithLists(archive), ...unknown.map((code) => `"trustedLists" brings no list of ${code}`)]);
+    caution([...listWarnings(archive), ...unknown.map((code) => `"trustedLists" brings no list of ${code}`)]);
     const services = qualifiedIn(store.lists.services(config.trustedLists)?.lists ?? [], clock.now()).filter(
       ({ territory }) => wanted.length === 0 || wanted.includes(territory),
     );
@@ -86,7 +86,7 @@ function qualifiedIn(lists: ListedServices['lists'], now: Time): QualifiedServic
 }
 
 /** The lists in force, and the earlier issues that proofs have relied on. */
-function save({ store: { lists }, config }: Archive, folder: string): string[] {
+function save({ store: { lists }, config }: Pick<Archive, 'config' | 'store'>, folder: string): string[] {
   const current = config.trustedLists.flatMap((source) => lists.slotsOf(source).flatMap(filesOf));
   const editions = [...current.flatMap((id) => lists.list(id) ?? []), ...lists.kept()];
   naming(folder, () => mkdirSync(folder, { recursive: true }), 'unwritable');

@@ -3,7 +3,7 @@ import { ErsdError, usage } from '../../../base/errors.js';
 import { withReport } from '../../../context/run.js';
 import { describeQualification } from '../../../evidence/verifier/description.js';
 import { refreshLists } from '../../../trust/lists/refresh.js';
-import { troubleWithLists } from '../../../trust/lists/status.js';
+import { listWarnings } from '../../../trust/lists/status.js';
 import { caution, Exit, type GlobalOptions, printResult, table, when } from '../../output.js';
 import { withArchive } from '../../with-archive.js';
 
@@ -15,7 +15,7 @@ export async function test(options: GlobalOptions, names: string[]): Promise<num
       throw new ErsdError('config', `${archive.config.file}: no authority is configured under "tsa"`);
     }
     await refreshLists(withReport(archive), 'failed');
-    caution(troubleWithLists(archive));
+    caution(listWarnings(archive));
     const results: AuthorityTest[] = [];
     for (const authority of archive.config.tsa) {
       if (names.length === 0 || names.includes(authority.name)) results.push(await testAuthority(archive, authority));

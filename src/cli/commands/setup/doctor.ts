@@ -57,7 +57,10 @@ async function checksOf(options: Options, config: Config | undefined): Promise<C
 }
 
 /** Its answer, or why it gave none. Nothing if there is nobody to ask. */
-async function askService(archive: Archive, timestamps: boolean): Promise<Check[] | Check | undefined> {
+async function askService(
+  archive: Pick<Archive, 'config' | 'store'>,
+  timestamps: boolean,
+): Promise<Check[] | Check | undefined> {
   const isRunning = isDaemonRunning(archive);
   if (!isRunning && !hasDoctorUnit(archive.config.file)) return undefined;
   const [who, unit] = isRunning ? ['the daemon', 'ersd'] : ['the service', 'ersd-doctor'];

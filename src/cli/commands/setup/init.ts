@@ -1,13 +1,13 @@
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { isAddress, resolvePlace } from '../../../base/addresses.js';
+import { isAddress, resolveLocation } from '../../../base/addresses.js';
 import { naming, usage } from '../../../base/errors.js';
 import { packageFile, statOrNothing, writeAtomically } from '../../../base/files.js';
 import { BACKUP_EXAMPLE, backupLine, setBackupFolder } from '../../../config/edit.js';
 import { fileOf, findConfig, loadConfig } from '../../../config/load.js';
 import { describeSchedule } from '../../../config/schedule.js';
 import { loadCertificates } from '../../../config/trust.js';
-import { authorityAddress, placeIn } from '../../../config/values.js';
+import { authorityAddress, locationIn } from '../../../config/values.js';
 import { toPem } from '../../../pki/pem.js';
 import type { Certificate } from '../../../pki/x509/certificate.js';
 import { DEFAULT_POLICY } from '../../../policy/read.js';
@@ -64,7 +64,7 @@ export function init(options: Options, folder: string | undefined): number {
   const keptPolicy = existsSync(policy);
   if (!keptPolicy) writeAtomically(policy, readFileSync(DEFAULT_POLICY));
   writeAtomically(config, configText(settings));
-  const absent = (options.watch ?? []).filter((path) => isMissingFolder(resolvePlace('.', path)));
+  const absent = (options.watch ?? []).filter((path) => isMissingFolder(resolveLocation('.', path)));
   caution(absent.map((path) => `${resolve(path)}: there is no such folder to watch yet`));
   printResult(options, { config, policy }, () => [
     `Wrote ${config}${keptPolicy ? `, and kept ${policy}` : ` and ${policy}`}.`,
@@ -75,7 +75,7 @@ export function init(options: Options, folder: string | undefined): number {
 }
 
 function backupPlace({ backup }: Options): string | undefined {
-  const parsed = backup === undefined ? undefined : placeIn(resolve()).safeParse(backup);
+  const parsed = backup === undefined ? undefined : locationIn(resolve()).safeParse(backup);
   if (backup === '' || parsed?.error) throw usage('--backup: give a folder, or an address such as s3://bucket/prefix/');
   if (parsed && statOrNothing(parsed.data)?.isFile())
     throw usage(`${parsed.data}: it is a file, and backups need a folder`);

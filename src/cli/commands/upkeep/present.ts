@@ -8,7 +8,7 @@ import { withArchive } from '../../with-archive.js';
 export async function presentFiles(options: GlobalOptions, reference: string, paths: string[]): Promise<number> {
   const missing = await withArchive(options, async (archive) => {
     const record = findRecord(archive, reference);
-    const objects = await hashGivenFiles(archive.objects, paths, hashingOf(archive, record));
+    const objects = await hashGivenFiles(archive.storage, paths, hashingOf(archive, record));
     return Math.min(...objects.map((object) => presentData(archive, record, object)));
   });
   const next =
