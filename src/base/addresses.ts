@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 
 const ADDRESS = /^(s3:\/\/)(.*?)\/?$/is;
 
-/** As a person may write it, in any letter case. */
+/** Recognizes an address in any letter case, as a person may write it. */
 export function isAddress(written: string): boolean {
   return ADDRESS.test(written);
 }

@@ -32,14 +32,14 @@ export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K,
   return groups;
 }
 
-/** Those that pass, and the rest. */
+/** Splits the items into those that pass the test and the rest. */
 export function partition<T>(items: T[], passes: (item: T) => boolean): [T[], T[]] {
   const parts: [T[], T[]] = [[], []];
   for (const item of items) parts[passes(item) ? 0 : 1].push(item);
   return parts;
 }
 
-/** A chunk also ends once its items' shares add up to 1. */
+/** Yields chunks of up to `size` items. A chunk also ends once its items' shares add up to 1. */
 export function* inChunks<T>(
   items: Iterable<T>,
   size: number,

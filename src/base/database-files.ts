@@ -1,6 +1,6 @@
 // The names of the files that lie beside the database.
 
-/** Each has a lock of its own, so that no process does it while another does. */
+/** Each of these jobs has a lock of its own, so that no two processes do the same job at once. */
 export const LOCKED_JOBS = ['renewal', 'timestamps', 'stamping', 'backup'] as const;
 export type LockedJob = (typeof LOCKED_JOBS)[number];
 

@@ -3,7 +3,7 @@ export class ErsdError extends Error {
   override readonly name: string = 'ErsdError';
 
   constructor(
-    /** Stable across releases. */
+    /** The code is stable across releases. */
     readonly code: string,
     message: string,
     options?: ErrorOptions,
@@ -12,18 +12,18 @@ export class ErsdError extends Error {
   }
 }
 
-/** Something to say about one file, which stops no other. */
+/** A message about one file, which does not stop the work on other files. */
 export interface Notice {
   path: string;
   message: string;
 }
 
-/** What was asked for makes no sense. */
+/** Makes the error for a request that makes no sense. */
 export function usage(message: string): ErsdError {
   return new ErsdError('usage', message);
 }
 
-/** An input is not of the form that it should have. */
+/** Makes the error for an input that is not in the format that it should have. */
 export function malformed(message: string, cause?: unknown): ErsdError {
   return new ErsdError('malformed', message, { cause });
 }
@@ -59,7 +59,7 @@ export function causeOf(error: unknown): string {
   return SYSTEM_CAUSES[codeOf(error)] ?? message.trim().replace(/\s*\n\s*/g, ' ');
 }
 
-/** The same failure, with the file or thing it concerns put first. */
+/** Wraps an error so that its message starts with the file or thing that it concerns. */
 export function concerning(subject: string, error: unknown, code = 'unreadable'): ErsdError {
   const kept = error instanceof ErsdError ? error.code : code;
   return new ErsdError(kept, `${subject}: ${causeOf(error)}`, { cause: error });
@@ -74,7 +74,7 @@ export function naming<T>(subject: string, work: () => T, code?: string): T {
   }
 }
 
-/** For values that the surrounding code has already shown to exist. */
+/** Asserts a value that the surrounding code has already shown to exist. */
 export function required<T>(value: T | undefined | null, what: string): T {
   if (value === undefined || value === null) throw new ErsdError('internal', `${what} is missing`);
   return value;
@@ -85,7 +85,7 @@ export function isContentFault(error: unknown): error is ErsdError {
   return error instanceof ErsdError && ['malformed', 'unsupported', 'too-large'].includes(error.code);
 }
 
-/** OpenSSL's words for a server that has answered in clear text. */
+/** Recognizes OpenSSL's message for a server that has answered in clear text. */
 export function saysNoTls(message: string): boolean {
   return /wrong version number|packet length too long/.test(message);
 }

@@ -56,7 +56,7 @@ export function loadFile<T>(path: string, limit: number, parse: (bytes: Buffer) 
   return naming(path, () => parse(readLimited(path, limit)));
 }
 
-/** Replaces a file in one step, so that a crash or a full disk never leaves half of it. `like` gives its mode and owner. */
+/** Replaces a file in one step, so that a crash or a full disk never leaves half of it. `like` gives mode and owner. */
 export function writeAtomically(
   path: string,
   content: Uint8Array | string,
@@ -101,7 +101,7 @@ export function syncToDisk(path: string): void {
   }
 }
 
-/** Nothing if the path cannot be examined, for whatever reason. */
+/** Returns undefined if the path cannot be examined, for whatever reason. */
 export function statOrNothing(path: string): fs.Stats | undefined {
   try {
     return fs.statSync(onDisk(path), { throwIfNoEntry: false });
@@ -121,17 +121,17 @@ export function createPrivate(model: string, path: string): void {
   }
 }
 
-/** For root, whose commands must not leave a file that the daemon's user cannot write. */
+/** Under root, makes the file owned like `model`: root must not leave a file that the daemon's user cannot write. */
 export function createForOwnerOf(model: string, path: string): void {
   if (process.getuid?.() !== 0 || !statOrNothing(model)?.uid) return;
   try {
     createPrivate(model, path);
   } catch {
-    // It is there already, or whoever opens it next meets the same cause and reports it.
+    // The file exists already, or whoever opens it next meets the same error and reports it.
   }
 }
 
-/** The same for a private folder, and for those above it that are missing. */
+/** Makes a private folder and its missing parents. Those that root makes are owned like `model`. */
 export function createFolderForOwnerOf(model: string, path: string): void {
   const top = fs.mkdirSync(path, { recursive: true, mode: 0o750 });
   if (top === undefined || process.getuid?.() !== 0) return;
@@ -163,7 +163,7 @@ export function isWritable(path: string): boolean {
   }
 }
 
-/** In bytes. Nothing if the file system does not say. */
+/** Returns the free space in bytes, or undefined if the file system does not say. */
 export function freeSpaceIn(folder: string): number | undefined {
   try {
     const { blocks, bavail, bsize } = fs.statfsSync(onDisk(folder));
@@ -186,7 +186,7 @@ export function realPath(path: string): string {
   }
 }
 
-/** Empty for a folder that cannot be read. */
+/** Returns no names for a folder that cannot be read. */
 export function namesIn(folder: string): string[] {
   try {
     return fs.readdirSync(onDisk(folder), 'buffer').map(nameFromBytes);

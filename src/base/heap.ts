@@ -1,4 +1,4 @@
-// All of ersd's settings for V8's heap. V8's own suit a host that has its memory to itself.
+// All of ersd's settings for V8's heap. V8's defaults suit a process that has the host's memory to itself.
 
 import { setFlagsFromString } from 'node:v8';
 
@@ -12,7 +12,7 @@ const GROWTH = {
   's3-requests': 150,
 } as const;
 
-/** It holds for the whole process, until it is called again. */
+/** The limit holds for the whole process, until this is called again. */
 export function limitHeapGrowth(purpose: keyof typeof GROWTH): void {
   setFlagsFromString(`--heap-growing-percent=${GROWTH[purpose]}`);
 }

@@ -7,28 +7,28 @@ import { remember } from './collections.js';
 import { causeOf, codeOf, ErsdError } from './errors.js';
 import { packageFile } from './files.js';
 
-/** What a call is rejected with if the other side ends before it has answered. */
+/** The error code of a call if the other side ends before it has answered. */
 export const ENDED = 'ended';
 
 export interface Remote<Functions extends object> {
-  /** A failure arrives as an `ErsdError`, with its code and its words. */
+  /** A failure arrives as an `ErsdError`, with its code and its message. */
   call: BirpcReturn<Functions, object>;
   /** Resolves once the other side has ended: with the cause, if it failed. */
   ended: Promise<unknown>;
-  /** Whether it keeps this process from exiting, which it does from the start. */
+  /** Sets whether the other side keeps this process from exiting, as it does at the start. */
   holdOpen(isHeld: boolean): void;
-  /** Ends it at once. */
+  /** Ends the other side at once. */
   kill(): void;
 }
 
 export interface RemoteOptions {
-  /** From the top of the package. It is always the built file, even when the caller runs from source. */
+  /** The file to run, relative to the package. It is always the built file, even when the caller runs from source. */
   file: string;
-  /** In megabytes. */
+  /** The size of V8's young generation, in megabytes. */
   youngGeneration: number;
   /** The functions that the other side may call. */
   offered?: object;
-  /** The words with which calls fail once it has ended. */
+  /** The message with which calls fail once the other side has ended. */
   whenEnded?: string;
 }
 
@@ -42,7 +42,7 @@ export function startThread<Functions extends object>(options: RemoteOptions, wo
   });
 }
 
-/** For work that may have to be given up: a thread cannot be stopped inside a system call or an SQL statement. */
+/** Starts a process, for work that may be given up: a thread cannot be stopped in a system call or SQL statement. */
 export function startProcess<Functions extends object>(
   options: RemoteOptions,
   variables: Record<string, string> = {},
@@ -51,7 +51,7 @@ export function startProcess<Functions extends object>(
   const { NODE_EXTRA_CA_CERTS: _, ...inherited } = process.env;
   const child = fork(packageFile(options.file), {
     env: { ...inherited, ...variables },
-    // The young generation has three such spaces.
+    // The young generation consists of three semi-spaces.
     execArgv: [`--max-semi-space-size=${Math.ceil(options.youngGeneration / 3)}`],
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
@@ -68,7 +68,7 @@ export function startProcess<Functions extends object>(
   });
 }
 
-/** For the file that was started. Returns the functions that its starter offers. */
+/** The started thread or process calls this to offer its functions. Returns those that its starter offers. */
 export function offerToStarter<Starter extends object = object>(offered: object): BirpcReturn<Starter, object> {
   const port = parentPort;
   if (port) return connect(offered, port, (message) => port.postMessage(message));

@@ -35,17 +35,17 @@ export function printable(text: string): string {
     );
 }
 
-/** Safe as text or as a quoted attribute, in XML and in HTML. */
+/** Makes text safe as content or as a quoted attribute, in XML and in HTML. */
 export function escapeMarkup(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-/** Quoted if need be, so that a person can paste it into a shell. */
+/** Quotes a word if need be, so that a person can paste it into a shell. */
 export function shellWord(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-/** With commas. `toLocaleString` would first load its tables, which takes a tenth of a short command's time. */
+/** Groups digits with commas. `toLocaleString` would first load its tables: a tenth of a short command's time. */
 export function grouped(amount: number): string {
   return String(amount).replace(/^-?\d+/, (digits) => digits.replace(/\B(?=(\d{3})+$)/g, ','));
 }

@@ -12,7 +12,7 @@ export const YEAR = 365 * DAY;
 /** How far an authority's clock may be from ours. */
 export const CLOCK_TOLERANCE = 5 * MINUTE;
 
-/** Passed in everywhere, so that the demo and the tests can live through decades. */
+/** The clock is passed in everywhere, so that the demo and the tests can simulate decades. */
 export interface Clock {
   now(): Time;
   sleep(duration: number, signal?: AbortSignal): Promise<void>;
@@ -23,7 +23,7 @@ export const systemClock: Clock = {
   sleep: (duration: number, signal?: AbortSignal): Promise<void> => setTimeout(duration, undefined, { signal }),
 };
 
-/** Stands still until it is set or slept on. */
+/** A clock that stands still until it is set or slept on. */
 export class SimulatedClock implements Clock {
   constructor(public time: Time) {}
 
@@ -63,7 +63,7 @@ const UNIT_NAMES: [length: number, name: string][] = [
   [MINUTE, 'minute'],
 ];
 
-/** Roughly, in the largest unit that fits. */
+/** Describes a duration roughly, in the largest unit that fits. */
 export function describeDuration(duration: number): string {
   const [length, name] = UNIT_NAMES.find(([each]) => duration >= each) ?? [SECOND, 'second'];
   const amount = Math.round(duration / length);

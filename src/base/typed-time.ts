@@ -5,7 +5,7 @@ import { parseTime, type Time } from './time.js';
 
 export interface TypedTime {
   time: Time;
-  /** As it was written, in the form 2030-12-31. */
+  /** The day that was written, in the form 2030-12-31. */
   day: string;
 }
 
@@ -18,7 +18,7 @@ const YEAR_LAST = /^(\d\d?) ?[-/. ] ?(\d\d?) ?[-/. ] ?(\d{4})\.?$/;
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b/;
 const LANGUAGES = ['en', 'de', 'de-AT', 'fr', 'es', 'it', 'nl', 'pt'];
 
-/** The time, or the rest of a sentence that begins with the text and says what is wrong with it. */
+/** Returns the time or, if the text is none, what is wrong with it, worded to follow the quoted text in a sentence. */
 export function readTypedTime(typed: string, edge: 'start' | 'end'): TypedTime | string {
   const exact = parseTime(typed, edge);
   if (exact !== undefined) return { time: exact, day: typed.trim().slice(0, 10) };
@@ -30,7 +30,7 @@ export function readTypedTime(typed: string, edge: 'start' | 'end'): TypedTime |
     .replace(/\s+/g, ' ')
     .trim();
   const { date, clock } = splitOffClock(text);
-  const days = readingsOf(date).map(
+  const days = possibleDates(date).map(
     ([year, month, day]) => `${year}-${month.padStart(2, '0')}-${day.padStart(2, '0')}`,
   );
   const [first, second] = [...new Set(days)].flatMap((day): TypedTime[] => {
@@ -50,14 +50,14 @@ function whyOtherWeekday(text: string, day: string): string | undefined {
     : undefined;
 }
 
-/** For a value that someone typed as `name`. A bare date stands for one edge of that day. */
+/** Reads a time that someone typed as `name`, or throws. A bare date stands for one edge of that day. */
 export function requireTime(name: string, text: string, edge: 'start' | 'end'): Time {
   const found = readTypedTime(text, edge);
   if (typeof found === 'string') throw usage(`${name}: "${text.slice(0, 40)}" ${found}`);
   return found.time;
 }
 
-/** The time of day comes out as ISO 8601 writes it. "13:00 pm" is none, and so leaves the date unreadable. */
+/** The time of day comes out as ISO 8601 writes it. "13:00 pm" is no time, and so leaves the date unreadable. */
 function splitOffClock(text: string): { date: string; clock: string } {
   const [whole, digits, rest, half, zone = ''] = CLOCK.exec(text) ?? [];
   const written = Number(digits);
@@ -71,8 +71,8 @@ function spelt({ day }: TypedTime): string {
   return `${day} for ${new Date(day).toLocaleDateString('en-GB', { dateStyle: 'long', timeZone: 'UTC' })}`;
 }
 
-/** A year of two digits has no reading, since an archive thinks in more than one century. */
-function readingsOf(text: string): Parts[] {
+/** Every date that the text can mean. A two-digit year gives none, since an archive spans more than one century. */
+function possibleDates(text: string): Parts[] {
   const numbers = YEAR_FIRST.exec(text)?.slice(1).filter(Boolean);
   if (numbers) return [numbers as Parts];
   const [, one, other, year] = YEAR_LAST.exec(text) ?? [];

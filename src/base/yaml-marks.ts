@@ -11,7 +11,7 @@ const QUOTE = 'must be in quotes, as in';
 const ADVICE = '; put a pattern or other text in quotes';
 const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|timestamp|seq|map)$/;
 
-/** The first place at which a part of a value would be lost. */
+/** Finds the first mark that would make YAML lose a part of a value. */
 export function lostMark(document: Document): Remark | undefined {
   const anchors = new Set<string | undefined>();
   const remarks: Remark[] = [];
@@ -28,7 +28,7 @@ export function lostMark(document: Document): Remark | undefined {
   return remarks[0];
 }
 
-/** The places at which a part of a value may have been lost, and what the parser itself warns of. */
+/** Finds the marks that may have made YAML lose a part of a value, and adds the parser's own warnings. */
 export function doubtfulMarks(document: Document, text: string): Remark[] {
   const aliases = new Set<string | undefined>();
   visit(document, { Alias: (_, { source }) => void aliases.add(source) });

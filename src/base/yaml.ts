@@ -23,7 +23,7 @@ export interface YamlFile<T> {
   /** What the schema was given. */
   written: unknown;
   lineOf(path: Path): number;
-  /** Of what may not say what was meant, each starting with its line. */
+  /** Warnings about text that may not say what was meant, each starting with its line. */
   warnings: string[];
 }
 
@@ -47,7 +47,7 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
   const fault = lostMark(document) ?? (error && { offset: error.pos[0], message: causeOfSyntaxError(error) });
   if (fault) throw new Mistakes([located(fault)]);
   const warnings = doubtfulMarks(document, text).map(located);
-  // Most likely a save that failed. Defaults in its place would quietly open another database.
+  // An empty file is most likely a save that failed. Using the defaults would quietly open another database.
   if (document.contents === null) throw new Mistakes(['line 1: the file is empty']);
   const lineOf = (path: Path): number => lines.linePos(offsetOf(document, path)).line;
   const written = plainValue(document);

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { nameFromBytes } from '../base/file-names.js';
 
-/** Node has replaced the bytes that are not UTF-8. Linux still has them. */
+/** Returns the arguments' exact bytes. Node has replaced those that are not UTF-8, but Linux still has them. */
 export function exactArguments(): string[] {
   const decoded = process.argv.slice(2);
   if (process.platform !== 'linux' || !decoded.some((text) => text.includes('\uFFFD'))) return decoded;

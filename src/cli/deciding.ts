@@ -1,4 +1,4 @@
-// What the commands that decide about records share: who is deciding, and how the outcome is told.
+// What the commands that decide about records share: who is deciding, and how the outcome is printed.
 
 import {
   type AffectedFile,
@@ -35,18 +35,18 @@ export function currentUser(): string {
   return caller && caller !== account ? `${caller} (as ${account})` : account;
 }
 
-export interface Telling {
+export interface DecisionOutput {
   json(outcome: DecisionOutcome): object;
   /** The first line for people. */
   headline(outcome: DecisionOutcome): string;
 }
 
-/** Selects, weighs and acts, prints the outcome, and returns the exit status. */
+/** Selects the records, checks and applies the change, prints the outcome, and returns the exit status. */
 export async function runDecision(
   options: DecidingOptions,
   words: string[],
   changeFor: (archive: Archive) => Change,
-  telling: Telling,
+  output: DecisionOutput,
 ): Promise<number> {
   const request = requestOf(options);
   const { recursive, dryRun = false } = options;
@@ -61,7 +61,7 @@ export async function runDecision(
   const isStopped = refused.length > 0 && !request.skipRefused;
   if (isStopped && recursive) warn('--skip-refused goes on with the other records');
   const json = {
-    ...telling.json(outcome),
+    ...output.json(outcome),
     ids: ids.map(String),
     refused: refused.map((refusal) => ({ ...refusal, id: String(refusal.id) })),
     affected: affected.map(({ path, recordId, existedAt, keepsDate }) => ({
@@ -72,11 +72,11 @@ export async function runDecision(
     })),
     ...(dryRun && { dryRun, records: changed.map(({ id, paths }) => ({ id: String(id), paths })) }),
   };
-  printResult(options, json, () => (isStopped ? ['Nothing was changed.'] : linesFor(outcome, telling, dryRun)));
+  printResult(options, json, () => (isStopped ? ['Nothing was changed.'] : linesFor(outcome, output, dryRun)));
   return isStopped || (ids.length === 0 && leftAlone + refused.length > 0) ? Exit.Failed : Exit.Done;
 }
 
-function linesFor(outcome: DecisionOutcome, { headline }: Telling, dryRun: boolean): string[] {
+function linesFor(outcome: DecisionOutcome, { headline }: DecisionOutput, dryRun: boolean): string[] {
   const { changed, affected } = outcome;
   if (dryRun) {
     return [
@@ -98,7 +98,7 @@ function aboutFile({ path, recordId, existedAt, keepsDate }: AffectedFile, dryRu
   return `${path} ${dryRun ? 'would lose' : 'loses'} ${proof}, when record ${recordId} ends`;
 }
 
-/** Such as "records 1, 2", or their number if there are many. */
+/** Names records by id, as in "records 1, 2", or gives their number if there are many. */
 export function someRecords(ids: number[]): string {
   if (ids.length === 0 || ids.length > 10) return count(ids.length, 'record');
   return `${ids.length === 1 ? 'record' : 'records'} ${ids.join(', ')}`;

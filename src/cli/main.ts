@@ -5,18 +5,18 @@ import { exactArguments } from './argv.js';
 import { Exit, warn } from './output.js';
 import { buildProgram } from './program.js';
 
-/** Failures of the work itself. Any other error of ersd's is about what it was given. */
+/** These codes mean that the work itself failed. Any other error of ersd's is about its input. */
 const WORK_FAILED = ['store', 'store-damaged', 'pending', 'mismatch', 'unwritable', 'ltap', 'internal'];
 
-/** These may be begun twice, so they load libxml2 only if they meet XML. */
-const ONLY_LOOKING = ['status', 'verify'];
+/** These commands can safely be started over, so they load libxml2 only if they meet XML. */
+const RESTARTABLE_COMMANDS = ['status', 'verify'];
 
 // A reader such as `head` may stop reading, which is no failure.
 process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? Exit.Done : Exit.Failed));
 
 withXmlOnDemand(() =>
   buildProgram()
-    .hook('preAction', (_, command) => (ONLY_LOOKING.includes(command.name()) ? undefined : loadXml()))
+    .hook('preAction', (_, command) => (RESTARTABLE_COMMANDS.includes(command.name()) ? undefined : loadXml()))
     .parseAsync(exactArguments(), { from: 'user' }),
 ).catch((error: unknown) => {
   if (error instanceof CommanderError) {

@@ -10,7 +10,7 @@ export interface GlobalOptions {
   json?: boolean;
 }
 
-/** For people, a list of failures stops here. JSON has them all. */
+/** A list of failures for people stops after this many. The JSON has them all. */
 const MAX_NOTICES = 20;
 
 export function print(...lines: string[]): void {
@@ -21,10 +21,10 @@ export function printJson(value: unknown): void {
   process.stdout.write(`${JSON.stringify(value)}\n`);
 }
 
-/** Warnings that no result has of itself. */
+/** The warnings that `caution` has printed, which are not part of any command's own result. */
 const cautions: string[] = [];
 
-/** Says it at once, and again among the `warnings` of the JSON. */
+/** Prints warnings at once, and keeps them for the `warnings` of the JSON result. */
 export function caution(messages: string[], prefix = ''): void {
   checkXmlWasNotMissed();
   const fresh = messages.filter((message) => !cautions.includes(prefix + message));
@@ -83,7 +83,7 @@ export function when(time: string | null | undefined, otherwise = '-'): string {
   return time ? `${time.slice(0, 19).replace('T', ' ')} UTC` : otherwise;
 }
 
-/** Such as "3 failed", for each amount above 0. */
+/** Returns a phrase such as "3 failed" for each amount above 0. */
 export function nonZero(amounts: Record<string, number>): string[] {
   return Object.entries(amounts).flatMap(([name, amount]) => (amount > 0 ? [`${grouped(amount)} ${name}`] : []));
 }

@@ -27,7 +27,7 @@ export function isPackaged(): boolean {
   return resolve(packageFile('.')) === '/usr/lib/ersd';
 }
 
-/** What root can do here, but the service could not. */
+/** Warns of paths that root can use here, but the service could not. */
 export function obstaclesToService(watched: string[], database: string): string[] {
   const folders = watched.filter(isDirectory).map((folder) => realPath(resolve(folder)));
   const obstacles = folders.flatMap((folder) => {
@@ -43,7 +43,7 @@ export function obstaclesToService(watched: string[], database: string): string[
   return obstacles;
 }
 
-/** Only a process of that user can tell, since groups and access lists count on the whole way there. */
+/** Only a process of the service's user can test its rights, since groups and access lists count all along the path. */
 function may(right: '-r' | '-w', folder: string): boolean {
   const asUser = ['--reuid', USER, '--regid', USER, '--init-groups'];
   return spawnSync('setpriv', [...asUser, 'test', right, folder, '-a', '-x', folder]).status !== 1;
@@ -84,7 +84,7 @@ function giveToService(folder: string): void {
   if (paths.length > 0) spawnSync('chown', ['-R', '--no-dereference', '--from=0', `${uid}:${gid}`, '--', ...paths]);
 }
 
-/** A sandbox is made at the start, so a reload would not do. */
+/** The service's sandbox is made at its start, so a reload would not do. */
 export function restartService(): void {
   if (isSystemdRunning()) systemctl('try-restart', 'ersd.service');
 }

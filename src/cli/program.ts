@@ -2,7 +2,7 @@
 import { Command, Option } from 'commander';
 import { packageVersion } from '../base/files.js';
 
-/** Takes the options, then the arguments. Returns the exit status. */
+/** An action takes the options, then the arguments, and returns the exit status. */
 type Action = (options: never, ...args: never[]) => number | Promise<number>;
 
 function run(load: () => Promise<Action>): (this: Command) => Promise<void> {

@@ -3,7 +3,7 @@ import { SingleBar } from 'cli-progress';
 /** Work that is over sooner shows no bar. */
 const DELAY = 300;
 
-/** On standard error, and only on a terminal. */
+/** The bar is drawn on standard error, and only on a terminal. */
 export class ProgressBar {
   private readonly since = performance.now();
   private bar?: SingleBar;

@@ -29,7 +29,7 @@ export function recordLines(record: RecordSummary, width: number): string[] {
   return [row(width, id, state, syntax, digest, since, until, data), ...notes].map(printable);
 }
 
-/** What has become of its data, if it is not at its path. */
+/** Says what has become of a record's data, if that is not at its path. */
 export function absenceOf({ absence, earlierVersion }: RecordSummary): string | undefined {
   if (!absence) return undefined;
   const what = { changed: 'overwritten', missing: 'missing', accepted: 'accepted as gone' }[absence];

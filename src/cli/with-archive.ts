@@ -14,7 +14,7 @@ import { explainSqlError } from '../store/sqlite/sql.js';
 import { caution, type GlobalOptions, warn } from './output.js';
 import { ProgressBar } from './progress.js';
 
-/** Opens the archive for one command. With `salvage`, a file that is too damaged for that is opened to be read alone. */
+/** Opens the archive for one command. With `salvage`, a database that is too damaged for that is opened read-only. */
 export async function withArchive<T>(
   options: GlobalOptions,
   work: (archive: Archive) => T | Promise<T>,
@@ -46,7 +46,7 @@ export async function withArchive<T>(
   }
 }
 
-/** For commands that add records. The service is to see whether it can read what another user has added. */
+/** Opens the archive to add records. If another user adds them, the service will check that it can read their data. */
 export function withArchiveForAdding<T>(options: GlobalOptions, work: (archive: Archive) => Promise<T>): Promise<T> {
   return withArchive(options, async (archive) => {
     const { store } = archive;
@@ -56,7 +56,10 @@ export function withArchiveForAdding<T>(options: GlobalOptions, work: (archive: 
   });
 }
 
-/** For commands that look at all records. Sorting only saves time, so a store that cannot be written does without. */
+/**
+ * Opens the archive for a command that reads all records, and first sorts its cohorts into classes. Sorting only saves
+ * time, so a store that cannot be written does without.
+ */
 export function withSortedArchive<T>(
   options: GlobalOptions,
   work: (archive: Archive, planned: ArchivePlan | undefined) => T | Promise<T>,

@@ -3,7 +3,7 @@ import { causeOf, type Notice } from '../base/errors.js';
 import { onDisk } from '../base/file-names.js';
 import { secretPath } from './secrets.js';
 
-/** Those of some files, folders and credentials that this process cannot read. */
+/** Returns a notice for each of the files, folders and credentials that this process cannot read. */
 export function closedAmong(sources: string[]): Notice[] {
   return [...new Set(sources)].flatMap((path) => {
     try {

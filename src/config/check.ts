@@ -3,7 +3,7 @@ import { readToken } from './secrets.js';
 import { loadTrust } from './trust.js';
 import type { Config } from './types.js';
 
-/** Throws what a start or a reload of the daemon would. A policy that is rejected keeps neither from going on. */
+/** Throws what a start or a reload of the daemon would throw. A rejected policy stops neither, so it is not checked. */
 export function checkConfig(given: string | undefined): Config {
   const config = loadConfig(given);
   loadTrust(config);

@@ -10,7 +10,7 @@ import type { ClientCertificate } from './types.js';
 
 type Identity = Pick<Tls.SecureContextOptions, 'cert' | 'key' | 'pfx' | 'passphrase'>;
 
-/** Both are slow to load, and few archives need them. */
+/** node:tls and node-forge are loaded on demand, since they are slow to load and few archives need them. */
 const load = createRequire(import.meta.url);
 
 export function readClientCertificate({ certificate, key = certificate, passphraseFile }: ClientCertificate): Identity {
@@ -53,7 +53,7 @@ function asPem(pfx: Buffer, passphrase: string): Identity {
   const bags = safeContents.flatMap(({ safeBags }) => safeBags);
   const armored = (type: string, value: Forge.asn1.Asn1): string =>
     pem.encode({ type, body: asn1.toDer(value).getBytes() });
-  // The library decodes only what is RSA, and leaves the rest as it is.
+  // node-forge decodes only RSA keys and certificates, and leaves the rest as ASN.1.
   const keys = bags
     .filter(({ type }) => type === pki.oids.pkcs8ShroudedKeyBag || type === pki.oids.keyBag)
     .map((bag) => (bag.key ? pki.privateKeyToPem(bag.key) : armored('PRIVATE KEY', bag.asn1)));
@@ -65,7 +65,7 @@ function asPem(pfx: Buffer, passphrase: string): Identity {
   return { key: keys[0], cert: certificates.join('') };
 }
 
-/** The library encodes a passphrase in one way for the whole file, and the old and the new ciphers each have their own. */
+/** node-forge encodes a passphrase in one way for the whole file, but old and new ciphers each need their own. */
 function explained<T>(passphrase: string, open: () => T): T {
   try {
     return open();

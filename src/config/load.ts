@@ -13,10 +13,10 @@ import { configSchema } from './schema.js';
 import type { Config, NotifySettings } from './types.js';
 import { pathIn } from './values.js';
 
-const USUAL_PLACES = ['ersd.yaml', '/etc/ersd/ersd.yaml'];
+const USUAL_PATHS = ['ersd.yaml', '/etc/ersd/ersd.yaml'];
 
 export function findConfig(given: string | undefined): string | undefined {
-  return given ?? (process.env.ERSD_CONFIG || USUAL_PLACES.find((path) => existsSync(path)));
+  return given ?? (process.env.ERSD_CONFIG || USUAL_PATHS.find((path) => existsSync(path)));
 }
 
 export function fileOf(given: string | undefined): string {
@@ -24,13 +24,13 @@ export function fileOf(given: string | undefined): string {
   if (found === undefined) {
     throw new ErsdError(
       'config',
-      `no configuration in ${USUAL_PLACES.join(' or ')}; run "ersd init", or give --config FILE`,
+      `no configuration in ${USUAL_PATHS.join(' or ')}; run "ersd init", or give --config FILE`,
     );
   }
   return isDirectory(found) ? resolve(found, 'ersd.yaml') : resolve(found);
 }
 
-/** It passes over the other keys, so that a mistake in one of them can still be told. */
+/** Reads only `database` and `notify`, so that a mistake in another key can still be reported. */
 export function loadNotifySettings(given: string | undefined): NotifySettings {
   const file = fileOf(given);
   const folder = dirname(file);
@@ -56,7 +56,7 @@ export function loadConfig(given: string | undefined): Config {
   return config;
 }
 
-/** From what the daemon and its workers must agree on anyway. The database is no help, since a worker has none. */
+/** The queue is named by the roots, on which the daemon and its workers must agree anyway. A worker has no database. */
 function nameFor(roots: string[]): string {
   return fingerprint(JSON.stringify([...new Set(roots)].sort())).slice(0, 12);
 }

@@ -4,7 +4,7 @@ import { listOf } from '../base/yaml-values.js';
 import type { MailReceiver, NotifyConfig, WebReceiver } from './types.js';
 import { address, duration, pathIn, secretIn, wait } from './values.js';
 
-/** With a name in front, if that is wanted: "Archive <archive@example.org>". */
+/** A mail address, which may have a name in front: "Archive <archive@example.org>". */
 const mailbox = z
   .string()
   .regex(

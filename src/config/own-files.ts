@@ -39,7 +39,7 @@ export function filesForPasses(config: Config): string[] {
   ].filter((path) => path !== undefined);
 }
 
-/** Those that only the daemon reads, when it starts. */
+/** The certificates and secrets of the APIs, which only the daemon reads, when it starts. */
 export function filesForApis({ api }: Config): string[] {
   return [
     ...[api?.tls, api?.ltap.signing].flatMap((pair) => [pair?.certificate, pair?.key]),

@@ -1,4 +1,4 @@
-// The patterns under "exclude". They are those of .gitignore, which passes over some in silence.
+// The patterns under "exclude". They follow the rules of .gitignore, which silently ignores some mistaken ones.
 
 import ignore, { type Ignore } from 'ignore';
 import type { Config } from './types.js';
@@ -9,13 +9,13 @@ export function matcherFor(patterns: string[]): Ignore {
   return ignore({ ignorecase: false, allowRelativePaths: true }).add(escaped);
 }
 
-/** A block of text may hold several, as a .gitignore does. */
+/** A block of text may hold several patterns, as a .gitignore does. */
 function linesOf(pattern: string): string[] {
   const lines = pattern.split('\n');
   return lines.length > 1 ? lines.filter((line) => !/^(#\s.*)?\s*$/.test(line)) : lines;
 }
 
-const DOUBTS: [RegExp, string][] = [
+const LIKELY_MISTAKES: [RegExp, string][] = [
   [/^!?\s*$|^!?\/+$/, 'it matches nothing'],
   [
     /(^|[!/])\.\.?(\/|$)|\/\//,
@@ -40,27 +40,29 @@ export function doubtfulPatterns({ exclude, watch }: Config): { keys: (string | 
     { keys: ['exclude'], own: exclude, before: [] },
     ...watch.map((folder, index) => ({ keys: ['watch', index, 'exclude'], own: folder.exclude, before: exclude })),
   ];
-  const tops = watch.map(({ path }) => path).filter((path) => path !== '/');
+  const watchedPaths = watch.map(({ path }) => path).filter((path) => path !== '/');
   return lists.flatMap(({ keys, own, before }) =>
     own.flatMap((entry, index) =>
       linesOf(entry).flatMap((pattern) => {
         const all = [...before, ...own].flatMap(linesOf);
-        const doubt = doubtAbout(pattern, tops) ?? (pattern.startsWith('!') ? whyInVain(pattern, all) : undefined);
-        return doubt ? [{ keys: [...keys, index], message: `the pattern "${pattern}": ${doubt}` }] : [];
+        const mistake =
+          likelyMistakeIn(pattern, watchedPaths) ??
+          (pattern.startsWith('!') ? whyIneffective(pattern, all) : undefined);
+        return mistake ? [{ keys: [...keys, index], message: `the pattern "${pattern}": ${mistake}` }] : [];
       }),
     ),
   );
 }
 
-function doubtAbout(pattern: string, tops: string[]): string | undefined {
-  const top = tops.find((path) => `${pattern.replace(/^!/, '')}/`.startsWith(`${path}/`));
+function likelyMistakeIn(pattern: string, watchedPaths: string[]): string | undefined {
+  const top = watchedPaths.find((path) => `${pattern.replace(/^!/, '')}/`.startsWith(`${path}/`));
   return top
     ? `patterns go from the top of the watched folder, so leave out ${top}`
-    : DOUBTS.find(([form]) => form.test(pattern))?.[1];
+    : LIKELY_MISTAKES.find(([form]) => form.test(pattern))?.[1];
 }
 
-/** Tries an exception on a path that fits it. */
-function whyInVain(exception: string, patterns: string[]): string | undefined {
+/** Says why an exception ("!pattern") has no effect, by trying it on a path that fits it. */
+function whyIneffective(exception: string, patterns: string[]): string | undefined {
   const sample = exception
     .slice(1)
     .replace(/^\/|\*\*\//g, '')

@@ -43,13 +43,13 @@ export function longestGap(schedule: string): number {
   return Math.max(betweenDays, widest(hours) * HOUR - span(offsets), widest(offsets));
 }
 
-/** After this long without a pass, somebody must look. Hosts that make their passes by other means get a day. */
+/** How long there may be no pass before that needs a person. Hosts that make their passes by other means get a day. */
 export function passTolerance(schedule: string): number {
   const gap = longestGap(schedule);
   return gap + Math.max(DAY, gap / 2);
 }
 
-/** Evidence could then fall due and lapse between two passes. */
+/** Warns of a lead so short that evidence could fall due and lapse between two passes. */
 export function whyLeadIsTooShort({ schedule, lead }: { schedule: string; lead: number }): string | undefined {
   const gap = longestGap(schedule);
   if (lead > gap) return undefined;
@@ -71,13 +71,13 @@ function isEveryDay(schedule: string): boolean {
   return / \* \* \*$/.test(cronPatterns(schedule)[0] ?? '');
 }
 
-/** Noon of each day that has a pass, among so many from that of `time`. */
+/** Yields noon of each day that has a pass, among `amount` days from the day of `time`. */
 function* daysOf(schedule: string, time: Time, amount: number): Generator<Date> {
   const {
     hours: [hour = 0],
     offsets: [offset = 0],
   } = timesOf(schedule);
-  // A task loads the time zones' tables, which the usual schedules can spare `status`.
+  // A node-cron task loads the time zone tables. Schedules for every day need no task, which keeps `status` quick.
   const patterns = isEveryDay(schedule) ? [] : cronPatterns(schedule);
   const tasks = patterns.map((pattern) => createTask(pattern, () => {}, { timezone: 'UTC' }));
   const first = new Date(time);

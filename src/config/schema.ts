@@ -181,7 +181,7 @@ function workers(folder: string): z.ZodType<WorkersConfig> {
     .strictObject({
       redis: redisAddress,
       roots: listOf(locationIn(folder)).refine((list) => list.length > 0, 'the list is empty'),
-      // Empty until `loadConfig` has derived it.
+      // The name is empty until `loadConfig` has derived it.
       name: z
         .string()
         .regex(/^[\w.-]{1,64}$/, 'it must be up to 64 letters, digits, dots and dashes')
@@ -233,7 +233,7 @@ function api(folder: string): z.ZodType<ApiConfig> {
   const token = z.strictObject({ name: z.string(), file: secretIn(folder), role: oneOf(['read', 'write'] as const) });
   return z.strictObject({
     tokens: z.array(token).min(1, 'the list is empty').superRefine(uniqueNames),
-    // Empty until `loadConfig` knows where the database is.
+    // The folder is empty text until `loadConfig` knows where the database is.
     objects: path.default(''),
     tls: z.strictObject({ ...keyPair, clientCa: path.optional() }).optional(),
     behindProxy: yesOrNo.default(false),

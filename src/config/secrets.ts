@@ -9,7 +9,7 @@ export const CREDENTIAL = 'credential:';
 /** The text of a secret's file or systemd credential, without the line end that editors add. */
 export function readSecret(source: string): string {
   return loadFile(secretPath(source), MIB, (bytes) => {
-    // Advice to save it as UTF-8 would destroy a key.
+    // A binary key is caught here, since following `decodeText`'s advice to save it as UTF-8 would destroy it.
     if (bytes[0] === 0x30 && (bytes[1] ?? 0) >= 0x80)
       throw new ErsdError(
         'config',

@@ -14,7 +14,7 @@ import { developmentFolder } from './own-files.js';
 import type { Config, ListSource } from './types.js';
 
 const MAX_FILE_SIZE = 4 * MIB;
-/** `.0` is how `openssl rehash` names them. */
+/** `openssl rehash` gives certificate files endings such as `.0`. */
 const CERTIFICATE_FILE = /\.(pem|crt|cer|der|p7b|p7c|\d)$/i;
 
 /** Reads PEM or DER files, bundles too, and folders of them. */
@@ -22,7 +22,7 @@ export function loadCertificates(paths: string[]): Certificate[] {
   return filesIn(paths, CERTIFICATE_FILE).flatMap((file) => loadFile(file, MAX_FILE_SIZE, parseCertificateFile));
 }
 
-/** The same certificates as TLS wants them. */
+/** Reads the certificates at a path as PEM text, which TLS wants. */
 export function loadPem(path: string): string {
   return loadCertificates([path])
     .map(({ bytes }) => toPem(bytes))
@@ -43,19 +43,19 @@ export function loadConfiguredPolicy(config: Config, before?: PolicyFile): Polic
   return file;
 }
 
-/** It may be past its next update, of which the verdict tells. */
+/** Loads the policy even if it is past its next update, which the verdict then reports. */
 export function loadPolicyToVerify({ policy, policySigners }: Config, before?: PolicyFile): PolicyFile {
   return loadPolicyFile(policy, before, policySigners && loadCertificates(policySigners));
 }
 
-/** Who may sign a list without another list's word: their fingerprints, and those of their certificates that are at hand. */
+/** The signers that need no other list to vouch for them: their fingerprints, and the certificates that are at hand. */
 export function loadListSigners({ signers, fingerprints }: ListSource): { trusted: string[]; known: Certificate[] } {
   const known = loadCertificates(signers);
   const isReplaced = signers.length + fingerprints.length > 0;
   return { trusted: isReplaced ? [...fingerprints, ...known.map(({ id }) => id)] : JOURNAL.fingerprints, known };
 }
 
-/** Files, and folders of them. */
+/** Reads trusted lists from files, and from folders of them. */
 export function loadListFiles(paths: string[]): GivenList[] {
   return filesIn(paths, /\.(xml|xtsl)$/i).map((name) => loadFile(name, MAX_LIST_SIZE, (bytes) => ({ name, bytes })));
 }

@@ -7,7 +7,7 @@ export interface Config {
   file: string;
   /** The file's keys and values as they were written, for backups. */
   written: unknown;
-  /** Of what may not say what was meant, each starting with its line. */
+  /** Warnings about settings that may not say what was meant, each starting with its line. */
   warnings: string[];
   database: string;
   policy: string;
@@ -39,10 +39,10 @@ export interface Config {
 export interface ListSource {
   url?: string;
   file?: string;
-  /** Who may sign it. With neither, those whom the Official Journal names. */
+  /** Who may sign the list. Without `signers` and `fingerprints`, those whom the Official Journal names may. */
   signers: string[];
   fingerprints: string[];
-  /** Which of the lists that it points to are taken. Without it, all. */
+  /** The territories whose lists are taken, of those that this list points to. By default all are. */
   territories?: string[];
   timeout: number;
   proxy?: string;
@@ -64,7 +64,7 @@ export interface S3Config {
   accessKeyFile?: string;
   secretKeyFile?: string;
   ca?: string;
-  /** That of `revocation`, unless it is given or off. */
+  /** The proxy of `revocation` is used unless this one is given or off. */
   proxy?: string;
 }
 
@@ -92,7 +92,7 @@ export interface NotifyConfig {
   timeout: number;
 }
 
-/** It has either `url` or `urlFile`. */
+/** A webhook or heartbeat. It has either `url` or `urlFile`. */
 export interface WebReceiver {
   url?: string;
   urlFile?: string;
@@ -109,7 +109,7 @@ export interface MailReceiver {
   ca?: string;
 }
 
-/** All that it takes to notify, which is still there when the rest of a configuration has a mistake. */
+/** The settings needed to notify, which can still be read when the rest of a configuration has a mistake. */
 export type NotifySettings = Pick<Config, 'file' | 'database' | 'notify'>;
 
 export const DEVELOPMENT_ALGORITHMS = [
@@ -140,14 +140,14 @@ export interface KeyPairFiles {
 
 export interface ClientCertificate {
   certificate: string;
-  /** Without it, the certificate's file has the key too. */
+  /** Without `key`, the certificate's file has the key too. */
   key?: string;
   passphraseFile?: string;
 }
 
 export interface AuthorityConfig {
   name: string;
-  /** Absent for the development authority. */
+  /** The development authority has no address. */
   url?: string;
   development: boolean;
   algorithm: DevelopmentAlgorithm;

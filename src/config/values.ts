@@ -55,7 +55,7 @@ export const address: Value<string> = z.string().refine((text) => URL.canParse(t
   abort: true,
 });
 
-/** Empty for "off". */
+/** An address, or "off", which becomes the empty string. */
 export const addressOrOff: Value<string> = z
   .string()
   .transform((text) => (/^(off|false|no|none)$/i.test(text) ? '' : text))

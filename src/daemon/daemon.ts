@@ -1,4 +1,4 @@
-// Ties the daemon's parts together. This thread keeps the schedule and answers requests, and the engine's does the rest.
+// Ties the daemon's parts together. This thread keeps the schedule and answers requests; engine.ts does the rest.
 
 import { AccessControl } from '../api/http/access.js';
 import { type Activity, Metrics } from '../api/http/metrics.js';
@@ -29,13 +29,13 @@ import { Notifier } from './systemd.js';
 import { Timetable } from './timetable.js';
 
 export class Daemon {
-  /** The service is another process, so whether this one runs says nothing of it. */
+  /** True if the service is another process, so that a failure of this one says nothing about the service. */
   readonly isSpare: boolean;
   private readonly archive: Archive;
   private readonly activity: Activity = { passRunning: true, passes: { success: 0, failure: 0 }, configLoaded: true };
   private readonly stopping = new AbortController();
   private readonly status: PublishedStatus;
-  private readonly lookout: FindingsNotifier;
+  private readonly findingsNotifier: FindingsNotifier;
   private readonly notifier: Notifier;
   private api: Served['api'];
   private server?: Server;
@@ -43,7 +43,7 @@ export class Daemon {
   private unwatch?: () => void;
   private engine?: Remote<EngineCommands>;
   private rejection?: string;
-  private notes: Promise<void> = Promise.resolve();
+  private stateWrites: Promise<void> = Promise.resolve();
 
   constructor(
     config: Config,
@@ -52,7 +52,7 @@ export class Daemon {
     this.archive = openForDaemon(config, { log, signal: this.stopping.signal });
     this.isSpare = !this.archive.isService || isAnotherDaemonAlive(this.archive);
     this.status = new PublishedStatus(this.archive);
-    this.lookout = new FindingsNotifier(this.archive, this.status);
+    this.findingsNotifier = new FindingsNotifier(this.archive, this.status);
     this.notifier = new Notifier(log);
   }
 
@@ -79,10 +79,10 @@ export class Daemon {
       api: this.api,
     };
     this.server = listen ? await startServer(listen, served) : undefined;
-    if (archive.isService) await this.keepNote(() => noteDaemonStart(archive));
+    if (archive.isService) await this.writeState(() => noteDaemonStart(archive));
     else log.warn({}, "this is not the user who owns the database, so these passes do not count as the service's");
     this.arm();
-    this.lookout.start();
+    this.findingsNotifier.start();
     log.info(
       {
         version: packageVersion(),
@@ -154,7 +154,7 @@ export class Daemon {
     this.stopping.abort();
     const closed = this.api?.service.close();
     this.tell('stop');
-    await Promise.all([this.server?.close(), this.engine?.ended, this.lookout.stop(), closed, notified]);
+    await Promise.all([this.server?.close(), this.engine?.ended, this.findingsNotifier.stop(), closed, notified]);
     const { archive } = this;
     if (isIntended)
       archive.store.tryToWrite(() => noteDaemon(archive, { isRunning: false, crashes: [], configRejected: undefined }));
@@ -223,7 +223,7 @@ export class Daemon {
     this.status.passFailure = failure;
     this.followSettings();
     this.checkConfigFile();
-    void this.notes.then(() => this.lookout.look('after-pass'));
+    void this.stateWrites.then(() => this.findingsNotifier.check('after-pass'));
   }
 
   /** A pass reads the policy and the trust again, and the status that this thread serves must go by the same. */
@@ -238,7 +238,7 @@ export class Daemon {
     this.status.expire();
   }
 
-  /** A mistake that nobody has reloaded would show only at the next restart, perhaps months later. */
+  /** A mistake in a configuration that nobody has reloaded would show only at the next restart, maybe months later. */
   private checkConfigFile(): void {
     try {
       checkConfig(this.archive.config.file);
@@ -256,19 +256,19 @@ export class Daemon {
   private noteRejection(configRejected: string | undefined): void {
     if (configRejected === this.rejection) return;
     this.rejection = configRejected;
-    void this.keepNote(() => noteDaemon(this.archive, { configRejected }));
+    void this.writeState(() => noteDaemon(this.archive, { configRejected }));
   }
 
-  /** In order, and without holding up a request. The daemon goes on even if the database cannot be written. */
-  private keepNote(write: () => void): Promise<void> {
+  /** Writes the daemon's state in order, without holding up a request. The daemon goes on even if the write fails. */
+  private writeState(write: () => void): Promise<void> {
     const { store } = this.archive;
-    this.notes = this.notes
+    this.stateWrites = this.stateWrites
       .then(() => store.whenWritable(write))
       .then(
         () => this.status.expire(),
         (error: unknown) => this.log.warn({ cause: causeOf(error) }, "the daemon's state could not be noted"),
       );
-    return this.notes;
+    return this.stateWrites;
   }
 
   private isReady(): boolean {

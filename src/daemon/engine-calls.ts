@@ -15,7 +15,7 @@ export interface EngineCommands {
   reloadPolicy(): void;
   /** Returns what went wrong. */
   stampPending(): Promise<string[]>;
-  /** It is answered only by a thread that is not stuck, and fails if the database has gone. */
+  /** Only a thread that is not stuck answers this call. It fails if the database has gone. */
   canRenew(): void;
   /** The thread ends once its work has. */
   stop(): void;
@@ -24,7 +24,7 @@ export interface EngineCommands {
 /** What the engine's thread tells the main thread. */
 export interface EngineEvents {
   log(level: keyof Log, fields: object, message: string): void;
-  /** Before the first of a series of passes, and after the last. */
+  /** Called before the first of a series of passes, and after the last. */
   passRunning(isRunning: boolean): void;
   passEnded(end: PassEnd): void;
 }

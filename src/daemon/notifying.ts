@@ -1,4 +1,4 @@
-// Looks at the findings after each pass and once a minute, and tells the receivers. Passes run in another thread, so a
+// Checks the findings after each pass and once a minute, and tells the receivers. Passes run in another thread, so a
 // receiver that hangs holds up none.
 
 import { isIncomplete } from '../archive/attention/findings.js';
@@ -23,14 +23,14 @@ export class FindingsNotifier {
     private readonly status: PublishedStatus,
   ) {}
 
-  /** The first pass may mend what a long stop has left, so that is waited for, unless the daemon never gets so far. */
+  /** The first check waits, since the first pass may mend what a long stop has left. In a crash loop it cannot. */
   start(): void {
-    this.timer = setInterval(() => this.look('between'), MINUTE);
+    this.timer = setInterval(() => this.check('between'), MINUTE);
     const { config, store, clock } = this.archive;
-    if (config.notify && isCrashLoop(store.state.get('daemon'), clock.now())) this.look('between');
+    if (config.notify && isCrashLoop(store.state.get('daemon'), clock.now())) this.check('between');
   }
 
-  look(occasion: Occasion): void {
+  check(occasion: Occasion): void {
     if (this.next !== 'after-pass') this.next = occasion;
     if (!this.archive.signal?.aborted) this.running ??= this.loop();
   }

@@ -10,12 +10,12 @@ const MAX_LOGGED_FILES = 20;
 export interface PassEnd {
   seconds: number;
   succeeded: boolean;
-  /** Why it broke off, if it did. */
+  /** Why the pass broke off, if it did. */
   failure?: string;
 }
 
 export interface PassListener {
-  /** Told before the first of a series, and after the last. */
+  /** Called before the first of a series of passes, and after the last. */
   running(isRunning: boolean): void;
   ended(end: PassEnd): void;
 }
@@ -30,14 +30,14 @@ export class Passes {
     private readonly listener: PassListener,
   ) {}
 
-  /** For the schedule. A pass that is already under way serves, but timestamps do not wait for it. */
+  /** Starts a scheduled pass. A pass already under way counts as that, but timestamps do not wait for its end. */
   tick(): Promise<void> {
     this.schedule.emit('due');
     this.running ??= this.loop();
     return this.running;
   }
 
-  /** For a change that a pass under way has not seen: another follows it. */
+  /** Starts a pass after a change. A pass under way has not seen the change, so another follows it. */
   request(): Promise<void> {
     this.again = true;
     return this.tick();

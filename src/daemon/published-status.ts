@@ -4,7 +4,7 @@ import { archiveStatus } from '../archive/status/status.js';
 import { SECOND } from '../base/time.js';
 import type { Archive, PolicyInForce } from '../context/archive.js';
 
-/** Deadlines pass with time alone, so even an unchanged store is looked at again after this. */
+/** Deadlines pass with time alone, so the status of even an unchanged store is worked out again at this age. */
 const MAX_AGE = 30 * SECOND;
 /** However often it is asked for, working out the status takes at most one part in this many of the daemon's time. */
 const TIME_SHARE = 20;
@@ -37,7 +37,7 @@ export class PublishedStatus {
     return status;
   }
 
-  /** For after a pass or a reload, whose outcome must show at once. */
+  /** Drops the cached status, so that the outcome of a pass or a reload shows at once. */
   expire(): void {
     this.last = undefined;
   }

@@ -14,7 +14,7 @@ const MAX_SLICE_RECORDS = 10_000;
 /** A record costs a seek even if its file is empty. */
 const RECORD_COST = 4096;
 
-/** Ends when the archive's signal is aborted. It gives way to passes. */
+/** Audits until the archive's signal is aborted, and gives way to passes. */
 export async function rollingAudit(archive: Archive, whenIdle: () => Promise<void>): Promise<void> {
   const { clock, signal } = archive;
   while (!signal?.aborted) {
@@ -28,7 +28,7 @@ export async function rollingAudit(archive: Archive, whenIdle: () => Promise<voi
   }
 }
 
-/** Returns how long to wait before the next one. */
+/** Audits one slice if it is due. Returns how long to wait before the next. */
 export async function auditSlice(archive: Archive): Promise<number> {
   const { store, clock, log, config, signal } = archive;
   const { interval, rate } = config.audit;
@@ -41,7 +41,7 @@ export async function auditSlice(archive: Archive): Promise<number> {
   if (wait > 0) return Math.min(wait, MINUTE);
 
   const startedAt = isNewRound ? now : state.startedAt;
-  // Written first, so that a step that hangs shows as one that is late.
+  // The state is written first, so that a step that hangs shows as one that is late.
   store.state.set('audit', { ...state, startedAt, nextAt: Math.min(state.nextAt ?? now, now) });
   const structure = state.after === 0 ? await auditStructure(archive) : [];
   const slice = nextSlice(store.records.each(undefined, state.after), rate * SLICE_SECONDS);
@@ -72,7 +72,7 @@ function noteFailure({ store, clock, log }: Pick<Archive, 'clock' | 'log' | 'sto
       error: cause,
     });
   } catch {
-    // Then the audit shows as stalled, and every pass fails too.
+    // If the store cannot be written, the audit shows as stalled, and every pass fails too.
   }
 }
 

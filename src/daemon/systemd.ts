@@ -9,7 +9,7 @@ export class Notifier {
 
   constructor(private readonly log: Log) {}
 
-  /** Messages go out in order. Outside systemd it does nothing. */
+  /** Sends messages in order, and does nothing outside systemd. */
   notify(...assignments: string[]): Promise<void> {
     if (!process.env.NOTIFY_SOCKET) return this.sent;
     const send = (resolve: () => void): unknown =>

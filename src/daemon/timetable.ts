@@ -1,4 +1,4 @@
-// Says when a pass is wanted. It looks at the clock every second, so no step of the clock can go unnoticed.
+// Says when a pass is wanted. It checks the clock every second, so no step of the clock can go unnoticed.
 
 import { DAY, MINUTE, SECOND, type Time } from '../base/time.js';
 import { nextPassAfter } from '../config/schedule.js';
@@ -6,7 +6,7 @@ import { nextPassAfter } from '../config/schedule.js';
 export interface TimetableListener {
   /** One call stands for all the times that have passed since the last. */
   due(): void;
-  /** The clock has gone on by over a day between two looks. It is told before the pass that this makes due. */
+  /** The clock has gone on by over a day between two checks. This is called before the `due` that results. */
   leapt(by: number): void;
   /** The clock has been set back, so the times that the last pass has stored are wrong. */
   setBack(by: number): void;
@@ -30,10 +30,10 @@ export class Timetable {
   }
 
   private wait(): void {
-    this.timer = setTimeout(() => this.look(), Math.min(this.next - this.last, SECOND));
+    this.timer = setTimeout(() => this.checkClock(), Math.min(this.next - this.last, SECOND));
   }
 
-  private look(): void {
+  private checkClock(): void {
     const now = Date.now();
     const back = this.last - now;
     const isDue = now >= this.next;

@@ -7,9 +7,9 @@ import type { OneRequest, Response } from './request.js';
 
 export interface Exchange extends Omit<OneRequest, 'url' | 'signal'> {
   url: string;
-  /** For the whole exchange with its redirects, so that a reply that trickles cannot hold it open. */
+  /** The timeout covers the whole exchange with its redirects, so that a reply that trickles cannot hold it open. */
   timeout: number;
-  /** Before and after decompression. */
+  /** The most bytes that the reply may have, before and after decompression. */
   limit: number;
   /** Where a redirect may lead. Without this, none is followed. */
   mayFollow?: (url: URL) => boolean;
@@ -49,7 +49,7 @@ export async function exchange(request: Exchange): Promise<Reply> {
 }
 
 async function follow(request: Exchange, signal: AbortSignal): Promise<Response> {
-  // Loaded on first use: most commands never go out, and undici is slow to load.
+  // request.js is loaded on first use: most commands never go out, and undici is slow to load.
   const { send } = await import('./request.js');
   let { body } = request;
   for (let url = new URL(request.url), redirects = 0; ; redirects++) {
@@ -66,7 +66,7 @@ async function follow(request: Exchange, signal: AbortSignal): Promise<Response>
   }
 }
 
-/** For what `exchange` has thrown. */
+/** Whether `exchange` threw this error because the server's TLS certificate is not trusted. */
 export function isUntrustedServer(error: unknown): boolean {
   return error instanceof ErsdError && UNTRUSTED_SERVER.test(codeOf(error.cause));
 }

@@ -9,7 +9,7 @@ const END_OF_HEAD = /\r?\n\r?\n/;
 /** A longer head is passed on, and undici refuses it. */
 const MAX_HEAD = 65_536;
 
-/** For a socket that carries one request. */
+/** The socket must carry only one request. */
 export function dropInterimResponses(socket: Socket): void {
   const push = socket.push.bind(socket);
   let held = '';
@@ -18,8 +18,8 @@ export function dropInterimResponses(socket: Socket): void {
     const isUndecided = held.length < STATUS_LENGTH || (INTERIM_STATUS.test(held) && held.length < MAX_HEAD);
     if (chunk && isUndecided) return true;
     socket.push = push;
-    const hasRoom = push(Buffer.from(held, 'latin1'));
-    return chunk ? hasRoom : push(null);
+    const wantsMore = push(Buffer.from(held, 'latin1'));
+    return chunk ? wantsMore : push(null);
   };
 }
 

@@ -1,4 +1,4 @@
-// Fetches missing certificates. Nothing vouches for their addresses yet, so only hosts that the configuration allows are asked.
+// Fetches missing certificates. Nothing vouches for their addresses yet, so only configured hosts are asked.
 
 import { lastOf } from '../base/collections.js';
 import type { Time } from '../base/time.js';
@@ -11,7 +11,7 @@ import { download, type Fetching, MAX_REPLY_SIZE, webAddresses } from './downloa
 
 const MAX_ISSUERS = 4;
 
-/** The best paths. If none reaches a trusted root, it fetches the missing issuers where that is allowed. */
+/** Returns a signer's best paths. If none reaches a trusted root, it fetches missing issuers where that is allowed. */
 export async function completePaths(
   signer: Certificate,
   spare: Certificate[],
@@ -21,8 +21,8 @@ export async function completePaths(
 ): Promise<Paths> {
   const pool = [...spare];
   const build = (): Paths => {
-    const grounds = pathMaterialFor(signer, [...pool], given, time);
-    return bestPaths(allPaths(signer, grounds.spare, grounds.anchors), time);
+    const material = pathMaterialFor(signer, [...pool], given, time);
+    return bestPaths(allPaths(signer, material.spare, material.anchors), time);
   };
   let paths = build();
   for (let round = 0; round < MAX_ISSUERS && !paths[0].trusted; round++) {
@@ -41,7 +41,7 @@ export async function fetchCertificates(urls: string[], options: Fetching): Prom
     try {
       return parseCertificateFile(await download({ ...options, url, mayFollow, limit: MAX_REPLY_SIZE }));
     } catch {
-      // What needed them stays unproven, which is what the caller reports.
+      // Whatever needed these certificates stays unproven, and the caller reports that.
       options.signal?.throwIfAborted();
     }
   }

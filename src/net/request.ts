@@ -8,7 +8,7 @@ import { dropInterimResponses } from './interim-responses.js';
 
 export interface OneRequest {
   url: URL;
-  /** With a body it is a POST. */
+  /** A request with a body is a POST. */
   body?: Buffer;
   headers?: Record<string, string>;
   proxy?: string;
@@ -19,7 +19,7 @@ export interface OneRequest {
 
 export interface Response {
   statusCode: number;
-  /** Of a header that is repeated, the first. */
+  /** A repeated header has only its first value here. */
   headers: Record<string, string | undefined>;
   body: AsyncIterable<Buffer> | Buffer[];
 }

@@ -21,7 +21,7 @@ import { fetchCertificates } from './issuers.js';
 const MAX_CRL_SIZE = 32 * MIB;
 /** A CA may keep a list for each reason. */
 const MAX_LISTS = 8;
-/** Signers of revocation data whose own status is fetched, for one certificate. */
+/** For one certificate, the most signers of revocation data whose own status is fetched. */
 const MAX_SIGNERS = 4;
 
 /** An untrusted path's addresses are never followed, and nobody answers for an expired certificate. */
@@ -34,18 +34,18 @@ export function canFetchStatus({ ocspUrls, crlUrls }: Certificate): boolean {
   return webAddresses([...ocspUrls, ...crlUrls]).length > 0;
 }
 
-/** A fresh answer that the verifier accepts. `spare` may hold the certificate of whoever signs it. */
+/** Fetches a fresh status that the verifier accepts. `spare` may hold the certificate of whoever signs it. */
 export function fetchStatus(
   issuance: Issuance,
   spare: Certificate[],
   criteria: Criteria,
   options: Fetching,
 ): Promise<CertificateStatus> {
-  return new Gathering(spare, criteria, options).statusOf(issuance);
+  return new StatusFetcher(spare, criteria, options).statusOf(issuance);
 }
 
 /** Tries one source after another, and keeps what they give until it adds up to an answer. */
-class Gathering {
+class StatusFetcher {
   private readonly data = { crls: [] as Buffer[], ocsp: [] as Buffer[] };
   private readonly askedAbout = new Set<Certificate>();
   private readonly fetched = new Set<string>();
@@ -106,7 +106,7 @@ class Gathering {
     return lists;
   }
 
-  /** Fetches what else the new items need: their signer, its own status, and delta CRLs. Throws if that makes no answer. */
+  /** Fetches what else the new items need: their signer, its status, and delta CRLs. Throws if no answer results. */
   private async answerWith(items: Buffer[], issuance: Issuance): Promise<CertificateStatus> {
     const lists = items.filter((item) => this.data.crls.includes(item));
     let found = this.read(issuance);
@@ -167,7 +167,7 @@ class Gathering {
     return work.catch(() => void this.options.signal?.throwIfAborted());
   }
 
-  /** Old news of a revocation is still true. Old news of none is not. */
+  /** An old answer that says "revoked" is still true. An old one that says "good" may not be. */
   private whyUnfit(status: CertificateStatus, certificate: Certificate): string | undefined {
     const { policy, at: now } = this.criteria;
     if (status.revocation) return undefined;

@@ -15,7 +15,7 @@ import type { Fetching } from './download.js';
 import { completePaths } from './issuers.js';
 import { fetchStatus, worthAsking } from './revocation.js';
 
-/** Issuers and revocation data for every signer that has not expired, with what could not be had. */
+/** Fetches issuers and revocation data for every signer that has not expired, and warns of what could not be had. */
 export async function fetchValidationData(
   container: Container,
   criteria: Criteria,
@@ -45,7 +45,7 @@ export async function fetchValidationData(
   return { validation: mergeValidationData(fetched), warnings };
 }
 
-/** Each one once, at its first token. */
+/** Yields each signer once, with the time of its first token. */
 function* signersIn(
   { records }: Container,
   trust: Certificate[],

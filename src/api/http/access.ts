@@ -1,4 +1,4 @@
-// Who may use the APIs.
+// Decides who may use the APIs, by bearer token, client certificate and role.
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { TLSSocket } from 'node:tls';
@@ -28,8 +28,10 @@ export class AccessControl {
   /** Replaces all tokens, or throws and replaces none. */
   load(tokens: ApiConfig['tokens']): void {
     const clients = tokens.map(({ name, role, file }) => ({ name, role, hash: hash('sha256', readToken(file)) }));
-    const twin = clients.find((client, index) => clients.findIndex((other) => other.hash.equals(client.hash)) < index);
-    if (twin) throw new ErsdError('config', `the API client "${twin.name}" has the same token as another`);
+    const duplicate = clients.find(
+      (client, index) => clients.findIndex((other) => other.hash.equals(client.hash)) < index,
+    );
+    if (duplicate) throw new ErsdError('config', `the API client "${duplicate.name}" has the same token as another`);
     this.clients = clients;
   }
 

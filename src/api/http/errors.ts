@@ -25,7 +25,7 @@ export interface HttpError {
   message: string;
 }
 
-/** What a client may be told. The cause of a failure on our side goes to the log alone: it may name paths. */
+/** Turns an error into what a client may see. The cause of a server failure may name paths, so it is only logged. */
 export function toHttpError(error: unknown): HttpError {
   const code = codeOf(error);
   const status = error instanceof ErsdError ? STATUSES[code] : (error as { statusCode?: number }).statusCode;
@@ -38,7 +38,7 @@ export function toHttpError(error: unknown): HttpError {
   return { status: 500, code: 'internal', message: "the request failed; the server's log has the cause" };
 }
 
-/** For Fastify's own refusals. */
+/** Finds an error code for a request that Fastify itself refused. */
 function codeFor(status: number): string {
   return Object.keys(STATUSES).find((code) => STATUSES[code] === status) ?? 'usage';
 }

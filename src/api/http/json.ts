@@ -20,7 +20,7 @@ function parse(bytes: Buffer): { text: string; value: unknown } {
   }
 }
 
-/** Counted on the bytes, before anything is built from them. */
+/** The depth is counted on the bytes, before anything is built from them. */
 function checkDepth(bytes: Buffer): void {
   const [quote, backslash, openArray, closeArray, openObject, closeObject] = Buffer.from('"\\[]{}');
   let depth = 0;
@@ -58,7 +58,7 @@ function checkNothingLost(text: string): void {
   });
 }
 
-/** The same for all spellings of one magnitude. */
+/** Returns a text that is the same for all spellings of one magnitude. */
 function exactValue(number: string): string {
   const [mantissa = '', exponent = '0'] = number.replace('-', '').split(/e/i);
   const [whole = '', fraction = ''] = mantissa.split('.');

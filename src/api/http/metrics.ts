@@ -4,7 +4,7 @@ import { CODES, type Finding, LASTING } from '../../archive/attention/finding.js
 import type { Status } from '../../archive/status/model.js';
 import { packageVersion } from '../../base/files.js';
 
-/** What the daemon knows beside the store. */
+/** The daemon's own state, which the store does not hold. */
 export interface Activity {
   passRunning: boolean;
   passes: { success: number; failure: number };
@@ -18,7 +18,7 @@ type Value = number | boolean | null | undefined;
 interface Definition {
   help: string;
   label?: string;
-  /** By label value, if there is a label. A missing value leaves the series out. */
+  /** Returns the value, or one per label value if there is a label. A missing value leaves the series out. */
   read(source: Source): Value | Record<string, Value>;
 }
 

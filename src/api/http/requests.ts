@@ -1,4 +1,4 @@
-// From validated JSON to what the archive service takes.
+// Converts validated JSON to what the archive service takes.
 
 import type { z } from 'zod';
 import { parseRecordOptions, type RecordOptions } from '../../archive/add/options.js';
@@ -39,7 +39,7 @@ export function optionsOf({
   return parseRecordOptions({ syntax, keepUntil, encryption: decoded });
 }
 
-/** From a JSON body's field, or from the text of a query parameter. */
+/** Encodes metadata that came as a JSON body's field, or as the text of a query parameter. */
 export function metadataOf(given: object | string | undefined): Buffer | undefined {
   const value = typeof given === 'string' ? parseJson(Buffer.from(given)) : given;
   if (value === undefined) return undefined;

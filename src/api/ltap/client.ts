@@ -21,9 +21,9 @@ const ANY_POLICY = '2.5.29.32.0';
 
 export interface LtapServer extends Pick<Exchange, 'url' | 'tls'> {
   token: string;
-  /** Signs requests. */
+  /** If this is set, requests are signed with it. */
   identity?: Identity;
-  /** Demands signed responses. */
+  /** If this is set, responses must be signed under one of these certificates. */
   trust?: Certificate[];
 }
 
@@ -65,15 +65,18 @@ export async function call(
   }
 }
 
-/** Section 6: asks again with the artifact, no sooner than the server says, until the response is final or `patience` ends. */
+/**
+ * Section 6: asks again with the artifact, no sooner than the server says, until the response is final or `maxWait` is
+ * over.
+ */
 export async function callUntilFinal(
   connection: LtapServer,
   operation: LtapOperation,
   data: Data,
   extras: RequestExtras,
-  patience: number,
+  maxWait: number,
 ): Promise<LtapResponse> {
-  const end = systemClock.now() + patience;
+  const end = systemClock.now() + maxWait;
   let response = await call(connection, operation, data, extras);
   const warnings = (response.data?.metaData ?? []).filter(({ type }) => type === 'warnings');
   while (response.notice.status === 'waiting' && systemClock.now() < end) {

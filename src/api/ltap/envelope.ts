@@ -38,7 +38,7 @@ export function wrap(message: Buffer, identity: Identity | undefined): Buffer {
     : sequence(oid(LTAP_CONTENT), frame(context(0), [message]));
 }
 
-/** The message inside. With `trust`, it must be signed by a certificate that chains to one of those. */
+/** Returns the message in a ContentInfo. With `trust`, its signer must chain to one of those certificates. */
 export function unwrap(bytes: Buffer, trust: Certificate[] | undefined, now: Time): Element {
   const outer = readDer(bytes);
   const bare = outer.content[0] !== Tag.Oid;

@@ -18,7 +18,7 @@ import { frame, generalizedTime, integer, octetString, oid, sequence, text } fro
 import { DIGESTS, type Digest, requireDigest } from '../../pki/digests.js';
 import { type MetaItem, readMetaData, writeMetaData } from './metadata.js';
 
-/** In the order of their ENUMERATED values. */
+/** Operations and statuses are listed in the order of their ENUMERATED values. */
 export const OPERATIONS = ['archive', 'delete', 'export', 'status', 'verify', 'listids'] as const;
 export const STATUSES = ['granted', 'grantedWithMods', 'rejection', 'waiting', 'more'] as const;
 export type LtapOperation = (typeof OPERATIONS)[number];
@@ -27,11 +27,11 @@ const START_TIME = 0x80;
 const NEXT_TIME = 0x81;
 
 export interface Information {
-  /** Encoded, and only ever echoed. */
+  /** These three fields stay encoded, since they are only ever echoed. */
   servicePolicyInfo: Buffer;
   requestorID: Buffer;
   serviceID: Buffer;
-  /** An extended service is its OID. */
+  /** An extended service is given by its OID. */
   serviceType: LtapOperation | { oid: string };
   serial?: bigint;
   nonce?: Buffer;
@@ -42,7 +42,7 @@ export interface Information {
 }
 
 export interface Data {
-  /** At most one of these four. */
+  /** At most one of `raw`, `structured`, `artifact` and `reference` is set. */
   raw?: Buffer;
   structured?: MetaItem[];
   artifact?: string;
@@ -63,7 +63,7 @@ export interface StatusNotice {
   transactionIdentifier?: string;
 }
 
-/** Without information and data, it is an error notice. */
+/** A response without information and data is an error notice. */
 export interface LtapResponse {
   notice: StatusNotice;
   information?: Information;

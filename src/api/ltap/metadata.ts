@@ -20,7 +20,7 @@ export type MetaValue = string | Buffer | MetaItem;
 export interface MetaItem {
   /** An attribute name, an OID or a URI. */
   type: string;
-  /** OIDs, URIs and integers read as text. */
+  /** OIDs, URIs and integers are read as text. */
   values: MetaValue[];
   /** The item as it came, which is what evidence covers and what an export gives back. */
   encoded?: Buffer;

@@ -1,4 +1,4 @@
-// The six operations (section 6), from LTAP's messages to the archive service and back.
+// LTAP's six operations (section 6), from its messages to the archive service and back.
 
 import { parseRecordOptions, type RecordOptions } from '../../archive/add/options.js';
 import { sumOf } from '../../base/collections.js';
@@ -98,7 +98,7 @@ function itemsOf({ raw, structured, imprint }: Data): SubmittedItem[] {
   return hashes ? [{ hashes }] : [];
 }
 
-/** What cannot be honoured is refused, or the client would take it for granted. */
+/** A binding that cannot be honoured is refused, or the client would assume that it was applied. */
 function optionsOf(bindingInfo: MetaItem[]): RecordOptions {
   for (const { type } of bindingInfo) {
     if (!BINDINGS.includes(type)) refuse(`bindingInfo may have ${BINDINGS.join(', ')}, but not "${type.slice(0, 60)}"`);
@@ -154,7 +154,7 @@ async function verify(call: LtapCall): Promise<LtapOutcome> {
   return { status: 'granted', data: { ...outcome.data, metaData: [...outcome.data.metaData, ...found] } };
 }
 
-/** The list goes into the metadata, since Data has room for one reference. That one is the last, to go on from. */
+/** The list goes into the metadata, since Data holds only one reference: the last, from which the client goes on. */
 function listids(call: LtapCall): LtapOutcome {
   const { service, data, information } = call;
   const after = (data.reference ?? data.artifact ?? data.imprint) ? idOf(call) : undefined;
@@ -202,7 +202,7 @@ async function subjectOf(call: LtapCall, choice?: 'only'): Promise<string> {
   return id;
 }
 
-/** By reference, by artifact, or by the data or imprint that a record was submitted with. */
+/** Finds a record's id by reference, by artifact, or by the data or imprint that it was submitted with. */
 function idOf(
   { service, data: { reference, artifact, imprint, raw } }: LtapCall,
   choice: 'latest' | 'only' = 'latest',

@@ -1,4 +1,4 @@
-// Whether data that a client names beside a record's id is that record's data.
+// Checks that data which a client names beside a record's id is that record's data.
 
 import { evidenceFor } from '../../archive/export/evidence.js';
 import { ErsdError } from '../../base/errors.js';

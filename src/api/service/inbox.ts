@@ -16,8 +16,8 @@ interface Waiting {
 /** After the authorities have failed, new submissions do not ask them again sooner than this. */
 const PAUSE_AFTER_FAILURE = MINUTE;
 
-/** Milliseconds to wait for others. A commit costs the same for one submission as for a hundred. */
-const GATHER = 1;
+/** Milliseconds to wait for more submissions. A commit costs the same for one as for a hundred. */
+const COMMIT_DELAY = 1;
 
 export class Inbox {
   private queue: Waiting[] = [];
@@ -36,7 +36,7 @@ export class Inbox {
   /** Resolves once the record is on the disk. */
   submit(submission: Submission): Promise<Submitted> {
     return new Promise((resolve, reject) => {
-      if (this.queue.push({ submission, resolve, reject }) === 1) setTimeout(() => void this.commit(), GATHER);
+      if (this.queue.push({ submission, resolve, reject }) === 1) setTimeout(() => void this.commit(), COMMIT_DELAY);
     });
   }
 
@@ -46,7 +46,7 @@ export class Inbox {
     await this.stamping;
   }
 
-  /** Those that arrive while it waits for the database go into the same commit. */
+  /** Submissions that arrive while this waits for the database go into the same commit. */
   private async commit(): Promise<void> {
     const { queue } = this;
     try {

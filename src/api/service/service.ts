@@ -35,7 +35,7 @@ export type SubmittedItem = { content: UploadContent; hashes?: Hashes } | { cont
 
 export interface Deposit extends RecordOptions, Pick<Submission, 'client' | 'key'> {
   items: SubmittedItem[];
-  /** Stored as one more object of the group, so that the evidence covers it. */
+  /** The metadata is stored as one more object of the group, so that the evidence covers it. */
   metadata?: Buffer;
 }
 
@@ -54,7 +54,7 @@ export interface Background {
   stampPending(): Promise<string[]>;
 }
 
-/** A million files may be empty. */
+/** The most records that `find` returns. A million files may have the same content, as empty ones do. */
 const MAX_FOUND = 1000;
 
 export class ArchiveService {
@@ -135,7 +135,7 @@ export class ArchiveService {
     return { ...intake.incoming(hashed, locate(hashed.path)), origin, identity: claimed ?? { sha256: plain.sha256 } };
   }
 
-  /** Ids only: no request can name a path. */
+  /** Finds a record by its id only, so that no request can name a path. */
   record(id: string): StoredRecord {
     const record = /^\d+$/.test(id) ? recordById(this.archive, id) : undefined;
     if (!record) throw notFound('that id');
@@ -175,19 +175,19 @@ export class ArchiveService {
     return summariesOf(archive, [...new Set(ids.flat())].sort((a, b) => a - b).slice(0, MAX_FOUND));
   }
 
-  /** EXPORT, the record. */
+  /** EXPORT of the evidence record. */
   evidence(id: string, options?: EvidenceOptions): Evidence {
     return evidenceFor(this.archive, this.record(id), options);
   }
 
-  /** EXPORT, the data: only what clients stored here. Files in the archive's own folders are never served. */
+  /** EXPORT of the data: only what clients stored here. Files in the archive's own folders are never served. */
   storedObjects(id: string): { path: string; size: number; origin: 'upload' | 'metadata'; position: number }[] {
     return this.record(id).objects.flatMap(({ path, size, origin }, position) =>
       path && origin ? [{ path, size, origin, position }] : [],
     );
   }
 
-  /** EXPORT, both in one ASiC. As for the data alone, all of it must have been stored here. */
+  /** EXPORT of data and record in one ASiC. All of the data must have been stored here by clients. */
   async asic(id: string, options?: EvidenceOptions): Promise<Asic> {
     const record = this.record(id);
     if (record.objects.some(({ origin }) => !origin)) {
@@ -196,7 +196,7 @@ export class ArchiveService {
     return asicFor(this.archive, record, options);
   }
 
-  /** VERIFY against the stored data, and the time that the verdict is for. */
+  /** VERIFY against the stored data. Also returns the time that the verdict is for. */
   async verifyNow(id: string): Promise<{ result: Verification; at: Time }> {
     return { result: await this.verify(id), at: this.archive.clock.now() };
   }
@@ -249,7 +249,7 @@ export class ArchiveService {
       throw conflict('another syntax');
   }
 
-  /** Shows the data of a digest-only record, for its hash-tree renewal. Returns how many objects are still wanted. */
+  /** Takes the data of a digest-only record, for its hash-tree renewal. Returns how many objects are still missing. */
   async present(id: string, content: UploadContent, hashes?: Hashes): Promise<number> {
     const readings = await this.readingsOf({ content, hashes }, hashingOf(this.archive, this.record(id)));
     const missing = await this.archive.store.whenWritable(() =>
@@ -275,7 +275,7 @@ export class ArchiveService {
     }
   }
 
-  /** A number that no other request gets, across restarts too. They are reserved by the thousand, to spare a commit each. */
+  /** Returns a serial that is unique, across restarts too. Serials are reserved by the thousand, to spare commits. */
   async nextSerial(): Promise<number> {
     const { store } = this.archive;
     if (this.serials.next > this.serials.last) {

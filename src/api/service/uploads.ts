@@ -74,7 +74,7 @@ export class Uploads {
     return path;
   }
 
-  /** From the file, so that the record covers what was stored, and by the same rules as any other file. */
+  /** An upload is hashed from its file, by the same rules as any other, so that the record covers what was stored. */
   private async hash(path: string, hashing: Hashing): Promise<Hashed> {
     const [result] = await this.archive.storage.hash([{ path, size: 0, ...hashing }]);
     if (!result || 'failure' in result) {

@@ -55,7 +55,7 @@ export async function verifyStored(
   return { ...result, verdict, problems: [...result.problems, ...unread] };
 }
 
-/** Each chain may have hashed it by a method of its own. */
+/** Each chain may have hashed the object by a method of its own. */
 function readingsFor(stored: Reading, methods: Reading[]): Reading[] {
   if (isEntryReading(stored)) {
     return readingsFor(readingOfEntry(stored), methods).map((own) => entryReading(entryIn(stored), own));
@@ -63,7 +63,7 @@ function readingsFor(stored: Reading, methods: Reading[]): Reading[] {
   return isInner(stored) ? [stored, 'bytes'] : [...new Set([stored, ...methods])];
 }
 
-/** The place of an upload is ersd's own business. */
+/** An upload's label leaves out its path, which is internal to ersd. */
 function labelOf({ path, origin, reading }: StoredObject, index: number): string {
   if (!path || origin) return `object ${index + 1}`;
   if (isEntryReading(reading)) return `${path}, entry ${entryIn(reading)}`;

@@ -1,4 +1,4 @@
-// RFC 3161 section 3.4.
+// Sends timestamp requests over HTTP (RFC 3161 section 3.4).
 import { unescape as percentDecoded } from 'node:querystring';
 import { ErsdError } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
@@ -17,7 +17,7 @@ const MAX_REPLY_SIZE = MIB;
 export class Unavailable extends ErsdError {
   constructor(
     answer: string,
-    /** How long it asks to be left alone. */
+    /** How long the authority asks to be left alone. */
     readonly retryAfter?: number,
   ) {
     super(
@@ -66,7 +66,7 @@ function authorization({ basic, bearer }: AuthorityConfig): Record<string, strin
   return bearer ? { authorization: `Bearer ${readToken(bearer.tokenFile)}` } : {};
 }
 
-/** All that was sent and must reach no log. An address may hold a key in its query or its path. */
+/** Lists the secrets that were sent and must reach no log. An address may hold a key in its query or its path. */
 function secretsOf(url: string, { basic, proxy }: AuthorityConfig, header: string | undefined): string[] {
   const inAddress = (address: string): string[] => {
     const { username, password, pathname, searchParams } = new URL(address);

@@ -5,11 +5,14 @@ import { tokenOfResponse } from '../../pki/cms/response.js';
 
 const MAX_READ = 16_384;
 const MAX_SHOWN = 200;
-/** So much of a secret in a row counts as an echo of it. */
+/** This many characters of a secret in a row count as an echo of it. */
 const ECHO = 8;
 const MESSAGE_KEYS = ['detail', 'error_description', 'message', 'error', 'title'];
 
-/** One short line. Nothing if there is no text, or if it repeats any part of the secrets, as error pages may. */
+/**
+ * Returns the reason as one short line. There is none if the body has no text, or if it repeats any part of the
+ * secrets, as error pages may.
+ */
 export function reasonIn(body: Buffer, secrets: string[]): string | undefined {
   const text = rejectionIn(body) ?? textIn(body);
   const reason = text

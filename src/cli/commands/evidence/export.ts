@@ -48,7 +48,7 @@ export async function exportRecords(options: Options, reference: string | undefi
   return result.failed.length > 0 ? Exit.Failed : Exit.Done;
 }
 
-/** The oldest sound proof of the bytes, as long as it serves just as the path's own would. */
+/** Picks the oldest sound proof of the bytes, as long as it can stand in for the path's own record. */
 async function recordToExport(
   archive: ArchiveView & Pick<Archive, 'storage'>,
   reference: string,

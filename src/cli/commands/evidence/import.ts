@@ -29,18 +29,18 @@ export async function importRecords(options: Options, path: string, data: string
   const keepUntil = timeOption('--keep-until', options.keepUntil, 'end');
   const result = emptyImportResult();
   const isFolder = await withArchiveForAdding(options, async (archive) => {
-    const place = resolveTyped(path);
-    if (await headOf(archive.storage, place).then(looksLikeDatabase, () => false)) {
+    const location = resolveTyped(path);
+    if (await headOf(archive.storage, location).then(looksLikeDatabase, () => false)) {
       if (data.length + digests.length > 0 || keepUntil !== undefined) {
         throw usage('a database knows its data and its keep-until days; give one database, and nothing else with it');
       }
-      await importDatabase(archive, place, result, { by: currentUser() });
+      await importDatabase(archive, location, result, { by: currentUser() });
       caution((await recheckOtherBackups(archive)).map(describeNotImported));
       return true;
     }
     const { many, sources } = await sourcesFor(archive.storage, path, data, digests, result);
     await importSources(archive, sources, result, keepUntil);
-    if (many && !(await anyStillLacking(archive, result.failed))) forgetImportedExports(archive, place);
+    if (many && !(await anyStillLacking(archive, result.failed))) forgetImportedExports(archive, location);
     return many;
   });
   const { failed, warnings } = result;

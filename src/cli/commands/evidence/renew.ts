@@ -10,7 +10,7 @@ export async function renew(options: GlobalOptions & PassOptions): Promise<numbe
   limitHeapGrowth('long-work');
   const result = await (options.dryRun
     ? withArchive(options, (archive) => runPass(archive, options))
-    : passAndTell(options));
+    : runPassAndNotify(options));
   warnAll(result.errors);
   warnNotices(result.failed);
   warnAll(result.warnings, 'warning: ');
@@ -20,12 +20,12 @@ export async function renew(options: GlobalOptions & PassOptions): Promise<numbe
     ...(result.erased > 0 ? [`Erased ${count(result.erased, 'record')} whose time in the bin was over.`] : []),
     ...(result.backup ? [`Wrote the backup ${result.backup}.`] : []),
   ]);
-  const troubled =
+  const hasProblems =
     result.errors.length + result.failed.length + result.blocked + result.lapsing > 0 || result.policyRejected !== null;
-  return troubled ? Exit.Failed : Exit.Done;
+  return hasProblems ? Exit.Failed : Exit.Done;
 }
 
-async function passAndTell(options: GlobalOptions & PassOptions): Promise<PassResult> {
+async function runPassAndNotify(options: GlobalOptions & PassOptions): Promise<PassResult> {
   try {
     const [result, warnings] = await withArchive(options, (archive) =>
       withNotifications(archive, () => runPass(archive, options)),

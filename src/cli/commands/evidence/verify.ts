@@ -123,7 +123,7 @@ async function withData(
   return { container: holder, files: await hashGivenFiles(reader, paths.slice(1), hashingFor(holder)) };
 }
 
-/** Nothing for what needs the storage: an object in a bucket, or an ASiC, which may be larger than memory. */
+/** Returns undefined if the file needs the storage: an object in a bucket, or an ASiC, which may not fit in memory. */
 function loadPlain(file: string, data: string[]): Container | undefined {
   try {
     if (!abilitiesAt(resolveTyped(file)).opensInPlace) return undefined;

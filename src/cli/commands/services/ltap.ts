@@ -32,8 +32,8 @@ interface Options extends GlobalOptions {
 }
 
 export async function ltap(options: Options, operation: LtapOperation, subjects: string[]): Promise<number> {
-  const patience = parseDuration(options.wait);
-  if (patience === undefined) throw usage(`--wait: "${options.wait}" is not a duration such as 30s`);
+  const maxWait = parseDuration(options.wait);
+  if (maxWait === undefined) throw usage(`--wait: "${options.wait}" is not a duration such as 30s`);
   if (operation === 'export' && !options.out) throw usage('export needs --out FILE');
   const connection = connectionOf(options);
   const data = operation === 'archive' ? deposit(options, subjects) : identification(options, subjects, operation);
@@ -42,7 +42,7 @@ export async function ltap(options: Options, operation: LtapOperation, subjects:
   const response =
     operation === 'listids'
       ? await listAll(connection, data)
-      : await callUntilFinal(connection, operation, data, { bindingInfo }, patience);
+      : await callUntilFinal(connection, operation, data, { bindingInfo }, maxWait);
 
   const { status, errorInformation } = response.notice;
   if (status === 'rejection') warn(`the service rejected the request: ${errorInformation}`);
@@ -129,7 +129,7 @@ function save({ out, dataOut }: Options, { metaData, raw, structured = [] }: Dat
   for (const [index, member] of members.entries()) writeAtomically(`${dataOut}.${index + 1}`, member);
 }
 
-/** The response's text. Of two items with one name, the service's own comes first and counts. */
+/** The response's text fields. Of two items with one name, the service's own comes first and counts. */
 function fieldsOf({ notice, data }: LtapResponse): Record<string, string | string[]> {
   const textOf = (value: MetaValue): string[] => {
     if (Buffer.isBuffer(value)) return [];

@@ -85,7 +85,7 @@ function qualifiedIn(lists: ListedServices['lists'], now: Time): QualifiedServic
   return found.sort((a, b) => a.territory.localeCompare(b.territory) || a.provider.localeCompare(b.provider));
 }
 
-/** The lists in force, and the earlier issues that proofs have relied on. */
+/** Saves the lists in force, and the earlier issues that proofs have relied on. */
 function save({ store: { lists }, config }: Pick<Archive, 'config' | 'store'>, folder: string): string[] {
   const current = config.trustedLists.flatMap((source) => lists.slotsOf(source).flatMap(filesOf));
   const editions = [...current.flatMap((id) => lists.list(id) ?? []), ...lists.kept()];

@@ -40,7 +40,7 @@ function configIfSound({ config }: Options): Config | undefined {
   try {
     return loadConfig(config);
   } catch {
-    // The first check says why.
+    // The first check reports why the configuration cannot be loaded.
     return undefined;
   }
 }
@@ -56,7 +56,7 @@ async function checksOf(options: Options, config: Config | undefined): Promise<C
   return [asked ?? here, ...(await examine(config.file, { timestamps }))];
 }
 
-/** Its answer, or why it gave none. Nothing if there is nobody to ask. */
+/** Returns the service's checks, or a failed check if it gave no answer, or undefined if there is no service to ask. */
 async function askService(
   archive: Pick<Archive, 'config' | 'store'>,
   timestamps: boolean,
@@ -73,7 +73,7 @@ async function askService(
   );
 }
 
-/** Root can read everything, and so would find nothing amiss. */
+/** Root switches to the database's owner, since it can read everything and so would find nothing amiss. */
 function becomeOwnerOf(database: string): void {
   const owner = statOrNothing(database) ?? statOrNothing(dirname(database));
   if (process.getuid?.() !== 0 || !owner?.uid) return;

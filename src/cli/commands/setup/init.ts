@@ -48,10 +48,10 @@ trustedLists:
 const SCHEDULE = '17 * * * *';
 
 export function init(options: Options, folder: string | undefined): number {
-  const config = placeFor(options, folder);
+  const config = configPathFor(options, folder);
   const policy = join(dirname(config), 'policy.yaml');
   const isService = isPackaged() && config === SERVICE.config;
-  const backup = backupPlace(options);
+  const backup = backupLocation(options);
   if (existsSync(config)) return addBackup(options, config, backup, isService);
   const problem = options.tsa === undefined ? undefined : authorityAddress.safeParse(options.tsa).error?.issues[0];
   if (problem) throw usage(`--tsa: ${problem.message}`);
@@ -74,7 +74,7 @@ export function init(options: Options, folder: string | undefined): number {
   return Exit.Done;
 }
 
-function backupPlace({ backup }: Options): string | undefined {
+function backupLocation({ backup }: Options): string | undefined {
   const parsed = backup === undefined ? undefined : locationIn(resolve()).safeParse(backup);
   if (backup === '' || parsed?.error) throw usage('--backup: give a folder, or an address such as s3://bucket/prefix/');
   if (parsed && statOrNothing(parsed.data)?.isFile())
@@ -82,7 +82,7 @@ function backupPlace({ backup }: Options): string | undefined {
   return parsed?.data;
 }
 
-/** Backups are often thought of later, so this is the one setting that `init` makes in a configuration that exists. */
+/** Backups are often thought of later, so they are the one setting that `init` changes in an existing configuration. */
 function addBackup(options: Options, config: string, backup: string | undefined, isService: boolean): number {
   if (backup === undefined || !isOnlyBackup(options))
     throw usage(`${config}: it already exists; edit it, or remove it to start again`);
@@ -104,7 +104,7 @@ function isOnlyBackup({ backup, tsa, trust, eu, watch, database }: Options): boo
   return backup !== undefined && [tsa, trust, eu, watch, database].every((given) => given === undefined);
 }
 
-function placeFor(options: Options, folder: string | undefined): string {
+function configPathFor(options: Options, folder: string | undefined): string {
   const { config } = options;
   if (folder !== undefined) return resolve(folder, 'ersd.yaml');
   const found = isOnlyBackup(options) ? findConfig(config) : undefined;

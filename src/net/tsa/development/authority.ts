@@ -34,7 +34,7 @@ export function setUpDevelopmentAuthority(
   return { base, secrets, root };
 }
 
-/** `digest` is for its signatures, in schemes that have none built in. */
+/** `digest` is used for the authority's signatures, in schemes that have none built in. */
 export function developmentTransport(
   folder: string,
   settings: Settings,
@@ -64,7 +64,7 @@ export function developmentTransport(
   return async (request) => grant(readRequest(request), clock.now(), identityAt(clock.now()));
 }
 
-/** Like a real authority, it takes a new certificate well before the old one ends: at half its life. */
+/** Like a real authority, this one takes a new certificate well before the old one ends: at half its life. */
 function isCurrent({ notBefore, notAfter }: Certificate, now: Time, lifetime: number): boolean {
   const asConfigured = Math.abs(notAfter - notBefore - HOUR - lifetime) <= 1000;
   return asConfigured && notBefore <= now && now < notAfter - lifetime / 2;

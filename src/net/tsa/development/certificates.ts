@@ -14,7 +14,7 @@ import {
 } from '../../../pki/x509/certificate.js';
 import { Extension } from '../../../pki/x509/extensions.js';
 
-interface Order {
+interface CertificateRequest {
   name: string;
   publicKey: Buffer;
   notBefore: Time;
@@ -26,7 +26,7 @@ interface Order {
 const [ORGANIZATION, COMMON_NAME] = ['2.5.4.10', '2.5.4.3'];
 
 /** Every certificate made here says in its subject that it proves nothing. */
-export function issueCertificate({ name, publicKey, notBefore, notAfter, issuer }: Order): Certificate {
+export function issueCertificate({ name, publicKey, notBefore, notAfter, issuer }: CertificateRequest): Certificate {
   const { pkijs, asn1js } = loadPkijs();
   const algorithm = pkijs.AlgorithmIdentifier.fromBER(new Uint8Array(issuer.key.algorithm));
   const subject = nameOf({ [ORGANIZATION]: DEVELOPMENT_NOTICE, [COMMON_NAME]: name });

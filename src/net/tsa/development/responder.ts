@@ -9,7 +9,7 @@ import type { Identity } from '../../../pki/signing.js';
 import { signContent } from '../../../pki/signing.js';
 import { serialNumber } from './certificates.js';
 
-/** Under the arc that X.660 reserves for examples. */
+/** This OID lies under the arc that X.660 reserves for examples. */
 const DEVELOPMENT_POLICY = '2.999.4998';
 
 /** What a token repeats of its request. */
