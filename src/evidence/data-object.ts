@@ -9,8 +9,8 @@ export type Method = 'bytes' | Canonicalization;
  *
  * - a method: all of the file, or its canonical XML;
  * - `cms:N`: a CMS object without its evidence record attributes from the numbered one on;
- * - `zip:METHOD:NAME`: an entry of a ZIP file. For a signature that carries records, its `cms` or `xades` reading stands
- *   in place of the method, with slashes for its colons. The files that it signs are entries too;
+ * - `zip:METHOD:NAME`: an entry of a ZIP file. For a signature that carries records, its `cms` or `xades` reading
+ *   stands in place of the method, with slashes for its colons. The files that it signs are entries too;
  * - `xaip:ID`: an object of an XAIP;
  * - `xades:S:P`: what the records in sealing property P of signature S cover. Detached files follow after a colon,
  *   in a record as their paths and in a hash job as their hashes.
@@ -34,7 +34,7 @@ export function isStoredReading(value: unknown): value is Reading {
   return typeof value === 'string' && STORED.test(value);
 }
 
-/** Whether it is a part of a container. */
+/** Whether the reading names a part of a container. */
 export function isInner(reading: Reading): boolean {
   return reading !== 'bytes' && reading.includes(':');
 }
@@ -51,7 +51,7 @@ export function isXmlPartReading(reading: Reading): boolean {
   return reading.startsWith('xaip:') || reading.startsWith('xades:');
 }
 
-/** Whether the record's own canonicalization applies. Other containers than ASiC have rules of their own. */
+/** The canonicalization that a reading applies, or `bytes`. Containers other than ASiC have rules of their own. */
 export function methodOf(reading: Reading): Method {
   const own = isEntryReading(reading) ? readingOfEntry(reading) : reading;
   return isInner(own) ? 'bytes' : (own as Method);
@@ -70,7 +70,7 @@ export function entryIn(reading: Reading): string {
   return reading.slice(entryReading('', readingOfEntry(reading)).length);
 }
 
-/** The same for all readings of one part of a container, whichever method a chain hashes it by. */
+/** A key that is equal for all readings of one part of a container, whichever method a chain hashes it by. */
 export function partOf(reading: Reading): Reading {
   if (methodOf(reading) === 'bytes') return signatureIn(reading).own;
   return isEntryReading(reading) ? entryReading(entryIn(reading), 'bytes') : 'bytes';
@@ -100,7 +100,7 @@ export function withDetachedHashes(own: Reading, files: Hashes[]): Reading {
   return `${own}:${texts.join(';')}` as Reading;
 }
 
-/** Takes any reading. `own` is the reading without its detached files. */
+/** Splits the detached files off a `xades` reading. `own` is the rest, or the whole of any other reading. */
 export function signatureIn(reading: Reading): { own: Reading; paths?: string[]; hashes?: Hashes[] } {
   const [, own, detached] = /^(xades:\d+:\d+):(.+)$/s.exec(reading) ?? [];
   if (!detached) return { own: reading };
@@ -116,7 +116,7 @@ export function signatureIn(reading: Reading): { own: Reading; paths?: string[];
 export interface DataObject {
   label: string;
   readings: { reading: Reading; hashes: Hashes }[];
-  /** Its bytes were not seen. */
+  /** Set if only the object's hashes were given, and its bytes were not seen. */
   byDigest?: true;
 }
 
@@ -124,7 +124,7 @@ export function plainHashesOf({ readings }: Pick<DataObject, 'readings'>): Hashe
   return readings.find(({ reading }) => reading === 'bytes')?.hashes ?? {};
 }
 
-/** One that is known only by its hashes. */
+/** A data object that is known only by its hashes. */
 export function givenByDigest(label: string, hashes: Hashes): DataObject {
   return { label, readings: [{ reading: 'bytes', hashes }], byDigest: true };
 }

@@ -14,7 +14,7 @@ export function hashSorted(digest: Digest, values: Buffer[]): Buffer {
 
 const pairs = new Map<Digest, Buffer>();
 
-/** Nearly every node has two children, and this way needs no list and no buffer of its own. */
+/** A fast path for nodes with two children, which nearly all have. It needs no list, and reuses one buffer. */
 function hashPair(digest: Digest, first: Buffer, second: Buffer): Buffer {
   const pair = remember(pairs, digest, (): Buffer => Buffer.allocUnsafeSlow(2 * first.length));
   let at = 0;
@@ -70,8 +70,8 @@ export function reduceTree(
   return lists;
 }
 
-/** More readings than this at once come only from a crafted tree. */
-const MAX_READINGS = 4;
+/** Each dialect may give another node at a level. More candidates than this come only from a crafted tree. */
+const MAX_CANDIDATES = 4;
 
 /**
  * Whether the lists lead to `root`, in any dialect that real software writes: a parent may already be in the
@@ -80,7 +80,7 @@ const MAX_READINGS = 4;
 export function leadsTo(digest: Digest, tree: ReducedHashTree, root: Buffer, loneValueHashed: boolean): boolean {
   const [first, ...higher] = tree;
   if (!first) return true;
-  // Values of other lengths could be cut from a true concatenation at another place.
+  // Values of other lengths could be cut from a true concatenation at another offset.
   if (first.length === 0 || tree.some((list) => list.some(({ length }) => length !== DIGESTS[digest].size))) {
     return false;
   }
@@ -97,7 +97,7 @@ function rootsAbove(digest: Digest, leaf: Buffer, lists: Buffer[][]): Buffer[] {
     if (list.length > 1 && nodes.some((node) => list.some((value) => value.equals(node)))) {
       parents.push(hashSorted(digest, list));
     }
-    nodes = parents.length > 1 ? distinctBytes(parents).slice(0, MAX_READINGS) : parents;
+    nodes = parents.length > 1 ? distinctBytes(parents).slice(0, MAX_CANDIDATES) : parents;
   }
   return nodes;
 }

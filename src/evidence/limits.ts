@@ -9,7 +9,7 @@ import { checkLimit, type RecordParts, type ReducedHashTree, type Syntax, timest
 export interface Extent {
   chains: number;
   timestamps: number;
-  /** In all reduced hash trees. */
+  /** The lists and the hash values are counted over all reduced hash trees. */
   lists: number;
   values: number;
 }
@@ -18,7 +18,7 @@ export const NO_GROWTH: Extent = { chains: 0, timestamps: 0, lists: 0, values: 0
 const DEEPEST_TREE = 32;
 export const TIMESTAMP_RENEWAL: Extent = { chains: 0, timestamps: 1, lists: DEEPEST_TREE, values: DEEPEST_TREE };
 
-/** It leaves room for a hundred timestamp renewals, which do not look at each record. */
+/** The growth by a hash-tree renewal. It allows for a hundred timestamp renewals, which do not measure each record. */
 export function hashTreeRenewal(objects: number): Extent {
   return { chains: 1, timestamps: 100, lists: 100 * DEEPEST_TREE, values: objects + 100 * DEEPEST_TREE };
 }

@@ -22,13 +22,13 @@ export function checkLimit(what: keyof typeof LIMITS, amount: number): void {
 export type ReducedHashTree = Buffer[][];
 
 export interface ArchiveTimeStamp {
-  /** Its own digestAlgorithm, or else the token's. */
+  /** The timestamp's own digestAlgorithm, or else the token's. */
   digest: Digest;
   tree: ReducedHashTree;
   token: Token;
   /** The token's own validation data, and what the record keeps beside it. */
   validation: ValidationData;
-  /** The hash that it must cover: of the timestamp before it or, at the start of a later chain, of all earlier chains. */
+  /** The hash that the timestamp must cover: of the one before it or, first in a later chain, of all earlier chains. */
   renews?: Buffer;
 }
 
@@ -48,7 +48,7 @@ export interface EvidenceRecord {
   syntax: Syntax;
   chains: [Chain, ...Chain[]];
   encryption?: Encryption;
-  /** From cryptoInfos or SupportingInformation. */
+  /** The validation data in cryptoInfos or SupportingInformation. */
   validation: ValidationData;
 }
 
@@ -109,7 +109,7 @@ export interface Encoding {
   renewHashTree(parts: RecordParts): { covered: Buffer | string; nextForm: Form };
   /** The first list of a later chain. */
   renewedList(digest: Digest, objectHashes: Buffer[], sequenceHash: Buffer): Buffer[];
-  /** What other software writes in place of that, for one object. */
+  /** The lists that other software writes in place of `renewedList`, for one object. */
   foreignLists(digest: Digest, objectHash: Buffer, sequenceHash: Buffer): Buffer[][];
   /** Whether a verifier must allow for a first list's only value having been hashed again. */
   mayHashLoneValue: boolean;

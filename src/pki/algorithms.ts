@@ -125,7 +125,7 @@ export const CURVES: Curve[] = [
 export interface SignatureUse {
   /** `unknown` is in no policy, so it fails closed. */
   scheme: Scheme | 'unknown';
-  /** Absent for schemes with a built-in hash. */
+  /** The signature's hash. Absent for schemes with a built-in hash. */
   digest?: Digest;
   /** In CMS, the hash of the content, where it is another than `digest`. */
   contentDigest?: Digest;

@@ -1,4 +1,4 @@
-// Certificates, CRLs and tokens as files and servers give them: in DER, PEM or plain base64, alone or in a PKCS#7 bundle.
+// Certificates, CRLs and tokens as files and servers give them: in DER, PEM or base64, alone or in a PKCS#7 bundle.
 
 import { malformed } from '../base/errors.js';
 import { encodingOf } from '../base/text.js';
@@ -27,7 +27,7 @@ function isOneValue(bytes: Buffer): boolean {
   }
 }
 
-/** Each value by itself, or the members of a bundle. */
+/** The members of a PKCS#7 bundle, or else the value by itself. */
 function unbundled(value: Buffer, membersOf: (bundle: SignedData) => SignedData['crls']): Buffer[] {
   const element = readDer(value);
   if (childrenOf(element)[0]?.tag !== Tag.Oid) return [value];
@@ -39,7 +39,7 @@ export function parseCertificateFile(bytes: Buffer): Certificate[] {
     unbundled(value, ({ certificates }) => certificates),
   );
   if (values.length === 0) throw malformed('it holds no PEM or DER certificate');
-  // Copies, since the caller may use its buffer again.
+  // The values are copied, since the caller may use its buffer again.
   return values.map((value) => parseCertificate(Buffer.from(value)));
 }
 

@@ -5,7 +5,9 @@ import { createRequire } from 'node:module';
 import type * as Asn1js from 'asn1js';
 import type * as Pkijs from 'pkijs';
 
-/** Loaded on first use, so that `status` and `verify` start without it. pkijs takes values only from its own asn1js. */
+/**
+ * Loads pkijs on first use, so that `status` and `verify` start without it. It takes values only from its own asn1js.
+ */
 export function loadPkijs(): { pkijs: typeof Pkijs; asn1js: typeof Asn1js } {
   loaded ??= { pkijs: load('pkijs'), asn1js: load('asn1js') };
   return loaded;

@@ -26,7 +26,7 @@ export function mlDsaFor(scheme: string): typeof MlDsa.ml_dsa65 | undefined {
   return library[ML_DSA[scheme as keyof typeof ML_DSA]];
 }
 
-/** The same for SLH-DSA, in its pure form and with an empty context (RFC 9909, RFC 9814). */
+/** Loads SLH-DSA on first use, in its pure form and with an empty context (RFC 9909, RFC 9814). */
 function slhDsaFor(scheme: string): typeof SlhDsa.slh_dsa_sha2_128s | undefined {
   if (!scheme.startsWith('slh-dsa-')) return undefined;
   const library = createRequire(import.meta.url)('@noble/post-quantum/slh-dsa.js') as Record<
@@ -60,7 +60,7 @@ export function readSigned(fields: Fields): Signed {
   return { bytes, algorithm, signature: fields.take(Tag.BitString, 'signature').content.subarray(1) };
 }
 
-/** What was used, if the signature holds under this certificate's key; otherwise nothing. */
+/** The algorithms and key size of the signature, if it holds under this certificate's key. Otherwise undefined. */
 export function checkSignature(signed: Signed, { publicKey, notBefore }: CertifiedKey): SignatureUse | undefined {
   try {
     const use = verifySigned(signed, publicKey);

@@ -52,7 +52,7 @@ const METHODS = new Map<string, Method>([
 export interface HoldingXmlSignature {
   signers: [Certificate, ...Certificate[]];
   use: SignatureUse;
-  /** Those of its references. */
+  /** The digest algorithms of the signature's references. */
   digests: Digest[];
 }
 
@@ -178,7 +178,7 @@ function checkPart(reference: XmlElement, signature: XmlElement): void {
   if (!actual.equals(value)) throw refused('a part of its signature was changed after it was signed');
 }
 
-/** It takes the signature out of the document. */
+/** Checks the reference to the whole document, and takes the signature out of the document to do so. */
 function checkWhole(reference: XmlElement, signature: XmlElement, document: XmlDocument): void {
   const [first, ...rest] = transformsOf(reference);
   if (!first || algorithmOf(first) !== ENVELOPED) throw refused('its signature is not of the enveloped form');

@@ -1,4 +1,4 @@
-// RFC 5698 section 6.
+// Says until when a policy holds an algorithm suitable (RFC 5698 section 6).
 import { leastBy } from '../base/collections.js';
 import type { Time } from '../base/time.js';
 import { CURVES, describeSignature, type SignatureUse, SUITES, suiteOf } from '../pki/algorithms.js';
@@ -19,7 +19,10 @@ export function digestSuitability(policy: Policy, digest: Digest, usage: Usage, 
   return { subject: digest, until: suitableUntil(matching(policy, digest, {}, usage), from) };
 }
 
-/** The same for a signature. Every entry that speaks of it must hold: its suite, scheme, family, curve and hashes. */
+/**
+ * How long a signature stays suitable without a break, counted from `from`. Every entry that speaks of it must hold:
+ * its suite, scheme, family, curve and hashes.
+ */
 export function signatureSuitability(policy: Policy, use: SignatureUse, usage: Usage, from: Time): Suitability {
   const issued = issuedOn(use.certifiedSince);
   const subject = describeSignature(use);

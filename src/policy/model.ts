@@ -9,7 +9,7 @@ export type Usage = (typeof USAGES)[number];
 /** The YAML form's one parameter. It stands for the modulus length or the size of the curve. */
 export const KEY_SIZE = 'keysize';
 
-/** The day on which a key's certificate began, as a number such as 20261231. Other verifiers match no such evaluation. */
+/** The day on which a key's certificate began, as a number like 20261231. Other verifiers match no such evaluation. */
 export const ISSUED = 'issued';
 
 /** The parameters for which ersd knows a key's value. */
@@ -20,7 +20,7 @@ export function dayNumber(time: Time): number {
 }
 
 export interface Parameter {
-  /** In lower case. */
+  /** The parameter's name, in lower case. */
   name: string;
   min?: number;
   max?: number;
@@ -37,7 +37,7 @@ export interface Evaluation {
   parameters: Parameter[];
   start?: Time;
   end?: End;
-  /** Absent: every usage. */
+  /** If this is absent, the evaluation holds for every usage. */
   usages?: Usage[];
 }
 
@@ -46,13 +46,13 @@ export interface Policy {
   form: 'yaml' | 'xml' | 'json';
   issued?: Time;
   nextUpdate?: Time;
-  /** By the names of `catalogue.ts`. An algorithm that ersd does not know goes by its OID. */
+  /** The evaluations by the algorithm names of `catalogue.ts`. An algorithm that ersd does not know goes by its OID. */
   algorithms: Map<string, Evaluation[]>;
   /** What the reader had to assume. */
   warnings: string[];
 }
 
-/** RFC 5698 section 6.2. Nothing while the policy is current. */
+/** Says that the policy is overdue (RFC 5698 section 6.2). Returns undefined while it is current. */
 export function staleness({ name, nextUpdate = Infinity }: Policy, now: Time): string | undefined {
   return nextUpdate < now ? `the policy "${name}" was due for an update on ${day(nextUpdate)}` : undefined;
 }

@@ -97,7 +97,7 @@ function parseJson(text: string, lineOf: (offset: number) => number): JsonNode {
   throw new Mistakes([`line ${lineOf(error?.offset ?? 0)}: the JSON is not well-formed: ${cause}`]);
 }
 
-/** For offsets that rise, as they do in one walk through the text. */
+/** Returns a function from an offset to its line. The offsets must rise, as they do in one walk through the text. */
 function lineFinder(text: string): (offset: number) => number {
   let line = 1;
   let at = 0;

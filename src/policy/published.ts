@@ -83,7 +83,7 @@ class Reader {
     return oids.map((oid) => findAlgorithm(oid) ?? oid);
   }
 
-  /** Nothing if a constraint is not understood, which discards the evaluation (section 6.4). */
+  /** Returns undefined if a constraint is not understood, which discards the evaluation (section 6.4). */
   private evaluation(node: Outline): Evaluation | undefined {
     this.allow(
       node,
@@ -163,7 +163,7 @@ class Reader {
     return value;
   }
 
-  /** A misspelt End or Parameter would otherwise read as no end and no limit. */
+  /** Reports children with other names. A misspelt End or Parameter would otherwise read as no end and no limit. */
   private allow(parent: Outline, names: string[], mode: 'strict' | 'lenient'): boolean {
     const others = parent.children.filter(
       (child) => !names.some((name) => name.toLowerCase() === child.name.toLowerCase()),

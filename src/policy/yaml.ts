@@ -1,4 +1,4 @@
-// The form that people edit by hand.
+// Reads the YAML form of a policy, which people edit by hand.
 
 import * as z from 'zod';
 import { nearest } from '../base/nearest.js';

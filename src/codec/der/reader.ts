@@ -86,7 +86,7 @@ function truncated(): ErsdError {
   return malformed('the ASN.1 data is truncated');
 }
 
-/** One at a time, for lists too long to hold, such as a CRL's. */
+/** Yields the children one at a time, for lists too long to hold, such as a CRL's. */
 export function* eachChild(parent: Element): Generator<Element> {
   if (!(parent.tag & CONSTRUCTED)) throw malformed('an ASN.1 value is primitive where a structure belongs');
   for (let at = 0; at < parent.content.length; ) {
@@ -142,7 +142,7 @@ export class Fields {
   }
 }
 
-/** The same few come up in every token, and their arcs may need BigInt, which is slow. */
+/** The same few OIDs come up in every token, and their arcs may need BigInt, which is slow. */
 const knownOids = boundedCache<string, string>(1000);
 
 export function oidOf(element: Element | undefined): string {

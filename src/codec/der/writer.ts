@@ -8,7 +8,7 @@ import { CONSTRUCTED, childrenOf, type Element, octetsOf, Tag } from './reader.j
 /** An absent optional field is `undefined`. */
 export type Part = Uint8Array | Nested | OctetLists | undefined;
 
-/** The tag, one octet, and from 128 on as many more as the length needs. */
+/** A header has a tag octet, a length octet and, from a length of 128 on, as many more as the length needs. */
 function headerLength(length: number): number {
   return length < 0x80 ? 2 : 6 - (Math.clz32(length) >> 3);
 }
@@ -41,7 +41,7 @@ export class Nested {
     return bytes;
   }
 
-  /** Returns the offset after it. */
+  /** Writes the element at `offset`, and returns the offset after it. */
   writeTo(target: Buffer, offset: number): number {
     let at = writeHeader(target, offset, this.tag, this.contentLength);
     for (const part of this.parts) {

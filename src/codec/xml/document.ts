@@ -29,7 +29,7 @@ function parse(bytes: Buffer): XmlDocument {
   const forced = encoding !== 'utf-8' || declaresUtf16;
   const source = forced ? Buffer.from(decodeStrictly(bytes, encoding)) : bytes;
   const { ParseOption, XmlDocument, XmlParseError } = libxml();
-  // HUGE admits text nodes as long as a large CRL. The limits here take the place of those that it lifts.
+  // HUGE admits text nodes as long as a large CRL. This file's own limits replace those that HUGE lifts.
   const usual =
     ParseOption.XML_PARSE_NO_XXE |
     ParseOption.XML_PARSE_NONET |

@@ -1,4 +1,4 @@
-// libxml2, which takes longer to load than a short command takes to run, and cannot be loaded without waiting.
+// Loads libxml2 on demand. Loading is asynchronous, and takes longer than a short command takes to run.
 import type * as Libxml from 'libxml2-wasm';
 
 let library: typeof Libxml | undefined;
@@ -14,12 +14,15 @@ export function libxml(): typeof Libxml {
   throw missed();
 }
 
-/** Call before a result is shown or stored: whoever caught the error above may have taken it for a fault in the XML. */
+/**
+ * Throws if libxml2 was needed before it was loaded. Call this before a result is shown or stored: whoever caught the
+ * error of `libxml` may have taken it for a fault in the XML.
+ */
 export function checkXmlWasNotMissed(): void {
   if (wasMissed) throw missed();
 }
 
-/** Runs `work` again, with the library, if it turns out to need that. */
+/** Runs `work`. If it turns out to need libxml2, loads the library and runs `work` again. */
 export async function withXmlOnDemand(work: () => Promise<unknown>): Promise<void> {
   await work().catch((error: unknown) => wasMissed || Promise.reject(error));
   if (!wasMissed) return;
@@ -32,5 +35,5 @@ function missed(): Error {
   return new Error('libxml2 has not been loaded');
 }
 
-// In the bundle, each entry point decides.
+// In the bundle, each entry point decides when to load the library.
 if (!(import.meta as { bundled?: boolean }).bundled) await loadXml();

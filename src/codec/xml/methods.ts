@@ -12,14 +12,14 @@ export type Canonicalization = keyof typeof CANONICALIZATIONS;
 
 export const CANONICALIZATION_NAMES = Object.keys(CANONICALIZATIONS) as Canonicalization[];
 
-/** Whether the bytes start as an XML document does, in UTF-8 or UTF-16: with `<`, after a mark and white space. */
+/** Whether the bytes start as XML does, in UTF-8 or UTF-16: with `<`, after any byte order mark and white space. */
 export function looksLikeXml(bytes: Buffer): boolean {
   const head = bytes.toString('latin1', 0, 1024).replaceAll('\0', '');
   return /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[ \t\r\n]*</.test(head);
 }
 
-/** Counted as `<` and `=` signs, before parsing. It bounds the tree's memory. */
+/** Markup is counted as `<` and `=` signs, before parsing. This limit bounds the memory of the parsed tree. */
 export const MAX_XML_MARKUP = 1_000_000;
 
-/** Larger data is taken as bytes. A record's reading is fixed for life, so this may rise but never fall. */
+/** Larger XML is hashed as plain bytes. A record's reading is fixed for life, so this may rise but never fall. */
 export const MAX_XML_DATA_SIZE: number = 16 * 1024 * 1024;

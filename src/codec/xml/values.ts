@@ -6,7 +6,7 @@ import { optionsFor } from './canonical.js';
 import { attributeOf, childElements } from './document.js';
 import { CANONICALIZATION_NAMES, CANONICALIZATIONS, type Canonicalization } from './methods.js';
 
-/** Node's decoder skips what it does not know, which would let a changed value pass. */
+/** Decodes base64 strictly. Node's decoder skips what it does not know, which would let a changed value pass. */
 export function base64Of(element: XmlElement): Buffer {
   const text = element.content.replace(/[ \t\r\n]/g, '');
   const bytes = Buffer.from(text, 'base64');

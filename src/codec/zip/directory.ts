@@ -9,7 +9,7 @@ import { MIB } from '../../base/files.js';
 import { byteSize } from '../../base/text.js';
 import type { Range, Reads } from './reads.js';
 
-/** A record's reading is fixed for life, so these may rise in a later release but never fall. */
+/** A record's reading is fixed for life, so these limits may rise in a later release but never fall. */
 const MAX_ENTRIES = 20_000;
 const MAX_DIRECTORY_SIZE = 16 * MIB;
 const EXPANSION = { free: 64 * MIB, factor: 500 };
@@ -19,7 +19,7 @@ const UTF8_FLAG = 0x800;
 const [STORED, DEFLATED] = [0, 8];
 
 export interface Entry {
-  /** That of a folder ends in a slash. */
+  /** A folder's name ends in a slash. */
   name: string;
   size: number;
   isDeflated: boolean;
@@ -27,14 +27,14 @@ export interface Entry {
 }
 
 export interface Zip {
-  /** In the order of the file. */
+  /** The entries by name, in the order of the file. */
   entries: Map<string, Entry>;
   /** Where the entry's packed bytes lie. */
   locate(entry: Entry): Reads<Range>;
 }
 
 export function* openZip(size: number): Reads<Zip> {
-  // Loaded on first use, and without waiting, since the library cannot wait.
+  // yauzl is loaded on first use, and synchronously, since ersd's library API is synchronous.
   const yauzl = createRequire(import.meta.url)('yauzl') as typeof Yauzl;
   const bridge = new Bridge(new (class extends yauzl.RandomAccessReader {})(), size);
   const options = { lazyEntries: true, autoClose: false, decodeStrings: false };
@@ -75,7 +75,10 @@ export function* openZip(size: number): Reads<Zip> {
   };
 }
 
-/** Transfers and tapes add bytes behind the last record, and yauzl accepts none. unzip and Java look this far back. */
+/**
+ * Finds where the ZIP data ends. Transfers and tapes add bytes behind the end record, and yauzl accepts none. The
+ * search goes as far back as unzip and Java do.
+ */
 function* endOf(size: number): Reads<number> {
   const from = Math.max(size - END.size - 0xffff, 0);
   const tail = yield { from, length: size - from };
@@ -90,7 +93,7 @@ function* endOf(size: number): Reads<number> {
   return size;
 }
 
-/** Nothing for an empty folder that could not be unpacked, such as the "/" that some archivers list. */
+/** Returns no entry for an empty folder that could not be unpacked, such as the "/" that some archivers list. */
 function entryOf(yauzl: typeof Yauzl, header: Yauzl.Entry): Entry[] {
   const { fileNameRaw, generalPurposeBitFlag, extraFields, compressionMethod } = header;
   // Info-ZIP and macOS write UTF-8 without saying so.
@@ -136,7 +139,7 @@ function tooLarge(message: string): ErsdError {
 
 type Done<T> = (error: Error | null, value?: T) => void;
 
-/** Turns yauzl's reads into requests for ranges. It goes on as soon as one is answered, without the event loop. */
+/** Turns yauzl's reads into requests for ranges. yauzl goes on as soon as one is answered, without the event loop. */
 class Bridge {
   private readonly waiting: { range: Range; answer(bytes: Buffer): void }[] = [];
 

@@ -1,5 +1,5 @@
-// A ZIP file is read by ranges. The library has the whole file at hand and must not wait, while a stored file may be
-// huge and far away. So the readers are generators that ask for ranges, and each side answers in its own way.
+// A ZIP file is read by ranges. ersd's library API has the whole file in memory and is synchronous, while a stored file
+// may be huge and remote. So the readers are generators that ask for ranges, and each caller answers in its own way.
 
 export interface Range {
   from: number;
@@ -8,7 +8,7 @@ export interface Range {
 
 export type Reads<T> = Generator<Range, T, Buffer>;
 
-/** Gives fewer bytes only at the end of the file. */
+/** Reads a range. It gives fewer bytes than were asked for only at the end of the file. */
 export type ReadRange = (range: Range) => Promise<Buffer>;
 
 export function readFromBytes<T>(bytes: Buffer, reads: Reads<T>): T {
@@ -25,7 +25,7 @@ export async function readThrough<T>(read: ReadRange, reads: Reads<T>): Promise<
 
 const WINDOW = 256 * 1024;
 
-/** Headers are read a few bytes at a time, and each call to a storage has its price. */
+/** Adds read-ahead, since headers are read a few bytes at a time and each call to a storage is costly. */
 export function buffered(read: ReadRange): ReadRange {
   let window: { from: number; bytes: Buffer } = { from: 0, bytes: Buffer.alloc(0) };
   return async ({ from, length }) => {

@@ -1,4 +1,4 @@
-// An entry's bytes, held to the size and the CRC that the directory gives.
+// Unpacks a ZIP entry, and checks it against the size and the CRC that the directory gives.
 
 import { pipeline } from 'node:stream';
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
@@ -10,7 +10,7 @@ import { type Range, type ReadRange, type Reads, readThrough } from './reads.js'
 
 const CHUNK = 4 * MIB;
 
-/** In one piece. */
+/** Unpacks an entry into one buffer. */
 export function* unpack(zip: Zip, entry: Entry, limit: number): Reads<Buffer> {
   if (Math.max(entry.size, entry.header.compressedSize) > limit) {
     throw new ErsdError('too-large', `${entry.name} is larger than the limit of ${byteSize(limit)}`);
@@ -21,7 +21,7 @@ export function* unpack(zip: Zip, entry: Entry, limit: number): Reads<Buffer> {
   return bytes;
 }
 
-/** Of any size. Damage may show only after the last chunk. */
+/** Unpacks an entry of any size. Damage may show only after the last chunk. */
 export async function* unpackInChunks(zip: Zip, entry: Entry, read: ReadRange): AsyncGenerator<Buffer> {
   if (Math.max(entry.size, entry.header.compressedSize) <= CHUNK) {
     yield await readThrough(read, unpack(zip, entry, CHUNK));
@@ -52,14 +52,14 @@ export async function* chunksOf(read: ReadRange, { from, length }: Range): Async
 
 function inflate(entry: Entry, packed: Buffer): Buffer {
   try {
-    // With room for all of it, zlib need not join pieces, which would double the memory.
+    // With a chunk that holds the whole entry, zlib need not join pieces, which would double the memory.
     return inflateRawSync(packed, { maxOutputLength: entry.size + 1, chunkSize: entry.size + 64 });
   } catch (error) {
     throw asDamage(entry, error);
   }
 }
 
-/** A failure to read says nothing about the entry. */
+/** Only zlib's errors mean damage. A failure to read the file says nothing about the entry. */
 function asDamage({ name }: Entry, error: unknown): unknown {
   const isDamage = ['Z_DATA_ERROR', 'Z_BUF_ERROR', 'ERR_BUFFER_TOO_LARGE'].includes(codeOf(error));
   return isDamage ? malformed(`${name} is damaged: it cannot be unpacked to the size that it claims`) : error;

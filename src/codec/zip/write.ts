@@ -4,31 +4,31 @@ import { type PassThrough, Readable } from 'node:stream';
 import { sumOf } from '../../base/collections.js';
 
 export interface NewEntry {
-  /** That of a folder ends in a slash. */
+  /** A folder's name ends in a slash. */
   name: string;
   mtime: Date;
   /** Chunks are asked for only when the entry's turn has come. */
   content: Buffer | { size: number; chunks(): AsyncIterable<Buffer> };
 }
 
-/** What EU DSS opens unless it is set up otherwise. It adds up the sizes of all entries. */
+/** The limits within which EU DSS opens a ZIP file by default. DSS adds up the sizes of all entries. */
 const DSS = { entries: 1000, anyExpansion: 1_000_000, expansion: 100 };
-/** Behind this place, yazl writes a streamed entry's sizes in a form that Java reads only for an entry of this size. */
+/** Past this offset, yazl writes a streamed entry's sizes in a form that Java reads only for an entry this large. */
 const ZIP64 = 0xffff_ffff;
 
-/** yazl takes level 0 to mean "stored", which Java cannot stream with the size behind it. zlib rounds this down to 0. */
+/** yazl takes level 0 as "stored", which Java cannot stream with the size behind it. zlib rounds this down to 0. */
 const UNCOMPRESSED = 0.5;
 /** The years that all of ZIP's forms of a time can hold, in any time zone. */
 const TIMES = { from: Date.UTC(1980, 0, 2), to: Date.UTC(2107, 11, 30) };
 
 export interface NewZip {
-  /** An error in an entry's content ends it before its directory, so that no reader takes it for whole. */
+  /** An error in an entry's content ends the stream before the directory, so that no reader takes it for whole. */
   stream: Readable;
-  /** Why EU DSS will not open it. */
+  /** Why EU DSS will not open the file. */
   warnings: string[];
 }
 
-/** The first entry stays first. */
+/** Entries may be reordered, but the first one stays first. */
 export async function writeZip(given: NewEntry[]): Promise<NewZip> {
   const { ZipFile } = await import('yazl');
   const zip = new ZipFile();
@@ -38,14 +38,14 @@ export async function writeZip(given: NewEntry[]): Promise<NewZip> {
   zip.on('error', fail);
   output.on('close', () => current?.destroy());
   const entries = startsTooLate(given) ? [...given.slice(0, 1), ...bySize(given.slice(1))] : given;
-  const uncompressed = ballastAmong(entries);
+  const uncompressed = entriesToLeaveUncompressed(entries);
   for (const entry of entries) {
     const { name, content } = entry;
     const mtime = new Date(Math.min(Math.max(entry.mtime.getTime() || 0, TIMES.from), TIMES.to));
     if (name.endsWith('/')) {
       zip.addEmptyDirectory(name, { mtime });
     } else if (Buffer.isBuffer(content)) {
-      // ASiC wants the media type readable at a fixed place.
+      // ASiC wants the media type readable at a fixed offset.
       zip.addBuffer(content, name, { mtime, compress: name !== 'mimetype' && !uncompressed.has(entry) });
     } else {
       const compressionLevel = uncompressed.has(entry) ? UNCOMPRESSED : 1;
@@ -68,7 +68,7 @@ function bySize(entries: NewEntry[]): NewEntry[] {
 }
 
 /** The entries that stay uncompressed, so that the file cannot shrink to where EU DSS takes it for a ZIP bomb. */
-function ballastAmong(entries: NewEntry[]): Set<NewEntry> {
+function entriesToLeaveUncompressed(entries: NewEntry[]): Set<NewEntry> {
   const total = sumOf(entries, sizeOf);
   const chosen = new Set<NewEntry>();
   let lacking = total > DSS.anyExpansion ? total / DSS.expansion : 0;
@@ -80,7 +80,7 @@ function ballastAmong(entries: NewEntry[]): Set<NewEntry> {
   return chosen;
 }
 
-/** Whether a small streamed entry may begin behind 4 GiB. Deflate adds less than a thousandth to what it cannot shrink. */
+/** Whether a small streamed entry may begin past 4 GiB. Deflate adds under a thousandth to what it cannot shrink. */
 function startsTooLate(entries: NewEntry[]): boolean {
   let start = 0;
   return entries.some((entry) => {

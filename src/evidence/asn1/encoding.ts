@@ -11,7 +11,7 @@ export const asn1Encoding: Encoding = {
   extension: '.ers',
   mediaType: 'application/octet-stream',
   ownForm: FORM,
-  // Section 4.3 has been read both ways.
+  // RFC 4998 section 4.3 has been read both ways: some software hashes a lone value again, and some does not.
   mayHashLoneValue: true,
   parse: parseAsn1Record,
   write: writeAsn1Record,

@@ -27,7 +27,7 @@ export interface TimestampLayout {
   timeStamp: Element;
 }
 
-/** Where everything is, with nothing interpreted. */
+/** Where each field of a record lies, with nothing interpreted. */
 export interface Layout {
   version: Element;
   digestAlgorithms: Element;

@@ -88,7 +88,7 @@ function continueImported(layout: Layout, { imported }: RecordParts, added: Chai
   ];
 }
 
-/** As the chain's first token spells it, with or without NULL parameters. */
+/** The digest algorithm as the chain's first token spells it, with or without NULL parameters. */
 function algorithmOfOwn({ timestamps: [first] }: ChainParts): Buffer {
   const { timeStamp } = required(first, "a chain's first timestamp");
   return remember(algorithms, timeStamp, () => imprintAlgorithm(timeStamp.token));

@@ -4,7 +4,7 @@ import { leastBy } from '../../base/collections.js';
 import { unescaped } from '../../base/text.js';
 import { type Entry, isFolder, type Zip } from '../../codec/zip/directory.js';
 
-/** The first that fits counts. */
+/** An entry has the first role whose pattern fits its name. */
 const ROLES = {
   // What Finder, Explorer, KDE and Synology put beside files, and what a copy makes of a file's attributes.
   leftover:
@@ -40,7 +40,7 @@ function withoutFoldersAround(zip: Zip): Zip {
 }
 
 export class AsicEntries {
-  /** With the names that the entries have in the container. */
+  /** The ZIP file, with entry names that start at the container's root. */
   readonly zip: Zip;
   private readonly files: { entry: Entry; role: Role }[];
 
@@ -59,7 +59,7 @@ export class AsicEntries {
     return this.with(...EVIDENCE).length + this.misplaced().length > 0;
   }
 
-  /** In the order of the file. */
+  /** The entries that have one of these roles, in the order of the file. */
   with(...roles: Role[]): Entry[] {
     return this.files.flatMap(({ entry, role }) => (roles.includes(role) ? entry : []));
   }
@@ -68,7 +68,7 @@ export class AsicEntries {
     return this.files.flatMap(({ entry, role }) => (roles.includes(role) ? [] : entry));
   }
 
-  /** A file that only has a leftover's name is the data if nothing else is. */
+  /** The data files. If there are none, a file that is merely named like a system's metadata file is the data. */
   data(): Entry[] {
     const data = this.with('data');
     return data.length > 0 ? data : this.with('leftover').filter(({ name }) => !/^(META-INF|__MACOSX)\//i.test(name));

@@ -1,4 +1,4 @@
-// Hashes the entries of an ASiC that is in memory as a whole, without waiting.
+// Hashes the entries of an ASiC that is in memory as a whole, synchronously.
 
 import { groupBy } from '../../base/collections.js';
 import { codeOf, ErsdError } from '../../base/errors.js';
@@ -14,7 +14,7 @@ import { hashingOfEntries } from './asic.js';
 import type { AsicLayout } from './asic-layout.js';
 import { hashAll } from './embedded.js';
 
-/** zlib can inflate without waiting only in one piece. */
+/** zlib can inflate synchronously only in one piece. */
 const MAX_INFLATED_SIZE = 512 * MIB;
 
 export function hashInMemory(bytes: Buffer, layout: AsicLayout): DataObject['readings'] {

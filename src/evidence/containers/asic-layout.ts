@@ -28,13 +28,17 @@ export type AsicForm = keyof typeof ASIC_MEDIA_TYPES;
 export const MAX_EVIDENCE_SIZE: number = 256 * MIB;
 const MAX_MANIFEST_SIZE = 16 * MIB;
 
-/** One that is inside a signature has the enclosure that it would have in that signature by itself. */
+/**
+ * A record in an ASiC. If it is inside a signature, it has the enclosure that it would have in that signature alone.
+ */
 export interface AsicRecord extends HeldRecord {
-  /** Of its own entry, or that of its signature. */
+  /** The name of the record's own entry, or of the signature that carries it. */
   name: string;
   members: { name: string; reference?: Reference }[];
   findings: Remark[];
-  /** With the record's number there, and the parts that no record there covers. */
+  /**
+   * The signature that carries the record, the record's number in it, and its parts that none of its records covers.
+   */
   signature?: { bytes: Buffer; index: number; uncovered: string[] };
 }
 
@@ -58,14 +62,14 @@ export function* readAsicLayout(size: number, options: LayoutOptions = {}): Read
   const entries = new AsicEntries(yield* openZip(size));
   const [files, manifests] = [entries.with('record'), entries.with('recordManifest')];
   checkAmount('evidence records', Math.max(files.length, manifests.length));
-  const room = MAX_EVIDENCE_SIZE - sumOf([...files, ...manifests], (entry) => entry.size);
-  if (room < 0) {
+  const sizeAllowed = MAX_EVIDENCE_SIZE - sumOf([...files, ...manifests], (entry) => entry.size);
+  if (sizeAllowed < 0) {
     throw new ErsdError('too-large', `its records and manifests are larger than ${byteSize(MAX_EVIDENCE_SIZE)}`);
   }
   const isExtended = manifests.length > 0 || (files.length === 0 && entries.with('manifest').length > 0);
   const form = (yield* declaredForm(entries)) ?? (isExtended ? 'asic-e' : 'asic-s');
   const own = files.length > 0 ? yield* recordFiles(entries, form, options) : [];
-  const { inSignatures, faults } = yield* recordsInSignatures(entries, form, room, options);
+  const { inSignatures, faults } = yield* recordsInSignatures(entries, form, sizeAllowed, options);
   const records = [...own, ...inSignatures];
   checkAmounts(records);
   if (records.length === 0 && faults[0]) throw faults[0];
@@ -172,11 +176,11 @@ function soleDataFile(entries: AsicEntries): Listing {
 function* recordsInSignatures(
   entries: AsicEntries,
   form: AsicForm,
-  room: number,
+  sizeAllowed: number,
   { apart, replaced }: LayoutOptions,
 ): Reads<{ inSignatures: AsicRecord[]; faults: ErsdError[] }> {
   const [inSignatures, faults]: [AsicRecord[], ErsdError[]] = [[], []];
-  let left = room;
+  let left = sizeAllowed;
   let manifests: Manifest[] | undefined;
   function* recordsIn(entry: Entry): Reads<AsicRecord[]> {
     const bytes = replaced?.get(entry.name) ?? (yield* unpack(entries.zip, entry, Math.max(left, 0)));
@@ -203,7 +207,7 @@ function* recordsInSignatures(
   return { inSignatures, faults };
 }
 
-/** A failure to read the container is thrown on. */
+/** Names the entry in an error about its content. A failure to read the container is thrown again. */
 function faultIn({ name }: Entry, error: unknown): ErsdError {
   if (!isContentFault(error)) throw error;
   return new ErsdError(error.code, error.message.startsWith(name) ? error.message : `${name}: ${error.message}`);

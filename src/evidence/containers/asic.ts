@@ -22,21 +22,23 @@ function readingsOf({ record }: HeldRecord, name: string): Reading[] {
   return [...methods, 'bytes' as const].map((method) => entryReading(name, method));
 }
 
-/** `hashed` answers `hashingOfEntries`. It lacks the entries that could not be unpacked. */
+/** `hashed` has the hashes that `hashingOfEntries` asks for, except for entries that could not be unpacked. */
 export function asicContainer(layout: AsicLayout, hashed: Hashed): Container {
   const { form, records, unread, isApart } = layout;
   const byReading = new Map(hashed.map((found) => [found.reading, found]));
   const enclosed = records.map((held): HeldRecord => {
     const { files, findings } = filesOf(layout, held, byReading);
-    const { objects, copies } = held.enclosure ? sealedWith(held.name, held.enclosure, files) : { objects: files };
-    const place = held.enclosure?.place ? `${held.name}, ${held.enclosure.place}` : held.name;
+    const { objects, copies } = held.enclosure
+      ? objectsOfSignature(held.name, held.enclosure, files)
+      : { objects: files };
+    const location = held.enclosure?.location ? `${held.name}, ${held.enclosure.location}` : held.name;
     const cover: Enclosure['cover'] = (data) => ({
       objects,
       used: copiesAmong(data, copies ?? files),
       lacksData: false,
       findings,
     });
-    return { bytes: held.bytes, record: held.record, enclosure: { place, inside: objects, cover } };
+    return { bytes: held.bytes, record: held.record, enclosure: { location, inside: objects, cover } };
   });
   return { kind: form, records: someRecords(enclosed, 'a ZIP file'), uncovered: uncoveredIn(layout), unread, isApart };
 }
@@ -63,19 +65,19 @@ function filesOf(
 }
 
 /** What a record inside the signature `name` must cover, in the readings that the container has for it. */
-function sealedWith(
+function objectsOfSignature(
   name: string,
   enclosure: Enclosure,
   files: DataObject[],
 ): { objects: DataObject[]; copies?: DataObject[] } {
-  // The signature takes the entries for files beside it.
+  // The signature's enclosure is given the entries as if they were files beside the signature.
   const asFiles = new Map(files.map((file) => [withReadings(file, readingOfEntry), file]));
   const entriesFor = (some: DataObject[] = []): DataObject[] => some.flatMap((file) => asFiles.get(file) ?? []);
   const { objects, used } = enclosure.cover([...asFiles.keys()]);
   const inContainer = (object: InnerObject<DataObject>): InnerObject<never> =>
     asFiles.get(object) ?? {
       ...withReadings(object, (reading) => entryReading(name, reading)),
-      label: enclosure.place ? `${name}, ${object.label}` : name,
+      label: enclosure.location ? `${name}, ${object.label}` : name,
       signs: entriesFor(object.detached),
     };
   return { objects: objects.map(inContainer), copies: entriesFor(used) };

@@ -16,7 +16,8 @@ export function readCades(signature: Buffer, apart?: HeldRecord): Container {
         hashes: hashAll(withoutRecords(signature, reading), digestsOf([{ record }])),
       }));
       const inside = [{ label: 'the signature that carries it', readings }];
-      // RFC 4998 Appendix A: only the external attribute also covers data, which a signature that holds its content needs not.
+      // RFC 4998 Appendix A: only the external attribute also covers data. A signature that holds its content needs
+      // none.
       const cover = <T extends DataObject>(data: T[]): Cover<T> => ({
         objects: external ? [...inside, ...data] : inside,
         used: external ? data : [],

@@ -16,7 +16,7 @@ export interface EmbeddedRecord {
   record: EvidenceRecord;
   /** The number of its attribute, from 0, in chronological order. */
   attribute: number;
-  /** Whether it also covers detached content. */
+  /** Whether the record also covers detached content. */
   external: boolean;
 }
 
@@ -26,14 +26,14 @@ interface RecordAttribute {
   records: { bytes: Buffer; record: EvidenceRecord }[];
 }
 
-/** In the order of the file. */
+/** The signature's records, in the order of the file. */
 export function embeddedRecords(cms: SignedData): EmbeddedRecord[] {
   return recordAttributes(cms)
     .flatMap(({ records, external }, attribute) => records.map((found) => ({ ...found, attribute, external })))
     .sort((a, b) => a.bytes.byteOffset - b.bytes.byteOffset);
 }
 
-/** By the time of their first timestamp, since a DER encoder may have sorted them by their bytes. */
+/** The attributes with records, by the time of their first timestamp: a DER encoder may have sorted them by bytes. */
 function recordAttributes(cms: SignedData): RecordAttribute[] {
   const found = childrenOf(cms.signerInfos)
     .flatMap((signer) => childrenOf(readSignerInfo(signer).unsignedAttrs))
@@ -77,7 +77,7 @@ export function withoutRecords(bytes: Buffer, reading: Reading): Buffer {
   return withSigners(cms, sorted ? signers.sort(Buffer.compare) : signers);
 }
 
-/** Adds a record to the first signer, after any attributes that it has. Returns it with the reading that undoes this. */
+/** Adds a record to the first signer, after its attributes. Returns the signature, and the reading that undoes this. */
 export function withRecord(bytes: Buffer, record: Buffer, external: boolean): { bytes: Buffer; reading: Reading } {
   const cms = readSignedData(readDer(bytes));
   const [first, ...others] = childrenOf(cms.signerInfos);
@@ -88,7 +88,7 @@ export function withRecord(bytes: Buffer, record: Buffer, external: boolean): { 
   return { bytes: withSigners(cms, signers), reading: `cms:${recordAttributes(cms).length}` };
 }
 
-/** With another record in place of the numbered one of `embeddedRecords`. */
+/** The signature with `record` in place of the one at `index` in `embeddedRecords`. */
 export function withRecordReplaced(bytes: Buffer, index: number, record: Buffer): Buffer {
   const cms = readSignedData(readDer(bytes));
   const old = required(embeddedRecords(cms)[index], 'the record').bytes;
@@ -100,12 +100,12 @@ export function withRecordReplaced(bytes: Buffer, index: number, record: Buffer)
   return withSigners(cms, childrenOf(cms.signerInfos).map(within));
 }
 
-/** Without parsing it. */
+/** Whether the signature contains the OID of a record attribute. The signature is not parsed. */
 export function mayHaveRecord(signature: Buffer): boolean {
   return [ER_INTERNAL, ER_EXTERNAL].some((type) => signature.includes(oid(type)));
 }
 
-/** An emptied `unsignedAttrs` goes, since the field may not be empty. */
+/** An emptied `unsignedAttrs` is removed, since the field may not be empty. */
 function withUnsignedAttributes(signer: Element, attributes: Buffer[]): Buffer {
   const { unsignedAttrs } = readSignerInfo(signer);
   const before = unsignedAttrs ? withoutLast(signer, unsignedAttrs) : signer.content;
@@ -113,7 +113,7 @@ function withUnsignedAttributes(signer: Element, attributes: Buffer[]): Buffer {
   return reframe(signer, [before, unsignedAttrs ? reframe(unsignedAttrs, attributes) : frame(context(1), attributes)]);
 }
 
-/** Definite lengths are corrected on the way up. Indefinite ones, and all other bytes, stay. */
+/** Replaces the signers, and corrects the definite lengths around them. Indefinite ones, and all other bytes, stay. */
 function withSigners({ envelope: [contentInfo, wrapper, body], signerInfos }: SignedData, signers: Buffer[]): Buffer {
   const signedData = reframe(body, [withoutLast(body, signerInfos), reframe(signerInfos, signers)]);
   return reframe(contentInfo, [

@@ -47,7 +47,7 @@ export function parseEvidence(bytes: Buffer, apart?: HeldRecord): Container {
   throw malformed(FOREIGN);
 }
 
-/** For a file that starts like this and must be read in one piece. */
+/** The size limit for a file that starts with `head` and must be read in one piece. */
 export function sizeLimitFor(head: Buffer): number {
   return MAX_RECORD_SIZES[looksLikeXml(head) ? 'xml' : 'asn1'];
 }
@@ -93,7 +93,10 @@ export function coverOf<T extends DataObject>({ enclosure }: HeldRecord, data: T
   return enclosure?.cover(data) ?? { objects: data, used: data, lacksData: data.length === 0, findings: [] };
 }
 
-/** A record that came apart is from those of its possible places that it covers. If there is none, the first shows why. */
+/**
+ * The records to verify. A record that was given apart from its container stands in wherever it may be from, and only
+ * the positions whose objects it covers are kept. If it covers none, the first is kept to show why.
+ */
 export function recordsOf({ records, isApart }: Container, data: DataObject[]): Container['records'] {
   if (!isApart) return records;
   const [first = records[0], ...others] = records.filter((held) =>
@@ -102,12 +105,18 @@ export function recordsOf({ records, isApart }: Container, data: DataObject[]): 
   return [first, ...others];
 }
 
-/** A container may also be protected as a whole, like any other file, and that comes first. */
+/**
+ * Whether `first` may be the container that a lone record belongs in. It is not if the record covers it as a whole,
+ * since a container may be protected like any other file.
+ */
 export function mayBeApartFrom({ records: [{ record, enclosure }] }: Container, first: DataObject): boolean {
   return !enclosure && !coverageTest(record)(first);
 }
 
-/** Nothing if the bytes are no container that the record has a place in. Only an XAIP has one for any record. */
+/**
+ * Reads `bytes` as the container of a record that was given apart from it. Returns undefined if they are no container
+ * that the record fits into. Only an XAIP takes any record.
+ */
 export function packageFor(apart: HeldRecord, bytes: Buffer): Container | undefined {
   if (!looksLikeZip(bytes) && !looksLikeXml(bytes)) return undefined;
   try {

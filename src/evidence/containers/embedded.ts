@@ -17,7 +17,7 @@ import type { HeldRecord } from './model.js';
 export interface Slot {
   element: XmlElement;
   syntax: Syntax;
-  /** An archive time-stamp covers it, so it must stay as it is. */
+  /** Whether an archive time-stamp covers the element, which must then stay as it is. */
   isCovered?: boolean;
 }
 
@@ -28,7 +28,10 @@ export function readEmbedded({ element, syntax }: Slot, budget: Budget): HeldRec
   });
 }
 
-/** It takes along the namespaces of its ancestors, since inclusive canonicalization hashes them. */
+/**
+ * The record as a document of its own. It keeps its ancestors' namespaces, since inclusive canonicalization hashes
+ * them.
+ */
 function standalone(element: XmlElement): Buffer {
   const bytes = canonicalElement(element, optionsFor('c14n-comments'));
   if (element.namespaceUri === ERS) return bytes;
@@ -50,7 +53,8 @@ export function withEmbedded({ element, syntax }: Slot, record: Buffer): Buffer 
     element.addText(marker);
   } else {
     const text = withXml(record, ({ root }) => {
-      // The record took these along from its ancestors. RFC 6283's schema forbids them, and here it inherits them again.
+      // Drops the xml: attributes that the record took from its ancestors. RFC 6283's schema forbids them, and here the
+      // record inherits them again.
       for (const attribute of root.attrs) if (isInherited(attribute, element)) attribute.remove();
       return canonicalElement(root, optionsFor('c14n-comments'));
     }).toString();
@@ -86,7 +90,7 @@ export function hashAll(bytes: Buffer, digests: Digest[]): Hashes {
 
 const EXPANSION = { free: 32 * MIB, factor: 16 };
 
-/** Many small references can each stand for the whole document, so the work on one is bounded by its size. */
+/** Bounds the work on a document by its size, since many small references can each stand for the whole of it. */
 export class Budget {
   private left: number;
 
@@ -100,7 +104,7 @@ export class Budget {
     throw new ErsdError('too-large', `its references come to more than ${EXPANSION.factor} times its size`);
   }
 
-  /** Whatever the method drops again, the element is first copied with all the namespaces around it. */
+  /** Charges for the element's copy, which has all the namespaces around it, even those that the method drops. */
   canonical(element: XmlElement, options: Parameters<typeof canonicalElement>[1]): Buffer {
     return canonicalElement(element, options, (copy) => this.spend(copy));
   }

@@ -14,11 +14,11 @@ export interface Container {
   records: [HeldRecord, ...HeldRecord[]];
   /** The parts that none of the records covers. */
   uncovered?: string[];
-  /** The files outside that it refers to. */
+  /** The files outside that the container refers to. */
   references?: Reference[];
   /** Why some of its parts, which may hold records, were not read. */
   unread?: string[];
-  /** The records are one that came apart, in each place that it may be from. */
+  /** Set if `records` are one record that was given apart from the container, once for each position it may be from. */
   isApart?: boolean;
 }
 
@@ -34,7 +34,7 @@ export interface HeldRecord {
 
 export interface Enclosure {
   /** Where in the container the record is. */
-  place?: string;
+  location?: string;
   /** The parts of the container that the record rests on. */
   inside: DataObject[];
   /** The files outside that the record rests on. */
@@ -44,17 +44,17 @@ export interface Enclosure {
 
 /** What a record must cover, now that the data from outside is known. */
 export interface Cover<T extends DataObject> {
-  /** Each must be in every chain. */
+  /** Each of these objects must be in every chain. */
   objects: (T | InnerObject<T>)[];
   /** The given data that the record is about. */
   used: T[];
-  /** Whether it is also about data that was not given. */
+  /** Whether the record is also about data that was not given. */
   lacksData: boolean;
   /** What the container itself shows to be wrong. */
   findings: Remark[];
 }
 
-/** Its readings are those of the container's file. */
+/** A data object inside a container. Its readings are those of the container's file. */
 export interface InnerObject<T> extends DataObject {
   /** The files that went into its hash. */
   detached?: T[];
@@ -62,7 +62,7 @@ export interface InnerObject<T> extends DataObject {
   signs?: DataObject[];
 }
 
-/** ersd never follows one. It only picks from the data that was given. */
+/** A container's reference to a file. ersd never follows one: it only picks from the data that was given. */
 export interface Reference {
   uri: string;
   digest: Digest;
@@ -75,7 +75,7 @@ export function checkAmount(what: keyof typeof LIMITS, amount: number): void {
   if (amount > LIMITS[what]) throw new ErsdError('too-large', `it has more than ${LIMITS[what]} ${what}`);
 }
 
-/** `what` says what the file is. */
+/** Returns `records`, or throws if there are none. `what` says what the file is, for the message. */
 export function someRecords<T>(records: T[], what: string): [T, ...T[]] {
   if (records.length === 0) throw new ErsdError('no-record', `it is ${what} that carries no evidence record`);
   return nonEmpty(records, 'the list of records');
@@ -85,16 +85,19 @@ export function digestsOf(records: Pick<HeldRecord, 'record'>[]): Digest[] {
   return [...new Set(records.flatMap(({ record }) => record.chains.map(({ digest }) => digest)))];
 }
 
-/** True of one record, however often it has been renewed, and of neighbours in another program's hash tree. */
+/**
+ * Whether two records start with the same token and tree. That is true of one record, however often it has been
+ * renewed, and of neighbours in another program's hash tree.
+ */
 export function beginAlike(a: EvidenceRecord, b: EvidenceRecord): boolean {
   const start = ({ chains: [{ timestamps }] }: EvidenceRecord): Buffer =>
     Buffer.concat([timestamps[0].token.signerInfo.signature, ...timestamps[0].tree.flat()]);
   return a.syntax === b.syntax && start(a).equals(start(b));
 }
 
-/** With a record that came apart, only that one, in the place of each record that begins like it. */
+/** With `apart`, a record given apart from its container, returns only that: once for each record that begins alike. */
 export function substituting<T extends HeldRecord>(records: T[], apart: HeldRecord | undefined): T[] {
   if (!apart) return records;
-  const places = records.filter(({ record }) => beginAlike(record, apart.record));
-  return places.map((place) => ({ ...place, bytes: apart.bytes, record: apart.record }));
+  const alike = records.filter(({ record }) => beginAlike(record, apart.record));
+  return alike.map((held) => ({ ...held, bytes: apart.bytes, record: apart.record }));
 }

@@ -21,14 +21,14 @@ export function readReference(element: XmlElement): Reference {
   };
 }
 
-/** Each record of a container asks with the same data, which is paired once. */
+/** Returns a function that pairs the references with data. It caches, since each record asks with the same data. */
 export function pairing(references: Reference[]): <T extends DataObject>(data: T[]) => Map<Reference, T> {
   const known = new Map<DataObject[], Map<Reference, DataObject>>();
   return <T extends DataObject>(data: T[]) =>
     remember(known, data, () => pairUp<DataObject>(references, data)) as Map<Reference, T>;
 }
 
-/** By its digest, else by its name, and else in the order given, so that a wrong file shows as one. */
+/** Pairs by digest, else by name, and else in the order given, so that a wrong file is reported as a wrong file. */
 function pairUp<T extends DataObject>(references: Reference[], data: T[]): Map<Reference, T> {
   const byHash = new Map(data.flatMap((object) => hashKeysOf(object).map((key) => [key, object] as const)));
   const pairs = new Map<Reference, T>();

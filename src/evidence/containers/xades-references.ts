@@ -38,7 +38,7 @@ export class Dereferencer {
     for (const [id, alike] of this.ids) if (alike.some(({ name }) => name === 'Id')) this.elementWith(id);
   }
 
-  /** Nothing for a reference to the whole document. */
+  /** The element that `uri` names, or undefined for a reference to the whole document. */
   targetOf(uri: string): XmlElement | undefined {
     if (uri === '' || uri === '#xpointer(/)') return undefined;
     return this.elementWith(/^#xpointer\(id\(['"](.*)['"]\)\)$/.exec(uri)?.[1] ?? unescaped(uri.slice(1)));

@@ -43,7 +43,7 @@ interface Seal {
   reading: Reading;
   label: string;
   signature: XmlElement;
-  /** The unsigned signature properties around it. */
+  /** The unsigned signature properties before and after this one. */
   before: XmlElement[];
   after: XmlElement[];
   slots: Slot[];
@@ -52,7 +52,7 @@ interface Seal {
 interface Parts {
   inside: Hashes[];
   outside: Reference[];
-  /** Whether the document around the signature is among them. */
+  /** Whether the document around the signature is among the parts. */
   hasDocument?: boolean;
 }
 
@@ -66,10 +66,10 @@ function sealsIn(document: XmlDocument): Seal[] {
   let total = 0;
   return signaturesIn(document).flatMap((signature, number) => {
     const properties = elementsAt(signature, PROPERTIES, NAMESPACES);
-    const places = properties.flatMap((element, at) => (isSeal(element) ? [{ element, at }] : []));
-    total += places.length;
+    const sealing = properties.flatMap((element, at) => (isSeal(element) ? [{ element, at }] : []));
+    total += sealing.length;
     checkAmount('evidence records', total);
-    return places.map(({ element, at }, seal) => ({
+    return sealing.map(({ element, at }, seal) => ({
       reading: signatureReading(number, seal),
       label: labelOf(signature, number),
       signature,
@@ -95,7 +95,7 @@ function slotOf(element: XmlElement): Slot {
   throw new ErsdError('unsupported', `line ${line}: <${name}> is no kind of evidence record that ersd knows`);
 }
 
-/** In the order of the container's records. */
+/** The elements that hold records, in the order of the container's records. */
 export function xadesSlots(document: XmlDocument): Slot[] {
   return sealsIn(document).flatMap(({ slots, after }) =>
     slots.map((slot) => ({ ...slot, isCovered: after.some(({ name }) => name === 'ArchiveTimeStamp') })),
@@ -119,7 +119,7 @@ export function readXades(source: Buffer, document: XmlDocument, apart?: HeldRec
       const covered = sealCover(seal, record, parts, pair(data));
       return { ...covered, used: [...covered.used, ...copiesAmong(data, inside)] };
     };
-    return { bytes, record, enclosure: { place: seal.label, inside, references: parts.outside, cover } };
+    return { bytes, record, enclosure: { location: seal.label, inside, references: parts.outside, cover } };
   });
   const uncovered = uncoveredIn(
     document,
@@ -159,7 +159,7 @@ function groupHashes(parts: Hashes[], digests: Digest[]): Hashes {
   return hashes;
 }
 
-/** Leaves out a reading whose property is gone, or that does not bring the hashes of the detached files. */
+/** Hashes each reading. One is left out if its property is gone, or if it lacks the hashes of the detached files. */
 export function hashSignatures(
   source: Buffer,
   document: XmlDocument,
@@ -189,7 +189,7 @@ export function referredTo({ root }: XmlDocument): string[] {
   return elementsAt(root, '//ds:Reference', NAMESPACES).flatMap((reference) => attributeOf(reference, 'URI') ?? []);
 }
 
-/** Without parsing the document. */
+/** Whether the name SealingEvidenceRecords occurs, in UTF-8 or UTF-16. The document is not parsed. */
 export function mayHaveSeal(bytes: Buffer): boolean {
   return bytes.includes(SEAL, 0, 'utf8') || bytes.includes(Buffer.from(SEAL, 'utf16le').subarray(0, -1));
 }
@@ -248,7 +248,7 @@ class PartReader {
     return parts;
   }
 
-  /** Adds what the references in `parent` yield. Returns the manifests among it. */
+  /** Adds to `parts` what the references in `parent` yield. Returns the manifests that they point to. */
   private follow(parent: XmlElement, parts: Parts): XmlElement[] {
     const { inside, outside } = parts;
     const references = childrenNamed(parent, DS, 'Reference');

@@ -83,7 +83,7 @@ export class XaipObjects {
     });
   }
 
-  /** Nothing if there is no such object, or if it lies outside. */
+  /** Returns undefined if there is no such object, or if it lies outside the package. */
   hashesOf(id: string): Hashes | undefined {
     const element = this.elements.get(id);
     if (!element || this.referenceOf(id)) return undefined;
@@ -100,7 +100,9 @@ export class XaipObjects {
   }
 }
 
-/** Whatever stood beside it would pass for protected, and would not be. */
+/**
+ * An object's binary content or outside reference. It must stand alone: anything beside it would only seem protected.
+ */
 function contentOf(object: XmlElement): XmlElement | undefined {
   const [content, another] = select(object, ...BINARY, ...EXTERNAL);
   const inline = select(object, 'x:xmlData/*', 'x:xmlMetaData/*', 'x:other/*');

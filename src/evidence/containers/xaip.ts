@@ -51,7 +51,7 @@ function slotIn(wrapper: XmlElement): Slot {
   throw malformed(`line ${wrapper.line}: <${wrapper.name}> does not hold exactly one record`);
 }
 
-/** In the order of the container's records. */
+/** The elements that hold records, in the order of the container's records. */
 export function xaipSlots(root: XmlElement): Slot[] {
   return select(root, WRAPPERS).map(slotIn);
 }
@@ -59,7 +59,7 @@ export function xaipSlots(root: XmlElement): Slot[] {
 export function readXaip(source: Buffer, root: XmlElement, apart?: HeldRecord): Container {
   const budget = new Budget(source.length);
   const versions = versionsIn(root);
-  const found = someRecords(apart ? [{ ...apart, place: undefined }] : recordsIn(root, versions, budget), 'an XAIP');
+  const found = someRecords(apart ? [{ ...apart, location: undefined }] : recordsIn(root, versions, budget), 'an XAIP');
   const objects = new XaipObjects(root, budget, digestsOf(found));
   const aoid = select(root, 'x:packageHeader/x:AOID')[0]?.content.trim();
   const pointers = new Set(versions.flatMap((version) => version.pointers));
@@ -68,7 +68,7 @@ export function readXaip(source: Buffer, root: XmlElement, apart?: HeldRecord): 
   let total = 0;
 
   const pair = pairing(references);
-  const records = found.map(({ place, ...held }): HeldRecord => {
+  const records = found.map(({ location, ...held }): HeldRecord => {
     const { aoid: named = aoid, version: wanted } = held.belongsTo ?? {};
     const version = wanted === undefined ? bestFit(held, versions, objects) : versions.find(({ id }) => id === wanted);
     const { pointers: ids = [] } = version ?? {};
@@ -86,7 +86,7 @@ export function readXaip(source: Buffer, root: XmlElement, apart?: HeldRecord): 
       const used = [...files, ...copiesAmong(data, inside)];
       return { ...rest, objects: [...inside, ...files], used, findings: [...findings, ...rest.findings] };
     };
-    return { ...held, enclosure: { place: place ?? (version && `version ${version.id}`), inside, cover } };
+    return { ...held, enclosure: { location: location ?? (version && `version ${version.id}`), inside, cover } };
   });
   const uncovered = [...objects.elements].flatMap(([id, element]) =>
     covered.has(id) || !isContent(element) ? [] : id,
@@ -106,21 +106,21 @@ function versionsIn(root: XmlElement): Version[] {
   return versions;
 }
 
-function recordsIn(root: XmlElement, versions: Version[], budget: Budget): (HeldRecord & { place?: string })[] {
+function recordsIn(root: XmlElement, versions: Version[], budget: Budget): (HeldRecord & { location?: string })[] {
   const wrappers = select(root, WRAPPERS);
   checkAmount('evidence records', wrappers.length);
   return wrappers.map((wrapper) => {
     const held = unwrap(wrapper, budget);
-    const [place, related] = ['credentialID', 'relatedObjects'].map((name) =>
+    const [location, related] = ['credentialID', 'relatedObjects'].map((name) =>
       attributeOf(wrapper.parent ?? root, name),
     );
     const ids = new Set(related?.split(/\s+/));
     const version = held.belongsTo?.version ?? versions.findLast(({ id }) => ids.has(id))?.id;
-    return { ...held, place, belongsTo: { ...held.belongsTo, version } };
+    return { ...held, location, belongsTo: { ...held.belongsTo, version } };
   });
 }
 
-/** For a record that names no version: the one that it misses least of, then covers most of, then the latest. */
+/** Picks a version for a record that names none: the one it misses least of, then covers most of, then the latest. */
 function bestFit({ record }: HeldRecord, versions: Version[], objects: XaipObjects): Version | undefined {
   const isCovered = coverageTest(record);
   return leastBy(versions.toReversed(), ({ pointers }) => {
@@ -168,7 +168,7 @@ function isContent(element: XmlElement): boolean {
   return namespaceUri === XAIP && name !== 'versionManifest' && select(element, 'x:evidenceRecord').length === 0;
 }
 
-/** Leaves out an object that is gone. */
+/** Hashes the object that each reading names, and leaves out one that is gone. */
 export function hashObjects(
   source: Buffer,
   root: XmlElement,

@@ -21,7 +21,7 @@ export function rootNameIn(bytes: Buffer): string | undefined {
 
 export function parseXmlEvidence(bytes: Buffer, apart?: HeldRecord): Container {
   checkSize(bytes.length, MAX_RECORD_SIZES.xml);
-  // A record is parsed by its own reader, and once is enough.
+  // A bare record has its own reader, so it is not parsed here as well.
   const container = rootNameIn(bytes) === 'EvidenceRecord' ? undefined : parseHolder(bytes, apart);
   return container ?? { kind: 'xml', records: [{ bytes, record: ENCODINGS.xml.parse(bytes) }] };
 }
@@ -40,7 +40,7 @@ function parseHolder(bytes: Buffer, apart: HeldRecord | undefined): Container | 
   });
 }
 
-/** The container with another record in place of the numbered one. Nothing if a timestamp in it covers that one. */
+/** The container with `record` in place of the one at `index`, or undefined if a timestamp in it covers that one. */
 export function withRecordAt(bytes: Buffer, index: number, record: Buffer): Buffer | undefined {
   return withXml(bytes, (document) => {
     const slots = isFromXaip(document.root) ? xaipSlots(document.root) : xadesSlots(document);

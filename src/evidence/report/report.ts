@@ -9,9 +9,9 @@ import type { RevocationStatus, VerifiedFile, VerifiedTimestamp } from '../verif
 import type { Verification } from '../verifier/verify.js';
 import { REPORT_STYLE } from './style.js';
 import { timeline } from './timeline.js';
-import { date, digestName, faultsOf, moment, nameOf, standingOf, timestampsIn, whatRemains } from './wording.js';
+import { date, digestName, faultsOf, headlineOf, moment, nameOf, timestampsIn, whatRemains } from './wording.js';
 
-export interface Occasion {
+export interface ReportContext {
   /** The name of the file that was verified, or of the stored record. */
   evidence: string;
   checkedAt: Time;
@@ -34,32 +34,32 @@ const FORMS: Record<Verification['syntax'], string> = {
 
 const MAX_DETAILS = 5;
 
-export function reportPage(result: Verification, occasion: Occasion): string {
+export function reportPage(result: Verification, context: ReportContext): string {
   const records = result.records?.map(
     (
       record,
       index,
     ) => html`<h2 class="record">Record ${index + 1}${record.place ? `: ${printable(record.place)}` : ''}</h2>
-${verdict(record)}${findings(record)}${evidence(record, occasion.at)}`,
+${verdict(record)}${whatIsWrong(record)}${evidence(record, context.at)}`,
   );
   return html`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="content-security-policy" content="${REPORT_POLICY}">
-<title>Verification report: ${printable(occasion.evidence)}</title>
+<title>Verification report: ${printable(context.evidence)}</title>
 ${REPORT_STYLE}
 <h1>Verification report</h1>
-${verdict(result)}${trial(result)}${records ? '' : findings(result)}${uncovered(result)}
-${records ?? evidence(result, occasion.at)}
-${circumstances(result, occasion)}
+${verdict(result)}${trial(result)}${records ? '' : whatIsWrong(result)}${uncovered(result)}
+${records ?? evidence(result, context.at)}
+${aboutTheCheck(result, context)}
 ${instructions(result)}
 </html>
 `.text;
 }
 
 function verdict(result: Verification): Html {
-  const { tone, title, sentence } = standingOf(result);
+  const { tone, title, sentence } = headlineOf(result);
   return html`<div class="verdict ${tone}"><strong>${title}</strong><p>${printable(sentence)}</p></div>`;
 }
 
@@ -68,7 +68,7 @@ function trial({ warnings }: Verification): Content {
   return html`<div class="verdict trial warn"><p><b>This is only a trial.</b> A timestamp here is from ersd's development authority, whose word proves nothing.</p></div>`;
 }
 
-function findings(result: Verification): Content {
+function whatIsWrong(result: Verification): Content {
   if (result.verdict === 'valid') return '';
   const faults = faultsOf(result).map(({ plain, details }) => html`<li>${plain}${smallPrint(details)}</li>`);
   return html`<h2>What is wrong</h2><ul>${faults}</ul>
@@ -135,7 +135,7 @@ function authority(timestamps: [VerifiedTimestamp, ...VerifiedTimestamp[]]): Htm
   ]}</tbody>`;
 }
 
-/** They are alike in this. Nothing unless trusted lists were in use. */
+/** The row on qualification, which all these timestamps share. There is none unless trusted lists were in use. */
 function qualification([{ qualified, service = '', listing, laterListing }]: [
   VerifiedTimestamp,
   ...VerifiedTimestamp[],
@@ -154,7 +154,7 @@ function qualification([{ qualified, service = '', listing, laterListing }]: [
   );
 }
 
-/** The gravest of them, or else the latest. */
+/** Describes the gravest of the statuses, or else the latest. */
 function revocation(all: RevocationStatus[]): Content {
   const [revoked, unknown, good] = ['revoked', 'unknown', 'good'].map((wanted) =>
     all.findLast(({ status }) => status === wanted),
@@ -166,7 +166,10 @@ function revocation(all: RevocationStatus[]): Content {
     : 'Its certificates name no service that reports revocations.';
 }
 
-function circumstances({ syntax, policy, warnings }: Verification, { evidence: name, checkedAt, at }: Occasion): Html {
+function aboutTheCheck(
+  { syntax, policy, warnings }: Verification,
+  { evidence: name, checkedAt, at }: ReportContext,
+): Html {
   const notes = [...groupBy(warnings, ({ code }) => code)].flatMap(([code, [{ message }, ...more]]) =>
     ['development', 'uncovered'].includes(code)
       ? []

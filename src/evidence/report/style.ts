@@ -1,6 +1,6 @@
 import { type Html, html } from '../../base/html.js';
 
-/** The same on screen as on paper, and legible in grey. */
+/** The report looks the same on screen as on paper, and is legible in grey. */
 export const REPORT_STYLE: Html = html`<style>
 @page { size: A4; margin: 16mm 18mm; @bottom-right { content: "Page " counter(page) " of " counter(pages); font: 8pt system-ui, sans-serif; color: #566070; } }
 :root { color-scheme: light; --text: #1b2028; --soft: #566070; --line: #d3d8df; print-color-adjust: exact; }

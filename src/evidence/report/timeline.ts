@@ -1,4 +1,5 @@
-// One bar for each timestamp, from its date to the end of its life. A proof is whole if each begins before the last ends.
+// One bar for each timestamp, from its date to the end of its life. A proof is whole if each bar begins before the
+// previous one ends.
 
 import { type Html, html } from '../../base/html.js';
 import { count } from '../../base/text.js';
@@ -9,9 +10,9 @@ import { digestName } from './wording.js';
 interface Row {
   label: string;
   from: Time;
-  /** Absent if nothing is known of it. */
+  /** When the timestamp stops being sound. Absent if that is not known. */
   until?: Time;
-  /** How long it had to hold: until the next one, or the time of the check. */
+  /** How long the timestamp had to hold: until the next one, or the time of the check. */
   needed: Time;
 }
 
@@ -73,7 +74,7 @@ function hasGap({ from, until, needed }: Row): boolean {
   return until !== undefined && Math.max(until, from) < needed;
 }
 
-/** A number stands for that many rows. */
+/** Shortens a long history. A number in the result stands for that many rows left out. */
 function abridged(rows: Row[]): (Row | number)[] {
   const lines: (Row | number)[] = [];
   rows.forEach((row, index) => {

@@ -41,13 +41,13 @@ const PROBLEMS: Record<string, string> = {
   'policy-stale': 'The list of accepted methods that this check used is out of date.',
 };
 
-export interface Standing {
+export interface Headline {
   tone: 'good' | 'warn' | 'bad';
   title: string;
   sentence: string;
 }
 
-export function standingOf(result: Verification): Standing {
+export function headlineOf(result: Verification): Headline {
   const { verdict, existedAt, validUntil, files, records } = result;
   const tone = ({ valid: 'good', indeterminate: 'warn', invalid: 'bad' } as const)[verdict];
   const title = { valid: 'Valid', invalid: 'Not valid', indeterminate: hasLapsed(result) ? 'Lapsed' : 'Not proven' }[
@@ -65,7 +65,7 @@ export function standingOf(result: Verification): Standing {
   const [what, since] = [namesOf(files), moment(existedAt)];
   if (verdict === 'valid') {
     const until = validUntil ? `until ${date(validUntil)}` : 'until further notice';
-    const claim = `${capital(claimAbout(result))} ${since}, on the word of ${witnessesOf(result)}`;
+    const claim = `${capital(claimAbout(result))} ${since}, on the word of ${authoritiesOf(result)}`;
     const sentence = `${claim}, and this proof is good ${until}.${caveatOn(result)}`;
     return { tone, title, sentence };
   }
@@ -108,13 +108,13 @@ function isDamaged(result: Verification): boolean {
 }
 
 function whyInvalid(result: Verification): string {
-  const strangers = result.files.filter(({ covered }) => !covered);
+  const unmatched = result.files.filter(({ covered }) => !covered);
   if (isDamaged(result))
     return `The record is damaged or has been altered, so it is no proof for ${namesOf(result.files)}.`;
-  if (!has(result, ['data-mismatch']) || strangers.length === 0)
+  if (!has(result, ['data-mismatch']) || unmatched.length === 0)
     return `This record is no proof for ${namesOf(result.files)}.`;
-  const [is, it] = isPlural(strangers) ? ['are', 'they have'] : ['is', 'it has'];
-  return `${capital(namesOf(strangers))} ${is} not what this record was made for: either ${it} changed, or the record is for something else.`;
+  const [is, it] = isPlural(unmatched) ? ['are', 'they have'] : ['is', 'it has'];
+  return `${capital(namesOf(unmatched))} ${is} not what this record was made for: either ${it} changed, or the record is for something else.`;
 }
 
 /** Each plain sentence once, with the verifier's own messages behind it. */
@@ -127,7 +127,7 @@ export function faultsOf(result: Verification): { plain: string; details: string
   }));
 }
 
-/** For a verdict other than valid. */
+/** What can still be said when the verdict is not `valid`. */
 export function whatRemains(result: Verification): string[] {
   if (isDamaged(result)) {
     return [
@@ -165,14 +165,14 @@ function has({ problems }: Verification, codes: string[]): boolean {
   return problems.some(({ code }) => codes.includes(code));
 }
 
-/** Only if there once was a proof: of data that was checked, by a trusted authority. */
+/** A proof has lapsed only if there once was one: of data that was checked, by a trusted authority. */
 function hasLapsed(result: Verification): boolean {
   if (result.records) return result.records.every((record) => record.verdict === 'valid' || hasLapsed(record));
   const onlyTime = result.problems.every(({ code }) => [...LAPSES, 'revocation-stale'].includes(code));
   return onlyTime && has(result, LAPSES) && lapseOf(result) !== undefined;
 }
 
-/** The first day on which a timestamp ran out unrenewed. Nothing if that timestamp never was sound. */
+/** The first day on which a timestamp ran out unrenewed, or undefined if that timestamp never was sound. */
 function lapseOf(result: Verification): string | undefined {
   const all = timestampsIn(result);
   const broken = all.find(({ soundUntil }, at) => {
@@ -186,7 +186,7 @@ export function timestampsIn({ chains }: Verification): VerifiedTimestamp[] {
   return chains.flatMap(({ timestamps }) => timestamps);
 }
 
-function witnessesOf(result: Verification): string {
+function authoritiesOf(result: Verification): string {
   return listed([...new Set(timestampsIn(result).map(nameOf))]);
 }
 

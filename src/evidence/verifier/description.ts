@@ -12,9 +12,9 @@ import type { Listed, Soundness } from './soundness.js';
 
 export interface VerifiedFile {
   name: string;
-  /** In hex, under each digest that the record uses. */
+  /** The file's hashes in hex, under each digest that the record uses. */
   hashes: Partial<Record<Digest, string>>;
-  /** Those of its canonical XML, if the record covers that and it differs. */
+  /** The hashes of the file's canonical XML, if the record covers that and it differs. */
   canonicalHashes?: Partial<Record<Digest, string>>;
   /** Whether every chain holds its hash. The verdict says what that is worth. */
   covered: boolean;
@@ -31,15 +31,15 @@ export interface Root {
 }
 
 export interface RevocationStatus {
-  /** For the whole path. `not-published`: its certificates name no place to ask. */
+  /** The status of the whole path. `not-published` means that its certificates name no address to ask. */
   status: 'good' | 'revoked' | 'unknown' | 'not-published';
-  /** When it was revoked, or when it was last said to be good. */
+  /** When a certificate was revoked, or when the path was last said to be good. */
   time: string | null;
 }
 
 /** What the trusted lists say of a timestamp. All of it is absent unless lists are in use. */
 export interface Qualification {
-  /** Whether its service was granted as a qualified one at its time, and still when it is first known to have existed. */
+  /** Whether the service was qualified at the timestamp's time, and still when that is first known to have existed. */
   qualified?: boolean;
   /** The name of the service, if one matched. */
   service?: string;
@@ -55,7 +55,7 @@ export interface VerifiedTimestamp extends Qualification {
   organisation: string | null;
   root: Root | null;
   revocation: RevocationStatus;
-  /** When it stops being sound unless it is renewed, if that is known. */
+  /** When the timestamp stops being sound unless it is renewed, if that is known. */
   soundUntil: string | null;
 }
 
@@ -111,7 +111,7 @@ export function qualificationOf(listed: Listed | undefined): Qualification {
   };
 }
 
-/** Nothing unless lists are in use. */
+/** Says whether a timestamp is qualified. Returns undefined unless trusted lists are in use. */
 export function describeQualification({
   qualified,
   service,
@@ -151,7 +151,7 @@ export function authorityOf({ signer, organisation }: VerifiedTimestamp): string
   return organisation === null || organisation === signer ? signer : `${signer} (${organisation})`;
 }
 
-/** Each one once. */
+/** The distinct roots of all the timestamps. */
 export function rootsIn({ chains }: { chains: { timestamps: VerifiedTimestamp[] }[] }): Root[] {
   const roots = chains.flatMap(({ timestamps }) => timestamps.flatMap(({ root }) => root ?? []));
   return [...new Map(roots.map((root) => [root.fingerprint ?? root.name, root])).values()];

@@ -20,9 +20,9 @@ export interface Integrity {
   findings: Remark[];
   /** The first failed link or signature. */
   breach?: string;
-  /** One for each timestamp, in order. */
+  /** The state of each timestamp's signature, in order. */
   signatures: TokenSignature[];
-  /** One for each data object. */
+  /** The coverage of each data object, in order. */
   coverage: (Coverage | undefined)[];
 }
 
@@ -41,7 +41,7 @@ export function checkIntegrity(record: EvidenceRecord, objects: DataObject[], kn
     }),
   );
   const coverage = record.chains.map((chain, index) =>
-    checkData(record, chain, objects, (finding) => findings.push(at(index, 0)(finding))),
+    checkData(record, chain, objects, (remark) => findings.push(at(index, 0)(remark))),
   );
   const breach = findings.find(({ severity }) => severity === 'broken')?.message;
   return { findings, breach, signatures, coverage: coverage.at(-1) ?? [] };
@@ -60,25 +60,25 @@ function checkLinks(
   const { digest, tree, token, renews } = timestamp;
   const other = [digest, token.digest].find((used) => used !== chain.digest);
   if (other) return [broken('digest-mismatch', `it uses ${other}, but its chain uses ${chain.digest}`)];
-  const findings: Remark[] = [];
+  const remarks: Remark[] = [];
   const encoding = ENCODINGS[syntax];
   if (!leadsTo(digest, tree, token.imprint, encoding.mayHashLoneValue)) {
-    findings.push(broken('root-mismatch', "its hash tree does not lead to the token's imprint"));
+    remarks.push(broken('root-mismatch', "its hash tree does not lead to the token's imprint"));
   }
-  if (!renews) return findings;
+  if (!renews) return remarks;
   // Where a new chain joins its link with each object's hash, the link is checked with the data.
   const links = continues ? [renews] : encoding.renewedList(digest, [], renews);
   if (!links.every((link) => firstListOf(timestamp).some((value) => value.equals(link)))) {
-    findings.push(broken('link-mismatch', `it does not cover the ${continues ? 'timestamp' : 'chains'} before it`));
+    remarks.push(broken('link-mismatch', `it does not cover the ${continues ? 'timestamp' : 'chains'} before it`));
   }
-  return findings;
+  return remarks;
 }
 
 function checkData(
   record: EvidenceRecord,
   chain: Chain,
   objects: DataObject[],
-  report: (finding: Remark) => void,
+  report: (remark: Remark) => void,
 ): Integrity['coverage'] {
   const listed = listedIn(chain);
   const unclaimed = new Set(listed);

@@ -16,7 +16,7 @@ import { checkSoundness, type Soundness } from './soundness.js';
 export interface Criteria extends Trust {
   policy: Policy;
   at: Time;
-  /** Up to when withdrawals are heard of, if that is later than `at`. */
+  /** The time up to which withdrawals in trusted lists count, if that is later than `at`. */
   today?: Time;
 }
 
@@ -30,9 +30,9 @@ export interface NumberedToken {
 
 export interface OverTime {
   findings: Remark[];
-  /** That of the last timestamp that exists at the time of verification. */
+  /** The deadline of the last timestamp that exists at the time of verification. */
   deadline?: Deadline;
-  /** For each timestamp. Nothing where its signature cannot be shown to hold. */
+  /** The soundness of each timestamp, or undefined where its signature cannot be shown to hold. */
   soundness: (Soundness | undefined)[];
 }
 
@@ -63,16 +63,16 @@ export function checkOverTime(timestamps: NumberedToken[], shared: ValidationDat
         : undefined;
     result.soundness.push(soundness);
 
-    const findings = checkOrder(timestamp, next);
+    const remarks = checkOrder(timestamp, next);
     if (exists(timestamp)) {
       // A signature that fails is a matter of integrity, and is reported there.
-      if (signature.state === 'signer-unknown') findings.push(indeterminate('signer-unknown', signature.message));
-      findings.push(...(soundness?.findings ?? []));
+      if (signature.state === 'signer-unknown') remarks.push(indeterminate('signer-unknown', signature.message));
+      remarks.push(...(soundness?.findings ?? []));
       result.deadline = soundness?.deadline;
     } else {
-      findings.push(inTheFuture(genTime, index === 0));
+      remarks.push(inTheFuture(genTime, index === 0));
     }
-    result.findings.push(...findings.map(at(timestamp.chain, timestamp.position)));
+    result.findings.push(...remarks.map(at(timestamp.chain, timestamp.position)));
   });
   const stale = staleness(policy, now);
   if (stale) result.findings.push(indeterminate('policy-stale', stale));
@@ -92,8 +92,8 @@ function checkOrder({ token }: NumberedToken, next: NumberedToken | undefined): 
 }
 
 function inTheFuture(genTime: Time, isFirst: boolean): Remark {
-  const finding = isFirst ? indeterminate : warning;
-  return finding('in-the-future', `it was made on ${iso(genTime)}, after the time of verification`);
+  const remark = isFirst ? indeterminate : warning;
+  return remark('in-the-future', `it was made on ${iso(genTime)}, after the time of verification`);
 }
 
 /** Any certificate in a record may be the one that a token or a path lacks. */

@@ -10,20 +10,20 @@ export interface Problem {
   message: string;
 }
 
-/** Those that keep the verdict from `valid`, the gravest first. */
-export function problemsIn(findings: Remark[]): Problem[] {
-  return withSeverity(findings, 'broken', 'invalid', 'indeterminate');
+/** The remarks that keep the verdict from `valid`, the gravest first. */
+export function problemsIn(remarks: Remark[]): Problem[] {
+  return withSeverity(remarks, 'broken', 'invalid', 'indeterminate');
 }
 
-export function withSeverity(findings: Remark[], ...severities: Remark['severity'][]): Problem[] {
+export function withSeverity(remarks: Remark[], ...severities: Remark['severity'][]): Problem[] {
   return severities
-    .flatMap((wanted) => findings.filter(({ severity }) => severity === wanted))
+    .flatMap((wanted) => remarks.filter(({ severity }) => severity === wanted))
     .map(({ code, message }) => ({ code, message }));
 }
 
-/** Says which timestamp a finding is about, counting from 1. */
-export function at(chain: number, position: number): (finding: Remark) => Remark {
-  return (finding) => ({ ...finding, message: `chain ${chain + 1}, timestamp ${position + 1}: ${finding.message}` });
+/** Says which timestamp a remark is about, counting from 1. */
+export function at(chain: number, position: number): (remark: Remark) => Remark {
+  return (remark) => ({ ...remark, message: `chain ${chain + 1}, timestamp ${position + 1}: ${remark.message}` });
 }
 
 function ofSeverity(severity: Remark['severity']): (code: string, message: string) => Remark {

@@ -10,7 +10,9 @@ import type { Policy } from '../../policy/model.js';
 /** A renewal may come this long after its revocation data went stale: fetching and stamping are not one instant. */
 const FRESHNESS_GRACE = DAY;
 
-/** Nothing if the status counts. Word of a revocation always does. */
+/**
+ * Says why a status does not count, or returns undefined if it does. A status that reports a revocation always counts.
+ */
 export function whyPassedOver(
   status: CertificateStatus,
   { notAfter }: Certificate,

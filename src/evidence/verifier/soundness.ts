@@ -38,7 +38,7 @@ export interface SignedTime {
   signature: HoldingSignature;
 }
 
-export interface Circumstances extends Trust {
+export interface SoundnessInputs extends Trust {
   policy: Policy;
   today: Time;
   spare: Certificate[];
@@ -62,7 +62,7 @@ export interface Assessment {
 export interface Soundness extends Assessment {
   alternatives: Assessment[];
   paths: Paths;
-  /** Only with trusted lists in use. */
+  /** What the trusted lists say of the timestamp. Absent unless lists are in use. */
   listed?: Listed;
 }
 
@@ -71,24 +71,24 @@ export interface Listed {
   /** The service that decides at the token's time, and the one that does today. */
   atGenTime?: Listing;
   today?: Listing;
-  /** Set if it was qualified then, but no longer when the token is first known to have existed. */
+  /** Set if the service was qualified at the token's time, but not when the token is first known to have existed. */
   whenProven?: Listing;
   listingAt(time: Time): Listing | undefined;
-  /** All whose status could decide at some time. */
+  /** All the services whose status could decide at some time. */
   services: ListedService[];
 }
 
-/** These do not show a token to be wrong: some national schemes let a certificate outlive its issuer's. */
+/** These defects do not show a token to be wrong: some national schemes let a certificate outlive its issuer's. */
 const UNPROVEN_DEFECTS = ['unsupported', 'issuer-validity'];
 
-/** A renewal's token is in thousands of records, which mostly put the very same question about it. */
+/** Caches results: a renewal's token is in thousands of records, which mostly check it with the very same inputs. */
 const recent = new WeakMap<HoldingSignature, { inputs: unknown[]; soundness: Soundness }[]>();
 
 /** One sound path is enough. Of several, one with nothing revoked on it comes first, and then the longest-lived. */
-export function checkSoundness(timestamp: SignedTime, circumstances: Circumstances): Soundness {
-  const { policy, spare, lists, today, validation, until, isLast } = circumstances;
+export function checkSoundness(timestamp: SignedTime, given: SoundnessInputs): Soundness {
+  const { policy, spare, lists, today, validation, until, isLast } = given;
   const { genTime, signature } = timestamp;
-  const { anchors: trust, ways } = listingsOf(signature.certificate, spare, circumstances, genTime);
+  const { anchors: trust, ways } = listingsOf(signature.certificate, spare, given, genTime);
   const listings = lists && {
     atGenTime: listingAt(ways, genTime),
     today: listingAt(ways, Math.max(genTime, today)),
@@ -98,24 +98,24 @@ export function checkSoundness(timestamp: SignedTime, circumstances: Circumstanc
   const paths = allPaths(timestamp.signature.certificate, spare, trust);
   const items = [...validation.crls, ...validation.ocsp];
   // Revocation data may rest on any certificate but an authority's.
-  const helpers =
+  const revocationSigners =
     items.length > 0
       ? [...spare.filter(({ purposes }) => purposes?.join() !== Purpose.TimeStamping), null, ...trust]
       : [];
-  const inputs: unknown[] = [policy, lists, listings?.today?.period, until, isLast, ...items, ...helpers];
+  const inputs: unknown[] = [policy, lists, listings?.today?.period, until, isLast, ...items, ...revocationSigners];
   for (const { certificates, trusted } of paths) inputs.push(trusted, ...certificates);
   const known = recent.get(timestamp.signature) ?? [];
   const same = known.find(
     (other) => other.inputs.length === inputs.length && other.inputs.every((input, index) => input === inputs[index]),
   );
   if (same) return same.soundness;
-  const chosen = choose(timestamp, paths, { ...circumstances, trust });
+  const chosen = choose(timestamp, paths, { ...given, trust });
   const soundness = listings ? withListings(chosen, listings, nextWithdrawal(ways, today)) : chosen;
   recent.set(timestamp.signature, [{ inputs, soundness }, ...known.slice(0, 1)]);
   return soundness;
 }
 
-function choose(timestamp: SignedTime, paths: Paths, given: Circumstances): Soundness {
+function choose(timestamp: SignedTime, paths: Paths, given: SoundnessInputs): Soundness {
   const alternatives = nonEmpty(
     bestPaths(paths, timestamp.genTime).map((path) => assess(timestamp, path, given)),
     'the list of paths',
@@ -150,7 +150,7 @@ function withListings(
   };
 }
 
-function assess({ genTime, digest, signature }: SignedTime, path: CertificatePath, given: Circumstances): Assessment {
+function assess({ genTime, digest, signature }: SignedTime, path: CertificatePath, given: SoundnessInputs): Assessment {
   const { policy, validation, spare, trust } = given;
   const { name } = signature.certificate;
   const findings = timestampingDefects(path, genTime).map(({ code, message }) =>
@@ -181,13 +181,13 @@ function assess({ genTime, digest, signature }: SignedTime, path: CertificatePat
   findings.push(...aboutRevocation);
   const deadline = stampDeadline({ signer, digest, genTime }, policy);
   if (deadline.time < Math.max(given.until, genTime)) {
-    const finding = deadline.code === 'revoked' ? invalid : indeterminate;
-    findings.push(finding(deadline.code, `${deadline.reason}; ${describeGap(deadline, genTime, given)}`));
+    const remark = deadline.code === 'revoked' ? invalid : indeterminate;
+    findings.push(remark(deadline.code, `${deadline.reason}; ${describeGap(deadline, genTime, given)}`));
   }
   return { path, signer, deadline, findings, statuses };
 }
 
-function describeGap(deadline: Deadline, genTime: Time, { isLast, until }: Circumstances): string {
+function describeGap(deadline: Deadline, genTime: Time, { isLast, until }: SoundnessInputs): string {
   if (deadline.time < genTime) return 'it was unsound from the start';
   return isLast ? 'it was not renewed in time' : `it was renewed only on ${iso(until)}`;
 }
@@ -197,12 +197,12 @@ function checkFreshness(
   { name, notAfter }: Certificate,
   statuses: CertificateStatus[],
   genTime: Time,
-  { until, isLast }: Circumstances,
+  { until, isLast }: SoundnessInputs,
 ): Remark[] {
   const freshest = leastBy(statuses, ({ freshUntil }) => -freshUntil);
   if (!freshest) return [indeterminate('revocation-unknown', `the record has no revocation data for "${name}"`)];
   if (reachOf(freshest) >= Math.min(until, notAfter)) return [];
   // Nothing in a record can speak for today, so for the last timestamp it is enough to reach its own time.
-  const finding = isLast && reachOf(freshest) >= genTime ? warning : indeterminate;
-  return [finding('revocation-stale', `the revocation data for "${name}" reaches only to ${day(freshest.freshUntil)}`)];
+  const remark = isLast && reachOf(freshest) >= genTime ? warning : indeterminate;
+  return [remark('revocation-stale', `the revocation data for "${name}" reaches only to ${day(freshest.freshUntil)}`)];
 }

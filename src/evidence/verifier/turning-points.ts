@@ -2,7 +2,7 @@
 // two records that differ only in times with no turning point between them get the same verdict.
 //
 // Each rule that compares a time has a function beside it that gives its dates, and this file gathers them. A new rule
-// must be added here. test/evidence/turning-points.test.ts fails if a verdict changes anywhere else.
+// must be added here. test/verdict/model.long.test.ts compares the resulting verdicts with the verifier's own.
 
 import type { Time } from '../../base/time.js';
 import { periodChanges } from '../../pki/lists/model.js';
@@ -17,8 +17,8 @@ import { reachOf } from './revocation-status.js';
 import type { Soundness } from './soundness.js';
 
 /**
- * For a record whose timestamps `checkOverTime` has found as in `soundness`. With `except`, the end of some revocation
- * data's reach is left out, for a caller that compares that by itself.
+ * The turning points of a record, from the `soundness` that `checkOverTime` gave for it. For a status that `except`
+ * picks, the end of its reach is left out, for a caller that compares that by itself.
  */
 export function turningPointsOf(
   soundness: Soundness[],

@@ -29,7 +29,7 @@ export interface ContainerChecks extends Criteria {
 
 export interface Verification {
   verdict: 'valid' | 'invalid' | 'indeterminate';
-  /** Hash links and token signatures alone. */
+  /** The result for hash links and token signatures alone. */
   integrity: 'intact' | 'broken';
   syntax: Container['kind'];
   existedAt: string;
@@ -46,7 +46,7 @@ export interface Verification {
   policy: string;
   /** Why the verdict is not `valid`. */
   problems: Problem[];
-  /** Worth knowing, but of no effect on the verdict. */
+  /** Remarks that are worth knowing, but have no effect on the verdict. */
   warnings: Problem[];
   /** The value is in base64. */
   encryption?: { type: string; value: string };
@@ -114,7 +114,7 @@ function verifyRecord(
     timestamps.map(({ token, validation }, position) => ({ chain, position, token, validation })),
   );
   const overTime = checkOverTime(timestamps, mergeValidationData([record.validation, fetched]), options);
-  const findings = [
+  const remarks = [
     ...cover.findings,
     // What the container says is lacking explains the other values in the first list.
     ...integrity.findings.filter(({ code }) => !(code === 'other-values' && cover.lacksData)),
@@ -129,28 +129,28 @@ function verifyRecord(
     }))
     .values();
   return {
-    verdict: verdictOf(findings),
-    integrity: findings.some(({ severity }) => severity === 'broken') ? 'broken' : 'intact',
+    verdict: verdictOf(remarks),
+    integrity: remarks.some(({ severity }) => severity === 'broken') ? 'broken' : 'intact',
     syntax: kind,
     existedAt: iso(record.chains[0].timestamps[0].token.genTime),
     validUntil: isoOrNull(overTime.deadline?.time),
     files: filesOf(record, cover, unused),
-    ...(enclosure?.place && { place: enclosure.place }),
+    ...(enclosure?.location && { place: enclosure.location }),
     chains: record.chains.map(({ digest, timestamps }) => ({
       digest,
       timestamps: timestamps.map(() => required(described.next().value, 'a timestamp')),
     })),
     policy: options.policy.name,
-    problems: problemsIn(findings),
-    warnings: withSeverity(findings, 'warning'),
+    problems: problemsIn(remarks),
+    warnings: withSeverity(remarks, 'warning'),
     ...(record.encryption && {
       encryption: { type: record.encryption.type, value: record.encryption.value.toString('base64') },
     }),
   };
 }
 
-function verdictOf(findings: Remark[]): Verification['verdict'] {
-  const severities = new Set(findings.map(({ severity }) => severity));
+function verdictOf(remarks: Remark[]): Verification['verdict'] {
+  const severities = new Set(remarks.map(({ severity }) => severity));
   if (severities.has('broken') || severities.has('invalid')) return 'invalid';
   return severities.has('indeterminate') ? 'indeterminate' : 'valid';
 }
@@ -167,7 +167,7 @@ function filesOf(record: EvidenceRecord, { objects }: Cover<DataObject>, unused:
   return [...files].map(([object, covered]) => describeFile(object, digests, covered));
 }
 
-/** A list that is out of date is still believed, and only one that was relied on is worth a word. */
+/** A trusted list that is out of date is still believed. It gets a warning only if the verdict relied on it. */
 function checkLists({ soundness }: OverTime, { lists, at }: Criteria): Remark[] {
   const used = new Set(soundness.flatMap((each) => each?.listed?.atGenTime?.list ?? []));
   return [
@@ -183,27 +183,27 @@ function checkInputs(
   unused: DataObject[],
   { coverage }: Integrity,
 ): Remark[] {
-  const findings: Remark[] = [];
+  const remarks: Remark[] = [];
   if (cover.lacksData && !cover.findings.some(({ code }) => code === 'no-data')) {
-    findings.push(indeterminate('no-data', 'no data was given, so nothing ties the record to a file'));
+    remarks.push(indeterminate('no-data', 'no data was given, so nothing ties the record to a file'));
   }
   if (unused.length > 0) {
     const message =
       kind === 'cms'
         ? 'the record covers the signature alone, not the data that was given'
         : `no record in the container covers ${someOf(unused.map(({ label }) => label))}`;
-    findings.push(indeterminate('data-not-covered', message));
+    remarks.push(indeterminate('data-not-covered', message));
   }
   if (kind === 'cms' && coverage[0]?.reading.endsWith(':sorted')) {
-    findings.push(warning('signers-sorted', 'the record covers the signature only with its signers in DER order'));
+    remarks.push(warning('signers-sorted', 'the record covers the signature only with its signers in DER order'));
   }
   if (record.encryption) {
-    findings.push(
+    remarks.push(
       warning(
         'encrypted',
         `the proof is for the encrypted bytes, not for what they decrypt to (encryption type ${record.encryption.type})`,
       ),
     );
   }
-  return findings;
+  return remarks;
 }

@@ -34,7 +34,7 @@ export function one(parent: XmlElement, name: string): XmlElement {
   return requiredChild(parent, ERS, name);
 }
 
-/** Order attributes decide the order, not the place in the document. */
+/** The children of this name, sorted by their Order attributes and not by their position in the document. */
 export function ordered(parent: XmlElement, name: string): [XmlElement, ...XmlElement[]] {
   const elements = all(parent, name).map((element) => ({ element, order: orderOf(element) }));
   if (new Set(elements.map(({ order }) => order)).size < elements.length) {

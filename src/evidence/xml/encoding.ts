@@ -22,7 +22,7 @@ export const xmlEncoding: Encoding = {
   extension: '.er.xml',
   mediaType: 'application/xml',
   ownForm: OWN_FORM,
-  // Section 3.1.1 leaves no doubt.
+  // RFC 6283 section 3.1.1 leaves no doubt that a lone value is not hashed again.
   mayHashLoneValue: false,
   parse: parseXmlRecord,
 
@@ -44,7 +44,7 @@ export const xmlEncoding: Encoding = {
     return JSON.stringify(describeEnd(bytes));
   },
 
-  /** Only a saving: a token that this misses, as in UTF-16, stays with the record's own bytes. */
+  /** The ranges only save space: a token that the pattern misses, as in UTF-16, stays with the record's own bytes. */
   tokenRanges(bytes: Buffer): [number, number][] {
     const tokens = bytes.toString('latin1').matchAll(/(TimeStampToken\s[^<>]{1,200}>)([^<]{256,})/g);
     return [...tokens].map(({ index, 0: whole, 1: tag = '' }) => [index + tag.length, index + whole.length]);
@@ -68,7 +68,7 @@ export const xmlEncoding: Encoding = {
     return { covered, nextForm: formOf(wrapping) };
   },
 
-  /** RFC 6283 section 4.2.2, step 7: side by side, where RFC 4998 joins them. */
+  /** RFC 6283 section 4.2.2, step 7: the hashes stand side by side, where RFC 4998 joins them. */
   renewedList(_digest: Digest, objectHashes: Buffer[], sequenceHash: Buffer): Buffer[] {
     return [...objectHashes, sequenceHash];
   },

@@ -9,7 +9,7 @@ import { DSSC_XML } from '../../policy/write.js';
 import type { ChainParts, Encryption, RecordParts, ReducedHashTree, TimestampParts, TokenWithData } from '../model.js';
 import { INFORMATION_TYPES } from './read.js';
 
-/** Empty, or with its colon. Elements take the prefix of their parent, and so need no namespace declaration. */
+/** A namespace prefix with its colon, or empty. Elements take their parent's prefix, and so need no declaration. */
 export type Prefix = string;
 
 /** Where an imported TimeStamp takes validation data: in the list it has, after `order`, or else in a new list. */

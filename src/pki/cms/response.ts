@@ -1,4 +1,4 @@
-// RFC 3161 section 2.4.2.
+// Reads a timestamp authority's response (RFC 3161 section 2.4.2).
 import { ErsdError } from '../../base/errors.js';
 import { childrenOf, type Element, Fields, integerOf, Tag } from '../../codec/der/reader.js';
 

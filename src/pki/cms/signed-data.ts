@@ -32,7 +32,7 @@ export const Attribute = {
 /** Ed448 and ML-DSA may hash the content with 512 bits of SHAKE256 (RFC 8419, RFC 9882). */
 export const SHAKE256: readonly string[] = ['2.16.840.1.101.3.4.2.12', '2.16.840.1.101.3.4.2.18'];
 
-/** The smallest SLH-DSA with SHAKE goes with 256 bits of it (RFC 9814). */
+/** The smallest SLH-DSA with SHAKE hashes the content with 256 bits of SHAKE128 (RFC 9814). */
 const SHAKE128 = '2.16.840.1.101.3.4.2.11';
 
 export interface SignedData {
@@ -142,7 +142,7 @@ export function attributesMatch({ content, contentType }: SignedData, { signedAt
   return oidOf(type) === contentType && (contentHash(digestOid, content)?.equals(digest.content) ?? false);
 }
 
-/** What was used, if `certificate` signed this content; otherwise nothing. */
+/** The algorithms and key size of the signature, if `certificate` signed this content. Otherwise undefined. */
 export function checkSigner(data: SignedData, signer: SignerInfo, certificate: Certificate): SignatureUse | undefined {
   if (!signer.signedAttrs || !attributesMatch(data, signer)) return undefined;
   const digest = findDigest(signer.digestOid);

@@ -14,7 +14,7 @@ export interface Signer {
   certificates: { id: string; name: string; notBefore: Time; notAfter: Time; revocation?: Revocation }[];
   /** Set if a trusted list has withdrawn its service. That spares earlier tokens, but calls for renewal. */
   withdrawn?: string;
-  /** Set if a trusted list says that it will, before the signer's certificate ends. */
+  /** Set if a trusted list announces the service's withdrawal for a time before the signer's certificate ends. */
   withdrawal?: { time: Time; reason: string };
   tokenSignature: SignatureUse;
   /** The signature on each certificate below the top. A root's own signature protects nothing. */
@@ -44,7 +44,7 @@ export function signerOf(
   };
 }
 
-/** Nothing unless a certificate on its path is revoked, for whatever reason, or its service is withdrawn. */
+/** Describes a revocation on the signer's path, whatever its reason, or else the withdrawal of its service, if any. */
 export function whyRevoked({ certificates, withdrawn }: Signer): string | undefined {
   const revoked = certificates.find(({ revocation }) => revocation);
   return revoked?.revocation ? describeRevocation(revoked.name, revoked.revocation) : withdrawn;

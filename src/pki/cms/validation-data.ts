@@ -144,7 +144,7 @@ export function embedValidationData(
     : rebuild(token.bytes, { ...added, ocspForm: data.ocspForm });
 }
 
-/** The one form that BSI's Basis-ERS profile takes. */
+/** Marks OCSP responses to be embedded as BasicOCSPResponse, the one form that BSI's Basis-ERS profile takes. */
 export function inBasicForm(data: ValidationData): ValidationData {
   return data.ocsp.length > 0 ? { ...data, ocspForm: 'basic' } : data;
 }

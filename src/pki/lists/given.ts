@@ -12,7 +12,7 @@ export interface GivenList {
   bytes: Buffer;
 }
 
-/** With `known` as signers, beside those whom the Official Journal names. */
+/** The services in the lists that count. `known` may sign lists, beside those whom the Official Journal names. */
 export function servicesIn(given: GivenList[], known: Certificate[]): ListedServices {
   const trusted = [...JOURNAL.fingerprints, ...known.map(({ id }) => id)];
   return countingAmong(given.map((list) => ({ ...list, trusted, known })));

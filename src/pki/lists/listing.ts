@@ -8,7 +8,7 @@ import { type CertificatePath, lastingDefects } from '../x509/path-defects.js';
 import { isApproved, isQualified, type Period, periodAt } from './model.js';
 import type { ListedService, ListedServices } from './services.js';
 
-/** Whose word counts: that of some certificates always, and that of listed services in their time. */
+/** Who is trusted: some certificates always, and listed services for the time that they are approved. */
 export interface Trust {
   trust: Certificate[];
   lists?: ListedServices;
@@ -81,7 +81,7 @@ function listingsOn({ services }: Way, time: Time): Listing[] {
   });
 }
 
-/** Nothing unless the service has lost its approval. */
+/** Describes how the service has lost its approval. Returns undefined if it has not. */
 export function whyWithdrawn(listing: Listing | undefined): string | undefined {
   if (!listing || isApproved(listing.period)) return undefined;
   const { service, list, period } = listing;
@@ -101,7 +101,7 @@ export function nextWithdrawal(ways: Way[], today: Time): { time: Time; reason: 
   return undefined;
 }
 
-/** The same for those who go on to build a path: the certificates to build it from, and where it may end. */
+/** `listingsOf` for a caller that goes on to build a path. It also returns the certificates to build the path from. */
 export function pathMaterialFor(
   signer: Certificate,
   known: Certificate[],

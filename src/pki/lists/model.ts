@@ -23,7 +23,7 @@ export interface TrustedList extends Edition {
   /** SchemeInformationURI, where a list of lists names its pivots and the Official Journal's notice, newest first. */
   information: string[];
   pointers: Pointer[];
-  /** Those that are or were timestamp services. */
+  /** The services that are or were timestamp services. */
   services: Service[];
   /** The fingerprints of the certificates under which its signature holds. */
   signers: string[];
@@ -42,11 +42,11 @@ export interface Service {
   provider: string;
   addresses: string[];
   certificates: ListedCertificate[];
-  /** The latest first. */
+  /** The periods of the service's status, the latest first. */
   history: Period[];
 }
 
-/** With fingerprints of its key and its folded subject, so that it can be found without being parsed. */
+/** A certificate with fingerprints of its key and its folded subject, so that it can be found without being parsed. */
 export interface ListedCertificate {
   base64: string;
   key: string;
@@ -55,14 +55,14 @@ export interface ListedCertificate {
 
 export interface Period {
   since: Time;
-  /** As in the list, after `Svctype/` and `Svcstatus/`. */
+  /** The type and the status are the ends of the list's URIs, after `Svctype/` and `Svcstatus/`. */
   type: string;
   status: string;
 }
 
 const QUALIFIED_TYPE = 'TSA/QTST';
 const TIMESTAMP_TYPES = [QUALIFIED_TYPE, 'TSA', 'TSA/TSS-QC', 'TSA/TSS-AdESQCandQES'];
-/** The last four are from before July 2016. */
+/** The statuses that approve of a service. The last four are from before July 2016. */
 const APPROVALS = [
   'granted',
   'recognisedatnationallevel',
@@ -84,7 +84,7 @@ export function isQualified({ type, status }: Period): boolean {
   return type === QUALIFIED_TYPE && status === 'granted';
 }
 
-/** Nothing if it was no timestamp service at that time. */
+/** The period that `time` falls in, or undefined if the service was no timestamp service then. */
 export function periodAt({ history }: Service, time: Time): Period | undefined {
   const period = history.find(({ since }) => since <= time);
   return period && isForTimestamps(period) ? period : undefined;

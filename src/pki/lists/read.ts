@@ -24,7 +24,7 @@ const TSL = 'http://uri.etsi.org/02231/v2#';
 const NAMESPACES = { t: TSL, a: 'http://uri.etsi.org/02231/v2/additionaltypes#' };
 const VERSIONS = [5, 6];
 
-/** This very issue does not count, even if an earlier release has taken it. */
+/** The error for an issue of a list that does not count, even if an earlier release of ersd has stored it. */
 export class NeverSound extends ErsdError {
   constructor(
     readonly listId: string,
@@ -34,7 +34,7 @@ export class NeverSound extends ErsdError {
   }
 }
 
-/** `known` may have signed it, if it does not carry its signer's certificate. */
+/** One of `known` may have signed the list, if it does not carry its signer's certificate. */
 export function parseTrustedList(bytes: Buffer, known: Certificate[] = []): TrustedList {
   checkSize(bytes.length, MAX_LIST_SIZE);
   if (!looksLikeXml(bytes)) throw malformed('it is not XML, and so no trusted list');
@@ -88,7 +88,7 @@ function validAmong(
   );
 }
 
-/** Nothing for a pointer to the PDF form of a list. */
+/** Returns no pointer for one that leads to the PDF form of a list. */
 function pointerIn(pointer: XmlElement): Pointer[] {
   const about = (name: string): string | undefined =>
     texts(pointer, `t:AdditionalInformation/t:OtherInformation/${name}`)[0];
@@ -103,7 +103,7 @@ function servicesOf(provider: XmlElement): Service[] {
   const candidates = all(provider, 't:TSPServices/t:TSPService[.//t:ServiceTypeIdentifier[contains(., "/TSA")]]');
   return candidates.flatMap((service) => {
     const current = child(service, 'ServiceInformation');
-    // The sort is stable: of two entries with one starting time, the one that stands first is the later word.
+    // The sort is stable: of two entries with one starting time, the one that stands first counts as the later.
     const history = [current, ...all(service, 't:ServiceHistory/t:ServiceHistoryInstance')]
       .map(periodIn)
       .sort((a, b) => b.since - a.since);
@@ -137,7 +137,7 @@ function certificatesIn(parent: XmlElement, identities: string): Buffer[] {
   return texts(parent, `${identities}/t:DigitalId/t:X509Certificate`).map((text) => Buffer.from(text, 'base64'));
 }
 
-/** In English, which every list must have. */
+/** Prefers the English name, which every list must have. */
 function nameIn(parent: XmlElement, path: string): string {
   return texts(parent, `${path}/t:Name[lang("en")]`)[0] ?? texts(parent, `${path}/t:Name`)[0] ?? '(no name)';
 }

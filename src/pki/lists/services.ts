@@ -34,7 +34,7 @@ export class ListedServices {
     this.bySubject = groupBy(this.entries, ({ listed }) => listed.subject);
   }
 
-  /** By key, since operators use one name for many units. */
+  /** Finds a certificate's services by its key, since operators use one name for many units. */
   servicesOf(certificate: Certificate): ListedService[] {
     return this.relatedTo(certificate).sameKey;
   }

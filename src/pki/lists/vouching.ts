@@ -7,7 +7,7 @@ import { type Edition, isApproved, type Service, type TrustedList } from './mode
 
 export interface Candidate {
   list: TrustedList;
-  /** The fingerprints of those who may sign it without anyone's word. */
+  /** The fingerprints of those who may sign the list without being named by another list. */
   trusted: string[];
 }
 
@@ -84,7 +84,9 @@ export function isOlder(edition: Edition, other: Edition): boolean {
   return byAge(edition, other) < 0;
 }
 
-/** Without the issues that a later one has replaced, since those would go on granting what it has withdrawn. */
+/**
+ * The lists without the issues that a later one has replaced, since those would go on granting what it has withdrawn.
+ */
 export function newestOf(lists: TrustedList[]): TrustedList[] {
   const distinct = [...new Map(lists.map((list) => [list.id, list])).values()];
   return [...groupBy(distinct, ({ territory }) => territory)].flatMap(([territory, issues]) => {
@@ -133,14 +135,17 @@ function keysOf({ certificates }: Service): string[] {
   return certificates.map(({ key }) => key);
 }
 
-/** An operator may be renamed, and a signer replaced. */
+/** Whether two issues are of one list. Either its operator may have been renamed, or its signer replaced. */
 function isSameScheme(list: TrustedList, other: TrustedList): boolean {
   return (
     list.isListOfLists === other.isListOfLists && (list.operator === other.operator || isSignedBy(list, other.signers))
   );
 }
 
-/** If both have changed, only their services show that two lists are one. A later issue leaves none of them out. */
+/**
+ * Drops from `list` the services that `later` lists have. If both the operator and the signer have changed, only the
+ * services show that two lists are one. A later issue leaves none of them out.
+ */
 function withoutServicesOf(later: TrustedList[], list: TrustedList): TrustedList {
   const keys = new Set(later.flatMap(({ services }) => services.flatMap(keysOf)));
   const services = list.services.filter((service) => !keysOf(service).some((key) => keys.has(key)));

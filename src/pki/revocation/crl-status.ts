@@ -14,9 +14,9 @@ export type Authorization = Pick<CertificateStatus, 'signatures' | 'evidence'>;
 /** A list that speaks for the certificate. */
 export interface CrlAnswer extends Authorization {
   crl: Crl;
-  /** Its key. */
+  /** The public key of the list's signer. */
   signer: Buffer;
-  /** A signer of its own speaks for no time after its certificate's end, whatever the list's next update. */
+  /** A separate CRL signer speaks for no time after its certificate's end, whatever the list's next update. */
   signerEnds: Time;
   reasons: number;
   entry?: Revocation;
@@ -24,9 +24,9 @@ export interface CrlAnswer extends Authorization {
 
 type Part = CertificateStatus & { reasons: number };
 
-export function statusesFromLists(listings: CrlAnswer[]): CertificateStatus[] {
-  const deltas = listings.filter(({ crl }) => crl.baseNumber !== undefined);
-  const parts = listings
+export function statusesFromLists(answers: CrlAnswer[]): CertificateStatus[] {
+  const deltas = answers.filter(({ crl }) => crl.baseNumber !== undefined);
+  const parts = answers
     .filter(({ crl }) => crl.baseNumber === undefined)
     .map((base) => {
       const fitting = deltas.filter(({ crl, signer }) => crl.completes(base.crl) && signer.equals(base.signer));
@@ -35,13 +35,13 @@ export function statusesFromLists(listings: CrlAnswer[]): CertificateStatus[] {
         leastBy(fitting, ({ crl }) => -crl.thisUpdate),
       );
     });
-  // Word of a revocation is true even without the list that it amends.
+  // A revocation in a delta CRL counts even without the list that it amends.
   const revoking = [...parts, ...deltas.map((delta) => partOf(delta))].filter(({ revocation }) => revocation);
-  const silent = parts.filter(({ revocation }) => !revocation);
+  const notRevoking = parts.filter(({ revocation }) => !revocation);
   return [
     ...revoking,
-    ...silent.filter(({ reasons }) => reasons === ALL_REASONS),
-    ...forAllReasons(silent.filter(({ reasons }) => reasons !== ALL_REASONS)),
+    ...notRevoking.filter(({ reasons }) => reasons === ALL_REASONS),
+    ...forAllReasons(notRevoking.filter(({ reasons }) => reasons !== ALL_REASONS)),
   ];
 }
 
@@ -56,7 +56,7 @@ function partOf(base: CrlAnswer, delta?: CrlAnswer): Part {
   };
 }
 
-/** From the freshest list for each reason. Nothing unless every reason has one. */
+/** Combines the freshest list for each reason into one status. There is none unless every reason has a list. */
 function forAllReasons(parts: Part[]): CertificateStatus[] {
   let covered = 0;
   const used: Part[] = [];

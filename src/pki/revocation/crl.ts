@@ -48,7 +48,7 @@ export function parseCrl(bytes: Buffer): Crl {
 }
 
 export class Crl {
-  /** Folded. */
+  /** The issuer's name, as `folded` gives it. */
   readonly issuer: string;
   readonly thisUpdate: Time;
   readonly freshUntil: Time;
@@ -107,7 +107,7 @@ export class Crl {
     );
   }
 
-  /** The certificate's entry, if it has one. Throws if any entry has a critical extension that is unknown (section 5.3). */
+  /** The certificate's entry, if it has one. Throws if any entry has an unknown critical extension (section 5.3). */
   entryFor(certificate: Certificate): Revocation | undefined {
     const found = remember(this.found, certificate.id, () => this.search(certificate) ?? null);
     if (typeof found === 'string') throw unusableCrl(`has an entry that ${found}`);
@@ -134,7 +134,7 @@ export class Crl {
     return revocation;
   }
 
-  /** Nothing for an entry that names no issuer. */
+  /** Whether an entry names the certificate's issuer. Returns undefined for an entry that names no issuer. */
   private namesIssuer(entry: Extensions, { foldedIssuer, issuerAltNames }: Certificate): boolean | undefined {
     const issuers = this.scope.indirect ? childrenOf(entry.get(Extension.CertificateIssuer)).map(generalNameKey) : [];
     if (issuers.length === 0) return undefined;

@@ -12,7 +12,7 @@ export interface DistributionPoint {
   names: string[];
   urls: string[];
   reasons: number;
-  /** Empty unless another than the certificate's issuer signs the list. */
+  /** Empty unless someone other than the certificate's issuer signs the list. */
   crlIssuers: string[];
 }
 
@@ -68,7 +68,7 @@ export interface Covered {
   distributionPoints: DistributionPoint[];
 }
 
-/** The reasons for which a list's silence about the certificate means "not revoked". 0 if it is not meant to hold it. */
+/** The reasons for which a CRL's silence about the certificate means "not revoked". 0 if it is out of scope. */
 export function reasonsCovered(certificate: Covered, crlIssuer: string, scope: CrlScope): number {
   const { isCa, foldedIssuer, issuerAltNames, distributionPoints } = certificate;
   if (scope.onlyAttributes || (isCa ? scope.onlyUsers : scope.onlyCas)) return 0;

@@ -58,7 +58,8 @@ const MAX_RESPONDERS = 8;
 
 /**
  * What the response says about `certificate`, by the rules of section 3.2 that do not depend on the time of asking.
- * `spare` may hold the delegate's certificate. Nothing if it is about another; throws if it cannot be accepted.
+ * `spare` may hold the delegate's certificate. Returns undefined if the response is about another certificate, and
+ * throws if it cannot be accepted.
  */
 export function ocspAnswer(
   bytes: Buffer,
@@ -76,7 +77,7 @@ export function ocspAnswer(
     .map((response) => new Fields(response, 'SingleResponse'))
     .filter((fields) => concerns(fields.any('certID'), certificate, issuer))
     .map(readSingle);
-  // Of several answers, the one that does the certificate no favour.
+  // Of several answers, one that reports a revocation wins.
   const answer = answers.find(({ revocation }) => revocation) ?? answers[0];
   if (!answer) return undefined;
   if (version && integerOf(version) !== 0n) throw unusable('has an unknown version');

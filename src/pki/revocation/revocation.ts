@@ -52,7 +52,7 @@ export function freshUntil(thisUpdate: Time, nextUpdate: Element | undefined): T
   return nextUpdate ? timeOf(nextUpdate) : thisUpdate + DAY;
 }
 
-/** RFC 3161 section 4: earlier tokens survive only these reasons. With no reason at all, they do not. */
+/** RFC 3161 section 4: earlier tokens survive only the `HARMLESS` reasons. With no reason at all, they do not. */
 export function isCompromise({ reason }: Revocation): boolean {
   return !HARMLESS.includes(reason);
 }
@@ -76,7 +76,7 @@ export function describeRevocation(name: string, { time, reason }: Revocation): 
   return `"${name}" was revoked on ${iso(time)} (${reason === 'unstated' ? 'no reason given' : reason})`;
 }
 
-/** `statuses` has the latest first. Of a hold, only the latest word counts. */
+/** The gravest revocation in `statuses`, which has the latest first. A hold counts only in the latest status. */
 export function revocationIn(statuses: CertificateStatus[]): Revocation | undefined {
   const revoked = statuses.flatMap(({ revocation }, index) =>
     revocation && (index === 0 || isFinal(revocation)) ? [revocation] : [],

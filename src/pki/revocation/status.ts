@@ -1,4 +1,4 @@
-// What a heap of revocation data says about one certificate, and whether those who say it are entitled to.
+// What a set of revocation data says about one certificate, and whether those who say it are entitled to.
 
 import { lastOf } from '../../base/collections.js';
 import { causeOf, ErsdError } from '../../base/errors.js';
@@ -20,18 +20,18 @@ export interface Inquiry {
   trust: Certificate[];
   /** Which certificates must have revocation data. By default, those that say where it is to be had. */
   needsStatus?: (certificate: Certificate) => boolean;
-  /** Told why an item was of no use. */
+  /** Called with the reason why an item was of no use. */
   onRejected?: (item: Buffer, cause: string) => void;
-  /** Told of a signer of revocation data about whom there is none. */
+  /** Called for a signer of revocation data whose own revocation data is missing. */
   onWanted?: (issuance: Issuance) => void;
 }
 
 /** A list's signer may need a list, whose signer may need a list. */
 const MAX_DEPTH = 3;
-/** Signers of lists and responses that are looked at for one certificate, beyond those on its own path. */
+/** How many signers of lists and responses are examined for one certificate, beyond those on its own path. */
 const MAX_SIGNERS = 50;
 
-/** Every word on the certificate that is signed by someone entitled, the latest first. */
+/** Every status of the certificate that is signed by someone entitled, the latest first. */
 export function statusesOf(issuance: Issuance, inquiry: Inquiry): CertificateStatus[] {
   return new Search(inquiry).statusesOf(issuance, []);
 }
@@ -61,13 +61,13 @@ class Search {
         this.fromResponse(bytes, issuance, waiting) ??
         this.passOver(bytes, asking, 'the OCSP response is about another certificate'),
     );
-    const listings = each(
+    const crlAnswers = each(
       crls,
       (bytes) =>
         this.fromList(parseCrl(bytes), issuance, waiting) ??
         this.passOver(bytes, asking, 'the CRL does not speak for this certificate'),
     );
-    return [...answers.flat(), ...statusesFromLists(listings.flat())].sort(
+    return [...answers.flat(), ...statusesFromLists(crlAnswers.flat())].sort(
       (a, b) => b.thisUpdate - a.thisUpdate || Number(!a.revocation) - Number(!b.revocation),
     );
   }

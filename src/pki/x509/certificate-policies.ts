@@ -18,7 +18,7 @@ interface Counters {
   inhibitAnyPolicy: number;
 }
 
-/** Says how the path fails its own policy constraints. It has the signer first, and is without its anchor. */
+/** Says how the path fails its own policy constraints. `path` has the signer first, and lacks its anchor. */
 export function whyNoPolicyHolds(path: Certificate[]): string | undefined {
   const counters: Counters = { explicitPolicy: Infinity, policyMapping: Infinity, inhibitAnyPolicy: Infinity };
   let expected = new Set([ANY_POLICY]);

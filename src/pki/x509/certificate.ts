@@ -41,7 +41,7 @@ export interface Certificate {
   name: string;
   subject: Buffer;
   issuer: Buffer;
-  /** Equal for names that count as the same. */
+  /** The folded names are equal for names that count as the same. */
   foldedSubject: string;
   foldedIssuer: string;
   /** The whole INTEGER element. */
@@ -162,7 +162,7 @@ function issuerAltNamesIn(extensions: Extensions): string[] {
   try {
     return childrenOf(extensions.get(Extension.IssuerAltName)).map(generalNameKey);
   } catch {
-    // They can only let more CRLs speak for the certificate.
+    // Unreadable alternative names are safe to drop: they could only let more CRLs speak for the certificate.
     return [];
   }
 }

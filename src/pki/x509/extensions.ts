@@ -37,7 +37,7 @@ export const Access = { Ocsp: '1.3.6.1.5.5.7.48.1', CaIssuers: '1.3.6.1.5.5.7.48
 export class Extensions {
   private readonly values = new Map<string, Buffer>();
   readonly critical: string[] = [];
-  /** One that stands twice, so that it is open which of the two counts. */
+  /** The OID of an extension that occurs twice, so that it is unclear which of the two counts. */
   readonly repeated?: string;
 
   constructor(list: Element | undefined) {
@@ -50,7 +50,7 @@ export class Extensions {
     }
   }
 
-  /** For a list inside an EXPLICIT tag. */
+  /** Reads a list of extensions inside an EXPLICIT tag. */
   static inside(tagged: Element | undefined): Extensions {
     return new Extensions(childrenOf(tagged)[0]);
   }
@@ -70,7 +70,7 @@ export class Extensions {
     return addressesAmong(access.filter(([id]) => oidOf(id) === method).map(([, location]) => location));
   }
 
-  /** Says what keeps these from being relied on, by one who processes those that are `understood`. */
+  /** Says what keeps the extensions from being relied on by a caller that processes only those in `understood`. */
   whyNotUnderstood(understood: readonly string[]): string | undefined {
     const unknown = this.critical.find((id) => !understood.includes(id));
     if (unknown) return `has the critical extension ${unknown}, which ersd does not process`;

@@ -6,7 +6,7 @@ import { type Certificate, isSelfIssued } from './certificate.js';
 import { Extension } from './extensions.js';
 import { emailAddressesIn, folded, NameForm } from './name.js';
 
-/** Names times constraints, on one path. */
+/** The limit on names times constraints, on one path. */
 const MAX_COMPARISONS = 100_000;
 
 /** A directory name is folded, an IP address is in hex, and any other is its text. */

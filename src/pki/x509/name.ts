@@ -85,7 +85,7 @@ export function sameName(a: Buffer, b: Buffer): boolean {
   return a.equals(b) || folded(a) === folded(b);
 }
 
-/** Equal for GeneralNames that count as the same. That of a directory name is its folded form. */
+/** A key that is equal for GeneralNames that count as the same. A directory name's key is its folded form. */
 export function generalNameKey({ tag, content }: Element): string {
   if (tag === NameForm.Directory) return folded(content);
   // Section 7.4: the scheme and the host of an address are compared without regard to case.

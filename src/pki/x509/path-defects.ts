@@ -65,7 +65,7 @@ export function timestampingDefects(path: CertificatePath, genTime: Time): Defec
 
 const ANY_APPLICATION_POLICY = '1.3.6.1.4.1.311.10.12.1';
 
-/** True also if it names none, or leaves them to the reader's choice by not marking them critical. */
+/** Whether the application policies allow `purpose`. Also true if there are none, or they are not marked critical. */
 export function hasApplicationPolicy({ extensions }: Certificate, purpose: string): boolean {
   if (!extensions.critical.includes(Extension.ApplicationPolicies)) return true;
   try {
@@ -96,7 +96,7 @@ export function pathDefects(path: CertificatePath, time: Time): Defect[] {
 
 const checked = new LRUCache<string, Defect[]>({ max: 2000 });
 
-/** Those that no time changes. */
+/** The defects of a path that do not depend on the time. */
 export function lastingDefects(path: CertificatePath): Defect[] {
   const { certificates, trusted } = path;
   return remember(checked, `${trusted} ${certificates.map(({ id }) => id)}`, () => {

@@ -1,4 +1,4 @@
-// Builds certification paths, and picks those that are worth a closer look.
+// Builds certification paths, and picks those that are worth checking further.
 import { groupBy, lastOf, nonEmpty, remember } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
 import { type Certificate, isSelfIssued, issuedBy, isValidAt } from './certificate.js';
@@ -9,9 +9,9 @@ export type Paths = [CertificatePath, ...CertificatePath[]];
 const MAX_LENGTH = 12;
 /** Bounds the search among certificates that a record's maker chose. */
 const MAX_STEPS = 200;
-const MAX_RIVALS = 8;
+const MAX_BEST_PATHS = 8;
 
-/** Every way up from `signer`, those that stop short included. Neither list may change afterwards. */
+/** Every path up from `signer`, even those that stop short. `spare` and `trust` must not change afterwards. */
 export function allPaths(signer: Certificate, spare: Certificate[], trust: Certificate[]): Paths {
   const bySubject = indexOf(spare, trust);
   const anchors = remember(anchorIds, trust, () => new Set(trust.map(({ id }) => id)));
@@ -34,7 +34,10 @@ export function allPaths(signer: Certificate, spare: Certificate[], trust: Certi
 const anchorIds = new WeakMap<Certificate[], Set<string>>();
 const indexes = new WeakMap<Certificate[], { trust: Certificate[]; bySubject: Map<string, Certificate[]> }>();
 
-/** Trusted ones first, and otherwise in an order that does not depend on where in a record a certificate stands. */
+/**
+ * The certificates by subject: trusted ones first, and otherwise in an order that does not depend on where in a record
+ * a certificate stands.
+ */
 function indexOf(spare: Certificate[], trust: Certificate[]): Map<string, Certificate[]> {
   const known = indexes.get(spare);
   if (known?.trust === trust) return known.bySubject;
@@ -55,10 +58,10 @@ export function bestPaths(paths: Paths, time: Time): Paths {
   const isSound = (path: CertificatePath): boolean =>
     lastingDefects(path).length === 0 && path.certificates.slice(1).every((issuer) => isValidAt(issuer, time));
   const sound = trusted.filter(isSound);
-  // A path that can go on to a higher anchor does, so that a stranger with the roots alone gets what they need.
+  // A path goes on to a higher anchor if it can, so that a verifier with only the roots gets what it needs.
   const whole = sound.filter((path) => !sound.some((other) => continues(other, path)));
   if (whole.length > 0)
-    return nonEmpty(whole.sort((a, b) => endOf(b) - endOf(a)).slice(0, MAX_RIVALS), 'the list of paths');
+    return nonEmpty(whole.sort((a, b) => endOf(b) - endOf(a)).slice(0, MAX_BEST_PATHS), 'the list of paths');
   const flaws = (path: CertificatePath): number =>
     (path.trusted || isSound(path) ? 0 : 2) + (isSelfIssued(lastOf(path.certificates)) ? 0 : 1);
   // An untrusted path is better the further it gets.
