@@ -1,4 +1,5 @@
-// Opens stored files that hold evidence. An ASiC is read by ranges, and its entries are hashed where the storage hashes.
+// Opens stored files that hold evidence. An ASiC is read by ranges, and its entries are hashed where the storage
+// hashes.
 
 import { concerning, ErsdError, required } from '../base/errors.js';
 import { looksLikeXml } from '../codec/xml/methods.js';
@@ -24,7 +25,7 @@ export async function wholeFile(storage: Storage, path: string, limit: number): 
   return bytesOf(only(await storage.read([{ path, limit }])));
 }
 
-/** As `parseEvidence`, for a file of any size. */
+/** Parses an evidence file as `parseEvidence` does, but the file may be of any size. */
 export async function openEvidence(storage: Storage, path: string, apart?: HeldRecord): Promise<Container> {
   const head = await headOf(storage, path);
   if (!looksLikeZip(head)) return parseEvidence(await wholeFile(storage, path, sizeLimitFor(head)), apart);

@@ -15,8 +15,8 @@ export interface GivenFile extends DataObject {
 /** Throws if a file cannot be read. */
 export async function hashGivenFiles(reader: Storage, paths: string[], hashing: Hashing): Promise<GivenFile[]> {
   const jobs = jobsFor(paths.map(resolveTyped), hashing);
-  const looks = jobs.length > 1 ? await reader.stat(jobs.map(({ path }) => path)) : [];
-  const sized = jobs.map((job, index) => ({ ...job, size: (looks[index] as Partial<Stat> | undefined)?.size ?? 0 }));
+  const stats = jobs.length > 1 ? await reader.stat(jobs.map(({ path }) => path)) : [];
+  const sized = jobs.map((job, index) => ({ ...job, size: (stats[index] as Partial<Stat> | undefined)?.size ?? 0 }));
   return givenFiles(paths, await reader.hash(sized));
 }
 

@@ -8,7 +8,9 @@ import type { Config } from '../config/types.js';
 import { fingerprint } from '../pki/digests.js';
 import { isIdentity } from '../store/operations/identity.js';
 
-/** One beside the database and, since its whole volume may be what is missing, one beside the configuration. */
+/**
+ * One marker lies beside the database and, since its whole volume may be what is missing, one beside the configuration.
+ */
 function markersOf({ database, file }: Config): string[] {
   const beside = join(dirname(database), `${OWN_FILE_PREFIX}${basename(database)}.created`);
   if (dirname(file) === dirname(database)) return [beside];

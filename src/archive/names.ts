@@ -1,7 +1,7 @@
 // The names of evidence files, as exports write them and as imports and folder walks know them.
 import { OWN_FILE_PREFIX } from '../base/files.js';
 
-/** Beside exported records, it names the data of those whose file name cannot. */
+/** The index lies beside exported records, and names the data of those whose file name cannot. */
 export const INDEX_FILE = `${OWN_FILE_PREFIX}index.jsonl`;
 
 const RECORD = /\.(ers|er\.xml)$/i;
@@ -20,7 +20,7 @@ export function isSignatureName(name: string): boolean {
   return SIGNATURE.test(name);
 }
 
-/** `x.pdf` for `x.pdf.ers`. Nothing if the name is not that of an evidence file. */
+/** Returns `x.pdf` for `x.pdf.ers`, and undefined if the name is not that of an evidence file. */
 export function dataPathFor(path: string): string | undefined {
   const ending = [RECORD, TOKEN, SIGNATURE].find((pattern) => pattern.test(path));
   return ending && path.replace(ending, '');

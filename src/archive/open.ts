@@ -32,7 +32,10 @@ export function openArchive(config: Config, options: OpenOptions = {}): Archive 
   }
 }
 
-/** A daemon is the service, unless somebody has started it by hand on an archive that another user's service looks after. */
+/**
+ * A daemon is the service, unless somebody has started it by hand on an archive that another user's service looks
+ * after.
+ */
 export function openForDaemon(config: Config, options: OpenOptions): Archive {
   const archive = openArchive(config, options);
   archive.isService = isStartedAsService() || !isOutsider(archive);

@@ -51,7 +51,7 @@ export interface PassResult extends Report {
   /** New files in the watch folders, and those that could not be read. */
   added: number;
   failed: Notice[];
-  /** Files there that took their records along to a new path. */
+  /** Files in the watch folders that took their records along to a new path. */
   moved: number;
   /** Deleted records whose time in the bin was over. */
   erased: number;
@@ -99,7 +99,7 @@ async function carryOut(archive: Pick<Archive, 'trust'>, pass: Pass, force: Rene
   warnOfLists(run);
 
   await attempt(run, () => retryStalled(run, start));
-  // After the walk, so that a new file with the bytes of a deleted record has had its date.
+  // The bin is emptied after the walk, so that a new file with the bytes of a deleted record has had its date.
   const erased = (await attempt(run, () => emptyBin(run))) ?? 0;
   await attempt(run, () => warnOfProofsElsewhere(run));
   await checkAccess(pass);
@@ -128,7 +128,7 @@ async function renewWhatIsDue({ run, start, overtaking }: Pass, force: Force | u
 
   // Hash-tree renewals come first, since they serve both deadlines.
   await renewDueHashTrees(run, planned, force);
-  // Data that they have just missed may be at another path.
+  // Data that the hash-tree renewals have just missed may be at another path.
   if (await followBlocked(run, start)) await renewDueHashTrees(run, await currentPlan(run, force), force);
   await overtaking.disarm();
   await renewDueTimestamps(run, force);

@@ -22,9 +22,9 @@ import { addByContent, digestObject } from './submit.js';
 
 export interface AddRequest extends RecordOptions {
   paths: string[];
-  /** Each stands for one object that ersd may not see. */
+  /** Each entry stands for one object that ersd may not see. */
   digests?: Hashes[];
-  /** One record for all of them. */
+  /** Makes one record for all the paths and digests together. */
   group?: boolean;
   /** Who gives `keepUntil` to the records that were there already, and why. */
   author?: Author;
@@ -52,7 +52,7 @@ export async function protect(archive: ReportingArchive, request: AddRequest): P
   return result;
 }
 
-/** Walks and hashes the files. For a group that had a record already, it returns that record's id. */
+/** Walks and hashes the files. For a group that had a record already, returns that record's id. */
 async function makePendingRecords(
   archive: ReportingArchive,
   reconciliation: Reconciliation,
@@ -71,7 +71,7 @@ async function makePendingRecords(
   return undefined;
 }
 
-/** A record that is held, or under enforced retention, fails alone. */
+/** A record that is held, or under enforced retention, is reported as failed and does not stop the others. */
 async function giveKeepUntil(
   archive: ReportingArchive,
   selection: Selection,

@@ -25,7 +25,7 @@ import { warningOn } from './xml-data.js';
 
 const CLOSED: Failure = { failure: 'unreadable', message: REFUSED };
 
-/** Commits page by page, and stamps whenever a batch is full. The caller stamps the rest, and finishes the reconciliation. */
+/** Commits page by page, and stamps each full batch. The caller stamps the rest and finishes the reconciliation. */
 export async function addFiles(
   archive: ReportingArchive,
   files: AsyncIterable<FoundFile[]> | Iterable<FoundFile[]>,
@@ -40,7 +40,7 @@ export async function addFiles(
     options,
     result,
     intakeFor: intakesByFolder(archive, options),
-    weighed: new Set<string>(),
+    checkedContents: new Set<string>(),
     notPassedOn: [],
   };
   let [found, done] = [0, 0];
@@ -118,8 +118,11 @@ interface Adding {
   options: RecordOptions;
   result: AddResult;
   intakeFor(file: FoundFile): Intake;
-  /** The contents, each with a keep-until day, whose older dates this walk has seen to. Thousands of files may be empty. */
-  weighed: Set<string>;
+  /**
+   * The contents, each with a keep-until day, whose older dates this walk has checked. Each is checked once, since
+   * thousands of files may be empty.
+   */
+  checkedContents: Set<string>;
   /** The older dates that some new file could not be given. */
   notPassedOn: OlderDate[];
 }
@@ -140,7 +143,10 @@ function intakesByFolder(
   };
 }
 
-/** Notes the others as failed. A watch leaves a file that has gone, or is being written, for its next pass. */
+/**
+ * Returns the files that were read, and notes the others as failed. A watch leaves a file that has gone, or is being
+ * written, for its next pass.
+ */
 export function readable(
   results: [FoundFile, Hashed | Failure][],
   { watching, postponed, balance }: Reconciliation,
@@ -165,7 +171,7 @@ export function readable(
 function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): void {
   const { archive, reconciliation, result } = adding;
   const { store, clock } = archive;
-  // Asked again, since records may have followed, or another process may have added the same files.
+  // The store is asked again: records may have followed moved files, or another process may have added the same files.
   const knownNow = knownVersions(
     store,
     read.map(([file]) => file),
@@ -194,17 +200,20 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
 }
 
 /** A new file may be needed for longer than an older record of its bytes, which may even be in the bin. */
-function keepOlderDatesFor({ archive, reconciliation, intakeFor, weighed, notPassedOn }: Adding, added: Read[]): void {
+function keepOlderDatesFor(
+  { archive, reconciliation, intakeFor, checkedContents, notPassedOn }: Adding,
+  added: Read[],
+): void {
   const keysOf = ([file, hashed]: Read): string[] =>
     hashesOf(hashed).map((hash) => `${intakeFor(file).keepUntil} ${hashKey({ hash })}`);
-  const fresh = added.filter((each) => !keysOf(each).some((key) => weighed.has(key)));
+  const fresh = added.filter((each) => !keysOf(each).some((key) => checkedContents.has(key)));
   const hashes = archive.store.contents.endingAmong(
     fresh.flatMap(([, hashed]) => hashesOf(hashed)),
     reconciliation.follower.before,
   );
   const ending = new Set(hashes.map((hash) => hashKey({ hash })));
   const read = fresh.filter(([, hashed]) => hashesOf(hashed).some((hash) => ending.has(hashKey({ hash }))));
-  for (const key of read.flatMap(keysOf)) weighed.add(key);
+  for (const key of read.flatMap(keysOf)) checkedContents.add(key);
   for (const date of keepOlderDates(archive, { hashes, read })) {
     if (date.files.some(({ keepsIt }) => !keepsIt)) notPassedOn.push(date);
   }
@@ -218,7 +227,7 @@ function countAdded(log: Log, file: FoundFile, versions: number, alike: number, 
   log.warn({ path: file.path }, 'file changed, and gets a further record');
 }
 
-/** The objects of one record. Notes what there is to say of them. */
+/** Returns the objects of one record, and adds any warnings about them to the result. */
 export function membersOf(read: Read[], intake: Intake, { warnings }: AddResult): IncomingObject[] {
   const members = read.map(([file, hashed]) => intake.incoming(hashed, file));
   for (const [{ path }, hashed] of read) {

@@ -51,7 +51,7 @@ export async function* findFiles(
   }
 }
 
-/** Gives each file that has none its `stat`, unless it cannot be looked at. */
+/** Fills in each file's missing `stat`. It stays unset where the stat fails. */
 export async function statFiles({ storage }: Pick<Archive, 'storage'>, files: FoundFile[]): Promise<void> {
   const unseen = files.filter(({ stat }) => !stat);
   for (const [file, found] of zip(unseen, await storage.stat(unseen.map(({ path }) => path)))) {
@@ -59,7 +59,7 @@ export async function statFiles({ storage }: Pick<Archive, 'storage'>, files: Fo
   }
 }
 
-/** A look costs half as much as hashing a small file, so among those only one in this many is looked at. */
+/** A stat costs half as much as hashing a small file, so among small files only one in this many gets a stat. */
 const SAMPLE_EVERY = 32;
 const SMALL_FILE = 65_536;
 

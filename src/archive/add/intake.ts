@@ -21,20 +21,23 @@ export interface IncomingObject extends Stat {
   origin?: NewObject['origin'];
   reading: Reading;
   hashes: Hashes;
-  /** For an upload: the hash of its plain bytes, whatever its reading. */
+  /** The hash of an upload's plain bytes, whatever its reading. */
   identity?: Hashes;
-  /** Of its plain bytes, where it has another reading. */
+  /** The hashes of the object's plain bytes, if it has another reading. */
   plain?: Hashes;
   note?: Note;
 }
 
-/** Short-lived: it chooses digests by the policy and the time at which it was made, and must not outlive a rollback. */
+/**
+ * An intake is short-lived: it chooses digests by the policy and the time of its creation, and must not outlive a
+ * rollback.
+ */
 export class Intake {
   readonly syntax: Syntax;
   readonly keepUntil: Time | null;
   /** What a file must be hashed with: one digest for each track, from one pass over its bytes. */
   readonly digests: Digest[];
-  /** To try in order. An object is XML if it has a canonical form now, and that is stored for life. */
+  /** The readings to try, in order. An object is XML if it has a canonical form now, and that is stored for life. */
   readonly readings: Reading[];
   private readonly cohortIds = new Map<string, number>();
   private readonly choices = new Map<string, Digest | null>();
@@ -117,7 +120,7 @@ export class Intake {
     });
   }
 
-  /** A client may not have the configured digest. A second record needs another one than the first. */
+  /** A client may not have the configured digest. A second record needs a different digest from the first. */
   private digestAmongGiven(objects: IncomingObject[], track: Track, taken: Digest | undefined): Digest | undefined {
     const candidates = [...digestsFor(this.archive.config, track), ...DIGEST_NAMES.toReversed()];
     return this.best(candidates.filter((digest) => digest !== taken && objects.every(({ hashes }) => hashes[digest])));

@@ -1,4 +1,4 @@
-// What may be asked of a new record. The commands and both APIs check it here.
+// What may be asked of a new record. The commands and both APIs check these options here.
 
 import { ErsdError, naming, usage } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';

@@ -1,4 +1,4 @@
-// Tells ersd's own files among those that a walk meets. Links and mounts give a file many paths, so its identity decides.
+// Recognizes ersd's own files in a walk. Links and mounts give a file many paths, so its identity decides.
 
 import { groupBy } from '../../base/collections.js';
 import { ownFiles } from '../../config/own-files.js';
@@ -7,7 +7,7 @@ import { isSameFile, locate, pathOf } from '../../storage/location.js';
 import { isPartOfBackups } from '../backup/folder.js';
 import { isOwnName } from '../names.js';
 
-/** Only an entry that has the name of one of them is looked at. */
+/** The test compares identities only for an entry that has the name of one of ersd's own files. */
 export function ownFileTest(config: Config): (entry: { path: string; name: string; isFolder: boolean }) => boolean {
   const byName = groupBy(ownFiles(config), (path) => locate(path).name);
   return ({ path, name, isFolder }): boolean => {

@@ -1,5 +1,5 @@
-// Only an authority confirms the clock. So what was worked out for a record that has had no timestamp since is worked
-// out again: under a wrong clock a file could be born retired, or an older proof of it could seem to have run out.
+// Only an authority confirms the clock, so the dates of records that have no timestamp yet are worked out again. Under
+// a wrong clock a new record could start out retired, or an older proof of its file could seem to have run out.
 
 import { inChunks } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
@@ -22,7 +22,7 @@ export async function reviewPending(archive: ArchiveView & Pick<Archive, 'storag
   }
 }
 
-/** For the records whose keep-until day came from their folder's `keep`. */
+/** Counts the retention from now for the records whose keep-until day came from their folder's `keep`. */
 function restartRetention(archive: ArchiveView, records: StoredRecord[], keepUntil: Time): void {
   const { store, config, clock } = archive;
   const dayFrom = (record: StoredRecord, start: Time): Time | null => {

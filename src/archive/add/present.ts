@@ -29,8 +29,9 @@ export function hashingOf(archive: Pick<Archive, 'config' | 'store'>, record: St
 }
 
 /**
- * Takes the hashes of data that ersd does not hold, for the next hash-tree renewal. They were computed here from
- * one pass over the bytes, and count only because the old one matches. Returns how many objects still lack theirs.
+ * Takes the hashes of data that ersd does not hold, for the next hash-tree renewal. The hashes were computed here in
+ * one pass over the bytes, and count only because the record's old hash is among them. Returns how many objects still
+ * lack theirs.
  */
 export function presentData(
   archive: Pick<Archive, 'store'>,

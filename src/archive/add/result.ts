@@ -5,9 +5,9 @@ export interface AddResult {
   /** Files, groups or digests that got a record. With redundancy each has two. */
   added: number;
   unchanged: number;
-  /** Of those added, files that already had a record for other content. */
+  /** Added files that already had a record for other content. */
   changed: number;
-  /** Of those added, files beside which lies a record that the store does not have. */
+  /** Added files beside which lies a record that the store does not have. */
   notImported: number;
   /** Files that took over the record which their content had at another path. */
   moved: number;
@@ -15,7 +15,7 @@ export interface AddResult {
   retained: number;
   /** Files and folders that `exclude` matches. */
   excluded: number;
-  /** Of those unchanged, files that a watch leaves alone since their record was deleted. */
+  /** Files counted as unchanged that a watch leaves alone, since their record was deleted. */
   deleted: number;
   failed: Notice[];
   /** Links and special files inside folders. */

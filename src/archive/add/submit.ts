@@ -12,7 +12,7 @@ import type { AddResult } from './result.js';
 
 export interface Submission extends RecordOptions {
   objects: IncomingObject[];
-  /** Empty for the command line. */
+  /** The client's name, which is empty for the command line. */
   client: string;
   /** The client's idempotency key. With `content`, the same content is the same submission. */
   key?: { text: string } | 'content';
@@ -28,7 +28,7 @@ export function digestObject(hashes: Hashes): IncomingObject {
   return { size: 0, mtime: 0, ctime: 0, reading: 'bytes', hashes };
 }
 
-/** One record for each list of objects, unless the same was added before. One that is refused refuses all. */
+/** Makes one record for each list of objects, unless the same list was added before. One refusal refuses all lists. */
 export function addByContent(
   archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'store'>,
   lists: IncomingObject[][],
@@ -45,7 +45,9 @@ export function addByContent(
   });
 }
 
-/** One commit for all. A client's mistake fails its own submission only; a failure of the store throws. */
+/**
+ * All submissions share one commit. A client's mistake fails its own submission only; a failure of the store throws.
+ */
 export function submitAll(
   archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'store'>,
   submissions: Submission[],

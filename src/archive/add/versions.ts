@@ -58,7 +58,7 @@ export function jobFor({ path, stat }: FoundFile, own: Hashing, inUse: Hashing, 
   };
 }
 
-/** By its hash if the file has been read, and otherwise by its size and times. */
+/** Compares a file with a version: by hash if the file has been read, and otherwise by size and times. */
 export function isVersion(version: Version, file: Stat | Hashed): boolean {
   const hashes =
     'readings' in file ? file.readings.find(({ reading }) => reading === version.reading)?.hashes : undefined;
@@ -67,17 +67,17 @@ export function isVersion(version: Version, file: Stat | Hashed): boolean {
 
 /** How a file, as it is now, stands to the records at its path. */
 export interface FileComparison {
-  /** The records that have its content. */
+  /** The records that have the file's content. */
   fitting: ProtectedVersion[];
   /** The tracks on which that content needs a record. */
   tracksToAdd: Track[];
   /** One of the records no longer fits the file. */
   hasChanged: boolean;
-  /** A person has deleted its record, so it gets no other. */
+  /** A person has deleted the file's record, so the file gets no other. */
   isDeleted: boolean;
 }
 
-/** It changes nothing. Asking for a syntax asks for a record in that syntax. */
+/** Compares a file with its records, and changes nothing. If a syntax is given, the file needs a record in it. */
 export function compareWithRecords(
   config: Config,
   { syntax }: RecordOptions,

@@ -1,5 +1,5 @@
 // The watched files that a pass leaves for the next. "Gone" and "being written" are reasons for one pass only, so a
-// file that keeps having them is named.
+// file that is left again and again is reported.
 
 import type { Notice } from '../../base/errors.js';
 import { systemClock, type Time } from '../../base/time.js';
@@ -7,7 +7,7 @@ import type { Archive } from '../../context/archive.js';
 import type { FoundFile } from '../../storage/storage.js';
 import type { WaitingFile } from '../../store/operations/state.js';
 
-/** Those beyond this many get their turn when others have left. */
+/** At most this many waiting files are remembered. Further ones get their turn when others have left the list. */
 const MAX_REMEMBERED = 100_000;
 
 const REASONS: Record<WaitingFile['reason'], { strikes: number; message: string }> = {
@@ -50,20 +50,27 @@ export class WaitingFiles {
     const earlier = this.before.get(path);
     // A temporary file that was being written and is gone now has had neither reason twice.
     const last = (earlier?.reason === 'gone') === (found === 'gone') ? earlier : undefined;
-    const look = lookOf(file);
-    // Only a file that looks as it did and still cannot be read whole is odd. Any other is being written.
-    const reason = found === 'changing' && last && last.look !== look ? 'writing' : found;
-    const isSettling = reason === 'writing' && last?.look === look;
+    const statKey = statKeyOf(file);
+    // Only a file whose stat is unchanged and that still cannot be read whole is odd. Any other is being written.
+    const reason = found === 'changing' && last && last.look !== statKey ? 'writing' : found;
+    const isSettling = reason === 'writing' && last?.look === statKey;
     const strikes = (last?.strikes ?? 0) + (isSettling ? 0 : 1);
-    return { path, reason, look, stillSince: this.stillSince(file), since: Math.min(last?.since ?? now, now), strikes };
+    return {
+      path,
+      reason,
+      look: statKey,
+      stillSince: this.stillSince(file),
+      since: Math.min(last?.since ?? now, now),
+      strikes,
+    };
   }
 
   private stillSince(file: FoundFile): Time {
     const last = this.before.get(file.path);
-    return Math.min(last && last.look === lookOf(file) ? last.stillSince : Infinity, systemClock.now());
+    return Math.min(last && last.look === statKeyOf(file) ? last.stillSince : Infinity, systemClock.now());
   }
 }
 
-function lookOf({ stat }: FoundFile): string {
+function statKeyOf({ stat }: FoundFile): string {
   return stat ? `${stat.size} ${stat.mtime} ${stat.ctime}` : '';
 }

@@ -94,7 +94,7 @@ function isAsItWas(file: FoundFile, known: Map<FoundFile, Known>): boolean {
   return [...versions.filter(({ absence }) => !absence), ...deleted].some((each) => stat && isVersion(each, stat));
 }
 
-/** Those of the fresh files that stay as they are while the pass waits for them. */
+/** Returns the fresh files that stay as they are while the pass waits for them. */
 async function quietAmong(
   { config, storage, signal }: Pick<Archive, 'config' | 'storage' | 'signal'>,
   fresh: FoundFile[],
@@ -156,7 +156,9 @@ function warnOfChanges(archive: Pick<ReportingArchive, 'clock' | 'report' | 'sto
   }
 }
 
-/** Another spelling is looked for only where the storage has just answered. */
+/**
+ * Returns the paths to walk. Another spelling of a missing folder is tried only where the storage has just answered.
+ */
 async function rootsOf({ config, storage }: Pick<Archive, 'config' | 'storage'>): Promise<string[]> {
   const paths = config.watch.map(({ path }) => path);
   const found = zip(paths, await storage.folders(paths));

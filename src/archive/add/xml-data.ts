@@ -2,12 +2,14 @@
 import type { Syntax } from '../../evidence/model.js';
 import type { Note } from '../../storage/storage.js';
 
-/** RFC 6283 section 4.1.2 has XML data canonicalized. What ersd cannot canonicalize needs the syntax that takes bytes. */
+/**
+ * RFC 6283 section 4.1.2 has XML data canonicalized. What ersd cannot canonicalize needs the syntax that takes bytes.
+ */
 export function syntaxFor(wanted: Syntax, members: { note?: Note }[]): Syntax {
   return members.some(({ note }) => note?.kind === 'unsupported') ? 'asn1' : wanted;
 }
 
-/** What to tell of one of the members, if anything. */
+/** Returns the warning about one member of a record, if there is any. */
 export function warningOn({ note }: { note?: Note }, wanted: Syntax, members: { note?: Note }[]): string | undefined {
   if (!note || wanted !== 'xml') return undefined;
   if (note.kind === 'unsupported') return `protected as bytes by an ASN.1 record, not as XML: ${note.cause}`;

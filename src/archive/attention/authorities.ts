@@ -11,7 +11,7 @@ import { type Observation, sentence } from './finding.js';
 import type { Outlook } from './outlook.js';
 
 const EXPIRY_NOTICE = 14 * DAY;
-/** A withdrawal is told a lead ahead, and at least this long. */
+/** A withdrawal is reported `renewal.lead` ahead of its day, and at least this long ahead. */
 const WITHDRAWAL_NOTICE = 30 * DAY;
 
 const REPLACE = 'Put another authority in its place under "tsa". The next pass then renews its records.';
@@ -124,7 +124,7 @@ export function* aboutAuthorities({ archive: { config, store }, facts, now }: Ou
       problem: `The last certificate that was seen of the authority ${quoted(expiring)} has under two weeks left.`,
       remedy: 'Run "ersd tsa test" to see whether it has a new one, and otherwise put another authority in its place.',
       subjects: expiring.map(({ name, certificateExpiry }) => ({ name, detail: `until ${certificateExpiry}` })),
-      // A spare is not asked for years, and has most likely had new certificates meanwhile.
+      // A spare authority is not asked for years, and has most likely had new certificates meanwhile.
       isEarly: expiring.every(({ name }) => (store.authorities.get(name).learnedAt ?? 0) < now - 2 * EXPIRY_NOTICE),
     };
   }

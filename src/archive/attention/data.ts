@@ -1,4 +1,4 @@
-// Findings about the data, and about those who read it.
+// Findings about the data, and about the workers that read it.
 
 import { count, grouped } from '../../base/text.js';
 import { pathOf } from '../../storage/location.js';
@@ -51,7 +51,7 @@ export function* aboutFiles({ archive: { store }, facts, now }: Outlook): Genera
       code: `files-${absence}`,
       problem: `${count(facts[absence], 'protected file')} ${absence === 'changed' ? 'overwritten' : absence}. "ersd list --changed" names each.`,
       remedy: 'Restore it or, if that was meant, run "ersd accept PATH".',
-      subjects: store.files.firstUnaccepted(now, absence, MAX_SUBJECTS).map((place) => ({ name: pathOf(place) })),
+      subjects: store.files.firstUnaccepted(now, absence, MAX_SUBJECTS).map((location) => ({ name: pathOf(location) })),
     };
   }
 }

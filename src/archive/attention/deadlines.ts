@@ -22,7 +22,7 @@ import { lastSignOfLife } from './service.js';
 const LONG_PENDING = 3 * HOUR;
 const LAST_WEEK = 7 * DAY;
 
-/** One subject for each reason. Those without a reason are left out. */
+/** Makes one subject for each reason. Items without a reason are left out. */
 export function byReason<T extends { records: number }>(
   items: T[],
   reasonOf: (item: T) => string | undefined,
@@ -35,7 +35,7 @@ export function isRenewable({ timestamp, hashTree, traits }: PlannedClass): bool
   return timestamp !== undefined || (hashTree !== undefined && traits.blocked === null);
 }
 
-/** For a warning of a pass, which has its remedy after the last semicolon. */
+/** Turns a warning of a pass into an observation. The warning has its remedy after the last semicolon. */
 export function fromWarning(code: Code, warning: string, subjects: Subject[]): Observation {
   const end = warning.lastIndexOf('; ');
   return { code, problem: sentence(warning.slice(0, end)), remedy: sentence(warning.slice(end + 2)), subjects };

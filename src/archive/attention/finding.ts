@@ -1,9 +1,13 @@
-// What needs a person. `status`, the page, the metrics, the alerts and the notifications are all views of one list of these.
+// A finding is something that needs a person. `status`, the page, the metrics, the alerts and the notifications are all
+// views of one list of findings.
 
 import type { Notice } from '../../base/errors.js';
 import { iso, type Time } from '../../base/time.js';
 
-/** `critical` means that evidence is lost or about to be. Codes are never renamed, and the runbook has an entry for each. */
+/**
+ * `critical` means that evidence is lost or about to be. Codes are never renamed, and the runbook has an entry for
+ * each.
+ */
 export const SEVERITIES = {
   'cannot-run': 'critical',
   'pass-late': 'critical',
@@ -65,7 +69,7 @@ export type Code = keyof typeof SEVERITIES;
 
 export const CODES = Object.keys(SEVERITIES) as Code[];
 
-/** Their cause may be past mending, so a person can end them by saying that it is known. */
+/** The cause of these findings may be past mending, so a person can end them by acknowledging them. */
 export const LASTING: Code[] = [
   'clock-wrong',
   'withdrawal-announced',
@@ -89,23 +93,23 @@ export interface Subject {
 export interface Finding {
   code: Code;
   severity: (typeof SEVERITIES)[Code];
-  /** What is amiss, and then the remedy. It names no file, since the status page shows it to anyone. */
+  /** Says what is wrong, and then the remedy. The text names no file, since the status page shows it to anyone. */
   message: string;
   remedy: string;
-  /** The first 20. */
+  /** The first `MAX_SUBJECTS` subjects. */
   subjects: Subject[];
   since: string;
 }
 
-/** A finding as it is first met. */
+/** What a check reports, before it is dated and becomes a finding. */
 export interface Observation {
   code: Code;
   problem: string;
   remedy: string;
   subjects: Subject[];
-  /** Without it, a finding dates from when it was first seen. */
+  /** When the problem began. If absent, the finding dates from when it was first seen. */
   since?: Time;
-  /** The next pass is likely to mend it, and has had no chance yet. */
+  /** The next pass is likely to mend the problem, and has had no chance yet. */
   isEarly?: boolean;
 }
 

@@ -1,4 +1,4 @@
-// Puts the list together, with since when each finding has stood, and without those that a person has acknowledged.
+// Builds the list of findings, dates each one, and sets apart those that a person has acknowledged.
 
 import { isDeepStrictEqual } from 'node:util';
 import { partition } from '../../base/collections.js';
@@ -66,14 +66,14 @@ export function isIncomplete({ problems }: Facts): boolean {
   return problems.some(({ code }) => code === 'unjudged');
 }
 
-/** A further subject, or more records for one, is news. */
+/** An acknowledgement does not cover a further subject, or more records for a known subject. */
 function isCoveredBy(known: Record<string, number> | undefined, { subjects }: Observation): boolean {
   return known !== undefined && subjects.every(({ name, records = 0 }) => records <= (known[name] ?? -1));
 }
 
 type Acknowledged = Record<string, Record<string, number>>;
 
-/** What has ended or shrunk is forgotten, so that it is news if it comes again. */
+/** Forgets the acknowledgement of what has ended or shrunk, so that it is reported if it comes again. */
 function stillStanding(acknowledged: Acknowledged, observed: Observation[]): Acknowledged {
   const entries = observed.flatMap(({ code, subjects }) => {
     const counts = subjects.flatMap(({ name, records = 0 }) => {
@@ -103,7 +103,7 @@ function keepNotes(
   });
 }
 
-/** Returns the finding that it has ended. */
+/** Returns the finding that was acknowledged. */
 export function acknowledge(outlook: Outlook, word: string, author: Author): Finding {
   const { archive, now } = outlook;
   const { store } = archive;

@@ -12,7 +12,7 @@ export interface Outlook {
   now: Time;
   inputs: PlanInputs;
   classes: PlannedClass[];
-  /** Those of the classes that are not retired. */
+  /** The classes that are not retired. */
   live: PlannedClass[];
   unrenewable: Unrenewable[];
   lapsing: Unrenewable[];

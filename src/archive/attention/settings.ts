@@ -7,7 +7,7 @@ import type { NotImported } from '../../store/operations/state.js';
 import { type Observation, sentence } from './finding.js';
 import type { Outlook } from './outlook.js';
 
-/** Past its next update a policy makes every verdict indeterminate, so that is told ahead. */
+/** Past its next update a policy makes every verdict indeterminate, so the update is announced this long ahead. */
 const POLICY_NOTICE = 14 * DAY;
 
 const LACKING: Omit<Observation, 'subjects'> = {
@@ -37,8 +37,8 @@ export function* aboutBackups({
   archive: { config },
   facts: { notImported, backup },
 }: Outlook): Generator<Observation> {
-  for (const [text, places] of groupBy(notImported, ({ kind }) => ELSEWHERE[kind])) {
-    const subjects = places.map(({ kind, path, records, detail, remedy }) =>
+  for (const [text, entries] of groupBy(notImported, ({ kind }) => ELSEWHERE[kind])) {
+    const subjects = entries.map(({ kind, path, records, detail, remedy }) =>
       kind === 'unreadable'
         ? { name: path, detail }
         : { name: path, records, detail: `${detail ? `${detail}; ` : ''}run "${remedy}"` },

@@ -24,15 +24,15 @@ export interface AuditResult {
 
 interface Outcome {
   record: StoredRecord;
-  /** Why it failed, if it did. */
+  /** Why the record failed, if it did. */
   message?: string;
-  /** The same, if that is damage to its stored evidence. */
+  /** Why the record failed, if the cause is damage to its stored evidence. */
   damage?: string;
 }
 
 const MAX_NOTED = 100;
 
-/** The database's own structure, and then every record. */
+/** Audits the database's own structure, and then every record. */
 export async function auditAll(archive: Archive): Promise<AuditResult> {
   const { store, clock } = archive;
   const startedAt = clock.now();
@@ -43,14 +43,14 @@ export async function auditAll(archive: Archive): Promise<AuditResult> {
     await sortOutdatedClasses(archive);
     store.state.set('audit', { after: 0, startedAt, finishedAt: clock.now() });
   } catch (error) {
-    // What is wrong with the file has been found, and says more than where the reading of it stopped.
+    // The damage to the database file is known already, and says more than the error that stopped the reading.
     if (structure.length === 0 || !isDamage(error)) throw error;
   }
   const unexplained = structure.filter(({ message }) => !result.failed.some((problem) => problem.message === message));
   return { ...result, failed: [...unexplained, ...result.failed] };
 }
 
-/** What is found replaces what was known about the database as a whole. */
+/** The result replaces the damage that was noted for the database as a whole. */
 export async function auditStructure({ store, signal }: Pick<Archive, 'signal' | 'store'>): Promise<AuditProblem[]> {
   const { damage, miscounted } = await checkStructure(store.path, signal);
   damageFoundBy(() => store.state.set('storeDamage', damage));
@@ -58,14 +58,14 @@ export async function auditStructure({ store, signal }: Pick<Archive, 'signal' |
   return damage.map((message) => ({ path: store.path, message, records: 0 }));
 }
 
-/** `records` must be consecutive. What is found replaces what was known about them. */
+/** `records` must be consecutive. The result replaces the audit failures that were noted for them. */
 export async function auditRecords(archive: Archive, records: Iterable<StoredRecord>): Promise<AuditResult> {
   const { store, clock } = archive;
   const checker = new Checker(archive, 'many');
   const secondOpinion = new SecondOpinion(archive, checker.judge);
   const problems = new Problems(archive.storage);
   const total = store.recordCount();
-  const isGuest = !speaksForService(archive);
+  const isOtherUser = !speaksForService(archive);
   const read = async (listed: StoredRecord[]): Promise<[StoredRecord, ReadResult][]> => {
     const released = new Set(await releaseExpired(archive, listed));
     const page = listed.map((record) => (released.has(record.id) && store.records.get(record.id)) || record);
@@ -93,7 +93,7 @@ export async function auditRecords(archive: Archive, records: Iterable<StoredRec
       outcomes.map(({ record, damage }) => [record, damage]),
     );
     const failures = outcomes.flatMap(({ record, message }) => (message ? [{ recordId: record.id, message }] : []));
-    store.auditFailures.replace(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now(), isGuest);
+    store.auditFailures.replace(page[0]?.id ?? 0, page.at(-1)?.id ?? 0, failures, clock.now(), isOtherUser);
     checked += page.filter((record) => !hasRetired(checker, record)).length;
     archive.progress('Auditing', checked, total);
     await setImmediate();

@@ -6,7 +6,7 @@ import type { Storage } from '../../storage/storage.js';
 import { isFailure } from '../../storage/storage.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 
-/** It may concern many records. `id` is the first of them. */
+/** A problem may concern many records. `id` is the first of them. */
 export type AuditProblem = Notice & { id?: string; records: number };
 
 /** Counts one cause once, however many records it touches. */

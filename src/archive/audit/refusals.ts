@@ -1,4 +1,5 @@
-// Protected files outside the watched folders that the service may not read. Only it can tell, so its passes look.
+// Finds protected files outside the watched folders that the service may not read. Only the service can tell that, so
+// the check is part of its passes.
 
 import { inChunks, zip } from '../../base/collections.js';
 import { REFUSED } from '../../base/errors.js';
@@ -9,21 +10,21 @@ import { isFailure } from '../../storage/storage.js';
 import { pathsOf } from '../../store/evidence/record.js';
 import { watchedFolderOf } from '../tracking/rules.js';
 
-/** For a command that may have added records from `firstId` on. */
+/** Notes that another user's command may have added records from `firstId` on, so that the service checks them. */
 export function noteAddedByOther({ store: { state, records } }: Pick<Archive, 'store'>, firstId: number): void {
   if (records.nextId() > firstId) state.set('addedByOthers', Math.min(state.get('addedByOthers') ?? firstId, firstId));
 }
 
 export async function reviewRefusals(archive: Pick<Archive, 'clock' | 'config' | 'storage' | 'store'>): Promise<void> {
   await forgetMended(archive);
-  await lookAtAddedByOthers(archive);
+  await checkAddedByOthers(archive);
 }
 
-/** A file that may be read by now has its turn in the audit's next round. */
+/** Clears the failure of a file that may be read by now. The audit's next round checks its content. */
 async function forgetMended({ store, storage }: Pick<Archive, 'storage' | 'store'>): Promise<void> {
   for (const page of inChunks(store.auditFailures.refused(), PAGE_SIZE)) {
-    const looks = zip(page, await storage.stat(page.map(({ path }) => path)));
-    const open = looks.filter(([, stat]) => !isFailure(stat) && !stat.isClosed);
+    const stats = zip(page, await storage.stat(page.map(({ path }) => path)));
+    const open = stats.filter(([, stat]) => !isFailure(stat) && !stat.isClosed);
     if (open.length === 0) continue;
     store.transaction(() => {
       for (const [{ recordId, path }] of open) store.auditFailures.clearFor(recordId, path);
@@ -31,8 +32,8 @@ async function forgetMended({ store, storage }: Pick<Archive, 'storage' | 'store
   }
 }
 
-/** Without this, a host with the timer would first hear of them at their hash-tree renewal. */
-async function lookAtAddedByOthers({
+/** Without this check, a host with the timer would first hear of unreadable files at their hash-tree renewal. */
+async function checkAddedByOthers({
   store,
   storage,
   config,

@@ -1,5 +1,5 @@
-// Derives afresh what status goes by, and puts real exports through the real verifier. Where they differ, the
-// evidence wins.
+// Derives afresh the stored classes that `status` relies on, and puts real exports through the real verifier. Where
+// they differ, the evidence wins.
 
 import { isFirst } from '../../base/collections.js';
 import { iso, isoOrNull } from '../../base/time.js';
@@ -27,7 +27,7 @@ export class SecondOpinion {
     private readonly judge: Judge,
   ) {}
 
-  /** For a record whose evidence is whole. Says so if the verifier does not bear out what ersd says of it. */
+  /** Takes a record whose evidence is whole. Returns a message if the verifier contradicts what ersd says of it. */
   on(record: StoredRecord): string | undefined {
     const { store } = this.archive;
     const { cohortId } = record;
@@ -62,7 +62,7 @@ export class SecondOpinion {
     if (!row?.key || row.sampleId === null || !span || !own.verdict) return true;
     const sample = samples.get(row.sampleId) ?? judgeCohort(store, judge, row.sampleId, undefined);
     if (row.sampleId !== cohortId) samples.set(row.sampleId, sample);
-    // Such a class is outdated as a whole, which status sees for itself.
+    // A class whose sample has another shape is outdated as a whole, which `status` sees for itself.
     if (sample.shape !== row.shape) return true;
 
     return (

@@ -32,7 +32,7 @@ export interface Restoration {
 }
 
 export interface Aftermath {
-  /** The identity. */
+  /** The archive's identity. */
   archive: string;
   /** How many records, or their renewals, came from the database that was set aside or from later backups. */
   recovered: number;

@@ -10,13 +10,13 @@ import { parseBackupName } from './folder.js';
 export interface Backup {
   path: string;
   archive?: string;
-  /** Its place among its archive's backups. It is 0 for those of earlier releases. */
+  /** The backup's number among those of its archive. It is 0 for backups of earlier releases. */
   number: number;
-  /** Absent where the name says enough, and reading the copy would mean fetching it. */
+  /** The summary is absent where the name says enough, and reading the copy would mean fetching it. */
   summary?: Summary;
 }
 
-/** The newest first, by what they hold. One that cannot be fetched throws, since it may well be sound. */
+/** Lists the backups, newest first by their content. Throws if one cannot be fetched, since it may well be sound. */
 export async function catalogue(
   backupFolder: BackupFolder,
   paths: string[],
@@ -47,7 +47,7 @@ export async function summaryFor(backupFolder: BackupFolder, backup: Backup): Pr
     try {
       return summaryOf(local);
     } catch {
-      // Whoever goes on to use the copy meets the same, and reports it.
+      // Whoever goes on to use the copy meets the same error, and reports it.
       return undefined;
     }
   });

@@ -14,7 +14,7 @@ import { type Backup, catalogue, summaryFor } from './catalogue.js';
 import { parseBackupName, stemOf } from './folder.js';
 
 export interface Candidates {
-  /** The newest first. */
+  /** The backups to try, the newest first. */
   paths: string[];
   /** Copies that may be this archive's, and cannot be read at all. */
   unreadable: Notice[];
@@ -26,17 +26,17 @@ interface Series {
   summary?: Summary;
 }
 
-/** `place` is a backup or a folder of them. `config` is that of the archive to restore, if it has one. */
-export async function candidatesIn(backupFolder: BackupFolder, place: string, config?: Config): Promise<Candidates> {
-  const kind = await backupFolder.kindOf(place);
-  if (!kind) throw new ErsdError('unreadable', `${place}: no such file or folder`);
+/** `source` is a backup or a folder of them. `config` is that of the archive to restore, if it has one. */
+export async function candidatesIn(backupFolder: BackupFolder, source: string, config?: Config): Promise<Candidates> {
+  const kind = await backupFolder.kindOf(source);
+  if (!kind) throw new ErsdError('unreadable', `${source}: no such file or folder`);
   const isDatabase = (path: string): boolean => config !== undefined && realPath(path) === realPath(config.database);
-  if (isDatabase(place)) throw usage(`${place}: that is the database itself`);
-  if (kind === 'file') return { paths: [place], unreadable: [] };
+  if (isDatabase(source)) throw usage(`${source}: that is the database itself`);
+  if (kind === 'file') return { paths: [source], unreadable: [] };
 
-  const files = (await backupFolder.namesIn(place))
+  const files = (await backupFolder.namesIn(source))
     .filter((name) => name.endsWith('.db'))
-    .map((name) => pathOf({ folder: place, name }));
+    .map((name) => pathOf({ folder: source, name }));
   const found = await catalogue(
     backupFolder,
     files.filter((path) => !isDatabase(path)),
@@ -48,9 +48,9 @@ export async function candidatesIn(backupFolder: BackupFolder, place: string, co
     for (const backup of backups) summary ??= await summaryFor(backupFolder, backup);
     all.push({ backups, summary });
   }
-  const series = theOneAmong(place, config ? fitting(all, config) : all, all);
+  const series = theOneAmong(source, config ? fitting(all, config) : all, all);
   if (!series && unreadable.length === 0) {
-    throw new ErsdError('not-found', `${place}: it holds no backup${config ? ` of ${config.database}` : ''}`);
+    throw new ErsdError('not-found', `${source}: it holds no backup${config ? ` of ${config.database}` : ''}`);
   }
   return { paths: series?.backups.map(({ path }) => path) ?? [], unreadable };
 }
@@ -60,9 +60,9 @@ function hasStem(path: string, config: Config | undefined): boolean {
   return stem !== undefined && (!config || stem === stemOf(config));
 }
 
-/** By the archive's identity where that is known, and otherwise by the place in which the database was. */
+/** Picks this archive's series: by its identity where that is known, and otherwise by the database's path. */
 function fitting(all: Series[], config: Config): Series[] {
-  const { identity, hadRecords } = archiveInPlace(config);
+  const { identity, hadRecords } = currentArchive(config);
   const samePath = all.filter(({ summary }) => summary?.madeBy?.database === config.database);
   const bestFirst = [
     all.filter(({ backups }) => hadRecords && backups[0].archive === identity),
@@ -74,33 +74,33 @@ function fitting(all: Series[], config: Config): Series[] {
   return bestFirst.find((some) => some.length > 0) ?? [];
 }
 
-function archiveInPlace(config: Config): { identity?: string; hadRecords: boolean } {
+function currentArchive(config: Config): { identity?: string; hadRecords: boolean } {
   try {
     if (statOrNothing(config.database)?.size) {
       const { archive, lastRecordId } = summaryOf(config.database);
       if (archive) return { identity: archive, hadRecords: lastRecordId > 0 };
     }
   } catch {
-    // It is damaged, which is why it is being restored.
+    // The database is damaged, which is why it is being restored.
   }
   const identity = identityNoted(config);
   return { identity, hadRecords: identity !== undefined };
 }
 
-/** Of archives that followed each other in one place, the largest will do, since it is told of the others' proofs. */
-function theOneAmong(place: string, fit: Series[], all: Series[]): Series | undefined {
+/** Of archives that followed each other at one path, the largest will do, since it is warned of the others' proofs. */
+function theOneAmong(source: string, fit: Series[], all: Series[]): Series | undefined {
   const named = fit.filter(({ backups }) => backups[0].archive !== undefined);
-  const rivals = named.length > 0 ? named : fit;
+  const eligible = named.length > 0 ? named : fit;
   const homes = new Set(
-    rivals.map(({ backups, summary }) =>
+    eligible.map(({ backups, summary }) =>
       summary?.madeBy ? `${summary.madeBy.host} ${summary.madeBy.database}` : backups[0].archive,
     ),
   );
-  if (homes.size === 1 || all.length === 0) return leastBy(rivals, ({ summary }) => -(summary?.lastRecordId ?? 0));
-  const choices = (rivals.length > 0 ? rivals : all).map(({ backups: [{ path }], summary }) => {
+  if (homes.size === 1 || all.length === 0) return leastBy(eligible, ({ summary }) => -(summary?.lastRecordId ?? 0));
+  const choices = (eligible.length > 0 ? eligible : all).map(({ backups: [{ path }], summary }) => {
     const home = summary?.madeBy ? `, of ${summary.madeBy.database} on ${summary.madeBy.host}` : '';
     return `${path} (up to record ${summary?.lastRecordId ?? '?'}${home})`;
   });
-  const what = rivals.length > 0 ? count(rivals.length, 'archive') : 'other archives only';
-  throw usage(`${place}: it holds backups of ${what}; name the file to restore: ${choices.join(', or ')}`);
+  const what = eligible.length > 0 ? count(eligible.length, 'archive') : 'other archives only';
+  throw usage(`${source}: it holds backups of ${what}; name the file to restore: ${choices.join(', or ')}`);
 }

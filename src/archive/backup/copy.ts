@@ -1,4 +1,4 @@
-// A backup that nobody has checked may replace the last one that was good.
+// Makes a copy of the database and checks it, since an unchecked backup could replace the last good one.
 
 import { hostname } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
@@ -30,7 +30,7 @@ export async function backUp(archive: Archive, target: string, own?: OwnBackup):
   return result;
 }
 
-/** It is opened to be read alone, and stays as it is. */
+/** Opens the database `file` for reading only, and leaves it as it is. */
 export async function withStore<T>(file: string, work: (store: Store) => T | Promise<T>): Promise<T> {
   const store = new Store(file, { salvage: true });
   try {

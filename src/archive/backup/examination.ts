@@ -1,4 +1,4 @@
-// What one copy that this database did not make has to offer.
+// Examines a backup that this database did not make for proofs that the archive lacks.
 
 import { hostname } from 'node:os';
 import { zip } from '../../base/collections.js';
@@ -17,23 +17,23 @@ import { watchedFolderOf } from '../tracking/rules.js';
 import type { Backup } from './catalogue.js';
 import { withStore } from './copy.js';
 
-/** How many of the lacking records are looked at, to tell a predecessor from a neighbour. */
+/** How many lacking records are sampled, to tell this archive's predecessor from one that only shares the folder. */
 const SAMPLE = 200;
 
 export interface Examination extends OtherBackup {
-  /** Whether some records that this archive lacks are damaged in it. */
+  /** Whether some records that this archive lacks are damaged in the copy. */
   isPartial?: boolean;
   sample?: FileSample;
 }
 
-/** It gives `backup` its summary. A copy that cannot be fetched throws. */
+/** Also sets `backup.summary`. Throws if the copy cannot be fetched. */
 export function examine(archive: Archive, backupFolder: BackupFolder, backup: Backup): Promise<Examination> {
   const whose = { archive: backup.archive };
-  if (backup.summary && hasNoNews(archive, backup.summary)) return Promise.resolve({ ...whose, lacking: 0 });
+  if (backup.summary && hasNothingToImport(archive, backup.summary)) return Promise.resolve({ ...whose, lacking: 0 });
   return backupFolder.withLocal(backup.path, async (local) => {
     try {
       const summary = summaryOf(local);
-      const found = hasNoNews(archive, summary)
+      const found = hasNothingToImport(archive, summary)
         ? { lacking: 0 }
         : await withStore(local, (other) => lackingIn(archive, other));
       backup.summary = summary;
@@ -46,7 +46,7 @@ export function examine(archive: Archive, backupFolder: BackupFolder, backup: Ba
   });
 }
 
-function hasNoNews(archive: Pick<Archive, 'config' | 'store'>, summary: Summary): boolean {
+function hasNothingToImport(archive: Pick<Archive, 'config' | 'store'>, summary: Summary): boolean {
   const { store } = archive;
   // The archive of an earlier release has only gone on from where its backups stand.
   const isEarlierSelf =
@@ -76,8 +76,8 @@ export async function hasOwnFiles(
   sample: FileSample,
 ): Promise<boolean> {
   const files = sample.filter(({ path }) => watchedFolderOf(config, path) || store.files.recordsAt(path).length > 0);
-  const looks = files.length > 0 ? await storage.stat(files.map(({ path }) => path)) : [];
-  return zip(files, looks).some(([{ size }, stat]) => !isFailure(stat) && stat.size === size);
+  const stats = files.length > 0 ? await storage.stat(files.map(({ path }) => path)) : [];
+  return zip(files, stats).some(([{ size }, stat]) => !isFailure(stat) && stat.size === size);
 }
 
 /** Another archive that runs on this host, by a configuration of its own, is no predecessor of this one. */
@@ -89,7 +89,7 @@ function isNeighbour(config: Config, summary: Summary): boolean {
   );
 }
 
-/** Whether the database that a backup was made of is in its place on this host. */
+/** Whether the database that a backup was made of is still at its path on this host. */
 export function isStillThere({ archive, madeBy }: Summary): boolean {
   try {
     return madeBy?.host === hostname() && summaryOf(madeBy.database).archive === archive;

@@ -9,7 +9,7 @@ import { type Location, locate, pathOf } from '../../storage/location.js';
 export interface BackupName {
   stem: string;
   archive?: string;
-  /** Absent for a damaged copy. */
+  /** A damaged copy has no number. */
   number?: number;
 }
 

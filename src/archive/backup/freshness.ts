@@ -7,7 +7,7 @@ import type { Store } from '../../store/store.js';
 
 export interface BackupStatus {
   configured: boolean;
-  /** When the newest sound one was made. */
+  /** When the newest sound backup was made. */
   last: string | null;
   /** The last try failed, or something has been without a copy for two days, or longer if passes are rare. */
   stale: boolean;
@@ -33,13 +33,13 @@ export function backupStatus({ store, config, clock }: Pick<Archive, 'clock' | '
     store.records.firstAddedAfter(last?.lastRecordId ?? 0) ?? Infinity,
     renewedAt() ?? Infinity,
   );
-  const patience = config.backup ? Math.max(2 * DAY, passTolerance(config.renewal.schedule)) : 0;
+  const tolerance = config.backup ? Math.max(2 * DAY, passTolerance(config.renewal.schedule)) : 0;
   return {
     configured: config.backup !== undefined,
     last: isoOrNull(last?.at),
     stale:
       config.backup !== undefined &&
-      (failure !== undefined || Math.max(owedSince, takenOverAt) < clock.now() - patience),
+      (failure !== undefined || Math.max(owedSince, takenOverAt) < clock.now() - tolerance),
     error: failure?.message ?? null,
   };
 }

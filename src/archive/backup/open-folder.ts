@@ -7,14 +7,14 @@ import type { BackupFolder } from '../../storage/backup-folder.js';
 import { openBackupFolder } from '../../storage/open-storage.js';
 import { isStall } from '../../storage/storage.js';
 
-/** It needs no open archive, so it serves a restore too. */
+/** Opening the folder needs no open archive, so this serves a restore too. */
 export async function withBackupFolder<T>(
   { config, signal }: Pick<Archive, 'config' | 'signal'>,
-  place: string,
+  location: string,
   work: (backups: BackupFolder) => Promise<T>,
 ): Promise<T> {
   const settings = { stall: (): number => config.reading.stall, s3: (): S3Config => config.s3, signal };
-  const backups = await openBackupFolder(settings, config.database, place);
+  const backups = await openBackupFolder(settings, config.database, location);
   try {
     return await work(backups);
   } finally {
@@ -22,7 +22,7 @@ export async function withBackupFolder<T>(
   }
 }
 
-/** A backup's calls to a hung mount could not be given up, so the storage, whose calls can, looks first. */
+/** A backup's calls to a hung mount cannot be given up. The storage's calls can, so it checks the folder first. */
 export async function checkAnswers({ storage }: Pick<Archive, 'storage'>, folder: string): Promise<void> {
   const stall = (await storage.folders([folder])).find(isStall);
   if (stall) throw new ErsdError('stalled', `${folder}: ${stall.message}`);

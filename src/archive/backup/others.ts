@@ -34,19 +34,22 @@ export async function checkOtherBackups(archive: Archive): Promise<NotImported[]
   return (store.state.get('notImported') ?? []).filter(isBackup);
 }
 
-/** For commands, so that an archive which has started empty says so before its first pass. */
+/** Commands call this, so that an archive which has started empty says so before its first pass. */
 export async function checkBeforeFirstBackup(archive: Archive): Promise<NotImported[]> {
   return archive.config.backup && !archive.store.state.get('backup')?.last ? checkOtherBackups(archive) : [];
 }
 
-/** After an import, the archives whose copies had something to offer may have nothing more, or have it in another copy. */
+/**
+ * Examines again, after an import, the archives whose copies had proofs that this one lacked. They may have no more, or
+ * have them in another copy.
+ */
 export function recheckOtherBackups(archive: Archive): Promise<NotImported[]> {
   const { state } = archive.store;
   const known = state.get('otherBackups');
   const all = Object.entries(known?.examined ?? {});
   const open = new Set(all.flatMap(([name, each]) => (each.lacking > 0 ? (each.archive ?? name) : [])));
-  const settled = all.filter(([name, each]) => !open.has(each.archive ?? name));
-  if (known) state.set('otherBackups', { ...known, examined: Object.fromEntries(settled) });
+  const unchanged = all.filter(([name, each]) => !open.has(each.archive ?? name));
+  if (known) state.set('otherBackups', { ...known, examined: Object.fromEntries(unchanged) });
   return checkOtherBackups(archive);
 }
 
@@ -87,14 +90,14 @@ async function examineAll(archive: Archive, backupFolder: BackupFolder, folder: 
   // An empty folder is more likely a disk that is not mounted than an answer.
   if (names.length === 0 && (before?.folder ?? folder) === folder) return;
   const own = new Set(store.backups.all().map(({ name }) => name));
-  const { examined, strangers } = await stillTrue(archive, before);
+  const { examined, strangers } = await withoutRelatedArchives(archive, before);
   const earlier = before?.folder === folder ? examined : {};
-  const [settled, fresh] = partition(
+  const [unchanged, fresh] = partition(
     names.filter((name) => parseBackupName(name) && !own.has(name)),
     (name) => earlier[name] !== undefined && earlier[name].failure === undefined,
   );
   const known: OtherBackups = { folder, shared: before?.shared ?? [], strangers, examined: {} };
-  for (const name of settled) known.examined[name] = { lacking: 0, ...earlier[name] };
+  for (const name of unchanged) known.examined[name] = { lacking: 0, ...earlier[name] };
 
   const { backups, unreadable } = await catalogue(
     backupFolder,
@@ -110,8 +113,8 @@ async function examineAll(archive: Archive, backupFolder: BackupFolder, folder: 
   noteNotImported(archive, isBackup, findingsIn(known, store.identity()));
 }
 
-/** Without what was known of a stranger whose files have turned up here since. */
-async function stillTrue(
+/** Forgets what was known of an archive that seemed unrelated, but whose files have turned up here since. */
+async function withoutRelatedArchives(
   archive: Pick<Archive, 'config' | 'storage' | 'store'>,
   known?: OtherBackups,
 ): Promise<Pick<OtherBackups, 'examined' | 'strangers'>> {
@@ -125,7 +128,10 @@ async function stillTrue(
   return { examined: Object.fromEntries(examined), strangers };
 }
 
-/** Another archive's sound copy speaks for those that it descends from. After a restore, it does not descend from all. */
+/**
+ * Another archive's sound copy supersedes the copies that it descends from. After a restore, those are not all the
+ * earlier ones.
+ */
 async function examineArchive(
   archive: Archive,
   backupFolder: BackupFolder,
@@ -134,29 +140,32 @@ async function examineArchive(
 ): Promise<void> {
   const [{ archive: whose }] = backups;
   const isOther = whose !== undefined && whose !== archive.store.identity();
-  const speakers: Summary[] = [];
-  const isSpokenFor = (name: string): boolean =>
-    speakers.some(({ ancestors }) => ancestors.includes(name) || parseBackupName(name)?.number === undefined);
+  const soundCopies: Summary[] = [];
+  const isSuperseded = (name: string): boolean =>
+    soundCopies.some(({ ancestors }) => ancestors.includes(name) || parseBackupName(name)?.number === undefined);
   const earlier = Object.entries(known.examined).filter(([, each]) => each.archive === whose);
   for (const backup of backups) {
     const { name } = locate(backup.path);
-    const isSorted = sharesFolder(known, whose ?? name) || isSpokenFor(name);
+    const isSkipped = sharesFolder(known, whose ?? name) || isSuperseded(name);
     const {
       isPartial,
       sample = [],
       ...found
-    }: Examination = isSorted ? { archive: whose, lacking: 0 } : await examine(archive, backupFolder, backup);
+    }: Examination = isSkipped ? { archive: whose, lacking: 0 } : await examine(archive, backupFolder, backup);
     known.examined[name] = found;
-    if (isSorted || !isOther || !backup.summary || found.failure) continue;
-    if (!isDamaged(name) && !isPartial) speakers.push(backup.summary);
-    if (isStranger(archive, name, found)) known.strangers[whose] = sample;
+    if (isSkipped || !isOther || !backup.summary || found.failure) continue;
+    if (!isDamaged(name) && !isPartial) soundCopies.push(backup.summary);
+    if (isUnrelatedArchive(archive, name, found)) known.strangers[whose] = sample;
   }
-  const ancestors = speakers.flatMap((speaker) => speaker.ancestors);
+  const ancestors = soundCopies.flatMap((copy) => copy.ancestors);
   for (const [, each] of earlier.filter(([name]) => ancestors.includes(name))) each.lacking = 0;
 }
 
-/** Archives whose databases have different names have always been able to share a folder. A new one is told all the same. */
-function isStranger(
+/**
+ * Archives whose databases have different names may share a folder. An archive without a backup of its own yet is
+ * warned all the same.
+ */
+function isUnrelatedArchive(
   { store, config }: Pick<Archive, 'config' | 'store'>,
   name: string,
   { lacking, isRelated }: OtherBackup,
@@ -180,8 +189,8 @@ function findingsIn(known: OtherBackups, identity: string): NotImported[] {
     .filter(([name, { archive }]) => !sharesFolder(known, archive ?? name))
     .sort(([, a], [, b]) => Number(b.isRelated ?? false) - Number(a.isRelated ?? false) || b.lacking - a.lacking)
     .map(([name, { archive, lacking, failure, home }]): NotImported => {
-      const place = { path: pathOf({ folder, name }), records: lacking };
-      if (failure) return { kind: 'unreadable', ...place, detail: failure };
-      return archive === identity ? { kind: 'backup', ...place } : { kind: 'other-archive', ...place, detail: home };
+      const common = { path: pathOf({ folder, name }), records: lacking };
+      if (failure) return { kind: 'unreadable', ...common, detail: failure };
+      return archive === identity ? { kind: 'backup', ...common } : { kind: 'other-archive', ...common, detail: home };
     });
 }

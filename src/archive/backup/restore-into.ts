@@ -30,7 +30,7 @@ export async function restoreInto(
   s3: S3Config | undefined,
   options: RestoreOptions,
 ): Promise<RestoredInto> {
-  const [place, target] = [resolveTyped(given), resolve(folder)];
+  const [source, target] = [resolveTyped(given), resolve(folder)];
   const contents = (): string[] => namesIn(target).filter((name) => name !== 'lost+found');
   if (contents().length > 0) throw usage(`${target}: it is not empty; give a new folder, or restore without --into`);
   naming(target, () => mkdirSync(target, { recursive: true, mode: 0o750 }), 'unwritable');
@@ -39,8 +39,8 @@ export async function restoreInto(
   const provisional: Config = { ...defaults.value, file, written: defaults.written, warnings: [], ...(s3 && { s3 }) };
   let isInPlace = false;
   try {
-    return await withBackupFolder({ config: provisional, signal: options.signal }, place, async (backupFolder) => {
-      const candidates = await candidatesIn(backupFolder, place);
+    return await withBackupFolder({ config: provisional, signal: options.signal }, source, async (backupFolder) => {
+      const candidates = await candidatesIn(backupFolder, source);
       const { files, needs } = await settingsAmong(backupFolder, candidates.paths, target);
       for (const [path, bytes] of files) {
         if (bytes) writeAtomically(path, bytes, { ownedLike: target });
@@ -58,7 +58,7 @@ export async function restoreInto(
   }
 }
 
-/** Those of the newest backup in which they can be read. */
+/** Returns the settings of the newest backup in which they can be read. */
 async function settingsAmong(backupFolder: BackupFolder, paths: string[], target: string): Promise<Unpacked> {
   let failure: unknown;
   for (const path of paths) {

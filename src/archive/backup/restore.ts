@@ -36,10 +36,10 @@ const COMPANIONS = ['', '-wal', '-shm', '-journal'];
 
 /** `given` is a backup or a folder of them. */
 export async function restore(config: Config, given: string | undefined, options: RestoreOptions): Promise<Restored> {
-  const place = given === undefined ? config.backup?.to : resolveTyped(given);
-  if (place === undefined) throw usage(`give a backup, or name its folder under "backup" in ${config.file}`);
-  return withBackupFolder({ config, signal: options.signal }, place, async (backupFolder) =>
-    restoreFrom(config, backupFolder, await candidatesIn(backupFolder, place, config), options, 'in-place'),
+  const source = given === undefined ? config.backup?.to : resolveTyped(given);
+  if (source === undefined) throw usage(`give a backup, or name its folder under "backup" in ${config.file}`);
+  return withBackupFolder({ config, signal: options.signal }, source, async (backupFolder) =>
+    restoreFrom(config, backupFolder, await candidatesIn(backupFolder, source, config), options, 'in-place'),
   );
 }
 
@@ -57,7 +57,7 @@ export async function restoreFrom(
   const passedOver = [...unreadable];
   try {
     for (const path of paths) {
-      // One that cannot be fetched may well be sound, and is not passed over.
+      // A backup that cannot be fetched may well be sound, and is not passed over.
       const records = await backupFolder.withLocal(path, (local) =>
         prepare(config, local, draft, options).catch((error: unknown) => {
           passedOver.push({ path, message: causeOf(error).replaceAll(`${draft}: `, '') });
@@ -139,7 +139,7 @@ function hasMore(current: Store, backup: Store): boolean {
   return current.records.nextId() > backup.records.nextId() || (token !== undefined && !backup.blobs.has(token));
 }
 
-/** A log that stayed behind would be played into the wrong file. */
+/** SQLite's log moves aside with the database, since it would otherwise be played into the wrong file. */
 function replace(database: string, draft: string): string | null {
   const aside = `${database}.replaced-${compactTime(Date.now())}`;
   const present = COMPANIONS.filter((suffix) => existsSync(database + suffix));

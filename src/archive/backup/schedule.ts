@@ -31,7 +31,7 @@ export interface Rotated extends BackupResult {
   warnings?: string[];
 }
 
-/** After each renewal, and once a day while anything else changes. Returns the file, if it made one. */
+/** A backup is due after each renewal, and once a day while anything else changes. Returns the file, if it made one. */
 export async function backUpIfDue(archive: ReportingArchive): Promise<string | undefined> {
   const { backup } = archive.config;
   if (!backup || !(await isDue(archive, backup))) return undefined;
@@ -68,9 +68,9 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
   const { store, clock, log, signal } = archive;
   const keepNote = (state: BackupState): void => ifWritable(archive.log, () => store.state.set('backup', state));
   // Damage is the same for everyone, but whether the folder can be written is not.
-  const isGuest = !speaksForService(archive);
+  const isOtherUser = !speaksForService(archive);
   const fail = (message: string, isDamage: boolean): void => {
-    if (isDamage || !isGuest)
+    if (isDamage || !isOtherUser)
       keepNote({ ...store.state.get('backup'), failure: { message, at: clock.now(), isDamage } });
   };
   const attempt = async (): Promise<Rotated> => {
@@ -80,7 +80,7 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
       const { mountPoint, ...result } = await withBackupFolder(archive, settings.to, async (backupFolder) => {
         const { last } = store.state.get('backup') ?? {};
         // Only the service may make the folder again: it lacks root's right to do so on a bare mount point.
-        if (last) backupFolder.checkDiskIsThere(settings.to, last, !isGuest);
+        if (last) backupFolder.checkDiskIsThere(settings.to, last, !isOtherUser);
         return {
           ...(await makeCopy(archive, backupFolder, settings)),
           mountPoint: backupFolder.mountPointOf(settings.to),
@@ -94,7 +94,7 @@ export function backUpAndRotate(archive: Archive, settings: BackupConfig): Promi
       const { failure } = store.state.get('backup') ?? {};
       keepNote({
         last: { ...reached, file: result.file, mountPoint },
-        failure: isGuest && !failure?.isDamage ? failure : undefined,
+        failure: isOtherUser && !failure?.isDamage ? failure : undefined,
       });
       log.info({ file: result.file, records: result.checked }, 'backup made');
       return result;
@@ -166,7 +166,7 @@ async function makeCopy(archive: Archive, backupFolder: BackupFolder, { to, keep
     const uploads = await withStore(draft, ({ files }) => files.uploads());
     const transfers = uploads.map((upload) => ({ upload, from: pathOf(upload), to: uploadIn(top, upload) }));
     const copies = await backupFolder.copiesUnder(top);
-    // They go first: without its uploads it is no backup, and one such for each pass would push the good ones out.
+    // The uploads go first: a copy without them is no backup, and one from each pass would push the good ones out.
     const failed = await copyUploads(
       archive,
       transfers.filter((each) => copies.get(each.to) !== each.upload.size),
@@ -192,7 +192,7 @@ async function makeCopy(archive: Archive, backupFolder: BackupFolder, { to, keep
     });
     const notRemoved = await backupFolder.remove([...outdated.map(inFolder), ...spare]).then(
       () => ifWritable(archive.log, () => store.backups.forget(outdated)),
-      // As a failure it would bring a further backup in every pass, none of which could be removed either.
+      // Counted as a failure, this would bring a further backup in every pass, none of which could be removed either.
       (error: unknown) => `the backup is made, but an older one stays: ${causeOf(error)}`,
     );
     return { ...result, file, failed, ...(notRemoved && { warnings: [notRemoved] }) };
@@ -208,7 +208,7 @@ function ifWritable(log: Log, write: () => void): undefined {
   }
 }
 
-/** What a crash left half written. It may be as large as the database. */
+/** Removes the drafts that a crash left half written. Each may be as large as the database. */
 function removeAbandoned(folder: string): void {
   for (const name of namesIn(folder).filter((each) => each.startsWith(OWN_FILE_PREFIX) && each.includes('.tmp'))) {
     const path = join(folder, name);

@@ -15,7 +15,7 @@ import type { Certificate } from '../../pki/x509/certificate.js';
 
 /** Something that a restored archive needs, and that no backup holds. */
 export interface Need {
-  /** In the configuration, such as `tsa.1.basic.passwordFile`. Lists count from 1. */
+  /** The key in the configuration, such as `tsa.1.basic.passwordFile`. Lists count from 1. */
   key: string;
   /** The file or the credential, if it is one. */
   path: string | null;
@@ -73,7 +73,7 @@ export function settingsOf({ config, inForce }: Pick<Archive, 'config' | 'inForc
       const bytes = read();
       if (bytes) files.set(key, bytes);
     } catch {
-      // The pass meets the same, and reports it.
+      // The pass meets the same error, and reports it.
     }
   };
   const shortened: string[] = [];
@@ -95,7 +95,7 @@ export function settingsOf({ config, inForce }: Pick<Archive, 'config' | 'inForc
   return files.set(CONFIGURATION, Buffer.from(JSON.stringify({ written, folder, shortened } satisfies Saved)));
 }
 
-/** For a backup of an earlier release, which has only what its database shows. */
+/** Derives settings for a backup of an earlier release, which has only what its database shows. */
 export function settingsFromEvidence(
   policy: Buffer | undefined,
   roots: Certificate[],
@@ -114,7 +114,7 @@ function pemOf(certificates: Certificate[]): Buffer {
 }
 
 export interface Unpacked {
-  /** By path. One without bytes is an empty folder. */
+  /** The files by their paths. An entry without bytes is an empty folder. */
   files: Map<string, Buffer | undefined>;
   needs: Need[];
 }
@@ -136,16 +136,20 @@ export function unpackSettings(settings: Map<string, Buffer>, target: string): U
     if (bytes) return put(key.replace(/[^A-Za-z0-9]+/g, '-') + extension, bytes);
     return need(key, resolve(folder, text), 'it could not be read when the backup was made');
   };
-  const placed = (text: string, kind: Kind, key: string): string => {
+  const restoredValue = (text: string, kind: Kind, key: string): string => {
     if (kind === 'certificates') return copied(text, key, '.pem');
     if (kind === 'list') return copied(text, key, '.xml');
-    if (kind === 'secret') return need(key, placeOfSecret(text, folder, target), 'it is a secret');
+    if (kind === 'secret') return need(key, pathOfSecret(text, folder, target), 'it is a secret');
     if (kind === 'objects') return join(target, 'objects');
     if (shortened.includes(key)) need(key, null, 'its password or its query was left out; write it again');
     return kind === 'place' ? resolveLocation(folder, text) : text;
   };
 
-  const { database: _, policy: __, ...rest } = rewritten(withUrlFiles(written, target), placed) as Saved['written'];
+  const {
+    database: _,
+    policy: __,
+    ...rest
+  } = rewritten(withUrlFiles(written, target), restoredValue) as Saved['written'];
   const [policy, development] = [settings.get('policy'), settings.get(DEVELOPMENT_ROOTS)];
   const values = {
     database: join(target, 'ersd.db'),
@@ -167,7 +171,7 @@ function withUrlFiles(written: Saved['written'], target: string): Saved['written
   return receivers.length > 0 ? { ...written, notify: Object.fromEntries(receivers) } : written;
 }
 
-function placeOfSecret(text: string, folder: string, target: string): string {
+function pathOfSecret(text: string, folder: string, target: string): string {
   if (text.startsWith(CREDENTIAL) || isAbsolute(text)) return text;
   return statOrNothing(resolve(folder, text)) || text.startsWith('..') ? resolve(folder, text) : resolve(target, text);
 }

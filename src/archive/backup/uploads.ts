@@ -23,7 +23,7 @@ export interface UploadTransfer extends Transfer {
 
 const PAGE = 100;
 
-/** Has `copy` copy them a page at a time, each checked against its record. Returns those that failed. */
+/** Has `copy` copy the uploads a page at a time, each checked against its record. Returns the failures. */
 export async function copyUploads(
   { storage, progress }: Pick<Archive, 'storage' | 'progress'>,
   transfers: UploadTransfer[],
@@ -51,7 +51,7 @@ async function mismatchesAmong(storage: Storage, files: { upload: Version; path:
   });
 }
 
-/** Those of the copies that only the `outdated` backups need. Once those go, deleted data is not to live on. */
+/** Returns the copies of uploads that only the `outdated` backups need. Deleted data must not outlive those backups. */
 export async function spareUploads(
   backupFolder: BackupFolder,
   copies: string[],

@@ -13,7 +13,7 @@ import { followFilesUnder } from './current-paths.js';
 import type { DecisionRequest } from './gate.js';
 
 export interface Acceptance {
-  /** How many files it concerns. */
+  /** How many files the acceptance concerns. */
   accepted: number;
   /** The records that go without their data from now on, and so without hash-tree renewals. */
   withoutData: { id: number; path: string }[];
@@ -28,13 +28,15 @@ export async function accept(archive: Archive, words: string[], request: Decisio
   if (unknown) throw notFound(`anything at or under ${unknown}`);
   const { moved } = await followFilesUnder(archive, tops);
 
-  const noticed = files.unaccepted(0).filter((place) => tops.some((top) => isAtOrUnder(pathOf(place), top)));
+  const noticed = files.unaccepted(0).filter((location) => tops.some((top) => isAtOrUnder(pathOf(location), top)));
   const others = locationsIn(archive, [...new Set(tops.flatMap((top) => files.foldersUnder(top)))]);
-  const places = new Map([...noticed, ...others, ...tops.map(locate)].map((place) => [pathOf(place), place]));
+  const locations = new Map(
+    [...noticed, ...others, ...tops.map(locate)].map((location) => [pathOf(location), location]),
+  );
   const { by, reason } = request;
   const paths = new Set<string>();
   const withoutData = new Map<number, string>();
-  for await (const { moves, absent, nullVersions } of resolutionsAt(archive, places.values(), 'accept')) {
+  for await (const { moves, absent, nullVersions } of resolutionsAt(archive, locations.values(), 'accept')) {
     const objects = [...moves.map(({ object }) => object), ...absent.map(([object]) => object)];
     for (const object of objects) paths.add(pathOf(object));
     const lost = absent.filter(

@@ -18,19 +18,19 @@ import { Reconciliation } from '../tracking/reconciliation.js';
 export interface CurrentPaths {
   /** Files elsewhere that have no record yet, and may be copies. */
   unprotected: Read[];
-  /** The paths at which a record's file is not, or not as it was. It may be anywhere. */
+  /** The paths at which a record's file is not, or not as it was. The file may be anywhere. */
   lost: string[];
   /** Warnings of the records that have left with their files, and of what else is not as the records have it. */
   moved: string[];
   doubts: string[];
 }
 
-/** For copies of the files under the paths, and of those of the records `ids`. */
+/** Asks for a search for copies of the files under the paths, and of the files of the records `ids`. */
 export interface Search {
   ids: number[];
   /** A later pass can give a copy the date of a record for one file, but not that of a group. */
   forGroupsOnly: boolean;
-  /** Also for those of the records in the bin that had their files under the paths. */
+  /** Also searches for copies of what the records in the bin had under the paths. */
   inBin: boolean;
 }
 
@@ -41,9 +41,9 @@ export interface Search {
 export async function followFilesUnder(archive: Archive, tops: string[], search?: Search): Promise<CurrentPaths> {
   const { store } = archive;
   const under = (): StoredRecord[] => store.records.among(tops.flatMap((top) => store.files.recordsUnder(top)));
-  const sighting = await lookInto(archive, tops);
+  const scan = await scanFiles(archive, tops);
   const before = under();
-  const strayed = await strayedAmong(archive, before, sighting);
+  const strayed = await strayedAmong(archive, before, scan);
   const inBin = search?.inBin ? tops.flatMap((top) => store.files.recordsUnder(top, 'bin')) : [];
   const wanted = [...before, ...store.records.among([...(search?.ids ?? []), ...inBin], 'any')];
   const isSought = search && (!search.forGroupsOnly || wanted.some(({ objects }) => objects.length > 1));
@@ -52,8 +52,8 @@ export async function followFilesUnder(archive: Archive, tops: string[], search?
   const after = strayed.length > 0 ? under() : before;
   const stayed = new Set(after.map(({ id }) => id));
   const left = store.records.among(before.map(({ id }) => id).filter((id) => !stayed.has(id)));
-  const lost = strayed.length > 0 ? await strayedAmong(archive, after, sighting) : [];
-  const fresh = sighting.unprotected.map(([{ path }]) => path);
+  const lost = strayed.length > 0 ? await strayedAmong(archive, after, scan) : [];
+  const fresh = scan.unprotected.map(([{ path }]) => path);
   const tell = (paths: string[], what: string): string[] =>
     paths.length > 0 ? [`${count(paths.length, 'file')} ${what}: ${someOf(paths)}`] : [];
   return {
@@ -69,23 +69,23 @@ export async function followFilesUnder(archive: Archive, tops: string[], search?
   };
 }
 
-interface Sighting {
+interface Scan {
   /** The files that are as their records have them. */
   found: Set<string>;
   /** The files that have no record yet. */
   unprotected: Read[];
 }
 
-async function lookInto(
+async function scanFiles(
   archive: Archive,
   roots: string[],
   isWorthReading: (file: FoundFile) => boolean = (): boolean => true,
-): Promise<Sighting> {
+): Promise<Scan> {
   const { store, storage } = archive;
   if (roots.length === 0 || store.records.nextId() === 1) return { found: new Set(), unprotected: [] };
   const reconciliation = new Reconciliation(archive, { roots: roots, watching: false });
   const { follower } = reconciliation;
-  const sighting: Sighting = { found: new Set(), unprotected: [] };
+  const scan: Scan = { found: new Set(), unprotected: [] };
   for await (const page of evenPages(findFiles(archive, reconciliation, emptyAddResult()))) {
     await statFiles(archive, page);
     const known = knownVersions(store, page, true);
@@ -93,7 +93,7 @@ async function lookInto(
       const { versions, deleted } = known.get(file) ?? UNKNOWN;
       const same = [...versions.filter(({ absence }) => !absence), ...deleted];
       const isAsItWas = same.some((version) => file.stat && sameStat(version, file.stat));
-      if (isAsItWas) sighting.found.add(file.path);
+      if (isAsItWas) scan.found.add(file.path);
       return !isAsItWas && isWorthReading(file);
     });
     for (const some of inPages(unsure, sizeOfFound)) {
@@ -106,29 +106,29 @@ async function lookInto(
       for (const [file, hashed] of read) {
         const { versions, deleted } = knownNow.get(file) ?? UNKNOWN;
         if (aliases.has(file) || [...versions, ...deleted].some((version) => hasContent(hashed, version)))
-          sighting.found.add(file.path);
-        else sighting.unprotected.push([file, hashed]);
+          scan.found.add(file.path);
+        else scan.unprotected.push([file, hashed]);
       }
     }
-    archive.progress('Looking at the files', sighting.found.size, sighting.found.size);
+    archive.progress('Looking at the files', scan.found.size, scan.found.size);
   }
-  return sighting;
+  return scan;
 }
 
 /** The paths at which these records' files are not, or not as they were. */
 async function strayedAmong(
   archive: Pick<Archive, 'storage'>,
   records: StoredRecord[],
-  { found }: Sighting,
+  { found }: Scan,
 ): Promise<string[]> {
   const unseen = records
     .flatMap(({ objects }) => objects)
     .flatMap(({ path, origin, ...object }) =>
       path && !origin && (object.absence || !found.has(path)) ? [{ path, object }] : [],
     );
-  const looks = await statsOf(archive, [...new Set(unseen.map(({ path }) => path))]);
+  const stats = await statsOf(archive, [...new Set(unseen.map(({ path }) => path))]);
   const strayed = unseen.filter(({ path, object }) => {
-    const stat = looks.get(path);
+    const stat = stats.get(path);
     return stat === 'missing' || (stat !== undefined && !sameStat(object, stat));
   });
   return [...new Set(strayed.map(({ path }) => path))];
@@ -139,5 +139,6 @@ async function searchFor(archive: Archive, records: StoredRecord[], except: stri
   const sizes = new Set(records.flatMap(({ objects }) => objects.map(({ size }) => size)));
   const isElsewhere = (path: string): boolean => !except.some((top) => isAtOrUnder(path, top));
   const roots = archive.config.watch.map(({ path }) => path).filter(isElsewhere);
-  return (await lookInto(archive, roots, (file) => sizes.has(sizeOfFound(file)) && isElsewhere(file.path))).unprotected;
+  return (await scanFiles(archive, roots, (file) => sizes.has(sizeOfFound(file)) && isElsewhere(file.path)))
+    .unprotected;
 }

@@ -20,7 +20,7 @@ import { type Change, type Refusal, scopeOf, type Weight, weigh } from './weigh.
 
 export interface DecisionRequest extends Author {
   dryRun?: boolean;
-  /** Goes on with the other records. Without it, one refusal leaves them all as they are. */
+  /** Goes on with the other records after a refusal. Otherwise one refusal leaves them all as they are. */
   skipRefused?: boolean;
 }
 
@@ -29,14 +29,14 @@ export interface AffectedFile {
   path: string;
   recordId: number;
   existedAt: Time;
-  /** Whether it gets a copy of that record, or another file's copy serves it. */
+  /** Whether the file gets a copy of that record, or another file's copy serves it. */
   keepsDate: boolean;
 }
 
 export interface DecisionOutcome {
   /** The records that the decision holds for. */
   ids: number[];
-  /** Those of them that it made a difference to. */
+  /** The records that the decision has changed. */
   changed: { id: number; paths: string[] }[];
   refused: Refusal[];
   /** How many records are left alone, each with a warning. */
@@ -204,7 +204,7 @@ function detailsOf(change: Change, lifted: Hold[]): Record<string, unknown> {
   return change.action === 'release' ? { lifted: [...new Set(lifted.map(({ reason }) => reason))] } : {};
 }
 
-/** After the commit: a crash in between leaves a spare file, never a record without its data. */
+/** Call after the commit: a crash in between leaves a spare file, never a record without its data. */
 function removeUploads(store: Store, erased: StoredRecord[]): void {
   for (const { path, origin } of erased.flatMap(({ objects }) => objects)) {
     if (path && origin && store.files.recordsAt(path, 'any').length === 0) {

@@ -18,7 +18,7 @@ import { retentionAt, watchedFolderOf } from '../tracking/rules.js';
 import type { DecisionRequest } from './gate.js';
 
 export interface Relocation {
-  /** How many objects it concerns. */
+  /** How many objects the relocation concerns. */
   relocated: number;
   /** The new paths at which a record will not find its file. */
   unmatched: string[];
@@ -73,7 +73,7 @@ async function checkTarget(storage: Storage, old: string, target: string): Promi
   throw new ErsdError('unreadable', `${target}: ${found.message}${advice}`);
 }
 
-/** A record never leaves its file for a place that does not have it. */
+/** A record never leaves its file for a path that does not have it. */
 async function weigh(
   archive: Pick<Archive, 'storage' | 'store'>,
   steps: Step[],
@@ -108,7 +108,7 @@ async function weigh(
   return { staying, unmatched: [...new Set(doubtful.filter((step) => !staying.has(step)).map(({ to }) => to))] };
 }
 
-/** A listing, since a bucket gives the sizes with it. */
+/** Uses a listing, since a bucket gives the sizes with it. */
 async function filesUnder(archive: Pick<Archive, 'storage'>, top: string): Promise<Map<string, Stat>> {
   const files = new Map<string, Stat>();
   const ignore = (): boolean => false;
@@ -141,8 +141,11 @@ function carryOut(
   const changesRule = ({ from, to }: Step): boolean =>
     watchedFolderOf(config, to) !== undefined &&
     watchedFolderOf(config, to)?.keep !== watchedFolderOf(config, from)?.keep;
-  const places = new Map(going.filter(changesRule).map(({ record, to }) => [record.id, to]));
-  keepAtLeast(archive, store.records.among([...places.keys()]), 'the file has come to this folder', ({ id, addedAt }) =>
-    retentionAt(config, places.get(id) ?? '', addedAt),
+  const newPaths = new Map(going.filter(changesRule).map(({ record, to }) => [record.id, to]));
+  keepAtLeast(
+    archive,
+    store.records.among([...newPaths.keys()]),
+    'the file has come to this folder',
+    ({ id, addedAt }) => retentionAt(config, newPaths.get(id) ?? '', addedAt),
   );
 }

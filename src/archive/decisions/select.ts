@@ -14,9 +14,9 @@ import { objectsAt } from '../tracking/presence.js';
 import { followFilesUnder } from './current-paths.js';
 
 export interface Selection {
-  /** In order. Their second records go with them. */
+  /** The records' ids, in ascending order. Their second records go with them. */
   ids: number[];
-  /** Those that were named by their id, and so are meant with all that they cover. */
+  /** The records that were named by their id, and so are meant with all that they cover. */
   named: Set<number>;
   /** Whether a path was named, by itself or by a folder above it. */
   covers(path: string): boolean;
@@ -32,7 +32,7 @@ export interface Selecting {
   scope?: Scope;
   /** The records are to end, so a path does not stand for several contents or syntaxes unless `recursive` says so. */
   ending?: boolean;
-  /** Looks for copies that no pass has seen, too. Otherwise the next pass gives those their date. */
+  /** Looks for copies that no pass has seen, too. Otherwise the next pass gives those copies their date. */
   thorough?: boolean;
   /** Warns of the records in the bin that the paths would have taken. */
   mindsBin?: boolean;
@@ -59,8 +59,8 @@ export async function select(archive: Archive, words: string[], options: Selecti
   const tops = pathWords.map((word) => storedPath(archive, word, scope));
   const roots = recursive ? tops : tops.filter((top) => !isDirectory(top));
   const search = ending ? { ids: [...named], forGroupsOnly: !thorough, inBin: scope === 'any' } : undefined;
-  const look = scope === 'bin' ? undefined : await followFilesUnder(archive, roots, search);
-  const { unprotected = [], lost = [], moved = [], doubts = [] } = look ?? {};
+  const current = scope === 'bin' ? undefined : await followFilesUnder(archive, roots, search);
+  const { unprotected = [], lost = [], moved = [], doubts = [] } = current ?? {};
   const byPath = pathWords.flatMap((word) => recordsAt(archive, word, options, moved[0]));
   const topSet = new Set(tops);
   const covers = (path: string): boolean =>

@@ -139,7 +139,7 @@ function whyLeftAlone(candidate: Candidate, selection: Selection, change: Change
   const outside = shortens(candidate, change) ? outsideOf(record, selection) : [];
   if (outside.length > 0)
     return `record ${record.id} also covers data elsewhere, at ${someOf(outside)}, and is left alone; name it by its id`;
-  // The file may have been moved to a place that ersd does not know, and there is no bin to wait in.
+  // The file may have been moved to a path that ersd does not know, and there is no bin to wait in.
   const isFinal = change.action === 'erase' && !candidate.cohort?.deleted && !isAmong(record, selection.named);
   const lost =
     isFinal && candidate.holds.length === 0 ? pathsOf(record).find((path) => selection.lost.has(path)) : undefined;
@@ -212,7 +212,9 @@ function refusalFor(record: StoredRecord, code: Refusal['code'], why: string): R
   return { id: record.id, path: pathsOf(record)[0] ?? null, code, message: `record ${record.id} ${why}` };
 }
 
-/** Against ending a record whose date another file would lose: a refusal, or why the record is left alone. */
+/**
+ * Objects to ending a record whose date another file would lose. Returns a refusal, or why the record is left alone.
+ */
 function objectionTo(
   store: Store,
   record: StoredRecord,
@@ -224,9 +226,9 @@ function objectionTo(
   if (losers.length === 0) return undefined;
   const isCopyable = proof.isAlone && !isInner(proof.reading);
   if (change.action === 'erase' && change.isDue) {
-    const strangers = losers.map(({ path }) => path).filter((path) => !lastPathsOf(record.objects).includes(path));
-    if (isCopyable || strangers.length === 0) return undefined;
-    return `record ${record.id} stays in the bin, as the oldest proof of ${someOf(strangers)}; "ersd undelete id:${record.id}" keeps it, and "ersd delete id:${record.id} --now" ends it`;
+    const otherPaths = losers.map(({ path }) => path).filter((path) => !lastPathsOf(record.objects).includes(path));
+    if (isCopyable || otherPaths.length === 0) return undefined;
+    return `record ${record.id} stays in the bin, as the oldest proof of ${someOf(otherPaths)}; "ersd undelete id:${record.id}" keeps it, and "ersd delete id:${record.id} --now" ends it`;
   }
   const [hold] = store.holds.among(losers.flatMap(({ own }) => own?.recordId ?? []));
   if (hold)

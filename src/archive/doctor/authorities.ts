@@ -41,8 +41,8 @@ export async function checkAuthorities(archive: Archive, timestamps: boolean): P
 function checkLists(archive: Archive): Promise<Check> {
   return attempt('trusted lists', 'Check "trustedLists", the firewall and the proxy.', async () => {
     await refreshLists(withReport(archive), 'all');
-    const trouble = listWarnings(archive);
-    if (trouble.length > 0) throw new ErsdError('lists', trouble.join('; '));
+    const warnings = listWarnings(archive);
+    if (warnings.length > 0) throw new ErsdError('lists', warnings.join('; '));
     return 'All could be taken.';
   });
 }
@@ -80,7 +80,7 @@ function checkRevocation(archive: Archive, { name }: AuthorityConfig): Promise<C
 
 const FOR_CLOCK = 'Set the clock, and keep it right with NTP: "timedatectl set-ntp true".';
 
-/** It fails well before timestamps are refused. */
+/** This check fails well before the clock is so far off that timestamps are refused. */
 function checkClock({ store, clock }: Pick<Archive, 'clock' | 'store'>, tests: AuthorityTest[]): Check {
   const offsets = tests.flatMap(({ token, clockOffset }) => clockOffset ?? token?.clockOffset ?? []);
   const nearest = Math.min(...offsets.map(Math.abs)) * SECOND;

@@ -19,15 +19,15 @@ export interface AuthorityTest {
   ok: boolean;
   digest: Digest;
   error?: string;
-  /** In seconds, if its token was refused for its time. */
+  /** The authority's clock minus ours, in seconds, if its token was refused for its time. */
   clockOffset?: number;
   token?: {
     time: string;
-    /** Its clock minus ours, in seconds. */
+    /** The authority's clock minus ours, in seconds. */
     clockOffset: number;
     policy: string;
     signature: string;
-    /** From the signer to the root. */
+    /** The certificates' names, from the signer to the root. */
     path: string[];
     validUntil: string | null;
     limitedBy: string;

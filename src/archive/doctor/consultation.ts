@@ -15,7 +15,7 @@ import { failed, passed } from './check.js';
 import { examine } from './examine.js';
 
 /** How long the service has to take a question up. An older one is left alone, since answering buys timestamps. */
-const PATIENCE = MINUTE;
+const PICKUP_TIMEOUT = MINUTE;
 
 export function isDaemonRunning({ store, config }: Pick<Archive, 'config' | 'store'>): boolean {
   const daemon = store.state.get('daemon');
@@ -34,7 +34,7 @@ export async function consult(
     wake?.();
     for (const start = performance.now(); ; await systemClock.sleep(SECOND / 10)) {
       const isGone = (pid: number | undefined): boolean =>
-        pid ? !isProcess(pid) : performance.now() - start > PATIENCE;
+        pid ? !isProcess(pid) : performance.now() - start > PICKUP_TIMEOUT;
       const hasLeft = isGone(store.state.get('consultation')?.pid);
       const question = store.state.get('consultation');
       if (question?.id !== id) throw new ErsdError('doctor', 'another "ersd doctor" has asked it meanwhile');
@@ -46,7 +46,7 @@ export async function consult(
   }
 }
 
-/** For the daemon. Ends when the archive's signal is aborted. */
+/** The daemon runs this to answer `doctor`. It ends when the archive's signal is aborted. */
 export async function answerConsultations(
   archive: Pick<Archive, 'config' | 'log' | 'signal' | 'store'>,
 ): Promise<void> {
@@ -61,14 +61,14 @@ export async function answerConsultations(
   }
 }
 
-/** False if no question is waiting. */
+/** Returns false if no question is waiting. */
 export async function answer(
   archive: Pick<Archive, 'config' | 'signal' | 'store'>,
   as: 'daemon' | 'unit',
 ): Promise<boolean> {
   const { store, config, signal } = archive;
   const question = store.state.get('consultation');
-  if (!question || question.pid || Math.abs(systemClock.now() - question.askedAt) > PATIENCE) return false;
+  if (!question || question.pid || Math.abs(systemClock.now() - question.askedAt) > PICKUP_TIMEOUT) return false;
   const reply = (checks?: Check[]): void =>
     store.transaction(() => {
       const isWaiting = store.state.get('consultation')?.id === question.id;
@@ -91,7 +91,7 @@ function triedBy(who: string): string {
   return `This was tried by ${who}, as the user ${accountName()}.`;
 }
 
-/** The checks go by the file, since that is what a person has just mended. */
+/** The checks go by the configuration file, since that is what a person has just mended. */
 function aboutDaemon(config: Config): Check {
   try {
     if (!isDeepStrictEqual(loadConfig(config.file).written, config.written))
@@ -101,7 +101,7 @@ function aboutDaemon(config: Config): Check {
         'Run "systemctl reload ersd".',
       );
   } catch {
-    // The check of the configuration tells.
+    // The check of the configuration reports this error.
   }
   return passed('service', triedBy('the running daemon'));
 }

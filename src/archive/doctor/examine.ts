@@ -26,7 +26,7 @@ import { attempt, failed, passed } from './check.js';
 import { checkBackup, checkWatched, checkWorkers } from './storage.js';
 
 export interface DoctorOptions extends Pick<OpenOptions, 'signal' | 'isService'> {
-  /** Whether to buy one from each authority. */
+  /** Whether to buy a timestamp from each authority. */
   timestamps: boolean;
 }
 
@@ -101,7 +101,7 @@ function tryDatabase(store: Store): string {
   return `${store.path} can be written. It has ${count(store.recordCount(), 'record')}${left}.`;
 }
 
-/** A host with the timer needs no port, and has most likely left the key out. */
+/** A host with the timer needs no port, and has most likely left `listen` out. */
 async function checkPort({ config: { listen, written }, store }: Pick<Archive, 'config' | 'store'>): Promise<Check[]> {
   if (!listen || !Object.hasOwn(written ?? {}, 'listen') || isAlive(store.state.get('daemon'))) return [];
   const check = await attempt('listen', 'Give another address under "listen", or "off".', async () => {

@@ -1,4 +1,4 @@
-// Tries the watched folders and buckets, the backup's place and the workers.
+// Tries the watched folders and buckets, the backup folder and the workers.
 
 import { rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
@@ -18,7 +18,7 @@ import { checkAnswers, withBackupFolder } from '../backup/open-folder.js';
 import { Reconciliation } from '../tracking/reconciliation.js';
 import { attempt, passed } from './check.js';
 
-/** A pass looks at the rest. */
+/** `doctor` tries at most this many files of a watched folder. A pass checks the rest. */
 const MOST_FILES = 100_000;
 
 export async function checkWatched(archive: Archive): Promise<Check[]> {
@@ -48,7 +48,7 @@ async function tryWatched(archive: Archive, root: string): Promise<string> {
   return 'It can be listed, and has no files yet.';
 }
 
-/** A look shows a file's rights. Whether a share or a bucket gives out any data shows only in a read. */
+/** A stat shows a file's rights. Whether a share or a bucket gives out any data shows only in a read. */
 async function unreadableAmong(storage: Storage, page: FoundFile[]): Promise<Notice[]> {
   const unseen = page.filter(({ stat }) => !stat).map(({ path }) => path);
   const closed = zip(unseen, await storage.stat(unseen)).flatMap(([path, stat]) =>

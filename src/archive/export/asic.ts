@@ -30,7 +30,7 @@ interface Member {
   name: string;
   size: number;
   revision?: string;
-  /** Of its bytes, under the first chain's digest and the last one's. */
+  /** The hashes of the member's bytes, under the first chain's digest and the last one's. */
   first: Buffer;
   last: Buffer;
 }
@@ -111,7 +111,7 @@ function entryFor(storage: Storage, { object, name, size, revision, last }: Memb
   return { name, mtime: new Date(object.mtime / 1000), content: { size, chunks } };
 }
 
-/** The place of an upload is ersd's own business. */
+/** Messages name an upload by its entry, since its path is ersd's own business. */
 function subjectOf({ origin, path }: Filed, name: string): string {
   return origin ? name : path;
 }

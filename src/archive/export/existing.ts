@@ -27,7 +27,7 @@ import { Origins, originOf } from '../lookup/origins.js';
  */
 export type Existing = 'known' | 'lacking' | 'diverged' | 'deleted' | 'broken';
 
-/** Finding them follows their links, and an export asks for each record. */
+/** Caches the paths of ersd's own files: finding them follows their links, and an export asks for each record. */
 const OWN_FILES = new WeakMap<Config, string[]>();
 
 export function checkNotProtected({ store, config }: Pick<Archive, 'config' | 'store'>, path: string): void {
@@ -47,7 +47,7 @@ export class ExistingFiles {
     this.ages = new Ages(archive);
   }
 
-  /** For files that are named like records. It leaves out the paths at which there is nothing. */
+  /** Judges files that are named like records. Paths at which there is nothing are left out. */
   async at(paths: string[]): Promise<Map<string, Existing | Failure>> {
     const { storage } = this.archive;
     const found = new Map<string, Existing | Failure>();

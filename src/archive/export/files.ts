@@ -21,11 +21,11 @@ import { assembleEvidence, type EvidenceOptions, readingEvidence } from './evide
 import { checkNotProtected, ExistingFiles } from './existing.js';
 import { IndexWriter, indexEntry } from './index-file.js';
 import { LeftBehind } from './left-behind.js';
-import { Placer } from './placing.js';
+import { DestinationChooser } from './placing.js';
 
 export interface ExportResult {
   exported: number;
-  /** Left out of an export beside the data, since their data is accepted as gone. */
+  /** How many records were left out of an export beside the data, since their data is accepted as gone. */
   withoutData?: number;
   failed: Notice[];
   warnings: string[];
@@ -52,8 +52,8 @@ export async function writeExport(
 }
 
 /**
- * Into `folder` as `<id>.ers`, or without one next to the data. One record's failure does not stop the rest, and
- * nor does a damaged part of the database file.
+ * Exports each record into the folder `typed` as `<id>.ers` or, without a folder, next to the data. One record's
+ * failure does not stop the rest, and nor does a damaged part of the database file.
  */
 export async function exportAll(
   archive: Archive,
@@ -76,42 +76,42 @@ export async function exportAll(
     const record = id === undefined ? undefined : store.records.get(id);
     return record && !checker.damageIn(record) ? record : undefined;
   };
-  const fileFor = (record: StoredRecord, placer: Placer): File | undefined => {
+  const fileFor = (record: StoredRecord, chooser: DestinationChooser): File | undefined => {
     // Damage in the store must not replace an older export that is sound.
     const damage = checker.damageIn(record);
     if (damage) throw new ErsdError('store-damaged', damage);
-    // Data that is known to be gone has no place that its record could lie beside.
+    // Data that is known to be gone has no path that its record could lie beside.
     if (!folder && record.objects.some(({ formerPath }) => formerPath) && pathsOf(record).length === 0) {
       result.withoutData = (result.withoutData ?? 0) + 1;
       return undefined;
     }
-    const { path, indexed, betterId } = placer.placeOf(record);
+    const { path, indexed, betterId } = chooser.destinationOf(record);
     const { bytes } = readingEvidence(() => assembleEvidence(checker.judge, ifWhole(betterId) ?? record, options));
     if (indexed)
       index.add(locate(path).folder, indexEntry(source, record, histories.cohort(record.cohortId), path, !folder));
-    if (indexed || placer.existing.has(path)) leftBehind.noteWritten(path);
+    if (indexed || chooser.existing.has(path)) leftBehind.noteWritten(path);
     return { path, bytes };
   };
-  const fileOrFailure = (record: StoredRecord, placer: Placer): File | undefined => {
+  const fileOrFailure = (record: StoredRecord, chooser: DestinationChooser): File | undefined => {
     try {
-      return fileFor(record, placer);
+      return fileFor(record, chooser);
     } catch (error) {
       result.failed.push({ path: pathsOf(record)[0] ?? `record ${record.id}`, message: causeOf(error) });
       return undefined;
     }
   };
-  const prepared = async (page: StoredRecord[]): Promise<Placer> => {
-    const placer = new Placer(archive, ages, existing, folder);
-    await placer.prepare(page);
-    leftBehind.noteInTheWay(placer.existing);
-    return placer;
+  const prepared = async (page: StoredRecord[]): Promise<DestinationChooser> => {
+    const chooser = new DestinationChooser(archive, ages, existing, folder);
+    await chooser.prepare(page);
+    leftBehind.noteInTheWay(chooser.existing);
+    return chooser;
   };
   async function* batches(): AsyncGenerator<File[]> {
     const records = store.records.salvage((id, message) => result.failed.push({ path: `record ${id}`, message }));
     let [batch, bytes]: [File[], number] = [[], 0];
-    for await (const [page, placer] of readAhead(inChunks(records, PAGE_SIZE), prepared)) {
+    for await (const [page, chooser] of readAhead(inChunks(records, PAGE_SIZE), prepared)) {
       for (const record of page) {
-        const file = fileOrFailure(record, placer);
+        const file = fileOrFailure(record, chooser);
         if (!file) continue;
         batch.push(file);
         bytes += file.bytes.length;

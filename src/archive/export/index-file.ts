@@ -27,7 +27,7 @@ export type ExportedHold = z.infer<typeof holdSchema>;
 
 const entrySchema = z.object({
   file: z.string().regex(/^[^/]+$/),
-  /** The identity of the archive that wrote it. */
+  /** The identity of the archive that wrote the entry. */
   archive: z.string().optional(),
   holds: z.array(holdSchema).optional(),
   keepUntil: z.iso.datetime().optional(),
@@ -42,7 +42,7 @@ const entrySchema = z.object({
       hash: z.string(),
       origin: z.enum(['upload', 'metadata']).optional(),
       absence: z.enum(['changed', 'missing', 'accepted']).optional(),
-      /** In a bucket. */
+      /** The object's version or ETag, if it is in a bucket. */
       revision: z
         .string()
         .regex(/^(version|etag):.+$/)
@@ -105,11 +105,11 @@ export async function* readIndex(storage: Storage, folder: string): AsyncGenerat
   }
 }
 
-function parseLine(line: string, place: string): IndexEntry {
+function parseLine(line: string, where: string): IndexEntry {
   try {
     return entrySchema.parse(JSON.parse(line));
   } catch (error) {
-    throw malformed(`${place} is not an index entry`, error);
+    throw malformed(`${where} is not an index entry`, error);
   }
 }
 
@@ -123,7 +123,7 @@ export class IndexWriter {
     naming(path, () => appendFileSync(onDisk(draft), `${JSON.stringify(entry)}\n`), 'unwritable');
   }
 
-  /** Those that have entries. */
+  /** Returns the folders that have entries. */
   folders(): string[] {
     return [...this.drafts.keys()];
   }

@@ -84,9 +84,9 @@ async function asicDraft(archive: Pick<Archive, 'storage' | 'trust'>, path: stri
   ]);
   return {
     async replace(renewal: Renewal): Promise<void> {
-      const places = placesOf(layout.records, renewal, partsInAsic);
+      const matches = earlierFormsOf(layout.records, renewal, partsInAsic);
       const changed = new Map(replaced);
-      for (const { name, signature } of places.values()) {
+      for (const { name, signature } of matches.values()) {
         const content = signature
           ? withRecordIn(parsed(changed.get(name) ?? signature.bytes), signature.index, renewal.bytes)?.bytes
           : renewal.bytes;
@@ -96,7 +96,7 @@ async function asicDraft(archive: Pick<Archive, 'storage' | 'trust'>, path: stri
       }
       const after = await layoutOf(storage, path, { replaced: changed });
       const records = nonEmpty(
-        after.records.filter((_, index) => places.has(index)),
+        after.records.filter((_, index) => matches.has(index)),
         'the places of a record',
       );
       const copy = await openAsic(storage, path, { ...after, records });
@@ -120,17 +120,17 @@ async function asicDraft(archive: Pick<Archive, 'storage' | 'trust'>, path: stri
   };
 }
 
-/** For a container that is read in one piece. */
+/** Makes the draft for a container that is read in one piece. */
 async function wholeDraft(archive: Pick<Archive, 'storage' | 'trust'>, path: string): Promise<Draft> {
   let current = parsed(await wholeFile(archive.storage, path, sizeLimitFor(await headOf(archive.storage, path))));
   if (!current.container.records[0].enclosure) throw usage('it is a record by itself, not a container');
   return {
     async replace(renewal: Renewal): Promise<void> {
-      const places = placesOf(current.container.records, renewal, partsIn);
+      const matches = earlierFormsOf(current.container.records, renewal, partsIn);
       let copy: Parsed | undefined = current;
-      for (const index of places.keys()) copy &&= withRecordIn(copy, index, renewal.bytes);
+      for (const index of matches.keys()) copy &&= withRecordIn(copy, index, renewal.bytes);
       if (!copy) throw mustStay(renewal);
-      const own = copy.container.records.filter((_, index) => places.has(index));
+      const own = copy.container.records.filter((_, index) => matches.has(index));
       await checkFits(archive, copy.container, own, renewal);
       current = copy;
     },
@@ -147,15 +147,21 @@ function parsed(bytes: Buffer): Parsed {
   return { bytes, container: parseEvidence(bytes) };
 }
 
-/** A signature or an XAIP with another record in place of the numbered one. Nothing if other evidence covers that. */
+/**
+ * Returns a signature or an XAIP with `record` in place of the one at `index`, or undefined if other evidence covers
+ * the old one.
+ */
 function withRecordIn({ bytes, container }: Parsed, index: number, record: Buffer): Parsed | undefined {
   const replaced = (looksLikeXml(bytes) ? withRecordAt : withRecordReplaced)(bytes, index, record);
   const copy = replaced && parsed(replaced);
   return copy && zip(container.records, copy.container.records).every(restsOnTheSame) ? copy : undefined;
 }
 
-/** By their numbers. Neighbours in another program's tree can have the same record, so what they cover decides. */
-function placesOf<T extends HeldRecord>(
+/**
+ * Finds the earlier forms of a record in a container, by their index. Neighbours in another program's tree can have the
+ * same record, so what they cover decides.
+ */
+function earlierFormsOf<T extends HeldRecord>(
   records: T[],
   { record, stored }: Renewal,
   partsAt: (held: T) => Reading[],
@@ -166,10 +172,11 @@ function placesOf<T extends HeldRecord>(
     const own = new Set(partsAt(held));
     return parts.every((part) => own.has(part));
   });
-  const places = exact.length > 0 ? exact : alike;
-  if (places.length === 0) throw usage(`it holds no earlier form of record ${stored.id}; export that record by itself`);
+  const matches = exact.length > 0 ? exact : alike;
+  if (matches.length === 0)
+    throw usage(`it holds no earlier form of record ${stored.id}; export that record by itself`);
   const ours = timestampsOf(record).map(({ token }) => token.signerInfo.signature);
-  const earlier = places.filter(([, held]) =>
+  const earlier = matches.filter(([, held]) =>
     timestampsOf(held.record).every(({ token }, at) => ours[at]?.equals(token.signerInfo.signature)),
   );
   if (earlier.length > 0) return new Map(earlier);
@@ -204,7 +211,7 @@ function restsOnTheSame([before, after]: [HeldRecord, HeldRecord]): boolean {
 async function checkFits(
   archive: Pick<Archive, 'storage' | 'trust'>,
   copy: Container,
-  places: HeldRecord[],
+  matches: HeldRecord[],
   { stored }: Renewal,
 ): Promise<void> {
   const paths = filesOutside(stored);
@@ -212,7 +219,7 @@ async function checkFits(
   const data = zip(paths, results).flatMap(([label, result]): DataObject[] =>
     isFailure(result) ? [] : [{ label, readings: result.readings }],
   );
-  for (const held of places) {
+  for (const held of matches) {
     const cover = coverOf(held, data);
     const { findings } = checkIntegrity(held.record, cover.objects, archive.trust);
     const breach = [...cover.findings, ...findings].find(({ severity }) => severity === 'broken');

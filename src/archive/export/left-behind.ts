@@ -19,7 +19,7 @@ export class LeftBehind {
   readonly lacking = new Set<string>();
   /** The files that were not overwritten for another reason. */
   readonly spared = new Set<string>();
-  /** The files that were written. Nearly all are named by a number alone, which takes less room. */
+  /** The files that were written. Nearly all are named by a number alone, which takes less memory. */
   private readonly numbered = new Map<string, boolean[]>();
   private readonly named = new Set<string>();
 
@@ -62,7 +62,7 @@ export class LeftBehind {
     return failed;
   }
 
-  /** So that `status` goes on saying it until the proofs are imported. */
+  /** Notes the proofs that the archive lacks, so that `status` reports them until they are imported. */
   report(): NotImported[] {
     const { archive, folder } = this;
     const kind = folder ? 'export' : 'beside';

@@ -19,7 +19,7 @@ import { checkNotProtected, type Existing, type ExistingFiles } from './existing
 
 export interface Destination {
   path: string;
-  /** Whether the folder's index must name its data. */
+  /** Whether the folder's index must name the record's data. */
   indexed: boolean;
   /** Another path's record, which is written in this one's place since it is a better proof of the same bytes. */
   betterId?: number;
@@ -28,12 +28,12 @@ export interface Destination {
 /** Each restore from an older backup can take one more name. */
 const MAX_CHOICES = 100;
 
-/** Serves one page of records. */
-export class Placer {
-  /** What lies at the places that were looked at, where anything does. */
+/** Chooses the destinations for one page of records. */
+export class DestinationChooser {
+  /** What lies at the paths that were checked, where anything does. */
   readonly existing = new Map<string, Existing | Failure>();
   private readonly versions = new Map<string, ProtectedVersion[]>();
-  /** By hash and syntax, where there are several. */
+  /** The best proof for each hash and syntax that has several. */
   private readonly bestProofs = new Map<string, Proof | undefined>();
   private readonly chosen = new Map<StoredRecord, Destination>();
 
@@ -41,7 +41,7 @@ export class Placer {
     private readonly archive: Pick<Archive, 'config' | 'store'>,
     private readonly ages: Ages,
     private readonly files: ExistingFiles,
-    /** Without one, records go beside their data. */
+    /** Without a folder, records go beside their data. */
     private readonly folder: string | undefined,
   ) {}
 
@@ -50,25 +50,26 @@ export class Placer {
     let left = records;
     for (let choice = 0; choice < MAX_CHOICES && left.length > 0; choice++) {
       const wanted = left.flatMap((record) => {
-        const place = this.choiceFor(record, choice);
-        return place ? [{ record, place }] : [];
+        const destination = this.choiceFor(record, choice);
+        return destination ? [{ record, destination }] : [];
       });
-      for (const [path, found] of await this.files.at(wanted.map(({ place }) => place.path)))
+      for (const [path, found] of await this.files.at(wanted.map(({ destination }) => destination.path)))
         this.existing.set(path, found);
-      for (const { record, place } of wanted) this.chosen.set(record, place);
-      left = wanted.filter(({ place }) => this.mustStay(place.path)).map(({ record }) => record);
+      for (const { record, destination } of wanted) this.chosen.set(record, destination);
+      left = wanted.filter(({ destination }) => this.mustStay(destination.path)).map(({ record }) => record);
     }
   }
 
-  /** Throws if the record has no place. */
-  placeOf(record: StoredRecord): Destination {
-    const place = this.chosen.get(record);
-    if (!place) throw usage('ersd holds no file to put it beside; export it with --out');
-    const found = this.existing.get(place.path);
-    if (typeof found === 'object') throw usage(`${place.path}: ${found.message}`);
-    if (this.mustStay(place.path)) throw usage(`${place.path} holds other evidence, and is not overwritten`);
-    if (found) checkNotProtected(this.archive, place.path);
-    return place;
+  /** Throws if the record has no path that it may be written to. */
+  destinationOf(record: StoredRecord): Destination {
+    const destination = this.chosen.get(record);
+    if (!destination) throw usage('ersd holds no file to put it beside; export it with --out');
+    const found = this.existing.get(destination.path);
+    if (typeof found === 'object') throw usage(`${destination.path}: ${found.message}`);
+    if (this.mustStay(destination.path))
+      throw usage(`${destination.path} holds other evidence, and is not overwritten`);
+    if (found) checkNotProtected(this.archive, destination.path);
+    return destination;
   }
 
   /** In a folder of exports, a broken file is a damaged export. Beside the data it may be anybody's. */
@@ -81,7 +82,7 @@ export class Placer {
   private lookUp(records: StoredRecord[]): void {
     const { files, contents } = this.archive.store;
     const data = records.flatMap((record) => pathsOf(record).slice(0, 1)).map(locate);
-    for (const [folder, group] of groupBy(data, (place) => place.folder)) {
+    for (const [folder, group] of groupBy(data, (location) => location.folder)) {
       const found = files.versionsAmong(folder, [...new Set(group.map(({ name }) => name))]);
       for (const [name, versions] of groupBy(found, (version) => version.name))
         this.versions.set(pathOf({ folder, name }), versions);
@@ -96,7 +97,9 @@ export class Placer {
     }
   }
 
-  /** `x.pdf.ers` is the best proof of that file alone, as it is now. Any other is `x.pdf.<id>.ers`, with an index entry. */
+  /**
+   * `x.pdf.ers` is the best proof of that file alone, as it is now. Any other is `x.pdf.<id>.ers`, with an index entry.
+   */
   private choiceFor(record: StoredRecord, choice: number): Destination | undefined {
     const cohort = this.ages.cohort(record.cohortId);
     if (!cohort) return undefined;
@@ -105,12 +108,12 @@ export class Placer {
     if (this.folder) return { path: pathOf({ folder: this.folder, name: numbered(choice) }), indexed: true };
     const [data] = pathsOf(record);
     if (!data) return undefined;
-    const plain = this.plainPlaceOf(record, cohort, data);
+    const plain = this.plainDestinationOf(record, cohort, data);
     if (plain && choice === 0) return plain;
     return { path: `${data}.${numbered(plain ? choice - 1 : choice)}`, indexed: true };
   }
 
-  private plainPlaceOf(
+  private plainDestinationOf(
     record: StoredRecord,
     { syntax, keepUntil, held }: Cohort,
     data: string,

@@ -9,7 +9,9 @@ import { draftFor, resolveTyped } from '../../storage/location.js';
 import { checkNotProtected } from './existing.js';
 import { writeExport } from './files.js';
 
-/** As `writeExport`, for content of any size. Nothing appears at the path unless the stream ends well. */
+/**
+ * Writes as `writeExport` does, but takes content of any size. Nothing appears at the path unless the stream ends well.
+ */
 export async function writeStreamed(archive: Archive, typed: string, content: Buffer | Readable): Promise<void> {
   if (Buffer.isBuffer(content)) return writeExport(archive, typed, { bytes: content });
   const path = resolveTyped(typed);

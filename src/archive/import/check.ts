@@ -29,7 +29,7 @@ export interface Accepted {
   held: HeldRecord;
   form: Form;
   objects: NewObject[];
-  /** One for each timestamp. */
+  /** One signature for each timestamp. */
   signatures: HoldingSignature[];
   warnings: string[];
 }
@@ -44,7 +44,7 @@ export interface Opened {
   files: GivenFile[];
 }
 
-/** All records of the file, or an error. */
+/** Returns all records of the file, or throws if one of them is refused. */
 export function acceptRecords(archive: Pick<Archive, 'config' | 'trust'>, source: Source, opened: Opened): Accepted[] {
   const data = dataOf(archive.config, source, opened.files);
   const { uncovered = [], unread = [] } = opened.container;
@@ -53,10 +53,10 @@ export function acceptRecords(archive: Pick<Archive, 'config' | 'trust'>, source
   return records.map((held, index) => {
     const cover = coverOf(held, data);
     const integrity = checkIntegrity(held.record, cover.objects, archive.trust);
-    const findings = [...cover.findings, ...integrity.findings];
-    const breach = findings.find(({ severity }) => severity === 'broken');
-    if (breach) throw refusal(breach.message, findings);
-    const unchecked = findings.findLast(({ code }) => code === 'digest-missing');
+    const remarks = [...cover.findings, ...integrity.findings];
+    const breach = remarks.find(({ severity }) => severity === 'broken');
+    if (breach) throw refusal(breach.message, remarks);
+    const unchecked = remarks.findLast(({ code }) => code === 'digest-missing');
     const objects = zip(cover.objects, integrity.coverage).map(([object, coverage]) => {
       if (!coverage) throw usage(unchecked?.message ?? 'a digest is missing');
       return 'stat' in object ? outerObject(object, coverage) : innerObject(object, coverage, opened.holder);
@@ -64,7 +64,7 @@ export function acceptRecords(archive: Pick<Archive, 'config' | 'trust'>, source
     // Without all its data, a hash-tree renewal would carry only a part of the proof forward.
     const complete = objects.flatMap((object) => object ?? []);
     const incomplete = cover.lacksData || complete.length < objects.length;
-    const warnings = warningsOf(incomplete, findings);
+    const warnings = warningsOf(incomplete, remarks);
     if (index === 0 && uncovered.length > 0) warnings.push(`no record in it covers ${someOf(uncovered)}`);
     if (index === 0) warnings.push(...unread);
     const form = ENCODINGS[held.record.syntax].importedForm(held.bytes);
@@ -85,7 +85,7 @@ function outerObject({ path, stat, origin, absence }: Candidate, coverage: Cover
   return { ...stat, ...coverage, origin, absence, location: path === undefined ? undefined : locate(path) };
 }
 
-/** Nothing if a file that went into its hash is known only by a digest. */
+/** Returns undefined if a file that went into the object's hash is known only by a digest. */
 function innerObject(
   { detached = [] }: InnerObject<Candidate>,
   { reading, hash }: Coverage,
@@ -97,16 +97,16 @@ function innerObject(
   return { ...required(stat, path), reading: withDetachedPaths(reading, paths), hash, location };
 }
 
-function refusal(breach: string, findings: Remark[]): ErsdError {
-  const onlyData = findings.every(({ severity, code }) => severity !== 'broken' || code === 'data-mismatch');
+function refusal(breach: string, remarks: Remark[]): ErsdError {
+  const onlyData = remarks.every(({ severity, code }) => severity !== 'broken' || code === 'data-mismatch');
   return new ErsdError('broken', `it is ${onlyData ? 'for other data, or ' : ''}broken: ${breach}`);
 }
 
-function warningsOf(incomplete: boolean, findings: Remark[]): string[] {
+function warningsOf(incomplete: boolean, remarks: Remark[]): string[] {
   if (incomplete) {
     return ['imported without its data, so it can get timestamp renewals only; import it again with the data'];
   }
-  if (!findings.some(({ code }) => code === 'other-values')) return [];
+  if (!remarks.some(({ code }) => code === 'other-values')) return [];
   return [
     'its first list has other values too; if they are members of its group, only those given now will be carried into a new chain',
   ];

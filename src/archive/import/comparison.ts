@@ -12,7 +12,7 @@ import { Ages } from '../../verdict/ages.js';
 import { Checker } from '../../verdict/damage/checker.js';
 import { type Namesake, type Origin, Origins } from '../lookup/origins.js';
 
-/** The lists have the other database's ids. */
+/** What another database has that this archive does not. The lists hold the other database's ids. */
 export interface Comparison {
   /** Records that this archive has never had, or has lost. */
   unknown: number[];
@@ -20,11 +20,11 @@ export interface Comparison {
   erased: number[];
   /** Records that are here, and have been renewed further there. */
   renewed: number[];
-  /** Those of `renewed` that no longer verify here. */
+  /** The records in `renewed` that no longer verify here. */
   needed: number[];
   /** Sound records under a tree that is damaged elsewhere, which therefore is not to be copied. */
   underDamage: number[];
-  /** By the id there, the id here. */
+  /** Maps a record's id in the other database to its id here. */
   matches: number[];
   /** The cohorts that the lists' records are in. */
   cohortIds: Set<number>;
@@ -125,7 +125,7 @@ class Comparer {
     return this.here.origins.wasErased(origin, this.there.origins) ? 'erased' : 'unknown';
   }
 
-  /** It proves nothing yet, but its submission or its upload may be nowhere else. */
+  /** A pending record proves nothing yet, but its submission or its upload may be nowhere else. */
   private listForPending(record: StoredRecord): List | undefined {
     const { digest, track } = this.other.cohorts.get(record.cohortId);
     const [object] = record.objects;

@@ -66,7 +66,7 @@ export async function importDatabase(
 
 class Merge {
   private readonly copier: EvidenceCopier;
-  /** By the id there, the id here. */
+  /** Maps a record's id in the other database to its id here. */
   private ids: number[] = [];
 
   constructor(
@@ -123,7 +123,7 @@ class Merge {
         );
         store.state.increase('edits', 1);
         store.state.set('backup', { ...store.state.get('backup'), takenOverAt: clock.now() });
-        // These records are older than their need of this service.
+        // The imported records are older than this service, so a late pass is counted from now and not from their age.
         if (!store.state.get('lastPass') && !store.state.get('firstLook')) store.state.set('firstLook', clock.now());
       });
       this.result.imported += records.length;
@@ -165,10 +165,10 @@ class Merge {
   }
 
   private newObject({ path, formerPath, ...object }: StoredObject): NewObject {
-    const place = path ?? formerPath;
-    if (place === undefined) return object;
-    const own = object.origin && localPathOfUpload(this.archive.config, locate(place));
-    return { ...object, origin: own ? object.origin : undefined, location: locate(own ?? place) };
+    const lastPath = path ?? formerPath;
+    if (lastPath === undefined) return object;
+    const own = object.origin && localPathOfUpload(this.archive.config, locate(lastPath));
+    return { ...object, origin: own ? object.origin : undefined, location: locate(own ?? lastPath) };
   }
 
   /** Gives records the renewals that they have had there. What was decided about them here stays. */

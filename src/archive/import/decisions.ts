@@ -22,8 +22,8 @@ export function unknownEntries({ log }: Store, other: Store): LogEntry[] {
 }
 
 /**
- * By the id there, the later keep-until days that the other database has. One that it has only since it missed a
- * decision which was taken here does not count.
+ * Returns the keep-until days that are later in the other database, by the id there. A day does not count if it is
+ * later only because that database missed a decision taken here.
  */
 export function keptLongerIn(other: Store, store: Store, ids: number[]): Map<number, Time | null> {
   const days = new Map<number, Time | null>();
@@ -58,7 +58,10 @@ function daysOf({ records, cohorts }: Store, ids: number[]): Map<number, Time | 
   );
 }
 
-/** `ids` has the id here for each id there, and `copied` the ids there of the records that are new here. Returns warnings. */
+/**
+ * `ids` maps the other database's ids to those here. `copied` has its ids of the records that are new here. Returns
+ * warnings.
+ */
 export async function adoptDecisions(
   archive: Archive,
   other: Store,

@@ -34,7 +34,7 @@ export interface ImportResult {
   imported: number;
   unchanged: number;
   failed: (Notice & { code?: string })[];
-  /** Each at the first of the records that it concerns. */
+  /** Each warning names the first of the records that it concerns. */
   warnings: (Notice & { records: number })[];
   /** The evidence files that came without their data. */
   withoutData: string[];
@@ -80,7 +80,7 @@ export async function importSources(
   for (const page of inChunks(added, 25 * PAGE_SIZE)) await keepOlderDatesOf(archive, page);
 }
 
-/** For records that are at hand, each with the entry that an export's index would have. */
+/** Imports records that are in memory, each with the entry that an export's index would have. */
 export async function importEvidence(
   archive: Archive,
   file: string,
@@ -98,17 +98,17 @@ export async function importEvidence(
 }
 
 async function* pagesOf(storage: Storage, sources: AsyncIterable<Source[]> | Source[][]): AsyncGenerator<Source[]> {
-  for await (const [page, looks] of readAhead(
+  for await (const [page, stats] of readAhead(
     evenPages(sources),
     (some) => storage.stat(some.map(({ file }) => file)),
     1,
   )) {
-    for (const [source, found] of zip(page, looks)) if (!isFailure(found)) source.stat = found;
+    for (const [source, found] of zip(page, stats)) if (!isFailure(found)) source.stat = found;
     yield* inChunks(page, PAGE.records, ({ stat }) => (stat?.size ?? 0) / PAGE.bytes);
   }
 }
 
-/** Without their places, so that like records share a warning. */
+/** The messages leave out where in the record a problem lies, so that like records share a warning. */
 function problemsOf({ links }: Verdict): string[] {
   return problemsIn(links.flatMap(({ soundness }) => soundness.findings)).map(
     ({ code, message }) => message + (ADVICE[code] ?? ''),
@@ -116,7 +116,7 @@ function problemsOf({ links }: Verdict): string[] {
 }
 
 class Importer {
-  /** By token. Each one's path is built once, however many records hold it. */
+  /** The signers' ids by token id. Each token's certificate path is built once, however many records hold it. */
   private readonly signerIds = new Map<string, number>();
   private readonly warned = new Map<string, ImportResult['warnings'][number]>();
 

@@ -9,7 +9,7 @@ import { isAtOrUnder } from '../../storage/location.js';
 import { isFailure } from '../../storage/storage.js';
 import type { NotImported } from '../../store/operations/state.js';
 
-/** Replaces what was known of some places. A database that cannot be written does without. */
+/** Replaces the notes that `isReplaced` picks with `found`. A database that cannot be written does without. */
 export function noteNotImported(
   { store, log }: Pick<Archive, 'log' | 'store'>,
   isReplaced: (known: NotImported) => boolean,

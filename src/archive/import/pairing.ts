@@ -35,10 +35,10 @@ export class Pairing {
       zip(unsure, await this.storage.stat(unsure)).flatMap(([path, it]) => (isFailure(it) ? [] : path)),
     );
     const paired: Paired[] = [];
-    for (const [record, place] of zip(records, wanted)) {
-      const path = pathOf(place);
+    for (const [record, location] of zip(records, wanted)) {
+      const path = pathOf(location);
       const isThere = path !== record.path && (present.has(path) || found.has(path));
-      paired.push(isThere ? { data: [path] } : await this.byStem(place, record));
+      paired.push(isThere ? { data: [path] } : await this.byStem(location, record));
     }
     return paired;
   }

@@ -15,11 +15,11 @@ import { type EvidenceKind, recognize } from './recognize.js';
 
 export interface Source {
   file: string;
-  /** Set once someone has looked. */
+  /** The file's stat, once it has been taken. */
   stat?: Stat;
   data: string[];
   digests: Hashes[];
-  /** From an export's index, which stands in for the data. */
+  /** The file's entry in an export's index, which stands in for the data. */
   entry?: IndexEntry;
   /** A signature or a container in a folder need not carry a record. */
   optional?: boolean;
@@ -40,7 +40,7 @@ export async function sourceFor(
   return { file: path, data: beside ?? data.map(resolveTyped), digests };
 }
 
-/** The evidence under `folder`. Its data is at the same place under `dataFolder`. */
+/** The evidence under `folder`. Its data is at the same relative path under `dataFolder`. */
 export async function* sourcesIn(
   storage: Storage,
   folder: string,
@@ -86,8 +86,8 @@ async function evidenceAmong(
     others.filter(({ path }) => !data.has(path)),
   );
   for (const file of named) found.set(file, 'record');
-  const like = (likeness: EvidenceKind): FoundFile[] => files.filter((file) => found.get(file) === likeness);
-  return { records: like('record'), containers: like('container') };
+  const ofKind = (kind: EvidenceKind): FoundFile[] => files.filter((file) => found.get(file) === kind);
+  return { records: ofKind('record'), containers: ofKind('container') };
 }
 
 async function* indexedSources(

@@ -19,9 +19,9 @@ import { successorsOf } from '../lookup/successors.js';
 import type { Accepted } from './check.js';
 
 /** The records that were imported from the same bytes. */
-type Twins = ReturnType<Imports['recordsWith']>;
+type EarlierImports = ReturnType<Imports['recordsWith']>;
 
-/** Serves one transaction. */
+/** A writer serves one transaction. */
 export class ImportWriter {
   private readonly judge: Judge;
   private readonly stampIds = new Map<Token, number>();
@@ -29,14 +29,14 @@ export class ImportWriter {
 
   constructor(
     private readonly archive: ArchiveView,
-    /** By token id. */
+    /** The signers' ids by token id. */
     private readonly signerIds: ReadonlyMap<string, number>,
     private readonly keepUntil: Time | undefined,
   ) {
     this.judge = new Judge(archive);
   }
 
-  /** Returns those that are new, each with the id of its cohort. */
+  /** Returns the records that are new, each with the id of its cohort. */
   write(accepted: Accepted[]): { item: Accepted; cohortId: number }[] {
     const { store, clock } = this.archive;
     // Giving data to a record moves it out of a cohort, which must have counted it by then.
@@ -45,23 +45,25 @@ export class ImportWriter {
       (isMixed ? accepted.map((item) => [item]) : [accepted]).flatMap((some) =>
         store.records.adding(clock.now(), (addRecords) =>
           some.flatMap((item) => {
-            const twins = store.imports.recordsWith(item.held.bytes);
-            return this.isNew(item, twins) ? [{ item, cohortId: this.add(item, twins, addRecords) }] : [];
+            const earlierImports = store.imports.recordsWith(item.held.bytes);
+            return this.isNew(item, earlierImports)
+              ? [{ item, cohortId: this.add(item, earlierImports, addRecords) }]
+              : [];
           }),
         ),
       ),
     );
   }
 
-  /** False for what the store has already: this record, or a renewal of it. */
-  private isNew({ held, objects }: Accepted, twins: Twins): boolean {
+  /** Returns false for what the store has already: this record, or a renewal of it. */
+  private isNew({ held, objects }: Accepted, earlierImports: EarlierImports): boolean {
     const { assembler } = this.judge;
     const { store } = this.archive;
     const paths = objects.flatMap(({ location }) => (location ? [pathOf(location)] : []));
-    if (objects.length === 0) return twins.length === 0;
+    if (objects.length === 0) return earlierImports.length === 0;
     const candidates = paths[0]
       ? successorsOf(this.archive, assembler, paths[0], held.record)
-      : twins
+      : earlierImports
           .filter(({ subject }) => subject === subjectOf(objects))
           .flatMap(({ recordId }) => store.records.get(recordId) ?? []);
     const { digest } = lastOf(held.record.chains);
@@ -77,7 +79,7 @@ export class ImportWriter {
   }
 
   /** Returns the id of the record's cohort. */
-  private add(item: Accepted, twins: Twins, addRecords: (records: NewRecord[]) => number[]): number {
+  private add(item: Accepted, earlierImports: EarlierImports, addRecords: (records: NewRecord[]) => number[]): number {
     const { store } = this.archive;
     const { held, objects, form, source } = item;
     const { record, bytes } = held;
@@ -97,7 +99,7 @@ export class ImportWriter {
 
     const holds = source.entry?.holds ?? [];
 
-    const bare = twins.find(({ subject }) => subject === subjectOf([]));
+    const bare = earlierImports.find(({ subject }) => subject === subjectOf([]));
     const waiting = bare && store.records.get(bare.recordId);
     const traits = { track, syntax: record.syntax, canonicalization, digest, keepUntil, strandId, imported } as const;
     const cohortId = store.cohorts.with({

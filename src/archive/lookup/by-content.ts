@@ -46,7 +46,7 @@ export async function idsWithFiles(archive: Pick<Archive, 'storage' | 'store'>, 
   return files.flatMap(({ readings }) => idsWithData(archive, readings));
 }
 
-/** The oldest proof first, and pending records last. */
+/** Sorts the oldest proof first, and pending records last. */
 export function summariesOf(archive: ArchiveView, ids: number[]): RecordSummary[] {
   const describer = new Describer(archive);
   const since = ({ existedAt }: RecordSummary): number => (existedAt ? Date.parse(existedAt) : Number.MAX_SAFE_INTEGER);
@@ -58,12 +58,14 @@ export function summariesOf(archive: ArchiveView, ids: number[]): RecordSummary[
 export interface BestProof {
   /** The path's own record or, for a file that has none, the oldest sound one for its content. */
   record: StoredRecord;
-  /** A sound record that has proved the same bytes for longer, or that stands in for an own one which would not verify. */
+  /**
+   * A sound record that has proved the same bytes for longer, or that stands in for an own one which would not verify.
+   */
   older?: { record: StoredRecord; existedAt: string; replacesFlawed: boolean };
   notes: string[];
 }
 
-/** For `show` and `export`. */
+/** Finds the record that `show` and `export` use for an id or a path. */
 export async function findProof(
   archive: ArchiveView & Pick<Archive, 'storage'>,
   reference: string,
@@ -144,7 +146,7 @@ function choose(
   };
 }
 
-/** The oldest that would verify, and a first record before a second one. */
+/** Picks the oldest record that would verify, and a first record before a second one. */
 function bestOf(oldestFirst: RecordSummary[]): RecordSummary | undefined {
   const flaws = ({ problems, existedAt, secondOf }: RecordSummary): number =>
     (problems.length > 0 || !existedAt ? 2 : 0) + (secondOf ? 1 : 0);

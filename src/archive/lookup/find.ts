@@ -52,7 +52,7 @@ export function storedPath(
   return [real, ...watched, ...spellings].find(isKnown) ?? path;
 }
 
-/** By id, or else by path. Of a path's records it takes the best for its latest content. */
+/** Finds a record by id, or else by path. Of a path's records it takes the best for its latest content. */
 export function findRecord(archive: ArchiveView, reference: string): StoredRecord {
   const { files, records } = archive.store;
   const byId = recordById(archive, reference);

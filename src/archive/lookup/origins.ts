@@ -16,7 +16,7 @@ import type { StoredRecord } from '../../store/evidence/record.js';
 import type { Stamp } from '../../store/evidence/stamps.js';
 import type { Store } from '../../store/store.js';
 
-/** A token, whatever validation data has joined it. */
+/** Identifies a token, whatever validation data has joined it. */
 export interface TokenName {
   genTime: Time;
   signature: string;
@@ -31,7 +31,7 @@ export interface Origin {
 export interface Namesake {
   recordId: number;
   cohortId: number;
-  /** Of its leaf, which tells equal files under one timestamp apart. Null if it was imported. */
+  /** The index of the record's leaf, which tells equal files under one timestamp apart. Null for an imported record. */
   index: number | null;
 }
 
@@ -61,7 +61,7 @@ function keyOf({ tokens: [first], leaf }: Origin): Buffer {
   return createHash('sha256').update(`${first?.signature}${leaf}`, 'latin1').digest().subarray(0, 16);
 }
 
-/** It remembers what it has read, so it serves one piece of work. */
+/** An instance caches what it has read, so it serves one piece of work. */
 export class Origins {
   private readonly assembler: Assembler;
   private readonly lastStampBeforeLog: number;
@@ -82,8 +82,8 @@ export class Origins {
   }
 
   /**
-   * For a proof that is not here. That its timestamp is here says nothing, since a whole batch shares that. If it is in
-   * a database that knows of the erasure, someone has brought it back since.
+   * Whether a proof that is not here was erased. That its timestamp is here says nothing, since a whole batch shares
+   * that. If the proof is in a database that knows of the erasure, someone has brought it back since.
    */
   wasErased(origin: Origin, foundIn?: Origins): boolean {
     const [first] = origin.tokens;
@@ -109,7 +109,7 @@ export class Origins {
     return own.length >= tokens.length ? 'has-all' : 'behind';
   }
 
-  /** Of a record in this store, which must have a timestamp. */
+  /** Returns the origin of a record in this store, which must have a timestamp. */
   of(record: StoredRecord): Origin & Pick<Namesake, 'index'> {
     const { stamps, chains } = this.assembler.historyOf(record);
     const index = chains[0].imported

@@ -6,7 +6,10 @@ import { locate } from '../../storage/location.js';
 import type { Assembler } from '../../store/evidence/assemble.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 
-/** The stored records for `path` that begin as `evidence` does and include its last timestamp: its equals or its renewals. */
+/**
+ * The stored records for `path` that begin as `evidence` does and include its last timestamp: its equals or its
+ * renewals.
+ */
 export function successorsOf(
   { store }: Pick<Archive, 'store'>,
   assembler: Assembler,

@@ -1,4 +1,4 @@
-// For a pass that has no daemon around it, as the timer's has not.
+// Sends the notifications for a pass that runs without a daemon, as the timer's does.
 
 import type { Archive } from '../../context/archive.js';
 import { speaksForService } from '../service/user.js';
@@ -8,7 +8,7 @@ import { type Delivery, mayTell, notify } from './notify.js';
 /** Returns what `pass` does, and a warning for each receiver that has failed. */
 export async function withNotifications<T>(archive: Archive, pass: () => Promise<T>): Promise<[T, string[]]> {
   const isService = speaksForService(archive);
-  // Whatever keeps this from telling, the pass meets it too.
+  // An error is ignored here, since the pass meets it too.
   const early = isService ? tellOfKilledPasses(archive).catch(() => []) : undefined;
   const result = await pass().finally(() => early);
   // Even with nobody to tell, this notes since when each finding has stood.

@@ -6,12 +6,12 @@ import type { Code, Finding } from '../attention/finding.js';
 import type { Account } from './ledger.js';
 
 /** A finding that has begun this often within a day is told to have ended only once it has stayed away for a while. */
-const RESTLESS = 3;
+const FLAPPING_COUNT = 3;
 const STAYED_AWAY = 6 * HOUR;
 
 /** A further subject of a standing finding is told, but no sooner than this after the last message. */
 const BETWEEN_UPDATES = 6 * HOUR;
-/** Their subjects are causes or times, whose words change by themselves. */
+/** The subjects of these findings are causes or times, whose words change by themselves. */
 const UNSTEADY: Code[] = ['cannot-run', 'pass-failed', 'audit-stopped', 'pending', 'clock-wrong'];
 
 export interface Situation {
@@ -22,12 +22,12 @@ export interface Situation {
 
 export interface Changes {
   attention: Finding[];
-  /** Codes. With neither, it is a reminder. */
+  /** The codes of the findings that have begun and ended. If both lists are empty, the message is a reminder. */
   begun: string[];
   ended: string[];
 }
 
-/** Also notes in the account since when each finding that it knows of has been away. */
+/** Returns what is to be told, if anything. Also notes in the account since when each known finding has been away. */
 export function changesFor(account: Account, situation: Situation, now: Time, remind: number): Changes | undefined {
   const { attention, isIncomplete } = situation;
   const { told, missed, toldAt, quietSince } = account;
@@ -36,7 +36,7 @@ export function changesFor(account: Account, situation: Situation, now: Time, re
   const ended = isIncomplete ? [] : [...new Set([...told, ...missed])].filter((code) => !codes.includes(code));
   account.quietSince = Object.fromEntries(ended.map((code) => [code, Math.min(quietSince[code] ?? now, now)]));
   const isOver = (code: string): boolean =>
-    beginnings(account, code, now).length < RESTLESS || now - (account.quietSince[code] ?? now) >= STAYED_AWAY;
+    beginnings(account, code, now).length < FLAPPING_COUNT || now - (account.quietSince[code] ?? now) >= STAYED_AWAY;
   const hasGrown = subjectsIn(attention).some((subject) => !account.subjects.includes(subject));
   const pause = hasGrown ? Math.min(remind, BETWEEN_UPDATES) : remind;
   const isReminder = codes.length > 0 && (Math.abs(now - toldAt) >= pause || missed.length > 0);

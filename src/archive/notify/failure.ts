@@ -22,7 +22,7 @@ export function cannotRun(error: unknown, now: Time): Situation {
   return { attention: [findingOf(observation, now)], isIncomplete: true };
 }
 
-/** For a pass or a daemon that is about to exit with `error`. */
+/** Notifies on behalf of a pass or a daemon that is about to exit with `error`. */
 export async function tellOfFailure(given: string | undefined, error: unknown, of: 'pass' | 'daemon'): Promise<void> {
   const config = settingsIfReadable(given);
   if (!config?.notify) return;
@@ -37,7 +37,7 @@ function settingsIfReadable(given: string | undefined): NotifySettings | undefin
   try {
     return loadNotifySettings(given);
   } catch {
-    // Then only the missing heartbeat tells.
+    // Without settings, only the missing heartbeat shows the failure.
     return undefined;
   }
 }

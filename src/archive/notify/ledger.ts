@@ -16,17 +16,19 @@ export const RECEIVERS = ['webhook', 'email', 'heartbeat'] as const;
 export type Receiver = (typeof RECEIVERS)[number];
 
 export interface Account {
-  /** A fingerprint. A receiver with other settings starts afresh. */
+  /** A fingerprint of the receiver's settings. A receiver with other settings starts afresh. */
   settings: string;
-  /** The codes that it takes to be standing, and when it was last told anything. */
+  /** The codes that the receiver takes to be standing, and when it was last told anything. */
   told: string[];
   toldAt: Time;
-  /** The codes that stood while it could not be reached. */
+  /** The codes that stood while the receiver could not be reached. */
   missed: string[];
-  /** By code: when it was told of a beginning within the last day, and since when an end is being held back. */
+  /**
+   * By code: when the receiver was told of a beginning within the last day, and since when an end is being held back.
+   */
   begun: Record<string, Time[]>;
   quietSince: Record<string, Time>;
-  /** Fingerprints of the subjects that it has been told of. */
+  /** Fingerprints of the subjects that the receiver has been told of. */
   subjects: string[];
   /** `refused` has the recipients that the mail server would not take, if it took others. */
   failure?: { message: string; since: Time; at: Time; attempts: number; refused?: string[] };
@@ -59,7 +61,10 @@ const ACCOUNTS: z.ZodType<Record<string, Account>> = z.record(
 /** Where nothing can be written, a daemon goes by what it remembers. */
 const unsaved = new Map<string, string>();
 
-/** It goes by the configuration, so that the end of a finding is still told if the remedy was a new database. */
+/**
+ * The file is named after the configuration, so that the end of a finding is still told if the remedy was a new
+ * database.
+ */
 export function ledgerFile({ database, file }: NotifySettings): string {
   return join(dirname(database), `${OWN_FILE_PREFIX}${fingerprint(realPath(file)).slice(0, 12)}.notified`);
 }
@@ -88,7 +93,7 @@ function storedIn(file: string): Record<string, Account> {
   }
 }
 
-/** For the time in which the database's disk is full or away. */
+/** The spare file holds the ledger while the database's disk is full or away. */
 function spareFor(file: string): string {
   return join(process.env.RUNTIME_DIRECTORY ?? tmpdir(), basename(file));
 }
@@ -97,7 +102,7 @@ function isOwn(file: string): boolean {
   return statOrNothing(file)?.uid === process.getuid?.();
 }
 
-/** False if it lasts only as long as this process. */
+/** Returns false if the ledger could not be written, and so lasts only as long as this process. */
 export function saveLedger(config: NotifySettings, ledger: Ledger): boolean {
   const [file, text] = [ledgerFile(config), JSON.stringify(Object.fromEntries(ledger))];
   const save = (path: string, options: object): boolean =>

@@ -1,4 +1,4 @@
-// Puts news into words. Names from files and certificates must stay text, in a chat and in a mail.
+// Puts changes in the findings into words. Names from files and certificates must stay text, in a chat and in a mail.
 
 import { hostname } from 'node:os';
 import { printable } from '../../base/text.js';
@@ -9,9 +9,9 @@ const SUBJECTS_SHOWN = 5;
 const LONGEST_SUBJECT = 400;
 
 export interface Message {
-  /** It has no name from outside in it but the host's, and so can be a mail's subject. */
+  /** The headline has no name from outside in it but the host's, and so can be a mail's subject. */
   headline: string;
-  /** The quoted ones are names and causes. */
+  /** The quoted lines are names and causes. */
   lines: { text: string; isQuoted?: boolean }[];
   attention: Finding[];
 }
@@ -30,7 +30,7 @@ export function messageFor({ attention, begun, ended }: Changes, configFile: str
   };
 }
 
-/** It carries the findings, so that a program behind the webhook does not take it for their end. */
+/** A test carries the findings, so that a program behind the webhook does not take it for their end. */
 export function testMessage(attention: Finding[], configFile: string): Message {
   const lines = [{ text: 'This is a test. If you can read it, you will also hear when ersd needs a person.' }];
   return { headline: `ersd on ${hostname()}: a test`, lines: [...lines, ...signature(configFile)], attention };
@@ -48,7 +48,7 @@ function linesOf({ code, since, message, subjects }: Finding, isNew: boolean): M
   ];
 }
 
-/** One host may have several archives. */
+/** A message ends by naming the configuration, since one host may have several archives. */
 function signature(configFile: string): Message['lines'] {
   return [{ text: '' }, { text: 'The configuration of this archive:' }, { text: configFile, isQuoted: true }];
 }
@@ -59,7 +59,10 @@ export function asPlainText({ headline, lines }: Message): string {
     .join('\n');
 }
 
-/** Chats differ in how they escape, so what could make a link or a mention, or end a quotation, is written as its number. */
+/**
+ * Chats differ in how they escape, so what could make a link or a mention, or end a quotation, is written as its
+ * number.
+ */
 export function asChatText({ headline, lines }: Message): string {
   const inert = (text: string): string =>
     printable(text).replace(/[`<>@[\]]/g, (sign) => `\\u${sign.charCodeAt(0).toString(16).padStart(4, '0')}`);

@@ -25,7 +25,7 @@ export type Sender = Pick<Archive, 'clock' | 'signal'> & { config: NotifySetting
 
 export interface Delivery {
   receiver: Receiver;
-  /** Null if it has arrived. */
+  /** Null if the message has arrived. */
   error: string | null;
 }
 
@@ -42,7 +42,7 @@ export function notify(sender: Sender, situation: Situation, when: 'after-pass' 
     const round = new Round(sender, settings, ledger, situation, when === 'after-pass');
     await round.tellAll();
     await round.beat();
-    // Each is to hear at once that another has failed, or works again.
+    // Each receiver is to hear at once that another has failed, or works again.
     await round.tellAll();
     return round.deliveries;
   });
@@ -74,11 +74,12 @@ class Round {
     const account = this.readyAccountOf(receiver);
     if (!account) return;
     const attention = this.attentionFor(receiver);
-    const news = changesFor(account, { ...this.situation, attention }, clock.now(), this.settings.remind);
+    const changes = changesFor(account, { ...this.situation, attention }, clock.now(), this.settings.remind);
     const refused = account.failure?.refused;
-    if (news) {
-      if (await this.deliver(receiver, account, messageFor(news, config.file))) noteTold(account, news, clock.now());
-      else noteMissed(account, news);
+    if (changes) {
+      if (await this.deliver(receiver, account, messageFor(changes, config.file)))
+        noteTold(account, changes, clock.now());
+      else noteMissed(account, changes);
     } else if (refused && !this.situation.isIncomplete) {
       await this.deliver(receiver, account, messageFor({ attention, begun: [], ended: [] }, config.file), refused);
     }
@@ -93,7 +94,7 @@ class Round {
     return this.isAfterPass || Math.abs(this.sender.clock.now() - at) >= pause ? account : undefined;
   }
 
-  /** A message that arrives shows that its own way works. */
+  /** A receiver is not told of its own failure: a message that arrives shows that it works. */
   private attentionFor(receiver: Receiver): Finding[] {
     return [
       ...this.situation.attention.filter(({ code }) => code !== 'notification-failed'),
@@ -101,7 +102,7 @@ class Round {
     ];
   }
 
-  /** True if anyone has had it. `only` is for some of a mail's recipients. */
+  /** Returns true if anyone has had the message. `only` limits a mail to some of its recipients. */
   private async deliver(receiver: Receiver, account: Account, message: Message, only?: string[]): Promise<boolean> {
     const { clock, signal } = this.sender;
     try {

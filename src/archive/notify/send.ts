@@ -13,7 +13,7 @@ import { reasonIn } from '../../net/tsa/reason.js';
 import type { Receiver } from './ledger.js';
 import { asChatText, asPlainText, type Message } from './message.js';
 
-/** The other recipients have had the mail. */
+/** The server refused some recipients. The others have had the mail. */
 export class PartlySent extends ErsdError {
   constructor(readonly refused: string[]) {
     super('notify', `the server refuses mail for ${refused.join(', ')}`);

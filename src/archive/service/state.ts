@@ -62,7 +62,7 @@ export function withSignsOfLife({ store, clock, progress }: Pick<Archive, 'clock
   };
 }
 
-/** For another user's pass, which may well have read them. */
+/** Warns of the paths that the service could not read. Another user's pass may well have read them. */
 export function closedToService({ store }: Pick<Archive, 'store'>): string[] {
   const { user, unreadable = NONE, closed = [] } = store.state.get('service') ?? {};
   const paths = [...closed, ...unreadable.first].map(({ path }) => path);
@@ -91,7 +91,7 @@ export function noteDaemon({ store }: Pick<Archive, 'store'>, change: Partial<Da
   if (last?.pid === process.pid) store.state.set('daemon', { ...last, ...change });
 }
 
-/** One crash may be a power cut. */
+/** A single crash may be a power cut, so it takes three to make a loop. */
 export function isCrashLoop(daemon: DaemonState | undefined, now: Time): boolean {
   return recentCrashes(daemon, now).length >= 3;
 }

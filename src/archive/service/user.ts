@@ -10,7 +10,7 @@ import type { Archive } from '../../context/archive.js';
 import { fingerprint } from '../../pki/digests.js';
 import type { DaemonState, ServiceState } from '../../store/operations/state.js';
 
-/** The units set this for the commands that they run. */
+/** The systemd units set `ERSD_SERVICE` for the commands that they run. */
 export function isStartedAsService(): boolean {
   return process.env.ERSD_SERVICE === '1';
 }

@@ -25,9 +25,9 @@ export interface RecordSummary {
   paths: string[];
   /** Where data was whose loss has been accepted. */
   formerPaths: string[];
-  /** Why its data is not at its path. */
+  /** Why the record's data is not at its path. */
   absence: Absence | null;
-  /** Its path now holds other content, which has a record too. */
+  /** The record's path now holds other content, which has a record too. */
   earlierVersion: boolean;
   syntax: Syntax;
   state: RecordState;
@@ -36,16 +36,16 @@ export interface RecordSummary {
   addedAt: string;
   existedAt: string | null;
   keepUntil: string | null;
-  /** The legal holds that it is under. `entry` is the number of the log's entry that placed one. */
+  /** The legal holds that the record is under. `entry` is the number of the log's entry that placed one. */
   holds: { entry: number; since: string; by: string; reason: string }[];
-  /** Only for a record in the bin. */
+  /** When the record was deleted, if it is in the bin. */
   deletedAt: string | null;
   /** On a second record: the id of the first. */
   secondOf: string | null;
-  /** Why it cannot be renewed in full. The code `needs-data` asks the client to present the data. */
+  /** Why the record cannot be renewed in full. The code `needs-data` asks the client to present the data. */
   blocked: { code: string; message: string } | null;
   lapses: { from: string; until: string | null; reason: string }[];
-  /** Why its export would not verify as valid, in the verifier's words. */
+  /** Why the record's export would not verify as valid, in the verifier's words. */
   problems: Problem[];
 }
 

@@ -25,7 +25,9 @@ export function* hintsFor({ watch, backup, records: total, trustedLists, deleted
     yield 'The database is the only copy of every proof. Set "backup" in the configuration to have it copied.';
 }
 
-/** For commands that would otherwise pass off a trial's records as real ones, once the authority is real. */
+/**
+ * Warns of the development authority's stamps once the authority is real, so that no command passes them off as real.
+ */
 export function leftoversOfTrial({ config, store }: Pick<Archive, 'config' | 'store'>): string[] {
   const warnings: string[] = [];
   // Damage must not keep an export from saving what it can.

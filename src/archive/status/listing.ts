@@ -23,7 +23,7 @@ export interface Filter {
   deleted?: boolean;
 }
 
-/** Page by page, so that ten million records take no more memory than ten. A page may be empty. */
+/** Lists page by page, so that ten million records take no more memory than ten. A page may be empty. */
 export function* listRecords(archive: ArchiveView, filter: Filter): Generator<RecordSummary[]> {
   const { since = -Infinity, until = Infinity } = filter;
   const describer = new Describer(archive);
@@ -48,7 +48,7 @@ function* pagesFor(archive: ArchiveView, filter: Filter): Generator<StoredRecord
     yield records.among(page, filter.deleted ? 'bin' : 'kept').filter(hasState);
 }
 
-/** Nothing stands for all records. */
+/** Returns undefined if the filter does not narrow the ids, so that all records are meant. */
 function idsFor(
   archive: Pick<Archive, 'clock' | 'config' | 'store'>,
   { folder, changed, held, deleted }: Filter,

@@ -1,4 +1,4 @@
-// What `status --json` prints. The metrics and the status page are made from the same.
+// What `status --json` prints. The metrics and the status page are made from the same data.
 
 import type { Renewal } from '../../context/run.js';
 import type { FilesRead, WorkerStatus } from '../../storage/workers/worker-status.js';
@@ -12,12 +12,12 @@ import type { RecordState } from './states.js';
 export interface AuthorityStatus {
   name: string;
   development: boolean;
-  /** From its last token. */
+  /** The signer and its expiry are those of the authority's last token. */
   signer: string | null;
   certificateExpiry: string | null;
-  /** How long a token from it would last now, by its certificates and the policy. */
+  /** How long a token from the authority would last now, by its certificates and the policy. */
   offersUntil: string | null;
-  /** Set if a trusted list has withdrawn the service that made its last token. */
+  /** Set if a trusted list has withdrawn the service that made the authority's last token. */
   withdrawn: string | null;
   requests: number;
   failures: number;
@@ -39,12 +39,12 @@ export interface RevokedCounts {
 }
 
 export interface Facts {
-  /** The identity, which its backups carry. */
+  /** The archive's identity, which its backups carry. */
   archive: string;
   records: number;
-  /** Under a legal hold. */
+  /** Records under a legal hold. */
   held: number;
-  /** In the bin. They are in no other count. */
+  /** Records in the bin. They are in no other count. */
   deleted: number;
   /** Backups and exports with proofs that the archive lacks, each with the command that takes them over. */
   notImported: (NotImported & { remedy: string })[];
@@ -52,21 +52,21 @@ export interface Facts {
   pending: number;
   due: number;
   overdue: number;
-  /** Due, and nothing that is configured outlasts the algorithm that the policy ends. */
+  /** Records that are due, while nothing that is configured outlasts the algorithm that the policy ends. */
   unrenewable: number;
   blocked: number;
   lapsed: number;
-  /** Their export would not verify as valid, though it has no gap. */
+  /** Records whose export would not verify as valid, though it has no gap. */
   unproven: number;
-  /** Their evidence ends within 30 days, and no renewal can help. */
+  /** Records whose evidence ends within 30 days, and that no renewal can help. */
   lapsing: number;
   /** Why records are lapsed, unproven or damaged. The message is that for one of them. */
   problems: { code: string; message: string; records: number }[];
-  /** Their last timestamp does not chain to a trusted root. */
+  /** Records whose last timestamp does not chain to a trusted root. */
   untrusted: number;
-  /** Their last timestamp is from a service that a trusted list has withdrawn. */
+  /** Records whose last timestamp is from a service that a trusted list has withdrawn. */
   withdrawn: number;
-  /** Known by digests, or imported without their data. */
+  /** Records that are known by digests, or imported without their data. */
   withoutData: number;
   /** Protected files that were overwritten or removed, and that nobody has accepted. */
   changed: number;
@@ -114,7 +114,7 @@ export interface Attention {
   attention: Finding[];
   /** What needs nobody yet, such as records that have just arrived. */
   upcoming: Finding[];
-  /** What a person has said to know of. */
+  /** The findings that a person has acknowledged. */
   acknowledged: Finding[];
   /** The messages of `attention` and `upcoming`. */
   warnings: string[];

@@ -13,7 +13,7 @@ import { lastSignerOf } from '../../renewal/plan/plan-inputs.js';
 import { digestsEnd } from '../../renewal/plan/unrenewable.js';
 import { recordsIn } from '../../store/evidence/cohorts.js';
 
-/** Warnings. Authorities are judged by their last token, so those that were never asked cannot be. */
+/** Yields warnings. An authority is judged by its last token, so one that was never asked cannot be judged. */
 export function* policyFitness(
   policy: Policy,
   config: Config,
@@ -42,7 +42,7 @@ export function* policyFitness(
   }
 }
 
-/** A warning, if evidence has a gap under the view's policy. */
+/** Yields a warning if evidence has a gap under the view's policy. */
 export function* gapsUnder(view: ArchiveView): Generator<string> {
   const lapsed = planArchive(view).classes.filter(({ lapses }) => lapses.length > 0);
   const reason = summarize(lapsed.flatMap(({ lapses }) => lapses.map((lapse) => lapse.reason)));

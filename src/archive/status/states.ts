@@ -13,7 +13,7 @@ export type RecordState = (typeof STATES)[number];
 /** How many cohorts the daemon judges one by one for a request. The rest is unproven until the pass has sorted it. */
 export const MAX_JUDGED_FOR_A_REQUEST = 20;
 
-/** Several can apply: a blocked record may also be lapsed, and a gap is never hidden. */
+/** Several states can apply: a blocked record may also be lapsed, and a gap is never hidden. */
 export function statesOf({ retired, traits, lapses, unproven, due }: PlannedClass): [RecordState, ...RecordState[]] {
   const applies = {
     pending: false,
@@ -28,7 +28,7 @@ export function statesOf({ retired, traits, lapses, unproven, due }: PlannedClas
   return [first, ...others];
 }
 
-/** The records to which a state applies. Without a state, nothing: every record is meant. */
+/** The records to which a state applies. Without a state the result is undefined: every record is meant. */
 export function selectState(
   archive: ArchiveView,
   state: RecordState | undefined,

@@ -92,7 +92,7 @@ export function outlookOf(archive: Archive, options: StatusOptions = {}): Outloo
       nextUpdate: isoOrNull(policy.nextUpdate),
       stale: staleness(policy, inputs.now) !== undefined,
       rejected,
-      // Those about a published policy are its publisher's business.
+      // Warnings about a published policy are its publisher's business.
       warnings: policy.form === 'yaml' ? policy.warnings : [],
     },
     watch: watchStatus(archive),

@@ -30,7 +30,7 @@ export function stallObserver(store: Store, log: Log, clock: Clock): NonNullable
     answered(paths: string[], access: Access): void {
       const stalls = known();
       const answered = new Set(stalls.length > 0 ? paths : []);
-      // A file that can be looked at may still hang when it is read.
+      // A file whose stat succeeds may still hang when it is read.
       const isOver = (stall: Stall): boolean =>
         answered.has(stall.path) && (access !== 'look' || stall.access === 'look');
       if (!stalls.some(isOver)) return;
@@ -49,7 +49,7 @@ export function ifPossible<T>(work: () => T): T | undefined {
   }
 }
 
-/** Tries what no other work has tried since `start`. */
+/** Retries the stalled paths that no other work has tried since `start`. */
 export async function retryStalled(
   { store, storage, clock }: Pick<Archive, 'clock' | 'storage' | 'store'>,
   start: Time,

@@ -14,16 +14,16 @@ import { isFailure } from '../../storage/storage.js';
 import { objectsAt } from '../tracking/presence.js';
 
 export interface Thaw {
-  /** When the renewal first tries to read them. */
+  /** When the renewal first tries to read the objects. */
   date: string;
-  /** When their evidence ends without it. Null if the renewal was forced, and the digest has no end. */
+  /** When the objects' evidence ends without the renewal. Null if the renewal was forced, and the digest has no end. */
   deadline: string | null;
   objects: number;
   bytes: number;
 }
 
-/** Protected content that is cold, with the cohorts of its records. */
-type Tell = (cold: Cold, objects: [Sized, ...Sized[]]) => void;
+/** Takes protected content that is cold, with the cohorts of its records. */
+type ReportCold = (cold: Cold, objects: [Sized, ...Sized[]]) => void;
 type Sized = { size: number; cohortId: number };
 
 export async function thawFor(
@@ -40,7 +40,7 @@ export async function thawFor(
     const row = remember(rows, `${date} ${deadline}`, () => ({ date, deadline, objects: 0, bytes: 0 }));
     for (const id of cohortIds()) remember(rowsOf, id, (): Thaw[] => []).push(row);
   }
-  const tell: Tell = ({ thawedUntil = 0 }, objects) => {
+  const reportCold: ReportCold = ({ thawedUntil = 0 }, objects) => {
     for (const row of new Set(objects.flatMap(({ cohortId }) => rowsOf.get(cohortId) ?? []))) {
       if (thawedUntil >= Date.parse(row.date) + DAY) continue;
       row.objects++;
@@ -49,15 +49,18 @@ export async function thawFor(
   };
   const causes = new Set<string>();
   const fail = (message: string): unknown => causes.add(`what must be thawed is not fully known: ${message}`);
-  const told = await findUnlisted(archive, tell, fail);
-  await findListed(archive, rootsFor(archive.config, folders), told, tell, fail);
+  const askedIds = await findUnlisted(archive, reportCold, fail);
+  await findListed(archive, rootsFor(archive.config, folders), askedIds, reportCold, fail);
   return { thaw: [...rows.values()].filter(({ objects }) => objects > 0), warnings: [...causes] };
 }
 
-/** Earlier versions are in no listing of keys, and an archive tier does not show in one. Returns the records asked about. */
+/**
+ * Earlier versions are in no listing of keys, and an archive tier does not show in one. Returns the records asked
+ * about.
+ */
 async function findUnlisted(
   { store, storage }: Pick<Archive, 'storage' | 'store'>,
-  tell: Tell,
+  reportCold: ReportCold,
   fail: (message: string) => void,
 ): Promise<Set<number>> {
   const ids = new Set([
@@ -77,7 +80,7 @@ async function findUnlisted(
       );
     const alike = [...groupBy(objects, ({ path, revision }) => `${revision} ${path}`).values()];
     for (const [group, found] of zip(alike, await storage.statVersions(alike.map(([first]) => first)))) {
-      if (!isFailure(found) && found.cold) tell(found.cold, group);
+      if (!isFailure(found) && found.cold) reportCold(found.cold, group);
       if (isFailure(found) && found.failure !== 'missing') fail(`${foldersAbove(group[0].path)[0]}: ${found.message}`);
     }
   }
@@ -87,8 +90,8 @@ async function findUnlisted(
 async function findListed(
   { store, storage }: Pick<Archive, 'storage' | 'store'>,
   roots: string[],
-  told: Set<number>,
-  tell: Tell,
+  askedIds: Set<number>,
+  reportCold: ReportCold,
   fail: (message: string) => void,
 ): Promise<void> {
   const failed: WalkOptions['failed'] = ({ path, message }, failure) => {
@@ -101,11 +104,11 @@ async function findListed(
     asksForThaws: true,
   })) {
     const cold = files.filter((file) => file.cold);
-    const objects = objectsAt(store, cold).filter(({ absence, recordId }) => !absence && !told.has(recordId));
+    const objects = objectsAt(store, cold).filter(({ absence, recordId }) => !absence && !askedIds.has(recordId));
     const byPath = groupBy(objects, pathOf);
     for (const file of cold) {
       const group = byPath.get(file.path);
-      if (file.cold && group) tell(file.cold, group);
+      if (file.cold && group) reportCold(file.cold, group);
     }
   }
 }

@@ -68,7 +68,10 @@ export class WorkersRecorder implements WorkersObserver {
   }
 }
 
-/** For a command that hands out no jobs. Whoever may not read the password is left with the daemon's last count. */
+/**
+ * Counts the workers for a command that hands out no jobs. Whoever may not read the password is left with the daemon's
+ * last count.
+ */
 export async function recountWorkers({
   config,
   store,

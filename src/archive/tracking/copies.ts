@@ -13,15 +13,15 @@ import type { Ages } from '../../verdict/ages.js';
 import { copyKey, hashingFor, presenceOf } from './presence.js';
 
 export interface EqualFile {
-  /** The object that its own record has. */
+  /** The object that the file's own record has. */
   own: LocatedObject;
   stat: Stat;
 }
 
-/** Of many equal files, this many are looked at. */
+/** Of many equal files, at most this many are checked. */
 const MAX_TRIES = 20;
 
-/** By `copyKey`, the copy with the latest record. */
+/** Returns, for each `copyKey`, the copy with the latest record. */
 export async function findCopies(
   archive: Pick<Archive, 'storage' | 'store'>,
   lost: LocatedObject[],
@@ -33,9 +33,9 @@ export async function findCopies(
     !absence && !gone.has(`${recordId} ${position}`);
   const known = contents.filesWith(lost.map(({ hash }) => hash)).filter(isThere);
   const tried = [...groupBy(known, copyKey).values()].flatMap((alike) => alike.slice(-MAX_TRIES));
-  const findings = await presenceOf(archive, tried);
+  const presence = await presenceOf(archive, tried);
   for (const own of tried) {
-    const stat = findings.get(own);
+    const stat = presence.get(own);
     if (typeof stat === 'object') copies.set(copyKey(own), { own, stat });
   }
 

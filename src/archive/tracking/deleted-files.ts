@@ -19,10 +19,10 @@ export async function forgetGoneFiles(archive: Pick<Archive, 'storage' | 'store'
 
 async function review(archive: Pick<Archive, 'storage' | 'store'>, notes: DeletedFile[]): Promise<void> {
   const { store, storage } = archive;
-  const looks = await statsOf(archive, notes.map(pathOf));
-  const gone = notes.filter((note) => looks.get(pathOf(note)) === 'missing');
+  const stats = await statsOf(archive, notes.map(pathOf));
+  const gone = notes.filter((note) => stats.get(pathOf(note)) === 'missing');
   const touched = notes.filter((note) => {
-    const stat = looks.get(pathOf(note));
+    const stat = stats.get(pathOf(note));
     return typeof stat === 'object' && !sameStat(note, stat);
   });
   if (gone.length + touched.length === 0) return;

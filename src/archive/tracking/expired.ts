@@ -12,8 +12,9 @@ import type { LocatedObject } from '../../store/files/contents.js';
 import { noteLossOfData } from './moves.js';
 
 /**
- * An object from before its bucket had versions is known only by its ETag, and may live on as the version "null". It is
- * taken to while the store does not answer, or refuses the look though it has versions. `releaseExpired` learns the rest.
+ * An object from before its bucket had versions is known only by its ETag, and may live on as the version "null". That
+ * is assumed while the bucket does not answer, or refuses the stat though it has versions. `releaseExpired` learns the
+ * rest.
  */
 export async function nullVersionsAmong(
   archive: Pick<Archive, 'storage' | 'store'>,
@@ -43,12 +44,12 @@ export function keepsVersion({ store }: Pick<Archive, 'store'>, { recordId, posi
   return isVersioned(store.records.get(recordId)?.objects[position] ?? {});
 }
 
-/** By its size and its ETag. */
+/** Compares by size and ETag. For an object in a bucket, `ctime` stands for the ETag. */
 function isSameObject(protectedOne: Stat, found: Stat): boolean {
   return protectedOne.size === found.size && protectedOne.ctime === found.ctime;
 }
 
-/** Makes records without data of those whose version has gone too, as by a lifecycle rule. Returns their ids. */
+/** Marks records as without data if their version has gone too, as by a lifecycle rule. Returns their ids. */
 export async function releaseExpired(
   archive: Pick<Archive, 'storage' | 'store'>,
   records: StoredRecord[],

@@ -18,34 +18,34 @@ import { hasContent, hashesOf, hashKey, objectsAt, presenceOf } from './presence
 export interface Followed {
   /** The files that got a record from another path. */
   moved: Set<FoundFile>;
-  /** Those that have one by another path to the same file. */
+  /** The files that have a record under another path to the same file. */
   aliases: Set<FoundFile>;
   /** Containers that were written anew, so that a record of their parts no longer speaks for all of them. */
   repacked: Set<FoundFile>;
 }
 
 /** The objects that have one content. Those of one path stay together. */
-interface Twins {
-  /** The oldest last. */
+interface EqualObjects {
+  /** The objects that have lost their file, the oldest last. */
   lost: LocatedObject[][];
-  /** By the directory entry that they are at. */
+  /** The objects whose file is there, by their directory entry. */
   present: Map<string, LocatedObject[]>;
 }
 
 /** Content that this many files have, as the empty one may, is looked up once in a walk and not for each page. */
-const CROWD = 16;
+const COMMON_CONTENT_FILES = 16;
 const NAMES_COMPARED = 100;
 
-/** Serves one walk. */
+/** A follower serves one walk. */
 export class Follower {
-  /** Lost places that no file has claimed, though it had their content. */
+  /** The locations of lost objects that no file has claimed, though one had their content. */
   readonly unclaimed: Location[] = [];
   /** How many files have moved with a record that is retired, and stays so. */
   movedAndRetired = 0;
   /** The id of the first record that this walk may add. */
   readonly before: number;
   private readonly ages: Ages;
-  private readonly crowds = new Map<string, Twins>();
+  private readonly commonContents = new Map<string, EqualObjects>();
   private readonly identities = new Map<string, string>();
   private inUse?: Hashing & { ofSignatures: Hashing['readings'] };
 
@@ -81,7 +81,7 @@ export class Follower {
       ),
       pathOf,
     );
-    const strangers = read.filter(([to, stat]) => {
+    const unmatched = read.filter(([to, stat]) => {
       const same = (own.get(to.path) ?? []).filter(
         (object) => hasContent(stat, object) && this.mayTake({ object, to, stat }),
       );
@@ -89,16 +89,17 @@ export class Follower {
       if (same.some((object) => isRepacked(object, stat))) outcome.repacked.add(to);
       return same.length === 0;
     });
-    const twinsOf = await this.lookUp(strangers);
-    const arrivals = strangers.flatMap((file) => this.movesTo(file, twinsOf.get(contentOf(file[1])), outcome));
-    for (const [content, { lost }] of twinsOf) if (!this.crowds.has(content)) this.unclaimed.push(...lost.flat());
+    const equalByContent = await this.lookUp(unmatched);
+    const arrivals = unmatched.flatMap((file) => this.movesTo(file, equalByContent.get(contentOf(file[1])), outcome));
+    for (const [content, { lost }] of equalByContent)
+      if (!this.commonContents.has(content)) this.unclaimed.push(...lost.flat());
     applyMoves(this.archive, moves.concat(arrivals));
     return outcome;
   }
 
-  private movesTo([to, stat]: Read, twins: Twins | undefined, outcome: Followed): FileMove[] {
-    const alias = twins?.present.get(this.entryOf(to, stat));
-    const objects = alias ?? (twins && this.claim(twins, [to, stat]));
+  private movesTo([to, stat]: Read, equal: EqualObjects | undefined, outcome: Followed): FileMove[] {
+    const alias = equal?.present.get(this.entryOf(to, stat));
+    const objects = alias ?? (equal && this.claim(equal, [to, stat]));
     if (!objects) return [];
     // A record stays under the path that is watched.
     if (alias && !this.watching) {
@@ -111,40 +112,42 @@ export class Follower {
     return moves;
   }
 
-  private async lookUp(read: Read[]): Promise<Map<string, Twins>> {
+  private async lookUp(read: Read[]): Promise<Map<string, EqualObjects>> {
     const files = new Map(read.map(([, hashed]) => [contentOf(hashed), hashed]));
-    const unknown = [...files].filter(([content]) => !this.crowds.has(content));
+    const unknown = [...files].filter(([content]) => !this.commonContents.has(content));
     const found = this.archive.store.contents.filesWith(
       unknown.flatMap(([, hashed]) => hashesOf(hashed)),
       this.before,
     );
-    const findings = await presenceOf(
+    const presence = await presenceOf(
       this.archive,
       found.filter(({ absence }) => !absence),
     );
-    await this.identify(found.length > 0 || this.crowds.size > 0 ? [...found, ...read.map(([file]) => file)] : []);
+    await this.identify(
+      found.length > 0 || this.commonContents.size > 0 ? [...found, ...read.map(([file]) => file)] : [],
+    );
     const isLost = (object: LocatedObject): boolean =>
-      object.absence !== null || typeof findings.get(object) === 'string';
+      object.absence !== null || typeof presence.get(object) === 'string';
     const byHash = groupBy(found, hashKey);
-    const twinsOf = new Map(this.crowds);
+    const equalByContent = new Map(this.commonContents);
     for (const [content, hashed] of found.length > 0 ? unknown : []) {
       const keys = new Set(hashesOf(hashed).map((hash) => hash.toString('latin1')));
       const same = [...keys].flatMap((key) => byHash.get(key) ?? []).filter((object) => hasContent(hashed, object));
-      const twins = {
+      const equal = {
         lost: [...groupBy(same.filter(isLost), pathOf).values()].sort((a, b) => b[0].recordId - a[0].recordId),
         present: groupBy(
           same.filter((object) => !isLost(object)),
-          (object) => this.entryOf(object, (findings.get(object) as Stat | undefined) ?? object),
+          (object) => this.entryOf(object, (presence.get(object) as Stat | undefined) ?? object),
         ),
       };
-      if (same.length > 0) twinsOf.set(content, twins);
-      if (same.length >= CROWD) this.crowds.set(content, twins);
+      if (same.length > 0) equalByContent.set(content, equal);
+      if (same.length >= COMMON_CONTENT_FILES) this.commonContents.set(content, equal);
     }
-    return twinsOf;
+    return equalByContent;
   }
 
-  private async identify(places: Location[]): Promise<void> {
-    const paths = [...new Set(places.map(({ folder }) => folder))].filter(
+  private async identify(locations: Location[]): Promise<void> {
+    const paths = [...new Set(locations.map(({ folder }) => folder))].filter(
       (folder) => abilitiesAt(folder).hasLinks && !this.identities.has(folder),
     );
     for (const [path, folder] of zip(paths, await this.archive.storage.folders(paths))) {
@@ -152,7 +155,10 @@ export class Follower {
     }
   }
 
-  /** The same for one file under two paths. Its times count too, since different folders may share an identity. */
+  /**
+   * Returns a key that is equal for one file under two paths. The file's times count too, since different folders may
+   * share an identity.
+   */
   private entryOf({ folder, name }: Location, { mtime, ctime }: Stat): string {
     return `${this.identities.get(folder) ?? folder}/${name} ${mtime} ${ctime}`;
   }
@@ -170,7 +176,7 @@ export class Follower {
   }
 
   /** Of equal files that have moved together, each keeps its own record if it has kept its name. */
-  private claim({ lost }: Twins, [to, stat]: Read): LocatedObject[] | undefined {
+  private claim({ lost }: EqualObjects, [to, stat]: Read): LocatedObject[] | undefined {
     const free = (objects: LocatedObject[]): LocatedObject[] =>
       objects.filter((object) => this.mayTake({ object, to, stat }));
     const start = Math.max(lost.length - NAMES_COMPARED, 0);

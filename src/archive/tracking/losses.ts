@@ -34,7 +34,7 @@ type Loss = [LocatedObject, 'changed' | 'missing'];
 export interface Resolutions {
   moves: FileMove[];
   absent: [LocatedObject, Absence][];
-  /** Those of the absent ones that a bucket keeps from before it had versions. */
+  /** The absent objects that a bucket keeps from before it had versions. */
   nullVersions: Set<LocatedObject>;
 }
 
@@ -44,34 +44,34 @@ const MAX_LOGGED = 20;
 
 export async function resolveLosses(
   archive: Archive,
-  places: Iterable<Location>,
+  locations: Iterable<Location>,
   handling: LossHandling,
 ): Promise<LossCounts> {
-  const settled = { followed: 0, gone: 0 };
-  for await (const { moves, absent, nullVersions } of resolutionsAt(archive, places, handling)) {
+  const counts = { followed: 0, gone: 0 };
+  for await (const { moves, absent, nullVersions } of resolutionsAt(archive, locations, handling)) {
     applyMoves(archive, moves);
     markAbsent(archive, absent, nullVersions);
-    settled.followed += new Set(moves.map(({ object }) => pathOf(object))).size;
-    settled.gone += new Set(absent.map(([object]) => pathOf(object))).size;
+    counts.followed += new Set(moves.map(({ object }) => pathOf(object))).size;
+    counts.gone += new Set(absent.map(([object]) => pathOf(object))).size;
     for (const [object, absence] of absent.filter(([, each]) => each !== 'accepted').slice(0, MAX_LOGGED)) {
       archive.log.warn({ path: pathOf(object), record: object.recordId }, `protected file is ${absence}`);
     }
   }
-  return settled;
+  return counts;
 }
 
-/** It decides, and leaves the doing to its caller. */
+/** Decides what becomes of the lost objects at these locations, and leaves it to the caller to carry that out. */
 export async function* resolutionsAt(
   archive: ArchiveView & Pick<Archive, 'storage'>,
-  places: Iterable<Location>,
+  locations: Iterable<Location>,
   handling: LossHandling,
 ): AsyncGenerator<Resolutions> {
   const ages = new Ages(archive);
-  const isNews = (loss: Loss): boolean =>
+  const isUnrecorded = (loss: Loss): boolean =>
     handling !== 'notice' || verdictOn(archive, ages, loss, handling) !== loss[0].absence;
   let losses: Loss[] = [];
-  for await (const [, found] of readAhead(inChunks(places, PAGE_SIZE), (page) => lossesAmong(archive, page), 1)) {
-    losses.push(...found.filter(isNews));
+  for await (const [, found] of readAhead(inChunks(locations, PAGE_SIZE), (page) => lossesAmong(archive, page), 1)) {
+    losses.push(...found.filter(isUnrecorded));
     if (losses.length >= LOSSES_AT_ONCE) {
       yield await resolutionsOf(archive, ages, losses, handling);
       losses = [];
@@ -81,9 +81,9 @@ export async function* resolutionsAt(
   if (losses.length > 0) yield await resolutionsOf(archive, ages, losses, handling);
 }
 
-/** On the way it notes the files that are back. */
-async function lossesAmong(archive: ArchiveView & Pick<Archive, 'storage'>, places: Location[]): Promise<Loss[]> {
-  const objects = objectsAt(archive.store, places).filter(({ absence }) => absence !== 'accepted');
+/** Returns the objects that are changed or missing, and notes the files that are back. */
+async function lossesAmong(archive: ArchiveView & Pick<Archive, 'storage'>, locations: Location[]): Promise<Loss[]> {
+  const objects = objectsAt(archive.store, locations).filter(({ absence }) => absence !== 'accepted');
   const losses: Loss[] = [];
   const back: FileMove[] = [];
   for (const [object, stat] of await presenceOf(archive, objects)) {
@@ -121,7 +121,7 @@ async function resolutionsOf(
   const wanted = new Set(losses.map(([object]) => object).filter((object) => !hasRetired(archive, ages, object)));
   const copies = await findCopies(archive, [...wanted]);
   const outweighs = outweighing(archive.store, ages);
-  const fates: Omit<Resolutions, 'nullVersions'> = { moves: [], absent: [] };
+  const resolutions: Omit<Resolutions, 'nullVersions'> = { moves: [], absent: [] };
   for (const alike of groupBy(losses, ([object]) => pathOf(object)).values()) {
     const found = alike.map((loss) => {
       const [object, kind] = loss;
@@ -132,31 +132,34 @@ async function resolutionsOf(
     const wasMoved = found.some(({ object, kind, copy }) => kind === 'missing' && copy && outweighs(object, copy));
     for (const { object, verdict, copy } of found) {
       if (copy && (wasMoved || (verdict === 'accepted' && handling !== 'follow')))
-        fates.moves.push({ object, to: copy.own, stat: copy.stat });
-      else if (handling !== 'follow') fates.absent.push([object, verdict]);
+        resolutions.moves.push({ object, to: copy.own, stat: copy.stat });
+      else if (handling !== 'follow') resolutions.absent.push([object, verdict]);
     }
   }
-  const accepted = fates.absent.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : []));
-  return { ...fates, nullVersions: await nullVersionsAmong(archive, accepted) };
+  const accepted = resolutions.absent.flatMap(([object, absence]) => (absence === 'accepted' ? [object] : []));
+  return { ...resolutions, nullVersions: await nullVersionsAmong(archive, accepted) };
 }
 
 export function* locationsIn({ store }: Pick<Archive, 'store'>, folders: string[]): Generator<Location> {
   for (const folder of folders) for (const name of store.files.namesIn(folder)) yield { folder, name };
 }
 
-/** For records whose data a hash-tree renewal has not found since `start`. True if any has a copy. */
+/** Lets records follow a copy if a hash-tree renewal has missed their data since `start`. Returns true if any did. */
 export async function followBlocked(archive: Archive, start: number): Promise<boolean> {
   const { blocks, records } = archive.store;
-  function* places(): Generator<Location> {
+  function* lostLocations(): Generator<Location> {
     for (const ids of inChunks(blocks.lostSince(start), PAGE_SIZE))
       yield* records.among(ids).flatMap(pathsOf).map(locate);
   }
-  const { followed } = await resolveLosses(archive, places(), 'follow');
+  const { followed } = await resolveLosses(archive, lostLocations(), 'follow');
   await releaseExpiredAmong(archive, blocks.lostSince(start));
   return followed > 0;
 }
 
-/** When a watched folder has been renamed, a record that did not follow is not in any walk. Returns how many did now. */
+/**
+ * When a watched folder has been renamed, a record that did not follow is not in any walk. Returns how many files are
+ * followed now.
+ */
 export async function followFromUnwatched(archive: Archive, watched: string[]): Promise<number> {
   const { state, files } = archive.store;
   const before = state.get('watched') ?? [];

@@ -19,7 +19,7 @@ import { retentionAt, watchedFolderOf } from './rules.js';
 
 export interface FileMove {
   object: LocatedObject;
-  /** It may be the place that it had. */
+  /** The new location, which may be the one that the object had. */
   to: Location;
   stat: Stat;
 }
@@ -54,7 +54,7 @@ export function applyMoves(archive: ArchiveView, moves: FileMove[]): void {
 }
 
 /**
- * Whether the file is a new one that has the object's bytes, and not the object's own file in another place. A move
+ * Whether the file is a new one that has the object's bytes, and not the object's own file at another path. A move
  * keeps the time of the last write, and comes before anyone has accepted that the file is gone.
  */
 export function isArrival({ object, to, stat }: FileMove): boolean {
@@ -62,10 +62,10 @@ export function isArrival({ object, to, stat }: FileMove): boolean {
   return pathOf(object) === pathOf(to) ? wasGone && isRewritten : wasGone || isRewritten;
 }
 
-/** No move shortens a retention. It lengthens it to what the file would have got in its new place. */
+/** No move shortens a retention. It lengthens it to what the file would have got at its new path. */
 function lengthenRetention(archive: ArchiveView, moves: FileMove[]): void {
   const { store, config, clock } = archive;
-  const keepAt = (place: Location): number | undefined => watchedFolderOf(config, pathOf(place))?.keep;
+  const keepAt = (location: Location): number | undefined => watchedFolderOf(config, pathOf(location))?.keep;
   const special = store.cohorts.anyEnding()
     ? moves.filter((move) => isArrival(move) || keepAt(move.object) !== keepAt(move.to))
     : [];
@@ -76,7 +76,10 @@ function lengthenRetention(archive: ArchiveView, moves: FileMove[]): void {
   });
 }
 
-/** For what a watched folder's `keep` calls for. The records must have been read in the transaction under way. */
+/**
+ * Lengthens retention to the day that `dayOf` gives, as a watched folder's `keep` may call for. The records must have
+ * been read in the transaction under way.
+ */
 export function keepAtLeast(
   archive: ArchiveView,
   records: StoredRecord[],
@@ -120,7 +123,7 @@ export function markAbsent(
   }
 }
 
-/** For those of the records that now lack an object. Call inside a transaction. */
+/** Clears `hasData` and any block of the records that now lack an object. Call inside a transaction. */
 export function noteLossOfData(archive: Pick<Archive, 'store'>, ids: number[]): void {
   const lacking = archive.store.records
     .among(ids)
@@ -129,7 +132,7 @@ export function noteLossOfData(archive: Pick<Archive, 'store'>, ids: number[]): 
   changeTraits(archive, lacking, () => ({ hasData: 0, blocked: null }));
 }
 
-/** What an audit said of their files holds no longer. */
+/** Counts an edit, and clears what an audit said of these objects' files, which holds no longer. */
 function afterEdit(store: Store, objects: LocatedObject[]): void {
   if (objects.length === 0) return;
   store.state.increase('edits', 1);

@@ -22,7 +22,7 @@ import { Ages } from '../../verdict/ages.js';
 import { hasContent, hashesOf, hashKey } from './presence.js';
 import { retentionAt } from './rules.js';
 
-/** `status` looks at each of them. */
+/** At most this many files with an ending older date are remembered, since `status` checks each of them. */
 const MAX_ENDING = 100;
 
 export type Read = [FoundFile, Hashed];
@@ -43,11 +43,11 @@ export interface OlderDate {
   record: Proof;
   existedAt: Time;
   files: { path: string; own?: Proof; keepsIt: boolean }[];
-  /** One copy serves them all. A group's record cannot be copied for one of its members. */
+  /** One copy of the record serves all the files. A group's record cannot be copied for one of its members. */
   copy?: { of: Proof; for: StayingFile };
 }
 
-export interface Scene {
+export interface OlderDateQuery {
   /** The contents to look at. */
   hashes: Buffer[];
   /** Files that were read, and so are known by their hashes under every digest. */
@@ -56,8 +56,8 @@ export interface Scene {
   planned?: Map<number, Time>;
 }
 
-/** It changes nothing. */
-export function olderDatesAtRisk(archive: ArchiveView, { hashes, read = [], planned }: Scene): OlderDate[] {
+/** Finds the files whose oldest proof would end before they do, and changes nothing. */
+export function olderDatesAtRisk(archive: ArchiveView, { hashes, read = [], planned }: OlderDateQuery): OlderDate[] {
   const ages = new Ages(archive);
   const needs = new Map<number, Time>();
   const endOf = ({ recordId, cohortId }: Proof): Time =>
@@ -121,7 +121,7 @@ function atRisk(
   files: StayingFile[],
   proofs: Proof[],
   endOf: (proof: Proof) => Time,
-  planned: Scene['planned'],
+  planned: OlderDateQuery['planned'],
 ): OlderDate | undefined {
   const longest = files.reduce((latest, file) => Math.max(latest, file.neededUntil), -Infinity);
   if (proofs.every((proof) => endOf(proof) >= longest)) return undefined;
@@ -140,18 +140,18 @@ function atRisk(
 
   const of = oldest(({ isAlone, reading }) => isAlone && !isInner(reading));
   // Whoever ends one of the records at a path has decided about that path's own file.
-  const heir = leastBy(
+  const recipient = leastBy(
     exposed.filter(({ path }) => of && path !== pathOfProof(of)),
     (file) => -file.neededUntil,
   );
-  const gains = of && heir && dateOf(of) < dateOf(oldest((proof) => endOf(proof) >= heir.neededUntil));
+  const gains = of && recipient && dateOf(of) < dateOf(oldest((proof) => endOf(proof) >= recipient.neededUntil));
   const keepsIt = (file: StayingFile): boolean =>
-    gains === true && dateOf(of) === existedAt && file.neededUntil <= heir.neededUntil;
+    gains === true && dateOf(of) === existedAt && file.neededUntil <= recipient.neededUntil;
   return {
     record,
     existedAt,
     files: exposed.map((file) => ({ path: file.path, own: file.own, keepsIt: keepsIt(file) })),
-    copy: gains ? { of, for: heir } : undefined,
+    copy: gains ? { of, for: recipient } : undefined,
   };
 }
 
@@ -159,7 +159,9 @@ function pathOfProof({ folder, name }: Proof): string | undefined {
   return folder === null ? undefined : pathOf({ folder, name });
 }
 
-/** Makes the copies, each with the retention and the holds of its file. Call inside the transaction that weighed them. */
+/**
+ * Makes the copies, each with the retention and the holds of its file. Call inside the transaction that weighed them.
+ */
 export function passOn(archive: Pick<Archive, 'clock' | 'store'>, dates: OlderDate[], author: Author): void {
   const { store, clock } = archive;
   const copies = dates.flatMap(({ copy }) => copy ?? []);
@@ -220,16 +222,16 @@ function copyFor(
   };
 }
 
-/** For changes that nobody decides: new files, moves and imports. Call inside a transaction. */
-export function keepOlderDates(archive: ArchiveView, scene: Scene): OlderDate[] {
-  if (scene.hashes.length === 0 || !archive.store.cohorts.anyEnding()) return [];
+/** Passes older dates on after changes that nobody decides: new files, moves and imports. Call inside a transaction. */
+export function keepOlderDates(archive: ArchiveView, query: OlderDateQuery): OlderDate[] {
+  if (query.hashes.length === 0 || !archive.store.cohorts.anyEnding()) return [];
   const reason = 'the file is kept for longer than the record that has its oldest proof';
-  const dates = olderDatesAtRisk(archive, scene);
+  const dates = olderDatesAtRisk(archive, query);
   passOn(archive, dates, { by: BY_ERSD, reason });
   return dates;
 }
 
-/** Of the files that could not be given their older date, while a person can still do something about it. */
+/** Warns of the files that could not be given their older date, while a person can still do something about it. */
 export function warnOfOlderDates(archive: Pick<ReportingArchive, 'report' | 'store'>, dates: OlderDate[]): void {
   const losers = dates.flatMap(({ record, files }) =>
     files.flatMap(({ path, keepsIt }) => (keepsIt || record.track !== 0 ? [] : { path, id: record.recordId })),
@@ -250,7 +252,7 @@ export function warnOfOlderDates(archive: Pick<ReportingArchive, 'report' | 'sto
   }
 }
 
-/** Those of the files that were warned of whose older record is still there, and still ends first. */
+/** Returns the files that were warned of, if their older record is still there and still ends first. */
 export function olderDatesEnding({ store }: Pick<Archive, 'store'>): { path: string; recordId: number }[] {
   const endOf = ({ cohortId }: StoredRecord): Time => {
     const cohort = store.cohorts.get(cohortId);

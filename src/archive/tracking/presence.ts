@@ -10,47 +10,47 @@ import type { LocatedObject } from '../../store/files/contents.js';
 import type { Version } from '../../store/files/files.js';
 import type { Store } from '../../store/store.js';
 
-/** How its file looks, if it is there. */
+/** The stat of an object's file if the object is still there, and otherwise why it is not. */
 export type Presence = Stat | 'changed' | 'missing';
 
-/** The objects that records have at these places, but for uploads. */
-export function objectsAt({ files }: Store, places: Location[]): LocatedObject[] {
-  return [...groupBy(places, ({ folder }) => folder)].flatMap(([folder, group]) =>
+/** The objects that records have at these locations, except uploads. */
+export function objectsAt({ files }: Store, locations: Location[]): LocatedObject[] {
+  return [...groupBy(locations, ({ folder }) => folder)].flatMap(([folder, group]) =>
     files
       .versionsAmong(folder, [...new Set(group.map(({ name }) => name))])
       .flatMap((version) => (version.isUpload ? [] : [Object.assign(version, { folder })])),
   );
 }
 
-/** Leaves out the paths of which it cannot be told, as under a folder that may not be read. */
+/** Leaves out the paths whose state is unknown, as under a folder that may not be read. */
 export async function statsOf(
   { storage }: Pick<Archive, 'storage'>,
   paths: string[],
 ): Promise<Map<string, Stat | 'missing'>> {
-  const looks = new Map<string, Stat | 'missing'>();
+  const stats = new Map<string, Stat | 'missing'>();
   for (const [path, found] of zip(paths, await storage.stat(paths))) {
-    if (!isFailure(found)) looks.set(path, found);
-    else if (found.failure === 'missing') looks.set(path, 'missing');
+    if (!isFailure(found)) stats.set(path, found);
+    else if (found.failure === 'missing') stats.set(path, 'missing');
   }
-  return looks;
+  return stats;
 }
 
-/** Leaves out the objects of which it cannot be told. Those that share a path should come together. */
+/** Leaves out the objects whose presence cannot be told. Objects that share a path should come in one call. */
 export async function presenceOf(
   archive: Pick<Archive, 'storage'>,
   objects: LocatedObject[],
 ): Promise<Map<LocatedObject, Presence>> {
-  const findings = new Map<LocatedObject, Presence>();
+  const presences = new Map<LocatedObject, Presence>();
   const byPath = groupBy(objects, pathOf);
-  const looks = await statsOf(archive, [...byPath.keys()]);
+  const stats = await statsOf(archive, [...byPath.keys()]);
   const toRead = [...byPath].flatMap(([path, group]) => {
-    const stat = looks.get(path);
+    const stat = stats.get(path);
     if (!stat) return [];
     for (const object of group) {
-      const finding = stat === 'missing' ? stat : fromOutside(object, group, stat);
-      if (finding) findings.set(object, finding);
+      const presence = stat === 'missing' ? stat : fromOutside(object, group, stat);
+      if (presence) presences.set(object, presence);
     }
-    const unsure = group.filter((object) => !findings.has(object));
+    const unsure = group.filter((object) => !presences.has(object));
     return unsure.length > 0 ? [{ unsure, job: { path, size: group[0].size, ...hashingFor(unsure) } }] : [];
   });
   const results = await hashStored(
@@ -59,9 +59,9 @@ export async function presenceOf(
   );
   for (const [{ unsure }, hashed] of zip(toRead, results)) {
     if ('failure' in hashed) continue;
-    for (const object of unsure) findings.set(object, hasContent(hashed, object) ? hashed : 'changed');
+    for (const object of unsure) presences.set(object, hasContent(hashed, object) ? hashed : 'changed');
   }
-  return findings;
+  return presences;
 }
 
 function fromOutside(object: LocatedObject, neighbours: LocatedObject[], stat: Stat): Presence | undefined {
@@ -70,7 +70,7 @@ function fromOutside(object: LocatedObject, neighbours: LocatedObject[], stat: S
   const current = neighbours.filter((other) => sameStat(other, stat));
   const comparable = current.find(({ digest, reading }) => digest === object.digest && reading === object.reading);
   if (comparable) return comparable.hash.equals(object.hash) ? stat : 'changed';
-  // Whoever recorded the present content compared it with this.
+  // Whoever recorded the present content compared it with this object.
   return object.absence && current.length > 0 ? 'changed' : undefined;
 }
 

@@ -15,7 +15,7 @@ import { locationsIn, resolveLosses } from './losses.js';
 import { hashKey } from './presence.js';
 import { Exclusions } from './rules.js';
 
-export interface Findings {
+export interface ReconciliationResult {
   /** Files whose record has gone on to a copy. */
   followed: number;
   /** Roots that have records but no file at all, as the mount point of an absent volume has. */
@@ -36,14 +36,17 @@ export class Reconciliation {
   readonly balance: Balance = emptyBalance();
   /** The files that a watch leaves for its next pass. */
   readonly postponed: [FoundFile, WaitingFile['reason']][] = [];
-  /** By id, for the folders that the store had at the start. A bucket may have one for each of a million keys. */
+  /**
+   * Marks by id which of the folders that the store had at the start were listed. A bucket may have a folder for each
+   * of a million keys.
+   */
   private readonly listed: Uint8Array;
   private readonly rootsWithoutFiles: Set<string>;
   /** The last name so far in each folder that is being listed. */
   private readonly reached = new Map<string, string>();
-  private readonly suspects: Location[] = [];
-  private readonly twins: Location[] = [];
-  private readonly crowds = new Set<string>();
+  private readonly possiblyLost: Location[] = [];
+  private readonly equalFiles: Location[] = [];
+  private readonly searchedHashes = new Set<string>();
   private readonly unanswered: string[] = [];
 
   constructor(
@@ -70,73 +73,73 @@ export class Reconciliation {
     let found: Set<string> | undefined;
     for (const name of this.archive.store.files.namesIn(folder, this.reached.get(folder), last)) {
       found ??= new Set(names);
-      if (!found.has(name)) this.suspects.push({ folder, name });
+      if (!found.has(name)) this.possiblyLost.push({ folder, name });
     }
     if (last === null) this.reached.delete(folder);
     else this.reached.set(folder, last);
   }
 
-  /** For a root whose storage does not answer. Nothing is concluded about what is under it. */
+  /** Notes a root whose storage does not answer. Nothing is concluded about what is under it. */
   noteUnlisted(root: string): void {
     this.unanswered.push(root);
   }
 
-  /** For a file that is no longer what one of its records has. */
+  /** Notes a file that is no longer what one of its records has. */
   noteChange({ folder, name }: Location): void {
-    this.suspects.push({ folder, name });
+    this.possiblyLost.push({ folder, name });
   }
 
-  /** For files that are as they were. Outside the watched folders, nobody else notices that an original has gone. */
+  /** Notes files that are as they were. Outside the watched folders, nobody else notices that an original has gone. */
   noteUnchanged(versions: Omit<LocatedObject, 'folder'>[]): void {
-    const fresh = versions.filter((version) => !this.crowds.has(hashKey(version)));
+    const fresh = versions.filter((version) => !this.searchedHashes.has(hashKey(version)));
     if (this.watching || fresh.length === 0) return;
     const own = new Set(fresh.map(({ recordId }) => recordId));
-    for (const twin of this.archive.store.contents.filesWith(fresh.map(({ hash }) => hash))) {
-      if (own.has(twin.recordId)) continue;
-      this.crowds.add(hashKey(twin));
-      this.twins.push({ folder: twin.folder, name: twin.name });
+    for (const equal of this.archive.store.contents.filesWith(fresh.map(({ hash }) => hash))) {
+      if (own.has(equal.recordId)) continue;
+      this.searchedHashes.add(hashKey(equal));
+      this.equalFiles.push({ folder: equal.folder, name: equal.name });
     }
   }
 
-  /** After the walk, when every moved file has taken its record along. */
-  async finish(): Promise<Findings> {
+  /** Call after the walk, when every moved file has taken its record along. */
+  async finish(): Promise<ReconciliationResult> {
     const { archive, unanswered } = this;
     const roots = this.roots.filter((root) => !unanswered.includes(root));
     const { store, clock } = archive;
     const empty: string[] = [];
     for (const root of roots) if (await this.hasVanished(root)) empty.push(root);
     const excluded: string[] = [];
-    const findings = { followed: 0, empty, excluded: 0 };
+    const result = { followed: 0, empty, excluded: 0 };
     const unlisted = roots.flatMap((root) =>
       empty.includes(root) ? [] : store.files.folderIdsUnder(root).filter((id) => this.listed[id] === 0),
     );
     const sources = [
-      this.suspects,
+      this.possiblyLost,
       locationsIn(archive, store.files.pathsOf([...new Set(unlisted)])),
       this.watching ? [...roots.map(locate), ...store.files.unaccepted(clock.now())] : [],
     ];
-    findings.followed += (
+    result.followed += (
       await resolveLosses(archive, this.distinct(sources, [...empty, ...unanswered], excluded), 'notice')
     ).followed;
     for (const page of inChunks(excluded, PAGE_SIZE)) {
-      findings.excluded += (await archive.storage.stat(page)).filter((found) => !isFailure(found)).length;
+      result.excluded += (await archive.storage.stat(page)).filter((found) => !isFailure(found)).length;
     }
     for (const root of this.watching ? roots : []) if (!empty.includes(root)) await forgetGoneFiles(archive, root);
-    const elsewhere = [...this.twins, ...this.follower.unclaimed];
+    const elsewhere = [...this.equalFiles, ...this.follower.unclaimed];
     const walked = new Set(this.roots);
     const outside = elsewhere.filter(({ folder }) => !foldersAtAndAbove(folder).some((above) => walked.has(above)));
-    findings.followed += (await resolveLosses(archive, outside, 'follow')).followed;
-    return findings;
+    result.followed += (await resolveLosses(archive, outside, 'follow')).followed;
+    return result;
   }
 
   private *distinct(sources: Iterable<Location>[], spared: string[], excluded: string[]): Generator<Location> {
     const seen = new Set<string>();
     for (const source of sources) {
-      for (const place of source) {
-        const path = pathOf(place);
+      for (const location of source) {
+        const path = pathOf(location);
         if (!isFirst(seen, path) || spared.some((root) => isAtOrUnder(path, root))) continue;
         if (this.watching && this.isExcluded(path)) excluded.push(path);
-        yield place;
+        yield location;
       }
     }
   }
@@ -152,11 +155,11 @@ export class Reconciliation {
     const folders = this.rootsWithoutFiles.has(root) ? files.foldersUnder(root) : [];
     if (folders.length === 0) return false;
     const [first, second] = locationsIn(this.archive, folders);
-    // One file that has gone is just that.
+    // A single file that has gone is a missing file, and no sign of an absent volume.
     if (!first || (!second && (!abilitiesAt(root).hasFolders || !(await storage.folders([root])).some(isFailure))))
       return false;
     if ((await storage.stat([pathOf(first)])).some((found) => !isFailure(found) || isStall(found))) return false;
-    // If all of it has been copied elsewhere, it has moved.
+    // If all of the root's content has been copied elsewhere, the root has moved.
     return folders.some((folder) => contents.hasUniqueIn(folder, root));
   }
 }

@@ -27,7 +27,7 @@ export function retentionAt(config: Config, path: string, start: Time): Time | n
   return period === undefined ? null : endOfRetention(start, period);
 }
 
-/** The library remembers every path that it is asked about, so a matcher is replaced after this many. */
+/** The `ignore` library remembers every path that it is asked about, so a matcher is replaced after this many. */
 const MAX_USES = 10_000;
 
 export class Exclusions {

@@ -54,7 +54,10 @@ function sameSized(archive: ArchiveView, records: StoredRecord[]): Map<string, n
   return sizes;
 }
 
-/** For records that came with dates and keep-until days of their own, by an import or from an earlier release. */
+/**
+ * Passes older dates on for records that came with dates and keep-until days of their own, by an import or from an
+ * earlier release.
+ */
 export async function keepOlderDatesOf(
   archive: ArchiveView & Pick<Archive, 'storage'>,
   records: StoredRecord[],
