@@ -11,7 +11,7 @@ export interface PolicyInForce extends PolicyFile {
   rejected?: string;
 }
 
-/** All that a reload replaces. */
+/** The parts of an archive that a reload of the configuration replaces. */
 export interface Settings {
   config: Config;
   inForce: PolicyInForce;
@@ -27,11 +27,11 @@ export interface Archive extends Settings {
   progress: Progress;
   /** This process is the daemon, or a pass of the timer. */
   isService?: boolean;
-  /** Stops long work at the next point where nothing is half done. */
+  /** This signal stops long work at the next point where nothing is half done. */
   signal?: AbortSignal;
 }
 
-/** Enough to look at an archive, under any policy. */
+/** The parts that are enough to inspect an archive, under any policy. */
 export type ArchiveView = Pick<Archive, 'config' | 'inForce' | 'trust' | 'store' | 'clock'>;
 
 export function adoptPolicy({ store, inForce, clock }: Pick<Archive, 'clock' | 'inForce' | 'store'>): number {

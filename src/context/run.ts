@@ -10,7 +10,7 @@ export interface Renewal {
   digest: Digest;
   records: number;
   reason: string;
-  /** Absent in a dry run. */
+  /** The time of the new timestamp. It is absent in a dry run. */
   time?: string;
   authority?: string;
 }
@@ -21,11 +21,11 @@ export interface Report {
   timestampRenewed: number;
   hashTreeRenewed: number;
   blocked: number;
-  /** Due, but no renewal would gain time yet. */
+  /** Records that are due, but for which no renewal would gain time yet. */
   waiting: number;
-  /** Their evidence ends within 30 days, and no renewal can help. */
+  /** Records whose evidence ends within 30 days, and that no renewal can help. */
   lapsing: number;
-  /** Their export would not verify as valid, though it has no gap. */
+  /** Records whose export would not verify as valid, though it has no gap. */
   unproven: number;
   tsaRequests: number;
   renewals: Renewal[];
@@ -59,7 +59,7 @@ export function note({ report }: Pick<ReportingArchive, 'report'>, list: 'errors
   if (!report[list].includes(message)) report[list].push(message);
 }
 
-/** One line for a batch that may have had many causes. */
+/** Joins reasons into one line, for a batch that may have had many causes. */
 export function summarize(reasons: Iterable<string>): string {
   const [first = '', ...others] = new Set(reasons);
   return others.length > 2 ? `${first}; and ${others.length} more reasons` : [first, ...others].join('; ');
@@ -70,7 +70,7 @@ export function addRenewal({ report }: Pick<ReportingArchive, 'report'>, renewal
   report.renewals.push(renewal);
 }
 
-/** Any other failure is noted, and the run goes on. */
+/** Whether an error must end the run. Any other failure is noted, and the run goes on. */
 export function endsWork({ signal }: Pick<Archive, 'signal'>, error: unknown): boolean {
   return signal?.aborted === true || codeOf(error) === 'store';
 }

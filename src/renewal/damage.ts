@@ -13,28 +13,28 @@ import { Checker } from '../verdict/damage/checker.js';
 import { regroup } from './hash-tree/blocking.js';
 import { readForEveryChain } from './hash-tree/rehash.js';
 
-/** `damage` is what the checker said of each record. */
+/** Stores which of the checked records are damaged. `damage` is what the checker said of each. */
 export function noteDamage(
   { store }: Pick<Archive, 'store'>,
   { judge }: Checker,
-  findings: [StoredRecord, damage: string | undefined][],
+  checked: [StoredRecord, damage: string | undefined][],
 ): void {
-  const known = store.damagedRecords.among(findings.map(([record]) => record));
-  const news = findings.filter(([{ id }, damage]) => damage !== known.get(id));
-  if (news.length === 0) return;
-  const cohortIds = [...new Set(news.map(([{ cohortId }]) => cohortId))];
+  const known = store.damagedRecords.among(checked.map(([record]) => record));
+  const changed = checked.filter(([{ id }, damage]) => damage !== known.get(id));
+  if (changed.length === 0) return;
+  const cohortIds = [...new Set(changed.map(([{ cohortId }]) => cohortId))];
   const unreadable = new Set(cohortIds.filter((id) => damageFoundBy(() => judge.verdictOn(id))));
   store.transaction(() => {
-    // What its records share is noted once, by the class that the cohort then gets.
+    // Damage that a cohort's records share is noted once, by the class that the cohort then gets.
     for (const id of unreadable) store.classes.unsort(id);
-    for (const [{ id, cohortId }, damage] of news) {
+    for (const [{ id, cohortId }, damage] of changed) {
       const isShared = unreadable.has(cohortId) && store.classes.idOf(cohortId) !== undefined;
       store.damagedRecords.set(id, isShared ? undefined : damage);
     }
   });
 }
 
-/** Looks at every damaged record again. Data is read only for those that now seem sound. */
+/** Checks every damaged record again. Data is read only for the records that now seem sound. */
 export async function takeBackMended(archive: Archive): Promise<void> {
   const { store, log } = archive;
   const checker = new Checker(archive, 'few');
@@ -56,7 +56,10 @@ export async function takeBackMended(archive: Archive): Promise<void> {
   }
 }
 
-/** An import that could not be read when its database was migrated is still in the cohort that it had before. */
+/**
+ * Gets a record, and first moves it to the cohort of its own validation data if need be: an import that could not be
+ * read when its database was migrated is still in the cohort that it had before.
+ */
 function withItsOwnData(archive: Pick<Archive, 'store'>, id: number): StoredRecord | undefined {
   const { records, cohorts, imports } = archive.store;
   let record: StoredRecord | undefined;
@@ -71,7 +74,7 @@ function withItsOwnData(archive: Pick<Archive, 'store'>, id: number): StoredReco
   return record;
 }
 
-/** One that cannot be read leaves its class, and then shows as damaged. */
+/** Yields the cohorts that can be read. Any other leaves its class, and then shows as damaged. */
 export function* readableCohorts({ store }: Pick<Archive, 'store'>, ids: number[]): Generator<Cohort> {
   for (const id of ids) {
     const cohort = unlessDamaged(() => store.cohorts.get(id));

@@ -1,4 +1,4 @@
-// What backups need of the folder, or the prefix in a bucket, that they are kept in. Each kind of storage implements it.
+// What backups need of the folder or bucket prefix that they are kept in. Each kind of storage implements it.
 
 import type { Notice } from '../base/errors.js';
 
@@ -20,19 +20,19 @@ export interface LastBackup {
 export interface BackupFolder {
   /** Null if there is nothing at `path`. */
   kindOf(path: string): Promise<'file' | 'folder' | null>;
-  /** What is directly in a folder. */
+  /** The names of the entries directly in a folder. */
   namesIn(folder: string): Promise<string[]>;
   /** The sizes of the copies of uploads, by path. */
   copiesUnder(top: string): Promise<Map<string, number>>;
-  /** Where the disk is mounted on which `folder` lies, if it lies on one. */
+  /** The mount point of the disk that `folder` lies on, if it lies on one. */
   mountPointOf(folder: string): string | undefined;
   /** Throws if `folder` has held `last`, and its disk seems away. With `mayBeMade`, the folder itself may be gone. */
   checkDiskIsThere(folder: string, last: LastBackup, mayBeMade: boolean): void;
   /** The local folder in which to make a database that is to be kept in `folder`. */
   draftsFor(folder: string): string;
-  /** Moves a local file from there to its place. */
+  /** Moves a local file from the folder that `draftsFor` gave to its final path. */
   put(draft: string, file: string): Promise<void>;
-  /** Copies local files. Returns those that could not be read, or that failed the check. */
+  /** Copies local files into the backup folder. Returns the files that could not be read, or that failed the check. */
   putChecked<T extends Transfer>(transfers: T[], check: ContentCheck<T>): Promise<Notice[]>;
   /** Copies to a local file. */
   fetch(file: string, target: string): Promise<void>;

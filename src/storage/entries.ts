@@ -28,7 +28,7 @@ import type { Hashing } from './storage.js';
 
 type Readings = DataObject['readings'];
 
-/** Leaves out what is missing or damaged. A failure to read is thrown. */
+/** Hashes the wanted entries, and leaves out any that is missing or damaged. A failure to read is thrown. */
 export async function hashEntries(
   size: number,
   unbuffered: ReadRange,
@@ -53,7 +53,7 @@ export async function hashEntries(
 }
 
 class EntryHasher {
-  /** Several signatures may sign one entry. */
+  /** The plain hashes of entries are kept, since several signatures may sign one entry. */
   private readonly plain = new Map<string, Hashes>();
 
   constructor(

@@ -31,7 +31,7 @@ export class ObjectHasher {
     private readonly size: number,
   ) {}
 
-  /** `chunk` may be overwritten afterwards. The first must be the whole object, or at least a kilobyte of it. */
+  /** `chunk` may be overwritten afterwards. The first chunk must be the whole object, or at least a kilobyte of it. */
   update(chunk: Buffer): void {
     const { digests, readings } = this.hashing;
     const limit = this.length === 0 ? limitFor(readings, chunk) : undefined;
@@ -52,7 +52,7 @@ export class ObjectHasher {
     const plain = this.whole ?? this.running?.map((state) => state.digest('binary')).join('') ?? null;
     const hashes = readings.map((reading) => (reading === 'bytes' ? plain : null));
     if (!this.kept) return { ...stat, hashes, ...(this.note && { note: this.note }) };
-    // Loaded on first use: most archives need neither libxml2 nor CMS in every reader.
+    // These are loaded on first use: most archives need neither libxml2 nor CMS in every reader.
     const [{ hashReadings }] = await Promise.all([import('./readings.js'), loadXml()]);
     const others = readings.filter(
       (reading) => isInner(reading) || (reading !== 'bytes' && this.size <= MAX_SIZES.xml.bytes),
@@ -62,7 +62,7 @@ export class ObjectHasher {
   }
 }
 
-/** False if only entries of a ZIP file are wanted. Those are read by ranges. */
+/** False if only entries of a ZIP file are wanted. Entries are read by ranges. */
 export function needsAllBytes({ readings }: Hashing): boolean {
   return !readings.every(isEntryReading);
 }

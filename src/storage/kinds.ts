@@ -18,7 +18,7 @@ export interface Abilities {
   mayGoCold: boolean;
 }
 
-/** By the scheme that its paths start with. Mounted folders have none. */
+/** Each kind of storage, by the scheme that its paths start with. Mounted folders have no scheme. */
 const KINDS = {
   '': { opensInPlace: true, hasFolders: true, hasLinks: true, hasOwners: true, keepsVersions: false, mayGoCold: false },
   's3://': {

@@ -9,23 +9,23 @@ export interface Location {
   name: string;
 }
 
-/** An address such as `s3://bucket/key`. Its key is taken as it stands: it has no `..`, and may have empty parts. */
+/** Whether a path is an address like `s3://bucket/key`. A key is literal: it has no `..`, and may have empty parts. */
 function hasScheme(path: string): boolean {
   return schemeOf(path) !== '';
 }
 
-/** The root, and a bucket, is its own folder. */
+/** Splits a path into folder and name. The root, and a bucket, is its own folder. */
 export function locate(path: string): Location {
   const at = path.lastIndexOf('/');
   if (at < schemeOf(path).length && hasScheme(path)) return { folder: path, name: '' };
   return { folder: at === 0 ? '/' : path.slice(0, at), name: path.slice(at + 1) };
 }
 
-/** For an export's index. A key is relative only to its own folder, so that none can lead out of it. */
+/** The path as an export's index has it. A key is relative only to its own folder, so that none can lead out of it. */
 export function relativeTo(folder: string, path: string): string {
   if (!hasScheme(folder) && !hasScheme(path)) return relative(folder, path);
-  const place = locate(path);
-  return place.folder === folder && !/^\.{0,2}$/.test(place.name) ? place.name : path;
+  const location = locate(path);
+  return location.folder === folder && !/^\.{0,2}$/.test(location.name) ? location.name : path;
 }
 
 export function resolveFrom(folder: string, path: string): string {
@@ -37,13 +37,13 @@ export function pathOf({ folder, name }: Location): string {
   return folder === '/' ? `/${name}` : `${folder}/${name}`;
 }
 
-/** From the top down, without the root. */
+/** The folders above a path, from the top down and without the root. */
 export function foldersAbove(path: string): string[] {
   const { folder } = locate(path);
   return folder === '/' || folder === path ? [] : [...foldersAbove(folder), folder];
 }
 
-/** From the top down, with the root if its storage has one. */
+/** The folder and those above it, from the top down and with the root if its storage has one. */
 export function foldersAtAndAbove(folder: string): string[] {
   return [...(hasScheme(folder) ? [] : ['/']), ...foldersAbove(folder), folder];
 }

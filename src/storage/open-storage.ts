@@ -45,9 +45,9 @@ export function openStorage(settings: StorageSettings): Storage {
   return new Router(settings);
 }
 
-/** For the kind of storage that `place` is in, on connections of its own. `database` is the archive's. */
-export function openBackupFolder(settings: StorageSettings, database: string, place: string): Promise<BackupFolder> {
-  return OPENERS[schemeOf(place)].backupFolder(settings, database);
+/** Opens the backup folder at `path`, on connections of its own. `database` is the path of the archive's database. */
+export function openBackupFolder(settings: StorageSettings, database: string, path: string): Promise<BackupFolder> {
+  return OPENERS[schemeOf(path)].backupFolder(settings, database);
 }
 
 type Item = string | { path: string };

@@ -4,25 +4,25 @@ import { foldersAbove } from './location.js';
 import { type Access, type Failure, isStall, type StorageOptions } from './storage.js';
 
 export class Outages {
-  private readonly places = new Map<string, { failure: Failure; until: number }>();
+  private readonly byPath = new Map<string, { failure: Failure; until: number }>();
 
-  /** It also holds for all that is under `path`. */
+  /** Remembers a failure for `duration` milliseconds. It also holds for all that is under `path`. */
   note(path: string, failure: Failure, duration: number): void {
     const now = performance.now();
-    for (const [place, { until }] of this.places) if (until < now) this.places.delete(place);
-    this.places.set(path, { failure, until: now + duration });
+    for (const [noted, { until }] of this.byPath) if (until < now) this.byPath.delete(noted);
+    this.byPath.set(path, { failure, until: now + duration });
   }
 
   at(path: string): Failure | undefined {
-    if (this.places.size === 0) return undefined;
+    if (this.byPath.size === 0) return undefined;
     const now = performance.now();
     return [...foldersAbove(path), path]
-      .map((place) => this.places.get(place))
+      .map((each) => this.byPath.get(each))
       .find((known) => known && known.until >= now)?.failure;
   }
 }
 
-/** `answers` are for `paths`. */
+/** Tells the observer which paths answered and which stalled. `answers` has one item for each of `paths`. */
 export function tellObserver({ observer }: StorageOptions, access: Access, paths: string[], answers: object[]): void {
   if (!observer) return;
   const stalls = answers.flatMap((answer, index) => (isStall(answer) ? [{ ...answer, path: paths[index] ?? '' }] : []));

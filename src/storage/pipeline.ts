@@ -7,7 +7,7 @@ import type { Storage } from './storage.js';
 /** How many pages are being read while one is being handled. */
 const LOOKAHEAD = 2;
 
-/** Records or files to a page: enough to keep the readers busy, few enough for memory. */
+/** The records or files in one page: enough to keep the readers busy, few enough for memory. */
 export const PAGE_SIZE = 2000;
 /** Opening a file costs about as much as reading this many bytes. */
 export const FILE_COST = 16_384;

@@ -37,7 +37,7 @@ export function hashReadings(content: Buffer, { digests, readings }: Hashing): P
   };
 }
 
-/** The container is parsed once for all of them. One that can no longer be read has none. */
+/** Parses an XML container once for all the wanted parts. A container that can no longer be read gives no hashes. */
 function hashXmlParts(content: Buffer, { digests, readings }: Hashing): Hashed['readings'] {
   if (readings.length === 0) return [];
   const [objects, signatures] = partition(readings, (reading) => reading.startsWith('xaip:'));

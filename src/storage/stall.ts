@@ -15,7 +15,7 @@ export function unlessStalled<T>(limit: number, work: (progress: () => void) => 
       hasEnded = true;
       reject(new ErsdError('stalled', stalledFor(limit).message));
     };
-    // After a long computation the timer is due, though a result may be waiting too. That gets its turn first.
+    // After a long computation the timer is due, though a result may be waiting too. The result gets its turn first.
     const timer = setTimeout(() => setImmediate(giveUp, steps), limit);
     const progress = (): void => {
       steps++;

@@ -11,11 +11,11 @@ import type { Location } from './location.js';
 export interface Stat {
   size: number;
   mtime: number;
-  /** In a bucket it is no time but stands for the ETag, and is negative. */
+  /** In a bucket, `ctime` is no time but stands for the ETag, and is negative. */
   ctime: number;
   /** Only in a bucket: `version:ID` for content that outlasts an overwrite, or else `etag:TAG`. It is never a hash. */
   revision?: string;
-  /** Set by a look at a local file that this process may not read. */
+  /** `Storage.stat` sets this for a local file that this process may not read. */
   isClosed?: boolean;
 }
 
@@ -23,7 +23,7 @@ export function writtenAt({ mtime, ctime }: Stat): number {
   return ctime < 0 ? mtime : ctime;
 }
 
-/** What was in a bucket before that had versions. Unlike the others, it is overwritten while versions are suspended. */
+/** The version of an object from before its bucket had versions. It alone is overwritten while they are suspended. */
 export const NULL_VERSION = 'version:null';
 
 export function isVersioned({ revision }: Pick<Stat, 'revision'>): boolean {
@@ -40,23 +40,26 @@ export interface HashJob extends Hashing {
   path: string;
   /** A local file must lie under one of these folders, wherever the links on its path lead. */
   within?: string[];
-  /** No worker may do it. */
+  /** If set, this process reads the file itself, and no worker may. */
   firstHand?: boolean;
-  /** A guess is enough. It only spreads the work. */
+  /** A guess at the size is enough, since it only spreads the work. */
   size: number;
-  /** The one that was listed or protected. If it is gone, what is at the path now is read. */
+  /** The revision that was listed or protected. If it is gone, what is at the path now is read. */
   revision?: string;
 }
 
 export interface Hashed extends Stat {
-  /** In the order asked for, without those that the file has none of. All come from one pass over its bytes. */
+  /** The readings that the file has, in the order asked for. All come from one pass over its bytes. */
   readings: DataObject['readings'];
   note?: Note;
 }
 
 /** What is unusual about a file that seems to have another reading than its bytes. */
 export interface Note {
-  /** It is not what it seems, it is but ersd cannot read it, or ersd reads it and other verifiers do not. */
+  /**
+   * `malformed`: the file is not what it seems. `unsupported`: it is, but ersd cannot read it. `misread`: ersd reads
+   * it, and other verifiers do not.
+   */
   kind: 'malformed' | 'unsupported' | 'misread';
   cause: string;
 }
@@ -75,28 +78,28 @@ export interface Failure {
 
 export interface Folder {
   /**
-   * The same for two paths that lead to one folder now, and on some mounts for different folders too. It is never
-   * stored, since a restore changes it.
+   * The identity is equal for two paths that lead to one folder now, and on some mounts for different folders too. It
+   * is never stored, since a restore changes it.
    */
   identity: string;
-  /** Also if it may not be read. */
+  /** A folder that may not be read counts as empty too. */
   isEmpty: boolean;
 }
 
 export interface ReadJob {
   path: string;
-  /** A larger file fails, unless a part is wanted. */
+  /** A file with more bytes than this fails. If `from` is set, this is the length of the wanted part instead. */
   limit: number;
-  /** Where that part starts. Past the end it is empty. */
+  /** Where the wanted part starts. A part past the end of the file is empty. */
   from?: number;
-  /** Only this one will do, so that all parts come from one content. */
+  /** If set, only this revision is read, so that all parts come from one content. */
   revision?: string;
 }
 
-/** It makes the file, or replaces it. */
+/** A file to make or replace. */
 export type WriteJob = { path: string } & ({ bytes: Buffer } | { /** A local file, of any size. */ copyOf: string });
 
-/** Of an object whose storage class must be thawed before a read. */
+/** The state of an object whose storage class must be thawed before a read. */
 export interface Cold {
   /** When its thawed copy ends, if it has one. */
   thawedUntil?: number;
@@ -108,25 +111,25 @@ export interface KeptVersion extends Stat {
 
 export interface FoundFile extends Location {
   path: string;
-  /** Set once someone has looked. */
+  /** The stat is absent until the listing or a caller has supplied it. */
   stat?: Stat;
   cold?: Cold;
-  /** Set by whoever saw an evidence record named after it. */
+  /** A caller sets this if it saw an evidence record named after the file. */
   hasRecordBeside?: boolean;
 }
 
 export interface WalkOptions {
-  /** Asked about what a folder holds, not about the paths that were given. */
+  /** Whether to leave an entry out. This is asked about what a folder holds, not about the paths that were given. */
   skip(entry: { path: string; name: string; isFolder: boolean }, root: string): boolean;
-  /** Told the names of a folder's files in order, and in parts if there are many. The last part may be in any order. */
+  /** Gets the names of a folder's files in order, and in parts if there are many. The last part may be in any order. */
   listed?(folder: string, names: string[], isLast: boolean): void;
   /** `failure` is given for a root in a bucket, whose listing may also break off half way. */
   failed(notice: Notice, failure?: Failure): void;
-  /** Links, sockets, FIFOs and devices. */
+  /** Is told of links, sockets, FIFOs and devices, which the walk leaves out. */
   passedOver(notice: Notice): void;
-  /** For a folder whose files the walk has met by another path, as under a bind mount. */
+  /** Is told of a folder whose files the walk has met by another path, as under a bind mount. */
   metBefore?(files: number): void;
-  /** Otherwise a cold object may lack its `thawedUntil`. */
+  /** Without this option, a cold object may lack its `thawedUntil`. */
   asksForThaws?: boolean;
 }
 
@@ -136,7 +139,7 @@ export interface Storage {
   walk(roots: string[], options: WalkOptions): AsyncIterable<FoundFile[]>;
   /** What is not a regular file is `missing`. */
   stat(paths: string[]): Promise<(Stat | Failure)[]>;
-  /** Looks at just these versions, also behind an overwrite or a removal. Where none are kept, each is `missing`. */
+  /** Stats exactly these versions, even behind an overwrite or a removal. Where none are kept, each is `missing`. */
   statVersions(revisions: Revision[]): Promise<(KeptVersion | Failure)[]>;
   /** What is not a folder is `missing`. */
   folders(paths: string[]): Promise<(Folder | Failure)[]>;
@@ -146,7 +149,7 @@ export interface Storage {
   /** Keeps count of the workers from now on, so that their loss shows before they are needed. */
   watchWorkers?(): Promise<void>;
   read(jobs: ReadJob[]): Promise<(Buffer | Failure)[]>;
-  /** After a power cut each file is either as it was or whole. Returns those that could not be written. */
+  /** After a power cut each file is either as it was or whole. Returns the files that could not be written. */
   write(jobs: WriteJob[]): Promise<Notice[]>;
   close(): Promise<void>;
 }
@@ -170,7 +173,7 @@ export interface StorageOptions {
 
 /** Enough to open any kind of storage. */
 export interface StorageSettings extends StorageOptions {
-  /** It is asked each time, since a reload may change it. */
+  /** The S3 settings. They are asked for each time, since a reload may change them. */
   s3(): S3Config;
 }
 
@@ -182,7 +185,7 @@ export function stalledFor(stall: number): Failure {
   return { failure: 'stalled', message: `it stalled, and was given up after ${stall / 1000} s without progress` };
 }
 
-/** Throws the failure, if it is one. */
+/** Returns the bytes that were read, or throws the failure. */
 export function bytesOf(read: Buffer | Failure): Buffer {
   if (isFailure(read)) throw new ErsdError(read.failure === 'too-large' ? read.failure : 'unreadable', read.message);
   return read;

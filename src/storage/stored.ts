@@ -6,7 +6,7 @@ import { isInner, plainHashesOf, type Reading, signatureIn, withDetachedHashes }
 import { locate, resolveFrom } from './location.js';
 import { type Failure, type Hashed, type HashJob, isFailure, type Storage } from './storage.js';
 
-/** As `Storage.hash`, but a container is opened once for all its parts, and a signature gets its detached files. */
+/** Like `Storage.hash`, but a container is opened once for all its parts, and a signature gets its detached files. */
 export async function hashStored(storage: Storage, jobs: HashJob[]): Promise<(Hashed | Failure)[]> {
   if (!jobs.some(({ readings }) => readings.some(isInner))) return storage.hash(jobs);
   const groups = [

@@ -1,4 +1,4 @@
-// What is said when the store contradicts itself.
+// The errors for a store that contradicts itself, and the means to go on past them.
 
 import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { checkXmlWasNotMissed } from '../codec/xml/libxml.js';
@@ -23,7 +23,7 @@ export function asDamage(error: unknown): ErsdError {
   return error instanceof ErsdError && error.code === 'store-damaged' ? error : damaged(causeOf(error));
 }
 
-/** For work that damage must not stop, since the audit reports it. */
+/** Returns undefined if `read` meets damage. This is for work that damage must not stop, since the audit reports it. */
 export function unlessDamaged<T>(read: () => T): T | undefined {
   let value: T | undefined;
   damageFoundBy(() => {

@@ -105,7 +105,10 @@ export class Store {
     this.submissions = new Submissions(sql);
   }
 
-  /** One that has been damaged is replaced. The archive then takes its earlier backups for another's, and keeps them. */
+  /**
+   * The archive's identity. A damaged one is replaced; the archive then takes its earlier backups for another's, and
+   * keeps them.
+   */
   identity(): string {
     const stored = unlessDamaged(() => this.state.get('archive'));
     if (typeof stored === 'string' && isIdentity(stored)) return stored;
@@ -123,7 +126,7 @@ export class Store {
     return this.sql.whenWritable(work);
   }
 
-  /** For notes that can as well be made next time. False if the database is busy, full or read-only. */
+  /** Writes notes that can as well be made next time. Returns false if the database is busy, full or read-only. */
   tryToWrite(work: () => void): boolean {
     try {
       this.sql.withoutWaiting(work);
@@ -142,7 +145,7 @@ export class Store {
     this.sql.db.exec('BEGIN');
   }
 
-  /** Throws if the file has been removed, replaced or emptied. SQLite would go on with one that nobody can open again. */
+  /** Throws if the file has been removed, replaced or emptied. SQLite would go on with one that nobody can reopen. */
   checkPresent(): void {
     const stats = statOrNothing(this.path);
     if (stats?.ino !== this.inode || stats?.size === 0) {
@@ -172,7 +175,7 @@ export class Store {
     return this.classes.stampedRecords() - this.cohorts.inBin().stamped + recordsIn(this.cohorts.pending());
   }
 
-  /** Changes whenever this or another process commits. */
+  /** A value that changes whenever this or another process commits. */
   version(): string {
     return `${this.sql.value<number>('PRAGMA data_version')} ${this.sql.value<number>('SELECT total_changes()')}`;
   }

@@ -36,7 +36,7 @@ export function fetching({ config, signal }: Pick<Archive, 'config' | 'signal'>)
   return { ...config.revocation, signal };
 }
 
-/** Asks whether the signers of these timestamps have been revoked. Word of a compromise can come years after a renewal. */
+/** Asks whether these timestamps' signers have been revoked. Word of a compromise can come years after a renewal. */
 export async function watchSigners(archive: ReportingArchive, links: JudgedTimestamp[]): Promise<void> {
   const seen = new Set<string>();
   const asked = new Set<string>();
@@ -48,12 +48,12 @@ export async function watchSigners(archive: ReportingArchive, links: JudgedTimes
   }
 }
 
-/** Equal for timestamps whose signers have the same certification paths. */
+/** A key that is equal for timestamps whose signers have the same certification paths. */
 export function pathsKey({ stamp, informed }: JudgedTimestamp): string {
   return `${stamp.signerId} ${informed.alternatives.map(({ path }) => path.certificates.map(({ id }) => id))}`;
 }
 
-/** Its issuers are fetched if need be: their host may have been allowed since the token was stored. */
+/** Missing issuers of the signer are fetched, since their host may have been allowed after the token was stored. */
 async function pathsOf(
   archive: Pick<Archive, 'config' | 'signal' | 'store' | 'trust'>,
   { informed, stamp, token }: JudgedTimestamp,
@@ -61,14 +61,14 @@ async function pathsOf(
   const { path, alternatives } = informed;
   const [signer, ...issuers] = path.certificates;
   const paths = path.trusted
-    ? alternatives.map((rival) => rival.path)
+    ? alternatives.map((alternative) => alternative.path)
     : await completePaths(signer, issuers, trustOf(archive), token.genTime, fetching(archive));
   // A certificate that leaves `trust` one day must not leave the proof.
   archive.store.signers.learn(stamp.signerId, paths);
   return paths;
 }
 
-/** Fetches what is older than an hour. Returns why no path has fresh data, if waiting could mend that. */
+/** Fetches revocation data older than an hour. Returns why no path has fresh data, if waiting could mend that. */
 export async function freshen(
   archive: ReportingArchive,
   paths: CertificatePath[],
@@ -79,7 +79,7 @@ export async function freshen(
   return lacking.every(Boolean) ? lacking[0] : undefined;
 }
 
-/** Asks now, however fresh the stored data is. Returns the certificates that it asked after. */
+/** Asks for revocation data now, however fresh the stored data is. Returns the certificates that it asked about. */
 export async function askAfter(
   archive: ReportingArchive,
   path: CertificatePath,
@@ -111,7 +111,7 @@ async function refreshPath(
   return lacking;
 }
 
-/** Only if the verifier would count it today: the policy may have changed, or a bit flipped. */
+/** The stored status, but only if the verifier would count it today: the policy may have changed, or a bit flipped. */
 function storedStatus(
   { store, inForce, trust }: Pick<Archive, 'inForce' | 'store' | 'trust'>,
   issuance: Issuance,
@@ -134,7 +134,7 @@ function needsAsking(
   return isOutdated(id, age, status ? bytesIn(status.evidence) : 0) || isSpent || age < 0;
 }
 
-/** Word of a revocation that is `known` gives way only to graver word, and is enough if no answer comes. */
+/** Fetches and stores a status. A `known` revocation gives way only to a graver one, and serves if no answer comes. */
 async function ask(
   archive: ReportingArchive,
   issuance: Issuance,

@@ -21,7 +21,7 @@ import { ExportSize } from './export-size.js';
 import { certificatesOf } from './known-data.js';
 import type { CohortTimestamps } from './links.js';
 
-/** Serves one verdict. Ask for the last token's data first, since that has the first claim on the room that is left. */
+/** An instance serves one verdict. Call `forLastToken` first: it has the first claim on the size that is left. */
 export class Additions {
   readonly size: ExportSize;
   /** All validation data that the stored record has. */
@@ -77,7 +77,10 @@ export class Additions {
   }
 }
 
-/** Whether the archive's knowledge alters what the verifier says of a covered token. A deadline after its renewal is of no account. */
+/**
+ * Whether the archive's knowledge alters what the verifier says of a covered token. A deadline after the token's
+ * renewal is of no account.
+ */
 function changesVerdict(without: Soundness, informed: Soundness): boolean {
   const outcome = ({ findings }: Soundness): string => JSON.stringify(problemsIn(findings));
   return without !== informed && outcome(without) !== outcome(informed);

@@ -7,32 +7,32 @@ import type { Cohort } from '../store/evidence/cohorts.js';
 import { Judge, type VerdictSources } from './judge.js';
 
 /** These problems end by themselves, with a later answer, a newer policy or a corrected clock. */
-const PASSING = ['revocation-unknown', 'revocation-stale', 'policy-stale', 'in-the-future'];
+const TRANSIENT = ['revocation-unknown', 'revocation-stale', 'policy-stale', 'in-the-future'];
 
 /**
- * For choosing among several proofs of the same bytes. Like a judge, it serves one piece of work. A proof whose root is
- * missing from `trust` is worth keeping, but is not the one to hand out.
+ * Helps to choose among several proofs of the same bytes. Like a `Judge`, an instance serves one piece of work. A proof
+ * whose root is missing from `trust` is worth keeping, but is not the one to hand out.
  */
 export class Ages {
   private readonly judge: Judge;
   private readonly dates = new Map<number, Time>();
   private readonly soundness = new Map<number, boolean>();
-  private readonly passing: string[];
+  private readonly tolerated: string[];
 
   constructor(
     private readonly archive: VerdictSources,
     purpose: 'keeping' | 'handing-out' = 'keeping',
   ) {
     this.judge = new Judge(archive);
-    this.passing = purpose === 'keeping' ? [...PASSING, 'untrusted'] : PASSING;
+    this.tolerated = purpose === 'keeping' ? [...TRANSIENT, 'untrusted'] : TRANSIENT;
   }
 
-  /** Nothing if the cohort cannot be read. */
+  /** Returns undefined if the cohort cannot be read. */
   cohort(cohortId: number): Cohort | undefined {
     return unlessDamaged(() => this.judge.assembler.histories.cohort(cohortId));
   }
 
-  /** Infinity while the cohort is pending, or if it cannot be read. */
+  /** The time of the cohort's first timestamp. It is Infinity while the cohort is pending, or if it cannot be read. */
   existedAt(cohortId: number): Time {
     const { histories } = this.judge.assembler;
     const read = (): Time | undefined => histories.of(histories.cohort(cohortId))?.stamps[0]?.[0]?.genTime;
@@ -41,7 +41,7 @@ export class Ages {
 
   isSound({ recordId, cohortId }: { recordId: number; cohortId: number }): boolean {
     const judged = (): boolean =>
-      this.judge.verdictOn(cohortId).problems.every(({ code }) => this.passing.includes(code));
+      this.judge.verdictOn(cohortId).problems.every(({ code }) => this.tolerated.includes(code));
     return (
       remember(
         this.soundness,
@@ -51,7 +51,7 @@ export class Ages {
     );
   }
 
-  /** The oldest sound one or, if none is sound, the oldest. Of equals, the first. */
+  /** The oldest sound record or, if none is sound, the oldest. Among equals, the first wins. */
   best<T extends { recordId: number; cohortId: number }>(records: T[]): T | undefined {
     if (records.length < 2) return records[0];
     const oldestFirst = this.oldestFirst(records);

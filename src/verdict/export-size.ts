@@ -8,11 +8,11 @@ import type { ValidationData } from '../pki/cms/validation-data.js';
 import { bytesIn, itemsIn, MAX_ITEMS, missingFrom, noValidationData } from '../pki/cms/validation-data.js';
 import type { StoredTimestamp } from './links.js';
 
-/** Kept free for the hash trees, and for tokens to come. */
+/** These bytes are kept free for the hash trees, and for tokens to come. */
 const RESERVE = 32 * MIB;
 
 export class ExportSize {
-  /** Roughly, with what has been admitted. */
+  /** The rough size of the export, with what has been admitted. */
   bytes: number;
   isExceeded = false;
   private readonly inflation: number;
@@ -27,7 +27,7 @@ export class ExportSize {
     this.bytes = this.inflation * (bytesIn(shared) + sumOf(links, (link) => link.token.bytes.length + beside(link)));
   }
 
-  /** `data` as far as it fits into a place that has `held` already. CRLs are dropped first, since they are what is large. */
+  /** As much of `data` as fits into a field that has `held` already. CRLs are large, so they are dropped first. */
   admit(data: ValidationData, held: ValidationData): ValidationData {
     for (const offered of [data, { ...data, crls: [] }]) {
       const added = missingFrom(held, offered);

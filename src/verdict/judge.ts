@@ -41,9 +41,9 @@ export function trustOf({ store, config, trust }: Pick<VerdictSources, 'store' |
 }
 
 export interface JudgedTimestamp extends StoredTimestamp {
-  /** As the export has it. */
+  /** The verifier's result for the timestamp as the export has it. */
   soundness: Soundness;
-  /** With all that the archive knows, which the export carries only where it matters. */
+  /** The verifier's result with all that the archive knows, which the export carries only where it matters. */
   informed: Soundness;
 }
 
@@ -54,24 +54,24 @@ export interface Verdict {
   shared: ValidationData;
   /** Why the export is not `valid`. */
   problems: Problem[];
-  /** The verifier's `validUntil`. Nothing if every timestamp lies in the future. */
+  /** The verifier's `validUntil`. It is absent if every timestamp lies in the future. */
   deadline?: Deadline;
-  /** What joins the last token when a renewal covers it. */
+  /** The validation data that joins the last token when a renewal covers it. */
   toCover: ValidationData;
-  /** What joins it in an export, and what is said there of the tokens before it. */
+  /** The validation data that an export adds: for the last token, and in the supplement for the tokens before it. */
   exported: { last: ValidationData; supplement: ValidationData };
-  /** Roughly that of an export, in bytes. */
+  /** The rough size of an export, in bytes. */
   size: number;
 }
 
 const TOO_LARGE: Problem = { code: 'too-large', message: 'the record has no room for more revocation data' };
 
-/** It keeps the time and the news that it first saw, so later work needs a new one. */
+/** A judge keeps the time, certificates and revocation data that it first saw, so later work needs a new one. */
 export class Judge {
   readonly criteria: Criteria;
   readonly assembler: Assembler;
   readonly reader: TimestampReader;
-  private readonly news: KnownData;
+  private readonly knownData: KnownData;
   private readonly verdicts = boundedCache<number, Verdict>(100);
 
   constructor(archive: VerdictSources) {
@@ -79,7 +79,7 @@ export class Judge {
     this.criteria = { ...trustOf(archive), policy: inForce.policy, at: clock.now() };
     this.assembler = new Assembler(store);
     this.reader = new TimestampReader(store, this.assembler);
-    this.news = new KnownData(store, trust);
+    this.knownData = new KnownData(store, trust);
   }
 
   /** Throws if the cohort is pending, or its timestamps cannot be read. */
@@ -97,13 +97,13 @@ export class Judge {
     return this.assembler.partsOf(record, this.verdictOn(record.cohortId).toCover);
   }
 
-  /** A token by itself, from its genTime on. Nothing unless its signature holds. */
+  /** Judges a token by itself, from its genTime on. Returns undefined unless its signature holds. */
   soundnessOf(token: Token, signerId: number): Soundness | undefined {
     const alone = { chain: 0, position: 0, token, validation: token.validation };
-    const news = mergeValidationData(
-      this.news.about([{ token, signerId }], certificatesOf([alone], noValidationData())),
+    const known = mergeValidationData(
+      this.knownData.about([{ token, signerId }], certificatesOf([alone], noValidationData())),
     );
-    return checkOverTime([alone], news, { ...this.criteria, at: token.genTime, today: this.criteria.at }).soundness[0];
+    return checkOverTime([alone], known, { ...this.criteria, at: token.genTime, today: this.criteria.at }).soundness[0];
   }
 
   /** The steps of a verdict, in order. */
@@ -144,7 +144,7 @@ export class Judge {
   /** Each timestamp, judged with the certificates and the latest revocation data that the archive has besides. */
   private judgeWithAllThatIsKnown({ links, shared }: CohortTimestamps): [Soundness, ...Soundness[]] {
     const tokens = links.map(({ token, stamp }) => ({ token, signerId: stamp.signerId }));
-    const known = this.news.about(tokens, certificatesOf(links, shared));
+    const known = this.knownData.about(tokens, certificatesOf(links, shared));
     const { soundness } = checkOverTime(
       zip(links, known).map(([link, data]) => withData(link, data)),
       shared,

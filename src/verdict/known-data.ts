@@ -18,7 +18,7 @@ export class KnownData {
     private readonly trust: Certificate[],
   ) {}
 
-  /** For each of a record's tokens. `inRecord` are the certificates that the record has. */
+  /** The known data for each of a record's tokens. `inRecord` are the certificates that the record has. */
   about(tokens: { token: Token; signerId: number }[], inRecord: Certificate[]): ValidationData[] {
     const known = [
       ...new Set([...inRecord, ...tokens.flatMap(({ signerId }) => this.poolOf(signerId)), ...this.trust]),

@@ -37,17 +37,17 @@ export class TimestampReader {
   timestampsOf({ importedDataId }: Cohort, { stamps, chains }: History): CohortTimestamps {
     const validation = (id: number): ValidationData => this.assembler.validation(id);
     const imported = importedDataId === null ? undefined : this.store.imports.getData(importedDataId, validation);
-    const placed = stamps.flatMap((list, chain) => list.map((stamp, position) => ({ stamp, chain, position })));
+    const numbered = stamps.flatMap((list, chain) => list.map((stamp, position) => ({ stamp, chain, position })));
     const frozenIds = chains.flatMap((chain) => chain.steps.map((step) => frozenId(chain, step)));
     // Imported timestamps before the last have no strand.
-    const unlinked = placed.length - frozenIds.length;
-    const links = placed.map((place, index): StoredTimestamp => {
-      const token = this.tokenOf(place.stamp);
+    const unlinked = numbered.length - frozenIds.length;
+    const links = numbered.map((entry, index): StoredTimestamp => {
+      const token = this.tokenOf(entry.stamp);
       const beside = imported?.beside[index];
       const own = beside ? mergeValidationData([token.validation, beside]) : token.validation;
       const id = frozenIds[index - unlinked] ?? null;
       return {
-        ...place,
+        ...entry,
         token,
         own,
         frozenId: id,

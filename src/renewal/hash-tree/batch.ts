@@ -27,7 +27,7 @@ interface Closing {
   cohort: Cohort;
   tip: Step;
   signer: Signer;
-  /** What joined its token in the bytes that were hashed. */
+  /** The validation data that joined the tip's token in the bytes that were hashed. */
   validation: ValidationData;
   form: Form;
   reason: string;
@@ -98,7 +98,7 @@ export class HashTreeBatch {
     return false;
   }
 
-  /** As `isOvertaken`, but at no cost unless there has been a timestamp renewal since the last call. */
+  /** Like `isOvertaken`, but it costs nothing unless there has been a timestamp renewal since the last call. */
   hasJustBeenOvertaken(): boolean {
     const before = this.renewalsSeen;
     this.renewalsSeen = this.archive.store.state.get('renewed:timestamp');

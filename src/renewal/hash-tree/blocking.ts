@@ -5,7 +5,7 @@ import type { Archive } from '../../context/archive.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { Cohort, CohortTraits } from '../../store/evidence/cohorts.js';
 import { type StoredRecord, sizeOf } from '../../store/evidence/record.js';
-import { appearances, type Obstacle } from './rehash.js';
+import { type Obstacle, statsAsText } from './rehash.js';
 
 export interface Blocked extends Obstacle {
   record: StoredRecord;
@@ -19,15 +19,15 @@ export async function block(
 ): Promise<void> {
   const { store, clock, log } = archive;
   // A million files on a volume that is still away are not written down again in each pass.
-  const news = blocked.filter(
+  const toWrite = blocked.filter(
     ({ record, cohort, code, message }) =>
       !cohort.blocked || code === 'changed' || store.blocks.get(record.id)?.message !== message,
   );
-  if (!news[0]) return;
-  const changed = news.filter(({ code }) => code === 'changed').map(({ record }) => record);
-  const seen = new Map(zip(changed, await appearances(archive, changed)));
+  if (!toWrite[0]) return;
+  const changed = toWrite.filter(({ code }) => code === 'changed').map(({ record }) => record);
+  const seen = new Map(zip(changed, await statsAsText(archive, changed)));
   store.transaction(() => {
-    for (const { record, cohort, forced, code, message } of news) {
+    for (const { record, cohort, forced, code, message } of toWrite) {
       store.blocks.set(record.id, {
         code,
         message,
@@ -37,10 +37,13 @@ export async function block(
       if (!cohort.blocked) regroup(archive, [record], cohort, { blocked: forced ? 'forced' : 'due' });
     }
   });
-  log.warn({ records: news.length, first: news[0].record.id, cause: news[0].message }, 'hash-tree renewal blocked');
+  log.warn(
+    { records: toWrite.length, first: toWrite[0].record.id, cause: toWrite[0].message },
+    'hash-tree renewal blocked',
+  );
 }
 
-/** For a cohort whose hash-tree renewal the policy no longer asks for. */
+/** Unblocks the records of a cohort whose hash-tree renewal the policy no longer asks for. */
 export function release(archive: Pick<Archive, 'store'>, cohort: Cohort): void {
   const { store } = archive;
   for (const page of inChunks(store.records.in(cohort.id), PAGE_SIZE)) {

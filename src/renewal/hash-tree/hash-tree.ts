@@ -90,7 +90,7 @@ async function renewGroup(
   return batch.commit();
 }
 
-/** The block that is stored for a damaged record. `show` gives the damage while that lasts, and this afterwards. */
+/** The block that is stored for a damaged record. `ersd show` gives the damage while it lasts, and then this block. */
 const POSTPONED: Obstacle = {
   code: 'postponed',
   message: 'its evidence was damaged, and is whole again; the next pass renews it',

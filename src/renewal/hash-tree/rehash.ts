@@ -15,14 +15,17 @@ import { pathsOf } from '../../store/evidence/record.js';
 import type { Judge } from '../../verdict/judge.js';
 
 export interface Obstacle {
-  /** `changed`, `missing`, `unreadable`, `changing`, `stalled`, `cold`, `needs-data`, `too-large`, `store-damaged` or `postponed` */
+  /**
+   * `changed`, `missing`, `unreadable`, `changing`, `stalled`, `cold`, `needs-data`, `too-large`, `store-damaged` or
+   * `postponed`
+   */
   code: string;
   message: string;
 }
 
 export interface ReadRequest {
   record: StoredRecord;
-  /** The first is the one that the record's hashes are stored under. */
+  /** The first digest is the one that the record's hashes are stored under. */
   digests: [Digest, ...Digest[]];
 }
 
@@ -42,7 +45,7 @@ export function hashesRead(result: ReadResult): Hashes[] {
   return result.ok ? result.hashes : [];
 }
 
-/** A worker's word is not enough to call a file changed. */
+/** Hashes the records' data. A file that seems changed is read again here, since a worker's word is not enough. */
 export async function readObjects(
   archive: Pick<Archive, 'config' | 'storage'>,
   wanted: ReadRequest[],
@@ -81,7 +84,10 @@ async function readOnce(storage: Storage, wanted: ReadRequest[], firstHand?: boo
   });
 }
 
-/** For checking each chain against the data itself. A record whose cohort cannot be read gives no hashes. */
+/**
+ * Hashes the data under the digest of each chain, so that every chain can be checked against the data itself. A record
+ * whose cohort cannot be read gives no hashes.
+ */
 export async function readForEveryChain(
   archive: Pick<Archive, 'config' | 'storage'>,
   judge: Judge,
@@ -118,13 +124,13 @@ function whyNotAsRecorded(
   return { code: 'changed', path, message: `${path}: its content has changed since it was protected` };
 }
 
-/** How each record's files look from outside. */
-export async function appearances({ storage }: Pick<Archive, 'storage'>, records: StoredRecord[]): Promise<string[]> {
-  const looks = (await storage.stat(records.flatMap(pathsOf))).values();
-  return records.map((record) => JSON.stringify(pathsOf(record).map(() => looks.next().value)));
+/** The stats of each record's files, as one string to compare. */
+export async function statsAsText({ storage }: Pick<Archive, 'storage'>, records: StoredRecord[]): Promise<string[]> {
+  const stats = (await storage.stat(records.flatMap(pathsOf))).values();
+  return records.map((record) => JSON.stringify(pathsOf(record).map(() => stats.next().value)));
 }
 
-/** A changed file may be huge, so it is read again only when it looks different, or after a day. */
+/** Picks the blocked records to read again. A changed file may be huge, so it waits for a new stat, or for a day. */
 export async function worthRetrying(
   archive: Pick<Archive, 'clock' | 'storage' | 'store'>,
   records: StoredRecord[],
@@ -134,10 +140,10 @@ export async function worthRetrying(
     const block = store.blocks.get(record.id);
     return block?.seen && Math.abs(clock.now() - block.triedAt) < DAY ? [{ record, seen: block.seen }] : [];
   });
-  const looks = await appearances(
+  const stats = await statsAsText(
     archive,
     recent.map(({ record }) => record),
   );
-  const same = new Set(zip(recent, looks).flatMap(([{ record, seen }, now]) => (seen === now ? [record] : [])));
+  const same = new Set(zip(recent, stats).flatMap(([{ record, seen }, now]) => (seen === now ? [record] : [])));
   return records.filter((record) => !same.has(record));
 }

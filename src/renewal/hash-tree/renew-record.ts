@@ -13,17 +13,17 @@ import type { Obstacle, ReadResult } from './rehash.js';
 import { hashesRead } from './rehash.js';
 
 export interface RenewedRecord {
-  /** Its objects under the new digest. */
+  /** The hashes of the record's objects under the new digest. */
   objectHashes: Buffer[];
-  /** What the new tree must cover for it. */
+  /** The hashes that the new tree must cover for the record. */
   firstList: Buffer[];
-  /** The form that the new timestamp will have in it. */
+  /** The form that the new timestamp will have in the record. */
   form: Form;
 }
 
 export type RecordRenewal = { ok: true; renewed: RenewedRecord } | { ok: false; obstacle: Obstacle };
 
-/** `read` is what reading the record's data gave. It stores nothing. */
+/** Works out one record's renewal, and stores nothing. `read` is what reading the record's data gave. */
 export function renewRecord(
   store: Store,
   checker: Checker,
@@ -51,7 +51,10 @@ export function renewRecord(
   }
 }
 
-/** From the files or, where ersd holds none, from what a client has presented. Nothing unless every object has one. */
+/**
+ * The objects' hashes under `digest`: from the files or, where ersd holds none, from what a client has presented.
+ * Returns undefined unless every object has one.
+ */
 function hashesUnder(digest: Digest, store: Store, record: StoredRecord, read: Hashes[]): Buffer[] | undefined {
   const hashes = record.objects.flatMap(
     ({ path }, position) => (path ? read[position] : store.presented.get(record.id, position))?.[digest] ?? [],

@@ -19,14 +19,14 @@ import { type Lapse, lapsesIn } from '../../verdict/lapses.js';
 import { type Decision, type LastTimestamp, type PlanInputs, plan } from './plan.js';
 import { planInputsOf } from './plan-inputs.js';
 
-type Stated = JudgedClass &
+type ClassWithState = JudgedClass &
   LastTimestamp & {
     lapses: Lapse[];
-    /** Its export would not verify, and neither a gap nor the end of its retention says why. */
+    /** The class's export would not verify, and neither a gap nor the end of its retention says why. */
     unproven: boolean;
   };
 
-export type PlannedClass = Stated & Decision;
+export type PlannedClass = ClassWithState & Decision;
 
 export interface ArchivePlan extends Pick<JudgedClasses, 'damaged' | 'unjudged'> {
   inputs: PlanInputs;
@@ -34,7 +34,7 @@ export interface ArchivePlan extends Pick<JudgedClasses, 'damaged' | 'unjudged'>
   classes: PlannedClass[];
   /** The classes in the bin. They count nowhere, but are renewed before they would lapse there. */
   deleted: PlannedClass[];
-  /** Whether every stored class held. */
+  /** Whether every stored class still had one verdict for all its cohorts. */
   isSorted: boolean;
 }
 
@@ -48,7 +48,7 @@ export function planArchive(archive: ArchiveView, options: ClassOptions = {}): A
       cohortIds: (): number[] => [id],
       message: damaged(`cohort ${id} does not match its key`).message,
     }));
-    const all = judged.classes.map((each) => stated(each, inputs.now));
+    const all = judged.classes.map((each) => withState(each, inputs.now));
     const [deleted, classes] = partition(plan(all, inputs), ({ traits }) => traits.deleted !== null);
     return {
       inputs,
@@ -62,7 +62,7 @@ export function planArchive(archive: ArchiveView, options: ClassOptions = {}): A
   });
 }
 
-/** All that a renewal must look after. */
+/** All classes that a renewal must look after, which includes those in the bin. */
 export function withDeleted({ classes, deleted }: ArchivePlan): PlannedClass[] {
   return [...classes, ...deleted];
 }
@@ -80,7 +80,7 @@ export async function currentPlan(archive: Archive, force?: Force): Promise<Arch
   return planArchive(archive, { force });
 }
 
-/** One cohort by itself, with its own times. No authority is considered, so it has no renewal planned. */
+/** Plans one cohort by itself, with its own times. No authority is considered, so no renewal is planned. */
 export function planCohort(
   { config, inForce, clock }: Pick<Archive, 'clock' | 'config' | 'inForce'>,
   verdict: Verdict,
@@ -104,10 +104,10 @@ export function planCohort(
     policy: inForce.policy,
     tracks: { 0: nothing, 1: nothing },
   };
-  return required(plan([stated(alone, inputs.now)], inputs)[0], 'the plan');
+  return required(plan([withState(alone, inputs.now)], inputs)[0], 'the plan');
 }
 
-function stated(judged: JudgedClass, now: Time): Stated {
+function withState(judged: JudgedClass, now: Time): ClassWithState {
   const { verdict, traits } = judged;
   const lapses = lapsesIn(verdict, neededUntil(traits), now);
   return {

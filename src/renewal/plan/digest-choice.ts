@@ -20,7 +20,7 @@ export function preferredDigest(digests: Digest[], rules: Rules): Digest | undef
   );
 }
 
-/** For a forced renewal: the same choice, but starting after its own and going round. */
+/** The digest for a forced renewal: `preferredDigest`, but starting after `own` and wrapping round. */
 export function digestAfter(own: Digest, digests: Digest[], rules: Rules): Digest | undefined {
   const next = digests.indexOf(own) + 1;
   return preferredDigest([...digests.slice(next), ...digests.slice(0, next)], rules);

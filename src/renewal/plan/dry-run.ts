@@ -8,7 +8,7 @@ import { forceFor } from './force.js';
 import { type Decision, expectedRenewal, type LastTimestamp } from './plan.js';
 import { reportRemainder } from './remainder.js';
 
-/** What a pass would do, by the same plan. It asks no authority and reads no data. */
+/** Reports what a pass would do, by the same plan. It asks no authority and reads no data. */
 export function planOnly(archive: ArchiveView & Pick<ReportingArchive, 'report'>, forced?: RenewalKind): void {
   const { store, config, report } = archive;
   const state = planArchive(archive, forceFor(store, forced));

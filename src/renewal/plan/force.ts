@@ -11,11 +11,11 @@ import type { Decision, LastTimestamp } from './plan.js';
 /** The forced renewal that a pass is to work on, if any. */
 export interface Forcing {
   force?: Force;
-  /** False if an earlier pass has left it. */
+  /** False if an earlier pass has left the forced renewal unfinished. */
   isNew: boolean;
 }
 
-/** What is asked for now or, if that is the same or nothing, what an earlier pass left. */
+/** The forced renewal of this `kind`. An earlier pass's unfinished one serves if `kind` is the same, or absent. */
 export function forceFor({ state, stamps }: Store, kind: RenewalKind | undefined): Forcing {
   const left = state.get('force') ?? undefined;
   if (!kind || kind === left?.kind) return { force: left, isNew: false };
@@ -28,7 +28,7 @@ export function beginForcing(store: Store, kind: RenewalKind | undefined): Forci
   return forcing;
 }
 
-/** Forgets a forced renewal that is complete, or that could not even begin. `left` is the plan after the pass's work. */
+/** Forgets a forced renewal that is complete, or that could not even begin. `left` is the plan after the work. */
 export function endForcing(
   { store, report }: Pick<ReportingArchive, 'report' | 'store'>,
   { force, isNew }: Forcing,
@@ -38,7 +38,7 @@ export function endForcing(
   if (force && (neverBegun || isCarriedOut(left, force))) store.state.set('force', null);
 }
 
-/** Blocked records remember by themselves that they were forced. */
+/** Blocked records do not count as left over, since their cohort remembers that they were forced. */
 function isCarriedOut({ classes }: ArchivePlan, force: Force): boolean {
   const isLeft = ({ traits, hashTree, timestamp, strandId }: LastTimestamp & Decision): boolean =>
     force.kind === 'hash-tree'

@@ -1,4 +1,4 @@
-// Runs the planner forward in time, on copies. It changes nothing.
+// Forecasts renewals by running the planner forward in time. It works on copies, so the archive is not changed.
 import { groupBy, isFirst, sumOf } from '../../base/collections.js';
 import { DAY, day, type Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';

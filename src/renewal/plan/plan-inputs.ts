@@ -29,14 +29,17 @@ function offerOf(archive: ArchiveView, authority: AuthorityConfig): Offer {
   return { authority: name, lastSigner, known, signer: age >= 0 && age < DAY ? known : undefined };
 }
 
-/** Who signed the authority's last token. Nothing if it gave none, or that no longer holds. */
+/** Who signed the authority's last token. Undefined if it gave none, or if the token's signature no longer holds. */
 export function lastSignerOf(archive: ArchiveView, name: string): Signer | undefined {
   const { token, signerId } = archive.store.authorities.get(name);
   if (!token) return undefined;
   return unlessDamaged(() => new Judge(archive).soundnessOf(parseToken(token), signerId ?? 0)?.signer);
 }
 
-/** A hash, since an address may hold a secret. The development authority follows the policy, so that counts for it. */
+/**
+ * A fingerprint of an authority's settings, which are not stored plainly since an address may hold a secret. The
+ * development authority follows the policy, so the policy counts among its settings.
+ */
 export function settingsOf({ inForce }: Pick<Archive, 'inForce'>, authority: AuthorityConfig): string {
   return fingerprint(JSON.stringify(authority) + (authority.development ? fingerprint(inForce.bytes) : ''));
 }

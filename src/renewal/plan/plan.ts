@@ -11,7 +11,7 @@ import { type CohortTraits, isRetired, neededUntil } from '../../store/evidence/
 import type { Force } from '../../store/operations/state.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 
-/** Where the evidence of some like records ends. */
+/** The last timestamp of a group of like records: where their evidence ends. */
 export interface LastTimestamp {
   traits: CohortTraits;
   records: number;
@@ -26,11 +26,14 @@ export interface LastTimestamp {
 /** What an authority's last token says about its next. */
 export interface Offer {
   authority: string;
-  /** Absent if the authority should be asked again: it never was, its settings changed, or a day has passed. */
+  /**
+   * The signer of the last token. It is absent if the authority should be asked again: it never was, its settings
+   * changed, or a day has passed.
+   */
   signer?: Signer;
-  /** The same, however long ago. */
+  /** The signer of the last token however long ago that came, unless the settings have changed since. */
   known?: Signer;
-  /** The same, under whatever settings. */
+  /** The signer of the last token, whatever its age and the settings that it came under. */
   lastSigner?: Signer;
 }
 
@@ -45,17 +48,17 @@ export interface PlanInputs {
 export interface Decision {
   token: Deadline;
   hash: Deadline;
-  /** The earlier of the two. */
+  /** The earlier of `token` and `hash`. */
   deadline: Deadline;
   /** Set if a certificate on the path is revoked, for whatever reason. */
   revoked?: string;
-  /** Past its keep-until date. */
+  /** The records are past their keep-until date. */
   retired: boolean;
   due: boolean;
-  /** Due, and past the point up to which waiting for a better certificate is in order. */
+  /** The records are due, and past the point up to which waiting for a better certificate is in order. */
   overdue: boolean;
   hashTree?: { target: Digest; reason: string; forced: boolean };
-  /** It stands even beside `hashTree`, for the records that cannot have that. */
+  /** A timestamp renewal is planned even beside `hashTree`, for the records that cannot have a hash-tree renewal. */
   timestamp?: { reason: string; authorities: string[] };
 }
 
@@ -131,13 +134,13 @@ function planTimestamp(
   const offered = ({ signer }: Offer): Time => (signer ? (reach.get(signer) ?? -Infinity) : Infinity);
   const authorities = tracks[last.traits.track].offers
     .filter((offer) => improves({ ...last, token, revoked }, offered(offer), inputs))
-    // Those that end the matter for a while come before those that only put it off.
+    // Authorities whose token would last beyond the lead come before those that only put the renewal off.
     .sort((a, b) => Number(offered(a) <= now + lead) - Number(offered(b) <= now + lead))
     .map(({ authority }) => authority);
   return authorities.length > 0 ? { reason: revoked ?? (due ? token.reason : FORCED), authorities } : undefined;
 }
 
-/** Whether a token that lasts until `offered` is worth adding. Asked of the offer, and again of the real token. */
+/** Whether a token that lasts until `offered` is worth adding. This is asked of the offer, then of the real token. */
 export function improves(
   due: LastTimestamp & Pick<Decision, 'token' | 'revoked'>,
   offered: Time,
@@ -170,7 +173,7 @@ export function offeredDeadline(signer: Signer, { now, policy }: PlanInputs): Ti
   return whyRevoked(signer) ? -Infinity : tokenDeadline(signer, now, policy).time;
 }
 
-/** Why a token that this signer made at `genTime` is of no use now. Nothing if it is. */
+/** Why a token that this signer made at `genTime` is of no use now. Undefined if the token is of use. */
 export function whyUnfit(signer: Signer, genTime: Time, { now, policy }: PlanInputs): string | undefined {
   const { time, reason } = tokenDeadline(signer, genTime, policy);
   return whyRevoked(signer) ?? (time <= Math.max(now, genTime) ? reason : undefined);

@@ -14,7 +14,7 @@ import {
   unrenewableAmong,
 } from './unrenewable.js';
 
-/** What is still not as it should be. */
+/** Adds to the report what is still not as it should be: damaged, blocked, waiting, lapsing and unproven records. */
 export function reportRemainder(archive: Pick<ReportingArchive, 'report'>, planned: ArchivePlan): void {
   const { classes, inputs, damaged } = planned;
   const { report } = archive;
@@ -48,7 +48,7 @@ export function blockedIn({ classes, damaged }: ArchivePlan): number {
   return sumOf(classes, (each) => (each.traits.blocked ? each.records : each.damaged)) + recordsIn(damaged);
 }
 
-/** Long before records reach the limit of their size. */
+/** Whether a class's records are large enough for a warning, which comes long before they reach the size limit. */
 export function isUnwieldy({ retired, verdict, traits }: PlannedClass): boolean {
   return !retired && verdict.size > MAX_RECORD_SIZES[traits.syntax] / 8;
 }

@@ -15,7 +15,7 @@ import { isDue, offeredDeadline, type PlanInputs } from './plan.js';
 export interface Unrenewable {
   planned: PlannedClass;
   records: number;
-  /** The one that cannot be moved. */
+  /** The deadline that no renewal can move. */
   deadline: Deadline;
 }
 
@@ -44,8 +44,8 @@ export function unrenewableAmong(classes: PlannedClass[], inputs: PlanInputs): U
   });
 }
 
-/** Time enough for a person to find another authority. */
-const LAST_CALL = 30 * DAY;
+/** This much warning is time enough for a person to find another authority. */
+const WARNING_PERIOD = 30 * DAY;
 
 /** Evidence that lapses within 30 days, and whose deadline nothing on offer would move. */
 export function lapsingAmong(classes: PlannedClass[], inputs: PlanInputs): Unrenewable[] {
@@ -59,13 +59,13 @@ export function lapsingAmong(classes: PlannedClass[], inputs: PlanInputs): Unren
     };
     const kind = (['hash', 'token'] as const).find((each) => {
       const { time } = planned[each];
-      return time <= now + LAST_CALL && time < neededUntil(traits) && reach[each] <= Math.max(time, now);
+      return time <= now + WARNING_PERIOD && time < neededUntil(traits) && reach[each] <= Math.max(time, now);
     });
     return kind && !retired ? [{ planned, records, deadline: planned[kind] }] : [];
   });
 }
 
-/** No authority or digest can help these, since a hash-tree renewal needs the data. */
+/** Whether the records are stuck for want of their data. A hash-tree renewal needs it, so no authority can help. */
 export function lacksData({ planned: { traits, hash }, deadline }: Unrenewable): boolean {
   return deadline === hash && !traits.hasData && traits.blocked !== null;
 }

@@ -147,7 +147,7 @@ async function checkSigner(archive: ReportingArchive, authority: AuthorityConfig
   await freshen(archive, paths, token.validation);
   warnOfLargeLists(archive, path);
 
-  // What it offers is worth knowing even if it is not good enough: it spares the next request.
+  // The authority's offer is worth knowing even if it is not good enough: it spares the next request.
   const signerId = store.signers.save(signature, paths);
   const { signer, listed } = required(new Judge(archive).soundnessOf(token, signerId), "the token's signer");
   store.authorities.update(authority.name, () => ({
@@ -160,7 +160,7 @@ async function checkSigner(archive: ReportingArchive, authority: AuthorityConfig
   const cause = whyUnfit(signer, token.genTime, planInputsOf(archive));
   if (cause) throw refused(`is refused: ${cause}`);
   if (refusal) throw refused(refusal);
-  // For a unit that is listed itself, it is the list that says how it stands.
+  // For a timestamping unit that a trusted list names directly, the list gives its status.
   if (listed?.atGenTime) store.lists.keep(listed.atGenTime.list.id);
   else warnOfTrustedSigner(archive, path);
   warnOfWeakening(archive, authority, signer);
@@ -181,7 +181,7 @@ async function traced(
   const signature = checkToken(token, given.lists?.completing(given.trust, [token]) ?? given.trust);
   if (signature.state !== 'holds') return { refusal: `is refused: ${signature.message}` };
   const { certificate } = signature;
-  // The path of its last token may hold issuers that had to be fetched.
+  // The path of the authority's last token may hold issuers that had to be fetched.
   const last = store.authorities.get(authority.name).signerId;
   const spare = [
     ...readableCertificates(token.validation.certificates),

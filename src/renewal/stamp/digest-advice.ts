@@ -10,16 +10,16 @@ import type { Digest } from '../../pki/digests.js';
 import { digestEnd } from '../plan/digest-choice.js';
 import { settingsOf } from '../plan/plan-inputs.js';
 
-/** In the order in which authorities are likely to take them. */
+/** The digests to try, in the order in which authorities are likely to take them. */
 const CANDIDATES: Digest[] = ['sha256', 'sha384', 'sha512', 'sha3-256', 'sha3-384', 'sha3-512'];
 
-/** Not every authority sets badAlg. Some say it in words. */
+/** Whether an authority has refused the digest. Not every one sets badAlg: some say it in words. */
 export function isAboutDigest(error: unknown): boolean {
   const code = codeOf(error);
   return code === 'tsa-digest' || (code.startsWith('tsa-') && /digest|hash|algorithm|sha-?\d/i.test(causeOf(error)));
 }
 
-/** The error with what to do about it. `probe` asks for a token over random bytes. */
+/** Returns the error, with advice on which digest to set. `probe` asks for a token over random bytes. */
 export async function withDigestAdvice(
   archive: Pick<Archive, 'clock' | 'config' | 'inForce' | 'signal' | 'store'>,
   authority: AuthorityConfig,

@@ -24,14 +24,14 @@ export async function paced<T>(
     } catch (error) {
       const asked = error instanceof Unavailable && error.retryAfter;
       if (asked) store.authorities.update(authority.name, () => ({ pausedUntil: clock.now() + Math.min(asked, DAY) }));
-      if (attempt >= authority.retries || !isPassing(error)) throw error;
+      if (attempt >= authority.retries || !isTransient(error)) throw error;
       if (!asked) await clock.sleep(Math.min(FIRST_BACKOFF * 2 ** attempt, LONGEST_WAIT), signal);
     }
   }
 }
 
 /** A timeout is not retried: the authority may have issued, and charged for, the token. */
-function isPassing(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   return error instanceof Unavailable || codeOf(error) === 'network';
 }
 

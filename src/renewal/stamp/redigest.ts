@@ -1,4 +1,4 @@
-// Pending records follow a change of `digests`. Else those that an authority refused would wait for ever.
+// Pending records follow a change of `digests`. Otherwise any that an authority refused would wait for ever.
 
 import { inChunks, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';

@@ -20,7 +20,7 @@ import { askAuthority, type Obtained, type WantedToken } from './authority.js';
 export interface Tree {
   track: Track;
   digest: Digest;
-  /** Back to back. */
+  /** The leaves' hashes, back to back. */
   leaves: Buffer;
   /** The genTime of the latest token that the leaves cover. */
   after?: Time;
@@ -33,7 +33,7 @@ export interface StampedTree extends Obtained {
 }
 
 export interface Choice {
-  /** Which authorities to try, in order. Without it, all of the track's. */
+  /** Which authorities to try, in order. The default is all of the track's. */
   authorities?: string[];
   /** Turns down a sound token that would be of no use. */
   isUseful?: (signer: Signer) => boolean;
@@ -41,7 +41,7 @@ export interface Choice {
 
 const UNREACHABLE = ['network', 'timeout', 'tsa-unavailable', 'tsa-budget'];
 
-/** Fails over from one authority to the next. Gives nothing if none had a useful token; the run's report says why. */
+/** Fails over from one authority to the next. Returns undefined if none had a useful token; the report says why. */
 export async function stampTree(
   archive: ReportingArchive,
   { track, digest, leaves, after }: Tree,
@@ -97,7 +97,7 @@ async function tryAuthority(
 function whySkipped(archive: ArchiveView, { name }: AuthorityConfig): string | undefined {
   const inputs = planInputsOf(archive);
   const signer = allOffers(inputs).find(({ authority }) => authority === name)?.signer;
-  // An expiry is no reason to skip it: that is just when it will have a new certificate.
+  // An expiry is no reason to skip the authority: that is just when it will have a new certificate.
   if (!signer || signer.certificates.some(({ notAfter }) => notAfter <= inputs.now)) return undefined;
   const cause = whyUnfit(signer, inputs.now, inputs);
   return cause && `skipped, because ${cause}; it is asked again after a day, or by "ersd tsa test"`;
@@ -122,7 +122,7 @@ export function saveStamp(
   return (form) => remember(strands, form, () => store.stamps.addStrand(stampId, store.blobs.put(form), track));
 }
 
-/** After the commit. `covered` are the signers of the tokens that were renewed. */
+/** Reports a renewal once it is committed. `covered` are the signers of the tokens that were renewed. */
 export function reportRenewal(
   archive: Pick<ReportingArchive, 'log' | 'report'>,
   { token, authority, signer }: StampedTree,

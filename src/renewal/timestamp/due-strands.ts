@@ -23,7 +23,7 @@ export interface DueStrand {
   planned: PlannedClass;
   records: number;
   genTime: Time;
-  /** In latin1: a buffer that is kept holds on to a whole slab of Node's pool. */
+  /** The leaf is a latin1 string, since a buffer that is kept holds on to a whole slab of Node's pool. */
   leaf: string;
   validation: ValidationData;
   nextForm: Form;
@@ -35,7 +35,7 @@ export class DueStrands {
   private previous?: DueStrand;
   /** Notes of damage, which wait for the reading to end. */
   private readonly writes: (() => void)[] = [];
-  /** Later strands are this pass's own work. */
+  /** Strands after this one are the pass's own work, and are not renewed again. */
   private readonly lastStrandId: number;
 
   constructor(private readonly archive: ArchiveView & Pick<ReportingArchive, 'report'>) {
@@ -55,7 +55,7 @@ export class DueStrands {
     return strands;
   }
 
-  /** True if that takes care of the whole class, since all its cohorts end in one strand. */
+  /** Adds the strands of these cohorts. Returns true if the whole class is done, since all of it ends in one strand. */
   add(planned: PlannedClass, cohortIds: number[]): boolean {
     // One read transaction spares each query the locking.
     const isClassDone = this.archive.store.snapshot(() => cohortIds.some((id) => this.addOne(planned, id)));
@@ -90,7 +90,7 @@ export class DueStrands {
     const { cohort, history, toCover } = verdict;
     const { strand, stamp } = history.tip;
     const record = this.soundRecordIn(cohort.id);
-    if (!record || !this.hasRoom(record, verdict)) return undefined;
+    if (!record || !this.staysWithinLimits(record, verdict)) return undefined;
     const timeStamp = checker.judge.assembler.tokenWithData(lastOf(history.chains), history.tip, toCover);
     const { hash, nextForm } = hashLastTimestamp(cohort.syntax, stamp.digest, checker.formOf(strand), timeStamp);
     this.previous = {
@@ -99,7 +99,7 @@ export class DueStrands {
       records: 0,
       genTime: stamp.genTime,
       leaf: hash.toString('latin1'),
-      // Neighbours mostly have the same, and then share it.
+      // Neighbouring strands mostly have the same validation data, and then share one object.
       validation: previous && isSame(previous.validation, toCover) ? previous.validation : toCover,
       nextForm,
     };
@@ -109,7 +109,7 @@ export class DueStrands {
   /** The first record of the cohort whose evidence is whole. The damaged ones before it are noted as such. */
   private soundRecordIn(cohortId: number): StoredRecord | undefined {
     const { archive, checker } = this;
-    const findings: [StoredRecord, string][] = [];
+    const damaged: [StoredRecord, string][] = [];
     let sound: StoredRecord | undefined;
     for (const record of archive.store.records.in(cohortId)) {
       const damage = checker.damageIn(record);
@@ -117,13 +117,13 @@ export class DueStrands {
         sound = record;
         break;
       }
-      findings.push([record, damage]);
+      damaged.push([record, damage]);
     }
-    if (findings.length > 0) this.writes.push(() => noteDamage(archive, checker, findings));
+    if (damaged.length > 0) this.writes.push(() => noteDamage(archive, checker, damaged));
     return sound;
   }
 
-  private hasRoom(record: StoredRecord, { cohort, history }: Verdict): boolean {
+  private staysWithinLimits(record: StoredRecord, { cohort, history }: Verdict): boolean {
     try {
       checkWithinLimits(cohort.syntax, this.checker.judge.partsToCover(record), history.stamps, TIMESTAMP_RENEWAL);
       return true;

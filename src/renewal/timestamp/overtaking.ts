@@ -16,24 +16,24 @@ const HEAD_START = 10 * SECOND;
 const HEAD_START_IN_A_HURRY = 2 * SECOND;
 const INTERVAL = HOUR;
 
-/** Serves one pass. */
+/** Renews due timestamps on a timer, while one pass is busy reading data. */
 export class Overtaking {
   private timer?: NodeJS.Timeout;
   private dueAt = Infinity;
   private running: Promise<void> = Promise.resolve();
 
-  /** It goes by the settings that `archive` has each time, which a reload may have changed since `pass` began. */
+  /** Each renewal goes by the current settings of `archive`, which a reload may have changed since `pass` began. */
   constructor(
     private readonly archive: Archive,
     private readonly pass: Pick<ReportingArchive, 'report' | 'progress'>,
   ) {}
 
-  /** For a pass that is about to read data. */
+  /** Starts the timer. A pass calls this when it is about to read data. */
   arm(): void {
     this.renewWithin(HEAD_START);
   }
 
-  /** For when another pass is wanted meanwhile, by the schedule or after an edit of the policy. */
+  /** Brings the renewal forward when another pass is wanted meanwhile, by the schedule or after a policy edit. */
   hurry(): void {
     this.renewWithin(HEAD_START_IN_A_HURRY);
   }
@@ -59,14 +59,14 @@ export class Overtaking {
   private async renew(): Promise<void> {
     const { report, progress } = this.pass;
     const known = report.errors.length;
-    // A run of its own, since an authority that was away an hour ago may be back.
+    // Each renewal is a run of its own, since an authority that was away an hour ago may be back.
     await renewTimestampsNow({ ...withReport(this.archive), report, progress });
-    // The pass may not end, and log its report, for weeks.
+    // Errors are logged now, since the pass may not end, and log its report, for weeks.
     for (const cause of report.errors.slice(known)) this.archive.log.error({ cause }, 'work could not be done');
   }
 }
 
-/** Asks after the signers, and renews the timestamps that are due. What goes wrong is in the report. */
+/** Checks the signers for revocation, and renews the timestamps that are due. What goes wrong is in the report. */
 export async function renewTimestampsNow(archive: ReportingArchive): Promise<void> {
   try {
     const { force } = forceFor(archive.store, undefined);

@@ -17,11 +17,11 @@ import { readyToCover } from '../revocation-data.js';
 import { reportRenewal, saveStamp, stampTree } from '../stamp/stamp.js';
 import { type DueStrand, DueStrands } from './due-strands.js';
 
-/** Strands under one timestamp. It bounds the memory, however many are due. */
+/** The most strands under one timestamp. The limit bounds the memory, however many are due. */
 const BATCH = 50_000;
 const AT_ONCE = 100;
 
-/** It has a lock of its own, so that it never waits for a hash-tree renewal, and plans once it has that. */
+/** Timestamp renewal has a lock of its own, so that it never waits for a hash-tree renewal. It plans under the lock. */
 export function renewDueTimestamps(archive: ReportingArchive, force: Force | undefined): Promise<void> {
   return underRenewalLock(archive, 'timestamps', async () => {
     const due = withDeleted(await currentPlan(archive, force)).filter(({ timestamp }) => timestamp);
@@ -59,7 +59,7 @@ async function renewGroup(
   await renewBatch(archive, strands.take(), force);
 }
 
-/** False if no authority gave a useful token. */
+/** Returns false if no authority gave a useful token. */
 async function renewBatch(archive: ReportingArchive, strands: DueStrand[], force: Force | undefined): Promise<boolean> {
   const { store } = archive;
   if (!strands[0]) return true;

@@ -17,7 +17,7 @@ export interface Calls {
   open(path: Path, flags: number): Outcome<number>;
   fstat(descriptor: number): Outcome<fs.Stats>;
   read(descriptor: number, buffer: Buffer, at: number | null): Outcome<number>;
-  /** The same, further on in a large file. It always waits, so that the file does not keep the process to itself. */
+  /** Like `read`, for the rest of a large file. It never blocks, so that one file does not hold up the process. */
   readOn(descriptor: number, buffer: Buffer, at: number | null): Outcome<number>;
   write(descriptor: number, bytes: Buffer): Outcome<void>;
   close(descriptor: number): Outcome<void>;

@@ -14,7 +14,7 @@ import {
 } from '../../base/files.js';
 import type { BackupFolder, ContentCheck, Transfer } from '../backup-folder.js';
 
-/** `source` is where they come from. Returns those that could not be read, or that failed the check. */
+/** Copies the transfers from `source`. Returns the files that could not be read, or that failed the check. */
 export async function fetchChecked<T extends Transfer>(
   source: BackupFolder,
   transfers: T[],

@@ -46,9 +46,9 @@ const ACCESSES: Partial<Record<FileOperation, Access>> = {
 
 export class LocalStorage implements Storage {
   private readonly readers: Readers;
-  /** With less patience, to find out how much has hung. */
+  /** Readers with a shorter stall limit, which find out how much of the storage hangs. */
   private readonly probes: Readers;
-  private readonly trouble = new Outages();
+  private readonly outages = new Outages();
   private stalledInARow: string[] = [];
 
   constructor(private readonly options: StorageOptions) {
@@ -110,14 +110,14 @@ export class LocalStorage implements Storage {
     return answers;
   }
 
-  /** A reader that meets a stall leaves the rest untried, and that goes to another. */
+  /** A reader that meets a stall leaves the remaining items untried, and they go to another reader. */
   private async runPart<O extends FileOperation>(
     operation: O,
     items: OperationItem<O>[],
   ): Promise<OperationResult<O>[]> {
     const answers: Answers<O> = items.map(() => null);
     for (let left = [...items.entries()]; left.length > 0; left = left.filter(([index]) => !answers[index])) {
-      for (const [index, item] of left) answers[index] = this.trouble.at(pathIn(item)) ?? null;
+      for (const [index, item] of left) answers[index] = this.outages.at(pathIn(item)) ?? null;
       const open = left.filter(([index]) => !answers[index]);
       if (open.length === 0) break;
       const wanted = open.map(([, item]) => item);
@@ -126,7 +126,7 @@ export class LocalStorage implements Storage {
       if (given.some((answer) => answer && !isStall(answer))) this.stalledInARow = [];
       if (stalled.length > 0) await this.noteStalls(stalled, ACCESSES[operation] === 'list');
       open.forEach(([index, item], at) => {
-        answers[index] = isStall(given[at]) ? (this.trouble.at(pathIn(item)) ?? this.stall()) : (given[at] ?? null);
+        answers[index] = isStall(given[at]) ? (this.outages.at(pathIn(item)) ?? this.stall()) : (given[at] ?? null);
       });
     }
     return answers as OperationResult<O>[];
@@ -143,8 +143,8 @@ export class LocalStorage implements Storage {
       if (common) folders.push(common);
     }
     const duration = Math.min(this.options.stall(), MINUTE);
-    for (const path of paths) this.trouble.note(path, this.stall(), duration);
-    for (const folder of folders) this.trouble.note(folder, { ...this.stall(), folder }, duration);
+    for (const path of paths) this.outages.note(path, this.stall(), duration);
+    for (const folder of folders) this.outages.note(folder, { ...this.stall(), folder }, duration);
   }
 
   private stall(): Failure {

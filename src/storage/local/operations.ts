@@ -23,7 +23,7 @@ export interface FolderContent {
   special: string[];
 }
 
-export const OPERATIONS = { look, folder, list, fingerprint, hash, read, write, rename };
+export const OPERATIONS = { look: statFile, folder, list, fingerprint, hash, read, write, rename };
 
 export type FileOperation = keyof typeof OPERATIONS;
 export type OperationItem<O extends FileOperation> = Parameters<(typeof OPERATIONS)[O]>[1];
@@ -40,7 +40,7 @@ export function failureOf(error: unknown): Failure {
   return { failure: FAILURES[code] ?? 'unreadable', message: causeOf(error) };
 }
 
-async function look(calls: Calls, path: string): Promise<Stat | Failure> {
+async function statFile(calls: Calls, path: string): Promise<Stat | Failure> {
   const stats = await calls.stat(onDisk(path));
   if (!stats.isFile())
     return { failure: 'missing', message: whyNoFile(stats), instead: stats.isDirectory() ? 'folder' : 'special' };
@@ -158,7 +158,7 @@ async function hashBytes(calls: Calls, descriptor: number, stat: Stat, job: Hash
   try {
     let length = await calls.read(descriptor, buffer, null);
     hasher.update(buffer.subarray(0, length));
-    // One read needs no second look: the times are from before it, so a write since then shows the next time.
+    // A single read needs no second stat: the times are from before it, so a later write shows the next time.
     if (length === stat.size) return hasher.finish(stat);
     while (length > 0 && hasher.length <= stat.size) {
       length = await calls.readOn(descriptor, buffer, null);

@@ -15,11 +15,11 @@ import { runTask, THREADS } from './task.js';
 
 export const MAX_READERS: number = Math.min(availableParallelism(), 16);
 
-/** A reader is looked at this often. Counting the looks, and not the time, allows for a busy event loop here. */
+/** A reader is checked this often. Counting the checks, and not the time, allows for a busy event loop here. */
 const TICK = 500;
 const TICKS_UNTIL_FROZEN = 4;
 const TICKS_UNTIL_IDLE = 20;
-/** For this long after a reader froze, none makes blocking calls. */
+/** For this long after a reader froze, no reader makes blocking calls. */
 const CAREFUL_FOR = 10 * MINUTE;
 const MAX_ATTEMPTS = 3;
 
@@ -65,7 +65,7 @@ type Ending = 'frozen' | 'died' | 'closed';
 
 class Reader {
   load = 0;
-  /** It has lost a thread to a call that hangs, and ends with its last task. */
+  /** The reader has lost a thread to a call that hangs, and ends with its last task. */
   isSpent = false;
   private readonly process: Remote<{ runTask: typeof runTask }>;
   private readonly running = new Set<Task>();
@@ -121,8 +121,8 @@ class Reader {
     this.idleTicks = tasks.length > 0 ? 0 : this.idleTicks + 1;
     // A careful reader falls silent only while it computes, or if someone has stopped it.
     const isCareful = tasks.every(({ careful }) => careful);
-    const patience = isCareful ? ((tasks[0]?.stall ?? 0) + MINUTE) / TICK : TICKS_UNTIL_FROZEN;
-    if (++this.silentTicks > patience) this.end('frozen');
+    const maxSilentTicks = isCareful ? ((tasks[0]?.stall ?? 0) + MINUTE) / TICK : TICKS_UNTIL_FROZEN;
+    if (++this.silentTicks > maxSilentTicks) this.end('frozen');
     else if (this.idleTicks > TICKS_UNTIL_IDLE) this.end('closed');
   }
 }

@@ -17,11 +17,11 @@ export interface Task<O extends FileOperation = FileOperation> {
   operation: O;
   items: OperationItem<O>[];
   stall: number;
-  /** Make no blocking call, since one has hung. */
+  /** If set, the task makes no blocking call, since one has hung. */
   careful: boolean;
 }
 
-/** Null for an item that was not tried, since another stalled. */
+/** One answer for each item. It is null for an item that was not tried, since another stalled. */
 export type Answers<O extends FileOperation = FileOperation> = (OperationResult<O> | null)[];
 
 /** The size of libuv's thread pool. Some threads stay free, or a call that waits for one would seem to hang. */
@@ -31,12 +31,12 @@ const MAX_WIDTH = 64;
 /** Many large files at once only make a disk seek. */
 const BYTES_IN_FLIGHT = 32 * MIB;
 
-/** Milliseconds. Beside an item that takes this long, the cost of waiting calls is small. */
+/** An item that takes this many milliseconds is slow. Beside that, the cost of waiting calls is small. */
 const SLOW_ITEM = 0.4;
 const SLOW_RUN = 4;
 const TIME_SLICE = 50;
 
-/** How many items in a row were slow. It outlasts a task, as the storage does. */
+/** How many items in a row were slow. The count outlasts a task, since the storage stays as slow as it was. */
 let slowRun = 0;
 /** Once a call has stalled its thread is lost, so what is left goes to a fresh process. */
 let hasStalled = false;

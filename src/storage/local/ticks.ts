@@ -11,7 +11,7 @@ const LONG_TICK = MINUTE;
 
 /**
  * Call before the file is read, and keep the result with its hash. A short tick is waited out. Within a long one the
- * result differs from what any look will give, so that the file is read once more.
+ * result differs from what any later stat will give, so that the file is read once more.
  */
 export async function statToKeep(stat: Stat): Promise<Stat> {
   const age = Date.now() - stat.ctime / 1000;

@@ -14,14 +14,14 @@ export interface Lister {
   fingerprint(paths: string[]): Promise<({ fingerprint: string } | Failure)[]>;
 }
 
-/** Folders that are listed together, so that slow storage is not waited for one folder at a time. */
+/** This many folders are listed together, so that slow storage is not waited for one folder at a time. */
 const FOLDERS_AT_ONCE = 64;
 
 export async function* walk(lister: Lister, roots: string[], options: WalkOptions): AsyncGenerator<FoundFile[]> {
   const [given, paths] = [new Set(roots), new Set<string>()];
   const visited = new Visited(lister);
 
-  /** Level by level within each handful of folders, which keeps a deep and narrow tree as quick as a wide one. */
+  /** Goes level by level within each handful of folders, which keeps a deep and narrow tree as quick as a wide one. */
   async function* under(folders: string[], root: string): AsyncGenerator<FoundFile[]> {
     // One root may lie inside another.
     const fresh = folders.filter((folder) => !given.has(folder) || isFirst(paths, folder));
@@ -46,7 +46,10 @@ export async function* walk(lister: Lister, roots: string[], options: WalkOption
 
 type Entries = Omit<FolderContent, 'identity'> & { isMetBefore?: boolean };
 
-/** A union of disks, or a share with snapshots, gives different folders one identity, so that alone proves nothing. */
+/**
+ * Recognizes folders that the walk has met before. An equal identity alone proves nothing: a union of disks, or a share
+ * with snapshots, gives different folders one identity.
+ */
 class Visited {
   private readonly firsts = new Map<string, string>();
   /** For the identities that were met more than once: the first path for each fingerprint. */
@@ -54,7 +57,7 @@ class Visited {
 
   constructor(private readonly lister: Lister) {}
 
-  /** The folders in one that was met before are still walked, since other disks may be mounted on them. */
+  /** The entries still to walk. A folder that was met before gives only its subfolders, which may be other disks. */
   async whatIsNew(folder: string, content: FolderContent, options: WalkOptions): Promise<Entries> {
     const same = await this.earlierPathOf(folder, content);
     if (same === undefined) return content;

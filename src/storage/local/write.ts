@@ -54,7 +54,7 @@ function discard(draft: string): void {
   try {
     rmSync(onDisk(draft), { force: true });
   } catch {
-    // What kept it from being written has been reported.
+    // What kept the draft from being written has been reported.
   }
 }
 
@@ -63,7 +63,7 @@ async function flush(paths: string[], folders: string[]): Promise<void> {
   for (const path of paths) naming(path, () => syncToDisk(path), 'unwritable');
 }
 
-/** Node has no syncfs(2). False if the helper is missing or fails. */
+/** Runs `sync -f`, since Node has no syncfs(2). Returns false if that program is missing or fails. */
 function flushFileSystems(folders: string[]): Promise<boolean> {
   const byDevice = new Map(folders.map((folder) => [statSync(onDisk(folder)).dev, folder]));
   return promisify(execFile)('sync', ['-f', '--', ...byDevice.values()]).then(

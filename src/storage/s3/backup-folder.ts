@@ -11,7 +11,7 @@ import type { FoundFile, StorageSettings, WalkOptions } from '../storage.js';
 import { isFailure } from '../storage.js';
 import { S3Storage } from './s3-storage.js';
 
-/** SQLite needs a file, so each database passes through the folder of the archive's own. */
+/** SQLite needs a local file, so each backup passes through the folder of the archive's own database. */
 export class S3BackupFolder implements BackupFolder {
   private readonly buckets: S3Storage;
 
@@ -59,7 +59,7 @@ export class S3BackupFolder implements BackupFolder {
     rmSync(draft);
   }
 
-  /** The store checks that it got what was read, so it is the source that is checked. */
+  /** The object store checks that it got what was read, so `check` is run on the source files. */
   async putChecked<T extends Transfer>(transfers: T[], check: ContentCheck<T>): Promise<Notice[]> {
     const faults = zip(transfers, await check(transfers.map((transfer) => ({ transfer, path: transfer.from }))));
     failOn(

@@ -10,7 +10,7 @@ import { withExtras } from './extras.js';
 
 export function clientFor(settings: S3Config): S3Client {
   const { endpoint, region, pathStyle, accessKeyFile, secretKeyFile, ca, proxy } = settings;
-  // That notice is for whoever picks the SDK's version, and would break the log's JSON.
+  // The SDK's notice about Node versions is for whoever picks the SDK's version, and would break the log's JSON.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   limitHeapGrowth('s3-requests');
   const client = new S3Client({
@@ -23,7 +23,7 @@ export function clientFor(settings: S3Config): S3Client {
     // Many stores refuse the checksums that the SDK would add. Writes carry Content-MD5, and reads are hashed anyway.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
-    // With it, the SDK would send a large write through an agent of its own, which knows neither the root nor the proxy.
+    // With this header, the SDK would send a large write through its own agent, which knows neither root nor proxy.
     expectContinueHeader: false,
     requestHandler: {
       connectionTimeout: 10 * SECOND,

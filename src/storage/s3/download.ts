@@ -34,7 +34,7 @@ export class Download<T> {
   constructor(
     private readonly path: string,
     private condition: Condition,
-    /** Called once, before the first byte. Its `stat` is that of the whole object. */
+    /** `open` is called once, before the first byte. Its `stat` is that of the whole object. */
     private readonly open: (stat: Stat) => Sink<T>,
     private readonly part?: ByteRange,
   ) {

@@ -74,7 +74,7 @@ export function faultOf(thrown: unknown): Fault {
     : { kind: 'other', message: causeOf(error) };
 }
 
-/** Of the reply behind an error of the SDK. */
+/** A header of the reply behind an error of the SDK. */
 export function headerOf({ $response }: Refusal, name: string): string | undefined {
   return $response?.headers?.[name];
 }
@@ -91,7 +91,7 @@ function ownFault({ code, message }: ErsdError): Fault {
   return { kind: code === 'stalled' || code === 'too-large' || code === 'outdated' ? code : 'other', message };
 }
 
-/** By the name that the store gives the error. */
+/** Faults by the name that the store gives the error. A `%` stands for the store's own reason. */
 const NAMED: [RegExp, Fault['kind'], string][] = [
   [/^(NoSuchKey|NoSuchVersion)$/, 'absent', ABSENT],
   [/^InvalidObjectState$/, 'cold', COLD],
@@ -101,7 +101,7 @@ const NAMED: [RegExp, Fault['kind'], string][] = [
   [/^RequestTimeTooSkewed$/, 'shut-out', WRONG_CLOCK],
 ];
 
-/** The store's name for the error, and its own words. Those about credentials may repeat them. */
+/** The store's name for the error, and its own words. Words about credentials are dropped, as they may repeat them. */
 function reasonIn({ name, message }: Refusal, status: number): string {
   if (!/^(?!Unknown|(Type|Syntax)?Error$|NotFound$)[a-z][\w.]{1,64}$/i.test(name)) return `HTTP ${status}`;
   const words = message.replace(/\s+/g, ' ').trim().slice(0, MAX_REASON).replace(/\.$/, '');

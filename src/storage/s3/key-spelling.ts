@@ -6,14 +6,14 @@ type Decoder = (key: string) => string;
 
 const asItCame: Decoder = (key: string): string => key;
 
-/** Amazon's way. */
+/** Amazon writes a space in a key as a plus sign. */
 const plusAsSpace: Decoder = (key: string): string => unescaped(key.replaceAll('+', ' '));
 
 const KEYS_TRIED = 3;
 
-/** Serves one listing. */
+/** Works out how the keys of one listing are escaped. */
 export class KeySpelling {
-  /** The likeliest first. */
+  /** The decoders that have not been ruled out, the likeliest first. */
   private possible: Decoder[] = [asItCame, plusAsSpace, unescaped];
 
   /** `exists` asks the store whether some key starts like this. */

@@ -1,4 +1,4 @@
-// The pages of a bucket's keys. Stores differ in their order and in how they escape them, and some never come to an end.
+// The pages of a bucket's keys. Stores differ in their order and in how they escape them, and some never end.
 
 import { type _Object, ListObjectsV2Command, type ListObjectsV2CommandInput } from '@aws-sdk/client-s3';
 import { isFirst, partition } from '../../base/collections.js';
@@ -10,7 +10,7 @@ import { addressOf, bucketOf, isColdClass, statFrom } from './object.js';
 import type { Requests } from './requests.js';
 
 export interface Page {
-  /** Without `stat` if the listing says too little. */
+  /** An object has no `stat` if the listing says too little. */
   objects: { path: string; stat?: Stat; cold?: Cold }[];
   /** The keys that do not start as was asked. */
   strays: string[];
@@ -29,7 +29,7 @@ interface Reply {
 const MAX_EMPTY_PAGES = 1000;
 const ENDLESS = refused({ kind: 'other', message: 'the listing of the object store does not go on' });
 
-/** The objects whose paths start with `start`. `query` is for the first page, and but for its size for the others too. */
+/** Lists the objects whose paths start with `start`. Pages after the first take only the attributes from `query`. */
 export async function* pagesOf(requests: Requests, start: string, query: Query = {}): AsyncGenerator<Page | Refused> {
   const { OptionalObjectAttributes } = query;
   const goesOn = progressTest();
@@ -44,9 +44,9 @@ export async function* pagesOf(requests: Requests, start: string, query: Query =
     if (next && !goesOn(reply)) return yield ENDLESS;
     const askOn = (): Promise<Reply | Refused> =>
       ask(requests, start, { OptionalObjectAttributes, ContinuationToken: next });
-    // Whoever sets a page's size may want no more than that page.
+    // A caller that sets a page's size may want no more than that page, so the next is not fetched ahead.
     const ahead = next && !query.MaxKeys ? askOn() : undefined;
-    // Its failure surfaces when its turn comes.
+    // A failure of the next page surfaces when its turn comes.
     ahead?.catch(() => {});
     const keys = entries.map(({ Key = '' }) => Key);
     yield pageOf(start, reply, await spelling.decoderFor(keys, reply.saysEscaped));
@@ -55,7 +55,7 @@ export async function* pagesOf(requests: Requests, start: string, query: Query =
   }
 }
 
-/** Serves one listing. A token may be new each time, so the keys are compared too. */
+/** Makes a test of whether one listing still advances. A token may be new each time, so the keys are compared too. */
 function progressTest(): (reply: Reply) => boolean {
   const [tokens, pages] = [new Set<string>(), new Set<string>()];
   let emptyPages = 0;
@@ -67,7 +67,7 @@ function progressTest(): (reply: Reply) => boolean {
   };
 }
 
-/** It does not wait its turn behind reads, which it is to keep coming. */
+/** Asks for one page. The request does not queue behind reads, since the listing is what keeps them coming. */
 function ask(requests: Requests, start: string, query: Query): Promise<Reply | Refused> {
   return requests.run(
     start,
@@ -116,7 +116,7 @@ export async function firstFrom(requests: Requests, start: string): Promise<{ pa
 /** So many keys in rising order show that the store sorts them, and then `path` itself would have come first. */
 const KEYS_THAT_SHOW_ORDER = 100;
 
-/** By the listing alone. */
+/** Whether an object exists, judged by the listing alone. */
 export async function isListed(requests: Requests, path: string): Promise<{ isAbsent: boolean } | Refused> {
   let [last, inOrder] = ['', 0];
   for await (const page of pagesOf(requests, path, { MaxKeys: 1000 })) {

@@ -32,14 +32,14 @@ export interface Description {
   VersionId?: string;
 }
 
-/** The same from a listing as from a read: only a listing has fractions of a second, and quotes vary. */
+/** The stat is the same from a listing as from a read: only a listing has fractions of a second, and quotes vary. */
 export function statFrom({ ETag, LastModified, VersionId }: Description, size: number | undefined): Stat {
   if (!ETag || size === undefined) throw new ErsdError('not-s3', 'the reply has no ETag or size');
   const tag = tagOf(ETag);
   return {
     size,
     mtime: microseconds(Math.floor((LastModified?.getTime() ?? 0) / 1000) * 1000),
-    // Like a file's ctime, it tells two writes apart that have the same size and mtime.
+    // Like a file's ctime, this stand-in tells two writes apart that have the same size and mtime.
     ctime: -1 - Number.parseInt(hash('sha256', tag).slice(0, 12), 16),
     // The version "null" is overwritten like any object in a plain bucket.
     revision: VersionId && VersionId !== 'null' ? `version:${VersionId}` : `etag:${tag}`,

@@ -10,7 +10,7 @@ import {
 
 export class RequestSlot {
   private readonly controller = new AbortController();
-  /** For `client.send`. */
+  /** The options to pass to `client.send`. */
   readonly options: { abortSignal: AbortSignal } = { abortSignal: this.controller.signal };
   private getter?: ReturnType<GetObjectCommand['resolveMiddleware']>;
 
@@ -22,7 +22,7 @@ export class RequestSlot {
     return (await this.getter({ input })).output;
   }
 
-  /** After this it is of no more use. */
+  /** Aborts the request under way. The slot cannot be used again. */
   abort(): void {
     this.controller.abort();
   }

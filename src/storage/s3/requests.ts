@@ -19,17 +19,17 @@ import { Throttle } from './throttle.js';
 
 /** What one try has to work with. */
 export interface Call extends Pick<RequestSlot, 'client' | 'options' | 'get'> {
-  /** To be called whenever more of the data has arrived. */
+  /** Call this whenever more of the data has arrived. */
   progress(): void;
-  /** The same for data that has been sent. It shows that the request has not stalled, but a new try starts afresh. */
+  /** Call this when more data has been sent. It shows that the request has not stalled, but a new try starts afresh. */
   onSent(): void;
 }
 
-/** It is called anew for each try, and may go on where the last one ended. */
+/** The work of one request. It is called anew for each try, and may go on where the last one ended. */
 export type Work<T> = (call: Call) => Promise<T>;
 
 /** For how long the store may answer no request at all before a request is given up. */
-const PATIENCE: Partial<Record<Fault['kind'], number>> = { transient: 5 * SECOND, throttled: MINUTE };
+const MAX_SILENCE: Partial<Record<Fault['kind'], number>> = { transient: 5 * SECOND, throttled: MINUTE };
 const MIN_TRIES = 4;
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 5 * SECOND;
@@ -44,10 +44,10 @@ interface Effort {
   isRedirected: boolean;
 }
 
-/** To one bucket. */
+/** The connection to one bucket. */
 interface Connection {
   settings: S3Config;
-  /** Set if the store has named it. */
+  /** The bucket's region, if the store has named it. */
   region?: string;
   client: S3Client;
   idle: RequestSlot[];
@@ -55,7 +55,7 @@ interface Connection {
 
 export class Requests {
   private readonly throttle = new Throttle();
-  private readonly trouble = new Outages();
+  private readonly outages = new Outages();
   private readonly probes = new Map<string, Promise<boolean>>();
   private readonly closing = new AbortController();
   private readonly underWay = new Set<RequestSlot>();
@@ -66,14 +66,14 @@ export class Requests {
     setMaxListeners(0, this.closing.signal);
   }
 
-  /** `weight` is that of `Throttle.hold`. */
+  /** Runs `work` until it succeeds or is given up. `weight` is passed to `Throttle.hold`. */
   run<T>(path: string, work: Work<T>, weight = 1): Promise<T | Refused> {
     return this.throttle.hold(weight, () => this.persist(path, work));
   }
 
   close(): void {
     this.closing.abort();
-    for (const line of this.underWay) line.abort();
+    for (const slot of this.underWay) slot.abort();
     for (const { client } of this.connections.values()) client.destroy();
   }
 
@@ -86,7 +86,7 @@ export class Requests {
     };
     for (;;) {
       this.checkOpen();
-      const known = this.trouble.at(path);
+      const known = this.outages.at(path);
       if (known) return known as Refused;
       try {
         const result = await this.attempt(path, work, this.options.stall(), progress);
@@ -101,23 +101,24 @@ export class Requests {
     }
   }
 
-  /** False if there is to be no further try. */
+  /** Waits before the next try. Returns false if there is to be no further try. */
   private async prepareRetry(path: string, { kind, region, pause = 0 }: Fault, effort: Effort): Promise<boolean> {
     if (region && !effort.isRedirected) {
       this.connection(path, region);
       effort.isRedirected = true;
       return true;
     }
-    const patience = PATIENCE[kind];
-    if (patience === undefined) return false;
+    const maxSilence = MAX_SILENCE[kind];
+    if (maxSilence === undefined) return false;
     const [now, stall] = [performance.now(), this.options.stall()];
-    const isHopeless = now - effort.since > stall || now - Math.max(effort.since, this.answeredAt) > patience;
+    const isHopeless = now - effort.since > stall || now - Math.max(effort.since, this.answeredAt) > maxSilence;
     if (++effort.tries >= MIN_TRIES && isHopeless) return false;
     this.throttle.slowDown();
-    const backOff = Math.min(FIRST_PAUSE * 2 ** effort.tries, LONGEST_PAUSE, patience / 4) * (0.5 + Math.random() / 2);
-    await sleep(Math.max(backOff, Math.min(pause, patience, stall)), undefined, { signal: this.closing.signal }).catch(
-      () => {},
-    );
+    const backOff =
+      Math.min(FIRST_PAUSE * 2 ** effort.tries, LONGEST_PAUSE, maxSilence / 4) * (0.5 + Math.random() / 2);
+    await sleep(Math.max(backOff, Math.min(pause, maxSilence, stall)), undefined, {
+      signal: this.closing.signal,
+    }).catch(() => {});
     return true;
   }
 
@@ -128,9 +129,9 @@ export class Requests {
 
   private async attempt<T>(path: string, work: Work<T>, stall: number, onProgress?: () => void): Promise<T> {
     const { client, idle } = this.connection(path);
-    const line = idle.pop() ?? new RequestSlot(client);
-    const { options } = line;
-    this.underWay.add(line);
+    const slot = idle.pop() ?? new RequestSlot(client);
+    const { options } = slot;
+    this.underWay.add(slot);
     try {
       const result = await unlessStalled(stall, (onSent) => {
         const progress = (): void => {
@@ -138,15 +139,15 @@ export class Requests {
           onSent();
           onProgress?.();
         };
-        return work({ client, options, get: (input) => line.get(input), progress, onSent });
+        return work({ client, options, get: (input) => slot.get(input), progress, onSent });
       });
-      if (!options.abortSignal.aborted) idle.push(line);
+      if (!options.abortSignal.aborted) idle.push(slot);
       return result;
     } catch (error) {
-      if (codeOf(error) === 'stalled') line.abort();
+      if (codeOf(error) === 'stalled') slot.abort();
       throw error;
     } finally {
-      this.underWay.delete(line);
+      this.underWay.delete(slot);
     }
   }
 
@@ -162,7 +163,7 @@ export class Requests {
 
   /** Finds out whether it is this object that fails, or all of its bucket. */
   private async verdictOn(path: string, fault: Fault): Promise<Refused> {
-    const isSilence = fault.kind === 'stalled' || fault.kind in PATIENCE;
+    const isSilence = fault.kind === 'stalled' || fault.kind in MAX_SILENCE;
     if (fault.kind !== 'shut-out' && (!isSilence || (await this.answers(path)))) return refused(fault);
     const folder = bucketOf(path);
     const { proxy } = this.options.s3();
@@ -170,16 +171,16 @@ export class Requests {
       proxy && isSilence
         ? `; it is asked through the proxy ${new URL(proxy).host}, and "s3.proxy" sets another or "off"`
         : '';
-    const failure = (this.trouble.at(path) as Refused | undefined) ?? {
+    const failure = (this.outages.at(path) as Refused | undefined) ?? {
       ...refused(fault),
       message: fault.message + way,
       folder,
     };
-    this.trouble.note(folder, failure, Math.min(this.options.stall(), fault.kind === 'stalled' ? MINUTE : REST));
+    this.outages.note(folder, failure, Math.min(this.options.stall(), fault.kind === 'stalled' ? MINUTE : REST));
     return failure;
   }
 
-  /** A refusal is an answer too. Requests that fail together share one probe. */
+  /** Whether the bucket answers at all, if only with a refusal. Requests that fail together share one probe. */
   private answers(path: string): Promise<boolean> {
     const bucket = bucketOf(path);
     const probe: Work<boolean> = async ({ client, options }) => {

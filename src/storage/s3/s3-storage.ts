@@ -57,7 +57,7 @@ const BYTES_PER_WEIGHT = 2 * MIB;
 const UPLOAD_WEIGHT = 6;
 
 interface RootKind {
-  /** Of the object that has it as its key. Nothing if only the order of the listing says that there is none. */
+  /** The stat of the object whose key is the root. Absent if only the order of the listing says that there is none. */
   stat?: Stat | Failure;
   mayBePrefix: boolean;
 }
@@ -138,7 +138,7 @@ export class S3Storage implements Storage {
     );
   }
 
-  /** HEAD says the same of an absent key, an absent bucket and a proxy with nothing behind it. A listing tells which. */
+  /** HEAD says the same of an absent key or bucket, and of a proxy with nothing behind it. A listing tells which. */
   private confirmation(): (path: string) => Promise<{ path?: string } | Failure> {
     const listings = new Map<string, Promise<{ path?: string } | Refused>>();
     return (path): Promise<{ path?: string } | Refused> =>
@@ -148,7 +148,7 @@ export class S3Storage implements Storage {
       });
   }
 
-  /** That it is missing needs confirmation. */
+  /** A result of `missing` from HEAD is not certain, and needs `confirmation`. */
   private async head({ path, revision }: Revision, mindsCold = false): Promise<KeptVersion | Refused> {
     if (hasNoKey(path)) return MISSING;
     return this.requests.run(path, async ({ client, options }) => {
@@ -227,7 +227,7 @@ export class S3Storage implements Storage {
     });
   }
 
-  /** To a local file, which it replaces. */
+  /** Copies an object to a local file, which it replaces. */
   async download(path: string, target: string): Promise<Stat | Failure> {
     const open = (stat: Stat): Sink<Stat> => {
       naming(target, () => writeFileSync(target, '', { mode: 0o640 }), 'unwritable');
@@ -260,7 +260,7 @@ export class S3Storage implements Storage {
     );
   }
 
-  /** Only for ersd's own backups. Returns those that could not be removed. */
+  /** Removes objects, and is only for ersd's own backups. Returns the objects that could not be removed. */
   async remove(paths: string[]): Promise<Notice[]> {
     const results = paths.map((path) =>
       this.requests.run(path, ({ client, options }) => client.send(new DeleteObjectCommand(addressOf(path)), options)),

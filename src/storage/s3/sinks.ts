@@ -11,7 +11,7 @@ export function collecting(): Sink<Buffer> {
 
 export function hashing(job: HashJob, stat: Stat): Sink<RawHashed> {
   const hasher = new ObjectHasher(job, stat.size);
-  // The hasher must see a kilobyte at first, and the network may bring less.
+  // The hasher's first chunk must have a kilobyte, and the network may bring less.
   let start: Buffer | undefined = Buffer.alloc(0);
   return {
     write(chunk: Buffer): void {

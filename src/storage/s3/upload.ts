@@ -48,7 +48,7 @@ function unreadable(file: string, error: unknown): Failure {
   return { failure: 'unreadable', message: `${file}: ${causeOf(error)}` };
 }
 
-/** The store checks it, and demands it under Object Lock. */
+/** Adds Content-MD5 to a body. The store checks it, and demands it under Object Lock. */
 function checked(Body: Buffer, { onSent }: Call): Extras & { Body: Buffer; ContentMD5: string } {
   return { Body, ContentMD5: hash('md5', Body, 'base64'), onSent };
 }

@@ -12,7 +12,7 @@ interface OpenFolder {
   /** What the paths in it start with. */
   start: string;
   isSkipped: boolean;
-  /** Those that `listed` has not been told yet. */
+  /** The names that `WalkOptions.listed` has not been given yet. */
   names: string[];
 }
 
@@ -23,8 +23,8 @@ export interface Walked {
 }
 
 /**
- * Returns why, if the listing breaks off. It lists skipped folders too: a jump past one would lose keys in silence on a
- * store that orders them in its own way.
+ * Returns the failure if the listing breaks off. Skipped folders are listed too: a jump past one would lose keys in
+ * silence on a store that orders them in its own way.
  */
 export async function* walkUnder(
   requests: Requests,
@@ -119,7 +119,7 @@ class Folders {
   }
 }
 
-/** For text that outlives its page. As a slice it would keep the whole reply in memory. */
+/** Copies text that outlives its page. As a slice it would keep the whole reply in memory. */
 function ownCopy(text: string): string {
   return Buffer.from(text).toString();
 }

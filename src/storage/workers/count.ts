@@ -22,7 +22,7 @@ export interface WorkerCount {
 /** A connection that is never made again: once it has failed, every command fails at once. */
 export class Connection {
   readonly redis: Redis;
-  /** It says more than "connection is closed", which is all that a command is told. */
+  /** The connection's first error. It says more than "connection is closed", which is all that a command is told. */
   cause?: unknown;
 
   constructor(config: WorkersConfig) {
@@ -33,7 +33,7 @@ export class Connection {
   }
 }
 
-/** One transaction, so that a job on its way from one list to the other is in one of them. */
+/** Counts in one transaction, so that a job on its way from one list to the other is in one of them. */
 export async function countWorkersAndJobs(redis: Redis, keys: Keys): Promise<WorkerCount> {
   const replies = await redis
     .multi()
@@ -65,7 +65,7 @@ export function silence({ timeout }: WorkersConfig): ErsdError {
   return new ErsdError('stalled', `it has not answered for ${timeout / 1000} s`);
 }
 
-/** For those who hand out no jobs. It throws only if a secret cannot be read. */
+/** Counts the workers for a process that hands out no jobs. It throws only if a secret cannot be read. */
 export async function countWorkers(config: WorkersConfig): Promise<WorkerStatus> {
   const connection = new Connection(config);
   const { redis } = connection;

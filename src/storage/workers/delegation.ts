@@ -27,18 +27,18 @@ const MAX_SHARE = 16 * MIB;
 const JOBS_PER_SLOT = 8;
 const MAX_ATTEMPTS = 3;
 /** Jobs that have come back are read here a few at a time, so that the rest can go out again if the workers return. */
-const TURNS = 16;
+const JOBS_READ_HERE_AT_ONCE = 16;
 
 export class Delegation {
   private readonly dispatcher: Dispatcher;
-  private readonly readingHere = new Semaphore(TURNS);
+  private readonly readingHere = new Semaphore(JOBS_READ_HERE_AT_ONCE);
 
   constructor(
     private readonly storage: Storage,
     config: WorkersConfig,
     stall: () => number,
     private readonly observer: WorkersObserver,
-    /** Once it is aborted, jobs that come back are no longer read here. */
+    /** Once this signal is aborted, jobs that come back are no longer read here. */
     private readonly closed: AbortSignal,
   ) {
     this.dispatcher = new Dispatcher(config, stall, (workerStatus) => observer.counted(workerStatus));
@@ -49,13 +49,13 @@ export class Delegation {
     return this.dispatcher.slots;
   }
 
-  /** Gives each its `result`. */
+  /** Sets the `result` of each file. */
   async hash(files: DelegatedFile[]): Promise<void> {
     const read = { workers: 0, daemon: files.length };
     const slots = await this.slots();
     if (slots > 0) {
       // An object's revision is known from its listing, which saves a request.
-      await this.lookAt(files.filter(({ job }) => !isPinned(job)));
+      await this.statFiles(files.filter(({ job }) => !isPinned(job)));
       const visible = files.filter(({ job, seen }) => seen || isPinned(job));
       const share = Math.min(Math.max(sumOf(visible, costOf) / (JOBS_PER_SLOT * slots), MIN_SHARE), MAX_SHARE);
       const parts = [...inChunks(visible, MAX_FILES, (file) => costOf(file) / share)];
@@ -70,7 +70,7 @@ export class Delegation {
     this.dispatcher.close();
   }
 
-  private async lookAt(files: DelegatedFile[]): Promise<void> {
+  private async statFiles(files: DelegatedFile[]): Promise<void> {
     for (const [file, found] of zip(files, await this.storage.stat(files.map(({ job }) => job.path)))) {
       if (isFailure(found)) continue;
       file.seen = found;
@@ -78,7 +78,7 @@ export class Delegation {
     }
   }
 
-  /** Returns how many of them a worker has read. */
+  /** Returns how many of the files a worker has read. */
   private async delegate(part: DelegatedFile[]): Promise<number> {
     const jobs = part.map(({ job }) => job);
     for (let attempt = 1; ; attempt++) {
@@ -98,7 +98,7 @@ export class Delegation {
     const jobs = part.map(({ job }) => job);
     const results = zip(part, unpackResults(answer, jobs));
     // An object that has been copied, as when a bucket moves, has the same bytes under another revision.
-    await this.lookAt(
+    await this.statFiles(
       results.flatMap(([file, result]) =>
         !file.seen && typeof result !== 'string' && result.revision !== file.job.revision ? [file] : [],
       ),
@@ -132,7 +132,7 @@ function costOf({ job }: DelegatedFile): number {
   return FILE_COST + job.size;
 }
 
-/** A copy cannot have the ctime of its original. */
+/** Whether the worker has read the very file that the daemon sees. A copy cannot have the ctime of its original. */
 function isSameFile(result: Hashed, { job, seen }: DelegatedFile): boolean {
   return seen ? sameStat(seen, result) && seen.revision === result.revision : job.revision === result.revision;
 }

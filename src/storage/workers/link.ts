@@ -31,7 +31,7 @@ export class QueueConnection {
     this.queue = new Queue(this.keys.queue, {
       connection: this.commands.redis,
       prefix: this.keys.prefix,
-      // The check prints to the console.
+      // BullMQ's version check prints to the console.
       skipVersionCheck: true,
       defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
     });
@@ -40,7 +40,7 @@ export class QueueConnection {
     await this.queue.waitUntilReady();
   }
 
-  /** It ends only by failing. */
+  /** Passes on each answer as it comes. The promise ends only by failing. */
   async listen(onAnswer: (json: string) => void): Promise<never> {
     const { redis } = this.listener;
     const list = this.keys.answers(this.asker);
@@ -56,16 +56,16 @@ export class QueueConnection {
     await this.queue?.add('hash', request, { jobId: id, lifo: isUrgent });
   }
 
-  /** `unread` counts the answers that are still on their way here. */
-  async look(): Promise<WorkerCount & { unread: number }> {
+  /** Counts workers and jobs, and shows that this asker still waits. `unread` counts the answers on their way here. */
+  async poll(): Promise<WorkerCount & { unread: number }> {
     const { keys, asker } = this;
     const { redis } = this.commands;
-    const [census, unread] = await Promise.all([
+    const [count, unread] = await Promise.all([
       countWorkersAndJobs(redis, keys),
       redis.llen(keys.answers(asker)),
       redis.set(keys.asker(asker), '', 'PX', MINUTE + this.config.timeout),
     ]);
-    return { ...census, unread };
+    return { ...count, unread };
   }
 
   /** Workers drop the jobs of an asker that has left. */

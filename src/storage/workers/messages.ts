@@ -13,7 +13,7 @@ export const MAX_FILES = 250;
 
 const text = z.string().max(1000);
 
-/** It has no place for the hash on record, so a worker can give that only by reading the data. */
+/** A request has no field for the hash on record, so a worker can give that hash only by reading the data. */
 const requestSchema = z.object({
   id: z.uuid(),
   /** The process that waits for the answer. */
@@ -36,7 +36,7 @@ const hashedSchema = z.object({
   mtime: z.number(),
   ctime: z.number(),
   revision: z.string().optional(),
-  /** As in `RawHashed`, but in Base64. */
+  /** The hashes as `RawHashed` has them, but in Base64. */
   hashes: z.array(z.string().nullable()),
   note: z.object({ kind: z.enum(['malformed', 'unsupported', 'misread']), cause: z.string() }).optional(),
 });
@@ -52,9 +52,9 @@ const answerSchema = z.object({
 const presenceSchema = z.object({
   name: text,
   version: text,
-  /** How many jobs it takes at once. None while it rests. */
+  /** How many jobs the worker takes at once. It is 0 while the worker rests. */
   slots: z.int().nonnegative(),
-  /** By the clock of Redis, the only one that all hosts share. */
+  /** When the entry expires, by the clock of Redis, the only one that all hosts share. */
   until: z.number(),
 });
 

@@ -10,7 +10,7 @@ import { loadPem } from '../../config/trust.js';
 import type { WorkersConfig } from '../../config/types.js';
 import { connectorFor } from './connector.js';
 
-/** Reads the secrets. */
+/** The options for ioredis. Making them reads the secrets from their files. */
 export function redisOptions(
   { redis, passwordFile, ca, clientCertificate: client }: WorkersConfig,
   closed?: AbortSignal,
@@ -29,9 +29,9 @@ export function redisOptions(
     username: decodeURIComponent(username) || undefined,
     password: passwordFile && readSecret(passwordFile),
     tls: protocol === 'rediss:' ? tls() : undefined,
-    // BullMQ demands it.
+    // BullMQ demands this setting.
     maxRetriesPerRequest: null,
-    // The check needs INFO, which most access lists take away, and then prints to the console.
+    // The ready check needs INFO, which most access lists take away, and then prints to the console.
     enableReadyCheck: false,
     // After a failover, only a new connection finds the new primary.
     reconnectOnError: (error: Error): boolean => /\b(READONLY|MASTERDOWN|UNBLOCKED)\b/.test(error.message),
@@ -42,7 +42,7 @@ export function redisOptions(
 const WRONG_PASSWORD = /^(WRONGPASS|NOAUTH)/;
 const NO_RIGHT = /\bNOPERM\b|^ERR (ACL|The user executing the script)/;
 
-/** Whether waiting will not help. */
+/** Whether Redis has refused the password or a right, so that waiting will not help. */
 export function isRefusal(error: unknown): boolean {
   return [WRONG_PASSWORD, NO_RIGHT].some((pattern) => pattern.test(causeOf(error)));
 }
@@ -67,9 +67,9 @@ export class Keys {
   /** Each release has a queue of its own, so no worker gets a job that it might understand otherwise. */
   readonly queue: string = `hash-${this.release}`;
   readonly prefix: string;
-  /** Each worker's `Presence`. */
+  /** The key that holds each worker's `Presence`. */
   readonly workers: string;
-  /** The daemon's release. */
+  /** The key that holds the daemon's release. */
   readonly version: string;
 
   constructor({ name }: WorkersConfig) {
@@ -78,12 +78,12 @@ export class Keys {
     this.version = `${this.prefix}:version`;
   }
 
-  /** BullMQ's list of the ids of such jobs. */
+  /** The key of BullMQ's list of the ids of the jobs in this state. */
   jobs(state: 'wait' | 'active'): string {
     return `${this.prefix}:${this.queue}:${state}`;
   }
 
-  /** It exists while that process waits for answers. */
+  /** A key that exists while the process with this id waits for answers. */
   asker(id: string): string {
     return `${this.prefix}:asker:${id}`;
   }

@@ -24,7 +24,7 @@ import { isForWorkers } from './scope.js';
 import type { WorkersObserver } from './worker-status.js';
 
 export interface SharingOptions extends Pick<StorageOptions, 'stall' | 'signal'> {
-  /** It is asked each time, since a reload may change it. */
+  /** The workers' settings. They are asked for each time, since a reload may change them. */
   workers(): WorkersConfig | undefined;
   observer: WorkersObserver;
 }
@@ -123,7 +123,7 @@ export class SharedStorage implements Storage {
   private async disconnect(): Promise<void> {
     const { current } = this;
     this.current = undefined;
-    // Whoever asked for it has been told if it could not be loaded.
+    // If the delegation could not be loaded, the caller that asked for it has had the error.
     (await current?.delegation.catch(() => undefined))?.close();
   }
 }

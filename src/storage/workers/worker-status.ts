@@ -1,11 +1,11 @@
-// What is known of the workers. It needs no library, since `status` imports it.
+// What is known of the workers. This file needs no library, since `ersd status` imports it.
 
 export interface WorkerStatus {
-  /** Those that take jobs. */
+  /** How many workers take jobs. */
   alive: number;
-  /** Those that could read nothing of a job, and take none for a while. */
+  /** How many workers could read nothing of a job, and take none for a while. */
   resting: number;
-  /** Those of another release. */
+  /** The workers of another release, which get no jobs. */
   refused: { name: string; version: string }[];
   /** Jobs in the queue, and jobs that a worker has taken. */
   waiting: number;
@@ -23,7 +23,7 @@ export interface FilesRead {
 export interface WorkersObserver {
   counted(workerStatus: WorkerStatus): void;
   read(files: FilesRead): void;
-  /** The daemon reads this file itself. */
+  /** Is told of a file for which a worker's answer was not accepted. The daemon reads that file itself. */
   disbelieved(notice: { worker: string; path: string; cause: string }): void;
 }
 

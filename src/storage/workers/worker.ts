@@ -32,11 +32,11 @@ export class HashWorker {
   private worker?: Worker<unknown>;
   private heartbeat?: NodeJS.Timeout;
   private isBeating = false;
-  /** On this connection. After a failover the access list may be another. */
+  /** Whether the rights were checked on this connection. After a failover the access list may be another. */
   private hasRights = false;
   private rest?: NodeJS.Timeout;
-  /** What was last logged, so that each is said once. */
-  private trouble?: string;
+  /** The error and the daemon's release that were last logged, so that each is said once. */
+  private loggedError?: string;
   private daemonRelease?: string;
 
   constructor(
@@ -64,7 +64,7 @@ export class HashWorker {
     };
     redis.on('error', (error) => {
       noteRefusal(error);
-      if (!refusal && !this.worker) this.complain(error);
+      if (!refusal && !this.worker) this.logError(error);
     });
     const tried = redis.connect().then(() => this.tryRights());
     await Promise.race([tried.catch(noteRefusal), this.pause(config.timeout)]);
@@ -76,10 +76,10 @@ export class HashWorker {
       lockDuration: config.timeout,
       stalledInterval: Math.ceil(config.timeout / 2),
       runRetryDelay: SECOND,
-      // The check prints to the console.
+      // BullMQ's version check prints to the console.
       skipVersionCheck: true,
     });
-    this.worker.on('error', (error) => this.complain(error));
+    this.worker.on('error', (error) => this.logError(error));
     this.heartbeat = setInterval(() => void this.beat(), config.timeout / BEATS_PER_TIMEOUT);
     redis.on('ready', () => void this.beat());
     redis.on('close', () => {
@@ -160,7 +160,7 @@ export class HashWorker {
     void this.beat();
   }
 
-  /** Written whole each time, since Redis may have been emptied. */
+  /** Writes this worker's `Presence`. It is written whole each time, since Redis may have been emptied. */
   private async beat(): Promise<void> {
     const { redis, keys, config } = this;
     if (this.isBeating) return;
@@ -172,18 +172,18 @@ export class HashWorker {
       const now = millisecondsOf(time);
       const slots = this.rest ? 0 : config.concurrency;
       const presence: Presence = { name: this.name, version: keys.release, slots, until: now + config.timeout };
-      if (await redis.hset(keys.workers, this.id, JSON.stringify(presence))) await this.forgetTheDead(now);
-      if (this.trouble) this.log.info({}, 'Redis answers again');
-      this.trouble = undefined;
+      if (await redis.hset(keys.workers, this.id, JSON.stringify(presence))) await this.removeExpiredWorkers(now);
+      if (this.loggedError) this.log.info({}, 'Redis answers again');
+      this.loggedError = undefined;
       if (release && release !== this.daemonRelease) this.compare(release);
     } catch (error) {
-      this.complain(error);
+      this.logError(error);
     } finally {
       this.isBeating = false;
     }
   }
 
-  private async forgetTheDead(now: number): Promise<void> {
+  private async removeExpiredWorkers(now: number): Promise<void> {
     const entries = Object.entries(await this.redis.hgetall(this.keys.workers));
     const dead = entries.filter(([, json]) => (parsePresence(json)?.until ?? 0) < now).map(([id]) => id);
     if (dead.length > 0) await this.redis.hdel(this.keys.workers, ...dead);
@@ -196,19 +196,19 @@ export class HashWorker {
     this.log.error({ worker, daemon }, 'refused: the daemon is of another version, and gives this worker no jobs');
   }
 
-  private complain(error: unknown): void {
+  private logError(error: unknown): void {
     if (this.stopping.signal.aborted) return;
     // The job has gone to another worker, or Redis has been emptied.
     if (/lock|Missing key/i.test(causeOf(error))) return;
     // Redis applies a change of the access list to open connections too.
     if (/NOPERM/.test(causeOf(error))) this.hasRights = false;
     const cause = describeRedisError(this.config, error);
-    if (cause !== this.trouble) this.log.error({ cause }, 'Redis cannot be used');
-    this.trouble = cause;
+    if (cause !== this.loggedError) this.log.error({ cause }, 'Redis cannot be used');
+    this.loggedError = cause;
   }
 }
 
-/** The daemon has seen each file that it asks for, but not each object in a bucket. */
+/** Whether this worker may be at fault. The daemon has seen each file that it asks for, but not each S3 object. */
 function mayBeOurFault({ path, failure, folder }: Failure & { path: string }): boolean {
   return !abilitiesAt(path).opensInPlace ? folder !== undefined || failure === 'stalled' : failure !== 'changing';
 }

@@ -21,7 +21,7 @@ import { type Leaf, readLeaves } from './leaves.js';
 import type { StoredRecord } from './record.js';
 import { CHUNK_NODES, type Stamp } from './stamps.js';
 
-/** Counted for each entry of a cache, so that small ones are bounded in number too. */
+/** These bytes are counted for each entry of a cache, so that small entries are bounded in number too. */
 const ENTRY = 65_536;
 
 /** Caches what neighbouring records share, which is nearly everything. */
@@ -82,21 +82,21 @@ export class Assembler {
       bytes: this.store.stamps.chunk(stamp.id, number),
       nodes: Array<Buffer>(CHUNK_NODES),
     }));
-    const place = index % CHUNK_NODES;
-    if ((place + 1) * size > chunk.bytes.length) throw damaged(`the tree of stamp ${stamp.id} is cut short`);
-    chunk.nodes[place] ??= chunk.bytes.subarray(place * size, (place + 1) * size);
-    return chunk.nodes[place];
+    const position = index % CHUNK_NODES;
+    if ((position + 1) * size > chunk.bytes.length) throw damaged(`the tree of stamp ${stamp.id} is cut short`);
+    chunk.nodes[position] ??= chunk.bytes.subarray(position * size, (position + 1) * size);
+    return chunk.nodes[position];
   }
 
   tokenWithData(chain: StoredChain, step: Step, last: ValidationData): TokenWithData {
     const id = frozenId(chain, step);
-    const seal = (): TokenWithData => ({
+    const build = (): TokenWithData => ({
       token: this.store.blobs.get(step.stamp.tokenId),
       validation: id === null ? last : this.validation(id),
     });
     return id === null
-      ? remember(this.lastTokens, last, seal)
-      : remember(this.tokensWithData, `${step.stamp.id} ${id}`, seal);
+      ? remember(this.lastTokens, last, build)
+      : remember(this.tokensWithData, `${step.stamp.id} ${id}`, build);
   }
 
   validation(id: number): ValidationData {
@@ -134,7 +134,7 @@ export class Assembler {
   }
 }
 
-/** Where the next stamp covers this step. */
+/** The leaf at which the next stamp covers this step. */
 export function renewalLeaf({ strand }: Step): Leaf {
   return { index: found(strand.nextLeaf, `the leaf that renews strand ${strand.id}`), firstList: Buffer.alloc(0) };
 }

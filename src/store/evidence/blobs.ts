@@ -8,7 +8,7 @@ import type { Sql } from '../sqlite/sql.js';
 /** Tokens, certificates, revocation data, forms and policies, each stored once and never changed. */
 export class Blobs {
   private readonly ids: Map<string, number>;
-  /** Thousands of tokens may freeze one large CRL in a transaction. */
+  /** Ids are also cached by buffer, since thousands of tokens may freeze one large CRL in a transaction. */
   private readonly itemIds: Map<Buffer, number>;
 
   constructor(private readonly sql: Sql) {
@@ -36,13 +36,13 @@ export class Blobs {
     return this.sql.value<number>('SELECT id FROM blobs WHERE sha256 = ?', sha256);
   }
 
-  /** False if the blob is another, or damaged. */
+  /** Whether the blob has exactly these bytes. A damaged blob does not. */
   holds(id: number, bytes: Buffer): boolean {
     const text = 'SELECT 1 FROM blobs WHERE id = ? AND sha256 = ? AND bytes = ?';
     return this.sql.value<number>(text, id, fingerprint(bytes), bytes) !== undefined;
   }
 
-  /** Checked on the way out, so that damage is never exported or covered by a new timestamp. */
+  /** The bytes are checked on the way out, so that damage is never exported or covered by a new timestamp. */
   get(id: number): Buffer {
     const row = this.sql.get<{ sha256: string; bytes: Buffer }>('SELECT sha256, bytes FROM blobs WHERE id = ?', id);
     if (!row || fingerprint(row.bytes) !== row.sha256) {

@@ -6,14 +6,14 @@ import type { Sql } from '../sqlite/sql.js';
 
 export interface ClassRow {
   id: number;
-  /** Null if its members wait to be sorted anew. */
+  /** Null if the class is closed, and its members wait to be sorted anew. */
   key: string | null;
   shape: string | null;
-  /** JSON: the least and the greatest of each of its members' marks. */
+  /** JSON: the least and the greatest of each of its members' marks, which verdict/classes/marks.ts explains. */
   span: string | null;
   records: number;
   bytes: number;
-  /** Its first member. */
+  /** The id of the class's first cohort. */
   sampleId: number | null;
 }
 
@@ -21,13 +21,13 @@ export interface Member {
   cohortId: number;
   records: number;
   bytes: number;
-  /** As they were stored, and so perhaps damaged. Null for a cohort that has not been judged yet. */
+  /** The marks as they were stored, and so perhaps damaged. Null for a cohort that has not been judged yet. */
   marks: unknown;
 }
 
 type MemberRow = [cohortId: number, records: number, bytes: number, marks: unknown];
 
-/** In place of a shape: the members had the same one, and have had the same timestamp renewal since. */
+/** A class has this instead of a shape if its members had one shape, and have had the same timestamp renewal since. */
 export const RENEWED = 'renewed';
 
 /** The class of cohorts that are new, or whose evidence has changed. */
@@ -73,7 +73,7 @@ export class Classes {
     return this.sql.value<string>('SELECT span FROM classes WHERE key = ?', key) ?? null;
   }
 
-  /** In the order of their ids. Without a class, all stamped cohorts. */
+  /** The members of a class in the order of their ids. Without a class, it gives all stamped cohorts. */
   members(classId: number | undefined, after = 0, limit = -1): Member[] {
     const rows = this.memberRows(classId, after, limit);
     return rows.map(([cohortId, records, bytes, marks]) => ({ cohortId, records, bytes, marks }));
@@ -110,12 +110,12 @@ export class Classes {
     return this.sql.value<number>(text, key, shape, span) ?? UNSORTED;
   }
 
-  /** No cohort joins it any more, and it ends when the last has left. */
+  /** Closes a class: no cohort joins it any more, and it ends when the last has left. */
   close(classId: number): void {
     this.sql.transaction(() => this.sql.run('UPDATE classes SET key = NULL WHERE id = ?', classId));
   }
 
-  /** Leaves out those that are no longer in the class `from`. */
+  /** Moves cohorts to the class `to`, but leaves out any that is no longer in the class `from`. */
   move(cohortIds: number[], from: number, to: number): void {
     if (from === to) return;
     const among = 'cohort_id IN (SELECT value FROM json_each(?)) AND +class_id = ?';
@@ -139,8 +139,9 @@ export class Classes {
   }
 
   /**
-   * For strands that have just been linked to one strand, with the same validation data. The cohorts that start at them
-   * leave their classes together. Those that reach them by way of another stay as alike as they were.
+   * Call this for strands that have just been linked to one strand, with the same validation data. The cohorts that
+   * start at them leave their classes together. Cohorts that reach them by way of another strand stay as alike as they
+   * were.
    */
   noteRenewal(strandIds: number[]): void {
     const text = `SELECT class_id, json_group_array(cohort_id) FROM json_each(?) CROSS JOIN cohorts c ON strand_id = value

@@ -13,7 +13,7 @@ export interface CohortTraits {
   track: Track;
   syntax: Syntax;
   canonicalization: Canonicalization | null;
-  /** Of the current chain, and of the objects' stored hashes. */
+  /** The digest of the current chain, and of the objects' stored hashes. */
   digest: Digest;
   keepUntil: Time | null;
   /** 0 where ersd holds only digests. */
@@ -30,9 +30,9 @@ export interface CohortTraits {
   previousValidationId: number | null;
   /** For records that began as imports: the validation data that they keep outside their tokens, if any. */
   importedDataId: number | null;
-  /** Under a legal hold, which outweighs `keepUntil`. */
+  /** The records are under a legal hold, which outweighs `keepUntil`. */
   held: 1 | null;
-  /** In the bin. */
+  /** The records are in the bin. */
   deleted: 1 | null;
 }
 
@@ -66,7 +66,7 @@ export const NO_HISTORY = {
   importedDataId: null,
 } as const;
 
-/** Their order makes up the stored key. */
+/** The order of these traits makes up the stored key. */
 const TRAITS = [
   'track',
   'syntax',
@@ -135,12 +135,12 @@ export class Cohorts {
     return cohort;
   }
 
-  /** Those whose records wait for their first timestamp. */
+  /** The cohorts whose records wait for their first timestamp. */
   pending(): Cohort[] {
     return this.unstamped().filter(isWhole);
   }
 
-  /** Those that would be pending, but cannot be read. */
+  /** The cohorts that would be pending, but cannot be read. */
   damagedPending(): Cohort[] {
     // A stamped cohort that has lost its strand is in a class, and counts there.
     return this.unstamped().filter((row) => !isWhole(row) && this.classes.idOf(row.id) === undefined);
@@ -161,7 +161,7 @@ export class Cohorts {
     return this.sql.tuples<[number]>(`SELECT id FROM ${ENDING}`).flat();
   }
 
-  /** It holds for a cohort that cannot be read, too. */
+  /** Whether a cohort is in the bin. This works for a cohort that cannot be read, too. */
   isDeleted(id: number): boolean {
     return this.sql.value('SELECT deleted FROM cohorts WHERE id = ?', id) === 1;
   }

@@ -8,7 +8,7 @@ export class DamagedRecords {
     return this.sql.value<string>('SELECT message FROM damaged_records WHERE record_id = ?', recordId);
   }
 
-  /** One question for a page of records, since one for each costs as much as checking them. */
+  /** Asks in one query for a page of records, since a query for each costs as much as checking them. */
   among(records: { id: number }[]): Map<number, string> {
     const text = 'SELECT record_id, message FROM damaged_records WHERE record_id IN (SELECT value FROM json_each(?))';
     return new Map(this.sql.tuples<[number, string]>(text, JSON.stringify(records.map(({ id }) => id))));

@@ -11,7 +11,7 @@ import type { Strand } from './stamps.js';
 
 const STRANDS_AT_ONCE = 1000;
 
-/** Its maps go from ids there to ids here, so it must not outlive a transaction that fails. */
+/** A copier maps ids in `from` to ids in `to`, so it must not outlive a transaction that fails. */
 export class EvidenceCopier {
   private readonly histories: Histories;
   private readonly signers = new Map<number, number>();
@@ -26,7 +26,7 @@ export class EvidenceCopier {
     this.histories = new Histories(from);
   }
 
-  /** Comes first, and for all cohorts at once: a link must lead to a later row, and many strands lead to one. */
+  /** Call this first, and for all cohorts at once: a link must lead to a later row, and many strands lead to one. */
   copyTimestamps(cohortIds: Iterable<number>): void {
     const { from, to, histories } = this;
     const wanted = new Map<number, Strand>();
@@ -79,7 +79,7 @@ export class EvidenceCopier {
     };
   }
 
-  /** What the tables beside `records` and `objects` have of one record. Call inside a transaction. */
+  /** Copies what the tables beside `records` and `objects` have of one record. Call inside a transaction. */
   copyParticulars(thereId: number, hereId: number, cohortId: number, objects: number): void {
     const { from, to } = this;
     const subject = from.imports.subjectOf(thereId);

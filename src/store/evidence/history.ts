@@ -14,7 +14,7 @@ export interface Step {
 export interface StoredChain {
   imported: boolean;
   steps: [Step, ...Step[]];
-  /** What joined the last token when a hash-tree renewal closed the chain. Null while it is open. */
+  /** The data that joined the last token when a hash-tree renewal closed the chain. Null while it is open. */
   closedWith: number | null;
 }
 
@@ -29,7 +29,7 @@ export interface History {
 
 const REMEMBERED = 500;
 
-/** Follows links through the store. It remembers what it has read, so a renewal's result needs a new one. */
+/** Follows links through the store. An instance remembers what it has read, so seeing a renewal takes a new one. */
 export class Histories {
   private readonly cohorts = boundedCache<number, Cohort>(REMEMBERED);
   private readonly histories = boundedCache<number, History>(REMEMBERED);
@@ -42,7 +42,7 @@ export class Histories {
     return remember(this.cohorts, id, () => this.store.cohorts.get(id));
   }
 
-  /** Nothing while the cohort is pending. */
+  /** Returns undefined while the cohort is pending. */
   of(cohort: Cohort): History | undefined {
     return cohort.strandId === null
       ? undefined

@@ -9,7 +9,7 @@ import type { Blobs } from './blobs.js';
 /** The validation data that an imported record keeps outside its tokens. */
 export interface ImportedData {
   shared: ValidationData;
-  /** One for each timestamp. */
+  /** The data beside each timestamp, in their order. */
   beside: ValidationData[];
 }
 
@@ -28,7 +28,7 @@ export class Imports {
     private readonly blobs: Blobs,
   ) {}
 
-  /** `subject` identifies the data that it came with. `tokenRanges` are in order and do not overlap. */
+  /** `subject` identifies the data that the record came with. `tokenRanges` are in order and do not overlap. */
   add(recordId: number, bytes: Buffer, subject: string, tokenRanges: [start: number, end: number][]): void {
     const pieces: Buffer[] = [];
     const tokens: [offset: number, blobId: number][] = [];
@@ -62,7 +62,7 @@ export class Imports {
     return bytes;
   }
 
-  /** Returns the id of a blob that lists it, or null if the record has none. Call inside a transaction. */
+  /** Stores a record's `ImportedData`. Returns its blob's id, or null if there is none. Call inside a transaction. */
   putData(record: EvidenceRecord): number | null {
     const data = importedDataOf(record);
     return data ? this.saveData(data) : null;
@@ -87,7 +87,7 @@ export class Imports {
     return this.sql.all(text, fingerprint(bytes));
   }
 
-  /** What identifies the data that the record came with. Nothing if it was not imported. */
+  /** What identifies the data that the record came with. Undefined if the record was not imported. */
   subjectOf(recordId: number): string | undefined {
     return this.sql.value<string>('SELECT subject FROM imports WHERE record_id = ?', recordId);
   }

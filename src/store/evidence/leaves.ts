@@ -4,7 +4,7 @@ import { damaged } from '../damage.js';
 
 export interface Leaf {
   index: number;
-  /** Back to back. Empty where the list has one value, because that is the leaf itself. */
+  /** The first list's hashes, back to back. Empty where the list has one value, because that is the leaf itself. */
   firstList: Buffer;
 }
 

@@ -9,14 +9,16 @@ export class Presented {
     const text = 'SELECT digest, hash, seal FROM presented WHERE record_id = ? AND position = ?';
     const rows = this.sql.tuples<[Digest, Buffer, string | null]>(text, recordId, position);
     return Object.fromEntries(
-      rows.filter(([digest, hash, seal]) => seal === null || seal === sealOf(recordId, position, digest, hash)),
+      rows.filter(
+        ([digest, hash, checksum]) => checksum === null || checksum === checksumOf(recordId, position, digest, hash),
+      ),
     );
   }
 
   set(recordId: number, position: number, hashes: Hashes): void {
     const text = 'REPLACE INTO presented (record_id, position, digest, hash, seal) VALUES (?, ?, ?, ?, ?)';
     for (const [digest, hash] of Object.entries(hashes)) {
-      this.sql.run(text, recordId, position, digest, hash, sealOf(recordId, position, digest, hash));
+      this.sql.run(text, recordId, position, digest, hash, checksumOf(recordId, position, digest, hash));
     }
   }
 
@@ -27,6 +29,6 @@ export class Presented {
 }
 
 /** No data is left to check a presented hash against, and a renewal would make a flipped bit in it permanent. */
-function sealOf(recordId: number, position: number, digest: string, hash: Buffer): string {
+function checksumOf(recordId: number, position: number, digest: string, hash: Buffer): string {
   return fingerprint(`${recordId} ${position} ${digest} ${hash.toString('hex')}`).slice(0, 16);
 }

@@ -11,7 +11,7 @@ type Row = [
   id: number,
   position: number | null,
   record: [cohortId: number, addedAt: Time, firstId: number | null, encryptionId: number | null, leaves: string],
-  place: [
+  location: [
     folder: string | null,
     name: string | null,
     origin: NewObject['origin'] | null,
@@ -29,9 +29,9 @@ const COLUMNS = `r.id, position,
 export function selectRecords(sql: Sql, condition: string, ...values: Value[]): StoredRecord[] {
   const source = `(SELECT * FROM records WHERE ${condition}) r LEFT JOIN objects ON record_id = r.id LEFT JOIN folders f ON f.id = folder_id`;
   const records: StoredRecord[] = [];
-  for (const [id, position, record, place, content] of inOrder(sql.bulk<Row>(COLUMNS, source, ...values))) {
+  for (const [id, position, record, location, content] of inOrder(sql.bulk<Row>(COLUMNS, source, ...values))) {
     if (records.at(-1)?.id !== id) records.push(recordOf(id, record));
-    if (position !== null) records.at(-1)?.objects.push(objectOf(place, content));
+    if (position !== null) records.at(-1)?.objects.push(objectOf(location, content));
   }
   return records;
 }
@@ -86,7 +86,7 @@ export function selectHashes(sql: Sql, cohortId: number, limit: number): RecordH
   return records;
 }
 
-/** By record and position. The rows come that way in practice, which makes this cheap, but SQL does not promise it. */
+/** Sorts rows by record and position. They come so in practice, which makes this cheap, but SQL does not promise it. */
 function inOrder<R extends [id: number, position: number | null, ...unknown[]]>(rows: R[]): R[] {
   return rows.sort((a, b) => a[0] - b[0] || (a[1] ?? 0) - (b[1] ?? 0));
 }

@@ -14,13 +14,13 @@ export interface NewObject extends Stat {
   origin?: 'upload' | 'metadata';
   absence?: Absence;
   reading: Reading;
-  /** Under the cohort's digest. */
+  /** The object's hash under the cohort's digest. */
   hash: Buffer;
 }
 
 export interface StoredObject extends Omit<NewObject, 'location'> {
   path?: string;
-  /** In place of `path`, once its absence is accepted. */
+  /** The last path, which stands instead of `path` once the object's absence is accepted. */
   formerPath?: string;
 }
 
@@ -35,7 +35,7 @@ export interface NewRecord {
   /** On the second track: the record that this one doubles. `previous` is the one added just before it. */
   firstId?: number | 'previous';
   encryptionId?: number;
-  /** For a record that is copied with its evidence. It keeps its id only if no record has had that one yet. */
+  /** A record that is copied with its evidence has these three. It keeps `id` only if no record has had it yet. */
   id?: number;
   addedAt?: Time;
   leaves?: Buffer | null;
@@ -67,8 +67,8 @@ export function pathsOf({ objects }: StoredRecord): string[] {
   return paths.length > 1 ? [...new Set(paths)] : paths;
 }
 
-/** Where the objects are or were. Those in a container share one place. */
+/** The paths where the objects are or were. The objects in a container share one path. */
 export function lastPathsOf(objects: StoredObject[]): string[] {
-  const places = objects.flatMap(({ path, formerPath }) => path ?? formerPath ?? []);
-  return places.length > 1 ? [...new Set(places)] : places;
+  const paths = objects.flatMap(({ path, formerPath }) => path ?? formerPath ?? []);
+  return paths.length > 1 ? [...new Set(paths)] : paths;
 }

@@ -10,7 +10,7 @@ import { type Cohorts, Tally } from './cohorts.js';
 import { type NewObject, type NewRecord, type StoredRecord, sizeOf } from './record.js';
 import { type RecordHashes, selectHashes, selectRecords } from './record-rows.js';
 
-/** A record's way into another cohort, with what changes on the way. */
+/** A record's move into another cohort, with what changes in the move. */
 export interface CohortChange {
   id: number;
   from: number;
@@ -51,7 +51,7 @@ const AMONG = 'IN (SELECT value FROM json_each(?))';
 const KEPT = `id ${NOT_IN_BIN}`;
 const MOVE = 'UPDATE records SET cohort_id = ?, leaves = ? WHERE id = ? AND cohort_id = ?';
 
-/** The records in the bin are left out, but where a cohort or a scope asks for them. */
+/** The table of records. Records in the bin are left out, except where a cohort or a scope asks for them. */
 export class Records {
   constructor(
     private readonly sql: Sql,
@@ -70,7 +70,7 @@ export class Records {
     return this.adding(now, (add) => add(records));
   }
 
-  /** For many calls in one transaction. The rows are there at once, and the counts are written at the end. */
+  /** Lets `work` add often in one transaction. The rows are there at once, and the counts are written at the end. */
   adding<T>(now: Time, work: (add: (records: NewRecord[]) => number[]) => T): T {
     return this.sql.transaction(() => {
       const tally = new Tally();
@@ -148,7 +148,10 @@ export class Records {
     });
   }
 
-  /** Their leaves stay in the trees, where their neighbours' proofs need them. They must have been read in this transaction. */
+  /**
+   * Removes records, which must have been read in this transaction. Their leaves stay in the trees, where their
+   * neighbours' proofs need them.
+   */
   remove(records: StoredRecord[]): void {
     const ids = records.map(({ id }) => id);
     const tally = new Tally();
@@ -199,7 +202,7 @@ export class Records {
       : records;
   }
 
-  /** A cohort's records, a few at first: most callers want one. */
+  /** Yields a cohort's records. The first page is short, since most callers want one record. */
   *in(cohortId: number): Generator<StoredRecord> {
     for (let [last, limit] = [0, 2]; ; limit = PAGE_SIZE) {
       const page = selectRecords(this.sql, 'cohort_id = ? AND id > ? ORDER BY id LIMIT ?', cohortId, last, limit);
@@ -223,7 +226,7 @@ export class Records {
       .map(([id, cohortId, hex]) => [id, cohortId, hex === null ? null : Number.parseInt(hex, 16)]);
   }
 
-  /** Those of a cohort for which a client has presented data. */
+  /** The records of a cohort for which a client has presented data. */
   presentedIn(cohortId: number): StoredRecord[] {
     return selectRecords(this.sql, 'id IN (SELECT record_id FROM presented) AND +cohort_id = ?', cohortId);
   }
@@ -233,7 +236,7 @@ export class Records {
     return selectRecords(this.sql, condition, id, from, until, limit);
   }
 
-  /** No statement stays open between pages, so the caller may write and wait. */
+  /** Yields records in the order of ids. No statement stays open between pages, so the caller may write and wait. */
   *each(among?: RecordFilter, afterId = 0): Generator<StoredRecord> {
     for (let last: number | undefined = afterId; last !== undefined; ) {
       const page = this.after(last, PAGE_SIZE, among);
@@ -265,7 +268,7 @@ export class Records {
     }
   }
 
-  /** From whichever of the places that know it can still be read. */
+  /** The highest id that was ever given, from whichever of the three tables that know it can still be read. */
   private highestId(): number {
     const ids = [0];
     damageFoundBy(() => ids.push(this.state.get('lastRecordId') ?? 0));

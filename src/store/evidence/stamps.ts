@@ -24,11 +24,11 @@ export interface Stamp {
   authority: string | null;
   reason: string | null;
   policyId: number | null;
-  /** How its archive timestamp is written, for life. docs/storage.md has the differences. */
+  /** How the stamp's archive timestamp is written, for life. docs/storage.md has the differences. */
   dialect: 1 | typeof DIALECT;
 }
 
-/** That of new stamps. */
+/** The dialect of new stamps. */
 export const DIALECT = 2;
 
 /** A stamp in one form, on one track. Timestamp renewal links it to a leaf of a later stamp, once and for good. */
@@ -39,11 +39,11 @@ export interface Strand {
   track: Track;
   nextId: number | null;
   nextLeaf: number | null;
-  /** What joined the token before that link covered it. */
+  /** The validation data that joined the token before the link covered it. */
   validationId: number | null;
 }
 
-/** Nodes in one row. A path reads at most one row for each level. */
+/** How many nodes of a tree are in one row. A path reads at most one row for each level. */
 export const CHUNK_NODES = 256;
 
 const STAMP = `SELECT id, token_id tokenId, signer_id signerId, digest, gen_time genTime, leaf_count leafCount, kind, records,
@@ -70,7 +70,7 @@ export class Stamps {
     return id;
   }
 
-  /** For a stamp of another database. A token that is here already serves, and gains its tree if it came without. */
+  /** Takes over a stamp of another database. A token that is here already serves, and gains its tree if it had none. */
   adopt(stamp: Omit<Stamp, 'id' | 'tokenId'>, token: Buffer, nodes: Buffer | undefined): number {
     const isNew = !this.blobs.has(fingerprint(token));
     const id = this.add(stamp, token);
@@ -97,7 +97,7 @@ export class Stamps {
     }
   }
 
-  /** All nodes of its tree. */
+  /** All nodes of a stamp's tree, back to back. */
   tree({ id, leafCount }: Stamp): Buffer {
     const chunks: Buffer[] = [];
     while (chunks.length * CHUNK_NODES < nodeCount(leafCount)) chunks.push(this.chunk(id, chunks.length));
@@ -140,7 +140,7 @@ export class Stamps {
     return strand;
   }
 
-  /** Oldest first. */
+  /** The strands of a stamp in this form and on this track, oldest first. */
   strandsOf(stampId: number, formId: number, track: Track): Strand[] {
     return this.sql.all(
       `${STRAND} WHERE stamp_id = ? AND form_id = ? AND track = ? ORDER BY id`,
@@ -166,7 +166,7 @@ export class Stamps {
     return this.sql.value<number>('SELECT max(id) FROM strands') ?? 0;
   }
 
-  /** False if the strand has been renewed already. */
+  /** Links a strand to a leaf of a later one. Returns false if the strand has been renewed already. */
   link(strandId: number, nextId: number, leaf: number, validationId: number): boolean {
     const text = 'UPDATE strands SET next_id = ?, next_leaf = ?, validation_id = ? WHERE id = ? AND next_id IS NULL';
     return this.sql.run(text, nextId, leaf, validationId, strandId) === 1;

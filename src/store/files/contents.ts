@@ -27,7 +27,7 @@ export type LocatedObject = ProtectedVersion & Location;
 export type Proof = ProtectedVersion & { folder: string | null; isAlone: boolean; firstId: number | null };
 
 const HAS_HASH = 'substr(hash, 1, 5) = substr(unhex(wanted.value), 1, 5) AND hash = unhex(wanted.value)';
-/** Takes the parts, and then the hashes. */
+/** The parameters of this source are the index's parts and then the hashes, both as JSON. */
 const MATCHING = `json_each(?) part CROSS JOIN json_each(?) wanted
   CROSS JOIN objects INDEXED BY objects_by_hash ON record_id >> 17 = part.value AND ${HAS_HASH}`;
 const WITH_FOLDER = 'CROSS JOIN folders f ON f.id = folder_id';
@@ -55,7 +55,7 @@ export class Contents {
     };
   }
 
-  /** Those that only a CMS signature can have. */
+  /** The readings in use that only a CMS signature can have. */
   signatureReadings(): Reading[] {
     return this.sql.tuples<[Reading]>("SELECT DISTINCT reading FROM objects WHERE reading LIKE 'cms:%'").flat();
   }
@@ -65,9 +65,9 @@ export class Contents {
     return this.sql.bulk<[number]>('record_id', source, this.parts(), listed(hashes), digest).flat();
   }
 
-  /** Leaves out uploads, whose place is ersd's own business, and records from the id `before` on. */
+  /** Finds files by hash. Uploads, whose paths are ersd's own business, and ids from `before` on are left out. */
   filesWith(hashes: Buffer[], before: number = Number.MAX_SAFE_INTEGER): LocatedObject[] {
-    return this.placed(MATCHING, 'record_id < ?', this.parts(before), listed(hashes), before);
+    return this.selectLocated(MATCHING, 'record_id < ?', this.parts(before), listed(hashes), before);
   }
 
   proofsOf(hashes: Buffer[]): Proof[] {
@@ -84,7 +84,7 @@ export class Contents {
       );
   }
 
-  /** Those of the hashes that more than one object has. */
+  /** Picks the hashes that more than one object has. */
   sharedAmong(hashes: Buffer[]): Buffer[] {
     const source = `(SELECT wanted.value FROM ${MATCHING} GROUP BY 1 HAVING count(*) > 1)`;
     return this.sql
@@ -92,7 +92,7 @@ export class Contents {
       .map(([hex]) => Buffer.from(hex, 'hex'));
   }
 
-  /** Those of the hashes that a record before the id `before` has, which is in the bin or has a keep-until day. */
+  /** Picks the hashes that belong to a record with an id below `before` that is in the bin or has a keep-until day. */
   endingAmong(hashes: Buffer[], before: number): Buffer[] {
     const source = `${MATCHING} ${WITH_ANY_COHORT} WHERE record_id < ? AND (keep_until IS NOT NULL OR deleted)`;
     const found = this.sql.bulk<[string]>('wanted.value', source, this.parts(before), listed(hashes), before);
@@ -107,20 +107,20 @@ export class Contents {
     return digests.length > 1 && this.sql.value(text) !== undefined;
   }
 
-  /** Files whose hashes cannot be compared with those of `unlike`. It reads the whole table. */
+  /** The files of these sizes whose hashes cannot be compared with those of `unlike`. This reads the whole table. */
   filesSized(sizes: number[], unlike: { track: Track; digest: Digest; reading: Reading }): LocatedObject[] {
     const condition = `size IN (SELECT value FROM json_each(?)) AND absence IS NULL AND track = ?
       AND (digest <> ? OR coalesce(reading, 'bytes') <> ?)`;
-    return this.placed('objects', condition, JSON.stringify(sizes), unlike.track, unlike.digest, unlike.reading);
+    return this.selectLocated('objects', condition, JSON.stringify(sizes), unlike.track, unlike.digest, unlike.reading);
   }
 
-  /** Those of the index that hold ids below `before`, as JSON. */
+  /** The numbers of the index's parts that hold ids below `before`, as JSON. */
   private parts(before = Infinity): string {
     const last = Math.min(this.sql.value<number>('SELECT max(record_id) FROM objects') ?? 0, before);
     return JSON.stringify(Array.from({ length: Math.floor(last / 2 ** 17) + 1 }, (_, part) => part));
   }
 
-  private placed(source: string, condition: string, ...values: Value[]): LocatedObject[] {
+  private selectLocated(source: string, condition: string, ...values: Value[]): LocatedObject[] {
     return this.sql
       .bulk<[...ProtectedRow, folder: string]>(
         `${PROTECTED}, f.path`,
@@ -131,7 +131,7 @@ export class Contents {
       .sort((a, b) => a.recordId - b.recordId);
   }
 
-  /** Whether the folder has a file whose content no record knows at a place outside `top`. */
+  /** Whether the folder has a file whose content no record knows at a path outside `top`. */
   hasUniqueIn(folder: string, top: string): boolean {
     const text = `SELECT 1 FROM folders f CROSS JOIN objects own ON own.folder_id = f.id WHERE f.path = ? AND own.absence IS NULL
       AND own.record_id ${NOT_IN_BIN} AND NOT EXISTS (
@@ -154,9 +154,9 @@ export class Contents {
     );
     const { size } = DIGESTS[digest];
     const alone = chunks.flatMap(([stampId, leafCount, number, nodes]) =>
-      Array.from({ length: Math.min(CHUNK_NODES, leafCount - number * CHUNK_NODES) }, (_, place) => place)
-        .filter((place) => hash.equals(nodes.subarray(place * size, (place + 1) * size)))
-        .flatMap((place) => this.recordsAt(stampId, appendLeaf(null, number * CHUNK_NODES + place, [hash]))),
+      Array.from({ length: Math.min(CHUNK_NODES, leafCount - number * CHUNK_NODES) }, (_, position) => position)
+        .filter((position) => hash.equals(nodes.subarray(position * size, (position + 1) * size)))
+        .flatMap((position) => this.recordsAt(stampId, appendLeaf(null, number * CHUNK_NODES + position, [hash]))),
     );
     return [...alone, ...this.sql.tuples<[number]>('SELECT id FROM records WHERE instr(leaves, ?)', hash).flat()];
   }

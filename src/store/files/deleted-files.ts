@@ -29,7 +29,7 @@ export class DeletedFiles {
       .map((row) => Object.assign(versionOf(row), { folder: row[7], rowId: row[8] }));
   }
 
-  /** For the files that these records have now. Those in the bin were noted when they went there. */
+  /** Makes a note for each file that these records have now. Records in the bin were noted when they went there. */
   note(recordIds: number[]): void {
     this.sql.run(
       `INSERT INTO deleted_objects (folder_id, name, reading, size, mtime, ctime, digest, hash)
@@ -40,7 +40,7 @@ export class DeletedFiles {
     );
   }
 
-  /** For records that are back from the bin. */
+  /** Drops the notes at the paths of records that are back from the bin. */
   forgetPathsOf(recordIds: number[]): void {
     this.sql.run(
       `DELETE FROM deleted_objects WHERE (folder_id, name) IN
@@ -53,7 +53,7 @@ export class DeletedFiles {
     this.sql.run('DELETE FROM deleted_objects WHERE rowid = ?', rowId);
   }
 
-  /** Notes how the file looks now, so that it is not read again. */
+  /** Stores the file's present stat in its note, so that the file is not read again. */
   refresh({ rowId }: DeletedFile, { size, mtime, ctime }: Stat): void {
     this.sql.run(
       'UPDATE deleted_objects SET size = ?, mtime = ?, ctime = ? WHERE rowid = ?',

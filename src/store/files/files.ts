@@ -73,7 +73,7 @@ export function protectedVersionOf(row: [...ProtectedRow, ...unknown[]]): Protec
   });
 }
 
-/** A range, which the index on paths serves: "0" comes right after "/". */
+/** `UNDER` is a range, which the index on paths serves: "0" comes right after "/". */
 const STEM = "iif(@top = '/', '', @top)";
 export const UNDER: string = `(path = @top OR (path >= ${STEM} || '/' AND path < ${STEM} || '0'))`;
 
@@ -103,12 +103,12 @@ export class Files {
     return this.sql.value<number>('SELECT id FROM folders WHERE path = ?', path);
   }
 
-  /** Oldest first. */
+  /** The contents that a path has had, oldest first. */
   versions({ folder, name }: Location): ProtectedVersion[] {
     return this.versionsAmong(folder, [name]);
   }
 
-  /** One question for a page of files spares one for each. */
+  /** Like `versions`, for a page of files in one query. */
   versionsAmong(folder: string, names: string[]): ProtectedVersion[] {
     const source = `${NAMED} CROSS JOIN objects ON folder_id = f.id AND name = value ${WITH_COHORT}`;
     return this.sql
@@ -161,7 +161,7 @@ export class Files {
     return [...new Set(ids)].sort((a, b) => a - b);
   }
 
-  /** The same for this very path. */
+  /** The records that have, or last had, a file at exactly this path, in the order of their ids. */
   recordsAt(path: string, scope: Scope = 'kept'): number[] {
     const text = `SELECT DISTINCT record_id FROM folders f CROSS JOIN objects ON folder_id = f.id
       WHERE path = @folder AND name = @name AND record_id ${IN_SCOPE[scope]} ORDER BY record_id`;
@@ -176,7 +176,7 @@ export class Files {
     return [...new Set(paths.map((path) => path.slice(0, `${path}/`.indexOf(part) + part.length - 1)))];
   }
 
-  /** The files that ersd stored itself, with a hash of each. Those of the records in the bin are among them. */
+  /** The files that ersd stored itself, with a hash of each. The files of records in the bin are among them. */
   uploads(): (Version & Location)[] {
     const source = `objects ${WITH_ANY_COHORT} CROSS JOIN folders f ON f.id = folder_id WHERE origin IS NOT NULL AND first_id IS NULL`;
     return this.sql
@@ -184,7 +184,7 @@ export class Files {
       .map((row) => Object.assign(versionOf(row), { folder: row[7] }));
   }
 
-  /** False if another process has moved or deleted the object meanwhile. */
+  /** Notes that an object is at `to`, with this stat. False if another process has moved or deleted it meanwhile. */
   place(object: Location & ProtectedVersion, to: Location, { size, mtime, ctime, revision }: Stat): boolean {
     const text = `UPDATE objects SET folder_id = ?, name = ?, size = ?, mtime = ?, ctime = ?, revision = ?, absence = NULL
       WHERE ${STILL_THERE}`;
@@ -210,7 +210,7 @@ export class Files {
     this.sql.run(`UPDATE objects SET revision = ? WHERE ${STILL_THERE}`, revision, ...this.keyOf(object));
   }
 
-  /** For a version that is no longer in its bucket. False if the object has changed meanwhile. */
+  /** Forgets a version that is no longer in its bucket. Returns false if the object has changed meanwhile. */
   dropRevision(recordId: number, position: number, revision: string): boolean {
     const text =
       "UPDATE objects SET revision = NULL WHERE record_id = ? AND position = ? AND revision = ? AND absence = 'accepted'";
@@ -257,7 +257,7 @@ export class Files {
       const folders = this.sql.all<{ id: number; path: string }>(`SELECT id, path FROM folders WHERE ${UNDER}`, {
         top: old,
       });
-      // Their paths are freed first, since a new path may be one of the old ones.
+      // The folders' paths are freed first, since a new path may be one of the old ones.
       for (const { id } of folders) this.sql.run('UPDATE folders SET path = id WHERE id = ?', id);
       for (const { id, path } of folders) {
         const next = target + path.slice(old.length);

@@ -4,10 +4,10 @@ import type { Sql } from '../sqlite/sql.js';
 /** What all processes on one database know about an authority. */
 export interface AuthorityState {
   name: string;
-  /** A hash of the configuration under which its last token came. */
+  /** A hash of the configuration under which the authority's last token came. */
   settings: string | null;
   signerId: number | null;
-  /** Its last token, which says what it offers. */
+  /** The authority's last token, which says what it offers. */
   token: Buffer | null;
   genTime: Time | null;
   learnedAt: Time | null;

@@ -2,7 +2,7 @@ import type { Sql } from '../sqlite/sql.js';
 
 export interface OwnBackup {
   name: string;
-  /** It rises with each backup, whatever the clock says. */
+  /** The number rises with each backup, whatever the clock says. */
   number: number;
 }
 
@@ -10,7 +10,7 @@ export interface OwnBackup {
 export class Backups {
   constructor(private readonly sql: Sql) {}
 
-  /** The newest first. */
+  /** Lists the backups, the newest first. */
   all(): OwnBackup[] {
     return this.sql.all('SELECT name, number FROM backups ORDER BY number DESC');
   }

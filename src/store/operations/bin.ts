@@ -1,13 +1,13 @@
 import type { Time } from '../../base/time.js';
 import type { Sql } from '../sqlite/sql.js';
 
-/** For queries that do not join the record's cohort, and so cannot ask for its trait `deleted`. */
+/** This condition is for queries that do not join the record's cohort, and so cannot ask for its trait `deleted`. */
 export const NOT_IN_BIN = 'NOT IN (SELECT record_id FROM bin)';
 
 /** The records that are kept, or those in the bin, or both. */
 export type Scope = 'kept' | 'bin' | 'any';
 
-/** What follows a record's id in a condition. */
+/** For each scope, the SQL that follows a record's id in a condition. */
 export const IN_SCOPE: Record<Scope, string> = {
   kept: NOT_IN_BIN,
   bin: 'IN (SELECT record_id FROM bin)',
@@ -32,7 +32,7 @@ export class Bin {
     return this.sql.value<Time>('SELECT since FROM bin WHERE record_id = ?', recordId);
   }
 
-  /** The records that have been there since this time or longer. */
+  /** The records that have been in the bin since `until` or longer. */
   recordIds(until: Time = Number.MAX_SAFE_INTEGER): number[] {
     const ids = this.sql.bulk<[number]>('record_id', 'bin WHERE since <= ?', until).flat();
     return ids.sort((a, b) => a - b);

@@ -5,7 +5,7 @@ import type { Sql } from '../sqlite/sql.js';
 export interface Hold {
   recordId: number;
   entryId: number;
-  /** That entry's key. */
+  /** The key of that log entry. */
   key: string;
   since: Time;
   by: string;

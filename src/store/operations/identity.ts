@@ -14,7 +14,10 @@ export function isIdentity(text: string): boolean {
   return text.length === LENGTH && /^[0-9a-f]+$/.test(text);
 }
 
-/** Formats 1 and 2 stored none. The first token that the archive bought is the same in it and in all its backups. */
+/**
+ * The identity of a database in format 1 or 2, which stored none. It is taken from the first token that the archive
+ * bought, which is the same in it and in all its backups.
+ */
 export function identityOfEarlier(db: Database.Database): string | undefined {
   const text =
     "SELECT sha256 FROM stamps s JOIN blobs b ON b.id = token_id WHERE kind <> 'imported' ORDER BY s.id LIMIT 1";

@@ -26,7 +26,7 @@ export interface Author {
   reason?: string | null;
 }
 
-/** For what follows from the configuration, or from the passing of time. */
+/** The author of decisions that follow from the configuration, or from the passing of time. */
 export const BY_ERSD = 'ersd';
 
 export interface NewLogEntry extends Author {
@@ -37,19 +37,19 @@ export interface NewLogEntry extends Author {
 
 export interface LogEntry extends Required<NewLogEntry> {
   id: number;
-  /** The same in every database that has the entry. */
+  /** Unlike `id`, the key is the same in every database that has the entry. */
   key: string;
   /** The identity of the archive that wrote it. */
   archive: string;
 }
 
-/** A record, and where its data was at the time. An entry from another archive may name a record that this one lacks. */
+/** A record, and where its data was at the time. Another archive's entry may name a record that this one lacks. */
 export type LogSubject = [recordId: number | null, path: string | null];
 
 export function subjectsOf(records: StoredRecord[]): LogSubject[] {
   return records.flatMap(({ id, objects }): LogSubject[] => {
-    const places = lastPathsOf(objects);
-    return places.length > 0 ? places.map((path) => [id, path]) : [[id, null]];
+    const paths = lastPathsOf(objects);
+    return paths.length > 0 ? paths.map((path) => [id, path]) : [[id, null]];
   });
 }
 
@@ -63,7 +63,7 @@ export class DecisionLog {
     private readonly identity: () => string,
   ) {}
 
-  /** Call inside the transaction that it tells of. Returns the entry's id. */
+  /** Call inside the transaction that the entry tells of. Returns the entry's id. */
   add(entry: NewLogEntry & Partial<Pick<LogEntry, 'key' | 'archive'>>, subjects: LogSubject[] = []): number {
     const { key = randomUUID(), archive = this.identity(), time, action, by, reason = null, details = {} } = entry;
     const id = this.sql.insert(
@@ -79,7 +79,7 @@ export class DecisionLog {
     this.sql.insertRows('log_records', ['entry_id', 'record_id', 'path'], values);
   }
 
-  /** Oldest first. A clock that was set back does not change the order of one archive's entries. */
+  /** The entries, oldest first. A clock that was set back does not change the order of one archive's entries. */
   entries(ids?: number[]): LogEntry[] {
     const text = `SELECT * FROM (${ENTRY} ORDER BY max(time) OVER (PARTITION BY archive ORDER BY id), id)`;
     const wanted = ids && new Set(ids);
@@ -105,7 +105,7 @@ export class DecisionLog {
     return this.sql.tuples<[number]>(text, { ids: JSON.stringify(recordIds), top }).flat();
   }
 
-  /** Those of the records that some entry with this action names. */
+  /** Picks the records that some entry with this action names. */
   recordsNamedBy(action: Action, recordIds: number[]): Set<number> {
     const source = `json_each(?) CROSS JOIN log_records ON record_id = value CROSS JOIN log l ON l.id = entry_id WHERE action = ?`;
     return new Set(this.sql.bulk<[number]>('record_id', source, JSON.stringify(recordIds), action).flat());

@@ -20,7 +20,7 @@ export interface AuditState {
   finishedAt?: Time;
   /** In the middle of a round: when the rolling audit is to take its next step. */
   nextAt?: Time;
-  /** Why its last step failed. */
+  /** Why the rolling audit's last step failed. */
   error?: string;
 }
 
@@ -35,7 +35,7 @@ export interface WatchCounts {
   excluded: number;
 }
 
-/** What became of the entries that a walk's listings gave. All but `listed` add up to it. */
+/** What became of the entries that a walk's listings gave. The other counts add up to `listed`. */
 export interface Balance {
   /** A folder counts only if it was not walked. */
   listed: number;
@@ -58,11 +58,11 @@ export interface Balance {
 export interface WaitingFile {
   path: string;
   reason: 'gone' | 'changing' | 'writing';
-  /** Its size and times, and since when by the system's clock it has had them. */
+  /** The file's size and times, and since when by the system's clock it has had them. */
   look: string;
   stillSince: Time;
   since: Time;
-  /** How many passes in a row have found it in a state that waiting should have ended. */
+  /** How many passes in a row have found the file in a state that waiting should have ended. */
   strikes: number;
 }
 
@@ -78,23 +78,23 @@ export interface ServiceState {
   uid: number;
   /** A fingerprint of all that decides what a process may read and write. */
   rights: string;
-  /** It was the daemon or the timer, and not just a command of the database's owner. */
+  /** The pass was the daemon's or the timer's, and not just a command of the database's owner. */
   isDeclared: boolean;
-  /** When its last pass ended or, in a very long one, last made progress. */
+  /** When the service's last pass ended or, in a very long one, last made progress. */
   aliveAt: Time;
   errors: string[];
   balance?: Balance;
   unreadable: Sample;
   empty: Sample;
   stuck: Sample;
-  /** Those of ersd's own files and secrets that it cannot read. */
+  /** The files and secrets of ersd's own that the service cannot read. */
   closed: Notice[];
 }
 
 export interface DaemonState {
   pid: number;
   configFile: string;
-  /** It stays set after a crash. */
+  /** This flag stays set after a crash. */
   isRunning: boolean;
   /** The latest starts that followed a crash. */
   crashes: Time[];
@@ -112,7 +112,7 @@ export interface Consultation {
   id: string;
   askedAt: Time;
   timestamps: boolean;
-  /** The process that has taken it up. */
+  /** The process that has taken the question up. */
   pid?: number;
   checks?: Check[];
 }
@@ -145,7 +145,7 @@ export interface Stall {
 export interface NotImported {
   kind: 'backup' | 'other-archive' | 'unreadable' | 'export' | 'beside';
   path: string;
-  /** It is 0 for a copy that cannot be read. */
+  /** How many records this archive lacks. The count is 0 for a copy that cannot be read. */
   records: number;
   /** Whose copy it is, or why it cannot be read. */
   detail?: string;
@@ -153,13 +153,13 @@ export interface NotImported {
 
 export interface OtherBackup {
   archive?: string;
-  /** How many of its records this archive lacks. */
+  /** How many of the backup's records this archive lacks. */
   lacking: number;
-  /** Whether some of those are for this archive's files, as a predecessor's would be. */
+  /** Whether some of the lacking records are for this archive's files, as a predecessor's would be. */
   isRelated?: boolean;
-  /** Where its database was. */
+  /** Where the backup's database was. */
   home?: string;
-  /** Why it cannot be read. It is then tried again. */
+  /** Why the backup cannot be read. It is then tried again. */
   failure?: string;
 }
 
@@ -169,16 +169,16 @@ export type FileSample = { path: string; size: number }[];
 /** What is known of the copies in the backup folder that this database did not make. */
 export interface OtherBackups {
   folder: string;
-  /** By file name. */
+  /** What was found in each copy, by file name. */
   examined: Record<string, OtherBackup>;
   /** The archives that a person has said may share the folder. */
   shared: string[];
-  /** Those that are taken to share it for as long as none of their files turns up here. */
+  /** The archives that are taken to share the folder for as long as none of their files turns up here. */
   strangers: Record<string, FileSample>;
 }
 
 interface Values {
-  /** The identity. */
+  /** The archive's identity. */
   archive: string;
   notImported: NotImported[];
   otherBackups: OtherBackups;
@@ -187,17 +187,17 @@ interface Values {
   /** Earlier formats kept no note of what was erased under the stamps up to this id. */
   lastStampBeforeLog: number;
   stalled: Stall[];
-  /** As they were last counted. `at` is when the count last changed. */
+  /** The workers as they were last counted. `at` is when the count last changed. */
   workers: WorkerStatus & { at: Time };
   filesRead: FilesRead;
   lastRecordId: number;
-  /** A check on the classes' counts. */
+  /** The number of stamped records, as a check on the classes' counts. */
   stampedRecords: number;
   lastPass: Time;
   lastSuccess: Time;
   /** Watched files and folders that the last pass could not read. */
   watchFailures: number;
-  /** What else the last pass left unprotected there. */
+  /** What else the last pass left unprotected in the watched folders. */
   watchCounts: WatchCounts;
   waiting: WaitingFile[];
   service: ServiceState;
@@ -207,12 +207,13 @@ interface Values {
   consultation: Consultation;
   /** When the clock was last seen to leap, or to differ from an authority's. An accepted timestamp ends that. */
   clockDoubtedAt: Time;
-  /** The id from which on records were added by another user, and the service has not yet looked at their files. */
+  /** The first id of the records that another user added, and whose files the service has not yet checked. */
   addedByOthers: number;
   /** When somebody first looked at an archive that has had no pass. */
   firstLook: Time;
-  /** By code: when each finding was first seen, and for how many records of each subject a person has acknowledged it. */
+  /** When each finding was first seen, by its code. */
   findingsSince: Record<string, Time>;
+  /** By a finding's code: for how many records of each subject a person has acknowledged it. */
   acknowledged: Record<string, Record<string, number>>;
   /** Files whose oldest proof is in a record that cannot be copied for them, and ends before they do. */
   olderDatesEnding: { path: string; recordId: number }[];
@@ -223,7 +224,7 @@ interface Values {
   /** Counts deletions, moves and changes of retention, which a backup must follow too. */
   edits: number;
   backup: BackupState;
-  /** Records renewed, ever. */
+  /** How many records were ever renewed, by the kind of renewal. */
   'renewed:timestamp': number;
   'renewed:hash-tree': number;
   /** A forced renewal that has begun and not ended. */
@@ -236,7 +237,7 @@ interface Values {
   [key: `digestTaken:${string}`]: { asked: string; at: Time; taken?: Digest };
 }
 
-/** Single values, as JSON. One that has been damaged reads as absent. */
+/** Single values, as JSON. A value that has been damaged reads as absent. */
 export class State {
   constructor(private readonly sql: Sql) {}
 

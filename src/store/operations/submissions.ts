@@ -18,7 +18,7 @@ const SUBMISSION = 'SELECT record_id recordId, client, key, content, imprint FRO
 export class Submissions {
   constructor(private readonly sql: Sql) {}
 
-  /** It takes the key over from a record in the bin. */
+  /** A new submission takes its key over from a record in the bin. */
   add(row: SubmissionRow): void {
     this.sql.run(
       'REPLACE INTO submissions (record_id, client, key, content, imprint) VALUES (@recordId, @client, @key, @content, @imprint)',
@@ -34,7 +34,7 @@ export class Submissions {
     return this.sql.get(`${SUBMISSION} WHERE record_id = ?`, recordId);
   }
 
-  /** Oldest first. */
+  /** The submissions with this imprint, oldest first. */
   byImprint(imprint: string): SubmissionRow[] {
     return this.sql.all(
       `${SUBMISSION} WHERE imprint = ? AND record_id ${NOT_IN_BIN} ORDER BY record_id LIMIT 1000`,

@@ -22,17 +22,17 @@ export interface Label {
   madeBy: { host: string; configuration: string; database: string };
   /** The files that `restore --into` writes, by their names. */
   settings: Map<string, Buffer>;
-  /** For a copy in the rotation. */
+  /** The copy's name and number, if it is in the rotation. */
   own?: OwnBackup;
 }
 
 export interface Summary {
-  /** Nothing for an archive of an earlier release that never bought a timestamp. */
+  /** The archive's identity. It is absent for an archive of an earlier release that never bought a timestamp. */
   archive?: string;
   madeBy?: Label['madeBy'];
   /** Counters that only ever rise in one archive, so that the later of two copies has none that is lower. */
   progress: number[];
-  /** That of the last backup in the rotation, which may be this one. */
+  /** The number of the last backup in the rotation, which may be this one. */
   number: number;
   /** The names of the copies in the rotation that its database had made. */
   ancestors: string[];
@@ -89,7 +89,7 @@ export function summaryOf(file: string): Summary {
   });
 }
 
-/** Empty for a backup of an earlier release. */
+/** The settings files in a backup, by name. A backup of an earlier release has none. */
 export function settingsIn(file: string): Map<string, Buffer> {
   return reading(file, (db) => {
     const hasTable = db.prepare("SELECT 1 FROM sqlite_schema WHERE name = 'settings'").get();

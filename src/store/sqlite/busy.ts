@@ -14,7 +14,7 @@ export function isBusy(error: unknown): boolean {
 }
 
 export interface Waiting {
-  /** In milliseconds. After it, the last attempt's error is thrown. */
+  /** How many milliseconds to keep trying. After that, the last attempt's error is thrown. */
   limit?: number;
   signal?: AbortSignal;
   /** Called once, if there is anything to wait for. */
@@ -30,7 +30,7 @@ export async function retryWhileBusy<T>(attempt: () => T, waiting: Waiting = {})
   }
 }
 
-/** As `retryWhileBusy`, for opening a database, which is synchronous. */
+/** Like `retryWhileBusy`, but it blocks the thread. It is for opening a database, which is synchronous. */
 export function blockWhileBusy<T>(attempt: () => T, waiting: Pick<Waiting, 'limit'> = {}): T {
   const attempts = attemptsOf(attempt, waiting);
   for (let step = attempts.next(); ; step = attempts.next()) {
@@ -49,7 +49,7 @@ function* attemptsOf<T>(attempt: () => T, { limit = BUSY_TIMEOUT, onWait }: Wait
       if (!isBusy(error) || performance.now() - start > limit) throw error;
     }
     if (isFirst) onWait?.();
-    // By chance, or two commands that start together could keep each other out for ever.
+    // The pause is random, or two commands that start together could keep each other out for ever.
     yield SHORTEST_PAUSE + Math.random() * Math.min((performance.now() - start) / 20, LONGEST_PAUSE);
   }
 }

@@ -14,7 +14,7 @@ import { explainSqlError } from './sql.js';
 export interface DatabaseOptions {
   /** Reads what can be read of a file that SQLite would refuse as cut short, and writes nothing to it. */
   salvage?: boolean;
-  /** On a disk with no room for SQLite's shared memory, does without that, which keeps other processes out meanwhile. */
+  /** If the disk has no room for SQLite's shared memory, does without it, which keeps other processes out. */
   mayLockOut?: boolean;
 }
 
@@ -109,8 +109,8 @@ function prepare(db: Database.Database, known: number, salvage: boolean): number
 }
 
 /**
- * An earlier ersd that has the file open would go on writing by its own format's rules, so nobody else may have it.
- * False if the file cannot be written.
+ * Migrates the file under an exclusive lock, since an earlier ersd that has it open would go on writing by its own
+ * format's rules. Returns false if the file cannot be written.
  */
 function convert(path: string, migrations: readonly Migration[]): boolean {
   if (!isWritable(path)) return false;

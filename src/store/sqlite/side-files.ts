@@ -12,7 +12,7 @@ export function foreignSideFiles(path: string): string[] {
     .filter((file) => existsSync(file) && !isWritable(file));
 }
 
-/** Only if they hold no commit, and nobody has the database open. */
+/** Removes side files that this user cannot write, but only if they hold no commit and nobody has the database open. */
 export function removeForeignSideFiles(path: string): void {
   const files = foreignSideFiles(path);
   if (files.length === 0) return;
@@ -23,7 +23,7 @@ export function removeForeignSideFiles(path: string): void {
     db.exec('PRAGMA locking_mode = EXCLUSIVE; SELECT count(*) FROM sqlite_schema');
     if (!statOrNothing(`${realPath(path)}-wal`)?.size) for (const file of files) rmSync(file, { force: true });
   } catch {
-    // The first write fails, and names them.
+    // If the files stay, the first write fails, and its error names them.
   } finally {
     db?.close();
   }

@@ -53,7 +53,7 @@ export class Sql {
     return this.prepare(text).run(...values).changes;
   }
 
-  /** Inserts rows of `columns`, given back to back. Many to a statement, since a call costs more than a row. */
+  /** Inserts rows of `columns`, given back to back. One statement takes many, since a call costs more than a row. */
   insertRows(table: string, columns: string[], values: Value[]): void {
     const row = `(${columns.map(() => '?').join()})`;
     for (let at = 0; at < values.length; ) {

@@ -10,7 +10,7 @@ export interface StructureCheck {
   damage: string[];
   /** False if SQLite finds fault with its own pages. */
   isReadable: boolean;
-  /** Whether some of it is in counts or classes, which can be derived again. */
+  /** Whether some of the damage is in counts or classes, which can be derived again. */
   miscounted: boolean;
 }
 

@@ -10,7 +10,7 @@ export function checkStructure(path: string, signal?: AbortSignal): Promise<Stru
   return inProcess(signal, (call) => call.examine(resolve(path)));
 }
 
-/** A consistent copy, from one read transaction: writers go on meanwhile. */
+/** Makes a consistent copy from one read transaction, while writers go on. */
 export function copyDatabase(path: string, target: string, signal?: AbortSignal): Promise<void> {
   return inProcess(signal, (call) => call.vacuumInto(resolve(path), resolve(target)));
 }

@@ -23,7 +23,7 @@ export class CertificateStatuses {
     );
   }
 
-  /** Empty if there is none, or none that can be read. */
+  /** The stored revocation data for a certificate. It is empty if there is none, or none that can be read. */
   answer(certificateId: string): ValidationData {
     const row = this.sql.get<{ kind: string; answer: Buffer }>(
       'SELECT kind, answer FROM certificate_statuses WHERE certificate = ? AND answer IS NOT NULL',
@@ -54,14 +54,14 @@ export class CertificateStatuses {
     );
   }
 
-  /** The last good answer stays. */
+  /** Notes a question that failed. The last good answer stays. */
   saveFailure(certificateId: string, error: string, now: Time): void {
     const text =
       'INSERT INTO certificate_statuses (certificate, asked_at, error) VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET asked_at = excluded.asked_at, error = excluded.error';
     this.sql.transaction(() => this.sql.run(text, certificateId, now, error));
   }
 
-  /** Takes over the answers of another database that say more than ours. An expired signer's cannot be fetched again. */
+  /** Takes over another database's answers that say more than ours. An expired signer's cannot be fetched again. */
   adopt(other: CertificateStatuses): void {
     const columns = 'certificate, asked_at, kind, fresh_until, revocation, answer';
     const text = `INSERT INTO certificate_statuses (${columns}) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
@@ -81,7 +81,7 @@ export class CertificateStatuses {
     return found === undefined ? undefined : (JSON.parse(found) as Revocation);
   }
 
-  /** Only to count them. */
+  /** The revocations on record. They are only for counting, and no verdict goes by them. */
   revocationsFound(): Revocation[] {
     return this.sql
       .tuples<[string]>('SELECT revocation FROM certificate_statuses WHERE json_valid(revocation)')

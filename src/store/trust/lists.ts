@@ -11,7 +11,7 @@ import { damaged } from '../damage.js';
 import type { Blobs } from '../evidence/blobs.js';
 import type { Sql } from '../sqlite/sql.js';
 
-/** The place of one list: one that is configured, or one that such a list points to. */
+/** The stored state of one list: one that is configured, or one that such a list points to. */
 export interface ListSlot {
   /** A hash of the configured address, which may hold a secret, or of the path. */
   source: string;
@@ -26,13 +26,13 @@ export interface ListSlot {
 }
 
 export interface StoredList extends Edition {
-  /** The lists through which it counts. */
+  /** The ids of the lists through which this one counts. */
   vouchers: string[];
-  /** The settings under which it was taken. */
+  /** The settings under which the list was taken. */
   settings: string;
-  /** For a conditional request. */
+  /** The headers for a conditional request. */
   headers?: Record<string, string>;
-  /** What the pivots so far have come to. */
+  /** The result of following the pivots so far. A pivot is an issue of the list that names new signers. */
   pivots?: Pivots;
 }
 
@@ -61,7 +61,7 @@ export class Lists {
     private readonly blobs: Blobs,
   ) {}
 
-  /** Those that this source has now: its own first, and then the territories that it asks for. */
+  /** The slots that this source has now: its own first, and then the territories that it asks for. */
   slotsOf(source: ListSource, all: ListSlot[] = this.slots()): ListSlot[] {
     const key = sourceKey(source);
     const isWanted = (territory: string | null): boolean =>
@@ -75,7 +75,7 @@ export class Lists {
     return this.read<ListSlot[]>('lists') ?? [];
   }
 
-  /** Nothing unless lists are configured. It is the same object for as long as they stay the same. */
+  /** The listed services, or undefined unless lists are configured. The object is the same while the lists are. */
   services(sources: ListSource[]): ListedServices | undefined {
     if (sources.length === 0) return undefined;
     const all = this.slots();
@@ -83,7 +83,7 @@ export class Lists {
     if (this.inForce?.key !== ids.join()) {
       const lists = ids.flatMap((id) => this.list(id) ?? []);
       this.parsed = new Map(lists.map((list) => [list.id, list]));
-      // One that is missing may have been replaced just now, and is looked for again.
+      // A list that is missing may have been replaced just now, and is looked for again.
       this.inForce = { key: lists.map(({ id }) => id).join(), services: new ListedServices(newestOf(lists)) };
     }
     return this.inForce.services;
@@ -94,7 +94,7 @@ export class Lists {
     return this.parsed.get(id) ?? this.read<TrustedList>(`list:${id}`);
   }
 
-  /** Puts the slot in place, with the files that are new, and drops the files that no slot needs any more. */
+  /** Stores the slot with the files that are new, and drops the files that no slot needs any more. */
   save(slot: ListSlot, files: ListFile[] = []): void {
     const packed = files.map(({ list, bytes }) => ({ list, file: gzipSync(bytes).toString('base64') }));
     this.sql.transaction(() => {
@@ -162,12 +162,12 @@ export class Lists {
     try {
       return fingerprint(gunzipSync(packed)) === id ? packed : undefined;
     } catch {
-      // It is fetched again.
+      // A damaged file counts as absent, and is fetched again.
       return undefined;
     }
   }
 
-  /** One that has been damaged reads as absent. SQLite is not asked about that, as it would read megabytes twice. */
+  /** A damaged value reads as absent. SQLite is not asked to validate it, as that would read megabytes twice. */
   private read<T>(key: string): T | undefined {
     const value = this.sql.value<string>('SELECT value FROM state WHERE key = ?', key);
     try {
@@ -182,7 +182,7 @@ export class Lists {
   }
 }
 
-/** The ids of its copy and of that one's vouchers. */
+/** The ids of a slot's copy and of that copy's vouchers. */
 export function filesOf({ copy }: ListSlot): string[] {
   return copy ? [copy.id, ...copy.vouchers] : [];
 }

@@ -8,7 +8,7 @@ import type { Sql } from '../sqlite/sql.js';
 
 const MAX_CERTIFICATES = 64;
 
-/** The keys that signed stamps, each with the certificates that have been seen above it. The verifier picks the path. */
+/** The keys that signed stamps, each with the certificates seen above it. The verifier picks the path. */
 export class Signers {
   constructor(
     private readonly sql: Sql,
@@ -27,7 +27,7 @@ export class Signers {
   /** A certificate is never given up: a newer one for the same CA may not serve an older token. */
   learn(id: number, paths: CertificatePath[]): void {
     const known = this.certificates(id);
-    // Anyone can make untrusted paths, so they cannot use up the room.
+    // Anyone can make untrusted paths, so they must not use up `MAX_CERTIFICATES`.
     const offered = paths.filter(({ trusted }) => trusted || known.length < MAX_CERTIFICATES / 4);
     this.extend(
       id,
@@ -71,7 +71,7 @@ export class Signers {
     });
   }
 
-  /** Those that can be read. They are only candidates, so the loss of one shows in the verdict if it matters. */
+  /** The readable certificates of a signer. They are only candidates, so a loss shows in the verdict if it matters. */
   certificates(id: number, onDamage?: (message: string) => void): Certificate[] {
     const certificates: Certificate[] = [];
     const attempt = (read: () => unknown): void => {

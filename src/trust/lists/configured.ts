@@ -9,7 +9,7 @@ import { ListedServices } from '../../pki/lists/services.js';
 import { newestOf } from '../../pki/lists/vouching.js';
 import { Store } from '../../store/store.js';
 
-/** The stored copies. If a list that is configured as a file has none yet, the files are read as well. */
+/** The stored copies of the lists. If a list that is configured as a file has none yet, the files are read too. */
 export function configuredLists({ database, trustedLists: sources }: Config): ListedServices {
   const parts: ListedServices[] = [];
   const attempt = (read: () => ListedServices | undefined): void => {

@@ -29,7 +29,7 @@ export class ListFetcher {
   async refresh(): Promise<void> {
     const { lists } = this.archive.store;
     await this.refreshSlot(null, this.ownSettings(), (stored, settings) => this.takeOwn(stored, settings));
-    // If it could not be had, its last good copy still says where the others are.
+    // If the list of lists could not be had, its last good copy still says where the others are.
     const own = this.slotOf(null)?.copy;
     const voucher = own && lists.list(own.id);
     if (!own || !voucher || !(voucher.isListOfLists || this.source.territories)) return;
@@ -52,7 +52,7 @@ export class ListFetcher {
     try {
       return loadListSigners(this.source).trusted;
     } catch {
-      // Taking the list meets the same, and reports it.
+      // `takeOwn` meets the same error, and reports it.
       return null;
     }
   }
@@ -130,7 +130,7 @@ export class ListFetcher {
     return !list || isSignedBy(list, signers);
   }
 
-  /** Nothing if the copy would have to be checked again, or is damaged. */
+  /** Returns the stored copy, unless it is damaged or would have to be checked again. */
   private ifCurrent(stored: StoredList | undefined, settings: string): StoredList | undefined {
     return stored?.settings === settings && this.archive.store.lists.isIntact(stored) ? stored : undefined;
   }

@@ -13,7 +13,7 @@ import type { Store } from '../../store/store.js';
 import { type ListFile, type StoredList, sourceKey } from '../../store/trust/lists.js';
 import { checkNotOlder, fill, settingsFrom } from './slots.js';
 
-interface Reading {
+interface LoadedSource {
   source: ListSource;
   stored?: StoredList;
   trusted: string[];
@@ -27,18 +27,18 @@ export async function refreshFiles(
   sources: ListSource[],
 ): Promise<void> {
   const { lists } = archive.store;
-  const readings = sources.map((source) => read(archive.store, source));
+  const loadedSources = sources.map((source) => read(archive.store, source));
   // A list of lists that cannot be taken goes on vouching through its last good copy.
-  const candidates = readings.flatMap(({ file, stored, trusted }): Candidate[] =>
+  const candidates = loadedSources.flatMap(({ file, stored, trusted }): Candidate[] =>
     [file?.list, stored?.id === file?.list.id ? undefined : stored && lists.list(stored.id)].flatMap((list) =>
       list ? [{ list, trusted }] : [],
     ),
   );
   const counting = vouchersAmong(candidates);
   const filesOf = (needed: TrustedList[]): ListFile[] =>
-    readings.flatMap(({ file }) => (file && needed.includes(file.list) ? [file] : []));
+    loadedSources.flatMap(({ file }) => (file && needed.includes(file.list) ? [file] : []));
 
-  for (const { source, stored, settings, file, error } of readings) {
+  for (const { source, stored, settings, file, error } of loadedSources) {
     await fill(archive, { source: sourceKey(source), territory: null, settings }, () => {
       if (!file) throw error;
       const { list } = file;
@@ -59,15 +59,15 @@ export async function refreshFiles(
   }
 }
 
-function read(store: Store, source: ListSource): Reading {
+function read(store: Store, source: ListSource): LoadedSource {
   const stored = store.lists.slotsOf(source)[0]?.copy;
-  const reading: Reading = { source, stored, trusted: [], settings: '' };
+  const loaded: LoadedSource = { source, stored, trusted: [], settings: '' };
   try {
     const { trusted, known } = loadListSigners(source);
-    Object.assign(reading, { trusted, settings: settingsFrom(trusted) });
-    reading.file = loadFile(required(source.file, 'the file'), MAX_LIST_SIZE, (bytes) => {
+    Object.assign(loaded, { trusted, settings: settingsFrom(trusted) });
+    loaded.file = loadFile(required(source.file, 'the file'), MAX_LIST_SIZE, (bytes) => {
       const before = stored && store.lists.list(stored.id);
-      const isSame = stored?.settings === reading.settings;
+      const isSame = stored?.settings === loaded.settings;
       const list = before && isSame && before.id === fingerprint(bytes) ? before : parseTrustedList(bytes, known);
       // After a change of signers, an issue by one who is no longer trusted must not block all others.
       if (isSame || !before || isSignedBy(before, trusted))
@@ -75,7 +75,7 @@ function read(store: Store, source: ListSource): Reading {
       return { list, bytes };
     });
   } catch (error) {
-    reading.error = error;
+    loaded.error = error;
   }
-  return reading;
+  return loaded;
 }

@@ -8,7 +8,7 @@ import type { ListFile, Pivots } from '../../store/trust/lists.js';
 
 const MAX_PIVOTS = 32;
 
-/** Where to start from these signers. The Journal's notice supersedes the pivots before it. */
+/** The start for following pivots from these signers. The Official Journal's notice supersedes the pivots before it. */
 export function firstPivots(trusted: string[]): Pivots {
   return { names: [], sequence: isJournal(trusted) ? JOURNAL.lastPivot : 0, signers: trusted };
 }
@@ -17,7 +17,7 @@ function isJournal(signers: string[]): boolean {
   return signers.toSorted().join() === JOURNAL.fingerprints.toSorted().join();
 }
 
-/** `list` is not vouched for yet, so what it says of its pivots is only a hint. Each must prove itself. */
+/** `list` is not vouched for yet, so what it says of its pivots is only a hint. Each pivot must prove itself. */
 export async function followPivots(
   list: TrustedList,
   url: string,
@@ -40,7 +40,7 @@ export async function followPivots(
     if (pivot.sequence >= list.sequence) break;
     const signers = signersNamedBy(pivot, list.territory);
     const follows = pivot.sequence > pivots.sequence && pivot.territory === list.territory && signers.length > 0;
-    // The older ones come from before the signers that were given.
+    // Older pivots, from before the signers that were given, are skipped.
     if (!follows || !isSignedBy(pivot, pivots.signers)) continue;
     files.push(file);
     pivots = { names: [...pivots.names, name], sequence: pivot.sequence, signers };
@@ -48,7 +48,7 @@ export async function followPivots(
   return { pivots, files };
 }
 
-/** Never on another server than the list itself, which may be a mirror. */
+/** A pivot is never fetched from another server than the list itself, which may be a mirror. */
 function addressOf(hint: string, name: string, url: string): string {
   return URL.canParse(hint) && new URL(hint).origin === new URL(url).origin ? hint : new URL(`./${name}`, url).href;
 }

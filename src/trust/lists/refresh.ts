@@ -6,10 +6,10 @@ import type { Archive } from '../../context/archive.js';
 import type { Store } from '../../store/store.js';
 import type { ListSlot } from '../../store/trust/lists.js';
 
-/** A little under a day and an hour, or the pass that comes just then would be too early by a moment. */
+/** These are a little under a day and an hour, or the pass that comes just then would be too early by a moment. */
 const INTERVAL = DAY - 10 * MINUTE;
 const RETRY = 50 * MINUTE;
-/** How long a pass waits for news before it renews by the lists that it has. */
+/** How long a pass waits for fresh lists before it renews by the lists that it has. */
 const HEAD_START = 2 * SECOND;
 
 /** `failed` also asks again at once for what could not be had. */

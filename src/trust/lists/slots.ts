@@ -15,7 +15,7 @@ export interface Taken {
   files: ListFile[];
 }
 
-/** It is raised when the rules for lists become stricter, so that the stored copies are checked again. */
+/** Raise this number when the rules for lists become stricter, so that the stored copies are checked again. */
 const RULES = 2;
 
 /** A fingerprint of what a list is taken under. */
@@ -26,22 +26,22 @@ export function settingsFrom(given: unknown): string {
 /** Stores what `take` gives. If that fails, the last good copy stays, and the slot says why. */
 export async function fill(
   archive: Pick<Archive, 'clock' | 'log' | 'signal' | 'store'>,
-  place: Pick<ListSlot, 'source' | 'territory' | 'settings'>,
+  slot: Pick<ListSlot, 'source' | 'territory' | 'settings'>,
   take: () => Taken | Promise<Taken>,
 ): Promise<void> {
   const { store, clock, log } = archive;
   const stored = (): StoredList | undefined =>
-    store.lists.slots().find(({ source, territory }) => source === place.source && territory === place.territory)?.copy;
+    store.lists.slots().find(({ source, territory }) => source === slot.source && territory === slot.territory)?.copy;
   try {
     const { copy, files } = await take();
     const { id, territory, sequence } = copy;
     if (id !== stored()?.id) log.info({ territory, sequence }, 'trusted list taken');
-    store.lists.save({ ...place, triedAt: clock.now(), error: null, copy }, files);
+    store.lists.save({ ...slot, triedAt: clock.now(), error: null, copy }, files);
   } catch (error) {
     if (endsWork(archive, error)) throw error;
     const cause = [error, (error as Error).cause].find((each) => each instanceof NeverSound);
     const copy = cause?.listId === stored()?.id ? undefined : stored();
-    store.lists.save({ ...place, triedAt: clock.now(), error: causeOf(error), copy });
+    store.lists.save({ ...slot, triedAt: clock.now(), error: causeOf(error), copy });
   }
 }
 
@@ -52,7 +52,7 @@ export function checkNotOlder(list: Edition, stored: Edition | undefined): void 
   throw new ErsdError('list-older', `it is ${issue(list)}, which is older than the stored ${issue(stored)}`);
 }
 
-/** Fails only once all have ended, so that none goes on to write into a store that has been closed. */
+/** Waits for all the work even if some fails, so that none goes on to write into a store that has been closed. */
 export async function allOf(work: Promise<void>[]): Promise<void> {
   await Promise.allSettled(work);
   await Promise.all(work);

@@ -5,18 +5,18 @@ import type { Archive } from '../../context/archive.js';
 import { whyStale } from '../../pki/lists/model.js';
 
 export interface ListStatus {
-  /** Its entry's place under `trustedLists`, from 1. */
+  /** The position of the list's entry under `trustedLists`, from 1. */
   source: number;
   /** Null for a configured list of which there is no copy yet. */
   territory: string | null;
-  /** These three are of the last good copy. */
+  /** `sequence`, `issued` and `nextUpdate` are those of the last good copy. */
   sequence: number | null;
   issued: string | null;
   nextUpdate: string | null;
   stale: boolean;
-  /** Null if it has never been asked for. */
+  /** Null if the list has never been asked for. */
   checkedAt: string | null;
-  /** Why it could not be taken then. */
+  /** Why the list could not be taken at `checkedAt`. */
   error: string | null;
 }
 

@@ -24,7 +24,7 @@ export interface Members {
 export interface JudgedClass extends Members {
   traits: CohortTraits;
   bytes: number;
-  /** How many of its records were found damaged, each in its own part of the evidence. */
+  /** How many of the class's records were found damaged, each in its own part of the evidence. */
   damaged: number;
   /** The verdict on one of its cohorts. The others' verdicts differ from it in nothing but their times. */
   verdict: Verdict;
@@ -49,7 +49,7 @@ export interface ClassOptions {
   maxJudgedAlone?: number;
 }
 
-/** It changes nothing, and is right under any trust and policy. */
+/** Judges every class without writing to the store. The result is right under any trust and policy. */
 export function judgeClasses(archive: VerdictSources, options: ClassOptions = {}): JudgedClasses {
   return archive.store.snapshot(() => new ClassJudge(archive, options).judgeAll());
 }
@@ -73,7 +73,7 @@ class ClassJudge {
   private readonly store: Store;
   private readonly judge: Judge;
   private readonly result: JudgedClasses = { classes: [], damaged: [], unjudged: [], outdated: [] };
-  /** By shape. Classes that differ only in retention, of which there may be thousands, share a verdict. */
+  /** Samples by shape. Classes that differ only in retention, of which there may be thousands, share a verdict. */
   private readonly judged = new Map<string, JudgedCohort>();
   private readonly damagedRecords: ReturnType<Store['damagedRecords']['byCohort']>;
   private maxJudgedAlone: number;
@@ -101,7 +101,7 @@ class ClassJudge {
     return { ...this.result, outdated: outdated.map(({ id }) => id) };
   }
 
-  /** False if the class is not of one piece. */
+  /** Judges a class by one of its cohorts. Returns false if that verdict does not speak for all of them. */
   private judgeWhole({ id, key, shape, span: text, records, bytes, sampleId }: ClassRow, damaged: number): boolean {
     const span = parseSpan(text);
     if (key === null || shape === null || sampleId === null || !span) return false;

@@ -10,21 +10,24 @@ import { isWithin, joinSpans, parseMarks, parseSpan, periodsOf, spanOf } from '.
 import { speaksFor } from './shape.js';
 
 export interface ClassPart {
-  /** Its first member, whose verdict speaks for all. */
+  /** The part's first member, whose verdict speaks for all. */
   sample: JudgedCohort;
   span: Span;
   members: [Member, ...Member[]];
 }
 
-/** Judges as it goes. Parts may have the same key, since a member that its marks do not place is a part by itself. */
+/**
+ * Yields the parts, judging as it goes. Parts may have the same key, since a member that cannot be grouped by its marks
+ * is a part by itself.
+ */
 export function* divide(
   row: ClassRow | undefined,
   members: Member[],
   judge: (cohortId: number) => JudgedCohort,
 ): Generator<ClassPart> {
   const first = members[0] && row?.shape ? judge(members[0].cohortId) : undefined;
-  const { groups, unplaced } = row && first ? groupByMarks(row, first, members) : { groups: [], unplaced: members };
-  const alone = [unplaced];
+  const { groups, ungrouped } = row && first ? groupByMarks(row, first, members) : { groups: [], ungrouped: members };
+  const alone = [ungrouped];
   for (const { span, members: alike } of groups) {
     const sample = judge(alike[0].cohortId);
     if (sample.shape === first?.shape && speaksFor(sample, span)) yield { sample, span, members: alike };
@@ -39,17 +42,17 @@ export function* divide(
 type Group = Omit<ClassPart, 'sample'>;
 
 /** The marks serve only if the members still have one shape, which `first` shows. */
-function groupByMarks(row: ClassRow, first: JudgedCohort, members: Member[]): { groups: Group[]; unplaced: Member[] } {
+function groupByMarks(row: ClassRow, first: JudgedCohort, members: Member[]): { groups: Group[]; ungrouped: Member[] } {
   const whole = parseSpan(row.span);
   const isOfOneShape = first.verdict && (row.shape === RENEWED ? !first.hasOwnStatuses : row.shape === first.shape);
-  if (!isOfOneShape || !whole || !isWithin(first.marks, whole)) return { groups: [], unplaced: members };
+  if (!isOfOneShape || !whole || !isWithin(first.marks, whole)) return { groups: [], ungrouped: members };
 
   const groups = new Map<string, Group>();
-  const unplaced: Member[] = [];
+  const ungrouped: Member[] = [];
   for (const member of members) {
     const marks = parseMarks(member.marks);
     if (!marks || !isWithin(marks, whole)) {
-      unplaced.push(member);
+      ungrouped.push(member);
       continue;
     }
     const periods = periodsOf(marks, first.turningPoints).join();
@@ -61,10 +64,10 @@ function groupByMarks(row: ClassRow, first: JudgedCohort, members: Member[]): { 
     group.members.push(member);
     if (!isWithin(marks, group.span)) group.span = joinSpans(group.span, spanOf(marks));
   }
-  return { groups: [...groups.values()], unplaced };
+  return { groups: [...groups.values()], ungrouped };
 }
 
-/** One part for each key. */
+/** Joins the parts that have the same key. */
 export function joinParts(parts: Iterable<ClassPart>): ClassPart[] {
   const joined = new Map<string, ClassPart>();
   for (const part of parts) {

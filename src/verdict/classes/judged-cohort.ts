@@ -12,7 +12,7 @@ import { shapeAndMarksOf } from './shape.js';
 
 /** Cohorts that cannot be read make a class by what is wrong with them. */
 export type JudgedCohort = ShapeAndMarks & {
-  /** Names its class: it is equal for cohorts that have the same verdict today, and the same plan. */
+  /** The key names the cohort's class: it is equal for cohorts that have the same verdict today, and the same plan. */
   key: string;
 } & ({ verdict: Verdict; damage?: undefined } | { verdict?: undefined; damage: string });
 

@@ -3,9 +3,9 @@
 import { zip } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
 
-/** The store keeps them as one list of numbers, the id first. */
+/** The store keeps a cohort's marks as one list of numbers, `firstStrandId` first. */
 export interface Marks {
-  /** That of the first strand of the current chain. It says whether a forced renewal has yet to reach the cohort. */
+  /** The id of the first strand of the current chain. It says whether a forced renewal has yet to reach the cohort. */
   firstStrandId: number;
   /** Each genTime up to that strand's, and then the dates of the revocation data that came with the tokens. */
   times: Time[];
@@ -23,14 +23,14 @@ export interface TurningPoints {
   times: Time[];
 }
 
-/** For a cohort that cannot be read. */
+/** The marks of a cohort that cannot be read. */
 export const NO_MARKS: Marks = { firstStrandId: 0, times: [] };
 
 export function spanOf(marks: Marks): Span {
   return { least: marks, greatest: marks };
 }
 
-/** The span that holds both. */
+/** The smallest span that holds both spans. */
 export function joinSpans(span: Span, other: Span | undefined): Span {
   const pick = (choose: typeof Math.min, a: Marks, b: Marks): Marks => ({
     firstStrandId: choose(a.firstStrandId, b.firstStrandId),
@@ -54,7 +54,7 @@ export function sameMarks(marks: Marks | undefined, other: Marks): boolean {
   return marks !== undefined && isWithin(marks, spanOf(other));
 }
 
-/** Equal for marks that have no turning point between them. It is the last turning point at or before each mark. */
+/** The last turning point at or before each mark. The result is equal for marks with no turning point between them. */
 export function periodsOf({ firstStrandId, times }: Marks, points: TurningPoints): number[] {
   const lastUpTo = (mark: number, among: number[]): number =>
     among.reduce((last, point) => (point <= mark && point > last ? point : last), -Infinity);
@@ -69,18 +69,18 @@ export function storedMarks({ firstStrandId, times }: Marks): number[] {
   return [firstStrandId, ...times];
 }
 
-/** Nothing if what is stored is damaged. */
+/** Returns undefined if the stored marks are damaged. */
 export function parseMarks(stored: unknown): Marks | undefined {
   if (!Array.isArray(stored) || stored.length === 0 || !stored.every(Number.isFinite)) return undefined;
   return { firstStrandId: stored[0], times: stored.slice(1) };
 }
 
-/** JSON, with a pair of the least and the greatest value for each mark. */
+/** A span as JSON, with a pair of the least and the greatest value for each mark. */
 export function storedSpan({ least, greatest }: Span): string {
   return JSON.stringify(zip(storedMarks(least), storedMarks(greatest)));
 }
 
-/** Nothing if what is stored is damaged. The class is then sorted anew. */
+/** Returns undefined if the stored span is damaged. The class is then sorted anew. */
 export function parseSpan(text: string | null): Span | undefined {
   try {
     const pairs = JSON.parse(text ?? '') as [number, number][];

@@ -24,7 +24,7 @@ export interface ShapeAndMarks {
   shape: string;
   marks: Marks;
   turningPoints: TurningPoints;
-  /** Whether revocation data came with its tokens. How far that reaches is part of the shape, and no mark. */
+  /** Whether revocation data came with the cohort's tokens. How far it reaches is part of the shape, and no mark. */
   hasOwnStatuses: boolean;
 }
 

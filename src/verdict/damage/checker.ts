@@ -24,7 +24,7 @@ import type { ChainsJob } from './hashing-thread.js';
 
 export class Checker {
   readonly judge: Judge;
-  /** Damage in trees, whether or not a record needs the nodes concerned. Only `many` looks for it. */
+  /** Damage in trees, whether or not a record needs the nodes concerned. Only the scope `many` looks for it. */
   readonly brokenTrees = new Set<string>();
   private readonly earlierChains = new EarlierChains();
   private readonly store: Store;
@@ -41,7 +41,7 @@ export class Checker {
     this.judge = new Judge(archive);
   }
 
-  /** What is wrong, if anything. `read` has what the objects hash to now, if they were read. */
+  /** What is wrong with the evidence, if anything. `read` has what the objects hash to now, if they were read. */
   damageIn(record: StoredRecord, read: Hashes[] = []): string | undefined {
     return damageFoundBy(() => {
       if (this.judge.assembler.histories.cohort(record.cohortId).strandId === null) return;
@@ -58,7 +58,7 @@ export class Checker {
     return this.earlierChains.hashOf({ recordId: record.id, syntax, digest, parts });
   }
 
-  /** Only saves time: for large records, it hashes ahead what their check and a renewal to `target` will need. */
+  /** Hashes ahead what the check of large records and their renewal to `target` will need. This only saves time. */
   prepare(records: StoredRecord[], target: Digest): Promise<void> {
     return this.earlierChains.prepare(this.jobsFor(records, target));
   }

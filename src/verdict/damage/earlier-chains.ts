@@ -20,7 +20,7 @@ const IMPORTED_BYTES_TO_A_TASK = 16 * MIB;
 const MAX_THREADS = Math.min(availableParallelism(), 16);
 const IDLE_TIME = 2 * SECOND;
 
-/** Serves one judge, since another may join other validation data to the last token. */
+/** An instance serves one `Judge`, since another may join other validation data to the last token. */
 export class EarlierChains {
   private readonly ready = new Map<string, CoveredEvidence>();
 
@@ -29,7 +29,7 @@ export class EarlierChains {
     return (this.ready.size > 0 && this.ready.get(keyOf(job))) || hashEarlierChains(job.syntax, job.digest, job.parts);
   }
 
-  /** It replaces what was prepared before. */
+  /** Hashes these jobs in threads. The results replace what was prepared before. */
   async prepare(jobs: Iterable<ChainsJob>): Promise<void> {
     this.ready.clear();
     const tasks = inChunks(

@@ -44,7 +44,7 @@ export function checkImported(imported: EvidenceRecord, { links, shared }: Verdi
   }
 }
 
-/** Each object under the digest on record, and under any others that it was read with. */
+/** The hashes of each object: under the digest on record, and under any others that it was read with. */
 export function knownHashes({ objects }: StoredRecord, { digest }: Cohort, read: Hashes[]): Hashes[] {
   return objects.map(({ hash }, position) => ({ ...read[position], [digest]: hash }));
 }

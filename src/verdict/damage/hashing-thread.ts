@@ -18,7 +18,7 @@ export interface HashingFunctions {
   hashAll: typeof hashAll;
 }
 
-/** Null for a job that fails. Whoever needs its result does it again, and so meets the error. */
+/** Gives null for a job that fails. Whoever needs its result does the job again, and so meets the error. */
 async function hashAll(jobs: ChainsJob[]): Promise<(CoveredEvidence | null)[]> {
   if (jobs.some(({ syntax }) => syntax === 'xml')) await loadXml();
   return asBuffers(jobs).map(({ syntax, digest, parts }) => {
