@@ -11,7 +11,19 @@ export default defineConfig({
     // More than there are cores, since many tests wait for servers.
     maxWorkers: '150%',
     projects: [
-      { test: { ...limits, env, name: 'main', include: ['test/**/*.test.ts'], exclude: ['test/interop/**', LONG] } },
+      {
+        test: {
+          ...limits,
+          env,
+          name: 'main',
+          // Each worker then loads and warms the source once, and not for each file.
+          isolate: false,
+          unstubEnvs: true,
+          setupFiles: 'test/support/in-process.ts',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/interop/**', LONG],
+        },
+      },
       { test: { ...limits, env, name: 'long', include: [LONG] } },
       { test: { ...limits, env, name: 'interop', include: ['test/interop/**/*.test.ts'] } },
     ],

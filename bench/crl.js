@@ -6,7 +6,19 @@ import { once } from 'node:events';
 import { statSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { Archive, against, check, makeFiles, peaks, report, SCRATCH, seconds, timed, whole } from './harness.js';
+import {
+  Archive,
+  against,
+  check,
+  makeFiles,
+  peaks,
+  report,
+  SCRATCH,
+  scaled,
+  seconds,
+  timed,
+  whole,
+} from './harness.js';
 
 const ENTRIES_TO_A_MB = 28_500;
 
@@ -73,7 +85,7 @@ export async function largeCrl() {
 }
 
 function manyRecords(archive, size) {
-  const count = 5000;
+  const count = scaled(5000);
   makeFiles('listed', count, 4096);
   archive.run('1 MB CRL', 'add', join(SCRATCH, 'listed'));
   const { seconds: took, json } = archive.run('1 MB CRL', 'renew', '--force', 'hash-tree');
@@ -81,7 +93,13 @@ function manyRecords(archive, size) {
   const cores = availableParallelism();
   const bare = `const bytes = crypto.randomBytes(${size}); for (let i = 0; i < ${count / cores}; i++) crypto.createHash('sha512').update(bytes).digest()`;
   const reference = timed('sh', ['-c', `${'"$0" -e "$1" & '.repeat(cores)}wait`, process.execPath, bare]).seconds;
-  against('Hash-tree renewal, 5,000 records with a CRL of 1 MB', took, reference, 1.5, 'bare hashing on all cores');
+  against(
+    `Hash-tree renewal, ${whole(count)} records with a CRL of 1 MB`,
+    took,
+    reference,
+    1.5,
+    'bare hashing on all cores',
+  );
 }
 
 function oneRecord(archive, size) {

@@ -9,14 +9,16 @@ import {
   makeFiles,
   median,
   report,
+  SCALE,
   SCRATCH,
+  scaled,
   seconds,
   settle,
   timed,
   whole,
 } from './harness.js';
 
-const FILES = 100_000;
+const FILES = scaled(100_000);
 const SMALL = join(SCRATCH, 'small');
 
 function openssl(folder, files) {
@@ -40,7 +42,7 @@ function rehash(archive, name) {
 export function smallFiles(bouncyCastle) {
   const reference = openssl(SMALL, makeFiles('small', FILES, 4096));
   const { seconds: added, archive } = median(3, () => addTo(SMALL, FILES, 'add'));
-  against('`add`, 100,000 files of 4 KiB', added, reference, 1.4);
+  against(`\`add\`, ${whole(FILES)} files of 4 KiB`, added, reference, 1.4);
   report(
     'the same',
     `${whole(FILES / added)}/s`,
@@ -66,7 +68,7 @@ export function smallFiles(bouncyCastle) {
 
   const { seconds: renewed, json } = rehash(archive, 'hash-tree renewal');
   const times = FILES / renewed / bouncyCastle.hashTreeRenewed;
-  against('Hash-tree renewal, 100,000 files', renewed, reference, 2.2);
+  against(`Hash-tree renewal, ${whole(FILES)} files`, renewed, reference, 2.2);
   report(
     'the same',
     `${whole(FILES / renewed)}/s`,
@@ -76,8 +78,14 @@ export function smallFiles(bouncyCastle) {
   );
   report('the same', `${json.tsaRequests} timestamps`, '', 'at most 2', json.tsaRequests <= 2);
   const xml = addTo(SMALL, FILES, 'add', '--syntax', 'xml').archive;
-  against('Hash-tree renewal, 100,000 XML records', rehash(xml, 'hash-tree renewal, XML').seconds, renewed, 3, 'ASN.1');
-  against('`audit`, 100,000 files', median(3, () => archive.run('audit', 'audit')).seconds, reference, 4);
+  against(
+    `Hash-tree renewal, ${whole(FILES)} XML records`,
+    rehash(xml, 'hash-tree renewal, XML').seconds,
+    renewed,
+    3,
+    'ASN.1',
+  );
+  against(`\`audit\`, ${whole(FILES)} files`, median(3, () => archive.run('audit', 'audit')).seconds, reference, 4);
 
   rescan(archive);
   importForeign(archive, reference);
@@ -99,7 +107,7 @@ function rescan(archive) {
   const files = opened.filter((line) => !line.includes('O_DIRECTORY')).length;
   check(opened.length > files, 'the trace shows the folders');
   report(
-    'Rescanning 100,000 unchanged watched files',
+    `Rescanning ${whole(FILES)} unchanged watched files`,
     `${seconds(took)}, ${files} files opened`,
     '',
     'none opened',
@@ -109,7 +117,7 @@ function rescan(archive) {
 
 function importForeign(archive, reference) {
   const exported = archive.run('export', 'export', '--all', '--beside');
-  against('`export --all --beside`, 100,000 records', exported.seconds, reference, 5);
+  against(`\`export --all --beside\`, ${whole(FILES)} records`, exported.seconds, reference, 5);
   settle();
   const target = new Archive({ trust: [join(archive.folder, 'development-authority')] });
   const { seconds: took, json } = target.run('import', 'import', SMALL);
@@ -117,14 +125,19 @@ function importForeign(archive, reference) {
   const count =
     "const db = require('better-sqlite3')(process.argv[1]); console.log(db.prepare('SELECT count(*) FROM stamps').pluck().get())";
   const stamps = Number(timed(process.execPath, ['-e', count, join(target.folder, 'ersd.db')], process.cwd()).stdout);
-  against('`import`, 100,000 records under 2 tokens', took, reference, 5);
+  against(`\`import\`, ${whole(FILES)} records under 2 tokens`, took, reference, 5);
   report('the same', `${stamps} tokens stored`, '', 'each token once', stamps === 2);
 }
 
 export function largeFiles() {
   const folder = join(SCRATCH, 'large');
-  const reference = openssl(folder, makeFiles('large', 16, 250_000_000));
-  against('`add`, 4 GB in 16 files', median(3, () => addTo(folder, 16, 'add, large files')).seconds, reference, 0.65);
+  const reference = openssl(folder, makeFiles('large', 16, scaled(250_000_000)));
+  against(
+    `\`add\`, ${4 * SCALE} GB in 16 files`,
+    median(3, () => addTo(folder, 16, 'add, large files')).seconds,
+    reference,
+    0.65,
+  );
   rmSync(folder, { recursive: true });
 }
 
@@ -132,14 +145,14 @@ export function millionFiles(small) {
   const folder = join(SCRATCH, 'million');
   makeFiles('million', 10 * FILES, 4096);
   settle();
-  const { seconds: added, archive } = addTo(folder, 10 * FILES, 'add, 1,000,000 files');
-  const renewed = archive.run('hash-tree renewal, 1,000,000 files', 'renew', '--force', 'hash-tree');
+  const { seconds: added, archive } = addTo(folder, 10 * FILES, `add, ${whole(10 * FILES)} files`);
+  const renewed = archive.run(`hash-tree renewal, ${whole(10 * FILES)} files`, 'renew', '--force', 'hash-tree');
   check(renewed.json.hashTreeRenewed === 10 * FILES, 'all records are renewed');
   // Linear growth is 10. A tree's depth adds a little.
-  against('`add`, 1,000,000 files', added, small.added, 12, '100,000');
-  against('Hash-tree renewal, 1,000,000 files', renewed.seconds, small.renewed, 12, '100,000');
+  against(`\`add\`, ${whole(10 * FILES)} files`, added, small.added, 12, `${whole(FILES)}`);
+  against(`Hash-tree renewal, ${whole(10 * FILES)} files`, renewed.seconds, small.renewed, 12, `${whole(FILES)}`);
   const time = (...args) => median(5, () => archive.run(args[0], ...args)).seconds;
-  against('`find`, 1,000,000 records', time('find', join(folder, '500/500')), time('status'), 2, '`status`');
-  archive.run('audit, 1,000,000 files', 'audit');
+  against(`\`find\`, ${whole(10 * FILES)} records`, time('find', join(folder, '0/0')), time('status'), 2, '`status`');
+  archive.run(`audit, ${whole(10 * FILES)} files`, 'audit');
   rmSync(folder, { recursive: true });
 }

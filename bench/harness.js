@@ -33,6 +33,11 @@ export const env = {
 };
 const MEASURED = ['-r', here('peak.cjs'), ERSD];
 
+/** ERSD_BENCH_SCALE multiplies the size of every benchmark: 0.1 makes a quick trial, and 10 shows what grows. */
+export const SCALE = Number(process.env.ERSD_BENCH_SCALE ?? 1);
+if (!(SCALE > 0)) throw new Error('ERSD_BENCH_SCALE must be a number above 0');
+export const scaled = (count) => Math.ceil(count * SCALE);
+
 export const peaks = new Map();
 const notePeak = (name) => peaks.set(name, Math.max(peaks.get(name) ?? 0, Number(readFileSync(env.PEAK_FILE, 'utf8'))));
 

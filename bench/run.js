@@ -3,7 +3,7 @@
 import { cpus, totalmem } from 'node:os';
 import { largeCrl } from './crl.js';
 import { largeFiles, millionFiles, smallFiles } from './files.js';
-import { here, peaks, report, timed, whole } from './harness.js';
+import { here, peaks, report, scaled, timed, whole } from './harness.js';
 import { trustedList } from './lists.js';
 import { moves } from './moves.js';
 import { s3 } from './s3.js';
@@ -47,7 +47,7 @@ const small = wanted('files', 'million', 'api') ? smallFiles(bouncyCastle) : und
 if (wanted('moves')) moves();
 if (wanted('large')) largeFiles();
 if (wanted('million')) millionFiles(small);
-if (wanted('scale')) await scale(bouncyCastle, 10_000_000);
+if (wanted('scale')) await scale(bouncyCastle, scaled(10_000_000));
 if (wanted('stamps')) await stamps();
 if (wanted('slow')) slowStorage();
 if (wanted('api')) {

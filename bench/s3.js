@@ -1,12 +1,10 @@
-// Hash-tree renewal from Ceph's gateway, and a pass over a million keys. ERSD_BENCH_SCALE=0.01 makes both small.
+// Hash-tree renewal from Ceph's gateway, and a pass over a million keys.
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Archive, check, here, median, peaks, report, SCRATCH, seconds, timed, whole } from './harness.js';
-
-const scaled = (count) => Math.ceil(count * Number(process.env.ERSD_BENCH_SCALE ?? 1));
+import { Archive, check, here, median, peaks, report, SCRATCH, scaled, seconds, timed, whole } from './harness.js';
 
 export async function s3() {
   const { clientAt, secretOf, startCeph } = await import('../test/support/servers/ceph.js');
@@ -52,7 +50,7 @@ async function renewal(client, settings, Bucket, count, size) {
 /** Ceph would take too long to fill, so a synthetic server gives the listing. */
 async function millionKeys(settingsAt) {
   const count = scaled(1_000_000);
-  const layout = [count, process.env.ERSD_BENCH_KEYS_PER_PREFIX ?? 1000];
+  const layout = [count, 1000];
   const server = spawn(process.execPath, [here('s3-synthetic.js'), 'serve', ...layout], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });

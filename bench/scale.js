@@ -24,11 +24,12 @@ function renewTimestamps(archive, count) {
 }
 
 export async function scale(bouncyCastle, largest) {
-  const million = renewTimestamps(filled(1_000_000), 1_000_000);
-  const times = 1_000_000 / million.seconds / bouncyCastle.timestampRenewed;
+  const tenth = Math.ceil(largest / 10);
+  const smaller = renewTimestamps(filled(tenth), tenth);
+  const times = tenth / smaller.seconds / bouncyCastle.timestampRenewed;
   report(
-    'Timestamp renewal, 1,000,000 records',
-    `${seconds(million.seconds)}, 1 timestamp`,
+    `Timestamp renewal, ${whole(tenth)} records`,
+    `${seconds(smaller.seconds)}, 1 timestamp`,
     `${whole(times)} x Bouncy Castle's rate`,
     'at least 50',
     times >= 50,
@@ -36,11 +37,11 @@ export async function scale(bouncyCastle, largest) {
 
   const large = filled(largest);
   const { seconds: took, grown } = renewTimestamps(large, largest);
-  const ratio = took / million.seconds;
+  const ratio = took / smaller.seconds;
   report(
     `Timestamp renewal, ${whole(largest)} records`,
     `${seconds(took)}, 1 timestamp`,
-    `${ratio.toFixed(2)} x 1,000,000`,
+    `${ratio.toFixed(2)} x ${whole(tenth)}`,
     'at most 2',
     ratio <= 2,
   );

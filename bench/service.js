@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { Pool } from 'undici';
-import { Archive, check, median, peaks, report, SCRATCH, seconds, whole } from './harness.js';
+import { Archive, check, median, peaks, report, SCALE, SCRATCH, scaled, seconds, whole } from './harness.js';
 
 const CLIENTS = 32;
 const DURATION = 10_000;
@@ -75,7 +75,7 @@ export async function submissions() {
   const { records, pending } = archive.run('status', 'status').json;
   const lost = added + idle.acknowledged + busy.acknowledged - (records - pending);
   report(
-    'the same, during a hash-tree renewal of 100,000 files',
+    `the same, during a hash-tree renewal of ${whole(scaled(100_000))} files`,
     `${whole(busy.rate)}/s, slowest ${seconds(busy.slowest)}, ${lost} lost`,
     '',
     'none lost',
@@ -90,13 +90,13 @@ export async function upload() {
   const daemon = await archive.daemon('upload');
   const pool = new Pool(daemon.url);
   const start = performance.now();
-  await post(pool, 'application/octet-stream', Readable.from(Array(2000).fill(randomBytes(1_000_000))));
+  await post(pool, 'application/octet-stream', Readable.from(Array(scaled(2000)).fill(randomBytes(1_000_000))));
   const took = (performance.now() - start) / 1000;
   await pool.close();
   await daemon.stop();
   archive.remove();
   const megabytes = peaks.get('upload') / 1e6;
-  report('Uploading 2 GB', `${seconds(took)}, ${whole(megabytes)} MB`, '', 'under 300 MB', megabytes < 300);
+  report(`Uploading ${2 * SCALE} GB`, `${seconds(took)}, ${whole(megabytes)} MB`, '', 'under 300 MB', megabytes < 300);
 }
 
 export async function everydayWork(archive, count) {

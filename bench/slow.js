@@ -1,9 +1,9 @@
 // Storage that takes 5 ms for each open, stat and listing, beside a plain script with 32 readers.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { Archive, against, check, env, here, makeFiles, SCRATCH, timed } from './harness.js';
+import { Archive, against, check, env, here, makeFiles, SCRATCH, scaled, timed, whole } from './harness.js';
 
-const FILES = 20_000;
+const FILES = scaled(20_000);
 const PLAIN = `const fs = require('node:fs/promises');
 const [, folder, work] = process.argv;
 (async () => {
@@ -33,7 +33,7 @@ export function slowStorage() {
     ['A rescan', watching.run('slow rescan', 'renew'), undefined, looking],
   ]) {
     check(!field || result.json[field] === FILES, 'all files are taken');
-    against(`${work}, 20,000 files at 5 ms a call`, result.seconds, reference, 2, 'the script');
+    against(`${work}, ${whole(FILES)} files at 5 ms a call`, result.seconds, reference, 2, 'the script');
   }
   env.LD_PRELOAD = '';
   rmSync(folder, { recursive: true });

@@ -1,10 +1,10 @@
-// What must not grow with the number of timestamps. STAMPS sets the largest archive's, for a shorter run.
+// What must not grow with the number of timestamps.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Archive, against, check, here, peaks, report, seconds, settle, timed, whole } from './harness.js';
+import { Archive, against, check, here, peaks, report, scaled, seconds, settle, timed, whole } from './harness.js';
 import { everydayWork, slowestAnswer } from './service.js';
 
-const MOST = Number(process.env.STAMPS ?? 1_000_000);
+const MOST = scaled(1_000_000);
 const FLAT = ['An idle pass', '`status`', 'The first scrape after a commit'];
 const policy = (more = '') => `algorithms: [{name: sha256}, {name: sha512}, {name: ecdsa}${more}]`;
 

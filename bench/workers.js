@@ -1,19 +1,18 @@
 // Hash-tree renewal by workers. Their storage is held to a rate so low that the cores are not what limits them.
-// BENCH_SCALE=0.1 makes a trial of it.
+
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { Archive, check, ERSD, here, makeFiles, report, SCRATCH, seconds, settle, whole } from './harness.js';
+import { Archive, check, ERSD, here, makeFiles, report, SCRATCH, scaled, seconds, settle, whole } from './harness.js';
 
-const SCALE = Number(process.env.BENCH_SCALE ?? 1);
 const MIB = 2 ** 20;
 const RATE = 8 * MIB;
 const SIZE = MIB / 4;
-const FILES = Math.round(3072 * SCALE);
-const SMALL_FILES = Math.round(100_000 * SCALE);
+const FILES = scaled(3072);
+const SMALL_FILES = scaled(100_000);
 
 export async function workers() {
   const port = await freePort();

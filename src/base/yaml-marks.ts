@@ -2,7 +2,7 @@
 
 import { type Document, isScalar, type Node, type Scalar, visit, type YAMLError } from 'yaml';
 
-export interface Remark {
+export interface YamlRemark {
   offset: number;
   message: string;
 }
@@ -12,9 +12,9 @@ const ADVICE = '; put a pattern or other text in quotes';
 const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|null|timestamp|seq|map)$/;
 
 /** Finds the first mark that would make YAML lose a part of a value. */
-export function lostMark(document: Document): Remark | undefined {
+export function lostMark(document: Document): YamlRemark | undefined {
   const anchors = new Set<string | undefined>();
-  const remarks: Remark[] = [];
+  const remarks: YamlRemark[] = [];
   const note = (node: Node, message: string): unknown => remarks.push({ offset: node.range?.[0] ?? 0, message });
   visit(document, {
     Alias(_, node): void {
@@ -29,7 +29,7 @@ export function lostMark(document: Document): Remark | undefined {
 }
 
 /** Finds the marks that may have made YAML lose a part of a value, and adds the parser's own warnings. */
-export function doubtfulMarks(document: Document, text: string): Remark[] {
+export function doubtfulMarks(document: Document, text: string): YamlRemark[] {
   const aliases = new Set<string | undefined>();
   visit(document, { Alias: (_, { source }) => void aliases.add(source) });
   const remarks = document.warnings

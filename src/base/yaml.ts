@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { causeOf, ErsdError, malformed } from './errors.js';
 import { nearest } from './nearest.js';
 import { decodeText } from './text.js';
-import { causeOfSyntaxError, doubtfulMarks, lostMark, type Remark } from './yaml-marks.js';
+import { causeOfSyntaxError, doubtfulMarks, lostMark, type YamlRemark } from './yaml-marks.js';
 
 type Path = readonly PropertyKey[];
 
@@ -42,7 +42,7 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
     prettyErrors: false,
     logLevel: 'error',
   });
-  const located = ({ offset, message }: Remark): string => `line ${lines.linePos(offset).line}: ${message}`;
+  const located = ({ offset, message }: YamlRemark): string => `line ${lines.linePos(offset).line}: ${message}`;
   const [error] = document.errors;
   const fault = lostMark(document) ?? (error && { offset: error.pos[0], message: causeOfSyntaxError(error) });
   if (fault) throw new Mistakes([located(fault)]);

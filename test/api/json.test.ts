@@ -42,11 +42,9 @@ describe('the JSON API', () => {
     const { lab, daemon, call, stamped, storedFiles } = await startApi();
     const data = randomBytes(3_000_000);
     const posted = await call('POST', '/v1/records', { body: data });
-    expect([posted.status, posted.json, posted.headers.get('location')]).toEqual([
-      202,
-      { id: '1', state: 'pending' },
-      '/v1/records/1',
-    ]);
+    expect(posted.status).toBe(202);
+    expect(posted.json).toEqual({ id: '1', state: 'pending' });
+    expect(posted.headers.get('location')).toBe('/v1/records/1');
     await call('POST', '/v1/records?syntax=xml&keepUntil=2999-01-01', { body: '<a  b="1"/>' });
     await stamped(2);
     expect((await call('GET', '/v1/records/2', { as: 'read' })).json).toEqual((await lab.list())[1]);
@@ -61,23 +59,20 @@ describe('the JSON API', () => {
 
     const verdict = async (id, options = {}) =>
       (await call('POST', `/v1/records/${id}/verify`, { as: 'read', ...options })).json.verdict;
-    expect([
-      await verdict(1),
-      await verdict(1, { json: {} }),
-      await verdict(1, { body: 'other' }),
-      await verdict(2, { body: '<a b="1"></a>' }),
-    ]).toEqual(['valid', 'valid', 'invalid', 'valid']);
+    expect(await verdict(1)).toBe('valid');
+    expect(await verdict(1, { json: {} })).toBe('valid');
+    expect(await verdict(1, { body: 'other' })).toBe('invalid');
+    expect(await verdict(2, { body: '<a b="1"></a>' })).toBe('valid');
     expect(await verdict(1, { json: { digests: { sha256: hex('sha256', data) } } })).toBe('valid');
 
     expect((await call('DELETE', '/v1/records/1')).status).toBe(204);
     expect(await daemon.logged('record deleted')).toMatchObject({ records: [1], client: 'write-client' });
-    expect([(await call('GET', '/v1/records/1')).status, storedFiles().length, await verdict(2)]).toEqual([
-      404,
-      2,
-      'valid',
-    ]);
+    expect((await call('GET', '/v1/records/1')).status).toBe(404);
+    expect(storedFiles().length).toBe(2);
+    expect(await verdict(2)).toBe('valid');
     await lab.cli('delete', '1', '--now');
-    expect([storedFiles().length, await verdict(2)]).toEqual([1, 'valid']);
+    expect(storedFiles().length).toBe(1);
+    expect(await verdict(2)).toBe('valid');
     for (const token of Object.values(TOKENS)) expect(daemon.output.stderr).not.toContain(token);
   });
 
@@ -133,7 +128,9 @@ describe('the JSON API', () => {
     const { call, storedFiles } = await startApi();
     const post = (body, as = 'write') => call('POST', '/v1/records', { as, body, headers: { 'idempotency-key': 'k' } });
     expect((await Promise.all([post('a'), post('a'), post('a')])).map(({ json }) => json.id)).toEqual(['1', '1', '1']);
-    expect([(await post('b')).status, (await post('a', 'other')).json.id, storedFiles().length]).toEqual([409, '2', 2]);
+    expect((await post('b')).status).toBe(409);
+    expect((await post('a', 'other')).json.id).toBe('2');
+    expect(storedFiles().length).toBe(2);
   });
 
   it('lets a client see that a renewal waits for its data, and present that without its being kept', async () => {
@@ -150,7 +147,9 @@ describe('the JSON API', () => {
     expect((await call('PUT', '/v1/records/1/data', { body: 'secret' })).json).toEqual({ missing: 0 });
     await stamped(1);
     const result = lab.verify(1, { data: ['secret'] });
-    expect([result.verdict, shapeOf(result), storedFiles()]).toEqual(['valid', 'sha384:1 sha256:1', []]);
+    expect(result.verdict).toBe('valid');
+    expect(shapeOf(result)).toBe('sha384:1 sha256:1');
+    expect(storedFiles()).toEqual([]);
   });
 
   it('keeps what it has acknowledged through SIGKILL', async () => {
@@ -170,10 +169,8 @@ describe('the JSON API', () => {
     expect(acknowledged.size).toBeGreaterThanOrEqual(40);
     for (const [id, body] of acknowledged) {
       await stamped(id);
-      expect([(await call('GET', `/v1/records/${id}/data`)).bytes.toString(), lab.verify(id).verdict]).toEqual([
-        body,
-        'valid',
-      ]);
+      expect((await call('GET', `/v1/records/${id}/data`)).bytes.toString()).toEqual(body);
+      expect(lab.verify(id).verdict).toBe('valid');
     }
   });
 
@@ -185,7 +182,8 @@ describe('the JSON API', () => {
     expect((await call('GET', '/v1/records/1/data')).status).toBe(404);
     expect((await call('GET', `/v1/records/${encodeURIComponent(file)}`)).status).toBe(404);
     expect((await call('POST', '/v1/records', { json: { path: file } })).status).toBe(400);
-    expect([(await call('DELETE', '/v1/records/1')).status, existsSync(file)]).toEqual([204, true]);
+    expect((await call('DELETE', '/v1/records/1')).status).toBe(204);
+    expect(existsSync(file)).toBe(true);
   });
 
   it('guards every route in its OpenAPI document by token and role', async () => {
@@ -195,7 +193,8 @@ describe('the JSON API', () => {
       Object.keys(methods).map((method) => `${method.toUpperCase()} ${path}`),
     );
     const writing = ['POST /v1/records', 'PUT /v1/records/{id}/data', 'DELETE /v1/records/{id}'];
-    expect([openapi, routes.length]).toEqual(['3.1.0', 11]);
+    expect(openapi).toBe('3.1.0');
+    expect(routes.length).toBe(11);
     expect(paths['/v1/records'].post.requestBody.content['application/json'].schema.properties.group.maxItems).toBe(
       10_000,
     );
@@ -209,10 +208,8 @@ describe('the JSON API', () => {
     lab.write('read.token', 'rotated');
     daemon.child.kill('SIGHUP');
     await daemon.logged('configuration reloaded');
-    expect([
-      (await call('GET', '/v1/records', { as: 'read' })).status,
-      (await call('GET', '/v1/records', { as: 'rotated' })).status,
-    ]).toEqual([401, 200]);
+    expect((await call('GET', '/v1/records', { as: 'read' })).status).toBe(401);
+    expect((await call('GET', '/v1/records', { as: 'rotated' })).status).toBe(200);
   });
 
   it('says what is wrong with a request, and stores nothing of it', async () => {
@@ -244,7 +241,8 @@ describe('the JSON API', () => {
         json: { error: { message: expect.stringContaining(message as string) } },
       });
     }
-    expect([lab.status().records, storedFiles()]).toEqual([0, []]);
+    expect(lab.status().records).toBe(0);
+    expect(storedFiles()).toEqual([]);
     await call('POST', '/v1/records', { body: gzipSync('packed'), headers: gzip });
     expect((await call('GET', '/v1/records/1/data')).bytes.toString()).toBe('packed');
     const largest = await call('POST', '/v1/records', { json: { data: btoa('a'), encryption: encryption(65_536) } });
@@ -280,14 +278,18 @@ describe('the JSON API', () => {
     raw(`${upload('Content-Length: 99999')}some`).socket.end();
     await Promise.all(clients.map(({ closed }) => closed)).finally(() => clearInterval(trickle));
     expect(clients[2].received).toContain('408');
-    await eventually(() => expect([lab.status().records, storedFiles()]).toEqual([0, []]));
+    await eventually(() => {
+      expect(lab.status().records).toBe(0);
+      expect(storedFiles()).toEqual([]);
+    });
   });
 
   it("limits each client's rate", async () => {
     const { call } = await startApi(apiLab({ limits: { rate: 3 } }));
     const replies = await Promise.all(Array.from({ length: 60 }, () => call('GET', '/v1/records')));
     const refused = replies.find(({ status }) => status === 429);
-    expect([refused.json.error.code, refused.headers.get('retry-after')]).toEqual(['rate-limit', '1']);
+    expect(refused.json.error.code).toBe('rate-limit');
+    expect(refused.headers.get('retry-after')).toBe('1');
     expect((await call('GET', '/v1/records', { as: 'other' })).status).toBe(200);
   });
 });
@@ -311,7 +313,8 @@ describe('metadata', () => {
     for (const [sent, expected] of Object.entries(cases)) {
       const inBody = await call('POST', '/v1/records', { headers, body: `{"data":"aGk=","metadata":${sent}}` });
       const inQuery = await call('POST', `/v1/records?metadata=${encodeURIComponent(sent)}`, { body: 'hi' });
-      expect([await kept(inBody), await kept(inQuery)], sent).toEqual([expected, expected]);
+      expect(await kept(inBody), sent).toEqual(expected);
+      expect(await kept(inQuery), sent).toEqual(expected);
     }
     const twice = await call('POST', '/v1/records?keepUntil=2099-01-01', {
       json: { data: 'aGk=', keepUntil: '2040-01-01' },

@@ -38,7 +38,8 @@ async function startLtap(lab = apiLab()) {
     api.call('POST', '/ltap', { body, headers: { 'content-type': REQUEST_TYPE, ...headers }, ...options });
   const send = async (body, options = {}) => {
     const reply = await post(body, options);
-    expect([reply.status, reply.headers.get('content-type')]).toEqual([200, RESPONSE_TYPE]);
+    expect(reply.status).toBe(200);
+    expect(reply.headers.get('content-type')).toEqual(RESPONSE_TYPE);
     return readResponse(unwrap(reply.bytes, undefined, Date.now()));
   };
   const client = (...args) =>
@@ -67,15 +68,15 @@ describe('LTAP', () => {
       [first, { case: 'B' }],
     ];
     for (const data of [{ imprint }, { reference: '1' }, { artifact: 'T1' }]) {
-      expect([await archive(data), await archive(data, first, { case: 'A' })]).toEqual(['1', '1']);
+      expect(await archive(data)).toBe('1');
+      expect(await archive(data, first, { case: 'A' })).toBe('1');
     }
     for (const [index, change] of changes.entries()) {
-      expect([await archive({ reference: '1' }, ...change), await archive({ imprint }, ...change)]).toEqual([
-        'refused',
-        String(index + 2),
-      ]);
+      expect(await archive({ reference: '1' }, ...change)).toBe('refused');
+      expect(await archive({ imprint }, ...change)).toEqual(String(index + 2));
     }
-    expect([lab.show(2).keepUntil.slice(0, 10), lab.show(3).syntax]).toEqual(['2099-01-01', 'asn1']);
+    expect(lab.show(2).keepUntil.slice(0, 10)).toBe('2099-01-01');
+    expect(lab.show(3).syntax).toBe('asn1');
     for (const options of [
       { keepuntil: '2099-01-01' },
       { keepUntil: Buffer.from('2099') },
@@ -152,7 +153,9 @@ describe('LTAP', () => {
       expect(await ask('archive', retry)).toMatchObject({ notice: { status: 'granted' }, data: { reference: '1' } });
     }
     expect(valuesOf((await ask('listids', { artifact: 'T0' })).data.metaData, 'references')).toEqual(['T1']);
-    expect([serials.size, lab.status().records, storedFiles().length]).toEqual([4, 1, 1]);
+    expect(serials.size).toBe(4);
+    expect(lab.status().records).toBe(1);
+    expect(storedFiles().length).toBe(1);
     expect(textOf((await ask('status', { imprint: data.imprint })).data.metaData, 'state')).toBe('protected');
   });
 
@@ -173,11 +176,9 @@ describe('LTAP', () => {
     expect((await client('export', '1', '--out', 'a.er.xml', '--data-out', 'back')).json).toMatchObject({
       title: 'Größe',
     });
-    expect([
-      lab.read('back'),
-      lab.verifyBytes(lab.read('a.er.xml'), [file]).verdict,
-      lab.show(1).objects.length,
-    ]).toEqual([lab.read('data/0000.txt'), 'valid', 2]);
+    expect(lab.read('back')).toEqual(lab.read('data/0000.txt'));
+    expect(lab.verifyBytes(lab.read('a.er.xml'), [file]).verdict).toBe('valid');
+    expect(lab.show(1).objects.length).toBe(2);
     await client('export', '2', '--out', 'b.ers', '--data-out', 'member');
     expect(lab.verifyBytes(lab.read('b.ers'), [lab.path('member.1'), lab.path('member.2')]).verdict).toBe('valid');
 
@@ -185,7 +186,8 @@ describe('LTAP', () => {
     lab.write(lab.show(2).paths[0].slice(lab.folder.length), 'rotten');
     expect(await client('verify', '2')).toMatchObject({ status: 1, json: { verdict: 'invalid' } });
     for (const _ of [1, 2]) expect((await client('delete', '2')).json.status).toBe('granted');
-    expect([(await daemon.logged('record deleted')).client, storedFiles().length]).toEqual(['write-client', 4]);
+    expect((await daemon.logged('record deleted')).client).toBe('write-client');
+    expect(storedFiles().length).toBe(4);
     expect(await client('status', '2')).toMatchObject({ status: 1, stderr: expect.stringContaining('not-found') });
 
     await lab.pass('hash-tree');
@@ -207,14 +209,10 @@ describe('LTAP', () => {
       const { notice, data } = await ask('listids', ...args);
       return [notice.status, valuesOf(data.metaData, 'references').length, data.reference];
     };
-    expect([await page(), await page({ reference: '1000' })]).toEqual([
-      ['more', 1000, '1000'],
-      ['granted', 500, '1500'],
-    ]);
-    expect([await page({}, { nextTime: 1000 }), (await page({}, { startTime: 1000 }))[0]]).toEqual([
-      ['granted', 0, undefined],
-      'more',
-    ]);
+    expect(await page()).toEqual(['more', 1000, '1000']);
+    expect(await page({ reference: '1000' })).toEqual(['granted', 500, '1500']);
+    expect(await page({}, { nextTime: 1000 })).toEqual(['granted', 0, undefined]);
+    expect((await page({}, { startTime: 1000 }))[0]).toBe('more');
     expect((await client('listids')).json.references).toHaveLength(1500);
   });
 

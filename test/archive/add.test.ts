@@ -7,13 +7,13 @@ import { ERSD, run, tool } from '../support/process.js';
 
 /** Notes every path that the archive reads from here on. */
 function spyOnReads(lab) {
-  const { objects } = lab.archive;
+  const { storage } = lab.archive;
   const read: string[] = [];
   const hash = (jobs) => {
     read.push(...jobs.map(({ path }) => path));
-    return objects.hash(jobs);
+    return storage.hash(jobs);
   };
-  lab.archive.storage = Object.assign(Object.create(objects), { hash });
+  lab.archive.storage = Object.assign(Object.create(storage), { hash });
   return read;
 }
 
@@ -32,11 +32,9 @@ describe('add', () => {
     utimesSync(file, 1000, 1000);
     expect(await lab.add([lab.path('data')])).toMatchObject({ added: 1, changed: 1, unchanged: 2 });
     expect(lab.show(file)).toMatchObject({ id: '4', related: ['1'] });
-    expect([lab.verify(4).verdict, lab.verify(1).verdict, lab.verify(1, { data: [original] }).verdict]).toEqual([
-      'valid',
-      'invalid',
-      'valid',
-    ]);
+    expect(lab.verify(4).verdict).toBe('valid');
+    expect(lab.verify(1).verdict).toBe('invalid');
+    expect(lab.verify(1, { data: [original] }).verdict).toBe('valid');
   });
 
   it('reads a touched file once, and knows it after a hash-tree renewal', async () => {
@@ -61,7 +59,10 @@ describe('add', () => {
     ];
     expect(await lab.add([lab.path('data')])).toMatchObject({ added: 10, failed: [] });
     await lab.pass('hash-tree');
-    for (const file of files) expect([lab.show(file).paths, lab.verify(file).verdict]).toEqual([[file], 'valid']);
+    for (const file of files) {
+      expect(lab.show(file).paths).toEqual([file]);
+      expect(lab.verify(file).verdict).toBe('valid');
+    }
     expect(await lab.add([lab.path('data')])).toMatchObject({ unchanged: 10 });
   });
 
@@ -74,7 +75,8 @@ describe('add', () => {
     const socket = createServer().listen(lab.path('data/socket'));
     onTestFinished(() => void socket.close());
     const result = await lab.add([lab.path('data'), lab.path('data/fifo'), lab.path('data/self'), lab.path('absent')]);
-    expect([result.added, result.skipped.length]).toEqual([2, 4]);
+    expect(result.added).toBe(2);
+    expect(result.skipped.length).toBe(4);
     expect(result.failed.map(({ message }) => message)).toEqual([
       'it is not a regular file',
       'too many levels of symbolic links',
@@ -94,7 +96,8 @@ describe('add', () => {
       const [program, ...args] =
         process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override,-dac_read_search', ...command] : command;
       const { status, json } = await run(program, args, { cwd: lab.folder });
-      expect([status, json.added]).toEqual([1, 2]);
+      expect(status).toBe(1);
+      expect(json.added).toBe(2);
       expect(json.failed.map(({ message }) => message)).toEqual(['permission denied']);
     },
   );

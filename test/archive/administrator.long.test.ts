@@ -1,6 +1,7 @@
 // Plays an administrator, slips included. After every step, each file that nobody meant to give up must still have its
 // oldest date: at hand, or by a remedy that the status names. ERSD_HISTORIES sets how many are played, and ERSD_SEED
 // the first.
+import '../support/in-process.js';
 import {
   existsSync,
   readdirSync,
@@ -13,7 +14,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
-import { expect, it, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { recheckOtherBackups } from '../../src/archive/backup/others.js';
 import { restore } from '../../src/archive/backup/restore.js';
@@ -34,20 +35,6 @@ import { accept, decideOn, relocate, TESTER } from '../support/deciding.js';
 import { Lab, START } from '../support/lab.js';
 import { startPki } from '../support/pki/pki.js';
 import { LONG, SEED, seeded } from '../support/random.js';
-
-// The same work on real files and databases, without starting a process for each backup and each reader.
-vi.mock('../../src/store/sqlite/structure.js', async (original) => {
-  const { examine, vacuumInto } = await original();
-  const copyDatabase = async (path, target) => {
-    const failure = vacuumInto({ path, target });
-    if (failure) throw Object.assign(new Error(failure.message), failure);
-  };
-  return { checkStructure: async (path) => examine(path), copyDatabase };
-});
-vi.mock('../../src/storage/open-storage.js', async (original) => {
-  const real = await original();
-  return { ...real, openStorage: (options) => real.openStorage({ ...options, inProcess: true }) };
-});
 
 const HISTORIES = Number(process.env.ERSD_HISTORIES ?? (LONG ? 100 : 12));
 const STEPS = 40;
@@ -169,7 +156,8 @@ async function startHistory(random) {
     for (let round = 0; lab.status().notImported.length > 0; round++) {
       const { needsPerson, notImported } = lab.status();
       const [, path] = /^ersd import (.+)$/.exec(notImported[0].remedy);
-      expect([needsPerson, round < 10], `${path} after: ${played.join('; ')}`).toEqual([true, true]);
+      expect(needsPerson, `${path} after: ${played.join('; ')}`).toBe(true);
+      expect(round, `${path} after: ${played.join('; ')}`).toBeLessThan(10);
       played.push(`import ${path.slice(lab.folder.length + 1)}`);
       const result = emptyImportResult();
       if (statSync(path).isDirectory()) {
@@ -282,7 +270,8 @@ async function startHistory(random) {
       const folder = dirname(file.path);
       for (const change of ['delete', 'erase', { action: 'keep', keepUntil: START - YEAR }]) {
         const { refused, ids } = await decideOn(lab, [folder], change);
-        expect([refused[0]?.code, ids], played.join('; ')).toEqual(['held', []]);
+        expect(refused[0]?.code, played.join('; ')).toBe('held');
+        expect(ids, played.join('; ')).toEqual([]);
       }
       // A file that no pass has seen has no record to hold.
       if (isUnseen) return file.path;

@@ -183,7 +183,8 @@ it.runIf(existsSync('/dev/shm'))('no backup is made under the bare mount point o
   expect(last.mountPoint).toBe('/dev/shm');
   state.set('backup', { last: { ...last, mountPoint: lab.path('disk') } });
   expect((await lab.pass()).errors).toEqual([expect.stringContaining('no longer mounted')]);
-  expect([codes(), readdirSync(lab.path('disk'))]).toEqual([['backup-failed'], []]);
+  expect(codes()).toEqual(['backup-failed']);
+  expect(readdirSync(lab.path('disk'))).toEqual([]);
 });
 
 it("a command that lacks the service's credential does not show the authority as down", async () => {
@@ -196,7 +197,8 @@ it("a command that lacks the service's credential does not show the authority as
   });
   expect((await lab.cli('add', lab.write('other'))).stderr).toContain('credentials exist only under systemd');
   expect((await lab.cli('renew')).status).toBe(1);
-  expect([codes(), lab.status().authorities[0].failures]).toEqual([[], 0]);
+  expect(codes()).toEqual([]);
+  expect(lab.status().authorities[0].failures).toBe(0);
 });
 
 describe.runIf(canBeService)('what root can do and the service cannot', () => {
@@ -274,7 +276,8 @@ describe.runIf(canBeService)('what root can do and the service cannot', () => {
     const { state } = lab.archive.store;
     state.set('service', { ...state.get('service'), aliveAt: Date.now() - 3 * DAY });
     await lab.cli('renew');
-    expect([codes(), receivers.told()]).toEqual([['pass-late'], ['pass-late']]);
+    expect(codes()).toEqual(['pass-late']);
+    expect(receivers.told()).toEqual(['pass-late']);
   });
 
   it("does not include making backups: root's are the service's, and private", async () => {
@@ -284,6 +287,7 @@ describe.runIf(canBeService)('what root can do and the service cannot', () => {
     const rights = [lab.path('disk'), lab.path('disk/copies'), file].map((path) => statSync(path));
     expect(rights.map(({ uid, mode }) => [uid, mode & 0o007])).toEqual(Array(3).fill([SERVICE.uid, 0]));
     expect((await service('backup')).status).toBe(0);
-    expect([readdirSync(lab.path('disk/copies')).length, codes()]).toEqual([1, []]);
+    expect(readdirSync(lab.path('disk/copies')).length).toBe(1);
+    expect(codes()).toEqual([]);
   });
 });

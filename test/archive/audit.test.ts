@@ -39,7 +39,8 @@ describe('audit', () => {
       { id: '1', records: 1, path: files[0], message: 'no such file or folder' },
       { id: '4', records: 1, path: files[4], message: 'its content has changed since it was protected' },
     ]);
-    expect([lab.status().audit.failures, lab.show(4).auditFailure]).toEqual([2, expect.stringContaining('changed')]);
+    expect(lab.status().audit.failures).toBe(2);
+    expect(lab.show(4).auditFailure).toEqual(expect.stringContaining('changed'));
     lab.files(6);
     await auditAll(lab.archive);
     expect(lab.status().audit.failures).toBe(0);
@@ -80,7 +81,8 @@ describe('audit', () => {
       renameSync(lab.path('moving'), lab.path(to));
       return relocate(lab.archive, lab.path(from), lab.path(to));
     };
-    expect([await move('a', 'a/sub'), await move('b/z', 'a/sub/renamed')]).toEqual([2, 1]);
+    expect(await move('a', 'a/sub')).toBe(2);
+    expect(await move('b/z', 'a/sub/renamed')).toBe(1);
     renameSync(lab.path('a/sub/sub/y'), lab.path('b/y'));
     expect(await relocate(lab.archive, lab.path('a/sub/sub'), lab.path('b'))).toBe(1);
     expect(await auditAll(lab.archive)).toEqual({ checked: 3, failed: [] });

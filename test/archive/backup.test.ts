@@ -29,24 +29,30 @@ describe('a backup', () => {
     await lab.add(lab.files(3));
     made.push(await isMade(0.5), await isMade(0, 'timestamp'), await isMade(0, 'hash-tree'));
     expect(made).toEqual([false, true, false, true, false, true, true]);
-    expect([copiesIn(lab).length, existsSync(lab.path('copies/mine.db'))]).toEqual([3, true]);
+    expect(copiesIn(lab).length).toBe(3);
+    expect(existsSync(lab.path('copies/mine.db'))).toBe(true);
   });
 
   it('that is not configured is a hint, and one that fails or is overdue needs a person', async () => {
     const lab = new Lab();
     await lab.add(lab.files(1));
     const about = (list) => list.filter((text) => /backup/.test(text)).length;
-    const standing = () => [about(lab.status().hints), about(lab.status().warnings), lab.status().backup.stale];
-    expect(standing()).toEqual([1, 0, false]);
+    const standing = () => ({
+      hints: about(lab.status().hints),
+      warnings: about(lab.status().warnings),
+      stale: lab.status().backup.stale,
+    });
+    expect(standing()).toEqual({ hints: 1, warnings: 0, stale: false });
     lab.configure({ backup });
     lab.advance(3);
-    expect(standing()).toEqual([0, 1, true]);
+    expect(standing()).toEqual({ hints: 0, warnings: 1, stale: true });
     lab.write('copies');
-    expect([(await lab.pass()).errors.length, ...standing()]).toEqual([1, 0, 1, true]);
+    expect((await lab.pass()).errors).toHaveLength(1);
+    expect(standing()).toEqual({ hints: 0, warnings: 1, stale: true });
     rmSync(lab.path('copies'));
     await lab.pass();
     lab.advance(30);
-    expect(standing()).toEqual([0, 0, false]);
+    expect(standing()).toEqual({ hints: 0, warnings: 0, stale: false });
   });
 
   it('of damaged evidence pushes no sound one out, and the sound one replaces the database', async () => {
@@ -58,7 +64,9 @@ describe('a backup', () => {
     lab.advance(2);
     expect((await lab.pass()).errors).toEqual([expect.stringContaining('no sound backup')]);
     const { restored, setAside } = await restoreIn(lab);
-    expect([restored, existsSync(setAside), lab.verify(1).verdict]).toEqual([sound, true, 'valid']);
+    expect(restored).toEqual(sound);
+    expect(existsSync(setAside)).toBe(true);
+    expect(lab.verify(1).verdict).toBe('valid');
   });
 });
 
@@ -100,6 +108,7 @@ describe('restore', () => {
     await daemon.ended;
     for (const name of ['objects', 'ersd.db']) rmSync(lab.path(name), { recursive: true });
     expect(await lab.json('restore')).toMatchObject({ records: 1, uploads: 1, failed: [] });
-    expect([readFileSync(lab.show(1).paths[0], 'utf8'), lab.verify(1).verdict]).toEqual(['kept', 'valid']);
+    expect(readFileSync(lab.show(1).paths[0], 'utf8')).toBe('kept');
+    expect(lab.verify(1).verdict).toBe('valid');
   });
 });

@@ -84,7 +84,8 @@ describe('an imported container', () => {
 
     const { bytes } = await exported(lab, file, { into: file });
     const result = lab.verifyBytes(bytes, []);
-    expect([result.verdict, shapeOf(result)]).toEqual(['valid', 'sha256:2 sha512:2']);
+    expect(result.verdict).toBe('valid');
+    expect(shapeOf(result)).toBe('sha256:2 sha512:2');
     expect(readFileSync(file)).toEqual(original);
     expect(await lab.import(file)).toMatchObject({ imported: 0, unchanged: 1 });
     expect((await lab.import(file, [lab.path('out.bin')])).failed).toMatchObject([{ code: 'usage' }]);
@@ -97,7 +98,8 @@ describe('an imported container', () => {
     expect(await importFolder(next, lab.path('all'))).toMatchObject({ imported: 1, withoutData: [] });
     await next.pass('hash-tree');
     const last = next.verifyBytes((await exported(next, 1, { into: lab.path('out.bin') })).bytes, []);
-    expect([last.verdict, last.chains.length]).toEqual(['valid', 3]);
+    expect(last.verdict).toBe('valid');
+    expect(last.chains.length).toBe(3);
     await expect(exported(lab, 1, { into: next.path('out.bin') })).rejects.toThrow('import it first');
   });
 
@@ -130,7 +132,8 @@ describe('an imported container', () => {
     expect((await lab.pass()).added).toBe(0);
     lab.advance(1);
     lab.write('data/case.asice', zipOf(edit(entriesOf(bytes))));
-    expect([(await lab.pass()).added, (await lab.pass()).added]).toEqual([1, 0]);
+    expect((await lab.pass()).added).toBe(1);
+    expect((await lab.pass()).added).toBe(0);
     const { record } = await findProof(lab.archive, file);
     expect(lab.verifyBytes(lab.export(record.id), [file])).toMatchObject({
       verdict: 'valid',
@@ -184,7 +187,8 @@ describeShared('containers made by other software', () => {
       const before = lab.verifyBytes(readFileSync(file), data);
       const copy = entry.record ? { bytes: lab.export(data[0]), notes: [] } : await exported(lab, file, { into: file });
       const after = lab.verifyBytes(copy.bytes, data);
-      expect([after.integrity, after.uncovered], entry.id).toEqual(['intact', before.uncovered]);
+      expect(after.integrity, entry.id).toBe('intact');
+      expect(after.uncovered, entry.id).toEqual(before.uncovered);
       const growth = (after.records ?? [after]).map(
         (record, at) => count(record) - count(before.records?.[at] ?? before),
       );

@@ -142,7 +142,8 @@ describe('a decision about a folder', () => {
     expect(ids).toEqual([]);
     expect(warnings).toEqual([expect.stringContaining('forever/deed'), expect.stringContaining('2026/a')]);
     const added = await lab.add([lab.path('data/2015')], { keepUntil: START + YEAR });
-    expect([added.retained, added.warnings.length]).toEqual([0, 2]);
+    expect(added.retained).toBe(0);
+    expect(added.warnings.length).toBe(2);
     expect(await provedFrom('data/2026/a')).toBe(FIRST_DAY);
     expect((await decideOn(lab, [2], 'delete')).affected).toMatchObject([
       { path: lab.path('data/2026/a'), keepsDate: false },
@@ -245,7 +246,8 @@ describe('a new file', () => {
     lab.write('data/copy', 'a');
     expect((await pass()).warnings).toEqual([expect.stringContaining(remedy)]);
     const { erased, warnings } = await pass(40);
-    expect([erased, warnings]).toEqual([0, change === 'delete' ? [expect.stringContaining('stays in the bin')] : []]);
+    expect(erased).toBe(0);
+    expect(warnings).toEqual(change === 'delete' ? [expect.stringContaining('stays in the bin')] : []);
     await decideOn(lab, [1], back);
     expect(await provedFrom('data/copy')).toBe(FIRST_DAY);
   });
@@ -379,7 +381,8 @@ describe('the bin', () => {
     await pass(0);
     await pass(-40);
     await decideOn(lab, ['data/anchor'], 'delete');
-    expect([(await pass(41)).erased, (await pass(30)).erased]).toEqual([0, 1]);
+    expect((await pass(41)).erased).toBe(0);
+    expect((await pass(30)).erased).toBe(1);
   });
 
   it('gives a second record back with its first, and holds both', async () => {
@@ -575,7 +578,8 @@ describe('the log', () => {
       lab.sql(`CREATE TRIGGER full BEFORE INSERT ON ${table} BEGIN SELECT RAISE(ABORT, 'no room'); END`);
       await expect(decideOn(lab, [1], 'delete')).rejects.toThrow('no room');
       lab.sql('DROP TRIGGER full');
-      expect([lab.status().records, actionsIn(lab)]).toEqual([1, []]);
+      expect(lab.status().records).toBe(1);
+      expect(actionsIn(lab)).toEqual([]);
     }
   });
 

@@ -26,18 +26,17 @@ describe('doctor', () => {
     const bought = () => pki.tsa.requests.filter(({ body }) => body.length > 0).length;
     const before = { bought: bought(), asked: pki.status.requests.length, copies: readdirSync(lab.path('copies')) };
     const { status, stderr, json } = await lab.cli('doctor', '--json');
-    expect([status, stderr]).toEqual([0, expect.stringContaining('this buys 1 timestamp')]);
+    expect(status).toBe(0);
+    expect(stderr).toEqual(expect.stringContaining('this buys 1 timestamp'));
     expect(json.checks.map(({ name }) => name.split(' ')[0]).join(' ')).toBe(
       'service configuration policy database listen authority revocation clock watch backup notification',
     );
     expect(await failures('--no-timestamps')).toEqual({});
-    expect([bought(), pki.status.requests.length, readdirSync(lab.path('copies')), receivers.told(), codes()]).toEqual([
-      before.bought + 1,
-      before.asked + 2,
-      before.copies,
-      ['', ''],
-      [],
-    ]);
+    expect(bought()).toEqual(before.bought + 1);
+    expect(pki.status.requests.length).toEqual(before.asked + 2);
+    expect(readdirSync(lab.path('copies'))).toEqual(before.copies);
+    expect(receivers.told()).toEqual(['', '']);
+    expect(codes()).toEqual([]);
   });
 
   it.each([
@@ -121,10 +120,8 @@ describe('init --backup', () => {
     chmodSync(lab.write('ersd.yaml', text), 0o600);
     expect((await lab.cli('init', '--backup', 's3://bucket/copies/')).status).toBe(0);
     expect(loadConfig(lab.folder)).toMatchObject({ backup: { to: 's3://bucket/copies', keep }, digests: ['sha384'] });
-    expect([lab.read('ersd.yaml').includes('# ours'), statSync(lab.path('ersd.yaml')).mode & 0o777]).toEqual([
-      true,
-      0o600,
-    ]);
+    expect(lab.read('ersd.yaml').includes('# ours')).toBe(true);
+    expect(statSync(lab.path('ersd.yaml')).mode & 0o777).toEqual(0o600);
   });
 
   it('leaves a configuration alone that has a mistake, or that other options would replace', async () => {

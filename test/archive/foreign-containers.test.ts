@@ -57,7 +57,9 @@ describe('a record inside the signature of an ASiC', () => {
     const file = lab.write('container', zipOf([mimetype(form), ...files, signature]));
     expect(await lab.import(file)).toMatchObject({ imported: 1, withoutData: [] });
     const result = await renewed(lab, file);
-    expect([result.verdict, shapeOf(result), result.uncovered]).toEqual(['valid', 'sha256:2 sha512:1', uncovered]);
+    expect(result.verdict).toBe('valid');
+    expect(shapeOf(result)).toBe('sha256:2 sha512:1');
+    expect(result.uncovered).toEqual(uncovered);
     expect(lab.verify(1).verdict).toBe('valid');
     const forged = edited(result.bytes, { [files[0][0]]: `${files[0][1]} ` });
     expect(lab.verifyBytes(forged, []).verdict).toBe(external ? 'invalid' : 'valid');
@@ -126,7 +128,9 @@ describe('a renewed copy', () => {
       ['hash-tree', 'sha256:2 sha512:1'],
     ]) {
       const { verdict, records, notes } = await renewed(lab, file, [kind]);
-      expect([verdict, records.map(shapeOf), notes]).toEqual(['valid', [shape, shape], []]);
+      expect(verdict).toBe('valid');
+      expect(records.map(shapeOf)).toEqual([shape, shape]);
+      expect(notes).toEqual([]);
     }
     expect(lab.verify(2)).toMatchObject({ verdict: 'valid', place: 'META-INF/evidencerecord-two.ers' });
     const one = lab.verifyBytes((await exported(lab, 2, { into: file })).bytes, []);
@@ -140,10 +144,8 @@ describe('a renewed copy', () => {
     const file = lab.write('signature.xml', signature.replace('<x:QualifyingProperties', '$& xml:lang="de"'));
     await lab.import(file);
     const { verdict, bytes } = await renewed(lab, file);
-    expect([verdict, bytes.toString().match(/<[\w:]+(?=[^>]*xml:lang)/g)]).toEqual([
-      'valid',
-      ['<x:QualifyingProperties'],
-    ]);
+    expect(verdict).toBe('valid');
+    expect(bytes.toString().match(/<[\w:]+(?=[^>]*xml:lang)/g)).toEqual(['<x:QualifyingProperties']);
   });
 });
 
@@ -182,7 +184,8 @@ describe('an ASiC-S keeps its proof', () => {
     const file = lab.write('container', change(entriesOf((await exported(maker, 1, { asic: true })).bytes)));
     expect(await lab.import(file)).toMatchObject({ imported: 1, failed: [] });
     const { verdict, bytes } = await renewed(lab, file);
-    expect([verdict, bytes.toString('latin1', 30, 38)]).toEqual(['valid', 'mimetype']);
+    expect(verdict).toBe('valid');
+    expect(bytes.toString('latin1', 30, 38)).toBe('mimetype');
     lab.write('container', bytes);
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 1, blocked: 0 });
   });
@@ -210,10 +213,13 @@ describe('a container that ersd writes', () => {
       { group: true },
     );
     const { bytes, notes } = await exported(lab, 1, { asic: true });
-    expect([bytes.length > 54_000, bytes.length < 1_000_000, notes]).toEqual([true, true, []]);
+    expect(bytes.length).toBeGreaterThan(54_000);
+    expect(bytes.length).toBeLessThan(1_000_000);
+    expect(notes).toEqual([]);
     // Java refuses a stored entry whose size follows it.
     const header = bytes.indexOf('PK\x03\x04', 4, 'latin1');
-    expect([bytes.toString('latin1', header + 30, header + 31), bytes.readUInt16LE(header + 8)]).toEqual(['1', 8]);
+    expect(bytes.toString('latin1', header + 30, header + 31)).toBe('1');
+    expect(bytes.readUInt16LE(header + 8)).toBe(8);
     mkdirSync(lab.path('unpacked'));
     execFileSync('python3', ['-m', 'zipfile', '-e', lab.path('out.bin'), lab.path('unpacked')]);
     expect(lab.read('unpacked/1').equals(Buffer.alloc(900_000))).toBe(true);
@@ -234,13 +240,12 @@ describe('a container that ersd writes', () => {
       await stream.toArray().catch(() => {});
       return warnings.join();
     };
-    expect([await warningsOn([entry('large', 5e9), entry('small', 1)]), opened]).toEqual(['', ['small', 'large']]);
+    expect(await warningsOn([entry('large', 5e9), entry('small', 1)])).toBe('');
+    expect(opened).toEqual(['small', 'large']);
     expect(await warningsOn(['a', 'b', 'c'].map((name) => entry(name, 3e9)))).toContain('4 GiB');
     const many = (length) => Array.from({ length }, (_, index) => entry(`${index}`, 1));
-    expect([await warningsOn(many(999)), await warningsOn(many(1000))]).toEqual([
-      '',
-      expect.stringContaining('1000 entries'),
-    ]);
+    expect(await warningsOn(many(999))).toBe('');
+    expect(await warningsOn(many(1000))).toEqual(expect.stringContaining('1000 entries'));
   });
 });
 

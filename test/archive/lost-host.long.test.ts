@@ -86,7 +86,8 @@ describe('a host that starts again without a restore', () => {
 
     expect(await lab.json('import', old)).toMatchObject({ imported: 2, failed: [], warnings: [] });
     // By the commands' clock, the last pass was a month ago.
-    expect([lab.status().attention, (await lab.json('status')).attention]).toMatchObject([[], [{ code: 'pass-late' }]]);
+    expect(lab.status().attention).toEqual([]);
+    expect((await lab.json('status')).attention).toMatchObject([{ code: 'pass-late' }]);
     expect(dateOf(lab, 'data/0000.txt')).toBe(iso(LAST_MONTH));
     expect((await lab.cli('delete', 'data', '-r')).stderr).toContain('case 17');
     expect(await lab.json('import', old)).toMatchObject({ imported: 0, unchanged: 2 });
@@ -209,7 +210,8 @@ describe('a backup folder that two archives share', () => {
     await first.add([first.write('late')]);
     for (const lab of [first, second, second]) await backUp(lab);
     await second.pass();
-    expect([copiesIn(first).length, second.status().needsPerson]).toEqual([3, false]);
+    expect(copiesIn(first).length).toBe(3);
+    expect(second.status().needsPerson).toBe(false);
     for (const [lab, records] of [
       [first, 3],
       [second, 2],
@@ -234,7 +236,9 @@ describe('rotation and restore', () => {
     await lose(lab);
     expect(await restoreIn(lab)).toMatchObject({ restored: newest, records: 3 });
     await backUp(lab);
-    expect([existsSync(ahead), existsSync(newest), copiesIn(lab).length]).toEqual([false, true, 2]);
+    expect(existsSync(ahead)).toBe(false);
+    expect(existsSync(newest)).toBe(true);
+    expect(copiesIn(lab).length).toBe(2);
   });
 
   it('have a proof to offer that was erased and then brought back, but not one that was erased again', async () => {
@@ -261,7 +265,8 @@ describe('rotation and restore', () => {
     expect((await restoreIn(lab, older)).warnings).toEqual([expect.stringContaining(`ersd import ${later}`)]);
     for (let left = 3; left > 0; left--) await backUp(lab);
     expect(await lab.json('import', later)).toMatchObject({ imported: 1, unchanged: 2 });
-    expect([lab.show(lab.path('late')).id, lab.status().notImported]).toEqual(['3', []]);
+    expect(lab.show(lab.path('late')).id).toBe('3');
+    expect(lab.status().notImported).toEqual([]);
   });
 
   it.each([
@@ -284,7 +289,8 @@ describe('rotation and restore', () => {
     expect(later.slice(20 - sound).map((path) => lab.verify(path))).toMatchObject(
       Array(sound).fill({ verdict: 'valid', existedAt: iso(LAST_MONTH) }),
     );
-    expect([lab.status().held, (await auditAll(lab.archive)).failed]).toEqual([1, []]);
+    expect(lab.status().held).toBe(1);
+    expect((await auditAll(lab.archive)).failed).toEqual([]);
   });
 
   it('say which settings the archive had, and this host has not', async () => {
@@ -403,7 +409,8 @@ describe('a later keep-until day', () => {
     await lose(lab);
     expect((await restoreIn(lab, first)).warnings).toEqual([expect.stringContaining(`ersd import ${second}`)]);
     await importInto(lab, second);
-    expect([lab.show(1).keepUntil, await recheckOtherBackups(lab.archive)]).toEqual([iso(far), []]);
+    expect(lab.show(1).keepUntil).toEqual(iso(far));
+    expect(await recheckOtherBackups(lab.archive)).toEqual([]);
     await decideOn(lab, [1], { action: 'keep', keepUntil: near });
     await importInto(lab, second);
     expect(lab.show(1).keepUntil).toBe(iso(near));
@@ -480,7 +487,8 @@ describe('restore --into', () => {
     ]);
     for (const _ of [1, 2]) await lab.cli('backup', '--config', 'trial');
     await lab.pass();
-    expect([copiesIn(lab).includes(own), lab.status().needsPerson]).toEqual([true, false]);
+    expect(copiesIn(lab).includes(own)).toBe(true);
+    expect(lab.status().needsPerson).toBe(false);
   });
 
   it('leaves the folder empty if there is no sound backup', async () => {
@@ -533,18 +541,17 @@ describe('an archive of an earlier release', () => {
     copyFileSync(newer, lab.path('ersd.db'));
     await lab.pass();
     for (const _ of [1, 2]) await backUp(lab);
-    expect([formatOf(older), formatOf(newer), copiesIn(lab).length, lab.status().needsPerson]).toEqual([
-      2,
-      2,
-      3,
-      false,
-    ]);
+    expect(formatOf(older)).toBe(2);
+    expect(formatOf(newer)).toBe(2);
+    expect(copiesIn(lab).length).toBe(3);
+    expect(lab.status().needsPerson).toBe(false);
   });
 
   it('is restored from the backup that holds most, in place or into a folder', async () => {
     const { lab, newer } = await earlier();
     const { restored, needs } = await lab.json('restore', 'copies', '--into', 'new');
-    expect([restored, needs.map(({ key }) => key)]).toEqual([newer, ['tsa', 'trust']]);
+    expect(restored).toEqual(newer);
+    expect(needs.map(({ key }) => key)).toEqual(['tsa', 'trust']);
     expect(await lab.json('status', '--config', 'new')).toMatchObject({
       states: { protected: 3 },
       policy: { name: 'Test' },
@@ -558,7 +565,8 @@ describe('an archive of an earlier release', () => {
     await lab.pass();
     expect(lab.status().notImported).toMatchObject([{ kind: 'other-archive', path: newer, records: 3 }]);
     await lab.cli('import', newer);
-    expect([dateOf(lab, 'data/0000.txt'), lab.status().needsPerson]).toEqual([iso(LAST_MONTH), false]);
+    expect(dateOf(lab, 'data/0000.txt')).toEqual(iso(LAST_MONTH));
+    expect(lab.status().needsPerson).toBe(false);
   });
 
   it('is not converted under a daemon that still has it open, but is by commands that start together', async () => {
@@ -595,16 +603,22 @@ describe('an export', () => {
         warnings: [expect.stringContaining('2 records that this archive lacks')],
       });
     }
-    expect([lab.read('records/3.ers').equals(before), readdirSync(lab.path('records')).sort()]).toEqual([
-      true,
-      ['.ersd-index.jsonl', '1.ers', '2.ers', '3-2.ers', '3.ers', '4.ers'],
+    expect(lab.read('records/3.ers').equals(before)).toBe(true);
+    expect(readdirSync(lab.path('records')).sort()).toEqual([
+      '.ersd-index.jsonl',
+      '1.ers',
+      '2.ers',
+      '3-2.ers',
+      '3.ers',
+      '4.ers',
     ]);
     expect(lab.status()).toMatchObject({
       needsPerson: true,
       notImported: [{ remedy: `ersd import ${lab.path('records')}` }],
     });
     expect(await lab.json('import', 'records')).toMatchObject({ imported: 2, withoutData: [], failed: [] });
-    expect([dateOf(lab, 'data/b'), lab.status().notImported]).toEqual([iso(LAST_MONTH), []]);
+    expect(dateOf(lab, 'data/b')).toEqual(iso(LAST_MONTH));
+    expect(lab.status().notImported).toEqual([]);
     expect(await lab.json('export', '--all', '--out', 'records')).toEqual({ exported: 5, failed: [] });
   });
 

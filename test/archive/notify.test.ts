@@ -28,15 +28,18 @@ describe('a receiver', () => {
   it('hears of a beginning, once a day after that, and of the end, while the heartbeat pauses', async () => {
     const { receivers, pass, breakPolicy } = await setUp();
     await pass(400);
-    expect([receivers.told(), receivers.beats]).toEqual([[], 1]);
+    expect(receivers.told()).toEqual([]);
+    expect(receivers.beats).toBe(1);
     breakPolicy(true);
     for (let hours = 0; hours < 50; hours++) await pass();
-    expect([receivers.told(), receivers.beats]).toEqual([Array(3).fill('policy-rejected'), 1]);
+    expect(receivers.told()).toEqual(Array(3).fill('policy-rejected'));
+    expect(receivers.beats).toBe(1);
     expect(new Set(receivers.messages.map(({ attention }) => attention[0].since)).size).toBe(1);
     breakPolicy(false);
     await pass();
     await pass(30);
-    expect([receivers.told().slice(3), receivers.beats]).toEqual([[''], 3]);
+    expect(receivers.told().slice(3)).toEqual(['']);
+    expect(receivers.beats).toBe(3);
     expect(receivers.messages.map(({ text }) => text.split('\n')[0].replace(/^ersd on [^ :]+/, ''))).toEqual([
       ' needs a person: policy-rejected',
       ...Array(2).fill(' still needs a person: policy-rejected'),
@@ -80,7 +83,8 @@ describe('a receiver', () => {
     expect(await pass()).toEqual(['a notification could not be sent by webhook: HTTP status 503']);
     breakPolicy(false);
     await pass();
-    expect([codes(), receivers.beats]).toEqual([['notification-failed'], 0]);
+    expect(codes()).toEqual(['notification-failed']);
+    expect(receivers.beats).toBe(0);
     const before = receivers.requests.length;
     for (let minutes = 0; minutes < 180; minutes++) {
       lab.clock.time += MINUTE;
@@ -89,7 +93,9 @@ describe('a receiver', () => {
     expect(receivers.requests.length - before).toBe(6);
     receivers.failing.clear();
     await pass();
-    expect([codes(), receivers.beats, receivers.told()]).toEqual([[], 1, ['']]);
+    expect(codes()).toEqual([]);
+    expect(receivers.beats).toBe(1);
+    expect(receivers.told()).toEqual(['']);
     expect(receivers.messages[0].text).toContain('Ended: policy-rejected.');
   });
 
@@ -136,7 +142,8 @@ describe('the timer', () => {
     for (const command of ['renew', 'run', 'run']) expect((await lab.cli(command)).status).toBe(2);
     lab.configure({});
     expect((await lab.cli('renew')).status).toBe(0);
-    expect([receivers.told(), receivers.beats]).toEqual([['cannot-run', ''], 1]);
+    expect(receivers.told()).toEqual(['cannot-run', '']);
+    expect(receivers.beats).toBe(1);
     expect(receivers.messages[0].text).toContain('must be in quotes');
   });
 
@@ -159,7 +166,8 @@ describe('the timer', () => {
     for (let passes = 0; passes < 3; passes++) await renew();
     lab.write('volume/mounted');
     await renew();
-    expect([receivers.told(), readdirSync(lab.path('run'))]).toEqual([['cannot-run', ''], ['x']]);
+    expect(receivers.told()).toEqual(['cannot-run', '']);
+    expect(readdirSync(lab.path('run'))).toEqual(['x']);
   });
 
   it('tells of passes that are all killed before their end', async () => {
@@ -212,7 +220,8 @@ describe('the daemon', () => {
   it('is not said to be down because a second one cannot have its port', async () => {
     const { lab, receivers } = await setUp({}, systemClock);
     lab.configure({ listen: new URL((await lab.daemon()).url).host });
-    expect([(await lab.cli('run')).status, receivers.told()]).toEqual([2, []]);
+    expect((await lab.cli('run')).status).toBe(2);
+    expect(receivers.told()).toEqual([]);
   });
 
   it('tells of a crash loop before its first pass can crash again', async () => {

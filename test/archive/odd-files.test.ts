@@ -25,7 +25,9 @@ describe("ersd's own files", () => {
       symlinkSync(target, lab.path(link));
     }
     lab.write('volume/other/ersd.db', 'a file of the same name');
-    expect([(await lab.pass()).added, (await lab.pass()).added, lab.status().changed]).toEqual([1, 0, 0]);
+    expect((await lab.pass()).added).toBe(1);
+    expect((await lab.pass()).added).toBe(0);
+    expect(lab.status().changed).toBe(0);
   });
 
   it.runIf(process.getuid?.() === 0)('can be written again after a reader has left its side files behind', async () => {
@@ -59,23 +61,20 @@ describe("a file's date", () => {
       execFileSync('touch', ['-d', `@${seconds}`, `${folder}/${seconds}`]);
     }
     const lab = new Lab({ watch: folder, watchSettle: '0s' });
-    expect([await lab.pass(), await lab.pass()]).toMatchObject([
-      { added: 3, errors: [] },
-      { added: 0, errors: [] },
-    ]);
+    expect(await lab.pass()).toMatchObject({ added: 3, errors: [] });
+    expect(await lab.pass()).toMatchObject({ added: 0, errors: [] });
   });
 
   it('is not relied on while a second write could have the same', async () => {
     const at = (milliseconds) => ({ size: 1, mtime: milliseconds * 1000, ctime: milliseconds * 1000 });
     const second = Math.floor(Date.now() / 2000) * 2000;
     const isKept = async (stat) => sameStat(await statToKeep(stat), stat);
-    expect([await isKept(at(second)), await isKept(at(second + 5000)), await isKept(at(second - 3_600_000))]).toEqual([
-      false,
-      false,
-      true,
-    ]);
+    expect(await isKept(at(second))).toBe(false);
+    expect(await isKept(at(second + 5000))).toBe(false);
+    expect(await isKept(at(second - 3_600_000))).toBe(true);
     const written = Date.now() + 0.5;
-    expect([await isKept(at(written)), Date.now() - written >= 10]).toEqual([true, true]);
+    expect(await isKept(at(written))).toBe(true);
+    expect(Date.now() - written).toBeGreaterThanOrEqual(10);
   });
 });
 
@@ -85,9 +84,11 @@ describe('a pattern under exclude', () => {
   it('may start with a hash sign, or come in a block of text', async () => {
     const lab = new Lab({ watch: 'data', watchSettle: '0s', exclude: ['#recycle/', '~', '# scratch\n*.tmp\n*.bak\n'] });
     for (const name of ['deed', 'other', '~', 'a.tmp', 'b.bak', '#recycle/old']) lab.write(`data/${name}`);
-    expect([(await lab.pass()).added, lab.archive.config.warnings]).toEqual([2, []]);
+    expect((await lab.pass()).added).toBe(2);
+    expect(lab.archive.config.warnings).toEqual([]);
     renameSync(lab.path('data/deed'), lab.path('data/#recycle/deed'));
-    expect([(await lab.pass()).moved, lab.status().missing]).toEqual([0, 1]);
+    expect((await lab.pass()).moved).toBe(0);
+    expect(lab.status().missing).toBe(1);
   });
 
   it.each(['!keep.log', '!Annual report.pdf', '! keep', '*.tmp', '#recycle/', '@eaDir', '[Tt]humbs.db'])(

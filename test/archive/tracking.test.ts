@@ -49,7 +49,8 @@ describe('records follow', () => {
     expect(await pass()).toMatchObject({ ...FREE, moved: 43 });
     await pass();
     expect(hashing.mock.calls.flatMap(([jobs]) => jobs)).toHaveLength(43);
-    expect([places(), trouble()]).toEqual([before.map((paths) => paths.replaceAll('data/', 'elsewhere/')), CALM]);
+    expect(places()).toEqual(before.map((paths) => paths.replaceAll('data/', 'elsewhere/')));
+    expect(trouble()).toEqual(CALM);
     expect(await pass('hash-tree')).toMatchObject({ hashTreeRenewed: 84, blocked: 0 });
   });
 
@@ -66,7 +67,8 @@ describe('records follow', () => {
     ])
       move(from, to);
     expect(await pass()).toMatchObject({ ...FREE, moved: 4 });
-    expect([places(), trouble()]).toEqual([['data/b', 'data/a', 'mail/c', 'mail/cur'], CALM]);
+    expect(places()).toEqual(['data/b', 'data/a', 'mail/c', 'mail/cur']);
+    expect(trouble()).toEqual(CALM);
   });
 
   it.each(['sha256', 'sha512'])(
@@ -82,11 +84,9 @@ describe('records follow', () => {
       expect((await pass()).added).toBe(2);
       for (const name of ['0000.txt', '0001.txt']) remove(`data/${name}`);
       expect(await pass()).toMatchObject({ ...FREE, moved: 2 });
-      expect([places().slice(0, 2), trouble(), lab.show(lab.path('new/0000.txt')).id]).toEqual([
-        ['new/0000.txt', 'new/0001.txt'],
-        CALM,
-        '1',
-      ]);
+      expect(places().slice(0, 2)).toEqual(['new/0000.txt', 'new/0001.txt']);
+      expect(trouble()).toEqual(CALM);
+      expect(lab.show(lab.path('new/0000.txt')).id).toBe('1');
     },
   );
 
@@ -114,7 +114,8 @@ describe('records follow', () => {
     remove('data');
     if (occasion === 'the upgrade') lab.archive.store.state.set('unswept', true);
     expect((await pass(occasion === 'the upgrade' ? undefined : 'hash-tree')).blocked).toBe(0);
-    expect([places()[0], lab.verify(1).verdict]).toEqual(['data2/0000.txt', 'valid']);
+    expect(places()[0]).toBe('data2/0000.txt');
+    expect(lab.verify(1).verdict).toBe('valid');
   });
 
   it('no file whose record was deleted: in another place it is a new file', async () => {
@@ -122,9 +123,11 @@ describe('records follow', () => {
     lab.files(2, 'data/a');
     await pass();
     await deleteRecords(lab.archive, [1]);
-    expect([(await pass()).added, lab.status().watch.deleted]).toEqual([0, 1]);
+    expect((await pass()).added).toBe(0);
+    expect(lab.status().watch.deleted).toBe(1);
     move('data/a', 'data/b');
-    expect([(await pass()).added, lab.status().watch.deleted]).toEqual([1, 0]);
+    expect((await pass()).added).toBe(1);
+    expect(lab.status().watch.deleted).toBe(0);
   });
 
   it('one folder that two paths lead to', async () => {
@@ -134,13 +137,12 @@ describe('records follow', () => {
     symlinkSync('sub', lab.path('data/inner'));
     await pass();
     expect(await lab.add([lab.path('link'), lab.path('data/inner')])).toMatchObject({ added: 0, unchanged: 1 });
-    expect([places(), lab.show(lab.path('link/sub/0000.txt')).id, lab.status().watch.links]).toEqual([
-      ['data/sub/0000.txt'],
-      '1',
-      1,
-    ]);
+    expect(places()).toEqual(['data/sub/0000.txt']);
+    expect(lab.show(lab.path('link/sub/0000.txt')).id).toBe('1');
+    expect(lab.status().watch.links).toBe(1);
     lab.configure({ watch: ['link'] });
-    expect([(await pass()).added, places()]).toEqual([0, ['link/sub/0000.txt']]);
+    expect((await pass()).added).toBe(0);
+    expect(places()).toEqual(['link/sub/0000.txt']);
   });
 
   it.each([0, 1, 2, 3, 4, 5].map((index) => SEED + index))(
@@ -192,7 +194,9 @@ describe('records follow', () => {
         const { verdict, existedAt, chains } = lab.verifyBytes(lab.export((older?.record ?? record).id), [
           lab.path(path),
         ]);
-        expect([verdict, existedAt <= firstDates.get(content), chains.length], path).toEqual(['valid', true, 2]);
+        expect(verdict, path).toBe('valid');
+        expect(Date.parse(existedAt), path).toBeLessThanOrEqual(Date.parse(firstDates.get(content)));
+        expect(chains.length, path).toBe(2);
       }
       expect(list({ state: 'blocked' }).filter(({ absence }) => !absence)).toEqual([]);
     },
@@ -207,27 +211,26 @@ describe('a change or removal', () => {
     lab.write('data/0000.txt', 'content of data/0000.TXT');
     remove('data/0001.txt');
     await pass();
-    expect([
-      trouble(),
-      list({ changed: true }).map(({ id, absence, earlierVersion }) => [id, absence, earlierVersion]),
-    ]).toEqual([
-      { changed: 1, missing: 1 },
-      [
-        ['1', 'changed', true],
-        ['2', 'missing', false],
-      ],
+    expect(trouble()).toEqual({ changed: 1, missing: 1 });
+    expect(list({ changed: true }).map(({ id, absence, earlierVersion }) => [id, absence, earlierVersion])).toEqual([
+      ['1', 'changed', true],
+      ['2', 'missing', false],
     ]);
     expect(lab.status().warnings.filter((warning) => warning.includes('ersd accept'))).toHaveLength(2);
     rmSync(last);
     expect(await accept(lab.archive, [lab.path('data')])).toBe(3);
-    expect([trouble(), lab.status().withoutData, lab.show(2).paths]).toEqual([CALM, 3, []]);
+    expect(trouble()).toEqual(CALM);
+    expect(lab.status().withoutData).toBe(3);
+    expect(lab.show(2).paths).toEqual([]);
     expect(lab.verifyBytes(lab.export(2), [lab.write('saved', 'content of data/0001.txt')]).verdict).toBe('valid');
     lab.files(4);
     expect(await pass()).toMatchObject(FREE);
-    expect([trouble(), lab.status().withoutData]).toEqual([{ changed: 1, missing: 0 }, 0]);
+    expect(trouble()).toEqual({ changed: 1, missing: 0 });
+    expect(lab.status().withoutData).toBe(0);
     await accept(lab.archive, [lab.path('data/0000.txt')]);
     expect(await pass('hash-tree')).toMatchObject({ hashTreeRenewed: 4, blocked: 1 });
-    expect([shapeOf(lab.verify(2)), lab.show(5).blocked.code]).toEqual(['sha256:1 sha512:1', 'needs-data']);
+    expect(shapeOf(lab.verify(2))).toBe('sha256:1 sha512:1');
+    expect(lab.show(5).blocked.code).toBe('needs-data');
   });
 
   it('needs nobody where it is expected, or after the retention', async () => {
@@ -243,7 +246,8 @@ describe('a change or removal', () => {
       remove(`${folder}/0001.txt`);
     }
     await pass();
-    expect([trouble(), lab.status().records]).toEqual([CALM, 8]);
+    expect(trouble()).toEqual(CALM);
+    expect(lab.status().records).toBe(8);
   });
 
   it('is noticed in a watched folder that was renamed meanwhile', async () => {
@@ -253,7 +257,8 @@ describe('a change or removal', () => {
     move('data', 'renamed');
     remove('renamed/0001.txt');
     lab.configure({ watch: ['renamed'] });
-    expect([(await pass()).moved, trouble()]).toEqual([1, { changed: 0, missing: 1 }]);
+    expect((await pass()).moved).toBe(1);
+    expect(trouble()).toEqual({ changed: 0, missing: 1 });
   });
 
   it('is noticed in a duplicate too', async () => {
@@ -266,7 +271,8 @@ describe('a change or removal', () => {
     await pass();
     expect(trouble()).toEqual({ changed: 0, missing: 1 });
     await accept(lab.archive, [lab.path('data/b')]);
-    expect([trouble(), places()]).toEqual([CALM, ['data/a', 'data/a']]);
+    expect(trouble()).toEqual(CALM);
+    expect(places()).toEqual(['data/a', 'data/a']);
   });
 
   it.each(['empty', 'missing'])(
@@ -278,16 +284,15 @@ describe('a change or removal', () => {
       move('data', 'away');
       if (kind === 'empty') mkdirSync(lab.path('data/lost+found'), { recursive: true });
       expect((await pass()).failed).toEqual([{ path: lab.path('data'), message: expect.stringContaining('mount') }]);
-      expect([trouble(), lab.status().warnings.slice(0, -1), lab.status().withoutData]).toEqual([
-        CALM,
-        [expect.stringContaining('not mounted')],
-        0,
-      ]);
+      expect(trouble()).toEqual(CALM);
+      expect(lab.status().warnings.slice(0, -1)).toEqual([expect.stringContaining('not mounted')]);
+      expect(lab.status().withoutData).toBe(0);
       if (kind === 'empty') remove('data');
       move('away', 'data');
       const hashing = vi.spyOn(lab.archive.storage, 'hash');
       expect(await pass()).toMatchObject(FREE);
-      expect([hashing.mock.calls.flatMap(([jobs]) => jobs), lab.status().watch.failures]).toEqual([[], 0]);
+      expect(hashing.mock.calls.flatMap(([jobs]) => jobs)).toEqual([]);
+      expect(lab.status().watch.failures).toBe(0);
     },
   );
 });
@@ -303,7 +308,8 @@ describe('exclude', () => {
     expect(places()).toEqual(taken.map((name) => `data/${name}`));
     lab.configure({ exclude: ['*.log', 'a/', 'sub'] });
     expect(await pass('hash-tree')).toMatchObject({ hashTreeRenewed: 4, blocked: 0 });
-    expect([trouble(), lab.status().watch.excluded]).toEqual([CALM, 2]);
+    expect(trouble()).toEqual(CALM);
+    expect(lab.status().watch.excluded).toBe(2);
     expect(await lab.add([lab.path('data/x.log')])).toMatchObject({ added: 1 });
   });
 
@@ -359,7 +365,8 @@ describe('retention', () => {
       warnings: [expect.stringContaining('record 4')],
     });
     expect(await lab.json('delete', 'data', '--recursive', '--dry-run')).toMatchObject({ deleted: 4 });
-    expect([(await lab.cli('delete', 'data')).status, (await lab.cli('delete', '1', '99')).status]).toEqual([2, 2]);
+    expect((await lab.cli('delete', 'data')).status).toBe(2);
+    expect((await lab.cli('delete', '1', '99')).status).toBe(2);
     expect(await ends()).toEqual(Array(4).fill(undefined));
     await lab.cli('keep', 'data/a', '2090-01-01', '--recursive');
     await lab.cli('keep', '2', '4', '2080-01-01');
@@ -383,11 +390,9 @@ describe('look-up by content', () => {
       expect(ids(idsWithDigest(lab.archive, { [digest]: hash(digest, 'same') }))).toEqual(['2', '3']);
     const listed = (filter) => list(filter).map(({ id }) => id);
     const time = Date.UTC(2030, 5);
-    expect([listed({ since: time }), listed({ until: time }), listed({ folder: lab.path('c') })]).toEqual([
-      ['3'],
-      ['1', '2'],
-      ['3'],
-    ]);
+    expect(listed({ since: time })).toEqual(['3']);
+    expect(listed({ until: time })).toEqual(['1', '2']);
+    expect(listed({ folder: lab.path('c') })).toEqual(['3']);
   });
 
   it('serves find, show and export', async () => {
@@ -408,7 +413,8 @@ describe('look-up by content', () => {
       id: '1',
       warnings: [expect.stringContaining('older proof')],
     });
-    expect([(await lab.cli('delete', 'copy')).status, (await lab.json('delete', 'b')).ids]).toEqual([2, ['2']]);
+    expect((await lab.cli('delete', 'copy')).status).toBe(2);
+    expect((await lab.json('delete', 'b')).ids).toEqual(['2']);
   });
 });
 
@@ -436,7 +442,8 @@ describe('a name', () => {
     const typed = 'B\u00fcro/\u00e4';
     lab.write(typed.normalize('NFD'));
     expect((await lab.add([lab.path(typed)])).added).toBe(1);
-    expect([lab.show(lab.path(typed)).id, list({ folder: lab.path('B\u00fcro') }).length]).toEqual(['1', 1]);
+    expect(lab.show(lab.path(typed)).id).toBe('1');
+    expect(list({ folder: lab.path('B\u00fcro') }).length).toBe(1);
     remove(typed.normalize('NFD'));
     expect(await accept(lab.archive, [lab.path(typed)])).toBe(1);
   });

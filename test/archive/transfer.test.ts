@@ -76,16 +76,15 @@ describe('export --all and import', () => {
     await lab.pass('timestamp');
     expect(await lab.json('import', 'data')).toMatchObject({ imported: 0, unchanged: 5 });
     await lab.cli('export', '--all', '--beside');
-    expect([records(), lab.read('data/draft.ers')]).toEqual([names, lab.export(5)]);
+    expect(records()).toEqual(names);
+    expect(lab.read('data/draft.ers')).toEqual(lab.export(5));
 
     const other = Lab.real(sameTrust(lab));
     cpSync(lab.path('data'), other.path('data'), { recursive: true });
     const { status, json } = await other.cli('import', 'data', '--json');
-    expect([status, json.imported, json.failed]).toEqual([
-      1,
-      5,
-      [expect.objectContaining({ path: other.path('data/0000.txt.ers') })],
-    ]);
+    expect(status).toBe(1);
+    expect(json.imported).toBe(5);
+    expect(json.failed).toEqual([expect.objectContaining({ path: other.path('data/0000.txt.ers') })]);
     expect(await other.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 4, blocked: 1 });
     expect(other.show(other.path('data/0002.txt')).paths).toEqual([
       other.path('data/0001.txt'),
@@ -122,7 +121,8 @@ describe('import', () => {
     expect(await lab.pass('hash-tree')).toMatchObject({ blocked: 1 });
     expect(await lab.import(record, [file])).toMatchObject({ imported: 1 });
     expect(await lab.pass()).toMatchObject({ hashTreeRenewed: 1, blocked: 0 });
-    expect([lab.status().records, lab.verify(file).verdict]).toEqual([1, 'valid']);
+    expect(lab.status().records).toBe(1);
+    expect(lab.verify(file).verdict).toBe('valid');
   });
 
   it('warns when real evidence is renewed by the development authority', async () => {
@@ -148,11 +148,9 @@ describe('import', () => {
     expect(lab.export(2)).toEqual(maker.export(2));
     lab.advance(100);
     await take(2);
-    expect([lab.verify(3).verdict, shapeOf(lab.verify(3)), codesOf(lab.verify(2))]).toEqual([
-      'valid',
-      'sha256:2',
-      ['expired'],
-    ]);
+    expect(lab.verify(3).verdict).toBe('valid');
+    expect(shapeOf(lab.verify(3))).toBe('sha256:2');
+    expect(codesOf(lab.verify(2))).toEqual(['expired']);
   });
 });
 
@@ -176,7 +174,8 @@ describe('data that ersd may not see', () => {
     expect(await lab.json('present', '1', lab.write('a', 'a'))).toEqual({ missing: 0 });
     expect(await lab.json('renew')).toMatchObject({ hashTreeRenewed: 1, blocked: 0 });
     const result = lab.verify(1, { data: ['a', 'b'] });
-    expect([result.verdict, shapeOf(result)]).toEqual(['valid', 'sha256:1 sha512:1']);
+    expect(result.verdict).toBe('valid');
+    expect(shapeOf(result)).toBe('sha256:1 sha512:1');
     expect(codesOf(lab.verify(1, { data: [{ digest: digestOf('sha256', 'a') }] }))).toEqual(['digest-missing']);
     expect(await lab.json('audit')).toEqual({ checked: 1, failed: [] });
   });

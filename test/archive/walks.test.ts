@@ -30,7 +30,8 @@ it('a walk balances', async () => {
     waiting: 1,
     unreadable: 1,
   });
-  expect([unaccountedIn(balance), unaccountedIn({ ...balance, waiting: 0 })]).toEqual([0, 1]);
+  expect(unaccountedIn(balance)).toBe(0);
+  expect(unaccountedIn({ ...balance, waiting: 0 })).toBe(1);
 });
 
 it('a file that is only waiting out a long settling time is no finding', async () => {
@@ -44,7 +45,8 @@ it('a file that is only waiting out a long settling time is no finding', async (
 it('passes over exports and backups, but not over a folder that is named like one or holds some', async () => {
   const { lab } = await healthyArchive({ backup: { to: 'data/shared' } });
   for (const name of ['Project.ERS/contract', 'shared/letter', '0000.txt.ers']) lab.write(`data/${name}`);
-  expect([(await lab.pass()).added, (await lab.pass()).added]).toEqual([2, 0]);
+  expect((await lab.pass()).added).toBe(2);
+  expect((await lab.pass()).added).toBe(0);
 });
 
 it('a folder that was moved and linked back is a finding until the link is watched', async () => {
@@ -57,7 +59,8 @@ it('a folder that was moved and linked back is a finding until the link is watch
   await lab.pass();
   expect(stuckIn(lab)).toMatchObject([{ name: lab.path('data/2020') }]);
   lab.configure({ watch: ['data', 'data/2020'] });
-  expect([(await lab.pass()).added, codes()]).toEqual([1, []]);
+  expect((await lab.pass()).added).toBe(1);
+  expect(codes()).toEqual([]);
 });
 
 describe.runIf(canCompile)('on an odd share', () => {
@@ -69,11 +72,13 @@ describe.runIf(canCompile)('on an odd share', () => {
     const rules = await withShim(lab);
     const file = lab.write('data/odd');
     rules(`${oddity} odd`);
-    expect([(await lab.pass()).warnings, stuckIn(lab)]).toEqual([[], undefined]);
+    expect((await lab.pass()).warnings).toEqual([]);
+    expect(stuckIn(lab)).toBeUndefined();
     expect((await lab.pass()).warnings).toEqual([expect.stringContaining(file)]);
     expect(stuckIn(lab)).toEqual([{ name: file, detail: expect.stringContaining(cause) }]);
     rules();
-    expect([(await lab.pass()).added, stuckIn(lab)]).toEqual([1, undefined]);
+    expect((await lab.pass()).added).toBe(1);
+    expect(stuckIn(lab)).toBeUndefined();
   });
 
   it('a file from the future is protected once it has been seen to be still', async () => {

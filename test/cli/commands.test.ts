@@ -141,7 +141,8 @@ describe('the commands', () => {
     await lab.cli('tsa', 'test');
     lab.write('bad.yaml', 'algorithms:\n  - name: sha265\n  - name: rsa\n    until: never');
     const { status, stderr } = await lab.cli('policy', 'check', 'bad.yaml');
-    expect([status, stderr.match(/bad.yaml: line \d/g)]).toEqual([2, ['bad.yaml: line 2', 'bad.yaml: line 4']]);
+    expect(status).toBe(2);
+    expect(stderr.match(/bad.yaml: line \d/g)).toEqual(['bad.yaml: line 2', 'bad.yaml: line 4']);
     expect(await lab.json('policy', 'check', 'policy.yaml')).toMatchObject({ ok: true, warnings: [] });
     lab.write(
       'tight.yaml',

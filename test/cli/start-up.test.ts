@@ -14,13 +14,20 @@ it('loads libxml2 for status and verify only when they meet XML, and then answer
   const hooks = `import { appendFileSync } from 'node:fs';
     export const resolve = (name, ...rest) => (appendFileSync(${JSON.stringify(lab.path('loaded'))}, name + '\\n'), rest[1](name));`;
   const register = `import { register } from 'node:module'; register(${JSON.stringify(`file://${lab.write('hooks.mjs', hooks)}`)});`;
-  const env = { NODE_OPTIONS: `--import ${lab.write('register.mjs', register)}` };
+  // What is loaded with `require` passes no hook, but is in its cache.
+  const required = `process.on('exit', () => require('node:fs').appendFileSync(${JSON.stringify(lab.path('loaded'))},
+    Object.keys(require.cache).map((file) => file.split('node_modules/').at(-1)).join('\\n')));`;
+  const env = {
+    NODE_OPTIONS: `--import ${lab.write('register.mjs', register)} --require ${lab.write('required.cjs', required)}`,
+  };
   const outcome = async (...args) => {
     lab.write('loaded', '');
     const { status, stderr, json } = await ersd([...args, '--json'], { cwd: lab.folder, env });
-    expect([status, stderr]).toEqual([0, '']);
+    expect(status).toBe(0);
+    expect(stderr).toBe('');
     const heavy =
-      readFileSync(lab.path('loaded'), 'utf8').match(/^(libxml2-wasm|fastify|bullmq|@aws-sdk|yauzl)/gm) ?? [];
+      readFileSync(lab.path('loaded'), 'utf8').match(/^(libxml2-wasm|fastify|bullmq|@aws-sdk|yauzl|undici|pkijs)/gm) ??
+      [];
     return [json.verdict ?? json.states.protected, ...new Set(heavy)];
   };
   expect(await outcome('status')).toEqual([2]);

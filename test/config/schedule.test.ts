@@ -37,7 +37,8 @@ describe('a schedule', () => {
     ['0 3 31 * *', 61 * DAY],
   ])('"%s" has its longest gap', (schedule, gap) => {
     expect(longestGap(schedule)).toBe(gap);
-    expect([gap, gap + 1].map((lead) => whyLeadIsTooShort({ schedule, lead }) !== undefined)).toEqual([true, false]);
+    expect(whyLeadIsTooShort({ schedule, lead: gap })).toBeDefined();
+    expect(whyLeadIsTooShort({ schedule, lead: gap + 1 })).toBeUndefined();
   });
 });
 
@@ -58,7 +59,8 @@ describe('the timetable', () => {
   it('makes one pass for all that a leap ahead has missed', () => {
     const { calls, timetable, step } = watch();
     step(3 * YEAR);
-    expect([calls, iso(timetable.next)]).toEqual([['leapt', 'due'], iso(nextPassAfter('17 * * * *', Date.now()))]);
+    expect(calls).toEqual(['leapt', 'due']);
+    expect(iso(timetable.next)).toEqual(iso(nextPassAfter('17 * * * *', Date.now())));
   });
 
   it('goes on by the new time when the clock is set back, and minds no small correction', () => {

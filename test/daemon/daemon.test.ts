@@ -53,16 +53,12 @@ describe('the daemon', () => {
     expect(await daemon.metric('ersd_policy_last_reload_successful')).toBe(0);
     await daemon.stop();
     const again = await lab.daemon();
-    expect([
-      await again.metric('ersd_policy_last_reload_successful'),
-      await again.metric('ersd_records{state="protected"}'),
-    ]).toEqual([0, 2]);
+    expect(await again.metric('ersd_policy_last_reload_successful')).toBe(0);
+    expect(await again.metric('ersd_records{state="protected"}')).toBe(2);
     lab.write('policy.yaml', `nextUpdate: 2001-01-01\n${policyWith({ sha512: soon() })}`);
     await again.logged('renewed');
-    expect([
-      await again.metric('ersd_policy_last_reload_successful'),
-      await again.metric('ersd_policy_next_update_timestamp_seconds'),
-    ]).toEqual([1, 978393599.999]);
+    expect(await again.metric('ersd_policy_last_reload_successful')).toBe(1);
+    expect(await again.metric('ersd_policy_next_update_timestamp_seconds')).toBe(978393599.999);
   });
 
   it('reloads its configuration and runs a pass on SIGHUP, and survives a bad one', async () => {
@@ -94,11 +90,9 @@ describe('the daemon', () => {
     const daemon = await lab.daemon();
     await eventually(() => expect(pki.tsa.requests).toHaveLength(2));
     await new Promise((resolve) => setTimeout(resolve, 2500));
-    expect([
-      pki.tsa.requests.length,
-      await daemon.metric('ersd_pass_running'),
-      await daemon.metric('ersd_records{state="due"}'),
-    ]).toEqual([2, 1, 3]);
+    expect(pki.tsa.requests.length).toBe(2);
+    expect(await daemon.metric('ersd_pass_running')).toBe(1);
+    expect(await daemon.metric('ersd_records{state="due"}')).toBe(3);
     for (const path of ['healthz', 'readyz']) expect((await fetch(`${daemon.url}/${path}`)).status).toBe(200);
     expect((await daemon.stop()).status).toBe(0);
     expect(daemon.logs().filter(({ level }) => level === 'error')).toEqual([]);
@@ -129,7 +123,8 @@ describe('the daemon', () => {
     await eventually(() => expect(command.output.stderr).toContain('waiting for another process'));
     release();
     expect((await command.ended).json).toMatchObject({ timestampRenewed: 0, tsaRequests: 0 });
-    expect([await daemon.metric('ersd_renewals_total{kind="timestamp"}'), pki.tsa.requests.length]).toEqual([3, 2]);
+    expect(await daemon.metric('ersd_renewals_total{kind="timestamp"}')).toBe(3);
+    expect(pki.tsa.requests.length).toBe(2);
   });
 
   it('audits as it goes, and shows no file name without a token', async () => {

@@ -29,7 +29,9 @@ describe('records inside CMS', () => {
     expect(await other.json('renew', '--force', 'hash-tree')).toMatchObject({ hashTreeRenewed: 1 });
     await other.cli('export', '1', '--into', 'in/b.p7m', '--out', 'c.p7m');
     const renewed = await other.json('verify', 'c.p7m');
-    expect([renewed.verdict, shapeOf(renewed), renewed.records]).toEqual(['valid', 'sha256:1 sha512:1', undefined]);
+    expect(renewed.verdict).toBe('valid');
+    expect(shapeOf(renewed)).toBe('sha256:1 sha512:1');
+    expect(renewed.records).toBeUndefined();
     expect((await other.cli('export', '1', '--into', 'in/b.p7m', '--out', 'in/b.p7m')).stderr).toContain(
       'never overwritten',
     );
@@ -44,10 +46,8 @@ describe('records inside CMS', () => {
     const later = lab.write('later');
     await lab.add([once, later], { group: true });
     const twice = evidenceInside(lab.archive, lab.record(2), loaded(once)).bytes;
-    expect([lab.verifyBytes(twice, []), lab.verifyBytes(twice, [later])]).toMatchObject([
-      { verdict: 'valid', existedAt: '2030-01-01T00:00:00.000Z' },
-      { verdict: 'valid', existedAt: '2030-01-11T00:00:00.000Z' },
-    ]);
+    expect(lab.verifyBytes(twice, [])).toMatchObject({ verdict: 'valid', existedAt: '2030-01-01T00:00:00.000Z' });
+    expect(lab.verifyBytes(twice, [later])).toMatchObject({ verdict: 'valid', existedAt: '2030-01-11T00:00:00.000Z' });
   });
 
   it('cover a group with the external attribute, and an earlier record with a later one', async () => {

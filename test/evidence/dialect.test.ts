@@ -20,7 +20,8 @@ describe('a lone ASN.1 record', () => {
     await startPki(lab, { via: 'ocsp' });
     await lab.add(lab.files(1));
     for (const kind of ['timestamp', 'hash-tree']) await lab.pass(kind);
-    expect([formsOf(lab.export(1)), lab.verify(1).verdict]).toEqual([['0 basic', '1 basic', '1 basic'], 'valid']);
+    expect(formsOf(lab.export(1))).toEqual(['0 basic', '1 basic', '1 basic']);
+    expect(lab.verify(1).verdict).toBe('valid');
     expect(rebuildAll(lab.path('ersd.db')).get(1)).toEqual(lab.export(1));
   });
 
@@ -33,7 +34,8 @@ describe('a lone ASN.1 record', () => {
     lab.sql('UPDATE stamps SET dialect = 1 WHERE id = 2');
     expect(formsOf(lab.export(1))).toEqual(['0 basic', '0 whole']);
     await lab.pass('hash-tree');
-    expect([formsOf(lab.export(1)), lab.verify(1).verdict]).toEqual([['0 basic', '0 basic', '1 basic'], 'valid']);
+    expect(formsOf(lab.export(1))).toEqual(['0 basic', '0 basic', '1 basic']);
+    expect(lab.verify(1).verdict).toBe('valid');
     expect(rebuildAll(lab.path('ersd.db')).get(1)).toEqual(lab.export(1));
   });
 });

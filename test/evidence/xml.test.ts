@@ -21,7 +21,8 @@ describe('XML records', () => {
       await lab.add([document, lab.write('b.bin')], { group: true });
       for (const kind of ['timestamp', 'hash-tree', 'timestamp']) await lab.pass(kind);
       for (const id of [1, 2, 4]) {
-        expect([lab.verify(id).verdict, shapeOf(lab.verify(id))]).toEqual(['valid', 'sha256:2 sha512:2']);
+        expect(lab.verify(id).verdict).toBe('valid');
+        expect(shapeOf(lab.verify(id))).toBe('sha256:2 sha512:2');
       }
 
       const against = (text) => lab.verifyBytes(lab.export(1), [], { data: [text] }).verdict;
@@ -51,7 +52,8 @@ describe('XML records', () => {
     }
     const lastToken = (id) => parse(lab.export(id))[0].chains[0].timestamps.at(-1).token;
     expect(lastToken(1)).toEqual(lastToken(40));
-    expect([lab.verify(1).verdict, lab.verify(40).verdict]).toEqual(['valid', 'valid']);
+    expect(lab.verify(1).verdict).toBe('valid');
+    expect(lab.verify(40).verdict).toBe('valid');
   });
 
   it('list the data hashes and the sequence hash side by side in a new chain', async () => {
@@ -84,10 +86,8 @@ describe('XML records', () => {
     );
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 6 });
     for (const name of Object.keys(cases)) {
-      expect([lab.show(lab.path(name)).objects[0].reading, lab.verify(lab.path(name)).verdict]).toEqual([
-        'bytes',
-        'valid',
-      ]);
+      expect(lab.show(lab.path(name)).objects[0].reading).toBe('bytes');
+      expect(lab.verify(lab.path(name)).verdict).toBe('valid');
     }
   });
 
@@ -97,7 +97,8 @@ describe('XML records', () => {
     await lab.add([file]);
     lab.configure({ canonicalization: 'c14n-comments' });
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 1 });
-    expect([lab.show(file).objects[0].reading, lab.verify(file).verdict]).toEqual(['exc-c14n', 'valid']);
+    expect(lab.show(file).objects[0].reading).toBe('exc-c14n');
+    expect(lab.verify(file).verdict).toBe('valid');
   });
 
   it('from other software keep their markup, and get the leaf that their context gives them', async () => {
@@ -115,10 +116,8 @@ describe('XML records', () => {
       expect(await lab.pass(kind)).toMatchObject({ tsaRequests: 1, errors: [] });
     }
     XML_DIALECTS.forEach((dialect, index) => {
-      expect([lab.verify(index + 1).problems, shapeOf(lab.verify(index + 1))]).toEqual([
-        [],
-        'sha256:3 sha512:2 sha3-512:1',
-      ]);
+      expect(lab.verify(index + 1).problems).toEqual([]);
+      expect(shapeOf(lab.verify(index + 1))).toBe('sha256:3 sha512:2 sha3-512:1');
       const text = lab.export(index + 1).toString();
       for (const kept of [
         '<!-- kept -->\n',

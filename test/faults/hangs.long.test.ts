@@ -21,7 +21,8 @@ describe.runIf(canCompile)('storage that hangs', () => {
     const hang = await withShim(lab);
     hang('read stuck');
     const { added, failed } = await lab.pass();
-    expect([added, failed.map(({ path }) => path).sort()]).toEqual([150, stuck.sort()]);
+    expect(added).toBe(150);
+    expect(failed.map(({ path }) => path).sort()).toEqual(stuck.sort());
     expect(failed[0].message).toBe('it stalled, and was given up after 0.5 s without progress');
     expect(lab.status()).toMatchObject({ needsPerson: true, stalled: { length: 100 } });
     expect((await lab.cli('status')).stdout).toContain(lab.status().stalled[0].path);
@@ -67,7 +68,8 @@ describe.runIf(canCompile)('storage that hangs', () => {
     expect(lab.show(file).blocked.code).toBe('stalled');
     hang();
     await eventually(async () => expect((await lab.pass()).blocked).toBe(0));
-    expect([shapeOf(lab.show(file)), lab.status().stalled]).toEqual(['sha256:1 sha512:1', []]);
+    expect(shapeOf(lab.show(file))).toBe('sha256:1 sha512:1');
+    expect(lab.status().stalled).toEqual([]);
   });
 
   it('keeps neither timestamp renewal, requests nor SIGTERM waiting', async () => {
@@ -141,7 +143,8 @@ it('closes no chain at a token that a timestamp renewal has covered while the da
     return pki.grant(body);
   };
   expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 2 });
-  expect([shapeOf(lab.show(file)), lab.verify(file).verdict]).toEqual(['sha256:2 sha512:1', 'valid']);
+  expect(shapeOf(lab.show(file))).toBe('sha256:2 sha512:1');
+  expect(lab.verify(file).verdict).toBe('valid');
 });
 
 const canMount = spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'none', '/mnt']).status === 0;

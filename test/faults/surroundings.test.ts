@@ -18,10 +18,8 @@ describe('a full disk', () => {
     expect(lab.status().renewed['hash-tree']).toSatisfy((renewed) => renewed > 0 && renewed < 1000);
     await lab.close();
     await lab.pass();
-    expect([lab.status().renewed['hash-tree'], await auditAll(lab.archive)]).toEqual([
-      1000,
-      { checked: 1000, failed: [] },
-    ]);
+    expect(lab.status().renewed['hash-tree']).toBe(1000);
+    expect(await auditAll(lab.archive)).toEqual({ checked: 1000, failed: [] });
   });
 
   it('that refuses a write leaves no half of a database, an export or a backup', async () => {
@@ -128,12 +126,10 @@ describe('a clock that jumps', () => {
     Object.assign(pki, { answer: undefined, statusSkew: 0 });
     lab.clock.time = trueTime;
     expect(await lab.pass('timestamp')).toMatchObject({ stamped: 1, timestampRenewed: 1, errors: [] });
-    expect([lab.status().lapsed, shapeOf(lab.verify(1)), lab.verify(1).verdict, lab.verify(2).verdict]).toEqual([
-      0,
-      'sha256:2',
-      'valid',
-      'valid',
-    ]);
+    expect(lab.status().lapsed).toBe(0);
+    expect(shapeOf(lab.verify(1))).toBe('sha256:2');
+    expect(lab.verify(1).verdict).toBe('valid');
+    expect(lab.verify(2).verdict).toBe('valid');
   });
 });
 
@@ -143,10 +139,8 @@ describe('commands that run at once', () => {
     lab.files(500);
     const results = await Promise.all([1, 2, 3].map(() => lab.cli('add', 'data', '--json')));
     expect(results.map(({ status, stderr }) => [status, stderr])).toEqual(Array(3).fill([0, '']));
-    expect([
-      results.reduce((sum, { json }) => sum + json.added, 0),
-      lab.status().records,
-      lab.verify(500).verdict,
-    ]).toEqual([500, 500, 'valid']);
+    expect(results.reduce((sum, { json }) => sum + json.added, 0)).toBe(500);
+    expect(lab.status().records).toBe(500);
+    expect(lab.verify(500).verdict).toBe('valid');
   });
 });

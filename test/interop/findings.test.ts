@@ -171,7 +171,8 @@ const CASES = {
     await lab.pass();
     const date = inDays(lab, 20);
     const { withdrawals, unrenewable } = (await cli('forecast', '--json')).json;
-    expect([withdrawals, unrenewable]).toMatchObject([[{ date, authority: 'main' }], [{ records: 2 }]]);
+    expect(withdrawals).toMatchObject([{ date, authority: 'main' }]);
+    expect(unrenewable).toMatchObject([{ records: 2 }]);
     const replace = await secondAuthority(lab);
     const cure = async () => {
       replace();
@@ -445,10 +446,8 @@ it.each(Object.keys(CASES))('%s shows in every view, and ends with its remedy', 
   const { page, found } = await views(true);
   finding = found;
   expect(JSON.stringify(found.subjects)).toContain(subject);
-  expect([found.message.endsWith(found.remedy), Date.parse(found.since) < lab.clock.now() + MINUTE]).toEqual([
-    true,
-    true,
-  ]);
+  expect(found.message.endsWith(found.remedy)).toBe(true);
+  expect(Date.parse(found.since)).toBeLessThan(lab.clock.now() + MINUTE);
   expect(page).toContain(escapeMarkup(found.message));
   const { stdout } = await cli('status');
   for (const part of [`${code}, since`, found.message, subject]) expect(stdout).toContain(part);

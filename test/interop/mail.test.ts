@@ -64,7 +64,8 @@ it.each(['starttls', 'tls'])('logs in over %s, and shows no wrong password that 
   configure(LOGIN);
   lab.write('password', 'open-barley');
   const { status, stdout, stderr } = await lab.cli('notify', 'test');
-  expect([status, stdout + stderr]).toEqual([1, 'email: failed: the server refuses the login or the mail\n']);
+  expect(status).toBe(1);
+  expect(stdout + stderr).toBe('email: failed: the server refuses the login or the mail\n');
 });
 
 it.each([
@@ -80,16 +81,18 @@ it('makes a finding of one refused recipient, and tries that one again without f
   const { lab, admit, mails, codes } = await setUp('plain', { to: ['a@example.org', 'nobody@example.org'] });
   lab.setPolicy('broken: [');
   for (let passes = 0; passes < 3; passes++) await lab.cli('renew');
-  expect([await mails(2), codes()]).toMatchObject([
-    [{ to: ['a@example.org'] }, { text: expect.stringContaining('refuses mail for nobody@example.org') }],
-    ['notification-failed', 'policy-rejected'],
+  expect(await mails(2)).toMatchObject([
+    { to: ['a@example.org'] },
+    { text: expect.stringContaining('refuses mail for nobody@example.org') },
   ]);
+  expect(codes()).toMatchObject(['notification-failed', 'policy-rejected']);
   admit();
   await lab.cli('renew');
-  expect([(await mails(4))[2], codes()]).toMatchObject([
-    { to: ['nobody@example.org'], text: expect.stringContaining('policy-rejected') },
-    ['policy-rejected'],
-  ]);
+  expect((await mails(4))[2]).toMatchObject({
+    to: ['nobody@example.org'],
+    text: expect.stringContaining('policy-rejected'),
+  });
+  expect(codes()).toMatchObject(['policy-rejected']);
 });
 
 it('gives up on a server that never ends its greeting', async () => {

@@ -107,6 +107,7 @@ describe('OpenSSL agrees', () => {
     const files = ['-respin', lab.write('response', response), '-CAfile', lab.write('cas.pem', root.pem + ca.pem)];
     const { stderr } = await run('openssl', ['ocsp', ...AT, '-no_explicit', ...files]);
     const { verdict } = check(recordOf(tokenBy(signer, [ca]), { ocsp: [response] }));
-    expect([verdict === 'valid', stderr.includes('Response verify OK')]).toEqual([accepted, accepted]);
+    expect(verdict === 'valid').toEqual(accepted);
+    expect(stderr.includes('Response verify OK')).toEqual(accepted);
   });
 });

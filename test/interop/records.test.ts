@@ -64,7 +64,8 @@ describe('Bouncy Castle', () => {
     await lab.pass();
     const checker = javaCheck('BouncyCastleCheck', lab);
     checker.add(lab.export(1), lab.show(1).paths);
-    expect([lab.export(1).length > held.length, await checker.run()]).toEqual([true, ['ok']]);
+    expect(lab.export(1).length).toBeGreaterThan(held.length);
+    expect(await checker.run()).toEqual(['ok']);
   });
 
   it("accepts the development authority's signatures of each kind that it knows", async () => {
@@ -128,7 +129,8 @@ describeShared("other software's records", () => {
     const backup = lab.write('backup.db', readFileSync(file));
     rmSync(old.folder, { recursive: true });
     const { config, records, needs } = await lab.json('restore', backup, '--into', 'restored');
-    expect([records, needs]).toEqual([dates.length, []]);
+    expect(records).toEqual(dates.length);
+    expect(needs).toEqual([]);
     const settings = parseYaml(readFileSync(config, 'utf8'));
     lab.configure({ ...settings, backup: undefined, listen: lab.settings.listen });
 
@@ -140,7 +142,9 @@ describeShared("other software's records", () => {
     await daemon.stop();
     const after = javaCheck('BouncyCastleCheck', lab);
     for (let id = 1; id <= records; id++) after.add(lab.export(id), lab.show(id).paths);
-    expect([others >= 20, await after.run(), await firstDates(lab)]).toEqual([true, allOk(records), dates]);
+    expect(others).toBeGreaterThanOrEqual(20);
+    expect(await after.run()).toEqual(allOk(records));
+    expect(await firstDates(lab)).toEqual(dates);
   });
 
   it('pass Bouncy Castle as bare tokens that were imported and renewed, BER ones too', async () => {
@@ -154,7 +158,8 @@ describeShared("other software's records", () => {
     }
     const checker = javaCheck('BouncyCastleCheck', lab);
     const count = await afterEachRenewal(lab, checker, ['timestamp', 'hash-tree']);
-    expect([count, await checker.run()]).toEqual([tokens.length * 3, allOk(count)]);
+    expect(count).toEqual(tokens.length * 3);
+    expect(await checker.run()).toEqual(allOk(count));
   });
 
   it('pass Santuario and the schema after both renewals', async () => {

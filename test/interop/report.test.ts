@@ -25,7 +25,8 @@ it('a report needs nothing else, keeps names as text, fits a phone and prints on
     const noise: string[] = [];
     page.on('request', (request) => noise.push(request.url())).on('console', (message) => noise.push(message.text()));
     await page.setContent(content);
-    expect([noise, await page.locator('script, img, a').count()]).toEqual([[], 0]);
+    expect(noise).toEqual([]);
+    expect(await page.locator('script, img, a').count()).toBe(0);
     expect(await page.locator('svg .gap').count()).toBe(name === 'lapsed' ? 1 : 0);
     if (folder) await page.screenshot({ path: join(folder, `${name}.png`), fullPage: true });
     const pdf = await page.pdf({ preferCSSPageSize: true, path: folder && join(folder, `${name}.pdf`) });

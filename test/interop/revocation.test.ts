@@ -30,7 +30,8 @@ describe.each(['asn1', 'xml'])('with OpenSSL as CA, authority and responder, an 
     }
     pki.server.stop();
     const result = await verify('--at', iso(Date.now() + 1000 * DAY));
-    expect([result.verdict, shapeOf(result)]).toEqual(['valid', 'sha256:2 sha512:2']);
+    expect(result.verdict).toBe('valid');
+    expect(shapeOf(result)).toBe('sha256:2 sha512:2');
     const checker = javaCheck(syntax === 'asn1' ? 'BouncyCastleCheck' : 'SantuarioCheck', lab);
     checker.add(lab.read('record'), [file]);
     expect(await checker.run()).toEqual(allOk(1));
@@ -42,7 +43,9 @@ describe.each(['asn1', 'xml'])('with OpenSSL as CA, authority and responder, an 
     await pki.rotate(3000);
     expect(await lab.json('renew')).toMatchObject({ timestampRenewed: 3 });
     const result = await verify();
-    expect([result.verdict, codesOf(result), lab.status().lapsed]).toEqual(['indeterminate', ['key-compromise'], 3]);
+    expect(result.verdict).toBe('indeterminate');
+    expect(codesOf(result)).toEqual(['key-compromise']);
+    expect(lab.status().lapsed).toBe(3);
   });
 
   it('stays valid after a key compromise that came later', async () => {
@@ -53,6 +56,7 @@ describe.each(['asn1', 'xml'])('with OpenSSL as CA, authority and responder, an 
     await lab.clock.sleep(1100);
     await pki.revoke('tsa1', 'keyCompromise');
     expect(await lab.json('renew')).toMatchObject({ timestampRenewed: 0 });
-    expect([(await verify()).verdict, (await verify('--online')).verdict]).toEqual(['valid', 'valid']);
+    expect((await verify()).verdict).toBe('valid');
+    expect((await verify('--online')).verdict).toBe('valid');
   });
 });

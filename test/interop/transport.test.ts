@@ -47,7 +47,8 @@ describe('an authority over TLS', () => {
       tsa: [base, trusting, full, proxied].map((settings, index) => ({ name: `tsa${index}`, ...settings })),
     });
     const { authorities } = await lab.json('tsa', 'test');
-    expect([authorities.map(({ ok }) => ok), tunnels]).toEqual([[false, false, true, true], [server.host]]);
+    expect(authorities.map(({ ok }) => ok)).toEqual([false, false, true, true]);
+    expect(tunnels).toEqual([server.host]);
     expect(authorities[0].error).toContain('certificate');
   });
 
@@ -289,12 +290,10 @@ describe('the APIs', () => {
         url + path,
       ]);
     const presenting = (name) => ['--cert', file(`${name}.pem`), '--key', file(`${name}.key`)];
-    expect([
-      await status('/metrics'),
-      await status('/v1/records'),
-      await status('/v1/records', ...presenting('tsa1')),
-      await status('/v1/records', ...presenting('client')),
-    ]).toEqual(['200', '401', '401', '200']);
+    expect(await status('/metrics')).toBe('200');
+    expect(await status('/v1/records')).toBe('401');
+    expect(await status('/v1/records', ...presenting('tsa1'))).toBe('401');
+    expect(await status('/v1/records', ...presenting('client'))).toBe('200');
     const tls = ['--ca', 'pki/root.pem', '--tls-certificate', 'pki/client.pem', '--tls-key', 'pki/client.key'];
     expect(await lab.json('ltap', 'listids', '--url', `${url}/ltap`, '--token-file', 'read.token', ...tls)).toEqual({
       status: 'granted',
@@ -314,7 +313,8 @@ describe('the APIs', () => {
       cwd: lab.folder,
       env,
     });
-    expect([status, stderr]).toEqual([0, '']);
+    expect(status).toBe(0);
+    expect(stderr).toBe('');
     expect(stdout).toMatch(/Valid: the data existed.*"verdict":"valid".*"missing":0/s);
     await eventually(() => expect(lab.status()).toMatchObject({ records: 2, pending: 0 }));
   });
@@ -339,6 +339,7 @@ describe('an object store over TLS', () => {
     expect((await lab.add(['s3://bucket'])).failed).toMatchObject([{ message: expect.stringContaining('s3.ca') }]);
     await lab.close();
     lab.configure({ s3: { ...s3, ca: 'pki/root.pem' } });
-    expect([(await lab.add(['s3://bucket'])).failed, server.requests.length]).toEqual([[], 1]);
+    expect((await lab.add(['s3://bucket'])).failed).toEqual([]);
+    expect(server.requests.length).toBe(1);
   });
 });

@@ -92,7 +92,8 @@ it.each([
   ['ecdsa', listSigner()],
 ])('has the lists that the other tests sign with %s accepted by xmlsec1', async (method, signer) => {
   const signed = signXml(listXml(), signer, { method, keyInfo: false });
-  expect([weAccept(signed, signer), await xmlsecAccepts(new Lab(), signed, signer)]).toEqual([true, true]);
+  expect(weAccept(signed, signer)).toBe(true);
+  expect(await xmlsecAccepts(new Lab(), signed, signer)).toBe(true);
 });
 
 // xmlsec1 has RSA-PSS only from version 1.3.

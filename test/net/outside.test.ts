@@ -86,11 +86,9 @@ describe('an authority', () => {
     lab.write('data/0002.txt', 'changed meanwhile');
     lab.configure({ digests: ['sha384'] });
     expect((await lab.pass()).stamped).toBe(2);
-    expect([lab.verify(2).verdict, shapeOf(lab.verify(2)), lab.show(3).state]).toEqual([
-      'valid',
-      'sha384:1',
-      'pending',
-    ]);
+    expect(lab.verify(2).verdict).toBe('valid');
+    expect(shapeOf(lab.verify(2))).toBe('sha384:1');
+    expect(lab.show(3).state).toBe('pending');
   });
 });
 
@@ -124,7 +122,8 @@ describe('an address in a certificate', () => {
     const first = await relay(target.url);
     pki.rotate({ issuer: ca, extensions: [...TSA_EXTENSIONS, access(2, `${first.url}/1/ca`)] });
     lab.configure({ revocation: { issuerHosts: [first.host] } });
-    expect([(await lab.add(lab.files(1))).stamped, target.requests]).toEqual([0, []]);
+    expect((await lab.add(lab.files(1))).stamped).toBe(0);
+    expect(target.requests).toEqual([]);
     lab.configure({ revocation: { issuerHosts: [first.host, target.host] } });
     expect((await lab.pass()).stamped).toBe(1);
   });
@@ -143,10 +142,8 @@ describe('an address in a certificate', () => {
     });
     pki.rotate({ extensions: [...TSA_EXTENSIONS, crlPoint(server.url)] });
     const { warnings } = await lab.add(lab.files(1));
-    expect([lab.show(1).state, warnings.some((warning) => warning.includes('32 MiB'))]).toEqual([
-      state,
-      state === 'unproven',
-    ]);
+    expect(lab.show(1).state).toEqual(state);
+    expect(warnings.some((warning) => warning.includes('32 MiB'))).toEqual(state === 'unproven');
   });
 
   it('may give a CRL with a delta, which is fetched, kept and heeded', async () => {
@@ -193,11 +190,9 @@ describe('an address in a certificate', () => {
     await lab.add(lab.files(1));
     await lab.pass('timestamp');
     server.stop();
-    expect([lab.show(1).state, lab.verify(1).verdict, shapeOf(lab.verify(1))]).toEqual([
-      'protected',
-      'valid',
-      'sha256:2',
-    ]);
+    expect(lab.show(1).state).toBe('protected');
+    expect(lab.verify(1).verdict).toBe('valid');
+    expect(shapeOf(lab.verify(1))).toBe('sha256:2');
   });
 });
 

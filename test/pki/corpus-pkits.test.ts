@@ -26,9 +26,7 @@ describeShared('PKITS', () => {
       );
     const tests = sharedJson('corpus/pkits/manifest.json');
     const wrong = tests.filter(({ certificate, sound }) => isSound(certificate) !== sound);
-    expect([tests.length, wrong.map(({ test, sound }) => `${test} is ${sound ? 'sound' : 'unsound'}`)]).toEqual([
-      223,
-      ['4.1.5 is sound'],
-    ]);
+    expect(tests.length).toBe(223);
+    expect(wrong.map(({ test, sound }) => `${test} is ${sound ? 'sound' : 'unsound'}`)).toEqual(['4.1.5 is sound']);
   });
 });

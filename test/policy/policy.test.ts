@@ -129,10 +129,8 @@ describe('published forms', () => {
 
   it('drop an evaluation whose constraint is not understood', () => {
     const policy = parse(xml('<Parameter name="moduluslength"><Odd xmlns="urn:x"/></Parameter><Validity/>'));
-    expect([query(policy, 'rsa', 4096), policy.warnings]).toEqual([
-      'unlisted',
-      ['line 3: the constraint Odd is unknown; its Evaluation is left out'],
-    ]);
+    expect(query(policy, 'rsa', 4096)).toBe('unlisted');
+    expect(policy.warnings).toEqual(['line 3: the constraint Odd is unknown; its Evaluation is left out']);
   });
 });
 

@@ -170,7 +170,7 @@ describe('the manual', () => {
   });
 
   it('names tests that exist, in its table of requirements', () => {
-    const cited = [...read('docs/conformance.md').matchAll(/`([\w/-]+)` "([^"]+)"/g)];
+    const cited = [...read('docs/conformance.md').matchAll(/`([\w/.-]+)` "([^"]+)"/g)];
     expect(cited.length).toBeGreaterThan(30);
     for (const [, file, title] of cited) expect(read(`test/${file}.test.ts`), file).toContain(title);
   });

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ROOT } from '../support/shared.js';
@@ -69,6 +69,14 @@ it('documents the layers in that order', () => {
   expect(documented).toEqual(LAYERS.slice(1));
 });
 
+it.each(['architecture', 'contributing'])('has the files and functions that docs/%s.md names', (page) => {
+  const text = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8');
+  const paths = [...text.matchAll(/`((?:[\w-]+\/)+(?:[\w.-]+\.ts)?)`/g)].map(([, path]) => path);
+  expect(paths.filter((path) => !['', 'src', 'test'].some((top) => existsSync(join(ROOT, top, path))))).toEqual([]);
+  for (const [, name, file] of text.matchAll(/`(\w+)` in `([\w/-]+\.ts)`/g))
+    expect(sources.get(file), `${name} in ${file}`).toMatch(new RegExp(`(function|private) ${name}\\b`));
+});
+
 it('opens each folder with a line on its job, which names only files that are there', () => {
   for (const folder of new Set([...sources.keys()].map(dirname))) {
     const line = readFileSync(join(ROOT, 'src', folder, 'README.md'), 'utf8');
@@ -76,6 +84,19 @@ it('opens each folder with a line on its job, which names only files that are th
     const named = [...line.matchAll(/`([\w-]+\.ts)`/g)].map(([, name]) => join(folder, name));
     expect(named.filter((file) => !sources.has(file))).toEqual([]);
   }
+});
+
+it('gives no two exported types one name', () => {
+  const inner = [...sources].filter(([file]) => file !== 'index.ts');
+  const names = inner.flatMap(([, text]) =>
+    [...text.matchAll(/^export (?:class|interface|type) (\w+)/gm)].map(([, name]) => name),
+  );
+  expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual([]);
+});
+
+it('has its tests in folders that are named as those of the source', () => {
+  const others = ['faults', 'fixtures', 'interop', 'project', 'support', 'systemd'];
+  expect(readdirSync(join(ROOT, 'test')).filter((name) => ![...LAYERS, ...others].includes(name))).toEqual([]);
 });
 
 it('keeps SQL in the store, and the network and the database out of the library', () => {

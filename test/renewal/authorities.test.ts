@@ -94,13 +94,16 @@ describe('a token is checked before it is stored', () => {
       hashTreeRenewed: 0,
       errors: expect.arrayContaining([expect.stringContaining(cause)]),
     });
-    expect([stored(), lab.status().pending, pki.status.requests]).toEqual([1, 1, []]);
+    expect(stored()).toBe(1);
+    expect(lab.status().pending).toBe(1);
+    expect(pki.status.requests).toEqual([]);
 
     pki.answer = undefined;
     pki.rotate();
     lab.advance(1);
     expect(await lab.pass()).toMatchObject({ stamped: 1, hashTreeRenewed: 0, errors: [] });
-    expect([lab.verify(1).verdict, lab.verify(2).verdict]).toEqual(['valid', 'valid']);
+    expect(lab.verify(1).verdict).toBe('valid');
+    expect(lab.verify(2).verdict).toBe('valid');
   });
 
   it('and must be later than what it covers, even from an authority that counts whole seconds', async () => {
@@ -211,7 +214,8 @@ describe('authorities', () => {
     const proxy = await serve((body) => pki.grant(body));
     lab.configure({ tsa: [{ ...pki.config, proxy: proxy.url }] });
     expect(await lab.add(lab.files(1))).toMatchObject({ stamped: 1 });
-    expect([proxy.requests[0].url, pki.tsa.requests]).toEqual([`${pki.tsa.url}/`, []]);
+    expect(proxy.requests[0].url).toBe(`${pki.tsa.url}/`);
+    expect(pki.tsa.requests).toEqual([]);
   });
 
   it('are explained by "tsa test"', async () => {

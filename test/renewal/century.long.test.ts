@@ -84,7 +84,9 @@ it.each(LONG ? [0, 1, 2, 3, 4, 5] : [0])(
       expect((await lab.pass()).errors).toEqual([]);
     }
 
-    expect([soundIds().length > 30, damaged.size > 3, Object.keys(ends).length]).toEqual([true, true, 4]);
+    expect(soundIds().length).toBeGreaterThan(30);
+    expect(damaged.size).toBeGreaterThan(3);
+    expect(Object.keys(ends).length).toBe(4);
     expect(new Set(soundIds().map((id) => lab.show(id).syntax)).size).toBe(2);
     expect(Math.max(...soundIds().map((id) => lab.show(id).chains.length))).toBe(4);
     for (const id of soundIds()) {

@@ -70,7 +70,8 @@ describe('timestamp renewal', () => {
     for (const id of [1, 3]) await deleteRecords(lab.archive, [lab.record(id).id]);
     expect(await lab.pass('timestamp')).toMatchObject({ timestampRenewed: 2 });
     expect(lab.sql("SELECT leaf_count FROM stamps WHERE kind = 'timestamp'")).toEqual([{ leaf_count: 1 }]);
-    expect([lab.verify(2).verdict, lab.verify(4).verdict]).toEqual(['valid', 'valid']);
+    expect(lab.verify(2).verdict).toBe('valid');
+    expect(lab.verify(4).verdict).toBe('valid');
   });
 });
 
@@ -130,7 +131,8 @@ describe('hash-tree renewal', () => {
     expect(await lab.pass(undefined, true)).toMatchObject(expected);
     expect(await lab.pass()).toMatchObject(expected);
     lab.advance(300);
-    expect([lab.verify(10).verdict, shapeOf(lab.verify(10))]).toEqual(['valid', 'sha256:1 sha3-512:1']);
+    expect(lab.verify(10).verdict).toBe('valid');
+    expect(shapeOf(lab.verify(10))).toBe('sha256:1 sha3-512:1');
   });
 
   it('when forced, moves on through the digests and round again', async () => {
@@ -173,7 +175,8 @@ describe('hash-tree renewal', () => {
       'sha256:1 sha512:1',
     ]);
     for (const file of [changed, missing, sound]) {
-      expect([lab.verify(file).verdict, lab.show(file).blocked]).toEqual(['valid', null]);
+      expect(lab.verify(file).verdict).toBe('valid');
+      expect(lab.show(file).blocked).toBe(null);
     }
   });
 
@@ -222,7 +225,8 @@ describe('a gap is never hidden', () => {
     await lab.pass('hash-tree');
     expect(lab.status()).toMatchObject({ lapsed: 2, due: 0 });
     expect(lab.show(1).lapses).toMatchObject([{ from: '2031-01-01T00:00:00.001Z', until: '2031-02-05T00:00:00.000Z' }]);
-    expect([lab.verify(1).verdict, codesOf(lab.verify(1))]).toEqual(['indeterminate', ['expired']]);
+    expect(lab.verify(1).verdict).toBe('indeterminate');
+    expect(codesOf(lab.verify(1))).toEqual(['expired']);
   });
 
   it('for as long as the policy says that there was one; an unlisted digest is due now', async () => {
@@ -277,10 +281,10 @@ describe('redundancy', () => {
 
   it.each(['asn1', 'xml'])('gives each object an independent second %s record from one reading', async (syntax) => {
     const lab = new Lab({ ...settings, syntax });
-    const { objects } = lab.archive;
+    const { storage } = lab.archive;
     const read: string[] = [];
-    const hash = (jobs) => read.push(...jobs.map(({ path }) => path)) >= 0 && objects.hash(jobs);
-    lab.archive.storage = Object.assign(Object.create(objects), { hash });
+    const hash = (jobs) => read.push(...jobs.map(({ path }) => path)) >= 0 && storage.hash(jobs);
+    lab.archive.storage = Object.assign(Object.create(storage), { hash });
     const files = lab.files(2);
     expect(await lab.add(files)).toMatchObject({ added: 2, tsaRequests: 2 });
     expect(read).toEqual(files);

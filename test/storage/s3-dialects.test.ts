@@ -39,11 +39,9 @@ describe('a store', () => {
   it('may list a space as a plus sign, and send a page that is empty', async () => {
     const pages = { null: listing([], 'one'), one: listing(['a+b%2Bc%2520'], 'two'), two: listing([]) };
     const { lab, server } = await storeWith({ list: (token) => pages[token] });
-    expect([(await lab.pass()).added, (await lab.pass()).added, lab.show(1).paths]).toEqual([
-      1,
-      0,
-      ['s3://bucket/a b+c%20'],
-    ]);
+    expect((await lab.pass()).added).toBe(1);
+    expect((await lab.pass()).added).toBe(0);
+    expect(lab.show(1).paths).toEqual(['s3://bucket/a b+c%20']);
     expect(server.requests.filter(({ url }) => url.startsWith('/bucket/a%20b%2Bc%2520?'))).toHaveLength(1);
   });
 
@@ -52,10 +50,8 @@ describe('a store', () => {
     const { lab } = await storeWith({ list: () => listing(next ? ['a'] : ['a', 'z/b'], next) });
     await lab.pass();
     next = 'same';
-    expect([(await lab.pass()).failed, lab.status().missing]).toMatchObject([
-      [{ message: expect.stringContaining('does not go on') }],
-      0,
-    ]);
+    expect((await lab.pass()).failed).toMatchObject([{ message: expect.stringContaining('does not go on') }]);
+    expect(lab.status().missing).toBe(0);
   });
 
   it.each([
@@ -105,10 +101,10 @@ describe('the settings for S3', () => {
   it('name a secret file that is missing, once', async () => {
     const { lab, server } = await storeWith({});
     lab.configure({ s3: { ...lab.settings.s3, accessKeyFile: 'id', secretKeyFile: 'secret' } });
-    expect([(await lab.pass()).failed, server.requests]).toEqual([
-      [{ path: 's3://bucket', message: `${lab.path('id')}: no such file or folder` }],
-      [],
+    expect((await lab.pass()).failed).toEqual([
+      { path: 's3://bucket', message: `${lab.path('id')}: no such file or folder` },
     ]);
+    expect(server.requests).toEqual([]);
   });
 
   it('come from init, and load no SDK until a bucket is named', async () => {
@@ -117,6 +113,7 @@ describe('the settings for S3', () => {
     expect(String(lab.read('new/ersd.yaml'))).toContain('watch: ["s3://bucket/in/"]');
     const loads = async (path) =>
       /@aws-sdk|@smithy/.test((await ersd(['add', path], { cwd: lab.folder, env: { NODE_DEBUG: 'module' } })).stderr);
-    expect([await loads(lab.write('file')), await loads('s3://bucket/')]).toEqual([false, true]);
+    expect(await loads(lab.write('file'))).toBe(false);
+    expect(await loads('s3://bucket/')).toBe(true);
   });
 });

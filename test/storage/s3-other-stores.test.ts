@@ -118,7 +118,8 @@ describe('a bucket is protected whole, and not read again while it is unchanged,
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 9, blocked: 0 });
     objects.delete('data/x/2');
     await lab.pass();
-    expect([lab.status().missing, lab.status().changed]).toEqual([1, 0]);
+    expect(lab.status().missing).toBe(1);
+    expect(lab.status().changed).toBe(0);
   });
 });
 
@@ -236,7 +237,7 @@ describe('a store', () => {
   it('that takes a write slowly is not called stalled', async () => {
     const { labWith, objects } = await bucketWith({}, { onChunk: ({ length }) => sleep(length / 4000) });
     const bytes = Buffer.alloc(40 * 2 ** 20);
-    const { objects: storage } = labWith({ reading: { stall: '8s' } }).archive;
+    const { storage } = labWith({ reading: { stall: '8s' } }).archive;
     expect(await storage.write([{ path: 's3://bucket/large', bytes }])).toEqual([]);
     expect(objects.get('large').equals(bytes)).toBe(true);
   });

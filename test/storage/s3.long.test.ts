@@ -76,8 +76,10 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       const reads = onObjects(await bucket.during(() => lab.pass('hash-tree')));
       expect(reads.map(({ headers }) => headers['if-match'])).toEqual(Array(7).fill(expect.stringMatching(/^"\w+"$/)));
       const path = bucket.path('data/sub/deep/x');
-      expect([lab.show(path).paths, shapeOf(lab.show(path))]).toEqual([[path], 'sha256:2 sha512:1']);
-      expect([verdictOn(lab, path, 'content of data/sub/deep/x'), await audit(lab)]).toEqual(['valid', []]);
+      expect(lab.show(path).paths).toEqual([path]);
+      expect(shapeOf(lab.show(path))).toBe('sha256:2 sha512:1');
+      expect(verdictOn(lab, path, 'content of data/sub/deep/x')).toBe('valid');
+      expect(await audit(lab)).toEqual([]);
       expect(verdictOn(lab, bucket.path('data/empty'), '')).toBe('valid');
     });
 
@@ -88,11 +90,14 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       await bucket.putAll({ 'data/new/0.txt': 'content of data/0.txt', 'data/1.txt': 'CONTENT of data/1.txt' });
       for (const key of ['data/0.txt', 'data/2.txt']) await bucket.remove(key);
       expect(await lab.pass()).toMatchObject({ moved: 1, added: 1 });
-      expect([lab.show(1).paths, absent(lab)]).toEqual([[bucket.path('data/new/0.txt')], [1, 1]]);
+      expect(lab.show(1).paths).toEqual([bucket.path('data/new/0.txt')]);
+      expect(absent(lab)).toEqual([1, 1]);
       expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 3, blocked: 2 });
       expect([2, 3].map((id) => lab.show(id).blocked.code)).toEqual(['changed', 'missing']);
       expect(await accept(lab.archive, [bucket.path('data/')])).toBe(2);
-      expect([lab.show(2).paths, absent(lab), await audit(lab)]).toEqual([[], [0, 0], []]);
+      expect(lab.show(2).paths).toEqual([]);
+      expect(absent(lab)).toEqual([0, 0]);
+      expect(await audit(lab)).toEqual([]);
     });
 
     it('may be empty, which a path that is added may not', async () => {
@@ -112,12 +117,11 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       const lab = watching(bucket, { exclude: ['skip/'] });
       expect(await lab.pass()).toMatchObject({ added: ODD_KEYS.length + 12, failed: [] });
       const requests = await bucket.during(lab.pass);
-      expect([onObjects(requests), requests.length > 12]).toEqual([[], true]);
+      expect(onObjects(requests)).toEqual([]);
+      expect(requests.length).toBeGreaterThan(12);
       await bucket.remove('data/z/5.txt');
-      expect([onObjects(await bucket.during(lab.pass)).map(({ key }) => key), absent(lab)]).toEqual([
-        ['data/z/5.txt'],
-        [0, 1],
-      ]);
+      expect(onObjects(await bucket.during(lab.pass)).map(({ key }) => key)).toEqual(['data/z/5.txt']);
+      expect(absent(lab)).toEqual([0, 1]);
     });
   });
 
@@ -133,17 +137,19 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       await bucket.remove('data/1.txt');
       expect((await lab.pass()).added).toBe(2);
       expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 6, blocked: 0 });
-      expect([absent(lab), await audit(lab)]).toEqual([[2, 1], []]);
+      expect(absent(lab)).toEqual([2, 1]);
+      expect(await audit(lab)).toEqual([]);
       await accept(lab.archive, numbered(2).map(bucket.path));
       expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 6, blocked: 0 });
-      expect([absent(lab), shapeOf(lab.show(3))]).toEqual([[1, 0], 'sha256:1 sha512:1 sha3-512:1']);
-      expect([verdictOn(lab, 2, 'content of data/0.txt'), verdictOn(lab, bucket.path('data/0.txt'), 'other')]).toEqual([
-        'valid',
-        'valid',
-      ]);
+      expect(absent(lab)).toEqual([1, 0]);
+      expect(shapeOf(lab.show(3))).toBe('sha256:1 sha512:1 sha3-512:1');
+      expect(verdictOn(lab, 2, 'content of data/0.txt')).toBe('valid');
+      expect(verdictOn(lab, bucket.path('data/0.txt'), 'other')).toBe('valid');
 
       await bucket.remove('data/0.txt', first.VersionId);
-      expect([await audit(lab), lab.show(2).paths, lab.show(3).paths.length]).toEqual([[], [], 1]);
+      expect(await audit(lab)).toEqual([]);
+      expect(lab.show(2).paths).toEqual([]);
+      expect(lab.show(3).paths.length).toBe(1);
       await bucket.remove('data/1.txt', second.VersionId);
       await lab.pass('hash-tree');
       expect(lab.show(3)).toMatchObject({ paths: [], formerPaths: [bucket.path('data/1.txt')] });
@@ -166,11 +172,13 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       await accept(lab.archive, [bucket.path('data/')]);
       bucket.meddle = undefined;
       expect([1, 2].map((id) => lab.show(id).paths.length)).toEqual([1, 0]);
-      expect([(await lab.pass('hash-tree')).hashTreeRenewed, lab.show(1).digest]).toEqual([3, 'sha512']);
+      expect((await lab.pass('hash-tree')).hashTreeRenewed).toBe(3);
+      expect(lab.show(1).digest).toBe('sha512');
       await exportRecord(lab.archive, lab.record(1), { reference: '1', out: lab.path('old.asics'), asic: true });
       expect(lab.verifyBytes(lab.read('old.asics'), []).verdict).toBe('valid');
       await bucket.remove('data/0.txt', 'null');
-      expect([await audit(lab), lab.show(1).paths]).toEqual([[], []]);
+      expect(await audit(lab)).toEqual([]);
+      expect(lab.show(1).paths).toEqual([]);
     });
 
     it('under Object Lock takes expected changes, exports, and hands the versions on', async () => {
@@ -187,7 +195,8 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       await lab.pass();
       await Promise.all([put('data/a', 'two'), bucket.remove('data/b')]);
       await lab.pass();
-      expect([(await lab.pass('hash-tree')).hashTreeRenewed, absent(lab)]).toEqual([3, [0, 0]]);
+      expect((await lab.pass('hash-tree')).hashTreeRenewed).toBe(3);
+      expect(absent(lab)).toEqual([0, 0]);
       expect(await exportAll(lab.archive, undefined, {})).toEqual({ exported: 3, failed: [], warnings: [] });
       const { next, result } = await successorOf(lab, bucket, bucket.path('data'));
       expect(result).toMatchObject({ imported: 3, failed: [], withoutData: [] });
@@ -211,16 +220,20 @@ describeWithEachStore('an archive in S3', (isCeph) => {
     });
     const under = async (name) =>
       (await select(lab.archive, [bucket.path(`data/${name}`)], { recursive: true })).ids.length;
-    expect([await under('two'), await under('two//'), await under('dots')]).toEqual([1, 1, 2]);
+    expect(await under('two')).toBe(1);
+    expect(await under('two//')).toBe(1);
+    expect(await under('dots')).toBe(2);
 
     const before = readdirSync(lab.folder);
     for (const folder of [lab.path('out/inner'), bucket.path('out/'), undefined]) {
       expect(await exportAll(lab.archive, folder, {})).toEqual({ exported: ids.length, failed: [], warnings: [] });
       const { next, result } = await successorOf(lab, bucket, folder ?? bucket.path('data'));
       expect(result).toMatchObject({ imported: ids.length, failed: [], withoutData: [] });
-      expect([ids.map((id) => keyOf(id, next)).sort(), await audit(next)]).toEqual([ODD_KEYS.toSorted(), []]);
+      expect(ids.map((id) => keyOf(id, next)).sort()).toEqual(ODD_KEYS.toSorted());
+      expect(await audit(next)).toEqual([]);
     }
-    expect([readdirSync(lab.folder), readdirSync(lab.path('out'))]).toEqual([[...before, 'out'].sort(), ['inner']]);
+    expect(readdirSync(lab.folder)).toEqual([...before, 'out'].sort());
+    expect(readdirSync(lab.path('out'))).toEqual(['inner']);
     expect(await bucket.keys('out/')).toHaveLength(ids.length + 1);
     expect(await exportAll(lab.archive, undefined, {})).toEqual({ exported: ids.length, failed: [], warnings: [] });
     expect(await lab.add([bucket.path('data')])).toMatchObject({ added: 0, unchanged: ids.length });
@@ -252,7 +265,8 @@ describeWithEachStore('an archive in S3', (isCeph) => {
     await lab.add([bucket.path('x.xml')], { syntax: 'xml' });
     await bucket.put('x.xml', '<a b="1"></a>');
     expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 3, blocked: 0 });
-    expect([lab.show(2).paths.length, verdictOn(lab, 3, '<a b="1" />')]).toEqual([2, 'valid']);
+    expect(lab.show(2).paths.length).toBe(2);
+    expect(verdictOn(lab, 3, '<a b="1" />')).toBe('valid');
   });
 
   it.runIf(isCeph)('needs only the policy that the manual gives, and secret files', async () => {
@@ -271,7 +285,9 @@ describeWithEachStore('an archive in S3', (isCeph) => {
     lab.write('secret', `\ufeff${secretOf('reader')}\n`);
     expect(await lab.pass()).toMatchObject({ added: 3, failed: [] });
     for (const key of ['records/0.txt', 'records/2.txt']) await bucket.remove(key);
-    expect([(await lab.pass('hash-tree')).hashTreeRenewed, absent(lab), await audit(lab)]).toEqual([3, [0, 2], []]);
+    expect((await lab.pass('hash-tree')).hashTreeRenewed).toBe(3);
+    expect(absent(lab)).toEqual([0, 2]);
+    expect(await audit(lab)).toEqual([]);
     expect((await lab.add([bucket.path('private/x')])).failed).toMatchObject([
       { message: expect.stringContaining('denied') },
     ]);
@@ -299,11 +315,10 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       const reads = (await bucket.during(() => lab.add([bucket.path('big')]))).filter(
         ({ method, key }) => key && method === 'GET',
       );
-      expect([reads.length > 5, reads.slice(1).every(({ headers }) => headers['if-match'])]).toEqual([true, true]);
-      expect([reads.at(-1).headers.range, verdictOn(lab, 1, BIG)]).toEqual([
-        expect.stringMatching(/^bytes=3\d{5}-$/),
-        'valid',
-      ]);
+      expect(reads.length).toBeGreaterThan(5);
+      expect(reads.slice(1).every(({ headers }) => headers['if-match'])).toBe(true);
+      expect(reads.at(-1).headers.range).toEqual(expect.stringMatching(/^bytes=3\d{5}-$/));
+      expect(verdictOn(lab, 1, BIG)).toBe('valid');
       bucket.meddle = (request) =>
         request.method === 'GET' && cutting(70_000, () => bucket.put('fickle', randomBytes(BIG.length)))(request);
       expect(await lab.add([bucket.path('fickle')])).toMatchObject({
@@ -355,13 +370,15 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       });
       expect(await audit(lab)).toMatchObject([{ ...problem, path: `s3://${bucket.name}`, records: 4 }]);
       await lab.close();
-      expect([await accept(lab.archive, [bucket.path('data')]), (await lab.pass('hash-tree')).blocked]).toEqual([0, 4]);
+      expect(await accept(lab.archive, [bucket.path('data')])).toBe(0);
+      expect((await lab.pass('hash-tree')).blocked).toBe(4);
       expect(lab.sql('SELECT 1 FROM objects WHERE absence IS NOT NULL')).toEqual([]);
       await lab.close();
       bucket.meddle = undefined;
       lab.configure({ reading: { stall: '1m' }, s3: bucket.s3 });
       lab.advance(1);
-      expect([(await lab.pass()).hashTreeRenewed, lab.status().stalled]).toEqual([4, []]);
+      expect((await lab.pass()).hashTreeRenewed).toBe(4);
+      expect(lab.status().stalled).toEqual([]);
     });
 
     it('after its listing is still one problem, and is soon left alone', async () => {
@@ -437,10 +454,8 @@ describeWithEachStore('an archive in S3', (isCeph) => {
     expect((await lab.cli('export', data, '--out', record)).status).toBe(0);
     expect((await lab.json('verify', record, data)).verdict).toBe('valid');
     expect(await lab.list(bucket.path())).toMatchObject([{ paths: [data] }]);
-    expect([await lab.json('delete', bucket.path(), '--recursive'), await lab.json('import', record)]).toMatchObject([
-      { ids: ['1'] },
-      { imported: 1, withoutData: [] },
-    ]);
+    expect(await lab.json('delete', bucket.path(), '--recursive')).toMatchObject({ ids: ['1'] });
+    expect(await lab.json('import', record)).toMatchObject({ imported: 1, withoutData: [] });
     expect(await bucket.keys()).toEqual(['a b', 'a b.ers']);
   });
 
@@ -456,10 +471,8 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       const made = [];
       for (const force of [undefined, undefined, 'timestamp', 'timestamp']) made.push((await lab.pass(force)).backup);
       const [, none, older, newer] = made;
-      expect([none, (await bucket.keys('copies/')).map(bucket.path)]).toEqual([
-        null,
-        [older, newer, bucket.path('copies/mine.db')],
-      ]);
+      expect(none).toBe(null);
+      expect((await bucket.keys('copies/')).map(bucket.path)).toEqual([older, newer, bucket.path('copies/mine.db')]);
       await expect(backUpOnce(lab.archive, older)).rejects.toThrow('already exists');
       await lab.close();
       rmSync(lab.path('ersd.db'));
@@ -469,10 +482,8 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       await bucket.put(newer.slice(bucket.path().length), 'junk');
       // What else lies among the backups is data like any other.
       expect(await restoreIn(lab)).toMatchObject({ restored: older, records: 2, passedOver: [{ path: newer }] });
-      expect([
-        verdictOn(lab, bucket.path('data/x'), 'content of data/x'),
-        readdirSync(lab.folder).filter((name) => name.includes('.tmp')),
-      ]).toEqual(['valid', []]);
+      expect(verdictOn(lab, bucket.path('data/x'), 'content of data/x')).toBe('valid');
+      expect(readdirSync(lab.folder).filter((name) => name.includes('.tmp'))).toEqual([]);
     });
 
     it('takes uploads along, in parts if they are large, and leaves no parts behind', async () => {
@@ -489,10 +500,8 @@ describeWithEachStore('an archive in S3', (isCeph) => {
       bucket.meddle = ({ query, response }) =>
         query.get('partNumber') === '2' && refuse(response, 403, 'QuotaExceeded');
       await expect(backUp()).rejects.toThrow('QuotaExceeded');
-      expect([(await bucket.ask('ListMultipartUploads')).Uploads, lab.status().backup.stale]).toEqual([
-        undefined,
-        true,
-      ]);
+      expect((await bucket.ask('ListMultipartUploads')).Uploads).toBeUndefined();
+      expect(lab.status().backup.stale).toBe(true);
       bucket.meddle = undefined;
       await backUp();
       await deleteRecords(lab.archive, [2], true);
@@ -519,6 +528,7 @@ describeWithEachStore('an archive in S3', (isCeph) => {
     await lab.pass('hash-tree');
     await exportRecord(lab.archive, lab.record(2), { reference: '2', into: container, out });
     const result = lab.verifyBytes(await bucket.get('b.asics'), [], { data: [content] });
-    expect([result.verdict, shapeOf(result)]).toEqual(['valid', 'sha256:1 sha512:1']);
+    expect(result.verdict).toBe('valid');
+    expect(shapeOf(result)).toBe('sha256:1 sha512:1');
   });
 });

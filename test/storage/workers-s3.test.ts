@@ -21,7 +21,8 @@ describeRedis('workers', () =>
       const requests = await bucket.during(() => lab.pass('hash-tree'));
       expect(requests.filter(({ key }) => key).map(({ method }) => method)).toEqual(Array(4).fill('GET'));
       expect([1, 2, 3, 4].map((id) => shapeOf(lab.show(id)))).toEqual(Array(4).fill('sha256:1 sha512:1'));
-      expect([worker.asked.length, lab.status().workers.filesRead]).toEqual([6, { workers: 6, daemon: 0 }]);
+      expect(worker.asked.length).toBe(6);
+      expect(lab.status().workers.filesRead).toEqual({ workers: 6, daemon: 0 });
       lab.configure({ workers: undefined });
       expect(await auditAll(lab.archive)).toEqual({ checked: 4, failed: [] });
     });

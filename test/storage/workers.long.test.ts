@@ -312,7 +312,9 @@ describeRedis('workers', () => {
     });
     lab.write('password', 'made-up');
     const { asked, logs, stop } = await startWorker(lab);
-    expect([(await lab.add(lab.files(3))).added, asked.length, logs]).toEqual([3, 3, []]);
+    expect((await lab.add(lab.files(3))).added).toBe(3);
+    expect(asked.length).toBe(3);
+    expect(logs).toEqual([]);
     await stop();
     for (const lacking of ['-@scripting', '-@blocking']) {
       await redis.call('acl', 'setuser', 'ersd', '+@all', lacking);
@@ -497,7 +499,8 @@ describe('without Redis', () => {
 
   it('a worker needs its settings', async () => {
     const { status, stderr } = await ersd(['worker'], { cwd: new Lab().folder });
-    expect([status, stderr]).toEqual([2, expect.stringContaining('a worker needs "workers"')]);
+    expect(status).toBe(2);
+    expect(stderr).toEqual(expect.stringContaining('a worker needs "workers"'));
   });
 
   it('an answer must fit its job', () => {
@@ -542,6 +545,7 @@ describe('without Redis', () => {
       underWay--;
       order.push(index);
     }
-    expect([most, order]).toEqual([expected, [...pages.keys()]]);
+    expect(most).toEqual(expected);
+    expect(order).toEqual([...pages.keys()]);
   });
 });

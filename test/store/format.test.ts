@@ -73,7 +73,8 @@ describe.each(readdirSync(FIXTURES))('a database in %s', (name) => {
     }
     const bytes = gunzipSync(readFileSync(join(FIXTURES, name, 'ersd.db.gz')));
     const store = new Store(lab.write('copy.db', bytes), { salvage: true });
-    expect([store.recordCount(), lab.read('copy.db').equals(bytes)]).toEqual([records.length, true]);
+    expect(store.recordCount()).toEqual(records.length);
+    expect(lab.read('copy.db').equals(bytes)).toBe(true);
     store.close();
   });
 

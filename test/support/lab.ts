@@ -1,6 +1,7 @@
 // A scratch archive, used in this process on a simulated clock or through the real commands.
 
-import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import Database from 'better-sqlite3';
@@ -24,7 +25,8 @@ import { ersd, startDaemon } from './process.js';
 
 export function scratch() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'ersd-test-')));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  // A process of a killed daemon may write for a moment longer.
+  onTestFinished(() => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
 }
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { Tinypool } from 'tinypool';
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { EarlierChains } from '../../src/verdict/damage/earlier-chains.js';
 import { Lab, shapeOf } from '../support/lab.js';
 import { crlEntry, startPki } from '../support/pki/pki.js';
 
@@ -12,12 +12,20 @@ it.each(['asn1', 'xml'])('renews %s records with a large list in their history o
   );
   const files = lab.files(40);
   await lab.add(files);
-  const run = vi.spyOn(Tinypool.prototype, 'run');
-  onTestFinished(() => run.mockRestore());
+  const { prepare } = EarlierChains.prototype;
+  const hashes = { asked: 0, fromThreads: 0 };
+  const spy = vi.spyOn(EarlierChains.prototype, 'prepare').mockImplementation(async function (jobs) {
+    const all = [...jobs];
+    await prepare.call(this, all);
+    hashes.asked += all.length;
+    hashes.fromThreads += this.ready.size;
+  });
+  onTestFinished(() => spy.mockRestore());
   for (const _ of [1, 2]) expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 40, blocked: 0 });
-  const fromThreads = (await Promise.all(run.mock.results.map(({ value }) => value))).flat();
-  expect([fromThreads.length >= 120, fromThreads.includes(null)]).toEqual([true, false]);
+  expect(hashes.fromThreads).toBeGreaterThanOrEqual(120);
+  expect(hashes.fromThreads, 'hashes that no thread failed at').toBe(hashes.asked);
   for (const file of [files[0], files[24], files[25], files[39]]) {
-    expect([shapeOf(lab.show(file)), lab.verify(file).verdict]).toEqual(['sha256:1 sha512:1 sha3-512:1', 'valid']);
+    expect(shapeOf(lab.show(file))).toBe('sha256:1 sha512:1 sha3-512:1');
+    expect(lab.verify(file).verdict).toBe('valid');
   }
 });

@@ -60,7 +60,8 @@ describe('trust from lists', () => {
     const proxy = await serve((_body, { url }) => lists.files.get(new URL(url).pathname));
     lab.configure({ revocation: { proxy: proxy.url } });
     expect((await lab.pass()).warnings).toEqual([expect.stringContaining('names no list for EL')]);
-    expect([lists.requests.length, proxy.requests.length]).toEqual([0, 2]);
+    expect(lists.requests.length).toBe(0);
+    expect(proxy.requests.length).toBe(2);
   });
 
   const withdrawn = ({ granted }) => [[granted[0] + 1, 'withdrawn'], granted];

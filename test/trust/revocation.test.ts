@@ -1,9 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/base/time.js';
-import { frame, integer } from '../../src/codec/der/writer.js';
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
 import { CA_EXTENSIONS, TSA_EXTENSIONS } from '../support/pki/parts.js';
-import { access, crlEntry, issueCa, REASON, startPki } from '../support/pki/pki.js';
+import { access, issueCa, REASON, startPki } from '../support/pki/pki.js';
 import { serve } from '../support/servers/server.js';
 
 async function protectedUnder(via, settings = {}) {
@@ -27,11 +26,9 @@ describe.each([
     }
     const asked = pki.status.requests.length;
     lab.advance(500);
-    expect([lab.verify(1).problems, shapeOf(lab.verify(1)), pki.status.requests.length]).toEqual([
-      [],
-      'sha256:2 sha512:2',
-      asked,
-    ]);
+    expect(lab.verify(1).problems).toEqual([]);
+    expect(shapeOf(lab.verify(1))).toBe('sha256:2 sha512:2');
+    expect(pki.status.requests.length).toEqual(asked);
   });
 
   it('is due at once when its signer ceases to operate, and stays valid', async () => {
@@ -85,7 +82,8 @@ describe.each([
     pki.rotate();
     expect(await lab.pass()).toMatchObject({ timestampRenewed: 1 });
     expect(lab.status()).toMatchObject({ lapsed: 1, revocation: { everFound: { compromised: 1 } } });
-    expect([lab.verify(1).verdict, codesOf(lab.verify(1))]).toEqual(['indeterminate', ['key-compromise']]);
+    expect(lab.verify(1).verdict).toBe('indeterminate');
+    expect(codesOf(lab.verify(1))).toEqual(['key-compromise']);
   });
 });
 
@@ -144,27 +142,6 @@ describe('revocation data', () => {
     pki.reinstate();
     await lab.pass();
     expect(lab.status()).toMatchObject({ due: 0, lapsed: 0 });
-  });
-
-  it.each(['asn1', 'xml'])('may be a 20 MB CRL, which watching fetches once a day (%s)', async (syntax) => {
-    const lab = new Lab({ syntax });
-    const pki = await startPki(lab, { via: 'crl' });
-    const entry = crlEntry(integer(2n ** 150n), { time: lab.clock.now(), reason: 4 });
-    pki.padding = [Buffer.alloc(entry.length * Math.ceil(20e6 / entry.length), entry)];
-    expect(frame(0x30, pki.padding).length).toBeGreaterThan(20e6);
-    await lab.add(lab.files(1));
-    lab.advance(0.5);
-    await lab.pass();
-    expect(pki.status.requests).toHaveLength(1);
-    pki.revoke(REASON.cessationOfOperation);
-    pki.addresses = [];
-    pki.rotate();
-    lab.advance(0.6);
-    expect(await lab.pass()).toMatchObject({ timestampRenewed: 1 });
-    expect(lab.verify(1)).toMatchObject({
-      verdict: 'valid',
-      warnings: expect.arrayContaining([expect.objectContaining({ code: 'signer-retired' })]),
-    });
   });
 });
 

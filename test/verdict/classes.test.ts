@@ -35,19 +35,22 @@ describe('a trickle of stamps', () => {
     expect(await lab.pass('timestamp')).toMatchObject({ timestampRenewed: 10 });
     expect(lab.sql('SELECT * FROM class_members')).toEqual(members);
     await lab.pass('hash-tree');
-    expect([classes(), lab.status().states.protected]).toEqual([[10], 10]);
+    expect(classes()).toEqual([10]);
+    expect(lab.status().states.protected).toBe(10);
   });
 
   it('is divided by a policy that starts among them, before any pass too', async () => {
     const { lab, classes } = await trickle();
     lab.setPolicy(`${policyWith({ sha256: false })}  - { name: sha256, from: 2030-01-04 }\n`);
-    expect([lab.status().states, classes()]).toMatchObject([{ lapsed: 3, protected: 7 }, [10]]);
+    expect(lab.status().states).toMatchObject({ lapsed: 3, protected: 7 });
+    expect(classes()).toMatchObject([10]);
     expect(archiveStatus(lab.archive, { maxJudgedAlone: 5 })).toMatchObject({
       states: { lapsed: 3, protected: 2, unproven: 5 },
       problems: [{}, { code: 'unjudged' }],
     });
     await lab.pass();
-    expect([lab.status().states, classes()]).toMatchObject([{ lapsed: 3, protected: 7 }, [7, 3]]);
+    expect(lab.status().states).toMatchObject({ lapsed: 3, protected: 7 });
+    expect(classes()).toMatchObject([7, 3]);
   });
 
   it('is divided, and sorted after a renewal, without a verdict on each stamp', async () => {
@@ -58,10 +61,13 @@ describe('a trickle of stamps', () => {
     lab.setPolicy({ sha1: '2030-01-04' });
     lab.status();
     await lab.pass();
-    expect([classes(), timesJudged()]).toEqual([[4, 6], 0]);
+    expect(classes()).toEqual([4, 6]);
+    expect(timesJudged()).toBe(0);
     await lab.pass('timestamp');
     timesJudged();
-    expect([classes(), lab.status().states.protected, timesJudged()]).toEqual([[4, 6], 10, 0]);
+    expect(classes()).toEqual([4, 6]);
+    expect(lab.status().states.protected).toBe(10);
+    expect(timesJudged()).toBe(0);
     expect((await auditAll(lab.archive)).failed).toEqual([]);
   });
 

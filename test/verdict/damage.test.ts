@@ -42,8 +42,10 @@ describe.each(['asn1', 'xml'])('a flipped bit in a tree of %s records', (syntax)
     expect(await lab.pass()).toMatchObject({ hashTreeRenewed: 0, blocked: 4 });
     flipNode(lab);
     expect(await lab.pass()).toMatchObject({ hashTreeRenewed: 4, blocked: 0 });
-    for (const id of [1, 8])
-      expect([lab.verify(id).verdict, shapeOf(lab.verify(id))]).toEqual(['valid', 'sha256:1 sha512:1']);
+    for (const id of [1, 8]) {
+      expect(lab.verify(id).verdict).toBe('valid');
+      expect(shapeOf(lab.verify(id))).toBe('sha256:1 sha512:1');
+    }
   });
 
   it('shows in status after an audit, and does not keep the token from its renewal', async () => {
@@ -57,7 +59,8 @@ describe.each(['asn1', 'xml'])('a flipped bit in a tree of %s records', (syntax)
     flipNode(lab);
     await lab.pass();
     expect(lab.status()).toMatchObject({ states: { protected: 8 }, audit: { failures: 1 } });
-    expect([lab.verify(8).verdict, shapeOf(lab.verify(8))]).toEqual(['valid', 'sha256:2']);
+    expect(lab.verify(8).verdict).toBe('valid');
+    expect(shapeOf(lab.verify(8))).toBe('sha256:2');
   });
 });
 
@@ -87,7 +90,8 @@ describe('a flipped bit', () => {
     expect(await lab.pass('timestamp')).toMatchObject({ timestampRenewed: 2, blocked: 1 });
     flip(lab, table, column, id, 0, bit);
     await lab.pass();
-    expect([lab.status().states.protected, lab.verify(1).verdict]).toEqual([3, 'valid']);
+    expect(lab.status().states.protected).toBe(3);
+    expect(lab.verify(1).verdict).toBe('valid');
   });
 
   it('in a hash that a client presented is not carried into a new chain', async () => {
@@ -155,7 +159,9 @@ describe('a damaged file', () => {
   it('gives up what it can to "export --all", which names the rest', async () => {
     const lab = await withBadPage();
     const { status, json } = await lab.cli('export', '--all', '--out', 'out', '--json');
-    expect([status, json.exported + json.failed.length, json.exported > 400]).toEqual([1, 600, true]);
+    expect(status).toBe(1);
+    expect(json.exported + json.failed.length).toBe(600);
+    expect(json.exported).toBeGreaterThan(400);
     expect(json.failed[0]).toMatchObject({
       path: expect.stringMatching(/^record \d+$/),
       message: expect.stringContaining('damaged'),
@@ -170,7 +176,8 @@ describe('a damaged file', () => {
     await lab.close();
     truncateSync(lab.path('ersd.db'), statSync(lab.path('ersd.db')).size - 8192);
     const { status, json } = await lab.cli('export', '--all', '--out', 'out', '--json');
-    expect([status, json.exported + json.failed.length]).toEqual([1, 603]);
+    expect(status).toBe(1);
+    expect(json.exported + json.failed.length).toBe(603);
     expect((await lab.json('verify', 'out/1.ers', 'data/0000.txt')).verdict).toBe('valid');
   });
 
@@ -180,7 +187,8 @@ describe('a damaged file', () => {
       status: 1,
       stderr: expect.stringContaining('the store is damaged'),
     });
-    expect([(await lab.cli('backup', 'copy.db')).status, existsSync(lab.path('copy.db'))]).toEqual([1, false]);
+    expect((await lab.cli('backup', 'copy.db')).status).toBe(1);
+    expect(existsSync(lab.path('copy.db'))).toBe(false);
   });
 
   it('stops the rolling audit, which says so', async () => {

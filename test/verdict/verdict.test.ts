@@ -4,15 +4,16 @@ import { readFileSync, renameSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { DAY, HOUR, YEAR } from '../../src/base/time.js';
 import { readDer } from '../../src/codec/der/reader.js';
-import { integer, oid, sequence } from '../../src/codec/der/writer.js';
+import { oid, sequence } from '../../src/codec/der/writer.js';
 import { ENCODINGS } from '../../src/evidence/encodings.js';
 import { encodeRequest } from '../../src/net/tsa/request.js';
 import { tokenOfResponse } from '../../src/pki/cms/response.js';
 import { hash } from '../../src/pki/digests.js';
 import { Purpose } from '../../src/pki/x509/certificate.js';
 import { Extension } from '../../src/pki/x509/extensions.js';
+import { expectAgreement } from '../support/agreement.js';
 import { asFormat2 } from '../support/earlier.js';
-import { codesOf, development, Lab, policyWith } from '../support/lab.js';
+import { development, Lab, policyWith } from '../support/lab.js';
 import { extension, TSA_EXTENSIONS } from '../support/pki/parts.js';
 import { crlEntry, crlPoint, issue, issueCa, makeCrl, REASON, startPki } from '../support/pki/pki.js';
 
@@ -20,13 +21,6 @@ const tokenFor = (pki, file, time?) =>
   tokenOfResponse(
     readDer(pki.grant(encodeRequest({ digest: 'sha256', imprint: hash('sha256', readFileSync(file)) }, 1n), {}, time)),
   );
-
-function expectAgreement(lab, id, state, codes = [], trust?) {
-  const { problems, existedAt, validUntil } = lab.verify(id, trust && { trust });
-  expect(codesOf({ problems })).toEqual(codes);
-  expect(lab.show(id)).toMatchObject({ state, problems, existedAt, validUntil });
-  expect(lab.status().states[state]).toBeGreaterThan(0);
-}
 
 describe.each(['asn1', 'xml'])('a renewed %s record', (syntax) => {
   async function renewedElsewhere(before = () => {}) {
@@ -216,30 +210,6 @@ describe('revocation data', () => {
     expect(pki.status.requests.map(({ url }) => url)).toEqual(['/ocsp', '/ocsp', '/crl']);
     pki.responderUp = false;
     expectAgreement(lab, 1, 'protected');
-  });
-});
-
-describe('what ersd writes, it reads', () => {
-  it('past 128 MiB of revocation lists, of which it warns from the first', async () => {
-    const lab = Lab.real();
-    const pki = await startPki(lab, { via: 'crl' });
-    const entry = crlEntry(integer(2n ** 150n), { time: lab.clock.now(), reason: 4 });
-    pki.padding = [Buffer.alloc(entry.length * Math.ceil(30e6 / entry.length), entry)];
-    const [{ warnings }] = (await lab.json('tsa', 'test')).authorities;
-    expect(warnings).toContainEqual(expect.stringMatching(/revocation list .* has 28.6 MiB/));
-    await lab.add(lab.files(1));
-    for (let round = 0; round < 4; round++) await lab.pass('timestamp');
-    expect(lab.export(1).length).toBeGreaterThan(2 ** 27);
-    expect(lab.status().warnings).toContainEqual(expect.stringContaining('as large as 143'));
-    expectAgreement(lab, 1, 'protected');
-  });
-
-  it('so it stops at the last chain that it can read', async () => {
-    const lab = new Lab({ tsa: [development({ algorithm: 'ed25519' })] });
-    await lab.add(lab.files(1));
-    for (let chains = 1; chains < 100; chains++) await lab.pass('hash-tree');
-    expect(await lab.pass('hash-tree')).toMatchObject({ hashTreeRenewed: 0, blocked: 1 });
-    expect([lab.show(1).blocked.code, lab.verify(1).verdict]).toEqual(['too-large', 'valid']);
   });
 });
 

@@ -82,7 +82,10 @@ export function* aboutAudits({ archive: { store }, facts: { audit, rollingAudit 
     const damage = (store.state.get('storeDamage') ?? []).map((detail) => ({ name: store.path, detail }));
     yield {
       code: 'audit-failures',
-      problem: `${records(audit.failures)} failed the audit.`,
+      problem:
+        store.auditFailures.count() > 0
+          ? `${records(audit.failures)} failed the audit.`
+          : 'The database failed the audit.',
       remedy: 'Restore what is changed or missing, or let the service read it. Then run "ersd audit".',
       subjects: [...damage, ...store.auditFailures.first(MAX_SUBJECTS).map(subjectOfRecord)],
     };

@@ -147,7 +147,9 @@ async function withLedger(
 ): Promise<Delivery[]> {
   const { notify: settings } = config;
   if (!settings) return [];
+  let hasBegun = false;
   const update = async (): Promise<Delivery[]> => {
+    hasBegun = true;
     const ledger = readLedger(config);
     const before = JSON.stringify([...ledger]);
     const deliveries = await work(ledger, settings);
@@ -156,5 +158,10 @@ async function withLedger(
   };
   const lock = `${ledgerFile(config)}.lock`;
   createForOwnerOf(dirname(lock), lock);
-  return withLock(lock, update, { signal }).catch(() => (signal?.aborted ? [] : update()));
+  // A lock that cannot be had, as on a full disk, must not keep a message back. A second round could send one twice.
+  return withLock(lock, update, { signal }).catch((error: unknown) => {
+    if (signal?.aborted) return [];
+    if (hasBegun) throw error;
+    return update();
+  });
 }

@@ -2,7 +2,7 @@
 // two records that differ only in times with no turning point between them get the same verdict.
 //
 // Each rule that compares a time has a function beside it that gives its dates, and this file gathers them. A new rule
-// must be added here. test/verdict/model.long.test.ts compares the resulting verdicts with the verifier's own.
+// must be added here. test/evidence/turning-points.test.ts fails if a verdict changes anywhere else.
 
 import type { Time } from '../../base/time.js';
 import { periodChanges } from '../../pki/lists/model.js';

@@ -8,6 +8,13 @@ import type { S3Config } from '../../config/types.js';
 import { agentsFor } from './agents.js';
 import { withExtras } from './extras.js';
 
+export const REMOVED_MIDDLEWARE: string[] = [
+  'logger',
+  'recursionDetection',
+  'regionRedirect',
+  'regionRedirectEndpoint',
+].map((name) => `${name}Middleware`);
+
 export function clientFor(settings: S3Config): S3Client {
   const { endpoint, region, pathStyle, accessKeyFile, secretKeyFile, ca, proxy } = settings;
   // The SDK's notice about Node versions is for whoever picks the SDK's version, and would break the log's JSON.
@@ -41,9 +48,7 @@ export function clientFor(settings: S3Config): S3Client {
     override: true,
   });
   // With small objects, what limits the rate is the SDK's work for each request.
-  for (const name of ['logger', 'recursionDetection', 'regionRedirect', 'regionRedirectEndpoint']) {
-    client.middlewareStack.remove(`${name}Middleware`);
-  }
+  for (const name of REMOVED_MIDDLEWARE) client.middlewareStack.remove(name);
   return client;
 }
 

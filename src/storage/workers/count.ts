@@ -5,7 +5,7 @@ import { partition, sumOf } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
 import { MINUTE } from '../../base/time.js';
 import type { WorkersConfig } from '../../config/types.js';
-import type { Presence } from './messages.js';
+import type { WorkerPresence } from './messages.js';
 import { parsePresence } from './messages.js';
 import { describeRedisError, Keys, millisecondsOf, redisOptions } from './redis.js';
 import type { WorkerStatus } from './worker-status.js';
@@ -49,7 +49,7 @@ export async function countWorkersAndJobs(redis: Redis, keys: Keys): Promise<Wor
   });
   const present = entries.flatMap((entry) => parsePresence(entry) ?? []);
   const alive = present.filter(({ until }) => until > millisecondsOf(time));
-  const [fit, refused] = partition<Presence>(alive, ({ version }) => version === keys.release);
+  const [fit, refused] = partition<WorkerPresence>(alive, ({ version }) => version === keys.release);
   const workerStatus = {
     alive: fit.filter(({ slots }) => slots > 0).length,
     resting: fit.filter(({ slots }) => slots === 0).length,

@@ -60,11 +60,11 @@ const presenceSchema = z.object({
 
 export type WorkerRequest = z.infer<typeof requestSchema>;
 export type WorkerAnswer = z.infer<typeof answerSchema>;
-export type Presence = z.infer<typeof presenceSchema>;
+export type WorkerPresence = z.infer<typeof presenceSchema>;
 
 export const parseRequest = (json: unknown): WorkerRequest | undefined => parse(requestSchema, json);
 export const parseAnswer = (json: string): WorkerAnswer | undefined => parse(answerSchema, json);
-export const parsePresence = (json: string): Presence | undefined => parse(presenceSchema, json);
+export const parsePresence = (json: string): WorkerPresence | undefined => parse(presenceSchema, json);
 
 function parse<T>(schema: z.ZodType<T>, json: unknown): T | undefined {
   try {

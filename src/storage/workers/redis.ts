@@ -67,7 +67,7 @@ export class Keys {
   /** Each release has a queue of its own, so no worker gets a job that it might understand otherwise. */
   readonly queue: string = `hash-${this.release}`;
   readonly prefix: string;
-  /** The key that holds each worker's `Presence`. */
+  /** The key that holds each worker's `WorkerPresence`. */
   readonly workers: string;
   /** The key that holds the daemon's release. */
   readonly version: string;

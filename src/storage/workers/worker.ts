@@ -13,7 +13,7 @@ import type { WorkersConfig } from '../../config/types.js';
 import { abilitiesAt } from '../kinds.js';
 import type { Failure, Hashed, HashJob, Storage } from '../storage.js';
 import { isFailure } from '../storage.js';
-import type { Presence, WorkerAnswer } from './messages.js';
+import type { WorkerAnswer, WorkerPresence } from './messages.js';
 import { packResult, parsePresence, parseRequest, sealOf } from './messages.js';
 import { describeRedisError, isRefusal, Keys, millisecondsOf, redisOptions } from './redis.js';
 import { isForWorkers } from './scope.js';
@@ -160,7 +160,7 @@ export class HashWorker {
     void this.beat();
   }
 
-  /** Writes this worker's `Presence`. It is written whole each time, since Redis may have been emptied. */
+  /** Writes this worker's `WorkerPresence`. It is written whole each time, since Redis may have been emptied. */
   private async beat(): Promise<void> {
     const { redis, keys, config } = this;
     if (this.isBeating) return;
@@ -171,7 +171,7 @@ export class HashWorker {
       if (this.stopping.signal.aborted) return;
       const now = millisecondsOf(time);
       const slots = this.rest ? 0 : config.concurrency;
-      const presence: Presence = { name: this.name, version: keys.release, slots, until: now + config.timeout };
+      const presence: WorkerPresence = { name: this.name, version: keys.release, slots, until: now + config.timeout };
       if (await redis.hset(keys.workers, this.id, JSON.stringify(presence))) await this.removeExpiredWorkers(now);
       if (this.loggedError) this.log.info({}, 'Redis answers again');
       this.loggedError = undefined;

@@ -4,7 +4,8 @@ import { resolve } from 'node:path';
 import { YOUNG_GENERATION } from '../../base/heap.js';
 import type { Remote } from '../../base/remote.js';
 import { startProcess } from '../../base/remote.js';
-import type { StructureCheck, StructureFunctions } from './structure-process.js';
+import type { StructureCheck } from './structure-checks.js';
+import type { StructureFunctions } from './structure-process.js';
 
 export function checkStructure(path: string, signal?: AbortSignal): Promise<StructureCheck> {
   return inProcess(signal, (call) => call.examine(resolve(path)));

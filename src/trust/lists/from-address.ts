@@ -84,7 +84,7 @@ export class ListFetcher {
 
     const { list, headers } = fetched;
     const start = current?.pivots ?? firstPivots(trusted);
-    const { pivots, files } = await followPivots(list, url, start, (address) => this.fetch(address, known));
+    const { pivots, files } = await followPivots(list, url, start, (address) => this.fetchPivot(address, known));
     if (!vouchersAmong([{ list, trusted: pivots.signers }]).has(list)) {
       throw new ErsdError('signature', `${describeSigner(list)} is not among those who may sign it`);
     }
@@ -146,12 +146,17 @@ export class ListFetcher {
     return isSame ? { ...current, headers: conditionsFor(reply) } : listIn(reply, known);
   }
 
-  private async fetch(url: string, known: Certificate[]): Promise<Fetched> {
-    return listIn(await this.ask(url), known);
+  /** A pivot's address may be made from the configured one, and so hold its secret. */
+  private async fetchPivot(url: string, known: Certificate[]): Promise<Fetched> {
+    return listIn(await this.ask(url, undefined, true), known);
   }
 
   /** The signature vouches for a list, not the way that it came. */
-  private async ask(url: string, headers?: Record<string, string>): Promise<Reply> {
+  private async ask(
+    url: string,
+    headers?: Record<string, string>,
+    mayHoldSecret = url === this.source.url,
+  ): Promise<Reply> {
     const { config, signal } = this.archive;
     const { timeout, proxy = config.revocation.proxy, ca } = this.source;
     const attempt = (tls?: Exchange['tls']): Promise<Reply> =>
@@ -164,7 +169,7 @@ export class ListFetcher {
       );
     } catch (error) {
       // Some states' servers leave out their intermediate certificate. Only a configured address may hold a secret.
-      if (!lacksIntermediate(error) || url === this.source.url) throw error;
+      if (!lacksIntermediate(error) || mayHoldSecret) throw error;
       return attempt({ rejectUnauthorized: false });
     }
   }
