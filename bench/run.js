@@ -1,4 +1,4 @@
-// npm run bench [-- PART...]. It prints the table of docs/performance.md.
+// npm run bench [-- PART...]. It prints the figures of docs/performance.md, each beside the limit that it should keep.
 
 import { cpus, totalmem } from 'node:os';
 import { largeCrl } from './crl.js';

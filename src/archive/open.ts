@@ -3,11 +3,12 @@ import { silentLog } from '../base/log.js';
 import { systemClock } from '../base/time.js';
 import { developmentFolder } from '../config/own-files.js';
 import { loadConfiguredPolicy, loadTrust } from '../config/trust.js';
-import type { Config, S3Config, WorkersConfig } from '../config/types.js';
+import type { Config, WorkersConfig } from '../config/types.js';
 import type { Archive, PolicyInForce, Settings } from '../context/archive.js';
 import { setUpDevelopmentAuthority } from '../net/tsa/development/authority.js';
 import { parsePolicy } from '../policy/read.js';
 import { openStorage } from '../storage/open-storage.js';
+import { storageSettings } from '../storage/settings.js';
 import { SharedStorage } from '../storage/workers/shared-storage.js';
 import { Store } from '../store/store.js';
 import { checkNotLost, noteExistence } from './lost-database.js';
@@ -45,10 +46,10 @@ export function openForDaemon(config: Config, options: OpenOptions): Archive {
 export function archiveAround(store: Store, config: Config, options: OpenOptions): Archive {
   const { clock = systemClock, log = silentLog, progress = (): void => {}, signal, isService } = options;
   const observer = stallObserver(store, log, clock);
-  const stall = (): number => archive.config.reading.stall;
-  const own = openStorage({ stall, s3: (): S3Config => archive.config.s3, signal, observer });
+  const settings = storageSettings(() => archive.config);
+  const own = openStorage({ ...settings, signal, observer });
   const storage = new SharedStorage(own, {
-    stall,
+    stall: settings.stall,
     workers: (): WorkersConfig | undefined => archive.config.workers,
     signal,
     observer: new WorkersRecorder(store, log, clock),

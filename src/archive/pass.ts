@@ -65,6 +65,7 @@ type Outcome = Pick<PassResult, 'added' | 'failed' | 'moved' | 'erased' | 'backu
 
 /** One pass at work. */
 interface Pass {
+  /** The archive with this pass's report, and with the settings that it had at the start. A reload changes only the original. */
   run: ReportingArchive;
   start: Time;
   overtaking: Overtaking;
@@ -89,13 +90,16 @@ async function carryOut(archive: Pick<Archive, 'trust'>, pass: Pass, force: Rene
   const { run, start } = pass;
   adoptPolicy(run);
   await attempt(run, () => reloadTrust(archive, run));
-  const listsChangedLate = await beginRefreshingLists(run);
+  const awaitLateLists = await beginRefreshingLists(run);
   const forcing = beginForcing(run.store, force);
 
+  // From here on the pass reads data, which must not hold up the timestamps that are due.
   pass.overtaking.arm();
   const watched = await attempt(run, () => protectWatched(run));
   await renewAll(pass, forcing);
-  if (await listsChangedLate()) await renewAll(pass, beginForcing(run.store, undefined));
+  // A trusted list that came only after the plan was made may have withdrawn an authority.
+  const haveListsChanged = await awaitLateLists();
+  if (haveListsChanged) await renewAll(pass, beginForcing(run.store, undefined));
   warnOfLists(run);
 
   await attempt(run, () => retryStalled(run, start));
@@ -110,6 +114,7 @@ async function carryOut(archive: Pick<Archive, 'trust'>, pass: Pass, force: Rene
   return { backup, erased, moved, added, failed };
 }
 
+/** Timestamps may overtake while this waits for the lock or reads data, and no longer once it is done. */
 async function renewAll(pass: Pass, forcing: Forcing): Promise<void> {
   const { run, overtaking } = pass;
   overtaking.arm();
@@ -130,6 +135,7 @@ async function renewWhatIsDue({ run, start, overtaking }: Pass, force: Force | u
   await renewDueHashTrees(run, planned, force);
   // Data that the hash-tree renewals have just missed may be at another path.
   if (await followBlocked(run, start)) await renewDueHashTrees(run, await currentPlan(run, force), force);
+  // The pass now renews the timestamps itself.
   await overtaking.disarm();
   await renewDueTimestamps(run, force);
   return currentPlan(run, force);

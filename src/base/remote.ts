@@ -7,11 +7,8 @@ import { remember } from './collections.js';
 import { causeOf, codeOf, ErsdError } from './errors.js';
 import { packageFile } from './files.js';
 
-/** The error code of a call if the other side ends before it has answered. */
-export const ENDED = 'ended';
-
 export interface Remote<Functions extends object> {
-  /** A failure arrives as an `ErsdError`, with its code and its message. */
+  /** A failure arrives with its code and its message, and as an `ErsdError` if it was one. */
   call: BirpcReturn<Functions, object>;
   /** Resolves once the other side has ended: with the cause, if it failed. */
   ended: Promise<unknown>;
@@ -32,6 +29,12 @@ export interface RemoteOptions {
   whenEnded?: string;
 }
 
+interface ProcessOptions {
+  variables?: Record<string, string>;
+  /** Keeps Ctrl-C from reaching the process. It then ends when ersd does, unless it is in a long synchronous call. */
+  ignoresInterrupt?: boolean;
+}
+
 export function startThread<Functions extends object>(options: RemoteOptions, workerData?: unknown): Remote<Functions> {
   const resourceLimits = { maxYoungGenerationSizeMb: options.youngGeneration };
   const worker = new Worker(packageFile(options.file), { workerData, resourceLimits });
@@ -45,7 +48,7 @@ export function startThread<Functions extends object>(options: RemoteOptions, wo
 /** Starts a process, for work that may be given up: a thread cannot be stopped in a system call or SQL statement. */
 export function startProcess<Functions extends object>(
   options: RemoteOptions,
-  variables: Record<string, string> = {},
+  { variables, ignoresInterrupt }: ProcessOptions = {},
 ): Remote<Functions> {
   // Node would read the extra certificates at every start.
   const { NODE_EXTRA_CA_CERTS: _, ...inherited } = process.env;
@@ -56,8 +59,7 @@ export function startProcess<Functions extends object>(
     serialization: 'advanced',
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     cwd: '/',
-    // Ctrl-C is to reach ersd alone.
-    detached: true,
+    detached: ignoresInterrupt,
   });
   return remoteFor(options, child, {
     post: (message): void => void child.send?.(message),
@@ -106,7 +108,7 @@ function remoteFor<Functions extends object>(
   });
   const failCalls = (): void => {
     hasEnded = true;
-    call.$rejectPendingCalls(({ reject }) => reject(new ErsdError(ENDED, whenEnded)));
+    call.$rejectPendingCalls(({ reject }) => reject(new ErsdError('internal', whenEnded)));
   };
   const ended = new Promise((resolve) => other.on('error', resolve).on('exit', () => resolve(undefined)));
   void ended.then(failCalls);
@@ -135,10 +137,23 @@ function connect<Functions extends object>(
     post,
     on: (listener): void => void other.on('message', listener),
     timeout: -1,
-    // An error would lose its code on the way, so it travels as plain data.
-    serialize: (message: Message): Message =>
-      message.e ? { ...message, e: [codeOf(message.e), causeOf(message.e)] } : message,
+    serialize: (message: Message): Message => (message.e ? { ...message, e: asPlainData(message.e) } : message),
     deserialize: (message: Message): Message =>
-      message.e ? { ...message, e: new ErsdError(...(message.e as [code: string, message: string])) } : message,
+      message.e ? { ...message, e: asError(message.e as SentError) } : message,
   });
+}
+
+/** An error would lose its code on the way, so it travels as plain data. */
+interface SentError {
+  code: string;
+  message: string;
+  isOwn: boolean;
+}
+
+function asPlainData(error: unknown): SentError {
+  return { code: codeOf(error), message: causeOf(error), isOwn: error instanceof ErsdError };
+}
+
+function asError({ code, message, isOwn }: SentError): Error {
+  return isOwn ? new ErsdError(code, message) : Object.assign(new Error(message), { code });
 }

@@ -44,6 +44,6 @@ export function underRenewalLock<T>(
   lock: 'renewal' | 'timestamps',
   work: () => Promise<T>,
 ): Promise<T> {
-  const onWait = (): void => log.info({ lock: 'renewal' }, 'waiting for another process that is renewing');
+  const onWait = (): void => log.info({ lock }, 'waiting for another process that is renewing');
   return store.exclusively(lock, work, { signal, onWait });
 }

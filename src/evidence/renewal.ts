@@ -1,7 +1,8 @@
 // What a renewal hashes: RFC 4998 section 5.2, and its counterpart for XML in RFC 6283 section 4.2.
 //
-// Each renewal yields the first list of a new reduced hash tree. The lists of many records then become the leaves of
-// one tree (hash-tree.ts), whose root gets a timestamp. What differs between the two syntaxes is left to `Encoding`.
+// Each renewal yields the hashes that the new timestamp must cover for one record. The RFC calls them the first list of
+// its reduced hash tree. The first lists of many records become the leaves of one tree (hash-tree.ts), whose root gets
+// a timestamp. What differs between the two syntaxes is left to `Encoding`.
 
 import { type Digest, hash } from '../pki/digests.js';
 import { ENCODINGS } from './encodings.js';

@@ -1,5 +1,6 @@
 // The one way out to the network: every exchange has a deadline and a limit on the reply's size.
 
+import { setMaxListeners } from 'node:events';
 import { promisify } from 'node:util';
 import { causeOf, codeOf, ErsdError, saysNoTls } from '../base/errors.js';
 import { byteSize } from '../base/text.js';
@@ -33,6 +34,8 @@ export async function exchange(request: Exchange): Promise<Reply> {
   const done = new AbortController();
   const deadline = AbortSignal.timeout(request.timeout);
   const signal = AbortSignal.any([deadline, done.signal, ...(request.signal ? [request.signal] : [])]);
+  // Each connection of each redirect listens to the signal.
+  setMaxListeners(0, signal);
   try {
     const response = await follow(request, signal);
     return { status: response.statusCode, headers: response.headers, body: await readBody(response, request.limit) };

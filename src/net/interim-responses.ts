@@ -4,6 +4,7 @@
 import type { Socket } from 'node:net';
 
 const STATUS_LENGTH = 'HTTP/1.1 100'.length;
+const VERSION = 'HTTP/1.';
 const INTERIM_STATUS = /^HTTP\/1\.[01] 1\d\d/;
 const END_OF_HEAD = /\r?\n\r?\n/;
 /** A longer head is passed on, and undici refuses it. */
@@ -15,20 +16,24 @@ export function dropInterimResponses(socket: Socket): void {
   let held = '';
   socket.push = (chunk: Buffer | null): boolean => {
     held = withoutInterimHeads(held + (chunk?.toString('latin1') ?? ''));
-    const isUndecided = held.length < STATUS_LENGTH || (INTERIM_STATUS.test(held) && held.length < MAX_HEAD);
-    if (chunk && isUndecided) return true;
+    if (chunk && mayBeInterim(held)) return true;
     socket.push = push;
     const wantsMore = push(Buffer.from(held, 'latin1'));
     return chunk ? wantsMore : push(null);
   };
 }
 
+/** Whether more bytes must come before it is known what to pass on. */
+function mayBeInterim(start: string): boolean {
+  if (start.length < STATUS_LENGTH) return VERSION.startsWith(start.slice(0, VERSION.length));
+  return INTERIM_STATUS.test(start) && start.length < MAX_HEAD;
+}
+
 function withoutInterimHeads(received: string): string {
-  let rest = received;
-  while (INTERIM_STATUS.test(rest)) {
-    const end = END_OF_HEAD.exec(rest);
-    if (!end) break;
+  for (let rest = received; ; ) {
+    rest = rest.replace(/^[\r\n]+/, '');
+    const end = INTERIM_STATUS.test(rest) && END_OF_HEAD.exec(rest);
+    if (!end) return rest;
     rest = rest.slice(end.index + end[0].length);
   }
-  return rest;
 }

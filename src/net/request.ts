@@ -4,6 +4,7 @@ import type { Socket } from 'node:net';
 import { unescape as percentDecoded } from 'node:querystring';
 import type { ConnectionOptions } from 'node:tls';
 import { buildConnector, Client, type Dispatcher } from 'undici';
+import { codeOf } from '../base/errors.js';
 import { dropInterimResponses } from './interim-responses.js';
 
 export interface OneRequest {
@@ -23,6 +24,9 @@ export interface Response {
   headers: Record<string, string | undefined>;
   body: AsyncIterable<Buffer> | Buffer[];
 }
+
+/** These may give the length of a body that they do not send (RFC 9110 section 8.6), which undici takes for a fault. */
+const WITHOUT_BODY = [204, 304];
 
 /** A proxy's refusal comes back as a status, as a server's does. undici's ProxyAgent would make an error of it. */
 export async function send({ url, body, headers, proxy, tls, signal }: OneRequest): Promise<Response> {
@@ -63,7 +67,10 @@ function clientFor(url: URL, signal: AbortSignal, tls?: OneRequest['tls'], httpS
     // Left to undici, the name in the Host header would be the one that a proxy's certificate must have.
     connect: (options, done): void =>
       connect({ ...options, servername: undefined, httpSocket }, (...outcome) => {
-        if (outcome[1]) dropInterimResponses(outcome[1]);
+        const [, socket] = outcome;
+        if (socket) dropInterimResponses(socket);
+        // In TLS 1.3 a server refuses a client's certificate after the handshake, before undici listens for errors.
+        socket?.on('error', (error) => codeOf(error).startsWith('ERR_SSL') && void client.destroy(error));
         done(...outcome);
       }),
   });
@@ -80,6 +87,9 @@ function loginIn({ username, password }: URL, header: string): Record<string, st
 function responseOf({ statusCode, headers, body }: Dispatcher.ResponseData): Response {
   // The body of a redirect is never read, and fails when the connection is closed.
   body.on('error', () => {});
-  const firsts = Object.entries(headers).map(([name, value]) => [name, Array.isArray(value) ? value[0] : value]);
-  return { statusCode, headers: Object.fromEntries(firsts), body };
+  const firsts = Object.entries(headers).map(([name, value]) => [
+    name,
+    (Array.isArray(value) ? value[0] : value)?.trim(),
+  ]);
+  return { statusCode, headers: Object.fromEntries(firsts), body: WITHOUT_BODY.includes(statusCode) ? [] : body };
 }

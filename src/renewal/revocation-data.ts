@@ -22,7 +22,7 @@ export async function planAfterAskingIssuers(
   const live = withDeleted(planned).filter(({ retired }) => !retired);
   await watchSigners(
     archive,
-    live.flatMap(({ verdict }) => verdict.links),
+    live.flatMap(({ verdict }) => verdict.timestamps),
   );
   return archive.store.version() === version ? planned : currentPlan(archive, force);
 }
@@ -35,7 +35,7 @@ export async function readyToCover(archive: ReportingArchive, due: PlannedClass[
   const lacking = new Map<string, Promise<string | undefined>>();
   const ready: PlannedClass[] = [];
   for (const planned of due) {
-    const last = lastOf(planned.verdict.links);
+    const last = lastOf(planned.verdict.timestamps);
     const cause = await remember(lacking, pathsKey(last), () => freshenSigner(archive, last));
     if (cause && !planned.revoked && planned.deadline.time - archive.clock.now() > TIME_TO_SPARE) {
       note(archive, 'errors', `a renewal is put off while there is time to spare: ${cause}`);

@@ -1,7 +1,5 @@
 // The kinds of storage, and what each can do. The layers above never ask which kind a path is of, only what it can do.
-//
-// To add a kind, give it a row here and one in open-storage.ts, and let base/addresses.ts and config/values.ts
-// accept its addresses.
+// docs/contributing.md lists what to touch for a new kind.
 
 export interface Abilities {
   /** Node's own file functions and SQLite can open a path as it is. */

@@ -61,9 +61,9 @@ export function draftFor(path: string): string {
   return temporaryBeside(abilitiesAt(path).opensInPlace ? path : join(tmpdir(), 'draft'));
 }
 
-/** Whether `path` needs a folder that is not there. */
+/** Whether `path` is of this host's file system, and nothing is there. */
 export function isMissingFolder(path: string): boolean {
-  return abilitiesAt(path).hasFolders && !statOrNothing(path);
+  return abilitiesAt(path).opensInPlace && !statOrNothing(path);
 }
 
 export function isAtOrUnder(path: string, folder: string): boolean {

@@ -37,14 +37,15 @@ export function fetching({ config, signal }: Pick<Archive, 'config' | 'signal'>)
 }
 
 /** Asks whether these timestamps' signers have been revoked. Word of a compromise can come years after a renewal. */
-export async function watchSigners(archive: ReportingArchive, links: JudgedTimestamp[]): Promise<void> {
+export async function watchSigners(archive: ReportingArchive, timestamps: JudgedTimestamp[]): Promise<void> {
   const seen = new Set<string>();
   const asked = new Set<string>();
   const isOutdated: IsOutdated = (id, age, size) => isFirst(asked, id) && (size <= LARGE_ANSWER || age > DAY);
-  for (const id of new Set(links.flatMap(({ informed }) => informed.listed?.atGenTime?.list.id ?? [])))
+  for (const id of new Set(timestamps.flatMap(({ informed }) => informed.listed?.atGenTime?.list.id ?? [])))
     archive.store.lists.keep(id);
-  for (const link of links.filter((each) => isFirst(seen, pathsKey(each)))) {
-    for (const path of await pathsOf(archive, link)) await refreshPath(archive, path, link.validation, isOutdated);
+  for (const timestamp of timestamps.filter((each) => isFirst(seen, pathsKey(each)))) {
+    for (const path of await pathsOf(archive, timestamp))
+      await refreshPath(archive, path, timestamp.validation, isOutdated);
   }
 }
 
@@ -183,11 +184,14 @@ export function warnOfLargeLists(
 }
 
 /** Fetches fresh revocation data for a stored token. Returns why there is none, if waiting could mend that. */
-export async function freshenSigner(archive: ReportingArchive, link: JudgedTimestamp): Promise<string | undefined> {
-  const paths = await pathsOf(archive, link);
+export async function freshenSigner(
+  archive: ReportingArchive,
+  timestamp: JudgedTimestamp,
+): Promise<string | undefined> {
+  const paths = await pathsOf(archive, timestamp);
   if (!paths.some(({ trusted }) => trusted)) {
-    const message = `timestamps of "${link.informed.signer.name}" are renewed without revocation data, since its root is not under "trust"`;
+    const message = `timestamps of "${timestamp.informed.signer.name}" are renewed without revocation data, since its root is not under "trust"`;
     note(archive, 'warnings', message);
   }
-  return freshen(archive, paths, link.validation);
+  return freshen(archive, paths, timestamp.validation);
 }

@@ -19,7 +19,7 @@ import type { Cohort } from '../store/evidence/cohorts.js';
 import type { History } from '../store/evidence/history.js';
 import { ExportSize } from './export-size.js';
 import { certificatesOf } from './known-data.js';
-import type { CohortTimestamps } from './links.js';
+import type { CohortTimestamps } from './timestamps.js';
 
 /** An instance serves one verdict. Call `forLastToken` first: it has the first claim on the size that is left. */
 export class Additions {
@@ -35,13 +35,13 @@ export class Additions {
     private readonly informed: [Soundness, ...Soundness[]],
     private readonly criteria: Criteria,
   ) {
-    this.size = new ExportSize(cohort.syntax, stored.links, stored.shared);
-    this.held = mergeValidationData([stored.shared, ...stored.links.map(({ validation }) => validation)]);
+    this.size = new ExportSize(cohort.syntax, stored.timestamps, stored.shared);
+    this.held = mergeValidationData([stored.shared, ...stored.timestamps.map(({ validation }) => validation)]);
   }
 
   /** The last token's path and revocation data: as a renewal covers them, and as an export has them until then. */
   forLastToken(): { toCover: ValidationData; last: ValidationData } {
-    const { validation, stamp } = lastOf(this.stored.links);
+    const { validation, stamp } = lastOf(this.stored.timestamps);
     const asFetched = this.size.admit(dataBehind(lastOf(this.informed), this.held), validation);
     const toCover = inBasicForm(asFetched);
     if (this.isImportThatNeedsNothing()) return { toCover, last: noValidationData() };
@@ -50,11 +50,11 @@ export class Additions {
 
   /**
    * The supplement: what alters the verdict on a token that is covered already, such as a late compromise. `without` is
-   * the verifier's result for the export's `timestamps` with no supplement.
+   * the verifier's result for the `exported` timestamps with no supplement.
    */
-  forCoveredTokens(timestamps: NumberedToken[], without: OverTime): ValidationData {
+  forCoveredTokens(exported: NumberedToken[], without: OverTime): ValidationData {
     const { shared } = this.stored;
-    const inExport = certificatesOf(timestamps, shared);
+    const inExport = certificatesOf(exported, shared);
     const wanted = this.informed.slice(0, -1).map((informed, index) => {
       const alone = without.soundness[index];
       if (!alone || changesVerdict(alone, informed)) return dataBehind(informed, this.held);
@@ -66,13 +66,13 @@ export class Additions {
   /** An import that ersd has not renewed goes out as it came, for as long as there is nothing of weight to add. */
   private isImportThatNeedsNothing(): boolean {
     const { chains } = this.history;
-    const { links, shared } = this.stored;
+    const { timestamps, shared } = this.stored;
     if (this.cohort.imported === null || chains.length > 1 || chains[0].steps.length > 1) return false;
-    const asItCame = checkOverTime(links, shared, this.criteria).soundness.at(-1);
+    const asItCame = checkOverTime(timestamps, shared, this.criteria).soundness.at(-1);
     return (
       asItCame !== undefined &&
       standsAlike(asItCame, lastOf(this.informed)) &&
-      certificatesLacking(asItCame, certificatesOf(links, shared), this.criteria.trust).length === 0
+      certificatesLacking(asItCame, certificatesOf(timestamps, shared), this.criteria.trust).length === 0
     );
   }
 }
@@ -82,7 +82,7 @@ export class Additions {
  * renewal is of no account.
  */
 function changesVerdict(without: Soundness, informed: Soundness): boolean {
-  const outcome = ({ findings }: Soundness): string => JSON.stringify(problemsIn(findings));
+  const outcome = ({ remarks }: Soundness): string => JSON.stringify(problemsIn(remarks));
   return without !== informed && outcome(without) !== outcome(informed);
 }
 

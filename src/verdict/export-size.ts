@@ -6,7 +6,7 @@ import type { Syntax } from '../evidence/model.js';
 import { MAX_RECORD_SIZES } from '../evidence/model.js';
 import type { ValidationData } from '../pki/cms/validation-data.js';
 import { bytesIn, itemsIn, MAX_ITEMS, missingFrom, noValidationData } from '../pki/cms/validation-data.js';
-import type { StoredTimestamp } from './links.js';
+import type { StoredTimestamp } from './timestamps.js';
 
 /** These bytes are kept free for the hash trees, and for tokens to come. */
 const RESERVE = 32 * MIB;
@@ -19,12 +19,14 @@ export class ExportSize {
 
   constructor(
     private readonly syntax: Syntax,
-    links: [StoredTimestamp, ...StoredTimestamp[]],
+    timestamps: [StoredTimestamp, ...StoredTimestamp[]],
     shared: ValidationData,
   ) {
     this.inflation = syntax === 'xml' ? 4 / 3 : 1;
     const beside = ({ token, validation }: StoredTimestamp): number => bytesIn(validation) - bytesIn(token.validation);
-    this.bytes = this.inflation * (bytesIn(shared) + sumOf(links, (link) => link.token.bytes.length + beside(link)));
+    this.bytes =
+      this.inflation *
+      (bytesIn(shared) + sumOf(timestamps, (timestamp) => timestamp.token.bytes.length + beside(timestamp)));
   }
 
   /** As much of `data` as fits into a field that has `held` already. CRLs are large, so they are dropped first. */

@@ -23,8 +23,8 @@ import type { StoredRecord } from '../store/evidence/record.js';
 import type { Store } from '../store/store.js';
 import { Additions } from './additions.js';
 import { certificatesOf, KnownData } from './known-data.js';
-import type { CohortTimestamps } from './links.js';
-import { type StoredTimestamp, TimestampReader } from './links.js';
+import type { CohortTimestamps } from './timestamps.js';
+import { type StoredTimestamp, TimestampReader } from './timestamps.js';
 
 /** All that a verdict on stored evidence depends on. */
 export interface VerdictSources {
@@ -50,7 +50,7 @@ export interface JudgedTimestamp extends StoredTimestamp {
 export interface Verdict {
   cohort: Cohort;
   history: History;
-  links: [JudgedTimestamp, ...JudgedTimestamp[]];
+  timestamps: [JudgedTimestamp, ...JudgedTimestamp[]];
   shared: ValidationData;
   /** Why the export is not `valid`. */
   problems: Problem[];
@@ -115,25 +115,25 @@ export class Judge {
     // An export must lead a stranger to the same verdict, so it carries as much of that knowledge as matters.
     const additions = new Additions(cohort, history, stored, informed, criteria);
     const { toCover, last } = additions.forLastToken();
-    const timestamps = [...stored.links.slice(0, -1), withData(lastOf(stored.links), last)];
-    const withoutSupplement = checkOverTime(timestamps, stored.shared, criteria);
-    const supplement = additions.forCoveredTokens(timestamps, withoutSupplement);
+    const exported = [...stored.timestamps.slice(0, -1), withData(lastOf(stored.timestamps), last)];
+    const withoutSupplement = checkOverTime(exported, stored.shared, criteria);
+    const supplement = additions.forCoveredTokens(exported, withoutSupplement);
     const asExported =
       itemsIn(supplement).length === 0
         ? withoutSupplement
-        : checkOverTime(timestamps, mergeValidationData([stored.shared, supplement]), criteria);
+        : checkOverTime(exported, mergeValidationData([stored.shared, supplement]), criteria);
 
-    const links = zip(stored.links, informed).map(([link, known], index) => ({
-      ...link,
+    const timestamps = zip(stored.timestamps, informed).map(([timestamp, known], index) => ({
+      ...timestamp,
       informed: known,
       soundness: asExported.soundness[index] ?? known,
     }));
     return {
       cohort,
       history,
-      links: nonEmpty(links, 'a history'),
+      timestamps: nonEmpty(timestamps, 'a history'),
       shared: stored.shared,
-      problems: [...problemsIn(asExported.findings), ...(additions.size.isExceeded ? [TOO_LARGE] : [])],
+      problems: [...problemsIn(asExported.remarks), ...(additions.size.isExceeded ? [TOO_LARGE] : [])],
       deadline: asExported.deadline,
       toCover,
       exported: { last, supplement },
@@ -142,15 +142,15 @@ export class Judge {
   }
 
   /** Each timestamp, judged with the certificates and the latest revocation data that the archive has besides. */
-  private judgeWithAllThatIsKnown({ links, shared }: CohortTimestamps): [Soundness, ...Soundness[]] {
-    const tokens = links.map(({ token, stamp }) => ({ token, signerId: stamp.signerId }));
-    const known = this.knownData.about(tokens, certificatesOf(links, shared));
+  private judgeWithAllThatIsKnown({ timestamps, shared }: CohortTimestamps): [Soundness, ...Soundness[]] {
+    const tokens = timestamps.map(({ token, stamp }) => ({ token, signerId: stamp.signerId }));
+    const known = this.knownData.about(tokens, certificatesOf(timestamps, shared));
     const { soundness } = checkOverTime(
-      zip(links, known).map(([link, data]) => withData(link, data)),
+      zip(timestamps, known).map(([timestamp, data]) => withData(timestamp, data)),
       shared,
       this.criteria,
     );
-    const all = links.map(({ stamp }, index) => {
+    const all = timestamps.map(({ stamp }, index) => {
       const found = soundness[index];
       // Every token's signature held when it was stored.
       if (!found) throw damaged(`the token of stamp ${stamp.id} does not hold`);

@@ -41,6 +41,6 @@ export class KnownData {
   }
 }
 
-export function certificatesOf(links: { validation: ValidationData }[], shared: ValidationData): Certificate[] {
-  return certificatesIn([shared, ...links.map(({ validation }) => validation)], []);
+export function certificatesOf(timestamps: { validation: ValidationData }[], shared: ValidationData): Certificate[] {
+  return certificatesIn([shared, ...timestamps.map(({ validation }) => validation)], []);
 }

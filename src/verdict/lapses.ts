@@ -10,8 +10,8 @@ export interface Lapse {
 }
 
 /** The gaps that the verifier found. After `neededUntil` there are none. */
-export function lapsesIn({ links }: Verdict, neededUntil: Time, now: Time): Lapse[] {
-  const existing = links.filter(({ token }) => token.genTime <= now + CLOCK_TOLERANCE);
+export function lapsesIn({ timestamps }: Verdict, neededUntil: Time, now: Time): Lapse[] {
+  const existing = timestamps.filter(({ token }) => token.genTime <= now + CLOCK_TOLERANCE);
   const lapses: Lapse[] = [];
   existing.forEach(({ token: { genTime }, soundness }, index) => {
     const { time, reason } = soundness.deadline;

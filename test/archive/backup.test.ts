@@ -5,6 +5,7 @@ import { loadConfig } from '../../src/config/load.js';
 import { apiLab, startApi } from '../support/api.js';
 import { TESTER } from '../support/deciding.js';
 import { Lab } from '../support/lab.js';
+import { ERSD, run } from '../support/process.js';
 
 const backup = { to: 'copies', keep: 2 };
 const copiesIn = (lab) => readdirSync(lab.path('copies')).filter((name) => name.endsWith('.db'));
@@ -53,6 +54,17 @@ describe('a backup', () => {
     await lab.pass();
     lab.advance(30);
     expect(standing()).toEqual({ hints: 0, warnings: 0, stale: false });
+  });
+
+  it('that cannot be written names the copy, and not the database', async () => {
+    const lab = new Lab();
+    await lab.add(lab.files(1));
+    await lab.close();
+    const limited = ['-c', `trap '' XFSZ; ulimit -f 64; exec "$@"`, 'bash', process.execPath, ERSD];
+    const { status, stderr } = await run('bash', [...limited, 'backup', 'copy.db'], { cwd: lab.folder });
+    expect(stderr).toContain('copy.db: ');
+    expect(stderr).not.toContain('ersd.db');
+    expect(status).toBe(1);
   });
 
   it('of damaged evidence pushes no sound one out, and the sound one replaces the database', async () => {

@@ -77,9 +77,9 @@ describe.each([
       return checkOverTime(timestamps, { ...noValidationData(), ...data }, criteria);
     };
     const verdictAt = (time) => {
-      const { findings, soundness } = judge(time);
+      const { remarks, soundness } = judge(time);
       return JSON.stringify([
-        findings.map(({ severity, code }) => `${severity} ${code}`),
+        remarks.map(({ severity, code }) => `${severity} ${code}`),
         soundness.map(({ listed }) => listed?.qualified),
       ]);
     };

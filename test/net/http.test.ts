@@ -1,12 +1,17 @@
 // What ersd adds to undici, against servers and proxies on loopback.
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { frame, sequence } from '../../src/codec/der/writer.js';
 import { exchange } from '../../src/net/http.js';
+import { Lab } from '../support/lab.js';
+import { extension } from '../support/pki/parts.js';
+import { issue } from '../support/pki/pki.js';
 import { deadServer, serve } from '../support/servers/server.js';
 
+const LOOPBACK = extension('2.5.29.17', sequence(frame(0x87, [Buffer.of(127, 0, 0, 1)])), false);
 const ask = (url, more = {}) => exchange({ url, timeout: 30_000, limit: 2 ** 20, ...more });
 const basic = (login) => `Basic ${Buffer.from(login).toString('base64')}`;
 
@@ -41,6 +46,7 @@ describe('an interim response', () => {
     ['before the reply', [CONTINUE, FINAL]],
     ['a byte at a time', [...(CONTINUE + FINAL)]],
     ['after another, and twice', ['HTTP/1.1 103 Early Hints\r\nlink: </a>\r\n\r\n', CONTINUE, CONTINUE + FINAL]],
+    ['after an empty line', ['\r\n', CONTINUE, '\r\n', FINAL]],
     ['with bare line feeds', ['HTTP/1.0 100 Continue\nserver: old\n\n', FINAL]],
   ])('is passed over when it comes %s, and a body that looks like one is kept', async (_, pieces) => {
     const { status, body } = await ask(await answering(pieces), { body: Buffer.from('question') });
@@ -60,6 +66,48 @@ it('reads a reply that ends with its connection, and refuses one that is cut sho
   expect(String((await ask(await answering(['HTTP/1.0 200 OK\r\n\r\n', 'all']))).body)).toBe('all');
   const cut = await answering(['HTTP/1.1 200 OK\r\ncontent-length: 9\r\n\r\nhalf']);
   await expect(ask(cut)).rejects.toMatchObject({ code: 'network' });
+});
+
+it.each([204, 304])('takes the status %i with a length and no body, and trims its headers', async (status) => {
+  const url = await answering([`HTTP/1.1 ${status} Nothing\r\ncontent-length: 9\r\nretry-after: 5 \r\n\r\n`]);
+  expect(await ask(url)).toMatchObject({ status, headers: { 'retry-after': '5' }, body: Buffer.alloc(0) });
+});
+
+it('does not wait for more from a server that speaks no HTTP', async () => {
+  const host = await listening(createServer((socket) => socket.write('220 hi\r\n')));
+  await expect(ask(`http://${host}/`)).rejects.toMatchObject({ code: 'network' });
+});
+
+it('says that a server wants a client certificate, in the first request of a command', async () => {
+  const lab = Lab.real();
+  const { pem: cert, keyPem: key } = issue('server', undefined, Date.now(), { extensions: [LOOPBACK] });
+  const { url } = await serve(() => '', { cert, key, ca: cert, requestCert: true, minVersion: 'TLSv1.3' });
+  lab.configure({ tsa: [{ name: 'main', url, ca: lab.write('server.pem', cert), retries: 0 }] });
+  expect((await lab.json('tsa', 'test')).authorities[0].error).toContain('certificate required');
+});
+
+it('follows redirects through a proxy without a warning, which would break the log', async () => {
+  const warnings = [];
+  const onWarning = ({ name }) => warnings.push(name);
+  process.on('warning', onWarning);
+  onTestFinished(() => void process.off('warning', onWarning));
+  const { pem: cert, keyPem: key } = issue('server', undefined, Date.now(), { extensions: [LOOPBACK] });
+  const { url, host } = await serve(
+    (_, { url }, response) => (url.length < 4 ? void response.writeHead(302, { location: `${url}a` }).end() : 'there'),
+    { cert, key },
+  );
+  const proxy = createHttpServer().on('connect', (_, socket) => {
+    const target = connect(Number(host.split(':')[1]), '127.0.0.1').on('error', () => socket.destroy());
+    socket.write('HTTP/1.1 200 OK\r\n\r\n');
+    socket.pipe(target).pipe(socket);
+  });
+  const { body } = await ask(url, {
+    proxy: `http://${await listening(proxy)}`,
+    tls: { ca: cert },
+    mayFollow: () => true,
+  });
+  expect(String(body)).toBe('there');
+  expect(warnings).not.toContain('MaxListenersExceededWarning');
 });
 
 it('sends the user and password of an address, unless the request has credentials of its own', async () => {

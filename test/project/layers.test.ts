@@ -74,7 +74,7 @@ it.each(['architecture', 'contributing'])('has the files and functions that docs
   const paths = [...text.matchAll(/`((?:[\w-]+\/)+(?:[\w.-]+\.ts)?)`/g)].map(([, path]) => path);
   expect(paths.filter((path) => !['', 'src', 'test'].some((top) => existsSync(join(ROOT, top, path))))).toEqual([]);
   for (const [, name, file] of text.matchAll(/`(\w+)` in `([\w/-]+\.ts)`/g))
-    expect(sources.get(file), `${name} in ${file}`).toMatch(new RegExp(`(function|private) ${name}\\b`));
+    expect(sources.get(file), `${name} in ${file}`).toMatch(new RegExp(`(function|const|private) ${name}\\b`));
 });
 
 it('opens each folder with a line on its job, which names only files that are there', () => {

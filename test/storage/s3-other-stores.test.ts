@@ -213,6 +213,16 @@ describe('a store', () => {
     expect(lab.show(1).paths).toHaveLength(paths);
   });
 
+  it('that has only the backups, and stalls, is not taken for data that stalls', async () => {
+    const lab = (await bucketWith({}, { before: () => true })).labWith({
+      watch: [],
+      backup: { to: 's3://bucket/copies' },
+      reading: { stall: '1s' },
+    });
+    await expect(backUpAndRotate(lab.archive, lab.archive.config.backup)).rejects.toThrow('stalled');
+    expect(lab.status().stalled).toEqual([]);
+  });
+
   it('is followed to the region that its refusal names', async () => {
     const before = ({ headers, response }) =>
       !headers.authorization.includes('/garage/') &&

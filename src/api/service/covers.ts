@@ -39,8 +39,8 @@ export async function checkCovers(
 
 function isInAChain(archive: ArchiveView, record: StoredRecord, readings: DataObject['readings']): boolean {
   const [{ record: evidence }] = parseEvidence(evidenceFor(archive, record).bytes).records;
-  const { findings, breach } = checkIntegrity(evidence, [{ label: 'the data', readings }], archive.trust);
-  return !breach && findings.filter(({ code }) => code === 'digest-missing').length < evidence.chains.length;
+  const { remarks, breach } = checkIntegrity(evidence, [{ label: 'the data', readings }], archive.trust);
+  return !breach && remarks.filter(({ code }) => code === 'digest-missing').length < evidence.chains.length;
 }
 
 /** The files' hashes under `digests`, for those files that are still as they were protected. */

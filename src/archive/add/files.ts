@@ -196,7 +196,7 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
     added.push([file, hashed]);
   }
   store.records.add(records, clock.now());
-  if (reconciliation.follower.before > 1 && store.cohorts.anyEnding()) keepOlderDatesFor(adding, added);
+  if (reconciliation.follower.hadRecords && store.cohorts.anyEnding()) keepOlderDatesFor(adding, added);
 }
 
 /** A new file may be needed for longer than an older record of its bytes, which may even be in the bin. */

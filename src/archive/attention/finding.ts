@@ -1,5 +1,5 @@
-// A finding is something that needs a person. `status`, the page, the metrics, the alerts and the notifications are all
-// views of one list of findings.
+// A finding is something that needs a person. `status`, the page, `ersd_attention` and the notifications are all views
+// of one list of findings. The observers in findings.ts look for them.
 
 import type { Notice } from '../../base/errors.js';
 import { iso, type Time } from '../../base/time.js';

@@ -34,7 +34,7 @@ export class SecondOpinion {
     if (!isFirst(this.cohorts, cohortId) || store.classes.idOf(cohortId) === undefined) return undefined;
     const judged = judgeCohort(store, this.judge, cohortId, undefined);
     if (!judged.verdict) return undefined;
-    for (const { stamp } of judged.verdict.links) {
+    for (const { stamp } of judged.verdict.timestamps) {
       if (isFirst(this.signers, stamp.signerId))
         store.signers.certificates(stamp.signerId, (fault) => this.faults.add(fault));
     }
@@ -74,12 +74,12 @@ export class SecondOpinion {
     );
   }
 
-  private verifyExport(record: StoredRecord, { problems, links, deadline }: Verdict): void {
+  private verifyExport(record: StoredRecord, { problems, timestamps, deadline }: Verdict): void {
     const container = parseEvidence(assembleEvidence(this.judge, record).bytes);
     const real = verifyContainer(container, { ...this.judge.criteria, data: [] });
     const codes = (list: { code: string }[]): string[] =>
       list.map(({ code }) => code).filter((code) => code !== 'no-data' && code !== 'too-large');
-    const stated = [codes(problems), iso(links[0].token.genTime), isoOrNull(deadline?.time)];
+    const stated = [codes(problems), iso(timestamps[0].token.genTime), isoOrNull(deadline?.time)];
     if (JSON.stringify([codes(real.problems), real.existedAt, real.validUntil]) !== JSON.stringify(stated)) {
       throw damaged(`the verifier does not bear out the state of record ${record.id}`);
     }

@@ -8,9 +8,11 @@ import { someOf } from '../../base/text.js';
 import { parseYaml } from '../../base/yaml.js';
 import { loadConfig } from '../../config/load.js';
 import { configSchema } from '../../config/schema.js';
-import type { Config, S3Config } from '../../config/types.js';
+import type { Config } from '../../config/types.js';
 import type { BackupFolder } from '../../storage/backup-folder.js';
 import { resolveTyped } from '../../storage/location.js';
+import type { StorageAccess } from '../../storage/settings.js';
+import { accessIn } from '../../storage/settings.js';
 import { settingsIn } from '../../store/sqlite/backup-file.js';
 import { candidatesIn } from './choosing.js';
 import { withStore } from './copy.js';
@@ -23,11 +25,11 @@ export interface RestoredInto extends Restored {
   needs: Need[];
 }
 
-/** `s3` says how to reach a backup in a bucket. Without it, the AWS SDK's usual sources do. */
+/** `access` says how to reach a backup that is not in a mounted folder. Without it, the storage's usual sources do. */
 export async function restoreInto(
   given: string,
   folder: string,
-  s3: S3Config | undefined,
+  access: StorageAccess | undefined,
   options: RestoreOptions,
 ): Promise<RestoredInto> {
   const [source, target] = [resolveTyped(given), resolve(folder)];
@@ -36,7 +38,7 @@ export async function restoreInto(
   naming(target, () => mkdirSync(target, { recursive: true, mode: 0o750 }), 'unwritable');
   const file = join(target, 'ersd.yaml');
   const defaults = parseYaml(Buffer.from('database: ersd.db'), configSchema(target));
-  const provisional: Config = { ...defaults.value, file, written: defaults.written, warnings: [], ...(s3 && { s3 }) };
+  const provisional: Config = { ...defaults.value, file, written: defaults.written, warnings: [], ...access };
   let isInPlace = false;
   try {
     return await withBackupFolder({ config: provisional, signal: options.signal }, source, async (backupFolder) => {
@@ -47,7 +49,7 @@ export async function restoreInto(
         else createFolderForOwnerOf(target, path);
       }
       // The restored settings may lack the very secrets that lead to the bucket.
-      const config = { ...(files.size > 0 ? loadConfig(file) : provisional), s3: provisional.s3 };
+      const config = { ...(files.size > 0 ? loadConfig(file) : provisional), ...accessIn(provisional) };
       const restored = await restoreFrom(config, backupFolder, candidates, options, 'new-folder');
       isInPlace = true;
       return { ...restored, config: file, needs };

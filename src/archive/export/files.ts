@@ -69,7 +69,7 @@ export async function exportAll(
   const leftBehind = new LeftBehind(archive, existing, folder);
   const source = { archive: store.identity(), holds: store.holds };
   const total = unlessDamaged(() => store.recordCount()) ?? 0;
-  if (folder && abilitiesAt(folder).hasFolders)
+  if (folder && abilitiesAt(folder).opensInPlace)
     naming(typed, () => mkdirSync(onDisk(folder), { recursive: true }), 'unwritable');
 
   const ifWhole = (id: number | undefined): StoredRecord | undefined => {

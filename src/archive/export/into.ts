@@ -221,8 +221,8 @@ async function checkFits(
   );
   for (const held of matches) {
     const cover = coverOf(held, data);
-    const { findings } = checkIntegrity(held.record, cover.objects, archive.trust);
-    const breach = [...cover.findings, ...findings].find(({ severity }) => severity === 'broken');
+    const { remarks } = checkIntegrity(held.record, cover.objects, archive.trust);
+    const breach = [...cover.remarks, ...remarks].find(({ severity }) => severity === 'broken');
     if (breach) throw new ErsdError('mismatch', `record ${stored.id} would not verify in it: ${breach.message}`);
   }
 }

@@ -53,7 +53,7 @@ export function acceptRecords(archive: Pick<Archive, 'config' | 'trust'>, source
   return records.map((held, index) => {
     const cover = coverOf(held, data);
     const integrity = checkIntegrity(held.record, cover.objects, archive.trust);
-    const remarks = [...cover.findings, ...integrity.findings];
+    const remarks = [...cover.remarks, ...integrity.remarks];
     const breach = remarks.find(({ severity }) => severity === 'broken');
     if (breach) throw refusal(breach.message, remarks);
     const unchecked = remarks.findLast(({ code }) => code === 'digest-missing');

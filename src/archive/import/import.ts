@@ -109,8 +109,8 @@ async function* pagesOf(storage: Storage, sources: AsyncIterable<Source[]> | Sou
 }
 
 /** The messages leave out where in the record a problem lies, so that like records share a warning. */
-function problemsOf({ links }: Verdict): string[] {
-  return problemsIn(links.flatMap(({ soundness }) => soundness.findings)).map(
+function problemsOf({ timestamps }: Verdict): string[] {
+  return problemsIn(timestamps.flatMap(({ soundness }) => soundness.remarks)).map(
     ({ code, message }) => message + (ADVICE[code] ?? ''),
   );
 }

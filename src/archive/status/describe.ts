@@ -104,7 +104,7 @@ export class Describer {
       digest: cohort?.digest ?? config.digests[0] ?? 'sha512',
       validUntil: isoOrNull(sound?.verdict.deadline?.time),
       addedAt: iso(record.addedAt),
-      existedAt: isoOrNull(sound?.verdict.links[0].token.genTime),
+      existedAt: isoOrNull(sound?.verdict.timestamps[0].token.genTime),
       keepUntil: isoOrNull(cohort?.keepUntil),
       ...this.decisionsOn(record, cohort),
       secondOf: record.firstId === null ? null : String(record.firstId),
@@ -169,9 +169,9 @@ export class Describer {
         reading,
         hash: hash.toString('hex'),
       })),
-      chains: [...groupBy(planned?.verdict.links ?? [], ({ chain }) => chain).values()].map((links) => ({
-        digest: links[0].token.digest,
-        timestamps: links.map(timestamp),
+      chains: [...groupBy(planned?.verdict.timestamps ?? [], ({ chain }) => chain).values()].map((timestamps) => ({
+        digest: timestamps[0].token.digest,
+        timestamps: timestamps.map(timestamp),
       })),
       related: [...new Set(related)].filter((id) => id !== record.id).map(String),
       auditFailure: store.auditFailures.get(record.id) ?? null,

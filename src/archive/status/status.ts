@@ -182,7 +182,7 @@ function renewalOf({ kind, digest, records, reason, genTime, authority }: Stamp)
 }
 
 function hasDevelopmentStamp({ verdict }: PlannedClass): boolean {
-  return verdict.links.some(({ soundness }) => soundness.signer.development);
+  return verdict.timestamps.some(({ soundness }) => soundness.signer.development);
 }
 
 function authorityStatus(store: Store, { name, development }: AuthorityConfig, inputs: PlanInputs): AuthorityStatus {

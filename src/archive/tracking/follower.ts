@@ -57,6 +57,11 @@ export class Follower {
     this.ages = new Ages(archive);
   }
 
+  /** Whether the archive had any record when the walk began. */
+  get hadRecords(): boolean {
+    return this.before > 1;
+  }
+
   /** How a file must be hashed to be recognized. */
   hashingFor({ name }: Location): Hashing {
     const inUse = this.whatIsInUse();
@@ -72,7 +77,7 @@ export class Follower {
   /** Gives these files the records that are theirs. */
   async follow(read: Read[]): Promise<Followed> {
     const outcome: Followed = { moved: new Set(), aliases: new Set(), repacked: new Set() };
-    if (this.before === 1 || read.length === 0) return outcome;
+    if (!this.hadRecords || read.length === 0) return outcome;
     const moves: FileMove[] = [];
     const own = groupBy(
       objectsAt(

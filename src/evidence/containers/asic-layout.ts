@@ -35,7 +35,7 @@ export interface AsicRecord extends HeldRecord {
   /** The name of the record's own entry, or of the signature that carries it. */
   name: string;
   members: { name: string; reference?: Reference }[];
-  findings: Remark[];
+  remarks: Remark[];
   /**
    * The signature that carries the record, the record's number in it, and its parts that none of its records covers.
    */
@@ -56,7 +56,7 @@ export interface LayoutOptions {
   replaced?: ReadonlyMap<string, Buffer>;
 }
 
-type Listing = Pick<AsicRecord, 'members' | 'findings'>;
+type Listing = Pick<AsicRecord, 'members' | 'remarks'>;
 
 export function* readAsicLayout(size: number, options: LayoutOptions = {}): Reads<AsicLayout> {
   const entries = new AsicEntries(yield* openZip(size));
@@ -162,14 +162,14 @@ function listedIn(entries: AsicEntries, references: Reference[] = []): Listing {
     if (members.has(name)) throw malformed(`a manifest lists ${name} twice`);
     members.set(name, { name, reference });
   }
-  const findings = members.size > 0 ? [] : [broken('layout', 'no manifest says which files the record covers')];
-  return { members: [...members.values()], findings };
+  const remarks = members.size > 0 ? [] : [broken('layout', 'no manifest says which files the record covers')];
+  return { members: [...members.values()], remarks };
 }
 
 function soleDataFile(entries: AsicEntries): Listing {
   const members = entries.data().map(({ name }) => ({ name }));
   const message = `an ASiC-S holds one data file, and this one has ${members.length}`;
-  return { members, findings: members.length === 1 ? [] : [broken('layout', message)] };
+  return { members, remarks: members.length === 1 ? [] : [broken('layout', message)] };
 }
 
 /** A signature that cannot be read takes nothing from the container's other records. */
@@ -224,13 +224,13 @@ function signedBy({ enclosure }: HeldRecord, { name }: Entry, entries: AsicEntri
   if (references) {
     return {
       members: references.map((reference) => ({ name: entries.nameFor(reference.uri), reference })),
-      findings: [],
+      remarks: [],
     };
   }
-  if (!enclosure?.cover([]).lacksData) return { members: [], findings: [] };
+  if (!enclosure?.cover([]).lacksData) return { members: [], remarks: [] };
   if (!manifests) return soleDataFile(entries);
   const members = manifests.filter(({ subject }) => subject === name).map((manifest) => ({ name: manifest.name }));
-  return { members, findings: members.length === 1 ? [] : [broken('layout', `no single manifest is for ${name}`)] };
+  return { members, remarks: members.length === 1 ? [] : [broken('layout', `no single manifest is for ${name}`)] };
 }
 
 /** The entries that the container's signatures and timestamps cover. */

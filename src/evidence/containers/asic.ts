@@ -27,7 +27,7 @@ export function asicContainer(layout: AsicLayout, hashed: Hashed): Container {
   const { form, records, unread, isApart } = layout;
   const byReading = new Map(hashed.map((found) => [found.reading, found]));
   const enclosed = records.map((held): HeldRecord => {
-    const { files, findings } = filesOf(layout, held, byReading);
+    const { files, remarks } = filesOf(layout, held, byReading);
     const { objects, copies } = held.enclosure
       ? objectsOfSignature(held.name, held.enclosure, files)
       : { objects: files };
@@ -36,7 +36,7 @@ export function asicContainer(layout: AsicLayout, hashed: Hashed): Container {
       objects,
       used: copiesAmong(data, copies ?? files),
       lacksData: false,
-      findings,
+      remarks,
     });
     return { bytes: held.bytes, record: held.record, enclosure: { location, inside: objects, cover } };
   });
@@ -47,21 +47,21 @@ function filesOf(
   { entries }: AsicLayout,
   held: AsicRecord,
   byReading: Map<Reading, Hashed[number]>,
-): { files: DataObject[]; findings: Remark[] } {
-  const findings = [...held.findings, ...checkAlgorithm(held)];
+): { files: DataObject[]; remarks: Remark[] } {
+  const remarks = [...held.remarks, ...checkAlgorithm(held)];
   const files = [...groupBy(held.members, ({ name }) => name)].flatMap(([name, members]): DataObject[] => {
     const stored = byReading.get(entryReading(name, 'bytes'));
     if (!stored) {
       const [code, cause] = entries.zip.entries.has(name) ? ['entry-damaged', 'damaged'] : ['entry-missing', 'missing'];
-      findings.push(broken(code, `${name} is ${cause} in the container`));
+      remarks.push(broken(code, `${name} is ${cause} in the container`));
       return [];
     }
     for (const { reference } of members) {
-      if (reference) findings.push(...checkReference(reference, name, stored.hashes[reference.digest]));
+      if (reference) remarks.push(...checkReference(reference, name, stored.hashes[reference.digest]));
     }
     return [{ label: name, readings: readingsOf(held, name).flatMap((reading) => byReading.get(reading) ?? []) }];
   });
-  return { files, findings };
+  return { files, remarks };
 }
 
 /** What a record inside the signature `name` must cover, in the readings that the container has for it. */

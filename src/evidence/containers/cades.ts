@@ -22,7 +22,7 @@ export function readCades(signature: Buffer, apart?: HeldRecord): Container {
         objects: external ? [...inside, ...data] : inside,
         used: external ? data : [],
         lacksData: external && cms.content === undefined && data.length === 0,
-        findings: [],
+        remarks: [],
       });
       return { bytes, record, enclosure: { inside, cover } };
     },

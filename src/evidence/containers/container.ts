@@ -90,7 +90,7 @@ export function hashingFor({ records, references = [] }: Container): { digests: 
 }
 
 export function coverOf<T extends DataObject>({ enclosure }: HeldRecord, data: T[]): Cover<T> {
-  return enclosure?.cover(data) ?? { objects: data, used: data, lacksData: data.length === 0, findings: [] };
+  return enclosure?.cover(data) ?? { objects: data, used: data, lacksData: data.length === 0, remarks: [] };
 }
 
 /**

@@ -51,7 +51,7 @@ export interface Cover<T extends DataObject> {
   /** Whether the record is also about data that was not given. */
   lacksData: boolean;
   /** What the container itself shows to be wrong. */
-  findings: Remark[];
+  remarks: Remark[];
 }
 
 /** A data object inside a container. Its readings are those of the container's file. */

@@ -142,12 +142,12 @@ function sealCover<T extends DataObject>(
 ): Cover<T> {
   const detached = outside.flatMap((reference) => given.get(reference) ?? []);
   const used = [...new Set(detached)];
-  const findings = notGiven(outside.filter((reference) => !given.has(reference)));
-  if (findings.length > 0) return { objects: [], used, lacksData: true, findings };
+  const remarks = notGiven(outside.filter((reference) => !given.has(reference)));
+  if (remarks.length > 0) return { objects: [], used, lacksData: true, remarks };
   const hashes = groupHashes([...inside, ...detached.map(plainHashesOf)], digestsOf([{ record }]));
   const group = { label: `${label} with what it signs`, readings: [{ reading, hashes }], detached };
   // A detached file may have a value of its own in the first list too.
-  return { objects: [group, ...used.filter(coverageTest(record))], used, lacksData: false, findings };
+  return { objects: [group, ...used.filter(coverageTest(record))], used, lacksData: false, remarks };
 }
 
 function groupHashes(parts: Hashes[], digests: Digest[]): Hashes {

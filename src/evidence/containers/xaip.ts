@@ -75,16 +75,16 @@ export function readXaip(source: Buffer, root: XmlElement, apart?: HeldRecord): 
     total += wanted === undefined ? sumOf(versions, (each) => each.pointers.length) : ids.length;
     checkAmount('references', total);
     for (const id of ids) covered.add(id);
-    const findings = checkPointers(wanted, version, objects);
+    const remarks = checkPointers(wanted, version, objects);
     if (aoid !== undefined && named !== aoid) {
-      findings.push(broken('layout', `the record is for the package ${named}, and this is ${aoid}`));
+      remarks.push(broken('layout', `the record is for the package ${named}, and this is ${aoid}`));
     }
     const inside = insideOf(ids, objects);
     const outside = ids.flatMap((id) => objects.referenceOf(id) ?? []);
     const cover = <T extends DataObject>(data: T[]): Cover<T> => {
       const { files, ...rest } = filesFor(outside, pair(data));
       const used = [...files, ...copiesAmong(data, inside)];
-      return { ...rest, objects: [...inside, ...files], used, findings: [...findings, ...rest.findings] };
+      return { ...rest, objects: [...inside, ...files], used, remarks: [...remarks, ...rest.remarks] };
     };
     return { ...held, enclosure: { location: location ?? (version && `version ${version.id}`), inside, cover } };
   });
@@ -152,14 +152,14 @@ function checkPointers(wanted: string | undefined, version: Version | undefined,
 function filesFor<T extends DataObject>(
   outside: Reference[],
   given: Map<Reference, T>,
-): Pick<Cover<T>, 'findings' | 'lacksData'> & { files: T[] } {
+): Pick<Cover<T>, 'remarks' | 'lacksData'> & { files: T[] } {
   const lacking = notGiven(outside.filter((reference) => !given.has(reference)));
   const mismatches = outside.flatMap((reference) => {
     const file = given.get(reference);
     return file ? checkReference(reference, file.label, plainHashesOf(file)[reference.digest]) : [];
   });
   const files = [...new Set(outside.flatMap((reference) => given.get(reference) ?? []))];
-  return { files, findings: [...mismatches, ...lacking], lacksData: lacking.length > 0 };
+  return { files, remarks: [...mismatches, ...lacking], lacksData: lacking.length > 0 };
 }
 
 /** Versions and records are the package's own bookkeeping. */

@@ -17,7 +17,7 @@ export interface Coverage {
 }
 
 export interface Integrity {
-  findings: Remark[];
+  remarks: Remark[];
   /** The first failed link or signature. */
   breach?: string;
   /** The state of each timestamp's signature, in order. */
@@ -27,7 +27,7 @@ export interface Integrity {
 }
 
 export function checkIntegrity(record: EvidenceRecord, objects: DataObject[], known: Certificate[]): Integrity {
-  const findings = record.chains.flatMap((chain, index) =>
+  const remarks = record.chains.flatMap((chain, index) =>
     chain.timestamps.flatMap((timestamp, position) =>
       checkLinks(record, chain, timestamp, position > 0).map(at(index, position)),
     ),
@@ -36,15 +36,15 @@ export function checkIntegrity(record: EvidenceRecord, objects: DataObject[], kn
   const signatures = record.chains.flatMap((chain, index) =>
     chain.timestamps.map(({ token }, position) => {
       const signature = checkToken(token, spare);
-      if (signature.state === 'fails') findings.push(at(index, position)(broken('signature', signature.message)));
+      if (signature.state === 'fails') remarks.push(at(index, position)(broken('signature', signature.message)));
       return signature;
     }),
   );
   const coverage = record.chains.map((chain, index) =>
-    checkData(record, chain, objects, (remark) => findings.push(at(index, 0)(remark))),
+    checkData(record, chain, objects, (remark) => remarks.push(at(index, 0)(remark))),
   );
-  const breach = findings.find(({ severity }) => severity === 'broken')?.message;
-  return { findings, breach, signatures, coverage: coverage.at(-1) ?? [] };
+  const breach = remarks.find(({ severity }) => severity === 'broken')?.message;
+  return { remarks, breach, signatures, coverage: coverage.at(-1) ?? [] };
 }
 
 export function spareCertificates(record: EvidenceRecord, known: Certificate[]): Certificate[] {

@@ -29,7 +29,7 @@ export interface NumberedToken {
 }
 
 export interface OverTime {
-  findings: Remark[];
+  remarks: Remark[];
   /** The deadline of the last timestamp that exists at the time of verification. */
   deadline?: Deadline;
   /** The soundness of each timestamp, or undefined where its signature cannot be shown to hold. */
@@ -46,7 +46,7 @@ export function checkOverTime(timestamps: NumberedToken[], shared: ValidationDat
       timestamps.map(({ token }) => token),
     ) ?? known;
   const exists = ({ token }: NumberedToken): boolean => token.genTime < startOfFuture(now);
-  const result: OverTime = { findings: [], soundness: [] };
+  const result: OverTime = { remarks: [], soundness: [] };
   timestamps.forEach((timestamp, index) => {
     const { genTime, digest } = timestamp.token;
     const next = timestamps[index + 1];
@@ -67,15 +67,15 @@ export function checkOverTime(timestamps: NumberedToken[], shared: ValidationDat
     if (exists(timestamp)) {
       // A signature that fails is a matter of integrity, and is reported there.
       if (signature.state === 'signer-unknown') remarks.push(indeterminate('signer-unknown', signature.message));
-      remarks.push(...(soundness?.findings ?? []));
+      remarks.push(...(soundness?.remarks ?? []));
       result.deadline = soundness?.deadline;
     } else {
       remarks.push(inTheFuture(genTime, index === 0));
     }
-    result.findings.push(...remarks.map(at(timestamp.chain, timestamp.position)));
+    result.remarks.push(...remarks.map(at(timestamp.chain, timestamp.position)));
   });
   const stale = staleness(policy, now);
-  if (stale) result.findings.push(indeterminate('policy-stale', stale));
+  if (stale) result.remarks.push(indeterminate('policy-stale', stale));
   if (!lists) return result;
   const genTimes = timestamps.map(({ token }) => token.genTime);
   return { ...result, soundness: withProvenQualification(genTimes, result.soundness, now) };

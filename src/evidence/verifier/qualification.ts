@@ -17,11 +17,11 @@ export function withProvenQualification(
   for (const [index, genTime] of [...genTimes.entries()].reverse()) {
     const found = soundness[index];
     if (!found?.listed || genTime > now + CLOCK_TOLERANCE) continue;
-    const { listed, findings } = found;
+    const { listed, remarks } = found;
     const then = listed.listingAt(Math.max(proven, genTime));
     if (listed.qualified && !(then && isQualified(then.period)))
       result[index] = { ...found, listed: { ...listed, qualified: false, whenProven: then } };
-    const isBelieved = findings.every(({ severity }) => severity === 'warning') && (!then || isApproved(then.period));
+    const isBelieved = remarks.every(({ severity }) => severity === 'warning') && (!then || isApproved(then.period));
     if (isBelieved) proven = genTime;
   }
   return result;

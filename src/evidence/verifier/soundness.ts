@@ -53,7 +53,7 @@ export interface Assessment {
   path: CertificatePath;
   signer: Signer;
   deadline: Deadline;
-  findings: Remark[];
+  remarks: Remark[];
   /** For each certificate below the top: all that was said of it, and the part of that which counts. */
   statuses: (Issuance & { found: CertificateStatus[]; counted: CertificateStatus[] })[];
 }
@@ -120,7 +120,7 @@ function choose(timestamp: SignedTime, paths: Paths, given: SoundnessInputs): So
     bestPaths(paths, timestamp.genTime).map((path) => assess(timestamp, path, given)),
     'the list of paths',
   );
-  const sound = alternatives.filter(({ findings }) => findings.every(({ severity }) => severity === 'warning'));
+  const sound = alternatives.filter(({ remarks }) => remarks.every(({ severity }) => severity === 'warning'));
   const unrevoked = sound.filter(({ signer }) => !whyRevoked(signer));
   const best =
     leastBy([unrevoked, sound].find(({ length }) => length > 0) ?? alternatives, ({ deadline }) => -deadline.time) ??
@@ -133,7 +133,7 @@ function withListings(
   listings: Omit<Listed, 'qualified'>,
   withdrawal: Signer['withdrawal'],
 ): Soundness {
-  const { path, signer, findings } = soundness;
+  const { path, signer, remarks } = soundness;
   const { atGenTime, today } = listings;
   const [before, withdrawn] = [whyWithdrawn(atGenTime), whyWithdrawn(today)];
   const notes: Remark[] = [];
@@ -145,7 +145,7 @@ function withListings(
   return {
     ...soundness,
     signer: { ...signer, ...(withdrawn && { withdrawn }), ...(comes && { withdrawal }) },
-    findings: [...findings, ...notes],
+    remarks: [...remarks, ...notes],
     listed: { ...listings, qualified: path.trusted && atGenTime !== undefined && isQualified(atGenTime.period) },
   };
 }
@@ -153,10 +153,10 @@ function withListings(
 function assess({ genTime, digest, signature }: SignedTime, path: CertificatePath, given: SoundnessInputs): Assessment {
   const { policy, validation, spare, trust } = given;
   const { name } = signature.certificate;
-  const findings = timestampingDefects(path, genTime).map(({ code, message }) =>
+  const remarks = timestampingDefects(path, genTime).map(({ code, message }) =>
     (UNPROVEN_DEFECTS.includes(code) ? indeterminate : invalid)(code, message),
   );
-  if (!path.trusted) findings.push(indeterminate('untrusted', `"${name}" does not chain to a trusted root`));
+  if (!path.trusted) remarks.push(indeterminate('untrusted', `"${name}" does not chain to a trusted root`));
 
   const revocations = new Map<string, Revocation>();
   const aboutRevocation: Remark[] = [];
@@ -176,15 +176,15 @@ function assess({ genTime, digest, signature }: SignedTime, path: CertificatePat
 
   const signer = signerOf(path, signature.use, revocations);
   if (signer.development) {
-    findings.push(warning('development', 'it is from the development authority, whose stamps prove nothing'));
+    remarks.push(warning('development', 'it is from the development authority, whose stamps prove nothing'));
   }
-  findings.push(...aboutRevocation);
+  remarks.push(...aboutRevocation);
   const deadline = stampDeadline({ signer, digest, genTime }, policy);
   if (deadline.time < Math.max(given.until, genTime)) {
     const remark = deadline.code === 'revoked' ? invalid : indeterminate;
-    findings.push(remark(deadline.code, `${deadline.reason}; ${describeGap(deadline, genTime, given)}`));
+    remarks.push(remark(deadline.code, `${deadline.reason}; ${describeGap(deadline, genTime, given)}`));
   }
-  return { path, signer, deadline, findings, statuses };
+  return { path, signer, deadline, remarks, statuses };
 }
 
 function describeGap(deadline: Deadline, genTime: Time, { isLast, until }: SoundnessInputs): string {

@@ -115,10 +115,10 @@ function verifyRecord(
   );
   const overTime = checkOverTime(timestamps, mergeValidationData([record.validation, fetched]), options);
   const remarks = [
-    ...cover.findings,
+    ...cover.remarks,
     // What the container says is lacking explains the other values in the first list.
-    ...integrity.findings.filter(({ code }) => !(code === 'other-values' && cover.lacksData)),
-    ...overTime.findings,
+    ...integrity.remarks.filter(({ code }) => !(code === 'other-values' && cover.lacksData)),
+    ...overTime.remarks,
     ...checkInputs(kind, record, cover, unused, integrity),
     ...checkLists(overTime, options),
   ];
@@ -184,7 +184,7 @@ function checkInputs(
   { coverage }: Integrity,
 ): Remark[] {
   const remarks: Remark[] = [];
-  if (cover.lacksData && !cover.findings.some(({ code }) => code === 'no-data')) {
+  if (cover.lacksData && !cover.remarks.some(({ code }) => code === 'no-data')) {
     remarks.push(indeterminate('no-data', 'no data was given, so nothing ties the record to a file'));
   }
   if (unused.length > 0) {

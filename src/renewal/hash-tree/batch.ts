@@ -68,14 +68,14 @@ export class HashTreeBatch {
 
   /** `renewed` must have been worked out with this batch's checker. */
   add(record: StoredRecord, cohort: Cohort, { objectHashes, firstList, form }: RenewedRecord, reason: string): void {
-    const { history, links, toCover } = this.checker.judge.verdictOn(cohort.id);
+    const { history, timestamps, toCover } = this.checker.judge.verdictOn(cohort.id);
     const byForm = remember(this.closings, cohort.id, () => new Map<Form, Closing>());
     const closing = remember(byForm, form, () => ({
       cohort,
       form,
       reason,
       tip: history.tip,
-      signer: lastOf(links).soundness.signer,
+      signer: lastOf(timestamps).soundness.signer,
       validation: toCover,
     }));
     const size = sizeOf(record);

@@ -36,14 +36,14 @@ export async function renewHashTrees(
   // The members are listed now, since other work may sort them anew meanwhile.
   const listed = ordered.map((planned) => ({ ...planned, members: planned.cohortIds() }));
   for (const classes of groupBy(listed, ({ traits, hashTree }) => `${traits.track} ${hashTree?.target}`).values()) {
-    if ((await renewGroup(archive, classes, betweenBatches)) === 'overtaken') return 'overtaken';
+    if ((await renewToOneDigest(archive, classes, betweenBatches)) === 'overtaken') return 'overtaken';
   }
   return 'done';
 }
 
 type Listed = PlannedClass & { members: number[] };
 
-async function renewGroup(
+async function renewToOneDigest(
   archive: ReportingArchive,
   classes: [Listed, ...Listed[]],
   betweenBatches: () => Promise<void>,

@@ -36,13 +36,16 @@ export function renewRecord(
   if (damage) return { ok: false, obstacle: { code: 'store-damaged', message: damage } };
   if (!read.ok) return read;
 
+  // Step 2: the data under the new digest. rehash.ts has read it, and compared its old hash with the record's.
   const objectHashes = hashesUnder(digest, store, record, read.hashes);
   if (!objectHashes) return { ok: false, obstacle: needsData(record) };
   try {
     const { cohort, history } = checker.judge.verdictOn(record.cohortId);
     const parts = checker.judge.partsToCover(record);
     checkWithinLimits(cohort.syntax, parts, history.stamps, hashTreeRenewal(objectHashes.length));
+    // Step 3: `hashEarlierChains`. The checker calls it, or has had a thread do so already.
     const earlierChains = checker.hashOfChains(record, parts, digest);
+    // Step 4: the two joined.
     const firstList = firstListOfNewChain(cohort.syntax, digest, objectHashes, earlierChains);
     return { ok: true, renewed: { objectHashes, firstList, form: earlierChains.nextForm } };
   } catch (error) {

@@ -113,7 +113,7 @@ function withState(judged: JudgedClass, now: Time): ClassWithState {
   return {
     ...judged,
     strandId: verdict.history.tip.strand.id,
-    signer: lastOf(verdict.links).soundness.signer,
+    signer: lastOf(verdict.timestamps).soundness.signer,
     lapses,
     unproven: verdict.problems.length > 0 && lapses.length === 0 && !isRetired(traits, now),
   };

@@ -11,7 +11,7 @@ import { type CohortTraits, isRetired, neededUntil } from '../../store/evidence/
 import type { Force } from '../../store/operations/state.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 
-/** The last timestamp of a group of like records: where their evidence ends. */
+/** The last timestamp of a class: where the evidence of its records ends. */
 export interface LastTimestamp {
   traits: CohortTraits;
   records: number;
@@ -72,7 +72,7 @@ export function plan<P extends LastTimestamp>(ends: P[], inputs: PlanInputs): (P
   for (const { signer } of allOffers(inputs)) {
     if (signer) reach.set(signer, offeredDeadline(signer, inputs));
   }
-  return ends.map((last) => Object.assign(decide(last, inputs, reach), last));
+  return ends.map((last) => Object.assign(planClass(last, inputs, reach), last));
 }
 
 export function allOffers({ tracks }: PlanInputs): Offer[] {
@@ -85,7 +85,8 @@ export function announcedWithdrawals(inputs: PlanInputs): { authority: string; t
   return [...signers].flatMap(([authority, signer]) => (signer?.withdrawal ? { authority, ...signer.withdrawal } : []));
 }
 
-function decide(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>): Decision {
+/** It may plan both kinds. A pass makes the hash-tree renewals, and then plans again for the timestamps. */
+function planClass(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>): Decision {
   const { traits, signer, genTime } = last;
   const { now, policy } = inputs;
   const token = tokenDeadline(signer, genTime, policy);
@@ -179,7 +180,7 @@ export function whyUnfit(signer: Signer, genTime: Time, { now, policy }: PlanInp
   return whyRevoked(signer) ?? (time <= Math.max(now, genTime) ? reason : undefined);
 }
 
-/** What will really happen to a class: one that cannot have its hash-tree renewal falls back on the other. */
+/** A prediction, for dry runs and the forecast: a class that cannot have its hash-tree renewal gets the other kind. */
 export function expectedRenewal({
   traits,
   hashTree,

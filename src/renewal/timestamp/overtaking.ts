@@ -4,8 +4,8 @@
 import { causeOf } from '../../base/errors.js';
 import { HOUR, SECOND } from '../../base/time.js';
 import type { Archive } from '../../context/archive.js';
-import type { ReportingArchive } from '../../context/run.js';
-import { note, withReport } from '../../context/run.js';
+import type { Report, ReportingArchive } from '../../context/run.js';
+import { addRenewal, note, withReport } from '../../context/run.js';
 import { withDeleted } from '../plan/archive-plan.js';
 import { forceFor } from '../plan/force.js';
 import { planAfterAskingIssuers } from '../revocation-data.js';
@@ -57,13 +57,19 @@ export class Overtaking {
   }
 
   private async renew(): Promise<void> {
-    const { report, progress } = this.pass;
-    const known = report.errors.length;
     // Each renewal is a run of its own, since an authority that was away an hour ago may be back.
-    await renewTimestampsNow({ ...withReport(this.archive), report, progress });
+    const run = { ...withReport(this.archive), progress: this.pass.progress };
+    await renewTimestampsNow(run);
     // Errors are logged now, since the pass may not end, and log its report, for weeks.
-    for (const cause of report.errors.slice(known)) this.archive.log.error({ cause }, 'work could not be done');
+    for (const cause of run.report.errors) run.log.error({ cause }, 'work could not be done');
+    addTimestampRenewals(this.pass, run.report);
   }
+}
+
+function addTimestampRenewals(pass: Pick<ReportingArchive, 'report'>, report: Report): void {
+  pass.report.tsaRequests += report.tsaRequests;
+  for (const renewal of report.renewals) addRenewal(pass, renewal);
+  for (const list of ['errors', 'warnings'] as const) for (const message of report[list]) note(pass, list, message);
 }
 
 /** Checks the signers for revocation, and renews the timestamps that are due. What goes wrong is in the report. */

@@ -32,11 +32,11 @@ export function renewDueTimestamps(archive: ReportingArchive, force: Force | und
 async function renewTimestamps(archive: ReportingArchive, due: PlannedClass[], force?: Force): Promise<void> {
   const listed = due.map((planned) => ({ planned, members: planned.cohortIds() }));
   for (const classes of groupBy(listed, ({ planned: { traits } }) => `${traits.track} ${traits.digest}`).values()) {
-    await renewGroup(archive, classes, force);
+    await renewUnderOneDigest(archive, classes, force);
   }
 }
 
-async function renewGroup(
+async function renewUnderOneDigest(
   archive: ReportingArchive,
   classes: { planned: PlannedClass; members: number[] }[],
   force: Force | undefined,

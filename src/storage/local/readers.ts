@@ -84,7 +84,7 @@ class Reader {
         youngGeneration: YOUNG_GENERATION.reader,
         offered: { heartbeat },
       },
-      { UV_THREADPOOL_SIZE: String(THREADS) },
+      { variables: { UV_THREADPOOL_SIZE: String(THREADS) }, ignoresInterrupt: true },
     );
     this.process.holdOpen(false);
     void this.process.ended.then(() => this.end('died'));

@@ -152,17 +152,17 @@ class ClassJudge {
       if (!this.store.cohorts.isDeleted(sampleId)) this.result.damaged.push({ ...members, message: damage });
       return;
     }
-    const { links, history } = verdict;
+    const { timestamps, history } = verdict;
     // The marks have the genTimes up to the current chain's first. All members share the timestamps after that.
-    const lastInMarks = links.length - (history.chains.at(-1)?.steps.length ?? 0);
+    const lastInMarks = timestamps.length - (history.chains.at(-1)?.steps.length ?? 0);
     const earliest = (index: number): Time =>
-      (index <= lastInMarks ? span.least.times[index] : undefined) ?? links[index]?.token.genTime ?? 0;
+      (index <= lastInMarks ? span.least.times[index] : undefined) ?? timestamps[index]?.token.genTime ?? 0;
     this.result.classes.push({
       ...members,
       traits: this.judge.assembler.histories.cohort(sampleId),
       verdict,
-      genTime: earliest(links.length - 1),
-      chainStart: earliest(links.length - (history.stamps.at(-1)?.length ?? 0)),
+      genTime: earliest(timestamps.length - 1),
+      chainStart: earliest(timestamps.length - (history.stamps.at(-1)?.length ?? 0)),
     });
   }
 }

@@ -29,10 +29,10 @@ export interface ShapeAndMarks {
 }
 
 export function shapeAndMarksOf(verdict: Verdict, criteria: Criteria, force: Force | undefined): ShapeAndMarks {
-  const { cohort, history, links, shared } = verdict;
+  const { cohort, history, timestamps, shared } = verdict;
   const { steps } = lastOf(history.chains);
   // All cohorts under one timestamp renewal share whatever follows it, so later renewals leave their shape as it is.
-  const head = links.slice(0, links.length - steps.length + 1);
+  const head = timestamps.slice(0, timestamps.length - steps.length + 1);
   const own = new OwnRevocationData(verdict, head);
   const shape = [
     steps[0].strand.nextId,
@@ -40,10 +40,10 @@ export function shapeAndMarksOf(verdict: Verdict, criteria: Criteria, force: For
     shared.certificates.map(fingerprint),
     [shared.crls.length, shared.ocsp.length],
     ...own.circumstances(criteria),
-    head.map((link, index) => shapeOfLink(link, links[index + 1])),
+    head.map((timestamp, index) => shapeOfTimestamp(timestamp, timestamps[index + 1])),
     own.shapes(),
   ];
-  const informed = links.map((link) => link.informed);
+  const informed = timestamps.map((timestamp) => timestamp.informed);
   return {
     shape: fingerprint(JSON.stringify(shape)),
     marks: { firstStrandId: steps[0].strand.id, times: [...head.map(({ token }) => token.genTime), ...own.dates()] },
@@ -62,7 +62,7 @@ export function speaksFor({ marks, turningPoints }: ShapeAndMarks, span: Span): 
   );
 }
 
-function shapeOfLink(
+function shapeOfTimestamp(
   { chain, token, stamp, own, frozenId, informed }: JudgedTimestamp,
   next: JudgedTimestamp | undefined,
 ): unknown[] {
@@ -93,7 +93,7 @@ class OwnRevocationData {
     this.items = new Set(
       [verdict.shared, ...head.map(({ own }) => own)].flatMap(({ crls, ocsp }) => [...crls, ...ocsp]),
     );
-    const all = verdict.links.flatMap(({ informed }, index) =>
+    const all = verdict.timestamps.flatMap(({ informed }, index) =>
       statusesConsidered(informed).map((found) => ({ ...found, index })),
     );
     this.statuses = all.filter(({ status }) => this.includes(status));
@@ -128,9 +128,9 @@ class OwnRevocationData {
   }
 
   shapes(): unknown[] {
-    const { links } = this.verdict;
+    const { timestamps } = this.verdict;
     return this.statuses.map(({ certificate, issuer, status, index }) => {
-      const needed = [links[index]?.token.genTime, links[index + 1]?.token.genTime, certificate.notAfter];
+      const needed = [timestamps[index]?.token.genTime, timestamps[index + 1]?.token.genTime, certificate.notAfter];
       const reaches = needed.map((time = 0) => reachOf(status) >= time);
       // Only with a hold does it matter which status is the latest.
       return [

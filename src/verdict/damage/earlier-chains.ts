@@ -1,5 +1,5 @@
-// Hashes the earlier chains of large records ahead of need, on all cores. It only saves time: a large revocation list
-// is in every record's chains, behind that record's own tree, and so is hashed again for each.
+// Gives `hashEarlierChains` of evidence/renewal.ts for a record. For large records it can work that out ahead, on all
+// cores: a large revocation list is in every record's chains, behind that record's own tree, and is hashed for each.
 
 import { availableParallelism } from 'node:os';
 import { inChunks, leastBy } from '../../base/collections.js';

@@ -15,7 +15,7 @@ import type { Verdict } from '../judge.js';
 /** Throws unless `bytes` are intact and cover the record's objects. `read` has what those hash to now, if known. */
 export function checkEncoded(
   record: StoredRecord,
-  { cohort, links }: Verdict,
+  { cohort, timestamps }: Verdict,
   bytes: Buffer,
   read: Hashes[] = [],
 ): EvidenceRecord {
@@ -25,19 +25,19 @@ export function checkEncoded(
   );
   // An earlier imported chain may have read the data in another way than the one on record.
   const alike = evidence.chains.every(({ canonicalization = null }) => canonicalization === cohort.canonicalization);
-  const signers = links.map(({ informed }) => informed.path.certificates[0]);
+  const signers = timestamps.map(({ informed }) => informed.path.certificates[0]);
   const { breach } = checkIntegrity(evidence, alike ? data : [], signers);
   if (breach) throw damaged(`record ${record.id}, ${breach}`);
   return evidence;
 }
 
 /** Throws unless the tokens and validation data that were judged are those of the imported record. */
-export function checkImported(imported: EvidenceRecord, { links, shared }: Verdict, recordId: number): void {
+export function checkImported(imported: EvidenceRecord, { timestamps, shared }: Verdict, recordId: number): void {
   const isSame = (a: ValidationData, b: ValidationData): boolean =>
     a === b || itemsIn(missingFrom(a, b)).length + itemsIn(missingFrom(b, a)).length === 0;
   const isJudged = ({ token, validation }: ArchiveTimeStamp, index: number): boolean => {
-    const link = links[index];
-    return token.id === link?.token.id && isSame(validation, link.own);
+    const timestamp = timestamps[index];
+    return token.id === timestamp?.token.id && isSame(validation, timestamp.own);
   };
   if (!timestampsOf(imported).every(isJudged) || !isSame(imported.validation, shared)) {
     throw damaged(`the imported record ${recordId} has other timestamps than its cohort`);

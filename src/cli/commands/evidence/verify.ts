@@ -4,11 +4,11 @@ import { givenDigests, hashGivenFiles } from '../../../archive/given-data.js';
 import { dataPathFor } from '../../../archive/names.js';
 import { causeOf, codeOf, concerning, ErsdError, naming, usage } from '../../../base/errors.js';
 import { loadFile, readStart, realPath, statOrNothing, writeAtomically } from '../../../base/files.js';
-import { MINUTE, SECOND } from '../../../base/time.js';
+import { SECOND } from '../../../base/time.js';
 import { looksLikeZip } from '../../../codec/zip/reads.js';
 import { findConfig, loadConfig } from '../../../config/load.js';
 import { loadCertificates, loadListFiles, loadPolicyToVerify, loadTrust } from '../../../config/trust.js';
-import type { Config, S3Config } from '../../../config/types.js';
+import type { Config } from '../../../config/types.js';
 import { hashingFor, parseEvidence, sizeLimitFor } from '../../../evidence/containers/container.js';
 import type { Container } from '../../../evidence/containers/model.js';
 import { verifyContainer } from '../../../evidence/verifier/verify.js';
@@ -20,6 +20,7 @@ import { loadPolicy } from '../../../policy/read.js';
 import { abilitiesAt } from '../../../storage/kinds.js';
 import { resolveTyped } from '../../../storage/location.js';
 import { openStorage } from '../../../storage/open-storage.js';
+import { DEFAULT_STORAGE_CONFIG, storageSettings } from '../../../storage/settings.js';
 import type { Storage } from '../../../storage/storage.js';
 import { timeOption } from '../../arguments.js';
 import { caution, Exit, type GlobalOptions, printResult } from '../../output.js';
@@ -52,10 +53,8 @@ export async function verify(options: Options, file: string, paths: string[]): P
       ? loadPolicyToVerify(configured.config).policy
       : loadPolicy(options.policy);
 
-  const { reading, s3 } = configured?.config ?? { reading: { stall: 5 * MINUTE }, s3: {} };
   const reader = openStorage({
-    stall: (): number => reading.stall,
-    s3: (): S3Config => s3,
+    ...storageSettings(() => configured?.config ?? DEFAULT_STORAGE_CONFIG),
     inProcess: paths.length <= 1,
   });
   const { container, files } = await withData(reader, file, plain, paths).finally(() => reader.close());

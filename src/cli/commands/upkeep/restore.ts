@@ -5,6 +5,7 @@ import { count } from '../../../base/text.js';
 import { findConfig, loadConfig } from '../../../config/load.js';
 import { abilitiesAt } from '../../../storage/kinds.js';
 import { resolveTyped } from '../../../storage/location.js';
+import { accessIn } from '../../../storage/settings.js';
 import { currentUser } from '../../deciding.js';
 import { Exit, type GlobalOptions, printResult, warnAll, warnNotices } from '../../output.js';
 import { ProgressBar } from '../../progress.js';
@@ -38,8 +39,10 @@ async function run(
   const options = { progress: bar.update.bind(bar), author: { by: currentUser() } };
   if (into === undefined) return restore(loadConfig(config), backup, options);
   if (backup === undefined) throw usage('--into needs the backup, or the folder that holds it');
-  const s3 = !abilitiesAt(resolveTyped(backup)).opensInPlace && findConfig(config) ? loadConfig(config).s3 : undefined;
-  return restoreInto(backup, into, s3, options);
+  // A backup in a mounted folder needs no settings, so a broken configuration does not stand in its way.
+  const access =
+    !abilitiesAt(resolveTyped(backup)).opensInPlace && findConfig(config) ? accessIn(loadConfig(config)) : undefined;
+  return restoreInto(backup, into, access, options);
 }
 
 function nextSteps({ config, needs }: RestoredInto): string[] {

@@ -21,7 +21,7 @@ export interface StoredTimestamp extends NumberedToken {
 }
 
 export interface CohortTimestamps {
-  links: [StoredTimestamp, ...StoredTimestamp[]];
+  timestamps: [StoredTimestamp, ...StoredTimestamp[]];
   /** The validation data that an imported record has for no one timestamp. */
   shared: ValidationData;
 }
@@ -41,7 +41,7 @@ export class TimestampReader {
     const frozenIds = chains.flatMap((chain) => chain.steps.map((step) => frozenId(chain, step)));
     // Imported timestamps before the last have no strand.
     const unlinked = numbered.length - frozenIds.length;
-    const links = numbered.map((entry, index): StoredTimestamp => {
+    const timestamps = numbered.map((entry, index): StoredTimestamp => {
       const token = this.tokenOf(entry.stamp);
       const beside = imported?.beside[index];
       const own = beside ? mergeValidationData([token.validation, beside]) : token.validation;
@@ -54,7 +54,7 @@ export class TimestampReader {
         validation: id === null ? own : mergeValidationData([own, validation(id)]),
       };
     });
-    return { links: nonEmpty(links, 'a history'), shared: imported?.shared ?? noValidationData() };
+    return { timestamps: nonEmpty(timestamps, 'a history'), shared: imported?.shared ?? noValidationData() };
   }
 
   tokenOf(stamp: Stamp): Token {
