@@ -44,7 +44,7 @@ export function trustedList(size = 6e6) {
   writeFileSync(
     join(SCRATCH, 'template.xml'),
     `<TrustServiceStatusList xmlns="http://uri.etsi.org/02231/v2#"><SchemeInformation><TSLVersionIdentifier>6</TSLVersionIdentifier>
-<TSLSequenceNumber>1</TSLSequenceNumber><SchemeTerritory>DE</SchemeTerritory><ListIssueDateTime>2026-01-01T00:00:00Z</ListIssueDateTime></SchemeInformation>
+<TSLSequenceNumber>1</TSLSequenceNumber><SchemeTerritory>DE</SchemeTerritory><ListIssueDateTime>${new Date().toISOString()}</ListIssueDateTime></SchemeInformation>
 <TrustServiceProviderList><TrustServiceProvider><TSPServices>${services.join('\n')}</TSPServices></TrustServiceProvider></TrustServiceProviderList>${SIGNATURE}</TrustServiceStatusList>`,
   );
   timed('xmlsec1', '--sign --privkey-pem list.key,list.pem --output list.xml template.xml'.split(' '));
