@@ -38,6 +38,7 @@ rmSync('dist/chunks', { recursive: true, force: true });
 await build({
   ...common,
   entryPoints: [
+    'src/archive/signatures/reader-thread.ts',
     'src/daemon/engine.ts',
     'src/storage/local/reader-process.ts',
     'src/store/sqlite/structure-process.ts',

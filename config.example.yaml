@@ -103,7 +103,13 @@ tsa:
 #  digests: [sha3-512, sha3-384]
 #  tsa: [second]
 
+# Collects what shows later that the signatures in PDF and CMS files were valid. See docs/signatures.md.
+#signatures:
+#  trust: [signer-roots.pem] # the signers' roots, beside the trusted lists' certificate services
+#  unsupported: alert # or expected, if signatures that ersd cannot judge need nobody
+
 revocation:
+  prefer: ocsp # or crl: what to ask for first about a timestamp authority
   timeout: 20s
   issuerHosts: [] # hosts, as "host" or "host:port", from which a missing issuer may be fetched
   #proxy: http://proxy.example.org:3128/

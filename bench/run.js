@@ -9,6 +9,7 @@ import { moves } from './moves.js';
 import { s3 } from './s3.js';
 import { scale, startUp } from './scale.js';
 import { submissions, upload } from './service.js';
+import { signatures } from './signatures.js';
 import { slowStorage } from './slow.js';
 import { stamps } from './stamps.js';
 import { workers } from './workers.js';
@@ -24,6 +25,7 @@ const PARTS = [
   'api',
   'workers',
   'crl',
+  'signatures',
   'lists',
   's3',
   'start',
@@ -56,6 +58,7 @@ if (wanted('api')) {
 }
 if (wanted('workers')) await workers();
 if (wanted('crl')) await largeCrl();
+if (wanted('signatures')) await signatures();
 if (wanted('lists')) trustedList();
 if (wanted('s3')) await s3();
 if (wanted('start')) startUp();

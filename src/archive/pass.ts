@@ -101,6 +101,7 @@ async function carryOut(archive: Pick<Archive, 'trust'>, pass: Pass, force: Rene
   const haveListsChanged = await awaitLateLists();
   if (haveListsChanged) await renewAll(pass, beginForcing(run.store, undefined));
   warnOfLists(run);
+  await attempt(run, () => keepSignaturesProvable(pass));
 
   await attempt(run, () => retryStalled(run, start));
   // The bin is emptied after the walk, so that a new file with the bytes of a deleted record has had its date.
@@ -139,6 +140,14 @@ async function renewWhatIsDue({ run, start, overtaking }: Pass, force: Force | u
   await overtaking.disarm();
   await renewDueTimestamps(run, force);
   return currentPlan(run, force);
+}
+
+/** Validation data for a signature must be from after its first timestamp, so it is collected after the renewals. */
+async function keepSignaturesProvable({ run, overtaking }: Pass): Promise<void> {
+  if (!run.config.signatures) return;
+  const { preserveSignatures } = await import('./signatures/preserve.js');
+  overtaking.arm();
+  await preserveSignatures(run).finally(() => overtaking.disarm());
 }
 
 /** Whatever comes of the steps, nothing that they started is left running, and a failure of the service's is noted. */

@@ -3,7 +3,10 @@
 import { setFlagsFromString } from 'node:v8';
 
 /** Megabytes for new objects, in each kind of thread or process that ersd starts. */
-export const YOUNG_GENERATION = { engine: 32, reader: 12, hashing: 8, database: 12 } as const;
+export const YOUNG_GENERATION = { engine: 32, reader: 12, hashing: 8, database: 12, documents: 16 } as const;
+
+/** Megabytes for all lasting objects in the thread that reads signed documents. */
+export const DOCUMENTS_HEAP = 512;
 
 /** By how many percent the heap may outgrow what is in use. On a host with much memory, V8 would allow 300. */
 const GROWTH = {

@@ -23,6 +23,8 @@ export interface RemoteOptions {
   file: string;
   /** The size of V8's young generation, in megabytes. */
   youngGeneration: number;
+  /** The most megabytes that a thread's other objects may take. It ends if they need more. */
+  oldGeneration?: number;
   /** The functions that the other side may call. */
   offered?: object;
   /** The message with which calls fail once the other side has ended. */
@@ -36,7 +38,10 @@ interface ProcessOptions {
 }
 
 export function startThread<Functions extends object>(options: RemoteOptions, workerData?: unknown): Remote<Functions> {
-  const resourceLimits = { maxYoungGenerationSizeMb: options.youngGeneration };
+  const resourceLimits = {
+    maxYoungGenerationSizeMb: options.youngGeneration,
+    maxOldGenerationSizeMb: options.oldGeneration,
+  };
   const worker = new Worker(packageFile(options.file), { workerData, resourceLimits });
   return remoteFor(options, worker, {
     post: (message): void => worker.postMessage(message),

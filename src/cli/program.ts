@@ -121,18 +121,29 @@ function protecting(program: Command): void {
     .option('--into <container>', 'write a copy of this CMS, ASiC, XAdES or XAIP file with the record inside')
     .option('--with-policy', 'store the policy in force in the record')
     .action(run(async () => (await import('./commands/evidence/export.js')).exportRecords));
-  program
-    .command('verify <record> [data...]')
-    .description('check a record, a timestamp or a container; needs no configuration')
+  verifying(program, 'verify <record> [data...]', 'check a record, a timestamp or a container; needs no configuration')
     .addOption(digestOption())
-    .option('--trust <pem>', 'trusted certificates, as a file or a folder; may repeat', repeated)
+    .option('--report <file>', 'also write the result as one HTML page')
+    .action(run(async () => (await import('./commands/evidence/verify.js')).verify));
+  verifying(
+    program,
+    'signatures <file> [content]',
+    'check the signatures in a PDF or CMS file that has no record',
+  ).action(run(async () => (await import('./commands/evidence/signatures.js')).signatures));
+}
+
+/** A command that reaches a verdict, under the roots, lists and policy that it is given. */
+function verifying(program: Command, usage: string, description: string): Command {
+  return program
+    .command(usage)
+    .description(description)
+    .option('--trust <pem>', 'trusted certificates for timestamps, as a file or a folder; may repeat', repeated)
+    .option('--signer-trust <pem>', 'trusted certificates for the signers of documents; may repeat', repeated)
     .option('--trusted-list <file>', 'a trusted list or a list of lists, or a folder of them; may repeat', repeated)
     .option('--list-signer <pem>', 'a certificate that may sign those lists; may repeat', repeated)
     .option('--policy <file>', 'the algorithm policy')
     .option('--at <time>', 'verify as of this time')
-    .option('--online', 'ask online whether certificates have been revoked')
-    .option('--report <file>', 'also write the result as one HTML page')
-    .action(run(async () => (await import('./commands/evidence/verify.js')).verify));
+    .option('--online', 'ask online whether certificates have been revoked');
 }
 
 function inspecting(program: Command): void {
@@ -149,6 +160,7 @@ function inspecting(program: Command): void {
     .option('--until <date>', 'only those whose proof dates from this day or earlier')
     .option('--changed', 'only those whose file was overwritten or removed, and not accepted')
     .option('--held', 'only those under a legal hold')
+    .option('--signatures', 'only those with a problem with a signature, which is given too')
     .option('--deleted', 'those in the bin, in place of the others')
     .addOption(
       new Option('--state <state>', 'only these').choices([
@@ -230,8 +242,9 @@ function maintaining(program: Command): void {
   deciding(
     program,
     'accept <path...>',
-    'say that a change or removal was meant; the old record stays, without its data',
+    'say that a change or removal was meant, or that a problem with a signature is to stay; the records stay',
   )
+    .option('--signatures', 'only the problems with signatures, and no change or removal')
     .addOption(reasonOption())
     .action(run(async () => (await import('./commands/upkeep/accept.js')).acceptLosses));
   program

@@ -1,6 +1,8 @@
 // A verdict as people read it.
 
 import { groupBy } from '../base/collections.js';
+import type { VerifiedSignature } from '../evidence/signatures/judge.js';
+import { describeCoverage, describeVerdict, nameOfSignature } from '../evidence/signatures/wording.js';
 import {
   authorityOf,
   describeQualification,
@@ -9,7 +11,7 @@ import {
   type VerifiedFile,
 } from '../evidence/verifier/description.js';
 import type { Verification } from '../evidence/verifier/verify.js';
-import { table, when } from './output.js';
+import { Exit, table, when } from './output.js';
 
 const ADVICE: Record<string, string> = {
   'no-data': 'Give the data after the record, or its --digest.',
@@ -18,7 +20,15 @@ const ADVICE: Record<string, string> = {
   'revocation-stale': '--online fetches revocation data.',
 };
 
+const SIGNATURE_ADVICE: Record<string, string> = {
+  untrusted: "Give the root of a document's signer with --signer-trust, and that of a timestamp with --trust.",
+  'no-content': 'Put the signed file beside its signature, as x.pdf beside x.pdf.p7s.',
+  'revocation-unknown': '--online fetches revocation data.',
+  'revocation-stale': '--online fetches revocation data.',
+};
 const MAX_FILES = 20;
+
+export const VERDICT_EXITS = { valid: Exit.Done, invalid: Exit.Failed, indeterminate: Exit.Indeterminate };
 
 export function describeVerification(result: Verification): string[] {
   const { records, problems, warnings } = result;
@@ -36,7 +46,25 @@ export function describeVerification(result: Verification): string[] {
     ...problems.map(({ message }) => `Problem: ${message}`),
     ...notes,
     ...adviceOn(result),
+    ...(result.signatures ? ['', ...describeSignatures(result.signatures)] : []),
   ];
+}
+
+export function describeSignatures(signatures: VerifiedSignature[], advises = true): string[] {
+  const lines = signatures.flatMap((signature) => {
+    const { file, root, problems, warnings } = signature;
+    const coverage = describeCoverage(signature);
+    return [
+      `${nameOfSignature(signature)}: ${describeVerdict(signature, when)}.`,
+      `  in       ${file}`,
+      ...(coverage ? [`  signs    ${coverage}`] : []),
+      ...(root ? [`  root     ${rootName(root)}${root.trusted ? '' : ', not trusted'}`] : []),
+      ...problems.map(({ message }) => `  Problem: ${message}`),
+      ...warnings.map(({ message }) => `  Note: ${message}`),
+    ];
+  });
+  const advice = signatures.flatMap(({ problems }) => problems.flatMap(({ code }) => SIGNATURE_ADVICE[code] ?? []));
+  return [...lines, ...(advises ? new Set(advice) : [])];
 }
 
 function headlineOf({ verdict, existedAt, validUntil, records, syntax }: Verification): string {

@@ -29,7 +29,13 @@ export function filesForPasses(config: Config): string[] {
   const { s3, tsa, workers, notify } = config;
   const keyPairs = [workers?.clientCertificate, ...tsa.map(({ clientCertificate }) => clientCertificate)];
   return [
-    ...[config.file, config.policy, ...config.trust, ...(config.policySigners ?? [])],
+    ...[
+      config.file,
+      config.policy,
+      ...config.trust,
+      ...(config.policySigners ?? []),
+      ...(config.signatures?.trust ?? []),
+    ],
     ...config.trustedLists.flatMap(({ file, signers, ca }) => [file, ...signers, ca]),
     ...[s3.accessKeyFile, s3.secretKeyFile, s3.ca, workers?.passwordFile, workers?.ca],
     ...tsa.flatMap(({ basic, bearer, ca }) => [basic?.passwordFile, bearer?.tokenFile, ca]),

@@ -79,11 +79,18 @@ export function configSchema(folder: string): z.ZodType<Omit<Config, 'file' | 'w
         .optional(),
       revocation: z
         .strictObject({
+          prefer: oneOf(['ocsp', 'crl'] as const).prefault('ocsp'),
           issuerHosts: listOf(z.string().toLowerCase()).default([]),
           timeout: wait.prefault('20s'),
           proxy: address.optional(),
         })
         .prefault({}),
+      signatures: z
+        .strictObject({
+          trust: listOf(path).default([]),
+          unsupported: oneOf(['alert', 'expected'] as const).prefault('alert'),
+        })
+        .optional(),
       audit: z.strictObject({ interval: duration.prefault('30d'), rate: size.prefault('10MiB') }).prefault({}),
       notify: notifySchema(folder).optional(),
       listen: endpoint.prefault('127.0.0.1:9498'),

@@ -36,6 +36,10 @@ export function loadTrust(config: Config): Certificate[] {
   return loadCertificates(development ? [...config.trust, folder] : config.trust);
 }
 
+export function loadSignerTrust({ signatures }: Config): Certificate[] {
+  return loadCertificates(signatures?.trust ?? []);
+}
+
 /** The configuration's own policy file, which must be signed if it names signers. */
 export function loadConfiguredPolicy(config: Config, before?: PolicyFile): PolicyFile {
   const file = loadPolicyToVerify(config, before);

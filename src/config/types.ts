@@ -29,6 +29,7 @@ export interface Config {
   tsa: AuthorityConfig[];
   redundancy?: { digests: Digest[]; tsa: string[] };
   revocation: RevocationConfig;
+  signatures?: SignaturesConfig;
   audit: { interval: number; rate: number };
   notify?: NotifyConfig;
   listen: Endpoint | false;
@@ -165,7 +166,16 @@ export interface AuthorityConfig {
   proxy?: string;
 }
 
+export interface SignaturesConfig {
+  /** The roots of those who sign documents. They are never trusted for timestamps. */
+  trust: string[];
+  /** Whether a signature of a kind that ersd cannot judge needs a person. */
+  unsupported: 'alert' | 'expected';
+}
+
 export interface RevocationConfig {
+  /** What is asked for first, about a timestamp authority's certificates. Without it, OCSP. */
+  prefer?: 'ocsp' | 'crl';
   issuerHosts: string[];
   timeout: number;
   proxy?: string;

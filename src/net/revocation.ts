@@ -1,6 +1,7 @@
 // Fetches revocation data, and only for certificates on a trusted path.
 
-import { causeOf, ErsdError } from '../base/errors.js';
+import { remember } from '../base/collections.js';
+import { causeOf, codeOf, ErsdError } from '../base/errors.js';
 import { MIB } from '../base/files.js';
 import { CLOCK_TOLERANCE, iso, type Time } from '../base/time.js';
 import type { Criteria } from '../evidence/verifier/over-time.js';
@@ -34,14 +35,23 @@ export function canFetchStatus({ ocspUrls, crlUrls }: Certificate): boolean {
   return webAddresses([...ocspUrls, ...crlUrls]).length > 0;
 }
 
+export interface StatusFetching extends Fetching {
+  /** Asks only this kind of source about the certificate itself. */
+  only?: Source;
+  /** What addresses have given, lists and failures alike, for callers that ask one CA about many certificates. */
+  shared?: { lists: Map<string, Promise<Buffer[]>>; deadResponders: Map<string, unknown> };
+}
+
+type Source = 'ocsp' | 'crl';
+
 /** Fetches a fresh status that the verifier accepts. `spare` may hold the certificate of whoever signs it. */
 export function fetchStatus(
   issuance: Issuance,
   spare: Certificate[],
   criteria: Criteria,
-  options: Fetching,
+  options: StatusFetching,
 ): Promise<CertificateStatus> {
-  return new StatusFetcher(spare, criteria, options).statusOf(issuance);
+  return new StatusFetcher(spare, criteria, options).statusOf(issuance, options.only);
 }
 
 /** Tries one source after another, and keeps what they give until it adds up to an answer. */
@@ -53,23 +63,22 @@ class StatusFetcher {
   constructor(
     private spare: Certificate[],
     private readonly criteria: Criteria,
-    private readonly options: Fetching,
+    private readonly options: StatusFetching,
   ) {}
 
-  /** OCSP comes first, because it is small. */
-  async statusOf(issuance: Issuance): Promise<CertificateStatus> {
+  /** OCSP comes first unless CRLs are preferred, because it is small. */
+  async statusOf(issuance: Issuance, only?: Source): Promise<CertificateStatus> {
     const { certificate } = issuance;
     this.askedAbout.add(certificate);
-    const sources = [
-      ...webAddresses(certificate.ocspUrls).map((url) => ({
-        url,
-        fetch: (): Promise<Buffer[]> => this.askResponder(url, issuance),
-      })),
-      ...webAddresses(certificate.crlUrls, MAX_LISTS).map((url) => ({
-        url,
-        fetch: (): Promise<Buffer[]> => this.fetchLists(url),
-      })),
-    ];
+    const responders = webAddresses(only === 'crl' ? [] : certificate.ocspUrls).map((url) => ({
+      url,
+      fetch: (): Promise<Buffer[]> => this.askResponder(url, issuance),
+    }));
+    const lists = webAddresses(only === 'ocsp' ? [] : certificate.crlUrls, MAX_LISTS).map((url) => ({
+      url,
+      fetch: (): Promise<Buffer[]> => this.fetchLists(url),
+    }));
+    const sources = this.options.prefer === 'crl' ? [...lists, ...responders] : [...responders, ...lists];
     const failures: string[] = [];
     for (const { url, fetch } of sources) {
       try {
@@ -87,12 +96,12 @@ class StatusFetcher {
 
   private async askResponder(url: string, { certificate, issuer }: Issuance): Promise<Buffer[]> {
     const headers = { 'content-type': 'application/ocsp-request' };
-    const response = await download({
-      ...this.options,
-      url,
-      headers,
-      body: ocspRequest(certificate, issuer),
-      limit: MAX_REPLY_SIZE,
+    const dead = this.options.shared?.deadResponders;
+    if (dead?.has(url)) throw dead.get(url);
+    const request = { ...this.options, url, headers, body: ocspRequest(certificate, issuer), limit: MAX_REPLY_SIZE };
+    const response = await download(request).catch((error: unknown) => {
+      if (codeOf(error) === 'timeout') dead?.set(url, error);
+      throw error;
     });
     this.data.ocsp.push(response);
     return [response];
@@ -100,7 +109,10 @@ class StatusFetcher {
 
   private async fetchLists(url: string): Promise<Buffer[]> {
     if (this.fetched.has(url)) return [];
-    const lists = crlsIn(await download({ ...this.options, url, limit: MAX_CRL_SIZE })).slice(0, MAX_LISTS);
+    const fetch = async (): Promise<Buffer[]> =>
+      crlsIn(await download({ ...this.options, url, limit: MAX_CRL_SIZE })).slice(0, MAX_LISTS);
+    const { shared } = this.options;
+    const lists = await (shared ? remember(shared.lists, url, fetch) : fetch());
     this.fetched.add(url);
     this.data.crls.push(...lists);
     return lists;

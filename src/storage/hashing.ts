@@ -6,16 +6,19 @@ import { looksLikeXml } from '../codec/xml/methods.js';
 import type { ReadRange } from '../codec/zip/reads.js';
 import type { Reading } from '../evidence/data-object.js';
 import { isCmsReading, isEntryReading, isInner, isXmlPartReading } from '../evidence/data-object.js';
+import type { DocumentForm } from '../evidence/signatures/detect.js';
+import { SignatureSearch } from '../evidence/signatures/detect.js';
 import type { Hashes } from '../pki/digests.js';
 import { DIGESTS } from '../pki/digests.js';
 import { MAX_SIZES } from './reading-limits.js';
-import type { Hashed, Hashing, Note, Stat } from './storage.js';
+import type { Hashed, Hashing, HashJob, Note, Stat } from './storage.js';
 
 /** Hashes travel as latin1 strings, which cross between processes far faster than buffers. */
 export interface RawHashed extends Stat {
   /** For each reading asked for, its hashes under all digests back to back, or null. */
   hashes: (string | null)[];
   note?: Note;
+  signedAs?: DocumentForm;
 }
 
 export class ObjectHasher {
@@ -24,12 +27,15 @@ export class ObjectHasher {
   /** The bytes, if a reading other than the plain one needs them. */
   private kept?: Buffer[];
   private note?: Note;
+  private readonly search?: SignatureSearch;
   length = 0;
 
   constructor(
-    private readonly hashing: Hashing,
+    private readonly hashing: Hashing & Pick<HashJob, 'seeksSignatures'>,
     private readonly size: number,
-  ) {}
+  ) {
+    if (hashing.seeksSignatures) this.search = new SignatureSearch();
+  }
 
   /** `chunk` may be overwritten afterwards. The first chunk must be the whole object, or at least a kilobyte of it. */
   update(chunk: Buffer): void {
@@ -38,6 +44,7 @@ export class ObjectHasher {
     if (limit && this.size <= limit.bytes) this.kept = [];
     else if (limit) this.note = { kind: 'unsupported', cause: limit.note };
     this.kept?.push(Buffer.from(chunk));
+    this.search?.update(chunk);
     if (this.length === 0 && chunk.length === this.size) {
       this.whole = digests.map((digest) => hashOnce(digest, chunk, 'binary')).join('');
     } else {
@@ -47,7 +54,8 @@ export class ObjectHasher {
     this.length += chunk.length;
   }
 
-  async finish(stat: Stat): Promise<RawHashed> {
+  async finish(given: Stat): Promise<RawHashed> {
+    const stat = this.search?.found ? { ...given, signedAs: this.search.found } : given;
     const { digests, readings } = this.hashing;
     const plain = this.whole ?? this.running?.map((state) => state.digest('binary')).join('') ?? null;
     const hashes = readings.map((reading) => (reading === 'bytes' ? plain : null));
@@ -89,7 +97,10 @@ function limitFor(readings: Reading[], start: Buffer): { bytes: number; note: st
   return readings.some(isXmlPartReading) ? MAX_SIZES.container : MAX_SIZES.xml;
 }
 
-export function decodeHashed({ size, mtime, ctime, revision, hashes, note }: RawHashed, job: Hashing): Hashed {
+export function decodeHashed(
+  { size, mtime, ctime, revision, hashes, note, signedAs }: RawHashed,
+  job: Hashing,
+): Hashed {
   const readings: Hashed['readings'] = [];
   job.readings.forEach((reading, index) => {
     const joined = hashes[index];
@@ -102,5 +113,5 @@ export function decodeHashed({ size, mtime, ctime, revision, hashes, note }: Raw
     }
     readings.push({ reading, hashes: byDigest });
   });
-  return { size, mtime, ctime, revision, readings, note };
+  return { size, mtime, ctime, revision, readings, note, signedAs };
 }

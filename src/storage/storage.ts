@@ -4,6 +4,7 @@ import type { Notice } from '../base/errors.js';
 import { ErsdError } from '../base/errors.js';
 import type { S3Config } from '../config/types.js';
 import type { DataObject, Reading } from '../evidence/data-object.js';
+import type { DocumentForm } from '../evidence/signatures/detect.js';
 import type { Digest } from '../pki/digests.js';
 import type { Location } from './location.js';
 
@@ -42,6 +43,8 @@ export interface HashJob extends Hashing {
   within?: string[];
   /** If set, this process reads the file itself, and no worker may. */
   firstHand?: boolean;
+  /** If set, the result says whether the file shows signs of a signature. */
+  seeksSignatures?: boolean;
   /** A guess at the size is enough, since it only spreads the work. */
   size: number;
   /** The revision that was listed or protected. If it is gone, what is at the path now is read. */
@@ -52,6 +55,8 @@ export interface Hashed extends Stat {
   /** The readings that the file has, in the order asked for. All come from one pass over its bytes. */
   readings: DataObject['readings'];
   note?: Note;
+  /** The file's form, if it was searched for signatures and may have one. */
+  signedAs?: DocumentForm;
 }
 
 /** What is unusual about a file that seems to have another reading than its bytes. */

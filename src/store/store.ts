@@ -24,6 +24,7 @@ import { Erased } from './operations/erased.js';
 import { Holds } from './operations/holds.js';
 import { isIdentity, newIdentity } from './operations/identity.js';
 import { DecisionLog } from './operations/log.js';
+import { SignedDocuments } from './operations/signed-documents.js';
 import { State } from './operations/state.js';
 import { Submissions } from './operations/submissions.js';
 import { type Label, writeLabel } from './sqlite/backup-file.js';
@@ -60,6 +61,7 @@ export class Store {
   readonly policies: Policies;
   readonly presented: Presented;
   readonly records: Records;
+  readonly signedDocuments: SignedDocuments;
   readonly signers: Signers;
   readonly stamps: Stamps;
   readonly state: State;
@@ -100,6 +102,7 @@ export class Store {
     this.lists = new Lists(sql, this.blobs);
     this.policies = new Policies(sql, this.blobs);
     this.records = new Records(sql, this.cohorts, this.files, this.state);
+    this.signedDocuments = new SignedDocuments(sql, this.blobs, this.state);
     this.signers = new Signers(sql, this.blobs);
     this.stamps = new Stamps(sql, this.blobs);
     this.submissions = new Submissions(sql);

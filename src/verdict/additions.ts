@@ -68,6 +68,7 @@ export class Additions {
     const { chains } = this.history;
     const { timestamps, shared } = this.stored;
     if (this.cohort.imported === null || chains.length > 1 || chains[0].steps.length > 1) return false;
+    if (this.history.tip.strand.signatureDataId !== null) return false;
     const asItCame = checkOverTime(timestamps, shared, this.criteria).soundness.at(-1);
     return (
       asItCame !== undefined &&

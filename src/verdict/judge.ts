@@ -6,6 +6,7 @@ import { ErsdError } from '../base/errors.js';
 import type { Clock } from '../base/time.js';
 import type { Config } from '../config/types.js';
 import type { RecordParts } from '../evidence/model.js';
+import type { Reliance } from '../evidence/signatures/reliance.js';
 import type { Deadline } from '../evidence/verifier/deadline.js';
 import { type Criteria, checkOverTime, type NumberedToken } from '../evidence/verifier/over-time.js';
 import { type Problem, problemsIn } from '../evidence/verifier/remark.js';
@@ -60,6 +61,8 @@ export interface Verdict {
   toCover: ValidationData;
   /** The validation data that an export adds: for the last token, and in the supplement for the tokens before it. */
   exported: { last: ValidationData; supplement: ValidationData };
+  /** Set while the last token holds validation data for signed documents, which a timestamp has yet to cover. */
+  uncovered?: Reliance;
   /** The rough size of an export, in bytes. */
   size: number;
 }
@@ -71,12 +74,14 @@ export class Judge {
   readonly criteria: Criteria;
   readonly assembler: Assembler;
   readonly reader: TimestampReader;
+  private readonly store: Store;
   private readonly knownData: KnownData;
   private readonly verdicts = boundedCache<number, Verdict>(100);
 
   constructor(archive: VerdictSources) {
     const { store, trust, inForce, clock } = archive;
     this.criteria = { ...trustOf(archive), policy: inForce.policy, at: clock.now() };
+    this.store = store;
     this.assembler = new Assembler(store);
     this.reader = new TimestampReader(store, this.assembler);
     this.knownData = new KnownData(store, trust);
@@ -128,6 +133,7 @@ export class Judge {
       informed: known,
       soundness: asExported.soundness[index] ?? known,
     }));
+    const { signatureDataId } = history.tip.strand;
     return {
       cohort,
       history,
@@ -137,6 +143,7 @@ export class Judge {
       deadline: asExported.deadline,
       toCover,
       exported: { last, supplement },
+      uncovered: signatureDataId === null ? undefined : this.store.blobs.getReliance(signatureDataId),
       size: additions.size.bytes,
     };
   }

@@ -14,7 +14,7 @@ import type { Store } from '../store/store.js';
 
 export interface StoredTimestamp extends NumberedToken {
   stamp: Stamp;
-  /** The part of `validation` that came with the token. */
+  /** The part of `validation` that came with the token, or that is there for the signatures of documents. */
   own: ValidationData;
   /** The blob with the rest, which ersd added before the token was covered. */
   frozenId: number | null;
@@ -39,12 +39,17 @@ export class TimestampReader {
     const imported = importedDataId === null ? undefined : this.store.imports.getData(importedDataId, validation);
     const numbered = stamps.flatMap((list, chain) => list.map((stamp, position) => ({ stamp, chain, position })));
     const frozenIds = chains.flatMap((chain) => chain.steps.map((step) => frozenId(chain, step)));
+    const signatureDataIds = chains.flatMap(({ steps }) => steps.map(({ strand }) => strand.signatureDataId));
     // Imported timestamps before the last have no strand.
     const unlinked = numbered.length - frozenIds.length;
     const timestamps = numbered.map((entry, index): StoredTimestamp => {
       const token = this.tokenOf(entry.stamp);
-      const beside = imported?.beside[index];
-      const own = beside ? mergeValidationData([token.validation, beside]) : token.validation;
+      const signatureDataId = signatureDataIds[index - unlinked] ?? null;
+      const beside = [
+        imported?.beside[index] ?? [],
+        signatureDataId === null ? [] : validation(signatureDataId),
+      ].flat();
+      const own = beside.length > 0 ? mergeValidationData([token.validation, ...beside]) : token.validation;
       const id = frozenIds[index - unlinked] ?? null;
       return {
         ...entry,

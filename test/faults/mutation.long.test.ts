@@ -11,7 +11,7 @@ import { oid, sequence, text } from '../../src/codec/der/writer.js';
 import { configSchema } from '../../src/config/schema.js';
 import { readLayout } from '../../src/evidence/asn1/read.js';
 import { withRecord } from '../../src/evidence/containers/cms.js';
-import { ErsdError, parse } from '../../src/index.js';
+import { ErsdError, parse, verifySignatures } from '../../src/index.js';
 import { parseToken } from '../../src/pki/cms/token.js';
 import { parseTrustedList } from '../../src/pki/lists/read.js';
 import { ocspRequest } from '../../src/pki/revocation/ocsp.js';
@@ -20,9 +20,11 @@ import { signContent } from '../../src/pki/signing.js';
 import { loadPolicy, parsePolicy } from '../../src/policy/read.js';
 import { policyAsXml } from '../../src/policy/write.js';
 import { entriesOf, makeAsic, makeXades, makeXaip, zipOf } from '../support/containers.js';
-import { Lab, START } from '../support/lab.js';
+import { Lab, policyWith, START } from '../support/lab.js';
+import { plainPdf, signCms, signPdf, stampPdf, withStore } from '../support/pki/documents.js';
 import { listSigner, listXml, signXml } from '../support/pki/lists.js';
-import { crlEntry, issue, issueCa, makeCrl, makeOcsp, startPki } from '../support/pki/pki.js';
+import { crlEntry, crlPoint, issue, issueCa, makeCrl, makeOcsp, startPki } from '../support/pki/pki.js';
+import { outcomesOf, plainSigner, SIGNER_EXTENSIONS, stampBy } from '../support/pki/signers.js';
 import { LONG, SEED, seeded } from '../support/random.js';
 
 const ROUNDS = LONG ? 20_000 : 1000;
@@ -119,6 +121,34 @@ describe('damaged copies', { timeout }, () => {
     expect(results.filter((result) => !result).length).toBeGreaterThan(ROUNDS / 10);
     for (const result of results.filter((each) => each?.integrity === 'intact')) {
       expect(covered).toEqual(expect.arrayContaining(hashesIn(result)));
+    }
+  });
+
+  it('of signed documents never pass for other content', () => {
+    const root = issueCa('root', undefined, START);
+    const signer = plainSigner('Signer', root, START, {
+      extensions: [...SIGNER_EXTENSIONS, crlPoint('http://127.0.0.1:1/')],
+    });
+    const [stamp, crl] = [stampBy(issue('authority', root, START), START), makeCrl(root, START)];
+    const options = { trust: [root.pem], signerTrust: [root.pem], at: new Date(START), policy: policyWith() };
+    const pdf = stampPdf(withStore(signPdf(plainPdf(), signer, { stamp, room: 2000 }), { CRLs: [crl] }), stamp);
+    const cms = signCms('the terms of the contract', signer, { stamp, crls: [crl], counter: signer });
+    const outsideValues = (bytes, end) => bytes.toString('latin1', 0, end).replace(/\/Contents <[^>]*>/g, '');
+    for (const whole of [pdf, cms]) {
+      expect(outcomesOf(verifySignatures(whole, options))).toEqual(['valid', 'valid']);
+      let refused = 0;
+      for (const mutated of mutations(whole)) {
+        // No damage may end in an error, clear or not.
+        const intact = verifySignatures(mutated, options).filter(
+          ({ integrity, place }) => integrity === 'intact' && !place,
+        );
+        refused += Number(intact.length === 0);
+        for (const { signedBytes } of intact) {
+          if (whole === cms) expect(mutated.includes('the terms of the contract')).toBe(true);
+          else expect(outsideValues(mutated, signedBytes)).toBe(outsideValues(whole, signedBytes));
+        }
+      }
+      expect(refused).toBeGreaterThan(ROUNDS / 10);
     }
   });
 

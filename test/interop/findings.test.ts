@@ -1,4 +1,5 @@
 // For each code: causes it, sees it in every view, follows the remedy as it is worded, and sees it end.
+
 import { cpSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
@@ -13,8 +14,10 @@ import { auditSlice, rollingAudit } from '../../src/daemon/rolling-audit.js';
 import { decideOn } from '../support/deciding.js';
 import { healthyArchive, ORGANIZATION } from '../support/healthy.js';
 import { development, policyWith, scratch } from '../support/lab.js';
+import { plainPdf, signCms, signPdf } from '../support/pki/documents.js';
 import { startLists } from '../support/pki/lists.js';
 import { crlEntry, REASON, startPki } from '../support/pki/pki.js';
+import { startSignerCa } from '../support/pki/signers.js';
 import { ersd, eventually, start, startDaemon } from '../support/process.js';
 import { startReceivers } from '../support/servers/receivers.js';
 import { startRedis, startWorker } from '../support/servers/redis.js';
@@ -42,6 +45,14 @@ async function secondAuthority(lab) {
 async function withWorkers(lab) {
   lab.configure({ workers: { redis: (await startRedis()).url, roots: ['data'], timeout: '2s' } });
 }
+
+const acceptedSignature =
+  (make) =>
+  async ({ lab, advised }) => {
+    const file = lab.write('data/signed.pdf', make(await startSignerCa(lab)));
+    await lab.pass();
+    return [file, () => advised('accept', '--signatures', file)];
+  };
 
 /**
  * Each causes its finding, and returns a part of a subject and the cure. `advised` runs a command, but only one that the
@@ -291,6 +302,46 @@ const CASES = {
     const copy = lab.write('data/copy', 'a');
     await later(lab, 1);
     return [copy, () => advised('undelete', 'id:3')];
+  },
+  'signature-broken': acceptedSignature((ca) => signPdf(plainPdf(), ca.signer(), { ranges: () => [0, 1, 2, 3] })),
+  'signature-revoked': acceptedSignature((ca) => {
+    const signer = ca.signer();
+    ca.revoke(signer, { time: signer.certificate.notBefore });
+    return signPdf(plainPdf(), signer);
+  }),
+  async 'signature-untrusted'({ lab }) {
+    lab.configure({ signatures: {} });
+    const ca = await startSignerCa(lab, { trusted: false });
+    const file = lab.write('data/signed.pdf', signPdf(plainPdf(), ca.signer()));
+    await lab.pass();
+    return [file, () => ca.trust() ?? lab.pass()];
+  },
+  async 'signature-unavailable'({ lab }) {
+    const ca = Object.assign(await startSignerCa(lab), { isUp: false });
+    const file = lab.write('data/signed.pdf', signPdf(plainPdf(), ca.signer()));
+    await lab.pass();
+    return [file, () => Object.assign(ca, { isUp: true }) && lab.pass()];
+  },
+  'signature-unprovable': acceptedSignature((ca) => signPdf(plainPdf(), ca.signer('Expired', { lifetime: 0 }))),
+  async 'signature-unchecked'({ lab }) {
+    const file = lab.write('data/terms.p7s', signCms('terms', (await startSignerCa(lab)).signer(), { detached: true }));
+    await lab.pass();
+    return [file, () => lab.write('data/terms', 'terms') && lab.pass()];
+  },
+  async 'signature-unsupported'({ lab }) {
+    lab.configure({ signatures: {} });
+    const file = lab.write('data/invoice.xml', '<Signature><SignatureValue/></Signature>');
+    await lab.pass();
+    return [file, () => lab.configure({ signatures: { unsupported: 'expected' } })];
+  },
+  async 'signature-uncovered'({ lab, pki, advised }) {
+    const ca = await startSignerCa(lab, { via: ['ocsp'] });
+    ca.delegate(2);
+    await lab.add([lab.write('data/signed.pdf', signPdf(plainPdf(), ca.signer()))]);
+    pki.answer = () => 'nonsense';
+    await lab.pass();
+    pki.answer = undefined;
+    return ['Signers responder', () => advised('renew')];
   },
   async 'audit-failures'({ lab, files, cli, advised }) {
     const content = readFileSync(files[0]);

@@ -4,6 +4,7 @@
 // A "console" block is run. A "yaml" block whose first line is a comment with a path is merged into that file.
 // A command that the output before it has advised is run as it was advised, since it may have a random name in it.
 // A line such as <!-- $ rm FILE --> stands for something that happens between two examples.
+
 import { chmodSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
@@ -12,7 +13,9 @@ import { parse, stringify } from 'yaml';
 import { DAY, SimulatedClock, YEAR } from '../../src/base/time.js';
 import { DEFAULT_POLICY } from '../../src/policy/read.js';
 import { Lab } from '../support/lab.js';
+import { plainPdf, signPdf } from '../support/pki/documents.js';
 import { issueCa, nameOf, startPki } from '../support/pki/pki.js';
+import { startSignerCa } from '../support/pki/signers.js';
 import { ERSD, run } from '../support/process.js';
 import { serve } from '../support/servers/server.js';
 import { ROOT } from '../support/shared.js';
@@ -23,6 +26,7 @@ const PAGES = {
   protect: () => {},
   'take-over': leaveOldRecord,
   'answer-an-auditor': protectFiles,
+  signatures: leaveSignedFiles,
   'change-the-policy': protectFiles,
   'retire-a-year': protectFiles,
   recover: protectFiles,
@@ -60,6 +64,14 @@ function startBucket() {
 
 async function protectFiles({ shell }) {
   expect(await shell('ersd renew')).toMatchObject({ status: 0 });
+}
+
+async function leaveSignedFiles({ lab }) {
+  const ca = await startSignerCa(lab, { name: 'Example Signers', trusted: false });
+  const signed = signPdf(plainPdf(), ca.signer('Head of Purchasing'));
+  lab.write('etc/ersd/signer-roots.pem', ca.root.pem);
+  lab.write('srv/archive/2026/order.pdf', signed);
+  lab.write('root/offer.pdf', Buffer.from(signed.toString('latin1').replace('contract', 'CONTRACT'), 'latin1'));
 }
 
 async function leaveOldRecord({ lab, root }) {

@@ -120,6 +120,7 @@ it('has no file, export or dependency that nothing uses', () => {
     'index.ts',
     'cli/main.ts',
     'cli/launch.ts',
+    'archive/signatures/reader-thread.ts',
     'daemon/engine.ts',
     'storage/local/reader-process.ts',
     'store/sqlite/structure-process.ts',
@@ -133,8 +134,11 @@ it('has no file, export or dependency that nothing uses', () => {
     ),
   ).toEqual([]);
   const everything = [...sources.values()].join('\n');
+  // What index.ts exports is for the library's users.
   const exported = [
-    ...everything.matchAll(/^export (?:async )?(?:function\*?|const|class|interface|type) (\w+)/gm),
+    ...everything
+      .replace(sources.get('index.ts'), () => '')
+      .matchAll(/^export (?:async )?(?:function\*?|const|class|interface|type) (\w+)/gm),
   ].map(([, name]) => name);
   expect(exported.filter((name) => everything.match(new RegExp(`\\b${name}\\b`, 'g')).length < 2)).toEqual([]);
 });

@@ -12,7 +12,9 @@ import { MIGRATIONS } from '../../src/store/sqlite/schema.js';
 import { decideOn } from '../support/deciding.js';
 import { foreignXml } from '../support/foreign-xml.js';
 import { Lab } from '../support/lab.js';
+import { plainPdf, signPdf } from '../support/pki/documents.js';
 import { startPki } from '../support/pki/pki.js';
+import { startSignerCa } from '../support/pki/signers.js';
 import { DIGESTS } from '../support/rebuild/algorithms.js';
 import { bytesOf, context, OCTET_STRING, oid, read, SEQUENCE, write } from '../support/rebuild/ber.js';
 import { rebuildAll } from '../support/rebuild/index.js';
@@ -30,6 +32,26 @@ describe('a rebuilder that follows docs/storage.md', () => {
     lab.write('ersd.db', gunzipSync(readFileSync(join(fixture, 'ersd.db.gz'))));
     const { ids } = await decideOn(lab, [bin.id], 'undelete');
     expectSameBytes(lab, records.length + ids.length);
+  });
+
+  it('gives signed documents their validation data', async () => {
+    const lab = new Lab();
+    await startPki(lab, { via: 'ocsp' });
+    for (const [syntax, via] of [
+      ['asn1', 'crl'],
+      ['asn1', 'ocsp'],
+      ['xml', 'ocsp'],
+    ]) {
+      const ca = await startSignerCa(lab, { name: syntax + via, via: [via] });
+      await lab.add([lab.write(`${syntax}${via}.pdf`, signPdf(plainPdf(), ca.signer())), lab.write(syntax + via)], {
+        syntax,
+      });
+      await lab.pass();
+    }
+    expect(lab.status().signatures).toMatchObject({ waiting: 0, uncovered: 2 });
+    expectSameBytes(lab, 6);
+    await lab.pass('hash-tree');
+    expectSameBytes(lab, 6);
   });
 
   it('reads a tree of several chunks', async () => {

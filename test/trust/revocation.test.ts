@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { DAY } from '../../src/base/time.js';
 import { codesOf, Lab, shapeOf } from '../support/lab.js';
 import { CA_EXTENSIONS, TSA_EXTENSIONS } from '../support/pki/parts.js';
-import { access, issueCa, REASON, startPki } from '../support/pki/pki.js';
+import { access, crlPoint, issueCa, REASON, startPki } from '../support/pki/pki.js';
 import { serve } from '../support/servers/server.js';
 
 async function protectedUnder(via, settings = {}) {
@@ -189,4 +189,15 @@ describe('verify', () => {
     expect(pki.status.requests).toHaveLength(1);
     expect(codesOf(await lab.json('verify', 'a.ers', file, '--online'))).toEqual(['key-compromise']);
   });
+});
+
+it.each([
+  [undefined, '/ocsp'],
+  ['crl', '/crl'],
+])('with revocation.prefer %s, asks only for %s where a certificate names both', async (prefer, path) => {
+  const lab = new Lab({ revocation: { prefer } });
+  const pki = await startPki(lab, { via: 'ocsp' });
+  pki.rotate({ extensions: [...TSA_EXTENSIONS, crlPoint(`${pki.status.url}/crl`)] });
+  await lab.add(lab.files(1));
+  expect([pki.status.requests.map(({ url }) => url), lab.verify(1).verdict]).toEqual([[path], 'valid']);
 });

@@ -155,6 +155,17 @@ export const METRICS: Record<string, Definition> = {
     read: ({ changed }) => changed,
   },
   ersd_missing_files: { help: 'Protected files that were removed, and not accepted.', read: ({ missing }) => missing },
+  ersd_signature_problems: {
+    help: 'Records with a problem with a signature that nobody has accepted. Absent unless signatures are preserved.',
+    label: 'problem',
+    read: ({ signatures }) => signatures?.problems,
+  },
+  ersd_signatures_in_progress: {
+    help: 'Records that have not been searched for signatures, that wait for validation data, or for its covering.',
+    label: 'step',
+    read: ({ signatures: all }) =>
+      all && { unsearched: all.unsearched, waiting: all.waiting, uncovered: all.uncovered },
+  },
   ersd_held_records: { help: 'Records under a legal hold.', read: ({ held }) => held },
   ersd_deleted_records: { help: 'Records in the bin. They are in no other count.', read: ({ deleted }) => deleted },
   ersd_not_imported_records: {

@@ -6,6 +6,7 @@ import type { RecordSummary } from '../../archive/status/describe.js';
 import { STATES } from '../../archive/status/states.js';
 import { CONTAINER_KINDS } from '../../evidence/containers/model.js';
 import { SYNTAXES } from '../../evidence/model.js';
+import type { VerifiedSignature } from '../../evidence/signatures/judge.js';
 import type { Verification } from '../../evidence/verifier/verify.js';
 import { DIGEST_NAMES } from '../../pki/digests.js';
 
@@ -109,13 +110,14 @@ export const summary = z.object({
 
 const hex = z.record(z.string(), z.string()).describe('In hex, by digest');
 const name = z.string().nullable();
+const root = z
+  .object({ name: z.string(), organisation: name, fingerprint: z.string().nullable(), trusted: z.boolean() })
+  .nullable();
 const timestamp = z.object({
   time,
   signer: name,
   organisation: name,
-  root: z
-    .object({ name: z.string(), organisation: name, fingerprint: z.string().nullable(), trusted: z.boolean() })
-    .nullable(),
+  root,
   revocation: z.object({ status: z.enum(['good', 'revoked', 'unknown', 'not-published']), time: time.nullable() }),
   soundUntil: time.nullable(),
   qualified: z.boolean().optional().describe('Only with trusted lists in use'),
@@ -131,6 +133,24 @@ const timestamp = z.object({
     })
     .optional(),
 });
+
+const signature = z.object({
+  kind: z.enum(['signature', 'timestamp']),
+  file: z.string(),
+  content: z.string().optional(),
+  place: z.enum(['countersignature', 'inner']).optional(),
+  signer: z.string().nullable(),
+  organisation: z.string().nullable(),
+  root,
+  signedBytes: z.number().nullable(),
+  bytesAfter: z.number().nullable(),
+  integrity: z.enum(['intact', 'broken', 'unchecked']),
+  provenAt: time.nullable(),
+  provenBy: z.enum(['record', 'timestamp']).nullable(),
+  verdict: z.enum(['valid', 'invalid', 'indeterminate']),
+  problems: z.array(problem),
+  warnings: z.array(problem),
+}) satisfies z.ZodType<VerifiedSignature>;
 
 export const verification = z.object({
   verdict: z.enum(['valid', 'invalid', 'indeterminate']),
@@ -152,6 +172,7 @@ export const verification = z.object({
   problems: z.array(problem),
   warnings: z.array(problem),
   encryption: z.object({ type: z.string(), value: base64 }).optional(),
+  signatures: z.array(signature).optional().describe('Absent unless the stored data is signed'),
 }) satisfies z.ZodType<Verification>;
 
 export const accepted = z.object({

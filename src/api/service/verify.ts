@@ -1,4 +1,5 @@
 import { assembleEvidence, readingEvidence } from '../../archive/export/evidence.js';
+import { signaturesOfRecord } from '../../archive/signatures/stored.js';
 import { required } from '../../base/errors.js';
 import type { Archive, ArchiveView } from '../../context/archive.js';
 import { hashingFor, parseEvidence } from '../../evidence/containers/container.js';
@@ -32,9 +33,10 @@ export async function verifyStored(
   const { digests, readings } = hashingFor(container);
   const unread: Problem[] = [];
   const jobs = (given ? [] : record.objects).flatMap(({ path, size, revision, reading }) =>
-    path ? [{ path, size, revision, digests, readings: readingsFor(reading, readings) }] : [],
+    path ? [{ path, size, revision, digests, readings: readingsFor(reading, readings), seeksSignatures: true }] : [],
   );
-  const results = (await hashStored(storage, jobs)).values();
+  const hashed = await hashStored(storage, jobs);
+  const results = hashed.values();
   const stored = (object: StoredObject, index: number): DataObject[] => {
     const { path, reading, hash } = object;
     const label = labelOf(object, index);
@@ -52,7 +54,17 @@ export async function verifyStored(
     record.objects.flatMap(stored);
   const result = verifyContainer(container, { data, ...trustOf(archive), policy: inForce.policy, at: clock.now() });
   const verdict = result.verdict === 'valid' && unread.length > 0 ? 'indeterminate' : result.verdict;
-  return { ...result, verdict, problems: [...result.problems, ...unread] };
+  // What a client shows is only hashed. If it is the stored data, the signatures in that are its own.
+  const isSigned = given
+    ? result.integrity === 'intact' && store.signedDocuments.has(record.id)
+    : hashed.some((each) => 'signedAs' in each && each.signedAs);
+  const signatures = isSigned ? await signaturesOfRecord(archive, record) : [];
+  return {
+    ...result,
+    verdict,
+    problems: [...result.problems, ...unread],
+    ...(signatures.length > 0 && { signatures }),
+  };
 }
 
 /** Each chain may have hashed the object by a method of its own. */

@@ -1,9 +1,10 @@
 // Where a record begins: files and digests become pending records, which then get their first timestamp.
 
+import { causeOf } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import { adoptPolicy } from '../../context/archive.js';
 import type { ReportingArchive } from '../../context/run.js';
-import { note } from '../../context/run.js';
+import { endsWork, note } from '../../context/run.js';
 import type { Hashes } from '../../pki/digests.js';
 import { stampPending } from '../../renewal/stamp/first-stamp.js';
 import { resolveTyped } from '../../storage/location.js';
@@ -49,7 +50,19 @@ export async function protect(archive: ReportingArchive, request: AddRequest): P
   }
   warnOfOlderRecords(archive, result);
   if (archive.report.errors.length === 0) await stampPending(archive);
+  if (archive.config.signatures) await checkSignatures(archive);
   return result;
+}
+
+/** The files are protected by now, whatever becomes of this. */
+async function checkSignatures(archive: ReportingArchive): Promise<void> {
+  const { checkNewSignatures } = await import('../signatures/preserve.js');
+  try {
+    await checkNewSignatures(archive);
+  } catch (error) {
+    if (endsWork(archive, error)) throw error;
+    note(archive, 'warnings', `the signatures were not checked yet: ${causeOf(error)}`);
+  }
 }
 
 /** Walks and hashes the files. For a group that had a record already, returns that record's id. */

@@ -79,6 +79,7 @@ async function hashNewAndChanged(adding: Adding, page: FoundFile[]): Promise<Rea
   const jobs = unsure.map((file) =>
     jobFor(file, adding.intakeFor(file), follower.hashingFor(file), known.get(file) ?? UNKNOWN),
   );
+  if (archive.config.signatures) for (const job of jobs) job.seeksSignatures = true;
   // A file that this process may not read has its record, but could be neither audited nor given a hash-tree renewal.
   const closed = watching ? same.filter((file) => file.stat?.isClosed && known.get(file)?.versions.length) : [];
   result.unchanged += same.length - closed.length;
@@ -180,6 +181,7 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
   const records: NewRecord[] = [];
   const added: Read[] = [];
   const seen = new Set<string>();
+  const signed: boolean[] = [];
   for (const [file, hashed] of read) {
     const known = knownNow.get(file) ?? UNKNOWN;
     const comparison = compareWithRecords(archive.config, adding.options, known, hashed, repacked.has(file));
@@ -191,12 +193,25 @@ function commit(adding: Adding, read: Read[], { moved, repacked }: Followed): vo
     }
     const first = tracks[0] === 1 ? same.find(({ track }) => track === 0) : undefined;
     const intake = adding.intakeFor(file);
-    records.push(...intake.records(membersOf([[file, hashed]], intake, result), tracks, first?.recordId));
+    const own = intake.records(membersOf([[file, hashed]], intake, result), tracks, first?.recordId);
+    records.push(...own);
+    signed.push(...own.map(() => hashed.signedAs !== undefined));
     countAdded(archive.log, file, known.versions.length, same.length, result);
     added.push([file, hashed]);
   }
-  store.records.add(records, clock.now());
+  noteSearched(archive, store.records.add(records, clock.now()), signed);
   if (reconciliation.follower.hadRecords && store.cohorts.anyEnding()) keepOlderDatesFor(adding, added);
+}
+
+/** The files were searched for signatures while they were hashed, so no pass needs to open them for that. */
+function noteSearched({ store, config }: Pick<Archive, 'config' | 'store'>, ids: number[], signed: boolean[]): void {
+  const [first, last] = [ids[0], ids.at(-1)];
+  if (!config.signatures || first === undefined || last === undefined) return;
+  store.signedDocuments.noteSearched(
+    first - 1,
+    last,
+    ids.filter((_, index) => signed[index]),
+  );
 }
 
 /** A new file may be needed for longer than an older record of its bytes, which may even be in the bin. */

@@ -15,6 +15,7 @@ import type { Outlook } from './outlook.js';
 import { aboutAudits, aboutOlderDates, aboutRecords } from './records.js';
 import { aboutService, lastSignOfLife } from './service.js';
 import { aboutBackups, aboutSettings } from './settings.js';
+import { aboutSignatures } from './signatures.js';
 
 /** Causes come before their effects. */
 const OBSERVERS: ((outlook: Outlook) => Iterable<Observation>)[] = [
@@ -30,6 +31,7 @@ const OBSERVERS: ((outlook: Outlook) => Iterable<Observation>)[] = [
   aboutDeadlines,
   aboutRecords,
   aboutOlderDates,
+  aboutSignatures,
   aboutAudits,
   aboutFiles,
   aboutWorkers,

@@ -32,7 +32,10 @@ export function assembleEvidence(judge: Judge, record: StoredRecord, { withPolic
   if (withPolicy) parts.policy = policyAsXml(judge.criteria.policy, judge.criteria.at);
   const nothingAdded =
     !withPolicy &&
-    itemsIn(exported.last).length + itemsIn(exported.supplement).length === 0 &&
+    itemsIn(parts.imported?.validation ?? exported.last).length +
+      itemsIn(exported.last).length +
+      itemsIn(exported.supplement).length ===
+      0 &&
     parts.chains.every(({ timestamps }) => timestamps.length === 0);
   if (parts.imported && nothingAdded) return { syntax, bytes: parts.imported.bytes };
   return naming(`record ${record.id}`, () => {

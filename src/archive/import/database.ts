@@ -18,6 +18,7 @@ import {
   type StoredRecord,
   sizeOf,
 } from '../../store/evidence/record.js';
+import { keepSignatureData, signatureDataOf } from '../../store/evidence/signature-data.js';
 import type { Author, LogSubject } from '../../store/operations/log.js';
 import { summaryOf } from '../../store/sqlite/backup-file.js';
 import type { Store } from '../../store/store.js';
@@ -91,6 +92,7 @@ class Merge {
     await this.inPages(lacking, (records) => this.add(records));
     await this.inPages(renewed, (records) => this.catchUp(records));
     await this.importAsExports(underDamage);
+    this.takeSignatureData(new Set([...lacking, ...renewed]));
 
     const warn = (message: string, records: number): void =>
       void (records > 0 && result.warnings.push({ path: this.file, message, records: 0 }));
@@ -208,7 +210,24 @@ class Merge {
         },
       ];
     });
+    const held = signatureDataOf(store, [...own.keys()]);
     for (const id of store.records.move(moves)) store.blocks.clear(id);
+    keepSignatureData(store, held);
+  }
+
+  /** A record that both have may have gained validation data there, which cannot always be fetched again. */
+  private takeSignatureData(copied: Set<number>): void {
+    const { archive, other } = this;
+    const ids = (unlessDamaged(() => other.signedDocuments.recordIds()) ?? []).filter(
+      (id) => this.ids[id] && !copied.has(id),
+    );
+    for (const page of inChunks(ids, RECORDS_AT_ONCE)) {
+      const theirs = signatureDataOf(other, page).map((each) => ({
+        ...each,
+        recordId: required(this.ids[each.recordId], 'the id'),
+      }));
+      archive.store.transaction(() => keepSignatureData(archive.store, theirs));
+    }
   }
 
   private async importAsExports(ids: number[]): Promise<void> {

@@ -114,7 +114,10 @@ export class ImportWriter {
           }),
       hasData,
     });
-    if (waiting) store.records.attach(waiting, cohortId, objects);
+    if (waiting) {
+      store.records.attach(waiting, cohortId, objects);
+      store.signedDocuments.noteNewData(waiting.id);
+    }
     const id = required(waiting?.id ?? addRecords([{ cohortId, objects }])[0], 'the new id');
     store.imports.add(id, bytes, subjectOf(objects), ENCODINGS[record.syntax].tokenRanges(bytes));
     for (const hold of waiting ? [] : holds) this.addHold(id, item, hold);
@@ -161,7 +164,8 @@ export class ImportWriter {
     const inTime = (nextId: number): boolean => store.stamps.get(store.stamps.strand(nextId).stampId).genTime <= lapsed;
     const rescue = lapsed < clock.now() ? strands.find(({ nextId }) => nextId !== null && inTime(nextId)) : undefined;
     return (
-      (rescue ?? strands.find(({ nextId }) => nextId === null))?.id ?? store.stamps.addStrand(stampId, formId, track)
+      (rescue ?? strands.find(({ nextId, signatureDataId }) => (nextId ?? signatureDataId) === null))?.id ??
+      store.stamps.addStrand(stampId, formId, track)
     );
   }
 }

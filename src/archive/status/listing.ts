@@ -6,6 +6,7 @@ import type { Time } from '../../base/time.js';
 import type { Archive, ArchiveView } from '../../context/archive.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
+import type { SignedDocuments } from '../../store/operations/signed-documents.js';
 import { storedPath } from '../lookup/find.js';
 import { objectsAt } from '../tracking/presence.js';
 import { Describer, type RecordSummary } from './describe.js';
@@ -19,18 +20,25 @@ export interface Filter {
   until?: Time;
   changed?: boolean;
   held?: boolean;
+  /** Those with a problem with a signature that nobody has accepted. */
+  signatures?: boolean;
   /** The records in the bin, in place of the others. */
   deleted?: boolean;
 }
 
+export type ListedRecord = RecordSummary & { signatureProblems?: ReturnType<SignedDocuments['problemsOf']> };
+
 /** Lists page by page, so that ten million records take no more memory than ten. A page may be empty. */
-export function* listRecords(archive: ArchiveView, filter: Filter): Generator<RecordSummary[]> {
+export function* listRecords(archive: ArchiveView, filter: Filter): Generator<ListedRecord[]> {
   const { since = -Infinity, until = Infinity } = filter;
   const describer = new Describer(archive);
   const isWithin = ({ existedAt, addedAt }: RecordSummary): boolean =>
     Date.parse(existedAt ?? addedAt) >= since && Date.parse(existedAt ?? addedAt) <= until;
   for (const page of pagesFor(archive, filter)) {
-    const summaries = page.map((record) => describer.summary(record));
+    const summaries = page.map((record) => ({
+      ...describer.summary(record),
+      ...(filter.signatures && { signatureProblems: archive.store.signedDocuments.problemsOf(record.id) }),
+    }));
     yield (filter.since ?? filter.until) === undefined ? summaries : summaries.filter(isWithin);
   }
 }
@@ -51,7 +59,7 @@ function* pagesFor(archive: ArchiveView, filter: Filter): Generator<StoredRecord
 /** Returns undefined if the filter does not narrow the ids, so that all records are meant. */
 function idsFor(
   archive: Pick<Archive, 'clock' | 'config' | 'store'>,
-  { folder, changed, held, deleted }: Filter,
+  { folder, changed, held, signatures, deleted }: Filter,
 ): number[] | undefined {
   const { store } = archive;
   const scope = deleted ? 'bin' : 'kept';
@@ -59,6 +67,7 @@ function idsFor(
     folder !== undefined && store.files.recordsUnder(storedPath(archive, folder, scope), scope),
     changed && changedIds(archive),
     held && store.holds.recordIds(),
+    signatures && store.signedDocuments.withProblems(archive.clock.now()),
     deleted && store.bin.recordIds(),
   ].filter((ids) => Array.isArray(ids));
   const sets = others.map((ids) => new Set(ids));

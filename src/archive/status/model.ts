@@ -3,6 +3,7 @@
 import type { Renewal } from '../../context/run.js';
 import type { FilesRead, WorkerStatus } from '../../storage/workers/worker-status.js';
 import type { RenewalKind } from '../../store/evidence/stamps.js';
+import type { SignatureProblem } from '../../store/operations/signed-documents.js';
 import type { Balance, NotImported, WatchCounts } from '../../store/operations/state.js';
 import type { ListStatus } from '../../trust/lists/status.js';
 import type { Finding } from '../attention/finding.js';
@@ -31,6 +32,17 @@ export interface WorkersStatus extends WorkerStatus {
   /** When the count last changed. Null before the first. */
   since: string | null;
   filesRead: FilesRead;
+}
+
+export interface SignaturesStatus {
+  /** Records that have not been searched for signatures yet. */
+  unsearched: number;
+  /** Documents that wait to be read, or for a status from after their first timestamp. */
+  waiting: number;
+  /** Documents whose validation data has been collected, and waits for a timestamp to cover it. */
+  uncovered: number;
+  /** The problems that nobody has accepted. */
+  problems: Record<SignatureProblem, number>;
 }
 
 export interface RevokedCounts {
@@ -71,6 +83,8 @@ export interface Facts {
   /** Protected files that were overwritten or removed, and that nobody has accepted. */
   changed: number;
   missing: number;
+  /** Null unless `signatures` is set. Each count is of records. */
+  signatures: SignaturesStatus | null;
   /** Here each record counts once. */
   states: Record<RecordState, number>;
   earliestDeadline: string | null;

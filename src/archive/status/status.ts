@@ -75,6 +75,7 @@ export function outlookOf(archive: Archive, options: StatusOptions = {}): Outloo
       ...live.filter(({ traits }) => !traits.hasData),
     ]),
     ...store.files.countUnaccepted(inputs.now),
+    signatures: signaturesStatus(archive, live, inputs.now),
     states,
     earliestDeadline: isoOrNull(earliest?.time),
     earliestDeadlineReason: earliest?.reason ?? null,
@@ -125,6 +126,21 @@ function problemsIn({ classes, damaged, unjudged }: ArchivePlan): Status['proble
     ...unjudged.map(({ records }) => ({ code: 'unjudged', message: 'they are being judged again', records })),
   ].filter(({ records }) => records > 0);
   return [...groupBy(found, ({ code }) => code).values()].map((alike) => ({ ...alike[0], records: recordsIn(alike) }));
+}
+
+function signaturesStatus(
+  { store, config }: Pick<Archive, 'config' | 'store'>,
+  live: PlannedClass[],
+  now: Time,
+): Status['signatures'] {
+  if (!config.signatures) return null;
+  const { waiting, problems } = store.signedDocuments.counts(now);
+  return {
+    unsearched: Math.max(store.records.nextId() - 1 - store.signedDocuments.searchedUpTo(), 0),
+    waiting,
+    uncovered: recordsIn(live.filter(({ uncovered }) => uncovered)),
+    problems: config.signatures.unsupported === 'expected' ? { ...problems, unsupported: 0 } : problems,
+  };
 }
 
 function watchStatus({ store, config }: Pick<Archive, 'config' | 'store'>): Status['watch'] {

@@ -5,6 +5,8 @@ import { packageVersion } from '../../base/files.js';
 import { type Content, type Html, html } from '../../base/html.js';
 import { count, printable } from '../../base/text.js';
 import type { Time } from '../../base/time.js';
+import type { VerifiedSignature } from '../signatures/judge.js';
+import { describeCoverage, describeVerdict, nameOfSignature } from '../signatures/wording.js';
 import type { RevocationStatus, VerifiedFile, VerifiedTimestamp } from '../verifier/description.js';
 import type { Verification } from '../verifier/verify.js';
 import { REPORT_STYLE } from './style.js';
@@ -52,6 +54,7 @@ ${REPORT_STYLE}
 <h1>Verification report</h1>
 ${verdict(result)}${trial(result)}${records ? '' : whatIsWrong(result)}${uncovered(result)}
 ${records ?? evidence(result, context.at)}
+${signatures(result)}
 ${aboutTheCheck(result, context)}
 ${instructions(result)}
 </html>
@@ -164,6 +167,34 @@ function revocation(all: RevocationStatus[]): Content {
   return good?.time
     ? `Not revoked as of ${moment(good.time)}.`
     : 'Its certificates name no service that reports revocations.';
+}
+
+function signatures({ signatures: all }: Verification): Content {
+  if (!all) return '';
+  return html`<h2>${all.length > 1 ? 'The signatures' : 'The signature'}</h2>
+<p class="soft">Each is judged by itself, as of the earliest time at which it is proven to have existed. The verdict above does not depend on it. Whether a signature is qualified was not checked.</p>
+<table>${all.map(signature)}</table>`;
+}
+
+function signature(verified: VerifiedSignature): Html {
+  const { file: name, root, verdict: result, problems, warnings } = verified;
+  const tone = { valid: 'good', indeterminate: 'warn', invalid: 'bad' }[result];
+  const coverage = describeCoverage(verified);
+  const trust = root?.trusted ? html`<b class="good">trusted</b>` : html`<b class="bad">not trusted</b>`;
+  return html`<tbody>${[
+    row('What', html`<b><bdi>${printable(nameOfSignature(verified))}</bdi></b>, in <bdi>${printable(name)}</bdi>`),
+    row(
+      'Result',
+      html`<b class="${tone}">${describeVerdict(verified, moment).replace(/^./, (first) => first.toUpperCase())}.</b>${smallPrint([...problems, ...warnings].map(({ message }) => message))}`,
+    ),
+    coverage ? row('It signs', html`<bdi>${printable(coverage)}</bdi>`) : '',
+    root
+      ? row(
+          'Root certificate',
+          html`<bdi>${printable(root.name)}</bdi>, ${trust} in this check${root.fingerprint ? html`<small><code>${root.fingerprint}</code> (SHA-256)</small>` : ''}`,
+        )
+      : '',
+  ]}</tbody>`;
 }
 
 function aboutTheCheck(

@@ -60,7 +60,7 @@ function limitFor(subject: object, genTime: Time, policy: Policy, work: () => De
   return limit.time < genTime ? { time: genTime - 1, code: limit.code, reason: limit.reason } : limit;
 }
 
-function byExpiry({ name, notAfter }: Signer['certificates'][number]): Deadline {
+export function byExpiry({ name, notAfter }: { name: string; notAfter: Time }): Deadline {
   return { time: notAfter, code: 'expired', reason: `the certificate "${name}" expires on ${day(notAfter)}` };
 }
 
@@ -83,7 +83,7 @@ function byRevocation(name: string, revocation: Revocation | undefined, genTime:
   ];
 }
 
-function byPolicy({ until, subject }: Suitability): Deadline {
+export function byPolicy({ until, subject }: Suitability): Deadline {
   const reason = Number.isFinite(until)
     ? `the policy ends ${subject} on ${day(until)}`
     : `the policy ${until > 0 ? 'sets no end for' : 'does not accept'} ${subject}`;

@@ -7,6 +7,7 @@ import type { Digest, Hashes } from '../../pki/digests.js';
 import { revocationIn } from '../../pki/revocation/revocation.js';
 import { isRevocable, isSelfIssued } from '../../pki/x509/certificate.js';
 import { commonName, organisationIn } from '../../pki/x509/name.js';
+import type { CertificatePath } from '../../pki/x509/path-defects.js';
 import { type DataObject, methodOf } from '../data-object.js';
 import type { Listed, Soundness } from './soundness.js';
 
@@ -84,7 +85,7 @@ export function describeTimestamp(
     time: iso(genTime),
     signer: certificate?.name ?? null,
     organisation: certificate ? organisationIn(certificate.subject) : null,
-    root: soundness ? rootOf(soundness) : null,
+    root: soundness ? rootOf(soundness.path) : null,
     revocation: soundness ? revocationOf(soundness) : { status: 'unknown', time: null },
     soundUntil: isoOrNull(soundness?.deadline.time),
     ...qualificationOf(soundness?.listed),
@@ -127,7 +128,7 @@ export function describeQualification({
   return qualified ? `qualified: ${entry}` : `not qualified: ${entry} (${status})`;
 }
 
-function rootOf({ path: { certificates, trusted } }: Soundness): Root {
+export function rootOf({ certificates, trusted }: CertificatePath): Root {
   const top = lastOf(certificates);
   const isAtHand = trusted || isSelfIssued(top);
   const name = isAtHand ? top.subject : top.issuer;

@@ -10,6 +10,12 @@ export interface Problem {
   message: string;
 }
 
+export function verdictOf(remarks: Remark[]): 'valid' | 'invalid' | 'indeterminate' {
+  const severities = new Set(remarks.map(({ severity }) => severity));
+  if (severities.has('broken') || severities.has('invalid')) return 'invalid';
+  return severities.has('indeterminate') ? 'indeterminate' : 'valid';
+}
+
 /** The remarks that keep the verdict from `valid`, the gravest first. */
 export function problemsIn(remarks: Remark[]): Problem[] {
   return withSeverity(remarks, 'broken', 'invalid', 'indeterminate');

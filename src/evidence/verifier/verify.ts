@@ -14,12 +14,13 @@ import { digestsOf } from '../containers/model.js';
 import type { DataObject } from '../data-object.js';
 import type { EvidenceRecord } from '../model.js';
 import { timestampsOf } from '../model.js';
+import type { VerifiedSignature } from '../signatures/judge.js';
 import type { VerifiedFile, VerifiedTimestamp } from './description.js';
 import { describeFile, describeTimestamp } from './description.js';
 import { checkIntegrity, coverageTest, type Integrity, spareCertificates } from './integrity.js';
 import type { OverTime } from './over-time.js';
 import { type Criteria, checkOverTime } from './over-time.js';
-import { indeterminate, type Problem, problemsIn, type Remark, warning, withSeverity } from './remark.js';
+import { indeterminate, type Problem, problemsIn, type Remark, verdictOf, warning, withSeverity } from './remark.js';
 
 export interface ContainerChecks extends Criteria {
   data: DataObject[];
@@ -55,6 +56,8 @@ export interface Verification {
    * that covers the data that was given, or else of the first.
    */
   records?: Verification[];
+  /** The signatures in the data, if it has any. They have no effect on the record's own verdict. */
+  signatures?: VerifiedSignature[];
 }
 
 export function verifyContainer(container: Container, options: ContainerChecks): Verification {
@@ -147,12 +150,6 @@ function verifyRecord(
       encryption: { type: record.encryption.type, value: record.encryption.value.toString('base64') },
     }),
   };
-}
-
-function verdictOf(remarks: Remark[]): Verification['verdict'] {
-  const severities = new Set(remarks.map(({ severity }) => severity));
-  if (severities.has('broken') || severities.has('invalid')) return 'invalid';
-  return severities.has('indeterminate') ? 'indeterminate' : 'valid';
 }
 
 function filesOf(record: EvidenceRecord, { objects }: Cover<DataObject>, unused: DataObject[]): VerifiedFile[] {

@@ -1,4 +1,5 @@
-// CMS SignedData (RFC 5652), as tokens and signed LTAP messages use it.
+// CMS SignedData (RFC 5652), as tokens, signed documents and signed LTAP messages use it.
+
 import { createHash } from 'node:crypto';
 import { malformed } from '../../base/errors.js';
 import {
@@ -16,6 +17,7 @@ import {
 } from '../../codec/der/reader.js';
 import { frame } from '../../codec/der/writer.js';
 import type { SignatureUse } from '../algorithms.js';
+import type { Digest } from '../digests.js';
 import { findDigest, hash } from '../digests.js';
 import { checkSignature } from '../signature.js';
 import type { Certificate } from '../x509/certificate.js';
@@ -135,19 +137,59 @@ export function contentHash(digestOid: string, content: Buffer): Buffer | undefi
 }
 
 /** Whether the signed attributes describe this content. It needs no certificate. */
-export function attributesMatch({ content, contentType }: SignedData, { signedAttrs, digestOid }: SignerInfo): boolean {
+export function attributesMatch({ content, contentType }: SignedData, signer: SignerInfo): boolean {
+  const hash = content && contentHash(signer.digestOid, content);
+  return hash !== undefined && attributesDescribe(signer, contentType, hash);
+}
+
+/** `contentType` is undefined for a countersignature, whose content has none. */
+export function attributesDescribe(
+  { signedAttrs }: SignerInfo,
+  contentType: string | undefined,
+  hash: Buffer,
+): boolean {
   const [type, ...moreTypes] = attributeValues(signedAttrs, Attribute.ContentType);
   const [digest, ...moreDigests] = attributeValues(signedAttrs, Attribute.MessageDigest);
-  if (!content || !type || !digest || moreTypes.length + moreDigests.length > 0) return false;
-  return oidOf(type) === contentType && (contentHash(digestOid, content)?.equals(digest.content) ?? false);
+  if (!digest || moreTypes.length + moreDigests.length > 0) return false;
+  return (contentType === undefined || (type && oidOf(type)) === contentType) && hash.equals(digest.content);
 }
 
 /** The algorithms and key size of the signature, if `certificate` signed this content. Otherwise undefined. */
 export function checkSigner(data: SignedData, signer: SignerInfo, certificate: Certificate): SignatureUse | undefined {
   if (!signer.signedAttrs || !attributesMatch(data, signer)) return undefined;
+  return checkSignedBytes(signedAttributesOf(signer.signedAttrs), signer, certificate);
+}
+
+/** The attributes are signed as a SET in their stored order, which some authorities leave unsorted. */
+export function signedAttributesOf(signedAttrs: Element): Buffer {
+  return frame(Tag.Set, [signedAttrs.content]);
+}
+
+export function checkSignedBytes(
+  bytes: Buffer,
+  signer: SignerInfo,
+  certificate: Certificate,
+): SignatureUse | undefined {
   const digest = findDigest(signer.digestOid);
-  // The attributes are signed as a SET in their stored order, which some authorities leave unsorted.
-  const bytes = frame(Tag.Set, [signer.signedAttrs.content]);
   const use = checkSignature({ bytes, algorithm: signer.algorithm, signature: signer.signature, digest }, certificate);
   return use && digest !== use.digest ? { ...use, contentDigest: digest } : use;
+}
+
+/** RFC 5035: whether the first ESSCertID is this certificate's, in each version that is present. Undefined if none is. */
+export function namedByEssCertId({ signedAttrs }: SignerInfo, certificate: Certificate): boolean | undefined {
+  const versions: [string, Digest][] = [
+    [Attribute.SigningCertificate, 'sha1'],
+    [Attribute.SigningCertificateV2, 'sha256'],
+  ];
+  const matches = versions.flatMap(([type, usual]) =>
+    attributeValues(signedAttrs, type).map((value) => {
+      const fields = new Fields(childrenOf(childrenOf(value)[0])[0], 'ESSCertID');
+      const algorithm = fields.optional(Tag.Sequence);
+      const digest = algorithm ? findDigest(algorithmOf(algorithm).oid) : usual;
+      return (
+        digest !== undefined && hash(digest, certificate.bytes).equals(fields.take(Tag.OctetString, 'certHash').content)
+      );
+    }),
+  );
+  return matches.length > 0 ? matches.every(Boolean) : undefined;
 }

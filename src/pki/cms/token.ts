@@ -1,4 +1,5 @@
 // RFC 3161 timestamp tokens.
+
 import { LRUCache } from 'lru-cache';
 import { remember } from '../../base/collections.js';
 import { ErsdError, malformed, naming } from '../../base/errors.js';
@@ -16,15 +17,14 @@ import {
   timeOf,
 } from '../../codec/der/reader.js';
 import type { SignatureUse } from '../algorithms.js';
-import { type Digest, findDigest, fingerprint, hash, requireDigest } from '../digests.js';
+import { type Digest, fingerprint, requireDigest } from '../digests.js';
 import { schemeOf } from '../signature.js';
 import { type Certificate, readableCertificates } from '../x509/certificate.js';
 import {
-  Attribute,
   attributesMatch,
-  attributeValues,
   checkSigner,
   identifies,
+  namedByEssCertId,
   readSignedData,
   readSignerInfo,
   SHAKE256,
@@ -142,30 +142,12 @@ export function checkToken(token: Token, spare: Certificate[]): TokenSignature {
       message: "its signer's certificate is neither in the record nor among the trusted ones",
     };
   }
-  const certificate = named.find((candidate) => matchesEssCertId(signerInfo, candidate));
+  // RFC 3161 section 2.4.2 and RFC 5816
+  const certificate = named.find((candidate) => namedByEssCertId(signerInfo, candidate));
   if (!certificate) {
     return { state: 'fails', message: "its ESSCertID is missing or does not match the signer's certificate" };
   }
   const use = checkSigner(signedData, signerInfo, certificate);
   if (!use) return { state: 'fails', message: 'its signature does not hold' };
   return remember(holding, token, () => ({ state: 'holds' as const, certificate, use }));
-}
-
-/** RFC 3161 section 2.4.2 and RFC 5816: the first ESSCertID is the signer's, in each version that is present. */
-function matchesEssCertId({ signedAttrs }: SignerInfo, certificate: Certificate): boolean {
-  const versions: [string, Digest][] = [
-    [Attribute.SigningCertificate, 'sha1'],
-    [Attribute.SigningCertificateV2, 'sha256'],
-  ];
-  const matches = versions.flatMap(([type, usual]) =>
-    attributeValues(signedAttrs, type).map((value) => {
-      const fields = new Fields(childrenOf(childrenOf(value)[0])[0], 'ESSCertID');
-      const algorithm = fields.optional(Tag.Sequence);
-      const digest = algorithm ? findDigest(algorithmOf(algorithm).oid) : usual;
-      return (
-        digest !== undefined && hash(digest, certificate.bytes).equals(fields.take(Tag.OctetString, 'certHash').content)
-      );
-    }),
-  );
-  return matches.length > 0 && matches.every(Boolean);
 }

@@ -75,8 +75,8 @@ export function missingFrom(held: ValidationData, wanted: ValidationData): Valid
   return { certificates: lacking('certificates'), crls: lacking('crls'), ocsp: lacking('ocsp') };
 }
 
-export function validationDataIn(signedData: SignedData, signerInfo: SignerInfo): ValidationData {
-  const data = validationDataInAttributes(signerInfo.unsignedAttrs);
+export function validationDataIn(signedData: SignedData, signerInfo?: SignerInfo): ValidationData {
+  const data = validationDataInAttributes(signerInfo?.unsignedAttrs);
   data.certificates.unshift(...plain(signedData.certificates.slice(0, MAX_ITEMS + 1)));
   for (const choice of signedData.crls) {
     if (choice.tag === Tag.Sequence) {

@@ -23,7 +23,7 @@ export function countingAmong(given: (GivenList & { trusted: string[]; known: Ce
   const refusals: string[] = [];
   const candidates = given.flatMap(({ name, bytes, trusted, known }) => {
     try {
-      return [{ name, list: parseTrustedList(bytes, known), trusted }];
+      return [{ name, list: parseTrustedList(bytes, known), trusted, file: (): Buffer => bytes }];
     } catch (error) {
       if (!['signature', 'list-version'].includes(codeOf(error))) throw concerning(name, error);
       refusals.push(`${name} does not count as a trusted list: ${causeOf(error)}`);
@@ -36,5 +36,9 @@ export function countingAmong(given: (GivenList & { trusted: string[]; known: Ce
       `${name} does not count as a trusted list: ${describeSigner(list)} is not named for ${list.territory} by a list of lists that counts, and was not given as a signer of lists`,
     );
   }
-  return new ListedServices(newestOf([...counting.keys()]), refusals);
+  return new ListedServices(
+    newestOf([...counting.keys()]),
+    refusals,
+    candidates.filter(({ list }) => counting.has(list)),
+  );
 }

@@ -44,6 +44,8 @@ export interface Service {
   certificates: ListedCertificate[];
   /** The periods of the service's status, the latest first. */
   history: Period[];
+  /** Set for a service that certifies the signers of documents. All others make timestamps. */
+  isForSigners?: true;
 }
 
 /** A certificate with fingerprints of its key and its folded subject, so that it can be found without being parsed. */
@@ -62,6 +64,8 @@ export interface Period {
 
 const QUALIFIED_TYPE = 'TSA/QTST';
 const TIMESTAMP_TYPES = [QUALIFIED_TYPE, 'TSA', 'TSA/TSS-QC', 'TSA/TSS-AdESQCandQES'];
+const SIGNER_TYPES = ['CA/QC', 'CA/PKC', 'NationalRootCA-QC'];
+
 /** The statuses that approve of a service. The last four are from before July 2016. */
 const APPROVALS = [
   'granted',
@@ -76,6 +80,10 @@ export function isForTimestamps({ type }: Period): boolean {
   return TIMESTAMP_TYPES.includes(type);
 }
 
+export function certifiesSigners({ type }: Period): boolean {
+  return SIGNER_TYPES.includes(type);
+}
+
 export function isApproved({ status }: Period): boolean {
   return APPROVALS.includes(status);
 }
@@ -84,10 +92,10 @@ export function isQualified({ type, status }: Period): boolean {
   return type === QUALIFIED_TYPE && status === 'granted';
 }
 
-/** The period that `time` falls in, or undefined if the service was no timestamp service then. */
-export function periodAt({ history }: Service, time: Time): Period | undefined {
+/** The period that `time` falls in, or undefined if the service was of another type then. */
+export function periodAt({ history, isForSigners }: Service, time: Time): Period | undefined {
   const period = history.find(({ since }) => since <= time);
-  return period && isForTimestamps(period) ? period : undefined;
+  return period && (isForSigners ? certifiesSigners : isForTimestamps)(period) ? period : undefined;
 }
 
 /** The times from which `periodAt` answers otherwise. */

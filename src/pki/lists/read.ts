@@ -4,13 +4,14 @@ import type { XmlElement } from 'libxml2-wasm';
 import { ErsdError, malformed } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import { DAY, day, parseTime, type Time } from '../../base/time.js';
-import { elementsAt, optionalChild, requiredChild } from '../../codec/xml/document.js';
+import { elementsAt, optionalChild, requiredChild, withXml } from '../../codec/xml/document.js';
 import { looksLikeXml } from '../../codec/xml/methods.js';
 import { mistakeAt } from '../../codec/xml/values.js';
 import { fingerprint } from '../digests.js';
 import { type Certificate, readableCertificates } from '../x509/certificate.js';
 import { withSignedXml } from '../xml-signature.js';
 import {
+  certifiesSigners,
   isForTimestamps,
   MAX_LIST_SIZE,
   type Period,
@@ -23,6 +24,13 @@ import {
 const TSL = 'http://uri.etsi.org/02231/v2#';
 const NAMESPACES = { t: TSL, a: 'http://uri.etsi.org/02231/v2/additionaltypes#' };
 const VERSIONS = [5, 6];
+
+const PROVIDERS = 't:TrustServiceProviderList/t:TrustServiceProvider';
+const TIMESTAMP_SERVICES = './/t:ServiceTypeIdentifier[contains(., "/TSA")]';
+const isFor = (use: string): string =>
+  `t:ServiceInformation//t:AdditionalServiceInformation/t:URI[contains(., "${use}")]`;
+/** A CA that is listed only for web sites vouches for no signer. */
+const SIGNER_SERVICES = `.//t:ServiceTypeIdentifier[contains(., "CA")] and (${isFor('ForeS')} or not(${isFor('ForWebSite')}))`;
 
 /** The error for an issue of a list that does not count, even if an earlier release of ersd has stored it. */
 export class NeverSound extends ErsdError {
@@ -65,7 +73,7 @@ export function parseTrustedList(bytes: Buffer, known: Certificate[] = []): Trus
       isListOfLists: /listofthelists$/i.test(texts(scheme, 't:TSLType')[0] ?? ''),
       information: texts(scheme, 't:SchemeInformationURI/t:URI'),
       pointers: all(scheme, 't:PointersToOtherTSL/t:OtherTSLPointer').flatMap(pointerIn),
-      services: all(root, 't:TrustServiceProviderList/t:TrustServiceProvider').flatMap(servicesOf),
+      services: all(root, PROVIDERS).flatMap((provider) => servicesOf(provider, TIMESTAMP_SERVICES, isForTimestamps)),
       signers: signers.map(({ id }) => id),
       signerName: signers[0].name,
     };
@@ -99,15 +107,24 @@ function pointerIn(pointer: XmlElement): Pointer[] {
   return [{ territory: territoryCode(territory), location, signers: signers.map((bytes) => fingerprint(bytes)) }];
 }
 
-function servicesOf(provider: XmlElement): Service[] {
-  const candidates = all(provider, 't:TSPServices/t:TSPService[.//t:ServiceTypeIdentifier[contains(., "/TSA")]]');
+/** The services that certify signers, in a list whose signature has been checked. Few archives need them. */
+export function signerServicesIn(bytes: Buffer): Service[] {
+  const services = withXml(bytes, ({ root }) =>
+    all(root, PROVIDERS).flatMap((provider) => servicesOf(provider, SIGNER_SERVICES, certifiesSigners)),
+  );
+  return services.map((service) => ({ ...service, isForSigners: true }));
+}
+
+/** `condition` is XPath, and spares the parsing of most services that `isWanted` would turn down. */
+function servicesOf(provider: XmlElement, condition: string, isWanted: (period: Period) => boolean): Service[] {
+  const candidates = all(provider, `t:TSPServices/t:TSPService[${condition}]`);
   return candidates.flatMap((service) => {
     const current = child(service, 'ServiceInformation');
     // The sort is stable: of two entries with one starting time, the one that stands first counts as the later.
     const history = [current, ...all(service, 't:ServiceHistory/t:ServiceHistoryInstance')]
       .map(periodIn)
       .sort((a, b) => b.since - a.since);
-    if (!history.some(isForTimestamps)) return [];
+    if (!history.some(isWanted)) return [];
     const certificates = readableCertificates(certificatesIn(current, 't:ServiceDigitalIdentity'));
     return {
       name: nameIn(current, 't:ServiceName'),

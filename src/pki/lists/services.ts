@@ -1,4 +1,4 @@
-// The timestamp services of some lists, found by key and by name. Of thousands, only those that matter are parsed.
+// The services of some lists, found by key and by name. Of thousands, only those that matter are parsed.
 
 import { groupBy, remember } from '../../base/collections.js';
 import { checkToken, type Token } from '../cms/token.js';
@@ -9,6 +9,11 @@ import type { Edition, ListedCertificate, Service, TrustedList } from './model.j
 export interface ListedService {
   list: Edition;
   service: Service;
+}
+
+export interface Issue {
+  list: TrustedList;
+  file(): Buffer;
 }
 
 interface Entry extends ListedService {
@@ -26,6 +31,8 @@ export class ListedServices {
     readonly lists: TrustedList[],
     /** Why other lists were left out. */
     readonly refusals: string[] = [],
+    /** Every issue that counts, with its file, for whoever needs other services than those for timestamps. */
+    readonly issues: Issue[] = [],
   ) {
     this.entries = lists.flatMap((list) =>
       list.services.flatMap((service) => service.certificates.map((listed) => ({ list, service, listed }))),

@@ -9,7 +9,7 @@ import { ALL_REASONS, HOLD_REASON } from './distribution-points.js';
 import type { CertificateStatus, Revocation } from './revocation.js';
 
 /** What shows that a list or a response is from someone who may speak for the certificate. */
-export type Authorization = Pick<CertificateStatus, 'signatures' | 'evidence'>;
+export type Authorization = Pick<CertificateStatus, 'signatures' | 'signers' | 'evidence'>;
 
 /** A list that speaks for the certificate. */
 export interface CrlAnswer extends Authorization {
@@ -79,6 +79,7 @@ function forAllReasons(parts: Part[]): CertificateStatus[] {
 export function together(parts: Authorization[]): Authorization {
   return {
     signatures: parts.flatMap(({ signatures }) => signatures),
+    signers: parts.flatMap(({ signers }) => signers),
     evidence: mergeValidationData(parts.map(({ evidence }) => evidence)),
   };
 }

@@ -2,6 +2,7 @@ import { DAY, iso, SECOND, type Time } from '../../base/time.js';
 import { type Element, integerOf, timeOf } from '../../codec/der/reader.js';
 import type { SignatureUse } from '../algorithms.js';
 import type { ValidationData } from '../cms/validation-data.js';
+import type { Certificate } from '../x509/certificate.js';
 import { Extension, type Extensions } from '../x509/extensions.js';
 
 export interface Revocation {
@@ -19,6 +20,8 @@ export interface CertificateStatus {
   revocation?: Revocation;
   /** Every signature that it rests on. */
   signatures: { use: SignatureUse; usage: 'ocsp' | 'certificates' }[];
+  /** The certificates whose keys made those signatures. */
+  signers: Certificate[];
   /** The items themselves, and what shows that their signers were entitled. */
   evidence: ValidationData;
 }

@@ -87,6 +87,7 @@ class Search {
     const { responder, isEnclosed, signature, ...said } = answer;
     const own: Authorization = {
       signatures: [{ use: signature, usage: 'ocsp' }],
+      signers: [responder],
       evidence: { ...noValidationData(), ocsp: [bytes] },
     };
     if (responder === issuer) return [{ ...said, ...own }];
@@ -117,6 +118,7 @@ class Search {
       if (!entitlement) continue;
       const own: Authorization = {
         signatures: [{ use, usage: 'certificates' }],
+        signers: [signer],
         evidence: { ...noValidationData(), crls: [crl.bytes] },
       };
       return [
@@ -197,6 +199,7 @@ class Search {
 function certification({ certificate, issuer }: Issuance, isEnclosed: boolean): Authorization {
   return {
     signatures: [{ use: issuedBy(certificate, issuer) ?? { scheme: 'unknown' }, usage: 'certificates' }],
+    signers: [issuer],
     evidence: { ...noValidationData(), certificates: isEnclosed ? [] : [certificate.bytes] },
   };
 }

@@ -114,6 +114,7 @@ function withState(judged: JudgedClass, now: Time): ClassWithState {
     ...judged,
     strandId: verdict.history.tip.strand.id,
     signer: lastOf(verdict.timestamps).soundness.signer,
+    uncovered: verdict.uncovered,
     lapses,
     unproven: verdict.problems.length > 0 && lapses.length === 0 && !isRetired(traits, now),
   };

@@ -1,4 +1,5 @@
 // Forecasts renewals by running the planner forward in time. It works on copies, so the archive is not changed.
+
 import { groupBy, isFirst, sumOf } from '../../base/collections.js';
 import { DAY, day, type Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
@@ -6,6 +7,7 @@ import type { Archive } from '../../context/archive.js';
 import { type Renewal, summarize } from '../../context/run.js';
 import type { Signer } from '../../pki/cms/signer.js';
 import type { Policy } from '../../policy/model.js';
+import { recordsIn } from '../../store/evidence/cohorts.js';
 import { type ArchivePlan, planArchive } from './archive-plan.js';
 import { expectedWork } from './dry-run.js';
 import {
@@ -27,6 +29,8 @@ export interface Forecast {
   unrenewable: { date: string; records: number; reason: string; obstacle: string }[];
   /** The authorities whose service a trusted list is going to withdraw. They are not counted on from that day. */
   withdrawals: { date: string; authority: string; reason: string }[];
+  /** Only with `signatures` set: by when validation data for signed documents must be fetched, or covered. */
+  signatures?: { date: string; records: number; reason: string }[];
   totals: { timestampRenewed: number; hashTreeRenewed: number; bytes: number; timestamps: number };
   assumptions: string[];
 }
@@ -89,9 +93,25 @@ export function forecast(archive: Archive, policy: Policy, until: Time, onReread
     withdrawals: announcedWithdrawals(start.inputs)
       .filter(({ time }) => time <= until)
       .map(({ time, ...rest }) => ({ date: day(time), ...rest })),
+    ...(archive.config.signatures && { signatures: signatureDeadlines(archive, start, until) }),
     totals: totalsOf(events),
     assumptions: assumptionsOf(start),
   };
+}
+
+function signatureDeadlines(
+  { store }: Pick<Archive, 'store'>,
+  { classes, inputs }: ArchivePlan,
+  until: Time,
+): Forecast['signatures'] {
+  const reason = 'revocation data for signed documents must be fetched before a certificate expires';
+  const all = [
+    ...store.signedDocuments.collectDeadlines(inputs.now).map((each) => ({ ...each, reason })),
+    ...classes.flatMap(({ signatures, records }) => (signatures ? { ...signatures.deadline, records } : [])),
+  ].filter(({ time }) => time <= until && Number.isFinite(time));
+  return [...groupBy(all, (each) => `${day(each.time)} ${each.reason}`).values()]
+    .map((alike) => ({ date: day(alike[0].time), records: recordsIn(alike), reason: alike[0].reason }))
+    .sort((a, b) => a.date.localeCompare(b.date));
 }
 
 /** An authority that has not been asked yet is taken to be like the one that made the newest stamp. */
@@ -133,7 +153,7 @@ function afterRenewal(item: Planned, { now, tracks }: PlanInputs): Tracked {
   const kind = expectedRenewal(item);
   const usable = offers.filter((offer) => !offer.signer?.withdrawn);
   const signer = (usable.find(({ authority }) => authority === timestamp?.authorities[0]) ?? usable[0])?.signer;
-  if (!kind || !signer) return before;
+  if (!kind || !signer) return { ...before, uncovered: item.uncovered };
   if (kind === 'timestamp' || !hashTree) return { ...before, genTime: now, signer };
   return { ...before, traits: { ...traits, digest: hashTree.target }, genTime: now, chainStart: now, signer };
 }
@@ -141,7 +161,7 @@ function afterRenewal(item: Planned, { now, tracks }: PlanInputs): Tracked {
 /** The next time at which a decision could change. While something waits for a better offer, that is tomorrow. */
 function nextMoment(planned: Planned[], { now, lead }: PlanInputs): Time {
   let next = Infinity;
-  for (const { token, hash, chainStart, due, signer } of planned) {
+  for (const { token, hash, chainStart, due, signer, signatures } of planned) {
     const moments = [
       token.time - lead,
       hash.time - lead,
@@ -149,6 +169,7 @@ function nextMoment(planned: Planned[], { now, lead }: PlanInputs): Time {
       token.time + 1,
       hash.time + 1,
       signer.withdrawal?.time ?? Infinity,
+      signatures?.from ?? Infinity,
     ];
     if (due && token.time >= now && token.time <= now + lead) moments.push(now + DAY);
     for (const moment of moments) if (moment > now && moment < next) next = moment;

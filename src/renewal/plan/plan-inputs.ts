@@ -17,7 +17,13 @@ export function planInputsOf(archive: ArchiveView): PlanInputs {
     digests: digestsFor(config, number),
     offers: authoritiesFor(config, number).map((authority) => offerOf(archive, authority)),
   });
-  return { now: clock.now(), lead: config.renewal.lead, policy: inForce.policy, tracks: { 0: track(0), 1: track(1) } };
+  return {
+    now: clock.now(),
+    lead: config.renewal.lead,
+    policy: inForce.policy,
+    tracks: { 0: track(0), 1: track(1) },
+    lastCovering: archive.store.state.get('signaturesCovered'),
+  };
 }
 
 function offerOf(archive: ArchiveView, authority: AuthorityConfig): Offer {

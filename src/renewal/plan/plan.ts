@@ -3,12 +3,15 @@
 
 import { CLOCK_TOLERANCE, DAY, type Time } from '../../base/time.js';
 import type { Track } from '../../config/tracks.js';
+import type { Reliance } from '../../evidence/signatures/reliance.js';
 import { type Deadline, earliest, hashDeadline, tokenDeadline } from '../../evidence/verifier/deadline.js';
 import { type Signer, whyRevoked } from '../../pki/cms/signer.js';
 import type { Digest } from '../../pki/digests.js';
 import type { Policy } from '../../policy/model.js';
 import { type CohortTraits, isRetired, neededUntil } from '../../store/evidence/cohorts.js';
 import type { Force } from '../../store/operations/state.js';
+import type { Covering } from './coverings.js';
+import { planCoverings } from './coverings.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
 
 /** The last timestamp of a class: where the evidence of its records ends. */
@@ -21,6 +24,8 @@ export interface LastTimestamp {
   signer: Signer;
   /** When the current chain began. */
   chainStart: Time;
+  /** Set while its token holds validation data for signed documents, which a timestamp has yet to cover. */
+  uncovered?: Reliance;
 }
 
 /** What an authority's last token says about its next. */
@@ -43,6 +48,8 @@ export interface PlanInputs {
   policy: Policy;
   tracks: Record<Track, { digests: Digest[]; offers: Offer[] }>;
   force?: Force;
+  /** When a timestamp last covered validation data for signed documents. */
+  lastCovering?: Time;
 }
 
 export interface Decision {
@@ -57,6 +64,8 @@ export interface Decision {
   due: boolean;
   /** The records are due, and past the point up to which waiting for a better certificate is in order. */
   overdue: boolean;
+  /** By when a timestamp must cover the validation data of signed documents, and from when one is to. */
+  signatures?: Covering;
   hashTree?: { target: Digest; reason: string; forced: boolean };
   /** A timestamp renewal is planned even beside `hashTree`, for the records that cannot have a hash-tree renewal. */
   timestamp?: { reason: string; authorities: string[] };
@@ -72,7 +81,8 @@ export function plan<P extends LastTimestamp>(ends: P[], inputs: PlanInputs): (P
   for (const { signer } of allOffers(inputs)) {
     if (signer) reach.set(signer, offeredDeadline(signer, inputs));
   }
-  return ends.map((last) => Object.assign(planClass(last, inputs, reach), last));
+  const coverings = planCoverings(ends, inputs);
+  return ends.map((last) => Object.assign(planClass(last, inputs, reach, coverings.get(last)), last));
 }
 
 export function allOffers({ tracks }: PlanInputs): Offer[] {
@@ -86,7 +96,7 @@ export function announcedWithdrawals(inputs: PlanInputs): { authority: string; t
 }
 
 /** It may plan both kinds. A pass makes the hash-tree renewals, and then plans again for the timestamps. */
-function planClass(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>): Decision {
+function planClass(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, Time>, signatures?: Covering): Decision {
   const { traits, signer, genTime } = last;
   const { now, policy } = inputs;
   const token = tokenDeadline(signer, genTime, policy);
@@ -96,7 +106,16 @@ function planClass(last: LastTimestamp, inputs: PlanInputs, reach: Map<Signer, T
   const deadline = earliest(token, hash);
   const due = !retired && (isDue(deadline, traits, inputs) || revoked !== undefined);
   const overdue = due && (revoked !== undefined || now >= lastThird(genTime, deadline.time));
-  const decision: Decision = { token, hash, deadline, revoked, retired, due, overdue };
+  const decision: Decision = {
+    token,
+    hash,
+    deadline,
+    revoked,
+    retired,
+    due,
+    overdue,
+    ...(signatures && { signatures }),
+  };
   // No token from today could be later than one from the future.
   if (retired || genTime > now + CLOCK_TOLERANCE) return decision;
   decision.hashTree = planHashTree(last, hash, inputs);
@@ -125,29 +144,33 @@ function planHashTree({ traits, chainStart }: LastTimestamp, hash: Deadline, inp
 /** `reach` has the deadline that each offer's signer would give. An unknown offer is worth a request. */
 function planTimestamp(
   last: LastTimestamp,
-  { token, revoked }: Decision,
+  { token, revoked, signatures }: Decision,
   inputs: PlanInputs,
   reach: Map<Signer, Time>,
 ): Decision['timestamp'] {
   const { now, lead, tracks } = inputs;
   const due = isDue(token, last.traits, inputs);
-  if (!due && !revoked && !isForced(last, inputs)) return undefined;
+  const covering = signatures && signatures.from <= now ? signatures.deadline.reason : undefined;
+  if (!due && !revoked && !covering && !isForced(last, inputs)) return undefined;
   const offered = ({ signer }: Offer): Time => (signer ? (reach.get(signer) ?? -Infinity) : Infinity);
   const authorities = tracks[last.traits.track].offers
-    .filter((offer) => improves({ ...last, token, revoked }, offered(offer), inputs))
+    .filter((offer) => improves({ ...last, token, revoked, signatures }, offered(offer), inputs))
     // Authorities whose token would last beyond the lead come before those that only put the renewal off.
     .sort((a, b) => Number(offered(a) <= now + lead) - Number(offered(b) <= now + lead))
     .map(({ authority }) => authority);
-  return authorities.length > 0 ? { reason: revoked ?? (due ? token.reason : FORCED), authorities } : undefined;
+  return authorities.length > 0
+    ? { reason: revoked ?? (due ? token.reason : (covering ?? FORCED)), authorities }
+    : undefined;
 }
 
 /** Whether a token that lasts until `offered` is worth adding. This is asked of the offer, then of the real token. */
 export function improves(
-  due: LastTimestamp & Pick<Decision, 'token' | 'revoked'>,
+  due: LastTimestamp & Pick<Decision, 'token' | 'revoked' | 'signatures'>,
   offered: Time,
   inputs: PlanInputs,
 ): boolean {
-  if (due.revoked || isForced(due, inputs)) return offered > inputs.now;
+  const isCovering = due.signatures !== undefined && due.signatures.from <= inputs.now;
+  if (due.revoked || isCovering || isForced(due, inputs)) return offered > inputs.now;
   return gainsTime(due.token.time, due.genTime, offered, inputs);
 }
 

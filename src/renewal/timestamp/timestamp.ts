@@ -95,6 +95,7 @@ async function renewBatch(archive: ReportingArchive, strands: DueStrand[], force
     });
     for (const ids of alike.values()) store.classes.noteRenewal(ids);
     store.state.increase('renewed:timestamp', records);
+    if ([...renewed].some(({ uncovered }) => uncovered)) store.state.set('signaturesCovered', archive.clock.now());
   });
   reportRenewal(
     archive,

@@ -4,6 +4,7 @@ import { hash } from 'node:crypto';
 import { z } from 'zod';
 import { sumOf, zip } from '../../base/collections.js';
 import type { Reading } from '../../evidence/data-object.js';
+import { DOCUMENT_FORMS } from '../../evidence/signatures/detect.js';
 import { DIGEST_NAMES, DIGESTS } from '../../pki/digests.js';
 import { decodeHashed } from '../hashing.js';
 import type { Failure, Hashed, Hashing, HashJob } from '../storage.js';
@@ -24,6 +25,7 @@ const requestSchema = z.object({
         path: z.string(),
         size: z.number().nonnegative(),
         revision: z.string().optional(),
+        seeksSignatures: z.boolean().optional(),
         digests: z.array(z.enum(DIGEST_NAMES)),
         readings: z.array(z.custom<Reading>((value) => typeof value === 'string')),
       }),
@@ -39,6 +41,7 @@ const hashedSchema = z.object({
   /** The hashes as `RawHashed` has them, but in Base64. */
   hashes: z.array(z.string().nullable()),
   note: z.object({ kind: z.enum(['malformed', 'unsupported', 'misread']), cause: z.string() }).optional(),
+  signedAs: z.enum(DOCUMENT_FORMS).optional(),
 });
 
 const answerSchema = z.object({
@@ -75,10 +78,11 @@ function parse<T>(schema: z.ZodType<T>, json: unknown): T | undefined {
 }
 
 export function writeRequest({ id, asker, jobs }: WorkerRequest): string {
-  const plain = jobs.map(({ path, size, revision, digests, readings }) => ({
+  const plain = jobs.map(({ path, size, revision, seeksSignatures, digests, readings }) => ({
     path,
     size,
     revision,
+    seeksSignatures,
     digests,
     readings,
   }));
@@ -92,12 +96,12 @@ export function sealOf(request: string): string {
 
 export function packResult(result: Hashed | Failure, { digests, readings }: Hashing): WorkerAnswer['results'][number] {
   if (isFailure(result)) return result.message.slice(0, 1000);
-  const { size, mtime, ctime, revision, note } = result;
+  const { size, mtime, ctime, revision, note, signedAs } = result;
   const hashes = readings.map((wanted) => {
     const found = result.readings.find(({ reading }) => reading === wanted)?.hashes;
     return found ? Buffer.concat(digests.flatMap((digest) => found[digest] ?? [])).toString('base64') : null;
   });
-  return { size, mtime, ctime, revision, hashes, note };
+  return { size, mtime, ctime, revision, hashes, note, signedAs };
 }
 
 const MISFIT = 'its answer does not fit the job';

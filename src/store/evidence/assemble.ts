@@ -1,4 +1,5 @@
 // Turns the store's trees and links into the parts of one record (RFC 4998 section 3.2).
+
 import { boundedCache } from '../../base/cache.js';
 import { remember } from '../../base/collections.js';
 import { ErsdError } from '../../base/errors.js';
@@ -12,7 +13,7 @@ import type {
   TimestampParts,
   TokenWithData,
 } from '../../evidence/model.js';
-import { bytesIn, type ValidationData } from '../../pki/cms/validation-data.js';
+import { bytesIn, inBasicForm, mergeValidationData, type ValidationData } from '../../pki/cms/validation-data.js';
 import { DIGESTS } from '../../pki/digests.js';
 import { damaged, found } from '../damage.js';
 import type { Store } from '../store.js';
@@ -90,13 +91,16 @@ export class Assembler {
 
   tokenWithData(chain: StoredChain, step: Step, last: ValidationData): TokenWithData {
     const id = frozenId(chain, step);
-    const build = (): TokenWithData => ({
-      token: this.store.blobs.get(step.stamp.tokenId),
-      validation: id === null ? last : this.validation(id),
-    });
+    const { signatureDataId } = step.strand;
+    const build = (): TokenWithData => {
+      const own = id === null ? last : this.validation(id);
+      const token = this.store.blobs.get(step.stamp.tokenId);
+      if (signatureDataId === null) return { token, validation: own };
+      return { token, validation: inBasicForm(mergeValidationData([this.validation(signatureDataId), own])) };
+    };
     return id === null
       ? remember(this.lastTokens, last, build)
-      : remember(this.tokensWithData, `${step.stamp.id} ${id}`, build);
+      : remember(this.tokensWithData, `${step.stamp.id} ${id} ${signatureDataId}`, build);
   }
 
   validation(id: number): ValidationData {

@@ -1,8 +1,9 @@
 import { remember } from '../../base/collections.js';
 import type { Encryption } from '../../evidence/model.js';
+import type { Reliance } from '../../evidence/signatures/reliance.js';
 import type { ItemKind, ValidationData } from '../../pki/cms/validation-data.js';
 import { fingerprint } from '../../pki/digests.js';
-import { damaged } from '../damage.js';
+import { damaged, found } from '../damage.js';
 import type { Sql } from '../sqlite/sql.js';
 
 /** Tokens, certificates, revocation data, forms and policies, each stored once and never changed. */
@@ -51,9 +52,12 @@ export class Blobs {
     return row.bytes;
   }
 
-  putValidation({ certificates, crls, ocsp, ocspForm }: ValidationData): number {
+  /** The data for signed documents is stored with its `reliance`. */
+  putValidation({ certificates, crls, ocsp, ocspForm }: ValidationData, reliance?: Reliance): number {
     const ids = (items: Buffer[]): number[] => items.map((item) => remember(this.itemIds, item, () => this.put(item)));
-    return this.put(JSON.stringify({ certificates: ids(certificates), crls: ids(crls), ocsp: ids(ocsp), ocspForm }));
+    return this.put(
+      JSON.stringify({ certificates: ids(certificates), crls: ids(crls), ocsp: ids(ocsp), ocspForm, reliance }),
+    );
   }
 
   getValidation(id: number, read = (item: number): Buffer => this.get(item)): ValidationData {
@@ -66,6 +70,11 @@ export class Blobs {
       ocsp: items('ocsp'),
       ...(ocspForm && { ocspForm }),
     };
+  }
+
+  getReliance(id: number): Reliance {
+    const { reliance } = JSON.parse(this.get(id).toString()) as { reliance?: Reliance };
+    return found(reliance, `the reliance in blob ${id}`);
   }
 
   putEncryption({ type, value }: Encryption): number {

@@ -37,8 +37,12 @@ export class EvidenceCopier {
     const strands = [...wanted.values()].sort((a, b) => a.id - b.id);
     for (const page of inChunks(strands, STRANDS_AT_ONCE)) {
       to.transaction(() => {
-        for (const { id, stampId, formId, track } of page) {
-          this.strands.set(id, to.stamps.addStrand(this.stamp(stampId), to.blobs.put(from.blobs.get(formId)), track));
+        for (const { id, stampId, formId, track, signatureDataId } of page) {
+          const data = signatureDataId === null ? null : this.signatureData(signatureDataId);
+          this.strands.set(
+            id,
+            to.stamps.addStrand(this.stamp(stampId), to.blobs.put(from.blobs.get(formId)), track, data),
+          );
         }
       });
     }
@@ -87,6 +91,7 @@ export class EvidenceCopier {
       const bytes = from.imports.bytesOf(thereId);
       to.imports.add(hereId, bytes, subject, ENCODINGS[this.cohortThere(cohortId).syntax].tokenRanges(bytes));
     }
+    unlessDamaged(() => to.signedDocuments.adopt(from.signedDocuments, thereId, hereId));
     const submission = unlessDamaged(() => from.submissions.of(thereId));
     if (submission && !to.submissions.byKey(submission.client, submission.key)) {
       to.submissions.add({ ...submission, recordId: hereId });
@@ -108,6 +113,13 @@ export class EvidenceCopier {
 
   private strand(id: number): number {
     return required(this.strands.get(id), 'the copy of a strand');
+  }
+
+  private signatureData(id: number): number {
+    const { blobs } = this.from;
+    return remember(this.validations, id, () =>
+      this.to.blobs.putValidation(blobs.getValidation(id), blobs.getReliance(id)),
+    );
   }
 
   private validation(id: number): number {

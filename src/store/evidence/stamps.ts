@@ -41,6 +41,8 @@ export interface Strand {
   nextLeaf: number | null;
   /** The validation data that joined the token before the link covered it. */
   validationId: number | null;
+  /** Validation data for the signatures in its records' documents. It joins the token too, and never changes. */
+  signatureDataId: number | null;
 }
 
 /** How many nodes of a tree are in one row. A path reads at most one row for each level. */
@@ -48,8 +50,8 @@ export const CHUNK_NODES = 256;
 
 const STAMP = `SELECT id, token_id tokenId, signer_id signerId, digest, gen_time genTime, leaf_count leafCount, kind, records,
   authority, reason, policy_id policyId, dialect FROM stamps`;
-const STRAND =
-  'SELECT id, stamp_id stampId, form_id formId, track, next_id nextId, next_leaf nextLeaf, validation_id validationId FROM strands';
+const STRAND = `SELECT id, stamp_id stampId, form_id formId, track, next_id nextId, next_leaf nextLeaf, validation_id validationId,
+  signature_data_id signatureDataId FROM strands`;
 
 export class Stamps {
   constructor(
@@ -128,8 +130,9 @@ export class Stamps {
     return found(nodes, `part of the tree of stamp ${stampId}`);
   }
 
-  addStrand(stampId: number, formId: number, track: Track): number {
-    return this.sql.insert('INSERT INTO strands (stamp_id, form_id, track) VALUES (?, ?, ?)', stampId, formId, track);
+  addStrand(stampId: number, formId: number, track: Track, signatureDataId: number | null = null): number {
+    const text = 'INSERT INTO strands (stamp_id, form_id, track, signature_data_id) VALUES (?, ?, ?, ?)';
+    return this.sql.insert(text, stampId, formId, track, signatureDataId);
   }
 
   strand(id: number): Strand {

@@ -13,6 +13,7 @@ export type Action =
   | 'hold'
   | 'release'
   | 'accept'
+  | 'accept-signatures'
   | 'relocate'
   | 'pass-on'
   | 'import'

@@ -233,6 +233,14 @@ interface Values {
   /** What the last check of the whole database found. */
   storeDamage: string[];
   ltapSerial: number;
+  /** The id up to which the records have been searched for signatures. */
+  signaturesSearched: number;
+  /** A fingerprint of the settings under which signed documents were last judged. */
+  signatureSettings: string;
+  /** When a timestamp renewal last covered validation data for signed documents. */
+  signaturesCovered: Time;
+  /** When each large CRL of a document's signer was last fetched, by a fingerprint of its addresses. */
+  largeSignerLists: Record<string, Time>;
   /** Which digest an authority took, after it had refused the one in `asked`. */
   [key: `digestTaken:${string}`]: { asked: string; at: Time; taken?: Digest };
 }

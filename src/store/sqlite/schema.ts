@@ -300,6 +300,31 @@ export const MIGRATIONS: readonly Migration[] = [
       name TEXT PRIMARY KEY,
       bytes BLOB NOT NULL
     ) STRICT;
+
+    ALTER TABLE strands ADD signature_data_id INTEGER REFERENCES blobs;
+    CREATE TABLE signed_documents (
+      record_id INTEGER PRIMARY KEY REFERENCES records ON DELETE CASCADE,
+      unread INTEGER,
+      read_at INTEGER,
+      seen TEXT,
+      questions_id INTEGER REFERENCES blobs,
+      is_needed INTEGER,
+      not_before INTEGER,
+      collect_by INTEGER,
+      cover_by INTEGER
+    ) STRICT;
+    CREATE INDEX unread_documents ON signed_documents (record_id) WHERE unread IS NOT NULL;
+    CREATE INDEX waiting_documents ON signed_documents (questions_id) WHERE questions_id IS NOT NULL;
+    CREATE INDEX doubted_documents ON signed_documents (read_at) WHERE seen IS NOT NULL;
+    CREATE INDEX uncovered_documents ON signed_documents (cover_by) WHERE cover_by IS NOT NULL;
+    CREATE TABLE signature_problems (
+      record_id INTEGER NOT NULL REFERENCES records ON DELETE CASCADE,
+      code TEXT NOT NULL,
+      message TEXT NOT NULL,
+      accepted INTEGER,
+      PRIMARY KEY (record_id, code)
+    ) STRICT, WITHOUT ROWID;
+    CREATE INDEX open_signature_problems ON signature_problems (code, record_id) WHERE accepted IS NULL;
     `);
     // These read whole tables. They only save time, so damage there must not keep the archive from opening.
     for (const index of [

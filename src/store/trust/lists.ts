@@ -83,8 +83,12 @@ export class Lists {
     if (this.inForce?.key !== ids.join()) {
       const lists = ids.flatMap((id) => this.list(id) ?? []);
       this.parsed = new Map(lists.map((list) => [list.id, list]));
+      const issues = lists.map((list) => ({ list, file: (): Buffer => this.file(list) }));
       // A list that is missing may have been replaced just now, and is looked for again.
-      this.inForce = { key: lists.map(({ id }) => id).join(), services: new ListedServices(newestOf(lists)) };
+      this.inForce = {
+        key: lists.map(({ id }) => id).join(),
+        services: new ListedServices(newestOf(lists), [], issues),
+      };
     }
     return this.inForce.services;
   }

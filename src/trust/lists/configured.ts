@@ -21,13 +21,16 @@ export function configuredLists({ database, trustedLists: sources }: Config): Li
   };
   let lacking = sources;
   attempt(() => {
-    const store = existsSync(database) ? new Store(database) : undefined;
-    try {
-      lacking = sources.filter((source) => !store?.lists.slotsOf(source)[0]?.copy);
-      return store?.lists.services(sources);
-    } finally {
-      store?.close();
-    }
+    if (!existsSync(database)) return undefined;
+    const stored = withStore(database, ({ lists }) => {
+      lacking = sources.filter((source) => !lists.slotsOf(source)[0]?.copy);
+      return lists.services(sources);
+    });
+    const issues = (stored?.issues ?? []).map(({ list }) => ({
+      list,
+      file: (): Buffer => withStore(database, ({ lists }) => lists.file(list)),
+    }));
+    return new ListedServices(stored?.lists ?? [], [], issues);
   });
   attempt(() => {
     const files = lacking.some(({ file }) => file) ? sources.filter(({ file }) => file) : [];
@@ -40,8 +43,18 @@ export function configuredLists({ database, trustedLists: sources }: Config): Li
   const unfetched = lacking.some(({ url }) => url)
     ? ['a trusted list has not been fetched yet; "ersd tsa list" fetches it']
     : [];
-  return new ListedServices(newestOf(parts.flatMap(({ lists }) => lists)), [
-    ...parts.flatMap(({ refusals }) => refusals),
-    ...unfetched,
-  ]);
+  return new ListedServices(
+    newestOf(parts.flatMap(({ lists }) => lists)),
+    [...parts.flatMap(({ refusals }) => refusals), ...unfetched],
+    parts.flatMap(({ issues }) => issues),
+  );
+}
+
+function withStore<T>(database: string, read: (store: Store) => T): T {
+  const store = new Store(database);
+  try {
+    return read(store);
+  } finally {
+    store.close();
+  }
 }

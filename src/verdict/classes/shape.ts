@@ -42,6 +42,8 @@ export function shapeAndMarksOf(verdict: Verdict, criteria: Criteria, force: For
     ...own.circumstances(criteria),
     head.map((timestamp, index) => shapeOfTimestamp(timestamp, timestamps[index + 1])),
     own.shapes(),
+    // The planner goes by this. In a longer chain, the link after the first strand stands for it.
+    ...(steps.length === 1 && verdict.uncovered ? [verdict.uncovered] : []),
   ];
   const informed = timestamps.map((timestamp) => timestamp.informed);
   return {

@@ -53,10 +53,13 @@ function timestampsOf(db, cohort, nextCohort, firstLeaf) {
     timestamps.push({
       token: blob(db, stamp.token_id),
       tree: leaf ? reducedTree(db, stamp, leaf, cohort.syntax) : [],
-      validation:
+      validation: withSignatureData(
+        db,
+        strand,
         last && !nextCohort
           ? latestValidation(db, stamp)
           : storedValidation(db, last ? nextCohort.previous_validation_id : strand.validation_id),
+      ),
     });
     if (last) return timestamps;
     leaf = { index: strand.next_leaf, hashes: Buffer.alloc(0) };
@@ -85,6 +88,13 @@ function storedValidation(db, id) {
   const { certificates = [], crls = [], ocsp = [], ocspForm } = id === null ? {} : JSON.parse(blob(db, id));
   const blobs = (ids) => ids.map((each) => blob(db, each));
   return { certificates: blobs(certificates), crls: blobs(crls), ocsp: blobs(ocsp), ocspForm };
+}
+
+function withSignatureData(db, { signature_data_id: id }, data) {
+  if (id === null) return data;
+  const first = storedValidation(db, id);
+  const [certificates, crls, ocsp] = ['certificates', 'crls', 'ocsp'].map((kind) => [...first[kind], ...data[kind]]);
+  return { certificates, crls, ocsp, ocspForm: 'basic' };
 }
 
 function latestValidation(db, stamp) {

@@ -37,6 +37,7 @@ function describe({
   events,
   unrenewable,
   withdrawals,
+  signatures = [],
   totals,
   assumptions,
   thaw,
@@ -73,6 +74,7 @@ function describe({
         `Thaw ${byteSize(bytes)} in ${count(objects, 'object')} by ${date}${deadline ? `, and before ${deadline} at the latest` : ''}.`,
     ),
     ...withdrawals.map(({ authority, reason }) => `The authority "${authority}" will have to be replaced: ${reason}.`),
+    ...signatures.map(({ date, records, reason }) => `By ${date}, for ${count(records, 'record')}: ${reason}.`),
     ...(lost.length > 0 ? ['Cannot be renewed in time:', ...lost] : ['Everything can be renewed in time.']),
     ...assumptions.map((assumption) => `Assumed: ${assumption}`),
   ];

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
-import type { RecordSummary } from '../../../archive/status/describe.js';
+import type { ListedRecord } from '../../../archive/status/listing.js';
 import { type Filter, listRecords } from '../../../archive/status/listing.js';
 import type { RecordState } from '../../../archive/status/states.js';
+import { printable } from '../../../base/text.js';
 import { timeOption } from '../../arguments.js';
 import { Exit, type GlobalOptions, print } from '../../output.js';
 import { recordHeading, recordLines } from '../../record-lines.js';
@@ -13,17 +14,21 @@ interface Options extends GlobalOptions {
   until?: string;
   changed?: boolean;
   held?: boolean;
+  signatures?: boolean;
   deleted?: boolean;
 }
 
 export function list(options: Options, folder: string | undefined): Promise<number> {
-  const { state, changed, held, deleted, json } = options;
+  const { state, changed, held, signatures, deleted, json } = options;
   const [since, until] = [timeOption('--since', options.since, 'start'), timeOption('--until', options.until, 'end')];
-  const filter = { state, changed, held, deleted, folder, since, until };
+  const filter = { state, changed, held, signatures, deleted, folder, since, until };
   return withSortedArchive(options, async (archive) => {
     const width = Math.max(String(archive.store.records.nextId() - 1).length, 2);
-    const linesOf = (summary: RecordSummary): string[] =>
-      json ? [JSON.stringify(summary)] : recordLines(summary, width);
+    const linesOf = (summary: ListedRecord): string[] => {
+      if (json) return [JSON.stringify(summary)];
+      const problems = (summary.signatureProblems ?? []).map(({ code, message }) => printable(`  ${code}: ${message}`));
+      return [...recordLines(summary, width), ...problems];
+    };
     let listed = 0;
     for (const page of listRecords(archive, filter)) {
       if (page.length === 0) continue;

@@ -1,9 +1,15 @@
 import { findProof } from '../../../archive/lookup/by-content.js';
 import type { TimestampDetails } from '../../../archive/status/describe.js';
 import { Describer, type RecordDetails } from '../../../archive/status/describe.js';
+import type { ListedRecord } from '../../../archive/status/listing.js';
+import { ErsdError } from '../../../base/errors.js';
+import type { Archive } from '../../../context/archive.js';
+import type { VerifiedSignature } from '../../../evidence/signatures/judge.js';
 import { describeQualification } from '../../../evidence/verifier/description.js';
+import type { StoredRecord } from '../../../store/evidence/record.js';
 import { caution, Exit, type GlobalOptions, printResult, table, when } from '../../output.js';
 import { absenceOf } from '../../record-lines.js';
+import { describeSignatures } from '../../verification.js';
 import { withArchive } from '../../with-archive.js';
 
 export async function show(options: GlobalOptions, reference: string): Promise<number> {
@@ -11,10 +17,33 @@ export async function show(options: GlobalOptions, reference: string): Promise<n
     const { record, older, notes } = await findProof(archive, reference);
     caution(notes);
     const olderProof = older ? { id: String(older.record.id), existedAt: older.existedAt } : null;
-    return { ...new Describer(archive).details(record), olderProof };
+    return { ...new Describer(archive).details(record), olderProof, ...(await signaturesToShow(archive, record)) };
   });
-  printResult(options, details, () => describe(details));
+  printResult(options, details, () => [
+    ...describe(details),
+    ...(details.signatures ? ['', ...describeSignatures(details.signatures, false)] : []),
+    ...(details.signatureProblems ?? []).map(
+      ({ code, message, accepted }) => `${accepted ? 'Accepted' : 'Finding'} signature-${code}: ${message}`,
+    ),
+  ]);
   return Exit.Done;
+}
+
+/** The documents are read for this, so it is done only where `signatures` is set and they may be signed. */
+async function signaturesToShow(
+  archive: Archive,
+  record: StoredRecord,
+): Promise<{ signatures?: VerifiedSignature[] } & Pick<ListedRecord, 'signatureProblems'>> {
+  const { signedDocuments } = archive.store;
+  if (!archive.config.signatures || (record.id <= signedDocuments.searchedUpTo() && !signedDocuments.has(record.id)))
+    return {};
+  const { signaturesOfRecord } = await import('../../../archive/signatures/stored.js');
+  const signatures = await signaturesOfRecord(archive, record).catch((error: unknown) => {
+    if (!(error instanceof ErsdError)) throw error;
+    caution([`the signatures were not checked: ${error.message}`]);
+    return [];
+  });
+  return signatures.length > 0 ? { signatures, signatureProblems: signedDocuments.problemsOf(record.id) } : {};
 }
 
 function serviceOf(timestamp: TimestampDetails): string | undefined {
