@@ -16,6 +16,7 @@ import { NO_PROOF } from './evidence/signatures/proofs.js';
 import { RecordProofs } from './evidence/signatures/record-proofs.js';
 import type { SignatureCriteria } from './evidence/signatures/signer.js';
 import type { Criteria } from './evidence/verifier/over-time.js';
+import type { ContainerChecks } from './evidence/verifier/verify.js';
 import { type Verification, verifyContainer } from './evidence/verifier/verify.js';
 import { type Digest, parseHashes } from './pki/digests.js';
 import { servicesIn } from './pki/lists/given.js';
@@ -37,6 +38,8 @@ export type Input = Uint8Array | string;
 export interface VerifyOptions extends TrustOptions {
   /** The data objects: each as its bytes, or as `{ digest: 'ALG:HEX[,ALG:HEX]' }`. A record's XAIP comes first. */
   data?: (Input | { digest: string })[];
+  /** The file that a detached signature among the data is for, if the record does not cover it, and its own record. */
+  content?: { data: Input; record?: Input };
 }
 
 export interface TrustOptions {
@@ -58,7 +61,7 @@ export interface TrustOptions {
  * Verifies an ASN.1 or XML record, a bare timestamp, or a container of records: CMS, ASiC, XAdES or XAIP. The result is
  * that of `ersd verify --json`. Throws an `ErsdError` if an input cannot be read.
  */
-export function verify(record: Input, { data = [], ...options }: VerifyOptions = {}): Verification {
+export function verify(record: Input, { data = [], content, ...options }: VerifyOptions = {}): Verification {
   let container = read(record);
   const objectsFrom = (start: number): DataObject[] =>
     data.slice(start).map((object, index) => {
@@ -82,12 +85,17 @@ export function verify(record: Input, { data = [], ...options }: VerifyOptions =
   const files = data.flatMap((object, index) =>
     isDigest(object) ? [] : { label: `object ${index + 1}`, bytes: toBuffer(object) },
   );
-  const proofs = new RecordProofs(container, checks);
-  const proofOf = (bytes: Buffer): RecordProof =>
-    proofs.of({ label: 'the document', readings: hashReadings(bytes, proofs.hashing).readings });
+  const ofRecord = proofsIn(container, checks);
+  const ofContent =
+    content?.record === undefined ? ofRecord : proofsIn(read(content.record), { ...criteria, data: [] });
+  const contents = content ? [{ label: 'content', bytes: toBuffer(content.data) }] : [];
   const signatures = signaturesInMemory(
-    [...filesInContainer(container, own), ...files.filter(({ label }) => label !== own.label).map(fileInMemory)],
-    proofOf,
+    [
+      ...contents.map(({ label, bytes }) => ({ label, bytes: (): Buffer => bytes })),
+      ...filesInContainer(container, own),
+      ...files.filter(({ label }) => label !== own.label).map(fileInMemory),
+    ],
+    (bytes) => (bytes === contents[0]?.bytes ? ofContent : ofRecord)(bytes),
     () => withSignersOf(criteria, options),
   );
   return signatures.length > 0 ? { ...result, signatures } : result;
@@ -108,6 +116,11 @@ export function verifySignatures(
     () => NO_PROOF,
     () => withSignersOf(criteriaOf(options), options),
   );
+}
+
+function proofsIn(container: Container, checks: ContainerChecks): (bytes: Buffer) => RecordProof {
+  const proofs = new RecordProofs(container, checks);
+  return (bytes) => proofs.of({ label: 'the document', readings: hashReadings(bytes, proofs.hashing).readings });
 }
 
 function criteriaOf({

@@ -23,6 +23,8 @@ export interface YamlFile<T> {
   /** What the schema was given. */
   written: unknown;
   lineOf(path: Path): number;
+  /** Whether the key is in the file, even if it has no value. */
+  hasKey(path: Path): boolean;
   /** Warnings about text that may not say what was meant, each starting with its line. */
   warnings: string[];
 }
@@ -52,7 +54,7 @@ export function parseYaml<T>(bytes: Uint8Array, schema: z.ZodType<T>): YamlFile<
   const lineOf = (path: Path): number => lines.linePos(offsetOf(document, path)).line;
   const written = plainValue(document);
   const result = schema.safeParse(written, { reportInput: true, jitless: true });
-  if (result.success) return { value: result.data, written, lineOf, warnings };
+  if (result.success) return { value: result.data, written, lineOf, hasKey: (path) => document.hasIn(path), warnings };
   const found = result.error.issues.flatMap((issue) => explain(issue, schema));
   // A misspelt key also leaves the right one missing; the spelling is the thing to report first.
   found.sort((a, b) => Number(a.missing ?? false) - Number(b.missing ?? false) || lineOf(a.path) - lineOf(b.path));

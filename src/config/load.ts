@@ -45,11 +45,16 @@ export function loadNotifySettings(given: string | undefined): NotifySettings {
 
 export function loadConfig(given: string | undefined): Config {
   const file = fileOf(given);
-  const { value, written, warnings, lineOf } = loadFile(file, MIB, (bytes) =>
+  const { value, written, warnings, lineOf, hasKey } = loadFile(file, MIB, (bytes) =>
     parseYaml(bytes, configSchema(dirname(file))),
   );
   const config = { ...value, file, written, warnings };
   for (const { keys, message } of doubtfulPatterns(config)) warnings.push(`line ${lineOf(keys)}: ${message}`);
+  if (!config.signatures && hasKey(['signatures'])) {
+    warnings.push(
+      `line ${lineOf(['signatures'])}: "signatures" has no value, so it is off; give it "trust", or write "signatures: {}"`,
+    );
+  }
   config.s3.proxy ??= config.revocation.proxy;
   if (config.api) config.api.objects = objectFolder(config);
   if (config.workers) config.workers.name ||= nameFor(config.workers.roots);

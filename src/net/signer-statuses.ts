@@ -24,7 +24,7 @@ import { completePaths } from './issuers.js';
 import { fetchStatus } from './revocation.js';
 
 /** A larger CRL is used only where there is no OCSP, since it goes into the record of each of its CA's documents. */
-const BEARABLE_LIST = MIB;
+export const BEARABLE_LIST: number = MIB;
 /** A CA's next list is waited for if it is due within this time, and this long before the certificate ends. */
 const [LONGEST_WAIT, TIME_TO_SPARE] = [14 * DAY, 7 * DAY];
 
@@ -116,7 +116,8 @@ export class SignerStatuses {
 /** `found` are statuses that are too old, and the causes of failures. */
 function withoutAnswer({ name, notAfter }: Certificate, found: (CertificateStatus | string)[]): Answer {
   const next = Math.min(...found.map((each) => (typeof each === 'string' ? Infinity : each.freshUntil)));
-  if (next < notAfter) return { waitsUntil: next };
+  // A list may come late, and a pass may fail, so a person is told while the document can still be signed again.
+  if (next < notAfter - TIME_TO_SPARE) return { waitsUntil: next };
   const cause =
     next < Infinity
       ? `its CA's next status is due only on ${day(next)}`

@@ -90,7 +90,7 @@ export class Store {
     this.damagedRecords = new DamagedRecords(sql);
     this.deletedFiles = new DeletedFiles(sql);
     this.erased = new Erased(sql);
-    this.files = new Files(sql);
+    this.files = new Files(sql, (recordId) => this.signedDocuments.noteNewData(recordId));
     this.holds = new Holds(sql);
     this.log = new DecisionLog(sql, () => this.identity());
     this.presented = new Presented(sql);

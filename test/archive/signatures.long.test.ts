@@ -1,14 +1,16 @@
 // Signed documents in an archive: collecting, covering and telling.
 
-import { copyFileSync, renameSync, rmSync } from 'node:fs';
+import { copyFileSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { auditAll } from '../../src/archive/audit/audit.js';
+import { accept } from '../../src/archive/decisions/accept.js';
 import { acceptSignatures } from '../../src/archive/decisions/accept-signatures.js';
 import { importDatabase } from '../../src/archive/import/database.js';
 import { emptyImportResult } from '../../src/archive/import/import.js';
 import { signaturesOfRecord } from '../../src/archive/signatures/stored.js';
 import { DAY, HOUR, YEAR } from '../../src/base/time.js';
 import { integer } from '../../src/codec/der/writer.js';
+import { loadConfig } from '../../src/config/load.js';
 import { forecast } from '../../src/renewal/plan/forecast.js';
 import { TESTER } from '../support/deciding.js';
 import { development, Lab, shapeOf } from '../support/lab.js';
@@ -245,6 +247,10 @@ describe('a detached signature', () => {
     lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
     for (let step = 0; step < 12; step++) await pass(120);
     expect(await outcomes()).toEqual(['valid']);
+    const content = { data: 'terms', record: lab.export(lab.path('data/x.txt')) };
+    const asStranger = (given) =>
+      outcomesOf(lab.verify(signature, { signerTrust: [ca.root.pem], content: given }).signatures);
+    expect([asStranger(content), asStranger({ data: 'terms' })]).toEqual([['valid'], ['indeterminate weak-algorithm']]);
     lab.sql('UPDATE objects SET hash = zeroblob(64) WHERE name = ?', 'x.txt');
     expect(await outcomes()).toEqual(['indeterminate weak-algorithm']);
   });
@@ -382,4 +388,149 @@ describe('a signature that needs a person', () => {
     await pass(1);
     expect([await outcomes(file), findings()]).toEqual([['valid'], []]);
   });
+});
+
+describe("an administrator's slip", () => {
+  it('of accepting a file that is away does not end the collecting', async () => {
+    const { lab, ca, pdf, outcomes, pass } = await setUp({}, { watch: ['data'], watchSettle: '0s' });
+    lab.files(1);
+    ca.publishedAt = lab.clock.now() - DAY;
+    const [waiting, unseen] = [pdf('waiting.pdf'), pdf('unseen.pdf')];
+    const bytes = [waiting, unseen].map((path) => readFileSync(path));
+    const { signatures } = lab.settings;
+    lab.configure({ signatures: undefined });
+    await pass();
+    rmSync(unseen);
+    await accept(lab.archive, [unseen], TESTER);
+    lab.configure({ signatures });
+    await pass(1);
+    const { id } = lab.record(waiting);
+    rmSync(waiting);
+    await accept(lab.archive, [waiting], TESTER);
+    ca.publishedAt = undefined;
+    await pass(1);
+    expect(
+      outcomesOf(
+        lab.verifyBytes(lab.export(id), [lab.write('kept.pdf', bytes[0])], { signerTrust: [ca.root.pem] }).signatures,
+      ),
+    ).toEqual(['valid']);
+    lab.write('data/unseen.pdf', bytes[1]);
+    await pass(1);
+    expect(await outcomes(unseen)).toEqual(['valid']);
+  });
+
+  it('of accepting an unreadable document does not end the collecting', async () => {
+    const { lab, pdf, outcomes, pass } = await setUp();
+    const file = pdf('signed.pdf');
+    await lab.add([file], { group: true });
+    renameSync(file, lab.path('away'));
+    await pass(1);
+    expect(acceptSignatures(lab.archive, ['id:1'], TESTER)).toBe(1);
+    renameSync(lab.path('away'), file);
+    await pass(1);
+    expect(await outcomes(1)).toEqual(['valid']);
+  });
+
+  it.each([400, -400])('of a clock that is off by %i days for one pass ends nothing', async (days) => {
+    const { lab, pdf, outcomes, pass, findings } = await setUp();
+    const file = pdf('signed.pdf');
+    await lab.add([file]);
+    lab.advance(days);
+    await lab.pass();
+    await pass(1 - days);
+    expect([await outcomes(file), findings()]).toEqual([['valid'], []]);
+  });
+
+  it.each(['timestamp', 'hash-tree'])(
+    'of a forced %s renewal that cannot end holds up no collecting, and loses no record',
+    async (kind) => {
+      const lab = new Lab();
+      const [ca, pki] = [await startSignerCa(lab), await startPki(lab, { name: 'other' })];
+      lab.configure({
+        tsa: [development(), pki.config],
+        redundancy: { digests: ['sha3-512', 'sha512'], tsa: ['other'] },
+      });
+      await lab.add([lab.write('signed.pdf', signPdf(plainPdf(), ca.signer('Ending', { lifetime: 20 * DAY })))]);
+      pki.answer = (_body, _request, response) => void response.writeHead(403).end();
+      lab.advance(1);
+      await lab.pass(kind);
+      pki.answer = undefined;
+      lab.advance(25);
+      expect(await lab.pass()).toMatchObject({
+        errors: [],
+        [kind === 'timestamp' ? 'timestampRenewed' : 'hashTreeRenewed']: 1,
+      });
+      for (const id of [1, 2])
+        expect(outcomesOf(await signaturesOfRecord(lab.archive, lab.record(id)))).toEqual(['valid']);
+    },
+  );
+
+  it('of going on with an older copy of the database is mended by importing the newer', async () => {
+    const { lab, ca, pdf, outcomes, pass } = await setUp({ via: ['ocsp'] });
+    const copyTo = async (from, to) => {
+      await lab.close();
+      copyFileSync(lab.path(from), lab.path(to));
+    };
+    ca.delegate(30);
+    await lab.add([pdf('signed.pdf')]);
+    await copyTo('ersd.db', 'early.db');
+    await pass(1);
+    await copyTo('ersd.db', 'covered.db');
+    await copyTo('early.db', 'ersd.db');
+    await pass(400, 'timestamp');
+    for (const _ of [1, 2]) await importDatabase(lab.archive, lab.path('covered.db'), emptyImportResult(), TESTER);
+    await pass(1);
+    expect([lab.status().records, await outcomes(2)]).toEqual([2, ['valid']]);
+  });
+
+  it('of removing a root, or of ending an algorithm in the past, is a finding until it is undone', async () => {
+    const { lab, ca, pdf, pass, findings } = await setUp();
+    lab.configure({ tsa: [development({ algorithm: 'ed25519' })] });
+    await lab.add([pdf('signed.pdf')]);
+    await pass(1);
+    rmSync(lab.path('signers/Signers.pem'));
+    await pass(1);
+    expect(findings()).toEqual(['signature-untrusted']);
+    ca.trust();
+    await pass(1);
+    lab.setPolicy({ ecdsa: '2029-12-01' });
+    await pass(1);
+    expect(findings()).toEqual(['signature-unprovable']);
+    lab.setPolicy({});
+    await pass(1);
+    expect(findings()).toEqual([]);
+  });
+
+  it('of protecting a detached signature without its content is a finding', async () => {
+    const { lab, ca, pass, findings } = await setUp();
+    const content = lab.write('x.txt', 'terms');
+    await lab.add([lab.write('x.txt.p7s', signCms('terms', ca.signer(), { detached: true }))]);
+    await pass(1);
+    expect(findings()).toEqual(['signature-unchecked']);
+    await lab.add([content]);
+    await pass(1);
+    expect(findings()).toEqual([]);
+  });
+
+  it('of writing the key without a value is a doubt about the configuration', () => {
+    const lab = new Lab();
+    expect(loadConfig(lab.write('bare.yaml', 'signatures:\n')).warnings).toEqual([
+      expect.stringContaining('line 1: "signatures" has no value'),
+    ]);
+  });
+});
+
+it("tells in time of a list that is due in the signer's last week, and not of a late copy of a sound document", async () => {
+  const { lab, ca, pdf, pass, findings } = await setUp();
+  ca.publishedAt = lab.clock.now() - DAY;
+  const file = pdf('signed.pdf', ca.signer('Ending', { lifetime: 8 * DAY }));
+  await lab.add([file]);
+  await pass(0.1);
+  expect(findings()).toEqual(['signature-unavailable']);
+  ca.publishedAt = undefined;
+  await pass(5);
+  lab.advance(100);
+  await lab.add([lab.write('copy.pdf', readFileSync(file))]);
+  await pass(1);
+  expect(findings()).toEqual([]);
 });

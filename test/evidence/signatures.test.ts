@@ -9,6 +9,8 @@ import { context } from '../../src/codec/der/reader.js';
 import { frame, octetString, oid, sequence } from '../../src/codec/der/writer.js';
 import { SignatureSearch, signedFormOf } from '../../src/evidence/signatures/detect.js';
 import { verifySignatures } from '../../src/index.js';
+import { parseToken } from '../../src/pki/cms/token.js';
+import { embedValidationData } from '../../src/pki/cms/validation-data.js';
 import { ocspRequest } from '../../src/pki/revocation/ocsp.js';
 import { Extension } from '../../src/pki/x509/extensions.js';
 import { policyWith, START } from '../support/lab.js';
@@ -120,6 +122,36 @@ describe('a CMS signature', () => {
   });
 });
 
+describe('a damaged part', () => {
+  it('of a timestamp in a signature takes nothing from the signature, wherever it is', () => {
+    const signed = signCms('terms', signer, { stamp: stampBy(authority, START) });
+    const outcomesSeen = new Set();
+    for (let at = signed.length - 400; at < signed.length; at++) {
+      const damaged = Buffer.from(signed);
+      damaged[at] ^= 0x41;
+      outcomesSeen.add(outcomes(damaged).join());
+    }
+    expect([...outcomesSeen]).toEqual(['valid']);
+  });
+
+  it('of one signer leaves the others as they are', () => {
+    const unsigned = [attribute('1.2.840.113549.1.9.6', sequence(oid('2.999')))];
+    expect(check(signCms('terms', signer, { unsigned }))).toMatchObject([
+      { verdict: 'valid' },
+      { integrity: 'broken', place: 'countersignature' },
+    ]);
+  });
+
+  it('does not hide a second signature in the file, and encrypted data is no signature', () => {
+    const signed = signCms('terms', signer);
+    const pem = (bytes) => `-----BEGIN CMS-----\n${bytes.toString('base64')}\n-----END CMS-----\n`;
+    for (const twice of [Buffer.concat([signed, signed]), `Signed on Monday\n${pem(signed)}${pem(signed)}`])
+      expect(outcomes(twice)).toEqual(['valid', 'indeterminate unsupported']);
+    expect(check(pem(sequence(oid('1.2.840.113549.1.7.3'), frame(context(0), [sequence()]))))).toEqual([]);
+    expect(check('Title: notes\nWe keep signed-data in the cellar.')).toEqual([]);
+  });
+});
+
 describe('a PDF', () => {
   const signed = signPdf(plainPdf(), signer);
 
@@ -163,6 +195,23 @@ describe('a PDF', () => {
     ]);
   });
 
+  it('is read whatever words its dictionary has, and whatever stands before it', () => {
+    expect(outcomes(signPdf(plainPdf(), signer, { more: ' /Reason (Lease of 2026 12 objects, endobjects)' }))).toEqual([
+      'valid',
+    ]);
+    for (const before of ['<br /> Warning', 'Content-Type: application/pdf\n'])
+      expect(outcomes(Buffer.concat([Buffer.from(before), signed]))).toEqual(['invalid byte-range']);
+  });
+
+  it("gets no date for a signature that was hidden in an older timestamp's padding", () => {
+    const stamped = stampPdf(plainPdf(), stampBy(authority, START));
+    const from = stamped.lastIndexOf('0>') - 3000;
+    const hex = signCms(stamped.subarray(0, from), signer, { detached: true }).toString('hex');
+    stamped.write(hex, from, 'latin1');
+    const forged = revise(stamped, { 9: `<< /ByteRange [0 ${from} ${from + hex.length} 0] /Contents <${hex}> >>` });
+    expect(outcomes(forged, { at: START + 3 * YEAR })).toEqual(['invalid byte-range', 'valid']);
+  });
+
   it('signed as adbe.pkcs7.sha1 rests on SHA-1', () => {
     const old = withSignature(plainPdf(), (bytes) => signCms(createHash('sha1').update(bytes).digest(), signer), {
       subFilter: 'adbe.pkcs7.sha1',
@@ -183,6 +232,7 @@ describe('a PDF', () => {
       signPdf(plainPdf(), signer, { more: rights }),
       revise(plainPdf(), { 7: stream(signed, ' /Type /EmbeddedFile') }),
       revise(plainPdf(), { 7: indirect, 8: signed.length }),
+      revise(plainPdf(), { 7: stream(signed, ` /Type /EmbeddedFile /Note (${'long '.repeat(300)})`) }),
     ])
       expect(check(pdf)).toEqual([]);
   });
@@ -226,6 +276,7 @@ describe('a signature of another kind', () => {
       '<?xml version="1.0"?><Invoice><ds:Signature><ds:SignatureValue>AA==</ds:SignatureValue></ds:Signature></Invoice>',
     ],
     ['XAdES', Buffer.from('\ufeff<Signature><SignatureValue/></Signature>', 'utf16le')],
+    ['XML', '<XAIP><dss:Base64Signature>AA==</dss:Base64Signature></XAIP>'],
     ['ASiC', 'PK\x03\x04 mimetype META-INF/signatures0.xml'],
     ['S/MIME', 'MIME-Version: 1.0\r\nContent-Type: multipart/signed; protocol="application/pkcs7-signature"'],
     [
@@ -344,7 +395,18 @@ describe("a signer's standing", () => {
       'indeterminate revocation-uncovered',
       'valid',
     ]);
+    const carrying = (bytes) =>
+      embedValidationData(parseToken(later(1.5)(bytes)), { certificates: [], crls: store.CRLs, ocsp: [] });
+    expect(outcomes(stampPdf(signed, carrying), options)).toEqual(['indeterminate revocation-uncovered', 'valid']);
     expect(outcomes(stampPdf(withStore(signed, store), later(6)), options)[0]).toMatch(/^indeterminate expired/);
+  });
+
+  it('inside the content of another signature is that at the time of the outer timestamp', () => {
+    expect(check(signCms(signPdf(plainPdf(), signer), signer, { stamp }), LATER)[1]).toMatchObject({
+      place: 'inner',
+      verdict: 'valid',
+      provenBy: 'timestamp',
+    });
   });
 
   it('needs a certificate that is for signing, from a CA', () => {
@@ -372,6 +434,14 @@ describe("a signer's standing", () => {
       'indeterminate untrusted',
     ]);
     expect(outcomes(signed, under([[START - YEAR, 'granted', 'TSA/QTST']]))).toEqual(['indeterminate untrusted']);
+    const faulty = signXml(
+      listXml({ issued: START + DAY, services: [{ holder: root, history: [granted] }] }).replace(
+        iso(granted[0]),
+        'soon',
+      ),
+      operator,
+    );
+    expect(outcomes(signed, { ...under([granted]), trustedLists: [faulty] })).toEqual(['indeterminate untrusted']);
     expect(JSON.stringify(check(signed, under([granted])))).not.toMatch(/qualified/i);
   });
 });

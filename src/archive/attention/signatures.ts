@@ -39,7 +39,7 @@ const TEXTS: Record<SignatureProblem, { problem: string; remedy: string }> = {
   },
   unchecked: {
     problem: 'a file whose signatures could not be checked',
-    remedy: 'Let ersd read it, and put the content of a detached signature beside that.',
+    remedy: 'Let ersd read it. Put the content of a detached signature beside that, and protect it too.',
   },
   unsupported: {
     problem: 'a kind of signature that ersd does not judge, and collects nothing for',

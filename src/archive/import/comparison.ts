@@ -4,9 +4,11 @@ import { setImmediate } from 'node:timers/promises';
 import { inChunks } from '../../base/collections.js';
 import type { Notice } from '../../base/errors.js';
 import type { Archive } from '../../context/archive.js';
+import { relianceDeadline } from '../../evidence/signatures/reliance.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import { damageFoundBy, unlessDamaged } from '../../store/damage.js';
 import { lastPathsOf, type StoredRecord } from '../../store/evidence/record.js';
+import { signatureDataOf } from '../../store/evidence/signature-data.js';
 import type { Store } from '../../store/store.js';
 import { Ages } from '../../verdict/ages.js';
 import { Checker } from '../../verdict/damage/checker.js';
@@ -110,9 +112,24 @@ class Comparer {
     const canGoOn = renewals === 'behind' && this.hasSameForm(record, match, origin.index);
     // Evidence that has lapsed here, and was renewed in time there, becomes a record of its own.
     if (isNeeded && renewals !== 'has-all' && !canGoOn) return 'unknown';
+    if (renewals === 'different' && this.provesSignaturesOnlyThere(record, origin)) return 'unknown';
     this.take(record, match.recordId);
     if (canGoOn && isNeeded) this.result.needed.push(record.id);
     return canGoOn ? 'renewed' : undefined;
+  }
+
+  /** Validation data for signatures that was covered in time there, and that it is too late to cover here. */
+  private provesSignaturesOnlyThere({ id }: StoredRecord, origin: Origin): boolean {
+    const { store, inForce, clock } = this.archive;
+    const { origins } = this.here;
+    const serves = (own: Namesake): boolean =>
+      store.signedDocuments.isSound(own.recordId) || origins.compare(own, origin) === 'has-all';
+    if (!this.other.signedDocuments.isSound(id) || origins.find(origin).some(serves)) return false;
+    const [theirs] = signatureDataOf(this.other, [id]);
+    return (
+      theirs !== undefined &&
+      relianceDeadline(theirs.uncovered.reliance, inForce.policy, clock.now()).time < clock.now()
+    );
   }
 
   private listForUnmatched(record: StoredRecord, origin: Origin): List {

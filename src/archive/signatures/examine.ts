@@ -1,18 +1,14 @@
-// Works through the documents that are to be read, and joins the validation data that they gain to their records.
+// Works through the documents that are to be read, some thousands to a commit.
 
 import { inChunks, zip } from '../../base/collections.js';
 import { required } from '../../base/errors.js';
 import { MIB } from '../../base/files.js';
-import { count } from '../../base/text.js';
 import { MINUTE } from '../../base/time.js';
-import type { ReportingArchive } from '../../context/run.js';
-import { note } from '../../context/run.js';
-import { itemsIn } from '../../pki/cms/validation-data.js';
 import { isDamage } from '../../store/damage.js';
 import { sizeOf } from '../../store/evidence/record.js';
-import { joinSignatureData } from '../../store/evidence/signature-data.js';
 import { sortCohorts } from '../../verdict/classes/sorting.js';
 import { Judge } from '../../verdict/judge.js';
+import { commitOutcomes } from './commit.js';
 import type { Examining, Outcome } from './outcome.js';
 import { outcomeOf } from './outcome.js';
 import type { DocumentReader } from './reader.js';
@@ -41,7 +37,7 @@ export function examineUnread(examining: Examining, afterJoining?: () => Promise
         progress('Checking signatures', done, Math.max(total, done));
       });
       after = lastId;
-      if (commit(archive, outcomes) === 0) continue;
+      if (commitOutcomes(archive, outcomes) === 0) continue;
       await sortCohorts(archive);
       await afterJoining?.();
     }
@@ -67,7 +63,11 @@ async function examineSome(
     const read = await Promise.all(
       page.map((record) => documentsOf(archive, { reader, judge }, record, true).catch(unlessDamage)),
     );
-    for (const [record, found] of zip(page, read)) if (found) outcomes.push(await outcomeOf(examining, record, found));
+    for (const [record, found] of zip(page, read)) {
+      // Nothing can be concluded while the clock is behind the record's timestamps.
+      const isJudgeable = found?.documents.every(({ proof }) => proof.existedAt !== undefined);
+      if (found && isJudgeable) outcomes.push(await outcomeOf(examining, record, found));
+    }
     onDone(page.length);
     archive.signal?.throwIfAborted();
     if (performance.now() > end) return { outcomes, lastId: required(page.at(-1), 'a record').id };
@@ -79,36 +79,4 @@ async function examineSome(
 function unlessDamage(error: unknown): undefined {
   if (isDamage(error)) return undefined;
   throw error;
-}
-
-/** Returns how many records have gained validation data. */
-function commit(archive: ReportingArchive, outcomes: Outcome[]): number {
-  const { store, clock, log } = archive;
-  const joinings = outcomes.flatMap(({ recordId, uncovered }) =>
-    itemsIn(uncovered.data).length > 0 ? { recordId, uncovered } : [],
-  );
-  const joined = store.transaction(() => {
-    // A forced renewal knows its records by their strands, so until it has ended they keep those.
-    const postponed = new Set(store.state.get('force') ? joinings.map(({ recordId }) => recordId) : []);
-    const { joined, full } = joinSignatureData(store, postponed.size > 0 ? [] : joinings);
-    for (const outcome of outcomes.filter(({ recordId }) => !postponed.has(recordId))) {
-      if (full.has(outcome.recordId))
-        outcome.problems.set('unprovable', 'its record has no room for the validation data of all its signers');
-      if (outcome.isSigned) store.signedDocuments.save(outcome, clock.now());
-      else store.signedDocuments.remove(outcome.recordId);
-    }
-    return joined;
-  });
-  const troubled = outcomes.filter(
-    ({ recordId, problems }) =>
-      problems.size > 0 && store.signedDocuments.problemsOf(recordId).some(({ accepted }) => !accepted),
-  );
-  if (troubled.length > 0)
-    note(
-      archive,
-      'warnings',
-      `${count(troubled.length, 'record')} with a signature that needs a person; "ersd status" says why`,
-    );
-  if (joined > 0) log.info({ records: joined }, 'validation data collected for signed documents');
-  return joined;
 }

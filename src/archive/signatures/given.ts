@@ -11,6 +11,7 @@ import type { Container } from '../../evidence/containers/model.js';
 import { ENCODINGS } from '../../evidence/encodings.js';
 import { SYNTAXES } from '../../evidence/model.js';
 import type { DocumentForm } from '../../evidence/signatures/detect.js';
+import { signedFormOf } from '../../evidence/signatures/detect.js';
 import type { DocumentWithProof, VerifiedSignature } from '../../evidence/signatures/judge.js';
 import { judgeSignatures } from '../../evidence/signatures/judge.js';
 import { MAX_DOCUMENT_SIZE } from '../../evidence/signatures/limits.js';
@@ -67,7 +68,7 @@ async function filesIn({ kind }: Container, label: string, storage: Storage): Pr
   const path = resolveTyped(label);
   const own = fileSource(storage, { label, path });
   if (kind === 'cms') return [{ ...own, signedAs: 'cms', path }];
-  if (kind === 'xades') return [{ ...own, signedAs: 'xml' }];
+  if (kind === 'xades' || kind === 'xaip') return [{ ...own, signedAs: signedFormOf(await own.bytes()) }];
   if (kind !== 'asic-s' && kind !== 'asic-e') return [];
   const read = buffered(rangesOf(storage, path));
   const zip = await readThrough(read, openZip((await statOfFile(storage, path)).size));

@@ -4,17 +4,19 @@ import { isDeepStrictEqual } from 'node:util';
 import { isFirst } from '../../base/collections.js';
 import { packageVersion } from '../../base/files.js';
 import type { Time } from '../../base/time.js';
-import { DAY, SECOND } from '../../base/time.js';
+import { CLOCK_TOLERANCE, DAY, SECOND } from '../../base/time.js';
 import type { Archive } from '../../context/archive.js';
 import type { ReportingArchive } from '../../context/run.js';
 import type { Question } from '../../evidence/signatures/needs.js';
-import type { Answer } from '../../net/signer-statuses.js';
 import { SignerStatuses } from '../../net/signer-statuses.js';
 import { fingerprint } from '../../pki/digests.js';
+import type { CertificateStatus } from '../../pki/revocation/revocation.js';
 import { isFinal } from '../../pki/revocation/revocation.js';
 import { renewDueTimestamps } from '../../renewal/timestamp/timestamp.js';
 import { unlessDamaged } from '../../store/damage.js';
 import { Histories } from '../../store/evidence/history.js';
+import type { SignedDocuments } from '../../store/operations/signed-documents.js';
+import { sourceKey } from '../../store/trust/lists.js';
 import { fetching } from '../../trust/revocation.js';
 import { haveChanged } from './circumstances.js';
 import { signatureCriteriaOf } from './criteria.js';
@@ -32,7 +34,8 @@ export async function preserveSignatures(archive: ReportingArchive): Promise<voi
   const largeLists = store.state.get('largeSignerLists') ?? {};
   const examining = await examiningIn(archive, largeLists, true);
   reopenAfterNewSettings(examining);
-  await reopenChanged(archive);
+  store.signedDocuments.reopenReadAfter(archive.clock.now() + CLOCK_TOLERANCE);
+  await reopenChanged(examining);
   reopenUncovered(archive);
   await askForWaiting(examining);
   // The planner says whether the data that was collected is to be covered at once.
@@ -58,29 +61,32 @@ async function examiningIn(
   return { archive, criteria, statuses, asksForStatus };
 }
 
-/** Another root or policy may end any problem. */
-function reopenAfterNewSettings({ archive, criteria }: Examining): void {
-  const { store, config, inForce } = archive;
-  const roots = [criteria.signers.trust, criteria.trust].map((certificates) => certificates.map(({ id }) => id).sort());
-  const settings = fingerprint(
-    JSON.stringify([
-      roots,
-      config.trustedLists,
-      config.revocation.issuerHosts,
-      fingerprint(inForce.bytes),
-      packageVersion(),
-    ]),
-  );
-  if (store.state.get('signatureSettings') === settings) return;
+/** A further root may end a problem. With one root less, or under other rules, any document may have one. */
+function reopenAfterNewSettings({ archive: { store, config }, criteria }: Examining): void {
+  const { signers, trust, policy } = criteria;
+  const settings = {
+    roots: [...signers.trust.map(({ id }) => `signers ${id}`), ...trust.map(({ id }) => id)].sort(),
+    rules: fingerprint(
+      JSON.stringify([
+        [...policy.algorithms],
+        config.trustedLists.map(({ territories, ...source }) => [sourceKey(source), territories]),
+      ]),
+    ),
+    others: fingerprint(JSON.stringify([config.revocation.issuerHosts, packageVersion()])),
+  };
+  const before = store.state.get('signatureSettings');
+  if (isDeepStrictEqual(before, settings)) return;
+  const mayHarm =
+    before && (before.rules !== settings.rules || before.roots.some((root) => !settings.roots.includes(root)));
   store.transaction(() => {
-    store.signedDocuments.reopen();
+    store.signedDocuments.reopen(mayHarm ? 'all' : 'unfinished');
     store.state.set('signatureSettings', settings);
   });
 }
 
 /** Looks at the documents with problems in turn, and goes on for as long as it finds some whose circumstances differ. */
-async function reopenChanged(archive: ReportingArchive): Promise<void> {
-  const { store, clock } = archive;
+async function reopenChanged(examining: Examining): Promise<void> {
+  const { store, clock } = examining.archive;
   const met = new Set<number>();
   for (let goesOn = true; goesOn; ) {
     const doubted = store.signedDocuments
@@ -89,7 +95,7 @@ async function reopenChanged(archive: ReportingArchive): Promise<void> {
     const changed: number[] = [];
     for (const { recordId, seen } of doubted) {
       const record = store.records.get(recordId);
-      if (record && (await haveChanged(archive, record, seen))) changed.push(recordId);
+      if (record && (await haveChanged(examining, record, seen))) changed.push(recordId);
     }
     store.signedDocuments.markUnread(changed);
     if (doubted.length === RECORDS_AT_ONCE)
@@ -124,24 +130,30 @@ function reopenUncovered({ store, clock }: Pick<Archive, 'clock' | 'store'>): vo
 /** Asks once for all documents that lack the same statuses. They are read again only when there is an answer. */
 async function askForWaiting({ archive: { store, clock }, statuses }: Examining): Promise<void> {
   const { signedDocuments } = store;
-  signedDocuments.giveUpBefore(clock.now() - PATIENCE);
+  signedDocuments.giveUpBefore(clock.now() - PATIENCE, clock.now());
   for (const { id, notBefore } of signedDocuments.waitingFor(clock.now())) {
     const questions = unlessDamaged(() => signedDocuments.questions(id, notBefore));
     if (!questions || questions.some(({ certificate }) => certificate.notAfter < clock.now())) {
       signedDocuments.wake(id, Infinity);
       continue;
     }
-    const answers: [Question, Answer][] = [];
-    for (const question of questions) answers.push([question, await statuses.answer(question)]);
-    const servesBefore = Math.max(...answers.map(([question, answer]) => firstTimeNotServed(question, answer)));
-    if (servesBefore > notBefore) signedDocuments.wake(id, servesBefore);
-    signedDocuments.noteFailure(id, answers.flatMap(([, answer]) => ('failure' in answer ? answer.failure : []))[0]);
+    const failures: string[] = [];
+    for (const question of questions) {
+      const answer = await statuses.answer(question);
+      if ('failure' in answer) failures.push(answer.failure);
+      if ('status' in answer) wakeServed(signedDocuments, id, question, answer.status);
+    }
+    signedDocuments.noteFailure(id, failures[0]);
   }
 }
 
-/** The answer serves the records whose first timestamp is before this time. */
-function firstTimeNotServed({ notBefore }: Question, answer: Answer): Time {
-  if (!('status' in answer)) return -Infinity;
-  const { revocation, thisUpdate } = answer.status;
-  return notBefore === undefined || isFinal(revocation) ? Infinity : thisUpdate + SECOND;
+/** A signer's status serves the records whose first timestamp is not after it. */
+function wakeServed(
+  documents: SignedDocuments,
+  id: number,
+  { notBefore }: Question,
+  { revocation, thisUpdate }: CertificateStatus,
+): void {
+  const servesAll = notBefore === undefined || isFinal(revocation);
+  documents.wake(id, servesAll ? Infinity : thisUpdate + SECOND, revocation !== undefined && !isFinal(revocation));
 }

@@ -7,6 +7,7 @@ import type { Archive, ArchiveView } from '../../context/archive.js';
 import { PAGE_SIZE } from '../../storage/pipeline.js';
 import type { StoredRecord } from '../../store/evidence/record.js';
 import type { SignedDocuments } from '../../store/operations/signed-documents.js';
+import { expectedProblem } from '../../store/operations/signed-documents.js';
 import { storedPath } from '../lookup/find.js';
 import { objectsAt } from '../tracking/presence.js';
 import { Describer, type RecordSummary } from './describe.js';
@@ -67,7 +68,7 @@ function idsFor(
     folder !== undefined && store.files.recordsUnder(storedPath(archive, folder, scope), scope),
     changed && changedIds(archive),
     held && store.holds.recordIds(),
-    signatures && store.signedDocuments.withProblems(archive.clock.now()),
+    signatures && store.signedDocuments.withProblems(archive.clock.now(), expectedProblem(archive.config)),
     deleted && store.bin.recordIds(),
   ].filter((ids) => Array.isArray(ids));
   const sets = others.map((ids) => new Set(ids));

@@ -16,6 +16,7 @@ import { lapsingAmong, unrenewableAmong } from '../../renewal/plan/unrenewable.j
 import { nobody } from '../../storage/workers/worker-status.js';
 import { neededUntil, recordsIn } from '../../store/evidence/cohorts.js';
 import type { RenewalKind, Stamp } from '../../store/evidence/stamps.js';
+import { expectedProblem } from '../../store/operations/signed-documents.js';
 import type { Store } from '../../store/store.js';
 import { listStatuses } from '../../trust/lists/status.js';
 import type { ClassOptions } from '../../verdict/classes/classes.js';
@@ -135,11 +136,12 @@ function signaturesStatus(
 ): Status['signatures'] {
   if (!config.signatures) return null;
   const { waiting, problems } = store.signedDocuments.counts(now);
+  const expected = expectedProblem(config);
   return {
     unsearched: Math.max(store.records.nextId() - 1 - store.signedDocuments.searchedUpTo(), 0),
     waiting,
     uncovered: recordsIn(live.filter(({ uncovered }) => uncovered)),
-    problems: config.signatures.unsupported === 'expected' ? { ...problems, unsupported: 0 } : problems,
+    problems: expected ? { ...problems, [expected]: 0 } : problems,
   };
 }
 

@@ -36,7 +36,7 @@ import type { SignedContent } from './content.js';
 import { contentOf } from './content.js';
 import type { DocumentBudget } from './limits.js';
 import type { Signature } from './model.js';
-import { brokenSignature, uncheckedSignature } from './model.js';
+import { brokenSignature, uncheckedSignature, unreadableSignature } from './model.js';
 
 const Unsigned = {
   Countersignature: '1.2.840.113549.1.9.6',
@@ -99,13 +99,16 @@ function readDocumentTimestamp(token: Token, content: SignedContent, { spare, bu
   };
 }
 
-/** Each signer's signature, followed by its countersignatures. */
-export function readSigners(cms: SignedData, content: SignedContent, { spare, budget }: CmsReading): CmsSignatures {
+/** Each signer's signature, followed by its countersignatures. One that cannot be read does not spoil the others. */
+export function readSigners(
+  cms: SignedData,
+  content: SignedContent,
+  { spare, budget }: CmsReading,
+): CmsSignatures & { signers: SignerInfo[] } {
   const signatures: Signature[] = [];
+  const signers: SignerInfo[] = [];
   const sets = [counted(validationDataIn(cms), budget)];
-  const read = (element: Element, signed: SignedContent, contentType: string | undefined): void => {
-    budget.spend('signatures');
-    const signer = readSignerInfo(element);
+  const check = (signer: SignerInfo, signed: SignedContent, contentType: string | undefined): Signature => {
     const tokens = timestampsOn(signer, budget);
     const own = [
       validationDataInAttributes(signer.unsignedAttrs),
@@ -115,18 +118,36 @@ export function readSigners(cms: SignedData, content: SignedContent, { spare, bu
     sets.push(counted(mergeValidationData(own), budget));
     const known = [...readableCertificates(sets.flatMap(({ certificates }) => certificates)), ...spare];
     const signature = checkSignerInfo(signer, signed, contentType, known);
-    signatures.push({
+    return {
       ...signature,
       remarks: [...signature.remarks, ...notesOn(signer, tokens)],
       tokens: tokens.map(({ bytes }) => bytes),
-      ...(contentType === undefined && { isCountersignature: true }),
-    });
-    for (const counter of attributeValues(signer.unsignedAttrs, Unsigned.Countersignature)) {
-      read(counter, contentOf([signer.signature]), undefined);
+    };
+  };
+  const read = (element: Element, signed: SignedContent, contentType: string | undefined): void => {
+    budget.spend('signatures');
+    const place = contentType === undefined ? { isCountersignature: true as const } : {};
+    try {
+      const signer = readSignerInfo(element);
+      signatures.push({ ...check(signer, signed, contentType), ...place });
+      if (contentType !== undefined) signers.push(signer);
+      for (const counter of unsignedValues(signer, Unsigned.Countersignature))
+        read(counter, contentOf([signer.signature]), undefined);
+    } catch (error) {
+      signatures.push({ ...unreadableSignature(error), ...place });
     }
   };
   for (const element of childrenOf(cms.signerInfos)) read(element, content, cms.contentType);
-  return { signatures, data: mergeValidationData(sets) };
+  return { signatures, signers, data: mergeValidationData(sets) };
+}
+
+/** Anyone can change an unsigned attribute, so a damaged one says nothing against the signature. */
+function unsignedValues({ unsignedAttrs }: SignerInfo, type: string): Element[] {
+  try {
+    return attributeValues(unsignedAttrs, type);
+  } catch {
+    return [];
+  }
 }
 
 /** The items are copied, so that they do not keep the whole document in memory. */
@@ -187,10 +208,12 @@ function whyUnsupported({ algorithm, digestOid }: SignerInfo): string | undefine
 
 /** The signature timestamps that can be read, and that are for this signature's value. */
 function timestampsOn(signer: SignerInfo, budget: DocumentBudget): Token[] {
-  return attributeValues(signer.unsignedAttrs, Unsigned.SignatureTimestamp).flatMap(({ bytes }) => {
+  return unsignedValues(signer, Unsigned.SignatureTimestamp).flatMap(({ bytes }) => {
     budget.spend('timestamps on its signatures');
     try {
       const token = parseToken(bytes);
+      // Parts of a token are parsed only when it is checked, and their damage is to show here.
+      checkToken(token, []);
       return hash(token.digest, signer.signature).equals(token.imprint) ? [token] : [];
     } catch {
       return [];
@@ -198,12 +221,12 @@ function timestampsOn(signer: SignerInfo, budget: DocumentBudget): Token[] {
   });
 }
 
-function notesOn({ unsignedAttrs }: SignerInfo, tokens: Token[]): Remark[] {
+function notesOn(signer: SignerInfo, tokens: Token[]): Remark[] {
   const notes: Remark[] = [];
-  if (attributeValues(unsignedAttrs, Unsigned.SignatureTimestamp).length > tokens.length) {
+  if (unsignedValues(signer, Unsigned.SignatureTimestamp).length > tokens.length) {
     notes.push(warning('timestamp-unused', 'a timestamp in the signature cannot be read, or is for another signature'));
   }
-  if (ARCHIVE_TIMESTAMPS.some((type) => attributeValues(unsignedAttrs, type).length > 0)) {
+  if (ARCHIVE_TIMESTAMPS.some((type) => unsignedValues(signer, type).length > 0)) {
     notes.push(warning('timestamp-unchecked', 'its CAdES archive timestamps were not checked, and prove nothing here'));
   }
   return notes;

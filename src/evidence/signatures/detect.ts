@@ -14,12 +14,16 @@ const SIGNS: Record<DocumentForm, Buffer[]> = {
   cms: [],
   pdf: [Buffer.from('/ByteRange')],
   zip: ['META-INF/signature', 'META-INF/documentsignatures', '_xmlsignatures/'].map((name) => Buffer.from(name)),
-  xml: [Buffer.from('SignatureValue'), Buffer.from('SignatureValue', 'utf16le')],
-  mail: ['pkcs7-signature', 'signed-data'].map((type) => Buffer.from(type)),
+  xml: [Buffer.from('SignatureValue'), Buffer.from('SignatureValue', 'utf16le'), Buffer.from('Base64Signature')],
+  mail: ['/pkcs7-signature', '/x-pkcs7-signature', 'smime-type=signed-data', 'smime-type="signed-data'].map((type) =>
+    Buffer.from(type),
+  ),
 };
 const LONGEST_SIGN = 32;
 
 const SIGNED_DATA_OID = Buffer.from('06092a864886f70d010702', 'hex');
+const PEM_START = Buffer.from('-----BEGIN ');
+const PEM = /-----BEGIN (PKCS ?#?7|CMS)/;
 const PDF_HEADER = Buffer.from('%PDF-');
 
 /** The forms that may hold a PDF are asked for first. */
@@ -29,14 +33,15 @@ export function formOf(start: Buffer): DocumentForm | undefined {
   const text = head.toString('latin1', 0, 64);
   if (text.startsWith('PK\x03\x04')) return 'zip';
   const plain = text.replace(/^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)|\0/g, '').trimStart();
-  if (/^-----BEGIN (PKCS|CMS)/.test(plain)) return 'cms';
   if (plain.startsWith('M') && isSignedData(Buffer.from(plain, 'base64'))) return 'cms';
+  // Readers of PDF and PEM pass over whatever stands before them, such as a web server's warning.
+  if (head.includes(PDF_HEADER)) return head.toString('latin1', 257, 262) === 'ustar' ? undefined : 'pdf';
   if (plain.startsWith('<')) return 'xml';
-  if (/^[\w-]+: /.test(plain)) return 'mail';
-  return head.includes(PDF_HEADER) && head.toString('latin1', 257, 262) !== 'ustar' ? 'pdf' : undefined;
+  if (PEM.test(plain) || (head.includes(PEM_START) && PEM.test(head.toString('latin1')))) return 'cms';
+  return /^[\w-]+: /.test(plain) ? 'mail' : undefined;
 }
 
-function isSignedData(head: Buffer): boolean {
+export function isSignedData(head: Buffer): boolean {
   return head[0] === Tag.Sequence && head.subarray(2, 6 + SIGNED_DATA_OID.length).includes(SIGNED_DATA_OID);
 }
 

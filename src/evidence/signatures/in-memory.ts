@@ -31,7 +31,7 @@ export function fileInMemory({ label, bytes }: { label: string; bytes: Buffer })
 
 /** The container itself if it is a signature, and the entries of an ASiC. */
 export function filesInContainer({ kind }: Container, own: { label: string; bytes: Buffer }): FileInMemory[] {
-  if (kind === 'cms' || kind === 'xades') return [fileInMemory(own)];
+  if (kind === 'cms' || kind === 'xades' || kind === 'xaip') return [fileInMemory(own)];
   if (kind !== 'asic-s' && kind !== 'asic-e') return [];
   const zip = readFromBytes(own.bytes, openZip(own.bytes.length));
   const entries = [...zip.entries.values()].map((entry) => ({

@@ -1,5 +1,6 @@
 // The verdict on each signature of a document, as of the earliest time at which it is proven to have existed.
 
+import { ErsdError } from '../../base/errors.js';
 import type { Time } from '../../base/time.js';
 import { iso, isoOrNull } from '../../base/time.js';
 import type { SignatureUse } from '../../pki/algorithms.js';
@@ -15,8 +16,9 @@ import type { Criteria } from '../verifier/over-time.js';
 import type { Problem, Remark } from '../verifier/remark.js';
 import { indeterminate, problemsIn, verdictOf, warning, withSeverity } from '../verifier/remark.js';
 import type { Signature, SignedDocument } from './model.js';
+import { uncheckedDocument } from './model.js';
 import type { InnerTimestamp, Proven, RecordProof } from './proofs.js';
-import { Proofs } from './proofs.js';
+import { NO_PROOF, Proofs } from './proofs.js';
 import type { SignatureCriteria, SignerStanding } from './signer.js';
 import { notOlder, standingOf } from './signer.js';
 
@@ -60,7 +62,18 @@ export interface JudgedSignature {
   timestamps: InnerTimestamp[];
 }
 
+/** Damage that shows only now, deep in a certificate or a token, leaves the document unchecked and stops nothing else. */
 export function judgeSignatures(given: DocumentWithProof, criteria: SignatureCriteria): JudgedSignature[] {
+  try {
+    return judgeDocument(given, criteria);
+  } catch (error) {
+    if (!(error instanceof ErsdError)) throw error;
+    const document = uncheckedDocument('unreadable', `its signatures were not checked: ${error.message}`);
+    return judgeDocument({ file: given.file, document, proof: NO_PROOF }, criteria);
+  }
+}
+
+function judgeDocument(given: DocumentWithProof, criteria: SignatureCriteria): JudgedSignature[] {
   const { document } = given;
   const proofs = new Proofs(document, given.proof, criteria);
   const judged = document.signatures.map((signature) =>
@@ -68,8 +81,23 @@ export function judgeSignatures(given: DocumentWithProof, criteria: SignatureCri
       ? judgeTimestamp(signature, given, proofs)
       : judgeSignature(signature, given, proofs, criteria),
   );
-  const inner = document.inner ? judgeSignatures({ ...given, document: document.inner }, criteria) : [];
+  if (!document.inner) return judged;
+  const inner = judgeDocument({ ...given, document: document.inner, proof: proofForContent(given, judged) }, criteria);
   return [...judged, ...inner.map((each) => ({ ...each, verified: { ...each.verified, place: 'inner' as const } }))];
+}
+
+/** A timestamp on a signature dates its content too, for as long as the signature's algorithms tie the two together. */
+function proofForContent({ document, proof }: DocumentWithProof, judged: JudgedSignature[]): RecordProof {
+  const times = judged.flatMap(({ verified: { integrity, place, provenBy, problems }, provenAt = Infinity }) =>
+    integrity === 'intact' &&
+    !place &&
+    provenBy === 'timestamp' &&
+    !problems.some(({ code }) => code === 'weak-algorithm')
+      ? provenAt
+      : [],
+  );
+  const data = [...proof.data, ...document.enclosed.map((each) => ({ data: each.data, coveredAt: proof.existedAt }))];
+  return times.length > 0 ? { existedAt: Math.min(...times), by: 'timestamp', data } : { ...proof, data };
 }
 
 function judgeTimestamp(signature: Signature, given: DocumentWithProof, proofs: Proofs): JudgedSignature {
@@ -149,7 +177,7 @@ function describe(
     organisation: signer ? organisationIn(signer.subject) : null,
     root: path ? rootOf(path) : null,
     signedBytes: signedBytes ?? null,
-    bytesAfter: signedBytes === undefined || size === undefined ? null : Math.max(size - signedBytes, 0),
+    bytesAfter: signedBytes === undefined || size === undefined || signedBytes > size ? null : size - signedBytes,
     integrity,
     provenAt: isoOrNull(proven?.time),
     provenBy: proven?.by ?? null,

@@ -10,6 +10,7 @@ const LIMITS = {
   signatures: 100,
   revisions: 1000,
   objects: 1_000_000,
+  'streams without a type': 200_000,
   'timestamps on its signatures': 200,
   'certificates, CRLs and OCSP responses': 1000,
   'signed documents inside one another': 4,

@@ -107,3 +107,15 @@ function uncoveredForTimestamp({ path, statuses }: Soundness, proofs: Proofs): U
   ];
   return { data: mergeValidationData(sets), reliance: joinReliances([]) };
 }
+
+/** The same for answers alone, where the document is not at hand to say which certificates it lacks. */
+export function uncoveredAnswers(answers: [Question, CertificateStatus][]): Uncovered {
+  const sets = answers.flatMap(([{ above }, { evidence }]) => [
+    { ...noValidationData(), certificates: above.slice(0, -1).map(({ bytes }) => bytes) },
+    evidence,
+  ]);
+  return {
+    data: missingFrom(noValidationData(), mergeValidationData(sets)),
+    reliance: joinReliances(answers.map(([, status]) => relianceOf(status))),
+  };
+}

@@ -18,6 +18,7 @@ export interface SignatureDictionary {
   byteRange?: number[];
   /** The value of `Contents` as it stands in the file, if it is a string in hex. */
   contents?: Buffer;
+  contentsAt?: number;
   subFilter?: string;
   /** It only switches on features of Adobe's reader, and is nobody's signature on the document. */
   isForUsageRights?: boolean;
@@ -37,9 +38,9 @@ export interface PdfObjects {
 }
 
 const KEYWORDS =
-  /(?<!\d)\d{1,10}\s{1,8}\d{1,5}\s{1,8}obj|endobj|>>\s{0,64}stream[ \t]{0,8}\r?\n?|\/ByteRange|\/Encrypt\b|%%EOF/g;
+  /(?<!\d)\d{1,10}\s{1,8}\d{1,5}\s{1,8}obj(?![a-z])|endobj(?![a-z])|>>\s{0,64}stream[ \t]{0,8}\r?\n?|\/ByteRange|\/Encrypt\b|%%EOF/g;
 const HEX_STRING = /(?<!<)<[\da-f\s]+>/gi;
-const MAX_STREAM_DICTIONARY = 1024;
+const MAX_PLAIN_DICTIONARY = 256;
 /** A signature's dictionary has this size at most, without its strings in hex. */
 const MAX_SIGNATURE_DICTIONARY = MIB;
 const PLAIN_KEYS = ['/Length', '/Filter', '/DL', '/DecodeParms'];
@@ -135,6 +136,7 @@ class Scan {
     return {
       byteRange: this.numbersIn(value('ByteRange')),
       contents: to === undefined ? undefined : this.bytes.subarray(from, to),
+      contentsAt: from,
       subFilter: subFilter instanceof PDFName ? subFilter.decodeText().slice(0, 100) : undefined,
       isForUsageRights: /\/TransformMethod \/UR3?\s/.test(String(value('Reference'))),
     };
@@ -149,27 +151,32 @@ class Scan {
 
   /** Returns where to go on. A stream is skipped if its length is known, since it may hold another PDF. */
   private readStream(start: number, dictionaryEnd: number, dataStart: number): number {
-    if (dictionaryEnd - start > MAX_STREAM_DICTIONARY) return dataStart;
-    const dictionary = this.parse(this.text.slice(start, dictionaryEnd));
-    if (!dictionary) return dataStart;
-    const length = this.lengthsOf(dictionary).find((each) =>
+    const dictionary = this.text.slice(start, dictionaryEnd);
+    const length = this.lengthsIn(dictionary).find((each) =>
       /^\s{0,8}endstream/.test(this.text.slice(dataStart + each, dataStart + each + 20)),
     );
-    const end = length === undefined ? this.endOfStreamAfter(dataStart) : dataStart + length;
-    const filter = String(dictionary.get(this.library.PDFName.of('Filter')) ?? '').replace(/[[\]\s]/g, '');
-    if (dictionary.keys().every((key) => PLAIN_KEYS.includes(String(key))) && ['', '/FlateDecode'].includes(filter)) {
+    const filter = dictionary.length <= MAX_PLAIN_DICTIONARY ? this.filterOfPlain(dictionary) : undefined;
+    if (filter === '' || filter === '/FlateDecode') {
+      this.budget.spend('streams without a type');
+      const end = length === undefined ? this.endOfStreamAfter(dataStart) : dataStart + length;
       this.found.streams.push({ bytes: this.bytes.subarray(dataStart, end), isDeflated: filter !== '', end });
     }
-    return length === undefined ? dataStart : end;
+    return dataStart + (length ?? 0);
   }
 
-  /** A length may stand in an object of its own, whose number another revision may use too. */
-  private lengthsOf(dictionary: PdfLib.PDFDict): number[] {
-    const { PDFName, PDFNumber, PDFRef } = this.library;
-    const length = dictionary.get(PDFName.of('Length'));
-    if (length instanceof PDFNumber) return [length.asNumber()].filter((each) => Number.isInteger(each) && each >= 0);
+  /** Returns undefined unless the dictionary says no more than how long its stream is, and how it is packed. */
+  private filterOfPlain(text: string): string | undefined {
+    const dictionary = text.includes('/Subtype') ? undefined : this.parse(text);
+    if (!dictionary?.keys().every((key) => PLAIN_KEYS.includes(String(key)))) return undefined;
+    return String(dictionary.get(this.library.PDFName.of('Filter')) ?? '').replace(/[[\]\s]/g, '');
+  }
+
+  /** A length may stand in an object of its own, whose number another revision may use too. The caller tries each. */
+  private lengthsIn(dictionary: string): number[] {
+    const [, number, isReference] = /\/Length\s{1,8}(\d{1,10})(\s{1,8}\d{1,5}\s{1,8}R)?/.exec(dictionary) ?? [];
+    if (!isReference) return number === undefined ? [] : [Number(number)];
     this.integers ??= this.integerObjects();
-    return (length instanceof PDFRef && this.integers.get(length.objectNumber)) || [];
+    return this.integers.get(Number(number)) ?? [];
   }
 
   private integerObjects(): Map<number, number[]> {

@@ -1,8 +1,7 @@
 // A PDF's signatures and document timestamps (ISO 32000-2 section 12.8), and the validation data beside them.
 
 import { constants, inflateSync } from 'node:zlib';
-import { isFirst } from '../../base/collections.js';
-import { MIB } from '../../base/files.js';
+import { groupBy } from '../../base/collections.js';
 import { grouped } from '../../base/text.js';
 import { childrenOf, context, readDer, readElement, Tag } from '../../codec/der/reader.js';
 import type { ItemKind } from '../../pki/cms/validation-data.js';
@@ -23,6 +22,8 @@ import { objectsIn } from './pdf-objects.js';
 const NOT_CMS = 'adbe.x509.rsa_sha1';
 /** Enough of a deflated stream to get its first bytes. */
 const PEEK = 512;
+/** Signed data hardly compresses, so whatever gives more than this from those bytes is something else. */
+const MAX_PEEKED = 32 * PEEK;
 
 export function readPdf(bytes: Buffer, budget: DocumentBudget): SignedDocument {
   const { dictionaries, streams, isEncrypted } = objectsIn(bytes, budget);
@@ -38,11 +39,9 @@ export function readPdf(bytes: Buffer, budget: DocumentBudget): SignedDocument {
   const signatures = signed.flatMap((dictionary) => {
     const { signatures: inside, data } = readSignature(bytes, dictionary, { spare, budget });
     const signedBytes = endOf(dictionary.byteRange ?? []);
-    // Where the ranges are wrong, no timestamp in the file is taken to cover the signature's data.
-    enclosed.push({
-      data,
-      end: inside.every(({ integrity }) => integrity === 'intact') ? (signedBytes ?? 0) : Infinity,
-    });
+    // The data lies in the gap, so only a later timestamp covers it, and none is taken to if the ranges may be wrong.
+    const isPlaced = signedBytes !== undefined && inside.every(({ integrity }) => integrity === 'intact');
+    enclosed.push({ data, end: isPlaced ? signedBytes + 1 : Infinity });
     const notes = isEncrypted
       ? [warning('encrypted', 'the PDF is encrypted, so its own store of validation data cannot be read')]
       : [];
@@ -57,9 +56,18 @@ function isBlank({ contents }: SignatureDictionary): boolean {
   return contents !== undefined && /^<[0\s]*>$/.test(contents.toString('latin1'));
 }
 
+/** Of the copies that later revisions have made of a dictionary, the one that was signed counts. */
 function distinct(dictionaries: SignatureDictionary[]): SignatureDictionary[] {
-  const seen = new Set<string>();
-  return dictionaries.filter(({ byteRange, contents }) => isFirst(seen, `${byteRange} ${fingerprint(contents ?? '')}`));
+  const copies = groupBy(dictionaries, ({ byteRange, contents }) => `${byteRange} ${fingerprint(contents ?? '')}`);
+  return [...copies.values()].map((alike) => alike.find(fillsGap) ?? alike[0]);
+}
+
+/** The place counts, and not just the bytes: an equal value could hide in the gap of an older timestamp. */
+function fillsGap({ byteRange: [, from = 0, to = 0] = [], contents, contentsAt = -1 }: SignatureDictionary): boolean {
+  // Some programs sign the brackets around the value too.
+  return [0, 1].some(
+    (brackets) => from === contentsAt + brackets && to === contentsAt + (contents?.length ?? 0) - brackets,
+  );
 }
 
 function endOf([, , from, length]: number[]): number | undefined {
@@ -72,7 +80,7 @@ function readSignature(bytes: Buffer, dictionary: SignatureDictionary, reading: 
   if (subFilter === NOT_CMS)
     return alone(uncheckedSignature('unsupported', `ersd does not read signatures of the form ${NOT_CMS}`));
   if (!contents) return alone(brokenSignature('malformed', 'its dictionary is damaged, or has no signature in hex'));
-  const fault = whyRangesAreWrong(bytes, dictionary.byteRange, contents);
+  const fault = whyRangesAreWrong(bytes, dictionary);
   try {
     // Zeros fill the room that the signature has left.
     const element = readElement(Buffer.from(contents.toString('latin1').replace(/[<>\s]/g, ''), 'hex'));
@@ -88,7 +96,8 @@ function readSignature(bytes: Buffer, dictionary: SignatureDictionary, reading: 
 }
 
 /** The ranges must take in all from the file's start, and leave out the signature's own value and nothing else. */
-function whyRangesAreWrong(bytes: Buffer, ranges: number[] | undefined, contents: Buffer): string | undefined {
+function whyRangesAreWrong(bytes: Buffer, dictionary: SignatureDictionary): string | undefined {
+  const { byteRange: ranges } = dictionary;
   if (ranges?.length !== 4 || !ranges.every((each) => Number.isInteger(each) && each >= 0)) {
     return 'it does not name two ranges of bytes';
   }
@@ -96,16 +105,13 @@ function whyRangesAreWrong(bytes: Buffer, ranges: number[] | undefined, contents
   if (start !== 0) return `it leaves out the first ${grouped(start)} bytes of the file`;
   if (from < length) return 'its two ranges of bytes overlap';
   if (from + rest > bytes.length) return 'it signs more bytes than the file has';
-  const gap = bytes.subarray(length, from);
-  // Some programs sign the brackets around the value too.
-  const isValue = gap.equals(contents) || gap.equals(contents.subarray(1, -1));
-  const isHex = /^<?[\da-f\s]*>?$/i.test(isValue ? gap.toString('latin1') : '-');
+  const isHex = fillsGap(dictionary) && /^<?[\da-f\s]*>?$/i.test(bytes.toString('latin1', length, from));
   return isHex ? undefined : 'the gap between its ranges of bytes is not just its own value';
 }
 
 /** Certificates, CRLs and OCSP responses are signed, so it does not matter which dictionary refers to them. */
 function validationDataInStream({ bytes, isDeflated, end }: PlainStream, budget: DocumentBudget): Enclosed[] {
-  const length = lengthOfSequence(isDeflated ? inflated(bytes.subarray(0, PEEK), MIB) : bytes);
+  const length = lengthOfSequence(isDeflated ? inflated(bytes.subarray(0, PEEK), MAX_PEEKED) : bytes);
   if (length === undefined) return [];
   budget.spend('bytes of validation data', length);
   const value = (isDeflated ? inflated(bytes, length + PEEK) : bytes)?.subarray(0, length);

@@ -22,6 +22,8 @@ import type { Signature, SignedDocument } from './model.js';
 export interface RecordProof {
   /** Absent unless the record is valid, and covers the document. */
   existedAt?: Time;
+  /** Set where the time is that of a signature's timestamp around the document. */
+  by?: 'timestamp';
   /** The record's validation data, with the time of the timestamp that covers it, if one does. */
   data: { data: ValidationData; coveredAt?: Time }[];
 }
@@ -89,10 +91,10 @@ export class Proofs {
   /** The earliest proof of the document's bytes up to `end`. */
   ofBytes(end: number): Proven | undefined {
     const covering = [...this.documentTimestamps].filter(([{ signedBytes = 0 }]) => signedBytes >= end);
-    const { existedAt } = this.record;
+    const { existedAt, by = 'record' } = this.record;
     return earliestOf(
       covering.map(([, timestamp]) => timestamp),
-      existedAt === undefined ? undefined : { time: existedAt, by: 'record' },
+      existedAt === undefined ? undefined : { time: existedAt, by },
     );
   }
 

@@ -3,23 +3,23 @@
 import { causeOf, codeOf, ErsdError } from '../../base/errors.js';
 import { checkSize } from '../../base/files.js';
 import { byteSize } from '../../base/text.js';
-import { childrenOf, readElement, Tag } from '../../codec/der/reader.js';
-import type { SignedData } from '../../pki/cms/signed-data.js';
-import { readSignedData, readSignerInfo } from '../../pki/cms/signed-data.js';
+import { readElement } from '../../codec/der/reader.js';
+import type { SignedData, SignerInfo } from '../../pki/cms/signed-data.js';
+import { readSignedData } from '../../pki/cms/signed-data.js';
 import { TST_INFO } from '../../pki/cms/token.js';
 import { findDigest } from '../../pki/digests.js';
 import { unarmored } from '../../pki/pem.js';
 import { readSigners } from './cms.js';
 import { contentOf, detachedContentOf } from './content.js';
 import type { DocumentForm } from './detect.js';
-import { signedFormOf } from './detect.js';
+import { isSignedData, signedFormOf } from './detect.js';
 import { DocumentBudget, MAX_DOCUMENT_SIZE } from './limits.js';
 import type { DetachedContent, SignedDocument } from './model.js';
-import { uncheckedDocument, unreadableSignature } from './model.js';
+import { uncheckedDocument, uncheckedSignature, unreadableSignature } from './model.js';
 import { readPdf } from './pdf.js';
 
 const NOT_JUDGED: Partial<Record<DocumentForm, string>> = {
-  xml: 'it has an XML signature, such as XAdES, which ersd does not judge',
+  xml: 'it has a signature in XML, such as XAdES, which ersd does not judge',
   zip: 'it is a signed ZIP file, such as an ASiC or an office document, whose signatures ersd does not judge',
   mail: 'it is a signed mail (S/MIME), whose signature ersd does not judge',
 };
@@ -56,27 +56,41 @@ function read(bytes: Buffer, content: DetachedContent | undefined, budget: Docum
 }
 
 function readCms(file: Buffer, given: DetachedContent | undefined, budget: DocumentBudget): SignedDocument {
+  // PEM of this kind may also hold encrypted data.
+  const [bytes, ...more] = isSignedData(file) ? [file] : unarmored(file, /PKCS|CMS/).filter(isSignedData);
+  if (!bytes) return { signatures: [], enclosed: [] };
   try {
-    const [bytes = file] = file[0] === Tag.Sequence ? [file] : unarmored(file, /PKCS|CMS/);
-    const cms = readSignedData(readElement(bytes));
-    // A timestamp token is evidence, and no signed document.
-    if (cms.contentType === TST_INFO) return { signatures: [], enclosed: [] };
-    const content = cms.content ? contentOf([cms.content]) : detachedContentOf(given);
-    const { signatures, data } = readSigners(cms, content, { spare: [], budget });
-    const document = { signatures, enclosed: [{ data, end: Infinity }] };
-    if (!cms.content) return signatures.length > 0 ? { ...document, detached: needsOf(cms) } : document;
-    const inner = read(cms.content, undefined, budget);
-    return inner.signatures.length > 0 ? { ...document, inner } : document;
+    const element = readElement(bytes);
+    const document = readSignedContent(readSignedData(element), given, budget);
+    if (more.length === 0 && !isSignedData(bytes.subarray(element.bytes.length))) return document;
+    const rest = uncheckedSignature(
+      'unsupported',
+      'the file goes on with more signed data, and only the first is read',
+    );
+    return { ...document, signatures: [...document.signatures, rest] };
   } catch (error) {
     return { signatures: [unreadableSignature(error)], enclosed: [] };
   }
 }
 
+function readSignedContent(
+  cms: SignedData,
+  given: DetachedContent | undefined,
+  budget: DocumentBudget,
+): SignedDocument {
+  // A timestamp token is evidence, and no signed document.
+  if (cms.contentType === TST_INFO) return { signatures: [], enclosed: [] };
+  const content = cms.content ? contentOf([cms.content]) : detachedContentOf(given);
+  const { signatures, data, signers } = readSigners(cms, content, { spare: [], budget });
+  const document = { signatures, enclosed: [{ data, end: Infinity }] };
+  if (!cms.content) return signatures.length > 0 ? { ...document, detached: needsOf(signers) } : document;
+  const inner = read(cms.content, undefined, budget);
+  return inner.signatures.length > 0 ? { ...document, inner } : document;
+}
+
 /** Without signed attributes, or with a hash that records do not use, the content is needed whole. */
-function needsOf({ signerInfos }: SignedData): SignedDocument['detached'] {
-  const digests = childrenOf(signerInfos)
-    .map(readSignerInfo)
-    .map(({ signedAttrs, digestOid }) => signedAttrs && findDigest(digestOid));
+function needsOf(signers: SignerInfo[]): SignedDocument['detached'] {
+  const digests = signers.map(({ signedAttrs, digestOid }) => signedAttrs && findDigest(digestOid));
   return {
     digests: [...new Set(digests.filter((digest) => digest !== undefined))],
     needsBytes: digests.includes(undefined),

@@ -20,10 +20,17 @@ export function describeVerdict(
   return `${state} on ${moment(provenAt)}, when ${provenBy === 'record' ? 'the record' : 'a timestamp in the document'} shows that it existed`;
 }
 
-export function describeCoverage({ signedBytes, bytesAfter, content, place }: VerifiedSignature): string | undefined {
+export function describeCoverage({
+  signedBytes,
+  bytesAfter,
+  content,
+  place,
+  problems,
+}: VerifiedSignature): string | undefined {
   if (place === 'countersignature') return 'the signature before it';
   if (content !== undefined) return `the file ${content}`;
-  if (signedBytes === null) return undefined;
+  if (signedBytes === null || bytesAfter === null || problems.some(({ code }) => code === 'byte-range'))
+    return undefined;
   if (!bytesAfter) return `all ${count(signedBytes, 'byte')} of the PDF`;
   return `the first ${count(signedBytes, 'byte')} of the PDF, and not the ${grouped(bytesAfter)} that follow, which may change what it shows`;
 }

@@ -107,12 +107,23 @@ function pointerIn(pointer: XmlElement): Pointer[] {
   return [{ territory: territoryCode(territory), location, signers: signers.map((bytes) => fingerprint(bytes)) }];
 }
 
-/** The services that certify signers, in a list whose signature has been checked. Few archives need them. */
+/**
+ * The services that certify signers, in a list whose signature has been checked. Few archives need them. The list is in
+ * force by now, so a provider with a faulty entry is left out, and its signers are untrusted.
+ */
 export function signerServicesIn(bytes: Buffer): Service[] {
-  const services = withXml(bytes, ({ root }) =>
-    all(root, PROVIDERS).flatMap((provider) => servicesOf(provider, SIGNER_SERVICES, certifiesSigners)),
-  );
-  return services.map((service) => ({ ...service, isForSigners: true }));
+  const readable = (provider: XmlElement): Service[] => {
+    try {
+      return servicesOf(provider, SIGNER_SERVICES, certifiesSigners);
+    } catch (error) {
+      if (error instanceof ErsdError) return [];
+      throw error;
+    }
+  };
+  return withXml(bytes, ({ root }) => all(root, PROVIDERS).flatMap(readable)).map((service) => ({
+    ...service,
+    isForSigners: true,
+  }));
 }
 
 /** `condition` is XPath, and spares the parsing of most services that `isWanted` would turn down. */

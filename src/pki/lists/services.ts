@@ -46,6 +46,11 @@ export class ListedServices {
     return this.relatedTo(certificate).sameKey;
   }
 
+  /** The services with a certificate whose folded subject has this fingerprint. */
+  servicesNamed(subject: string): Service[] {
+    return (this.bySubject.get(subject) ?? []).map(({ service }) => service);
+  }
+
   /** The listed certificates for the same key. */
   withSameKey(certificate: Certificate): Certificate[] {
     return this.certificatesIn(this.relatedTo(certificate).sameKey);

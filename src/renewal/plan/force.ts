@@ -1,9 +1,11 @@
 // A forced renewal is written down before it starts, so that one that is cut short goes on where it stopped and
 // does nothing twice.
 
+import { isDeepStrictEqual } from 'node:util';
 import type { ReportingArchive } from '../../context/run.js';
 import type { RenewalKind } from '../../store/evidence/stamps.js';
 import type { Force } from '../../store/operations/state.js';
+import { isUnderForce } from '../../store/operations/state.js';
 import type { Store } from '../../store/store.js';
 import type { ArchivePlan } from './archive-plan.js';
 import type { Decision, LastTimestamp } from './plan.js';
@@ -35,7 +37,9 @@ export function endForcing(
   left: ArchivePlan,
 ): void {
   const neverBegun = isNew && report.renewals.length === 0;
-  if (force && (neverBegun || isCarriedOut(left, force))) store.state.set('force', null);
+  // Another process may have added copies of strands meanwhile, which this plan did not take to be forced.
+  const isSame = isDeepStrictEqual(force?.copies, store.state.get('force')?.copies);
+  if (force && (neverBegun || (isSame && isCarriedOut(left, force)))) store.state.set('force', null);
 }
 
 /** Blocked records do not count as left over, since their cohort remembers that they were forced. */
@@ -43,6 +47,6 @@ function isCarriedOut({ classes }: ArchivePlan, force: Force): boolean {
   const isLeft = ({ traits, hashTree, timestamp, strandId }: LastTimestamp & Decision): boolean =>
     force.kind === 'hash-tree'
       ? hashTree?.forced === true && !traits.blocked
-      : timestamp !== undefined && strandId <= force.lastStrandId;
+      : timestamp !== undefined && isUnderForce(force, strandId);
   return !classes.some(isLeft);
 }

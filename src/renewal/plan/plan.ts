@@ -10,6 +10,7 @@ import type { Digest } from '../../pki/digests.js';
 import type { Policy } from '../../policy/model.js';
 import { type CohortTraits, isRetired, neededUntil } from '../../store/evidence/cohorts.js';
 import type { Force } from '../../store/operations/state.js';
+import { isUnderForce } from '../../store/operations/state.js';
 import type { Covering } from './coverings.js';
 import { planCoverings } from './coverings.js';
 import { digestAfter, digestEnd, preferredDigest } from './digest-choice.js';
@@ -131,7 +132,7 @@ function planHashTree({ traits, chainStart }: LastTimestamp, hash: Deadline, inp
   const { force, tracks } = inputs;
   const { digests } = tracks[traits.track];
   const due = isDue(hash, traits, inputs);
-  const isAskedFor = force?.kind === 'hash-tree' && (traits.strandId ?? 0) <= force.lastStrandId;
+  const isAskedFor = force?.kind === 'hash-tree' && isUnderForce(force, traits.strandId ?? 0);
   if (!traits.deleted && (traits.blocked === 'forced' || isAskedFor)) {
     const target = digestAfter(traits.digest, digests, inputs);
     return target && { target, reason: due ? hash.reason : FORCED, forced: true };
@@ -189,7 +190,7 @@ export function lastThird(start: Time, deadline: Time): Time {
 }
 
 function isForced({ strandId, traits }: LastTimestamp, { force }: PlanInputs): boolean {
-  return !traits.deleted && force?.kind === 'timestamp' && strandId <= force.lastStrandId;
+  return !traits.deleted && force?.kind === 'timestamp' && isUnderForce(force, strandId);
 }
 
 /** The deadline of a token that this signer would make now. */

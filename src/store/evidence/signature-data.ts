@@ -15,6 +15,7 @@ import {
   noValidationData,
 } from '../../pki/cms/validation-data.js';
 import { found, unlessDamaged } from '../damage.js';
+import { isUnderForce } from '../operations/state.js';
 import type { Store } from '../store.js';
 import { Assembler } from './assemble.js';
 import type { StoredRecord } from './record.js';
@@ -64,6 +65,7 @@ export function joinSignatureData(store: Store, joinings: Joining[]): { joined: 
   }
 
   const copyOf = copyStrands(store, [...copies.values()]);
+  extendForce(store, [...copies.values()], copyOf);
   const moves = moving.map(({ record, dataId }): CohortChange => {
     const cohort = assembler.histories.cohort(record.cohortId);
     const to = store.cohorts.with({ ...cohort, strandId: copyOf(required(cohort.strandId, 'a strand'), dataId) });
@@ -106,6 +108,22 @@ function copyStrands({ stamps }: Store, copies: Copy[]): (strandId: number, data
     );
   }
   return copyOf;
+}
+
+/** A forced renewal that is under way must not lose the records that move. */
+function extendForce({ state }: Store, copies: Copy[], copyOf: (strandId: number, dataId: number) => number): void {
+  const force = state.get('force');
+  if (!force) return;
+  const ranges = [...(force.copies ?? [])];
+  const ids = copies
+    .filter(({ strand }) => isUnderForce(force, strand.id))
+    .map(({ strand, dataId }) => copyOf(strand.id, dataId));
+  for (const id of ids.sort((a, b) => a - b)) {
+    const last = ranges.at(-1);
+    if (last?.[1] === id - 1) last[1] = id;
+    else ranges.push([id, id]);
+  }
+  if (ids.length > 0) state.set('force', { ...force, copies: ranges });
 }
 
 /** For each of these records that has any, all data for signatures that has joined its tokens. */

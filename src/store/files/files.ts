@@ -86,7 +86,10 @@ const UNACCEPTED = `SELECT path, name, max(absence) absence FROM objects INDEXED
 export class Files {
   private readonly folderIds: Map<string, number>;
 
-  constructor(private readonly sql: Sql) {
+  constructor(
+    private readonly sql: Sql /** Is told of a record that has its data back, after the loss was accepted. */,
+    private readonly onReturn: (recordId: number) => void,
+  ) {
     this.folderIds = sql.transactionCache();
   }
 
@@ -186,6 +189,7 @@ export class Files {
 
   /** Notes that an object is at `to`, with this stat. False if another process has moved or deleted it meanwhile. */
   place(object: Location & ProtectedVersion, to: Location, { size, mtime, ctime, revision }: Stat): boolean {
+    if (object.absence === 'accepted') this.onReturn(object.recordId);
     const text = `UPDATE objects SET folder_id = ?, name = ?, size = ?, mtime = ?, ctime = ?, revision = ?, absence = NULL
       WHERE ${STILL_THERE}`;
     return (

@@ -3,6 +3,7 @@
 
 import { nonEmpty } from '../../base/collections.js';
 import type { Time } from '../../base/time.js';
+import type { Config } from '../../config/types.js';
 import type { Question } from '../../evidence/signatures/needs.js';
 import { parseCertificate } from '../../pki/x509/certificate.js';
 import { found } from '../damage.js';
@@ -20,6 +21,11 @@ export const SIGNATURE_PROBLEMS = [
   'unsupported',
 ] as const;
 export type SignatureProblem = (typeof SIGNATURE_PROBLEMS)[number];
+
+/** The problem that needs nobody under this configuration, if there is one. */
+export function expectedProblem({ signatures }: Pick<Config, 'signatures'>): SignatureProblem | undefined {
+  return signatures?.unsupported === 'expected' ? 'unsupported' : undefined;
+}
 
 /** What reading a record's documents has shown. */
 export interface Examined {
@@ -47,6 +53,8 @@ const live = (
   AND c.deleted IS NULL AND (c.held IS NOT NULL OR c.keep_until IS NULL OR c.keep_until >= @now)`;
 const DOCUMENTS = live('signed_documents');
 const OPEN_PROBLEMS = `${live('signature_problems INDEXED BY open_signature_problems')} WHERE accepted IS NULL`;
+/** The value of `unread` for a document whose work was done, and that is read again only under new settings. */
+const ONLY_TO_CONFIRM = 2;
 const AMONG = 'record_id IN (SELECT value FROM json_each(@ids))';
 
 export class SignedDocuments {
@@ -77,7 +85,7 @@ export class SignedDocuments {
     });
   }
 
-  /** For a record that has just been given its data. */
+  /** For a record that has just been given its data, or has it back after its loss was accepted. */
   noteNewData(recordId: number): void {
     if (recordId <= this.searchedUpTo()) this.markUnread([recordId]);
   }
@@ -89,9 +97,33 @@ export class SignedDocuments {
     this.sql.transaction(() => this.sql.run(text, JSON.stringify(ids)));
   }
 
-  /** Has all documents read again whose work is not done. */
-  reopen(): void {
+  /** Has the documents read again whose work is not done or, with `all`, the others too. */
+  reopen(scope: 'unfinished' | 'all'): void {
     this.sql.run('UPDATE signed_documents SET unread = 1 WHERE seen IS NOT NULL OR questions_id IS NOT NULL');
+    if (scope === 'all') this.sql.run(`UPDATE signed_documents SET unread = ${ONLY_TO_CONFIRM} WHERE unread IS NULL`);
+  }
+
+  /** What was concluded under a clock that ran ahead does not stand. */
+  reopenReadAfter(time: Time): void {
+    const text = 'UPDATE signed_documents SET unread = 1 WHERE seen IS NOT NULL AND read_at > ?';
+    this.sql.transaction(() => this.sql.run(text, time));
+  }
+
+  /** What was known of a record before it was to be read again. */
+  earlier(recordId: number): Pick<Examined, 'waiting' | 'coverBy'> & { wasFinished: boolean } {
+    const text =
+      'SELECT unread, questions_id, not_before, is_needed, cover_by FROM signed_documents WHERE record_id = ?';
+    const [[unread, id, notBefore, isNeeded, coverBy] = []] = this.sql.tuples<(number | null)[]>(text, recordId);
+    const waiting =
+      id && notBefore ? { questions: this.questions(id, notBefore), notBefore, isNeeded: isNeeded === 1 } : undefined;
+    return { waiting, coverBy: coverBy ?? undefined, wasFinished: unread === ONLY_TO_CONFIRM };
+  }
+
+  /** Whether the record's documents have been read, have no problem, and lack nothing that they need. */
+  isSound(recordId: number): boolean {
+    const text = `SELECT 1 FROM signed_documents d WHERE record_id = ? AND unread IS NOT 1 AND (questions_id IS NULL OR is_needed = 0)
+      AND NOT EXISTS (SELECT 1 FROM signature_problems p WHERE p.record_id = d.record_id)`;
+    return this.sql.value(text, recordId) !== undefined;
   }
 
   /** The unread records that have a timestamp, in the order of their ids. */
@@ -170,10 +202,16 @@ export class SignedDocuments {
     });
   }
 
-  /** Has the documents read again that wait for these questions, and whose first timestamp is before `time`. */
-  wake(questionsId: number, time: Time): void {
-    const text = 'UPDATE signed_documents SET unread = 1 WHERE questions_id = ? AND not_before < ?';
-    this.sql.transaction(() => this.sql.run(text, questionsId, Math.min(time, Number.MAX_SAFE_INTEGER)));
+  /**
+   * Has the documents read again that wait for these questions, and whose first timestamp is before `time`. An answer
+   * that only tells of a suspension is no news to those that are known to have one.
+   */
+  wake(questionsId: number, time: Time, isSuspension = false): void {
+    const text = `UPDATE signed_documents AS d SET unread = 1 WHERE questions_id = ? AND not_before < ?
+      AND NOT (? AND EXISTS (SELECT 1 FROM signature_problems p WHERE p.record_id = d.record_id AND code = 'revoked'))`;
+    this.sql.transaction(() =>
+      this.sql.run(text, questionsId, Math.min(time, Number.MAX_SAFE_INTEGER), Number(isSuspension)),
+    );
   }
 
   /** Notes why these questions have no answer, or that nothing but waiting is needed. */
@@ -194,17 +232,16 @@ export class SignedDocuments {
   }
 
   /** Stops asking on behalf of documents that are valid without the answers, and were last read before `time`. */
-  giveUpBefore(time: Time): void {
-    const text =
-      'UPDATE signed_documents SET (questions_id, collect_by) = (NULL, NULL) WHERE questions_id IS NOT NULL AND is_needed = 0 AND read_at < ?';
-    this.sql.transaction(() => this.sql.run(text, time));
+  giveUpBefore(time: Time, now: Time): void {
+    const text = `UPDATE signed_documents SET (questions_id, collect_by, read_at, seen) = (NULL, NULL, ?, ifnull(seen, '{}'))
+      WHERE questions_id IS NOT NULL AND is_needed = 0 AND read_at < ?`;
+    this.sql.transaction(() => this.sql.run(text, now, time));
   }
 
   /** The documents with a problem that may have ended, those first that have been left alone the longest. */
   doubted(limit: number, now: Time): { recordId: number; seen: string }[] {
     return this.sql.all(
-      `SELECT record_id recordId, seen FROM ${DOCUMENTS} WHERE seen IS NOT NULL AND unread IS NULL
-      AND NOT EXISTS (SELECT 1 FROM signature_problems p WHERE p.record_id = r.id AND accepted IS NOT NULL) ORDER BY read_at LIMIT @limit`,
+      `SELECT record_id recordId, seen FROM ${DOCUMENTS} WHERE seen IS NOT NULL AND unread IS NULL ORDER BY read_at LIMIT @limit`,
       { limit, now },
     );
   }
@@ -259,9 +296,10 @@ export class SignedDocuments {
     });
   }
 
-  /** The records with a problem that is not accepted. */
-  withProblems(now: Time): number[] {
-    return this.sql.tuples<[number]>(`SELECT DISTINCT record_id FROM ${OPEN_PROBLEMS} ORDER BY 1`, { now }).flat();
+  /** The records with a problem that is not accepted, and is not of the kind that is `expected`. */
+  withProblems(now: Time, expected?: SignatureProblem): number[] {
+    const text = `SELECT DISTINCT record_id FROM ${OPEN_PROBLEMS} AND code IS NOT @expected ORDER BY 1`;
+    return this.sql.tuples<[number]>(text, { now, expected: expected ?? null }).flat();
   }
 
   problemsOf(recordId: number): { code: SignatureProblem; message: string; accepted: boolean }[] {

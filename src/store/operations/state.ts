@@ -6,10 +6,20 @@ import type { FilesRead, WorkerStatus } from '../../storage/workers/worker-statu
 import type { RenewalKind } from '../evidence/stamps.js';
 import type { Sql } from '../sqlite/sql.js';
 
-/** A forced renewal concerns the strands that existed when it was asked for. */
+/** A forced renewal concerns the strands that existed when it was asked for, and the copies of those. */
 export interface Force {
   kind: RenewalKind;
   lastStrandId: number;
+  copies?: [first: number, last: number][];
+}
+
+export function isUnderForce({ lastStrandId, copies = [] }: Force, strandId: number): boolean {
+  return strandId <= lastStrandId || copies.some(([first, last]) => first <= strandId && strandId <= last);
+}
+
+/** The ids from which `isUnderForce` answers otherwise. */
+export function forceChanges({ lastStrandId, copies = [] }: Force): number[] {
+  return [lastStrandId + 1, ...copies.flatMap(([first, last]) => [first, last + 1])];
 }
 
 export interface AuditState {
@@ -235,8 +245,8 @@ interface Values {
   ltapSerial: number;
   /** The id up to which the records have been searched for signatures. */
   signaturesSearched: number;
-  /** A fingerprint of the settings under which signed documents were last judged. */
-  signatureSettings: string;
+  /** The settings under which signed documents were last judged: the trusted roots, and fingerprints of the rest. */
+  signatureSettings: { roots: string[]; rules: string; others: string };
   /** When a timestamp renewal last covered validation data for signed documents. */
   signaturesCovered: Time;
   /** When each large CRL of a document's signer was last fetched, by a fingerprint of its addresses. */

@@ -16,6 +16,7 @@ import { isFinal } from '../../pki/revocation/revocation.js';
 import type { Certificate } from '../../pki/x509/certificate.js';
 import type { Issuance } from '../../pki/x509/path.js';
 import type { Force } from '../../store/operations/state.js';
+import { forceChanges } from '../../store/operations/state.js';
 import type { JudgedTimestamp, Verdict } from '../judge.js';
 import type { Marks, Span, TurningPoints } from './marks.js';
 import { hasTurningPoint, joinSpans, spanOf } from './marks.js';
@@ -50,7 +51,7 @@ export function shapeAndMarksOf(verdict: Verdict, criteria: Criteria, force: For
     shape: fingerprint(JSON.stringify(shape)),
     marks: { firstStrandId: steps[0].strand.id, times: [...head.map(({ token }) => token.genTime), ...own.dates()] },
     turningPoints: {
-      strandIds: force ? [force.lastStrandId + 1] : [],
+      strandIds: force ? forceChanges(force) : [],
       times: turningPointsOf(informed, criteria, (status) => own.includes(status)),
     },
     hasOwnStatuses: !own.isEmpty,

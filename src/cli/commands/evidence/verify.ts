@@ -27,7 +27,7 @@ interface Options extends CriteriaOptions {
 }
 
 /** These containers are signatures, or may hold signed files. */
-const MAY_BE_SIGNED: Container['kind'][] = ['cms', 'xades', 'asic-s', 'asic-e'];
+const MAY_BE_SIGNED: Container['kind'][] = ['cms', 'xades', 'xaip', 'asic-s', 'asic-e'];
 
 export async function verify(options: Options, file: string, paths: string[]): Promise<number> {
   const digests = (options.digest ?? []).map(parseHashes);
@@ -69,12 +69,16 @@ async function verdictOn(
   if (!MAY_BE_SIGNED.includes(container.kind) && !files.some(({ signedAs }) => signedAs)) return result;
 
   const { signaturesUnder } = await import('../../../archive/signatures/given.js');
-  const signatures = await signaturesUnder({ container, path, checks }, files, {
-    storage,
-    online,
-    criteria: await verifying.forSignatures(),
-  });
-  return signatures.length > 0 ? { ...result, signatures } : result;
+  try {
+    const given = { storage, online, criteria: await verifying.forSignatures() };
+    const signatures = await signaturesUnder({ container, path, checks }, files, given);
+    return signatures.length > 0 ? { ...result, signatures } : result;
+  } catch (error) {
+    // The record's verdict stands, whatever becomes of the signatures.
+    if (!(error instanceof ErsdError)) throw error;
+    const warning = { code: 'signatures-unchecked', message: `the signatures were not checked: ${error.message}` };
+    return { ...result, warnings: [...result.warnings, warning] };
+  }
 }
 
 /** `--report` takes the next word, which by a slip may be the record or its data. */
